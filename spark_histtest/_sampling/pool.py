@@ -1,0 +1,180 @@
+"""The sample of a table: a pool of its rows in blocks, in this process or on the executors.
+
+A scan keeps each row with the same probability. The driver then deals the pool out into batches from
+the blocks' sizes alone, so that each batch is exactly a Poisson sample of the target.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .._types.errors import DataError
+from .._types.steps import Array, Axis
+from .block import Block, Cut
+from .dispersion import Dispersion
+from .sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
+
+
+class Blocks(Protocol):
+    def aggregate(self, local: Callable[[Block], Any], merge: Callable[[Any, Any], Any]) -> Any:
+        """Apply `local` to each block and merge the answers, in any order."""
+
+
+@dataclass(frozen=True)
+class LocalBlocks:
+    blocks: Sequence[Block]
+
+    def aggregate(self, local: Callable[[Block], Any], merge: Callable[[Any, Any], Any]) -> Any:
+        return reduce(merge, map(local, self.blocks))
+
+
+class _Surveyed(NamedTuple):
+    number: int
+    rows: int
+    distinct: int
+    checksum: int
+    repeats: Any
+
+
+class Pool:
+    """The rows that one scan kept: each of the table's `rows` with probability `rate`."""
+
+    def __init__(self, blocks: Blocks, axis: Axis, rows: int, rate: float, check_repeats: bool) -> None:
+        self.blocks, self.axis, self.rows, self.rate = blocks, axis, rows, rate
+        dispersion = Dispersion(axis) if check_repeats else None
+        found = sorted(blocks.aggregate(partial(_survey, dispersion), operator.add) or [], key=lambda block: block.number)
+        if not found:
+            raise _changed()
+        self.checksums = {block.number: block.checksum for block in found}
+        self.distinct = sum(block.distinct for block in found)
+        self.sizes = np.zeros(max(self.checksums) + 1, dtype=np.int64)
+        self.sizes[list(self.checksums)] = [block.rows for block in found]
+        self.too_even = dispersion is not None and dispersion.finish(sum(block.repeats for block in found))
+        if abs(self.sizes.sum() - rate * rows) > 8 * math.sqrt(rate * (1 - rate) * rows) + 10 * (rate < 1):
+            raise _changed()
+
+    def count(self, *queries: Query) -> list[Any]:
+        """Answer queries on every row of the pool, each taken once."""
+        return self.run([(query, None) for query in queries], {})[0]
+
+    def run(
+        self, questions: Sequence[tuple[Query, Fold | None]], batches: dict[int, _Batch]
+    ) -> tuple[list[Any], dict[int, int]]:
+        queries = [query for query, _ in questions]
+        local = partial(_answer, questions, batches, self.checksums)
+        answers, sizes = self.blocks.aggregate(local, partial(_merge, queries))
+        return [query.finish(answer) for query, answer in zip(queries, answers, strict=True)], sizes
+
+
+@dataclass(frozen=True)
+class _Batch:
+    starts: Array
+    stops: Array
+    rate: float
+    seed: int
+
+    def cut(self, block: int) -> Cut:
+        return Cut(int(self.starts[block]), int(self.stops[block]), self.rate, (self.seed, block))
+
+
+class PoolSample(Sample):
+    """Draws from a pool: with replacement for the target `table`, each row at most once for `source`."""
+
+    def __init__(self, pool: Pool, replace: bool, limit: int, rng: np.random.Generator) -> None:
+        self._held = min(limit, int(pool.sizes.sum()))
+        if not replace:
+            capacity = poisson_room(self._held)
+        else:
+            reach = -pool.rows * math.log1p(-pool.rate) if pool.rate < 1 else math.inf
+            capacity = min(poisson_room(limit), reach)
+        super().__init__(pool.axis, capacity)
+        self._pool, self._replace, self._rng = pool, replace, rng
+        self._dealt = np.zeros_like(pool.sizes)
+        self._batches: list[_Batch] = []
+
+    def _draw(self, mean: float) -> int:
+        pool, rng = self._pool, self._rng
+        left, rate = pool.sizes - self._dealt, 0.0
+        if self._replace:
+            # Each row is first drawn at an exponential time; the pool holds the rows whose time is early.
+            rate, now = mean / pool.rows, self.spent / pool.rows
+            in_pool = 1.0 if pool.rate >= 1 else -math.expm1(now + math.log1p(-pool.rate))
+            fresh = rng.binomial(left, min(1.0, -math.expm1(-rate) / max(in_pool, 1e-300)))
+        else:
+            size = int(rng.poisson(mean))
+            if self._dealt.sum() + size > self._held:
+                raise OutOfDraws
+            fresh = deal(left, size, rng)
+        self._batches.append(_Batch(self._dealt, self._dealt + fresh, rate, int(rng.integers(2**63))))
+        self._dealt = self._dealt + fresh
+        return len(self._batches) - 1
+
+    def ask_all(self, questions: Sequence[Question]) -> list[Any]:
+        answers, sizes = self._pool.run(questions, {b: self._batches[b] for _, fold in questions for b in fold})
+        self._sizes.update(sizes)
+        return answers
+
+
+def thin(values: Array, weights: Array | None, rate: float, rng: np.random.Generator) -> tuple[Array, Array | None]:
+    """Keep each row with probability `rate`. A weight stands for that many rows."""
+    if rate >= 1:
+        return values, weights
+    if weights is None:
+        return values[rng.random(len(values)) < rate], None
+    return values, rng.binomial(weights, rate)
+
+
+def deal(sizes: Array, total: int, rng: np.random.Generator) -> Array:
+    """How many of `total` items, chosen without replacement, come from each pile.
+
+    numpy's multivariate hypergeometric stops at 10^9 items. Thinning up and down until the total is
+    right treats all items alike, so it has the same law at any size.
+    """
+    taken = np.zeros_like(sizes)
+    while missing := total - int(taken.sum()):
+        source = sizes - taken if missing > 0 else taken
+        taken = taken + np.sign(missing) * rng.binomial(source, abs(missing) / source.sum())
+    return taken
+
+
+def _changed() -> DataError:
+    return DataError(
+        "the rows changed between two reads of the data, so no verdict would be sound; "
+        "write the DataFrame to a table and test that"
+    )
+
+
+def _survey(dispersion: Dispersion | None, block: Block) -> list[_Surveyed]:
+    repeats = dispersion and dispersion.local(block.whole())
+    return [_Surveyed(block.index, block.rows, len(block.values), block.checksum, repeats)]
+
+
+def _answer(
+    questions: Sequence[tuple[Query, Fold | None]], batches: dict[int, _Batch], checksums: dict[int, int], block: Block
+) -> tuple[list[Any], dict[int, int]]:
+    if checksums.get(block.index) != block.checksum:
+        raise _changed()
+    answers, sizes = [], {}
+    held: Any = object()
+    for query, fold in questions:
+        if fold != held:
+            if fold is None:
+                tally = block.whole()
+            else:
+                tally, drawn = block.take([batches[b].cut(block.index) for b in fold])
+                sizes.update(zip(fold, drawn, strict=True))
+            held = fold
+        answers.append(query.local(tally))
+    return answers, sizes
+
+
+def _merge(queries: Sequence[Query], a: Any, b: Any) -> tuple[list[Any], dict[int, int]]:
+    answers = [query.merge(x, y) for query, x, y in zip(queries, a[0], b[0], strict=True)]
+    return answers, {batch: size + b[1][batch] for batch, size in a[1].items()}

@@ -1,0 +1,70 @@
+"""Distinct values with their counts: the input of every kernel."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types.steps import Array
+
+
+def heads(ordered: Array) -> Array:
+    """The index at which each run of equal items begins."""
+    change = np.ones(len(ordered), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=change[1:])
+    return np.flatnonzero(change)
+
+
+def group_rows(keys: Array) -> tuple[Array, Array]:
+    """The order that sorts the rows of a 2-D array, and where each run of equal rows begins in it."""
+    order = np.lexsort(keys.T[::-1])
+    ordered = keys[order]
+    change = np.ones(len(keys), dtype=bool)
+    change[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    return order, np.flatnonzero(change)
+
+
+def collapse(rows: Array, keys: int) -> Array:
+    """Add up the rows that agree in their first `keys` columns."""
+    if not len(rows):
+        return rows
+    order, first = group_rows(rows[:, :keys])
+    ordered = rows[order]
+    return np.hstack([ordered[first, :keys], np.add.reduceat(ordered[:, keys:], first)])
+
+
+class Tally(NamedTuple):
+    values: Array  # uint64, strictly increasing
+    counts: Array  # int64, positive
+
+    @classmethod
+    def of(cls, values: Array, weights: Array | None = None) -> Tally:
+        if weights is None:
+            return cls.of_sorted(np.sort(values))
+        if not weights.all():
+            values, weights = values[weights > 0], weights[weights > 0]
+        order = np.argsort(values, kind="stable")
+        return cls(values[order], weights[order].astype(np.int64, copy=False)).merged()
+
+    @classmethod
+    def of_sorted(cls, values: Array) -> Tally:
+        first = heads(values)
+        return cls(values[first], np.diff(first, append=len(values)))
+
+    def merged(self) -> Tally:
+        """Add up the counts of equal neighbours."""
+        first = heads(self.values)
+        if len(first) == len(self.values):
+            return self
+        running = np.cumsum(self.counts)[np.append(first[1:], len(self.values)) - 1]
+        return Tally(self.values[first], np.diff(running, prepend=0))
+
+    def shifted(self, bits: int) -> Tally:
+        """The tally of aligned blocks of 2**bits values."""
+        return Tally(self.values >> np.uint64(bits), self.counts).merged() if bits else self
+
+    def below(self, starts: Array) -> Array:
+        """Prefix sums: the number of draws below each start, then the total."""
+        running = np.concatenate([[0], np.cumsum(self.counts)])
+        return np.append(running[np.searchsorted(self.values, starts)], running[-1])

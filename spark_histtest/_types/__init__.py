@@ -1,0 +1,1 @@
+"""Plain types: errors, the domain, histograms and results. They import nothing above them."""

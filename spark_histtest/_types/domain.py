@@ -1,0 +1,72 @@
+"""The ordered domain of a column: its keys low..high, in buckets that are numbered from 0."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .steps import Axis
+from .units import Units
+
+MAX_SIZE = 2**64
+
+
+@dataclass(frozen=True)
+class Domain:
+    units: Units
+    low: int
+    high: int
+    step: int = 1  # keys in a bucket
+    grain: int = 1  # keys between two values that can occur; 0 for continuous values
+
+    @property
+    def _span(self) -> int:
+        return max(self.high - self.low + self.grain, 1)
+
+    @property
+    def size(self) -> int:
+        return -(-self._span // self.step)
+
+    @property
+    def axis(self) -> Axis:
+        """The last bucket may be narrower than the rest; the statistics then expect less of it."""
+        return Axis(self.size, (self._span - (self.size - 1) * self.step) / self.step)
+
+    def first_key(self, offset: int) -> int:
+        return self.low + offset * self.step
+
+    def last_key(self, offset: int) -> int:
+        return self.high if offset >= self.size - 1 else self.first_key(offset + 1) - max(self.grain, 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        units = self.units
+        return {
+            "low": units.text(self.low),
+            "high": units.text(self.high),
+            "resolution": units.width_text(self.step),
+            "size": str(self.size),
+            "type": units.kind,
+            "scale": units.scale,
+            "grid": units.width_text(self.grain) if self.grain else None,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Domain:
+        """Without `type`, the values' spelling decides, and every bucket is one value."""
+        units = Units(stored["type"], stored["scale"]) if "type" in stored else _guess_units(stored)
+        step = units.width(stored["resolution"])
+        grid = stored.get("grid", stored["resolution"] if units.kind != "integer" else 1)
+        numbers = [units.key(stored["low"]), units.key(stored["high"]), step, units.width(grid) if grid else 0]
+        if any(number % 1 for number in numbers) or numbers[0] > numbers[1]:
+            raise ValueError("the domain's ends and resolution do not fit its type")
+        return cls(units, *map(int, numbers))
+
+
+def _guess_units(stored: dict[str, Any]) -> Units:
+    low = str(stored["low"])
+    if ":" in low:
+        return Units("timestamp" if low.endswith("Z") else "timestamp_ntz", 6)
+    if low.count("-") >= 2:
+        return Units("date")
+    scale = max(len(str(stored[name]).partition(".")[2]) for name in ("low", "high", "resolution"))
+    return Units("decimal", scale) if scale else Units()

@@ -1,0 +1,13 @@
+"""Errors that the user can mend."""
+
+
+class HisttestError(Exception):
+    """Base of every error that the user can mend. The message names the cause and the mend."""
+
+
+class ArgumentError(HisttestError, ValueError):
+    """An argument is out of range or conflicts with another."""
+
+
+class DataError(HisttestError, ValueError):
+    """The table, the column or a stored result cannot be read as asked."""

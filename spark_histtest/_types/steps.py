@@ -1,0 +1,106 @@
+"""Step functions over integer offsets: what the statistics see of a domain and of a histogram.
+
+A partition of the axis is the sorted uint64 array of its cells' first offsets, beginning with 0.
+Offsets stay integers; only lengths and masses are floats.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+ONE = np.uint64(1)
+
+
+def offsets(values: Iterable[int]) -> Array:
+    return np.array(list(values), dtype=np.uint64)
+
+
+def refine(*partitions: Array) -> Array:
+    """The common refinement of partitions."""
+    merged = np.sort(np.concatenate([offsets([0]), *partitions]))
+    return merged[np.r_[True, merged[1:] != merged[:-1]]]
+
+
+def locate(starts: Array, values: Array) -> Array:
+    """The index of the cell that holds each value."""
+    return np.searchsorted(starts, values, side="right") - 1
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The offsets 0 to size - 1. All have width 1, except that the last has width `last`."""
+
+    size: int
+    last: float = 1.0
+
+    @property
+    def top(self) -> np.uint64:
+        return np.uint64(self.size - 1)
+
+    @property
+    def ragged(self) -> Array:
+        """The cut that isolates a last value of unusual width, if there is one."""
+        return offsets([] if self.last == 1 else [self.size - 1])
+
+    def ends(self, starts: Array) -> Array:
+        """The last offset of each cell."""
+        return np.append(starts[1:] - ONE, self.top)
+
+    def lengths(self, starts: Array) -> Array:
+        """How many values each cell holds."""
+        return (self.ends(starts) - starts).astype(float) + 1
+
+    def widths(self, starts: Array) -> Array:
+        return self.span(starts, self.ends(starts))
+
+    def span(self, first: Array, last: Array) -> Array:
+        """The width of the ranges first..last, both inclusive."""
+        return (last - first).astype(float) + np.where(last == self.top, self.last, 1.0)
+
+    def split(self, starts: Array, parts: int) -> Array:
+        """Cut each cell into `parts` of nearly equal length, or into single values if it is shorter."""
+        reach = self.ends(starts) - starts
+        whole, rest = np.divmod(reach, np.uint64(parts))
+        index = np.arange(parts, dtype=np.uint64)[:, None]
+        return refine((starts + index * whole + index * (rest + ONE) // np.uint64(parts)).ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A measure that is flat on each cell of a partition."""
+
+    axis: Axis
+    starts: Array
+    mass: Array
+
+    @classmethod
+    def uniform(cls, axis: Axis) -> Steps:
+        return cls(axis, offsets([0]), np.ones(1))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def density(self) -> Array:
+        return self.mass / self.axis.widths(self.starts)
+
+    def normalised(self) -> Steps:
+        total = self.mass.sum()
+        return Steps(self.axis, self.starts, self.mass / total) if total > 0 else Steps.uniform(self.axis)
+
+    def on(self, starts: Array) -> Array:
+        """The mass of each cell of another partition."""
+        fine = refine(self.starts, starts)
+        mass = self.density[locate(self.starts, fine)] * self.axis.widths(fine)
+        return np.bincount(locate(starts, fine), mass, len(starts))
+
+    def distance(self, other: Steps) -> float:
+        """Half the L1 distance."""
+        fine = refine(self.starts, other.starts)
+        return float(np.abs(self.on(fine) - other.on(fine)).sum() / 2)
