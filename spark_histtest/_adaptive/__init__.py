@@ -1,0 +1,1 @@
+"""The default tester. docs/method.md derives its bounds."""

@@ -1,0 +1,153 @@
+"""One look at the two folds: what was learned from the first, and what the second says of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._fitting.floor import Atoms, distance_floor
+from .._fitting.nearest import NearestHistograms
+from .._fitting.segment import segment
+from .._sampling.halves import Halves, Splits
+from .._sampling.queries import ChiSquareTerms, CutPoints, Terms
+from .._sampling.sample import Fold, Query, Sample
+from .._types.outcome import Finding, Zoom
+from .._types.steps import Array, Steps, locate, refine
+from .ceiling import Ceiling, distance_ceiling
+from .evidence import Bets, Evidence
+from .explain import Window, explain_windows
+from .scores import Regions
+from .sieve import sieve
+
+# Each look's error probability is divided among its three kinds of claim.
+_UPPER, _EVIDENCE, _LOWER = 0.6, 0.3, 0.1
+_PROFILE_CELLS = 48
+
+
+def cut_point_budget(k: int, epsilon: float) -> int:
+    """The most candidate cuts that reach the driver."""
+    return int(min(max(1 << 17, 40 * k / epsilon), 1 << 20))
+
+
+def profile_cells(learned: Steps) -> Array:
+    """Ranges of equal width and ranges of equal mass: what a plot shows and a later comparison uses."""
+    axis = learned.axis
+    fine = axis.split(learned.starts, _PROFILE_CELLS if len(learned) < 200 else 2)
+    mass = learned.normalised().on(fine)
+    rank = np.floor((np.cumsum(mass) - mass / 2) * _PROFILE_CELLS)
+    first = np.unique(rank, return_index=True)[1]
+    heavy = np.flatnonzero(mass[:-1] > 1 / _PROFILE_CELLS) + 1
+    return refine(fine[first], fine[heavy], axis.split(refine(), _PROFILE_CELLS))
+
+
+class Model:
+    """What the learning fold shows: more steps than k, if it has them, and the best k of those."""
+
+    def __init__(self, sample: Sample, fold: Fold, draws: float, k: int, epsilon: float) -> None:
+        self.draws = draws
+        share = cut_point_budget(k, epsilon) / max(draws, 1)
+        self.counts = segment(sample.ask(CutPoints(sample.axis, share), fold), most=4 * k + 200)
+        self.learned = self.counts.normalised()
+        self.cells, self.aside = sieve(self.counts, max(1, 1 / share))
+        self._nearest, self._fits = NearestHistograms(self.learned, k), dict[int, Steps]()
+
+    def fit(self, k: int) -> Steps:
+        if k not in self._fits:
+            self._fits[k] = self._nearest.fit(k)
+        return self._fits[k]
+
+
+class Look:
+    """The testing fold against a model. All its claims together fail with probability at most `alpha`."""
+
+    def __init__(
+        self, sample: Sample, model: Model, fold: Fold, draws: float, alpha: float, epsilon: float, extra: Array
+    ) -> None:
+        self.sample, self.model, self.draws, self.epsilon = sample, model, draws, epsilon
+        self._fold, self._alpha = fold, alpha
+        axis, pieces = sample.axis, model.learned.starts
+        self._quarters = axis.split(axis.split(pieces, 2), 2)
+        self._profile = profile_cells(model.learned)
+        cells = refine(self._quarters, model.cells, self._profile, axis.ragged, extra)
+        self.terms: Terms = sample.ask(ChiSquareTerms(cells), fold)
+
+    def counts(self, starts: Array) -> Steps:
+        return Steps(self.sample.axis, starts, self.terms.counts(starts))
+
+    @property
+    def profile(self) -> Steps:
+        return self.counts(self._profile)
+
+    def regions(self, histogram: Steps) -> tuple[Regions, Terms]:
+        model, axis = self.model, self.sample.axis
+        starts = refine(model.cells, histogram.starts, axis.ragged)
+        lengths = axis.lengths(starts)
+        expected, learned = (self.draws * steps.on(starts) / lengths for steps in (histogram, model.learned))
+        support = model.counts.mass[locate(model.counts.starts, starts)]
+        aside = model.aside[locate(model.cells, starts)]
+        return Regions(self.draws, lengths, expected, learned, support, aside), self.terms.on(starts)
+
+    def ceiling(self, histogram: Steps, share: float = 1.0) -> Ceiling:
+        """The upper bound on the distance from a histogram that the testing fold did not choose."""
+        return distance_ceiling(*self.regions(histogram), self.epsilon, -math.log(self._alpha * _UPPER * share))
+
+    def lower_surprise(self, share: float = 1.0) -> float:
+        return -math.log(self._alpha * _LOWER * share)
+
+    def floor(self, k: int) -> float:
+        """The lower bound on the distance to every k-histogram, for all k at once, from coarse counts."""
+        counts = self.counts(self._quarters)
+        total, axis = counts.mass.sum(), counts.axis
+        error = sampling_error(len(counts), total, self.lower_surprise())
+        if self.model.fit(k).distance(counts.normalised()) <= error:
+            return 0.0
+        atoms = Atoms(np.arange(len(counts)), axis.widths(counts.starts), counts.mass / total)
+        return max(distance_floor(atoms, axis.lengths(counts.starts) > 1, k) - error, 0.0)
+
+    def shortfall(self, histogram: Steps) -> float:
+        """An estimate of the distance from a histogram whose mean is never too high.
+
+        It is the mass that single values lack, less what chance alone would make them lack.
+        """
+        regions, terms = self.regions(histogram)
+        lam = regions.expected
+        mode = np.floor(lam)
+        log_pmf = mode * np.log(np.maximum(lam, 1e-300)) - lam - [math.lgamma(count + 1) for count in mode]
+        unseen = regions.lengths @ (lam * -np.expm1(log_pmf))
+        return float(unseen - terms.times @ np.minimum(lam[terms.cell], terms.count)) / self.draws
+
+    @cached_property
+    def _splits(self) -> Splits:
+        return self.sample.ask(Halves(self.sample.axis), self._fold)
+
+    @cached_property
+    def _bets(self) -> Bets:
+        return Bets(self._splits, self.model.counts, self.terms, Halves(self.sample.axis).levels)
+
+    def evidence(self, k: int) -> Evidence | None:
+        """Evidence against every k-histogram, if it is significant; for all k at once."""
+        found = self._bets.against(k)
+        return found if found.log_e >= -math.log(self._alpha * _EVIDENCE) else None
+
+    def explain(self, level: int | None) -> tuple[list[Finding], Zoom | None]:
+        if level is not None:
+            findings, zoom = explain_windows(self._ask, self._splits, level, self.model.learned)
+            return findings or self._bets.strongest_steps(5), zoom
+        findings = self._bets.strongest_steps(5)
+        if not findings or findings[0].split is None:
+            return findings, None
+        view = Window(self.sample.axis, findings[0].split, max(findings[0].scale // 16, 1))
+        periodic, zoom = view.read(*self._ask(view.queries()))
+        return periodic + findings, zoom
+
+    def _ask(self, queries: Sequence[Query]) -> list[Any]:
+        return self.sample.ask_all([(query, self._fold) for query in queries])
+
+
+def sampling_error(cells: int, draws: float, surprise: float) -> float:
+    """How far the shares of `cells` fixed cells can be from their masses: the mean, and McDiarmid's tail."""
+    return (math.sqrt(cells - 1) / 2 + math.sqrt(surprise / 2)) / math.sqrt(draws) if draws else 1.0

@@ -1,0 +1,68 @@
+"""Verdicts from exact counts. They are about the table, and cannot be wrong by chance."""
+
+from __future__ import annotations
+
+from .._adaptive.drift import Baseline
+from .._adaptive.explain import moved_mass
+from .._adaptive.look import sampling_error
+from .._fitting.search import smallest_accepted
+from .._sampling.pool import Pool
+from .._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
+from .._types.steps import refine
+from .census import Census
+
+
+def _outcome(census: Census, k: int, epsilon: float) -> Outcome:
+    fit = census.fit(k)
+    upper = 0.0 if census.is_histogram(k) else census.bracket(fit)[1]
+    result = Outcome(ACCEPT, k, fit, min(census.floor(k), upper), upper, profile=census.profile)
+    if upper > epsilon:  # so the table has more than k runs of its own, and is no k-histogram
+        result.verdict = REJECT
+        result.findings, result.zoom = census.explain(fit)
+        if result.lower <= epsilon:
+            result.notes.append("The bracket straddles epsilon: a k-histogram within epsilon may exist, but none was found.")
+    return result
+
+
+def exact_test(pool: Pool, k: int, epsilon: float) -> Outcome:
+    return _outcome(Census(pool, k, epsilon, refine()), k, epsilon)
+
+
+def exact_select(pool: Pool, most: int, epsilon: float) -> Outcome:
+    census, uppers = Census(pool, most, epsilon, refine()), {}
+
+    def accepts(k: int) -> bool:
+        uppers[k] = 0.0 if census.is_histogram(k) else census.bracket(census.fit(k))[1]
+        return uppers[k] <= epsilon
+
+    result = _outcome(census, smallest_accepted(accepts, most) or most, epsilon)
+    # The distance falls as k grows, so the chosen k's lower bound holds for every smaller k.
+    result.tried = [
+        Trial(k, ACCEPT if upper <= epsilon else REJECT, result.lower if k <= result.k else 0.0, upper)
+        for k, upper in sorted(uppers.items())
+    ]
+    return result
+
+
+def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
+    histogram, k = baseline.histogram, len(baseline.histogram)
+    census = Census(pool, 1, epsilon, refine(histogram.starts, baseline.cells.starts))
+    lower, upper = census.bracket(histogram)
+    result = Outcome(ACCEPT, k, histogram, lower, upper, profile=census.profile)
+    if upper <= epsilon:
+        return result
+    # Two tables from one source differ by chance, so a stored result gets some room.
+    counts = census.counts(baseline.cells.starts)
+    room = epsilon / 4 + sampling_error(len(counts), pool.rows, 0.0)
+    if not baseline.radius or lower > baseline.radius + room or baseline.shift(counts, room) > 0:
+        result.verdict = REJECT
+        result.findings, result.zoom = census.explain(histogram)
+        if counts.normalised().distance(baseline.cells) > epsilon / 2:
+            result.findings = moved_mass(counts, baseline.cells) + result.findings
+    else:
+        result.verdict = INCONCLUSIVE
+        result.why = (
+            f"No drift was shown, but the table is {lower:.3g} from the stored histogram, and the old data were up to "
+            f"{baseline.radius:.3g} from it; raise epsilon, or store a closer baseline with `select`."
+        )
+    return result
