@@ -1,0 +1,42 @@
+"""What the benchmarks share: parallel runs, confidence intervals and the tables in docs/."""
+
+from __future__ import annotations
+
+import multiprocessing
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def in_parallel(function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+    with multiprocessing.Pool() as pool:
+        return pool.starmap(function, arguments, chunksize=1)
+
+
+def rate(count: int, runs: int) -> str:
+    """A count with the 95% Clopper-Pearson interval of its rate."""
+    from scipy.stats import binomtest
+
+    if not runs:
+        return "-"
+    low, high = binomtest(count, runs).proportion_ci()
+    return f"{count}/{runs} ({100 * low:.2g}-{100 * high:.3g}%)"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Print a table, and put it between its markers in a page of docs/."""
+    print(f"\n{name}\n\n{text}\n", flush=True)
+    path = DOCS / page
+    pattern = re.compile(f"(<!-- {name} -->).*?(<!-- /{name} -->)", re.DOTALL)
+    updated, found = pattern.subn(lambda match: f"{match[1]}\n{text}\n{match[2]}", path.read_text(encoding="utf-8"))
+    if not found:
+        raise SystemExit(f"{path} has no markers for {name}")
+    path.write_text(updated, encoding="utf-8")
