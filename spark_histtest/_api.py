@@ -1,0 +1,217 @@
+"""The public functions."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ._adaptive import forecast
+from ._checks import whole_number
+from ._columns.names import find_column
+from ._paper import amplify
+from ._result import Result
+from ._run.baseline import Stored
+from ._run.engine import FindBaseline, run
+from ._run.local import ArrayTable, run_sampler
+from ._run.settings import DEFAULT_MAX_K, MAX_K, Settings, check_accuracy, check_k, check_settings
+from ._types.domain import MAX_SIZE
+from ._types.errors import ArgumentError
+from ._types.histogram import Histogram
+
+
+def histogram_test(
+    data: Any,
+    column: str | None = None,
+    *,
+    k: int,
+    epsilon: float = 0.1,
+    delta: float = 0.05,
+    domain: tuple[Any, Any] | None = None,
+    resolution: Any = None,
+    method: str = "auto",
+    target: str = "auto",
+    max_samples: int | None = None,
+    seed: int | None = None,
+    weight: Any = None,
+    parse: str | None = None,
+) -> Result:
+    """Is the column flat on each of at most `k` intervals?
+
+    `accept` claims that it is within `epsilon` (total variation) of the result's histogram; `reject`, that
+    it is no k-histogram. Either is wrong with probability at most `delta`. `inconclusive` claims nothing,
+    and says what would settle the question.
+
+    Args:
+        data: a Spark or pandas DataFrame with `column`; a 1-D array or Series; or a sampler
+            `draw(size, rng)` of integers, which needs `domain`.
+        domain: `(low, high)`, both inclusive, in the column's units. By default, its minimum and maximum.
+        resolution: the width of one domain value, such as `0.01` or `"1d"`.
+        method: `adaptive`, `paper`, `exact`, or `auto`: adaptive, or exact where that is free.
+        target: `table`, its own frequencies; `source`, the process behind its rows; or `auto`.
+        max_samples: the most draws to use; 100 million by default.
+        seed: makes the run repeatable. The result always names the one that was used.
+        weight: the column (for an array, the array) that says how many rows each row stands for.
+        parse: how to read text: `ipv4`, `hex`, `hex:DIGITS`, or the choice that an error asks for.
+
+    Example:
+        >>> import numpy as np
+        >>> evens = 2 * np.random.default_rng(0).integers(0, 500_000, 400_000)
+        >>> histogram_test(evens, k=1, seed=0).verdict  # every 100-bin histogram of it looks flat
+        'reject'
+    """
+    settings = check_settings(
+        "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
+        max_samples=max_samples, seed=seed, parse=parse,
+    )  # fmt: skip
+    return _one(data, column, weight, settings, None)
+
+
+def select_histogram(
+    data: Any,
+    column: str | None = None,
+    *,
+    max_k: int = DEFAULT_MAX_K,
+    epsilon: float = 0.1,
+    delta: float = 0.05,
+    domain: tuple[Any, Any] | None = None,
+    resolution: Any = None,
+    method: str = "auto",
+    target: str = "auto",
+    max_samples: int | None = None,
+    seed: int | None = None,
+    weight: Any = None,
+    parse: str | None = None,
+) -> Result:
+    """The smallest k up to `max_k` that is accepted, with its histogram. `delta` covers every k tried.
+
+    If none is accepted, the result says so and holds the best fit with `max_k` pieces. The other
+    arguments are those of `histogram_test`.
+    """
+    settings = check_settings(
+        "select", max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
+        target=target, max_samples=max_samples, seed=seed, parse=parse,
+    )  # fmt: skip
+    return _one(data, column, weight, settings, None)
+
+
+def compare(
+    data: Any,
+    column: str | None = None,
+    *,
+    baseline: Result | Histogram | Mapping[str, Any],
+    epsilon: float = 0.1,
+    delta: float = 0.05,
+    domain: tuple[Any, Any] | None = None,
+    resolution: Any = None,
+    method: str = "auto",
+    target: str = "auto",
+    max_samples: int | None = None,
+    seed: int | None = None,
+    weight: Any = None,
+    parse: str | None = None,
+) -> Result:
+    """Has the column drifted from a stored result, or does it differ from a histogram?
+
+    `accept` claims that it is within `epsilon` of the baseline's histogram. `reject` claims that it differs
+    from the data behind a result, or from a bare `Histogram` itself. Rows outside the baseline's domain
+    count as drift. The domain and resolution are the baseline's; the other arguments are those of
+    `histogram_test`.
+    """
+    settings = check_settings(
+        "compare", 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
+        max_samples=max_samples, seed=seed, parse=parse,
+    )  # fmt: skip
+    return _one(data, column, weight, settings, read_baseline(baseline, settings))
+
+
+def histogram_test_many(
+    data: Any,
+    columns: str | Sequence[str],
+    *,
+    k: int,
+    group_by: str | Sequence[str] = (),
+    epsilon: float = 0.1,
+    delta: float = 0.05,
+    delta_scope: str = "each",
+    domain: tuple[Any, Any] | None = None,
+    resolution: Any = None,
+    method: str = "auto",
+    target: str = "auto",
+    max_samples: int | None = None,
+    seed: int | None = None,
+    weight: str | None = None,
+    parse: str | None = None,
+) -> list[Result]:
+    """`histogram_test` for each column and group of a Spark DataFrame, on one shared scan.
+
+    `delta` is for each result by itself or, with `delta_scope="all"`, for all of them together. The groups
+    of a column share its domain. A group with too few rows is inconclusive and does not stop the rest.
+    """
+    settings = check_settings(
+        "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
+        max_samples=max_samples, seed=seed, parse=parse, delta_scope=delta_scope,
+    )  # fmt: skip
+    if not _is_spark(data):
+        raise ArgumentError(f"data must be a Spark DataFrame, got {type(data).__name__}; call histogram_test for each array")
+    names, groups = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, group_by))
+    if not names:
+        raise ArgumentError("columns is empty; name at least one")
+    return run_on_spark(data, names, groups, weight, settings, None)
+
+
+def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str, int]:
+    """The samples that the `adaptive` and `paper` methods expect to need on a domain of `n` values.
+
+    These are typical figures for a column whose mass is spread over the whole domain. `yardstick` is the
+    paper's bound with constant 1. The exact method reads every row, so it has no figure.
+    """
+    n, k, (epsilon, delta) = whole_number("n", n, 1, MAX_SIZE), check_k(k), check_accuracy(epsilon, delta)
+    return {
+        "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, delta)),
+        "paper": math.ceil(amplify.expected_draws(n, k, epsilon, delta)),
+        "yardstick": math.ceil(forecast.yardstick(n, k, epsilon)),
+    }
+
+
+def read_baseline(baseline: Any, settings: Settings) -> Stored:
+    if isinstance(baseline, Histogram):
+        stored = Stored.of_histogram(baseline)
+    elif isinstance(baseline, (Result, Mapping)):
+        stored = Stored.of_dict(baseline.to_dict() if isinstance(baseline, Result) else baseline, settings.delta)
+    else:
+        raise ArgumentError(f"baseline must be a result or a Histogram, got {type(baseline).__name__}; open stored JSON with Result.from_json")
+    whole_number("the baseline's number of pieces", len(stored.baseline.histogram), 1, 2 * MAX_K)
+    return stored
+
+
+def run_on_spark(
+    frame: Any, columns: Sequence[Any], groups: Sequence[str], weight: Any, settings: Settings, find: FindBaseline | None
+) -> list[Result]:
+    from ._spark.table import open_table  # pyspark is imported only by those who bring a DataFrame
+
+    with open_table(frame, columns, groups, weight, settings.parse) as table:
+        return [Result.from_dict(result) for result in run(table, settings, find)]
+
+
+def _is_spark(data: Any) -> bool:
+    return any(kind.__name__ == "DataFrame" and kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__)
+
+
+def _one(data: Any, column: Any, weight: Any, settings: Settings, stored: Stored | None) -> Result:
+    find: FindBaseline | None = None if stored is None else lambda name, group: stored
+    if _is_spark(data):
+        return run_on_spark(data, [column], [], weight, settings, find)[0]
+    if callable(data):
+        if weight is not None:
+            raise ArgumentError("weight does not apply to a sampler; leave it out")
+        return Result.from_dict(run_sampler(data, column, settings, stored))
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(data, pandas.DataFrame):
+        names = [(str(name),) for name in data.columns]
+        if isinstance(weight, str):
+            weight = data.iloc[:, names.index(find_column(weight, names))]
+        data = data.iloc[:, names.index(find_column(column, names))]
+    name = column if column is not None else getattr(data, "name", None)
+    return Result.from_dict(run(ArrayTable(data, None if name is None else str(name), weight, settings.parse), settings, find)[0])

@@ -1,0 +1,125 @@
+"""Arrays in this process: their carrier and their profile."""
+
+from __future__ import annotations
+
+import decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .._types.errors import ArgumentError, DataError
+from .._types.steps import Array
+from .._types.units import Units
+from .mapping import between, carrier_values
+from .profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
+from .text import Survey, choose_reading, refuse_type
+
+
+def to_arrow(data: Any, name: str) -> pa.Array:
+    if isinstance(data, (str, bytes)) or not hasattr(data, "__len__") or isinstance(data, (dict, set)):
+        raise ArgumentError(
+            f"{name} must be a Spark DataFrame, a 1-D array, a pandas Series or a sampler, got {type(data).__name__}; "
+            "read a path with spark.read, or use the histtest command"
+        )
+    if getattr(data, "ndim", 1) != 1:
+        raise ArgumentError(f"{name} must have one dimension, got shape {data.shape}; pass one column")
+    if isinstance(data, range):
+        data = np.arange(data.start, data.stop, data.step)
+    if isinstance(data, np.ndarray):
+        if data.dtype.kind == "M" and np.datetime_data(data.dtype)[0] not in ("D", "s", "ms", "us", "ns"):
+            data = data.astype("datetime64[D]" if np.datetime_data(data.dtype)[0] in "YMW" else "datetime64[s]")
+        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+    try:
+        if isinstance(data, (pa.Array, pa.ChunkedArray)):
+            array = data
+        else:
+            array = pa.array(data, from_pandas=getattr(getattr(data, "dtype", None), "kind", "") == "O")
+    except (OverflowError, pa.ArrowException, TypeError) as error:
+        if not all(isinstance(item, (int, np.integer)) and abs(item) < 10**38 for item in data if item is not None):
+            raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
+        array = pa.array([None if item is None else decimal.Decimal(int(item)) for item in data], pa.decimal128(38))
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def to_carrier(array: pa.Array, name: str, parse: str | None) -> tuple[pa.Array, ColumnType, list[str]]:
+    """The carrier, its type, and notes on how text was read."""
+    kind, types = array.type, pa.types
+    if types.is_string(kind) or types.is_large_string(kind) or str(kind) == "string_view":
+        array = array.cast(pa.large_string())
+        reading = choose_reading(name, parse, lambda: Survey.of(array))
+        return reading.convert(array), reading.column, reading.notes
+    if types.is_null(kind):
+        return array.cast(pa.int64()), ColumnType(Units()), []
+    if types.is_boolean(kind):
+        return array.cast(pa.int64()), ColumnType(Units("boolean")), []
+    if types.is_integer(kind):
+        return array if kind == pa.uint64() else array.cast(pa.int64()), ColumnType(Units()), []
+    if types.is_floating(kind):
+        return array.cast(pa.float64()), ColumnType(Units("float"), single=kind != pa.float64()), []
+    if types.is_decimal(kind) and kind.precision <= 38 and kind.scale >= 0:
+        return array.cast(pa.decimal128(38, kind.scale)), ColumnType(Units("decimal", kind.scale)), []
+    if types.is_date(kind):
+        return array.cast(pa.date32()).cast(pa.int32()).cast(pa.int64()), ColumnType(Units("date")), []
+    if types.is_timestamp(kind):
+        unit = "ns" if kind.unit == "ns" else "us"
+        units = Units("timestamp" if kind.tz else "timestamp_ntz", 9 if unit == "ns" else 6)
+        return array.cast(pa.timestamp(unit, kind.tz)).cast(pa.int64()), ColumnType(units), []
+    raise refuse_type(name, str(kind))
+
+
+def to_weights(data: Any, rows: int) -> Array:
+    carrier, column, _ = to_carrier(to_arrow(data, "weight"), "weight", None)
+    if len(carrier) != rows:
+        raise ArgumentError(f"weight has {len(carrier):,} entries but the data have {rows:,}; give one for each")
+    values = carrier_values(carrier.drop_null())
+    unit = 10**column.units.scale
+    with np.errstate(invalid="ignore"):
+        bad = ~((values >= 0) & (values % unit == 0) & (values // unit < 2**62)).astype(bool)
+    if column.units.kind not in ("integer", "decimal", "float") or carrier.null_count or bad.any():
+        raise bad_weight("weight", "null" if carrier.null_count else carrier[int(bad.argmax())].as_py())
+    weights = (values // unit).astype(np.int64)
+    if weights.sum(dtype=float) >= 2**62:
+        raise bad_weight("weight", "a total above 2^62")
+    return weights
+
+
+def bad_weight(name: str, example: object) -> DataError:
+    return DataError(f"{name} must hold counts of rows, whole and not negative, but has {example}; mend or filter those rows")
+
+
+def profile(carrier: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Array | None) -> tuple[Rows, Extent | None]:
+    def count(chosen: Array) -> int:
+        return int(np.count_nonzero(chosen) if weights is None else weights[chosen].sum())
+
+    total = len(carrier) if weights is None else int(weights.sum())
+    if weights is not None:
+        carrier, weights = carrier.filter(weights > 0), weights[weights > 0]
+        weights = weights[carrier.is_valid().to_numpy(zero_copy_only=False)]
+    values = carrier_values(carrier.drop_null())
+    present = np.ones(len(values), dtype=bool)
+    finite = np.isfinite(values) if column.is_float else present
+    inside = finite if bounds is None else between(values, *column.limits(bounds))
+    rows = Rows(total, total - count(present), count(present) - count(finite), count(finite) - count(inside))
+    values = values if inside.all() else values[inside]
+    if not len(values):
+        return rows, None
+    number = float if column.is_float else int
+    return rows, Extent(number(values.min()), number(values.max()), _grid(values, column))
+
+
+def _grid(values: Array, column: ColumnType) -> int:
+    if column.is_float:
+        relative, most = column.tolerance
+        with np.errstate(over="ignore", invalid="ignore"):
+            for digits in range(FLOAT_DIGITS + 1):
+                moved = values * 10.0**digits
+                values = values[~(np.abs(moved - np.rint(moved)) <= np.minimum(relative * np.abs(moved), most))]
+                if not len(values):
+                    return digits
+        return FLOAT_DIGITS + 1
+    if column.units.kind == "decimal":
+        values = values.astype(object) if column.units.scale > 18 else values
+        return next(10**power for power in range(column.units.scale, -1, -1) if not (values % 10**power).any())
+    return next((grid for grid in column.time_grids if np.ptp(values % grid) == 0), 1)

@@ -1,0 +1,48 @@
+"""Finding a column by the name that a user typed."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from .._types.errors import ArgumentError
+
+Path = tuple[str, ...]  # a column, and the fields that lead down from it
+
+
+def quoted(path: Path) -> str:
+    return ".".join("`" + part.replace("`", "``") + "`" for part in path)
+
+
+def find_column(name: object, paths: Sequence[Path]) -> Path:
+    """An exact name wins over a nested field, and that over a match that ignores case and accents' encoding."""
+    if not isinstance(name, str):
+        raise ArgumentError(f"a column must be named by a string, got {name!r}; the columns are {_listed(paths)}")
+    parts = re.findall(r"`((?:[^`]|``)*)`|([^.`]+)", name)
+    split = tuple(plain or inner.replace("``", "`") for inner, plain in parts)
+    rules = (
+        lambda path: path == (name,),
+        lambda path: ".".join(path) == name,
+        lambda path: path == split and "`" in name,
+        lambda path: _folded(".".join(path)) == _folded(name),
+    )
+    for rule in rules:
+        found = [path for path in paths if rule(path)]
+        if len(found) > 1:
+            raise ArgumentError(f"column {name!r} could be any of {', '.join(map(quoted, found))}; rename or quote one")
+        if found:
+            return found[0]
+    known = {_folded(".".join(path)): ".".join(path) for path in paths}
+    near = [known[each] for each in difflib.get_close_matches(_folded(name), known, n=3)]
+    hint = f"did you mean {' or '.join(map(repr, near))}?" if near else f"the columns are {_listed(paths)}"
+    raise ArgumentError(f"there is no column {name!r}; {hint}")
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def _listed(paths: Sequence[Path]) -> str:
+    return ", ".join(repr(".".join(path)) for path in paths[:20]) + (", ..." if len(paths) > 20 else "")

@@ -1,0 +1,63 @@
+"""The few lines that a result prints as."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .shape import bars, columns
+
+_BLOCKS = " ▁▂▃▄▅▆▇█"
+_WIDTH = 64
+_PIECES = 5
+
+
+def printable(text: object) -> str:
+    """Names and values come from the data; their control characters must not reach a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def title(result: dict[str, Any]) -> str:
+    group = ", ".join(f"{name}={'null' if value is None else value}" for name, value in (result["group"] or {}).items())
+    return (result["column"] or "data") + (f" [{group}]" if group else "")
+
+
+def facts(result: dict[str, Any]) -> dict[str, str]:
+    rows, domain, distance = result["rows"], result["domain"], result["distance"]
+    left_out = {"null": "null", "not_finite": "NaN or infinite", "outside": "outside the domain"}
+    to = "the baseline" if result["task"] == "compare" else f"the nearest {result['k']}-histogram"
+    found = {
+        "distance": f"{distance['lower']:.3g} to {distance['upper']:.3g} from {to} (epsilon {result['epsilon']:g}, delta {result['delta']:.3g})",
+        "rows": ", ".join([f"{rows['total']:,}", *(f"{rows[key]:,} {name}" for key, name in left_out.items() if rows[key])]),
+        "samples": f"{result['samples']:,} (method {result['method']}, target {result['target']}, seed {result['seed']})",
+    }
+    if domain:
+        found["domain"] = f"{domain['low']}..{domain['high']}: {int(domain['size']):,} values of width {domain['resolution']}"
+    if result["log10_p"] is not None:
+        found["strength"] = f"p < 1e{int(result['log10_p'])} against every {result['k']}-histogram, at this look"
+    return found
+
+
+def _spark_line(heights: list[float]) -> str:
+    top = max(heights) or 1
+    return "".join(_BLOCKS[max(round(8 * height / top), height > 0)] for height in heights)
+
+
+def summary(result: dict[str, Any], plot: bool = False) -> str:
+    lines = list(facts(result).items())
+    pieces = result["histogram"]
+    lines += [("" if i else "fit", f"{p['low']}..{p['high']}: {p['mass']:.4g}") for i, p in enumerate(pieces[:_PIECES])]
+    if len(pieces) > _PIECES:
+        lines.append(("", f"and {len(pieces) - _PIECES} more pieces"))
+    if result["tried"]:
+        lines.append(("tried", ", ".join(f"k={trial['k']}: {trial['upper']:.3g}" for trial in result["tried"])))
+    lines += [("" if i else "evidence", item["text"]) for i, item in enumerate(result["evidence"][:3])]
+    if plot:
+        for label, part in (("data", "profile"), ("fitted", "histogram")):
+            if cells := bars(result, part):
+                lines.append((label, f"|{_spark_line(columns(cells, _WIDTH))}|"))
+        if zoom := result["zoom"]:
+            view = "one period" if zoom["folded"] else f"from {zoom['low']}"
+            lines.append(("zoom", f"|{_spark_line(zoom['counts'][:_WIDTH])}| {view}, width {zoom['scale']} each"))
+    lines += [("note", note) for note in result["notes"]]
+    head = f"{result['verdict']}: {title(result)}, k = {result['k']}. {result['reason']}"
+    return "\n".join(map(printable, [head, *(f"  {label:<9}{text}" for label, text in lines)]))

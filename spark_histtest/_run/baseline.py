@@ -1,0 +1,74 @@
+"""A stored result or histogram, as `compare` needs it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._adaptive.drift import Baseline
+from .._adaptive.look import sampling_error
+from .._columns.profile import ColumnType
+from .._types.domain import Domain
+from .._types.errors import ArgumentError, DataError
+from .._types.histogram import Histogram
+from .._types.steps import ONE, Axis, Steps, offsets
+
+_NUMBERS = ("integer", "decimal", "float")
+
+
+@dataclass(frozen=True)
+class Stored:
+    domain: Domain
+    baseline: Baseline
+
+    @classmethod
+    def of_histogram(cls, histogram: Histogram) -> Stored:
+        return cls(histogram._domain, Baseline(histogram._steps.normalised()))
+
+    @classmethod
+    def of_dict(cls, stored: Mapping[str, Any], delta: float) -> Stored:
+        plain = cls.of_histogram(Histogram.from_dict(stored))
+        if "distance" not in stored:
+            return plain
+        try:
+            # A result is never exact about the process behind it, even with a distance of 0.
+            baseline = replace(plain.baseline, radius=max(float(stored["distance"]["upper"]), 1e-12))
+            if stored["verdict"] == "accept" and stored["method"] == "adaptive":
+                baseline = replace(baseline, collision_draws=0.9 * stored["samples"])
+            if stored.get("profile") and stored["method"] != "paper":
+                baseline = _with_profile(baseline, plain.domain, stored, delta)
+        except (KeyError, TypeError, ValueError) as error:
+            raise DataError(f"the baseline is damaged ({error!r}); store it again with --output") from None
+        return cls(plain.domain, baseline)
+
+    def check(self, name: str, column: ColumnType) -> None:
+        old, new = self.domain.units, column.units
+        if not (old == new or (old.kind == new.kind != "hex") or (old.kind in _NUMBERS and new.kind in _NUMBERS)):
+            raise ArgumentError(f"the baseline is of a {old.kind} column, but {name!r} is {new.kind}; use a baseline of this column")
+
+
+def _with_profile(baseline: Baseline, domain: Domain, stored: Mapping[str, Any], delta: float) -> Baseline:
+    cells = stored["profile"]
+    starts = offsets((domain.units.key(cell["low"]) - domain.low) // domain.step for cell in cells)
+    counts = Steps(domain.axis, starts, np.array([cell["count"] for cell in cells], dtype=float))
+    draws, surprise = counts.mass.sum(), math.log(20 / delta)
+    error = sampling_error(len(counts), draws, surprise)
+    if stored["method"] != "exact" and stored["target"] == "table":  # the table is itself a sample of the source
+        rows = stored["rows"]
+        error += sampling_error(len(counts), rows["total"] - rows["null"] - rows["not_finite"] - rows["outside"], surprise)
+    return replace(baseline, profile=counts.normalised(), profile_error=error)
+
+
+def with_outside(baseline: Baseline) -> Baseline:
+    """The same on an axis whose offset 0 stands for every value outside the domain, with no mass."""
+
+    def moved(steps: Steps) -> Steps:
+        axis = Axis(steps.axis.size + 1, steps.axis.last)
+        return Steps(axis, np.append(np.uint64(0), steps.starts + ONE), np.append(0.0, steps.mass))
+
+    profile = None if baseline.profile is None else moved(baseline.profile)
+    return replace(baseline, histogram=moved(baseline.histogram), profile=profile)

@@ -1,0 +1,130 @@
+"""Runs a question on every column and group of a table, in this process or on Spark."""
+
+from __future__ import annotations
+
+import logging
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Protocol
+
+from .._columns.choose import choose_domain, read_bounds
+from .._columns.mapping import Mapper, domain_bounds
+from .._columns.profile import Bounds, ColumnType, Extent, Rows
+from .._types.domain import MAX_SIZE
+from .._types.errors import ArgumentError, DataError
+from .baseline import Stored
+from .budget import supported_buckets
+from .job import Job
+from .present import Subject, without_sampling
+from .settings import Settings
+
+log = logging.getLogger(__name__)
+
+Group = dict[str, str | None] | None
+FindBaseline = Callable[[str | None, Group], Stored | None]  # with no group: any of that column's
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str | None
+    type: ColumnType
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Profile:
+    groups: list[Group]
+    rows: list[list[Rows]]  # by column, then by group
+    extents: list[Extent | None]  # by column, over all groups
+
+
+class Table(Protocol):
+    columns: Sequence[Column]
+    on_spark: bool
+
+    def profile(self, bounds: Sequence[Bounds | None]) -> Profile: ...
+
+    def scan(self, jobs: Sequence[Job], mappers: dict[int, Mapper]) -> list[dict[str, Any] | Job]:
+        """One pass over the table that decides each job."""
+
+
+def column_bounds(column: Column, settings: Settings, stored: Stored | None) -> Bounds | None:
+    if stored is None:
+        return read_bounds(column.type, settings.domain)
+    stored.check(column.name or "the data", column.type)
+    if settings.domain is not None or settings.resolution is not None:
+        domain, units = stored.domain, stored.domain.units
+        same_ends = settings.domain is None or [units.key(end) for end in settings.domain] == [domain.low, domain.high]
+        if not same_ends or (settings.resolution is not None and units.width(settings.resolution) != domain.step):
+            raise ArgumentError("compare takes its domain and resolution from the baseline, and these differ; leave them out")
+    return domain_bounds(column.type, stored.domain)
+
+
+def run(table: Table, settings: Settings, find_baseline: FindBaseline | None = None) -> list[dict[str, Any]]:
+    stored = [find_baseline and find_baseline(column.name, None) for column in table.columns]
+    bounds = [column_bounds(column, settings, old) for column, old in zip(table.columns, stored, strict=True)]
+    log.info("reading the range and the row count")
+    profile = table.profile(bounds)
+    count, shared = len(table.columns) * len(profile.groups), []
+    alone = count <= 1 and profile.groups == [None]
+    if not profile.groups:
+        raise DataError("the table has no rows, so it has no groups; check the source and any filter")
+    if not alone:
+        scope = "of all the results together" if settings.delta_scope == "all" else "of each result by itself"
+        shared = [f"This is one of {count:,} results; delta = {settings.delta:g} is the error probability {scope}."]
+        settings = replace(settings, delta=settings.delta / count) if settings.delta_scope == "all" else settings
+
+    results: dict[tuple[int, int], dict[str, Any]] = {}
+    jobs, mappers = [], {}
+    for c, (column, rows, extent, old) in enumerate(zip(table.columns, profile.rows, profile.extents, stored, strict=True)):
+        domain, notes = old.domain if old else None, list[str]()
+        if extent is not None and old is None:
+            buckets = supported_buckets(settings, int(statistics.median(each.inside for each in rows if each.inside)))
+            domain, notes = choose_domain(column.type, extent, bounds[c], settings.resolution, buckets)
+        outside = old is not None and any(each.outside for each in rows)
+        if domain is not None:
+            if domain.size + outside > MAX_SIZE:
+                raise DataError("the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline")
+            ends = bounds[c] or _ends(extent)
+            mappers[c] = Mapper(column.type, domain, ends, outside)
+        for g, group in enumerate(profile.groups):
+            own = find_baseline and find_baseline(column.name, group)
+            subject = Subject(column.name, group, domain, rows[g], (*column.notes, *notes, *shared))
+            if own and own.domain == domain:
+                subject = replace(subject, baseline=own.baseline, outside_counts=outside)
+            if not subject.counted and alone:
+                raise DataError(_nothing_to_test(column.name, rows[g]))
+            if not subject.counted or (old and not subject.baseline):
+                why = "The baseline has nothing on this group." if rows[g].inside else _sentence(_nothing_to_test(column.name, rows[g]))
+                results[c, g] = without_sampling(replace(subject, domain=None, baseline=None), settings, why)
+            elif subject.size == 1:
+                results[c, g] = without_sampling(subject, settings)
+            else:
+                jobs.append(Job.plan(subject, settings, c, g, count, table.on_spark))
+
+    while jobs:
+        log.info("scanning for %s rows", f"{sum(job.expected_rows for job in jobs):,.0f}")
+        answers = list(zip(jobs, table.scan(jobs, mappers), strict=True))
+        results |= {(job.column, job.group): answer for job, answer in answers if not isinstance(answer, Job)}
+        jobs = [answer for _, answer in answers if isinstance(answer, Job)]
+    return [results[key] for key in sorted(results)]
+
+
+def _ends(extent: Extent | None) -> Bounds:
+    assert extent is not None
+    return Fraction(extent.low), Fraction(extent.high)
+
+
+def _nothing_to_test(name: str | None, rows: Rows) -> str:
+    what = "the data" if name is None else f"column {name!r}"
+    if not rows.total:
+        return f"there are no rows in {what}: it is empty; check the source and any filter"
+    causes = {"null": rows.null, "NaN or infinite": rows.not_finite, "outside the domain": rows.outside}
+    listed = ", ".join(f"{number:,} {cause}" for cause, number in causes.items() if number)
+    return f"there is no value to test in {what} ({listed}); {'widen the domain' if rows.outside else 'choose another column or filter'}"
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,62 @@
+"""Spark columns as carriers: exact under any session time zone, with ANSI mode on or off."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from .._columns.names import Path, find_column
+from .._columns.profile import ColumnType
+from .._columns.text import refuse_type
+from .._types.errors import ArgumentError
+from .._types.units import Units
+
+# Field metadata by which our readers say what Spark's types cannot.
+KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"
+
+
+def _fields(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:
+    for field in schema.fields:
+        yield (*above, field.name), field
+        if isinstance(field.dataType, T.StructType):
+            yield from _fields(field.dataType, (*above, field.name))
+
+
+def find_field(frame: DataFrame, name: Any) -> tuple[Path, T.StructField]:
+    fields = list(_fields(frame.schema))
+    if name is None:
+        raise ArgumentError(f"column is required with a DataFrame; choose one of {', '.join(frame.columns[:20])}")
+    path = find_column(name, [path for path, _ in fields])
+    return path, dict(fields)[path]
+
+
+def is_text(field: T.StructField) -> bool:
+    return isinstance(field.dataType, (T.StringType, T.VarcharType, T.CharType))
+
+
+def carrier(name: str, column: Column, field: T.StructField) -> tuple[Column, ColumnType]:
+    kind = field.dataType
+    if KIND in field.metadata:
+        return column, ColumnType(Units(field.metadata[KIND], field.metadata[SCALE]))
+    if isinstance(kind, (T.IntegralType, T.NullType)):
+        return column.cast("long"), ColumnType(Units())
+    if isinstance(kind, T.BooleanType):
+        return column.cast("long"), ColumnType(Units("boolean"))
+    if isinstance(kind, (T.FloatType, T.DoubleType)):
+        return column.cast("double"), ColumnType(Units("float"), single=isinstance(kind, T.FloatType))
+    if isinstance(kind, T.DecimalType):
+        return column, ColumnType(Units("decimal", kind.scale))
+    if isinstance(kind, T.DateType):
+        return F.unix_date(column).cast("long"), ColumnType(Units("date"))
+    if isinstance(kind, T.TimestampType):
+        return F.unix_micros(column), ColumnType(Units("timestamp", 6))
+    if isinstance(kind, T.TimestampNTZType):
+        # From its fields: casts and timestampdiff pass through the session's zone, and slip at its clock changes.
+        minutes = (F.unix_date(column.cast("date")).cast("long") * 24 + F.hour(column)) * 60 + F.minute(column)
+        micros = (F.date_part(F.lit("SECOND"), column) * 1_000_000).cast("long")
+        return minutes * 60_000_000 + micros, ColumnType(Units("timestamp_ntz", 6))
+    raise refuse_type(name, kind.simpleString())

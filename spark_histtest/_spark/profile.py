@@ -1,0 +1,123 @@
+"""The profile of every column and group, in one aggregation in the JVM."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from .._columns.arrays import bad_weight
+from .._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
+from .._run.engine import Profile
+from .._types.errors import DataError
+
+MAX_GROUPS = 20_000
+
+
+def _inside(value: Column, column: ColumnType, kind: T.DataType, bounds: Bounds | None) -> Column:
+    if bounds is None:
+        return _finite(value, column)
+    low, high = column.limits(bounds)
+    if column.is_float:
+        return value.between(low, high)  # NaN sorts above everything
+    decimal = isinstance(kind, T.DecimalType)
+    most = 10 ** kind.precision - 1 if isinstance(kind, T.DecimalType) else 2**63 - 1
+    least = -most if decimal else -most - 1
+    if low > most or high < least:
+        return F.lit(False)
+    scale = kind.scale if isinstance(kind, T.DecimalType) else 0
+    low_end, high_end = (F.lit(f"{Decimal(f'{end}e-{scale}'):f}").cast(kind) for end in (max(low, least), min(high, most)))
+    return value.between(low_end, high_end)
+
+
+def _finite(value: Column, column: ColumnType) -> Column:
+    return F.abs(value) < float("inf") if column.is_float else value.isNotNull()
+
+
+def _first_true(cases: Sequence[Column]) -> Column:
+    """The index of the first case that holds."""
+    return reduce(lambda rest, case: F.when(case[1], case[0]).otherwise(rest), reversed(list(enumerate(cases))), F.lit(len(cases)))
+
+
+def _grid_aggregates(value: Column, column: ColumnType, kind: T.DataType) -> list[Column]:
+    if column.is_float:
+        relative, most = column.tolerance
+        moved = [value * 10.0**digits for digits in range(FLOAT_DIGITS + 1)]
+        cases = [F.abs(each - F.rint(each)) <= F.least(F.abs(each) * relative, F.lit(most)) for each in moved]
+    elif isinstance(kind, T.DecimalType) and kind.scale:
+        cases = [F.round(value, digits) == value for digits in range(kind.scale)]
+    else:
+        return [end(F.pmod(value, F.lit(grid))) for grid in column.time_grids for end in (F.min, F.max)]
+    return [F.max(F.when(value.isNotNull(), _first_true(cases)))]
+
+
+def _extent(column: ColumnType, parts: list[Sequence[Any]]) -> Extent | None:
+    """From each group's least value, greatest value and grid aggregates."""
+    parts = [part for part in parts if part[0] is not None]
+    if not parts:
+        return None
+    lows, highs, *grids = zip(*parts, strict=True)
+    if column.is_float:
+        return Extent(min(lows), max(highs), max(grids[0]))
+    if column.units.kind == "decimal":
+        scale = column.units.scale
+        low, high = (int(Fraction(end) * 10**scale) for end in (min(lows), max(highs)))
+        return Extent(low, high, 10 ** (scale - max(grids[0])) if scale else 1)
+    regular = (grid for i, grid in enumerate(column.time_grids) if min(grids[2 * i]) == max(grids[2 * i + 1]))
+    return Extent(int(min(lows)), int(max(highs)), next(regular, 1))
+
+
+def profile(
+    frame: DataFrame, columns: Sequence[ColumnType], bounds: Sequence[Bounds | None], groups: Sequence[str], weight: str | None
+) -> tuple[Profile, list[int] | None]:
+    """The frame holds carriers c0, c1, ..., and perhaps a raw `weight`, labels g0, g1, ... and their hash `key`."""
+    counted = F.expr("try_cast(weight AS long)")
+
+    def count(condition: Column) -> Column:
+        if weight is None:
+            return F.count(F.when(condition, 1))
+        return F.coalesce(F.sum(F.when(condition, counted.cast("decimal(38,0)"))), F.lit(0))
+
+    aggregates, spans = [count(F.lit(True))], []
+    for index, (column, ends) in enumerate(zip(columns, bounds, strict=True)):
+        value, kind = F.col(f"c{index}"), frame.schema[f"c{index}"].dataType
+        inside = _inside(value, column, kind, ends)
+        used = F.when(inside if weight is None else inside & (counted > 0), value)
+        own = [count(value.isNotNull()), count(_finite(value, column)), count(inside), F.min(used), F.max(used)]
+        own += _grid_aggregates(used, column, kind)
+        spans.append(slice(len(aggregates), len(aggregates) + len(own)))
+        aggregates += own
+    if weight is not None:
+        whole = F.coalesce((counted >= 0) & (counted == F.col("weight")), F.lit(False))
+        aggregates.append(F.min(F.when(~whole, F.coalesce(F.col("weight").cast("string"), F.lit("null")))))
+    labels = [f"g{index}" for index in range(len(groups))]
+    named = [aggregate.alias(f"a{index}") for index, aggregate in enumerate(aggregates)]
+    if groups:
+        texts = [F.col(label).cast("string") for label in labels]
+        totals = frame.groupBy("key", *labels).agg(*named).orderBy(*labels).limit(MAX_GROUPS + 1)
+        found = totals.select(*(f"a{index}" for index in range(len(named))), *texts, "key").collect()
+    else:
+        found = frame.agg(*named).collect()
+    if len(found) > MAX_GROUPS:
+        raise DataError(f"grouping by {', '.join(groups)} makes more than {MAX_GROUPS:,} groups; group by something coarser")
+    for row in found if weight is not None else ():
+        if row[len(named) - 1] is not None or row[0] >= 2**62:
+            raise bad_weight(f"weight column {weight!r}", row[len(named) - 1] or "a total above 2^62")
+    keys = [row[-1] for row in found] if groups else None
+    if keys is not None and len(set(keys)) < len(keys):
+        raise DataError(f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text")
+
+    def rows(total: int, present: int, finite: int, inside: int) -> Rows:
+        return Rows(int(total), int(total - present), int(present - finite), int(finite - inside))
+
+    return Profile(
+        [dict(zip(groups, row[len(named) : -1], strict=True)) if groups else None for row in found],
+        [[rows(row[0], *row[span][:3]) for row in found] for span in spans],
+        [_extent(column, [row[span][3:] for row in found]) for column, span in zip(columns, spans, strict=True)],
+    ), keys

@@ -1,0 +1,152 @@
+"""What the executors do with sampled rows: sort them into runs, cut those by range, and merge them into blocks."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark import TaskContext
+
+from .._columns.mapping import Mapper
+from .._run.job import Job
+from .._sampling.block import Block
+from .._sampling.pool import thin
+from .._sampling.tally import Tally, heads
+from .._types.steps import ONE, Array, Axis, refine
+from .streams import Pairs
+
+BLOCK_ROWS = 1 << 21
+_MARKS = 32  # marks for each block: how evenly the ranges are chosen
+_BUFFER = 1 << 22  # values that a task holds before it sorts them
+
+
+class Run(NamedTuple):
+    """Sorted values of one job. `counts` is None where each entry is one row."""
+
+    job: int
+    values: Array
+    counts: Array | None
+
+    @classmethod
+    def of(cls, job: int, values: Array, weights: Array | None, axis: Axis) -> Run:
+        if weights is None:
+            values = np.sort(values)
+            if np.count_nonzero(values[1:] != values[:-1]) > len(values) / 2:
+                return cls(job, values.astype(np.min_scalar_type(axis.size - 1), copy=False), None)
+        tally = Tally.of_sorted(values) if weights is None else Tally.of(values, weights)
+        return cls(job, tally.values.astype(np.min_scalar_type(axis.size - 1), copy=False), tally.counts)
+
+
+@dataclass(frozen=True)
+class Packer:
+    """Reads a partition's Arrow batches: carriers c0, c1, ..., and perhaps `weight` and `group`."""
+
+    mappers: dict[int, Mapper]
+    rates: dict[tuple[int, int], tuple[int, float]]  # by column and group: the job, and its rate
+    axes: dict[int, Axis]
+    scanned: list[float]  # by group: the rate at which the JVM has sampled already
+    seed: int
+
+    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Pairs:
+        context = TaskContext.get()
+        rng = np.random.default_rng([self.seed, context.partitionId() if context else 0])
+        held, size = [], 0
+        for batch in batches:
+            held.append(batch)
+            size += batch.num_rows * len(self.mappers)
+            if size >= _BUFFER:
+                yield from self._runs(pa.Table.from_batches(held), rng)
+                held, size = [], 0
+        if size:
+            yield from self._runs(pa.Table.from_batches(held), rng)
+
+    def _runs(self, table: pa.Table, rng: np.random.Generator) -> Pairs:
+        groups, parts = [0], [table]
+        if "group" in table.column_names:
+            number = table["group"].to_numpy().astype(np.min_scalar_type(len(self.scanned)))
+            order = np.argsort(number, kind="stable")
+            first, table = heads(number[order]), table.take(order)
+            groups = number[order][first].tolist()
+            parts = [table.slice(start, stop - start) for start, stop in zip(first, [*first[1:], len(order)], strict=True)]
+        for group, part in zip(groups, parts, strict=True):
+            weights = part["weight"].to_numpy() if "weight" in part.column_names else None
+            for column, mapper in self.mappers.items():
+                if (column, group) in self.rates:
+                    job, rate = self.rates[column, group]
+                    values, counted = mapper(part[f"c{column}"].combine_chunks())
+                    kept = thin(values, None if weights is None else weights[counted], rate / self.scanned[group], rng)
+                    yield job, Run.of(job, *kept, self.axes[column])
+
+
+def mark_stride(job: Job, parallelism: int) -> int:
+    """Rows between two marks; for counting, distinct values. Blocks are about `_MARKS` strides long."""
+    rows = job.expected_rows
+    blocks = parallelism * math.ceil(rows / BLOCK_ROWS / parallelism)
+    return max(math.ceil(max(rows / blocks, BLOCK_ROWS / 8) / _MARKS), 1)
+
+
+def marks(strides: dict[int, int], by_value: set[int], run: Run) -> list[tuple[int, Array]]:
+    """Every stride-th value of a run, from a phase that looks random, so that short runs count too."""
+    if run.job not in strides:
+        return []
+    counted = run.counts is not None and run.job not in by_value
+    through = np.cumsum(run.counts) if run.counts is not None and counted else None
+    phase = np.random.default_rng([len(run.values), int(run.values[::97].sum(dtype=np.uint64))]).integers(strides[run.job])
+    ranks = np.arange(phase, len(run.values) if through is None or not len(through) else through[-1], strides[run.job])
+    found = run.values[ranks if through is None else np.searchsorted(through, ranks, side="right")]
+    return [(run.job, found.astype(np.uint64))] if len(found) else []
+
+
+def ranges(found: Array, axis: Axis) -> Array:
+    """Ranges of about equal size. A value that would fill much of one gets its own, where it costs nothing."""
+    found = np.sort(found)
+    values, counts = Tally.of_sorted(found)
+    heavy = values[counts >= _MARKS // 2]
+    blocks = max(round(len(found) / _MARKS), 1)
+    return refine(found[np.arange(1, blocks) * len(found) // blocks], heavy, heavy[heavy < axis.top] + ONE)
+
+
+def cut(job: int, starts: Array, pairs: Pairs) -> Pairs:
+    for key, run in pairs:
+        if key == job:
+            bounds = np.append(np.searchsorted(run.values, starts.astype(run.values.dtype)), len(run.values))
+            for block in np.flatnonzero(np.diff(bounds)):
+                part = slice(bounds[block], bounds[block + 1])
+                yield int(block), Run(job, run.values[part], None if run.counts is None else run.counts[part])
+
+
+def _merged(pairs: Pairs) -> Iterator[tuple[int, Tally]]:
+    held = defaultdict(list)
+    for key, run in pairs:
+        held[key].append(run)
+        if len(held[key]) % 64 == 0 and sum(len(each.values) for each in held[key][1:]) > 2 * BLOCK_ROWS:
+            held[key] = [Run(run.job, *_tally(held[key]))]  # many runs of the same values must not pile up
+    for key in sorted(held):
+        yield key, _tally(held.pop(key))
+
+
+def _tally(runs: Sequence[Run]) -> Tally:
+    values = np.concatenate([run.values for run in runs])
+    if all(run.counts is None for run in runs):
+        tally = Tally.of(values)
+    else:
+        tally = Tally.of(values, np.concatenate([np.ones(len(run.values), int) if run.counts is None else run.counts for run in runs]))
+    return Tally(tally.values.astype(np.uint64, copy=False), tally.counts)
+
+
+def build_blocks(seed: int | None, pairs: Pairs) -> Pairs:
+    return ((key, Block.build(key, tally, seed)) for key, tally in _merged(pairs))
+
+
+def only(jobs: set[int], pairs: Pairs) -> Pairs:
+    return (pair for pair in pairs if pair[0] in jobs)
+
+
+def decide_whole(jobs: dict[int, Job], pairs: Pairs) -> Pairs:
+    """Decide each small job where its rows have come together."""
+    return ((key, [(key, jobs[key].decide_here(tally))]) for key, tally in _merged(pairs))

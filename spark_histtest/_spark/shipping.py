@@ -1,0 +1,73 @@
+"""Functions that carry this package with them, so that executors need not have it installed.
+
+`addPyFile` would do the same, but would change the caller's session for good.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib.resources
+import io
+import pickle
+import zipfile
+from collections.abc import Callable
+from typing import Any
+
+from pyspark import cloudpickle
+
+from .. import __version__
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+@functools.cache
+def _archive() -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        folders = [(_PACKAGE, importlib.resources.files(_PACKAGE))]
+        while folders:
+            path, folder = folders.pop()
+            for entry in folder.iterdir():
+                if entry.is_dir():
+                    folders.append((f"{path}/{entry.name}", entry))
+                elif entry.name.endswith(".py"):
+                    archive.writestr(f"{path}/{entry.name}", entry.read_bytes())
+    return packed.getvalue()
+
+
+def shipped(function: Callable[..., Any], name: str = "histtest") -> Callable[..., Any]:
+    """A plain function that Spark can send anywhere. `name` is what query plans call it."""
+
+    # Nested, so that it is pickled by value. It must refer to nothing outside itself.
+    def unpack(package: str, version: str, archive: bytes, payload: bytes) -> Any:
+        import importlib.util
+        import os
+        import pickle
+        import sys
+        import tempfile
+
+        if package not in sys.modules and importlib.util.find_spec(package) is None:
+            root = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]  # Spark clears this folder when it stops
+            handle, path = tempfile.mkstemp(".zip", "histtest-", root if os.path.isdir(root) else None)
+            with os.fdopen(handle, "wb") as file:
+                file.write(archive)
+            sys.path.append(path)
+        found = importlib.import_module(package).__version__
+        if found != version:
+            raise RuntimeError(f"spark-histtest is {version} on the driver but {found} on an executor")
+        return pickle.loads(payload)
+
+    class Parcel:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return unpack, (_PACKAGE, __version__, _archive(), cloudpickle.dumps(function, pickle.HIGHEST_PROTOCOL))
+
+        def __call__(self, *arguments: Any) -> Any:
+            return function(*arguments)
+
+    parcel = Parcel()
+
+    def call(*arguments: Any) -> Any:
+        return parcel(*arguments)
+
+    call.__name__ = name
+    return call

@@ -1,0 +1,71 @@
+"""Making every pass over a DataFrame see the same rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from .streams import is_connect, keep_frame
+
+# Steps that give the same rows, in the same order and partitions, each time that they run.
+_REPEATABLE = {"Project", "Filter", "Union", "Generate", "Range", "LocalRelation", "InMemoryRelation", "Sample", "OneRowRelation"}
+_FILE_FORMATS = "org.apache.spark.sql.execution.datasources."
+_VOLATILE = re.compile(r"\b(rand\w*|uuid|shuffle|uniform|udf|current_\w+|now|reflect|java_method|monotonically_\w+)\b", re.IGNORECASE)
+
+
+def nodes(plan: Any) -> Iterator[Any]:
+    yield plan
+    children = plan.children()
+    for index in range(children.size()):
+        yield from nodes(children.apply(index))
+
+
+def file_format(node: Any) -> str | None:
+    """The class of the format, if the node reads a fixed list of files."""
+    if node.nodeName() == "LogicalRelation" and node.relation().getClass().getSimpleName() == "HadoopFsRelation":
+        return str(node.relation().fileFormat().getClass().getName())
+    return None
+
+
+def _nature(node: Any) -> str:
+    name = node.nodeName()
+    if name in _REPEATABLE or (file_format(node) or "").startswith(_FILE_FORMATS):
+        return "repeatable"
+    text = node.simpleString(5)
+    if "histtest_repeatable" in text:
+        return "repeatable"
+    source = node.scan().getClass().getName() if name == "DataSourceV2ScanRelation" else file_format(node) or ""
+    return "versioned" if re.search("iceberg|delta", source, re.IGNORECASE) else "volatile"
+
+
+def _repeatable_remotely(frame: Any) -> bool:
+    """Spark Connect shows a plan only as text."""
+    analysed, _, rest = frame._explain_string(extended=True).partition("== Optimized Logical Plan ==")
+    lines = [line.lstrip(" :+-") for line in rest.partition("== Physical Plan ==")[0].strip().splitlines()]
+    return not _VOLATILE.search(analysed) and all(
+        line.split(" ")[0] in _REPEATABLE or "histtest_repeatable" in line or re.match(r"Relation .* (parquet|orc|csv|json|binaryFile)$", line)
+        for line in lines
+    ) and "delta" not in rest.lower()  # fmt: skip
+
+
+def one_snapshot(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
+    """Files are read again, a lake table is pinned to its version, and anything else is computed once and kept."""
+    if is_connect(frame):
+        if not _repeatable_remotely(frame):
+            keep_frame(frame, cleanup)
+        return frame
+    execution = frame._jdf.queryExecution()
+    plan = execution.optimizedPlan()
+    natures = {_nature(node) for node in nodes(plan)}
+    if "volatile" in natures or not plan.deterministic() or _VOLATILE.search(execution.analyzed().toString()):
+        # A new DataFrame, because this one's plan is already fixed without the cache.
+        frame = frame.select("*")
+        keep_frame(frame, cleanup)
+    elif "versioned" in natures:
+        spark = frame.sparkSession
+        return DataFrame(spark._jsparkSession.internalCreateDataFrame(execution.toRdd(), frame._jdf.schema(), False), spark)
+    return frame

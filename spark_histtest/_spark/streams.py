@@ -1,0 +1,144 @@
+"""A few operations on (key, object) pairs on the executors: over RDDs or, on Spark Connect, over DataFrames."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from functools import partial, reduce
+from typing import Any, Protocol
+
+import pyarrow as pa
+from pyspark import StorageLevel
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame
+
+from .shipping import shipped
+
+log = logging.getLogger(__name__)
+
+Pairs = Iterable[tuple[int, Any]]
+Step = Callable[[Pairs], Pairs]
+Merge = Callable[[Any, Any], Any]
+
+_SCHEMA = "key long, payload binary"
+_FAN_IN = 48  # answers that the driver takes at once; more are first merged on the executors
+
+
+class Stream(Protocol):
+    parallelism: int
+
+    def map(self, step: Step) -> Stream: ...
+
+    def shuffle(self, partitions: int) -> Stream:
+        """Bring equal keys together."""
+
+    def keep(self, cleanup: ExitStack) -> Stream: ...
+
+    def aggregate(self, local: Callable[[Any], Any], merge: Merge) -> Any:
+        """Apply `local` to each object and merge the answers; None if there are no objects."""
+
+
+def is_connect(frame: Any) -> bool:
+    return type(frame).__module__.startswith("pyspark.sql.connect")
+
+
+def stream(frame: DataFrame, read: Callable[[Iterator[pa.RecordBatch]], Pairs]) -> Stream:
+    """The pairs that `read` makes of each partition's Arrow batches."""
+    packed = frame.mapInArrow(shipped(partial(_read, read)), _SCHEMA)
+    if is_connect(frame):
+        return _FrameStream(packed, _FAN_IN)
+    return _RddStream(packed.rdd.mapPartitions(shipped(_unpack_rows)), packed.rdd.context.defaultParallelism)
+
+
+def keep_frame(frame: DataFrame, cleanup: ExitStack) -> bool:
+    """Cache a frame until `cleanup` closes, unless the caller has cached it. False where that is forbidden."""
+    try:
+        if not (frame.storageLevel.useDisk or frame.storageLevel.useMemory):
+            frame.persist(StorageLevel.DISK_ONLY)
+            cleanup.callback(frame.unpersist, blocking=True)
+    except PySparkException as error:
+        log.info("this session does not cache, so each step reads the table again (%s)", type(error).__name__)
+        return False
+    return True
+
+
+def _pack(pairs: Pairs) -> Iterator[pa.RecordBatch]:
+    for key, item in pairs:
+        payload = pa.array([pickle.dumps(item, pickle.HIGHEST_PROTOCOL)], pa.binary())
+        yield pa.record_batch([pa.array([key], pa.int64()), payload], ["key", "payload"])
+
+
+def _read(read: Callable[[Iterator[pa.RecordBatch]], Pairs], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    return _pack(read(batches))
+
+
+def _unpack_rows(rows: Iterable[Any]) -> Pairs:
+    return ((key, pickle.loads(payload)) for key, payload in rows)
+
+
+def _through(step: Step, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    rows = ((key.as_py(), payload.as_buffer()) for batch in batches for key, payload in zip(*batch.columns, strict=True))
+    return _pack(step(_unpack_rows(rows)))
+
+
+def _fold(local: Callable[[Any], Any], merge: Merge, pairs: Pairs) -> Pairs:
+    """At most one answer for a partition, under the partition's first key."""
+    answers = ((key, local(item)) for key, item in pairs)
+    first = next(answers, None)
+    return [] if first is None else [(first[0], reduce(merge, (answer for _, answer in answers), first[1]))]
+
+
+def _merge_pairs(merge: Merge, a: Any, b: Any) -> Any:
+    return b if a is None else a if b is None else (a[0], merge(a[1], b[1]))
+
+
+def _same(item: Any) -> Any:
+    return item
+
+
+class _RddStream:
+    def __init__(self, rdd: Any, parallelism: int) -> None:
+        self._rdd, self.parallelism = rdd, parallelism
+
+    def map(self, step: Step) -> Stream:
+        return _RddStream(self._rdd.mapPartitions(shipped(step)), self.parallelism)
+
+    def shuffle(self, partitions: int) -> Stream:
+        return _RddStream(self._rdd.partitionBy(partitions, int), self.parallelism)
+
+    def keep(self, cleanup: ExitStack) -> Stream:
+        cleanup.callback(self._rdd.persist(StorageLevel.MEMORY_AND_DISK).unpersist, blocking=True)
+        return self
+
+    def aggregate(self, local: Callable[[Any], Any], merge: Merge) -> Any:
+        partitions, combine = self._rdd.getNumPartitions(), shipped(partial(_merge_pairs, merge))
+        depth = 1 + (partitions > _FAN_IN) + (partitions > _FAN_IN**2)
+        answers = self._rdd.mapPartitions(shipped(partial(_fold, local, merge)))
+        found = answers.treeAggregate(None, combine, combine, depth) if partitions else None
+        return found and found[1]
+
+
+class _FrameStream:
+    parallelism = 8  # Spark Connect does not tell
+
+    def __init__(self, frame: DataFrame, partitions: int) -> None:
+        self._frame, self._partitions = frame, partitions
+
+    def map(self, step: Step) -> _FrameStream:
+        return _FrameStream(self._frame.mapInArrow(shipped(partial(_through, step)), _SCHEMA), self._partitions)
+
+    def shuffle(self, partitions: int) -> _FrameStream:
+        return _FrameStream(self._frame.repartition(partitions, "key"), partitions)
+
+    def keep(self, cleanup: ExitStack) -> Stream:
+        keep_frame(self._frame, cleanup)
+        return self
+
+    def aggregate(self, local: Callable[[Any], Any], merge: Merge) -> Any:
+        answers = self.map(partial(_fold, local, merge))
+        if self._partitions > _FAN_IN:
+            answers = answers.shuffle(_FAN_IN // 4).map(partial(_fold, _same, merge))
+        found = [item for _, item in _unpack_rows(answers._frame.collect())]
+        return reduce(merge, found) if found else None
