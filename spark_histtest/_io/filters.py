@@ -1,0 +1,59 @@
+"""--where, on the values that a column means: numbers and dates in CSV text, times in nanosecond integers."""
+
+from __future__ import annotations
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from .._columns.names import quoted
+from .._columns.text import choose_reading
+from .._spark import text
+from .._spark.carriers import KIND, SCALE, SEMICOLONS, is_text
+from .request import Request
+
+_RAW = "histtest_raw_{}"
+
+
+def filtered(frame: DataFrame, request: Request, untyped: bool) -> DataFrame:
+    """`untyped` says that text stands for other types, as in CSV. The columns come back as they were."""
+    if request.where is None:
+        return frame
+    named = [f for f in frame.schema if request.filters_on(f.name) and (KIND in f.metadata or (untyped and is_text(f)))]
+    if not named:
+        return frame.where(request.where)
+    raw = {field.name: _RAW.format(index) for index, field in enumerate(named)}
+    copies = {name: f"{alias}_typed" for name, alias in raw.items()}
+    order = frame.columns
+    frame = frame.select(
+        *(_named(name).alias(raw.get(name, name)) for name in order),
+        *(_named(name).alias(copies[name]) for name in raw),
+    )
+    if texts := [field for field in named if is_text(field)]:
+        surveys = text.survey(frame, [copies[field.name] for field in texts])
+        parse = None if (request.parse or "").startswith(("hex", "ipv4")) else request.parse
+        readings = {
+            alias: choose_reading(field.name, parse, lambda found=survey: found, SEMICOLONS in field.metadata)  # type: ignore[misc]
+            for field, (alias, survey) in zip(texts, surveys.items(), strict=True)
+            if survey.is_typed
+        }
+        frame = text.convert(frame, readings) if readings else frame
+    frame = frame.select("*", *(_meant(frame, alias).alias(name) for name, alias in copies.items())).where(
+        request.where
+    )
+    return frame.select(*(_named(raw.get(name, name)).alias(name) for name in order))
+
+
+def _named(name: str) -> Column:
+    return F.col(quoted((name,)))
+
+
+def _meant(frame: DataFrame, alias: str) -> Column:
+    metadata, value = frame.schema[alias].metadata, F.col(alias)
+    kind = metadata.get(KIND, "")
+    if kind.startswith("timestamp"):
+        return F.timestamp_micros(
+            F.expr(f"({alias} - pmod({alias}, 1000)) div 1000") if metadata[SCALE] == 9 else value
+        )
+    if kind == "date":
+        return F.date_from_unix_date(value.cast("int"))
+    return value.cast("boolean") if kind == "boolean" else value
