@@ -12,10 +12,10 @@ from ._checks import whole_number
 from ._columns.names import find_column
 from ._paper import amplify
 from ._result import Result
-from ._run.baseline import Stored
-from ._run.engine import FindBaseline, run
+from ._run.baseline import Baselines, Stored
+from ._run.engine import run
 from ._run.local import ArrayTable, run_sampler
-from ._run.settings import DEFAULT_MAX_K, MAX_K, Settings, check_accuracy, check_k, check_settings
+from ._run.settings import DEFAULT_MAX_K, Settings, check_accuracy, check_k, check_settings
 from ._types.domain import MAX_SIZE
 from ._types.errors import ArgumentError
 from ._types.histogram import Histogram
@@ -123,7 +123,7 @@ def compare(
         "compare", 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse,
     )  # fmt: skip
-    return _one(data, column, weight, settings, read_baseline(baseline, settings))
+    return _one(data, column, weight, settings, _read_baseline(baseline, settings))
 
 
 def histogram_test_many(
@@ -154,7 +154,9 @@ def histogram_test_many(
         max_samples=max_samples, seed=seed, parse=parse, delta_scope=delta_scope,
     )  # fmt: skip
     if not _is_spark(data):
-        raise ArgumentError(f"data must be a Spark DataFrame, got {type(data).__name__}; call histogram_test for each array")
+        raise ArgumentError(
+            f"data must be a Spark DataFrame, got {type(data).__name__}; call histogram_test for each array"
+        )
     names, groups = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, group_by))
     if not names:
         raise ArgumentError("columns is empty; name at least one")
@@ -175,43 +177,51 @@ def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str,
     }
 
 
-def read_baseline(baseline: Any, settings: Settings) -> Stored:
+def _read_baseline(baseline: Any, settings: Settings) -> Baselines:
     if isinstance(baseline, Histogram):
-        stored = Stored.of_histogram(baseline)
-    elif isinstance(baseline, (Result, Mapping)):
-        stored = Stored.of_dict(baseline.to_dict() if isinstance(baseline, Result) else baseline, settings.delta)
-    else:
-        raise ArgumentError(f"baseline must be a result or a Histogram, got {type(baseline).__name__}; open stored JSON with Result.from_json")
-    whole_number("the baseline's number of pieces", len(stored.baseline.histogram), 1, 2 * MAX_K)
-    return stored
+        return Baselines([(None, None, Stored.of_histogram(baseline))])
+    if isinstance(baseline, (Result, Mapping)):
+        return Baselines.of_stored([baseline.to_dict() if isinstance(baseline, Result) else baseline], settings.delta)
+    raise ArgumentError(
+        f"baseline must be a result or a Histogram, got {type(baseline).__name__}; open stored JSON with"
+        " Result.from_json"
+    )
 
 
 def run_on_spark(
-    frame: Any, columns: Sequence[Any], groups: Sequence[str], weight: Any, settings: Settings, find: FindBaseline | None
+    frame: Any,
+    columns: Sequence[Any],
+    groups: Sequence[str],
+    weight: Any,
+    settings: Settings,
+    baselines: Baselines | None,
 ) -> list[Result]:
     from ._spark.table import open_table  # pyspark is imported only by those who bring a DataFrame
 
     with open_table(frame, columns, groups, weight, settings.parse) as table:
-        return [Result.from_dict(result) for result in run(table, settings, find)]
+        return [Result.from_dict(result) for result in run(table, settings, baselines)]
 
 
 def _is_spark(data: Any) -> bool:
-    return any(kind.__name__ == "DataFrame" and kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__)
+    return any(
+        kind.__name__ == "DataFrame" and kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__
+    )
 
 
-def _one(data: Any, column: Any, weight: Any, settings: Settings, stored: Stored | None) -> Result:
-    find: FindBaseline | None = None if stored is None else lambda name, group: stored
+def _one(data: Any, column: Any, weight: Any, settings: Settings, baselines: Baselines | None) -> Result:
     if _is_spark(data):
-        return run_on_spark(data, [column], [], weight, settings, find)[0]
+        return run_on_spark(data, [column], [], weight, settings, baselines)[0]
     if callable(data):
         if weight is not None:
             raise ArgumentError("weight does not apply to a sampler; leave it out")
-        return Result.from_dict(run_sampler(data, column, settings, stored))
+        return Result.from_dict(run_sampler(data, column, settings, baselines.any_of(column) if baselines else None))
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(data, pandas.DataFrame):
-        names = [(str(name),) for name in data.columns]
+        names: list[tuple[str, ...]] = [(str(name),) for name in data.columns]
         if isinstance(weight, str):
             weight = data.iloc[:, names.index(find_column(weight, names))]
         data = data.iloc[:, names.index(find_column(column, names))]
     name = column if column is not None else getattr(data, "name", None)
-    return Result.from_dict(run(ArrayTable(data, None if name is None else str(name), weight, settings.parse), settings, find)[0])
+    return Result.from_dict(
+        run(ArrayTable(data, None if name is None else str(name), weight, settings.parse), settings, baselines)[0]
+    )

@@ -68,7 +68,9 @@ class Result:
             text = json.dumps(dict(stored), allow_nan=False)
         except (KeyError, TypeError, ValueError) as error:
             raise DataError(f"this is not a whole result ({error!r}); use the JSON that --output wrote") from None
-        return cls(**plain, distance=distance, histogram=Histogram.from_dict(stored) if whole["domain"] else None, _json=text)
+        return cls(
+            **plain, distance=distance, histogram=Histogram.from_dict(stored) if whole["domain"] else None, _json=text
+        )
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Result:

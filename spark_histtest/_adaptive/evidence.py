@@ -54,7 +54,10 @@ class Bets:
         self._windows = []
         for level in range(levels):
             at = splits.level == level
-            ways = (_payoffs(splits.left[at], splits.right[at], splits.share[at], sign * _TILTS[:, None]) for sign in (1, -1))
+            ways = (
+                _payoffs(splits.left[at], splits.right[at], splits.share[at], sign * _TILTS[:, None])
+                for sign in (1, -1)
+            )
             self._windows.append((np.logaddexp(*ways) - math.log(2), splits.times[at]))
         self._steps = _StepBets(learned, terms)
 

@@ -64,7 +64,9 @@ class Window:
             return [], zoom
         total, odd = folded.sum(), int(np.abs(folded - folded.mean()).argmax())
         block, period = 1 << self._level, len(folded)
-        found = Finding("period", 0, self._axis.size - 1, block, folded[odd] / total, 1 / period, int(total), odd, period)
+        found = Finding(
+            "period", 0, self._axis.size - 1, block, folded[odd] / total, 1 / period, int(total), odd, period
+        )
         if close.mean() < 4:  # too sparse to show the pattern without folding
             zoom = Zoom(0, block, tuple(int(count) for count in folded), folded=True)
         return [found], zoom
@@ -72,7 +74,7 @@ class Window:
     def _fold(self, residues: Array) -> Array | None:
         """The counts over the shortest period that explains most of the unevenness, if that is clear."""
         total, blocks = residues.sum(), self._axis.size >> self._level
-        found = []
+        found: list[tuple[float, Array, float]] = []
         for period in _PERIODS:
             if 4 * period <= blocks and total:
                 folded = residues.reshape(-1, period).sum(axis=0)

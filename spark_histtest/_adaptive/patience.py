@@ -50,7 +50,9 @@ def _one_sided_mass(look: Look, histogram: Steps) -> float:
     times = terms.times * (count < mean + 6 * np.sqrt(mean) + 9)
     pairs, w = count * (count - 1), weight[terms.cell]
     second = (weight * lam**2) @ regions.lengths + (w * (pairs - 2 * mean * count)) @ times
-    third = (w**2 * (pairs * (count - 2 - 3 * mean) + 3 * mean**2 * count)) @ times - (weight**2 * lam**3) @ regions.lengths
+    third = (w**2 * (pairs * (count - 2 - 3 * mean) + 3 * mean**2 * count)) @ times - (
+        weight**2 * lam**3
+    ) @ regions.lengths
     if second <= 0 or third**2 <= 9 * 6 * (weight**4 * lam**3) @ regions.lengths:
         return 0.0
     return float(second**2 / third / look.draws)

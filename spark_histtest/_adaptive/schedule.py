@@ -80,7 +80,10 @@ def stages(
             learn_to, test_to = pace.headroom * learning_draws(size, aim.pieces, epsilon), pace.headroom * needed
             if ripe_looks:
                 growth = max(_GROWTH[min(ripe_looks, len(_GROWTH)) - 1], pace.headroom)
-                learn_to, test_to = growth * learning.draws, min(max(test_to, growth * testing.draws), 8 * testing.draws)
+                learn_to, test_to = (
+                    growth * learning.draws,
+                    min(max(test_to, growth * testing.draws), 8 * testing.draws),
+                )
             elif aim.histogram.distance(model.learned) > 0.75 * epsilon and 8 * learning.draws < test_to:
                 # The coarse shape already looks wrong: a small look may settle it.
                 learn_to = test_to = 8 * learning.draws if testing.draws else learning.draws

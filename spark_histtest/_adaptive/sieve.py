@@ -22,7 +22,7 @@ def sieve(learned: Steps, spacing: float) -> tuple[Array, Array]:
     left, right = density[:-1], density[1:]
     starts, ends = learned.starts.tolist(), axis.ends(learned.starts).tolist()
     margins = []
-    for cut in np.flatnonzero((np.maximum(left, right) > _CONTRAST * np.minimum(left, right))) + 1:
+    for cut in np.flatnonzero(np.maximum(left, right) > _CONTRAST * np.minimum(left, right)) + 1:
         thin, dense = sorted(density[cut - 1 : cut + 1])
         reach = int((3 + min(math.log(dense / max(thin, 1e-30)), 8)) * spacing / dense + 0.5)
         if reach and density[cut] == thin:
@@ -32,5 +32,7 @@ def sieve(learned: Steps, spacing: float) -> tuple[Array, Array]:
     firsts = offsets(first for first, _ in margins)
     stops = offsets(last + 1 for _, last in margins if last + 1 < axis.size)
     cells = refine(learned.starts, firsts, stops)
-    depth = np.bincount(locate(cells, firsts), minlength=len(cells)) - np.bincount(locate(cells, stops), minlength=len(cells))
+    depth = np.bincount(locate(cells, firsts), minlength=len(cells)) - np.bincount(
+        locate(cells, stops), minlength=len(cells)
+    )
     return cells, np.cumsum(depth) > 0

@@ -71,7 +71,9 @@ class _Judge:
             result.findings = result.findings or moved_mass(look.profile, result.fit)
             result.log10_p = -evidence.log_e / math.log(10) if evidence else None
             if not result.settled:
-                result.notes.append("The draws ran out before the size of the departure was clear: it may be below epsilon.")
+                result.notes.append(
+                    "The draws ran out before the size of the departure was clear: it may be below epsilon."
+                )
         return result
 
 

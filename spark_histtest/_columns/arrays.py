@@ -36,7 +36,9 @@ def to_arrow(data: Any, name: str) -> pa.Array:
         else:
             array = pa.array(data, from_pandas=getattr(getattr(data, "dtype", None), "kind", "") == "O")
     except (OverflowError, pa.ArrowException, TypeError) as error:
-        if not all(isinstance(item, (int, np.integer)) and abs(item) < 10**38 for item in data if item is not None):
+        if not all(
+            isinstance(item, (int, np.integer)) and abs(int(item)) < 10**38 for item in data if item is not None
+        ):
             raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
         array = pa.array([None if item is None else decimal.Decimal(int(item)) for item in data], pa.decimal128(38))
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
@@ -86,10 +88,14 @@ def to_weights(data: Any, rows: int) -> Array:
 
 
 def bad_weight(name: str, example: object) -> DataError:
-    return DataError(f"{name} must hold counts of rows, whole and not negative, but has {example}; mend or filter those rows")
+    return DataError(
+        f"{name} must hold counts of rows, whole and not negative, but has {example}; mend or filter those rows"
+    )
 
 
-def profile(carrier: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Array | None) -> tuple[Rows, Extent | None]:
+def profile(
+    carrier: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Array | None
+) -> tuple[Rows, Extent | None]:
     def count(chosen: Array) -> int:
         return int(np.count_nonzero(chosen) if weights is None else weights[chosen].sum())
 

@@ -56,7 +56,8 @@ def choose_domain(
         width = width and width * units.per_unit
     if width is not None and width.denominator != 1:
         raise ArgumentError(
-            f"resolution {resolution!r} is not a multiple of this column's smallest step, {units.width_text(1)}; use one that is"
+            f"resolution {resolution!r} is not a multiple of this column's smallest step, {units.width_text(1)}; use"
+            " one that is"
         )
     notes, found = [], grain
     if width is not None and grain:
@@ -75,9 +76,11 @@ def choose_domain(
                 "that alone makes the buckets uneven."
             )
     elif not grain or too_fine or too_many:
-        step = round_width(units, max(Fraction(span, buckets), finest), unit)
+        step = round_width(units, max(Fraction(span, buckets), Fraction(finest)), unit)
         if step > grain and high > low:
-            notes.append(f"Resolution {units.width_text(step)} was chosen to suit the rows; finer structure is not tested.")
+            notes.append(
+                f"Resolution {units.width_text(step)} was chosen to suit the rows; finer structure is not tested."
+            )
     else:
         step = grain
         if units.kind in ("float", "timestamp", "timestamp_ntz") or grain > 1:

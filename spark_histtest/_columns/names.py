@@ -26,7 +26,7 @@ def find_column(name: object, paths: Sequence[Path]) -> Path:
         lambda path: path == (name,),
         lambda path: ".".join(path) == name,
         lambda path: path == split and "`" in name,
-        lambda path: _folded(".".join(path)) == _folded(name),
+        lambda path: folded(".".join(path)) == folded(name),
     )
     for rule in rules:
         found = [path for path in paths if rule(path)]
@@ -34,13 +34,13 @@ def find_column(name: object, paths: Sequence[Path]) -> Path:
             raise ArgumentError(f"column {name!r} could be any of {', '.join(map(quoted, found))}; rename or quote one")
         if found:
             return found[0]
-    known = {_folded(".".join(path)): ".".join(path) for path in paths}
-    near = [known[each] for each in difflib.get_close_matches(_folded(name), known, n=3)]
+    known = {folded(".".join(path)): ".".join(path) for path in paths}
+    near = [known[each] for each in difflib.get_close_matches(folded(name), known, n=3)]
     hint = f"did you mean {' or '.join(map(repr, near))}?" if near else f"the columns are {_listed(paths)}"
     raise ArgumentError(f"there is no column {name!r}; {hint}")
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().casefold()
 
 

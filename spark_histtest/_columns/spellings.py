@@ -10,11 +10,25 @@ from .._types.steps import Array
 
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n"])
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 
 
 def _number(thousands: str, point: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+|[1-9]\d?(?:{thousands}\d\d)+{thousands}\d{{3}}|\d{{1,3}}(?:{_SPACES}\d{{3}})+"
+    threes, indian = rf"[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+", rf"[1-9]\d?(?:{thousands}\d\d)+{thousands}\d{{3}}"
+    whole = rf"\d+|{threes}|{indian}|\d{{1,3}}(?:{_SPACES}\d{{3}})+"
     return rf"^[+\-−]?(?:(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|nan|inf|infinity)$"
 
 
@@ -58,9 +72,16 @@ def _whole(text: pa.Array) -> Array:
 def moments(text: pa.Array, spelling: str) -> tuple[Array, Array, Array]:
     """Seconds since 1970 in UTC, nanoseconds within the second, and which rows name no real moment."""
     fields = pc.extract_regex(text, DATES[spelling])
-    year, day, hour, minute, second = (_whole(fields.field(name)) for name in ("year", "day", "hour", "minute", "second"))
+    year, day, hour, minute, second = (
+        _whole(fields.field(name)) for name in ("year", "day", "hour", "minute", "second")
+    )
     if "name" in spelling:
-        month = pc.index_in(pc.utf8_slice_codeunits(fields.field("month"), 0, 3), pa.array([m[:3] for m in _MONTHS])).to_numpy() + 1
+        month = (
+            pc.index_in(
+                pc.utf8_slice_codeunits(fields.field("month"), 0, 3), pa.array([m[:3] for m in _MONTHS])
+            ).to_numpy()
+            + 1
+        )
     else:
         month = _whole(fields.field("month"))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -87,8 +108,12 @@ def hex_pattern(digits: int) -> str:
 def leading_hex(text: pa.Array, digits: int) -> Array:
     head = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), 0, digits)
     fixed = head.cast(pa.binary(digits))
-    codes = np.frombuffer(fixed.buffers()[1], np.uint8)[fixed.offset * digits :][: len(fixed) * digits].reshape(-1, digits)
+    codes = np.frombuffer(fixed.buffers()[1], np.uint8)[fixed.offset * digits :][: len(fixed) * digits].reshape(
+        -1, digits
+    )
     value = np.zeros(len(codes), dtype=np.uint64)
     for column in codes.T:
-        value = value << np.uint64(4) | np.where(column >= ord("a"), column - (ord("a") - 10), column - ord("0")).astype(np.uint64)
+        value = value << np.uint64(4) | np.where(
+            column >= ord("a"), column - (ord("a") - 10), column - ord("0")
+        ).astype(np.uint64)
     return value

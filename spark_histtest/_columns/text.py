@@ -34,7 +34,9 @@ PARSE_CHOICES = "ipv4, hex, hex:DIGITS (1 to 16), decimal-point, decimal-comma, 
 
 
 def check_parse(parse: str | None) -> str | None:
-    if parse is None or (isinstance(parse, str) and (parse in _RIVALS or re.fullmatch(r"ipv4|hex(:([1-9]|1[0-6]))?", parse))):
+    if parse is None or (
+        isinstance(parse, str) and (parse in _RIVALS or re.fullmatch(r"ipv4|hex(:([1-9]|1[0-6]))?", parse))
+    ):
         return parse
     raise ArgumentError(f"parse must be {PARSE_CHOICES}; got {parse!r}")
 
@@ -47,7 +49,9 @@ def refuse_type(name: str, kind: str) -> DataError:
         "map": "select one of its entries first",
         "binary": "turn it into hexadecimal text and use parse='hex' (--parse hex)",
     }
-    hint = next((hint for word, hint in hints.items() if word in kind.split("<")[0]), "cast it to a number, date or timestamp")
+    hint = next(
+        (hint for word, hint in hints.items() if word in kind.split("<")[0]), "cast it to a number, date or timestamp"
+    )
     return DataError(f"column {name!r} has type {kind}, which cannot be tested; {hint}")
 
 
@@ -74,8 +78,16 @@ class Survey:
                 found[name] = raw[index].as_py()[:80]
             elif name in NUMBERS:
                 parts = pc.extract_regex(spellings.plain_numbers(text, name), r"^-?0*(?P<whole>\d*)\.?(?P<part>\d*)")
-                survey.digits |= {f"{name} {side}": pc.max(pc.utf8_length(parts.field(side))).as_py() for side in ("whole", "part")}
+                survey.digits |= {
+                    f"{name} {side}": pc.max(pc.utf8_length(parts.field(side))).as_py() for side in ("whole", "part")
+                }
         return survey
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether some spelling fits every value, and they are not codes with leading zeros."""
+        fitting = [spelling for spelling in _SPELLINGS if spelling not in self.misfits]
+        return bool(self.seen["all"] and fitting) and not (self.seen["padded"] and fitting[0] in NUMBERS)
 
     def __add__(self, other: Survey) -> Survey:
         digits = {key: max(self.digits.get(key, 0), other.digits.get(key, 0)) for key in self.digits | other.digits}
@@ -106,19 +118,29 @@ class Reading:
         elif self.spelling in DATES:
             seconds, nanos, unreal = spellings.moments(text, self.spelling)
             self._refuse(raw, pa.array(unreal | ((units.scale == 9) & (np.abs(seconds) >= 9223372036))))
-            keys[present] = seconds // 86400 if units.kind == "date" else seconds * 10**units.scale + nanos // 10 ** (9 - units.scale)
+            keys[present] = (
+                seconds // 86400
+                if units.kind == "date"
+                else seconds * 10**units.scale + nanos // 10 ** (9 - units.scale)
+            )
         elif units.kind == "boolean":
             keys[present] = pc.equal(text, "true").to_numpy(zero_copy_only=False)
         else:
-            keys[present] = spellings.addresses(text) if units.kind == "ipv4" else spellings.leading_hex(text, units.scale)
+            keys[present] = (
+                spellings.addresses(text) if units.kind == "ipv4" else spellings.leading_hex(text, units.scale)
+            )
         return pa.array(keys, mask=~present).cast(self.carrier)
 
     def _refuse(self, raw: pa.Array, bad: pa.Array) -> None:
         if bad.true_count:
             units = self.column.units
-            kind = {"hex": f"{units.scale} or more hexadecimal digits", "ipv4": "an IPv4 address"}.get(units.kind, "a real date")
+            kind = {"hex": f"{units.scale} or more hexadecimal digits", "ipv4": "an IPv4 address"}.get(
+                units.kind, "a real date"
+            )
             example = raw[pc.index(bad, True).as_py()].as_py()[:80]
-            raise DataError(f"column {self.name!r} holds {example!r}, which is not {kind}; mend it, or filter it out with --where")
+            raise DataError(
+                f"column {self.name!r} holds {example!r}, which is not {kind}; mend it, or filter it out with --where"
+            )
 
 
 def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], semicolons: bool = False) -> Reading:
@@ -126,11 +148,13 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
     if parse == "ipv4":
         return Reading(name, parse, ColumnType(Units("ipv4")), pa.int64())
     if parse and parse.startswith("hex"):
-        digits = int(parse.partition(":")[2] or 8)
-        return Reading(name, "hex", ColumnType(Units("hex", digits)), pa.int64() if digits < 16 else pa.decimal128(20))
+        width = int(parse.partition(":")[2] or 8)
+        return Reading(name, "hex", ColumnType(Units("hex", width)), pa.int64() if width < 16 else pa.decimal128(20))
     found = survey()
     seen, digits = found.seen, found.digits
-    spelling, notes = _spelling(name, found, [each for each in _SPELLINGS if each != _RIVALS.get(parse or "")], semicolons)
+    spelling, notes = _spelling(
+        name, found, [each for each in _SPELLINGS if each != _RIVALS.get(parse or "")], semicolons
+    )
     if spelling == "boolean":
         return Reading(name, spelling, ColumnType(Units("boolean")), pa.int64())
     if spelling in DATES:
@@ -155,19 +179,29 @@ def _spelling(name: str, survey: Survey, allowed: list[str], semicolons: bool) -
     fitting = [spelling for spelling in allowed if spelling not in survey.misfits]
     if not fitting:
         nearest = max(allowed, key=lambda spelling: survey.seen[spelling])
-        like = f"is not a {'number' if nearest in NUMBERS else 'date' if nearest in DATES else 'boolean'} like the others"
+        like = (
+            f"is not a {'number' if nearest in NUMBERS else 'date' if nearest in DATES else 'boolean'} like the others"
+        )
         raise DataError(
             f"column {name!r} holds {survey.misfits[nearest]!r}, which "
-            + (f"{like}; mend it, or filter it out with --where" if survey.seen[nearest] else
-               "is not a number or a date with a four-digit year; for addresses and hashes use --parse ipv4 or --parse hex")
-        )  # fmt: skip
+            + (
+                f"{like}; mend it, or filter it out with --where"
+                if survey.seen[nearest]
+                else (
+                    "is not a number or a date with a four-digit year; for addresses and hashes use --parse ipv4 or"
+                    " --parse hex"
+                )
+            )
+        )
     first, example = fitting[0], survey.examples.get("comma") or survey.examples.get("dot")
     if _RIVALS.get(first) not in fitting or not survey.seen["all"] or (first in NUMBERS and not example):
         return first, []
     if first in DATES:
         example = survey.misfits["year-first"]
     elif not (survey.seen["comma"] or survey.seen["unmarked"] or semicolons):
-        return first, [f"The point in {example!r} was read as a decimal point; --parse decimal-comma reads it as thousands."]
+        return first, [
+            f"The point in {example!r} was read as a decimal point; --parse decimal-comma reads it as thousands."
+        ]
     raise DataError(
         f"column {name!r} is ambiguous: {example!r} and every other value can be read in two ways; "
         f"say which with --parse {first} or --parse {_RIVALS[first]}"

@@ -44,7 +44,9 @@ class Census:
         unseen = np.where(occupied > reach, 0, (reach - np.minimum(occupied, reach)).astype(float) + 1)
         empty = np.flatnonzero(unseen)
         self._cell, self._values = np.append(cell, empty), np.append(values, unseen[empty])
-        self._least, self._greatest, self._mass = (np.append(x, np.zeros(len(empty))) / pool.rows for x in (least, greatest, rows))
+        self._least, self._greatest, self._mass = (
+            np.append(x, np.zeros(len(empty))) / pool.rows for x in (least, greatest, rows)
+        )
         shapes = [learned.starts] if self.runs is None else [self.runs, learned.starts]
         self._nearest = [NearestHistograms(self.counts(starts).normalised(), k) for starts in shapes]
 

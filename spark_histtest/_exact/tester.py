@@ -20,7 +20,9 @@ def _outcome(census: Census, k: int, epsilon: float) -> Outcome:
         result.verdict = REJECT
         result.findings, result.zoom = census.explain(fit)
         if result.lower <= epsilon:
-            result.notes.append("The bracket straddles epsilon: a k-histogram within epsilon may exist, but none was found.")
+            result.notes.append(
+                "The bracket straddles epsilon: a k-histogram within epsilon may exist, but none was found."
+            )
     return result
 
 

@@ -22,7 +22,9 @@ _TOGETHER = 16  # runs that share their Spark jobs
 def repetitions(delta: float) -> int:
     """The fewest runs whose majority errs with probability at most `delta`, if each errs with 1/3."""
     runs = 1
-    while sum(math.comb(runs, wrong) * 2 ** (runs - wrong) for wrong in range(runs // 2 + 1, runs + 1)) / 3**runs > delta * (1 + 1e-9):
+    while sum(
+        math.comb(runs, wrong) * 2 ** (runs - wrong) for wrong in range(runs // 2 + 1, runs + 1)
+    ) / 3**runs > delta * (1 + 1e-9):
         runs += 2
     return runs
 

@@ -20,7 +20,9 @@ def most_rounds(epsilon: float) -> int:
     return math.ceil(3 * math.log(2 / epsilon))
 
 
-def divide_and_learn_and_sieve(mixture: UniformMixture, k: int, epsilon: float, constants: Constants) -> Routine[Outcome]:
+def divide_and_learn_and_sieve(
+    mixture: UniformMixture, k: int, epsilon: float, constants: Constants
+) -> Routine[Outcome]:
     axis, rounds = mixture.axis, most_rounds(epsilon)
     epsilon /= 2  # mixing halves every distance
     measure, bad, mass = Steps.uniform(axis), np.ones(1, dtype=bool), 1.0
@@ -29,10 +31,18 @@ def divide_and_learn_and_sieve(mixture: UniformMixture, k: int, epsilon: float, 
         fit = unmix(NearestHistograms(measure.normalised(), k).fit(k))
         ends = axis.ends(measure.starts)
         findings = [
-            Finding("suspect", int(measure.starts[i]), int(ends[i]), int(ends[i] - measure.starts[i]) + 1, suspects[i], 0.0, 0)
+            Finding(
+                "suspect",
+                int(measure.starts[i]),
+                int(ends[i]),
+                int(ends[i] - measure.starts[i]) + 1,
+                suspects[i],
+                0.0,
+                0,
+            )
             for i in np.argsort(-suspects, kind="stable")[:5]
             if word == REJECT and suspects[i] > 0
-        ]  # fmt: skip
+        ]
         return Outcome(word, k, fit, upper=2 * epsilon if word == ACCEPT else 1.0, why=why, findings=findings)
 
     for _ in range(rounds):
@@ -43,13 +53,19 @@ def divide_and_learn_and_sieve(mixture: UniformMixture, k: int, epsilon: float, 
         # Each interval keeps the estimate of the round in which it passed the sieve.
         measure, bad = Steps(axis, starts, np.where(divided, learned.mass, measure.on(starts))), flagged & divided
         if flagged.sum() > k:
-            return verdict(REJECT, f"The sieve found {flagged.sum()} intervals that are not flat, more than k.", flagged * measure.mass)
+            return verdict(
+                REJECT,
+                f"The sieve found {flagged.sum()} intervals that are not flat, more than k.",
+                flagged * measure.mass,
+            )
         draws = constants.mass_draws / epsilon
         mass = (yield from mixture.counts(starts, 1, draws))[0, bad].sum() / draws if bad.any() else 0.0
         if mass <= constants.bad_mass * epsilon:
             break
     else:
-        return verdict(REJECT, "Dividing the intervals that are not flat did not shrink their mass.", bad * measure.mass)
+        return verdict(
+            REJECT, "Dividing the intervals that are not flat did not shrink their mass.", bad * measure.mass
+        )
 
     # The paper sets the measure to 0 on the bad intervals; leaving its estimate there changes the distance
     # by at most their mass, and lets the fit be reported.

@@ -15,13 +15,17 @@ _COLUMNS = 345
 def _chart(label: str, marks: str, top: str, ends: Sequence[tuple[float, str]], caption: str) -> str:
     floor = _TOP + _HEIGHT
     ticks = "".join(
-        f'<text x="{_x(at):.1f}" y="{floor + 17}" text-anchor="{"start" if at <= 0 else "end" if at >= 1 else "middle"}">{escape(text)}</text>'
+        f'<text x="{_x(at):.1f}" y="{floor + 17}"'
+        f' text-anchor="{"start" if at <= 0 else "end" if at >= 1 else "middle"}">{escape(text)}</text>'
         for at, text in ends
     )
-    scale = "".join(f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">{escape(text)}</text>' for y, text in ((_TOP, top), (floor, "0")))
+    scale = "".join(
+        f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">{escape(text)}</text>'
+        for y, text in ((_TOP, top), (floor, "0"))
+    )
     return (
-        f'<figure><svg viewBox="0 0 760 {floor + 24}" role="img" aria-label="{escape(label)}">{marks}'
-        f'<path class="axis" d="M{_LEFT} {_TOP}V{floor}h{_WIDTH}"/>{scale}{ticks}</svg><figcaption>{caption}</figcaption></figure>'
+        f'<figure><svg viewBox="0 0 760 {floor + 24}" role="img" aria-label="{escape(label)}">{marks}<path class="axis"'
+        f' d="M{_LEFT} {_TOP}V{floor}h{_WIDTH}"/>{scale}{ticks}</svg><figcaption>{caption}</figcaption></figure>'
     )
 
 
@@ -43,20 +47,32 @@ def fit_chart(result: dict[str, Any]) -> str:
     top = 1.15 * max(*fitted, *data)
     marks = f'<path class="data" d="{_outline(data, top)}z"/><path class="fit" d="{_outline(fitted, top)}"/>'
     line = "the baseline" if result["task"] == "compare" else "the fitted histogram"
-    caption = f"Density as a multiple of the mean. The line is {line}" + ("; the shaded area is the data, in coarse ranges." if any(data) else ".")
-    return _chart("The histogram over the data", marks, f"{top:.3g}×", [(0, result["domain"]["low"]), (1, result["domain"]["high"])], caption)
+    caption = f"Density as a multiple of the mean. The line is {line}" + (
+        "; the shaded area is the data, in coarse ranges." if any(data) else "."
+    )
+    return _chart(
+        "The histogram over the data",
+        marks,
+        f"{top:.3g}×",
+        [(0, result["domain"]["low"]), (1, result["domain"]["high"])],
+        caption,
+    )
 
 
 def zoom_chart(zoom: dict[str, Any]) -> str:
     counts, width = zoom["counts"], _WIDTH / len(zoom["counts"])
     top = max(*counts, 1)
     marks = "".join(
-        f'<rect class="bar" x="{_x(i / len(counts)) + 0.1 * width:.1f}" y="{_y(count / top):.1f}" width="{0.8 * width:.1f}" '
-        f'height="{_HEIGHT * count / top:.1f}"><title>{count:,}</title></rect>'
+        f'<rect class="bar" x="{_x(i / len(counts)) + 0.1 * width:.1f}" y="{_y(count / top):.1f}"'
+        f' width="{0.8 * width:.1f}" height="{_HEIGHT * count / top:.1f}"><title>{count:,}</title></rect>'
         for i, count in enumerate(counts)
     )
     caption = f"Counts in blocks of width {escape(zoom['scale'])}"
-    caption += ", with the whole domain folded onto one period." if zoom["folded"] else ". A flat column would show bars of about one height."
+    caption += (
+        ", with the whole domain folded onto one period."
+        if zoom["folded"]
+        else ". A flat column would show bars of about one height."
+    )
     return _chart("A close view of the evidence", marks, f"{top:,}", [(0, zoom["low"]), (1, zoom["high"])], caption)
 
 
@@ -68,7 +84,13 @@ def search_chart(result: dict[str, Any]) -> str:
     for at, trial in zip(places, tried, strict=True):
         x, y = f"{_x(at):.1f}", f"{_y(trial['upper'] / top):.1f}"
         marks += f'<path class="range" d="M{x} {y}V{_y(trial["lower"] / top):.1f}"/>'
-        marks += f'<circle class="{escape(trial["verdict"])}" cx="{x}" cy="{y}" r="5"><title>{trial["upper"]:.3g}</title></circle>'
-    caption = "The bounds on the distance for each k that was tried. A k is accepted when its dot is under the dashed line, epsilon."
+        marks += (
+            f'<circle class="{escape(trial["verdict"])}" cx="{x}" cy="{y}"'
+            f' r="5"><title>{trial["upper"]:.3g}</title></circle>'
+        )
+    caption = (
+        "The bounds on the distance for each k that was tried. A k is accepted when its dot is under the dashed line,"
+        " epsilon."
+    )
     ticks = [(at, f"k={trial['k']}") for at, trial in zip(places, tried, strict=True)]
     return _chart("Distance against k", marks, f"{top:.2g}", ticks, caption)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 from .charts import fit_chart, search_chart, zoom_chart
-from .summary import facts, title
+from .summary import facts, tally, title
 
 _DETAILED = 60  # results that get charts; the table lists them all
 _URGENCY = {"reject": 0, "inconclusive": 1, "accept": 2}
 _STYLE = """
-.histtest{font:15px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:800px;margin:0 auto;padding:16px 20px;overflow-wrap:anywhere}
+.histtest{font:15px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:800px;margin:0 auto}
+.histtest{padding:16px 20px;overflow-wrap:anywhere}
 .histtest h1,.histtest h2{font-size:22px;margin:24px 0 6px}.histtest h3{font-size:16px;margin:20px 0 4px}
 .histtest .badge{color:#fff;border-radius:4px;padding:1px 8px;font-size:.85em;white-space:nowrap}
 .histtest .accept{background:#17703c;fill:#17703c}.histtest .reject{background:#b3261e;fill:#b3261e}
@@ -35,7 +35,8 @@ def _badge(result: dict[str, Any]) -> str:
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """The cells are HTML already."""
     head = f"<tr>{''.join(f'<th>{name}</th>' for name in header)}</tr>"
-    return f"<table>{head}{''.join('<tr>' + ''.join(f'<td>{cell}</td>' for cell in row) + '</tr>' for row in rows)}</table>"
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    return f"<table>{head}{body}</table>"
 
 
 def _list(items: Iterable[str]) -> str:
@@ -46,7 +47,11 @@ def _meaning(result: dict[str, Any]) -> str:
     if result["verdict"] == "inconclusive":
         return "Nothing is claimed either way."
     about = "the table's own frequencies" if result["target"] == "table" else "the process that produced the rows"
-    risk = "Every row was counted" if result["method"] == "exact" else f"It is wrong with probability at most {result['delta']:.3g}"
+    risk = (
+        "Every row was counted"
+        if result["method"] == "exact"
+        else f"It is wrong with probability at most {result['delta']:.3g}"
+    )
     return f"This verdict is about {about}. {risk}. A distance is the share of the mass that would have to move."
 
 
@@ -68,13 +73,16 @@ def _section(result: dict[str, Any], number: int, heading: str) -> str:
     if result["notes"]:
         parts.append(_list(result["notes"]))
     if result["histogram"]:
-        pieces = ([escape(piece["low"]), escape(piece["high"]), f"{piece['mass']:.6g}"] for piece in result["histogram"])
-        parts.append(f"<details><summary>The histogram's pieces</summary>{_table(['low', 'high', 'mass'], pieces)}</details>")
+        pieces = (
+            [escape(piece["low"]), escape(piece["high"]), f"{piece['mass']:.6g}"] for piece in result["histogram"]
+        )
+        parts.append(
+            f"<details><summary>The histogram's pieces</summary>{_table(['low', 'high', 'mass'], pieces)}</details>"
+        )
     return f"<section>{''.join(parts)}</section>"
 
 
 def _overview(results: Sequence[dict[str, Any]]) -> str:
-    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in Counter(result["verdict"] for result in results).items())
     rows = (
         [
             f'<a href="#result-{number}">{escape(title(result))}</a>' if number < _DETAILED else escape(title(result)),
@@ -86,19 +94,22 @@ def _overview(results: Sequence[dict[str, Any]]) -> str:
         for number, result in enumerate(results)
     )
     rest = f'<p class="aside">The first {_DETAILED} are shown in full below.</p>' if len(results) > _DETAILED else ""
-    return f"<h1>{len(results):,} results: {escape(counts)}</h1>{_table(['column', 'verdict', 'k', 'distance', 'rows'], rows)}{rest}"
+    return f"<h1>{escape(tally(results))}</h1>{_table(['column', 'verdict', 'k', 'distance', 'rows'], rows)}{rest}"
 
 
 def page(results: Sequence[dict[str, Any]], fragment: bool = False) -> str:
     """With `fragment`, just the part that a notebook embeds. Its styles touch nothing outside it."""
     results = sorted(results, key=lambda result: _URGENCY.get(result["verdict"], 0))
     many = len(results) > 1
-    sections = "".join(_section(result, number, "h2" if many else "h1") for number, result in enumerate(results[:_DETAILED]))
+    sections = "".join(
+        _section(result, number, "h2" if many else "h1") for number, result in enumerate(results[:_DETAILED])
+    )
     body = f'<div class="histtest"><style>{_STYLE}</style>{_overview(results) if many else ""}{sections}</div>'
     if fragment:
         return body
     name = escape(f"{len(results):,} results" if many else f"{results[0]['verdict']}: {title(results[0])}")
     return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">'
-        f"<title>histtest: {name}</title></head><body>{body}</body></html>\n"
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport"'
+        ' content="width=device-width,initial-scale=1"><title>histtest:'
+        f" {name}</title></head><body>{body}</body></html>\n"
     )

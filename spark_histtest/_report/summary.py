@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from .shape import bars, columns
@@ -26,12 +28,21 @@ def facts(result: dict[str, Any]) -> dict[str, str]:
     left_out = {"null": "null", "not_finite": "NaN or infinite", "outside": "outside the domain"}
     to = "the baseline" if result["task"] == "compare" else f"the nearest {result['k']}-histogram"
     found = {
-        "distance": f"{distance['lower']:.3g} to {distance['upper']:.3g} from {to} (epsilon {result['epsilon']:g}, delta {result['delta']:.3g})",
-        "rows": ", ".join([f"{rows['total']:,}", *(f"{rows[key]:,} {name}" for key, name in left_out.items() if rows[key])]),
-        "samples": f"{result['samples']:,} (method {result['method']}, target {result['target']}, seed {result['seed']})",
+        "distance": (
+            f"{distance['lower']:.3g} to {distance['upper']:.3g} from {to} (epsilon {result['epsilon']:g}, delta"
+            f" {result['delta']:.3g})"
+        ),
+        "rows": ", ".join(
+            [f"{rows['total']:,}", *(f"{rows[key]:,} {name}" for key, name in left_out.items() if rows[key])]
+        ),
+        "samples": (
+            f"{result['samples']:,} (method {result['method']}, target {result['target']}, seed {result['seed']})"
+        ),
     }
     if domain:
-        found["domain"] = f"{domain['low']}..{domain['high']}: {int(domain['size']):,} values of width {domain['resolution']}"
+        found["domain"] = (
+            f"{domain['low']}..{domain['high']}: {int(domain['size']):,} values of width {domain['resolution']}"
+        )
     if result["log10_p"] is not None:
         found["strength"] = f"p < 1e{int(result['log10_p'])} against every {result['k']}-histogram, at this look"
     return found
@@ -61,3 +72,21 @@ def summary(result: dict[str, Any], plot: bool = False) -> str:
     lines += [("note", note) for note in result["notes"]]
     head = f"{result['verdict']}: {title(result)}, k = {result['k']}. {result['reason']}"
     return "\n".join(map(printable, [head, *(f"  {label:<9}{text}" for label, text in lines)]))
+
+
+def tally(results: Sequence[dict[str, Any]]) -> str:
+    counts = Counter(result["verdict"] for result in results)
+    return f"{len(results):,} results: " + ", ".join(
+        f"{count:,} {verdict}" for verdict, count in sorted(counts.items())
+    )
+
+
+def overview(results: Sequence[dict[str, Any]]) -> str:
+    """One line a result."""
+    lines = [
+        f"{each['verdict']:<13}{title(each)}: k = {each['k']}, distance {each['distance']['lower']:.3g} to "
+        f"{each['distance']['upper']:.3g}, rows {facts(each)['rows']}"
+        for each in results
+    ]
+    shared = [note for note in results[0]["notes"] if all(note in each["notes"] for each in results)]
+    return "\n".join(map(printable, [*lines, f"{tally(results)}. --json or --report gives the evidence.", *shared]))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +12,15 @@ import numpy as np
 
 from .._adaptive.drift import Baseline
 from .._adaptive.look import sampling_error
+from .._checks import whole_number
+from .._columns.names import folded
 from .._columns.profile import ColumnType
 from .._types.domain import Domain
 from .._types.errors import ArgumentError, DataError
 from .._types.histogram import Histogram
 from .._types.steps import ONE, Axis, Steps, offsets
+from .._types.stored import check_version
+from .settings import MAX_K
 
 _NUMBERS = ("integer", "decimal", "float")
 
@@ -48,7 +53,62 @@ class Stored:
     def check(self, name: str, column: ColumnType) -> None:
         old, new = self.domain.units, column.units
         if not (old == new or (old.kind == new.kind != "hex") or (old.kind in _NUMBERS and new.kind in _NUMBERS)):
-            raise ArgumentError(f"the baseline is of a {old.kind} column, but {name!r} is {new.kind}; use a baseline of this column")
+            raise ArgumentError(
+                f"the baseline is of a {old.kind} column, but {name!r} is {new.kind}; use a baseline of this column"
+            )
+
+
+Group = dict[str, str | None] | None
+
+
+class Baselines:
+    """Stored results by column and group. One without a group serves every group; a lone one, every column."""
+
+    def __init__(self, stored: Sequence[tuple[str | None, Group, Stored]]) -> None:
+        self._columns: dict[str | None, dict[str, Stored]] = {}
+        for column, group, each in stored:
+            whole_number("the baseline's number of pieces", len(each.baseline.histogram), 1, 2 * MAX_K)
+            if self._columns.setdefault(column and folded(column), {}).setdefault(_key(group), each) is not each:
+                raise DataError(f"the baseline has two results for column {column!r} and group {group}; keep one")
+
+    @classmethod
+    def of_stored(cls, results: Sequence[Any], delta: float) -> Baselines:
+        for each in results:
+            check_version(each)
+        usable = [each for each in results if each.get("domain")] or results
+        lone = len(results) == 1
+        return cls(
+            [(each.get("column"), None if lone else each.get("group"), Stored.of_dict(each, delta)) for each in usable]
+        )
+
+    def _of(self, column: str | None) -> dict[str, Stored]:
+        if len(self._columns) == 1:
+            return next(iter(self._columns.values()))
+        if (name := column and folded(column)) not in self._columns:
+            raise ArgumentError(
+                f"the baseline has nothing on column {column!r}; it has {', '.join(map(repr, self._columns))}"
+            )
+        return self._columns[name]
+
+    def any_of(self, column: str | None) -> Stored:
+        """For the domain, which the groups of a column share."""
+        return next(iter(self._of(column).values()))
+
+    def find(self, column: str | None, group: Group) -> Stored | None:
+        known = self._of(column)
+        return known.get(_key(group)) or known.get(_key(None))
+
+    def vanished(self, today: Sequence[Group]) -> list[Group]:
+        """The baseline's groups that today's data lack."""
+        keys = {key for known in self._columns.values() for key in known} - {_key(None), *map(_key, today)}
+        groups = [json.loads(key) for key in sorted(keys)]
+        if groups and today and set(groups[0]) != set(today[0] or ()):
+            raise ArgumentError(f"the baseline is grouped by {', '.join(groups[0])}; give the same --group-by")
+        return groups
+
+
+def _key(group: Group) -> str:
+    return json.dumps(group, sort_keys=True)
 
 
 def _with_profile(baseline: Baseline, domain: Domain, stored: Mapping[str, Any], delta: float) -> Baseline:
@@ -59,7 +119,9 @@ def _with_profile(baseline: Baseline, domain: Domain, stored: Mapping[str, Any],
     error = sampling_error(len(counts), draws, surprise)
     if stored["method"] != "exact" and stored["target"] == "table":  # the table is itself a sample of the source
         rows = stored["rows"]
-        error += sampling_error(len(counts), rows["total"] - rows["null"] - rows["not_finite"] - rows["outside"], surprise)
+        error += sampling_error(
+            len(counts), rows["total"] - rows["null"] - rows["not_finite"] - rows["outside"], surprise
+        )
     return replace(baseline, profile=counts.normalised(), profile_error=error)
 
 

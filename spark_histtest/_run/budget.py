@@ -21,7 +21,9 @@ def draws_needed(settings: Settings, n: float, k: int, epsilon: float | None = N
     if settings.method == "paper":
         tries = 2 * k.bit_length() if searching else 1
         return tries * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tries**2)
-    return forecast.expected_draws(n, 1 if settings.task == "compare" else k, epsilon, settings.delta / (5 * k if searching else 1))
+    return forecast.expected_draws(
+        n, 1 if settings.task == "compare" else k, epsilon, settings.delta / (5 * k if searching else 1)
+    )
 
 
 def _largest(fits: Callable[[float], bool], low: float, high: float) -> float | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Protocol
@@ -14,16 +14,13 @@ from .._columns.mapping import Mapper, domain_bounds
 from .._columns.profile import Bounds, ColumnType, Extent, Rows
 from .._types.domain import MAX_SIZE
 from .._types.errors import ArgumentError, DataError
-from .baseline import Stored
+from .baseline import Baselines, Group, Stored
 from .budget import supported_buckets
 from .job import Job
 from .present import Subject, without_sampling
 from .settings import Settings
 
 log = logging.getLogger(__name__)
-
-Group = dict[str, str | None] | None
-FindBaseline = Callable[[str | None, Group], Stored | None]  # with no group: any of that column's
 
 
 @dataclass(frozen=True)
@@ -58,15 +55,21 @@ def column_bounds(column: Column, settings: Settings, stored: Stored | None) -> 
         domain, units = stored.domain, stored.domain.units
         same_ends = settings.domain is None or [units.key(end) for end in settings.domain] == [domain.low, domain.high]
         if not same_ends or (settings.resolution is not None and units.width(settings.resolution) != domain.step):
-            raise ArgumentError("compare takes its domain and resolution from the baseline, and these differ; leave them out")
+            raise ArgumentError(
+                "compare takes its domain and resolution from the baseline, and these differ; leave them out"
+            )
     return domain_bounds(column.type, stored.domain)
 
 
-def run(table: Table, settings: Settings, find_baseline: FindBaseline | None = None) -> list[dict[str, Any]]:
-    stored = [find_baseline and find_baseline(column.name, None) for column in table.columns]
+def run(table: Table, settings: Settings, baselines: Baselines | None = None) -> list[dict[str, Any]]:
+    stored = [baselines.any_of(column.name) if baselines else None for column in table.columns]
     bounds = [column_bounds(column, settings, old) for column, old in zip(table.columns, stored, strict=True)]
     log.info("reading the range and the row count")
     profile = table.profile(bounds)
+    if baselines and (gone := baselines.vanished(profile.groups)):
+        profile = Profile(
+            profile.groups + gone, [rows + [Rows()] * len(gone) for rows in profile.rows], profile.extents
+        )
     count, shared = len(table.columns) * len(profile.groups), []
     alone = count <= 1 and profile.groups == [None]
     if not profile.groups:
@@ -78,7 +81,9 @@ def run(table: Table, settings: Settings, find_baseline: FindBaseline | None = N
 
     results: dict[tuple[int, int], dict[str, Any]] = {}
     jobs, mappers = [], {}
-    for c, (column, rows, extent, old) in enumerate(zip(table.columns, profile.rows, profile.extents, stored, strict=True)):
+    for c, (column, rows, extent, old) in enumerate(
+        zip(table.columns, profile.rows, profile.extents, stored, strict=True)
+    ):
         domain, notes = old.domain if old else None, list[str]()
         if extent is not None and old is None:
             buckets = supported_buckets(settings, int(statistics.median(each.inside for each in rows if each.inside)))
@@ -86,18 +91,24 @@ def run(table: Table, settings: Settings, find_baseline: FindBaseline | None = N
         outside = old is not None and any(each.outside for each in rows)
         if domain is not None:
             if domain.size + outside > MAX_SIZE:
-                raise DataError("the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline")
+                raise DataError(
+                    "the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline"
+                )
             ends = bounds[c] or _ends(extent)
             mappers[c] = Mapper(column.type, domain, ends, outside)
         for g, group in enumerate(profile.groups):
-            own = find_baseline and find_baseline(column.name, group)
+            own = baselines.find(column.name, group) if baselines else None
             subject = Subject(column.name, group, domain, rows[g], (*column.notes, *notes, *shared))
             if own and own.domain == domain:
                 subject = replace(subject, baseline=own.baseline, outside_counts=outside)
             if not subject.counted and alone:
                 raise DataError(_nothing_to_test(column.name, rows[g]))
             if not subject.counted or (old and not subject.baseline):
-                why = "The baseline has nothing on this group." if rows[g].inside else _sentence(_nothing_to_test(column.name, rows[g]))
+                why = (
+                    "The baseline has nothing on this group."
+                    if rows[g].inside
+                    else _sentence(_nothing_to_test(column.name, rows[g]))
+                )
                 results[c, g] = without_sampling(replace(subject, domain=None, baseline=None), settings, why)
             elif subject.size == 1:
                 results[c, g] = without_sampling(subject, settings)
@@ -123,7 +134,10 @@ def _nothing_to_test(name: str | None, rows: Rows) -> str:
         return f"there are no rows in {what}: it is empty; check the source and any filter"
     causes = {"null": rows.null, "NaN or infinite": rows.not_finite, "outside the domain": rows.outside}
     listed = ", ".join(f"{number:,} {cause}" for cause, number in causes.items() if number)
-    return f"there is no value to test in {what} ({listed}); {'widen the domain' if rows.outside else 'choose another column or filter'}"
+    return (
+        f"there is no value to test in {what} ({listed});"
+        f" {'widen the domain' if rows.outside else 'choose another column or filter'}"
+    )
 
 
 def _sentence(text: str) -> str:

@@ -30,7 +30,9 @@ _SPARE = 2.6  # a first pool holds this many times the typical need
 _HEADROOM = 1.6
 
 
-def run_method(sample: Sample, settings: Settings, baseline: Baseline | None, pace: Pace, rng: np.random.Generator) -> Outcome:
+def run_method(
+    sample: Sample, settings: Settings, baseline: Baseline | None, pace: Pace, rng: np.random.Generator
+) -> Outcome:
     k, epsilon, delta = settings.k, settings.epsilon, settings.delta
     if baseline is not None:
         return adaptive_compare(sample, baseline, epsilon, delta, pace)
@@ -63,7 +65,9 @@ class Job:
     def exact(self) -> bool:
         """Whether it is known before the scan that every row will be counted."""
         settings = self.settings
-        return settings.method == "exact" or ((settings.method, settings.target) == ("auto", "table") and self.cheap_to_count)
+        return settings.method == "exact" or (
+            (settings.method, settings.target) == ("auto", "table") and self.cheap_to_count
+        )
 
     @property
     def rate(self) -> float:
@@ -101,12 +105,21 @@ class Job:
         share = 1.0 if settings.method == "paper" else self.delta_left * (0.9 if extensible else 1.0)
         outcome, method, used = self._run(pool, target, share, extensible)
         if target == "source" and pool.too_even:
-            notes.append("Values repeat less often than independent draws would, so the rows have no source in that sense.")
+            notes.append(
+                "Values repeat less often than independent draws would, so the rows have no source in that sense."
+            )
             if outcome.verdict == ACCEPT:
-                check = replace(self, settings=replace(settings, k=outcome.k, task="test")) if settings.task == "select" else self
+                check = (
+                    replace(self, settings=replace(settings, k=outcome.k, task="test"))
+                    if settings.task == "select"
+                    else self
+                )
                 if check._run(pool, "table", share, False)[0].verdict != ACCEPT:
                     outcome = Outcome(INCONCLUSIVE, outcome.k, outcome.fit, profile=outcome.profile)
-                    outcome.why = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
+                    outcome.why = (
+                        "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use"
+                        " target 'table'."
+                    )
         if extensible and not outcome.settled:
             needed = _SPARE * draws_needed(settings, outcome.effective_size or subject.size, outcome.k)
             wanted = min(max(8 * self.wanted, needed), settings.max_samples)

@@ -68,11 +68,15 @@ class _Source:
                     f"the sampler was asked for {size:,} integers but gave shape {values.shape} of {values.dtype}; "
                     "it must return `size` int64 values"
                 )
-            found, _ = self._mapper(pa.array(values if values.dtype == np.uint64 else values.astype(np.int64, copy=False)))
+            found, _ = self._mapper(
+                pa.array(values if values.dtype == np.uint64 else values.astype(np.int64, copy=False))
+            )
             self.total += size
             self.outside += int((found == 0).sum()) if self._mapper.keep_outside else size - len(found)
             if not self._mapper.keep_outside and self.total >= 1000 and self.outside > 0.99 * self.total:
-                raise DataError(f"{self.outside:,} of the sampler's {self.total:,} draws lie outside the domain; widen `domain`")
+                raise DataError(
+                    f"{self.outside:,} of the sampler's {self.total:,} draws lie outside the domain; widen `domain`"
+                )
             parts.append(found)
             size -= len(found)
         return np.concatenate(parts)
@@ -98,4 +102,6 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
     sample = StreamSample(subject.axis, source, settings.max_samples, rng)
     outcome = run_method(sample, settings, subject.placed_baseline, Pace(), rng)
     subject = replace(subject, rows=Rows(source.total, outside=source.outside))
-    return present(subject, settings, outcome, "paper" if settings.method == "paper" else "adaptive", "source", sample.used)
+    return present(
+        subject, settings, outcome, "paper" if settings.method == "paper" else "adaptive", "source", sample.used
+    )

@@ -56,12 +56,18 @@ def without_sampling(subject: Subject, settings: Settings, why: str = "") -> dic
     k = 1 if settings.task != "test" else settings.k
     outcome = Outcome(INCONCLUSIVE, k, Steps.uniform(subject.axis), why=why)
     if not why:
-        outcome.verdict, outcome.upper, outcome.why = ACCEPT, 0.0, "The domain has one value, so the column is a 1-histogram."
+        outcome.verdict, outcome.upper, outcome.why = (
+            ACCEPT,
+            0.0,
+            "The domain has one value, so the column is a 1-histogram.",
+        )
     method = settings.method if settings.method != "auto" else "exact" if settings.target == "table" else "adaptive"
     return present(subject, settings, outcome, method, "source" if settings.target == "auto" else settings.target, 0)
 
 
-def present(subject: Subject, settings: Settings, outcome: Outcome, method: str, target: str, samples: int) -> dict[str, Any]:
+def present(
+    subject: Subject, settings: Settings, outcome: Outcome, method: str, target: str, samples: int
+) -> dict[str, Any]:
     domain, needs = subject.domain, None
     if outcome.verdict == INCONCLUSIVE and not outcome.why and domain:
         needs = _needs(subject, domain, settings, outcome, target, samples)
@@ -94,16 +100,26 @@ def present(subject: Subject, settings: Settings, outcome: Outcome, method: str,
     }
     if domain is not None:
         places = _Places(domain, subject.outside_counts)
-        stored = Histogram._of(domain, outcome.fit if subject.baseline is None else subject.baseline.histogram).to_dict()
+        stored = Histogram._of(
+            domain, outcome.fit if subject.baseline is None else subject.baseline.histogram
+        ).to_dict()
         result |= {"domain": stored["domain"], "histogram": stored["histogram"]}
         result["evidence"] = [_evidence(finding, places, method) for finding in outcome.findings]
         if outcome.profile is not None:
             counts = outcome.profile
-            cells = zip(counts.starts.tolist(), counts.axis.ends(counts.starts).tolist(), counts.mass.tolist(), strict=True)
-            result["profile"] = [places.range(a, b) | {"count": round(count)} for a, b, count in cells if b >= places.shift]
+            cells = zip(
+                counts.starts.tolist(), counts.axis.ends(counts.starts).tolist(), counts.mass.tolist(), strict=True
+            )
+            result["profile"] = [
+                places.range(a, b) | {"count": round(count)} for a, b, count in cells if b >= places.shift
+            ]
         if zoom := outcome.zoom:
             ends = places.range(zoom.low, zoom.low + zoom.scale * len(zoom.counts) - 1)
-            result["zoom"] = ends | {"scale": places.width(zoom.scale), "folded": zoom.folded, "counts": list(zoom.counts)}
+            result["zoom"] = ends | {
+                "scale": places.width(zoom.scale),
+                "folded": zoom.folded,
+                "counts": list(zoom.counts),
+            }
     result["reason"] = outcome.why or _reason(result)
     return result
 
@@ -127,7 +143,11 @@ def _evidence(finding: Finding, places: _Places, method: str) -> dict[str, Any]:
     seen, due = (f"{100 * share:.3g}%" for share in (finding.observed, finding.expected))
     split = places.range(finding.split or 0, finding.split or 0)["low"]
     if places.shift and finding.high == 0:
-        kind, ends, text = "outside", {"low": None, "high": None}, f"{seen} of {draws} lie outside the baseline's domain."
+        kind, ends, text = (
+            "outside",
+            {"low": None, "high": None},
+            f"{seen} of {draws} lie outside the baseline's domain.",
+        )
         if finding.kind == "misfit":
             text = f"Rows outside the baseline's domain add {finding.observed:.3g} to the distance."
     elif kind == "step":
@@ -161,7 +181,9 @@ def _rounded_up(number: float) -> float:
     return float(f"{math.ceil(number / unit) * unit:.2g}")
 
 
-def _needs(subject: Subject, domain: Domain, settings: Settings, outcome: Outcome, target: str, samples: int) -> dict[str, Any]:
+def _needs(
+    subject: Subject, domain: Domain, settings: Settings, outcome: Outcome, target: str, samples: int
+) -> dict[str, Any]:
     """What would settle an inconclusive run: any one of more rows, a larger epsilon, a coarser resolution."""
     size, k = outcome.effective_size or subject.size, outcome.k
     by_rows = target == "source" and not subject.from_sampler and subject.counted < settings.max_samples
@@ -171,7 +193,9 @@ def _needs(subject: Subject, domain: Domain, settings: Settings, outcome: Outcom
         epsilon = min(epsilon or 1, 1.1 * outcome.upper)
     resolution = None
     if fewer is not None and fewer < size:
-        resolution = domain.units.width_text(round_width(domain.units, domain.step * size / fewer, max(domain.grain, 1)))
+        resolution = domain.units.width_text(
+            round_width(domain.units, domain.step * size / fewer, max(domain.grain, 1))
+        )
     epsilon = epsilon and _rounded_up(max(epsilon, 1.2 * settings.epsilon))
     return {
         "limit": "rows" if by_rows else "max_samples",
@@ -186,7 +210,9 @@ def _reason(result: dict[str, Any]) -> str:
     pieces = f"a histogram with {k} {'piece' if k == 1 else 'pieces'}"
     if result["verdict"] == ACCEPT:
         within = f"The column is within {math.ceil(upper * 1e4 - 1e-9) / 1e4:g} of "
-        return within + ("the baseline." if task == "compare" else f"{pieces}{', the fewest accepted' * (task == 'select')}.")
+        return within + (
+            "the baseline." if task == "compare" else f"{pieces}{', the fewest accepted' * (task == 'select')}."
+        )
     if result["verdict"] == REJECT:
         claim = {
             "test": f"The column is not {pieces}",
@@ -195,7 +221,13 @@ def _reason(result: dict[str, Any]) -> str:
         }[task]
         return f"{claim}; see the evidence." if result["evidence"] else f"{claim}."
     needs = result["needs"]
-    ways = [f"about {needs['rows']:,} {'rows' if needs['limit'] == 'rows' else 'samples (raise max_samples; there must be as many rows)'}"]
+    ways = [
+        f"about {needs['rows']:,}"
+        f" {'rows' if needs['limit'] == 'rows' else 'samples (raise max_samples; there must be as many rows)'}"
+    ]
     ways += [f"{name} {needs[name]}" for name in ("epsilon", "resolution") if needs[name]]
     start = f"No k up to max_k = {k} was accepted before" if task == "select" else "Nothing was decided before"
-    return f"{start} {'the rows' if needs['limit'] == 'rows' else 'max_samples'} ran out; it would take {', or '.join(ways)}."
+    return (
+        f"{start} {'the rows' if needs['limit'] == 'rows' else 'max_samples'} ran out; it would take"
+        f" {', or '.join(ways)}."
+    )

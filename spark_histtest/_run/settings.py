@@ -62,11 +62,16 @@ def check_settings(
     parse: Any = None,
     delta_scope: Any = "each",
 ) -> Settings:
-    if domain is not None and (isinstance(domain, (str, dict, set)) or not hasattr(domain, "__len__") or len(domain) != 2):
+    if domain is not None and (
+        isinstance(domain, (str, dict, set)) or not hasattr(domain, "__len__") or len(domain) != 2
+    ):
         raise ArgumentError(f"domain must be a pair (low, high), got {domain!r}")
     method, target = one_of("method", method, METHODS), one_of("target", target, TARGETS)
     if (method, target) == ("exact", "source"):
-        raise ArgumentError("method 'exact' counts the table and cannot speak of target 'source'; use target 'table', or method 'adaptive'")
+        raise ArgumentError(
+            "method 'exact' counts the table and cannot speak of target 'source'; use target 'table', or method"
+            " 'adaptive'"
+        )
     if (method, task) == ("paper", "compare"):
         raise ArgumentError("method 'paper' cannot compare with a baseline; use 'adaptive' or 'exact'")
     return Settings(

@@ -42,7 +42,9 @@ class Dispersion(Query):
             triples = pairs * (draws - 2) / (3 * length)
             load = draws / length
             home = locate(first, values)
-            for order, (floor, variance) in enumerate([(pairs, pairs), (triples, triples * (1 + 3 * load * (1 + load)))]):
+            for order, (floor, variance) in enumerate(
+                [(pairs, pairs), (triples, triples * (1 + 3 * load * (1 + load)))]
+            ):
                 # The cap keeps one heavy value, such as a sentinel among keys, from hiding the shortfall.
                 seen = np.minimum(np.bincount(home, ties[order], len(first)), floor + 6 * np.sqrt(variance) + 10)
                 sums[row, order] = seen.sum(), floor.sum(), variance.sum()

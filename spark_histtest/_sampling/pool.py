@@ -49,7 +49,9 @@ class Pool:
     def __init__(self, blocks: Blocks, axis: Axis, rows: int, rate: float, check_repeats: bool) -> None:
         self.blocks, self.axis, self.rows, self.rate = blocks, axis, rows, rate
         dispersion = Dispersion(axis) if check_repeats else None
-        found = sorted(blocks.aggregate(partial(_survey, dispersion), operator.add) or [], key=lambda block: block.number)
+        found = sorted(
+            blocks.aggregate(partial(_survey, dispersion), operator.add) or [], key=lambda block: block.number
+        )
         if not found:
             raise _changed()
         self.checksums = {block.number: block.checksum for block in found}
@@ -161,7 +163,7 @@ def _answer(
 ) -> tuple[list[Any], dict[int, int]]:
     if checksums.get(block.index) != block.checksum:
         raise _changed()
-    answers, sizes = [], {}
+    answers, sizes = [], dict[int, int]()
     held: Any = object()
     for query, fold in questions:
         if fold != held:

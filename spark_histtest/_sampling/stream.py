@@ -30,9 +30,7 @@ class StreamSample(Sample):
         return len(self._batches) - 1
 
     def ask_all(self, questions: Sequence[Question]) -> list[Any]:
-        return [
-            query.finish(reduce(query.merge, map(query.local, self._tallies(fold)))) for query, fold in questions
-        ]
+        return [query.finish(reduce(query.merge, map(query.local, self._tallies(fold)))) for query, fold in questions]
 
     def _tallies(self, fold: Fold) -> Iterator[Tally]:
         """The fold, one range of values at a time."""

@@ -14,29 +14,70 @@ from .._types.errors import DataError
 from .._types.secrets import redacted
 
 _FILE = r"((?:[a-z][a-z0-9+.-]*:)?/[^\s;,'\"]*[^\s;,.'\"])"
-_DAMAGED = "the file {} is corrupt, truncated or of another format; restore or remove it, or name its format with --format"
+_DAMAGED = (
+    "the file {} is corrupt, truncated or of another format; restore or remove it, or name its format with --format"
+)
 _CAUSES = [
     (r"spark_histtest\._types\.errors\.\w+: (.+)", "{}"),
-    (r"(spark-histtest is \S+ on the driver but \S+ on an executor)", "{}; install the same release on both, or none on the executors"),
-    (r"No module named '(numpy|pandas|pyarrow)'", "the executors' Python has no {}; install it there, or point PYSPARK_PYTHON at a Python that has it"),
+    (
+        r"(spark-histtest is \S+ on the driver but \S+ on an executor)",
+        "{}; install the same release on both, or none on the executors",
+    ),
+    (
+        r"No module named '(numpy|pandas|pyarrow)'",
+        "the executors' Python has no {}; install it there, or point PYSPARK_PYTHON at a Python that has it",
+    ),
     (r"(?:PATH_NOT_FOUND\] )?Path does not exist: " + _FILE, "the path {} does not exist; check its spelling"),
-    (r"(?:FILE_NOT_EXIST\] Encountered error while reading file|FileNotFoundException: File) " + _FILE, "the file {} vanished during the run; run again when nothing is writing"),
-    (r"(?s)Malformed (?:records are detected in (?:record parsing|schema inference)|CSV record)[^\n]*?:? ([^\n]{0,200})", "a record cannot be parsed ({}); mend the file, or set its format with --option"),
-    (r"Illegal Parquet type: (INT64 \(TIMESTAMP\(NANOS)", "Spark cannot read {}) columns by itself; set spark.sql.legacy.parquet.nanosAsLong=true, or use the histtest command"),
-    (r"PARQUET_COLUMN_DATA_TYPE_MISMATCH\] Encountered error while reading file " + _FILE, "the file {} holds the column with another type than the other files; rewrite it"),
-    (r"Parquet column cannot be converted in file " + _FILE, "the file {} holds the column with another type than the other files; rewrite it"),
+    (
+        r"(?:FILE_NOT_EXIST\] Encountered error while reading file|FileNotFoundException: File) " + _FILE,
+        "the file {} vanished during the run; run again when nothing is writing",
+    ),
+    (
+        (
+            r"(?s)Malformed (?:records are detected in (?:record parsing|schema inference)|CSV record)[^\n]*?:?"
+            r" ([^\n]{0,200})"
+        ),
+        "a record cannot be parsed ({}); mend the file, or set its format with --option",
+    ),
+    (
+        r"Illegal Parquet type: (INT64 \(TIMESTAMP\(NANOS)",
+        (
+            "Spark cannot read {}) columns by itself; set spark.sql.legacy.parquet.nanosAsLong=true, or use the"
+            " histtest command"
+        ),
+    ),
+    (
+        r"PARQUET_COLUMN_DATA_TYPE_MISMATCH\] Encountered error while reading file " + _FILE,
+        "the file {} holds the column with another type than the other files; rewrite it",
+    ),
+    (
+        r"Parquet column cannot be converted in file " + _FILE,
+        "the file {} holds the column with another type than the other files; rewrite it",
+    ),
     (_FILE + r" is not a Parquet file", _DAMAGED),
     (r"Could not read footer for file:? (?:\w*FileStatus\{path=)?" + _FILE, _DAMAGED),
     (r"Malformed ORC file " + _FILE, _DAMAGED),
     (r"(?:Encountered error while reading file|Error while reading file) " + _FILE, _DAMAGED),
-    (r"(?:DATA_SOURCE_NOT_FOUND\] Failed to find the data source|Failed to find data source): (\S+?)\.?\s", "Spark has no data source {!r}; check --format, or add its jar with spark-submit --packages"),
-    (r"ClassNotFoundException: (?:Class )?([\w.$]+)", "Spark cannot find the class {}; add its connector with spark-submit --packages or --jars"),
-    (r'No FileSystem for scheme:? "?(\w+)', "Spark has no connector for {}://; add one with spark-submit --packages (for S3, use s3a:// and hadoop-aws)"),
+    (
+        r"(?:DATA_SOURCE_NOT_FOUND\] Failed to find the data source|Failed to find data source): (\S+?)\.?\s",
+        "Spark has no data source {!r}; check --format, or add its jar with spark-submit --packages",
+    ),
+    (
+        r"ClassNotFoundException: (?:Class )?([\w.$]+)",
+        "Spark cannot find the class {}; add its connector with spark-submit --packages or --jars",
+    ),
+    (
+        r'No FileSystem for scheme:? "?(\w+)',
+        "Spark has no connector for {}://; add one with spark-submit --packages (for S3, use s3a:// and hadoop-aws)",
+    ),
     (r"(No suitable driver)", "{} was found for the JDBC URL; add its jar with spark-submit --jars"),
     (r"java\.sql\.SQL\w*: ([^\n]+)", "the database refused the query ({}); check the URL and the options"),
     (r"(\[(?:CAST_INVALID_INPUT|DIVIDE_BY_ZERO|FAILED_JDBC)[^\n]{0,250})", "Spark could not compute the rows: {}"),
-    (r"(AccessDeniedException[^\n]{0,200}|Permission denied[^\n]{0,200})", "access was refused ({}); check the permissions and credentials"),
-]  # fmt: skip
+    (
+        r"(AccessDeniedException[^\n]{0,200}|Permission denied[^\n]{0,200})",
+        "access was refused ({}); check the permissions and credentials",
+    ),
+]
 
 
 @contextmanager

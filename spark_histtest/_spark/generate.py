@@ -26,7 +26,11 @@ def generate(spark: SparkSession, sampler: Sampler, rows: int, seed: int, column
     return spark.range(0, chunks, 1, partitions).mapInArrow(draw, T.StructType([T.StructField(column, T.LongType())]))
 
 
-def _draw(sampler: Sampler, rows: int, seed: int, column: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _draw(
+    sampler: Sampler, rows: int, seed: int, column: str, batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for chunk in batch.column(0).to_pylist():
-            yield pa.record_batch([sampler(min(_CHUNK, rows - chunk * _CHUNK), np.random.default_rng([seed, chunk]))], [column])
+            yield pa.record_batch(
+                [sampler(min(_CHUNK, rows - chunk * _CHUNK), np.random.default_rng([seed, chunk]))], [column]
+            )

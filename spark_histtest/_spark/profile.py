@@ -27,12 +27,14 @@ def _inside(value: Column, column: ColumnType, kind: T.DataType, bounds: Bounds 
     if column.is_float:
         return value.between(low, high)  # NaN sorts above everything
     decimal = isinstance(kind, T.DecimalType)
-    most = 10 ** kind.precision - 1 if isinstance(kind, T.DecimalType) else 2**63 - 1
+    most = 10**kind.precision - 1 if isinstance(kind, T.DecimalType) else 2**63 - 1
     least = -most if decimal else -most - 1
     if low > most or high < least:
         return F.lit(False)
     scale = kind.scale if isinstance(kind, T.DecimalType) else 0
-    low_end, high_end = (F.lit(f"{Decimal(f'{end}e-{scale}'):f}").cast(kind) for end in (max(low, least), min(high, most)))
+    low_end, high_end = (
+        F.lit(f"{Decimal(f'{end}e-{scale}'):f}").cast(kind) for end in (max(low, least), min(high, most))
+    )
     return value.between(low_end, high_end)
 
 
@@ -42,7 +44,9 @@ def _finite(value: Column, column: ColumnType) -> Column:
 
 def _first_true(cases: Sequence[Column]) -> Column:
     """The index of the first case that holds."""
-    return reduce(lambda rest, case: F.when(case[1], case[0]).otherwise(rest), reversed(list(enumerate(cases))), F.lit(len(cases)))
+    return reduce(
+        lambda rest, case: F.when(case[1], case[0]).otherwise(rest), reversed(list(enumerate(cases))), F.lit(len(cases))
+    )
 
 
 def _grid_aggregates(value: Column, column: ColumnType, kind: T.DataType) -> list[Column]:
@@ -74,7 +78,11 @@ def _extent(column: ColumnType, parts: list[Sequence[Any]]) -> Extent | None:
 
 
 def profile(
-    frame: DataFrame, columns: Sequence[ColumnType], bounds: Sequence[Bounds | None], groups: Sequence[str], weight: str | None
+    frame: DataFrame,
+    columns: Sequence[ColumnType],
+    bounds: Sequence[Bounds | None],
+    groups: Sequence[str],
+    weight: str | None,
 ) -> tuple[Profile, list[int] | None]:
     """The frame holds carriers c0, c1, ..., and perhaps a raw `weight`, labels g0, g1, ... and their hash `key`."""
     counted = F.expr("try_cast(weight AS long)")
@@ -105,13 +113,17 @@ def profile(
     else:
         found = frame.agg(*named).collect()
     if len(found) > MAX_GROUPS:
-        raise DataError(f"grouping by {', '.join(groups)} makes more than {MAX_GROUPS:,} groups; group by something coarser")
+        raise DataError(
+            f"grouping by {', '.join(groups)} makes more than {MAX_GROUPS:,} groups; group by something coarser"
+        )
     for row in found if weight is not None else ():
         if row[len(named) - 1] is not None or row[0] >= 2**62:
             raise bad_weight(f"weight column {weight!r}", row[len(named) - 1] or "a total above 2^62")
     keys = [row[-1] for row in found] if groups else None
     if keys is not None and len(set(keys)) < len(keys):
-        raise DataError(f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text")
+        raise DataError(
+            f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text"
+        )
 
     def rows(total: int, present: int, finite: int, inside: int) -> Rows:
         return Rows(int(total), int(total - present), int(present - finite), int(finite - inside))

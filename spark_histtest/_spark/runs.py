@@ -72,7 +72,9 @@ class Packer:
             order = np.argsort(number, kind="stable")
             first, table = heads(number[order]), table.take(order)
             groups = number[order][first].tolist()
-            parts = [table.slice(start, stop - start) for start, stop in zip(first, [*first[1:], len(order)], strict=True)]
+            parts = [
+                table.slice(start, stop - start) for start, stop in zip(first, [*first[1:], len(order)], strict=True)
+            ]
         for group, part in zip(groups, parts, strict=True):
             weights = part["weight"].to_numpy() if "weight" in part.column_names else None
             for column, mapper in self.mappers.items():
@@ -96,7 +98,9 @@ def marks(strides: dict[int, int], by_value: set[int], run: Run) -> list[tuple[i
         return []
     counted = run.counts is not None and run.job not in by_value
     through = np.cumsum(run.counts) if run.counts is not None and counted else None
-    phase = np.random.default_rng([len(run.values), int(run.values[::97].sum(dtype=np.uint64))]).integers(strides[run.job])
+    phase = np.random.default_rng([len(run.values), int(run.values[::97].sum(dtype=np.uint64))]).integers(
+        strides[run.job]
+    )
     ranks = np.arange(phase, len(run.values) if through is None or not len(through) else through[-1], strides[run.job])
     found = run.values[ranks if through is None else np.searchsorted(through, ranks, side="right")]
     return [(run.job, found.astype(np.uint64))] if len(found) else []
@@ -135,7 +139,10 @@ def _tally(runs: Sequence[Run]) -> Tally:
     if all(run.counts is None for run in runs):
         tally = Tally.of(values)
     else:
-        tally = Tally.of(values, np.concatenate([np.ones(len(run.values), int) if run.counts is None else run.counts for run in runs]))
+        tally = Tally.of(
+            values,
+            np.concatenate([np.ones(len(run.values), int) if run.counts is None else run.counts for run in runs]),
+        )
     return Tally(tally.values.astype(np.uint64, copy=False), tally.counts)
 
 

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from .._columns.mapping import Mapper
 from .._run.job import Job
 from .._sampling.tally import Tally
-from .._types.steps import offsets, refine
+from .._types.steps import Array, offsets, refine
 from . import runs
 from .streams import Stream, stream
 
@@ -24,7 +24,9 @@ _SMALL = 4 * runs.BLOCK_ROWS  # up to this many rows, one task can hold a job an
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting is cheapest in the JVM
 
 
-def sampled(frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | None, seed: int) -> tuple[DataFrame, list[float]]:
+def sampled(
+    frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | None, seed: int
+) -> tuple[DataFrame, list[float]]:
     """The rows that the jobs may use, with their group's number; and the rate at which each group was sampled."""
     rates = [0.0] * len(groups or [0])
     for job in jobs:
@@ -32,7 +34,9 @@ def sampled(frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | None,
     if "weight" in frame.columns:  # each row stands for many, which are thinned in numpy
         rates = [float(rate > 0) for rate in rates]
     top = max(rates)
-    frame = frame.select(*(name for name in frame.columns if name in ("weight", "key", *(f"c{job.column}" for job in jobs))))
+    frame = frame.select(
+        *(name for name in frame.columns if name in ("weight", "key", *(f"c{job.column}" for job in jobs)))
+    )
     if top < 1:
         frame = frame.sample(False, top, seed)
     if groups is not None:
@@ -46,7 +50,9 @@ def sampled(frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | None,
     return frame, rates
 
 
-def scan(frame: DataFrame, jobs: Sequence[Job], mappers: dict[int, Mapper], groups: Sequence[int] | None) -> list[dict[str, Any] | Job]:
+def scan(
+    frame: DataFrame, jobs: Sequence[Job], mappers: dict[int, Mapper], groups: Sequence[int] | None
+) -> list[dict[str, Any] | Job]:
     seed = int(jobs[0].rng(2).integers(2**62))
     frame, rates = sampled(frame, jobs, groups, seed)
     packer = runs.Packer(
@@ -59,10 +65,14 @@ def scan(frame: DataFrame, jobs: Sequence[Job], mappers: dict[int, Mapper], grou
     sorted_runs = stream(frame, packer)
     small = {number: job for number, job in enumerate(jobs) if len(jobs) > 1 and job.expected_rows <= _SMALL}
     large = {number: job for number, job in enumerate(jobs) if number not in small}
-    strides = {n: runs.mark_stride(job, sorted_runs.parallelism) for n, job in large.items() if job.expected_rows > 1.1 * runs.BLOCK_ROWS}
-    answers = {}
+    strides = {
+        n: runs.mark_stride(job, sorted_runs.parallelism)
+        for n, job in large.items()
+        if job.expected_rows > 1.1 * runs.BLOCK_ROWS
+    }
+    answers: dict[int, dict[str, Any] | Job] = {}
     with ExitStack() as cleanup:
-        marks = []
+        marks: list[tuple[int, Array]] = []
         if strides:
             sorted_runs = sorted_runs.keep(cleanup)
             counted = {number for number in strides if jobs[number].exact}
@@ -72,7 +82,9 @@ def scan(frame: DataFrame, jobs: Sequence[Job], mappers: dict[int, Mapper], grou
         for number, job in large.items():
             found = [values for owner, values in marks if owner == number]
             starts = runs.ranges(np.concatenate(found), job.subject.axis) if found else refine()
-            partitions = min(len(starts), sorted_runs.parallelism * math.ceil(len(starts) / 4 / sorted_runs.parallelism))
+            partitions = min(
+                len(starts), sorted_runs.parallelism * math.ceil(len(starts) / 4 / sorted_runs.parallelism)
+            )
             blocks = sorted_runs.map(partial(runs.cut, number, starts)).shuffle(partitions)
             with ExitStack() as own:
                 answers[number] = job.decide(blocks.map(partial(runs.build_blocks, job.block_seed)).keep(own))

@@ -12,9 +12,21 @@ from pyspark.sql import DataFrame
 from .streams import is_connect, keep_frame
 
 # Steps that give the same rows, in the same order and partitions, each time that they run.
-_REPEATABLE = {"Project", "Filter", "Union", "Generate", "Range", "LocalRelation", "InMemoryRelation", "Sample", "OneRowRelation"}
+_REPEATABLE = {
+    "Project",
+    "Filter",
+    "Union",
+    "Generate",
+    "Range",
+    "LocalRelation",
+    "InMemoryRelation",
+    "Sample",
+    "OneRowRelation",
+}
 _FILE_FORMATS = "org.apache.spark.sql.execution.datasources."
-_VOLATILE = re.compile(r"\b(rand\w*|uuid|shuffle|uniform|udf|current_\w+|now|reflect|java_method|monotonically_\w+)\b", re.IGNORECASE)
+_VOLATILE = re.compile(
+    r"\b(rand\w*|uuid|shuffle|uniform|udf|current_\w+|now|reflect|java_method|monotonically_\w+)\b", re.IGNORECASE
+)
 
 
 def nodes(plan: Any) -> Iterator[Any]:
@@ -46,10 +58,16 @@ def _repeatable_remotely(frame: Any) -> bool:
     """Spark Connect shows a plan only as text."""
     analysed, _, rest = frame._explain_string(extended=True).partition("== Optimized Logical Plan ==")
     lines = [line.lstrip(" :+-") for line in rest.partition("== Physical Plan ==")[0].strip().splitlines()]
-    return not _VOLATILE.search(analysed) and all(
-        line.split(" ")[0] in _REPEATABLE or "histtest_repeatable" in line or re.match(r"Relation .* (parquet|orc|csv|json|binaryFile)$", line)
-        for line in lines
-    ) and "delta" not in rest.lower()  # fmt: skip
+    return (
+        not _VOLATILE.search(analysed)
+        and all(
+            line.split(" ")[0] in _REPEATABLE
+            or "histtest_repeatable" in line
+            or re.match(r"Relation .* (parquet|orc|csv|json|binaryFile)$", line)
+            for line in lines
+        )
+        and "delta" not in rest.lower()
+    )
 
 
 def one_snapshot(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
@@ -67,5 +85,7 @@ def one_snapshot(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
         keep_frame(frame, cleanup)
     elif "versioned" in natures:
         spark = frame.sparkSession
-        return DataFrame(spark._jsparkSession.internalCreateDataFrame(execution.toRdd(), frame._jdf.schema(), False), spark)
+        return DataFrame(
+            spark._jsparkSession.internalCreateDataFrame(execution.toRdd(), frame._jdf.schema(), False), spark
+        )
     return frame

@@ -70,7 +70,9 @@ def _pack(pairs: Pairs) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch([pa.array([key], pa.int64()), payload], ["key", "payload"])
 
 
-def _read(read: Callable[[Iterator[pa.RecordBatch]], Pairs], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _read(
+    read: Callable[[Iterator[pa.RecordBatch]], Pairs], batches: Iterator[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
     return _pack(read(batches))
 
 
@@ -79,7 +81,9 @@ def _unpack_rows(rows: Iterable[Any]) -> Pairs:
 
 
 def _through(step: Step, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    rows = ((key.as_py(), payload.as_buffer()) for batch in batches for key, payload in zip(*batch.columns, strict=True))
+    rows = (
+        (key.as_py(), payload.as_buffer()) for batch in batches for key, payload in zip(*batch.columns, strict=True)
+    )
     return _pack(step(_unpack_rows(rows)))
 
 

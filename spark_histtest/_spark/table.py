@@ -29,7 +29,9 @@ from .streams import keep_frame
 
 
 @contextmanager
-def open_table(frame: DataFrame, columns: Sequence[Any], groups: Sequence[str], weight: Any, parse: str | None) -> Iterator[SparkTable]:
+def open_table(
+    frame: DataFrame, columns: Sequence[Any], groups: Sequence[str], weight: Any, parse: str | None
+) -> Iterator[SparkTable]:
     if frame.isStreaming:
         raise ArgumentError("data is a streaming DataFrame; test each batch, with foreachBatch")
     with explained(), ExitStack() as cleanup:
@@ -40,9 +42,17 @@ class SparkTable:
     on_spark = True
 
     def __init__(
-        self, frame: DataFrame, columns: Sequence[Any], groups: Sequence[str], weight: Any, parse: str | None, cleanup: ExitStack
+        self,
+        frame: DataFrame,
+        columns: Sequence[Any],
+        groups: Sequence[str],
+        weight: Any,
+        parse: str | None,
+        cleanup: ExitStack,
     ) -> None:
-        names = {f"c{index}": name for index, name in enumerate(columns)} | ({} if weight is None else {"weight": weight})
+        names = {f"c{index}": name for index, name in enumerate(columns)} | (
+            {} if weight is None else {"weight": weight}
+        )
         labels = {f"g{index}": name for index, name in enumerate(groups)}
         found = {alias: find_field(frame, name) for alias, name in (names | labels).items()}
         for alias in names:
@@ -69,7 +79,11 @@ class SparkTable:
         if weight is not None and carriers["weight"][1].units.kind not in ("integer", "decimal", "float"):
             raise bad_weight(f"weight column {weight!r}", f"{carriers['weight'][1].units.kind} values")
         # A null hashes to nothing, so (null, 1) and (1, null) need their flags to differ.
-        key = [F.xxhash64(*(part for label in labels for part in (F.col(label), F.isnull(label)))).alias("key")] if labels else []
+        key = (
+            [F.xxhash64(*(part for label in labels for part in (F.col(label), F.isnull(label)))).alias("key")]
+            if labels
+            else []
+        )
         self._frame = frame.select(*(value.alias(alias) for alias, (value, _) in carriers.items()), *labels, *key)
         self._groups, self._weight = list(groups), weight
         self._keys: list[int] | None = None
@@ -82,14 +96,23 @@ class SparkTable:
     def profile(self, bounds: Sequence[Bounds | None]) -> Profile:
         known = self._from_footers(bounds)
         if known is None:
-            known, self._keys = profile(self._frame, [column.type for column in self.columns], bounds, self._groups, self._weight)
+            known, self._keys = profile(
+                self._frame, [column.type for column in self.columns], bounds, self._groups, self._weight
+            )
         return known
 
     def _from_footers(self, bounds: Sequence[Bounds | None]) -> Profile | None:
-        if self._groups or self._weight is not None or any(column.type.units.kind not in ("integer", "date") for column in self.columns):
+        if (
+            self._groups
+            or self._weight is not None
+            or any(column.type.units.kind not in ("integer", "date") for column in self.columns)
+        ):
             return None
         found = from_footers(self._source)
-        if found is None or any(ends and not ends[0] <= extent.low <= extent.high <= ends[1] for (_, extent), ends in zip(found, bounds, strict=True)):
+        if found is None or any(
+            ends and not ends[0] <= extent.low <= extent.high <= ends[1]
+            for (_, extent), ends in zip(found, bounds, strict=True)
+        ):
             return None
         return Profile([None], [[rows] for rows, _ in found], [extent for _, extent in found])
 

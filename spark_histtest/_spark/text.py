@@ -52,4 +52,6 @@ def _field(name: str, reading: Reading) -> T.StructField:
 def _convert(readings: dict[str, Reading], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         names = batch.schema.names
-        yield pa.record_batch([readings[name].convert(batch[name]) if name in readings else batch[name] for name in names], names)
+        yield pa.record_batch(
+            [readings[name].convert(batch[name]) if name in readings else batch[name] for name in names], names
+        )

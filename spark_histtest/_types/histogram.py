@@ -128,7 +128,10 @@ class Histogram:
             rank = rng.integers(0, offsets(count - 1 for _, count, _ in pieces)[piece], dtype=np.uint64, endpoint=True)
             keys = (starts[piece] + rank * np.uint64(grain)).view(np.int64)
         else:
-            keys = np.array([pieces[i][0] + grain * (int.from_bytes(rng.bytes(24), "big") % pieces[i][1]) for i in piece], dtype=object)
+            keys = np.array(
+                [pieces[i][0] + grain * (int.from_bytes(rng.bytes(24), "big") % pieces[i][1]) for i in piece],
+                dtype=object,
+            )
         if units.kind == "integer":
             return keys.astype(np.uint64) if keys.dtype == object and domain.low >= 0 and domain.high < 2**64 else keys
         if units.kind == "boolean":
@@ -136,7 +139,9 @@ class Histogram:
         if units.kind == "float" and 0 <= units.scale <= 22:
             return keys.astype(float) / 10.0**units.scale
         if units.is_time:
-            return keys.astype("datetime64[D]" if units.kind == "date" else f"datetime64[{'ns' if units.scale == 9 else 'us'}]")
+            return keys.astype(
+                "datetime64[D]" if units.kind == "date" else f"datetime64[{'ns' if units.scale == 9 else 'us'}]"
+            )
         return np.array([units.value(key) for key in keys.tolist()], dtype=float if units.kind == "float" else object)
 
     def to_dict(self) -> dict[str, Any]:

@@ -18,7 +18,11 @@ def remember(name: str, value: str) -> None:
     if re.fullmatch(SENSITIVE, name, re.IGNORECASE) and value.lower() not in ("true", "false", ""):
         _known.add(value)
     for pattern, _ in _PATTERNS:
-        _known.update(found[0][len(found[1]) :] for found in re.finditer(pattern, value, re.IGNORECASE) if len(found[0]) - len(found[1]) > 3)
+        _known.update(
+            found[0][len(found[1]) :]
+            for found in re.finditer(pattern, value, re.IGNORECASE)
+            if len(found[0]) - len(found[1]) > 3
+        )
 
 
 def redacted(text: str) -> str:

@@ -101,7 +101,9 @@ class Units:
             return _number(value) * self.per_unit
         except (ValueError, TypeError, ArithmeticError):
             example = self.text(0 if self.kind != "ipv4" else 167772161)
-            raise ArgumentError(f"{name} {value!r} is not a value of this {self.kind} column; write it like {example}") from None
+            raise ArgumentError(
+                f"{name} {value!r} is not a value of this {self.kind} column; write it like {example}"
+            ) from None
 
     def width(self, value: Any, name: str = "resolution") -> Fraction:
         """A width, in keys: a positive number, or for dates and times a duration such as "1d"."""
@@ -117,7 +119,9 @@ class Units:
     def width_text(self, keys: int) -> str:
         if self.is_time:
             seconds = keys / self.per_unit
-            return next(f"{seconds / size}{name}" for name, size in _DURATIONS.items() if name != "w" and seconds % size == 0)
+            return next(
+                f"{seconds / size}{name}" for name, size in _DURATIONS.items() if name != "w" and seconds % size == 0
+            )
         text = _number_text(keys, self.scale if self.kind in ("decimal", "float") else 0)
         return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
@@ -162,7 +166,9 @@ def _duration(value: Any, bare_days: bool) -> Fraction:
     if isinstance(value, np.timedelta64):
         return Fraction(int(value.astype("timedelta64[ns]").astype(np.int64)), 10**9)
     if isinstance(value, dt.timedelta):
-        return Fraction(value // dt.timedelta(microseconds=1), 10**6) + Fraction(getattr(value, "nanoseconds", 0), 10**9)
+        return Fraction(value // dt.timedelta(microseconds=1), 10**6) + Fraction(
+            getattr(value, "nanoseconds", 0), 10**9
+        )
     found = re.fullmatch(r"\s*([\d.]+)\s*([a-zA-Z]*)\s*", str(value))
     if not found or found[2] == "M":  # months have no fixed length
         raise ValueError(value)

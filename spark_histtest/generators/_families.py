@@ -21,7 +21,9 @@ def domain_size(n: int) -> int:
 
 def from_pieces(starts: Sequence[int], masses: Sequence[float], n: int) -> Distribution:
     bounds = itertools.pairwise([*starts, n])
-    return Distribution([Tile.flat(a, b - a, mass / (b - a)) for (a, b), mass in zip(bounds, masses, strict=True)], len(starts))
+    return Distribution(
+        [Tile.flat(a, b - a, mass / (b - a)) for (a, b), mass in zip(bounds, masses, strict=True)], len(starts)
+    )
 
 
 def planted_histogram(n: int, k: int, *, seed: int = 0, empty: float = 0.0, single: float = 0.0) -> Distribution:

@@ -71,7 +71,9 @@ def _pair(n: int, d: int, stretch: float) -> tuple[RandomVariable, RandomVariabl
     return u, v
 
 
-def hard_instance(n: int, k: int, epsilon: float, *, far: bool, seed: int = 0, degree: int | None = None) -> Distribution:
+def hard_instance(
+    n: int, k: int, epsilon: float, *, far: bool, seed: int = 0, degree: int | None = None
+) -> Distribution:
     """One member of H (a k-histogram) or, with `far`, of H' (proved more than `epsilon` from every one).
 
     Value i has weight 1/n + a U_i. The paper takes a = epsilon and gets a distance of order epsilon; here a
@@ -100,8 +102,8 @@ def hard_instance(n: int, k: int, epsilon: float, *, far: bool, seed: int = 0, d
     wanted = 1.01 * epsilon
     if floor <= wanted * excess:
         raise ArgumentError(
-            f"at n={n} and k={k}, H' cannot be proved more than {floor / max(excess, 1e-300):.3g} from every k-histogram, "
-            f"but epsilon is {epsilon}; lower epsilon or k, or raise n"
+            f"at n={n} and k={k}, H' cannot be proved more than {floor / max(excess, 1e-300):.3g} from every"
+            f" k-histogram, but epsilon is {epsilon}; lower epsilon or k, or raise n"
         )
     a = wanted * n / (floor - wanted * excess)
     if far:

@@ -50,7 +50,9 @@ class Tile:
         counts = rng.multinomial(size, self.slot_weights / self.slot_weights.sum())
         row, slot = np.divmod(np.repeat(np.arange(self.pattern.size), counts), len(self.widths))
         widths = np.array(self.widths, dtype=np.uint64)
-        unit = rng.integers(0, self.repeats[row], dtype=np.uint64) * np.uint64(len(self.pattern)) + row.astype(np.uint64)
+        unit = rng.integers(0, self.repeats[row], dtype=np.uint64) * np.uint64(len(self.pattern)) + row.astype(
+            np.uint64
+        )
         within = (np.cumsum(widths) - widths)[slot] + rng.integers(0, widths[slot], dtype=np.uint64)
         return np.uint64(self.start) + unit * np.uint64(self.period) + within
 
@@ -71,7 +73,9 @@ class Tile:
         def upto(value: int) -> float:
             unit, within = divmod(value, self.period)
             cycles, row = divmod(unit, len(self.pattern))
-            return cycles * rows[-1] + rows[row] + short[row] @ np.clip(within - (np.cumsum(widths) - widths), 0, widths)
+            return (
+                cycles * rows[-1] + rows[row] + short[row] @ np.clip(within - (np.cumsum(widths) - widths), 0, widths)
+            )
 
         return float(upto(stop) - upto(low))
 

@@ -1,0 +1,118 @@
+"""The commands test, select and compare."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from pyspark.sql import SparkSession
+
+from .._api import run_on_spark
+from .._io import ledger
+from .._io.request import Request
+from .._io.sources import read
+from .._io.storage import local_path, read_bytes, write_bytes
+from .._report.page import page
+from .._report.summary import overview, summary
+from .._result import Result
+from .._run.baseline import Baselines
+from .._run.settings import Settings, check_settings
+from .._types.errors import ArgumentError
+from .._types.secrets import remember
+from .._types.stored import parse_json_lines
+from .arguments import FAILURES
+from .progress import progress
+
+_QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "max_samples", "parse", "delta_scope")
+_IN_FULL = 8  # results; more are printed as a table
+
+
+class Check:
+    """Its arguments are checked when it is made, before Spark starts."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._arguments = arguments
+        question = {name: getattr(arguments, name) for name in _QUESTION}
+        self._settings: Settings = check_settings(arguments.command, arguments.k, seed=arguments.seed, **question)
+        self._request = _request(arguments)
+        self._id = ledger.fingerprint(
+            arguments.command,
+            arguments.k,
+            question,
+            arguments.source,
+            arguments.table,
+            arguments.option,
+            arguments.column,
+            arguments.group_by,
+            arguments.where,
+            arguments.weight,
+            getattr(arguments, "baseline", None),
+        )
+        written = [local_path(path) for path in (arguments.output, arguments.report, arguments.results_path) if path]
+        source = local_path(arguments.source or os.devnull)
+        if len(set(written)) < len(written) or (arguments.source and source in written):
+            raise ArgumentError(
+                "SOURCE, --output, --report and --results-path must all differ, or one would overwrite another"
+            )
+
+    @property
+    def uses_catalog(self) -> bool:
+        return bool(self._arguments.table or self._arguments.results_table)
+
+    def run(self, spark: SparkSession) -> int:
+        arguments, baselines = self._arguments, None
+        with progress(spark, arguments.quiet):
+            if arguments.command == "compare":
+                stored = parse_json_lines(read_bytes(spark, arguments.baseline))
+                baselines = Baselines.of_stored(stored, self._settings.delta)
+            frame = read(spark, self._request)
+            results = run_on_spark(
+                frame, arguments.column, arguments.group_by, arguments.weight, self._settings, baselines
+            )
+        lines = "".join(f"{result.to_json()}\n" for result in results)
+        sys.stdout.write(lines if arguments.json else for_people(results))
+        sys.stdout.flush()  # the results are out even if storing them fails
+        if arguments.output:
+            write_bytes(spark, arguments.output, lines.encode())
+        if arguments.report:
+            write_report(spark, arguments.report, results)
+        source = arguments.table or arguments.source or arguments.format
+        for name, append in (
+            (arguments.results_path, ledger.append_to_folder),
+            (arguments.results_table, ledger.append_to_table),
+        ):
+            if name:
+                append(spark, name, ledger.ledger_rows(results, source, self._id, arguments.run_id))
+        failing = {name for names in arguments.fail_on for name in names} & {result.verdict for result in results}
+        return min((FAILURES[name] for name in failing), default=0)
+
+
+def _request(arguments: argparse.Namespace) -> Request:
+    if arguments.table is not None and (arguments.source is not None or arguments.format):
+        raise ArgumentError("--table takes the place of SOURCE and --format; give one or the other")
+    if not (arguments.source or arguments.table or (arguments.format and arguments.option)):
+        raise ArgumentError("there is nothing to read; give SOURCE, a path, or --table NAME")
+    options = dict(arguments.option)
+    for key, variable in arguments.option_env:
+        if variable not in os.environ:
+            raise ArgumentError(f"--option-env names the variable {variable}, which is not set; export it")
+        options[key] = os.environ[variable]
+        remember("secret", options[key])
+    columns = [*arguments.column, *arguments.group_by, *([arguments.weight] if arguments.weight else [])]
+    return Request(
+        arguments.source, arguments.table, arguments.format, options, columns, arguments.where, arguments.parse
+    )
+
+
+def for_people(results: Sequence[Result]) -> str:
+    stored = [result.to_dict() for result in results]
+    if len(stored) > _IN_FULL:
+        return overview(stored) + "\n"
+    can_plot = (sys.stdout.encoding or "").lower().startswith("utf")
+    return "\n\n".join(summary(each, plot=can_plot) for each in stored) + "\n"
+
+
+def write_report(spark: SparkSession, path: str, results: Sequence[Result]) -> None:
+    write_bytes(spark, path, page([result.to_dict() for result in results]).encode())

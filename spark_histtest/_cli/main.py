@@ -1,0 +1,78 @@
+"""The entry point: picks the command, and turns errors into one message and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+from .._api import plan
+from .._report.summary import printable
+from .._types.errors import HisttestError
+from .._types.secrets import redacted, remember
+from .arguments import parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    for word in words:
+        remember("", word)
+    try:
+        arguments = parser().parse_args(words)
+        return _plan(arguments) if arguments.command == "plan" else _with_spark(arguments)
+    except HisttestError as error:
+        _complain(error)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 1
+    except Exception:
+        print(redacted(traceback.format_exc()), file=sys.stderr)
+        return 1
+
+
+def _complain(error: HisttestError, where: str = "") -> None:
+    print(printable(redacted(f"histtest: error: {where}{error}")), file=sys.stderr)
+
+
+def _plan(arguments: argparse.Namespace) -> int:
+    needs = plan(arguments.n, arguments.k, arguments.epsilon, arguments.delta)
+    if arguments.json:
+        print(json.dumps(needs))
+        return 0
+    print(
+        f"Samples expected for n = {arguments.n:,}, k = {arguments.k}, epsilon = {arguments.epsilon:g}, delta ="
+        f" {arguments.delta:g}:"
+    )
+    for method in ("adaptive", "paper"):
+        print(f"  {method:<9}{needs[method]:>22,}  ({needs[method] / needs['yardstick']:,.1f} times the yardstick)")
+    print(f"  {'exact':<9}{'every row':>22}")
+    return 0
+
+
+def _with_spark(arguments: argparse.Namespace) -> int:
+    # These import pyspark, which `plan` and `--help` do without.
+    from . import tables
+    from .check import Check
+    from .checks_file import read_checks
+    from .session import spark_session
+
+    if arguments.command in ("demo", "generate"):
+        return tables.demo(arguments) if arguments.command == "demo" else tables.generate(arguments)
+    checks, statuses = read_checks(arguments) if arguments.command == "run" else [Check(arguments)], []
+    with spark_session(arguments, catalog=any(check.uses_catalog for check in checks)) as spark:
+        for number, check in enumerate(checks, 1):
+            try:
+                statuses.append(check.run(spark))
+            except HisttestError as error:  # one bad check does not stop the rest
+                _complain(error, f"check {number}: " if arguments.command == "run" else "")
+                statuses.append(2)
+    return min(filter(None, statuses), default=0)

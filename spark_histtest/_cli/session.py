@@ -1,0 +1,109 @@
+"""The command line's Spark session."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from pyspark import SparkConf, SparkContext
+from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
+
+from .._spark.failures import explained
+from .._types.errors import ArgumentError, HisttestError
+from .java import ensure_java
+
+# What makes a misread loud, and a result the same on every machine. The user's own settings win.
+_SQL = {
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.ansi.enabled": "true",
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+    "spark.sql.csv.parser.columnPruning.enabled": "false",
+}
+_ALONE = {"spark.driver.bindAddress": "127.0.0.1", "spark.driver.host": "127.0.0.1", "spark.ui.enabled": "false"}
+
+
+@contextmanager
+def spark_session(arguments: argparse.Namespace, catalog: bool = False) -> Iterator[SparkSession]:
+    for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):  # they would repeat each error, as JSON
+        logging.getLogger(name).disabled = not arguments.verbose
+    chosen = dict(arguments.conf)
+    if remote := arguments.remote or (not arguments.master and os.environ.get("SPARK_REMOTE")):
+        spark = _connect(remote, _SQL | chosen)
+    elif active := SparkSession.getActiveSession():  # called from a program that has its own, which stays as it is
+        spark = active.newSession()
+        for key, value in (_SQL | chosen).items():
+            spark.conf.set(key, value)
+        yield spark
+        return
+    else:
+        spark = _start(arguments, chosen, catalog)
+    try:
+        yield spark
+    finally:
+        spark.stop()
+
+
+def _connect(url: str, settings: dict[str, str]) -> SparkSession:
+    try:
+        spark = SparkSession.builder.remote(url).getOrCreate()
+        for key, value in settings.items():
+            spark.conf.set(key, value)
+    except (ImportError, PySparkException) as error:
+        cause = str(error).strip().splitlines()[0]
+        raise HisttestError(
+            f"Spark Connect did not start ({cause}); check --remote, and install spark-histtest[connect]"
+        ) from None
+    return spark
+
+
+def _start(arguments: argparse.Namespace, chosen: dict[str, str], catalog: bool) -> SparkSession:
+    submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    if submitted and arguments.master:
+        raise ArgumentError("--master has no effect after the job's name; give it to spark-submit, before that")
+    chosen |= {"spark.master": arguments.master} if arguments.master else {}
+    if not submitted:
+        ensure_java()
+        os.environ.setdefault("SPARK_DRIVER_MEMORY", "2g")
+        _launch(SparkConf(loadDefaults=False).setAll(list(chosen.items())), arguments.verbose)
+    SparkContext._ensure_initialized()
+    conf = SparkConf().setAll(list(chosen.items()))  # now with spark-defaults.conf and spark-submit's flags
+    defaults = _SQL | {"spark.ui.showConsoleProgress": "false"}
+    if catalog:
+        defaults["spark.sql.catalogImplementation"] = "hive"
+    if not arguments.verbose:
+        defaults["spark.log.level"] = "OFF"
+    if conf.get("spark.master", "local").startswith("local"):
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        defaults |= _ALONE
+    for key, value in defaults.items():
+        conf.setIfMissing(key, value)
+    with explained():
+        return SparkSession.builder.config(conf=conf if submitted else conf.setAppName("histtest")).getOrCreate()
+
+
+def _launch(conf: SparkConf, verbose: bool) -> None:
+    """Starts the JVM. It inherits this process's output, so both streams point elsewhere for that moment."""
+    with tempfile.TemporaryFile() as log:
+        try:
+            with ExitStack() as restore:
+                for stream in (1, 2):
+                    saved = os.dup(stream)
+                    restore.callback(os.close, saved)
+                    restore.callback(os.dup2, saved, stream)
+                    os.dup2(2 if verbose else log.fileno(), stream)
+                SparkContext._ensure_initialized(conf=conf)
+        except (PySparkException, OSError):
+            log.seek(0)
+            lines = [
+                line for line in log.read().decode(errors="replace").splitlines() if line and not line[0].isspace()
+            ]
+            raise HisttestError(
+                f"Spark did not start ({' '.join(lines[-2:])[:400]}); check --master, --conf and JAVA_HOME, or add"
+                " --verbose"
+            ) from None

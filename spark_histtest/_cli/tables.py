@@ -1,0 +1,73 @@
+"""The commands that make tables: demo and generate."""
+
+from __future__ import annotations
+
+import argparse
+import json
+
+from pyspark.sql import functions as F
+
+from .. import generators
+from .._api import histogram_test
+from .._checks import whole_number
+from .._spark.failures import explained
+from .check import for_people, write_report
+from .progress import progress
+from .session import spark_session
+
+_DEMO_ROWS, _DEMO_VALUES, _DEMO_BINS = 2_000_000, 10**7, 10
+
+
+def demo(arguments: argparse.Namespace) -> int:
+    with spark_session(arguments) as spark:
+        with progress(spark, arguments.quiet):
+            good, other = (F.pmod(F.xxhash64("id", F.lit(salt)), F.lit(_DEMO_VALUES)) for salt in (1, 2))
+            # The fault: bit 3 is cleared whenever bit 2 is set, so a quarter of the keys never occur.
+            biased = other - F.shiftleft(other.bitwiseAND(4), 1).bitwiseAND(other)
+            table = spark.range(_DEMO_ROWS).select(good.alias("good_hash"), biased.alias("biased_hash"))
+            width = _DEMO_VALUES // _DEMO_BINS
+            bins = {
+                name: table.groupBy(F.expr(f"{name} div {width}").alias("bin")).count().sort("bin").collect()
+                for name in table.columns
+            }
+            results = [histogram_test(table, name, k=1, seed=1) for name in table.columns]
+        print(
+            f"Two columns of {_DEMO_ROWS:,} shard keys below {_DEMO_VALUES:,}. In {_DEMO_BINS} bins both look flat:\n"
+        )
+        for name, rows in bins.items():
+            print(f"  {name:<12}", *(f"{row['count'] / _DEMO_ROWS:6.1%}" for row in rows))
+        print(f"\nTested value by value, from a sample:\n\n{for_people(results)}", end="")
+        if arguments.report:
+            write_report(spark, arguments.report, results)
+    return 0
+
+
+def _distribution(arguments: argparse.Namespace) -> generators.Distribution:
+    n, k, epsilon, seed, family = arguments.n, arguments.k, arguments.epsilon, arguments.seed, arguments.family
+    if family.startswith("hard"):
+        return generators.hard_instance(n, k, epsilon, far=family == "hard-no", seed=seed)
+    base = generators.planted_histogram(n, k, seed=seed)
+    if family == "pairs":
+        return generators.paired_perturbation(n, epsilon, scale=arguments.scale, seed=seed, base=base)
+    if family == "gaps":
+        return generators.gaps(n, arguments.period, arguments.missing, base=base)
+    return generators.spikes(n, arguments.count, epsilon, base=base) if family == "spikes" else base
+
+
+def generate(arguments: argparse.Namespace) -> int:
+    """Prints the truth as JSON."""
+    made, rows = _distribution(arguments), whole_number("rows", arguments.rows, 1)
+    with spark_session(arguments) as spark, progress(spark, arguments.quiet), explained():
+        made.dataframe(spark, rows, seed=arguments.seed, column=arguments.column).write.parquet(arguments.path)
+    truth = {
+        "family": arguments.family,
+        "column": arguments.column,
+        "rows": rows,
+        "domain": [str(end) for end in made.domain],
+    }
+    print(
+        json.dumps(
+            truth | {"pieces": made.k, "k": arguments.k, "distance_lower_bound": made.distance_lower_bound(arguments.k)}
+        )
+    )
+    return 0
