@@ -1,0 +1,78 @@
+import json
+import os
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from spark_histtest._cli.main import main
+
+os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable, "OPENBLAS_NUM_THREADS": "1"}
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    from spark_histtest._cli.java import ensure_java
+
+    ensure_java()
+    home = tmp_path_factory.mktemp("spark")
+    chosen = {
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.log.level": "OFF",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.warehouse.dir": str(home / "warehouse"),
+        "spark.driver.extraJavaOptions": f"-Dderby.system.home={home} -XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+    }
+    session = SparkSession.builder.master("local[2]").config(map=chosen).getOrCreate()
+    yield session
+    session.stop()
+
+
+@dataclass
+class Said:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def results(self):
+        assert self.status == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def result(self):
+        (result,) = self.results
+        return result
+
+    @property
+    def error(self):
+        assert self.status == 2, self.out + self.err
+        assert self.err.count("\n") == 1, self.err
+        assert self.err.startswith("histtest: error: ")
+        return self.err
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line in this process."""
+
+    def run(*words):
+        capsys.readouterr()
+        status = main([str(word) for word in words])
+        return Said(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def histtest(spark, command):
+    """Runs test, select or compare on the shared Spark context, seeded and with JSON output."""
+    return lambda name, *words: command(name, "--json", "--quiet", "--seed", 1, *words)
