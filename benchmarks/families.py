@@ -10,6 +10,7 @@ import numpy as np
 
 from spark_histtest.generators import Distribution, gaps, hard_instance, paired_perturbation, planted_histogram, spikes
 from spark_histtest.generators._families import from_pieces
+from spark_histtest.generators._tile import Tile
 
 Family = Callable[[int, int, float, int], Distribution]
 
@@ -28,6 +29,17 @@ def _pairs(scale: Callable[[int, int], int], planted: bool = False) -> Family:
     def family(n: int, k: int, epsilon: float, seed: int) -> Distribution:
         base, width = planted_histogram(n, k, seed=seed) if planted else None, max(scale(n, k), 1)
         return _just_over(lambda d: paired_perturbation(n, d, scale=width, seed=seed, base=base), k, epsilon, 0.5)
+
+    return family
+
+
+def _alternating(pieces: int) -> Family:
+    """`pieces` times k steps that go up and down in turn: as few as can be far from every k-histogram."""
+
+    def family(n: int, k: int, epsilon: float, seed: int) -> Distribution:
+        width = max(n // (pieces * k + 1), 1)
+        shape = lambda d: Distribution([Tile(0, n // width // 2, (width, width), np.array([[1 + 2 * d, 1 - 2 * d]]))])  # noqa: E731
+        return _just_over(shape, k, epsilon, 0.5)
 
     return family
 
@@ -89,6 +101,7 @@ FAR: dict[str, Family] = {  # proved just over epsilon from every k-histogram
     "pairs over steps": _pairs(lambda n, k: 1, planted=True),
     "middle blocks": _pairs(lambda n, k: int(math.sqrt(n / k))),
     "coarse blocks": _pairs(lambda n, k: n // (5 * k)),
+    "alternating steps": _alternating(4),
     "gaps": _gaps,
     "heavy spikes": _spikes(lambda n, k, epsilon: 4 * k),
     "many spikes": _spikes(lambda n, k, epsilon: math.sqrt(n) / epsilon),

@@ -4,6 +4,9 @@ A range without a breakpoint splits its draws between its two parts binomially, 
 widths. A bet on a lopsided split therefore has expected payoff 1. Among disjoint ranges, a k-histogram
 explains the k - 1 best bets at most; the product of the others is an e-value, and exceeds 1/alpha with
 probability at most alpha.
+
+The bets on windows are fixed in advance, so over the ranges without a breakpoint they form a martingale.
+By Ville's inequality they may use every draw, and be looked at any number of times.
 """
 
 from __future__ import annotations
@@ -61,8 +64,12 @@ class Bets:
             self._windows.append((np.logaddexp(*ways) - math.log(2), splits.times[at]))
         self._steps = _StepBets(learned, terms)
 
-    def against(self, k: int) -> Evidence:
-        """One e-value: a fixed weighted mean over scales and stakes. It falls as k grows."""
+    def against(self, k: int, share: float) -> Evidence:
+        """Minus the log of a p-value that holds over all looks. It falls as k grows.
+
+        The windows have four fifths of the error probability. The steps are learned anew for each look,
+        and have this look's `share` of the rest.
+        """
         steps = _mean(_unexplained(self._steps.payoffs, np.ones(self._steps.payoffs.shape[1]), k - 1))
         if not self._windows:
             return Evidence(0.0, None)
@@ -74,9 +81,10 @@ class Bets:
         weights = np.full(len(single), 0.45 / len(single))
         weights[0] += 0.35
         levels = np.array([_mean(np.append(*both)) for both in zip(single, deep, strict=True)]) + np.log(weights)
-        steps += math.log(0.2)
-        level = None if steps > levels.max() else int(single.max(axis=1).argmax())
-        return Evidence(float(np.logaddexp(np.logaddexp.reduce(levels), steps)), level)
+        steps, windows = steps + math.log(0.2 * share), float(np.logaddexp.reduce(levels))
+        # A step says more to a reader than the windows around it, which have seen more draws.
+        level = None if steps > max(windows / 3, 0) else int(single.max(axis=1).argmax())
+        return Evidence(max(steps, windows), level)
 
     def strongest_steps(self, most: int) -> list[Finding]:
         return self._steps.findings(most)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Model:
     """What the learning fold shows: more steps than k, if it has them, and the best k of those."""
 
     def __init__(self, sample: Sample, fold: Fold, draws: float, k: int, epsilon: float) -> None:
-        self.draws = draws
+        self.fold, self.draws = fold, draws
         share = cut_point_budget(k, epsilon) / max(draws, 1)
         self.counts = segment(sample.ask(CutPoints(sample.axis, share), fold), most=4 * k + 200)
         self.learned = self.counts.normalised()
@@ -61,14 +61,19 @@ class Model:
         return self._fits[k]
 
 
+class Risk(NamedTuple):
+    delta: float  # of the whole run
+    alpha: float  # this look's part of it
+
+
 class Look:
-    """The testing fold against a model. All its claims together fail with probability at most `alpha`."""
+    """The testing fold against a model."""
 
     def __init__(
-        self, sample: Sample, model: Model, fold: Fold, draws: float, alpha: float, epsilon: float, extra: Array
+        self, sample: Sample, model: Model, fold: Fold, draws: float, risk: Risk, epsilon: float, extra: Array
     ) -> None:
         self.sample, self.model, self.draws, self.epsilon = sample, model, draws, epsilon
-        self._fold, self._alpha = fold, alpha
+        self._both, self._alpha, self._delta = model.fold + fold, risk.alpha, risk.delta
         axis, pieces = sample.axis, model.learned.starts
         self._quarters = axis.split(axis.split(pieces, 2), 2)
         self._profile = profile_cells(model.learned)
@@ -122,7 +127,7 @@ class Look:
 
     @cached_property
     def _splits(self) -> Splits:
-        return self.sample.ask(Halves(self.sample.axis), self._fold)
+        return self.sample.ask(Halves(self.sample.axis), self._both)
 
     @cached_property
     def _bets(self) -> Bets:
@@ -130,8 +135,8 @@ class Look:
 
     def evidence(self, k: int) -> Evidence | None:
         """Evidence against every k-histogram, if it is significant; for all k at once."""
-        found = self._bets.against(k)
-        return found if found.log_e >= -math.log(self._alpha * _EVIDENCE) else None
+        found = self._bets.against(k, self._alpha / self._delta)
+        return found if found.log_e >= -math.log(self._delta * _EVIDENCE) else None
 
     def explain(self, level: int | None) -> tuple[list[Finding], Zoom | None]:
         if level is not None:
@@ -145,7 +150,7 @@ class Look:
         return periodic + findings, zoom
 
     def _ask(self, queries: Sequence[Query]) -> list[Any]:
-        return self.sample.ask_all([(query, self._fold) for query in queries])
+        return self.sample.ask_all([(query, self._both) for query in queries])
 
 
 def sampling_error(cells: int, draws: float, surprise: float) -> float:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._types.steps import Steps
+from .._types.steps import Array, Steps
 from .ceiling import Ceiling
 from .look import Look
 from .schedule import Pace, Stage
@@ -33,7 +33,24 @@ def hopeless(stage: Stage, pace: Pace, histogram: Steps, k: int, ceiling: Ceilin
     if stage.size <= _SMALL_DOMAIN if pace.rows is None else pace.rows >= _DENSE * stage.size:
         return False
     lopsided = _one_sided_mass(look, histogram)
-    return not (-0.7 * epsilon < lopsided < 0 or (0 < lopsided < 0.6 * epsilon and stage.ripeness < 2.8))
+    if lopsided <= 0:
+        return not -0.7 * epsilon < lopsided < 0
+    # Spikes stop counting as collisions once each is drawn often, so light ones are worth a wait.
+    spikes = lopsided + _plain_excess(look, histogram)
+    return stage.ripeness > (8 if spikes < 0.4 * epsilon else 2.8 if spikes < 0.7 * epsilon else 0)
+
+
+def _stands_out(count: Array, mean: Array) -> Array:
+    return count >= mean + 6 * np.sqrt(mean) + 9
+
+
+def _plain_excess(look: Look, histogram: Steps) -> float:
+    """The extra mass in the ranges and values that are too heavy to be hidden."""
+    regions, terms = look.regions(histogram)
+    lam = regions.expected
+    heavy = regions.learned >= 2 * lam
+    alone = _stands_out(terms.count, lam[terms.cell]) * (terms.count - lam[terms.cell])
+    return float(np.where(heavy, terms.sum(terms.count) - lam * regions.lengths, terms.sum(alone)).sum()) / look.draws
 
 
 def _one_sided_mass(look: Look, histogram: Steps) -> float:
@@ -47,7 +64,7 @@ def _one_sided_mass(look: Look, histogram: Steps) -> float:
     trusted = ~regions.aside & (lam > 0) & (regions.learned < 2 * lam)
     weight = np.where(trusted, np.maximum(lam, 1e-100) ** (-2 / 3), 0)
     count, mean = terms.count.astype(float), lam[terms.cell]
-    times = terms.times * (count < mean + 6 * np.sqrt(mean) + 9)
+    times = terms.times * ~_stands_out(count, mean)
     pairs, w = count * (count - 1), weight[terms.cell]
     second = (weight * lam**2) @ regions.lengths + (w * (pairs - 2 * mean * count)) @ times
     third = (w**2 * (pairs * (count - 2 - 3 * mean) + 3 * mean**2 * count)) @ times - (

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from .._sampling.sample import Fold, OutOfDraws, Sample
 from .._types.steps import Array, Steps
 from .forecast import effective_size, learning_draws, pilot_draws, testing_draws
-from .look import Look, Model
+from .look import Look, Model, Risk
 
 log = logging.getLogger(__name__)
 
@@ -107,7 +107,7 @@ def stages(
             alpha = unspent if final else unspent * share
             unspent, ripe_looks = unspent - alpha, ripe_looks + ripe
             log.info("looking at %s draws", f"{learning.draws + testing.draws:,.0f}")
-            look = Look(sample, model, testing.fold, testing.draws, alpha, epsilon, aim.extra)
+            look = Look(sample, model, testing.fold, testing.draws, Risk(delta, alpha), epsilon, aim.extra)
             yield Stage(look, size, testing.draws / needed, final)
             if final:
                 return

@@ -44,7 +44,7 @@ def facts(result: dict[str, Any]) -> dict[str, str]:
             f"{domain['low']}..{domain['high']}: {int(domain['size']):,} values of width {domain['resolution']}"
         )
     if result["log10_p"] is not None:
-        found["strength"] = f"p < 1e{int(result['log10_p'])} against every {result['k']}-histogram, at this look"
+        found["strength"] = f"p < 1e{int(result['log10_p'])} against every {result['k']}-histogram"
     return found
 
 

@@ -39,7 +39,8 @@ def _lopsided(left: Array, right: Array) -> Array:
 class Splits:
     """Windows with two draws or more: `times` of them at `level` split their draws `left` to `right`.
 
-    `share` is the left half's part of the window's width: 1/2, but for a window that the domain cuts short.
+    `share` is the left half's part of the window's width: 1/2, but for a window that the domain cuts short,
+    which is listed even with one draw.
     `examples` lists level, number, left and right for the most lopsided whole windows of each level.
     """
 
@@ -90,9 +91,8 @@ class Halves(Query):
 
     def finish(self, merged: tuple[Array, Array, Array]) -> Splits:
         borders = collapse(merged[1], keys=2)
-        borders = borders[borders[:, 2] + borders[:, 3] > 1]
         share = np.array([self._share(int(level), int(number)) for level, number, _, _ in borders])
-        whole, short = borders[share == 0.5], (share != 0.5) & (share < 1)
+        whole, short = borders[(share == 0.5) & (borders[:, 2] + borders[:, 3] > 1)], (share != 0.5) & (share < 1)
         shapes = _rows(whole[:, 0], whole[:, 2:].min(axis=1), whole[:, 2:].max(axis=1), 1)
         shapes = collapse(np.vstack([merged[0], shapes]), keys=3)
         rows = np.vstack([shapes, _rows(*borders[short][:, [0, 2, 3]].T, 1)]).astype(np.int64)
