@@ -22,7 +22,9 @@ def hopeless(stage: Stage, pace: Pace, histogram: Steps, k: int, ceiling: Ceilin
         return False
     # What a true k-histogram would show: the error of the fit, and spikes too faint to learn.
     allowance = (5 * (k - 1) / max(look.model.draws, 1) + 0.5 * (k - 1) * stage.size / look.draws**2) / (8 * epsilon)
-    if ceiling.estimate - allowance - 2.2 * ceiling.noise < epsilon * (0.75 if stage.ripeness < 3 else 0.65):
+    if ceiling.estimate - allowance - 2.2 * ceiling.noise < epsilon * (
+        0.65 if stage.ripeness >= 3 or stage.final else 0.75
+    ):
         return False
     # Collisions overrate deep departures on few values. Once values are drawn often, the distance itself shows.
     if look.draws > 4 * (stage.size + 50 * k) / epsilon**2:

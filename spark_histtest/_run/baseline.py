@@ -54,7 +54,7 @@ class Stored:
         old, new = self.domain.units, column.units
         if not (old == new or (old.kind == new.kind != "hex") or (old.kind in _NUMBERS and new.kind in _NUMBERS)):
             raise ArgumentError(
-                f"the baseline is of a {old.kind} column, but {name!r} is {new.kind}; use a baseline of this column"
+                f"the baseline is of type {old.kind}, but {name!r} is {new.kind}; use a baseline of this column"
             )
 
 

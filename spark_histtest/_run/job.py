@@ -27,7 +27,8 @@ from .settings import Settings
 
 CHEAP_ROWS = 2_000_000  # a pool of this size costs little next to the fixed cost of Spark's jobs
 _SPARE = 2.6  # a first pool holds this many times the typical need
-_HEADROOM = 1.6
+_HEADROOM = 1.6  # where each look costs Spark jobs, looks are this much larger and further apart
+_TWO_LOOKS = 2.0  # ... and the first pool holds just two of them
 
 
 def run_method(
@@ -55,11 +56,15 @@ class Job:
 
     @classmethod
     def plan(cls, subject: Subject, settings: Settings, column: int, group: int, jobs: int, on_spark: bool) -> Job:
-        wanted = max(_SPARE * draws_needed(settings, subject.size, planned_k(settings)), CHEAP_ROWS / jobs)
+        driven = on_spark and jobs == 1
+        wanted = max(
+            (_TWO_LOOKS if driven else _SPARE) * draws_needed(settings, subject.size, planned_k(settings)),
+            CHEAP_ROWS / jobs,
+        )
         cheap = subject.counted <= min(wanted, settings.max_samples)
         # In this process a second scan saves nothing, so the first keeps all that may be used.
         wanted = min(wanted if on_spark else math.inf, settings.max_samples)
-        return cls(subject, settings, column, group, wanted, cheap, _HEADROOM if on_spark and jobs == 1 else 1.0)
+        return cls(subject, settings, column, group, wanted, cheap, _HEADROOM if driven else 1.0)
 
     @property
     def exact(self) -> bool:

@@ -21,9 +21,12 @@ def windows(tally: Tally) -> tuple[Array, Array, Array]:
     """Number, left count and right count of each occupied window of two values."""
     parent = tally.values >> ONE
     first = heads(parent)
-    total = np.add.reduceat(tally.counts, first)
-    left = np.where(tally.values[first] & ONE, 0, tally.counts[first])
-    return parent[first], left, total - left
+    second = np.flatnonzero(parent[1:] == parent[:-1]) + 1
+    counts = tally.counts[first]
+    right = counts * (tally.values[first] & ONE).view(np.int64)
+    left = counts - right
+    right[second - np.arange(1, len(second) + 1)] = tally.counts[second]
+    return parent[first], left, right
 
 
 def _rows(*columns: Array | int) -> Array:

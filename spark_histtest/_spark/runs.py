@@ -85,11 +85,13 @@ class Packer:
                     yield job, Run.of(job, *kept, self.axes[column])
 
 
-def mark_stride(job: Job, parallelism: int) -> int:
-    """Rows between two marks; for counting, distinct values. Blocks are about `_MARKS` strides long."""
-    rows = job.expected_rows
-    blocks = parallelism * math.ceil(rows / BLOCK_ROWS / parallelism)
-    return max(math.ceil(max(rows / blocks, BLOCK_ROWS / 8) / _MARKS), 1)
+def mark_stride(job: Job) -> int:
+    """Rows between two marks; for counting, distinct values. Blocks are about `_MARKS` strides long.
+
+    The draws depend on the blocks, so these must not depend on how many executors happen to be alive.
+    """
+    blocks = 8 * math.ceil(job.expected_rows / BLOCK_ROWS / 8)
+    return math.ceil(job.expected_rows / blocks / _MARKS)
 
 
 def marks(strides: dict[int, int], by_value: set[int], run: Run) -> list[tuple[int, Array]]:

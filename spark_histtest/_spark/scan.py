@@ -18,7 +18,7 @@ from .._run.job import Job
 from .._sampling.tally import Tally
 from .._types.steps import Array, offsets, refine
 from . import runs
-from .streams import Stream, stream
+from .streams import Stream, is_connect, stream
 
 _SMALL = 4 * runs.BLOCK_ROWS  # up to this many rows, one task can hold a job and decide it
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting is cheapest in the JVM
@@ -44,10 +44,22 @@ def sampled(
         lookup = frame.sparkSession.createDataFrame(rows, "key long, group int, rate double")
         frame = frame.withColumn("chance", F.rand(seed ^ 1 << 40)).join(F.broadcast(lookup), "key")
         frame = frame.where("chance < rate").drop("key", "chance", "rate")
-    elif len(jobs) == 1 and jobs[0].exact and jobs[0].subject.size <= _FEW_VALUES < jobs[0].expected_rows / 64:
+    elif _counted_in_jvm(jobs, groups):
         count = F.sum("weight") if "weight" in frame.columns else F.count(F.lit(1))
         frame = frame.groupBy(f"c{jobs[0].column}").agg(count.alias("weight"))
     return frame, rates
+
+
+def _counted_in_jvm(jobs: Sequence[Job], groups: Sequence[int] | None) -> bool:
+    job = jobs[0]
+    return groups is None and len(jobs) == 1 and job.exact and job.subject.size <= _FEW_VALUES < job.expected_rows / 64
+
+
+def _without_tiny_partitions(frame: DataFrame, rows: int) -> DataFrame:
+    """Each task pays for a Python worker, however few rows it has."""
+    partitions = frame._jdf.rdd().getNumPartitions()
+    enough = max(32, rows // 10**6, partitions // 16)
+    return frame.coalesce(enough) if partitions > 2 * enough else frame
 
 
 def scan(
@@ -55,6 +67,8 @@ def scan(
 ) -> list[dict[str, Any] | Job]:
     seed = int(jobs[0].rng(2).integers(2**62))
     frame, rates = sampled(frame, jobs, groups, seed)
+    if not is_connect(frame) and not _counted_in_jvm(jobs, groups):
+        frame = _without_tiny_partitions(frame, sum({job.group: job.subject.rows.total for job in jobs}.values()))
     packer = runs.Packer(
         {job.column: mappers[job.column] for job in jobs},
         {(job.column, job.group): (number, job.rate) for number, job in enumerate(jobs)},
@@ -65,11 +79,7 @@ def scan(
     sorted_runs = stream(frame, packer)
     small = {number: job for number, job in enumerate(jobs) if len(jobs) > 1 and job.expected_rows <= _SMALL}
     large = {number: job for number, job in enumerate(jobs) if number not in small}
-    strides = {
-        n: runs.mark_stride(job, sorted_runs.parallelism)
-        for n, job in large.items()
-        if job.expected_rows > 1.1 * runs.BLOCK_ROWS
-    }
+    strides = {n: runs.mark_stride(job) for n, job in large.items() if job.expected_rows > 1.1 * runs.BLOCK_ROWS}
     answers: dict[int, dict[str, Any] | Job] = {}
     with ExitStack() as cleanup:
         marks: list[tuple[int, Array]] = []

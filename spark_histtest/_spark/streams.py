@@ -10,9 +10,11 @@ from functools import partial, reduce
 from typing import Any, Protocol
 
 import pyarrow as pa
-from pyspark import StorageLevel
+from pyspark import RDD, StorageLevel
 from pyspark.errors import PySparkException
+from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
+from pyspark.sql.pandas.types import to_arrow_schema
 
 from .shipping import shipped
 
@@ -20,6 +22,7 @@ log = logging.getLogger(__name__)
 
 Pairs = Iterable[tuple[int, Any]]
 Step = Callable[[Pairs], Pairs]
+Read = Callable[[Iterator[pa.RecordBatch]], Pairs]
 Merge = Callable[[Any, Any], Any]
 
 _SCHEMA = "key long, payload binary"
@@ -44,12 +47,21 @@ def is_connect(frame: Any) -> bool:
     return type(frame).__module__.startswith("pyspark.sql.connect")
 
 
-def stream(frame: DataFrame, read: Callable[[Iterator[pa.RecordBatch]], Pairs]) -> Stream:
+def stream(frame: DataFrame, read: Read) -> Stream:
     """The pairs that `read` makes of each partition's Arrow batches."""
-    packed = frame.mapInArrow(shipped(partial(_read, read)), _SCHEMA)
-    if is_connect(frame):
-        return _FrameStream(packed, _FAN_IN)
-    return _RddStream(packed.rdd.mapPartitions(shipped(_unpack_rows)), packed.rdd.context.defaultParallelism)
+    # The layout of text in a bare batch depends on Spark's release and settings.
+    if is_connect(frame) or any(kind == "string" for _, kind in frame.dtypes):
+        return _FrameStream(frame.mapInArrow(shipped(partial(_read, read)), _SCHEMA), _FAN_IN)
+    # The batches that `toPandas` collects. This costs the JVM less for each row than `mapInArrow`, and
+    # `DataFrame.rdd` would then pickle each payload again.
+    context = frame.sparkSession.sparkContext
+    batches = RDD(frame._jdf.toArrowBatchRdd().toJavaRDD(), context, NoOpSerializer())
+    pairs = batches.mapPartitions(shipped(partial(_read_bare, read, to_arrow_schema(frame.schema))))
+    return _RddStream(pairs, context.defaultParallelism)
+
+
+def _read_bare(read: Read, schema: pa.Schema, batches: Iterable[bytes]) -> Pairs:
+    return read(pa.ipc.read_record_batch(pa.py_buffer(batch), schema) for batch in batches)
 
 
 def keep_frame(frame: DataFrame, cleanup: ExitStack) -> bool:
@@ -66,25 +78,20 @@ def keep_frame(frame: DataFrame, cleanup: ExitStack) -> bool:
 
 def _pack(pairs: Pairs) -> Iterator[pa.RecordBatch]:
     for key, item in pairs:
-        payload = pa.array([pickle.dumps(item, pickle.HIGHEST_PROTOCOL)], pa.binary())
+        payload = pa.array([pickle.dumps((key, item), pickle.HIGHEST_PROTOCOL)], pa.binary())
         yield pa.record_batch([pa.array([key], pa.int64()), payload], ["key", "payload"])
 
 
-def _read(
-    read: Callable[[Iterator[pa.RecordBatch]], Pairs], batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
+def _read(read: Read, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     return _pack(read(batches))
 
 
-def _unpack_rows(rows: Iterable[Any]) -> Pairs:
-    return ((key, pickle.loads(payload)) for key, payload in rows)
+def _unpack(payloads: Iterable[Any]) -> Pairs:
+    return map(pickle.loads, payloads)
 
 
 def _through(step: Step, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    rows = (
-        (key.as_py(), payload.as_buffer()) for batch in batches for key, payload in zip(*batch.columns, strict=True)
-    )
-    return _pack(step(_unpack_rows(rows)))
+    return _pack(step(_unpack(payload.as_buffer() for batch in batches for payload in batch["payload"])))
 
 
 def _fold(local: Callable[[Any], Any], merge: Merge, pairs: Pairs) -> Pairs:
@@ -106,20 +113,20 @@ class _RddStream:
     def __init__(self, rdd: Any, parallelism: int) -> None:
         self._rdd, self.parallelism = rdd, parallelism
 
-    def map(self, step: Step) -> Stream:
+    def map(self, step: Step) -> _RddStream:
         return _RddStream(self._rdd.mapPartitions(shipped(step)), self.parallelism)
 
     def shuffle(self, partitions: int) -> Stream:
         return _RddStream(self._rdd.partitionBy(partitions, int), self.parallelism)
 
     def keep(self, cleanup: ExitStack) -> Stream:
-        cleanup.callback(self._rdd.persist(StorageLevel.MEMORY_AND_DISK).unpersist, blocking=True)
+        cleanup.callback(self._rdd.persist(StorageLevel.MEMORY_AND_DISK_DESER).unpersist, blocking=True)
         return self
 
     def aggregate(self, local: Callable[[Any], Any], merge: Merge) -> Any:
         partitions, combine = self._rdd.getNumPartitions(), shipped(partial(_merge_pairs, merge))
         depth = 1 + (partitions > _FAN_IN) + (partitions > _FAN_IN**2)
-        answers = self._rdd.mapPartitions(shipped(partial(_fold, local, merge)))
+        answers = self.map(partial(_fold, local, merge))._rdd
         found = answers.treeAggregate(None, combine, combine, depth) if partitions else None
         return found and found[1]
 
@@ -144,5 +151,5 @@ class _FrameStream:
         answers = self.map(partial(_fold, local, merge))
         if self._partitions > _FAN_IN:
             answers = answers.shuffle(_FAN_IN // 4).map(partial(_fold, _same, merge))
-        found = [item for _, item in _unpack_rows(answers._frame.collect())]
+        found = [item for _, item in _unpack(payload for _, payload in answers._frame.collect())]
         return reduce(merge, found) if found else None
