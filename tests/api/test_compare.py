@@ -1,0 +1,84 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spark_histtest import Histogram, HisttestError, Result, compare, histogram_test, select_histogram
+from spark_histtest.generators import gaps, paired_perturbation, planted_histogram
+
+STEPS = planted_histogram(10**5, 6, seed=3)
+SOURCES = {
+    "steps": STEPS,
+    "smooth prices": lambda size, rng: np.round(rng.lognormal(3, 0.6, size), 2),
+    "continuous": lambda size, rng: rng.normal(size=size),
+    "long tail": lambda size, rng: np.minimum(rng.zipf(1.5, size), 10**6),
+    "comb": gaps(10**4, 4, 1),
+}
+
+
+def rows(source, seed, size=400_000):
+    return source(size, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_an_unchanged_source_raises_no_alarm(name):
+    baseline = Result.from_json(select_histogram(rows(SOURCES[name], 0), max_k=40, seed=0).to_json())
+    verdicts = [compare(rows(SOURCES[name], seed), baseline=baseline, seed=seed).verdict for seed in range(1, 5)]
+    assert "reject" not in verdicts
+    assert baseline.verdict == "reject" or verdicts.count("accept") >= 3
+
+
+@pytest.fixture(scope="module")
+def baseline():
+    return histogram_test(rows(STEPS, 0), k=6, seed=0)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "exact"])
+def test_moved_mass_is_found_where_it_went(baseline, method):
+    today = rows(STEPS, 1, 2_000_000)
+    today[:400_000] = np.random.default_rng(0).integers(90_000, 92_000, 400_000)
+    result = compare(today, baseline=baseline, method=method, seed=0)
+    assert result.verdict == "reject"
+    assert int(result.evidence[0]["low"]) <= 91_000 <= int(result.evidence[0]["high"])
+    assert result.evidence[0]["observed"] > result.evidence[0]["expected"] + 0.1
+
+
+def test_a_comb_that_no_bin_shows_is_drift(baseline):
+    assert compare(rows(paired_perturbation(10**5, 0.2, base=STEPS), 1), baseline=baseline, seed=0).verdict == "reject"
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.001, "accept"), (0.25, "reject"), (1, "reject")])
+def test_rows_outside_the_domain_count_as_drift(baseline, share, verdict):
+    today = rows(STEPS, 1)
+    today[: int(share * len(today))] += 10**6
+    result = compare(today, baseline=baseline, seed=0)
+    assert result.verdict == verdict
+    assert result.rows["outside"] >= share * len(today)
+    assert verdict == "accept" or "outside" in [each["kind"] for each in result.evidence]
+
+
+def test_a_bare_histogram_is_compared_with_itself():
+    stated = Histogram([(0, 999, 0.7), (1000, 9999, 0.3)])
+    assert compare(stated.sample, baseline=stated, seed=0).verdict == "accept"
+    other = compare(Histogram([(0, 999, 0.5), (1000, 9999, 0.5)]).sample, baseline=stated, seed=0)
+    assert other.verdict == "reject"
+    assert other.distance.lower <= 0.2 <= other.distance.upper
+
+
+def test_a_baseline_of_another_type_or_domain_is_refused(baseline):
+    with pytest.raises(HisttestError, match="baseline is of type integer"):
+        compare(np.arange(9).astype("datetime64[D]"), baseline=baseline)
+    with pytest.raises(HisttestError, match="leave them out"):
+        compare(np.arange(9), baseline=baseline, resolution=10)
+
+
+@pytest.mark.parametrize("line", (Path(__file__).parent / "stored_v1.jsonl").read_text().splitlines(), ids=range(3))
+def test_results_stored_in_format_1_open_whole_and_serve_as_baselines(line):
+    result = Result.from_json(line)
+    assert result.to_dict() == json.loads(line)
+    assert result.verdict in result.to_html()
+    today = pd.Series(result.histogram.sample(300_000, 0))
+    today = today.dt.tz_localize("UTC") if result.domain["type"] == "timestamp" else today
+    assert compare(today, baseline=result, seed=0).verdict == "accept"
