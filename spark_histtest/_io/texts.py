@@ -16,6 +16,7 @@ from pyspark.sql import types as T
 
 from .._columns.names import find_column, quoted
 from .._spark.carriers import SEMICOLONS
+from .._spark.failures import explained
 from .._spark.shipping import shipped
 from .._spark.streams import is_connect
 from .._types.errors import DataError
@@ -113,8 +114,7 @@ def read_json(files: Files, request: Request) -> DataFrame:
             head = stream.peek(HEAD)
             encoding = encoding_of(head, request.option("encoding"))
             if native and encoding.startswith("utf-8"):
-                whole = _is_one_array(head.decode(encoding, "replace"))
-                return files.reader("json", ({"multiLine": "true"} if whole else {}) | options).load(files.paths)
+                return _json_by_spark(files, options, _is_one_array(head.decode(encoding, "replace")))
             if files.roots != [first] or first.size > _LARGE or is_connect(files.spark):
                 raise DataError(
                     f"Spark reads JSON in UTF-8, plain or as .gz or .bz2, and {first.path} is not; convert it"
@@ -125,6 +125,22 @@ def read_json(files: Files, request: Request) -> DataFrame:
     lines = [text] if _is_one_array(text) else [line for line in text.split("\n") if line.strip()]
     options = {key: value for key, value in options.items() if key.lower() != "encoding"}
     return files.spark.read.options(**options).json(files.spark.sparkContext.parallelize(lines))
+
+
+def _json_by_spark(files: Files, options: dict[str, str], whole: bool) -> DataFrame:
+    try:
+        with explained():
+            return files.reader("json", ({"multiLine": "true"} if whole else {}) | options).load(files.paths)
+    except DataError as error:
+        if "a record cannot be parsed" not in str(error):
+            raise
+    # Spark does not say where.
+    lines = files.reader("text", {"wholetext": str(whole)}).load(files.paths).where("trim(value) != ''")
+    bad = lines.where("get_json_object(value, '$') IS NULL").select(F.input_file_name(), "value").first()
+    where = f"{unquote(bad[0])} holds {bad[1][:80]!r}, which" if bad else f"{files.path} holds a line that"
+    raise DataError(
+        f"{where} is not one JSON object in UTF-8; mend it, or set --option encoding=NAME or multiLine=true"
+    )
 
 
 def _is_one_array(text: str) -> bool:

@@ -1,0 +1,119 @@
+"""CSV as people save it. The executors' reader is called directly; a few files go through Spark too."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+
+import pyarrow as pa
+import pytest
+
+from spark_histtest import HisttestError, histogram_test
+from spark_histtest._io import texts
+from spark_histtest._io.dialect import Choices
+from spark_histtest._io.records import read_cells
+
+CLEAN = 'id,café,note\n1,1234.5,a\n2,,"b,\nc"\n3,-7.25,é\n'
+
+
+def zipped(content):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("data.csv", content)
+    return packed.getvalue()
+
+
+SAVED = {
+    "clean": CLEAN.encode(),
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+    },
+    **{packer.__name__: packer.compress(CLEAN.encode()) for packer in (gzip, bz2, lzma)},
+    "zip": zipped(CLEAN),
+    "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
+    "crlf": CLEAN.replace("\n", "\r\n").encode(),
+    "cr": CLEAN.replace("\n", "\r").encode(),
+    "semicolons": "id;café;note\n1;1.234,5;a\n2;NA;b\n3;-7,25;c\n".encode(),
+    "hint": "sep=;\nid;café\n1;1234,5\n2;\n3;-7,25\n".encode(),
+    "tabs": "id\tcafé\n1\t1,234.50\n2\tN/A\n3\t-7.25".encode(),
+    "french": "id;café\n1;1\u00a0234,5\n2;\n3;-7,25\n".encode("cp1252"),
+    "spaces": 'id , café \n1, "1,234.5"\n2, \n3, -7.25 \n'.encode(),
+    "title": f"Sales of café, 2024\n\n{CLEAN}".encode(),
+    "padded title": f"café,,\n,,\n{CLEAN}".encode(),
+    "blank rows": CLEAN.replace("\n3", "\n\n,,\n  \n3").encode() + b"\n\n\x1a",
+    "trailing commas": "id,café\n1,1234.5,\n2,,\n3,-7.25,\n".encode(),
+    "one column": 'café\n1234,5\n""\n-7,25\n'.encode(),
+}
+
+
+def read(content, name="café", **options):
+    batches = read_cells(io.BytesIO(content), "data.csv", Choices.of(options)[0], [name])
+    return pa.concat_arrays([cells for (cells,) in batches])
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_each_way_of_saving_gives_the_clean_values(name):
+    result = histogram_test(read(SAVED[name]), k=3, method="exact")
+    assert (result.rows["total"], result.rows["null"]) == (3, 1)
+    assert (result.domain["low"], result.domain["high"]) == ("-7.25", "1234.50")
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "values"),
+    [
+        (b"a,b\n1,2\nTotal,2\n", "skipFooter=1", {"skipFooter": "1"}, ["2"]),
+        (b"a,b\n1,2\n3,4\nend of report\n", "line 4 of data.csv has 1 cells", {"skipFooter": "1"}, ["2", "4"]),
+        (b"a,b\n1,\xe9\n", "--option encoding=cp1252", {"encoding": "cp1252"}, ["é"]),
+        (b'a,b\n1,"x\\"y"\n', "line 2 of data.csv has a broken quotation", {"escape": "\\"}, ['x"y']),
+        (b"a:b\n1:2\n", "there is no column 'b'", {"sep": ":"}, ["2"]),
+    ],
+)
+def test_an_unclear_file_names_the_option_that_settles_it(content, message, options, values):
+    with pytest.raises(HisttestError, match=message):
+        read(content, "b")
+    assert read(content, "b", **options).to_pylist() == values
+
+
+@pytest.mark.parametrize(
+    "content", [gzip.compress(CLEAN.encode())[:-9], CLEAN.encode()[:-14], CLEAN.encode("utf-16")[:-1]]
+)
+def test_a_truncated_file_is_named(content):
+    with pytest.raises(HisttestError, match=r"data\.csv"):
+        read(content)
+
+
+@pytest.mark.parametrize("name", ["utf-16", "semicolons"])
+def test_the_command_reads_such_files(histtest, tmp_path, name):
+    path = tmp_path / "_my [data] 100%.txt"
+    path.write_bytes(SAVED[name])
+    result = histtest("test", path, "-k", 1, "-c", "café", "--where", "id < 3").result
+    assert (result["rows"]["total"], result["rows"]["null"], result["domain"]["high"]) == (2, 1, "1234.5")
+
+
+def test_files_of_one_folder_are_matched_by_their_headers(histtest, tmp_path):
+    for day, content in (("1", "a,b\n1,10\n"), ("2", "b;a\n20;2\n"), ("10", "a,b\n3,30\n")):
+        (tmp_path / f"day={day}").mkdir()
+        (tmp_path / f"day={day}" / "part 1.csv").write_text(content)
+    domain = histtest("test", tmp_path, "-k", 1, "-c", "b", "--where", "day > 1").result["domain"]
+    assert (domain["low"], domain["high"]) == ("20", "30")
+
+
+def test_a_large_plain_file_goes_to_sparks_reader_with_the_same_result(histtest, tmp_path, monkeypatch):
+    path = tmp_path / "data.csv"
+    path.write_bytes(b"\xef\xbb\xbf" + SAVED["semicolons"])
+    small = histtest("test", path, "-k", 1, "-c", "café").result
+    monkeypatch.setattr(texts, "_LARGE", 0)
+    assert histtest("test", path, "-k", 1, "-c", "café").result == small
+    path.write_bytes(SAVED["semicolons"] + b"4;1\n")
+    assert "data.csv" in histtest("test", path, "-k", 1, "-c", "café").error
+
+
+def test_a_value_that_cannot_be_parsed_is_an_error_and_can_be_filtered_out(histtest, tmp_path):
+    (tmp_path / "data.csv").write_text("v\n1\n2\noops\n")
+    assert "holds 'oops'" in histtest("test", tmp_path / "data.csv", "-k", 1, "-c", "v").error
+    assert (
+        histtest("test", tmp_path / "data.csv", "-k", 1, "-c", "v", "--where", "v != 'oops'").result["rows"]["total"]
+        == 2
+    )

@@ -1,0 +1,62 @@
+import pytest
+from pyspark.sql import functions as F
+
+from spark_histtest import HisttestError, histogram_test_many
+from spark_histtest._spark import scan
+
+
+def keys(salt, size):
+    return F.pmod(F.xxhash64("id", F.lit(salt)), F.lit(size))
+
+
+def jobs_of(spark, name, action):
+    spark.sparkContext.setJobGroup(name, name)
+    results = action()
+    spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
+    return results, len(spark.sparkContext.statusTracker().getJobIdsForGroup(name))
+
+
+def test_each_column_and_group_gets_its_own_verdict(spark):
+    frame = spark.range(60_003).select(
+        F.expr("CASE WHEN id < 2 THEN 'tiny' WHEN id < 3 THEN 'empty' WHEN id % 2 = 0 THEN 'even' END").alias("g"),
+        F.when(F.col("id") != 2, keys(1, 1000)).alias("flat"),
+        F.when(F.col("id") % 2 == 0, 2 * keys(2, 500)).otherwise(keys(3, 999)).alias("mixed"),
+    )
+    results = histogram_test_many(frame, ["flat", "mixed"], group_by="g", k=1, seed=0, delta_scope="all")
+    assert {(each.column, each.group["g"]): each.verdict for each in results} == {
+        ("flat", None): "accept",
+        ("flat", "even"): "accept",
+        ("flat", "empty"): "inconclusive",
+        ("flat", "tiny"): "inconclusive",
+        ("mixed", None): "accept",
+        ("mixed", "even"): "reject",
+        ("mixed", "empty"): "inconclusive",
+        ("mixed", "tiny"): "inconclusive",
+    }
+    assert {each.delta for each in results} == {0.05 / 8}
+    assert sum(each.rows["total"] for each in results) == 2 * 60_003
+
+
+def test_more_groups_cost_no_more_spark_jobs(spark):
+    def run(groups):
+        frame = spark.range(400_000).select((F.col("id") % groups).alias("g"), keys(1, 50).alias("v"))
+        return jobs_of(
+            spark, f"{groups} groups", lambda: histogram_test_many(frame, "v", group_by="g", k=1, epsilon=0.2, seed=0)
+        )
+
+    (_, few), (results, many) = run(2), run(100)
+    assert [each.group["g"] for each in results] == [str(number) for number in range(100)]
+    assert sum(each.verdict == "accept" for each in results) >= 95
+    assert 0 < many <= few
+
+
+def test_a_group_too_large_for_one_task_is_decided_from_the_driver(spark, monkeypatch):
+    monkeypatch.setattr(scan, "_SMALL", 100_000)
+    frame = spark.range(520_000).select((F.col("id") < 20_000).alias("small"), keys(1, 10_000).alias("v"))
+    results = histogram_test_many(frame, "v", group_by="small", k=1, epsilon=0.2, seed=0)
+    assert [(each.group["small"], each.verdict) for each in results] == [("false", "accept"), ("true", "accept")]
+
+
+def test_too_many_groups_are_refused(spark):
+    with pytest.raises(HisttestError, match="more than 20,000 groups"):
+        histogram_test_many(spark.range(30_000), "id", group_by="id", k=1)

@@ -1,0 +1,147 @@
+from contextlib import ExitStack
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyspark.sql import functions as F
+
+from spark_histtest import HisttestError, compare, histogram_test, select_histogram
+from spark_histtest._sampling.halves import Halves
+from spark_histtest._sampling.pool import Pool, PoolSample
+from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._spark import runs
+from spark_histtest._spark.shipping import shipped
+from spark_histtest._spark.streams import _FrameStream, _read, stream
+from spark_histtest._types.steps import Axis, offsets
+from spark_histtest.generators import gaps, planted_histogram
+from tests.helpers import plain, pool_of
+
+
+def table(spark, folder, values, files=1):
+    for index, part in enumerate(np.array_split(values, files)):
+        pq.write_table(pa.table({"v": part, "other": part}), folder / f"{index:05}.parquet")
+    return spark.read.parquet(str(folder))
+
+
+@pytest.mark.parametrize(("partitions", "over"), [(1, "RDDs"), (7, "RDDs"), (3, "DataFrames")])
+def test_spark_and_this_process_agree_on_the_same_sample_whatever_the_partitioning(spark, tmp_path, partitions, over):
+    n, starts = 10**5, offsets([0, 10, 30_001, 77_777])
+    values = planted_histogram(n, 9, seed=1, single=0.3)(60_000, np.random.default_rng(0))
+    frame = table(spark, tmp_path, values).select("v").repartition(partitions)
+
+    def read(batches):
+        return ((0, runs.Run.of(0, batch["v"].to_numpy().astype(np.uint64), None, Axis(n))) for batch in batches)
+
+    def answers(pool):
+        sample = PoolSample(pool, True, 10**6, np.random.default_rng(0))
+        fold, cells = (sample.draw(9000), sample.draw(20_000)), offsets(range(0, n, 999))
+        queries = IntervalCounts(cells), ChiSquareTerms(cells), CutPoints(Axis(n), 0.1), Halves(Axis(n))
+        return list(map(plain, sample.ask_all([(query, fold) for query in queries]))), sample.used
+
+    if over == "RDDs":
+        pairs = stream(frame, read)
+    else:
+        pairs = _FrameStream(frame.mapInArrow(shipped(lambda it: _read(read, it)), "key long, payload binary"), 3)
+    with ExitStack() as cleanup:
+        blocks = pairs.map(lambda it: runs.cut(0, starts, it)).shuffle(3).map(lambda it: runs.build_blocks(0, it))
+        on_spark = answers(Pool(blocks.keep(cleanup), Axis(n), len(values), 1.0, True))
+    assert on_spark == answers(pool_of(values, n, starts))
+
+
+def test_a_value_that_holds_half_the_rows_gets_a_block_of_its_own_and_no_block_is_large():
+    values = np.r_[np.random.default_rng(0).integers(0, 10**9, 10**6), [5 * 10**8] * 10**6].astype(np.uint64)
+    pairs = [(0, runs.Run.of(0, part, None, Axis(10**9))) for part in np.array_split(np.sort(values), 50)]
+    marks = [found for _, run in pairs for _, found in runs.marks({0: 4000}, set(), run)]
+    blocks = [
+        block for _, block in runs.build_blocks(0, runs.cut(0, runs.ranges(np.concatenate(marks), Axis(10**9)), pairs))
+    ]
+    assert [(block.rows, len(block.values)) for block in blocks if block.rows > 200_000] == [(10**6, 1)]
+    assert np.array_equal(np.concatenate([block.whole().counts for block in blocks]), Tally.of(values).counts)
+
+
+@pytest.mark.parametrize(("step", "verdict"), [(1, "accept"), (2, "reject")])
+def test_a_counter_is_flat_and_the_even_numbers_are_not(spark, step, verdict):
+    result = histogram_test(spark.range(0, 10**7, step), "id", k=1, seed=0)
+    assert (result.verdict, result.target) == (verdict, "table")
+    assert result.samples < 10**6
+
+
+def test_a_domain_of_2_to_the_62_with_data_beyond_2_to_the_53_is_counted_exactly(spark):
+    low = 2**61 + 1
+    result = select_histogram(spark.range(low, low + 3), "id", domain=(0, 2**62 - 1), method="exact", epsilon=0.01)
+    assert result.histogram.pieces == ((0, low - 1, 0), (low, low + 2, 1), (low + 3, 2**62 - 1, 0))
+    assert result.distance == (0, 0)
+
+
+@pytest.mark.parametrize("far", [False, True])
+def test_a_sorted_table_in_many_files_is_sampled_throughout(spark, tmp_path, far):
+    source = planted_histogram(10**6, 4, seed=2)
+    source = gaps(10**6, 5, 1, base=source) if far else source
+    frame = table(spark, tmp_path, np.sort(source(4_000_000, np.random.default_rng(0))), files=40)
+    result = histogram_test(frame, "v", k=4, seed=0)
+    assert result.verdict == ("reject" if far else "accept")
+    assert source.distance(result.histogram) < (0.22 if far else 0.03)
+
+
+def test_the_papers_method_and_a_comparison_run_on_spark(spark):
+    frame = planted_histogram(1000, 2, seed=1).dataframe(spark, 300_000)
+    result = histogram_test(frame, "value", k=2, epsilon=0.25, delta=1 / 3, method="paper", target="table", seed=0)
+    assert (result.verdict, result.method) == ("accept", "paper")
+    moved = compare(frame.selectExpr("value + 400 AS value"), "value", baseline=result, seed=0)
+    assert moved.verdict == "reject"
+    assert moved.rows["outside"] == frame.where("value >= 600").count()
+
+
+def test_counting_on_the_executors_gives_what_counting_here_gives(spark):
+    keys = np.arange(3_000_000)
+    here = histogram_test(keys[keys % 7 > 0], k=2, method="exact", seed=0)
+    there = histogram_test(spark.range(3_000_000).where("id % 7 > 0"), "id", k=2, method="exact", seed=0)
+    assert (there.verdict, there.distance, there.histogram) == (here.verdict, here.distance, here.histogram)
+
+
+def test_a_frame_that_is_not_deterministic_is_computed_once_and_the_session_is_left_as_found(spark):
+    computed = spark.sparkContext.accumulator(0)
+
+    def noise(batches):
+        for batch in batches:
+            computed.add(batch.num_rows)
+            yield pa.record_batch([np.random.default_rng().integers(0, 1000, batch.num_rows)], ["v"])
+
+    def state():
+        context = spark.sparkContext
+        return (
+            spark.conf.getAll if spark.version >= "4" else None,
+            len(context._jsc.getPersistentRDDs()),
+            context.listFiles,
+        )
+
+    before = state()
+    result = histogram_test(spark.range(50_000).mapInArrow(noise, "v long"), "v", k=1, epsilon=0.2, delta=1e-9, seed=0)
+    assert (result.verdict, computed.value) == ("accept", 50_000)
+    assert state() == before
+    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+
+
+def test_a_frame_that_the_caller_cached_stays_cached(spark):
+    frame = spark.range(1000).select((F.rand(1) * 10).cast("int").alias("v")).cache()
+    assert histogram_test(frame, "v", k=1, method="exact").rows["total"] == frame.count()
+    assert frame.storageLevel.useMemory
+    frame.unpersist(blocking=True)
+
+
+def test_generated_rows_depend_on_the_seed_alone(spark):
+    source = gaps(2**62, 4, 1)
+    summary = [
+        source.dataframe(spark, 600_000, seed=seed).selectExpr("count(*)", "bit_xor(value)", "max(value % 4)").first()
+        for seed in (1, 1, 2)
+    ]
+    assert summary[0] == summary[1] != summary[2]
+    assert (summary[0][0], summary[0][2]) == (600_000, 2)
+
+
+@pytest.mark.parametrize(("rows", "message"), [(0, "it is empty"), (3, "3 null")])
+def test_an_empty_or_all_null_column_is_refused(spark, rows, message):
+    with pytest.raises(HisttestError, match=message):
+        histogram_test(spark.range(rows).selectExpr("CAST(NULL AS int) AS v"), "v", k=1)
