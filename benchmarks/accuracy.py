@@ -1,0 +1,33 @@
+"""Measures every table and plot of docs/accuracy.md, and writes them there.
+
+python -m benchmarks.accuracy [PART ...] [--scale 0.1]
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from . import peers, plots, rates, stress
+
+PARTS = {
+    "rates": rates.error_rates,
+    "families": rates.sample_sizes,
+    "plots": plots.run,
+    "peers": peers.run,
+    "stress": stress.run,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments.scale)
+
+
+if __name__ == "__main__":
+    main()

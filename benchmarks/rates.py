@@ -1,0 +1,92 @@
+"""Error rates and sample sizes, over families and parameters."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+from scipy.stats import binom
+
+from .families import FAMILIES, FAR, HISTOGRAMS, NEAR
+from .support import in_parallel, publish, rate, table
+from .trials import Cell, Run, median_samples, run_cell
+
+REGIMES = {"√n/ε²": (10**5, 2, 0.15), "√(nk)/ε": (10**5, 100, 0.25), "k/ε²": (10**3, 50, 0.1)}
+_CHEAP = ("uneven steps", "pairs of values")  # one family of each kind gets the most runs
+_FOR_PAPER = ("uneven steps", "empty and single pieces", "pairs of values", "coarse blocks")
+_CORNERS = [
+    (10**4, 1, 0.25, 20), (10**4, 1, 0.05, 20), (10**4, 100, 0.25, 20), (10**4, 100, 0.05, 20), (10**6, 10, 0.1, 20),
+    (10**6, 100, 0.05, 10), (10**9, 1, 0.25, 10), (10**9, 100, 0.25, 10), (10**9, 1, 0.05, 2), (10**9, 100, 0.05, 2),
+]  # fmt: skip
+
+
+def _measure(cells: Sequence[tuple[Cell, float]], scale: float) -> dict[Cell, list[Run]]:
+    found = in_parallel(run_cell, [(cell, max(int(runs * scale), 1)) for cell, runs in cells])
+    measured = {cell: runs for (cell, _), runs in zip(cells, found, strict=True) if runs}
+    for cell, runs in measured.items():
+        wrong = sum(run.wrong_accept or run.wrong_reject for run in runs)
+        if binom.sf(wrong - 1, len(runs), cell.delta) < 0.001:
+            raise SystemExit(f"{cell} was wrong in {wrong} of {len(runs)} runs, significantly more than its delta")
+    return measured
+
+
+def _rates(measured: dict[Cell, list[Run]]) -> list[str]:
+    every = list(itertools.chain(*measured.values()))
+    far, true = (
+        [run for cell, runs in measured.items() if cell.family in kind for run in runs] for kind in (FAR, HISTOGRAMS)
+    )
+    return [
+        rate(sum(run.verdict == "accept" for run in far), len(far)),
+        rate(sum(run.wrong_reject for run in true), len(true)),
+        rate(sum(run.verdict == "inconclusive" for run in every), len(every)),
+        rate(sum(not run.covered for run in every), len(every)),
+        f"{median_samples(every):.3g}",
+    ]
+
+
+def error_rates(scale: float) -> None:
+    rows = []
+    for method, delta, (regime, setting) in itertools.product(("adaptive", "paper"), (0.05, 0.001), REGIMES.items()):
+        base = Cell("", *setting, delta, method)
+        if method == "adaptive":
+            cells = [(replace(base, family=name), 1000 if name in _CHEAP else 25) for name in HISTOGRAMS | FAR]
+        else:
+            cells = [(replace(base, family=name), 6 if delta == 0.05 else 2) for name in _FOR_PAPER]
+        rows.append([method, delta, f"{regime} {setting}", *_rates(_measure(cells, scale))])
+    for cap in (0.05, 0.5):
+        cells = [(Cell(name, 10**4, 10, 0.2, cap=cap), 70) for name in HISTOGRAMS | FAR]
+        rows.append([f"adaptive, at most {cap} m*", 0.05, (10**4, 10, 0.2), *_rates(_measure(cells, scale))])
+    header = [
+        "method",
+        "delta",
+        "regime (n, k, ε)",
+        "far, accepted",
+        "histogram, rejected",
+        "inconclusive",
+        "bounds missed",
+        "samples / m*",
+    ]
+    publish("accuracy.md", "rates", table(header, rows))
+
+
+def sample_sizes(scale: float) -> None:
+    measured = _measure([(Cell(name, n, k, e), runs) for n, k, e, runs in _CORNERS[::-1] for name in FAMILIES], scale)
+
+    def row(label: object, chosen: dict[Cell, list[Run]], by_family: bool) -> list[object]:
+        every, worst = (
+            list(itertools.chain(*chosen.values())),
+            max(chosen, key=lambda cell: median_samples(chosen[cell])),
+        )
+        where = (worst.n, worst.k, worst.epsilon) if by_family else worst.family
+        decided = f"{sum(run.wanted for run in every)}/{len(every)}"
+        return [label, decided, f"{median_samples(every):.2f}", f"{median_samples(chosen[worst]):.2f} {where}"]
+
+    kinds = {"accept": HISTOGRAMS, "accept, within ε/4": NEAR, "reject": FAR}
+    rows = [
+        row(f"{name} ({kind})", {cell: runs for cell, runs in measured.items() if cell.family == name}, True)
+        for kind, names in kinds.items()
+        for name in names
+    ]
+    header = ["family (verdict due)", "as due", "median / m*", "highest median, at (n, k, ε)"]
+    publish("accuracy.md", "families", table(header, [*rows, row("**all**", measured, True)]))

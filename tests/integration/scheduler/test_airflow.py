@@ -1,0 +1,90 @@
+"""Airflow on SQLite, with the real spark-submit."""
+
+import json
+import shutil
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from tests.integration.support import ROOT, run
+
+CHOICES = """
+from airflow.sdk import DAG
+from spark_histtest.airflow import HistogramTestOperator
+
+with DAG("choices", default_args={"retries": 2}, params={"lake": ""}):
+    for name, more in {"fail": {}, "skip": {"on_reject": "skip"}, "pass": {"on_reject": "pass"}}.items():
+        HistogramTestOperator(task_id=name, source="{{ params.lake }}/orders", column="--comb; $(id)", k=1, **more)
+"""
+
+
+@pytest.fixture(scope="module")
+def airflow(tmp_path_factory):
+    home, rng = tmp_path_factory.mktemp("airflow"), np.random.default_rng(0)
+    (home / "dags").mkdir()
+    shutil.copy(ROOT / "jobs" / "histtest_dag.py", home / "dags")
+    (home / "dags" / "choices.py").write_text(CHOICES)
+    keys = rng.integers(0, 100, 400_000)
+    rows = {
+        "shard_key": keys,
+        "--comb; $(id)": 2 * keys,
+        "amount": rng.poisson(30, len(keys)),
+        "region": ["north", "south"] * 200_000,
+    }
+    pq.write_to_dataset(
+        pa.table(rows | {"day": np.repeat(["2026-03-01", "2026-03-02"], 200_000)}), home / "lake" / "orders", ["day"]
+    )
+    settings = {
+        "AIRFLOW_HOME": str(home),
+        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        "AIRFLOW_CONN_SPARK_DEFAULT": json.dumps({"conn_type": "spark", "host": "local[2]"}),
+    }
+    command = Path(sys.executable).with_name("airflow")
+    run([command, "db", "migrate"], home, **settings)
+    run([command, "dags", "reserialize"], home, **settings)
+
+    def run_dag(name, status):
+        run(
+            [command, "dags", "test", name, "2026-03-02", "--conf", json.dumps({"lake": str(home / "lake")})],
+            home,
+            status,
+            **settings,
+        )
+        with closing(sqlite3.connect(home / "airflow.db")) as database:
+            query = (
+                "SELECT t.task_id, state, try_number, value FROM task_instance t LEFT JOIN xcom x"
+                " ON x.task_id = t.task_id AND key = 'verdict' WHERE t.dag_id = ?"
+            )
+            return {
+                task: (state, tries, json.loads(value or "null"))
+                for task, state, tries, value in database.execute(query, [name])
+            }
+
+    return home, run_dag
+
+
+def test_the_example_dag_checks_the_days_rows(airflow):
+    home, run_dag = airflow
+    select = ["select", "lake/orders", "-c", "amount", "--where", "day = '2026-03-01'", "--seed", 1]
+    run([sys.executable, "-m", "spark_histtest", *select, "--output", "lake/baselines/amount.json"], home)
+    assert list(run_dag("histtest_nightly", 0).values()) == [("success", 1, "accept")] * 2
+    assert sorted(pq.read_table(home / "lake" / "histtest_results")["row_count"].to_pylist()) == [
+        100_000,
+        100_000,
+        200_000,
+    ]
+    assert (home / "lake" / "reports" / "amount-2026-03-02.html").exists()
+
+
+def test_a_reject_fails_without_a_retry_or_skips_or_passes(airflow):
+    assert airflow[1]("choices", 1) == {
+        "fail": ("failed", 1, "reject"),
+        "skip": ("skipped", 1, "reject"),
+        "pass": ("success", 1, "reject"),
+    }

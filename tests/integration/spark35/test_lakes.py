@@ -1,0 +1,84 @@
+import io
+import json
+
+import boto3
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from spark_histtest import histogram_test
+from spark_histtest._io.storage import read_bytes, storage_of, write_bytes
+from spark_histtest._spark.table import SparkTable
+
+V = "-k", 1, "-c", "v"
+
+
+def test_iceberg_counts_no_deleted_row_and_travels_in_time(histtest, spark):
+    on_read = "TBLPROPERTIES ('format-version' = '2', 'write.delete.mode' = 'merge-on-read')"
+    spark.sql(f"CREATE TABLE lake.db.t USING iceberg {on_read} AS SELECT id AS v FROM range(1000)")
+    first = spark.table("lake.db.t.snapshots").first().snapshot_id
+    spark.sql("DELETE FROM lake.db.t WHERE v % 2 = 1")
+    folder = spark.conf.get("spark.sql.catalog.lake.warehouse") + "/db/t"
+    now, by_path = (
+        histtest("test", *source, *V, "--target", "table").result for source in (["--table", "lake.db.t"], [folder])
+    )
+    then = histtest("test", "--table", "lake.db.t", *V, "--target", "table", "--option", f"snapshot-id={first}").result
+    assert [(each["verdict"], each["rows"]["total"]) for each in (now, by_path, then)] == [
+        ("reject", 500),
+        ("reject", 500),
+        ("accept", 1000),
+    ]
+    assert "belong to the Iceberg table" in histtest("test", f"{folder}/data", *V).error
+
+
+def test_a_commit_between_two_passes_is_not_seen(spark, monkeypatch):
+    spark.sql("CREATE TABLE lake.db.moving USING iceberg AS SELECT id AS v FROM range(1000)")
+    scan = SparkTable.scan
+
+    def commit_first(*arguments):
+        spark.sql("DELETE FROM lake.db.moving WHERE v % 2 = 1")
+        return scan(*arguments)
+
+    monkeypatch.setattr(SparkTable, "scan", commit_first)
+    result = histogram_test(spark.table("lake.db.moving"), "v", k=1, method="exact")
+    assert (result.distance.upper, result.rows["total"], spark.table("lake.db.moving").count()) == (0, 1000, 500)
+
+
+def test_results_go_to_an_iceberg_table_once(histtest, spark):
+    spark.range(10).toDF("v").writeTo("lake.db.small").create()
+    for _ in range(2):
+        assert histtest("test", "--table", "lake.db.small", *V, "--results-table", "lake.db.results").results
+    assert spark.table("lake.db.results").count() == 1
+
+
+def test_s3_is_read_and_written_through_sparks_connector(histtest, endpoint):
+    s3 = boto3.client(
+        "s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="testing", aws_secret_access_key="testing"
+    )
+    s3.create_bucket(Bucket="lake")
+    content = io.BytesIO()
+    pq.write_table(pa.table({"v": range(2000)}), content)
+    objects = {"t/day=1/a.parquet": content.getvalue(), "v.csv": "Title\nv;w\n1;2\n7;8\n".encode("utf-16")}
+    for key, body in (objects | {"d/a.parquet": content.getvalue(), "d/_delta_log/0.json": b"{}"}).items():
+        s3.put_object(Bucket="lake", Key=key, Body=body)
+    stored = histtest(
+        "test", "s3a://lake/t", *V, "--output", "s3a://lake/out/r.json", "--results-path", "s3a://lake/ledger"
+    ).result
+    assert json.loads(s3.get_object(Bucket="lake", Key="out/r.json")["Body"].read()) == stored
+    assert (
+        histtest("compare", "s3a://lake/t/*/*.parquet", "-c", "v", "--baseline", "s3a://lake/out/r.json").result[
+            "verdict"
+        ]
+        == "accept"
+    )
+    assert histtest("test", "s3a://lake/v.csv", *V).result["domain"]["high"] == "7"
+    assert "belong to the Delta table" in histtest("test", "s3a://lake/d/a.parquet", *V).error
+    assert "does not exist" in histtest("test", "s3a://lake/missing", *V).error
+
+
+def test_a_file_system_that_renames_replaces_a_file_whole(spark):
+    for content in (b"old", b"new"):
+        write_bytes(spark, "viewfs://cluster/data/r.json", content)
+        assert read_bytes(spark, "viewfs://cluster/data/r.json") == content
+    assert [each.name for each in storage_of(spark, "viewfs://cluster/").children("viewfs://cluster/data")] == [
+        "r.json"
+    ]
