@@ -47,10 +47,10 @@ class HistogramTestOperator(SparkSubmitOperator):
     The arguments are the command line's; `application_args` adds any other flag, and the rest go to
     `SparkSubmitOperator`. XCom gets `verdict`, the worst of all, and `results`, a short form of each.
     `on_reject` and `on_inconclusive` are "fail" (without retries), "skip" or "pass".
-    In cluster deploy mode, set `output` to a path that both Spark and Airflow can reach.
+    In cluster deploy mode, set `output_path` to a path that both Spark and Airflow can reach.
     """
 
-    template_fields: Sequence[str] = (*SparkSubmitOperator.template_fields, "source", "output", *_FLAGS)
+    template_fields: Sequence[str] = (*SparkSubmitOperator.template_fields, "source", "output_path", *_FLAGS)
     template_ext: Sequence[str] = ()  # a path that ends in .json names data, not a template
 
     def __init__(
@@ -66,7 +66,7 @@ class HistogramTestOperator(SparkSubmitOperator):
         delta: float | str | None = None,
         group_by: str | Sequence[str] | None = None,
         where: str | None = None,
-        output: str | None = None,
+        output_path: str | None = None,
         output_conn_id: str | None = None,
         report: str | None = None,
         results_path: str | None = None,
@@ -84,7 +84,7 @@ class HistogramTestOperator(SparkSubmitOperator):
             raise ArgumentError("k (test), max_k (select) and baseline (compare) exclude each other; give one")
         self.source, self.table, self.column, self.group_by, self.where = source, table, column, group_by, where
         self.k, self.max_k, self.baseline, self.epsilon, self.delta = k, max_k, baseline, epsilon, delta
-        self.output, self.output_conn_id, self.report = output, output_conn_id, report
+        self.output_path, self.output_conn_id, self.report = output_path, output_conn_id, report
         self.results_path, self.results_table = results_path, results_table
         self.on_reject = one_of("on_reject", on_reject, _ACTIONS)
         self.on_inconclusive = one_of("on_inconclusive", on_inconclusive, _ACTIONS)
@@ -103,10 +103,12 @@ class HistogramTestOperator(SparkSubmitOperator):
 
     def _submit(self, context: Any) -> list[dict[str, Any]]:
         extra: Any = getattr(self, "application_args", None)
-        if self.output is None and self._get_hook()._connection["deploy_mode"] == "cluster":
-            raise AirflowFailException("in cluster deploy mode the verdict comes back through a file; set `output`")
+        if self.output_path is None and self._get_hook()._connection["deploy_mode"] == "cluster":
+            raise AirflowFailException(
+                "in cluster deploy mode the verdict comes back through a file; set `output_path`"
+            )
         with tempfile.TemporaryDirectory() as folder:
-            output = self.output or f"file://{folder}/results.json"
+            output = self.output_path or f"file://{folder}/results.json"
             self.application_args = self._words(
                 output, f"{self.dag_id}/{self.task_id}/{context['run_id']}", extra or []
             )

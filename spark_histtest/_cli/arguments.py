@@ -11,7 +11,7 @@ from .. import __version__
 from .._columns.text import PARSE_CHOICES
 from .._run.settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
 from .._types.errors import ArgumentError
-from .._types.secrets import remember
+from .._types.secrets import SENSITIVE, remember
 
 FAILURES = {"reject": 3, "inconclusive": 4}
 FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")
@@ -24,6 +24,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e9, and years before 0
 
     def error(self, message: str) -> NoReturn:
+        message = re.sub(rf"({SENSITIVE}=)[^\s']+", r"\1***", message, flags=re.IGNORECASE)  # after a misspelt flag
         raise ArgumentError(f"{message}; see `{self.prog} --help`")
 
 

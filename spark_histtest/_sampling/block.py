@@ -42,7 +42,7 @@ class Block:
         """With `seed` None the block can only be counted whole."""
         values, counts = tally
         rows = int(counts.sum())
-        checksum = zlib.crc32(np.array([values.sum(), rows, len(values)], dtype=np.uint64).tobytes())
+        checksum = zlib.crc32(np.ascontiguousarray(counts).data, zlib.crc32(np.ascontiguousarray(values).data))
         if seed is None or len(values) <= 1:
             return cls(index, values, rows, None, counts, checksum)
         order = np.repeat(np.arange(len(values), dtype=np.int64), counts)

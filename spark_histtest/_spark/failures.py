@@ -70,6 +70,10 @@ _CAUSES = [
         r'No FileSystem for scheme:? "?(\w+)',
         "Spark has no connector for {}://; add one with spark-submit --packages (for S3, use s3a:// and hadoop-aws)",
     ),
+    (
+        r"(READ_ANCIENT_DATETIME)",
+        "Spark will not guess the calendar of old dates ({}); set spark.sql.parquet.datetimeRebaseModeInRead=CORRECTED",
+    ),
     (r"(No suitable driver)", "{} was found for the JDBC URL; add its jar with spark-submit --jars"),
     (r"java\.sql\.SQL\w*: ([^\n]+)", "the database refused the query ({}); check the URL and the options"),
     (r"(\[(?:CAST_INVALID_INPUT|DIVIDE_BY_ZERO|FAILED_JDBC)[^\n]{0,250})", "Spark could not compute the rows: {}"),

@@ -32,9 +32,9 @@ from .streams import keep_frame
 def open_table(
     frame: DataFrame, columns: Sequence[Any], groups: Sequence[str], weight: Any, parse: str | None
 ) -> Iterator[SparkTable]:
-    if frame.isStreaming:
-        raise ArgumentError("data is a streaming DataFrame; test each batch, with foreachBatch")
     with explained(), ExitStack() as cleanup:
+        if frame.isStreaming:
+            raise ArgumentError("data is a streaming DataFrame; test each batch, with foreachBatch")
         yield SparkTable(frame, columns, groups, weight, parse, cleanup)
 
 

@@ -27,7 +27,8 @@ def remember(name: str, value: str) -> None:
 
 def redacted(text: str) -> str:
     for secret in sorted(_known, key=len, reverse=True):
-        text = text.replace(secret, "***")
+        # A short one would otherwise be found inside every other word.
+        text = re.sub(re.escape(secret) if len(secret) > 5 else rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
     for pattern, mask in _PATTERNS:
         text = re.sub(pattern, mask, text, flags=re.IGNORECASE)
     return text

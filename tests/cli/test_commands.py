@@ -33,6 +33,7 @@ def orders(tmp_path):
         ("test t --table t --column v -k 1", "one or the other"),
         ("test t --column v -k 1 --output t", "must all differ"),
         ("test t --column v -k 1 --fail-on accept", "is not reject"),
+        ("test t --column v -k 1 --opton password=hunter2", "--opton password=***;"),
         ("plan --n 0 -k 1", "n must be at least 1"),
         ("run missing.json", "cannot read the checks"),
     ],

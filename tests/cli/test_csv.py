@@ -107,7 +107,7 @@ def test_a_large_plain_file_goes_to_sparks_reader_with_the_same_result(histtest,
     monkeypatch.setattr(texts, "_LARGE", 0)
     assert histtest("test", path, "-k", 1, "-c", "café").result == small
     path.write_bytes(SAVED["semicolons"] + b"4;1\n")
-    assert "data.csv" in histtest("test", path, "-k", 1, "-c", "café").error
+    assert "a record cannot be parsed" in histtest("test", path, "-k", 1, "-c", "café").error
 
 
 def test_a_value_that_cannot_be_parsed_is_an_error_and_can_be_filtered_out(histtest, tmp_path):

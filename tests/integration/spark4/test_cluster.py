@@ -1,6 +1,7 @@
 """A standalone master with two workers, whose Python lacks this package."""
 
 import json
+import re
 import shutil
 import site
 import subprocess
@@ -84,14 +85,15 @@ def test_killing_an_executor_changes_nothing_and_executors_need_no_install(clust
         log = tmp_path / f"{name}.log"
         with background(words, log) as job:
             for moment in kill_at:
-                wait_for(lambda moment=moment: moment in log.read_text() or job.poll() is not None)
-                executors(workers)[0].kill()
+                wait_for(lambda moment=moment: re.search(moment, log.read_text(), re.DOTALL) or job.poll() is not None)
+                min(executors(workers), key=psutil.Process.create_time).kill()
             assert job.wait(600) == 0, log.read_text()[-4000:]
         assert log.read_text().count("Lost executor") >= len(kill_at)
         return json.loads((tmp_path / f"{name}.json").read_text())
 
     calm = submit("calm", ["--py-files", archive], [])
     installed = ["--conf", f"spark.pyspark.driver.python={sys.executable}"]
-    disturbed = submit("disturbed", installed, ["scanning for", "looking at"])
+    in_the_scan, between_looks = "Starting job: treeAggregate.*Finished task", "(Starting job: treeAggregate.*?){3}"
+    disturbed = submit("disturbed", installed, [in_the_scan, between_looks])
     assert calm["verdict"] == "accept"
     assert disturbed == calm

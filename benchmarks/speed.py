@@ -1,0 +1,234 @@
+"""Measures the tables of docs/speed.md, and writes them there. Every figure is a ratio within one run.
+
+python -m benchmarks.speed [PART ...] [--rows 200000000] [--folder DIR]
+"""
+
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from spark_histtest import histogram_test, histogram_test_many, select_histogram
+from spark_histtest.generators import paired_perturbation, planted_histogram
+
+from .meter import Cost, measure, session
+from .support import publish, table
+
+N, K = 10**9, 20
+PLANTED = planted_histogram(N, K, seed=1)
+FAR = paired_perturbation(N, 0.11, base=PLANTED)
+
+
+class Tables:
+    """Parquet tables, written when they are first asked for."""
+
+    def __init__(self, spark: SparkSession, folder: Path, rows: int) -> None:
+        self.spark, self.folder, self.rows = spark, folder, rows
+
+    def get(self, name: str, make: Callable[[], DataFrame]) -> DataFrame:
+        if not (self.folder / name / "_SUCCESS").exists():
+            make().write.parquet(str(self.folder / name), mode="overwrite")
+        return self.spark.read.parquet(str(self.folder / name))
+
+    def planted(self, share: int = 1) -> DataFrame:
+        rows = self.rows // share
+        return self.get(f"planted-{rows}", lambda: PLANTED.dataframe(self.spark, rows, seed=1))
+
+
+def _test(frame: DataFrame, repeats: int = 3, **options: object) -> Cost:
+    """With a new seed each time, as users have: Spark then compiles its sampler anew."""
+    seeds = iter(range(repeats))
+    return measure(
+        frame.sparkSession, lambda: histogram_test(frame, "value", **{"k": K, "seed": next(seeds)} | options), repeats
+    )
+
+
+def _scan(frame: DataFrame) -> Cost:
+    return measure(frame.sparkSession, lambda: frame.agg(F.max("value")).collect())
+
+
+def _said(cost: Cost) -> str:
+    return f"{cost.answer.verdict}, {cost.answer.samples / 1e6:.1f}M samples" if hasattr(cost.answer, "verdict") else ""
+
+
+def _megabytes(size: int) -> str:
+    return f"{size / 1e6:,.1f}"
+
+
+def core(tables: Tables) -> None:
+    spark, planted = tables.spark, tables.planted()
+    far = tables.get(f"far-{tables.rows}", lambda: FAR.dataframe(spark, tables.rows, seed=1))
+    _scan(planted), _test(far, 2)  # warms the JVM and the Python workers
+    costs = {
+        "`max(column)`": _scan(planted),
+        "`histogram_test`, planted": _test(planted),
+        "`histogram_test`, far": _test(far),
+        "`select_histogram`": measure(spark, lambda: select_histogram(planted, "value", seed=1)),
+        "`histogram_numeric`": measure(spark, planted.agg(F.histogram_numeric("value", F.lit(K))).collect, 1),
+        "`approxQuantile`": measure(
+            spark, lambda: planted.approxQuantile("value", [i / K for i in range(K)], 0.001), 1
+        ),
+        "`groupBy().count()`": measure(spark, planted.groupBy("value").count().agg(F.max("count")).collect, 1),
+    }
+    bare = costs["`max(column)`"].seconds
+    rows = [
+        [
+            name,
+            f"{c.seconds / bare:.1f}",
+            c.jobs,
+            f"{c.rows_read / tables.rows:.1f}",
+            *map(_megabytes, (c.shuffled, c.to_driver, c.python_peak)),
+            _said(c),
+        ]
+        for name, c in costs.items()
+    ]
+    header = ["", "time / scan", "jobs", "passes", "shuffled, MB", "to the driver, MB", "driver's Python, MB", "result"]
+    publish("speed.md", "core", f"{table(header, rows)}\n\nThe bare scan of {tables.rows:,} rows took {bare:.1f} s.")
+
+
+def growth(tables: Tables) -> None:
+    whole, tenth = tables.planted(), tables.planted(10)
+    _test(tenth, 2)
+    costs = {
+        "as above": _test(whole),
+        "a tenth of the rows": _test(tenth),
+        "epsilon = 0.028": _test(whole, 1, epsilon=0.028),
+        "k = 1,000": _test(whole, 1, k=1000),
+    }
+    base, scan = costs["as above"], _scan(whole).seconds
+    rows = [
+        [
+            name,
+            f"{c.seconds / scan:.1f}",
+            f"{c.seconds / c.answer.samples / (base.seconds / base.answer.samples):.2f}",
+            _megabytes(c.python_peak),
+            _said(c),
+        ]
+        for name, c in costs.items()
+    ]
+    publish(
+        "speed.md",
+        "growth",
+        table(["", "time / scan", "time a sample, against the first row", "driver's Python, MB", "result"], rows),
+    )
+
+
+def shapes(tables: Tables) -> None:
+    spark, plain, size = tables.spark, tables.planted(10), tables.rows // 10
+    half = F.when(F.xxhash64("value") % 2 == 0, N // 3).otherwise(F.col("value")).alias("value")
+    frames = {
+        "plain": plain,
+        "one value holds half the rows": tables.get(f"half-{size}", lambda: plain.select(half)),
+        "sorted": tables.get(f"sorted-{size}", lambda: plain.sort("value")),
+        "3,000 small files": tables.get(f"small-{size}", lambda: plain.repartition(3000)),
+        "2,000 empty partitions": plain.union(spark.range(0, 2000, 1, 2000).where("id < 0")),
+    }
+    _test(plain, 2)
+    costs = {name: (_test(frame, 1, k=K + 2), _scan(frame)) for name, frame in frames.items()}
+    base = costs["plain"][0]
+    rows = [
+        [
+            name,
+            f"{c.seconds / base.seconds:.1f}",
+            f"{scan.seconds / base.seconds:.2f}",
+            f"{c.longest_task / base.seconds:.2f}",
+            _said(c),
+        ]
+        for name, (c, scan) in costs.items()
+    ]
+    publish(
+        "speed.md",
+        "shapes",
+        table([f"{size:,} rows", "test", "its bare scan", "the test's longest task", "result"], rows),
+    )
+
+
+def many(tables: Tables) -> None:
+    spark, names = tables.spark, [f"c{index}" for index in range(10)]
+
+    def make() -> DataFrame:
+        columns = (F.pmod(F.xxhash64("id", F.lit(name)), F.lit(1000)).alias(name) for name in names)
+        return spark.range(0, tables.rows, 1, 8).select(*columns, F.pmod(F.hash("id"), F.lit(1000)).alias("g"))
+
+    frame = tables.get(f"wide-{tables.rows}", make)
+    test = partial(histogram_test_many, frame, k=1, epsilon=0.2, seed=1)
+    test("c0")
+    costs = {
+        "one column": measure(spark, lambda: test("c0")),
+        "10 columns": measure(spark, lambda: test(names)),
+        "1,000 groups": measure(spark, lambda: test("c0", group_by="g"), 2),
+    }
+    scans = [frame.agg(F.max("c0")), frame.agg(*map(F.max, names)), frame.groupBy("g").agg(F.max("c0"))]
+    base = costs["one column"].seconds
+    rows = [
+        [
+            name,
+            f"{c.seconds / base:.1f}",
+            f"{measure(spark, scan.select('*').collect, 1).seconds / base:.1f}",
+            c.jobs,
+            f"{sum(each.verdict == 'accept' for each in c.answer):,}",
+        ]
+        for (name, c), scan in zip(costs.items(), scans, strict=True)
+    ]
+    publish("speed.md", "many", table(["", "test", "its bare scan", "jobs", "accepted"], rows))
+
+
+def local() -> None:
+    from . import peers  # its libraries would swell the driver's memory in the other parts
+
+    ours, theirs = peers.timing()
+    publish(
+        "speed.md",
+        "local",
+        f"In one process, on a million values, `select` takes {ours / theirs:.2f} times as long as khisto.",
+    )
+
+
+def vast() -> None:
+    """In a JVM of its own, so it must be the process's first session."""
+    small = {"spark.driver.memory": "1g", "spark.driver.maxResultSize": "64m", "spark.executor.memory": "3g"}
+    with session("local-cluster[2,1,3072]", **small) as spark:
+        frame = planted_histogram(10**12, K, seed=1).dataframe(spark, 170_000_000)
+        cost = _test(frame, 1, epsilon=0.12, max_samples=170_000_000)
+    text = (
+        f"{_said(cost)}; {_megabytes(cost.to_driver)} MB reached the driver, whose Python peaked at"
+        f" {_megabytes(cost.python_peak)} MB."
+    )
+    publish("speed.md", "vast", f"Result: {text}")
+
+
+ON_TABLES = {"core": core, "growth": growth, "shapes": shapes, "many": many}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(ON_TABLES)}, local, vast")
+    parser.add_argument("--rows", type=int, default=200_000_000)
+    parser.add_argument("--folder", type=Path, help="keeps the tables (about 6 GB) for another run")
+    arguments = parser.parse_args()
+    parts = arguments.parts or [*ON_TABLES, "local", "vast"]
+    if unknown := set(parts) - {*ON_TABLES, "local", "vast"}:
+        parser.error(f"there is no part {unknown.pop()!r}")
+    if "vast" in parts:
+        apart = multiprocessing.get_context("spawn").Process(target=vast)
+        apart.start()
+        apart.join()
+        if apart.exitcode:
+            raise SystemExit("the run with a small driver failed")
+    if chosen := [part for name, part in ON_TABLES.items() if name in parts]:
+        with tempfile.TemporaryDirectory() as scratch, session() as spark:
+            for part in chosen:
+                part(Tables(spark, arguments.folder or Path(scratch), arguments.rows))
+    if "local" in parts:
+        local()
+
+
+if __name__ == "__main__":
+    main()
