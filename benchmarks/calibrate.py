@@ -1,6 +1,6 @@
 """Calibrates the paper's method: how often is one run wrong, at the constants in use and around them?
 
-    python -m benchmarks.calibrate [--runs 40] [--vary]
+    python -m benchmarks.calibrate [--runs 15] [--vary]
 
 A setting is usable if no family's error rate is above 1/3; the rest is margin, bought with samples.
 """
@@ -21,14 +21,14 @@ from spark_histtest._sampling.stream import StreamSample
 from spark_histtest._types.steps import Axis
 
 from .families import FAR, HISTOGRAMS
-from .support import in_parallel
+from .support import in_parallel, publish, table
 
-SETTINGS = [(10**5, 5, 0.25), (10**3, 1, 0.1), (10**4, 30, 0.1), (10**7, 5, 0.25), (50, 3, 0.2)]
+SETTINGS = [(10**5, 5, 0.25), (10**3, 1, 0.1), (10**4, 30, 0.1), (10**6, 5, 0.25), (50, 3, 0.2)]
 VARIED = ["batch_size", "deviation", "fit", "identity", "chi_square"]
 
 
 def measure(constants: Constants, setting: tuple[int, int, float], name: str, runs: int) -> tuple[float, float] | None:
-    """The error rate of one run, and its median samples over m*."""
+    """The runs that were wrong, and the median samples over m*."""
     n, k, epsilon = setting
     wrong, samples = 0, []
     for seed in range(runs):
@@ -40,29 +40,29 @@ def measure(constants: Constants, setting: tuple[int, int, float], name: str, ru
         sample = StreamSample(Axis(n), lambda size: source(size, rng).view(np.uint64), 10**9, rng)  # noqa: B023
         wrong += (amplify(sample, k, epsilon, 1 / 3, rng, constants).verdict == "reject") != (name in FAR)
         samples.append(sample.used / yardstick(n, k, epsilon))
-    return wrong / runs, statistics.median(samples)
+    return wrong, statistics.median(samples)
 
 
-def report(label: str, constants: Constants, settings: list[tuple[int, int, float]], runs: int) -> None:
+def row(label: str, constants: Constants, setting: tuple[int, int, float], runs: int) -> list[object]:
     names = [*HISTOGRAMS, *FAR]
-    for setting in settings:
-        results = in_parallel(measure, [(constants, setting, name, runs) for name in names])
-        found = {name: result for name, result in zip(names, results, strict=True) if result}
-        worst = max(found, key=lambda name: found[name][0])
-        samples = max(multiple for _, multiple in found.values())
-        print(f"| {label} | {setting} | {found[worst][0]:.2f} ({worst}) | {samples:.0f} |", flush=True)
+    results = in_parallel(measure, [(constants, setting, name, runs) for name in names])
+    found = {name: result for name, result in zip(names, results, strict=True) if result}
+    worst = max(found, key=lambda name: found[name][0])
+    wrong = f"{found[worst][0]}/{runs}" + (f" ({worst})" if found[worst][0] else "")
+    return [label, setting, wrong, f"{max(multiple for _, multiple in found.values()):.0f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=40)
+    parser.add_argument("--runs", type=int, default=15)
     parser.add_argument("--vary", action="store_true", help="also halve and double each constant")
     arguments = parser.parse_args()
-    print("| constants | n, k, epsilon | highest error rate (family) | most samples / m* |\n| --- | --- | --- | --- |")
-    report("in use", CALIBRATED, SETTINGS, arguments.runs)
+    rows = [row("in use", CALIBRATED, setting, arguments.runs) for setting in SETTINGS]
     for name, factor in itertools.product(VARIED if arguments.vary else [], (0.5, 2)):
         changed = dataclasses.replace(CALIBRATED, **{name: factor * getattr(CALIBRATED, name)})
-        report(f"{name} x {factor}", changed, SETTINGS[:1], arguments.runs)
+        rows.append(row(f"`{name}` × {factor}", changed, SETTINGS[0], arguments.runs))
+    header = ["constants", "n, k, ε", "wrong runs on the worst family", "highest median of samples / m*"]
+    publish("paper.md", "calibration", table(header, rows))
 
 
 if __name__ == "__main__":

@@ -66,14 +66,14 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None) ->
     bounds = [column_bounds(column, settings, old) for column, old in zip(table.columns, stored, strict=True)]
     log.info("reading the range and the row count")
     profile = table.profile(bounds)
+    if not any(rows.total for rows in profile.rows[0]):
+        raise DataError(_nothing_to_test(table.columns[0].name, Rows()))
     if baselines and (gone := baselines.vanished(profile.groups)):
         profile = Profile(
             profile.groups + gone, [rows + [Rows()] * len(gone) for rows in profile.rows], profile.extents
         )
     count, shared = len(table.columns) * len(profile.groups), []
     alone = count <= 1 and profile.groups == [None]
-    if not profile.groups:
-        raise DataError("the table has no rows, so it has no groups; check the source and any filter")
     if not alone:
         scope = "of all the results together" if settings.delta_scope == "all" else "of each result by itself"
         shared = [f"This is one of {count:,} results; delta = {settings.delta:g} is the error probability {scope}."]

@@ -98,6 +98,8 @@ def present(
         "zoom": None,
         "notes": [*subject.notes, *outcome.notes],
     }
+    if method == "paper":
+        result["notes"].append("The error rates of method 'paper' are measured, not proved.")
     if domain is not None:
         places = _Places(domain, subject.outside_counts)
         stored = Histogram._of(
@@ -163,7 +165,7 @@ def _evidence(finding: Finding, places: _Places, method: str) -> dict[str, Any]:
         first += period * (first < places.shift)
         listed = ", ".join(places.range(first + i * period, first)["low"] for i in range(3))
         blocks = "The values" if finding.scale == 1 else f"The blocks of width {scale} from"
-        text = f"{blocks} {listed}, ... (period {places.width(period)}) hold {seen} of {draws}; their share is {due}."
+        text = f"{blocks} {listed}, ... (period {places.width(period)}) hold {seen} of {draws}; flat, they would hold {due}."
     elif kind == "mass":
         text = f"{where} holds {seen} of {draws}, against {due} expected."
     elif kind == "misfit":
@@ -207,7 +209,7 @@ def _needs(
 
 def _reason(result: dict[str, Any]) -> str:
     k, upper, task = result["k"], result["distance"]["upper"], result["task"]
-    pieces = f"a histogram with {k} {'piece' if k == 1 else 'pieces'}"
+    pieces = "a histogram with 1 piece" if k == 1 else f"a histogram with at most {k} pieces"
     if result["verdict"] == ACCEPT:
         within = f"The column is within {math.ceil(upper * 1e4 - 1e-9) / 1e4:g} of "
         return within + (

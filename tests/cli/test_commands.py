@@ -46,7 +46,7 @@ def test_bad_input_gets_one_message(histtest, orders):
     assert "does not exist" in histtest("test", orders.parent / "missing", "-c", "v", "-k", 1).error
     assert "`flot`" in histtest("test", orders, "-c", "flat", "-k", 1, "--where", "flot > 1").error
     assert "Syntax error" in histtest("test", orders, "-c", "flat", "-k", 1, "--where", "flat >").error
-    assert "it is empty" in histtest("test", orders, "-c", "flat", "-k", 1, "--where", "flat < 0").error
+    assert "it is empty" in histtest("test", orders, "-c", "flat", "-c", "comb", "-k", 1, "--where", "flat < 0").error
 
 
 def test_plan_prints_what_the_function_returns(command):

@@ -130,3 +130,17 @@ def test_a_filter_on_nanoseconds_compares_times(histtest, tmp_path):
         histtest("test", path, "-k", 1, "-c", "at", "--where", "at >= '1970-01-02'").result["domain"]["low"]
         == "1970-01-02T00:00:00"
     )
+
+
+@pytest.mark.parametrize("name", [*WIDTHS[:-1], "date"])
+def test_the_range_in_a_footer_is_read_as_the_values_are(histtest, tmp_path, name):
+    values, *ends, _ = COLUMNS[name]
+    domain = histtest("test", write(tmp_path, v=values), "-k", 1, "-c", "v", "--method", "exact").result["domain"]
+    assert [domain["low"], domain["high"]] == ends
+
+
+def test_files_that_lack_the_column_or_hold_only_nulls_are_counted(histtest, tmp_path):
+    for name, columns in {"a": {"v": [3, 5]}, "b": {"v": pa.array([None], pa.int64())}, "c": {"w": [1]}}.items():
+        pq.write_table(pa.table(columns), tmp_path / f"{name}.parquet")
+    result = histtest("test", tmp_path, "-k", 1, "-c", "v").result
+    assert (result["rows"]["total"], result["rows"]["null"], result["domain"]["low"]) == (4, 2, "3")

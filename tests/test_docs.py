@@ -1,0 +1,53 @@
+"""The examples in the README and the manual run as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def orders(tmp_path, monkeypatch):
+    rng, rows = np.random.default_rng(0), 60_000
+    columns = {
+        "customer_id": 3 * rng.integers(0, 1000, rows) + rng.integers(1, 3, rows),
+        "shard": rng.integers(0, 64, rows),
+        "amount": np.round(rng.triangular(0, 1, 5, rows), 2),
+        "region": rng.choice(["north", "south"], rows),
+    }
+    pd.DataFrame(columns).to_parquet(tmp_path / "orders.parquet")
+    pd.DataFrame(columns).to_csv(tmp_path / "orders.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "\nhisttest " in page.read_text("utf-8")], ids=lambda page: page.name)
+def test_the_commands_run(spark, command, orders, page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("histtest ")]
+    for line in lines:
+        # The shared JVM has another working directory than this test.
+        said = command(*(orders / word if word.endswith(".parquet") else word for word in shlex.split(line, comments=True)[1:]))
+        assert (said.status, bool(said.out)) == (0, True), line + said.err
+    assert lines
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_examples_run(spark, orders, page):
+    for block in blocks(page, "python"):
+        exec(block.replace('"orders.parquet"', repr(str(orders / "orders.parquet"))), {"spark": spark})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
