@@ -31,12 +31,16 @@ def orders(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "\nhisttest " in page.read_text("utf-8")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "\nhisttest " in page.read_text("utf-8")], ids=lambda page: page.name
+)
 def test_the_commands_run(spark, command, orders, page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("histtest ")]
     for line in lines:
         # The shared JVM has another working directory than this test.
-        said = command(*(orders / word if word.endswith(".parquet") else word for word in shlex.split(line, comments=True)[1:]))
+        said = command(
+            *(orders / word if word.endswith(".parquet") else word for word in shlex.split(line, comments=True)[1:])
+        )
         assert (said.status, bool(said.out)) == (0, True), line + said.err
     assert lines
 

@@ -72,43 +72,28 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None) ->
         profile = Profile(
             profile.groups + gone, [rows + [Rows()] * len(gone) for rows in profile.rows], profile.extents
         )
-    count, shared = len(table.columns) * len(profile.groups), []
-    alone = count <= 1 and profile.groups == [None]
-    if not alone:
+    count, shared = len(table.columns) * len(profile.groups), list[str]()
+    if count > 1:
         scope = "of all the results together" if settings.delta_scope == "all" else "of each result by itself"
         shared = [f"This is one of {count:,} results; delta = {settings.delta:g} is the error probability {scope}."]
         settings = replace(settings, delta=settings.delta / count) if settings.delta_scope == "all" else settings
 
     results: dict[tuple[int, int], dict[str, Any]] = {}
     jobs, mappers = [], {}
-    for c, (column, rows, extent, old) in enumerate(
-        zip(table.columns, profile.rows, profile.extents, stored, strict=True)
-    ):
-        domain, notes = old.domain if old else None, list[str]()
-        if extent is not None and old is None:
-            buckets = supported_buckets(settings, int(statistics.median(each.inside for each in rows if each.inside)))
-            domain, notes = choose_domain(column.type, extent, bounds[c], settings.resolution, buckets)
-        outside = old is not None and any(each.outside for each in rows)
-        if domain is not None:
-            if domain.size + outside > MAX_SIZE:
-                raise DataError(
-                    "the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline"
-                )
-            ends = bounds[c] or _ends(extent)
-            mappers[c] = Mapper(column.type, domain, ends, outside)
-        for g, group in enumerate(profile.groups):
+    for c, column in enumerate(table.columns):
+        whole, mapper = _whole_column(column, profile.rows[c], profile.extents[c], bounds[c], stored[c], settings)
+        if mapper is not None:
+            mappers[c] = mapper
+        for g, (group, rows) in enumerate(zip(profile.groups, profile.rows[c], strict=True)):
             own = baselines.find(column.name, group) if baselines else None
-            subject = Subject(column.name, group, domain, rows[g], (*column.notes, *notes, *shared))
-            if own and own.domain == domain:
-                subject = replace(subject, baseline=own.baseline, outside_counts=outside)
-            if not subject.counted and alone:
-                raise DataError(_nothing_to_test(column.name, rows[g]))
-            if not subject.counted or (old and not subject.baseline):
-                why = (
-                    "The baseline has nothing on this group."
-                    if rows[g].inside
-                    else _sentence(_nothing_to_test(column.name, rows[g]))
-                )
+            subject = replace(whole, group=group, rows=rows, notes=(*whole.notes, *shared))
+            if own and own.domain == whole.domain:
+                subject = replace(subject, baseline=own.baseline)
+            if not subject.counted and count == 1 and group is None:
+                raise DataError(_nothing_to_test(column.name, rows))
+            if not subject.counted or (baselines and not subject.baseline):
+                why = _sentence(_nothing_to_test(column.name, rows))
+                why = "The baseline has nothing on this group." if subject.counted else why
                 results[c, g] = without_sampling(replace(subject, domain=None, baseline=None), settings, why)
             elif subject.size == 1:
                 results[c, g] = without_sampling(subject, settings)
@@ -123,9 +108,33 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None) ->
     return [results[key] for key in sorted(results)]
 
 
-def _ends(extent: Extent | None) -> Bounds:
-    assert extent is not None
-    return Fraction(extent.low), Fraction(extent.high)
+def _whole_column(
+    column: Column,
+    rows: list[Rows],
+    extent: Extent | None,
+    bounds: Bounds | None,
+    old: Stored | None,
+    settings: Settings,
+) -> tuple[Subject, Mapper | None]:
+    """What the groups of a column share."""
+    subject = Subject(column.name, None, None, Rows(), tuple(column.notes))
+    if old is not None:
+        assert bounds is not None
+        outside = any(each.outside for each in rows)
+        if old.domain.size + outside > MAX_SIZE:
+            raise DataError("the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline")
+        return replace(subject, domain=old.domain, outside_counts=outside), Mapper(
+            column.type, old.domain, bounds, outside
+        )
+    if extent is None:
+        return subject, None
+    buckets = supported_buckets(settings, int(statistics.median(each.inside for each in rows if each.inside)))
+    domain, notes = choose_domain(column.type, extent, bounds, settings.resolution, buckets)
+    seen = Fraction(extent.low), Fraction(extent.high)
+    low, high = bounds or seen
+    occupied = min(float((seen[1] - seen[0]) / (high - low)), 1.0) if high > low else 1.0
+    subject = replace(subject, domain=domain, notes=(*column.notes, *notes), occupied=occupied)
+    return subject, Mapper(column.type, domain, (low, high))
 
 
 def _nothing_to_test(name: str | None, rows: Rows) -> str:

@@ -56,14 +56,14 @@ class Job:
 
     @classmethod
     def plan(cls, subject: Subject, settings: Settings, column: int, group: int, jobs: int, on_spark: bool) -> Job:
-        driven = on_spark and jobs == 1
-        wanted = max(
-            (_TWO_LOOKS if driven else _SPARE) * draws_needed(settings, subject.size, planned_k(settings)),
-            CHEAP_ROWS / jobs,
-        )
+        driven, most = on_spark and jobs == 1, min(subject.counted, settings.max_samples)
+        need = draws_needed(settings, max(subject.size * subject.occupied, 2), planned_k(settings))
+        wanted = max((_TWO_LOOKS if driven else _SPARE) * need, CHEAP_ROWS / jobs)
         cheap = subject.counted <= min(wanted, settings.max_samples)
-        # In this process a second scan saves nothing, so the first keeps all that may be used.
-        wanted = min(wanted if on_spark else math.inf, settings.max_samples)
+        if need > 4 * most > 32 * CHEAP_ROWS and not cheap:
+            wanted = CHEAP_ROWS  # only mass that is concentrated could be accepted, and a small scan shows that
+        # In this process rows cost little, and a second scan would only spend delta.
+        wanted = min(wanted if on_spark else 4 * wanted, settings.max_samples)
         return cls(subject, settings, column, group, wanted, cheap, _HEADROOM if driven else 1.0)
 
     @property

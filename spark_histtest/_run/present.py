@@ -31,6 +31,7 @@ class Subject:
     baseline: Baseline | None = None
     outside_counts: bool = False  # whether offset 0 stands for the values outside the domain
     from_sampler: bool = False
+    occupied: float = 1.0  # the share of the domain between the least and the greatest value
 
     @property
     def counted(self) -> int:
@@ -165,7 +166,10 @@ def _evidence(finding: Finding, places: _Places, method: str) -> dict[str, Any]:
         first += period * (first < places.shift)
         listed = ", ".join(places.range(first + i * period, first)["low"] for i in range(3))
         blocks = "The values" if finding.scale == 1 else f"The blocks of width {scale} from"
-        text = f"{blocks} {listed}, ... (period {places.width(period)}) hold {seen} of {draws}; flat, they would hold {due}."
+        text = (
+            f"{blocks} {listed}, ... (period {places.width(period)}) hold {seen} of {draws}; flat, they would hold"
+            f" {due}."
+        )
     elif kind == "mass":
         text = f"{where} holds {seen} of {draws}, against {due} expected."
     elif kind == "misfit":

@@ -20,6 +20,11 @@ from .._types.errors import DataError
 MAX_GROUPS = 20_000
 
 
+def group_key(labels: Sequence[str]) -> Column:
+    """A null hashes to nothing, so (null, 1) and (1, null) need their flags to differ."""
+    return F.xxhash64(*(part for label in labels for part in (F.col(label), F.isnull(label))))
+
+
 def _inside(value: Column, column: ColumnType, kind: T.DataType, bounds: Bounds | None) -> Column:
     if bounds is None:
         return _finite(value, column)
@@ -84,7 +89,7 @@ def profile(
     groups: Sequence[str],
     weight: str | None,
 ) -> tuple[Profile, list[int] | None]:
-    """The frame holds carriers c0, c1, ..., and perhaps a raw `weight`, labels g0, g1, ... and their hash `key`."""
+    """The frame holds carriers c0, c1, ..., and perhaps a raw `weight`, and labels g0, g1, ..."""
     counted = F.expr("try_cast(weight AS long)")
 
     def count(condition: Column) -> Column:
@@ -108,8 +113,8 @@ def profile(
     named = [aggregate.alias(f"a{index}") for index, aggregate in enumerate(aggregates)]
     if groups:
         texts = [F.col(label).cast("string") for label in labels]
-        totals = frame.groupBy("key", *labels).agg(*named).orderBy(*labels).limit(MAX_GROUPS + 1)
-        found = totals.select(*(f"a{index}" for index in range(len(named))), *texts, "key").collect()
+        totals = frame.groupBy(*labels).agg(*named).orderBy(*labels).limit(MAX_GROUPS + 1)
+        found = totals.select(*(f"a{index}" for index in range(len(named))), *texts, group_key(labels)).collect()
     else:
         found = frame.agg(*named).collect()
     if len(found) > MAX_GROUPS:

@@ -55,7 +55,7 @@ def stream(frame: DataFrame, read: Read) -> Stream:
     # The batches that `toPandas` collects. This costs the JVM less for each row than `mapInArrow`, and
     # `DataFrame.rdd` would then pickle each payload again.
     context = frame.sparkSession.sparkContext
-    batches = RDD(frame._jdf.toArrowBatchRdd().toJavaRDD(), context, NoOpSerializer())
+    batches: RDD[bytes] = RDD(frame._jdf.toArrowBatchRdd().toJavaRDD(), context, NoOpSerializer())
     pairs = batches.mapPartitions(shipped(partial(_read_bare, read, to_arrow_schema(frame.schema))))
     return _RddStream(pairs, context.defaultParallelism)
 

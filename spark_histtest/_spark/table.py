@@ -22,7 +22,7 @@ from . import text
 from .carriers import SEMICOLONS, carrier, find_field, is_text
 from .failures import explained
 from .footers import from_footers
-from .profile import profile
+from .profile import group_key, profile
 from .scan import scan
 from .snapshot import one_snapshot
 from .streams import keep_frame
@@ -78,12 +78,7 @@ class SparkTable:
         carriers = {alias: carrier(name, F.col(alias), frame.schema[alias]) for alias, name in names.items()}
         if weight is not None and carriers["weight"][1].units.kind not in ("integer", "decimal", "float"):
             raise bad_weight(f"weight column {weight!r}", f"{carriers['weight'][1].units.kind} values")
-        # A null hashes to nothing, so (null, 1) and (1, null) need their flags to differ.
-        key = (
-            [F.xxhash64(*(part for label in labels for part in (F.col(label), F.isnull(label)))).alias("key")]
-            if labels
-            else []
-        )
+        key = [group_key(list(labels)).alias("key")] if labels else []
         self._frame = frame.select(*(value.alias(alias) for alias, (value, _) in carriers.items()), *labels, *key)
         self._groups, self._weight = list(groups), weight
         self._keys: list[int] | None = None

@@ -60,3 +60,11 @@ def test_a_group_too_large_for_one_task_is_decided_from_the_driver(spark, monkey
 def test_too_many_groups_are_refused(spark):
     with pytest.raises(HisttestError, match="more than 20,000 groups"):
         histogram_test_many(spark.range(30_000), "id", group_by="id", k=1)
+
+
+def test_groups_that_spark_takes_as_equal_stay_together(spark):
+    labels = "array(0.0D, -0.0D, double('nan'), sqrt(-1))[int(id % 4)] AS g", "if(id % 8 < 4, 'a', NULL) AS h"
+    results = histogram_test_many(
+        spark.range(800).selectExpr("id div 8 AS v", *labels), "v", group_by=["g", "h"], k=1, method="exact"
+    )
+    assert [(each.rows["total"], each.distance.upper) for each in results] == [(200, 0)] * 4

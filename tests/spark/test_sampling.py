@@ -7,6 +7,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from spark_histtest import HisttestError, compare, histogram_test, select_histogram
+from spark_histtest._run import job
 from spark_histtest._sampling.halves import Halves
 from spark_histtest._sampling.pool import Pool, PoolSample
 from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
@@ -145,3 +146,13 @@ def test_generated_rows_depend_on_the_seed_alone(spark):
 def test_an_empty_or_all_null_column_is_refused(spark, rows, message):
     with pytest.raises(HisttestError, match=message):
         histogram_test(spark.range(rows).selectExpr("CAST(NULL AS int) AS v"), "v", k=1)
+
+
+def test_a_first_scan_that_proves_too_small_is_followed_by_a_larger_one(spark, monkeypatch, caplog):
+    monkeypatch.setattr(job, "CHEAP_ROWS", 500)
+    window = spark.range(400_000).selectExpr("if(id = 0, 0, 4611686018427387904 + pmod(xxhash64(id), 100000)) AS v")
+    with caplog.at_level("INFO", "spark_histtest"):
+        result = histogram_test(window, "v", k=2, max_samples=300_000, seed=0)
+    scanned = [int(record.args[0].replace(",", "")) for record in caplog.records if record.msg.startswith("scanning")]
+    assert result.verdict == "accept"
+    assert scanned[0] < 1000 < scanned[-1] < 300_000
