@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import statistics
 import time
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from spark_histtest.generators import Distribution, planted_histogram
 
 from .families import FAMILIES, FAR
 from .support import in_parallel, publish, table
+
+logging.disable(logging.INFO)  # khisto turns every logger on
 
 N, EPSILON, DELTA = 10**6, 0.2, 0.05
 _BLOCKS_ROWS = 5000  # Bayesian blocks takes time in proportion to the square of this

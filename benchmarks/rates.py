@@ -41,7 +41,7 @@ def _rates(measured: dict[Cell, list[Run]]) -> list[str]:
         rate(sum(run.wrong_reject for run in true), len(true)),
         rate(sum(run.verdict == "inconclusive" for run in every), len(every)),
         rate(sum(not run.covered for run in every), len(every)),
-        f"{median_samples(every):.3g}",
+        f"{float(f'{median_samples(every):.3g}'):,g}",
     ]
 
 

@@ -122,7 +122,7 @@ def growth(tables: Tables) -> None:
 
 def shapes(tables: Tables) -> None:
     spark, plain, size = tables.spark, tables.planted(10), tables.rows // 10
-    half = F.when(F.xxhash64("value") % 2 == 0, N // 3).otherwise(F.col("value")).alias("value")
+    half = F.when(F.rand(1) < 0.5, N // 3).otherwise(F.col("value")).alias("value")
     frames = {
         "plain": plain,
         "one value holds half the rows": tables.get(f"half-{size}", lambda: plain.select(half)),
@@ -153,31 +153,28 @@ def shapes(tables: Tables) -> None:
 def many(tables: Tables) -> None:
     spark, names = tables.spark, [f"c{index}" for index in range(10)]
 
-    def make() -> DataFrame:
+    def make(rows: int) -> DataFrame:
         columns = (F.pmod(F.xxhash64("id", F.lit(name)), F.lit(1000)).alias(name) for name in names)
-        return spark.range(0, tables.rows, 1, 8).select(*columns, F.pmod(F.hash("id"), F.lit(1000)).alias("g"))
+        return spark.range(0, rows, 1, 8).select(*columns, F.pmod(F.hash("id"), F.lit(1000)).alias("g"))
 
-    frame = tables.get(f"wide-{tables.rows}", make)
-    test = partial(histogram_test_many, frame, k=1, epsilon=0.2, seed=1)
-    test("c0")
-    costs = {
-        "one column": measure(spark, lambda: test("c0")),
-        "10 columns": measure(spark, lambda: test(names)),
-        "1,000 groups": measure(spark, lambda: test("c0", group_by="g"), 2),
-    }
-    scans = [frame.agg(F.max("c0")), frame.agg(*map(F.max, names)), frame.groupBy("g").agg(F.max("c0"))]
-    base = costs["one column"].seconds
+    def row(label: str, frame: DataFrame, repeats: int) -> list[object]:
+        test = partial(histogram_test_many, frame, k=1, epsilon=0.2, seed=1)
+        test("c0")
+        one, *costs = (
+            measure(spark, action, repeats)
+            for action in (lambda: test("c0"), lambda: test(names), lambda: test("c0", group_by="g"))
+        )
+        shown = (f"{cost.seconds / one.seconds:.1f} ({cost.jobs} jobs)" for cost in costs)
+        return [label, f"{one.seconds:.0f} s ({one.jobs} jobs)", *shown]
+
+    lines, folder = make(tables.rows // 20), tables.folder / f"lines-{tables.rows // 20}"
+    if not (folder / "_SUCCESS").exists():
+        lines.write.json(str(folder), mode="overwrite")
     rows = [
-        [
-            name,
-            f"{c.seconds / base:.1f}",
-            f"{measure(spark, scan.select('*').collect, 1).seconds / base:.1f}",
-            c.jobs,
-            f"{sum(each.verdict == 'accept' for each in c.answer):,}",
-        ]
-        for (name, c), scan in zip(costs.items(), scans, strict=True)
+        row(f"JSON Lines, {tables.rows // 20:,} rows", spark.read.json(str(folder), lines.schema), 1),
+        row(f"Parquet, {tables.rows:,} rows", tables.get(f"wide-{tables.rows}", lambda: make(tables.rows)), 2),
     ]
-    publish("speed.md", "many", table(["", "test", "its bare scan", "jobs", "accepted"], rows))
+    publish("speed.md", "many", table(["table", "one column", "10 columns / one", "1,000 groups / one"], rows))
 
 
 def local() -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.families import FAMILIES, FAR, HISTOGRAMS
+from benchmarks.stress import Case, errors
 from benchmarks.trials import Cell, median_samples, run_cell
 from spark_histtest import histogram_test, plan, select_histogram
 from spark_histtest.generators import paired_perturbation, planted_histogram, spikes
@@ -72,3 +73,18 @@ def test_the_plan_is_near_what_a_run_uses(method, n, k):
     source = planted_histogram(n, k, seed=1)
     used = histogram_test(source, k=k, epsilon=0.25, domain=source.domain, method=method, seed=0).samples
     assert 0.5 < used / plan(n, k, 0.25)[method] < 2
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case("test", 17, 1, 0.95, 0.3, 3, "table", "pairs", 1),
+        Case("compare", 5, 4, 0.95, 0.6, 37, "source", "one value", 1),
+        Case("test", 1000, 1, 0.05, 0.3, 16_177, "sampler", "one value", 1),
+        Case("test", 2, 1, 0.2, 0.05, 200, "sampler", "one step", 1),
+        Case("select", 16, 15, 0.45, 0.05, 300, "source", "none", 1),
+    ],
+    ids=lambda case: f"{case.task} n={case.n}",
+)
+def test_claims_hold_in_the_kinds_of_case_that_the_stress_search_found_hardest(case):
+    assert errors(case, 0, 60)[0] <= 60 * case.delta
