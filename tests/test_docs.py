@@ -31,9 +31,7 @@ def orders(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "\nhisttest " in page.read_text("utf-8")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_the_commands_run(spark, command, orders, page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("histtest ")]
     for line in lines:
