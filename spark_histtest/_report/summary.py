@@ -41,7 +41,7 @@ def facts(result: dict[str, Any]) -> dict[str, str]:
     }
     if domain:
         found["domain"] = (
-            f"{domain['low']}..{domain['high']}: {int(domain['size']):,} values of width {domain['resolution']}"
+            f"{domain['low']}..{domain['high']}: n = {int(domain['size']):,} at resolution {domain['resolution']}"
         )
     if result["log10_p"] is not None:
         found["strength"] = f"p < 1e{int(result['log10_p'])} against every {result['k']}-histogram"
