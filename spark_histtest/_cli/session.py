@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -100,12 +101,10 @@ def _launch(conf: SparkConf, verbose: bool) -> None:
                     restore.callback(os.dup2, saved, stream)
                     os.dup2(2 if verbose else log.fileno(), stream)
                 SparkContext._ensure_initialized(conf=conf)
-        except (PySparkException, OSError):
+        except (PySparkException, OSError) as error:
             log.seek(0)
-            lines = [
-                line for line in log.read().decode(errors="replace").splitlines() if line and not line[0].isspace()
-            ]
+            lines = [line for line in log.read().decode(errors="replace").splitlines() if re.match(r"(?!WARN)\S", line)]
             raise HisttestError(
-                f"Spark did not start ({' '.join(lines[-2:])[:400]}); check --master, --conf and JAVA_HOME, or add"
-                " --verbose"
+                f"Spark did not start ({' '.join(lines[-2:])[:400] or error}); check --master, --conf and JAVA_HOME, or"
+                " add --verbose"
             ) from None

@@ -18,9 +18,9 @@ JOB = ROOT / "jobs" / "histtest_job.py"
 
 
 def environment(**changes):
-    """Without anything that would let a process see the checkout."""
-    kept = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    return kept | {"SPARK_HOME": str(SPARK_HOME), "PYSPARK_PYTHON": sys.executable} | changes
+    """Without anything that would let a process see the checkout. None unsets a variable."""
+    usual = {"PYTHONPATH": None, "SPARK_HOME": str(SPARK_HOME), "PYSPARK_PYTHON": sys.executable}
+    return {name: value for name, value in (os.environ | usual | changes).items() if value is not None}
 
 
 def free_port():

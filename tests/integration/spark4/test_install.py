@@ -18,7 +18,7 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
     run([sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path], source)
     venv.create(home, with_pip=True, symlinks=True)
     (wheel,) = tmp_path.glob("*.whl")
-    alone = {"JAVA_HOME": str(tmp_path / "no java"), "SPARK_HOME": "", "PYSPARK_PYTHON": str(home / "bin" / "python")}
+    alone = {"JAVA_HOME": str(tmp_path / "no java"), "SPARK_HOME": None, "PYSPARK_PYTHON": str(home / "bin" / "python")}
     for wanted in ([f"{wheel}[java]"], ["--force-reinstall", "--no-deps", f"git+file://{source}"]):
         run([home / "bin" / "pip", "install", "--quiet", *wanted], tmp_path)
         shown = run([home / "bin" / "histtest", "demo"], tmp_path, **alone)
