@@ -69,10 +69,11 @@ class Job:
     @property
     def exact(self) -> bool:
         """Whether it is known before the scan that every row will be counted."""
-        settings = self.settings
-        return settings.method == "exact" or (
-            (settings.method, settings.target) == ("auto", "table") and self.cheap_to_count
-        )
+        return self._counts_every_row(self.settings.target)
+
+    def _counts_every_row(self, target: str) -> bool:
+        method = self.settings.method
+        return method == "exact" or ((method, target) == ("auto", "table") and self.cheap_to_count)
 
     @property
     def rate(self) -> float:
@@ -135,7 +136,7 @@ class Job:
     def _run(self, pool: Pool, target: str, share: float, extensible: bool) -> tuple[Outcome, str, int]:
         settings, subject = self.settings, self.subject
         baseline = subject.placed_baseline
-        if self.exact or ((settings.method, target) == ("auto", "table") and self.cheap_to_count):
+        if self._counts_every_row(target):
             if baseline is not None:
                 return exact_compare(pool, baseline, settings.epsilon), "exact", pool.rows
             count = exact_select if settings.task == "select" else exact_test

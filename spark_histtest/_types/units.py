@@ -15,8 +15,6 @@ import numpy as np
 
 from .errors import ArgumentError
 
-KINDS = ("integer", "boolean", "decimal", "float", "date", "timestamp", "timestamp_ntz", "ipv4", "hex")
-
 _DAY = 86400
 _SECONDS = {"w": 7 * _DAY, "d": _DAY, "h": 3600, "min": 60, "s": 1}
 _DURATIONS = {name: Fraction(size) for name, size in _SECONDS.items()} | {
