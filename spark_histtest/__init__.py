@@ -3,12 +3,11 @@
 The names below, `spark_histtest.generators` and `spark_histtest.airflow` are public. The rest is private.
 """
 
-from ._api import compare, histogram_test, histogram_test_many, plan, select_histogram
-from ._result import Result
-from ._types.errors import HisttestError
-from ._types.histogram import Histogram
-
-__version__ = "0.1.0"
+from spark_histtest._api import compare, histogram_test, histogram_test_many, plan, select_histogram
+from spark_histtest._result import Result
+from spark_histtest._types.errors import HisttestError
+from spark_histtest._types.histogram import Histogram
+from spark_histtest._version import __version__ as __version__
 
 __all__ = [
     "Histogram",

@@ -7,18 +7,18 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ._adaptive import forecast
-from ._checks import whole_number
-from ._columns.names import find_column
-from ._paper import amplify
-from ._result import Result
-from ._run.baseline import Baselines, Stored
-from ._run.engine import run
-from ._run.local import ArrayTable, run_sampler
-from ._run.settings import DEFAULT_MAX_K, Settings, check_accuracy, check_k, check_settings
-from ._types.domain import MAX_SIZE
-from ._types.errors import ArgumentError
-from ._types.histogram import Histogram
+from spark_histtest._adaptive import forecast
+from spark_histtest._checks import whole_number
+from spark_histtest._columns.names import find_column
+from spark_histtest._engines.local.table import ArrayTable, run_sampler
+from spark_histtest._paper import amplify
+from spark_histtest._result import Result
+from spark_histtest._run.baseline import Baselines, Stored
+from spark_histtest._run.engine import run
+from spark_histtest._run.settings import DEFAULT_MAX_K, Settings, check_accuracy, check_k, check_settings
+from spark_histtest._types.domain import MAX_SIZE
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.histogram import Histogram
 
 
 def histogram_test(
@@ -196,7 +196,9 @@ def run_on_spark(
     settings: Settings,
     baselines: Baselines | None,
 ) -> list[Result]:
-    from ._spark.table import open_table  # pyspark is imported only by those who bring a DataFrame
+    from spark_histtest._engines.spark.table import (
+        open_table,
+    )  # pyspark is imported only by those who bring a DataFrame
 
     with open_table(frame, columns, groups, weight, settings.parse) as table:
         return [Result.from_dict(result) for result in run(table, settings, baselines)]

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from ._report.page import page
-from ._report.summary import summary
-from ._types.errors import DataError
-from ._types.histogram import Histogram
-from ._types.stored import check_version, parse_json
+from spark_histtest._report.page import page
+from spark_histtest._report.summary import summary
+from spark_histtest._types.errors import DataError
+from spark_histtest._types.histogram import Histogram
+from spark_histtest._types.stored import check_version, parse_json
 
 # Fields that a result may leave out, and what they then mean.
 _OPTIONAL: dict[str, Any] = {

@@ -16,9 +16,9 @@ try:
 except ImportError:  # before Airflow 3.2
     from airflow.exceptions import AirflowFailException, AirflowSkipException
 
-from ._checks import one_of
-from ._report.summary import overview
-from ._types.errors import ArgumentError
+from spark_histtest._checks import one_of
+from spark_histtest._report.summary import overview
+from spark_histtest._types.errors import ArgumentError
 
 __all__ = ["HistogramTestOperator"]
 

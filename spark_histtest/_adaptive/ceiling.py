@@ -19,9 +19,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sampling.queries import Terms
-from .._types.steps import Array
-from .scores import Design, Regions, ScoreTable, design, score_tables
+from spark_histtest._adaptive.scores import Design, Regions, ScoreTable, design, score_tables
+from spark_histtest._sampling.queries import Terms
+from spark_histtest._types.steps import Array
 
 _MARGIN = 2e-3  # of s * slack, for each value: over 100 times what the search for the largest c leaves
 _THIRDS = np.linspace(0, 1, 4)

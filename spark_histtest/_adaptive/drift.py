@@ -9,14 +9,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from .._sampling.sample import Sample
-from .._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome
-from .._types.steps import Steps, refine
-from .ceiling import Ceiling
-from .explain import moved_mass
-from .look import Look, sampling_error
-from .patience import hopeless
-from .schedule import Aim, Pace, Stage, stages
+from spark_histtest._adaptive.ceiling import Ceiling
+from spark_histtest._adaptive.explain import moved_mass
+from spark_histtest._adaptive.look import Look, sampling_error
+from spark_histtest._adaptive.patience import hopeless
+from spark_histtest._adaptive.schedule import Aim, Pace, Stage, stages
+from spark_histtest._sampling.sample import Sample
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome
+from spark_histtest._types.steps import Steps, refine
 
 
 @dataclass(frozen=True)

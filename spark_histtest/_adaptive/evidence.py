@@ -16,10 +16,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sampling.halves import Splits
-from .._sampling.queries import Terms
-from .._types.outcome import Finding
-from .._types.steps import Array, Steps, refine
+from spark_histtest._sampling.halves import Splits
+from spark_histtest._sampling.queries import Terms
+from spark_histtest._types.outcome import Finding
+from spark_histtest._types.steps import Array, Steps, refine
 
 _TILTS = 4.0 * 2.0 ** (-np.arange(24) / 2)  # log-odds of the bets
 _DEPTH = 4  # levels that one bet on scattered structure spans

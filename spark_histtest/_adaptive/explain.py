@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._sampling.halves import Clumping, Residues, Splits
-from .._sampling.queries import IntervalCounts
-from .._sampling.sample import Query
-from .._types.outcome import Finding, Zoom
-from .._types.steps import Array, Axis, Steps, offsets, refine
+from spark_histtest._sampling.halves import Clumping, Residues, Splits
+from spark_histtest._sampling.queries import IntervalCounts
+from spark_histtest._sampling.sample import Query
+from spark_histtest._types.outcome import Finding, Zoom
+from spark_histtest._types.steps import Array, Axis, Steps, offsets, refine
 
 Ask = Callable[[Sequence[Query]], list[Any]]
 

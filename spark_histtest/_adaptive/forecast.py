@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._types.steps import Array
+from spark_histtest._types.steps import Array
 
 
 def yardstick(n: float, k: int, epsilon: float) -> float:

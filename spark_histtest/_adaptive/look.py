@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fitting.floor import Atoms, distance_floor
-from .._fitting.nearest import NearestHistograms
-from .._fitting.segment import segment
-from .._sampling.halves import Halves, Splits
-from .._sampling.queries import ChiSquareTerms, CutPoints, Terms
-from .._sampling.sample import Fold, Query, Sample
-from .._types.outcome import Finding, Zoom
-from .._types.steps import Array, Steps, locate, refine
-from .ceiling import Ceiling, distance_ceiling
-from .evidence import Bets, Evidence
-from .explain import Window, explain_windows
-from .scores import Regions
-from .sieve import sieve
+from spark_histtest._adaptive.ceiling import Ceiling, distance_ceiling
+from spark_histtest._adaptive.evidence import Bets, Evidence
+from spark_histtest._adaptive.explain import Window, explain_windows
+from spark_histtest._adaptive.scores import Regions
+from spark_histtest._adaptive.sieve import sieve
+from spark_histtest._fitting.floor import Atoms, distance_floor
+from spark_histtest._fitting.nearest import NearestHistograms
+from spark_histtest._fitting.segment import segment
+from spark_histtest._sampling.halves import Halves, Splits
+from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, Terms
+from spark_histtest._sampling.sample import Fold, Query, Sample
+from spark_histtest._types.outcome import Finding, Zoom
+from spark_histtest._types.steps import Array, Steps, locate, refine
 
 # Each look's error probability is divided among its three kinds of claim.
 _UPPER, _EVIDENCE, _LOWER = 0.6, 0.3, 0.1

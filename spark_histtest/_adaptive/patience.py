@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from .._types.steps import Array, Steps
-from .ceiling import Ceiling
-from .look import Look
-from .schedule import Pace, Stage
+from spark_histtest._adaptive.ceiling import Ceiling
+from spark_histtest._adaptive.look import Look
+from spark_histtest._adaptive.schedule import Pace, Stage
+from spark_histtest._types.steps import Array, Steps
 
 _DENSE = 20  # rows for each value, from which the distance itself can be measured
 _SMALL_DOMAIN = 2000  # up to this size, measuring the distance is cheap for a sampler too

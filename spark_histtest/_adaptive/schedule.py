@@ -10,10 +10,10 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from .._sampling.sample import Fold, OutOfDraws, Sample
-from .._types.steps import Array, Steps
-from .forecast import effective_size, learning_draws, pilot_draws, testing_draws
-from .look import Look, Model, Risk
+from spark_histtest._adaptive.forecast import effective_size, learning_draws, pilot_draws, testing_draws
+from spark_histtest._adaptive.look import Look, Model, Risk
+from spark_histtest._sampling.sample import Fold, OutOfDraws, Sample
+from spark_histtest._types.steps import Array, Steps
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types.steps import Array
-from .forecast import effective_size
+from spark_histtest._adaptive.forecast import effective_size
+from spark_histtest._types.steps import Array
 
 _RIPPLE = 0.6  # relative slack, in units of epsilon, that every region keeps for slight departures
 _MOST_EXPECTED = 1e6  # above it the plain score is as good

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._types.steps import Array, Steps, locate, offsets, refine
+from spark_histtest._types.steps import Array, Steps, locate, offsets, refine
 
 _CONTRAST = 4.0
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 
-from .._fitting.search import smallest_accepted
-from .._sampling.sample import Sample
-from .._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
-from .._types.steps import Steps, refine
-from .ceiling import Ceiling
-from .evidence import Evidence
-from .explain import moved_mass
-from .look import Model
-from .patience import hopeless
-from .schedule import Aim, Pace, Stage, stages
+from spark_histtest._adaptive.ceiling import Ceiling
+from spark_histtest._adaptive.evidence import Evidence
+from spark_histtest._adaptive.explain import moved_mass
+from spark_histtest._adaptive.look import Model
+from spark_histtest._adaptive.patience import hopeless
+from spark_histtest._adaptive.schedule import Aim, Pace, Stage, stages
+from spark_histtest._fitting.search import smallest_accepted
+from spark_histtest._sampling.sample import Sample
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
+from spark_histtest._types.steps import Steps, refine
 
 
 class _Judge:

@@ -7,11 +7,11 @@ import re
 from decimal import Decimal
 from typing import Any, NoReturn
 
-from .. import __version__
-from .._columns.text import PARSE_CHOICES
-from .._run.settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
-from .._types.errors import ArgumentError
-from .._types.secrets import SENSITIVE, remember
+from spark_histtest._columns.text import PARSE_CHOICES
+from spark_histtest._run.settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.secrets import SENSITIVE, remember
+from spark_histtest._version import __version__
 
 FAILURES = {"reject": 3, "inconclusive": 4}
 FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")

@@ -9,21 +9,21 @@ from collections.abc import Sequence
 
 from pyspark.sql import SparkSession
 
-from .._api import run_on_spark
-from .._io import ledger
-from .._io.request import Request
-from .._io.sources import read
-from .._io.storage import local_path, read_bytes, write_bytes
-from .._report.page import page
-from .._report.summary import overview, summary
-from .._result import Result
-from .._run.baseline import Baselines
-from .._run.settings import Settings, check_settings
-from .._types.errors import ArgumentError
-from .._types.secrets import remember
-from .._types.stored import parse_json_lines
-from .arguments import FAILURES
-from .progress import progress
+from spark_histtest._api import run_on_spark
+from spark_histtest._cli.arguments import FAILURES
+from spark_histtest._cli.progress import progress
+from spark_histtest._engines.spark.sources.read import read
+from spark_histtest._reading.request import Request
+from spark_histtest._reading.storage import local_path, read_bytes, write_bytes
+from spark_histtest._report.page import page
+from spark_histtest._report.summary import overview, summary
+from spark_histtest._result import Result
+from spark_histtest._run.baseline import Baselines
+from spark_histtest._run.settings import Settings, check_settings
+from spark_histtest._storing import results_table
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.secrets import remember
+from spark_histtest._types.stored import parse_json_lines
 
 _QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "max_samples", "parse", "delta_scope")
 _IN_FULL = 8  # results; more are printed as a table
@@ -37,7 +37,7 @@ class Check:
         question = {name: getattr(arguments, name) for name in _QUESTION}
         self._settings: Settings = check_settings(arguments.command, arguments.k, seed=arguments.seed, **question)
         self._request = _request(arguments)
-        self._id = ledger.fingerprint(
+        self._id = results_table.fingerprint(
             arguments.command,
             arguments.k,
             question,
@@ -80,11 +80,11 @@ class Check:
             write_report(spark, arguments.report, results)
         source = arguments.table or arguments.source or arguments.format
         for name, append in (
-            (arguments.results_path, ledger.append_to_folder),
-            (arguments.results_table, ledger.append_to_table),
+            (arguments.results_path, results_table.append_to_folder),
+            (arguments.results_table, results_table.append_to_table),
         ):
             if name:
-                append(spark, name, ledger.ledger_rows(results, source, self._id, arguments.run_id))
+                append(spark, name, results_table.rows_of(results, source, self._id, arguments.run_id))
         failing = {name for names in arguments.fail_on for name in names} & {result.verdict for result in results}
         return min((FAILURES[name] for name in failing), default=0)
 

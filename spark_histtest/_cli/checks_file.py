@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from .._types.errors import ArgumentError, HisttestError
-from .arguments import parser
-from .check import Check
+from spark_histtest._cli.arguments import parser
+from spark_histtest._cli.check import Check
+from spark_histtest._types.errors import ArgumentError, HisttestError
 
 _FORM = '{"defaults": {...}, "checks": [{"command": "test", "source": "PATH", "column": "NAME", "k": 1}]}'
 _SESSION = ("master", "remote", "conf", "verbose", "help")

@@ -10,11 +10,11 @@ import sys
 import traceback
 from collections.abc import Sequence
 
-from .._api import plan
-from .._report.summary import printable
-from .._types.errors import HisttestError
-from .._types.secrets import redacted, remember
-from .arguments import parser
+from spark_histtest._api import plan
+from spark_histtest._cli.arguments import parser
+from spark_histtest._report.summary import printable
+from spark_histtest._types.errors import HisttestError
+from spark_histtest._types.secrets import redacted, remember
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -60,10 +60,10 @@ def _plan(arguments: argparse.Namespace) -> int:
 
 def _with_spark(arguments: argparse.Namespace) -> int:
     # These import pyspark, which `plan` and `--help` do without.
-    from . import tables
-    from .check import Check
-    from .checks_file import read_checks
-    from .session import spark_session
+    from spark_histtest._cli import tables
+    from spark_histtest._cli.check import Check
+    from spark_histtest._cli.checks_file import read_checks
+    from spark_histtest._cli.session import spark_session
 
     if arguments.command in ("demo", "generate"):
         return tables.demo(arguments) if arguments.command == "demo" else tables.generate(arguments)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._spark.streams import is_connect
+from spark_histtest._engines.spark.streams import is_connect
 
 _PATIENCE = 2.0  # seconds before anything is shown
 _LOG_EVERY = 30.0

@@ -15,9 +15,9 @@ from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
-from .._spark.failures import explained
-from .._types.errors import ArgumentError, HisttestError
-from .java import ensure_java
+from spark_histtest._cli.java import ensure_java
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._types.errors import ArgumentError, HisttestError
 
 # What makes a misread loud, and a result the same on every machine. The user's own settings win.
 _SQL = {

@@ -7,13 +7,13 @@ import json
 
 from pyspark.sql import functions as F
 
-from .. import generators
-from .._api import histogram_test
-from .._checks import whole_number
-from .._spark.failures import explained
-from .check import for_people, write_report
-from .progress import progress
-from .session import spark_session
+from spark_histtest import generators
+from spark_histtest._api import histogram_test
+from spark_histtest._checks import whole_number
+from spark_histtest._cli.check import for_people, write_report
+from spark_histtest._cli.progress import progress
+from spark_histtest._cli.session import spark_session
+from spark_histtest._engines.spark.failures import explained
 
 _DEMO_ROWS, _DEMO_VALUES, _DEMO_BINS = 2_000_000, 10**7, 10
 

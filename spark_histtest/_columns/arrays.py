@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._types.errors import ArgumentError, DataError
-from .._types.steps import Array
-from .._types.units import Units
-from .mapping import between, carrier_values
-from .profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
-from .text import Survey, choose_reading, refuse_type
+from spark_histtest._columns.mapping import between, carrier_values
+from spark_histtest._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
+from spark_histtest._columns.text import Survey, choose_reading, refuse_type
+from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.steps import Array
+from spark_histtest._types.units import Units
 
 
 def to_arrow(data: Any, name: str) -> pa.Array:

@@ -7,10 +7,10 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from .._types.domain import MAX_SIZE, Domain
-from .._types.errors import ArgumentError
-from .._types.units import Units
-from .profile import FLOAT_DIGITS, Bounds, ColumnType, Extent
+from spark_histtest._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent
+from spark_histtest._types.domain import MAX_SIZE, Domain
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.units import Units
 
 _TIME_WIDTHS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200]  # seconds; days follow
 

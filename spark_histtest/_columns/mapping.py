@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
-from .._types.domain import Domain
-from .._types.steps import Array
-from .profile import Bounds, ColumnType
+from spark_histtest._columns.profile import Bounds, ColumnType
+from spark_histtest._types.domain import Domain
+from spark_histtest._types.steps import Array
 
 _WORD = 2**64
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._types.steps import Array
+from spark_histtest._types.steps import Array
 
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n"])
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"

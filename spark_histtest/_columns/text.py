@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._types.errors import ArgumentError, DataError
-from .._types.units import Units
-from . import spellings
-from .profile import ColumnType
-from .spellings import BOOLEAN, DATES, IPV4, NUMBERS
+from spark_histtest._columns import spellings
+from spark_histtest._columns.profile import ColumnType
+from spark_histtest._columns.spellings import BOOLEAN, DATES, IPV4, NUMBERS
+from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.units import Units
 
 _SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN}
 _RIVALS = {"decimal-point": "decimal-comma", "day-first": "month-first"}

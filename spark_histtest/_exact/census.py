@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._adaptive.explain import Window
-from .._adaptive.look import cut_point_budget, profile_cells
-from .._fitting.floor import Atoms, distance_floor
-from .._fitting.nearest import NearestHistograms
-from .._fitting.segment import segment
-from .._sampling.pool import Pool
-from .._sampling.queries import CutPoints
-from .._types.outcome import Finding, Zoom
-from .._types.steps import Array, Steps, locate, refine
-from .queries import CountClasses, Runs
+from spark_histtest._adaptive.explain import Window
+from spark_histtest._adaptive.look import cut_point_budget, profile_cells
+from spark_histtest._exact.queries import CountClasses, Runs
+from spark_histtest._fitting.floor import Atoms, distance_floor
+from spark_histtest._fitting.nearest import NearestHistograms
+from spark_histtest._fitting.segment import segment
+from spark_histtest._sampling.pool import Pool
+from spark_histtest._sampling.queries import CutPoints
+from spark_histtest._types.outcome import Finding, Zoom
+from spark_histtest._types.steps import Array, Steps, locate, refine
 
 _CELLS = 1000
 

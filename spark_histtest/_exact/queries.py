@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sampling.sample import Query
-from .._sampling.tally import Tally, group_rows
-from .._types.steps import ONE, Array, Axis, locate, offsets, refine
+from spark_histtest._sampling.sample import Query
+from spark_histtest._sampling.tally import Tally, group_rows
+from spark_histtest._types.steps import ONE, Array, Axis, locate, offsets, refine
 
 _BITS = 7  # counts that agree in this many leading bits share a class
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from .._adaptive.drift import Baseline
-from .._adaptive.explain import moved_mass
-from .._adaptive.look import sampling_error
-from .._fitting.search import smallest_accepted
-from .._sampling.pool import Pool
-from .._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
-from .._types.steps import refine
-from .census import Census
+from spark_histtest._adaptive.drift import Baseline
+from spark_histtest._adaptive.explain import moved_mass
+from spark_histtest._adaptive.look import sampling_error
+from spark_histtest._exact.census import Census
+from spark_histtest._fitting.search import smallest_accepted
+from spark_histtest._sampling.pool import Pool
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
+from spark_histtest._types.steps import refine
 
 
 def _outcome(census: Census, k: int, epsilon: float) -> Outcome:

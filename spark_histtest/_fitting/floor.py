@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types.steps import Array
+from spark_histtest._types.steps import Array
 
 _LEVELS = 192
 _EXACT_ROWS = 20  # with more pieces than this, cuts are priced and not counted: a weaker bound, in less time

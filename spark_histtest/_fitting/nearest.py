@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types.steps import Array, Steps, locate
+from spark_histtest._types.steps import Array, Steps, locate
 
 _WORK = 3e8  # cells * pieces * levels; beyond it the levels are thinned
 

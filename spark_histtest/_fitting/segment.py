@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._types.steps import Array, Steps
+from spark_histtest._types.steps import Array, Steps
 
 _LOOKBACK = 400  # cells that one piece may span in one pass of the dynamic programme
 _PROBES = 24

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.search import smallest_accepted
-from .._sampling.sample import OutOfDraws, Sample
-from .._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
-from .._types.steps import Steps
-from .constants import CALIBRATED, Constants
-from .main import divide_and_learn_and_sieve
-from .mixing import Routine, T, UniformMixture
+from spark_histtest._fitting.search import smallest_accepted
+from spark_histtest._paper.constants import CALIBRATED, Constants
+from spark_histtest._paper.main import divide_and_learn_and_sieve
+from spark_histtest._paper.mixing import Routine, T, UniformMixture
+from spark_histtest._sampling.sample import OutOfDraws, Sample
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
+from spark_histtest._types.steps import Steps
 
 _TOGETHER = 16  # runs that share their Spark jobs
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from .._sampling.queries import CutPoints
-from .._types.steps import Array, Steps, locate, offsets, refine
-from .constants import Constants
-from .mixing import Routine, UniformMixture
+from spark_histtest._paper.constants import Constants
+from spark_histtest._paper.mixing import Routine, UniformMixture
+from spark_histtest._sampling.queries import CutPoints
+from spark_histtest._types.steps import Array, Steps, locate, offsets, refine
 
 
 def approx_divide(empirical: Steps, limit: float, keep: Array, chosen: Array) -> Array:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._sampling.queries import ChiSquareTerms
-from .._types.steps import Array, Steps
-from .constants import Constants
-from .mixing import Routine, UniformMixture
+from spark_histtest._paper.constants import Constants
+from spark_histtest._paper.mixing import Routine, UniformMixture
+from spark_histtest._sampling.queries import ChiSquareTerms
+from spark_histtest._types.steps import Array, Steps
 
 
 def chi_square_estimate(mixture: UniformMixture, measure: Steps, draws: float) -> Routine[Array]:

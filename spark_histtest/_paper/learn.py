@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types.steps import Array, Steps
-from .mixing import Routine, UniformMixture
+from spark_histtest._paper.mixing import Routine, UniformMixture
+from spark_histtest._types.steps import Array, Steps
 
 IntervalMap = Callable[[Array, Array], Array]
 

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from .._fitting.nearest import NearestHistograms
-from .._types.outcome import ACCEPT, REJECT, Finding, Outcome
-from .._types.steps import Array, Steps, locate, refine
-from .constants import Constants
-from .divide import approx_sub_divide
-from .identity import tolerant_identity_test
-from .mixing import Routine, UniformMixture, unmix
-from .sieve import learn_and_sieve
+from spark_histtest._fitting.nearest import NearestHistograms
+from spark_histtest._paper.constants import Constants
+from spark_histtest._paper.divide import approx_sub_divide
+from spark_histtest._paper.identity import tolerant_identity_test
+from spark_histtest._paper.mixing import Routine, UniformMixture, unmix
+from spark_histtest._paper.sieve import learn_and_sieve
+from spark_histtest._types.outcome import ACCEPT, REJECT, Finding, Outcome
+from spark_histtest._types.steps import Array, Steps, locate, refine
 
 
 def most_rounds(epsilon: float) -> int:

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._sampling.queries import IntervalCounts
-from .._sampling.sample import Question, Sample
-from .._types.steps import Array, Steps
+from spark_histtest._sampling.queries import IntervalCounts
+from spark_histtest._sampling.sample import Question, Sample
+from spark_histtest._types.steps import Array, Steps
 
 T = TypeVar("T")
 Routine = Generator[list[Question], list[Any], T]

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from .._sampling.queries import CutPoints
-from .._types.steps import Array, Steps, locate, refine
-from .constants import Constants
-from .learn import empirical_learning, interval_mass_estimate
-from .mixing import Routine, UniformMixture
+from spark_histtest._paper.constants import Constants
+from spark_histtest._paper.learn import empirical_learning, interval_mass_estimate
+from spark_histtest._paper.mixing import Routine, UniformMixture
+from spark_histtest._sampling.queries import CutPoints
+from spark_histtest._types.steps import Array, Steps, locate, refine
 
 _PARTS = 8
 _SPIKES = 8  # suspect values examined in each interval; one that is confirmed is enough

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from .shape import bars, columns
+from spark_histtest._report.shape import bars, columns
 
 _LEFT, _WIDTH, _TOP, _HEIGHT = 56, 690, 12, 170
 _COLUMNS = 345

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from .charts import fit_chart, search_chart, zoom_chart
-from .summary import facts, tally, title
+from spark_histtest._report.charts import fit_chart, search_chart, zoom_chart
+from spark_histtest._report.summary import facts, tally, title
 
 _DETAILED = 60  # results that get charts; the table lists them all
 _URGENCY = {"reject": 0, "inconclusive": 1, "accept": 2}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._types.domain import Domain
+from spark_histtest._types.domain import Domain
 
 Bar = tuple[float, float, float]  # left, right, and the share of the mass between them
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from .shape import bars, columns
+from spark_histtest._report.shape import bars, columns
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _WIDTH = 64

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.drift import Baseline
-from .._adaptive.look import sampling_error
-from .._checks import whole_number
-from .._columns.names import folded
-from .._columns.profile import ColumnType
-from .._types.domain import Domain
-from .._types.errors import ArgumentError, DataError
-from .._types.histogram import Histogram
-from .._types.steps import ONE, Axis, Steps, offsets
-from .._types.stored import check_version
-from .settings import MAX_K
+from spark_histtest._adaptive.drift import Baseline
+from spark_histtest._adaptive.look import sampling_error
+from spark_histtest._checks import whole_number
+from spark_histtest._columns.names import folded
+from spark_histtest._columns.profile import ColumnType
+from spark_histtest._run.settings import MAX_K
+from spark_histtest._types.domain import Domain
+from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.histogram import Histogram
+from spark_histtest._types.steps import ONE, Axis, Steps, offsets
+from spark_histtest._types.stored import check_version
 
 _NUMBERS = ("integer", "decimal", "float")
 

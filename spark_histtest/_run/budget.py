@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .._adaptive import forecast
-from .._paper import amplify
-from .settings import Settings
+from spark_histtest._adaptive import forecast
+from spark_histtest._paper import amplify
+from spark_histtest._run.settings import Settings
 
 _SELECT_PIECES = 24  # what `select` plans for before it has seen the data
 

@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Protocol
 
-from .._columns.choose import choose_domain, read_bounds
-from .._columns.mapping import Mapper, domain_bounds
-from .._columns.profile import Bounds, ColumnType, Extent, Rows
-from .._types.domain import MAX_SIZE
-from .._types.errors import ArgumentError, DataError
-from .baseline import Baselines, Group, Stored
-from .budget import supported_buckets
-from .job import Job
-from .present import Subject, without_sampling
-from .settings import Settings
+from spark_histtest._columns.choose import choose_domain, read_bounds
+from spark_histtest._columns.mapping import Mapper, domain_bounds
+from spark_histtest._columns.profile import Bounds, ColumnType, Extent, Rows
+from spark_histtest._run.baseline import Baselines, Group, Stored
+from spark_histtest._run.budget import supported_buckets
+from spark_histtest._run.job import Job
+from spark_histtest._run.present import Subject, without_sampling
+from spark_histtest._run.settings import Settings
+from spark_histtest._types.domain import MAX_SIZE
+from spark_histtest._types.errors import ArgumentError, DataError
 
 log = logging.getLogger(__name__)
 

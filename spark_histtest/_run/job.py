@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.drift import Baseline, adaptive_compare
-from .._adaptive.schedule import Pace
-from .._adaptive.tester import adaptive_select, adaptive_test
-from .._exact.tester import exact_compare, exact_select, exact_test
-from .._paper.amplify import amplify, paper_select
-from .._sampling.block import Block
-from .._sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
-from .._sampling.sample import Sample
-from .._sampling.tally import Tally
-from .._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
-from .budget import draws_needed, planned_k
-from .present import Subject, present
-from .settings import Settings
+from spark_histtest._adaptive.drift import Baseline, adaptive_compare
+from spark_histtest._adaptive.schedule import Pace
+from spark_histtest._adaptive.tester import adaptive_select, adaptive_test
+from spark_histtest._exact.tester import exact_compare, exact_select, exact_test
+from spark_histtest._paper.amplify import amplify, paper_select
+from spark_histtest._run.budget import draws_needed, planned_k
+from spark_histtest._run.present import Subject, present
+from spark_histtest._run.settings import Settings
+from spark_histtest._sampling.block import Block
+from spark_histtest._sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
+from spark_histtest._sampling.sample import Sample
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
 
 CHEAP_ROWS = 2_000_000  # a pool of this size costs little next to the fixed cost of Spark's jobs
 _SPARE = 2.6  # a first pool holds this many times the typical need

@@ -6,17 +6,17 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from .._adaptive.drift import Baseline
-from .._columns.choose import round_width
-from .._columns.profile import Rows
-from .._types.domain import Domain
-from .._types.histogram import Histogram
-from .._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Finding, Outcome
-from .._types.steps import Axis, Steps
-from .._types.stored import SCHEMA_VERSION
-from .baseline import with_outside
-from .budget import MARGIN, draws_needed, epsilon_within, size_within
-from .settings import Settings
+from spark_histtest._adaptive.drift import Baseline
+from spark_histtest._columns.choose import round_width
+from spark_histtest._columns.profile import Rows
+from spark_histtest._run.baseline import with_outside
+from spark_histtest._run.budget import MARGIN, draws_needed, epsilon_within, size_within
+from spark_histtest._run.settings import Settings
+from spark_histtest._types.domain import Domain
+from spark_histtest._types.histogram import Histogram
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Finding, Outcome
+from spark_histtest._types.steps import Axis, Steps
+from spark_histtest._types.stored import SCHEMA_VERSION
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import fraction, one_of, whole_number
-from .._columns.text import check_parse
-from .._types.errors import ArgumentError
+from spark_histtest._checks import fraction, one_of, whole_number
+from spark_histtest._columns.text import check_parse
+from spark_histtest._types.errors import ArgumentError
 
 METHODS = ("auto", "adaptive", "paper", "exact")
 TARGETS = ("auto", "source", "table")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types.steps import Array
-from .tally import Tally
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.steps import Array
 
 _CHUNK = 1 << 20
 

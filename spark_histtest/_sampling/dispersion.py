@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types.steps import Array, Axis, locate
-from .sample import Query
-from .tally import Tally
+from spark_histtest._sampling.sample import Query
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.steps import Array, Axis, locate
 
 _WINDOW_BITS = (3, 6, 12, 18, 24, 32, 40)
 _SURPRISE = 11.0  # nats; independent rows pass this less than once in ten thousand tables

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types.steps import ONE, Array, Axis, locate
-from .sample import Query
-from .tally import Tally, collapse, heads
+from spark_histtest._sampling.sample import Query
+from spark_histtest._sampling.tally import Tally, collapse, heads
+from spark_histtest._types.steps import ONE, Array, Axis, locate
 
 _JUMP = 5  # levels handled together, on the few values that have a neighbour so near
 _EXAMPLES = 3

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._types.errors import DataError
-from .._types.steps import Array, Axis
-from .block import Block, Cut
-from .dispersion import Dispersion
-from .sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
+from spark_histtest._sampling.block import Block, Cut
+from spark_histtest._sampling.dispersion import Dispersion
+from spark_histtest._sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
+from spark_histtest._types.errors import DataError
+from spark_histtest._types.steps import Array, Axis
 
 
 class Blocks(Protocol):
@@ -58,7 +58,7 @@ class Pool:
         self.distinct = sum(block.distinct for block in found)
         self.sizes = np.zeros(max(self.checksums) + 1, dtype=np.int64)
         self.sizes[list(self.checksums)] = [block.rows for block in found]
-        self.too_even = dispersion is not None and dispersion.finish(sum(block.repeats for block in found))
+        self.too_even = dispersion is not None and dispersion.finish(np.sum([each.repeats for each in found], axis=0))
         if abs(self.sizes.sum() - rate * rows) > 8 * math.sqrt(rate * (1 - rate) * rows) + 10 * (rate < 1):
             raise _changed()
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types.steps import ONE, Array, Axis, Steps, locate, refine
-from .sample import Query
-from .tally import Tally, collapse
+from spark_histtest._sampling.sample import Query
+from spark_histtest._sampling.tally import Tally, collapse
+from spark_histtest._types.steps import ONE, Array, Axis, Steps, locate, refine
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from .._types.steps import Axis
-from .tally import Tally
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.steps import Axis
 
 Fold = tuple[int, ...]  # batches, pooled
 Answer = TypeVar("Answer")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types.steps import Array, Axis, offsets, refine
-from .sample import Fold, OutOfDraws, Question, Sample, poisson_room
-from .tally import Tally
+from spark_histtest._sampling.sample import Fold, OutOfDraws, Question, Sample, poisson_room
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.steps import Array, Axis, offsets, refine
 
 CHUNK = 1 << 21  # draws handled at once, so that temporaries stay small
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types.steps import Array
+from spark_histtest._types.steps import Array
 
 
 def heads(ordered: Array) -> Array:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .steps import Axis
-from .units import Units
+from spark_histtest._types.steps import Axis
+from spark_histtest._types.units import Units
 
 MAX_SIZE = 2**64
 

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .domain import MAX_SIZE, Domain
-from .errors import ArgumentError, DataError, HisttestError
-from .steps import Array, Steps, offsets
-from .stored import SCHEMA_VERSION, check_version, parse_json
-from .units import Units
+from spark_histtest._types.domain import MAX_SIZE, Domain
+from spark_histtest._types.errors import ArgumentError, DataError, HisttestError
+from spark_histtest._types.steps import Array, Steps, offsets
+from spark_histtest._types.stored import SCHEMA_VERSION, check_version, parse_json
+from spark_histtest._types.units import Units
 
 
 class Piece(NamedTuple):

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from .errors import DataError
+from spark_histtest._types.errors import DataError
 
 SCHEMA_VERSION = 1
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ArgumentError
+from spark_histtest._types.errors import ArgumentError
 
 _DAY = 86400
 _SECONDS = {"w": 7 * _DAY, "d": _DAY, "h": 3600, "min": 60, "s": 1}

@@ -1,8 +1,8 @@
 """Distributions with a known truth, for tests and benchmarks. See docs/generators.md."""
 
-from ._distribution import Distribution
-from ._families import gaps, paired_perturbation, planted_histogram, spikes
-from ._lower_bound import hard_instance, moment_matched_pair
+from spark_histtest.generators._distribution import Distribution
+from spark_histtest.generators._families import gaps, paired_perturbation, planted_histogram, spikes
+from spark_histtest.generators._lower_bound import hard_instance, moment_matched_pair
 
 __all__ = [
     "Distribution",

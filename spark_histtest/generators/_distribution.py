@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._checks import whole_number
-from .._types.histogram import Histogram
-from .._types.steps import Array
-from ._tile import Tile
+from spark_histtest._checks import whole_number
+from spark_histtest._types.histogram import Histogram
+from spark_histtest._types.steps import Array
+from spark_histtest.generators._tile import Tile
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -43,7 +43,7 @@ class Distribution:
 
     def dataframe(self, spark: SparkSession, rows: int, *, seed: int = 0, column: str = "value") -> DataFrame:
         """`rows` independent draws. The same seed gives the same rows on any cluster, and on every retry."""
-        from .._spark.generate import generate
+        from spark_histtest._engines.spark.generate import generate
 
         return generate(spark, self, whole_number("rows", rows, 1), whole_number("seed", seed, 0), column)
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._checks import fraction, whole_number
-from .._types.errors import ArgumentError
-from ._distribution import Distribution
-from ._tile import Tile
+from spark_histtest._checks import fraction, whole_number
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest.generators._distribution import Distribution
+from spark_histtest.generators._tile import Tile
 
 _PATTERN_ROWS = 4099  # signs repeat after this many pairs; a prime, so that no dyadic scale sees the repeat
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import fraction, whole_number
-from .._types.errors import ArgumentError
-from .._types.steps import Array
-from ._distribution import Distribution
-from ._families import domain_size
-from ._tile import Tile
+from spark_histtest._checks import fraction, whole_number
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.steps import Array
+from spark_histtest.generators._distribution import Distribution
+from spark_histtest.generators._families import domain_size
+from spark_histtest.generators._tile import Tile
 
 _UNIT, _UNITS = 64, 4099  # the common values of H' are independent over _UNIT * _UNITS values, then repeat
 _MOST_RARE = 10**6

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types.steps import Array
+from spark_histtest._types.steps import Array
 
 _TILTS = np.concatenate([np.linspace(-1, 1, 201), np.geomspace(1e-12, 0.1, 45) - 1, 1 - np.geomspace(1e-12, 0.1, 45)])
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pytest
 
 from spark_histtest import HisttestError, histogram_test
-from spark_histtest._io import texts
-from spark_histtest._io.dialect import Choices
-from spark_histtest._io.records import read_cells
+from spark_histtest._engines.spark.sources import texts
+from spark_histtest._reading.csv_cells import read_cells
+from spark_histtest._reading.dialect import Choices
 
 CLEAN = 'id,café,note\n1,1234.5,a\n2,,"b,\nc"\n3,-7.25,é\n'
 

@@ -2,7 +2,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from spark_histtest import HisttestError, histogram_test_many
-from spark_histtest._spark import scan
+from spark_histtest._engines.spark import scan
 
 
 def keys(salt, size):

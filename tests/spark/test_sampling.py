@@ -7,14 +7,14 @@ import pytest
 from pyspark.sql import functions as F
 
 from spark_histtest import HisttestError, compare, histogram_test, select_histogram
+from spark_histtest._engines.spark import runs
+from spark_histtest._engines.spark.shipping import shipped
+from spark_histtest._engines.spark.streams import _FrameStream, _read, stream
 from spark_histtest._run import job
 from spark_histtest._sampling.halves import Halves
 from spark_histtest._sampling.pool import Pool, PoolSample
 from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._spark import runs
-from spark_histtest._spark.shipping import shipped
-from spark_histtest._spark.streams import _FrameStream, _read, stream
 from spark_histtest._types.steps import Axis, offsets
 from spark_histtest.generators import gaps, planted_histogram
 from tests.helpers import plain, pool_of

@@ -9,12 +9,12 @@ from chispa import assert_df_equality
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.profile import Extent, Rows
-from spark_histtest._io.filters import filtered
-from spark_histtest._io.request import Request
-from spark_histtest._spark.carriers import carrier
-from spark_histtest._spark.footers import from_footers
-from spark_histtest._spark.scan import sampled
-from spark_histtest._spark.table import SparkTable
+from spark_histtest._engines.spark.carriers import carrier
+from spark_histtest._engines.spark.footers import from_footers
+from spark_histtest._engines.spark.scan import sampled
+from spark_histtest._engines.spark.sources.filters import filtered
+from spark_histtest._engines.spark.table import SparkTable
+from spark_histtest._reading.request import Request
 
 
 def same(found, rows, schema):

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spark_histtest import histogram_test
-from spark_histtest._io.storage import read_bytes, storage_of, write_bytes
-from spark_histtest._spark.table import SparkTable
+from spark_histtest._engines.spark.table import SparkTable
+from spark_histtest._reading.storage import read_bytes, storage_of, write_bytes
 
 V = "-k", 1, "-c", "v"
 

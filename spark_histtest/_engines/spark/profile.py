@@ -12,10 +12,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from .._columns.arrays import bad_weight
-from .._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
-from .._run.engine import Profile
-from .._types.errors import DataError
+from spark_histtest._columns.arrays import bad_weight
+from spark_histtest._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
+from spark_histtest._run.engine import Profile
+from spark_histtest._types.errors import DataError
 
 MAX_GROUPS = 20_000
 

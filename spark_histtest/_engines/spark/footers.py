@@ -11,10 +11,10 @@ from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
-from .._columns.names import quoted
-from .._columns.profile import Extent, Rows
-from .snapshot import file_format, nodes
-from .streams import is_connect
+from spark_histtest._columns.names import quoted
+from spark_histtest._columns.profile import Extent, Rows
+from spark_histtest._engines.spark.snapshot import file_format, nodes
+from spark_histtest._engines.spark.streams import is_connect
 
 log = logging.getLogger(__name__)
 

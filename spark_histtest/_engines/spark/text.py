@@ -10,10 +10,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from .._columns.text import Reading, Survey
-from .carriers import KIND, SCALE
-from .shipping import shipped
-from .streams import Pairs, stream
+from spark_histtest._columns.text import Reading, Survey
+from spark_histtest._engines.spark.carriers import KIND, SCALE
+from spark_histtest._engines.spark.shipping import shipped
+from spark_histtest._engines.spark.streams import Pairs, stream
 
 
 def survey(frame: DataFrame, names: Sequence[str]) -> dict[str, Survey]:

@@ -7,14 +7,14 @@ from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 
-from .._spark.failures import explained
-from .._types.errors import ArgumentError, DataError
-from .decoding import HEAD, encoding_of, unpacked
-from .filters import filtered
-from .lakes import lake_format, read_delta, refuse_lakes
-from .parquet import read_parquet
-from .request import Files, Request
-from .texts import read_csv, read_json
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.sources.filters import filtered
+from spark_histtest._engines.spark.sources.parquet import read_parquet
+from spark_histtest._engines.spark.sources.texts import read_csv, read_json
+from spark_histtest._reading.decoding import HEAD, encoding_of, unpacked
+from spark_histtest._reading.lakes import lake_format, read_delta, refuse_lakes
+from spark_histtest._reading.request import Files, Request
+from spark_histtest._types.errors import ArgumentError, DataError
 
 _FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro")
 _ALIASES = {"tsv": "csv", "jsonl": "json", "ndjson": "json", "pq": "parquet"}

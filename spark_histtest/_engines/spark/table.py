@@ -10,22 +10,22 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from .._columns.arrays import bad_weight
-from .._columns.mapping import Mapper
-from .._columns.names import quoted
-from .._columns.profile import Bounds
-from .._columns.text import choose_reading
-from .._run.engine import Column, Profile
-from .._run.job import Job
-from .._types.errors import ArgumentError
-from . import text
-from .carriers import SEMICOLONS, carrier, find_field, is_text
-from .failures import explained
-from .footers import from_footers
-from .profile import group_key, profile
-from .scan import scan
-from .snapshot import one_snapshot
-from .streams import keep_frame
+from spark_histtest._columns.arrays import bad_weight
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.names import quoted
+from spark_histtest._columns.profile import Bounds
+from spark_histtest._columns.text import choose_reading
+from spark_histtest._engines.spark import text
+from spark_histtest._engines.spark.carriers import SEMICOLONS, carrier, find_field, is_text
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.footers import from_footers
+from spark_histtest._engines.spark.profile import group_key, profile
+from spark_histtest._engines.spark.scan import scan
+from spark_histtest._engines.spark.snapshot import one_snapshot
+from spark_histtest._engines.spark.streams import keep_frame
+from spark_histtest._run.engine import Column, Profile
+from spark_histtest._run.job import Job
+from spark_histtest._types.errors import ArgumentError
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from typing import Any
 
 from pyspark import cloudpickle
 
-from .. import __version__
+from spark_histtest._version import __version__
 
 _PACKAGE = __name__.partition(".")[0]
 

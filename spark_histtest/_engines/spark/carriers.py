@@ -9,11 +9,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from .._columns.names import Path, find_column
-from .._columns.profile import ColumnType
-from .._columns.text import refuse_type
-from .._types.errors import ArgumentError
-from .._types.units import Units
+from spark_histtest._columns.names import Path, find_column
+from spark_histtest._columns.profile import ColumnType
+from spark_histtest._columns.text import refuse_type
+from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.units import Units
 
 # Field metadata by which our readers say what Spark's types cannot.
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrameReader, SparkSession
 
-from .._types.errors import DataError
-from .storage import Entry, Storage, storage_of
+from spark_histtest._reading.storage import Entry, Storage, storage_of
+from spark_histtest._types.errors import DataError
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import IO, Any, NamedTuple, Protocol
 
 from pyspark.sql import SparkSession
 
-from .._spark.failures import explained
-from .._spark.streams import is_connect
-from .._types.errors import DataError
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.streams import is_connect
+from spark_histtest._types.errors import DataError
 
 
 class Entry(NamedTuple):

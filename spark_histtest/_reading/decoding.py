@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from .._types.errors import ArgumentError, DataError
+from spark_histtest._types.errors import ArgumentError, DataError
 
 HEAD = 1 << 18  # bytes that are looked at to tell a file's form
 _MAGIC = {

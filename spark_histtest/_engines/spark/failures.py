@@ -10,8 +10,8 @@ from urllib.parse import unquote
 from py4j.protocol import Py4JError
 from pyspark.errors import AnalysisException, PySparkException
 
-from .._types.errors import DataError
-from .._types.secrets import redacted
+from spark_histtest._types.errors import DataError
+from spark_histtest._types.secrets import redacted
 
 _FILE = r"((?:[a-z][a-z0-9+.-]*:)?/[^\s;,'\"]*[^\s;,.'\"])"
 _DAMAGED = (

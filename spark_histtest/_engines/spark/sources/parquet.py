@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from .._spark.carriers import KIND, SCALE
-from .._types.errors import DataError
-from .request import Files, Request
+from spark_histtest._engines.spark.carriers import KIND, SCALE
+from spark_histtest._reading.request import Files, Request
+from spark_histtest._types.errors import DataError
 
 
 def read_parquet(files: Files, request: Request) -> DataFrame:

@@ -14,17 +14,17 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from .._columns.names import find_column, quoted
-from .._spark.carriers import SEMICOLONS
-from .._spark.failures import explained
-from .._spark.shipping import shipped
-from .._spark.streams import is_connect
-from .._types.errors import DataError
-from .decoding import HEAD, as_text, encoding_of, spark_unpacks, unpacked
-from .dialect import UNDECODED, Choices, Dialect, sniff
-from .records import read_cells
-from .request import Files, Request
-from .storage import local_path
+from spark_histtest._columns.names import find_column, quoted
+from spark_histtest._engines.spark.carriers import SEMICOLONS
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.shipping import shipped
+from spark_histtest._engines.spark.streams import is_connect
+from spark_histtest._reading.csv_cells import read_cells
+from spark_histtest._reading.decoding import HEAD, as_text, encoding_of, spark_unpacks, unpacked
+from spark_histtest._reading.dialect import UNDECODED, Choices, Dialect, sniff
+from spark_histtest._reading.request import Files, Request
+from spark_histtest._reading.storage import local_path
+from spark_histtest._types.errors import DataError
 
 _LARGE = 1 << 27  # a plain file above this size goes to Spark's reader, which can split it among tasks
 _LISTING = ("recursivefilelookup", "pathglobfilter", "basepath", "modifiedbefore", "modifiedafter")

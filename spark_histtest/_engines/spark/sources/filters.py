@@ -5,11 +5,11 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from .._columns.names import quoted
-from .._columns.text import choose_reading
-from .._spark import text
-from .._spark.carriers import KIND, SCALE, SEMICOLONS, is_text
-from .request import Request
+from spark_histtest._columns.names import quoted
+from spark_histtest._columns.text import choose_reading
+from spark_histtest._engines.spark import text
+from spark_histtest._engines.spark.carriers import KIND, SCALE, SEMICOLONS, is_text
+from spark_histtest._reading.request import Request
 
 _RAW = "histtest_raw_{}"
 

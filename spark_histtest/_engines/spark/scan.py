@@ -13,12 +13,12 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from .._columns.mapping import Mapper
-from .._run.job import Job
-from .._sampling.tally import Tally
-from .._types.steps import Array, offsets, refine
-from . import runs
-from .streams import Stream, is_connect, stream
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._engines.spark import runs
+from spark_histtest._engines.spark.streams import Stream, is_connect, stream
+from spark_histtest._run.job import Job
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.steps import Array, offsets, refine
 
 _SMALL = 4 * runs.BLOCK_ROWS  # up to this many rows, one task can hold a job and decide it
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting is cheapest in the JVM

@@ -10,8 +10,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
-from .._types.steps import Array
-from .shipping import shipped
+from spark_histtest._engines.spark.shipping import shipped
+from spark_histtest._types.steps import Array
 
 _CHUNK = 1 << 19  # rows under one seed; the rows do not depend on how chunks fall into partitions
 _CHUNKS_A_PARTITION = 16

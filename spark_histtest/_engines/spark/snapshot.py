@@ -9,7 +9,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from .streams import is_connect, keep_frame
+from spark_histtest._engines.spark.streams import is_connect, keep_frame
 
 # Steps that give the same rows, in the same order and partitions, each time that they run.
 _REPEATABLE = {

@@ -16,7 +16,7 @@ from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
-from .shipping import shipped
+from spark_histtest._engines.spark.shipping import shipped
 
 log = logging.getLogger(__name__)
 

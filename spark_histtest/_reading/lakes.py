@@ -10,10 +10,10 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from .._types.errors import ArgumentError, DataError
-from .._types.units import Units
-from .request import Files, Request
-from .storage import Storage, local_path
+from spark_histtest._reading.request import Files, Request
+from spark_histtest._reading.storage import Storage, local_path
+from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.units import Units
 
 _DEPTH = 4  # folders above the data, besides partitions, in which a table's log is looked for
 _HARMLESS = {"timestampNtz", "vacuumProtocolCheck", "v2Checkpoint", "deletionVectors", "columnMapping", "variantType"}

@@ -11,10 +11,10 @@ from typing import IO
 
 import pyarrow as pa
 
-from .._columns.names import find_column
-from .._types.errors import DataError, HisttestError
-from .decoding import as_text, unpacked
-from .dialect import UNDECODED, Choices, Dialect, is_blank, sniff
+from spark_histtest._columns.names import find_column
+from spark_histtest._reading.decoding import as_text, unpacked
+from spark_histtest._reading.dialect import UNDECODED, Choices, Dialect, is_blank, sniff
+from spark_histtest._types.errors import DataError, HisttestError
 
 _BATCH = 1 << 16
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)

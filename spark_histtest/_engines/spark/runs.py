@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
 
-from .._columns.mapping import Mapper
-from .._run.job import Job
-from .._sampling.block import Block
-from .._sampling.pool import thin
-from .._sampling.tally import Tally, heads
-from .._types.steps import ONE, Array, Axis, refine
-from .streams import Pairs
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._engines.spark.streams import Pairs
+from spark_histtest._run.job import Job
+from spark_histtest._sampling.block import Block
+from spark_histtest._sampling.pool import thin
+from spark_histtest._sampling.tally import Tally, heads
+from spark_histtest._types.steps import ONE, Array, Axis, refine
 
 BLOCK_ROWS = 1 << 21
 _MARKS = 32  # marks for each block: how evenly the ranges are chosen

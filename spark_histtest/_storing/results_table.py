@@ -14,11 +14,11 @@ import pyarrow.parquet as pq
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from .._result import Result
-from .._spark.failures import explained
-from .._types.errors import DataError
-from .._types.secrets import redacted
-from .storage import storage_of, write_bytes
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._reading.storage import storage_of, write_bytes
+from spark_histtest._result import Result
+from spark_histtest._types.errors import DataError
+from spark_histtest._types.secrets import redacted
 
 _TYPES = {"string": pa.string(), "bigint": pa.int64(), "double": pa.float64(), "timestamp": pa.timestamp("us", "UTC")}
 SCHEMA = {
@@ -33,7 +33,7 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(redacted(json.dumps(parts, sort_keys=True)).encode()).hexdigest()[:20]
 
 
-def ledger_rows(results: Sequence[Result], source: str, check_id: str, run_id: str | None) -> list[dict[str, Any]]:
+def rows_of(results: Sequence[Result], source: str, check_id: str, run_id: str | None) -> list[dict[str, Any]]:
     """Without a `run_id`, a run is this check, on this day, on data with these counts and ranges."""
     now, stored = dt.datetime.now(dt.timezone.utc), [result.to_dict() for result in results]
     run_id = run_id or f"{now.date()}-{fingerprint([(each['rows'], each['domain']) for each in stored])}"

@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .._adaptive.schedule import Pace
-from .._columns import arrays
-from .._columns.choose import choose_domain
-from .._columns.mapping import Mapper
-from .._columns.profile import Bounds, ColumnType, Extent, Rows
-from .._sampling.pool import thin
-from .._sampling.sample import OutOfDraws
-from .._sampling.stream import StreamSample
-from .._sampling.tally import Tally
-from .._types.domain import MAX_SIZE
-from .._types.errors import ArgumentError, DataError
-from .._types.steps import Array
-from .._types.units import Units
-from .baseline import Stored
-from .engine import Column, Profile, column_bounds
-from .job import Job, run_method
-from .present import Subject, present, without_sampling
-from .settings import Settings
+from spark_histtest._adaptive.schedule import Pace
+from spark_histtest._columns import arrays
+from spark_histtest._columns.choose import choose_domain
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.profile import Bounds, ColumnType, Extent, Rows
+from spark_histtest._run.baseline import Stored
+from spark_histtest._run.engine import Column, Profile, column_bounds
+from spark_histtest._run.job import Job, run_method
+from spark_histtest._run.present import Subject, present, without_sampling
+from spark_histtest._run.settings import Settings
+from spark_histtest._sampling.pool import thin
+from spark_histtest._sampling.sample import OutOfDraws
+from spark_histtest._sampling.stream import StreamSample
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.domain import MAX_SIZE
+from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.steps import Array
+from spark_histtest._types.units import Units
 
 Sampler = Callable[[int, np.random.Generator], Any]
 

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._columns.names import folded
-from .._types.errors import ArgumentError, DataError
-from .decoding import HEAD, encoding_of
+from spark_histtest._columns.names import folded
+from spark_histtest._reading.decoding import HEAD, encoding_of
+from spark_histtest._types.errors import ArgumentError, DataError
 
 _DELIMITERS = ",;\t|"
 _CODE_PAGES = (

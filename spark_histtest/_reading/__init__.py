@@ -1,0 +1,1 @@
+"""What both engines know of files: where they are, and what they hold. Nothing here needs a JVM."""
