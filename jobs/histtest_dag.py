@@ -3,12 +3,14 @@
 import datetime as dt
 
 from airflow.sdk import DAG
+from airflow.timetables.interval import CronDataIntervalTimetable
 
 from spark_histtest.airflow import HistogramTestOperator
 
 with DAG(
     "histtest_nightly",
-    schedule="@daily",
+    # With this timetable, ds is the day that has just ended. Under Airflow 3's "@daily" it would be the new one.
+    schedule=CronDataIntervalTimetable("0 0 * * *", timezone="UTC"),
     start_date=dt.datetime(2026, 1, 1),
     catchup=False,
     default_args={"retries": 2},  # for crashes; a verdict is never retried

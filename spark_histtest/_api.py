@@ -10,7 +10,8 @@ from typing import Any
 from spark_histtest._adaptive import forecast
 from spark_histtest._checks import whole_number
 from spark_histtest._columns.names import find_column
-from spark_histtest._engines.local.table import ArrayTable, run_sampler
+from spark_histtest._engines.local.sampler import run_sampler
+from spark_histtest._engines.local.table import ArrayTable
 from spark_histtest._paper import amplify
 from spark_histtest._result import Result
 from spark_histtest._run.baseline import Baselines, Stored
@@ -123,7 +124,7 @@ def compare(
         "compare", 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse,
     )  # fmt: skip
-    return _one(data, column, weight, settings, _read_baseline(baseline, settings))
+    return _one(data, column, weight, settings, _read_baseline(baseline))
 
 
 def histogram_test_many(
@@ -177,11 +178,11 @@ def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str,
     }
 
 
-def _read_baseline(baseline: Any, settings: Settings) -> Baselines:
+def _read_baseline(baseline: Any) -> Baselines:
     if isinstance(baseline, Histogram):
         return Baselines([(None, None, Stored.of_histogram(baseline))])
     if isinstance(baseline, (Result, Mapping)):
-        return Baselines.of_stored([baseline.to_dict() if isinstance(baseline, Result) else baseline], settings.delta)
+        return Baselines.of_stored([baseline.to_dict() if isinstance(baseline, Result) else baseline])
     raise ArgumentError(
         f"baseline must be a result or a Histogram, got {type(baseline).__name__}; open stored JSON with"
         " Result.from_json"
@@ -200,7 +201,7 @@ def run_on_spark(
         open_table,
     )  # pyspark is imported only by those who bring a DataFrame
 
-    with open_table(frame, columns, groups, weight, settings.parse) as table:
+    with open_table(frame, columns, groups, weight, settings) as table:
         return [Result.from_dict(result) for result in run(table, settings, baselines)]
 
 

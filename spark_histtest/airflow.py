@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import argparse
 import json
+import os
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,9 +15,9 @@ from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOpe
 from airflow.sdk import ObjectStoragePath
 
 try:
-    from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+    from airflow.sdk.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 except ImportError:  # before Airflow 3.2
-    from airflow.exceptions import AirflowFailException, AirflowSkipException
+    from airflow.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 
 from spark_histtest._checks import one_of
 from spark_histtest._report.summary import overview
@@ -38,6 +41,7 @@ _FLAGS = (
     "results_table",
 )
 _KEPT = ("column", "group", "verdict", "reason", "k", "distance", "samples", "seed")
+_DEPLOY_MODE = "spark.submit.deployMode"
 _ACTIONS = ("fail", "skip", "pass")
 
 
@@ -103,21 +107,39 @@ class HistogramTestOperator(SparkSubmitOperator):
 
     def _submit(self, context: Any) -> list[dict[str, Any]]:
         extra: Any = getattr(self, "application_args", None)
-        if self.output_path is None and self._get_hook()._connection["deploy_mode"] == "cluster":
+        if self.output_path is None and self._deploys_to_cluster():
             raise AirflowFailException(
                 "in cluster deploy mode the verdict comes back through a file; set `output_path`"
             )
+        run_id = _own_run_id(extra or []) or f"{self.dag_id}/{self.task_id}/{context['run_id']}"
         with tempfile.TemporaryDirectory() as folder:
             output = self.output_path or f"file://{folder}/results.json"
-            self.application_args = self._words(
-                output, f"{self.dag_id}/{self.task_id}/{context['run_id']}", extra or []
-            )
+            self.application_args = self._words(output, run_id, extra or [])
             try:
                 super().execute(context)
             finally:
                 self.application_args = extra
-            stored = ObjectStoragePath(output, conn_id=self.output_conn_id).read_text(encoding="utf-8")
-        return [json.loads(line) for line in stored.splitlines()]
+            stored = ObjectStoragePath(output, conn_id=self.output_conn_id)
+            lines = stored.read_text(encoding="utf-8").splitlines() if stored.exists() else []
+        results = [json.loads(line) for line in lines]
+        # On a cluster, spark-submit can succeed although the driver has failed.
+        if not results or any(result.get("run_id") != run_id for result in results):
+            raise AirflowException(
+                f"{output} holds no verdict of this run, so the driver failed or wrote elsewhere; read the driver's"
+                " log, and in cluster deploy mode set `output_path` to a path that Spark and Airflow share"
+            )
+        return results
+
+    def _deploys_to_cluster(self) -> bool:
+        """In spark-submit's order: its flag, then --conf, then the file of properties."""
+        hook = self._get_hook()
+        mode = hook._connection["deploy_mode"] or (self.conf or {}).get(_DEPLOY_MODE)
+        folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(os.environ.get("SPARK_HOME", ""), "conf")
+        properties = Path(getattr(self, "properties_file", None) or os.path.join(folder, "spark-defaults.conf"))
+        if not mode and properties.is_file():
+            lines = re.findall(rf"(?m)^\s*{re.escape(_DEPLOY_MODE)}[\s=:]+(\w+)", properties.read_text("utf-8"))
+            mode = lines[-1] if lines else None
+        return mode == "cluster"
 
     def _words(self, output: str, run_id: str, extra: Sequence[Any]) -> list[str]:
         """Each value is one word with its flag, so no rendered text can become an option."""
@@ -128,3 +150,10 @@ class HistogramTestOperator(SparkSubmitOperator):
             values = value if isinstance(value, (list, tuple)) else [] if value is None else [value]
             words += [f"--{name.replace('_', '-')}={each}" for each in values]
         return words if self.source is None else [*words, "--", str(self.source)]
+
+
+def _own_run_id(words: Sequence[Any]) -> str | None:
+    """The one that the user gave in `application_args`."""
+    reader = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    reader.add_argument("--run-id")
+    return reader.parse_known_args(list(map(str, words)))[0].run_id

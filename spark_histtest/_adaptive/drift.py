@@ -7,36 +7,16 @@ histogram, so that an unchanged source raises no alarm.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
-from spark_histtest._adaptive.ceiling import Ceiling
 from spark_histtest._adaptive.explain import moved_mass
-from spark_histtest._adaptive.look import Look, sampling_error
+from spark_histtest._adaptive.look import Look
 from spark_histtest._adaptive.patience import hopeless
-from spark_histtest._adaptive.schedule import Aim, Pace, Stage, stages
+from spark_histtest._adaptive.schedule import Aim, Pace, stages
+from spark_histtest._bounds.baseline import Baseline, Errors
+from spark_histtest._bounds.margins import cdf_error, sampling_error
 from spark_histtest._sampling.sample import Sample
 from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome
 from spark_histtest._types.steps import Steps, refine
-
-
-@dataclass(frozen=True)
-class Baseline:
-    histogram: Steps
-    radius: float = 0.0  # the old data were at most this far from the histogram
-    profile: Steps | None = None  # the old data's shares of coarse ranges
-    profile_error: float = 0.0  # how far those can be from the old source's masses
-    collision_draws: float = math.inf  # the draws with which collisions certified `radius`, if they did
-
-    def shift(self, counts: Steps, error: float) -> float:
-        """A lower bound on the distance between today's source and the old one, from the coarse ranges."""
-        if self.profile is None or not counts.mass.sum():
-            return 0.0
-        return counts.normalised().distance(self.profile) - error - self.profile_error
-
-    @property
-    def cells(self) -> Steps:
-        """The ranges on which today's data are set against the old."""
-        return self.histogram if self.profile is None else self.profile
 
 
 def adaptive_compare(sample: Sample, baseline: Baseline, epsilon: float, delta: float, pace: Pace) -> Outcome:
@@ -53,7 +33,7 @@ def adaptive_compare(sample: Sample, baseline: Baseline, epsilon: float, delta: 
             result.verdict, result.settled = ACCEPT, True
             return result
         large = lower > 0.75 * epsilon or hopeless(stage, pace, histogram, 1, ceiling)
-        if (large or stage.final) and _drifted(stage, baseline, ceiling, result):
+        if (large or stage.final) and _drifted(look, baseline, result):
             result.verdict, result.settled = REJECT, large
             return result
         if large and lower > epsilon and ceiling.bound - lower < epsilon:
@@ -62,7 +42,8 @@ def adaptive_compare(sample: Sample, baseline: Baseline, epsilon: float, delta: 
     if result.lower > epsilon:
         result.why = (
             f"No drift was shown, but the data are more than {epsilon:g} from the stored histogram, as the old data "
-            f"may have been (up to {baseline.radius:.3g}); store a baseline that was accepted, with `select`."
+            f"may have been (up to {min(baseline.reach, 1):.3g}); store a baseline that `select` accepted on"
+            " more rows, or use `drift`."
         )
     return result
 
@@ -77,30 +58,24 @@ def _floor(look: Look, histogram: Steps) -> float:
     return max(coarse, fine, 0.0)
 
 
-def _drifted(stage: Stage, baseline: Baseline, ceiling: Ceiling, result: Outcome) -> bool:
+def _drifted(look: Look, baseline: Baseline, result: Outcome) -> bool:
     """Whether today's source is shown to differ from the old one; if so, adds the findings to the result."""
-    look, surprise = stage.look, stage.look.lower_surprise(1 / 3)
-    counts = look.counts(baseline.cells.starts)
-    shift = baseline.shift(counts, sampling_error(len(counts), counts.mass.sum(), surprise))
-    proved = result.lower > baseline.radius or shift > look.epsilon / 4
-    coarse = counts.normalised().distance(baseline.cells) > look.epsilon / 2
-    # Collisions that are clearly above what the baseline's own test allowed, with at least as many draws.
-    rougher = look.draws + look.model.draws >= baseline.collision_draws and (
-        ceiling.estimate - math.sqrt(2 * surprise) * ceiling.noise > max(baseline.radius, 0.75 * look.epsilon)
+    counts, surprise = look.counts(baseline.cells.starts), look.lower_surprise(1 / 6)
+    draws = counts.mass.sum()
+    shift = baseline.shift(
+        counts, Errors(0.0, sampling_error(len(counts), draws, surprise), cdf_error(draws, surprise))
     )
-    fine = not (proved and coarse) and (proved or rougher or not baseline.radius)
+    proved = result.lower > baseline.reach or shift > look.epsilon / 4
+    coarse = counts.normalised().distance(baseline.cells) > look.epsilon / 2
+    # The bets refute a bare histogram. Against a stored result, they only describe what a bound has proved.
+    fine = not (proved and coarse) and (proved or not baseline.radius)
     evidence = look.evidence(len(baseline.histogram)) if fine else None
     if not (proved or evidence):
         return False
     if evidence:
         result.findings, result.zoom = look.explain(evidence.level)
     if coarse or not result.findings:
-        if baseline.profile is None:
+        if baseline.shares is None:
             counts = look.counts(refine(counts.starts, look.profile.starts))
         result.findings = moved_mass(counts, baseline.cells) + result.findings
-    if not proved and baseline.radius:
-        result.notes.append(
-            "This reject rests on collisions that the baseline's own test would not have passed; "
-            "its error probability is approximate."
-        )
     return True

@@ -14,6 +14,7 @@ from spark_histtest._adaptive.evidence import Bets, Evidence
 from spark_histtest._adaptive.explain import Window, explain_windows
 from spark_histtest._adaptive.scores import Regions
 from spark_histtest._adaptive.sieve import sieve
+from spark_histtest._bounds.margins import sampling_error
 from spark_histtest._fitting.floor import Atoms, distance_floor
 from spark_histtest._fitting.nearest import NearestHistograms
 from spark_histtest._fitting.segment import segment
@@ -151,8 +152,3 @@ class Look:
 
     def _ask(self, queries: Sequence[Query]) -> list[Any]:
         return self.sample.ask_all([(query, self._both) for query in queries])
-
-
-def sampling_error(cells: int, draws: float, surprise: float) -> float:
-    """How far the shares of `cells` fixed cells can be from their masses: the mean, and McDiarmid's tail."""
-    return (math.sqrt(cells - 1) / 2 + math.sqrt(surprise / 2)) / math.sqrt(draws) if draws else 1.0

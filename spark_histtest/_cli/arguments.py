@@ -153,7 +153,7 @@ def _outputs(command: argparse.ArgumentParser) -> None:
     add("--report", metavar="PATH", help="write an HTML page")
     add("--results-path", metavar="FOLDER", help="append to a Parquet table")
     add("--results-table", metavar="NAME", help="append to a catalog table")
-    add("--run-id", help="a run that has appended this check already does not do so again")
+    add("--run-id", help="names the run in its results; a run appends each check only once")
     add(
         "--fail-on",
         action="extend",

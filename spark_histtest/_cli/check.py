@@ -5,22 +5,26 @@ from __future__ import annotations
 import argparse
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from pyspark.sql import SparkSession
 
 from spark_histtest._api import run_on_spark
 from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.progress import progress
+from spark_histtest._engines.spark.sources.parquet import VECTORISED
 from spark_histtest._engines.spark.sources.read import read
+from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._reading.request import Request
-from spark_histtest._reading.storage import local_path, read_bytes, write_bytes
+from spark_histtest._reading.storage import local_path
 from spark_histtest._report.page import page
 from spark_histtest._report.summary import overview, summary
 from spark_histtest._result import Result
 from spark_histtest._run.baseline import Baselines
 from spark_histtest._run.settings import Settings, check_settings
 from spark_histtest._storing import results_table
+from spark_histtest._storing.files import read_bytes, write_bytes
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.secrets import remember
 from spark_histtest._types.stored import parse_json_lines
@@ -63,19 +67,21 @@ class Check:
 
     def run(self, spark: SparkSession) -> int:
         arguments, baselines = self._arguments, None
-        with progress(spark, arguments.quiet):
+        with progress(spark, arguments.quiet), _setting_restored(spark, VECTORISED):
             if arguments.command == "compare":
-                stored = parse_json_lines(read_bytes(spark, arguments.baseline))
-                baselines = Baselines.of_stored(stored, self._settings.delta)
+                stored = parse_json_lines(read_bytes(storage_of(spark, arguments.baseline), arguments.baseline))
+                baselines = Baselines.of_stored(stored)
             frame = read(spark, self._request)
             results = run_on_spark(
                 frame, arguments.column, arguments.group_by, arguments.weight, self._settings, baselines
             )
+        if arguments.run_id is not None:
+            results = [Result.from_dict(result.to_dict() | {"run_id": arguments.run_id}) for result in results]
         lines = "".join(f"{result.to_json()}\n" for result in results)
         sys.stdout.write(lines if arguments.json else for_people(results))
         sys.stdout.flush()  # the results are out even if storing them fails
         if arguments.output:
-            write_bytes(spark, arguments.output, lines.encode())
+            write_bytes(storage_of(spark, arguments.output), arguments.output, lines.encode())
         if arguments.report:
             write_report(spark, arguments.report, results)
         source = arguments.table or arguments.source or arguments.format
@@ -115,4 +121,15 @@ def for_people(results: Sequence[Result]) -> str:
 
 
 def write_report(spark: SparkSession, path: str, results: Sequence[Result]) -> None:
-    write_bytes(spark, path, page([result.to_dict() for result in results]).encode())
+    write_bytes(storage_of(spark, path), path, page([result.to_dict() for result in results]).encode())
+
+
+@contextmanager
+def _setting_restored(spark: SparkSession, key: str) -> Iterator[None]:
+    """A reader may change it for the files of one check."""
+    before = spark.conf.get(key)
+    try:
+        yield
+    finally:
+        if before is not None and spark.conf.get(key) != before:
+            spark.conf.set(key, before)

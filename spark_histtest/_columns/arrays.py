@@ -1,4 +1,4 @@
-"""Arrays in this process: their carrier and their profile."""
+"""Arrays in this process: their numeric form."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._columns.mapping import between, carrier_values
-from spark_histtest._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.text import Survey, choose_reading, refuse_type
 from spark_histtest._types.errors import ArgumentError, DataError
 from spark_histtest._types.steps import Array
@@ -45,8 +45,8 @@ def to_arrow(data: Any, name: str) -> pa.Array:
     return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
 
 
-def to_carrier(array: pa.Array, name: str, parse: str | None) -> tuple[pa.Array, ColumnType, list[str]]:
-    """The carrier, its type, and notes on how text was read."""
+def to_numeric(array: pa.Array, name: str, parse: str | None) -> tuple[pa.Array, ColumnType, list[str]]:
+    """The numeric form, its type, and notes on how text was read."""
     kind, types = array.type, pa.types
     if types.is_string(kind) or types.is_large_string(kind) or str(kind) == "string_view":
         array = array.cast(pa.large_string())
@@ -72,15 +72,15 @@ def to_carrier(array: pa.Array, name: str, parse: str | None) -> tuple[pa.Array,
 
 
 def to_weights(data: Any, rows: int) -> Array:
-    carrier, column, _ = to_carrier(to_arrow(data, "weight"), "weight", None)
-    if len(carrier) != rows:
-        raise ArgumentError(f"weight has {len(carrier):,} entries but the data have {rows:,}; give one for each")
-    values = carrier_values(carrier.drop_null())
+    numeric, column, _ = to_numeric(to_arrow(data, "weight"), "weight", None)
+    if len(numeric) != rows:
+        raise ArgumentError(f"weight has {len(numeric):,} entries but the data have {rows:,}; give one for each")
+    values = numeric_values(numeric.drop_null())
     unit = 10**column.units.scale
     with np.errstate(invalid="ignore"):
         bad = ~((values >= 0) & (values % unit == 0) & (values // unit < 2**62)).astype(bool)
-    if column.units.kind not in ("integer", "decimal", "float") or carrier.null_count or bad.any():
-        raise bad_weight("weight", "null" if carrier.null_count else carrier[int(bad.argmax())].as_py())
+    if column.units.kind not in ("integer", "decimal", "float") or numeric.null_count or bad.any():
+        raise bad_weight("weight", "null" if numeric.null_count else numeric[int(bad.argmax())].as_py())
     weights = (values // unit).astype(np.int64)
     if weights.sum(dtype=float) >= 2**62:
         raise bad_weight("weight", "a total above 2^62")
@@ -91,41 +91,3 @@ def bad_weight(name: str, example: object) -> DataError:
     return DataError(
         f"{name} must hold counts of rows, whole and not negative, but has {example}; mend or filter those rows"
     )
-
-
-def profile(
-    carrier: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Array | None
-) -> tuple[Rows, Extent | None]:
-    def count(chosen: Array) -> int:
-        return int(np.count_nonzero(chosen) if weights is None else weights[chosen].sum())
-
-    total = len(carrier) if weights is None else int(weights.sum())
-    if weights is not None:
-        carrier, weights = carrier.filter(weights > 0), weights[weights > 0]
-        weights = weights[carrier.is_valid().to_numpy(zero_copy_only=False)]
-    values = carrier_values(carrier.drop_null())
-    present = np.ones(len(values), dtype=bool)
-    finite = np.isfinite(values) if column.is_float else present
-    inside = finite if bounds is None else between(values, *column.limits(bounds))
-    rows = Rows(total, total - count(present), count(present) - count(finite), count(finite) - count(inside))
-    values = values if inside.all() else values[inside]
-    if not len(values):
-        return rows, None
-    number = float if column.is_float else int
-    return rows, Extent(number(values.min()), number(values.max()), _grid(values, column))
-
-
-def _grid(values: Array, column: ColumnType) -> int:
-    if column.is_float:
-        relative, most = column.tolerance
-        with np.errstate(over="ignore", invalid="ignore"):
-            for digits in range(FLOAT_DIGITS + 1):
-                moved = values * 10.0**digits
-                values = values[~(np.abs(moved - np.rint(moved)) <= np.minimum(relative * np.abs(moved), most))]
-                if not len(values):
-                    return digits
-        return FLOAT_DIGITS + 1
-    if column.units.kind == "decimal":
-        values = values.astype(object) if column.units.scale > 18 else values
-        return next(10**power for power in range(column.units.scale, -1, -1) if not (values % 10**power).any())
-    return next((grid for grid in column.time_grids if np.ptp(values % grid) == 0), 1)

@@ -7,7 +7,9 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from spark_histtest._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent
+from spark_histtest._columns.column_type import FLOAT_DIGITS, Bounds, ColumnType
+from spark_histtest._columns.grid import grid_of
+from spark_histtest._columns.overview import Extent
 from spark_histtest._types.domain import MAX_SIZE, Domain
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.units import Units
@@ -47,9 +49,9 @@ def choose_domain(
     """The domain, and notes on what was chosen. `buckets` is about the most that the rows can support."""
     width = None if resolution is None else column.units.width(resolution)
     ends = bounds or (Fraction(extent.low), Fraction(extent.high))
-    units, grain, anchor, finest = column.units, extent.grid, int(extent.low), 1
+    units, grain, anchor, finest = column.units, grid_of(extent, column), int(extent.low), 1
     if column.is_float:
-        units, grain, finest = _float_keys(column, extent, ends, width)
+        units, grain, finest = _float_keys(column, extent, grain, ends, width)
         if bounds is None:
             ends = (_nearest(ends[0], units, grain), _nearest(ends[1], units, grain))
         ends, anchor = (ends[0] * units.per_unit, ends[1] * units.per_unit), 0
@@ -101,16 +103,18 @@ def _nearest(value: Fraction, units: Units, grain: int) -> Fraction:
     return round(value / unit) * unit
 
 
-def _float_keys(column: ColumnType, extent: Extent, ends: Bounds, width: Fraction | None) -> tuple[Units, int, int]:
+def _float_keys(
+    column: ColumnType, extent: Extent, digits: int, ends: Bounds, width: Fraction | None
+) -> tuple[Units, int, int]:
     """Units whose keys fit 62 bits, the grid in those keys (0 if there is none), and the finest sensible width."""
     magnitude = max(abs(ends[0]), abs(ends[1]))
     spacing = column.spacing(max(abs(extent.low), abs(extent.high)))
-    if extent.grid <= FLOAT_DIGITS and spacing * 10**extent.grid <= 1:
-        scale = extent.grid
+    if digits <= FLOAT_DIGITS and spacing * 10**digits <= 1:
+        scale = digits
         while width is not None and (width * 10**scale).denominator != 1 and scale < 18:
             scale += 1
         if magnitude * 10**scale < 2**62:
-            return Units("float", scale), 10 ** (scale - extent.grid), 1
+            return Units("float", scale), 10 ** (scale - digits), 1
     units = Units("float", 14 - len(str(int(magnitude * 10**340))) + 341)
     # Narrower buckets would hold visibly unequal numbers of floats.
     return units, 0, math.ceil(256 * Fraction(spacing) * units.per_unit)

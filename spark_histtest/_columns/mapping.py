@@ -1,4 +1,4 @@
-"""Carrier values to offsets, exactly."""
+"""From the numeric form to offsets, exactly."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._columns.profile import Bounds, ColumnType
+from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._types.domain import Domain
 from spark_histtest._types.steps import Array
 
 _WORD = 2**64
 
 
-def carrier_values(array: pa.Array) -> Array:
-    """A carrier without nulls, in numpy. Decimals become their unscaled integers: Python's, if over 64 bits."""
+def numeric_values(array: pa.Array) -> Array:
+    """A numeric form without nulls, in numpy. Decimals become their unscaled integers: Python's, if over 64 bits."""
     if not pa.types.is_decimal(array.type):
         return array.to_numpy(zero_copy_only=False)
     if not len(array):
@@ -63,7 +63,7 @@ class Mapper:
         counted = np.ones(len(array), dtype=bool)
         if array.null_count:
             counted, array = array.is_valid().to_numpy(zero_copy_only=False).copy(), array.drop_null()
-        values = carrier_values(array)
+        values = numeric_values(array)
         inside = between(values, *self.column.limits(self.bounds))
         found = self._offsets(values if inside.all() else values[inside])
         if not self.keep_outside:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns import spellings
-from spark_histtest._columns.profile import ColumnType
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.spellings import BOOLEAN, DATES, IPV4, NUMBERS
 from spark_histtest._types.errors import ArgumentError, DataError
 from spark_histtest._types.units import Units
@@ -39,6 +39,15 @@ def check_parse(parse: str | None) -> str | None:
     ):
         return parse
     raise ArgumentError(f"parse must be {PARSE_CHOICES}; got {parse!r}")
+
+
+def is_code(parse: str | None) -> bool:
+    """Whether text is read as addresses or hashes, which need no survey of their spelling."""
+    return (parse or "").startswith(("ipv4", "hex"))
+
+
+def spelling_of_numbers(parse: str | None) -> str | None:
+    return parse if parse in NUMBERS else None
 
 
 def refuse_type(name: str, kind: str) -> DataError:
@@ -96,21 +105,21 @@ class Survey:
 
 @dataclass(frozen=True)
 class Reading:
-    """How a column of text is read, and the carrier that comes of it."""
+    """How a column of text is read, and the numeric form that comes of it."""
 
     name: str
     spelling: str
     column: ColumnType
-    carrier: pa.DataType
+    numeric: pa.DataType
     notes: list[str] = field(default_factory=list)
 
     def convert(self, array: pa.Array) -> pa.Array:
         text, units = spellings.cleaned(array), self.column.units
         if self.spelling in NUMBERS:
-            return spellings.plain_numbers(text, self.spelling).cast(self.carrier)
+            return spellings.plain_numbers(text, self.spelling).cast(self.numeric)
         present = text.is_valid().to_numpy(zero_copy_only=False)
         raw, text = array.filter(present), text.drop_null()
-        keys = np.zeros(len(array), dtype=np.uint64 if self.carrier != pa.int64() else np.int64)
+        keys = np.zeros(len(array), dtype=np.uint64 if self.numeric != pa.int64() else np.int64)
         pattern = spellings.hex_pattern(units.scale) if units.kind == "hex" else _SPELLINGS.get(self.spelling, IPV4)
         self._refuse(raw, pc.invert(pc.match_substring_regex(text, pattern)))
         if not len(text):
@@ -129,7 +138,7 @@ class Reading:
             keys[present] = (
                 spellings.addresses(text) if units.kind == "ipv4" else spellings.leading_hex(text, units.scale)
             )
-        return pa.array(keys, mask=~present).cast(self.carrier)
+        return pa.array(keys, mask=~present).cast(self.numeric)
 
     def _refuse(self, raw: pa.Array, bad: pa.Array) -> None:
         if bad.true_count:

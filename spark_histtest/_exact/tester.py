@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from spark_histtest._adaptive.drift import Baseline
 from spark_histtest._adaptive.explain import moved_mass
-from spark_histtest._adaptive.look import sampling_error
+from spark_histtest._bounds.baseline import Baseline, Errors
 from spark_histtest._exact.census import Census
 from spark_histtest._fitting.search import smallest_accepted
 from spark_histtest._sampling.pool import Pool
@@ -53,10 +52,8 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
     result = Outcome(ACCEPT, k, histogram, lower, upper, profile=census.profile)
     if upper <= epsilon:
         return result
-    # Two tables from one source differ by chance, so a stored result gets some room.
     counts = census.counts(baseline.cells.starts)
-    room = epsilon / 4 + sampling_error(len(counts), pool.rows, 0.0)
-    if not baseline.radius or lower > baseline.radius + room or baseline.shift(counts, room) > 0:
+    if not baseline.radius or lower > baseline.reach or baseline.shift(counts, Errors()) > epsilon / 4:
         result.verdict = REJECT
         result.findings, result.zoom = census.explain(histogram)
         if counts.normalised().distance(baseline.cells) > epsilon / 2:
@@ -64,7 +61,7 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
     else:
         result.verdict = INCONCLUSIVE
         result.why = (
-            f"No drift was shown, but the table is {lower:.3g} from the stored histogram, and the old data were up to "
-            f"{baseline.radius:.3g} from it; raise epsilon, or store a closer baseline with `select`."
+            f"No drift was shown, but the table is {lower:.3g} from the stored histogram, as an unchanged source "
+            f"could make it (up to {min(baseline.reach, 1):.3g}); raise epsilon, use target 'source', or use `drift`."
         )
     return result

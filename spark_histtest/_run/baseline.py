@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from spark_histtest._adaptive.drift import Baseline
-from spark_histtest._adaptive.look import sampling_error
+from spark_histtest._bounds.baseline import Baseline, Errors
 from spark_histtest._checks import whole_number
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import folded
-from spark_histtest._columns.profile import ColumnType
 from spark_histtest._run.settings import MAX_K
 from spark_histtest._types.domain import Domain
 from spark_histtest._types.errors import ArgumentError, DataError
 from spark_histtest._types.histogram import Histogram
-from spark_histtest._types.steps import ONE, Axis, Steps, offsets
+from spark_histtest._types.steps import Steps, offsets
 from spark_histtest._types.stored import check_version
 
 _NUMBERS = ("integer", "decimal", "float")
@@ -35,17 +33,12 @@ class Stored:
         return cls(histogram._domain, Baseline(histogram._steps.normalised()))
 
     @classmethod
-    def of_dict(cls, stored: Mapping[str, Any], delta: float) -> Stored:
+    def of_dict(cls, stored: Mapping[str, Any]) -> Stored:
         plain = cls.of_histogram(Histogram.from_dict(stored))
         if "distance" not in stored:
             return plain
         try:
-            # A result is never exact about the process behind it, even with a distance of 0.
-            baseline = replace(plain.baseline, radius=max(float(stored["distance"]["upper"]), 1e-12))
-            if stored["verdict"] == "accept" and stored["method"] == "adaptive":
-                baseline = replace(baseline, collision_draws=0.9 * stored["samples"])
-            if stored.get("profile") and stored["method"] != "paper":
-                baseline = _with_profile(baseline, plain.domain, stored, delta)
+            baseline = _of_result(plain.baseline.histogram, plain.domain, stored)
         except (KeyError, TypeError, ValueError) as error:
             raise DataError(f"the baseline is damaged ({error!r}); store it again with --output") from None
         return cls(plain.domain, baseline)
@@ -72,14 +65,12 @@ class Baselines:
                 raise DataError(f"the baseline has two results for column {column!r} and group {group}; keep one")
 
     @classmethod
-    def of_stored(cls, results: Sequence[Any], delta: float) -> Baselines:
+    def of_stored(cls, results: Sequence[Any]) -> Baselines:
         for each in results:
             check_version(each)
         usable = [each for each in results if each.get("domain")] or results
         lone = len(results) == 1
-        return cls(
-            [(each.get("column"), None if lone else each.get("group"), Stored.of_dict(each, delta)) for each in usable]
-        )
+        return cls([(each.get("column"), None if lone else each.get("group"), Stored.of_dict(each)) for each in usable])
 
     def _of(self, column: str | None) -> dict[str, Stored]:
         if len(self._columns) == 1:
@@ -111,26 +102,16 @@ def _key(group: Group) -> str:
     return json.dumps(group, sort_keys=True)
 
 
-def _with_profile(baseline: Baseline, domain: Domain, stored: Mapping[str, Any], delta: float) -> Baseline:
-    cells = stored["profile"]
-    starts = offsets((domain.units.key(cell["low"]) - domain.low) // domain.step for cell in cells)
-    counts = Steps(domain.axis, starts, np.array([cell["count"] for cell in cells], dtype=float))
-    draws, surprise = counts.mass.sum(), math.log(20 / delta)
-    error = sampling_error(len(counts), draws, surprise)
-    if stored["method"] != "exact" and stored["target"] == "table":  # the table is itself a sample of the source
-        rows = stored["rows"]
-        error += sampling_error(
-            len(counts), rows["total"] - rows["null"] - rows["not_finite"] - rows["outside"], surprise
-        )
-    return replace(baseline, profile=counts.normalised(), profile_error=error)
-
-
-def with_outside(baseline: Baseline) -> Baseline:
-    """The same on an axis whose offset 0 stands for every value outside the domain, with no mass."""
-
-    def moved(steps: Steps) -> Steps:
-        axis = Axis(steps.axis.size + 1, steps.axis.last)
-        return Steps(axis, np.append(np.uint64(0), steps.starts + ONE), np.append(0.0, steps.mass))
-
-    profile = None if baseline.profile is None else moved(baseline.profile)
-    return replace(baseline, histogram=moved(baseline.histogram), profile=profile)
+def _of_result(histogram: Steps, domain: Domain, stored: Mapping[str, Any]) -> Baseline:
+    # A result is never exact about the process behind it, even with a distance of 0.
+    baseline = Baseline(histogram, max(float(stored["distance"]["upper"]), 1e-12))
+    cells, delta, rows = stored.get("profile"), float(stored["delta"]), stored["rows"]
+    if cells and stored["method"] != "paper":
+        starts = offsets((domain.units.key(cell["low"]) - domain.low) // domain.step for cell in cells)
+        counts = Steps(domain.axis, starts, np.array([cell["count"] for cell in cells], dtype=float))
+        errors = Errors() if stored["method"] == "exact" else Errors.of_old_draws(len(counts), counts.mass.sum(), delta)
+        baseline = replace(baseline, shares=counts.normalised(), errors=errors)
+    if stored["target"] == "table":
+        inside = rows["total"] - rows["null"] - rows["not_finite"] - rows["outside"]
+        baseline = replace(baseline, old_table=Errors.of_table(domain.size, len(baseline.cells), inside, delta))
+    return baseline

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._adaptive.drift import Baseline, adaptive_compare
+from spark_histtest._adaptive.drift import adaptive_compare
 from spark_histtest._adaptive.schedule import Pace
 from spark_histtest._adaptive.tester import adaptive_select, adaptive_test
+from spark_histtest._bounds.baseline import Baseline
 from spark_histtest._exact.tester import exact_compare, exact_select, exact_test
 from spark_histtest._paper.amplify import amplify, paper_select
 from spark_histtest._run.budget import draws_needed, planned_k
@@ -26,6 +27,7 @@ from spark_histtest._sampling.tally import Tally
 from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
 
 CHEAP_ROWS = 2_000_000  # a pool of this size costs little next to the fixed cost of Spark's jobs
+_NEARLY = 0.7  # a sample with this share of the rows wanted is tried before the table is read again
 _SPARE = 2.6  # a first pool holds this many times the typical need
 _HEADROOM = 1.6  # where each look costs Spark jobs, looks are this much larger and further apart
 _TWO_LOOKS = 2.0  # ... and the first pool holds just two of them
@@ -53,6 +55,7 @@ class Job:
     headroom: float
     delta_left: float = 1.0  # the share of delta that earlier scans have not spent
     scans: int = 0
+    top_rate: float = 1.0  # lower where a sample is at hand that is nearly as large as the one wanted
 
     @classmethod
     def plan(cls, subject: Subject, settings: Settings, column: int, group: int, jobs: int, on_spark: bool) -> Job:
@@ -78,7 +81,12 @@ class Job:
     @property
     def rate(self) -> float:
         rate = (self.wanted + 5 * math.sqrt(self.wanted) + 25) / self.subject.counted
-        return 1.0 if self.exact or self.cheap_to_count or rate > 0.9 else rate
+        return min(1.0 if self.exact or self.cheap_to_count or rate > 0.9 else rate, self.top_rate)
+
+    def content_with(self, kept: float) -> Job:
+        """The job on the rows that were kept already, if those are nearly enough."""
+        enough = not (self.exact or self.cheap_to_count) and _NEARLY * self.rate <= kept < self.rate
+        return replace(self, top_rate=kept, wanted=kept * self.subject.counted) if enough else self
 
     @property
     def expected_rows(self) -> float:
@@ -97,7 +105,13 @@ class Job:
     def decide(self, blocks: Blocks) -> dict[str, Any] | Job:
         """The result, or the job for a larger scan."""
         settings, subject = self.settings, self.subject
-        pool = Pool(blocks, subject.axis, subject.counted, self.rate, check_repeats=settings.target != "table")
+        pool = Pool(
+            blocks,
+            subject.axis,
+            subject.counted,
+            self.rate,
+            check_repeats=settings.target != "table" or subject.baseline is not None,
+        )
         target, notes = settings.target, []
         if target == "auto":
             target = "table" if pool.too_even else "source"
@@ -107,8 +121,7 @@ class Job:
                     "so the target is the table."
                 )
         extensible = self.rate < 1 and self.wanted < settings.max_samples
-        # The paper's runs spend no error probability until they finish.
-        share = 1.0 if settings.method == "paper" else self.delta_left * (0.9 if extensible else 1.0)
+        share = self.delta_left * (0.9 if extensible else 1.0)
         outcome, method, used = self._run(pool, target, share, extensible)
         if target == "source" and pool.too_even:
             notes.append(
@@ -129,13 +142,22 @@ class Job:
         if extensible and not outcome.settled:
             needed = _SPARE * draws_needed(settings, outcome.effective_size or subject.size, outcome.k)
             wanted = min(max(8 * self.wanted, needed), settings.max_samples)
-            return replace(self, wanted=wanted, delta_left=self.delta_left * 0.1, scans=self.scans + 1)
+            return replace(self, wanted=wanted, delta_left=self.delta_left * 0.1, scans=self.scans + 1, top_rate=1.0)
+        if self._compares_two_tables(pool):
+            notes.append("The rows are no independent draws, so the two tables were compared, and not their sources.")
         outcome.notes[:0] = notes
         return present(subject, settings, outcome, method, target, used)
+
+    def _compares_two_tables(self, pool: Pool) -> bool:
+        """Keys and calendars have no source. If the old target was a table too, the tables themselves are compared."""
+        baseline = self.subject.baseline
+        return baseline is not None and baseline.old_table is not None and pool.too_even
 
     def _run(self, pool: Pool, target: str, share: float, extensible: bool) -> tuple[Outcome, str, int]:
         settings, subject = self.settings, self.subject
         baseline = subject.placed_baseline
+        if baseline is not None and not self._compares_two_tables(pool):
+            baseline = baseline.between_sources(pool.rows if target == "table" else None, settings.delta * share)
         if self._counts_every_row(target):
             if baseline is not None:
                 return exact_compare(pool, baseline, settings.epsilon), "exact", pool.rows

@@ -6,10 +6,9 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from spark_histtest._adaptive.drift import Baseline
+from spark_histtest._bounds.baseline import Baseline
 from spark_histtest._columns.choose import round_width
-from spark_histtest._columns.profile import Rows
-from spark_histtest._run.baseline import with_outside
+from spark_histtest._columns.overview import Rows
 from spark_histtest._run.budget import MARGIN, draws_needed, epsilon_within, size_within
 from spark_histtest._run.settings import Settings
 from spark_histtest._types.domain import Domain
@@ -40,7 +39,7 @@ class Subject:
     @property
     def placed_baseline(self) -> Baseline | None:
         """The baseline on this subject's axis."""
-        return with_outside(self.baseline) if self.baseline and self.outside_counts else self.baseline
+        return self.baseline.with_outside(0.0) if self.baseline and self.outside_counts else self.baseline
 
     @property
     def size(self) -> int:

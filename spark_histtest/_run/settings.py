@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_histtest._checks import fraction, one_of, whole_number
@@ -33,6 +33,15 @@ class Settings:
     seed: int
     parse: str | None
     delta_scope: str
+
+    def among(self, results: int) -> tuple[Settings, tuple[str, ...]]:
+        """The settings for one of several results, and a note on what its delta covers."""
+        if results == 1:
+            return self, ()
+        together = self.delta_scope == "all"
+        scope = "of all the results together" if together else "of each result by itself"
+        note = f"This is one of {results:,} results; delta = {self.delta:g} is the error probability {scope}."
+        return replace(self, delta=self.delta / results) if together else self, (note,)
 
 
 def check_k(k: Any, name: str = "k") -> int:

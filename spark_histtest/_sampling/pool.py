@@ -59,7 +59,7 @@ class Pool:
         self.sizes = np.zeros(max(self.checksums) + 1, dtype=np.int64)
         self.sizes[list(self.checksums)] = [block.rows for block in found]
         self.too_even = dispersion is not None and dispersion.finish(np.sum([each.repeats for each in found], axis=0))
-        if abs(self.sizes.sum() - rate * rows) > 8 * math.sqrt(rate * (1 - rate) * rows) + 10 * (rate < 1):
+        if not is_plausible_sample(int(self.sizes.sum()), rows, rate):
             raise _changed()
 
     def count(self, *queries: Query) -> list[Any]:
@@ -144,6 +144,11 @@ def deal(sizes: Array, total: int, rng: np.random.Generator) -> Array:
         source = sizes - taken if missing > 0 else taken
         taken = taken + np.sign(missing) * rng.binomial(source, abs(missing) / source.sum())
     return taken
+
+
+def is_plausible_sample(kept: int, rows: int, rate: float) -> bool:
+    """Within 8 standard deviations, and 10 rows for small counts: chance alone practically never fails this."""
+    return abs(kept - rate * rows) <= 8 * math.sqrt(rate * (1 - rate) * rows) + 10 * (rate < 1)
 
 
 def _changed() -> DataError:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from spark_histtest._sampling.hashing import unit_hash
 from spark_histtest._sampling.sample import Query
 from spark_histtest._sampling.tally import Tally, collapse
 from spark_histtest._types.steps import ONE, Array, Axis, Steps, locate, refine
@@ -95,7 +96,7 @@ class CutPoints(Query):
         running = np.cumsum(counts)
         chosen: Any = slice(None)
         if self.share < 1:
-            chosen = _unit_hash(values) < counts * self.share
+            chosen = unit_hash(values) < counts * self.share
             if self.heavy is not None:
                 chosen |= counts >= self.heavy[1][locate(self.heavy[0], values)]
         through, own = running[chosen], counts[chosen]
@@ -116,11 +117,3 @@ class CutPoints(Query):
             starts, below = starts[:-1], below[:-1]
         distinct = np.append(starts[1:] != starts[:-1], True)
         return Steps(self.axis, starts[distinct], np.diff(below[distinct], append=before[-1]).astype(float))
-
-
-def _unit_hash(values: Array) -> Array:
-    """A well-mixed number in [0, 1) for each value."""
-    mixed = (values + ONE) * np.uint64(0x9E3779B97F4A7C15)
-    mixed ^= mixed >> np.uint64(32)
-    mixed *= np.uint64(0xD6E8FEB86659FD93)
-    return (mixed >> np.uint64(11)).view(np.int64) * 2.0**-53

@@ -15,8 +15,9 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from spark_histtest._engines.spark.failures import explained
-from spark_histtest._reading.storage import storage_of, write_bytes
+from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._result import Result
+from spark_histtest._storing.files import write_bytes
 from spark_histtest._types.errors import DataError
 from spark_histtest._types.secrets import redacted
 
@@ -68,7 +69,7 @@ def append_to_folder(spark: SparkSession, folder: str, rows: list[dict[str, Any]
     pq.write_table(
         pa.Table.from_pylist(rows, pa.schema({name: _TYPES[kind] for name, kind in SCHEMA.items()})), content
     )
-    write_bytes(spark, path, content.getvalue())
+    write_bytes(storage, path, content.getvalue())
 
 
 def append_to_table(spark: SparkSession, name: str, rows: list[dict[str, Any]]) -> None:

@@ -13,6 +13,7 @@ from spark_histtest import HisttestError, histogram_test
 from spark_histtest._columns import arrays
 from spark_histtest._columns.choose import choose_domain
 from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.overview import overview_of
 from spark_histtest._types.domain import Domain
 from spark_histtest._types.units import Units
 
@@ -52,10 +53,10 @@ COLUMNS = st.one_of(
 @given(COLUMNS)
 def test_every_mapping_keeps_order_and_round_trips(drawn):
     values, array, parse = drawn
-    carrier, kind, _ = arrays.to_carrier(array, "x", parse)
-    _, extent = arrays.profile(carrier, kind, None, None)
+    numeric, kind, _ = arrays.to_numeric(array, "x", parse)
+    _, extent = overview_of(numeric, kind, None)
     domain, _ = choose_domain(kind, extent, None, None, 100)
-    offsets = Mapper(kind, domain, (extent.low, extent.high))(carrier)[0].tolist()
+    offsets = Mapper(kind, domain, (extent.low, extent.high))(numeric)[0].tolist()
     units, keys = domain.units, [domain.first_key(offset) for offset in offsets]
     assert np.argsort(offsets, kind="stable").tolist() == sorted(range(len(values)), key=values.__getitem__)
     assert [units.value(key) for key in keys] == values
@@ -77,10 +78,10 @@ def test_the_text_of_a_moment_agrees_with_numpy_over_all_years(units, key, facto
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=10))
 def test_any_floats_map_in_order_and_none_is_lost(values):
-    carrier, kind, _ = arrays.to_carrier(pa.array(sorted(values)), "x", None)
-    _, extent = arrays.profile(carrier, kind, None, None)
+    numeric, kind, _ = arrays.to_numeric(pa.array(sorted(values)), "x", None)
+    _, extent = overview_of(numeric, kind, None)
     domain, _ = choose_domain(kind, extent, None, None, 1000)
-    offsets = Mapper(kind, domain, (extent.low, extent.high))(carrier)[0].tolist()
+    offsets = Mapper(kind, domain, (extent.low, extent.high))(numeric)[0].tolist()
     assert len(offsets) == len(values)
     assert offsets == sorted(offsets)
     assert offsets[-1] < domain.size

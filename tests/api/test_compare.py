@@ -46,7 +46,35 @@ def test_moved_mass_is_found_where_it_went(baseline, method):
 
 
 def test_a_comb_that_no_bin_shows_is_drift(baseline):
-    assert compare(rows(paired_perturbation(10**5, 0.2, base=STEPS), 1), baseline=baseline, seed=0).verdict == "reject"
+    today = rows(paired_perturbation(10**5, 0.2, base=STEPS), 1, 4_000_000)
+    assert compare(today, baseline=baseline, seed=0).verdict == "reject"
+
+
+WAYS = [{"target": "source"}, {"target": "table", "method": "adaptive"}, {"method": "exact"}, {}]
+
+
+@pytest.mark.parametrize("old", WAYS, ids=str)
+@pytest.mark.parametrize("new", WAYS, ids=str)
+def test_a_baseline_is_a_sample_so_neither_its_own_rows_nor_fresh_ones_are_drift(old, new):
+    rng = np.random.default_rng(0)
+    for size, count, epsilon in ((100, 2000, 0.03), (10**5, 60_000, 0.1)):
+        own = rng.integers(0, size, count)
+        stored = select_histogram(own, epsilon=epsilon, domain=(0, size - 1), max_samples=10**6, seed=1, **old)
+        for today in (own, rng.integers(0, size, 200_000)):
+            assert compare(today, baseline=stored, epsilon=0.05, max_samples=10**6, seed=1, **new).verdict != "reject"
+
+
+def test_a_small_baseline_still_shows_a_large_move():
+    rng = np.random.default_rng(0)
+    stored = select_histogram(rng.integers(0, 100, 2000), method="exact", epsilon=0.03, seed=1)
+    assert compare(rng.integers(0, 70, 50_000), baseline=stored, seed=1).verdict == "reject"
+
+
+def test_keys_are_compared_as_tables_and_the_result_says_so():
+    stored = histogram_test(np.arange(50_000), k=1, seed=0)
+    result = compare(np.arange(0, 50_000, 2), baseline=stored, seed=0)
+    assert result.verdict == "reject"
+    assert "the two tables were compared" in result.notes[-1]
 
 
 @pytest.mark.parametrize(("share", "verdict"), [(0.001, "accept"), (0.25, "reject"), (1, "reject")])

@@ -71,6 +71,11 @@ def test_a_sampler_must_return_what_it_is_asked_for():
         histogram_test(lambda size, rng: rng.random(size), k=1, domain=(0, 9))
 
 
+def test_a_sampler_is_read_even_on_a_domain_of_one_value():
+    with pytest.raises(HisttestError, match="lie outside the domain"):
+        histogram_test(uniform, k=1, domain=(5, 5), seed=0)
+
+
 def test_a_sampler_is_asked_only_for_the_samples_that_are_used():
     asked = []
     result = histogram_test(lambda size, rng: asked.append(size) or uniform(size, rng), k=2, domain=(0, 999), seed=0)

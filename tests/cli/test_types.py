@@ -133,7 +133,7 @@ def test_a_filter_on_nanoseconds_compares_times(histtest, tmp_path):
 
 
 @pytest.mark.parametrize("name", [*WIDTHS[:-1], "date"])
-def test_the_range_in_a_footer_is_read_as_the_values_are(histtest, tmp_path, name):
+def test_the_ends_of_each_types_range_are_read_exactly(histtest, tmp_path, name):
     values, *ends, _ = COLUMNS[name]
     domain = histtest("test", write(tmp_path, v=values), "-k", 1, "-c", "v", "--method", "exact").result["domain"]
     assert [domain["low"], domain["high"]] == ends

@@ -153,6 +153,6 @@ def test_a_first_scan_that_proves_too_small_is_followed_by_a_larger_one(spark, m
     window = spark.range(400_000).selectExpr("if(id = 0, 0, 4611686018427387904 + pmod(xxhash64(id), 100000)) AS v")
     with caplog.at_level("INFO", "spark_histtest"):
         result = histogram_test(window, "v", k=2, max_samples=300_000, seed=0)
-    scanned = [int(record.args[0].replace(",", "")) for record in caplog.records if record.msg.startswith("scanning")]
+    scanned = [int(record.args[0].replace(",", "")) for record in caplog.records if record.msg.startswith("sampling")]
     assert result.verdict == "accept"
     assert scanned[0] < 1000 < scanned[-1] < 300_000

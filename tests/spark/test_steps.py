@@ -1,20 +1,18 @@
 """The DataFrame steps, one by one."""
 
 from contextlib import ExitStack
-from types import SimpleNamespace
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 from chispa import assert_df_equality
 from pyspark.sql import functions as F
 
-from spark_histtest._columns.profile import Extent, Rows
-from spark_histtest._engines.spark.carriers import carrier
-from spark_histtest._engines.spark.footers import from_footers
-from spark_histtest._engines.spark.scan import sampled
+from spark_histtest._engines.spark.columns import to_numeric
+from spark_histtest._engines.spark.sampling import sampled
 from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.table import SparkTable
 from spark_histtest._reading.request import Request
+from spark_histtest._run.settings import check_settings
 
 
 def same(found, rows, schema):
@@ -23,27 +21,25 @@ def same(found, rows, schema):
     )
 
 
-def job(column=0, group=0, rate=1.0):
-    return SimpleNamespace(column=column, group=group, rate=rate, exact=False)
-
-
 def test_each_type_becomes_whole_keys(spark):
     frame = spark.sql(
         "SELECT true AS a, DATE'1969-12-31' AS b, TIMESTAMP'1970-01-01 00:00:01Z' AS c,"
         " TIMESTAMP_NTZ'1970-01-02 00:00:00.000007' AS d, -128Y AS e"
     )
-    keys = frame.select(*(carrier(field.name, F.col(field.name), field)[0].alias(field.name) for field in frame.schema))
+    keys = frame.select(
+        *(to_numeric(field.name, F.col(field.name), field)[0].alias(field.name) for field in frame.schema)
+    )
     same(keys, [(1, -1, 10**6, 86400 * 10**6 + 7, -128)], "a long, b long, c long, d long, e long")
 
 
-def test_the_scan_keeps_only_the_columns_and_groups_that_are_still_undecided(spark):
-    frame = spark.createDataFrame([(1, 2, 70), (3, 4, 80), (5, 6, 80)], "c0 long, c1 long, key long")
-    same(sampled(frame, [job(column=1, group=1)], [70, 80], seed=0)[0], [(4, 1), (6, 1)], "c1 long, group int")
+def test_the_scan_keeps_only_the_groups_that_are_still_undecided(spark):
+    frame = spark.createDataFrame([(2, 70), (4, 80), (6, 80)], "c1 long, key long")
+    same(sampled(frame, [0.0, 1.0], [70, 80], seed=0), [(4, 1), (6, 1)], "c1 long, group int")
 
 
 def test_each_group_is_sampled_at_its_own_rate(spark):
     frame = spark.range(200_000).selectExpr("id AS c0", "id % 2 AS key")
-    kept = sampled(frame, [job(group=0, rate=0.5), job(group=1, rate=0.1)], [0, 1], seed=0)[0]
+    kept = sampled(frame, [0.5, 0.1], [0, 1], seed=0)
     same(
         kept.groupBy("group").agg(F.round(F.count("*") / 100_000, 2).alias("rate")),
         [(0, 0.5), (1, 0.1)],
@@ -60,20 +56,12 @@ def test_a_filter_on_text_sees_numbers_and_dates_and_leaves_the_text_as_it_was(s
     same(kept, [("10,5", "01.02.2024", "01")], "a string, b string, c string")
 
 
-def test_parquet_footers_give_the_count_and_the_range(spark, tmp_path):
-    pq.write_table(pa.table({"v": [5, None, -3]}), tmp_path / "a.parquet")
-    pq.write_table(pa.table({"v": [9]}), tmp_path / "b.parquet")
-    frame = spark.read.parquet(str(tmp_path))
-    assert from_footers(frame) == [(Rows(4, 1), Extent(-3, 9, 1))]
-    assert from_footers(frame.where("v > 0")) is None
-    pq.write_table(pa.table({"v": [99]}), tmp_path / "c.parquet", write_statistics=False)
-    assert from_footers(spark.read.parquet(str(tmp_path))) is None
-
-
 def test_only_the_column_is_read_and_filters_are_pushed_down(spark, tmp_path):
     pq.write_table(pa.table({"v": [1], "day": [2], "wide": ["x"]}), tmp_path / "a.parquet")
     with ExitStack() as cleanup:
-        opened = SparkTable(spark.read.parquet(str(tmp_path)).where("day = 2"), ["v"], [], None, None, cleanup)
-        plan = sampled(opened._frame, [job(rate=0.5)], None, seed=0)[0]._jdf.queryExecution().executedPlan().toString()
+        opened = SparkTable(
+            spark.read.parquet(str(tmp_path)).where("day = 2"), ["v"], [], None, check_settings("test", 1), cleanup
+        )
+        plan = sampled(opened._frame, [0.5], None, seed=0)._jdf.queryExecution().executedPlan().toString()
     assert "EqualTo(day,2)" in plan
     assert "ReadSchema: struct<v:bigint,day:bigint>" in plan

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from scipy import special, stats
 
-from spark_histtest._adaptive.ceiling import _MARGIN, distance_ceiling, largest_exponent
+from spark_histtest._adaptive.ceiling import distance_ceiling
 from spark_histtest._adaptive.evidence import Bets, _payoffs
 from spark_histtest._adaptive.scores import Design, Regions, score_tables
+from spark_histtest._adaptive.supremum import supremum
 from spark_histtest._sampling.halves import Halves
 from spark_histtest._sampling.queries import ChiSquareTerms
 from spark_histtest._types.steps import Axis, Steps, offsets
@@ -16,20 +19,25 @@ from spark_histtest.generators import planted_histogram
 from tests.helpers import pool_of
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_the_search_for_c_is_never_below_a_dense_grid(seed):
-    rng = np.random.default_rng(seed)
-    lam = 10 ** rng.uniform(-4, 2.7)
-    slack = lam * 10 ** rng.uniform(-1.7, 0.7)
-    s = min(slack * 10 ** rng.uniform(-3, -0.01), 2.0)
+@given(st.floats(-9, 2.7), st.floats(-1.7, 0.7), st.floats(-4, -0.01))
+@example(math.log10(16.86), math.log10(3.111 / 16.86), math.log10(0.1402 / 3.111))  # its peak lies inside, at 12.44
+@settings(max_examples=200)
+def test_the_bound_on_c_is_never_below_a_dense_grid_and_is_near_it(log_lam, log_slack, log_s):
+    lam = 10**log_lam
+    slack = lam * 10**log_slack
+    s = min(slack * 10**log_s, 2.0)
     (table,) = score_tables(np.array([lam]), Design(s, 3.0, np.array([slack]), np.array([True]), 1.0))
     top = 3 * (table.counts.max() + 10)
     mu = np.r_[0, np.geomspace(lam / 1000, top, 500), np.linspace(0, lam + 4 * slack, 500)]
     counts = np.arange(int(max(top, mu.max()) * 1.5) + 60)
     score = table.at(np.zeros(len(counts), dtype=int), counts)
     log_pmf = stats.poisson.logpmf(counts, mu[:, None] * math.exp(-s / 2))
-    true = special.logsumexp(log_pmf - s * score, axis=1) + s * np.maximum(lam - mu, 0)
-    assert true.max() <= largest_exponent(table, s)[0] + _MARGIN * s * slack / 4 + 1e-13
+    if s * np.abs(score).max() < 1:  # the exponent may be tiny, and must not drown in rounding
+        true = np.log1p(np.exp(log_pmf) @ np.expm1(-s * score))
+    else:
+        true = special.logsumexp(log_pmf - s * score, axis=1)
+    true = (true + s * np.maximum(lam - mu, 0)).max()
+    assert true <= supremum(table, s)[0] <= max(true, 0) + 0.01 * s * slack + lam * (2 * math.sinh(s / 2) - s)
 
 
 SHAPES = {

@@ -1,107 +1,34 @@
-"""Arrays and samplers: the same methods and kernels, with no JVM."""
+"""An array as a table."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from spark_histtest._adaptive.schedule import Pace
 from spark_histtest._columns import arrays
-from spark_histtest._columns.choose import choose_domain
+from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.mapping import Mapper
-from spark_histtest._columns.profile import Bounds, ColumnType, Extent, Rows
-from spark_histtest._run.baseline import Stored
-from spark_histtest._run.engine import Column, Profile, column_bounds
-from spark_histtest._run.job import Job, run_method
-from spark_histtest._run.present import Subject, present, without_sampling
-from spark_histtest._run.settings import Settings
+from spark_histtest._columns.overview import overview_of
+from spark_histtest._run.job import Job
+from spark_histtest._run.table import Column, Overview, Rates
 from spark_histtest._sampling.pool import thin
-from spark_histtest._sampling.sample import OutOfDraws
-from spark_histtest._sampling.stream import StreamSample
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.domain import MAX_SIZE
-from spark_histtest._types.errors import ArgumentError, DataError
-from spark_histtest._types.steps import Array
-from spark_histtest._types.units import Units
-
-Sampler = Callable[[int, np.random.Generator], Any]
 
 
 class ArrayTable:
     on_spark = False
 
     def __init__(self, data: Any, name: str | None, weight: Any, parse: str | None) -> None:
-        self._carrier, kind, notes = arrays.to_carrier(arrays.to_arrow(data, "data"), name or "data", parse)
-        self._weights = None if weight is None else arrays.to_weights(weight, len(self._carrier))
+        self._numeric, kind, notes = arrays.to_numeric(arrays.to_arrow(data, "data"), name or "data", parse)
+        self._weights = None if weight is None else arrays.to_weights(weight, len(self._numeric))
         self.columns: Sequence[Column] = [Column(name, kind, notes)]
 
-    def profile(self, bounds: Sequence[Bounds | None]) -> Profile:
-        rows, extent = arrays.profile(self._carrier, self.columns[0].type, bounds[0], self._weights)
-        return Profile([None], [[rows]], [extent])
+    def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
+        rows, extent = overview_of(self._numeric, self.columns[0].type, bounds[0], self._weights)
+        return Overview([None], [[rows]], [extent])
 
-    def scan(self, jobs: Sequence[Job], mappers: dict[int, Mapper]) -> list[dict[str, Any] | Job]:
+    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[dict[str, Any] | Job]:
         (job,) = jobs
-        values, counted = mappers[0](self._carrier)
+        values, counted = mappers[0](self._numeric)
         tally = Tally.of(*thin(values, None if self._weights is None else self._weights[counted], job.rate, job.rng(2)))
         return [job.decide_here(tally)]
-
-
-class _Source:
-    """A user's sampler, checked. Draws outside the domain are counted, and replaced unless they count."""
-
-    def __init__(self, sampler: Sampler, mapper: Mapper, limit: int, rng: np.random.Generator) -> None:
-        self._sampler, self._mapper, self._limit, self._rng = sampler, mapper, limit, rng
-        self.total = self.outside = 0
-
-    def __call__(self, size: int) -> Array:
-        parts = []
-        while size:
-            if self.total + size > self._limit:
-                raise OutOfDraws
-            values = np.asarray(self._sampler(size, self._rng))
-            if values.shape != (size,) or values.dtype.kind not in "iu":
-                raise DataError(
-                    f"the sampler was asked for {size:,} integers but gave shape {values.shape} of {values.dtype}; "
-                    "it must return `size` int64 values"
-                )
-            found, _ = self._mapper(
-                pa.array(values if values.dtype == np.uint64 else values.astype(np.int64, copy=False))
-            )
-            self.total += size
-            self.outside += int((found == 0).sum()) if self._mapper.keep_outside else size - len(found)
-            if not self._mapper.keep_outside and self.total >= 1000 and self.outside > 0.99 * self.total:
-                raise DataError(
-                    f"{self.outside:,} of the sampler's {self.total:,} draws lie outside the domain; widen `domain`"
-                )
-            parts.append(found)
-            size -= len(found)
-        return np.concatenate(parts)
-
-
-def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> dict[str, Any]:
-    if settings.target == "table":
-        raise ArgumentError("a sampler has no table, so method 'exact' and target 'table' do not apply; leave them out")
-    column = Column(name, ColumnType(Units()))
-    bounds = column_bounds(column, settings, stored)
-    if bounds is None:
-        raise ArgumentError("domain is required with a sampler; pass domain=(low, high)")
-    if stored is None:
-        domain, notes = choose_domain(column.type, Extent(0, 0, 1), bounds, settings.resolution, 1)
-        subject = Subject(name, None, domain, Rows(), tuple(notes), from_sampler=True)
-    else:
-        domain = stored.domain
-        subject = Subject(name, None, domain, Rows(), (), stored.baseline, domain.size < MAX_SIZE, from_sampler=True)
-    if subject.size == 1:
-        return without_sampling(subject, settings)
-    rng, own = (np.random.default_rng([settings.seed, purpose]) for purpose in range(2))
-    source = _Source(sampler, Mapper(column.type, domain, bounds, subject.outside_counts), settings.max_samples, own)
-    sample = StreamSample(subject.axis, source, settings.max_samples, rng)
-    outcome = run_method(sample, settings, subject.placed_baseline, Pace(), rng)
-    subject = replace(subject, rows=Rows(source.total, outside=source.outside))
-    return present(
-        subject, settings, outcome, "paper" if settings.method == "paper" else "adaptive", "source", sample.used
-    )

@@ -10,12 +10,19 @@ from urllib.parse import unquote
 from py4j.protocol import Py4JError
 from pyspark.errors import AnalysisException, PySparkException
 
+from spark_histtest._reading.parquet import is_sound
+from spark_histtest._reading.storage import local_path
 from spark_histtest._types.errors import DataError
 from spark_histtest._types.secrets import redacted
 
 _FILE = r"((?:[a-z][a-z0-9+.-]*:)?/[^\s;,'\"]*[^\s;,.'\"])"
 _DAMAGED = (
-    "the file {} is corrupt, truncated or of another format; restore or remove it, or name its format with --format"
+    "Spark cannot read the file {}: it is corrupt, truncated, of another format, or stored in a way that Spark lacks;"
+    " restore or rewrite it, or name its format with --format"
+)
+_SOUND = (
+    "the file {} is sound, but Spark cannot decode it (its compression or its encoding); rewrite it with another"
+    " codec, such as snappy"
 )
 _CAUSES = [
     (r"spark_histtest\._types\.errors\.\w+: (.+)", "{}"),
@@ -55,6 +62,11 @@ _CAUSES = [
         "the file {} holds the column with another type than the other files; rewrite it",
     ),
     (_FILE + r" is not a Parquet file", _DAMAGED),
+    (
+        r"(?s)(OutOfMemoryError).{0,1500}(?:parquet\.hadoop|Decompressor)",
+        "Spark ran out of memory while it decoded a Parquet page ({}): the file may be sound, with a variant of LZ4"
+        " that Spark lacks or a very large page; rewrite it with snappy, or give the executors more memory",
+    ),
     (r"Could not read footer for file:? (?:\w*FileStatus\{path=)?" + _FILE, _DAMAGED),
     (r"Malformed ORC file " + _FILE, _DAMAGED),
     (r"(?:Encountered error while reading file|Error while reading file) " + _FILE, _DAMAGED),
@@ -95,6 +107,8 @@ def explained() -> Iterator[None]:
                 part = unquote(found[1]) if _FILE in pattern else found[1]
                 if "record cannot" in message and (file := re.search("reading file " + _FILE, text)):
                     part = f"in {unquote(file[1])}: {part}"
+                if message == _DAMAGED and part.startswith(("file:", "/")) and is_sound(local_path(part)):
+                    message = _SOUND
                 raise DataError(redacted(message.format(part))) from None
         if isinstance(error, AnalysisException) or type(error).__name__ == "IllegalArgumentException":
             first = re.split(r";\s*\n|\n== |\n\n|\s*SQLSTATE", str(error).strip())[0]

@@ -22,7 +22,6 @@ from spark_histtest._types.steps import ONE, Array, Axis, refine
 
 BLOCK_ROWS = 1 << 21
 _MARKS = 32  # marks for each block: how evenly the ranges are chosen
-_BUFFER = 1 << 22  # values that a task holds before it sorts them
 
 
 class Run(NamedTuple):
@@ -44,26 +43,20 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Packer:
-    """Reads a partition's Arrow batches: carriers c0, c1, ..., and perhaps `weight` and `group`."""
+    """Turns a partition's tables of kept rows into runs."""
 
     mappers: dict[int, Mapper]
     rates: dict[tuple[int, int], tuple[int, float]]  # by column and group: the job, and its rate
     axes: dict[int, Axis]
-    scanned: list[float]  # by group: the rate at which the JVM has sampled already
+    scanned: Sequence[float]  # by group: the rate at which the JVM has sampled already
     seed: int
 
-    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Pairs:
+    def __call__(self, tables: Pairs) -> Pairs:
         context = TaskContext.get()
         rng = np.random.default_rng([self.seed, context.partitionId() if context else 0])
-        held, size = [], 0
-        for batch in batches:
-            held.append(batch)
-            size += batch.num_rows * len(self.mappers)
-            if size >= _BUFFER:
-                yield from self._runs(pa.Table.from_batches(held), rng)
-                held, size = [], 0
-        if size:
-            yield from self._runs(pa.Table.from_batches(held), rng)
+        for _, table in tables:
+            if len(table):
+                yield from self._runs(table, rng)
 
     def _runs(self, table: pa.Table, rng: np.random.Generator) -> Pairs:
         groups, parts = [0], [table]

@@ -29,14 +29,14 @@ _VOLATILE = re.compile(
 )
 
 
-def nodes(plan: Any) -> Iterator[Any]:
+def _nodes(plan: Any) -> Iterator[Any]:
     yield plan
     children = plan.children()
     for index in range(children.size()):
-        yield from nodes(children.apply(index))
+        yield from _nodes(children.apply(index))
 
 
-def file_format(node: Any) -> str | None:
+def _file_format(node: Any) -> str | None:
     """The class of the format, if the node reads a fixed list of files."""
     if node.nodeName() == "LogicalRelation" and node.relation().getClass().getSimpleName() == "HadoopFsRelation":
         return str(node.relation().fileFormat().getClass().getName())
@@ -45,12 +45,12 @@ def file_format(node: Any) -> str | None:
 
 def _nature(node: Any) -> str:
     name = node.nodeName()
-    if name in _REPEATABLE or (file_format(node) or "").startswith(_FILE_FORMATS):
+    if name in _REPEATABLE or (_file_format(node) or "").startswith(_FILE_FORMATS):
         return "repeatable"
     text = node.simpleString(5)
     if "histtest_repeatable" in text:
         return "repeatable"
-    source = node.scan().getClass().getName() if name == "DataSourceV2ScanRelation" else file_format(node) or ""
+    source = node.scan().getClass().getName() if name == "DataSourceV2ScanRelation" else _file_format(node) or ""
     return "versioned" if re.search("iceberg|delta", source, re.IGNORECASE) else "volatile"
 
 
@@ -78,7 +78,7 @@ def one_snapshot(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
         return frame
     execution = frame._jdf.queryExecution()
     plan = execution.optimizedPlan()
-    natures = {_nature(node) for node in nodes(plan)}
+    natures = {_nature(node) for node in _nodes(plan)}
     if "volatile" in natures or not plan.deterministic() or _VOLATILE.search(execution.analyzed().toString()):
         # A new DataFrame, because this one's plan is already fixed without the cache.
         frame = frame.select("*")

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
 from spark_histtest._columns.text import Reading, Survey
-from spark_histtest._engines.spark.carriers import KIND, SCALE
+from spark_histtest._engines.spark.columns import KIND, SCALE
 from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.streams import Pairs, stream
 
@@ -35,13 +35,13 @@ def _add(a: list[Survey], b: list[Survey]) -> list[Survey]:
 
 
 def convert(frame: DataFrame, readings: dict[str, Reading]) -> DataFrame:
-    """Replace columns of text by their carriers."""
+    """Replace columns of text by their numeric forms."""
     fields = [_field(field.name, readings[field.name]) if field.name in readings else field for field in frame.schema]
     return frame.mapInArrow(shipped(partial(_convert, readings), "histtest_repeatable"), T.StructType(fields))
 
 
 def _field(name: str, reading: Reading) -> T.StructField:
-    kind, units = reading.carrier, reading.column.units
+    kind, units = reading.numeric, reading.column.units
     if pa.types.is_decimal(kind):
         spark_type: T.DataType = T.DecimalType(kind.precision, kind.scale)
     else:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from spark_histtest import histogram_test
 from tests.integration.support import ROOT, run
 
 CHOICES = """
@@ -22,6 +23,31 @@ with DAG("choices", default_args={"retries": 2}, params={"lake": ""}):
     for name, more in {"fail": {}, "skip": {"on_reject": "skip"}, "pass": {"on_reject": "pass"}}.items():
         HistogramTestOperator(task_id=name, source="{{ params.lake }}/orders", column="--comb; $(id)", k=1, **more)
 """
+# A spark-submit that succeeds although no driver ran, as on a cluster.
+SILENT = """
+from airflow.sdk import DAG
+from spark_histtest.airflow import HistogramTestOperator
+
+class Silent(HistogramTestOperator):
+    def _get_hook(self):
+        hook = super()._get_hook()
+        hook._build_spark_submit_command = lambda application: ["true"]
+        return hook
+
+with DAG("silent", params={"lake": ""}):
+    shared = {"source": "orders", "column": "v", "k": 1}
+    Silent(task_id="stale", output_path="file://{{ params.lake }}/yesterday.json", **shared)
+    Silent(task_id="by_conf", conf={"spark.submit.deployMode": "cluster"}, retries=2, **shared)
+    Silent(task_id="by_file", properties_file=%r, retries=2, **shared)
+""" % str(ROOT / "conf" / "kubernetes.conf")  # noqa: UP031
+NEXT_RUN = """
+import runpy, sys, pendulum
+from airflow.timetables.base import TimeRestriction
+timetable = runpy.run_path(sys.argv[1])["dag"].timetable
+since = TimeRestriction(pendulum.datetime(2026, 3, 1), None, True)
+run = timetable.next_dagrun_info(last_automated_data_interval=None, restriction=since)
+print(run.logical_date.date(), run.run_after.date())
+"""
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +56,7 @@ def airflow(tmp_path_factory):
     (home / "dags").mkdir()
     shutil.copy(ROOT / "jobs" / "histtest_dag.py", home / "dags")
     (home / "dags" / "choices.py").write_text(CHOICES)
+    (home / "dags" / "silent.py").write_text(SILENT)
     keys = rng.integers(0, 100, 400_000)
     rows = {
         "shard_key": keys,
@@ -88,3 +115,17 @@ def test_a_reject_fails_without_a_retry_or_skips_or_passes(airflow):
         "skip": ("skipped", 1, "reject"),
         "pass": ("success", 1, "reject"),
     }
+
+
+def test_another_runs_verdict_is_not_taken_and_cluster_mode_is_seen_in_properties(airflow):
+    home, run_dag = airflow
+    yesterday = histogram_test([1, 1], k=1).to_dict() | {"run_id": "silent/stale/yesterday"}
+    (home / "lake" / "yesterday.json").write_text(json.dumps(yesterday))
+    assert run_dag("silent", 1) == dict.fromkeys(["stale", "by_conf", "by_file"], ("failed", 1, None))
+
+
+def test_the_example_dag_checks_the_day_that_has_ended(airflow):
+    said = run(
+        [sys.executable, "-c", NEXT_RUN, ROOT / "jobs" / "histtest_dag.py"], airflow[0], AIRFLOW_HOME=str(airflow[0])
+    )
+    assert said.splitlines()[-1] == "2026-03-01 2026-03-02"

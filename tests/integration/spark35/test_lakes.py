@@ -6,8 +6,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spark_histtest import histogram_test
+from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.table import SparkTable
-from spark_histtest._reading.storage import read_bytes, storage_of, write_bytes
+from spark_histtest._storing.files import read_bytes, write_bytes
 
 V = "-k", 1, "-c", "v"
 
@@ -27,19 +28,24 @@ def test_iceberg_counts_no_deleted_row_and_travels_in_time(histtest, spark):
         ("reject", 500),
         ("accept", 1000),
     ]
+    by_sparks_name = histtest("test", "--table", "lake.db.t", *V, "--option", f"versionAsOf={first}").result
+    old_by_path = histtest("test", folder, *V, "--option", f"snapshot-id={first}").result
+    assert by_sparks_name["rows"]["total"] == old_by_path["rows"]["total"] == 1000
     assert "belong to the Iceberg table" in histtest("test", f"{folder}/data", *V).error
 
 
 def test_a_commit_between_two_passes_is_not_seen(spark, monkeypatch):
     spark.sql("CREATE TABLE lake.db.moving USING iceberg AS SELECT id AS v FROM range(1000)")
-    scan = SparkTable.scan
+    scan = SparkTable.decide
 
     def commit_first(*arguments):
         spark.sql("DELETE FROM lake.db.moving WHERE v % 2 = 1")
         return scan(*arguments)
 
-    monkeypatch.setattr(SparkTable, "scan", commit_first)
-    result = histogram_test(spark.table("lake.db.moving"), "v", k=1, method="exact")
+    monkeypatch.setattr(SparkTable, "decide", commit_first)
+    result = histogram_test(
+        spark.table("lake.db.moving").selectExpr("v", "1 AS one"), "v", k=1, method="exact", weight="one"
+    )
     assert (result.distance.upper, result.rows["total"], spark.table("lake.db.moving").count()) == (0, 1000, 500)
 
 
@@ -76,9 +82,8 @@ def test_s3_is_read_and_written_through_sparks_connector(histtest, endpoint):
 
 
 def test_a_file_system_that_renames_replaces_a_file_whole(spark):
+    storage = storage_of(spark, "viewfs://cluster/")
     for content in (b"old", b"new"):
-        write_bytes(spark, "viewfs://cluster/data/r.json", content)
-        assert read_bytes(spark, "viewfs://cluster/data/r.json") == content
-    assert [each.name for each in storage_of(spark, "viewfs://cluster/").children("viewfs://cluster/data")] == [
-        "r.json"
-    ]
+        write_bytes(storage, "viewfs://cluster/data/r.json", content)
+        assert read_bytes(storage, "viewfs://cluster/data/r.json") == content
+    assert [each.name for each in storage.children("viewfs://cluster/data")] == ["r.json"]

@@ -6,9 +6,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.names import quoted
-from spark_histtest._columns.text import choose_reading
+from spark_histtest._columns.text import choose_reading, is_code
 from spark_histtest._engines.spark import text
-from spark_histtest._engines.spark.carriers import KIND, SCALE, SEMICOLONS, is_text
+from spark_histtest._engines.spark.columns import KIND, SCALE, SEMICOLONS, is_text
 from spark_histtest._reading.request import Request
 
 _RAW = "histtest_raw_{}"
@@ -30,7 +30,7 @@ def filtered(frame: DataFrame, request: Request, untyped: bool) -> DataFrame:
     )
     if texts := [field for field in named if is_text(field)]:
         surveys = text.survey(frame, [copies[field.name] for field in texts])
-        parse = None if (request.parse or "").startswith(("hex", "ipv4")) else request.parse
+        parse = None if is_code(request.parse) else request.parse
         readings = {
             alias: choose_reading(field.name, parse, lambda found=survey: found, SEMICOLONS in field.metadata)  # type: ignore[misc]
             for field, (alias, survey) in zip(texts, surveys.items(), strict=True)

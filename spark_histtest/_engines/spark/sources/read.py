@@ -2,61 +2,76 @@
 
 from __future__ import annotations
 
-import re
-from urllib.parse import unquote
+import json
+from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as T
 
 from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.sources.assemble import LISTING_OPTIONS, SparkFiles
+from spark_histtest._engines.spark.sources.catalog import in_sparks_words, read_table
 from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.sources.parquet import read_parquet
+from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.sources.texts import read_csv, read_json
-from spark_histtest._reading.decoding import HEAD, encoding_of, unpacked
-from spark_histtest._reading.lakes import lake_format, read_delta, refuse_lakes
-from spark_histtest._reading.request import Files, Request
+from spark_histtest._reading.delta import open_delta
+from spark_histtest._reading.files import Files
+from spark_histtest._reading.formats import FILE_FORMATS, format_of, lake_of, named_format
+from spark_histtest._reading.lakes import refuse_lakes
+from spark_histtest._reading.parquet import corrupt
+from spark_histtest._reading.partitions import Listing
+from spark_histtest._reading.request import Request
 from spark_histtest._types.errors import ArgumentError, DataError
-
-_FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro")
-_ALIASES = {"tsv": "csv", "jsonl": "json", "ndjson": "json", "pq": "parquet"}
 
 
 def read(spark: SparkSession, request: Request) -> DataFrame:
-    kind = _ALIASES.get((request.format or "").lower(), (request.format or "").lower())
+    kind = named_format(request)
     with explained():
         if request.table is not None:
-            frame = spark.read.options(**request.options).table(request.table)
+            frame = read_table(spark, request.table, request.options)
         elif (request.source or "").startswith("jdbc:"):
             if not (request.option("dbtable") or request.option("query")):
                 raise ArgumentError("a JDBC source needs a table; add --option dbtable=NAME or --option query=SQL")
             frame = spark.read.format("jdbc").options(**request.options).option("url", request.source).load()
-        elif request.source is None or kind not in ("", "delta", *_FILE_FORMATS):
-            frame = spark.read.format(request.format or "").options(**request.options).load(request.source)
+        elif request.source is None or kind not in ("", "delta", *FILE_FORMATS):
+            options = in_sparks_words(request.options) if kind == "iceberg" else request.options
+            frame = spark.read.format(request.format or "").options(**options).load(request.source)
         else:
-            frame, kind = _read_files(Files(spark, request.source), kind, request)
+            files = Files(storage_of(spark, request.source), request.source)
+            frame, kind = _read_files(SparkFiles(spark, files, request), kind)
         return filtered(frame, request, untyped=kind == "csv")
 
 
-def _read_files(files: Files, kind: str, request: Request) -> tuple[DataFrame, str]:
-    lake = lake_format(files.storage, files.paths[0]) if len(files.roots) == 1 and files.roots[0].is_folder else None
-    if kind == "delta" and lake != "delta":
-        raise DataError(f"{files.path} is not a Delta table: it has no _delta_log; name the table's top folder")
-    if lake and kind in ("", lake):
-        return _read_lake(files, lake, request), lake
-    refuse_lakes(files.storage, (root.path if root.is_folder else root.path.rpartition("/")[0] for root in files.roots))
-    recursive = (request.option("recursiveFileLookup") or "").lower() == "true"
-    if recursive:
-        listed = files.reader("binaryFile", {"recursiveFileLookup": "true"}).load(files.paths).inputFiles()
-        refuse_lakes(files.storage, (unquote(path).rpartition("/")[0] for path in listed))
-    files.check_nested(recursive)
-    kind = kind or _format_of(files)
-    own = {"parquet": read_parquet, "csv": read_csv, "json": read_json}.get(kind)
-    return own(files, request) if own else files.reader(kind, request.options).load(files.paths), kind
+def _read_files(source: SparkFiles, kind: str) -> tuple[DataFrame, str]:
+    if lake := lake_of(source.files, kind):
+        return _read_lake(source, lake), lake
+    listing = source.listing()
+    if source.request.is_on("recursiveFileLookup"):
+        refuse_lakes(source.files.storage, (file.path.rpartition("/")[0] for file in listing.files))
+    kind = kind or format_of(source.files)
+    reader = {"parquet": read_parquet, "csv": read_csv, "json": read_json}.get(kind, partial(_read_binary, kind))
+    return reader(source, listing), kind
 
 
-def _read_lake(files: Files, kind: str, request: Request) -> DataFrame:
+def _read_binary(kind: str, source: SparkFiles, listing: Listing) -> DataFrame:
+    """ORC and Avro, whose readers convert each file's types themselves."""
+    request = source.request
+    if not request.is_on("ignoreCorruptFiles"):  # Spark would pass over a file of no bytes
+        for empty in (file for file in source.files.walk() if not file.size):
+            raise corrupt(empty.path, kind.upper())
+    options = {key: value for key, value in request.options.items() if key.lower() not in LISTING_OPTIONS}
+    reader = partial(source.reader, kind, **{"mergeSchema": "true"} | options)
+    schema = reader(recursiveFileLookup="true").load([file.path for file in listing.files]).schema
+    return source.assemble(reader, listing, lambda _: schema)
+
+
+def _read_lake(source: SparkFiles, kind: str) -> DataFrame:
+    spark, files, request = source.spark, source.files, source.request
     try:
         with explained():
-            return files.spark.read.format(kind).options(**request.options).load(files.paths[0])
+            options = in_sparks_words(request.options) if kind == "iceberg" else request.options
+            return spark.read.format(kind).options(**options).load(files.paths[0])
     except DataError as error:
         if "Spark has no data source" not in str(error):
             raise
@@ -65,18 +80,8 @@ def _read_lake(files: Files, kind: str, request: Request) -> DataFrame:
             f"{files.path} is an {kind.title()} table, whose files may hold deleted rows; "
             "add its Spark runtime with spark-submit --jars, and name it with --table"
         )
-    return read_delta(files, request)
-
-
-def _format_of(files: Files) -> str:
-    """By the first file's name or, failing that, its first bytes."""
-    first = files.first()
-    ending = re.sub(r"\.(gz|bz2|xz|zip|zst|lz4)$", "", first.name.lower()).rpartition(".")[2]
-    if (ending := _ALIASES.get(ending, ending)) in _FILE_FORMATS:
-        return ending
-    with files.storage.open(first) as raw, unpacked(raw, first.path) as stream:
-        head = stream.peek(HEAD)[:4096]
-    for magic, kind in ((b"PAR1", "parquet"), (b"ORC", "orc"), (b"Obj\x01", "avro")):
-        if head.startswith(magic) and b"\0" in head:
-            return kind
-    return "json" if re.match(r"\s*(\[\s*)?\{", head.decode(encoding_of(head, None), "replace")) else "csv"
+    version = open_delta(files, request)
+    schema = T.StructType.fromJson(json.loads(version.schema_json))
+    if not version.listing.files:
+        return spark.createDataFrame([], schema)
+    return source.assemble(partial(source.reader, "parquet"), source.pruned(version.listing), lambda _: schema)

@@ -1,7 +1,6 @@
-"""What one pass over a column tells: its counts, its range and the grid that its values lie on.
+"""What a column's type means for its values.
 
-A column travels as a *carrier*: int64 or uint64 keys, float64, or Arrow decimals. The same definitions
-are computed in numpy by `arrays.py` and in the JVM by `_spark/profile.py`.
+Both engines hold a column in its *numeric form*: int64 or uint64 keys, float64, or Arrow decimals.
 """
 
 from __future__ import annotations
@@ -31,6 +30,11 @@ class ColumnType:
         return self.units.kind == "float"
 
     @property
+    def has_open_grid(self) -> bool:
+        """Whether the values may lie on a coarser grid than the type's own, so that they must be looked at."""
+        return self.units.kind in ("float", "decimal", "timestamp", "timestamp_ntz")
+
+    @property
     def tolerance(self) -> tuple[float, float]:
         """How far, relative to itself and at most, a scaled float may be from a whole number on a grid."""
         return (1.2e-7, 0.13) if self.single else (1e-14, 0.02)
@@ -43,7 +47,7 @@ class ColumnType:
         return [keys for grid in _TIME_GRIDS if (keys := grid // 10 ** (9 - self.units.scale)) > 1]
 
     def limits(self, bounds: Bounds) -> tuple[float, float]:
-        """The least and greatest carrier value inside the bounds. Floats get room for their rounding."""
+        """The least and greatest value in numeric form inside the bounds. Floats get room for their rounding."""
         if not self.is_float:
             return math.ceil(bounds[0]), math.floor(bounds[1])
         most = sys.float_info.max
@@ -54,24 +58,3 @@ class ColumnType:
     def spacing(self, magnitude: float) -> float:
         """The gap between neighbouring floats of this size."""
         return float(np.spacing(np.float32(min(magnitude, 3e38)))) if self.single else math.ulp(magnitude)
-
-
-@dataclass(frozen=True)
-class Rows:
-    total: int = 0
-    null: int = 0
-    not_finite: int = 0
-    outside: int = 0
-
-    @property
-    def inside(self) -> int:
-        return self.total - self.null - self.not_finite - self.outside
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Of the values inside the bounds. `grid` is a number of keys; for floats, of decimal digits."""
-
-    low: float
-    high: float
-    grid: int

@@ -1,4 +1,4 @@
-"""Spark columns as carriers: exact under any session time zone, with ANSI mode on or off."""
+"""Spark columns in their numeric form: exact under any session time zone, with ANSI mode on or off."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, find_column
-from spark_histtest._columns.profile import ColumnType
 from spark_histtest._columns.text import refuse_type
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.units import Units
@@ -19,15 +19,15 @@ from spark_histtest._types.units import Units
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"
 
 
-def _fields(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:
+def fields_in(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:
     for field in schema.fields:
         yield (*above, field.name), field
         if isinstance(field.dataType, T.StructType):
-            yield from _fields(field.dataType, (*above, field.name))
+            yield from fields_in(field.dataType, (*above, field.name))
 
 
 def find_field(frame: DataFrame, name: Any) -> tuple[Path, T.StructField]:
-    fields = list(_fields(frame.schema))
+    fields = list(fields_in(frame.schema))
     if name is None:
         raise ArgumentError(f"column is required with a DataFrame; choose one of {', '.join(frame.columns[:20])}")
     path = find_column(name, [path for path, _ in fields])
@@ -38,7 +38,7 @@ def is_text(field: T.StructField) -> bool:
     return isinstance(field.dataType, (T.StringType, T.VarcharType, T.CharType))
 
 
-def carrier(name: str, column: Column, field: T.StructField) -> tuple[Column, ColumnType]:
+def to_numeric(name: str, column: Column, field: T.StructField) -> tuple[Column, ColumnType]:
     kind = field.dataType
     if KIND in field.metadata:
         return column, ColumnType(Units(field.metadata[KIND], field.metadata[SCALE]))
@@ -52,11 +52,16 @@ def carrier(name: str, column: Column, field: T.StructField) -> tuple[Column, Co
         return column, ColumnType(Units("decimal", kind.scale))
     if isinstance(kind, T.DateType):
         return F.unix_date(column).cast("long"), ColumnType(Units("date"))
-    if isinstance(kind, T.TimestampType):
-        return F.unix_micros(column), ColumnType(Units("timestamp", 6))
-    if isinstance(kind, T.TimestampNTZType):
-        # From its fields: casts and timestampdiff pass through the session's zone, and slip at its clock changes.
-        minutes = (F.unix_date(column.cast("date")).cast("long") * 24 + F.hour(column)) * 60 + F.minute(column)
-        micros = (F.date_part(F.lit("SECOND"), column) * 1_000_000).cast("long")
-        return minutes * 60_000_000 + micros, ColumnType(Units("timestamp_ntz", 6))
+    if isinstance(kind, (T.TimestampType, T.TimestampNTZType)):
+        zoned = isinstance(kind, T.TimestampType)
+        return micros(column, kind), ColumnType(Units("timestamp" if zoned else "timestamp_ntz", 6))
     raise refuse_type(name, kind.simpleString())
+
+
+def micros(column: Column, kind: T.DataType) -> Column:
+    """Microseconds since 1970, of a timestamp with or without a zone."""
+    if isinstance(kind, T.TimestampType):
+        return F.unix_micros(column)
+    # From its fields: casts and timestampdiff pass through the session's zone, and slip at its clock changes.
+    minutes = (F.unix_date(column.cast("date")).cast("long") * 24 + F.hour(column)) * 60 + F.minute(column)
+    return minutes * 60_000_000 + (F.date_part(F.lit("SECOND"), column) * 1_000_000).cast("long")

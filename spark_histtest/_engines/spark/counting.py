@@ -1,20 +1,21 @@
-"""The profile of every column and group, in one aggregation in the JVM."""
+"""The counts and the range of every column and group, in one aggregation in the JVM."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
 from typing import Any
 
+import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import bad_weight
-from spark_histtest._columns.profile import FLOAT_DIGITS, Bounds, ColumnType, Extent, Rows
-from spark_histtest._run.engine import Profile
+from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._run.table import Overview
 from spark_histtest._types.errors import DataError
 
 MAX_GROUPS = 20_000
@@ -25,7 +26,7 @@ def group_key(labels: Sequence[str]) -> Column:
     return F.xxhash64(*(part for label in labels for part in (F.col(label), F.isnull(label))))
 
 
-def _inside(value: Column, column: ColumnType, kind: T.DataType, bounds: Bounds | None) -> Column:
+def inside_bounds(value: Column, column: ColumnType, kind: T.DataType, bounds: Bounds | None) -> Column:
     if bounds is None:
         return _finite(value, column)
     low, high = column.limits(bounds)
@@ -47,49 +48,25 @@ def _finite(value: Column, column: ColumnType) -> Column:
     return F.abs(value) < float("inf") if column.is_float else value.isNotNull()
 
 
-def _first_true(cases: Sequence[Column]) -> Column:
-    """The index of the first case that holds."""
-    return reduce(
-        lambda rest, case: F.when(case[1], case[0]).otherwise(rest), reversed(list(enumerate(cases))), F.lit(len(cases))
-    )
-
-
-def _grid_aggregates(value: Column, column: ColumnType, kind: T.DataType) -> list[Column]:
-    if column.is_float:
-        relative, most = column.tolerance
-        moved = [value * 10.0**digits for digits in range(FLOAT_DIGITS + 1)]
-        cases = [F.abs(each - F.rint(each)) <= F.least(F.abs(each) * relative, F.lit(most)) for each in moved]
-    elif isinstance(kind, T.DecimalType) and kind.scale:
-        cases = [F.round(value, digits) == value for digits in range(kind.scale)]
-    else:
-        return [end(F.pmod(value, F.lit(grid))) for grid in column.time_grids for end in (F.min, F.max)]
-    return [F.max(F.when(value.isNotNull(), _first_true(cases)))]
-
-
-def _extent(column: ColumnType, parts: list[Sequence[Any]]) -> Extent | None:
-    """From each group's least value, greatest value and grid aggregates."""
-    parts = [part for part in parts if part[0] is not None]
-    if not parts:
+def _extent(column: ColumnType, ends: list[Sequence[Any]]) -> Extent | None:
+    """From each group's least and greatest value."""
+    present = [end for pair in ends for end in pair if end is not None]
+    if not present:
         return None
-    lows, highs, *grids = zip(*parts, strict=True)
-    if column.is_float:
-        return Extent(min(lows), max(highs), max(grids[0]))
     if column.units.kind == "decimal":
-        scale = column.units.scale
-        low, high = (int(Fraction(end) * 10**scale) for end in (min(lows), max(highs)))
-        return Extent(low, high, 10 ** (scale - max(grids[0])) if scale else 1)
-    regular = (grid for i, grid in enumerate(column.time_grids) if min(grids[2 * i]) == max(grids[2 * i + 1]))
-    return Extent(int(min(lows)), int(max(highs)), next(regular, 1))
+        present = [Fraction(end) * 10**column.units.scale for end in present]
+    number = float if column.is_float else int
+    return Extent(number(min(present)), number(max(present)), np.empty(0))
 
 
-def profile(
+def count_all(
     frame: DataFrame,
     columns: Sequence[ColumnType],
     bounds: Sequence[Bounds | None],
     groups: Sequence[str],
     weight: str | None,
-) -> tuple[Profile, list[int] | None]:
-    """The frame holds carriers c0, c1, ..., and perhaps a raw `weight`, and labels g0, g1, ..."""
+) -> tuple[Overview, list[int] | None]:
+    """The frame holds numeric forms c0, c1, ..., and perhaps a raw `weight`, and labels g0, g1, ..."""
     counted = F.expr("try_cast(weight AS long)")
 
     def count(condition: Column) -> Column:
@@ -100,10 +77,9 @@ def profile(
     aggregates, spans = [count(F.lit(True))], []
     for index, (column, ends) in enumerate(zip(columns, bounds, strict=True)):
         value, kind = F.col(f"c{index}"), frame.schema[f"c{index}"].dataType
-        inside = _inside(value, column, kind, ends)
+        inside = inside_bounds(value, column, kind, ends)
         used = F.when(inside if weight is None else inside & (counted > 0), value)
         own = [count(value.isNotNull()), count(_finite(value, column)), count(inside), F.min(used), F.max(used)]
-        own += _grid_aggregates(used, column, kind)
         spans.append(slice(len(aggregates), len(aggregates) + len(own)))
         aggregates += own
     if weight is not None:
@@ -133,7 +109,7 @@ def profile(
     def rows(total: int, present: int, finite: int, inside: int) -> Rows:
         return Rows(int(total), int(total - present), int(present - finite), int(finite - inside))
 
-    return Profile(
+    return Overview(
         [dict(zip(groups, row[len(named) : -1], strict=True)) if groups else None for row in found],
         [[rows(row[0], *row[span][:3]) for row in found] for span in spans],
         [_extent(column, [row[span][3:] for row in found]) for column, span in zip(columns, spans, strict=True)],

@@ -1,0 +1,1 @@
+"""Confidence bounds that more than one method uses."""

@@ -1,0 +1,92 @@
+"""A function that draws values, in place of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spark_histtest._adaptive.schedule import Pace
+from spark_histtest._columns.choose import choose_domain
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._run.baseline import Stored
+from spark_histtest._run.job import run_method
+from spark_histtest._run.plan import column_bounds
+from spark_histtest._run.present import Subject, present, without_sampling
+from spark_histtest._run.settings import Settings
+from spark_histtest._run.table import Column
+from spark_histtest._sampling.sample import OutOfDraws
+from spark_histtest._sampling.stream import StreamSample
+from spark_histtest._types.domain import MAX_SIZE
+from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.steps import Array
+from spark_histtest._types.units import Units
+
+Sampler = Callable[[int, np.random.Generator], Any]
+
+_CONFIRMING_DRAWS = 1000  # that show whether a sampler stays inside its domain
+
+
+class _Source:
+    """A user's sampler, checked. Draws outside the domain are counted, and replaced unless they count."""
+
+    def __init__(self, sampler: Sampler, mapper: Mapper, limit: int, rng: np.random.Generator) -> None:
+        self._sampler, self._mapper, self._limit, self._rng = sampler, mapper, limit, rng
+        self.total = self.outside = 0
+
+    def __call__(self, size: int) -> Array:
+        parts = []
+        while size:
+            if self.total + size > self._limit:
+                raise OutOfDraws
+            values = np.asarray(self._sampler(size, self._rng))
+            if values.shape != (size,) or values.dtype.kind not in "iu":
+                raise DataError(
+                    f"the sampler was asked for {size:,} integers but gave shape {values.shape} of {values.dtype}; "
+                    "it must return `size` int64 values"
+                )
+            found, _ = self._mapper(
+                pa.array(values if values.dtype == np.uint64 else values.astype(np.int64, copy=False))
+            )
+            self.total += size
+            self.outside += int((found == 0).sum()) if self._mapper.keep_outside else size - len(found)
+            if not self._mapper.keep_outside and self.total >= _CONFIRMING_DRAWS and self.outside > 0.99 * self.total:
+                raise DataError(
+                    f"{self.outside:,} of the sampler's {self.total:,} draws lie outside the domain; widen `domain`"
+                )
+            parts.append(found)
+            size -= len(found)
+        return np.concatenate(parts)
+
+
+def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> dict[str, Any]:
+    if settings.target == "table":
+        raise ArgumentError("a sampler has no table, so method 'exact' and target 'table' do not apply; leave them out")
+    column = Column(name, ColumnType(Units()))
+    bounds = column_bounds(column, settings, stored)
+    if bounds is None:
+        raise ArgumentError("domain is required with a sampler; pass domain=(low, high)")
+    if stored is None:
+        domain, notes = choose_domain(column.type, Extent(0, 0, np.empty(0)), bounds, settings.resolution, 1)
+        subject = Subject(name, None, domain, Rows(), tuple(notes), from_sampler=True)
+    else:
+        domain = stored.domain
+        subject = Subject(name, None, domain, Rows(), (), stored.baseline, domain.size < MAX_SIZE, from_sampler=True)
+    rng, own = (np.random.default_rng([settings.seed, purpose]) for purpose in range(2))
+    source = _Source(sampler, Mapper(column.type, domain, bounds, subject.outside_counts), settings.max_samples, own)
+    if subject.size == 1:
+        with suppress(OutOfDraws):
+            source(min(_CONFIRMING_DRAWS, settings.max_samples))
+        return without_sampling(replace(subject, rows=Rows(source.total, outside=source.outside)), settings)
+    sample = StreamSample(subject.axis, source, settings.max_samples, rng)
+    outcome = run_method(sample, settings, subject.placed_baseline, Pace(), rng)
+    subject = replace(subject, rows=Rows(source.total, outside=source.outside))
+    return present(
+        subject, settings, outcome, "paper" if settings.method == "paper" else "adaptive", "source", sample.used
+    )

@@ -1,0 +1,62 @@
+"""Sampling rows in the JVM, and taking them over in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from spark_histtest._engines.spark.streams import Stream, is_connect
+
+_VALUES_AT_ONCE = 1 << 22  # that a task holds before it works on them
+_ROWS_A_TASK = 10**6  # tasks are merged until they read about this many,
+_FEWEST_TASKS = 32  # but never to fewer than this,
+_MOST_MERGED = 16  # nor more than this many into one
+
+
+class KeptRows(NamedTuple):
+    """Arrow tables of numeric forms c0, c1, ..., and perhaps `weight` and the number of the `group`."""
+
+    tables: Stream
+    rates: Sequence[float]  # by group: the share of its rows that is here
+
+
+def sampled(frame: DataFrame, rates: Sequence[float], groups: Sequence[int] | None, seed: int) -> DataFrame:
+    """Each row with its group's probability. `groups` has the `key` of each."""
+    frame = frame.select(
+        *(F.col(name).cast("long") if name == "weight" else name for name in frame.columns if name[0] != "g")
+    )
+    top = max(rates)
+    if top < 1:
+        frame = frame.sample(False, top, seed)
+    if groups is None:
+        return frame
+    rows = [(key, number, rate / top) for number, (key, rate) in enumerate(zip(groups, rates, strict=True)) if rate]
+    lookup = frame.sparkSession.createDataFrame(rows, "key long, group int, rate double")
+    frame = frame.withColumn("chance", F.rand(seed ^ 1 << 40)).join(F.broadcast(lookup), "key")
+    return frame.where("chance < rate").drop("key", "chance", "rate")
+
+
+def without_tiny_partitions(frame: DataFrame, rows: int) -> DataFrame:
+    """Each task pays for a Python worker, however few rows it has."""
+    if is_connect(frame):
+        return frame
+    partitions = frame._jdf.rdd().getNumPartitions()
+    enough = max(_FEWEST_TASKS, rows // _ROWS_A_TASK, partitions // _MOST_MERGED)
+    return frame.coalesce(enough) if partitions > 2 * enough else frame
+
+
+def in_tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Batches, gathered until they are worth numpy's while."""
+    held, size = [], 0
+    for batch in batches:
+        held.append(batch)
+        size += batch.num_rows * batch.num_columns
+        if size >= _VALUES_AT_ONCE:
+            yield pa.Table.from_batches(held)
+            held, size = [], 0
+    if size:
+        yield pa.Table.from_batches(held)

@@ -1,0 +1,149 @@
+"""One DataFrame from a table's files, each read with its own schema and given its true partition values.
+
+Left alone, Spark applies one file's schema to all, reads `Z%C3%BCrich` as Latin-1, and drops files that lie
+beside partition folders. So files that can be read alike form a group, and the groups are united.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from enum import Enum
+from functools import reduce
+from urllib.parse import unquote
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+from pyspark.sql.pandas.types import from_arrow_type
+
+from spark_histtest._columns.names import folded, quoted
+from spark_histtest._reading.files import Files, is_hidden
+from spark_histtest._reading.partitions import NULL_FOLDER, DataFile, Listing, listing_of
+from spark_histtest._reading.request import Request
+from spark_histtest._reading.storage import LocalStorage
+from spark_histtest._types.errors import DataError
+
+LISTING_OPTIONS = ("recursivefilelookup", "pathglobfilter", "basepath", "modifiedbefore", "modifiedafter")
+_MOST_GROUPS = 500  # each is a branch of the query plan
+_MANY_FILES = 200  # from here on, leaving out partitions first saves more than its Spark job costs
+
+
+class _Folders(Enum):
+    """How Spark's reading of a file's folders stands to its true partition values."""
+
+    RIGHT = 1
+    LATIN_1 = 2  # right, once its characters are taken as the bytes of UTF-8
+    WRONG = 3
+
+
+class SparkFiles:
+    """Files, as one session reads them for one request."""
+
+    def __init__(self, spark: SparkSession, files: Files, request: Request) -> None:
+        self.spark, self.files, self.request = spark, files, request
+
+    def reader(self, kind: str, **options: str) -> DataFrameReader:
+        """For paths that are no longer patterns."""
+        return self.spark.read.format(kind).option("__globPaths__", "false").options(**options)
+
+    def listing(self) -> Listing:
+        given = {key.lower(): value for key, value in self.request.options.items()}
+        filters = {key: given[key] for key in ("pathglobfilter", "modifiedbefore", "modifiedafter") if key in given}
+        if isinstance(self.files.storage, LocalStorage) and not filters:
+            paths = [file.path for file in self.files.walk()]
+        else:  # Spark lists in parallel
+            listed = self.reader("binaryFile", recursiveFileLookup="true", **filters).load(self.files.paths)
+            paths = [unquote(uri).replace(":///", ":/", 1) for uri in listed.inputFiles()]
+        if not paths:
+            raise DataError(f"{self.files.path} is empty: it holds no data; check the source and its options")
+        return listing_of(self.files, paths, self.request)
+
+    def pruned(self, listing: Listing) -> Listing:
+        """Without the partitions that a filter on partition columns alone rules out."""
+        keys, files = list(listing.keys), listing.files
+        if not (keys and self.request.where and len(files) > _MANY_FILES):
+            return listing
+        if any(len(file.partition) < len(keys) for file in files):
+            return listing  # such a file may hold the key as a column
+        values = list({tuple(file.partition[key] for key in keys) for file in files})
+        frame = self.spark.createDataFrame(list(enumerate(values)), "`#` int, `=` array<string>")
+        columns = (F.col("`=`")[i].cast(_key_type(listing, key)).alias(key) for i, key in enumerate(keys))
+        try:
+            kept = {values[row[0]] for row in frame.select("`#`", *columns).where(self.request.where).collect()}
+        except AnalysisException:
+            return listing
+        chosen = [file for file in files if tuple(file.partition[key] for key in keys) in kept]
+        return Listing(chosen or files[:1], listing.keys)
+
+    def assemble(
+        self,
+        reader: Callable[[], DataFrameReader],
+        listing: Listing,
+        schema_of: Callable[[DataFile], T.StructType],
+        conform: Callable[[DataFrame], DataFrame] = lambda frame: frame,
+    ) -> DataFrame:
+        """`conform` takes the rows of one group to the types that all groups share."""
+        groups = defaultdict(list)
+        for file in listing.files:
+            if is_hidden(file.path.rpartition("/")[2]):
+                raise DataError(f"Spark skips {file.path}, because its name begins with _ or a dot; rename it")
+            folders = _folders(file)
+            values = tuple(file.partition.items()) if folders is _Folders.WRONG else (file.base, *file.partition)
+            groups[schema_of(file).json(), folders, values if file.partition else ()].append(file)
+        if len(groups) > _MOST_GROUPS:
+            raise DataError(
+                f"the files of {self.files.path} fall into {len(groups):,} sets whose types or folders differ; read"
+                " fewer with a glob, or read a Delta table with Spark's connector"
+            )
+        frames = [
+            _with_keys(conform(self._load(reader(), files, schema_of(files[0]), folders)), listing, files[0], folders)
+            for (_, folders, _), files in groups.items()
+        ]
+        return reduce(lambda a, b: a.unionByName(b), frames)
+
+    def _load(
+        self, reader: DataFrameReader, files: Sequence[DataFile], schema: T.StructType, folders: _Folders
+    ) -> DataFrame:
+        keys = files[0].partition
+        fields = [field for field in schema if folded(field.name) not in map(folded, keys)]
+        by_folders = bool(keys) and folders is not _Folders.WRONG
+        if by_folders:
+            fields += [T.StructField(key, T.StringType()) for key in keys]
+            reader = reader.option("basePath", files[0].base)
+        reader = reader.option("recursiveFileLookup", not by_folders)
+        return reader.schema(T.StructType(fields)).load([file.path for file in files])
+
+
+def _folders(file: DataFile) -> _Folders:
+    pairs = [folder.partition("=") for folder in file.folders]
+    if [key for key, _, _ in pairs] != list(file.partition) or not all(value for _, _, value in pairs):
+        return _Folders.WRONG
+    by_spark = [None if value == NULL_FOLDER else unquote(value, "latin-1") for _, _, value in pairs]
+    true = list(file.partition.values())
+    if by_spark == true:
+        return _Folders.RIGHT
+    return (
+        _Folders.LATIN_1 if by_spark == [each and each.encode().decode("latin-1") for each in true] else _Folders.WRONG
+    )
+
+
+def _key_type(listing: Listing, key: str) -> T.DataType:
+    return from_arrow_type(listing.keys[key], prefer_timestamp_ntz=True)
+
+
+def _with_keys(frame: DataFrame, listing: Listing, file: DataFile, folders: _Folders) -> DataFrame:
+    """Expressions of partition columns alone, so that Spark still skips the folders that a filter rules out."""
+    stored = {folded(name): F.col(quoted((name,))) for name in frame.columns}
+
+    def value(key: str) -> Column:
+        if key not in file.partition:
+            return stored.get(folded(key), F.lit(None))
+        if folders is _Folders.WRONG:
+            return F.lit(file.partition[key])
+        read = stored[folded(key)]
+        return F.decode(F.encode(read, "ISO-8859-1"), "UTF-8") if folders is _Folders.LATIN_1 else read
+
+    data = (F.col(quoted((name,))) for name in frame.columns if folded(name) not in map(folded, listing.keys))
+    return frame.select(*data, *(value(key).cast(_key_type(listing, key)).alias(key) for key in listing.keys))

@@ -1,0 +1,43 @@
+"""The interface that an engine offers: a table that can be counted, and sampled for jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._run.baseline import Group
+from spark_histtest._run.job import Job
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str | None
+    type: ColumnType
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Overview:
+    groups: Sequence[Group]
+    rows: Sequence[Sequence[Rows]]  # by column, then by group
+    extents: Sequence[Extent | None]  # by column, over all groups
+    kept: Sequence[float] = ()  # by group: the share of its rows that the engine has kept, if it has
+
+
+Rates = Callable[[Overview], list[float]]
+"""The share of each group's rows that the jobs would want, if a guessed overview were true."""
+
+
+class Table(Protocol):
+    columns: Sequence[Column]
+    on_spark: bool
+
+    def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
+        """Reads every value of the columns. The engine may keep a sample from that pass."""
+
+    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[dict[str, Any] | Job]:
+        """For each job its result, or the job for a larger sample. Reads the table at most once."""

@@ -1,0 +1,132 @@
+"""Tables as lakes hold them: every count and range must be that of the rows themselves."""
+
+import json
+import os
+import time
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from deltalake import write_deltalake
+
+from spark_histtest._engines.spark.sources import assemble
+from tests.tables import CITIES, expected, reported, write_table
+
+V = "-k", 1, "-c", "v"
+QUICK = "-k", 1, "--max-samples", 100
+MORE = int(os.environ.get("HISTTEST_MORE_TABLES", "0"))
+CASES = [
+    (writer, seed)
+    for writer, count in {"pyarrow": 6, "spark": 2, "delta-rs": 3}.items()
+    for seed in range(count + MORE)
+]
+
+
+def seen(said):
+    result = said.result
+    return result["rows"]["total"], result["domain"]["low"], result["domain"]["high"]
+
+
+def write(path, columns, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), path, **options)
+
+
+@pytest.mark.parametrize(("writer", "seed"), CASES)
+def test_rows_and_domain_are_those_that_were_written(histtest, spark, tmp_path, writer, seed):
+    column, rows = write_table(spark, tmp_path / "table", writer, seed)
+    cities = sorted({row.city for row in rows if row.value is not None} - {None})[::2]
+    listed = ", ".join("'" + city.replace("'", "\\'") + "'" for city in cities)
+    kept = [row for row in rows if row.city in cities and row.flag]
+    for where, chosen in (([], rows), (["--where", f"city IN ({listed}) AND flag > 0"], kept)):
+        for group in ([], ["--group-by", "city"]):
+            results = histtest("test", tmp_path / "table", "-c", column, *QUICK, *where, *group).results
+            assert reported(results) == expected(chosen, bool(group))
+
+
+@pytest.mark.parametrize("kind", ["parquet", "orc", "csv", "json"])
+def test_escaped_folders_and_files_beside_them_are_read_in_every_format(histtest, spark, tmp_path, kind):
+    spark.range(1, 3).toDF("v").coalesce(1).write.format(kind).option("header", True).save(str(tmp_path / "one"))
+    (part,) = (tmp_path / "one").glob(f"*.{kind}")
+    for folder in ("", "city=Z%C3%BCrich", "city=東京", "city="):
+        (tmp_path / "t" / folder).mkdir()
+        (tmp_path / "t" / folder / part.name).write_bytes(part.read_bytes())
+    results = histtest("test", tmp_path / "t", *V, "--group-by", "city").results
+    assert reported(results) == dict.fromkeys([None, "Zürich", "東京", ""], (2, 0, ("1", "2")))
+
+
+def test_leaving_out_partitions_first_changes_no_answer(histtest, tmp_path, monkeypatch):
+    pq.write_to_dataset(pa.table({"v": range(len(CITIES)), "city": CITIES}), tmp_path, ["city"])
+    filters = ["city = 'Zürich' OR city IS NULL", "city < 'b' AND v > 0"]
+    plain = [seen(histtest("test", tmp_path, *V, "--where", where)) for where in filters]
+    monkeypatch.setattr(assemble, "_MANY_FILES", 0)
+    assert [seen(histtest("test", tmp_path, *V, "--where", where)) for where in filters] == plain
+
+
+def test_ignore_corrupt_files_drops_only_the_corrupt_ones(histtest, tmp_path):
+    write(tmp_path / "a.parquet", {"v": [1, 2]})
+    write(tmp_path / "b.parquet", {"v": [900]}, write_statistics=False)
+    (tmp_path / "c.parquet").write_bytes(b"")
+    assert "c.parquet is corrupt" in histtest("test", tmp_path, *V).error
+    assert seen(histtest("test", tmp_path, *V, "--option", "ignoreCorruptFiles=true")) == (3, "1", "900")
+
+
+def test_files_whose_types_cannot_be_united_are_named(histtest, tmp_path):
+    write(tmp_path / "a.parquet", {"v": [1]})
+    write(tmp_path / "b.parquet", {"v": pa.array([1], pa.timestamp("us"))})
+    error = histtest("test", tmp_path, *V).error
+    assert all(part in error for part in ("is int64 in", "a.parquet but timestamp[us] in", "b.parquet"))
+
+
+def test_every_float16_is_read_as_numpy_reads_it(histtest, tmp_path):
+    every = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    write(tmp_path / "a.parquet", {"v": every})
+    rows = histtest("test", tmp_path, *QUICK, "-c", "v", "--domain", "-0.00001", "777").result["rows"]
+    finite = every[np.isfinite(every)].astype(float)
+    assert (rows["not_finite"], rows["outside"]) == (2048, np.sum((finite < -0.00001) | (finite > 777)))
+
+
+def test_decimals_in_byte_arrays_are_read(histtest, spark, tmp_path):
+    parquet = spark._jvm.org.apache.parquet
+    schema = parquet.schema.MessageTypeParser.parseMessageType("message m { optional binary v (DECIMAL(4,2)); }")
+    place = spark._jvm.org.apache.hadoop.fs.Path(str(tmp_path / "a.parquet"))
+    writer = parquet.hadoop.example.ExampleParquetWriter.builder(place).withType(schema).build()
+    for cents in (1, 100):
+        value = parquet.io.api.Binary.fromConstantByteArray(bytes([cents]))
+        writer.write(parquet.example.data.simple.SimpleGroup(schema).append("v", value))
+    writer.close()
+    assert seen(histtest("test", tmp_path, *V)) == (2, "0.01", "1.00")
+
+
+def test_a_sound_file_that_spark_cannot_decode_is_not_called_corrupt(histtest, tmp_path):
+    write(tmp_path / "a.parquet", {"v": range(5000)}, compression="lz4", use_dictionary=False)
+    raw, named_as_hadoops = b"\x01v\x15\x0e", b"\x01v\x15\x0a"  # the column's name and codec, in the footer
+    (tmp_path / "a.parquet").write_bytes((tmp_path / "a.parquet").read_bytes().replace(raw, named_as_hadoops))
+    error = histtest("test", tmp_path, *V).error
+    assert "a.parquet is sound, but Spark cannot decode it" in error
+    assert "remove" not in error
+
+
+def test_delta_partition_values_come_from_the_log(histtest, tmp_path):
+    write_deltalake(tmp_path, pa.table({"v": [1, 2], "city": ["a", "b"]}), partition_by="city")
+    log = tmp_path / "_delta_log" / f"{0:020}.json"
+    (tmp_path / "city=b").rename(tmp_path / "x7")
+    log.write_text(log.read_text().replace('{"city":"a"}', '{"city":"Zürich"}').replace("city=b/", "x7/"), "utf-8")
+    results = histtest("test", tmp_path, *V, "--group-by", "city").results
+    assert [each["group"]["city"] for each in results] == ["Zürich", "b"]
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_delta_travels_to_the_right_version_when_a_commit_has_no_commit_info(histtest, tmp_path, copied):
+    day = 86400
+    for version in range(4):
+        write_deltalake(tmp_path, pa.table({"v": [version]}), mode="append")
+    for version, log in enumerate(sorted((tmp_path / "_delta_log").glob("*.json"))):
+        actions = [action for action in map(json.loads, log.read_text().splitlines()) if "commitInfo" not in action]
+        info = [{"commitInfo": {"timestamp": 1000 * day * version}}] * (version != 1)
+        log.write_text("\n".join(map(json.dumps, info + actions)))
+        os.utime(log, (0, time.time() if copied and info else day * version))
+    for version in range(3):
+        moment = f"timestampAsOf=1970-01-0{version + 1}T12:00Z"
+        assert seen(histtest("test", tmp_path, *V, "--option", moment)) == (version + 1, "0", str(version))
