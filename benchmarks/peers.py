@@ -12,7 +12,7 @@ from astropy.stats import bayesian_blocks
 from scipy import stats
 
 from spark_histtest import Histogram, histogram_test, select_histogram
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Values
 from spark_histtest.generators import Distribution, planted_histogram
 
 from .families import FAMILIES, FAR
@@ -28,14 +28,14 @@ _CASES = [
 ]  # fmt: skip
 
 
-def khisto_fit(values: Array) -> tuple[Array, Array]:
+def khisto_fit(values: Values) -> tuple[Values, Values]:
     import khisto
 
     return khisto.histogram(values.astype(float), density=False)
 
 
-def _recorded(source: Distribution, drawn: list[Array]) -> Callable[[int, np.random.Generator], Array]:
-    def draw(size: int, rng: np.random.Generator) -> Array:
+def _recorded(source: Distribution, drawn: list[Values]) -> Callable[[int, np.random.Generator], Values]:
+    def draw(size: int, rng: np.random.Generator) -> Values:
         drawn.append(source(size, rng))
         return drawn[-1]
 
@@ -44,7 +44,7 @@ def _recorded(source: Distribution, drawn: list[Array]) -> Callable[[int, np.ran
 
 def flagged(name: str, k: int, seed: int, rows: int | None = None) -> list[bool | None]:
     """Whether each tool says "not a k-histogram". A fitter says so by using more than k pieces."""
-    source, drawn = FAMILIES[name](N, k, EPSILON, seed), list[Array]()
+    source, drawn = FAMILIES[name](N, k, EPSILON, seed), list[Values]()
     result = histogram_test(
         _recorded(source, drawn), k=k, epsilon=EPSILON, domain=(0, N - 1), max_samples=rows, seed=seed
     )
@@ -57,7 +57,7 @@ def flagged(name: str, k: int, seed: int, rows: int | None = None) -> list[bool 
     return [*said, stats.kstest((values + 0.5) / N, "uniform").pvalue < DELTA, stats.chisquare(binned).pvalue < DELTA]
 
 
-def _as_histogram(counts: Array, edges: Array) -> Histogram:
+def _as_histogram(counts: Values, edges: Values) -> Histogram:
     starts = np.ceil(edges).astype(int)
     pieces = [(a, b - 1, count) for a, b, count in zip(starts[:-1], starts[1:], counts, strict=True) if a < b]
     total = sum(count for _, _, count in pieces)
@@ -65,7 +65,7 @@ def _as_histogram(counts: Array, edges: Array) -> Histogram:
 
 
 def fits(k: int, seed: int) -> list[float]:
-    source, drawn = planted_histogram(N, k, seed=seed), list[Array]()
+    source, drawn = planted_histogram(N, k, seed=seed), list[Values]()
     chosen = select_histogram(_recorded(source, drawn), epsilon=0.1, domain=source.domain, seed=seed)
     values = np.concatenate(drawn)
     given = histogram_test(values, k=k, epsilon=0.1, domain=source.domain, seed=seed)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_histtest import Histogram, compare, histogram_test, select_histogram
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Values
 
 from .support import in_parallel, publish, rate, table
 
@@ -30,7 +30,7 @@ class Case:
     shape: str  # of the departure, which is just over epsilon
     seed: int
 
-    def truth(self) -> tuple[Array, Array]:
+    def truth(self) -> tuple[Values, Values]:
         """A k-histogram, and the distribution that departs from it."""
         n, rng = self.n, np.random.default_rng(self.seed)
         cuts = np.sort(rng.choice(np.arange(1, n), self.k - 1, replace=False))
@@ -60,7 +60,7 @@ def random_case(rng: np.random.Generator) -> Case:
     return Case(str(task), n, k, epsilon, delta, samples, str(data), str(rng.choice(SHAPES)), int(rng.integers(10**6)))
 
 
-def _dense(histogram: Histogram) -> Array:
+def _dense(histogram: Histogram) -> Values:
     return np.concatenate([np.full(high - low + 1, mass / (high - low + 1)) for low, high, mass in histogram.pieces])
 
 

@@ -35,10 +35,11 @@ class Environment:
             stamp.touch()
 
     def run(self, module: str, *words: str) -> None:
+        self.run_script("python", "-m", module, *words)
+
+    def run_script(self, name: str, *words: str) -> None:
         path = f"{self._home / 'bin'}{os.pathsep}{os.environ['PATH']}"
-        ended = subprocess.run(
-            [self._home / "bin" / "python", "-m", module, *words], cwd=ROOT, env=os.environ | {"PATH": path}
-        )
+        ended = subprocess.run([self._home / "bin" / name, *words], cwd=ROOT, env=os.environ | {"PATH": path})
         if ended.returncode:
             sys.exit(ended.returncode)
 
@@ -56,6 +57,7 @@ def lint() -> None:
     environment.run("ruff", "check")
     environment.run("ruff", "format", "--check")
     environment.run("mypy")
+    environment.run_script("lint-imports")
 
 
 def integration() -> None:

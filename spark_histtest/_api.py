@@ -14,6 +14,7 @@ from spark_histtest._engines.local.sampler import run_sampler
 from spark_histtest._engines.local.table import ArrayTable
 from spark_histtest._paper import amplify
 from spark_histtest._result import Result
+from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines, Stored
 from spark_histtest._run.engine import run
 from spark_histtest._run.settings import DEFAULT_MAX_K, Settings, check_accuracy, check_k, check_settings
@@ -161,7 +162,7 @@ def histogram_test_many(
     names, groups = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, group_by))
     if not names:
         raise ArgumentError("columns is empty; name at least one")
-    return run_on_spark(data, names, groups, weight, settings, None)
+    return [Result._of(each) for each in run_on_spark(data, names, groups, weight, settings, None)]
 
 
 def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str, int]:
@@ -196,13 +197,12 @@ def run_on_spark(
     weight: Any,
     settings: Settings,
     baselines: Baselines | None,
-) -> list[Result]:
-    from spark_histtest._engines.spark.table import (
-        open_table,
-    )  # pyspark is imported only by those who bring a DataFrame
+) -> list[Record]:
+    # pyspark is imported only by those who bring a DataFrame.
+    from spark_histtest._engines.spark.table import open_table
 
     with open_table(frame, columns, groups, weight, settings) as table:
-        return [Result.from_dict(result) for result in run(table, settings, baselines)]
+        return run(table, settings, baselines)
 
 
 def _is_spark(data: Any) -> bool:
@@ -213,11 +213,11 @@ def _is_spark(data: Any) -> bool:
 
 def _one(data: Any, column: Any, weight: Any, settings: Settings, baselines: Baselines | None) -> Result:
     if _is_spark(data):
-        return run_on_spark(data, [column], [], weight, settings, baselines)[0]
+        return Result._of(run_on_spark(data, [column], [], weight, settings, baselines)[0])
     if callable(data):
         if weight is not None:
             raise ArgumentError("weight does not apply to a sampler; leave it out")
-        return Result.from_dict(run_sampler(data, column, settings, baselines.any_of(column) if baselines else None))
+        return Result._of(run_sampler(data, column, settings, baselines.any_of(column) if baselines else None))
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(data, pandas.DataFrame):
         names: list[tuple[str, ...]] = [(str(name),) for name in data.columns]
@@ -225,6 +225,6 @@ def _one(data: Any, column: Any, weight: Any, settings: Settings, baselines: Bas
             weight = data.iloc[:, names.index(find_column(weight, names))]
         data = data.iloc[:, names.index(find_column(column, names))]
     name = column if column is not None else getattr(data, "name", None)
-    return Result.from_dict(
+    return Result._of(
         run(ArrayTable(data, None if name is None else str(name), weight, settings.parse), settings, baselines)[0]
     )

@@ -1,8 +1,7 @@
-"""The public result."""
+"""The public result: a read-only view of the typed record."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -10,15 +9,11 @@ from typing import Any, NamedTuple
 
 from spark_histtest._report.page import page
 from spark_histtest._report.summary import summary
-from spark_histtest._types.errors import DataError
+from spark_histtest._results.codec import encode, to_json
+from spark_histtest._results.model import Record
+from spark_histtest._results.stored import histogram_of, read_record
 from spark_histtest._types.histogram import Histogram
-from spark_histtest._types.stored import check_version, parse_json
-
-# Fields that a result may leave out, and what they then mean.
-_OPTIONAL: dict[str, Any] = {
-    "task": "test", "reason": "", "column": None, "group": None, "evidence": [], "log10_p": None, "tried": [],
-    "needs": None, "profile": [], "zoom": None, "notes": [],
-}  # fmt: skip
+from spark_histtest._types.stored import parse_json
 
 
 class Distance(NamedTuple):
@@ -55,45 +50,38 @@ class Result:
     tried: tuple[Mapping[str, Any], ...] = field(hash=False)
     needs: Mapping[str, Any] | None = field(hash=False)
     notes: tuple[str, ...]
-    _json: str
+    _record: Record
+
+    @classmethod
+    def _of(cls, record: Record) -> Result:
+        made = {"distance", "histogram", "_record"}
+        plain = {name: _frozen(encode(getattr(record, name))) for name in cls.__dataclass_fields__ if name not in made}
+        distance = Distance(record.distance.lower, record.distance.upper)
+        return cls(**plain, distance=distance, histogram=histogram_of(record), _record=record)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Result:
-        check_version(stored)
-        try:
-            whole = _OPTIONAL | dict(stored)
-            made = {"distance", "histogram", "_json"}
-            plain = {name: _frozen(whole[name]) for name in cls.__dataclass_fields__ if name not in made}
-            distance = Distance(whole["distance"]["lower"], whole["distance"]["upper"])
-            text = json.dumps(dict(stored), allow_nan=False)
-        except (KeyError, TypeError, ValueError) as error:
-            raise DataError(f"this is not a whole result ({error!r}); use the JSON that --output wrote") from None
-        return cls(
-            **plain, distance=distance, histogram=Histogram.from_dict(stored) if whole["domain"] else None, _json=text
-        )
+        return cls._of(read_record(stored))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Result:
         return cls.from_dict(parse_json(text))
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(json.loads(self._json))
+        return dict(encode(self._record))
 
     def to_json(self) -> str:
-        return self._json
+        return to_json(self._record)
 
     def to_html(self) -> str:
         """The report: one self-contained page."""
-        return page([self._complete()])
-
-    def _complete(self) -> dict[str, Any]:
-        return _OPTIONAL | self.to_dict()
+        return page([self._record])
 
     def _repr_html_(self) -> str:
-        return page([self._complete()], fragment=True)
+        return page([self._record], fragment=True)
 
     def __repr__(self) -> str:
-        return summary(self._complete())
+        return summary(self._record)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Result.from_json, (self._json,)
+        return Result.from_json, (self.to_json(),)

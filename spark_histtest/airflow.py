@@ -14,6 +14,10 @@ from typing import Any
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
 from airflow.sdk import ObjectStoragePath
 
+from spark_histtest._results.codec import encode
+from spark_histtest._results.model import Record
+from spark_histtest._results.stored import read_record
+
 try:
     from airflow.sdk.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 except ImportError:  # before Airflow 3.2
@@ -95,17 +99,19 @@ class HistogramTestOperator(SparkSubmitOperator):
 
     def execute(self, context: Any) -> str:
         results = self._submit(context)
-        found = {result["verdict"] for result in results}
+        found = {result.verdict for result in results}
         verdict = next(each for each in ("reject", "inconclusive", "accept") if each in found)
         context["ti"].xcom_push("verdict", verdict)
-        context["ti"].xcom_push("results", [{name: result[name] for name in _KEPT} for result in results])
+        context["ti"].xcom_push(
+            "results", [{name: encode(getattr(result, name)) for name in _KEPT} for result in results]
+        )
         actions = {"reject": self.on_reject, "inconclusive": self.on_inconclusive}
         for action, outcome in (("fail", AirflowFailException), ("skip", AirflowSkipException)):
-            if causes := [result for result in results if actions.get(result["verdict"]) == action]:
-                raise outcome(f"{causes[0]['reason']}\n{overview(causes[:20])}")
+            if causes := [result for result in results if actions.get(result.verdict) == action]:
+                raise outcome(f"{causes[0].reason}\n{overview(causes[:20])}")
         return verdict
 
-    def _submit(self, context: Any) -> list[dict[str, Any]]:
+    def _submit(self, context: Any) -> list[Record]:
         extra: Any = getattr(self, "application_args", None)
         if self.output_path is None and self._deploys_to_cluster():
             raise AirflowFailException(
@@ -121,9 +127,9 @@ class HistogramTestOperator(SparkSubmitOperator):
                 self.application_args = extra
             stored = ObjectStoragePath(output, conn_id=self.output_conn_id)
             lines = stored.read_text(encoding="utf-8").splitlines() if stored.exists() else []
-        results = [json.loads(line) for line in lines]
+        results = [read_record(json.loads(line)) for line in lines]
         # On a cluster, spark-submit can succeed although the driver has failed.
-        if not results or any(result.get("run_id") != run_id for result in results):
+        if not results or any(result.run_id != run_id for result in results):
             raise AirflowException(
                 f"{output} holds no verdict of this run, so the driver failed or wrote elsewhere; read the driver's"
                 " log, and in cluster deploy mode set `output_path` to a path that Spark and Airflow share"

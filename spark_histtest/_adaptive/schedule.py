@@ -1,7 +1,7 @@
-"""When to look, and how `delta` is shared among the looks.
+"""The sizes of the two folds in each round, and how `delta` is shared among the rounds.
 
-Sizes and shares depend on the learning fold alone. So each look sees a testing fold of a size that was
-fixed before it was drawn, and a union bound covers them all, whichever look ends the run.
+Sizes and shares depend on the learning fold alone. So each round sees a testing fold of a size that was
+fixed before it was drawn, and a union bound covers them all, whichever round ends the run.
 """
 
 from __future__ import annotations
@@ -9,44 +9,49 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from spark_histtest._adaptive import tuning
+from spark_histtest._adaptive.folds import Folds, Model, Risk
 from spark_histtest._adaptive.forecast import effective_size, learning_draws, pilot_draws, testing_draws
-from spark_histtest._adaptive.look import Look, Model, Risk
+from spark_histtest._bounds import shares
 from spark_histtest._sampling.sample import Fold, OutOfDraws, Sample
-from spark_histtest._types.steps import Array, Steps
+from spark_histtest._types.arrays import Offsets
+from spark_histtest._types.steps import Steps
 
 log = logging.getLogger(__name__)
 
-_SHARE_OF_REST = (0.33, 0.42, 0.45)  # of the unspent delta, for the first, second and later ripe looks
-_EARLY_SHARE = 0.02
-_GROWTH = (1.3, 1.3, 1.3, 1.35, 1.6, 2.0)
-
 
 @dataclass(frozen=True)
-class Pace:
+class Supply:
     """What the schedule should know about where the draws come from."""
 
-    headroom: float = 1.0  # above 1 where draws are paid for already and each look costs Spark jobs
+    size_factor: float = 1.0  # above 1 where draws are paid for already and each round costs Spark jobs
     rows: float | None = None  # the draws that the table could give in all; None for a sampler
     extensible: bool = False  # whether another scan could add to this sample
 
 
 @dataclass(frozen=True)
-class Aim:
+class Candidate:
     """What the learning fold suggests: the histogram to be tested, its pieces, and cells to count too."""
 
     histogram: Steps
     pieces: int
-    extra: Array
+    extra: Offsets
     delta_share: float = 1.0
 
 
 @dataclass(frozen=True)
-class Stage:
-    look: Look
+class Round:
+    folds: Folds
+    supply: Supply
     size: float  # the effective size of the domain
-    ripeness: float  # the testing fold, as a multiple of what an accept is expected to need
+    planned_samples: float  # the testing fold, as a multiple of what an accept is expected to need
     final: bool
+
+    @property
+    def has_planned_sample(self) -> bool:
+        return self.planned_samples >= tuning.NEARLY_PLANNED
 
 
 class _Growing:
@@ -64,52 +69,87 @@ class _Growing:
         return True
 
 
-def stages(
-    sample: Sample, k: int, epsilon: float, delta: float, pace: Pace, aim_at: Callable[[Model], Aim], pilot_k: int
-) -> Iterator[Stage]:
-    """Looks at ever larger folds, until the sample runs out."""
+class _Sizes(NamedTuple):
+    learning: float
+    testing: float
+    final: bool = False
+
+
+def rounds(
+    sample: Sample,
+    k: int,
+    epsilon: float,
+    delta: float,
+    supply: Supply,
+    candidate_of: Callable[[Model], Candidate],
+    pilot_k: int,
+) -> Iterator[Round]:
+    """Rounds with ever larger folds, until the sample runs out."""
     learning, testing = _Growing(sample), _Growing(sample)
-    unspent, ripe_looks = delta, 0
+    unspent, planned_rounds = delta, 0
+    pilot_share = tuning.PILOT_SHARE_FLAT if k == 1 else tuning.PILOT_SHARE_STEPS
     try:
-        learning.grow(min(pilot_draws(pilot_k, epsilon), sample.capacity * (0.1 if k == 1 else 0.4)))
+        learning.grow(min(pilot_draws(pilot_k, epsilon), sample.capacity * pilot_share))
         model = Model(sample, learning.fold, learning.draws, k, epsilon)
         while True:
-            aim = aim_at(model)
-            size = effective_size(sample.axis.lengths(aim.histogram.starts), aim.histogram.mass, epsilon)
-            needed = testing_draws(size, aim.pieces, epsilon, delta * aim.delta_share)
-            learn_to, test_to = pace.headroom * learning_draws(size, aim.pieces, epsilon), pace.headroom * needed
-            if ripe_looks:
-                growth = max(_GROWTH[min(ripe_looks, len(_GROWTH)) - 1], pace.headroom)
-                learn_to, test_to = (
-                    growth * learning.draws,
-                    min(max(test_to, growth * testing.draws), 8 * testing.draws),
-                )
-            elif aim.histogram.distance(model.learned) > 0.75 * epsilon and 8 * learning.draws < test_to:
-                # The coarse shape already looks wrong: a small look may settle it.
-                learn_to = test_to = 8 * learning.draws if testing.draws else learning.draws
-            final = 1.15 * (max(learn_to, learning.draws) + test_to) >= sample.capacity
-            if final:
-                learn_to = min(sample.capacity * learn_to / (learn_to + test_to), sample.capacity - testing.draws)
-                test_to = sample.capacity
-            elif not ripe_looks and learn_to > 1.5 * learning.draws and test_to >= needed:
-                # Learn first: a better fit may show that far fewer draws are needed.
-                learning.grow(learn_to)
+            candidate = candidate_of(model)
+            size = effective_size(sample.axis.lengths(candidate.histogram.starts), candidate.histogram.mass, epsilon)
+            needed = testing_draws(size, candidate.pieces, epsilon, delta * candidate.delta_share)
+            now = _Sizes(learning.draws, testing.draws)
+            to = _Sizes(
+                supply.size_factor * learning_draws(size, candidate.pieces, epsilon), supply.size_factor * needed
+            )
+            if planned_rounds:
+                to = _grown(now, to, planned_rounds, supply)
+            elif candidate.histogram.distance(model.learned) > tuning.CLEARLY_HIGH * epsilon:
+                to = _early(now, to)
+            to = _within(sample.capacity, now, to)
+            # A better fit may show that far fewer draws are needed.
+            learn_first = not (to.final or planned_rounds) and to.learning > tuning.LEARN_FIRST * now.learning
+            if to.learning > tuning.LEARN_AGAIN * now.learning and learning.grow(to.learning):
                 model = Model(sample, learning.fold, learning.draws, k, epsilon)
-                continue
-            if learn_to > 1.1 * learning.draws and learning.grow(learn_to):
-                model = Model(sample, learning.fold, learning.draws, k, epsilon)
-                aim = aim_at(model)
-            testing.grow(test_to)
+                if learn_first and to.testing >= needed:
+                    continue
+                candidate = candidate_of(model)
+            testing.grow(to.testing)
             if not testing.draws:
                 return
-            ripe = testing.draws >= 0.99 * needed
-            share = _SHARE_OF_REST[min(ripe_looks, 2)] if ripe else _EARLY_SHARE
-            alpha = unspent if final else unspent * share
-            unspent, ripe_looks = unspent - alpha, ripe_looks + ripe
-            log.info("looking at %s draws", f"{learning.draws + testing.draws:,.0f}")
-            look = Look(sample, model, testing.fold, testing.draws, Risk(delta, alpha), epsilon, aim.extra)
-            yield Stage(look, size, testing.draws / needed, final)
-            if final:
+            planned = testing.draws >= tuning.NEARLY_PLANNED * needed
+            share = _nth(shares.PLANNED_ROUNDS, planned_rounds) if planned else shares.EARLY_ROUND
+            alpha = unspent if to.final else unspent * share
+            unspent, planned_rounds = unspent - alpha, planned_rounds + planned
+            log.info("testing on %s draws", f"{learning.draws + testing.draws:,.0f}")
+            folds = Folds(sample, model, testing.fold, testing.draws, Risk(delta, alpha), epsilon, candidate.extra)
+            yield Round(folds, supply, size, testing.draws / needed, to.final)
+            if to.final:
                 return
     except OutOfDraws:
         return
+
+
+def _nth(values: tuple[float, ...], index: int) -> float:
+    """The last value stands for all later ones."""
+    return values[min(index, len(values) - 1)]
+
+
+def _grown(now: _Sizes, planned: _Sizes, planned_rounds: int, supply: Supply) -> _Sizes:
+    """After a round that had its planned sample and could not decide."""
+    growth = max(_nth(tuning.GROWTH, planned_rounds - 1), supply.size_factor)
+    testing = min(max(planned.testing, growth * now.testing), tuning.LARGEST_GROWTH * now.testing)
+    return _Sizes(growth * now.learning, testing)
+
+
+def _early(now: _Sizes, planned: _Sizes) -> _Sizes:
+    """The coarse shape already looks wrong, so a small round may settle it."""
+    larger = tuning.LARGEST_GROWTH * now.learning
+    if larger >= planned.testing:
+        return planned
+    return _Sizes(larger, larger) if now.testing else _Sizes(now.learning, now.learning)
+
+
+def _within(capacity: float, now: _Sizes, wanted: _Sizes) -> _Sizes:
+    """A round that would leave few draws takes them all, and is the last."""
+    if tuning.LAST_ROUND * (max(wanted.learning, now.learning) + wanted.testing) < capacity:
+        return wanted
+    learning = capacity * wanted.learning / (wanted.learning + wanted.testing)
+    return _Sizes(min(learning, capacity - now.testing), capacity, final=True)

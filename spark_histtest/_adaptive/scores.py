@@ -1,4 +1,4 @@
-"""The scores that `ceiling.py` sums, chosen from the learning fold alone.
+"""The scores that `upper_bound.py` sums, chosen from the learning fold alone.
 
 Inside a window of likely counts a value's score is a chi-square term, ((N - b)^2 - N) / 4a with
 b = lam + a. Its mean, (mu - b)^2 / 4a, is the parabola that lies above (lam - mu)+ and touches it at
@@ -14,12 +14,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spark_histtest._adaptive import tuning
 from spark_histtest._adaptive.forecast import effective_size
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Counts, Floats, Indices, Mask
 
-_RIPPLE = 0.6  # relative slack, in units of epsilon, that every region keeps for slight departures
-_MOST_EXPECTED = 1e6  # above it the plain score is as good
-_TABLE_CELLS = 40_000
+_TABLE_CELLS = 40_000  # scores in one table, so that its temporaries stay in the cache
+_PLAIN_MEAN = 0.4  # derived: the mean of (lam - N)+ tends to sqrt(lam / 2 pi)
+_LARGEST_EXPONENT = 30  # of a score, times s: exp() of it must stay accurate
+_TINY = 1e-100  # keeps a divisor from being 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +29,25 @@ class Regions:
     """Ranges on which the histogram is flat. Expectations are for one value, in `draws` draws."""
 
     draws: float
-    lengths: Array
-    expected: Array  # under the histogram
-    learned: Array  # under the richer fit to the learning fold
-    support: Array  # the learning draws behind that fit
-    aside: Array  # where the sieve does not trust it
+    lengths: Floats
+    expected: Floats  # under the histogram
+    learned: Floats  # under the richer fit to the learning fold
+    support: Floats  # the learning draws behind that fit
+    aside: Mask  # where the sieve does not trust it
 
     @property
     def crowded(self) -> bool:
-        return bool((self.lengths * self.expected) @ (self.expected > 0.3) > 0.05 * self.draws)
+        return bool(
+            (self.lengths * self.expected) @ (self.expected > tuning.CROWDED_COUNT) > tuning.CROWDED_MASS * self.draws
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     s: float
     surprise: float
-    slack: Array  # a, for each region
-    squared: Array  # the regions that use chi-square terms
+    slack: Floats  # a, for each region
+    squared: Mask  # the regions that use chi-square terms
     variance: float
 
 
@@ -52,19 +56,22 @@ def design(regions: Regions, epsilon: float, surprise: float, stretch: float) ->
     lam, mu, lengths, draws = regions.expected, regions.learned, regions.lengths, regions.draws
     gap = lam - mu
     typical = draws / effective_size(lengths, lengths * lam / draws, epsilon)
-    scales = np.geomspace(0.1 * epsilon, 3.0, 40)[:, None] * typical ** (1 / 3)
+    scales = np.geomspace(tuning.LEAST_SLACK * epsilon, tuning.MOST_SLACK, tuning.SLACKS_TRIED)[:, None] * typical ** (
+        1 / 3
+    )
     doubt = np.minimum(mu, lam) ** 2 / (regions.support + 1)
-    slack = np.sqrt(scales**2 * lam ** (4 / 3) + (_RIPPLE * epsilon * lam) ** 2 + gap**2 + doubt) + 1e-100
-    plain = np.minimum(lam, np.maximum(gap, 0) + 0.4 * np.sqrt(mu) * np.exp(-np.abs(gap) / np.sqrt(mu + 1e-100)))
-    usable = ~regions.aside & (lam > 0) & (lam < _MOST_EXPECTED) & math.isfinite(stretch)
+    slack = np.sqrt(scales**2 * lam ** (4 / 3) + (tuning.RIPPLE * epsilon * lam) ** 2 + gap**2 + doubt) + _TINY
+    plain = np.minimum(lam, np.maximum(gap, 0) + _PLAIN_MEAN * np.sqrt(mu) * np.exp(-np.abs(gap) / np.sqrt(mu + _TINY)))
+    usable = ~regions.aside & (lam > 0) & (lam < tuning.MOST_EXPECTED) & math.isfinite(stretch)
 
-    def forecast(slack: Array) -> tuple[Array, Array, Array, Array]:
+    def forecast(slack: Floats) -> tuple[Floats, Floats, Floats, Mask]:
+        # Derived: the mean and the variance of a chi-square term, under Poisson(mu).
         bias, spread = (slack + gap) ** 2 / (4 * slack), (np.maximum(lam, mu) ** 2 + slack**2) / (8 * slack**2)
         s = np.zeros((len(slack), 1))
-        for _ in range(3):
+        for _ in range(3):  # s and the regions that it suits settle each other
             squared = usable & (bias + s * spread / 2 < plain) & (s < slack)
             variance = np.where(squared, spread, 0) @ lengths + draws / 4
-            s = np.minimum(np.sqrt(2 * surprise / variance), 2.0)[:, None]
+            s = np.minimum(np.sqrt(2 * surprise / variance), tuning.LARGEST_S)[:, None]
         squared &= s < slack
         return np.where(squared, bias, plain) @ lengths, variance, s[:, 0], squared
 
@@ -82,34 +89,34 @@ def design(regions: Regions, epsilon: float, surprise: float, stretch: float) ->
 class ScoreTable:
     """For some regions, one a row: a window of consecutive counts, and their scores."""
 
-    regions: Array
-    expected: Array
-    slack: Array
-    counts: Array
-    log_factorial: Array
-    score: Array
+    regions: Indices
+    expected: Floats
+    slack: Floats
+    counts: Counts
+    log_factorial: Floats
+    score: Floats
 
-    def at(self, row: Array, count: Array) -> Array:
+    def at(self, row: Indices, count: Counts) -> Floats:
         column = count - self.counts[row, 0]
         inside = (column >= 0) & (column < self.counts.shape[1])
         plain = np.maximum(self.expected[row] - count, 0)
         return np.where(inside, self.score[row, np.where(inside, column, 0)], plain)
 
 
-def score_tables(expected: Array, plan: Design) -> Iterator[ScoreTable]:
+def score_tables(expected: Floats, plan: Design) -> Iterator[ScoreTable]:
     """Tables for the regions that use chi-square terms, grouped by the width of their windows."""
     regions = np.flatnonzero(plan.squared)
     lam, slack = expected[regions], plan.slack[regions]
     top = lam + slack
-    low = np.maximum(lam - slack - 5.5 * np.sqrt(top), 0).astype(int)
-    widths = 2 ** np.ceil(np.log2(top + 7 * np.sqrt(top) + 3.5 - low)).astype(int)
+    low = np.maximum(lam - slack - tuning.WINDOW_BELOW * np.sqrt(top), 0).astype(int)
+    widths = 2 ** np.ceil(np.log2(top + tuning.WINDOW_ABOVE * np.sqrt(top) + tuning.WINDOW_EXTRA - low)).astype(int)
     for width in np.unique(widths):
         rows = np.flatnonzero(widths == width)
         for part in np.array_split(rows, min(len(rows), len(rows) * width // _TABLE_CELLS + 1)):
             yield _table(regions[part], lam[part, None], slack[part, None], low[part], int(width), plan.s)
 
 
-def _table(regions: Array, lam: Array, slack: Array, low: Array, width: int, s: float) -> ScoreTable:
+def _table(regions: Indices, lam: Floats, slack: Floats, low: Counts, width: int, s: float) -> ScoreTable:
     counts = low[:, None] + np.arange(width)
     steps = np.log(np.maximum(counts, 1))
     steps[:, 0] = [math.lgamma(first + 1) for first in low]
@@ -122,7 +129,9 @@ def _table(regions: Array, lam: Array, slack: Array, low: Array, width: int, s: 
     # Fall back on the plain score in each tail, as far in as that barely tilts the mean.
     pmf = np.maximum(*(np.exp(counts * np.log(mu) - mu - log_factorial) for mu in (lam + slack, lam)))
     tilt = pmf * np.abs(squared - plain) * np.abs(counts - lam) / lam
-    kept = (np.cumsum(tilt, axis=1) > 0.01) & (np.cumsum(tilt[:, ::-1], axis=1)[:, ::-1] > 0.01)
+    kept = (np.cumsum(tilt, axis=1) > tuning.NEGLIGIBLE_TILT) & (
+        np.cumsum(tilt[:, ::-1], axis=1)[:, ::-1] > tuning.NEGLIGIBLE_TILT
+    )
     kept |= (counts == 0) & kept[:, 1:2]
-    score = np.clip(np.where(kept, squared, plain), np.maximum(lam - counts, 0) - 30 / s, None)
+    score = np.clip(np.where(kept, squared, plain), np.maximum(lam - counts, 0) - _LARGEST_EXPONENT / s, None)
     return ScoreTable(regions, lam[:, 0], slack[:, 0], counts, log_factorial, score)

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from spark_histtest._types.steps import Array, Steps, locate, offsets, refine
+from spark_histtest._adaptive import tuning
+from spark_histtest._types.arrays import Mask, Offsets
+from spark_histtest._types.steps import Steps, locate, offsets, refine
 
-_CONTRAST = 4.0
 
-
-def sieve(learned: Steps, spacing: float) -> tuple[Array, Array]:
+def sieve(learned: Steps, spacing: float) -> tuple[Offsets, Mask]:
     """A refinement of the learned pieces, and which of its cells to set aside.
 
     A cut is known to within a few draws of its denser side. Dense mass that strays into the thin side
@@ -22,9 +22,10 @@ def sieve(learned: Steps, spacing: float) -> tuple[Array, Array]:
     left, right = density[:-1], density[1:]
     starts, ends = learned.starts.tolist(), axis.ends(learned.starts).tolist()
     margins = []
-    for cut in np.flatnonzero(np.maximum(left, right) > _CONTRAST * np.minimum(left, right)) + 1:
+    for cut in np.flatnonzero(np.maximum(left, right) > tuning.SHARP_CUT * np.minimum(left, right)) + 1:
         thin, dense = sorted(density[cut - 1 : cut + 1])
-        reach = int((3 + min(math.log(dense / max(thin, 1e-30)), 8)) * spacing / dense + 0.5)
+        draws = tuning.MARGIN_DRAWS + min(math.log(dense / max(thin, 1e-30)), tuning.MOST_MARGIN_GROWTH)
+        reach = int(draws * spacing / dense + 0.5)
         if reach and density[cut] == thin:
             margins.append((starts[cut], min(starts[cut] + reach - 1, ends[cut])))
         elif reach:

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spark_histtest._adaptive.scores import ScoreTable
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Floats, Indices
 
 TOLERANCE = 2e-3  # of s * slack: the search ends when its bound is this near the truth. Only tightness rests on it.
 _ROUNDING = 1e-6  # of s * slack, added for floating point: the probabilities are good to about 1e-9
@@ -34,14 +34,14 @@ _ONWARDS = np.linspace(0, 1, 5)[1:]
 class _PoissonSums:
     """One function U a row. The window starts two counts early, where second differences are not yet 0."""
 
-    counts: Array
-    log_factorial: Array
-    peak: Array  # the greatest Poisson(n; r), over r
-    terms: Array  # u
-    second_differences: Array
+    counts: Floats
+    log_factorial: Floats
+    peak: Floats  # the greatest Poisson(n; r), over r
+    terms: Floats  # u
+    second_differences: Floats
 
     @classmethod
-    def of(cls, table: ScoreTable, terms: Array) -> _PoissonSums:
+    def of(cls, table: ScoreTable, terms: Floats) -> _PoissonSums:
         """`terms` has two rows for each of the table's."""
         low = table.counts[:, :1]
         counts = np.hstack([low - 2, low - 1, table.counts])
@@ -52,20 +52,20 @@ class _PoissonSums:
         padded = np.pad(terms, ((0, 0), (2, 2)))
         return cls(counts, log_factorial, peak, padded[:, :-2], np.diff(padded, 2))
 
-    def poisson(self, row: Array, rate: Array) -> Array:
+    def poisson(self, row: Indices, rate: Floats) -> Floats:
         """Indexed by row, rate and count."""
         logs = np.log(np.maximum(rate, 1e-300))[:, :, None] * self.counts[row, None]
         logs -= rate[:, :, None]
         logs -= self.log_factorial[row, None]
         return np.exp(np.maximum(logs, -700, out=logs), out=logs)
 
-    def on_intervals(self, row: Array, edges: Array) -> tuple[Array, Array]:
+    def on_intervals(self, row: Indices, edges: Floats) -> tuple[Floats, Floats]:
         """U at each edge, and an upper bound on U between each two neighbouring edges."""
         at_edges, counts = self.poisson(row, edges), self.counts[row, None]
         least, greatest = (end(at_edges[:, :-1], at_edges[:, 1:]) for end in (np.minimum, np.maximum))
         np.copyto(greatest, self.peak[row, None], where=(edges[:, :-1, None] < counts) & (counts < edges[:, 1:, None]))
 
-        def most(terms: Array) -> Array:
+        def most(terms: Floats) -> Floats:
             return _sums(greatest, np.maximum(terms, 0)) + _sums(least, np.minimum(terms, 0))
 
         values = _sums(at_edges, self.terms[row])
@@ -75,11 +75,11 @@ class _PoissonSums:
         return values, np.minimum(over_chord, most(self.terms[row]))
 
 
-def _sums(probabilities: Array, terms: Array) -> Array:
+def _sums(probabilities: Floats, terms: Floats) -> Floats:
     return np.einsum("rmn,rn->rm", probabilities, terms)
 
 
-def supremum(table: ScoreTable, s: float) -> Array:
+def supremum(table: ScoreTable, s: float) -> Floats:
     """For each row of the table, a number that is at least c."""
     rows, lam = len(table.expected), table.expected[:, None]
     terms = np.expm1(-s * np.vstack([table.score, table.score - lam + table.counts]))
@@ -105,7 +105,7 @@ def supremum(table: ScoreTable, s: float) -> Array:
     return proved + _ROUNDING * s * table.slack
 
 
-def _first_edges(table: ScoreTable, s: float) -> Array:
+def _first_edges(table: ScoreTable, s: float) -> Floats:
     """Values of mu: from lam to far past the window for each row, and then from 0 to lam for each."""
     lam, slack, top = table.expected[:, None], table.slack[:, None], table.counts[:, -1:]
     above, below = lam + slack * _NEAR_PEAK, np.maximum(lam - slack * _NEAR_PEAK, 0)
@@ -115,7 +115,7 @@ def _first_edges(table: ScoreTable, s: float) -> Array:
     return np.vstack([upwards, downwards[:, ::-1]])
 
 
-def _split(low: Array, high: Array) -> Array:
+def _split(low: Floats, high: Floats) -> Floats:
     """Evenly; or by equal ratios, where the ends differ by a large one."""
     by_ratio = low * (high / np.maximum(low, 1e-100 * high + 1e-300)) ** _PARTS
     edges = np.where((low > 0) & (high > 4 * low), by_ratio, low + (high - low) * _PARTS)

@@ -13,7 +13,11 @@ from spark_histtest._types.steps import ONE, Axis, Steps
 # A false alarm needs none of a run's upper bounds but the old run's own, so 40% of either run's delta is free.
 # It pays for at most five bounds a run: two on its draws and three on its table.
 _SHARE_OF_DELTA = 0.4 / 5
-_MOST_LOOKS = 400  # the old run could have ended at any of them: they grow by 30% or more, in at most 5 scans
+_MOST_ROUNDS = 400  # the old run could have ended at any of them: fewer than 40 a scan, in at most 10 scans
+
+# Choices of what is worth saying, in units of epsilon. No error bound rests on them.
+SMALLEST_SHIFT = 0.25  # a proved shift below this raises no alarm
+VISIBLE_SHIFT = 0.5  # from here on, the evidence opens with the ranges that gained and lost
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Errors:
     @classmethod
     def of_old_draws(cls, ranges: int, draws: float, delta: float) -> Errors:
         """`radius` covers the single values."""
-        surprise = math.log(_MOST_LOOKS / (_SHARE_OF_DELTA * delta))
+        surprise = math.log(_MOST_ROUNDS / (_SHARE_OF_DELTA * delta))
         return cls(0.0, sampling_error(ranges, draws, surprise), cdf_error(draws, surprise))
 
     @classmethod

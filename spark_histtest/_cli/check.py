@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from pyspark.sql import SparkSession
 
@@ -20,7 +21,8 @@ from spark_histtest._reading.request import Request
 from spark_histtest._reading.storage import local_path
 from spark_histtest._report.page import page
 from spark_histtest._report.summary import overview, summary
-from spark_histtest._result import Result
+from spark_histtest._results.codec import to_json
+from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines
 from spark_histtest._run.settings import Settings, check_settings
 from spark_histtest._storing import results_table
@@ -76,8 +78,8 @@ class Check:
                 frame, arguments.column, arguments.group_by, arguments.weight, self._settings, baselines
             )
         if arguments.run_id is not None:
-            results = [Result.from_dict(result.to_dict() | {"run_id": arguments.run_id}) for result in results]
-        lines = "".join(f"{result.to_json()}\n" for result in results)
+            results = [replace(result, run_id=arguments.run_id) for result in results]
+        lines = "".join(f"{to_json(result)}\n" for result in results)
         sys.stdout.write(lines if arguments.json else for_people(results))
         sys.stdout.flush()  # the results are out even if storing them fails
         if arguments.output:
@@ -112,16 +114,15 @@ def _request(arguments: argparse.Namespace) -> Request:
     )
 
 
-def for_people(results: Sequence[Result]) -> str:
-    stored = [result.to_dict() for result in results]
-    if len(stored) > _IN_FULL:
-        return overview(stored) + "\n"
+def for_people(results: Sequence[Record]) -> str:
+    if len(results) > _IN_FULL:
+        return overview(results) + "\n"
     can_plot = (sys.stdout.encoding or "").lower().startswith("utf")
-    return "\n\n".join(summary(each, plot=can_plot) for each in stored) + "\n"
+    return "\n\n".join(summary(each, plot=can_plot) for each in results) + "\n"
 
 
-def write_report(spark: SparkSession, path: str, results: Sequence[Result]) -> None:
-    write_bytes(storage_of(spark, path), path, page([result.to_dict() for result in results]).encode())
+def write_report(spark: SparkSession, path: str, results: Sequence[Record]) -> None:
+    write_bytes(storage_of(spark, path), path, page(results).encode())
 
 
 @contextmanager

@@ -30,7 +30,7 @@ def demo(arguments: argparse.Namespace) -> int:
                 name: table.groupBy(F.expr(f"{name} div {width}").alias("bin")).count().sort("bin").collect()
                 for name in table.columns
             }
-            results = [histogram_test(table, name, k=1, seed=1) for name in table.columns]
+            results = [histogram_test(table, name, k=1, seed=1)._record for name in table.columns]
         print(
             f"Two columns of {_DEMO_ROWS:,} shard keys below {_DEMO_VALUES:,}. In {_DEMO_BINS} bins both look flat:\n"
         )

@@ -11,8 +11,8 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.text import Survey, choose_reading, refuse_type
+from spark_histtest._types.arrays import Counts
 from spark_histtest._types.errors import ArgumentError, DataError
-from spark_histtest._types.steps import Array
 from spark_histtest._types.units import Units
 
 
@@ -71,7 +71,7 @@ def to_numeric(array: pa.Array, name: str, parse: str | None) -> tuple[pa.Array,
     raise refuse_type(name, str(kind))
 
 
-def to_weights(data: Any, rows: int) -> Array:
+def to_weights(data: Any, rows: int) -> Counts:
     numeric, column, _ = to_numeric(to_arrow(data, "weight"), "weight", None)
     if len(numeric) != rows:
         raise ArgumentError(f"weight has {len(numeric):,} entries but the data have {rows:,}; give one for each")

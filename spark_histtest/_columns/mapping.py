@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._types.arrays import Floats, Mask, Offsets, Values
 from spark_histtest._types.domain import Domain
-from spark_histtest._types.steps import Array
 
 _WORD = 2**64
 
 
-def numeric_values(array: pa.Array) -> Array:
+def numeric_values(array: pa.Array) -> Values:
     """A numeric form without nulls, in numpy. Decimals become their unscaled integers: Python's, if over 64 bits."""
     if not pa.types.is_decimal(array.type):
         return array.to_numpy(zero_copy_only=False)
@@ -28,7 +28,7 @@ def numeric_values(array: pa.Array) -> Array:
     return high.astype(object) * _WORD + low.view(np.uint64).astype(object)
 
 
-def between(values: Array, low: float, high: float) -> Array:
+def between(values: Values, low: float, high: float) -> Mask:
     if values.dtype.kind in "iu":  # numpy 1 would compare through floats
         kind = np.iinfo(values.dtype)
         if low > kind.max or high < kind.min:
@@ -37,7 +37,7 @@ def between(values: Array, low: float, high: float) -> Array:
     return np.asarray((values >= low) & (values <= high), dtype=bool)
 
 
-def scaled(values: Array, digits: int) -> Array:
+def scaled(values: Floats, digits: int) -> Floats:
     """values * 10**digits, in two steps where one would overflow."""
     first = max(min(digits, 300), -300)
     values = values * 10.0**first if first >= 0 else values / 10.0**-first
@@ -58,7 +58,7 @@ class Mapper:
     bounds: Bounds
     keep_outside: bool = False
 
-    def __call__(self, array: pa.Array) -> tuple[Array, Array]:
+    def __call__(self, array: pa.Array) -> tuple[Offsets, Mask]:
         """The offsets of the rows that count, and which rows those are."""
         counted = np.ones(len(array), dtype=bool)
         if array.null_count:
@@ -76,7 +76,7 @@ class Mapper:
         counted[counted] = finite
         return every[finite], counted
 
-    def _offsets(self, values: Array) -> Array:
+    def _offsets(self, values: Values) -> Offsets:
         domain = self.domain
         low, step = Fraction(domain.low), Fraction(domain.step)
         if self.column.is_float:

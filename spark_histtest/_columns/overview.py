@@ -10,7 +10,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import between, numeric_values
 from spark_histtest._sampling.hashing import unit_hash
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Counts, Floats, Values
 
 EXAMPLES = 1 << 14  # distinct values: enough to see a grid, and to place quantiles within about 1%
 
@@ -40,7 +40,7 @@ class Extent:
 
     low: float
     high: float
-    examples: Array
+    examples: Values
 
 
 def joined(a: Extent | None, b: Extent | None) -> Extent | None:
@@ -51,7 +51,7 @@ def joined(a: Extent | None, b: Extent | None) -> Extent | None:
 
 
 def overview_of(
-    numeric: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Array | None = None
+    numeric: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Counts | None = None
 ) -> tuple[Rows, Extent | None]:
     total = len(numeric) if weights is None else int(weights.sum())
     if weights is not None:
@@ -76,7 +76,7 @@ def overview_of(
     )
 
 
-def _examples(values: Array) -> Array:
+def _examples(values: Values) -> Values:
     values = values + 0.0 if values.dtype.kind == "f" else values  # one zero, not two
     if len(values) > 4 * EXAMPLES:  # then there are likely enough among the lowest hashes, and sorting those is quick
         few = np.unique(values[_hashes(values) < 2 * EXAMPLES / len(values)])
@@ -87,5 +87,5 @@ def _examples(values: Array) -> Array:
     return values[np.sort(np.argpartition(_hashes(values), EXAMPLES)[:EXAMPLES])]
 
 
-def _hashes(values: Array) -> Array:
+def _hashes(values: Values) -> Floats:
     return unit_hash((values % 2**64).astype(np.uint64) if values.dtype == object else values.view(np.uint64))

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Counts, Mask, Offsets
 
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n"])
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
@@ -65,11 +65,11 @@ def plain_numbers(text: pa.Array, spelling: str) -> pa.Array:
     return text if spelling == "decimal-point" else pc.replace_substring(text, ",", ".")
 
 
-def _whole(text: pa.Array) -> Array:
+def _whole(text: pa.Array) -> Counts:
     return pc.utf8_lpad(text, 1, "0").cast(pa.int64()).to_numpy()
 
 
-def moments(text: pa.Array, spelling: str) -> tuple[Array, Array, Array]:
+def moments(text: pa.Array, spelling: str) -> tuple[Counts, Counts, Mask]:
     """Seconds since 1970 in UTC, nanoseconds within the second, and which rows name no real moment."""
     fields = pc.extract_regex(text, DATES[spelling])
     year, day, hour, minute, second = (
@@ -96,7 +96,7 @@ def moments(text: pa.Array, spelling: str) -> tuple[Array, Array, Array]:
     return seconds, _whole(pc.utf8_rpad(fields.field("part"), 9, "0")), unreal
 
 
-def addresses(text: pa.Array) -> Array:
+def addresses(text: pa.Array) -> Counts:
     fields = pc.extract_regex(text, IPV4)
     return np.array([_whole(fields.field(name)) for name in "abcd"]).T @ np.array([2**24, 2**16, 2**8, 1])
 
@@ -105,7 +105,7 @@ def hex_pattern(digits: int) -> str:
     return rf"^(?:0x|\{{)?(?:[0-9a-f]-?){{{digits}}}[0-9a-f-]*\}}?$"
 
 
-def leading_hex(text: pa.Array, digits: int) -> Array:
+def leading_hex(text: pa.Array, digits: int) -> Offsets:
     head = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), 0, digits)
     fixed = head.cast(pa.binary(digits))
     codes = np.frombuffer(fixed.buffers()[1], np.uint8)[fixed.offset * digits :][: len(fixed) * digits].reshape(

@@ -8,7 +8,8 @@ import numpy as np
 
 from spark_histtest._sampling.sample import Query
 from spark_histtest._sampling.tally import Tally, group_rows
-from spark_histtest._types.steps import ONE, Array, Axis, locate, offsets, refine
+from spark_histtest._types.arrays import Counts, Offsets
+from spark_histtest._types.steps import ONE, Axis, locate, offsets, refine
 
 _BITS = 7  # counts that agree in this many leading bits share a class
 
@@ -20,7 +21,7 @@ class Runs(Query):
     axis: Axis
     most: int
 
-    def local(self, tally: Tally) -> Array | None:
+    def local(self, tally: Tally) -> Offsets | None:
         """First value, last value and count of each run of values that occur."""
         values, counts = tally
         new = np.ones(len(values), dtype=bool)
@@ -31,11 +32,11 @@ class Runs(Query):
         last = np.append(first[1:], len(values))[: len(first)] - 1
         return np.column_stack([values[first], values[last], counts[first].astype(np.uint64)])
 
-    def merge(self, a: Array | None, b: Array | None) -> Array | None:
+    def merge(self, a: Offsets | None, b: Offsets | None) -> Offsets | None:
         # A run can go on in the next range, so only far too many are surely too many.
         return None if a is None or b is None or len(a) + len(b) > 64 * self.most else np.vstack([a, b])
 
-    def finish(self, merged: Array | None) -> Array | None:
+    def finish(self, merged: Offsets | None) -> Offsets | None:
         if merged is None:
             return None
         first, last, count = merged[np.argsort(merged[:, 0])].T
@@ -52,9 +53,9 @@ class Runs(Query):
 class CountClasses(Query):
     """Rows of cell, least count, greatest count, number of values and number of rows."""
 
-    starts: Array
+    starts: Offsets
 
-    def local(self, tally: Tally) -> Array:
+    def local(self, tally: Tally) -> Counts:
         values, counts = tally
         cell = np.repeat(np.arange(len(self.starts)), np.diff(np.searchsorted(values, self.starts), append=len(values)))
         if counts.max(initial=0) >> _BITS:
@@ -63,11 +64,11 @@ class CountClasses(Query):
         count = keys & (1 << _BITS) - 1
         return np.column_stack([keys >> _BITS, count, count, times, times * count])
 
-    def merge(self, a: Array, b: Array) -> Array:
+    def merge(self, a: Counts, b: Counts) -> Counts:
         return _reduce(np.vstack([a, b]))
 
 
-def _reduce(rows: Array) -> Array:
+def _reduce(rows: Counts) -> Counts:
     if not len(rows):
         return rows
     spare = np.maximum(np.frexp(rows[:, 1].astype(float))[1] - _BITS, 0).astype(np.int64)

@@ -8,9 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_histtest._types.steps import Array, Steps, locate
+from spark_histtest._types.arrays import Counts, Floats, Indices, Masses, Offsets, sums_by
+from spark_histtest._types.steps import Steps, locate
 
 _WORK = 3e8  # cells * pieces * levels; beyond it the levels are thinned
+_FEWEST_LEVELS = 96
+_CLEARLY_NEARER, _NEARER_BY = 0.9, 1e-3  # a factor and a distance; a choice of what readers expect
 
 
 class NearestHistograms:
@@ -18,9 +21,9 @@ class NearestHistograms:
 
     def __init__(self, target: Steps, most: int) -> None:
         self._target, self._most = target, min(most, len(target))
-        self._table: tuple[Array, Array] | None = None
+        self._table: tuple[Indices, Floats] | None = None
 
-    def l1_cuts(self, k: int) -> tuple[Array, float]:
+    def l1_cuts(self, k: int) -> tuple[Offsets, float]:
         """The partition of the best fit in L1 that need not sum to 1, and half its L1 distance."""
         if k >= len(self._target):
             return self._target.starts, 0.0
@@ -46,15 +49,15 @@ class NearestHistograms:
         if len(starts) in (1, len(target)):
             return matched
         filled = Steps(target.axis, starts, fill(locate(starts, target.starts), target)).normalised()
-        return filled if filled.distance(target) < 0.9 * matched.distance(target) - 1e-3 else matched
+        return filled if filled.distance(target) < _CLEARLY_NEARER * matched.distance(target) - _NEARER_BY else matched
 
-    def _solve(self) -> tuple[Array, Array]:
+    def _solve(self) -> tuple[Counts, Floats]:
         target, most = self._target, self._most
         widths = target.axis.widths(target.starts)
-        levels = _levels(target, max(int(_WORK / (len(target) * most)), 96))
+        levels = _levels(target, max(int(_WORK / (len(target) * most)), _FEWEST_LEVELS))
         cost = np.zeros((most, len(levels)))  # with at most row + 1 pieces, the last of them at that level
-        begin = np.zeros(cost.shape, dtype=np.int32)  # the cell at which that last piece begins
-        begins = np.zeros((len(target), most), dtype=np.int32)
+        begin = np.zeros(cost.shape, dtype=np.intp)  # the cell at which that last piece begins
+        begins = np.zeros((len(target), most), dtype=np.intp)
         best, rows = np.zeros(most), np.arange(most)
         for cell in range(len(target)):
             before = best[:-1, None]
@@ -66,7 +69,7 @@ class NearestHistograms:
         return begins, best
 
 
-def _levels(target: Steps, most: int) -> Array:
+def _levels(target: Steps, most: int) -> Floats:
     levels = np.unique(target.density)
     if len(levels) <= most:
         return levels
@@ -76,7 +79,7 @@ def _levels(target: Steps, most: int) -> Array:
     return np.union1d(target.density[order][np.minimum(by_mass, len(order) - 1)], levels[by_rank])
 
 
-def fill(piece: Array, target: Steps) -> Array:
+def fill(piece: Indices, target: Steps) -> Masses:
     """The masses of the nearest distribution with given pieces; `piece` names the piece of each cell.
 
     Mass is poured where the smallest share of it lands above the target.
@@ -92,4 +95,4 @@ def fill(piece: Array, target: Steps) -> Array:
     turn = np.argsort(waste.round(12), kind="stable")
     # No more than the whole mass fits in one layer; the cap keeps the running sum accurate.
     poured = np.diff(np.minimum(np.cumsum(np.minimum(room[turn], 1)), 1), prepend=0)
-    return np.bincount(piece[turn], poured)
+    return sums_by(piece[turn], poured)

@@ -9,10 +9,14 @@ import math
 
 import numpy as np
 
-from spark_histtest._types.steps import Array, Steps
+from spark_histtest._types.arrays import Floats, Indices
+from spark_histtest._types.steps import Steps
 
 _LOOKBACK = 400  # cells that one piece may span in one pass of the dynamic programme
-_PROBES = 24
+_PROBES = 24  # places tried at once when a cut is moved
+# Tuned on benchmarks/families.py; `python -m benchmarks.accuracy peers` shows the fits that they give.
+_PENALTY = 1.5  # nats for a cut, beyond the Bayesian information criterion's
+_PASSES = (0.6, 1.0, 1.0)  # of the penalty: the first pass keeps doubtful cuts until they have been moved
 
 
 class _Cells:
@@ -23,14 +27,14 @@ class _Cells:
         self.ends = self.axis.ends(self.starts)
         self.below = np.append(0, np.cumsum(counts.mass))
 
-    def score(self, first: Array, stop: Array) -> Array:
+    def score(self, first: Indices, stop: Indices) -> Floats:
         return _likelihood(self.below[stop] - self.below[first], self.width(first, stop))
 
-    def width(self, first: Array, stop: Array) -> Array:
+    def width(self, first: Indices, stop: Indices) -> Floats:
         return self.axis.span(self.starts[first], self.ends[stop - 1])
 
 
-def _likelihood(count: Array, width: Array) -> Array:
+def _likelihood(count: Floats, width: Floats) -> Floats:
     return count * np.log(np.maximum(count, 1e-9) / width)
 
 
@@ -41,13 +45,13 @@ def segment(counts: Steps, most: int) -> Steps:
     lone = (counts.mass == 1) & (cells.starts == cells.ends)
     lone[0] = False
     cuts = _merge(cells, np.append(np.flatnonzero(~lone), len(counts)), most)
-    penalty = 0.5 * math.log(cells.below[-1] + 2) + 1.5
-    for share in (0.6, 1.0, 1.0):
+    penalty = 0.5 * math.log(cells.below[-1] + 2) + _PENALTY
+    for share in _PASSES:
         cuts = _move(cells, _prune(cells, cuts, share * penalty))
     return Steps(counts.axis, counts.starts[cuts[:-1]], np.diff(cells.below[cuts]))
 
 
-def _merge(cells: _Cells, cuts: Array, most: int) -> Array:
+def _merge(cells: _Cells, cuts: Indices, most: int) -> Indices:
     """Remove the cuts that matter least, never two neighbours in one round."""
     count, width = np.diff(cells.below[cuts]), cells.width(cuts[:-1], cuts[1:])
     parity = 0
@@ -65,7 +69,7 @@ def _merge(cells: _Cells, cuts: Array, most: int) -> Array:
     return cuts
 
 
-def _prune(cells: _Cells, cuts: Array, penalty: float) -> Array:
+def _prune(cells: _Cells, cuts: Indices, penalty: float) -> Indices:
     """The subset of the cuts with the best penalised likelihood."""
     pieces = len(cuts) - 1
     back = min(pieces, _LOOKBACK)
@@ -83,7 +87,7 @@ def _prune(cells: _Cells, cuts: Array, penalty: float) -> Array:
     return cuts[kept[::-1]]
 
 
-def _move(cells: _Cells, cuts: Array) -> Array:
+def _move(cells: _Cells, cuts: Indices) -> Indices:
     """Move each cut to its best place between its neighbours, searching at ever finer steps around it."""
     cuts = cuts.copy()
     probes = np.append(0, np.linspace(-1, 1, _PROBES + 1))

@@ -9,10 +9,11 @@ import numpy as np
 from spark_histtest._paper.constants import Constants
 from spark_histtest._paper.mixing import Routine, UniformMixture
 from spark_histtest._sampling.queries import CutPoints
-from spark_histtest._types.steps import Array, Steps, locate, offsets, refine
+from spark_histtest._types.arrays import Mask, Offsets
+from spark_histtest._types.steps import Steps, locate, offsets, refine
 
 
-def approx_divide(empirical: Steps, limit: float, keep: Array, chosen: Array) -> Array:
+def approx_divide(empirical: Steps, limit: float, keep: Offsets, chosen: Mask) -> Offsets:
     """Cuts for the `chosen` cells of the partition `keep`, given a measure with mass 1/B = `limit` in mind.
 
     A value with more than limit / 2 is a singleton; other intervals grow while they hold less than
@@ -41,8 +42,8 @@ def approx_divide(empirical: Steps, limit: float, keep: Array, chosen: Array) ->
 
 
 def approx_sub_divide(
-    mixture: UniformMixture, partition: Array, chosen: Array, mass: float, parts: int, constants: Constants
-) -> Routine[Array]:
+    mixture: UniformMixture, partition: Offsets, chosen: Mask, mass: float, parts: int, constants: Constants
+) -> Routine[Offsets]:
     """Divide the `chosen` intervals, which hold about `mass`, into about B = `parts` lighter ones."""
     mean = constants.divide * parts * math.log(parts + 1) / mass
     # Only the draws in the chosen intervals matter; a sixteenth of an interval is precise enough.

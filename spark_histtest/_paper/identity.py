@@ -7,10 +7,11 @@ import numpy as np
 from spark_histtest._paper.constants import Constants
 from spark_histtest._paper.mixing import Routine, UniformMixture
 from spark_histtest._sampling.queries import ChiSquareTerms
-from spark_histtest._types.steps import Array, Steps
+from spark_histtest._types.arrays import Floats, Mask
+from spark_histtest._types.steps import Steps
 
 
-def chi_square_estimate(mixture: UniformMixture, measure: Steps, draws: float) -> Routine[Array]:
+def chi_square_estimate(mixture: UniformMixture, measure: Steps, draws: float) -> Routine[Floats]:
     """Z / m for each interval, where Z = sum ((N - m q)^2 - N) / (m q) has mean m * chi-square(p' || q).
 
     The uniform half of each N is averaged out, which keeps the mean and lowers the variance. Values that
@@ -26,8 +27,8 @@ def chi_square_estimate(mixture: UniformMixture, measure: Steps, draws: float) -
 
 
 def tolerant_identity_test(
-    mixture: UniformMixture, measure: Steps, good: Array, epsilon: float, constants: Constants
-) -> Routine[tuple[bool, Array]]:
+    mixture: UniformMixture, measure: Steps, good: Mask, epsilon: float, constants: Constants
+) -> Routine[tuple[bool, Floats]]:
     """Whether p' is near the measure on the `good` intervals, and each interval's part of the statistic."""
     parts = yield from chi_square_estimate(mixture, measure, constants.identity_draws(measure.axis.size, epsilon))
     parts = np.where(good, parts, 0)

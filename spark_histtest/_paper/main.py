@@ -12,8 +12,9 @@ from spark_histtest._paper.divide import approx_sub_divide
 from spark_histtest._paper.identity import tolerant_identity_test
 from spark_histtest._paper.mixing import Routine, UniformMixture, unmix
 from spark_histtest._paper.sieve import learn_and_sieve
+from spark_histtest._types.arrays import Floats
 from spark_histtest._types.outcome import ACCEPT, REJECT, Finding, Outcome
-from spark_histtest._types.steps import Array, Steps, locate, refine
+from spark_histtest._types.steps import Steps, locate, refine
 
 
 def most_rounds(epsilon: float) -> int:
@@ -27,7 +28,7 @@ def divide_and_learn_and_sieve(
     epsilon /= 2  # mixing halves every distance
     measure, bad, mass = Steps.uniform(axis), np.ones(1, dtype=bool), 1.0
 
-    def verdict(word: str, why: str, suspects: Array) -> Outcome:
+    def verdict(word: str, why: str, suspects: Floats) -> Outcome:
         fit = unmix(NearestHistograms(measure.normalised(), k).fit(k))
         ends = axis.ends(measure.starts)
         findings = [

@@ -13,7 +13,8 @@ import numpy as np
 
 from spark_histtest._sampling.queries import IntervalCounts
 from spark_histtest._sampling.sample import Question, Sample
-from spark_histtest._types.steps import Array, Steps
+from spark_histtest._types.arrays import Counts, Floats, Offsets
+from spark_histtest._types.steps import Steps
 
 T = TypeVar("T")
 Routine = Generator[list[Question], list[Any], T]
@@ -28,11 +29,11 @@ class UniformMixture:
         """The half of a batch that comes from p."""
         return self.sample.draw(mean / 2)
 
-    def floor(self, starts: Array) -> Array:
+    def floor(self, starts: Offsets) -> Floats:
         """|I| / 2n, the least mass of each cell."""
         return self.uniform.on(starts) / 2
 
-    def counts(self, starts: Array, batches: int, mean: float) -> Routine[Array]:
+    def counts(self, starts: Offsets, batches: int, mean: float) -> Routine[Counts]:
         """The counts of each cell in each of some new batches, one batch a row."""
         query = IntervalCounts(starts)
         counts = yield [(query, (self.draw(mean),)) for _ in range(batches)]

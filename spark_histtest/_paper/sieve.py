@@ -10,15 +10,16 @@ from spark_histtest._paper.constants import Constants
 from spark_histtest._paper.learn import empirical_learning, interval_mass_estimate
 from spark_histtest._paper.mixing import Routine, UniformMixture
 from spark_histtest._sampling.queries import CutPoints
-from spark_histtest._types.steps import Array, Steps, locate, refine
+from spark_histtest._types.arrays import Mask, Offsets
+from spark_histtest._types.steps import Steps, locate, refine
 
 _PARTS = 8
 _SPIKES = 8  # suspect values examined in each interval; one that is confirmed is enough
 
 
 def learn_and_sieve(
-    mixture: UniformMixture, partition: Array, epsilon: float, constants: Constants
-) -> Routine[tuple[Steps, Array]]:
+    mixture: UniformMixture, partition: Offsets, epsilon: float, constants: Constants
+) -> Routine[tuple[Steps, Mask]]:
     """The learned measure, and which intervals are bad.
 
     The paper visits all O(n^2) sub-intervals. This visits a multiscale family that depends on the sample
@@ -48,7 +49,7 @@ def learn_and_sieve(
     return learned, bad
 
 
-def _heaviest(seen: Steps, partition: Array) -> Array:
+def _heaviest(seen: Steps, partition: Offsets) -> Offsets:
     """Cuts around the most drawn single values of each interval."""
     single = np.flatnonzero((seen.axis.lengths(seen.starts) == 1) & (seen.mass > 1))
     home = locate(partition, seen.starts[single])

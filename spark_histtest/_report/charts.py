@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any
 
-from spark_histtest._report.shape import bars, columns
+from spark_histtest._report.shape import columns, data_bars, fitted_bars
+from spark_histtest._results.model import CloseView, Record
 
 _LEFT, _WIDTH, _TOP, _HEIGHT = 56, 690, 12, 170
 _COLUMNS = 345
@@ -42,11 +42,12 @@ def _outline(heights: Sequence[float], top: float) -> str:
     return f"M{_LEFT} {_y(0)}{''.join(steps)}V{_y(0)}"
 
 
-def fit_chart(result: dict[str, Any]) -> str:
-    fitted, data = (columns(bars(result, part), _COLUMNS) for part in ("histogram", "profile"))
+def fit_chart(result: Record) -> str:
+    assert result.domain is not None
+    fitted, data = (columns(bars(result), _COLUMNS) for bars in (fitted_bars, data_bars))
     top = 1.15 * max(*fitted, *data)
     marks = f'<path class="data" d="{_outline(data, top)}z"/><path class="fit" d="{_outline(fitted, top)}"/>'
-    line = "the baseline" if result["task"] == "compare" else "the fitted histogram"
+    line = "the baseline" if result.task == "compare" else "the fitted histogram"
     caption = f"Density as a multiple of the mean. The line is {line}" + (
         "; the shaded area is the data, in coarse ranges." if any(data) else "."
     )
@@ -54,43 +55,42 @@ def fit_chart(result: dict[str, Any]) -> str:
         "The histogram over the data",
         marks,
         f"{top:.3g}×",
-        [(0, result["domain"]["low"]), (1, result["domain"]["high"])],
+        [(0, result.domain.low), (1, result.domain.high)],
         caption,
     )
 
 
-def zoom_chart(zoom: dict[str, Any]) -> str:
-    counts, width = zoom["counts"], _WIDTH / len(zoom["counts"])
+def zoom_chart(zoom: CloseView) -> str:
+    counts, width = zoom.counts, _WIDTH / len(zoom.counts)
     top = max(*counts, 1)
     marks = "".join(
         f'<rect class="bar" x="{_x(i / len(counts)) + 0.1 * width:.1f}" y="{_y(count / top):.1f}"'
         f' width="{0.8 * width:.1f}" height="{_HEIGHT * count / top:.1f}"><title>{count:,}</title></rect>'
         for i, count in enumerate(counts)
     )
-    caption = f"Counts in blocks of width {escape(zoom['scale'])}"
+    caption = f"Counts in blocks of width {escape(zoom.scale)}"
     caption += (
         ", with the whole domain folded onto one period."
-        if zoom["folded"]
+        if zoom.folded
         else ". A flat column would show bars of about one height."
     )
-    return _chart("A close view of the evidence", marks, f"{top:,}", [(0, zoom["low"]), (1, zoom["high"])], caption)
+    return _chart("A close view of the evidence", marks, f"{top:,}", [(0, zoom.low), (1, zoom.high)], caption)
 
 
-def search_chart(result: dict[str, Any]) -> str:
-    tried = result["tried"]
-    top = 1.1 * max(result["epsilon"], *(trial["upper"] for trial in tried))
+def search_chart(result: Record) -> str:
+    tried = result.tried
+    top = 1.1 * max(result.epsilon, *(trial.upper for trial in tried))
     places = [(i + 0.5) / len(tried) for i in range(len(tried))]
-    marks = f'<path class="limit" d="M{_LEFT} {_y(result["epsilon"] / top):.1f}h{_WIDTH}"/>'
+    marks = f'<path class="limit" d="M{_LEFT} {_y(result.epsilon / top):.1f}h{_WIDTH}"/>'
     for at, trial in zip(places, tried, strict=True):
-        x, y = f"{_x(at):.1f}", f"{_y(trial['upper'] / top):.1f}"
-        marks += f'<path class="range" d="M{x} {y}V{_y(trial["lower"] / top):.1f}"/>'
+        x, y = f"{_x(at):.1f}", f"{_y(trial.upper / top):.1f}"
+        marks += f'<path class="range" d="M{x} {y}V{_y(trial.lower / top):.1f}"/>'
         marks += (
-            f'<circle class="{escape(trial["verdict"])}" cx="{x}" cy="{y}"'
-            f' r="5"><title>{trial["upper"]:.3g}</title></circle>'
+            f'<circle class="{escape(trial.verdict)}" cx="{x}" cy="{y}" r="5"><title>{trial.upper:.3g}</title></circle>'
         )
     caption = (
         "The bounds on the distance for each k that was tried. A k is accepted when its dot is under the dashed line,"
         " epsilon."
     )
-    ticks = [(at, f"k={trial['k']}") for at, trial in zip(places, tried, strict=True)]
+    ticks = [(at, f"k={trial.k}") for at, trial in zip(places, tried, strict=True)]
     return _chart("Distance against k", marks, f"{top:.2g}", ticks, caption)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
 
 from spark_histtest._report.charts import fit_chart, search_chart, zoom_chart
 from spark_histtest._report.summary import facts, tally, title
+from spark_histtest._results.model import Record
 
 _DETAILED = 60  # results that get charts; the table lists them all
 _URGENCY = {"reject": 0, "inconclusive": 1, "accept": 2}
@@ -28,8 +28,8 @@ _STYLE = """
 """
 
 
-def _badge(result: dict[str, Any]) -> str:
-    return f'<span class="badge {escape(result["verdict"])}">{escape(result["verdict"])}</span>'
+def _badge(result: Record) -> str:
+    return f'<span class="badge {escape(result.verdict)}">{escape(result.verdict)}</span>'
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -43,53 +43,51 @@ def _list(items: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
 
 
-def _meaning(result: dict[str, Any]) -> str:
-    if result["verdict"] == "inconclusive":
+def _meaning(result: Record) -> str:
+    if result.verdict == "inconclusive":
         return "Nothing is claimed either way."
-    about = "the table's own frequencies" if result["target"] == "table" else "the process that produced the rows"
+    about = "the table's own frequencies" if result.target == "table" else "the process that produced the rows"
     risk = (
         "Every row was counted"
-        if result["method"] == "exact"
-        else f"It is wrong with probability at most {result['delta']:.3g}"
+        if result.method == "exact"
+        else f"It is wrong with probability at most {result.delta:.3g}"
     )
     return f"This verdict is about {about}. {risk}. A distance is the share of the mass that would have to move."
 
 
-def _section(result: dict[str, Any], number: int, heading: str) -> str:
+def _section(result: Record, number: int, heading: str) -> str:
     parts = [
         f'<{heading} id="result-{number}">{_badge(result)} {escape(title(result))}</{heading}>',
-        f'<p>{escape(result["reason"])}<br><span class="aside">{_meaning(result)}</span></p>',
+        f'<p>{escape(result.reason)}<br><span class="aside">{_meaning(result)}</span></p>',
     ]
-    if result["histogram"]:
+    if result.histogram:
         parts.append(fit_chart(result))
-    if result["evidence"]:
-        parts += ["<h3>Evidence</h3>", _list(item["text"] for item in result["evidence"])]
-    if result["zoom"]:
-        parts.append(zoom_chart(result["zoom"]))
-    if result["tried"]:
+    if result.evidence:
+        parts += ["<h3>Evidence</h3>", _list(item.text for item in result.evidence)]
+    if result.zoom:
+        parts.append(zoom_chart(result.zoom))
+    if result.tried:
         parts += ["<h3>Distance against k</h3>", search_chart(result)]
     rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in facts(result).items())
     parts.append(f"<h3>The run</h3><table>{rows}</table>")
-    if result["notes"]:
-        parts.append(_list(result["notes"]))
-    if result["histogram"]:
-        pieces = (
-            [escape(piece["low"]), escape(piece["high"]), f"{piece['mass']:.6g}"] for piece in result["histogram"]
-        )
+    if result.notes:
+        parts.append(_list(result.notes))
+    if result.histogram:
+        pieces = ([escape(piece.low), escape(piece.high), f"{piece.mass:.6g}"] for piece in result.histogram)
         parts.append(
             f"<details><summary>The histogram's pieces</summary>{_table(['low', 'high', 'mass'], pieces)}</details>"
         )
     return f"<section>{''.join(parts)}</section>"
 
 
-def _overview(results: Sequence[dict[str, Any]]) -> str:
+def _overview(results: Sequence[Record]) -> str:
     rows = (
         [
             f'<a href="#result-{number}">{escape(title(result))}</a>' if number < _DETAILED else escape(title(result)),
             _badge(result),
-            escape(str(result["k"])),
-            f"{result['distance']['lower']:.3g} to {result['distance']['upper']:.3g}",
-            f"{result['rows']['total']:,}",
+            escape(str(result.k)),
+            f"{result.distance.lower:.3g} to {result.distance.upper:.3g}",
+            f"{result.rows.total:,}",
         ]
         for number, result in enumerate(results)
     )
@@ -97,9 +95,9 @@ def _overview(results: Sequence[dict[str, Any]]) -> str:
     return f"<h1>{escape(tally(results))}</h1>{_table(['column', 'verdict', 'k', 'distance', 'rows'], rows)}{rest}"
 
 
-def page(results: Sequence[dict[str, Any]], fragment: bool = False) -> str:
+def page(results: Sequence[Record], fragment: bool = False) -> str:
     """With `fragment`, just the part that a notebook embeds. Its styles touch nothing outside it."""
-    results = sorted(results, key=lambda result: _URGENCY.get(result["verdict"], 0))
+    results = sorted(results, key=lambda result: _URGENCY.get(result.verdict, 0))
     many = len(results) > 1
     sections = "".join(
         _section(result, number, "h2" if many else "h1") for number, result in enumerate(results[:_DETAILED])
@@ -107,7 +105,7 @@ def page(results: Sequence[dict[str, Any]], fragment: bool = False) -> str:
     body = f'<div class="histtest"><style>{_STYLE}</style>{_overview(results) if many else ""}{sections}</div>'
     if fragment:
         return body
-    name = escape(f"{len(results):,} results" if many else f"{results[0]['verdict']}: {title(results[0])}")
+    name = escape(f"{len(results):,} results" if many else f"{results[0].verdict}: {title(results[0])}")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport"'
         ' content="width=device-width,initial-scale=1"><title>histtest:'

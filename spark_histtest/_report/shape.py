@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from spark_histtest._types.domain import Domain
+from spark_histtest._results.model import Record
+from spark_histtest._results.stored import domain_of
 
 Bar = tuple[float, float, float]  # left, right, and the share of the mass between them
 
 
-def bars(result: dict[str, Any], part: str) -> list[Bar]:
-    """The cells of the "histogram" or the "profile"."""
-    if not result["domain"]:
+def fitted_bars(result: Record) -> list[Bar]:
+    return _bars(result, [(piece.low, piece.high, piece.mass) for piece in result.histogram])
+
+
+def data_bars(result: Record) -> list[Bar]:
+    return _bars(result, [(cell.low, cell.high, cell.count) for cell in result.profile])
+
+
+def _bars(result: Record, cells: list[tuple[str, str, float]]) -> list[Bar]:
+    total = sum(weight for _, _, weight in cells)
+    if result.domain is None or not total:
         return []
-    domain = Domain.from_dict(result["domain"])
-    unit, weight = max(domain.grain, 1), "mass" if part == "histogram" else "count"
-    span, total = domain.high - domain.low + unit, sum(cell[weight] for cell in result[part])
+    domain = domain_of(result.domain)
+    unit = max(domain.grain, 1)
 
     def place(text: str, past: int) -> float:
-        return float((domain.units.key(text) + past - domain.low) / span)
+        return float((domain.units.key(text) + past - domain.low) / (domain.high - domain.low + unit))
 
-    return [(place(cell["low"], 0), place(cell["high"], unit), cell[weight] / total) for cell in result[part] if total]
+    return [(place(low, 0), place(high, unit), weight / total) for low, high, weight in cells]
 
 
 def columns(cells: list[Bar], count: int) -> list[float]:

@@ -13,6 +13,8 @@ from spark_histtest._bounds.baseline import Baseline, Errors
 from spark_histtest._checks import whole_number
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import folded
+from spark_histtest._results.model import Group, Record
+from spark_histtest._results.stored import read_record
 from spark_histtest._run.settings import MAX_K
 from spark_histtest._types.domain import Domain
 from spark_histtest._types.errors import ArgumentError, DataError
@@ -38,7 +40,7 @@ class Stored:
         if "distance" not in stored:
             return plain
         try:
-            baseline = _of_result(plain.baseline.histogram, plain.domain, stored)
+            baseline = _of_result(plain.baseline.histogram, plain.domain, read_record(stored))
         except (KeyError, TypeError, ValueError) as error:
             raise DataError(f"the baseline is damaged ({error!r}); store it again with --output") from None
         return cls(plain.domain, baseline)
@@ -49,9 +51,6 @@ class Stored:
             raise ArgumentError(
                 f"the baseline is of type {old.kind}, but {name!r} is {new.kind}; use a baseline of this column"
             )
-
-
-Group = dict[str, str | None] | None
 
 
 class Baselines:
@@ -102,16 +101,15 @@ def _key(group: Group) -> str:
     return json.dumps(group, sort_keys=True)
 
 
-def _of_result(histogram: Steps, domain: Domain, stored: Mapping[str, Any]) -> Baseline:
+def _of_result(histogram: Steps, domain: Domain, old: Record) -> Baseline:
     # A result is never exact about the process behind it, even with a distance of 0.
-    baseline = Baseline(histogram, max(float(stored["distance"]["upper"]), 1e-12))
-    cells, delta, rows = stored.get("profile"), float(stored["delta"]), stored["rows"]
-    if cells and stored["method"] != "paper":
-        starts = offsets((domain.units.key(cell["low"]) - domain.low) // domain.step for cell in cells)
-        counts = Steps(domain.axis, starts, np.array([cell["count"] for cell in cells], dtype=float))
-        errors = Errors() if stored["method"] == "exact" else Errors.of_old_draws(len(counts), counts.mass.sum(), delta)
+    baseline, rows = Baseline(histogram, max(old.distance.upper, 1e-12)), old.rows
+    if old.profile and old.method != "paper":
+        starts = offsets((domain.units.key(cell.low) - domain.low) // domain.step for cell in old.profile)
+        counts = Steps(domain.axis, starts, np.array([cell.count for cell in old.profile], dtype=float))
+        errors = Errors() if old.method == "exact" else Errors.of_old_draws(len(counts), counts.mass.sum(), old.delta)
         baseline = replace(baseline, shares=counts.normalised(), errors=errors)
-    if stored["target"] == "table":
-        inside = rows["total"] - rows["null"] - rows["not_finite"] - rows["outside"]
-        baseline = replace(baseline, old_table=Errors.of_table(domain.size, len(baseline.cells), inside, delta))
+    if old.target == "table":
+        inside = rows.total - rows.null - rows.not_finite - rows.outside
+        baseline = replace(baseline, old_table=Errors.of_table(domain.size, len(baseline.cells), inside, old.delta))
     return baseline

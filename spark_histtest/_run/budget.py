@@ -8,7 +8,12 @@ from spark_histtest._adaptive import forecast
 from spark_histtest._paper import amplify
 from spark_histtest._run.settings import Settings
 
+# Tuned on the tables of `python -m benchmarks.speed` and on real columns. No error bound rests on them.
 _SELECT_PIECES = 24  # what `select` plans for before it has seen the data
+_SELECT_PARTS = 5  # times k: about the parts into which `select` divides delta
+MARGIN = 1.8  # over the typical total, so that most runs finish
+_MOST_ROWS = 10**7  # that a chosen resolution should call for
+_ROWS_TO_SPARE = 1.5
 
 
 def planned_k(settings: Settings) -> int:
@@ -22,7 +27,7 @@ def draws_needed(settings: Settings, n: float, k: int, epsilon: float | None = N
         tries = 2 * k.bit_length() if searching else 1
         return tries * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tries**2)
     return forecast.expected_draws(
-        n, 1 if settings.task == "compare" else k, epsilon, settings.delta / (5 * k if searching else 1)
+        n, 1 if settings.task == "compare" else k, epsilon, settings.delta / (_SELECT_PARTS * k if searching else 1)
     )
 
 
@@ -34,9 +39,6 @@ def _largest(fits: Callable[[float], bool], low: float, high: float) -> float | 
         middle = (low * high) ** 0.5
         low, high = (middle, high) if fits(middle) else (low, middle)
     return low
-
-
-MARGIN = 1.8  # over the typical total, so that most runs finish
 
 
 def size_within(settings: Settings, k: int, draws: float) -> int | None:
@@ -54,5 +56,5 @@ def epsilon_within(settings: Settings, n: float, k: int, draws: float) -> float 
 def supported_buckets(settings: Settings, rows: int) -> int:
     """The buckets for a column that has no grid of its own: few enough to be filled, and to be decided."""
     filled = rows * settings.epsilon**2 / 4 if settings.target == "table" else rows * settings.epsilon / 2
-    decided = size_within(settings, planned_k(settings), min(rows, settings.max_samples, 10**7) / 1.5)
+    decided = size_within(settings, planned_k(settings), min(rows, settings.max_samples, _MOST_ROWS) / _ROWS_TO_SPARE)
     return int(max(min(filled, decided or 0), 4 * planned_k(settings), 10))

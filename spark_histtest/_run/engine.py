@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-from typing import Any
 
+from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines
 from spark_histtest._run.job import Job
 from spark_histtest._run.plan import Planner
@@ -14,7 +14,7 @@ from spark_histtest._run.table import Table
 log = logging.getLogger(__name__)
 
 
-def run(table: Table, settings: Settings, baselines: Baselines | None = None) -> list[dict[str, Any]]:
+def run(table: Table, settings: Settings, baselines: Baselines | None = None) -> list[Record]:
     planner = Planner(table, settings, baselines)
     log.info("reading the table")
     plan = planner.plan(table.overview(planner.bounds, planner.rates))

@@ -5,17 +5,18 @@ from __future__ import annotations
 import statistics
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
 
 from spark_histtest._columns.choose import choose_domain, read_bounds
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.mapping import Mapper, domain_bounds
 from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines, Stored
 from spark_histtest._run.budget import supported_buckets
 from spark_histtest._run.job import Job
-from spark_histtest._run.present import Subject, without_sampling
+from spark_histtest._run.present import without_sampling
 from spark_histtest._run.settings import Settings
+from spark_histtest._run.subject import Subject
 from spark_histtest._run.table import Column, Overview, Table
 from spark_histtest._types.domain import MAX_SIZE
 from spark_histtest._types.errors import ArgumentError, DataError, HisttestError
@@ -25,7 +26,7 @@ from spark_histtest._types.errors import ArgumentError, DataError, HisttestError
 class Plan:
     jobs: list[Job] = field(default_factory=list)
     mappers: dict[int, Mapper] = field(default_factory=dict)  # by column
-    results: dict[tuple[int, int], dict[str, Any]] = field(default_factory=dict)  # by column and group
+    results: dict[tuple[int, int], Record] = field(default_factory=dict)  # by column and group
 
 
 class Planner:
@@ -76,7 +77,7 @@ class Planner:
         own = self._baselines.find(subject.name, subject.group) if self._baselines else None
         return replace(subject, baseline=own.baseline) if own and own.domain == subject.domain else subject
 
-    def _without_a_job(self, subject: Subject, settings: Settings, alone: bool) -> dict[str, Any] | None:
+    def _without_a_job(self, subject: Subject, settings: Settings, alone: bool) -> Record | None:
         """The result, where the overview settles it."""
         untestable = replace(subject, domain=None, baseline=None)
         if not subject.counted:

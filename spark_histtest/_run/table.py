@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
-from spark_histtest._run.baseline import Group
+from spark_histtest._results.model import Group, Record
 from spark_histtest._run.job import Job
 
 
@@ -39,5 +39,5 @@ class Table(Protocol):
     def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
         """Reads every value of the columns. The engine may keep a sample from that pass."""
 
-    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[dict[str, Any] | Job]:
+    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         """For each job its result, or the job for a larger sample. Reads the table at most once."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Counts, Floats, Indices, Offsets
 
 _CHUNK = 1 << 20
 
@@ -31,10 +31,10 @@ class Cut(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Block:
     index: int
-    values: Array  # sorted and distinct
+    values: Offsets  # sorted and distinct
     rows: int
-    order: Array | None  # for each row, in random order, the index of its value
-    counts: Array | None  # kept in place of `order` by blocks that are counted, or that hold one value
+    order: Indices | None  # for each row, in random order, the index of its value
+    counts: Counts | None  # kept in place of `order` by blocks that are counted, or that hold one value
     checksum: int
 
     @classmethod
@@ -74,12 +74,12 @@ class Block:
         return Tally(self.values[counts > 0], counts[counts > 0]), sizes
 
 
-def _time_left(rng: np.random.Generator, rate: float, rows: int) -> Array:
+def _time_left(rng: np.random.Generator, rate: float, rows: int) -> Floats:
     """For rows known to be drawn in a batch, the mean number of draws that follow the first."""
     return np.maximum(rate + np.log1p(rng.random(rows) * np.expm1(-rate)), 0)
 
 
-def _rows(order: Array, cut: Cut) -> tuple[Array, Array | None]:
+def _rows(order: Indices, cut: Cut) -> tuple[Counts, Counts | None]:
     """The rows of one batch: listed once a draw, or with multiplicities where that is shorter."""
     fresh = order[cut.start : cut.stop]
     if not cut.rate:

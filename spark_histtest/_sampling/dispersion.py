@@ -1,7 +1,7 @@
 """Do the rows repeat values less often than independent draws must? Keys and calendars do.
 
 Among the draws in any window, pairs and triples on one value are rarest when the source is flat there.
-A clear shortfall against that floor shows that the rows are not independent draws from any source.
+A clear shortfall against that least number shows that the rows are not independent draws from any source.
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ import numpy as np
 
 from spark_histtest._sampling.sample import Query
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Array, Axis, locate
+from spark_histtest._types.arrays import Floats
+from spark_histtest._types.steps import Axis, locate
 
 _WINDOW_BITS = (3, 6, 12, 18, 24, 32, 40)
 _SURPRISE = 11.0  # nats; independent rows pass this less than once in ten thousand tables
@@ -23,8 +24,8 @@ _SHORTFALL = 0.03  # covers what capping each window's count takes from the mean
 class Dispersion(Query):
     axis: Axis
 
-    def local(self, tally: Tally) -> Array:
-        """Per window size and for pairs and triples: the count, its floor and its variance."""
+    def local(self, tally: Tally) -> Floats:
+        """Per window size and for pairs and triples: the count, its least mean and its variance."""
         sums = np.zeros((len(_WINDOW_BITS), 2, 3))
         repeated = tally.counts > 1
         values, counts = tally.values[repeated], tally.counts[repeated].astype(float)
@@ -42,23 +43,23 @@ class Dispersion(Query):
             triples = pairs * (draws - 2) / (3 * length)
             load = draws / length
             home = locate(first, values)
-            for order, (floor, variance) in enumerate(
+            for order, (least, variance) in enumerate(
                 [(pairs, pairs), (triples, triples * (1 + 3 * load * (1 + load)))]
             ):
                 # The cap keeps one heavy value, such as a sentinel among keys, from hiding the shortfall.
-                seen = np.minimum(np.bincount(home, ties[order], len(first)), floor + 6 * np.sqrt(variance) + 10)
-                sums[row, order] = seen.sum(), floor.sum(), variance.sum()
+                seen = np.minimum(np.bincount(home, ties[order], len(first)), least + 6 * np.sqrt(variance) + 10)
+                sums[row, order] = seen.sum(), least.sum(), variance.sum()
             if self.axis.size <= 1 << bits:
                 break
         return sums
 
-    def finish(self, merged: Array) -> bool:
-        seen, floor, variance = merged.reshape(-1, 3).T
-        short = floor - seen
+    def finish(self, merged: Floats) -> bool:
+        seen, least, variance = merged.reshape(-1, 3).T
+        short = least - seen
         clear = short > 0
-        seen, floor, variance, short = seen[clear], floor[clear], variance[clear], short[clear]
+        seen, least, variance, short = seen[clear], least[clear], variance[clear], short[clear]
         # Chernoff's exponent for a Poisson count, scaled to the variance.
-        surprise = (short + seen * np.log(np.maximum(seen, 1e-300) / floor)) * floor / variance
+        surprise = (short + seen * np.log(np.maximum(seen, 1e-300) / least)) * least / variance
         # Where windows are crowded, the shortfall is a small part of the count, and the cap is never reached.
-        crowded = np.repeat([[True, False]], len(_WINDOW_BITS), axis=0).ravel()[clear] & (seen > floor / 2)
-        return bool(np.any((surprise > _SURPRISE) & (crowded | (short > _SHORTFALL * floor))))
+        crowded = np.repeat([[True, False]], len(_WINDOW_BITS), axis=0).ravel()[clear] & (seen > least / 2)
+        return bool(np.any((surprise > _SURPRISE) & (crowded | (short > _SHORTFALL * least))))

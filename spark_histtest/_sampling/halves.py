@@ -11,13 +11,14 @@ import numpy as np
 
 from spark_histtest._sampling.sample import Query
 from spark_histtest._sampling.tally import Tally, collapse, heads
-from spark_histtest._types.steps import ONE, Array, Axis, locate
+from spark_histtest._types.arrays import Counts, Floats, Indices, Numbers, Offsets, sums_by
+from spark_histtest._types.steps import ONE, Axis, locate
 
 _JUMP = 5  # levels handled together, on the few values that have a neighbour so near
 _EXAMPLES = 3
 
 
-def windows(tally: Tally) -> tuple[Array, Array, Array]:
+def windows(tally: Tally) -> tuple[Offsets, Counts, Counts]:
     """Number, left count and right count of each occupied window of two values."""
     parent = tally.values >> ONE
     first = heads(parent)
@@ -29,13 +30,13 @@ def windows(tally: Tally) -> tuple[Array, Array, Array]:
     return parent[first], left, right
 
 
-def _rows(*columns: Array | int) -> Array:
+def _rows(*columns: Numbers | int) -> Offsets:
     return np.column_stack([column.astype(np.uint64) for column in np.broadcast_arrays(*columns)])
 
 
-def _lopsided(left: Array, right: Array) -> Array:
-    left, right = left.astype(float), right.astype(float)
-    return (left - right) ** 2 / (left + right)
+def _lopsided(left: Numbers, right: Numbers) -> Floats:
+    a, b = left.astype(np.float64), right.astype(np.float64)
+    return (a - b) ** 2 / (a + b)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,12 @@ class Splits:
     `examples` lists level, number, left and right for the most lopsided whole windows of each level.
     """
 
-    level: Array
-    left: Array
-    right: Array
-    share: Array
-    times: Array
-    examples: Array
+    level: Indices
+    left: Counts
+    right: Counts
+    share: Floats
+    times: Counts
+    examples: Offsets
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Halves(Query):
     def levels(self) -> int:
         return (self.axis.size - 1).bit_length()
 
-    def local(self, tally: Tally) -> tuple[Array, Array, Array]:
+    def local(self, tally: Tally) -> tuple[Offsets, Offsets, Offsets]:
         """Shapes of the inner windows; the outermost windows, which other ranges may share; examples."""
         shapes, borders, examples = ([np.empty((0, 4), np.uint64)] for _ in range(3))
         for base in range(0, self.levels if len(tally.values) else 0, _JUMP):
@@ -89,10 +90,12 @@ class Halves(Query):
             tally = Tally(wide, tally.counts).merged()
         return np.vstack(shapes), np.vstack(borders), np.vstack(examples)
 
-    def merge(self, a: tuple[Array, Array, Array], b: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def merge(
+        self, a: tuple[Offsets, Offsets, Offsets], b: tuple[Offsets, Offsets, Offsets]
+    ) -> tuple[Offsets, Offsets, Offsets]:
         return collapse(np.vstack([a[0], b[0]]), keys=3), np.vstack([a[1], b[1]]), _best(np.vstack([a[2], b[2]]))
 
-    def finish(self, merged: tuple[Array, Array, Array]) -> Splits:
+    def finish(self, merged: tuple[Offsets, Offsets, Offsets]) -> Splits:
         borders = collapse(merged[1], keys=2)
         share = np.array([self._share(int(level), int(number)) for level, number, _, _ in borders])
         whole, short = borders[(share == 0.5) & (borders[:, 2] + borders[:, 3] > 1)], (share != 0.5) & (share < 1)
@@ -110,7 +113,7 @@ class Halves(Query):
         return 0.5 if beyond >= half else half / (half + beyond + self.axis.last)
 
 
-def _best(examples: Array) -> Array:
+def _best(examples: Offsets) -> Offsets:
     examples = examples[np.lexsort((examples[:, 1], -_lopsided(examples[:, 2], examples[:, 3]), examples[:, 0]))]
     return examples[np.arange(len(examples)) - np.searchsorted(examples[:, 0], examples[:, 0]) < _EXAMPLES]
 
@@ -123,10 +126,10 @@ class Clumping(Query):
     """
 
     level: int
-    zones: Array
+    zones: Offsets
     crowd: float
 
-    def local(self, tally: Tally) -> tuple[Array, Array]:
+    def local(self, tally: Tally) -> tuple[Floats, Offsets]:
         if not len(tally.values):
             return np.zeros((2, len(self.zones))), np.empty((0, 3), np.uint64)
         number, left, right = windows(tally.shifted(self.level))
@@ -134,18 +137,18 @@ class Clumping(Query):
         inner = np.flatnonzero((left + right)[1:-1] > 1) + 1
         return self._pairs(number[inner], left[inner], right[inner]), _rows(number[ends], left[ends], right[ends])
 
-    def merge(self, a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    def merge(self, a: tuple[Floats, Offsets], b: tuple[Floats, Offsets]) -> tuple[Floats, Offsets]:
         return a[0] + b[0], np.vstack([a[1], b[1]])
 
-    def finish(self, merged: tuple[Array, Array]) -> Array:
+    def finish(self, merged: tuple[Floats, Offsets]) -> Floats:
         return merged[0] + self._pairs(*collapse(merged[1], keys=1).T)
 
-    def _pairs(self, number: Array, left: Array, right: Array) -> Array:
+    def _pairs(self, number: Offsets, left: Numbers, right: Numbers) -> Floats:
         zone = locate(self.zones, number << np.uint64(self.level) << ONE)
         left, right = left.astype(float), right.astype(float)
         kept = left + right <= self.crowd
         same = (left * (left - 1) + right * (right - 1)) / 2
-        return np.array([np.bincount(zone, pairs * kept, len(self.zones)) for pairs in (same + left * right, same)])
+        return np.array([sums_by(zone, pairs * kept, len(self.zones)) for pairs in (same + left * right, same)])
 
 
 @dataclass(frozen=True)
@@ -155,6 +158,6 @@ class Residues(Query):
     level: int
     modulus: int
 
-    def local(self, tally: Tally) -> Array:
+    def local(self, tally: Tally) -> Floats:
         residue = (tally.values >> np.uint64(self.level)) % np.uint64(self.modulus)
-        return np.bincount(residue.view(np.int64), tally.counts, self.modulus)
+        return sums_by(residue.view(np.int64), tally.counts, self.modulus)

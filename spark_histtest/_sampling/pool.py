@@ -18,8 +18,9 @@ import numpy as np
 from spark_histtest._sampling.block import Block, Cut
 from spark_histtest._sampling.dispersion import Dispersion
 from spark_histtest._sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
+from spark_histtest._types.arrays import Counts, Offsets
 from spark_histtest._types.errors import DataError
-from spark_histtest._types.steps import Array, Axis
+from spark_histtest._types.steps import Axis
 
 
 class Blocks(Protocol):
@@ -77,8 +78,8 @@ class Pool:
 
 @dataclass(frozen=True)
 class _Batch:
-    starts: Array
-    stops: Array
+    starts: Counts
+    stops: Counts
     rate: float
     seed: int
 
@@ -124,7 +125,9 @@ class PoolSample(Sample):
         return answers
 
 
-def thin(values: Array, weights: Array | None, rate: float, rng: np.random.Generator) -> tuple[Array, Array | None]:
+def thin(
+    values: Offsets, weights: Counts | None, rate: float, rng: np.random.Generator
+) -> tuple[Offsets, Counts | None]:
     """Keep each row with probability `rate`. A weight stands for that many rows."""
     if rate >= 1:
         return values, weights
@@ -133,7 +136,7 @@ def thin(values: Array, weights: Array | None, rate: float, rng: np.random.Gener
     return values, rng.binomial(weights, rate)
 
 
-def deal(sizes: Array, total: int, rng: np.random.Generator) -> Array:
+def deal(sizes: Counts, total: int, rng: np.random.Generator) -> Counts:
     """How many of `total` items, chosen without replacement, come from each pile.
 
     numpy's multivariate hypergeometric stops at 10^9 items. Thinning up and down until the total is

@@ -13,16 +13,17 @@ import numpy as np
 from spark_histtest._sampling.hashing import unit_hash
 from spark_histtest._sampling.sample import Query
 from spark_histtest._sampling.tally import Tally, collapse
-from spark_histtest._types.steps import ONE, Array, Axis, Steps, locate, refine
+from spark_histtest._types.arrays import Counts, Floats, Indices, Integers, Numbers, Offsets, sums_by
+from spark_histtest._types.steps import ONE, Axis, Steps, locate, refine
 
 
 @dataclass(frozen=True, eq=False)
 class IntervalCounts(Query):
     """The number of draws in each cell of a partition."""
 
-    starts: Array
+    starts: Offsets
 
-    def local(self, tally: Tally) -> Array:
+    def local(self, tally: Tally) -> Counts:
         return np.diff(tally.below(self.starts))
 
 
@@ -34,32 +35,32 @@ class Terms:
     Values that were not drawn are not listed: there are too many, and their terms are all alike.
     """
 
-    starts: Array
-    cell: Array
-    count: Array
-    times: Array
+    starts: Offsets
+    cell: Indices
+    count: Counts
+    times: Counts
 
     @property
     def total(self) -> int:
         return int(self.count @ self.times)
 
-    def on(self, starts: Array) -> Terms:
+    def on(self, starts: Offsets) -> Terms:
         """The same terms over a coarser partition."""
         return Terms(starts, locate(starts, self.starts)[self.cell], self.count, self.times)
 
-    def sum(self, term: Array | float) -> Array:
+    def sum(self, term: Numbers | float) -> Floats:
         """Per cell, the sum of a term given for each listed row."""
-        return np.bincount(self.cell, term * self.times, len(self.starts))
+        return sums_by(self.cell, term * self.times, len(self.starts))
 
-    def counts(self, starts: Array) -> Array:
+    def counts(self, starts: Offsets) -> Floats:
         return self.on(starts).sum(self.count)
 
 
 @dataclass(frozen=True, eq=False)
 class ChiSquareTerms(Query):
-    starts: Array
+    starts: Offsets
 
-    def local(self, tally: Tally) -> Array:
+    def local(self, tally: Tally) -> Counts:
         distinct = np.diff(np.searchsorted(tally.values, self.starts), append=len(tally.values))
         repeated = np.flatnonzero(tally.counts > 1)
         cell = locate(self.starts, tally.values[repeated])
@@ -69,10 +70,10 @@ class ChiSquareTerms(Query):
         singles = np.column_stack([seen, np.ones_like(seen), once[seen]])
         return np.vstack([singles, np.column_stack([keys >> 40, keys & (1 << 40) - 1, times])])
 
-    def merge(self, a: Array, b: Array) -> Array:
+    def merge(self, a: Counts, b: Counts) -> Counts:
         return collapse(np.vstack([a, b]), keys=2)
 
-    def finish(self, merged: Array) -> Terms:
+    def finish(self, merged: Counts) -> Terms:
         return Terms(self.starts, *collapse(merged, keys=2).T)
 
 
@@ -87,9 +88,9 @@ class CutPoints(Query):
 
     axis: Axis
     share: float
-    heavy: tuple[Array, Array] | None = None  # a partition, and a count for each of its cells
+    heavy: tuple[Offsets, Floats] | None = None  # a partition, and a count for each of its cells
 
-    def local(self, tally: Tally) -> list[tuple[int, int, Array, Array, Array]]:
+    def local(self, tally: Tally) -> list[tuple[int, int, Offsets, Integers, Integers]]:
         values, counts = tally
         if not len(values):
             return []
@@ -103,7 +104,7 @@ class CutPoints(Query):
         small = np.min_scalar_type(running[-1])
         return [(int(values[0]), int(running[-1]), values[chosen], through.astype(small), own.astype(small))]
 
-    def finish(self, merged: list[tuple[int, int, Array, Array, Array]]) -> Steps:
+    def finish(self, merged: list[tuple[int, int, Offsets, Integers, Integers]]) -> Steps:
         parts = sorted(merged, key=lambda part: part[0])
         before = np.cumsum([0] + [part[1] for part in parts])  # prefix sums over the partitions
         if not sum(len(part[2]) for part in parts):

@@ -10,16 +10,17 @@ import numpy as np
 
 from spark_histtest._sampling.sample import Fold, OutOfDraws, Question, Sample, poisson_room
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Array, Axis, offsets, refine
+from spark_histtest._types.arrays import Offsets
+from spark_histtest._types.steps import Axis, offsets, refine
 
 CHUNK = 1 << 21  # draws handled at once, so that temporaries stay small
 
 
 class StreamSample(Sample):
-    def __init__(self, axis: Axis, draw: Callable[[int], Array], limit: int, rng: np.random.Generator) -> None:
+    def __init__(self, axis: Axis, draw: Callable[[int], Offsets], limit: int, rng: np.random.Generator) -> None:
         super().__init__(axis, poisson_room(limit))
         self._source, self._limit, self._rng = draw, limit, rng
-        self._batches: list[list[Array]] = []
+        self._batches: list[list[Offsets]] = []
 
     def _draw(self, mean: float) -> int:
         size = int(self._rng.poisson(mean))

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Counts, Indices, Integers, Offsets
+
+Rows = TypeVar("Rows", Offsets, Counts)
 
 
-def heads(ordered: Array) -> Array:
+def heads(ordered: Integers) -> Indices:
     """The index at which each run of equal items begins."""
     change = np.ones(len(ordered), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=change[1:])
     return np.flatnonzero(change)
 
 
-def group_rows(keys: Array) -> tuple[Array, Array]:
+def group_rows(keys: Integers) -> tuple[Indices, Indices]:
     """The order that sorts the rows of a 2-D array, and where each run of equal rows begins in it."""
     order = np.lexsort(keys.T[::-1])
     ordered = keys[order]
@@ -25,7 +27,7 @@ def group_rows(keys: Array) -> tuple[Array, Array]:
     return order, np.flatnonzero(change)
 
 
-def collapse(rows: Array, keys: int) -> Array:
+def collapse(rows: Rows, keys: int) -> Rows:
     """Add up the rows that agree in their first `keys` columns."""
     if not len(rows):
         return rows
@@ -35,11 +37,11 @@ def collapse(rows: Array, keys: int) -> Array:
 
 
 class Tally(NamedTuple):
-    values: Array  # uint64, strictly increasing
-    counts: Array  # int64, positive
+    values: Offsets  # strictly increasing
+    counts: Counts  # int64, positive
 
     @classmethod
-    def of(cls, values: Array, weights: Array | None = None) -> Tally:
+    def of(cls, values: Any, weights: Counts | None = None) -> Tally:
         if weights is None:
             return cls.of_sorted(np.sort(values))
         if not weights.all():
@@ -48,7 +50,7 @@ class Tally(NamedTuple):
         return cls(values[order], weights[order].astype(np.int64, copy=False)).merged()
 
     @classmethod
-    def of_sorted(cls, values: Array) -> Tally:
+    def of_sorted(cls, values: Any) -> Tally:
         first = heads(values)
         return cls(values[first], np.diff(first, append=len(values)))
 
@@ -64,7 +66,7 @@ class Tally(NamedTuple):
         """The tally of aligned blocks of 2**bits values."""
         return Tally(self.values >> np.uint64(bits), self.counts).merged() if bits else self
 
-    def below(self, starts: Array) -> Array:
+    def below(self, starts: Offsets) -> Counts:
         """Prefix sums: the number of draws below each start, then the total."""
         running = np.concatenate([[0], np.cumsum(self.counts)])
         return np.append(running[np.searchsorted(self.values, starts)], running[-1])

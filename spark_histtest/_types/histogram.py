@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spark_histtest._types.arrays import Values
 from spark_histtest._types.domain import MAX_SIZE, Domain
 from spark_histtest._types.errors import ArgumentError, DataError, HisttestError
-from spark_histtest._types.steps import Array, Steps, offsets
+from spark_histtest._types.steps import Steps, offsets
 from spark_histtest._types.stored import SCHEMA_VERSION, check_version, parse_json
 from spark_histtest._types.units import Units
 
@@ -115,7 +116,7 @@ class Histogram:
         rank = math.ceil(Fraction(share) * count - min(Fraction(1e-15 / mass) * count, Fraction(1, 2)))
         return self._domain.units.value(start + (min(max(rank, 1), count) - 1) * grain)
 
-    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Array:
+    def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Values:
         """`size` independent values. `histogram.sample` is itself a sampler for an integer column."""
         if isinstance(size, bool) or not isinstance(size, (int, np.integer)) or size < 0:
             raise ArgumentError(f"size must be a whole number from 0, got {size!r}")

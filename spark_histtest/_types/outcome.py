@@ -1,4 +1,4 @@
-"""What a method hands back, still in offsets. `_present` turns it into a result in the column's units."""
+"""What a method hands back, still in offsets. `_run/present.py` turns it into a result in the column's units."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class Outcome:
     findings: list[Finding] = field(default_factory=list)
     log10_p: float | None = None
     zoom: Zoom | None = None
-    profile: Steps | None = None  # counts of draws, for plots and for later comparisons
+    coarse_counts: Steps | None = None  # of draws, for plots and for later comparisons
     tried: list[Trial] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     effective_size: float | None = None  # of the part of the domain that holds the mass

@@ -8,26 +8,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from spark_histtest._types.arrays import Floats, Indices, Masses, Offsets, sums_by
+
 ONE = np.uint64(1)
 
 
-def offsets(values: Iterable[int]) -> Array:
+def offsets(values: Iterable[int]) -> Offsets:
     return np.array(list(values), dtype=np.uint64)
 
 
-def refine(*partitions: Array) -> Array:
+def refine(*partitions: Offsets) -> Offsets:
     """The common refinement of partitions."""
     merged = np.sort(np.concatenate([offsets([0]), *partitions]))
     return merged[np.r_[True, merged[1:] != merged[:-1]]]
 
 
-def locate(starts: Array, values: Array) -> Array:
+def locate(starts: Offsets, values: Offsets) -> Indices:
     """The index of the cell that holds each value."""
     return np.searchsorted(starts, values, side="right") - 1
 
@@ -44,26 +43,26 @@ class Axis:
         return np.uint64(self.size - 1)
 
     @property
-    def ragged(self) -> Array:
+    def ragged(self) -> Offsets:
         """The cut that isolates a last value of unusual width, if there is one."""
         return offsets([] if self.last == 1 else [self.size - 1])
 
-    def ends(self, starts: Array) -> Array:
+    def ends(self, starts: Offsets) -> Offsets:
         """The last offset of each cell."""
         return np.append(starts[1:] - ONE, self.top)
 
-    def lengths(self, starts: Array) -> Array:
+    def lengths(self, starts: Offsets) -> Floats:
         """How many values each cell holds."""
         return (self.ends(starts) - starts).astype(float) + 1
 
-    def widths(self, starts: Array) -> Array:
+    def widths(self, starts: Offsets) -> Floats:
         return self.span(starts, self.ends(starts))
 
-    def span(self, first: Array, last: Array) -> Array:
+    def span(self, first: Offsets, last: Offsets) -> Floats:
         """The width of the ranges first..last, both inclusive."""
         return (last - first).astype(float) + np.where(last == self.top, self.last, 1.0)
 
-    def split(self, starts: Array, parts: int) -> Array:
+    def split(self, starts: Offsets, parts: int) -> Offsets:
         """Cut each cell into `parts` of nearly equal length, or into single values if it is shorter."""
         reach = self.ends(starts) - starts
         whole, rest = np.divmod(reach, np.uint64(parts))
@@ -76,8 +75,8 @@ class Steps:
     """A measure that is flat on each cell of a partition."""
 
     axis: Axis
-    starts: Array
-    mass: Array
+    starts: Offsets
+    mass: Masses
 
     @classmethod
     def uniform(cls, axis: Axis) -> Steps:
@@ -87,18 +86,18 @@ class Steps:
         return len(self.starts)
 
     @property
-    def density(self) -> Array:
+    def density(self) -> Floats:
         return self.mass / self.axis.widths(self.starts)
 
     def normalised(self) -> Steps:
         total = self.mass.sum()
         return Steps(self.axis, self.starts, self.mass / total) if total > 0 else Steps.uniform(self.axis)
 
-    def on(self, starts: Array) -> Array:
+    def on(self, starts: Offsets) -> Masses:
         """The mass of each cell of another partition."""
         fine = refine(self.starts, starts)
         mass = self.density[locate(self.starts, fine)] * self.axis.widths(fine)
-        return np.bincount(locate(starts, fine), mass, len(starts))
+        return sums_by(locate(starts, fine), mass, len(starts))
 
     def distance(self, other: Steps) -> float:
         """Half the L1 distance."""

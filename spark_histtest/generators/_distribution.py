@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spark_histtest._checks import whole_number
+from spark_histtest._types.arrays import Counts
 from spark_histtest._types.histogram import Histogram
-from spark_histtest._types.steps import Array
 from spark_histtest.generators._tile import Tile
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Distribution:
     def domain(self) -> tuple[int, int]:
         return 0, self.n - 1
 
-    def __call__(self, size: int, rng: np.random.Generator) -> Array:
+    def __call__(self, size: int, rng: np.random.Generator) -> Counts:
         """`size` independent draws, as int64."""
         counts = rng.multinomial(size, self._weights / self._total)
         parts = [tile.draw(count, rng) for tile, count in zip(self._tiles, counts, strict=False) if count]

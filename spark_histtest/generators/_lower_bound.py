@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._checks import fraction, whole_number
+from spark_histtest._types.arrays import Floats
 from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.steps import Array
 from spark_histtest.generators._distribution import Distribution
 from spark_histtest.generators._families import domain_size
 from spark_histtest.generators._tile import Tile
@@ -19,8 +19,8 @@ _MOST_RARE = 10**6
 
 
 class RandomVariable(NamedTuple):
-    values: Array
-    probabilities: Array
+    values: Floats
+    probabilities: Floats
 
 
 def moment_matched_pair(n: int, k: int, *, degree: int | None = None) -> tuple[RandomVariable, RandomVariable]:

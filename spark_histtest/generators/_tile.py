@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Floats, Offsets, sums_by
 
 _TILTS = np.concatenate([np.linspace(-1, 1, 201), np.geomspace(1e-12, 0.1, 45) - 1, 1 - np.geomspace(1e-12, 0.1, 45)])
 
@@ -19,7 +19,7 @@ class Tile:
     start: int
     units: int
     widths: tuple[int, ...]
-    pattern: Array  # the weight of each value of a slot
+    pattern: Floats  # the weight of each value of a slot
 
     @classmethod
     def flat(cls, start: int, length: int, weight: float) -> Tile:
@@ -34,16 +34,16 @@ class Tile:
         return self.start + self.units * self.period
 
     @cached_property
-    def repeats(self) -> Array:
+    def repeats(self) -> Offsets:
         """How often each row of the pattern occurs."""
         whole, rest = divmod(self.units, len(self.pattern))
         return (np.arange(len(self.pattern)) < rest) + np.uint64(whole)
 
     @cached_property
-    def slot_weights(self) -> Array:
+    def slot_weights(self) -> Floats:
         return (self.pattern * np.array(self.widths, dtype=float) * self.repeats[:, None]).ravel()
 
-    def draw(self, size: int, rng: np.random.Generator) -> Array:
+    def draw(self, size: int, rng: np.random.Generator) -> Offsets:
         """Draws, grouped by slot."""
         if self.pattern.size == 1:
             return rng.integers(self.start, self.stop, size, dtype=np.uint64)
@@ -79,7 +79,7 @@ class Tile:
 
         return float(upto(stop) - upto(low))
 
-    def unit_floors(self) -> tuple[Array, Array]:
+    def unit_floors(self) -> tuple[Floats, Floats]:
         """For each kind of unit and each tilt v, the least that one level can cost on it; and their numbers.
 
         The cost is ((1 + v) * the level's excess + (1 - v) * the weights' excess) / 2.
@@ -93,4 +93,4 @@ class Tile:
             over = (np.maximum(level[:, None] - weights, 0) * widths).sum(axis=1, keepdims=True)
             under = (np.maximum(weights - level[:, None], 0) * widths).sum(axis=1, keepdims=True)
             best = np.minimum(best, ((1 + _TILTS) * over + (1 - _TILTS) * under) / 2)
-        return best, np.bincount(kind.ravel(), self.repeats.astype(float))
+        return best, sums_by(kind.ravel(), self.repeats.astype(float))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -48,7 +49,7 @@ def test_a_selection_shows_distance_against_k_in_a_notebook_too():
 
 def test_names_and_values_stay_text():
     result = comb(HOSTILE)
-    parsed = Parsed(page([result.to_dict() | {"group": {HOSTILE: HOSTILE}}, result.to_dict()]))
+    parsed = Parsed(page([replace(result._record, group={HOSTILE: HOSTILE}), result._record]))
     assert "script" not in [tag for tag, _ in parsed.tags]
     assert f"{HOSTILE} [{HOSTILE}={HOSTILE}]" in parsed.text
     assert "\x1b" not in str(result)

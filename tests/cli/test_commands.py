@@ -82,9 +82,9 @@ def test_results_are_printed_even_if_they_cannot_be_stored(histtest, orders):
 
 def test_a_retried_run_adds_no_second_copy_to_a_results_table(histtest, spark, orders, tmp_path):
     for run in ("monday", "monday", "tuesday"):
-        sinks = "--results-path", tmp_path / "ledger", "--results-table", "ledger", "--run-id", run
+        sinks = "--results-path", tmp_path / "results", "--results-table", "results", "--run-id", run
         printed = histtest("test", orders, "-c", "flat", "-c", "comb", "-k", 1, *sinks).results
-    for table in (spark.read.parquet(str(tmp_path / "ledger")), spark.table("ledger")):
+    for table in (spark.read.parquet(str(tmp_path / "results")), spark.table("results")):
         rows = table.sort("run_id", "verdict").collect()
         assert table.dtypes == list(SCHEMA.items())
         assert [row.run_id for row in rows] == ["monday", "monday", "tuesday", "tuesday"]

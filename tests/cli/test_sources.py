@@ -62,7 +62,7 @@ def test_jdbc_is_read_and_its_secrets_reach_no_output(histtest, spark, tmp_path,
     url, password = "jdbc:derby:memory:shop;create=true", "hunter2-secret"
     spark.range(3).toDF("v").write.jdbc(url, "app.t")
     monkeypatch.setenv("DB_PASSWORD", password)
-    outputs = "--output", tmp_path / "r.json", "--report", tmp_path / "r.html", "--results-path", tmp_path / "ledger"
+    outputs = "--output", tmp_path / "r.json", "--report", tmp_path / "r.html", "--results-path", tmp_path / "results"
     good = histtest("test", f"{url};password={password}", "--option", "dbtable=app.t", *V, *outputs)
     assert seen(good) == (3, "0", "2")
     bad = [
@@ -71,7 +71,7 @@ def test_jdbc_is_read_and_its_secrets_reach_no_output(histtest, spark, tmp_path,
         histtest("test", tmp_path / f"missing?sig={password}", *V),
     ]
     stored = [(tmp_path / name).read_text() for name in ("r.json", "r.html")] + [
-        str(pq.read_table(tmp_path / "ledger").to_pylist())
+        str(pq.read_table(tmp_path / "results").to_pylist())
     ]
     assert password not in "".join([good.out, good.err, *stored, *(said.error for said in bad)])
 

@@ -8,10 +8,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from spark_histtest._adaptive.ceiling import distance_ceiling
-from spark_histtest._adaptive.evidence import Bets, _payoffs
+from spark_histtest._adaptive.bets import Bets, _payoffs
 from spark_histtest._adaptive.scores import Design, Regions, score_tables
 from spark_histtest._adaptive.supremum import supremum
+from spark_histtest._adaptive.upper_bound import upper_bound
 from spark_histtest._sampling.halves import Halves
 from spark_histtest._sampling.queries import ChiSquareTerms
 from spark_histtest._types.steps import Axis, Steps, offsets
@@ -58,7 +58,7 @@ def test_the_upper_bound_fails_no_more_often_than_it_may(shape, draws):
     bounds = []
     for _ in range(runs):
         (terms,) = pool_of(np.repeat(np.arange(n), rng.poisson(draws * p)), n).count(ChiSquareTerms(offsets([0])))
-        bounds.append(distance_ceiling(regions, terms, 0.2, -math.log(alpha)).bound)
+        bounds.append(upper_bound(regions, terms, 0.2, -math.log(alpha)).bound)
     true = np.abs(p - 1 / n).sum() / 2
     assert np.sum(np.array(bounds) < true) <= stats.binom.ppf(0.99, runs, alpha)
     assert draws < 6000 or np.median(bounds) < 1.5 * true

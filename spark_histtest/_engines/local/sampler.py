@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._adaptive.schedule import Pace
+from spark_histtest._adaptive.schedule import Supply
 from spark_histtest._columns.choose import choose_domain
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Stored
-from spark_histtest._run.job import run_method
+from spark_histtest._run.decide import run_method
 from spark_histtest._run.plan import column_bounds
-from spark_histtest._run.present import Subject, present, without_sampling
+from spark_histtest._run.present import present, without_sampling
 from spark_histtest._run.settings import Settings
+from spark_histtest._run.subject import Subject
 from spark_histtest._run.table import Column
 from spark_histtest._sampling.sample import OutOfDraws
 from spark_histtest._sampling.stream import StreamSample
+from spark_histtest._types.arrays import Offsets
 from spark_histtest._types.domain import MAX_SIZE
 from spark_histtest._types.errors import ArgumentError, DataError
-from spark_histtest._types.steps import Array
 from spark_histtest._types.units import Units
 
 Sampler = Callable[[int, np.random.Generator], Any]
@@ -40,7 +42,7 @@ class _Source:
         self._sampler, self._mapper, self._limit, self._rng = sampler, mapper, limit, rng
         self.total = self.outside = 0
 
-    def __call__(self, size: int) -> Array:
+    def __call__(self, size: int) -> Offsets:
         parts = []
         while size:
             if self.total + size > self._limit:
@@ -65,7 +67,7 @@ class _Source:
         return np.concatenate(parts)
 
 
-def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> dict[str, Any]:
+def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> Record:
     if settings.target == "table":
         raise ArgumentError("a sampler has no table, so method 'exact' and target 'table' do not apply; leave them out")
     column = Column(name, ColumnType(Units()))
@@ -85,7 +87,7 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
             source(min(_CONFIRMING_DRAWS, settings.max_samples))
         return without_sampling(replace(subject, rows=Rows(source.total, outside=source.outside)), settings)
     sample = StreamSample(subject.axis, source, settings.max_samples, rng)
-    outcome = run_method(sample, settings, subject.placed_baseline, Pace(), rng)
+    outcome = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
     subject = replace(subject, rows=Rows(source.total, outside=source.outside))
     return present(
         subject, settings, outcome, "paper" if settings.method == "paper" else "adaptive", "source", sample.used

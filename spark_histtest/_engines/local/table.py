@@ -9,6 +9,8 @@ from spark_histtest._columns import arrays
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import overview_of
+from spark_histtest._results.model import Record
+from spark_histtest._run.decide import decide_here
 from spark_histtest._run.job import Job
 from spark_histtest._run.table import Column, Overview, Rates
 from spark_histtest._sampling.pool import thin
@@ -27,8 +29,8 @@ class ArrayTable:
         rows, extent = overview_of(self._numeric, self.columns[0].type, bounds[0], self._weights)
         return Overview([None], [[rows]], [extent])
 
-    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[dict[str, Any] | Job]:
+    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         (job,) = jobs
         values, counted = mappers[0](self._numeric)
         tally = Tally.of(*thin(values, None if self._weights is None else self._weights[counted], job.rate, job.rng(2)))
-        return [job.decide_here(tally)]
+        return [decide_here(job, tally)]

@@ -11,12 +11,12 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from spark_histtest._engines.spark.shipping import shipped
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Integers
 
 _CHUNK = 1 << 19  # rows under one seed; the rows do not depend on how chunks fall into partitions
 _CHUNKS_A_PARTITION = 16
 
-Sampler = Callable[[int, np.random.Generator], Array]
+Sampler = Callable[[int, np.random.Generator], Integers]
 
 
 def generate(spark: SparkSession, sampler: Sampler, rows: int, seed: int, column: str) -> DataFrame:

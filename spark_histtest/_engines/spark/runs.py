@@ -14,11 +14,13 @@ from pyspark import TaskContext
 
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._engines.spark.streams import Pairs
+from spark_histtest._run.decide import decide_here
 from spark_histtest._run.job import Job
 from spark_histtest._sampling.block import Block
 from spark_histtest._sampling.pool import thin
 from spark_histtest._sampling.tally import Tally, heads
-from spark_histtest._types.steps import ONE, Array, Axis, refine
+from spark_histtest._types.arrays import Counts, Integers, Offsets
+from spark_histtest._types.steps import ONE, Axis, refine
 
 BLOCK_ROWS = 1 << 21
 _MARKS = 32  # marks for each block: how evenly the ranges are chosen
@@ -28,11 +30,11 @@ class Run(NamedTuple):
     """Sorted values of one job. `counts` is None where each entry is one row."""
 
     job: int
-    values: Array
-    counts: Array | None
+    values: Integers  # offsets, in the narrowest type that holds them
+    counts: Counts | None
 
     @classmethod
-    def of(cls, job: int, values: Array, weights: Array | None, axis: Axis) -> Run:
+    def of(cls, job: int, values: Offsets, weights: Counts | None, axis: Axis) -> Run:
         if weights is None:
             values = np.sort(values)
             if np.count_nonzero(values[1:] != values[:-1]) > len(values) / 2:
@@ -87,7 +89,7 @@ def mark_stride(job: Job) -> int:
     return math.ceil(job.expected_rows / blocks / _MARKS)
 
 
-def marks(strides: dict[int, int], by_value: set[int], run: Run) -> list[tuple[int, Array]]:
+def marks(strides: dict[int, int], by_value: set[int], run: Run) -> list[tuple[int, Offsets]]:
     """Every stride-th value of a run, from a phase that looks random, so that short runs count too."""
     if run.job not in strides:
         return []
@@ -101,7 +103,7 @@ def marks(strides: dict[int, int], by_value: set[int], run: Run) -> list[tuple[i
     return [(run.job, found.astype(np.uint64))] if len(found) else []
 
 
-def ranges(found: Array, axis: Axis) -> Array:
+def ranges(found: Offsets, axis: Axis) -> Offsets:
     """Ranges of about equal size. A value that would fill much of one gets its own, where it costs nothing."""
     found = np.sort(found)
     values, counts = Tally.of_sorted(found)
@@ -110,7 +112,7 @@ def ranges(found: Array, axis: Axis) -> Array:
     return refine(found[np.arange(1, blocks) * len(found) // blocks], heavy, heavy[heavy < axis.top] + ONE)
 
 
-def cut(job: int, starts: Array, pairs: Pairs) -> Pairs:
+def cut(job: int, starts: Offsets, pairs: Pairs) -> Pairs:
     for key, run in pairs:
         if key == job:
             bounds = np.append(np.searchsorted(run.values, starts.astype(run.values.dtype)), len(run.values))
@@ -151,4 +153,4 @@ def only(jobs: set[int], pairs: Pairs) -> Pairs:
 
 def decide_whole(jobs: dict[int, Job], pairs: Pairs) -> Pairs:
     """Decide each small job where its rows have come together."""
-    return ((key, [(key, jobs[key].decide_here(tally))]) for key, tally in _merged(pairs))
+    return ((key, [(key, decide_here(jobs[key], tally))]) for key, tally in _merged(pairs))

@@ -7,7 +7,6 @@ import operator
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,21 +17,24 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._engines.spark import runs
 from spark_histtest._engines.spark.sampling import KeptRows, in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.streams import Pairs, Stream, stream
+from spark_histtest._results.model import Record
+from spark_histtest._run.decide import decide, decide_here
 from spark_histtest._run.job import Job
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Array, offsets, refine
+from spark_histtest._types.arrays import Offsets
+from spark_histtest._types.steps import offsets, refine
 
 _SMALL = 4 * runs.BLOCK_ROWS  # up to this many rows, one task can hold a job and decide it
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting is cheapest in the JVM
 
 
-def decide(
+def decide_all(
     frame: DataFrame,
     kept: KeptRows | None,
     jobs: Sequence[Job],
     mappers: Mapping[int, Mapper],
     groups: Sequence[int] | None,
-) -> list[dict[str, Any] | Job]:
+) -> list[Record | Job]:
     """On the rows that were kept, if they are enough; else on a new sample. `groups` has the key of each."""
     seed = int(jobs[0].rng(2).integers(2**62))
     if kept is None or any(job.scans or job.rate > kept.rates[job.group] for job in jobs):
@@ -66,13 +68,13 @@ def _as_tables(batches: Iterator[pa.RecordBatch]) -> Pairs:
     return ((0, table) for table in in_tables(batches))
 
 
-def _decide_on(sorted_runs: Stream, jobs: Sequence[Job]) -> list[dict[str, Any] | Job]:
+def _decide_on(sorted_runs: Stream, jobs: Sequence[Job]) -> list[Record | Job]:
     small = {number: job for number, job in enumerate(jobs) if len(jobs) > 1 and job.expected_rows <= _SMALL}
     large = {number: job for number, job in enumerate(jobs) if number not in small}
     strides = {n: runs.mark_stride(job) for n, job in large.items() if job.expected_rows > 1.1 * runs.BLOCK_ROWS}
-    answers: dict[int, dict[str, Any] | Job] = {}
+    answers: dict[int, Record | Job] = {}
     with ExitStack() as cleanup:
-        marks: list[tuple[int, Array]] = []
+        marks: list[tuple[int, Offsets]] = []
         if strides:
             sorted_runs = sorted_runs.keep(cleanup)
             counted = {number for number in strides if jobs[number].exact}
@@ -87,14 +89,14 @@ def _decide_on(sorted_runs: Stream, jobs: Sequence[Job]) -> list[dict[str, Any] 
             )
             blocks = sorted_runs.map(partial(runs.cut, number, starts)).shuffle(partitions)
             with ExitStack() as own:
-                answers[number] = job.decide(blocks.map(partial(runs.build_blocks, job.block_seed)).keep(own))
+                answers[number] = decide(job, blocks.map(partial(runs.build_blocks, job.block_seed)).keep(own))
     return [answers[number] for number in range(len(jobs))]
 
 
-def _decide_small(sorted_runs: Stream, jobs: dict[int, Job]) -> dict[int, dict[str, Any] | Job]:
+def _decide_small(sorted_runs: Stream, jobs: dict[int, Job]) -> dict[int, Record | Job]:
     rows = sum(job.expected_rows for job in jobs.values())
     partitions = min(len(jobs), max(sorted_runs.parallelism, math.ceil(rows / _SMALL)))
     decided = sorted_runs.map(partial(runs.only, set(jobs))).shuffle(partitions).map(partial(runs.decide_whole, jobs))
     answers = dict(decided.aggregate(list, operator.add) or [])
     nothing = Tally.of(offsets([]))
-    return {number: answers.get(number) or job.decide_here(nothing) for number, job in jobs.items()}
+    return {number: answers.get(number) or decide_here(job, nothing) for number, job in jobs.items()}

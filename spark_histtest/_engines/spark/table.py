@@ -25,6 +25,7 @@ from spark_histtest._engines.spark.first_pass import FirstPass
 from spark_histtest._engines.spark.sampling import KeptRows
 from spark_histtest._engines.spark.snapshot import one_snapshot
 from spark_histtest._engines.spark.streams import keep_frame
+from spark_histtest._results.model import Record
 from spark_histtest._run.job import Job
 from spark_histtest._run.settings import Settings
 from spark_histtest._run.table import Column, Overview, Rates
@@ -105,8 +106,8 @@ class SparkTable:
             overview, self._kept = first.whole(rates)
         return overview
 
-    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[dict[str, Any] | Job]:
-        return scan.decide(self._frame, self._kept, jobs, mappers, self._keys)
+    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
+        return scan.decide_all(self._frame, self._kept, jobs, mappers, self._keys)
 
 
 def _selected(

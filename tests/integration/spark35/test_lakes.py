@@ -67,7 +67,7 @@ def test_s3_is_read_and_written_through_sparks_connector(histtest, endpoint):
     for key, body in (objects | {"d/a.parquet": content.getvalue(), "d/_delta_log/0.json": b"{}"}).items():
         s3.put_object(Bucket="lake", Key=key, Body=body)
     stored = histtest(
-        "test", "s3a://lake/t", *V, "--output", "s3a://lake/out/r.json", "--results-path", "s3a://lake/ledger"
+        "test", "s3a://lake/t", *V, "--output", "s3a://lake/out/r.json", "--results-path", "s3a://lake/results"
     ).result
     assert json.loads(s3.get_object(Bucket="lake", Key="out/r.json")["Body"].read()) == stored
     assert (

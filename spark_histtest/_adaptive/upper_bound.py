@@ -19,34 +19,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spark_histtest._adaptive import tuning
 from spark_histtest._adaptive.scores import Design, Regions, design, score_tables
 from spark_histtest._adaptive.supremum import supremum
+from spark_histtest._bounds import shares
 from spark_histtest._sampling.queries import Terms
 
 
 @dataclass(frozen=True)
-class Ceiling:
+class UpperBound:
     bound: float
     estimate: float  # what the bound would be without sampling noise
     noise: float  # the standard deviation of that estimate
 
 
-def distance_ceiling(regions: Regions, terms: Terms, epsilon: float, surprise: float) -> Ceiling:
+def upper_bound(regions: Regions, terms: Terms, epsilon: float, surprise: float) -> UpperBound:
     """The least of three bounds, which share the error probability exp(-surprise).
 
     The first is tuned to `epsilon`. The other two forgive large departures on few values, which
     pays once values are drawn several times each.
     """
-    first = _bound(regions, terms, design(regions, epsilon, surprise - math.log(0.9), stretch=1.0))
+    first = _bound(regions, terms, design(regions, epsilon, surprise - math.log(shares.TUNED_BOUND), stretch=1.0))
     found = [first]
     if first.bound > epsilon and regions.crowded:
-        for stretch in (2.5, math.inf):
-            found.append(_bound(regions, terms, design(regions, epsilon, surprise - math.log(0.05), stretch)))
-    hopeful = min(found, key=lambda ceiling: ceiling.estimate)
-    return Ceiling(min(max(min(ceiling.bound for ceiling in found), 0.0), 1.0), hopeful.estimate, hopeful.noise)
+        for stretch in (tuning.FORGIVING_STRETCH, math.inf):
+            found.append(
+                _bound(regions, terms, design(regions, epsilon, surprise - math.log(shares.FORGIVING_BOUND), stretch))
+            )
+    hopeful = min(found, key=lambda upper: upper.estimate)
+    return UpperBound(min(max(min(upper.bound for upper in found), 0.0), 1.0), hopeful.estimate, hopeful.noise)
 
 
-def _bound(regions: Regions, terms: Terms, plan: Design) -> Ceiling:
+def _bound(regions: Regions, terms: Terms, plan: Design) -> UpperBound:
     s, lam, draws = plan.s, regions.expected, regions.draws
     # The plain score (lam - N)+ has a closed form for c.
     constant = lam * min(2 * math.sinh(s / 2) - s, s)
@@ -60,7 +64,7 @@ def _bound(regions: Regions, terms: Terms, plan: Design) -> Ceiling:
         at_zero[table.regions] = table.at(row[table.regions], np.zeros(len(table.regions), dtype=int))
     scores = regions.lengths @ at_zero + terms.times @ (score - at_zero[terms.cell])
     total = scores + terms.total / 2 + (regions.lengths @ constant + draws * math.expm1(-s / 2)) / s
-    return Ceiling(
+    return UpperBound(
         float(total + plan.surprise / s) / draws,
         float(total - s * plan.variance / 2) / draws,
         math.sqrt(plan.variance) / draws,

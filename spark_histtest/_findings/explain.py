@@ -11,15 +11,22 @@ import numpy as np
 from spark_histtest._sampling.halves import Clumping, Residues, Splits
 from spark_histtest._sampling.queries import IntervalCounts
 from spark_histtest._sampling.sample import Query
+from spark_histtest._types.arrays import Counts, Floats, Offsets
 from spark_histtest._types.outcome import Finding, Zoom
-from spark_histtest._types.steps import Array, Axis, Steps, offsets, refine
+from spark_histtest._types.steps import Axis, Steps, offsets, refine
 
 Ask = Callable[[Sequence[Query]], list[Any]]
 
-_MODULUS = 64 * 9 * 25 * 7
+# Choices of what is worth saying. No error bound rests on them.
+_MODULUS = 64 * 9 * 25 * 7  # a multiple of most short periods that people make
 _PERIODS = [period for period in range(2, 129) if _MODULUS % period == 0]
-_BARS = 96
-_ZONES = 16
+_BARS = 96  # in a close view
+_ZONES = 16  # of equal mass, among which clumping is located
+_LOPSIDED_SIGMAS = 4  # from which one window is worth naming
+_PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # that a period's chi-square must exceed its mean by: deviations, and units
+_WEAKEST_PERIOD = 0.002  # chi-square for each draw
+_NEARLY_AS_STRONG = 0.75  # the shortest period with this share of the best chi-square is the one named
+_SMALLEST_MOVE = 0.05  # of the largest, for a range to be listed
 
 
 def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> tuple[list[Finding], Zoom]:
@@ -30,12 +37,13 @@ def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> tup
         Finding("step", 2 * w * scale, 2 * (w + 1) * scale - 1, scale, left / (left + right), 0.5, left + right,
                 (2 * w + 1) * scale)
         for w, left, right in examples
-        if (left - right) ** 2 >= 16 * (left + right)
+        if (left - right) ** 2 >= _LOPSIDED_SIGMAS**2 * (left + right)
     ]  # fmt: skip
     at = splits.level == level
     draws = np.sort(np.repeat((splits.left + splits.right)[at], np.minimum(splits.times[at], 50)))
     zones = _zones(learned)
     view = Window(axis, (2 * examples[0][0] + 1) * scale if examples else axis.size // 2, scale)
+    # Windows with 4 times the draws of nearly all others hold heavy values, which would drown the rest.
     crowd = 4 * draws[int(0.95 * len(draws))] if len(draws) else 2
     (pairs, same), *seen = ask([Clumping(level, zones, crowd), *view.queries()])
     periodic, zoom = view.read(*seen)
@@ -56,7 +64,7 @@ class Window:
     def queries(self) -> list[Query]:
         return [IntervalCounts(self._starts), Residues(self._level, _MODULUS)]
 
-    def read(self, counts: Array, residues: Array) -> tuple[list[Finding], Zoom]:
+    def read(self, counts: Counts, residues: Floats) -> tuple[list[Finding], Zoom]:
         close = counts[int(self._low > 0) :][: self._bars]
         zoom = Zoom(self._low, self._scale, tuple(int(count) for count in close))
         folded = self._fold(residues)
@@ -71,31 +79,31 @@ class Window:
             zoom = Zoom(0, block, tuple(int(count) for count in folded), folded=True)
         return [found], zoom
 
-    def _fold(self, residues: Array) -> Array | None:
+    def _fold(self, residues: Floats) -> Floats | None:
         """The counts over the shortest period that explains most of the unevenness, if that is clear."""
         total, blocks = residues.sum(), self._axis.size >> self._level
-        found: list[tuple[float, Array, float]] = []
+        found: list[tuple[float, Floats, float]] = []
         for period in _PERIODS:
             if 4 * period <= blocks and total:
                 folded = residues.reshape(-1, period).sum(axis=0)
                 # Without the heaviest class: one heavy value is uneven modulo everything.
                 rest = np.sort(residues)[-1] if not found else found[0][2]
                 excess = ((folded - total / period) ** 2).sum() * period / total - rest**2 * period / total
-                found.append((excess - period - 8 * math.sqrt(2 * period) - 10, folded, rest))
+                found.append((excess - period - _PERIOD_SIGMAS * math.sqrt(2 * period) - _PERIOD_MARGIN, folded, rest))
         best = max((excess for excess, _, _ in found), default=0.0)
-        if best <= 0.002 * total:
+        if best <= _WEAKEST_PERIOD * total:
             return None
-        return next(folded for excess, folded, _ in found if excess >= 0.75 * best)
+        return next(folded for excess, folded, _ in found if excess >= _NEARLY_AS_STRONG * best)
 
 
-def _zones(learned: Steps) -> Array:
+def _zones(learned: Steps) -> Offsets:
     """Ranges of about equal mass."""
     fine = learned.axis.split(learned.starts, _ZONES)
     mass = learned.normalised().on(fine)
     return refine(fine[np.unique(np.floor((np.cumsum(mass) - mass) * _ZONES + 1e-6), return_index=True)[1]])
 
 
-def _clumps(axis: Axis, zones: Array, pairs: Array, same: Array, scale: int) -> list[Finding]:
+def _clumps(axis: Axis, zones: Offsets, pairs: Floats, same: Floats, scale: int) -> list[Finding]:
     """The run of zones in which pairs of draws share a half most clearly more often than they should."""
     runs = [(a, b) for a in range(len(zones)) for b in range(a + 1, len(zones) + 1) if pairs[a:b].sum()]
     if not runs:
@@ -121,5 +129,5 @@ def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
     return [
         Finding("mass", int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, seen[i], due[i], int(total))
         for i in np.argsort(-size, kind="stable")[:most]
-        if size[i] > 0.05 * size.max()
+        if size[i] > _SMALLEST_MOVE * size.max()
     ]

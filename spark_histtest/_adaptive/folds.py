@@ -1,4 +1,4 @@
-"""One look at the two folds: what was learned from the first, and what the second says of it."""
+"""The two folds in one round: what was learned from the first, and what the second says of it."""
 
 from __future__ import annotations
 
@@ -9,40 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_histtest._adaptive.ceiling import Ceiling, distance_ceiling
-from spark_histtest._adaptive.evidence import Bets, Evidence
-from spark_histtest._adaptive.explain import Window, explain_windows
+from spark_histtest._adaptive.bets import BetOutcome, Bets
 from spark_histtest._adaptive.scores import Regions
 from spark_histtest._adaptive.sieve import sieve
+from spark_histtest._adaptive.upper_bound import UpperBound, upper_bound
+from spark_histtest._bounds import shares
+from spark_histtest._bounds.lower_bound import Atoms, lower_bound
 from spark_histtest._bounds.margins import sampling_error
-from spark_histtest._fitting.floor import Atoms, distance_floor
+from spark_histtest._findings.explain import Window, explain_windows
+from spark_histtest._fitting.cells import coarse_cells, cut_point_budget, most_learned_pieces
 from spark_histtest._fitting.nearest import NearestHistograms
 from spark_histtest._fitting.segment import segment
 from spark_histtest._sampling.halves import Halves, Splits
 from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, Terms
 from spark_histtest._sampling.sample import Fold, Query, Sample
+from spark_histtest._types.arrays import Offsets
 from spark_histtest._types.outcome import Finding, Zoom
-from spark_histtest._types.steps import Array, Steps, locate, refine
-
-# Each look's error probability is divided among its three kinds of claim.
-_UPPER, _EVIDENCE, _LOWER = 0.6, 0.3, 0.1
-_PROFILE_CELLS = 48
-
-
-def cut_point_budget(k: int, epsilon: float) -> int:
-    """The most candidate cuts that reach the driver."""
-    return int(min(max(1 << 17, 40 * k / epsilon), 1 << 20))
-
-
-def profile_cells(learned: Steps) -> Array:
-    """Ranges of equal width and ranges of equal mass: what a plot shows and a later comparison uses."""
-    axis = learned.axis
-    fine = axis.split(learned.starts, _PROFILE_CELLS if len(learned) < 200 else 2)
-    mass = learned.normalised().on(fine)
-    rank = np.floor((np.cumsum(mass) - mass / 2) * _PROFILE_CELLS)
-    first = np.unique(rank, return_index=True)[1]
-    heavy = np.flatnonzero(mass[:-1] > 1 / _PROFILE_CELLS) + 1
-    return refine(fine[first], fine[heavy], axis.split(refine(), _PROFILE_CELLS))
+from spark_histtest._types.steps import Steps, locate, refine
 
 
 class Model:
@@ -51,7 +34,7 @@ class Model:
     def __init__(self, sample: Sample, fold: Fold, draws: float, k: int, epsilon: float) -> None:
         self.fold, self.draws = fold, draws
         share = cut_point_budget(k, epsilon) / max(draws, 1)
-        self.counts = segment(sample.ask(CutPoints(sample.axis, share), fold), most=4 * k + 200)
+        self.counts = segment(sample.ask(CutPoints(sample.axis, share), fold), most_learned_pieces(k))
         self.learned = self.counts.normalised()
         self.cells, self.aside = sieve(self.counts, max(1, 1 / share))
         self._nearest, self._fits = NearestHistograms(self.learned, k), dict[int, Steps]()
@@ -64,29 +47,29 @@ class Model:
 
 class Risk(NamedTuple):
     delta: float  # of the whole run
-    alpha: float  # this look's part of it
+    alpha: float  # this round's part of it
 
 
-class Look:
+class Folds:
     """The testing fold against a model."""
 
     def __init__(
-        self, sample: Sample, model: Model, fold: Fold, draws: float, risk: Risk, epsilon: float, extra: Array
+        self, sample: Sample, model: Model, fold: Fold, draws: float, risk: Risk, epsilon: float, extra: Offsets
     ) -> None:
         self.sample, self.model, self.draws, self.epsilon = sample, model, draws, epsilon
         self._both, self._alpha, self._delta = model.fold + fold, risk.alpha, risk.delta
         axis, pieces = sample.axis, model.learned.starts
         self._quarters = axis.split(axis.split(pieces, 2), 2)
-        self._profile = profile_cells(model.learned)
-        cells = refine(self._quarters, model.cells, self._profile, axis.ragged, extra)
+        self._coarse = coarse_cells(model.learned)
+        cells = refine(self._quarters, model.cells, self._coarse, axis.ragged, extra)
         self.terms: Terms = sample.ask(ChiSquareTerms(cells), fold)
 
-    def counts(self, starts: Array) -> Steps:
+    def counts(self, starts: Offsets) -> Steps:
         return Steps(self.sample.axis, starts, self.terms.counts(starts))
 
     @property
-    def profile(self) -> Steps:
-        return self.counts(self._profile)
+    def coarse_counts(self) -> Steps:
+        return self.counts(self._coarse)
 
     def regions(self, histogram: Steps) -> tuple[Regions, Terms]:
         model, axis = self.model, self.sample.axis
@@ -97,14 +80,14 @@ class Look:
         aside = model.aside[locate(model.cells, starts)]
         return Regions(self.draws, lengths, expected, learned, support, aside), self.terms.on(starts)
 
-    def ceiling(self, histogram: Steps, share: float = 1.0) -> Ceiling:
+    def upper_bound(self, histogram: Steps, share: float = 1.0) -> UpperBound:
         """The upper bound on the distance from a histogram that the testing fold did not choose."""
-        return distance_ceiling(*self.regions(histogram), self.epsilon, -math.log(self._alpha * _UPPER * share))
+        return upper_bound(*self.regions(histogram), self.epsilon, -math.log(self._alpha * shares.UPPER_BOUND * share))
 
     def lower_surprise(self, share: float = 1.0) -> float:
-        return -math.log(self._alpha * _LOWER * share)
+        return -math.log(self._alpha * shares.LOWER_BOUND * share)
 
-    def floor(self, k: int) -> float:
+    def lower_bound(self, k: int) -> float:
         """The lower bound on the distance to every k-histogram, for all k at once, from coarse counts."""
         counts = self.counts(self._quarters)
         total, axis = counts.mass.sum(), counts.axis
@@ -112,7 +95,7 @@ class Look:
         if self.model.fit(k).distance(counts.normalised()) <= error:
             return 0.0
         atoms = Atoms(np.arange(len(counts)), axis.widths(counts.starts), counts.mass / total)
-        return max(distance_floor(atoms, axis.lengths(counts.starts) > 1, k) - error, 0.0)
+        return max(lower_bound(atoms, axis.lengths(counts.starts) > 1, k) - error, 0.0)
 
     def shortfall(self, histogram: Steps) -> float:
         """An estimate of the distance from a histogram whose mean is never too high.
@@ -134,10 +117,10 @@ class Look:
     def _bets(self) -> Bets:
         return Bets(self._splits, self.model.counts, self.terms, Halves(self.sample.axis).levels)
 
-    def evidence(self, k: int) -> Evidence | None:
+    def evidence(self, k: int) -> BetOutcome | None:
         """Evidence against every k-histogram, if it is significant; for all k at once."""
         found = self._bets.against(k, self._alpha / self._delta)
-        return found if found.log_e >= -math.log(self._delta * _EVIDENCE) else None
+        return found if found.log_e >= -math.log(self._delta * shares.BETS) else None
 
     def explain(self, level: int | None) -> tuple[list[Finding], Zoom | None]:
         if level is not None:

@@ -16,27 +16,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spark_histtest._adaptive import tuning
+from spark_histtest._bounds import shares
 from spark_histtest._sampling.halves import Splits
 from spark_histtest._sampling.queries import Terms
+from spark_histtest._types.arrays import Counts, Floats
 from spark_histtest._types.outcome import Finding
-from spark_histtest._types.steps import Array, Steps, refine
-
-_TILTS = 4.0 * 2.0 ** (-np.arange(24) / 2)  # log-odds of the bets
-_DEPTH = 4  # levels that one bet on scattered structure spans
+from spark_histtest._types.steps import Steps, refine
 
 
 @dataclass(frozen=True)
-class Evidence:
+class BetOutcome:
     log_e: float
     level: int | None  # where the windows gave most of it; None if the learned steps did
 
 
-def _payoffs(left: Array, right: Array, share: Array, tilt: Array) -> Array:
+def _payoffs(left: Counts, right: Counts, share: Floats, tilt: Floats) -> Floats:
     """The log likelihood ratio of a split with its log-odds moved by `tilt`."""
     return tilt * left - (left + right) * np.log1p(share * np.expm1(tilt))
 
 
-def _unexplained(payoffs: Array, times: Array, explained: int) -> Array:
+def _unexplained(payoffs: Floats, times: Counts, explained: int) -> Floats:
     """Per row, the sum of the log payoffs without the `explained` largest positive ones."""
     if not explained:
         return payoffs @ times
@@ -46,7 +46,7 @@ def _unexplained(payoffs: Array, times: Array, explained: int) -> Array:
     return (payoffs * (times - struck)).sum(axis=1)
 
 
-def _mean(log_e: Array) -> float:
+def _mean(log_e: Floats) -> float:
     return float(np.logaddexp.reduce(log_e) - math.log(len(log_e)))
 
 
@@ -58,33 +58,33 @@ class Bets:
         for level in range(levels):
             at = splits.level == level
             ways = (
-                _payoffs(splits.left[at], splits.right[at], splits.share[at], sign * _TILTS[:, None])
+                _payoffs(splits.left[at], splits.right[at], splits.share[at], sign * tuning.WINDOW_TILTS[:, None])
                 for sign in (1, -1)
             )
             self._windows.append((np.logaddexp(*ways) - math.log(2), splits.times[at]))
         self._steps = _StepBets(learned, terms)
 
-    def against(self, k: int, share: float) -> Evidence:
-        """Minus the log of a p-value that holds over all looks. It falls as k grows.
+    def against(self, k: int, share: float) -> BetOutcome:
+        """Minus the log of a p-value that holds over all rounds. It falls as k grows.
 
-        The windows have four fifths of the error probability. The steps are learned anew for each look,
-        and have this look's `share` of the rest.
+        The windows have four fifths of the error probability. The steps are learned anew for each round,
+        and have this round's `share` of the rest.
         """
-        steps = _mean(_unexplained(self._steps.payoffs, np.ones(self._steps.payoffs.shape[1]), k - 1))
+        steps = _mean(_unexplained(self._steps.payoffs, np.ones(self._steps.payoffs.shape[1], np.int64), k - 1))
         if not self._windows:
-            return Evidence(0.0, None)
+            return BetOutcome(0.0, None)
         single = np.array([_unexplained(payoffs, times, k - 1) for payoffs, times in self._windows])
         # Bets at successive levels multiply. Scattered structure fades by a factor sqrt(2) a level.
         deep = single.copy()
-        for depth in range(1, _DEPTH):
+        for depth in range(1, tuning.LEVELS_A_BET):
             deep[:-depth, :-depth] += single[depth:, depth:]
-        weights = np.full(len(single), 0.45 / len(single))
-        weights[0] += 0.35
+        weights = np.full(len(single), shares.ALL_LEVELS / len(single))
+        weights[0] += shares.FINEST_LEVEL
         levels = np.array([_mean(np.append(*both)) for both in zip(single, deep, strict=True)]) + np.log(weights)
-        steps, windows = steps + math.log(0.2 * share), float(np.logaddexp.reduce(levels))
+        steps, windows = steps + math.log(shares.LEARNED_STEPS * share), float(np.logaddexp.reduce(levels))
         # A step says more to a reader than the windows around it, which have seen more draws.
-        level = None if steps > max(windows / 3, 0) else int(single.max(axis=1).argmax())
-        return Evidence(max(steps, windows), level)
+        level = None if steps > max(windows / tuning.STEP_PREFERENCE, 0) else int(single.max(axis=1).argmax())
+        return BetOutcome(max(steps, windows), level)
 
     def strongest_steps(self, most: int) -> list[Finding]:
         return self._steps.findings(most)
@@ -106,8 +106,8 @@ class _StepBets:
         self.left, self.right = counts[cut - 1], counts[cut]
         both = widths[cut - 1] + widths[cut]
         self.share = widths[cut - 1] / both
-        rate = np.log((learned.mass + 0.5) / axis.widths(learned.starts))
-        tilt = np.array([0.125, 0.25, 0.5, 0.75, 1.0])[:, None] * -np.diff(rate)[free]
+        rate = np.log((learned.mass + 0.5) / axis.widths(learned.starts))  # half a draw, so that none is 0
+        tilt = tuning.STEP_TILTS[:, None] * -np.diff(rate)[free]
         scale = np.logaddexp(np.log(self.share) + tilt, np.log(widths[cut] / both))
         self.payoffs = tilt * self.left - (self.left + self.right) * scale
 

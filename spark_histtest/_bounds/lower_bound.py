@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._types.steps import Array
+from spark_histtest._types.arrays import Floats, Indices, Mask, Masses, sums_by
 
+# The bound holds for any of these sizes and grids. They trade its tightness for time.
 _LEVELS = 192
+_FIRST_TILTS = np.array([-0.995, -0.95, -0.8, -0.4, 0.0, 0.4, 0.8, 0.95, 0.995])  # values of v
 _EXACT_ROWS = 20  # with more pieces than this, cuts are priced and not counted: a weaker bound, in less time
 _PRICES = np.geomspace(2e-4, 1, 14)
 
@@ -21,15 +23,15 @@ _PRICES = np.geomspace(2e-4, 1, 14)
 class Atoms(NamedTuple):
     """Sets of values with their width and mass, each inside one cell; sorted by cell."""
 
-    cell: Array
-    width: Array
-    mass: Array
+    cell: Indices
+    width: Floats
+    mass: Masses
 
 
-def distance_floor(atoms: Atoms, divisible: Array, k: int, rounds: int = 1) -> float:
+def lower_bound(atoms: Atoms, divisible: Mask, k: int, rounds: int = 1) -> float:
     """`divisible` marks the cells in which a cut may matter. Each further round narrows the search for v."""
     over, under = _cell_costs(atoms, len(divisible))
-    tilts = np.array([-0.995, -0.95, -0.8, -0.4, 0.0, 0.4, 0.8, 0.95, 0.995])
+    tilts = _FIRST_TILTS
     best = 0.0
     for _ in range(rounds):
         bounds = _least_cost(over, under, divisible, k, tilts)
@@ -40,7 +42,7 @@ def distance_floor(atoms: Atoms, divisible: Array, k: int, rounds: int = 1) -> f
     return min(max(best - 1e-12, 0.0), 1.0)
 
 
-def _cell_costs(atoms: Atoms, cells: int) -> tuple[Array, Array]:
+def _cell_costs(atoms: Atoms, cells: int) -> tuple[Floats, Floats]:
     """For each cell and each group of levels, the least excess of the level over p, and of p over it.
 
     A best level is one of the atoms' densities. Where these are too many, neighbours form a group, and
@@ -57,8 +59,8 @@ def _cell_costs(atoms: Atoms, cells: int) -> tuple[Array, Array]:
         first = np.unique(np.concatenate([by_mass, by_gap, by_rank]))
         low, high = levels[first], levels[np.append(first[1:], len(levels)) - 1]
 
-    def running(index: Array, weights: Array) -> Array:
-        grid = np.bincount(atoms.cell * (len(low) + 1) + index, weights, cells * (len(low) + 1))
+    def running(index: Indices, weights: Floats) -> Floats:
+        grid = sums_by(atoms.cell * (len(low) + 1) + index, weights, cells * (len(low) + 1))
         return grid.reshape(cells, -1)
 
     lighter = np.searchsorted(low, density, side="right")
@@ -69,7 +71,7 @@ def _cell_costs(atoms: Atoms, cells: int) -> tuple[Array, Array]:
     return over, np.maximum(mass - high * width, 0)
 
 
-def _least_cost(over: Array, under: Array, divisible: Array, k: int, tilts: Array) -> Array:
+def _least_cost(over: Floats, under: Floats, divisible: Mask, k: int, tilts: Floats) -> Floats:
     counted = k <= _EXACT_ROWS
     prices = _PRICES / k
     cost = np.zeros((len(tilts), k if counted else len(prices), over.shape[1]))

@@ -1,0 +1,1 @@
+"""Describing where a column departs from flatness, for any method."""

@@ -1,0 +1,120 @@
+"""A result and its parts, typed and immutable. docs/results.md describes each field.
+
+The fields are those of the JSON, in its order. Values of the column are text, so that no reader rounds them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from spark_histtest._results.codec import Part, when_set
+from spark_histtest._types.stored import SCHEMA_VERSION
+
+Group = Mapping[str, str | None] | None
+
+
+@dataclass(frozen=True)
+class Bracket(Part):
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class DomainText(Part):
+    low: str
+    high: str
+    resolution: str
+    size: str = ""
+    type: str | None = None
+    scale: int = 0
+    grid: str | None = None
+
+
+@dataclass(frozen=True)
+class RowCounts(Part):
+    total: int
+    null: int = 0
+    not_finite: int = 0
+    outside: int = 0
+
+
+@dataclass(frozen=True)
+class Piece(Part):
+    low: str
+    high: str
+    mass: float
+
+
+@dataclass(frozen=True)
+class CoarseCount(Part):
+    low: str
+    high: str
+    count: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence(Part):
+    kind: str = ""
+    low: str | None = None
+    high: str | None = None
+    scale: str | None = None
+    observed: float = 0.0
+    expected: float = 0.0
+    draws: int = 0
+    sigmas: float | None = None
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Tried(Part):
+    k: int
+    verdict: str
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Needs(Part):
+    limit: str
+    rows: int
+    epsilon: float | None = None
+    resolution: str | None = None
+
+
+@dataclass(frozen=True)
+class CloseView(Part):
+    low: str
+    high: str
+    scale: str
+    folded: bool
+    counts: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(Part):
+    schema_version: int = SCHEMA_VERSION
+    verdict: str
+    reason: str = ""
+    task: str = "test"
+    column: str | None = None
+    group: Group = field(default=None, hash=False)
+    k: int
+    epsilon: float
+    delta: float
+    method: str
+    target: str
+    seed: int
+    samples: int
+    distance: Bracket
+    domain: DomainText | None
+    rows: RowCounts
+    histogram: tuple[Piece, ...] = ()
+    evidence: tuple[Evidence, ...] = ()
+    log10_p: float | None = None
+    tried: tuple[Tried, ...] = ()
+    needs: Needs | None = None
+    profile: tuple[CoarseCount, ...] = ()
+    zoom: CloseView | None = None
+    notes: tuple[str, ...] = ()
+    run_id: str | None = when_set()

@@ -1,0 +1,104 @@
+"""A job's verdict on the rows that were sampled for it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_histtest._adaptive.compare import adaptive_compare
+from spark_histtest._adaptive.schedule import Supply
+from spark_histtest._adaptive.tester import adaptive_select, adaptive_test
+from spark_histtest._bounds.baseline import Baseline
+from spark_histtest._exact.tester import exact_compare, exact_select, exact_test
+from spark_histtest._paper.amplify import amplify, paper_select
+from spark_histtest._results.model import Record
+from spark_histtest._run.job import Job
+from spark_histtest._run.present import present
+from spark_histtest._run.settings import Settings
+from spark_histtest._sampling.block import Block
+from spark_histtest._sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
+from spark_histtest._sampling.sample import Sample
+from spark_histtest._sampling.tally import Tally
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
+
+_TOO_EVEN = "Values repeat less often than independent draws would"
+
+
+class _Answer(NamedTuple):
+    outcome: Outcome
+    method: str
+    samples: int
+
+
+def run_method(
+    sample: Sample, settings: Settings, baseline: Baseline | None, supply: Supply, rng: np.random.Generator
+) -> Outcome:
+    k, epsilon, delta = settings.k, settings.epsilon, settings.delta
+    if baseline is not None:
+        return adaptive_compare(sample, baseline, epsilon, delta, supply)
+    if settings.method == "paper":
+        return (paper_select if settings.task == "select" else amplify)(sample, k, epsilon, delta, rng)
+    return (adaptive_select if settings.task == "select" else adaptive_test)(sample, k, epsilon, delta, supply)
+
+
+def decide_here(job: Job, tally: Tally) -> Record | Job:
+    return decide(job, LocalBlocks([Block.build(0, tally, job.block_seed)]))
+
+
+def decide(job: Job, blocks: Blocks) -> Record | Job:
+    """The result, or the job for a larger scan."""
+    settings, subject = job.settings, job.subject
+    check_repeats = settings.target != "table" or subject.baseline is not None
+    pool = Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats)
+    target, notes = _target(settings.target, pool)
+    outcome, method, samples = _answer(job, pool, target, job.extensible)
+    if target == "source" and pool.too_even and outcome.verdict == ACCEPT:
+        outcome = _confirmed_on_the_table(job, pool, outcome)
+    if job.extensible and not outcome.settled:
+        return job.larger(outcome.effective_size or subject.size, outcome.k)
+    if _compares_two_tables(job, pool):
+        notes.append("The rows are no independent draws, so the two tables were compared, and not their sources.")
+    return present(subject, settings, replace(outcome, notes=notes + outcome.notes), method, target, samples)
+
+
+def _target(asked: str, pool: Pool) -> tuple[str, list[str]]:
+    """The target to use, and notes on it."""
+    if asked == "table" or not pool.too_even:
+        return "source" if asked == "auto" else asked, []
+    if asked == "auto":
+        return "table", [f"{_TOO_EVEN} (unique keys, a counter or a calendar), so the target is the table."]
+    return "source", [f"{_TOO_EVEN}, so the rows have no source in that sense."]
+
+
+def _confirmed_on_the_table(job: Job, pool: Pool, accept: Outcome) -> Outcome:
+    """Keys never collide, whatever their gaps, so their accept as a source stands only if the table agrees."""
+    if job.settings.task == "select":
+        job = replace(job, settings=replace(job.settings, k=accept.k, task="test"))
+    if _answer(job, pool, "table", extensible=False).outcome.verdict == ACCEPT:
+        return accept
+    why = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
+    return Outcome(INCONCLUSIVE, accept.k, accept.fit, why=why, coarse_counts=accept.coarse_counts)
+
+
+def _compares_two_tables(job: Job, pool: Pool) -> bool:
+    """Keys and calendars have no source. If the old target was a table too, the tables themselves are compared."""
+    baseline = job.subject.baseline
+    return baseline is not None and baseline.old_table is not None and pool.too_even
+
+
+def _answer(job: Job, pool: Pool, target: str, extensible: bool) -> _Answer:
+    settings, baseline = replace(job.settings, delta=job.delta), job.subject.placed_baseline
+    if baseline is not None and not _compares_two_tables(job, pool):
+        baseline = baseline.between_sources(pool.rows if target == "table" else None, settings.delta)
+    if job.counts_every_row(target):
+        if baseline is not None:
+            return _Answer(exact_compare(pool, baseline, settings.epsilon), "exact", pool.rows)
+        count = exact_select if settings.task == "select" else exact_test
+        return _Answer(count(pool, settings.k, settings.epsilon), "exact", pool.rows)
+    rng = job.rng(1)
+    sample = PoolSample(pool, target == "table", settings.max_samples, rng)
+    supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples), extensible)
+    outcome = run_method(sample, settings, baseline, supply, rng)
+    return _Answer(outcome, "paper" if settings.method == "paper" else "adaptive", sample.used)

@@ -1,0 +1,42 @@
+"""One column of one group: what a result is about."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from spark_histtest._bounds.baseline import Baseline
+from spark_histtest._columns.overview import Rows
+from spark_histtest._results.model import Group
+from spark_histtest._types.domain import Domain
+from spark_histtest._types.steps import Axis
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str | None
+    group: Group
+    domain: Domain | None  # None for a column that has no values
+    rows: Rows
+    notes: tuple[str, ...] = ()
+    baseline: Baseline | None = None
+    outside_counts: bool = False  # whether offset 0 stands for the values outside the domain
+    from_sampler: bool = False
+    occupied: float = 1.0  # the share of the domain between the least and the greatest value
+
+    @property
+    def counted(self) -> int:
+        return self.rows.inside + self.rows.outside * self.outside_counts
+
+    @property
+    def placed_baseline(self) -> Baseline | None:
+        """The baseline on this subject's axis."""
+        return self.baseline.with_outside(0.0) if self.baseline and self.outside_counts else self.baseline
+
+    @property
+    def size(self) -> int:
+        return self.axis.size
+
+    @property
+    def axis(self) -> Axis:
+        axis = self.domain.axis if self.domain else Axis(1)
+        return replace(axis, size=axis.size + self.outside_counts)

@@ -1,0 +1,21 @@
+"""Arrays, by what they hold."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Offsets = NDArray[np.uint64]  # positions on the axis. They stay integers: a float cannot tell 2^53 from 2^53 + 1.
+Counts = NDArray[np.int64]  # of rows, draws or values
+Indices = NDArray[np.intp]  # into another array
+Masses = NDArray[np.float64]  # probabilities, or counts that are about to become them
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Integers = NDArray[np.integer[Any]]  # of any width and sign
+Numbers = NDArray[np.number[Any]]
+Values = NDArray[Any]  # a column's own: 64-bit integers or floats, or Python's integers where those are too narrow
+
+
+def sums_by(index: Indices, weights: Numbers, length: int = 0) -> Floats:
+    """The sum of the weights at each index."""
+    return np.asarray(np.bincount(index, weights, length), dtype=np.float64)

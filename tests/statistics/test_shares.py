@@ -1,0 +1,46 @@
+"""The union bounds, added up by brute force."""
+
+import numpy as np
+import pytest
+
+from spark_histtest._adaptive.schedule import Candidate, Supply, rounds
+from spark_histtest._bounds import shares
+from spark_histtest._columns.overview import Rows
+from spark_histtest._run.job import Job
+from spark_histtest._run.settings import check_settings
+from spark_histtest._run.subject import Subject
+from spark_histtest._sampling.stream import StreamSample
+from spark_histtest._types.domain import Domain
+from spark_histtest._types.steps import Axis, refine
+from spark_histtest._types.units import Units
+from spark_histtest.generators import planted_histogram
+
+ONE = 1 + 1e-12
+
+
+def test_each_set_of_shares_adds_up_to_at_most_one():
+    assert shares.UPPER_BOUND + shares.BETS + shares.LOWER_BOUND <= ONE
+    assert shares.TUNED_BOUND + 2 * shares.FORGIVING_BOUND <= ONE
+    assert shares.ALL_LEVELS + shares.FINEST_LEVEL + shares.LEARNED_STEPS <= ONE
+    assert max(sum(shares.of_k(k, most) for k in range(1, most + 1)) for most in (1, 2, 3, 100, 2000)) <= ONE
+
+
+@pytest.mark.parametrize("pieces", [1, 6])
+def test_all_the_rounds_of_a_run_spend_at_most_delta(pieces):
+    source, rng = planted_histogram(10**4, pieces, seed=1), np.random.default_rng(0)
+    sample = StreamSample(Axis(10**4), lambda size: source(size, rng).astype(np.uint64), 400_000, rng)
+    every = rounds(sample, 1, 0.1, 0.05, Supply(), lambda model: Candidate(model.fit(1), 1, refine()), 1)
+    spent = [current.folds._alpha for current in every]
+    assert len(spent) > 5
+    assert sum(spent) == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "paper"])
+def test_all_the_scans_of_a_table_spend_at_most_delta(method):
+    subject = Subject("v", None, Domain(Units(), 0, 9), Rows(10**12))
+    settings = check_settings("test", 1, method=method, max_samples=4 * 10**9)
+    jobs = [Job.plan(subject, settings, 0, 0, jobs=20_000, on_spark=True)]
+    while jobs[-1].extensible:
+        jobs.append(jobs[-1].larger(10, 1))
+    assert 2 < len(jobs) <= 10
+    assert sum(job.delta for job in jobs) == pytest.approx(settings.delta)
