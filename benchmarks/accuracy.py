@@ -7,14 +7,21 @@ from __future__ import annotations
 
 import argparse
 
-from . import peers, plots, rates, stress
+from . import hashes, peers, plots, rates, stress, untidy
 
 PARTS = {
     "rates": rates.error_rates,
     "families": rates.sample_sizes,
     "plots": plots.run,
     "peers": peers.run,
+    "fits": peers.closeness,
     "stress": stress.run,
+    "outliers": untidy.outliers,
+    "sizes": untidy.sizes,
+    "power": untidy.small_samples,
+    "hashes": hashes.faults,
+    "sound": hashes.sound,
+    "real": hashes.real,
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import statistics
 import time
@@ -64,11 +65,10 @@ def _as_histogram(counts: Values, edges: Values) -> Histogram:
     return Histogram((a, b, count / total) for a, b, count in pieces)
 
 
-def fits(k: int, seed: int) -> list[float]:
-    source, drawn = planted_histogram(N, k, seed=seed), list[Values]()
-    chosen = select_histogram(_recorded(source, drawn), epsilon=0.1, domain=source.domain, seed=seed)
-    values = np.concatenate(drawn)
-    given = histogram_test(values, k=k, epsilon=0.1, domain=source.domain, seed=seed)
+def fits(k: int, size: int, seed: int) -> list[float]:
+    source = planted_histogram(N, k, seed=seed)
+    values, options = source(size, np.random.default_rng(seed)), {"domain": source.domain, "seed": seed}
+    chosen, given = select_histogram(values, **options), histogram_test(values, k=k, **options)
     found = [chosen.histogram, given.histogram, _as_histogram(*khisto_fit(values))]
     return [number for each in found if each for number in (len(each), source.distance(each))]
 
@@ -96,22 +96,17 @@ def run(scale: float) -> None:
         "peers",
         f"Runs of {runs} in which each tool says that the column is no k-histogram:\n\n{table(header, rows)}",
     )
+
+
+def closeness(scale: float) -> None:
     rows = []
-    for k in (3, 10, 40):
-        found = [
-            statistics.median(each)
-            for each in zip(*in_parallel(fits, [(k, seed) for seed in range(runs // 2)]), strict=True)
-        ]
-        rows.append(
-            [
-                k,
-                *(
-                    f"{pieces:g} pieces, {distance:.4f}"
-                    for pieces, distance in zip(found[::2], found[1::2], strict=True)
-                ),
-            ]
-        )
-    publish("accuracy.md", "fits", table(["planted k", "`select`", "`test` at the planted k", "khisto"], rows))
+    for k, size in itertools.product((3, 10, 40), (250_000, 1_000_000)):
+        runs = in_parallel(fits, [(k, size, seed) for seed in range(max(int(8 * scale), 2))])
+        found = [statistics.median(each) for each in zip(*runs, strict=True)]
+        cells = (f"{pieces:g} pieces, {distance:.4f}" for pieces, distance in zip(found[::2], found[1::2], strict=True))
+        rows.append([k, f"{size:,}", *cells, f"{found[3] / found[5]:.2f}"])
+    header = ["planted k", "rows", "`select`", "`test` at the planted k", "khisto", "`test` / khisto"]
+    publish("accuracy.md", "fits", table(header, rows))
 
 
 def timing() -> tuple[float, float]:

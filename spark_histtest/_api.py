@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from spark_histtest._adaptive import forecast
+from spark_histtest._bounds import shares
 from spark_histtest._checks import whole_number
-from spark_histtest._columns.names import find_column
+from spark_histtest._columns.arrays import to_arrow
+from spark_histtest._engines.choice import as_names, is_spark, run_on, selection_of, table_source
 from spark_histtest._engines.local.sampler import run_sampler
-from spark_histtest._engines.local.table import ArrayTable
+from spark_histtest._engines.local.source import MemorySource, frame_source
 from spark_histtest._paper import amplify
 from spark_histtest._result import Result
-from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines, Stored
-from spark_histtest._run.engine import run
 from spark_histtest._run.settings import DEFAULT_MAX_K, Settings, check_accuracy, check_k, check_settings
 from spark_histtest._types.domain import MAX_SIZE
 from spark_histtest._types.errors import ArgumentError
@@ -38,6 +38,8 @@ def histogram_test(
     seed: int | None = None,
     weight: Any = None,
     parse: str | None = None,
+    missing: Any = None,
+    distinct_by: Any = None,
 ) -> Result:
     """Is the column flat on each of at most `k` intervals?
 
@@ -46,8 +48,8 @@ def histogram_test(
     and says what would settle the question.
 
     Args:
-        data: a Spark or pandas DataFrame with `column`; a 1-D array or Series; or a sampler
-            `draw(size, rng)` of integers, which needs `domain`.
+        data: a Spark, pandas or polars DataFrame or an Arrow table, with `column`; a 1-D array or Series; or a
+            sampler `draw(size, rng)` of integers, which needs `domain`.
         domain: `(low, high)`, both inclusive, in the column's units. By default, its minimum and maximum.
         resolution: the width of one domain value, such as `0.01` or `"1d"`.
         method: `adaptive`, `paper`, `exact`, or `auto`: adaptive, or exact where that is free.
@@ -55,7 +57,9 @@ def histogram_test(
         max_samples: the most draws to use; 100 million by default.
         seed: makes the run repeatable. The result always names the one that was used.
         weight: the column (for an array, the array) that says how many rows each row stands for.
-        parse: how to read text: `ipv4`, `hex`, `hex:DIGITS`, or the choice that an error asks for.
+        parse: how to read text: `ipv4`, `hex`, `hex:DIGITS@START`, or the choice that an error asks for.
+        missing: values that stand for "no value", such as `[-99]`. They are left out and counted.
+        distinct_by: the column (for an array, the array) of keys, of each of which one row is tested.
 
     Example:
         >>> import numpy as np
@@ -65,9 +69,9 @@ def histogram_test(
     """
     settings = check_settings(
         "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
-        max_samples=max_samples, seed=seed, parse=parse,
+        max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
-    return _one(data, column, weight, settings, None)
+    return _one(data, column, weight, distinct_by, settings, None)
 
 
 def select_histogram(
@@ -85,6 +89,8 @@ def select_histogram(
     seed: int | None = None,
     weight: Any = None,
     parse: str | None = None,
+    missing: Any = None,
+    distinct_by: Any = None,
 ) -> Result:
     """The smallest k up to `max_k` that is accepted, with its histogram. `delta` covers every k tried.
 
@@ -93,9 +99,9 @@ def select_histogram(
     """
     settings = check_settings(
         "select", max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
-        target=target, max_samples=max_samples, seed=seed, parse=parse,
+        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
-    return _one(data, column, weight, settings, None)
+    return _one(data, column, weight, distinct_by, settings, None)
 
 
 def compare(
@@ -113,6 +119,8 @@ def compare(
     seed: int | None = None,
     weight: Any = None,
     parse: str | None = None,
+    missing: Any = None,
+    distinct_by: Any = None,
 ) -> Result:
     """Has the column drifted from a stored result, or does it differ from a histogram?
 
@@ -123,9 +131,9 @@ def compare(
     """
     settings = check_settings(
         "compare", 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
-        max_samples=max_samples, seed=seed, parse=parse,
+        max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
-    return _one(data, column, weight, settings, _read_baseline(baseline))
+    return _one(data, column, weight, distinct_by, settings, _read_baseline(baseline))
 
 
 def histogram_test_many(
@@ -145,24 +153,22 @@ def histogram_test_many(
     seed: int | None = None,
     weight: str | None = None,
     parse: str | None = None,
+    missing: Any = None,
+    distinct_by: Any = None,
 ) -> list[Result]:
-    """`histogram_test` for each column and group of a Spark DataFrame, on one shared scan.
+    """`histogram_test` for each column and group of a DataFrame or an Arrow table, on one shared scan.
 
     `delta` is for each result by itself or, with `delta_scope="all"`, for all of them together. The groups
     of a column share its domain. A group with too few rows is inconclusive and does not stop the rest.
     """
     settings = check_settings(
         "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
-        max_samples=max_samples, seed=seed, parse=parse, delta_scope=delta_scope,
+        max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
     )  # fmt: skip
-    if not _is_spark(data):
-        raise ArgumentError(
-            f"data must be a Spark DataFrame, got {type(data).__name__}; call histogram_test for each array"
-        )
-    names, groups = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, group_by))
-    if not names:
+    if not (names := as_names(columns)):
         raise ArgumentError("columns is empty; name at least one")
-    return [Result._of(each) for each in run_on_spark(data, names, groups, weight, settings, None)]
+    selection = selection_of(names, as_names(group_by), weight, distinct_by, settings, None)
+    return [Result._of(each) for each in run_on(table_source(data), selection, settings, None)]
 
 
 def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str, int]:
@@ -173,7 +179,7 @@ def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str,
     """
     n, k, (epsilon, delta) = whole_number("n", n, 1, MAX_SIZE), check_k(k), check_accuracy(epsilon, delta)
     return {
-        "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, delta)),
+        "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, shares.ROUNDS * delta)),
         "paper": math.ceil(amplify.expected_draws(n, k, epsilon, delta)),
         "yardstick": math.ceil(forecast.yardstick(n, k, epsilon)),
     }
@@ -190,41 +196,23 @@ def _read_baseline(baseline: Any) -> Baselines:
     )
 
 
-def run_on_spark(
-    frame: Any,
-    columns: Sequence[Any],
-    groups: Sequence[str],
-    weight: Any,
-    settings: Settings,
-    baselines: Baselines | None,
-) -> list[Record]:
-    # pyspark is imported only by those who bring a DataFrame.
-    from spark_histtest._engines.spark.table import open_table
-
-    with open_table(frame, columns, groups, weight, settings) as table:
-        return run(table, settings, baselines)
-
-
-def _is_spark(data: Any) -> bool:
-    return any(
-        kind.__name__ == "DataFrame" and kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__
-    )
-
-
-def _one(data: Any, column: Any, weight: Any, settings: Settings, baselines: Baselines | None) -> Result:
-    if _is_spark(data):
-        return Result._of(run_on_spark(data, [column], [], weight, settings, baselines)[0])
-    if callable(data):
-        if weight is not None:
-            raise ArgumentError("weight does not apply to a sampler; leave it out")
-        return Result._of(run_sampler(data, column, settings, baselines.any_of(column) if baselines else None))
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(data, pandas.DataFrame):
-        names: list[tuple[str, ...]] = [(str(name),) for name in data.columns]
-        if isinstance(weight, str):
-            weight = data.iloc[:, names.index(find_column(weight, names))]
-        data = data.iloc[:, names.index(find_column(column, names))]
-    name = column if column is not None else getattr(data, "name", None)
-    return Result._of(
-        run(ArrayTable(data, None if name is None else str(name), weight, settings.parse), settings, baselines)[0]
-    )
+def _one(
+    data: Any, column: Any, weight: Any, distinct_by: Any, settings: Settings, baselines: Baselines | None
+) -> Result:
+    if callable(data) and not hasattr(data, "__arrow_c_stream__"):
+        if weight is not None or distinct_by is not None or settings.missing:
+            raise ArgumentError("weight, distinct_by and missing do not apply to a sampler; leave them out")
+        stored = baselines.any_of(column) if baselines else None
+        return Result._of(replace(run_sampler(data, column, settings, stored), engine="local"))
+    if is_spark(data):
+        selection = selection_of([column], [], weight, distinct_by, settings, baselines)
+        return Result._of(run_on(data, selection, settings, baselines)[0])
+    source, name = frame_source(data), column
+    if source is None:  # one array
+        name = column if column is not None else getattr(data, "name", None)
+        name = None if name in (None, "") else str(name)
+        column = name or "data"
+        source = MemorySource([(column, to_arrow(data, "data"))])
+    weight, distinct_by = source.name_of(weight, "weight"), source.name_of(distinct_by, "key")
+    selection = selection_of([column], [], weight, distinct_by, settings, baselines)
+    return Result._of(replace(run_on(source, selection, settings, baselines)[0], column=name))

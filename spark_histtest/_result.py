@@ -50,6 +50,10 @@ class Result:
     tried: tuple[Mapping[str, Any], ...] = field(hash=False)
     needs: Mapping[str, Any] | None = field(hash=False)
     notes: tuple[str, ...]
+    certified: Mapping[str, Any] | None = field(hash=False)
+    engine: str | None
+    scores: Mapping[str, float | None] | None = field(hash=False)
+    task: str
     _record: Record
 
     @classmethod

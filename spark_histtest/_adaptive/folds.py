@@ -10,39 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spark_histtest._adaptive.bets import BetOutcome, Bets
+from spark_histtest._adaptive.model import Model
 from spark_histtest._adaptive.scores import Regions
-from spark_histtest._adaptive.sieve import sieve
 from spark_histtest._adaptive.upper_bound import UpperBound, upper_bound
 from spark_histtest._bounds import shares
 from spark_histtest._bounds.lower_bound import Atoms, lower_bound
 from spark_histtest._bounds.margins import sampling_error
 from spark_histtest._findings.explain import Window, explain_windows
-from spark_histtest._fitting.cells import coarse_cells, cut_point_budget, most_learned_pieces
-from spark_histtest._fitting.nearest import NearestHistograms
-from spark_histtest._fitting.segment import segment
+from spark_histtest._fitting.cells import coarse_cells
 from spark_histtest._sampling.halves import Halves, Splits
-from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, Terms
+from spark_histtest._sampling.queries import ChiSquareTerms, Terms
 from spark_histtest._sampling.sample import Fold, Query, Sample
 from spark_histtest._types.arrays import Offsets
-from spark_histtest._types.outcome import Finding, Zoom
-from spark_histtest._types.steps import Steps, locate, refine
-
-
-class Model:
-    """What the learning fold shows: more steps than k, if it has them, and the best k of those."""
-
-    def __init__(self, sample: Sample, fold: Fold, draws: float, k: int, epsilon: float) -> None:
-        self.fold, self.draws = fold, draws
-        share = cut_point_budget(k, epsilon) / max(draws, 1)
-        self.counts = segment(sample.ask(CutPoints(sample.axis, share), fold), most_learned_pieces(k))
-        self.learned = self.counts.normalised()
-        self.cells, self.aside = sieve(self.counts, max(1, 1 / share))
-        self._nearest, self._fits = NearestHistograms(self.learned, k), dict[int, Steps]()
-
-    def fit(self, k: int) -> Steps:
-        if k not in self._fits:
-            self._fits[k] = self._nearest.fit(k)
-        return self._fits[k]
+from spark_histtest._types.outcome import Finding, FoldPair, Zoom
+from spark_histtest._types.steps import Steps, refine
 
 
 class Risk(NamedTuple):
@@ -57,12 +38,17 @@ class Folds:
         self, sample: Sample, model: Model, fold: Fold, draws: float, risk: Risk, epsilon: float, extra: Offsets
     ) -> None:
         self.sample, self.model, self.draws, self.epsilon = sample, model, draws, epsilon
+        self._fold = fold
         self._both, self._alpha, self._delta = model.fold + fold, risk.alpha, risk.delta
         axis, pieces = sample.axis, model.learned.starts
         self._quarters = axis.split(axis.split(pieces, 2), 2)
         self._coarse = coarse_cells(model.learned)
         cells = refine(self._quarters, model.cells, self._coarse, axis.ragged, extra)
         self.terms: Terms = sample.ask(ChiSquareTerms(cells), fold)
+
+    @property
+    def pair(self) -> FoldPair:
+        return FoldPair(self.model.fold, self.model.draws, self._fold, self.draws, self._alpha / self._delta)
 
     def counts(self, starts: Offsets) -> Steps:
         return Steps(self.sample.axis, starts, self.terms.counts(starts))
@@ -72,13 +58,8 @@ class Folds:
         return self.counts(self._coarse)
 
     def regions(self, histogram: Steps) -> tuple[Regions, Terms]:
-        model, axis = self.model, self.sample.axis
-        starts = refine(model.cells, histogram.starts, axis.ragged)
-        lengths = axis.lengths(starts)
-        expected, learned = (self.draws * steps.on(starts) / lengths for steps in (histogram, model.learned))
-        support = model.counts.mass[locate(model.counts.starts, starts)]
-        aside = model.aside[locate(model.cells, starts)]
-        return Regions(self.draws, lengths, expected, learned, support, aside), self.terms.on(starts)
+        starts = self.model.partition(histogram)
+        return self.model.regions(histogram, self.draws), self.terms.on(starts)
 
     def upper_bound(self, histogram: Steps, share: float = 1.0) -> UpperBound:
         """The upper bound on the distance from a histogram that the testing fold did not choose."""

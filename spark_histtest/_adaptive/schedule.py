@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from spark_histtest._adaptive import tuning
-from spark_histtest._adaptive.folds import Folds, Model, Risk
+from spark_histtest._adaptive.folds import Folds, Risk
 from spark_histtest._adaptive.forecast import effective_size, learning_draws, pilot_draws, testing_draws
+from spark_histtest._adaptive.model import Model
 from spark_histtest._bounds import shares
 from spark_histtest._sampling.sample import Fold, OutOfDraws, Sample
 from spark_histtest._types.arrays import Offsets
@@ -28,7 +29,6 @@ class Supply:
 
     size_factor: float = 1.0  # above 1 where draws are paid for already and each round costs Spark jobs
     rows: float | None = None  # the draws that the table could give in all; None for a sampler
-    extensible: bool = False  # whether another scan could add to this sample
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def rounds(
     pilot_share = tuning.PILOT_SHARE_FLAT if k == 1 else tuning.PILOT_SHARE_STEPS
     try:
         learning.grow(min(pilot_draws(pilot_k, epsilon), sample.capacity * pilot_share))
-        model = Model(sample, learning.fold, learning.draws, k, epsilon)
+        model = Model.learn(sample, learning.fold, learning.draws, k, epsilon)
         while True:
             candidate = candidate_of(model)
             size = effective_size(sample.axis.lengths(candidate.histogram.starts), candidate.histogram.mass, epsilon)
@@ -107,7 +107,7 @@ def rounds(
             # A better fit may show that far fewer draws are needed.
             learn_first = not (to.final or planned_rounds) and to.learning > tuning.LEARN_FIRST * now.learning
             if to.learning > tuning.LEARN_AGAIN * now.learning and learning.grow(to.learning):
-                model = Model(sample, learning.fold, learning.draws, k, epsilon)
+                model = Model.learn(sample, learning.fold, learning.draws, k, epsilon)
                 if learn_first and to.testing >= needed:
                     continue
                 candidate = candidate_of(model)

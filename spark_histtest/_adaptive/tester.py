@@ -6,7 +6,7 @@ import math
 
 from spark_histtest._adaptive import tuning
 from spark_histtest._adaptive.bets import BetOutcome
-from spark_histtest._adaptive.folds import Model
+from spark_histtest._adaptive.model import Model
 from spark_histtest._adaptive.schedule import Candidate, Round, Supply, rounds
 from spark_histtest._adaptive.stopping import accept_is_out_of_reach
 from spark_histtest._adaptive.upper_bound import UpperBound
@@ -62,20 +62,15 @@ class _Verdicts:
         folds, upper = self.current.folds, self._upper_bounds[k].bound
         result = Outcome(verdict, k, folds.model.fit(k), upper=upper, coarse_counts=folds.coarse_counts)
         result.effective_size, result.settled = self.current.size, verdict == ACCEPT
+        result.last_round = folds.pair
         if verdict != ACCEPT:
             result.lower = min(self.lower_bound(k), upper)
         if verdict == REJECT:
             result.settled = k not in self._forced
-            if not result.settled and self.current.supply.extensible:
-                return result
             evidence = self._evidence[k]
             result.findings, result.zoom = folds.explain(evidence.level if evidence else None)
             result.findings = result.findings or moved_mass(folds.coarse_counts, result.fit)
             result.log10_p = -evidence.log_e / math.log(10) if evidence else None
-            if not result.settled:
-                result.notes.append(
-                    "The draws ran out before the size of the departure was clear: it may be below epsilon."
-                )
         return result
 
 

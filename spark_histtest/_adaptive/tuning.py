@@ -75,3 +75,11 @@ WINDOW_TILTS = 4.0 * 2.0 ** (-np.arange(24) / 2)  # in log-odds
 STEP_TILTS = np.array([0.125, 0.25, 0.5, 0.75, 1.0])  # as shares of the learned step
 LEVELS_A_BET = 4  # that one bet on scattered structure spans
 STEP_PREFERENCE = 3  # a step is what is reported unless the windows' log evidence is this many times its own
+
+# After the verdict (refit.py, certify.py). `python -m benchmarks.accuracy fits hashes` shows these.
+RETEST_GROWTH, RETEST_SHARE = 2.5, 0.8  # a second testing fold: times the first, and at most this share of the rows
+MOST_RELEARNING = 10  # times the first testing fold
+CERTIFY_LEARNING_FLAT, CERTIFY_LEARNING_STEPS = 0.03, 0.25  # the learning fold's share, for k = 1 and above
+CERTIFY_REACH = 1.3  # levels are tried if their planned sample is at most this multiple of the draws
+FEWEST_BLOCKS, BLOCKS_A_PIECE = 16, 4  # an accept on fewer blocks would be empty
+FIRST_LEVELS = 3

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from spark_histtest._bounds.margins import cdf_error, sampling_error, sampling_e
 from spark_histtest._types.steps import ONE, Axis, Steps
 
 # A false alarm needs none of a run's upper bounds but the old run's own, so 40% of either run's delta is free.
-# It pays for at most five bounds a run: two on its draws and three on its table.
-_SHARE_OF_DELTA = 0.4 / 5
+# It pays for at most seven bounds a run: two on its draws, three on its table, and its shares outside and missing.
+SHARE_OF_DELTA = 0.4 / 7
 _MOST_ROUNDS = 400  # the old run could have ended at any of them: fewer than 40 a scan, in at most 10 scans
 
 # Choices of what is worth saying, in units of epsilon. No error bound rests on them.
@@ -34,17 +35,27 @@ class Errors:
     @classmethod
     def of_old_draws(cls, ranges: int, draws: float, delta: float) -> Errors:
         """`radius` covers the single values."""
-        surprise = math.log(_MOST_ROUNDS / (_SHARE_OF_DELTA * delta))
+        surprise = math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta))
         return cls(0.0, sampling_error(ranges, draws, surprise), cdf_error(draws, surprise))
+
+    @classmethod
+    def of_share_outside(cls, rows: int, delta: float) -> Errors:
+        error = cdf_error(rows, math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta)))
+        return cls(error, error, error)
 
     @classmethod
     def of_table(cls, size: int, ranges: int, rows: int, delta: float) -> Errors:
         """A table is itself a sample of its source."""
-        surprise = -math.log(_SHARE_OF_DELTA * delta)
+        surprise = -math.log(SHARE_OF_DELTA * delta)
         by_value = sampling_error(size, rows, surprise)
         return cls(
             by_value, min(by_value, sampling_error_of_any_cells(ranges, rows, surprise)), cdf_error(rows, surprise)
         )
+
+
+class Share(NamedTuple):
+    rows: int
+    of: int
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,8 @@ class Baseline:
     shares: Steps | None = None  # the old data's shares of coarse ranges
     errors: Errors = Errors()  # of everything between the two targets
     old_table: Errors | None = None  # from its source, if the old target was the table
+    outside: float = 0.0  # the share of the old values that lay outside the domain
+    missing: Share | None = None  # of the old rows, those without a value
 
     @property
     def cells(self) -> Steps:
@@ -79,11 +92,11 @@ class Baseline:
         change, errors = counts.normalised().mass - self.shares.mass, self.errors + own
         return float(max(np.abs(change).sum() / 2 - errors.by_range, np.abs(np.cumsum(change)).max() - errors.cdf))
 
-    def with_outside(self, old_share: float) -> Baseline:
+    def with_outside(self) -> Baseline:
         """The same on an axis whose offset 0 stands for every value outside the domain."""
 
         def moved(steps: Steps) -> Steps:
-            axis, starts = Axis(steps.axis.size + 1, steps.axis.last), np.append(np.uint64(0), steps.starts + ONE)
-            return Steps(axis, starts, np.append(old_share, steps.mass * (1 - old_share)))
+            axis, starts = Axis(steps.axis.size + 1, steps.axis.last, True), np.append(np.uint64(0), steps.starts + ONE)
+            return Steps(axis, starts, np.append(self.outside, steps.mass * (1 - self.outside)))
 
         return replace(self, histogram=moved(self.histogram), shares=self.shares and moved(self.shares))

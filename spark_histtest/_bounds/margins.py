@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+_BISECTIONS = 40  # to within 1e-12, and always on the safe side
+
 
 def sampling_error(cells: float, draws: float, surprise: float) -> float:
     """The distance between the shares of cells fixed in advance and their masses: its mean, and McDiarmid's tail."""
@@ -28,3 +30,24 @@ def sampling_error_of_any_cells(cells: int, draws: float, surprise: float) -> fl
 def cdf_error(draws: float, surprise: float) -> float:
     """The largest gap between the two distribution functions: Dvoretzky, Kiefer and Wolfowitz, with Massart's 2."""
     return math.sqrt((surprise + math.log(2)) / (2 * draws)) if draws else 1.0
+
+
+def least_mean(observed: float, draws: float, surprise: float) -> float:
+    """A lower bound on the mean of a variable in [0, 1]: Hoeffding's inequality, in its relative-entropy form."""
+    if not draws or observed <= 0:
+        return 0.0
+    low, high = 0.0, min(observed, 1.0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if draws * _relative_entropy(min(observed, 1.0), middle) > surprise else (low, middle)
+        )
+    return low
+
+
+def greatest_mean(observed: float, draws: float, surprise: float) -> float:
+    return 1 - least_mean(1 - observed, draws, surprise)
+
+
+def _relative_entropy(p: float, q: float) -> float:
+    return sum(a * math.log(a / b) for a, b in ((p, q), (1 - p, 1 - q)) if a > 0)

@@ -8,6 +8,13 @@ import math
 # Among the scans of a table. One that a larger scan may follow takes this share of what is left.
 SCAN = 0.9
 
+# Among the parts of one scan. The method's rounds come first, and the rest is the review of their verdict.
+ROUNDS = 0.8
+CDF = 0.07  # the gap between distribution functions
+WITNESSES = 0.08  # divided evenly among the kinds of shape
+REFIT, CERTIFIED = 0.02, 0.02  # the upper bound on a refitted histogram; those at coarser resolutions, evenly
+SHARE_OF_ROWS = 0.01  # of the rows that were left out as far or, in a comparison, that are missing
+
 # Among the rounds of one scan: each takes a share of what is unspent, and the last takes the rest.
 PLANNED_ROUNDS = (0.33, 0.42, 0.45)  # the first, the second and each later round that has its planned sample
 EARLY_ROUND = 0.02

@@ -106,6 +106,8 @@ def _data(command: argparse.ArgumentParser) -> None:
     add("--group-by", action="append", default=[], metavar="NAME", help="one result for each group; may be repeated")
     add("--where", metavar="SQL", help="keep only the rows that meet this condition")
     add("--weight", metavar="NAME", help="the column that says how many rows each row stands for")
+    add("--missing", action="append", default=[], metavar="VALUE", help="stands for no value, as -99; may be repeated")
+    add("--distinct-by", metavar="KEY", help="test one row of each key, chosen at random")
     add("--parse", metavar="HOW", help=f"how to read text: {PARSE_CHOICES}")
     add("--format", help="parquet, orc, csv, json, delta, or any Spark source (default: found from the files)")
     add(

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 from pyspark.sql import SparkSession
 
-from spark_histtest._api import run_on_spark
 from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.progress import progress
+from spark_histtest._engines.choice import run_on, selection_of
 from spark_histtest._engines.spark.sources.parquet import VECTORISED
 from spark_histtest._engines.spark.sources.read import read
 from spark_histtest._engines.spark.sources.storage import storage_of
@@ -41,7 +41,9 @@ class Check:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
         question = {name: getattr(arguments, name) for name in _QUESTION}
-        self._settings: Settings = check_settings(arguments.command, arguments.k, seed=arguments.seed, **question)
+        self._settings: Settings = check_settings(
+            arguments.command, arguments.k, seed=arguments.seed, missing=arguments.missing, **question
+        )
         self._request = _request(arguments)
         self._id = results_table.fingerprint(
             arguments.command,
@@ -55,6 +57,7 @@ class Check:
             arguments.where,
             arguments.weight,
             getattr(arguments, "baseline", None),
+            *([arguments.missing, arguments.distinct_by] if arguments.missing or arguments.distinct_by else []),
         )
         written = [local_path(path) for path in (arguments.output, arguments.report, arguments.results_path) if path]
         source = local_path(arguments.source or os.devnull)
@@ -74,9 +77,10 @@ class Check:
                 stored = parse_json_lines(read_bytes(storage_of(spark, arguments.baseline), arguments.baseline))
                 baselines = Baselines.of_stored(stored)
             frame = read(spark, self._request)
-            results = run_on_spark(
-                frame, arguments.column, arguments.group_by, arguments.weight, self._settings, baselines
+            selection = selection_of(
+                arguments.column, arguments.group_by, arguments.weight, arguments.distinct_by, self._settings, baselines
             )
+            results = run_on(frame, selection, self._settings, baselines)
         if arguments.run_id is not None:
             results = [replace(result, run_id=arguments.run_id) for result in results]
         lines = "".join(f"{to_json(result)}\n" for result in results)
@@ -108,7 +112,7 @@ def _request(arguments: argparse.Namespace) -> Request:
             raise ArgumentError(f"--option-env names the variable {variable}, which is not set; export it")
         options[key] = os.environ[variable]
         remember("secret", options[key])
-    columns = [*arguments.column, *arguments.group_by, *([arguments.weight] if arguments.weight else [])]
+    columns = [*arguments.column, *arguments.group_by, *filter(None, [arguments.weight, arguments.distinct_by])]
     return Request(
         arguments.source, arguments.table, arguments.format, options, columns, arguments.where, arguments.parse
     )

@@ -8,7 +8,7 @@ import json
 from pyspark.sql import functions as F
 
 from spark_histtest import generators
-from spark_histtest._api import histogram_test
+from spark_histtest._api import histogram_test, histogram_test_many
 from spark_histtest._checks import whole_number
 from spark_histtest._cli.check import for_people, write_report
 from spark_histtest._cli.progress import progress
@@ -16,6 +16,7 @@ from spark_histtest._cli.session import spark_session
 from spark_histtest._engines.spark.failures import explained
 
 _DEMO_ROWS, _DEMO_VALUES, _DEMO_BINS = 2_000_000, 10**7, 10
+_DEMO_HASHES = 200_000
 
 
 def demo(arguments: argparse.Namespace) -> int:
@@ -31,14 +32,23 @@ def demo(arguments: argparse.Namespace) -> int:
                 for name in table.columns
             }
             results = [histogram_test(table, name, k=1, seed=1)._record for name in table.columns]
+            whole = F.xxhash64("id")
+            hashes = spark.range(_DEMO_HASHES).select(
+                whole.alias("id"), whole.cast("double").cast("long").alias("id_via_double")
+            )
+            wide = [each._record for each in histogram_test_many(hashes, hashes.columns, k=1, seed=1)]
         print(
             f"Two columns of {_DEMO_ROWS:,} shard keys below {_DEMO_VALUES:,}. In {_DEMO_BINS} bins both look flat:\n"
         )
         for name, rows in bins.items():
             print(f"  {name:<12}", *(f"{row['count'] / _DEMO_ROWS:6.1%}" for row in rows))
         print(f"\nTested value by value, from a sample:\n\n{for_people(results)}", end="")
+        print(
+            f"\n{_DEMO_HASHES:,} hashes of 64 bits, as they are and after a cast to double:\n\n{for_people(wide)}",
+            end="",
+        )
         if arguments.report:
-            write_report(spark, arguments.report, results)
+            write_report(spark, arguments.report, results + wide)
     return 0
 
 

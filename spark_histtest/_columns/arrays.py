@@ -7,19 +7,29 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
-from spark_histtest._columns.text import Survey, choose_reading, refuse_type
+from spark_histtest._columns.text import refuse_type
 from spark_histtest._types.arrays import Counts
 from spark_histtest._types.errors import ArgumentError, DataError
 from spark_histtest._types.units import Units
 
+MOST_ROWS = 2**62
+UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+
 
 def to_arrow(data: Any, name: str) -> pa.Array:
+    if isinstance(data, (pa.Array, pa.ChunkedArray)):
+        return plain_array(data)
+    if type(data).__module__.startswith("polars"):
+        return plain_array(data.to_arrow())
+    if not type(data).__module__.startswith("pandas") and hasattr(data, "__arrow_c_stream__"):
+        return plain_array(pa.chunked_array(data))
     if isinstance(data, (str, bytes)) or not hasattr(data, "__len__") or isinstance(data, (dict, set)):
         raise ArgumentError(
-            f"{name} must be a Spark DataFrame, a 1-D array, a pandas Series or a sampler, got {type(data).__name__}; "
+            f"{name} must be a DataFrame, an Arrow table, a 1-D array or a sampler, got {type(data).__name__}; "
             "read a path with spark.read, or use the histtest command"
         )
     if getattr(data, "ndim", 1) != 1:
@@ -29,61 +39,82 @@ def to_arrow(data: Any, name: str) -> pa.Array:
     if isinstance(data, np.ndarray):
         if data.dtype.kind == "M" and np.datetime_data(data.dtype)[0] not in ("D", "s", "ms", "us", "ns"):
             data = data.astype("datetime64[D]" if np.datetime_data(data.dtype)[0] in "YMW" else "datetime64[s]")
+        if data.dtype.kind == "m" and np.datetime_data(data.dtype)[0] not in UNIT_DIGITS:
+            data = data.astype("timedelta64[s]")
         data = data.astype(data.dtype.newbyteorder("="), copy=False)
     try:
-        if isinstance(data, (pa.Array, pa.ChunkedArray)):
-            array = data
-        else:
-            array = pa.array(data, from_pandas=getattr(getattr(data, "dtype", None), "kind", "") == "O")
+        array = pa.array(data, from_pandas=getattr(getattr(data, "dtype", None), "kind", "") == "O")
     except (OverflowError, pa.ArrowException, TypeError) as error:
         if not all(
             isinstance(item, (int, np.integer)) and abs(int(item)) < 10**38 for item in data if item is not None
         ):
             raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
         array = pa.array([None if item is None else decimal.Decimal(int(item)) for item in data], pa.decimal128(38))
-    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    return plain_array(array)
 
 
-def to_numeric(array: pa.Array, name: str, parse: str | None) -> tuple[pa.Array, ColumnType, list[str]]:
-    """The numeric form, its type, and notes on how text was read."""
-    kind, types = array.type, pa.types
-    if types.is_string(kind) or types.is_large_string(kind) or str(kind) == "string_view":
-        array = array.cast(pa.large_string())
-        reading = choose_reading(name, parse, lambda: Survey.of(array))
-        return reading.convert(array), reading.column, reading.notes
-    if types.is_null(kind):
-        return array.cast(pa.int64()), ColumnType(Units()), []
+def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """In one piece, and without what only concerns the layout in memory."""
+    if isinstance(array, pa.ChunkedArray):
+        chunks = [plain_array(chunk) for chunk in array.chunks or [pa.nulls(0, array.type)]]
+        return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
+    if pa.types.is_dictionary(array.type):
+        return plain_array(array.dictionary).take(array.indices)
+    if isinstance(array, pa.ExtensionArray) and not array.type.extension_name.startswith("pandas"):
+        return plain_array(array.storage)
+    return array.cast(pa.large_string()) if is_text(array.type) else array
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return str(kind) in ("string", "large_string", "string_view")
+
+
+def type_of(kind: pa.DataType, name: str) -> ColumnType:
+    """For any Arrow type but text."""
+    types = pa.types
+    if types.is_null(kind) or types.is_integer(kind):
+        return ColumnType(Units())
     if types.is_boolean(kind):
-        return array.cast(pa.int64()), ColumnType(Units("boolean")), []
-    if types.is_integer(kind):
-        return array if kind == pa.uint64() else array.cast(pa.int64()), ColumnType(Units()), []
+        return ColumnType(Units("boolean"))
     if types.is_floating(kind):
-        return array.cast(pa.float64()), ColumnType(Units("float"), single=kind != pa.float64()), []
+        return ColumnType(Units("float"), kind.bit_width)
     if types.is_decimal(kind) and kind.precision <= 38 and kind.scale >= 0:
-        return array.cast(pa.decimal128(38, kind.scale)), ColumnType(Units("decimal", kind.scale)), []
+        return ColumnType(Units("decimal", kind.scale))
     if types.is_date(kind):
-        return array.cast(pa.date32()).cast(pa.int32()).cast(pa.int64()), ColumnType(Units("date")), []
+        return ColumnType(Units("date"))
     if types.is_timestamp(kind):
-        unit = "ns" if kind.unit == "ns" else "us"
-        units = Units("timestamp" if kind.tz else "timestamp_ntz", 9 if unit == "ns" else 6)
-        return array.cast(pa.timestamp(unit, kind.tz)).cast(pa.int64()), ColumnType(units), []
+        return ColumnType(Units("timestamp" if kind.tz else "timestamp_ntz", 9 if kind.unit == "ns" else 6))
+    if types.is_duration(kind) or types.is_time(kind):
+        return ColumnType(Units("duration" if types.is_duration(kind) else "time", 9 if kind.unit == "ns" else 6))
     raise refuse_type(name, str(kind))
 
 
-def to_weights(data: Any, rows: int) -> Counts:
-    numeric, column, _ = to_numeric(to_arrow(data, "weight"), "weight", None)
-    if len(numeric) != rows:
-        raise ArgumentError(f"weight has {len(numeric):,} entries but the data have {rows:,}; give one for each")
-    values = numeric_values(numeric.drop_null())
-    unit = 10**column.units.scale
+def to_numeric(array: pa.Array, column: ColumnType) -> pa.Array:
+    """For any Arrow type but text."""
+    kind, units = array.type, column.units
+    if pa.types.is_float16(kind):  # older Arrow has no cast
+        return pa.array(array.to_numpy(zero_copy_only=False).astype(float), mask=array.is_null().to_numpy(False))
+    if units.kind in ("float", "decimal"):
+        return array.cast(pa.float64() if column.is_float else pa.decimal128(38, units.scale))
+    if units.kind == "date":
+        array = array.cast(pa.date32()).cast(pa.int32())
+    elif units.has_clock:
+        whole = array.view(pa.int64() if kind.bit_width == 64 else pa.int32()).cast(pa.int64())
+        return pc.multiply_checked(whole, 10 ** (units.scale - UNIT_DIGITS[kind.unit]))
+    return array if kind == pa.uint64() else array.cast(pa.int64())
+
+
+def to_weights(numeric: pa.Array, column: ColumnType, name: str) -> Counts:
+    if column.units.kind not in ("integer", "decimal", "float"):
+        raise bad_weight(name, f"{column.units.kind} values")
+    values, unit = numeric_values(numeric.drop_null()), 10**column.units.scale
     with np.errstate(invalid="ignore"):
-        bad = ~((values >= 0) & (values % unit == 0) & (values // unit < 2**62)).astype(bool)
-    if column.units.kind not in ("integer", "decimal", "float") or numeric.null_count or bad.any():
-        raise bad_weight("weight", "null" if numeric.null_count else numeric[int(bad.argmax())].as_py())
+        bad = ~((values >= 0) & (values % unit == 0) & (values // unit < MOST_ROWS)).astype(bool)
+    if numeric.null_count or bad.any():
+        raise bad_weight(name, "null" if numeric.null_count else numeric[int(bad.argmax())].as_py())
     weights = (values // unit).astype(np.int64)
-    if weights.sum(dtype=float) >= 2**62:
-        raise bad_weight("weight", "a total above 2^62")
+    if weights.sum(dtype=float) >= MOST_ROWS:
+        raise bad_weight(name, "a total above 2^62")
     return weights
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,6 +15,7 @@ from spark_histtest._types.arrays import Floats, Mask, Offsets, Values
 from spark_histtest._types.domain import Domain
 
 _WORD = 2**64
+_NEAR_OVERFLOW = 10**307
 
 
 def numeric_values(array: pa.Array) -> Values:
@@ -79,6 +81,8 @@ class Mapper:
     def _offsets(self, values: Values) -> Offsets:
         domain = self.domain
         low, step = Fraction(domain.low), Fraction(domain.step)
+        if self.column.is_float and not domain.grain:
+            return self._continuous_offsets(values)
         if self.column.is_float:
             # Round to the grid first: a float32 is too coarse to be rounded at a finer scale.
             spare = len(str(domain.grain)) - 1 if str(domain.grain).rstrip("0") == "1" else 0
@@ -96,3 +100,16 @@ class Mapper:
         else:
             found = ((values.astype(object) * common - int(low * common)) // int(step * common)).astype(np.uint64)
         return np.minimum(found, np.uint64(domain.size - 1))  # a continuous domain's last bucket is closed
+
+    def _continuous_offsets(self, values: Floats) -> Offsets:
+        """Measured from the bucket nearest to 0, where floats are finest: a far end then costs no precision."""
+        domain, per_unit = self.domain, self.domain.units.per_unit
+        origin = min(max(-domain.low // domain.step, 0), domain.size - 1)
+        shrink = 4 if max(-domain.low, domain.high) > _NEAR_OVERFLOW * per_unit else 1
+        from_origin = values / shrink - float(domain.first_key(origin) / per_unit / shrink)
+        width = domain.step / per_unit / shrink
+        if width > sys.float_info.min:
+            buckets = from_origin / float(min(width, Fraction(sys.float_info.max)))
+        else:
+            buckets = scaled(from_origin, domain.units.scale) / domain.step
+        return np.clip(np.floor(buckets).astype(np.int64) + origin, 0, domain.size - 1).astype(np.uint64)

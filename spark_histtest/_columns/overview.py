@@ -10,7 +10,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import between, numeric_values
 from spark_histtest._sampling.hashing import unit_hash
-from spark_histtest._types.arrays import Counts, Floats, Values
+from spark_histtest._types.arrays import Counts, Floats, Indices, Mask, Values
 
 EXAMPLES = 1 << 14  # distinct values: enough to see a grid, and to place quantiles within about 1%
 
@@ -21,10 +21,11 @@ class Rows:
     null: int = 0
     not_finite: int = 0
     outside: int = 0
+    missing: int = 0  # declared to stand for no value
 
     @property
     def inside(self) -> int:
-        return self.total - self.null - self.not_finite - self.outside
+        return self.total - self.null - self.not_finite - self.outside - self.missing
 
     def __add__(self, other: Rows) -> Rows:
         return Rows(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -50,30 +51,60 @@ def joined(a: Extent | None, b: Extent | None) -> Extent | None:
     return Extent(min(a.low, b.low), max(a.high, b.high), _examples(np.concatenate(parts)) if parts else a.examples)
 
 
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some rows of a column. Those that were declared `missing` are null in the numeric form."""
+
+    numeric: pa.Array
+    missing: Mask | None = None
+
+
 def overview_of(
-    numeric: pa.Array, column: ColumnType, bounds: Bounds | None, weights: Counts | None = None
+    cells: Cells, column: ColumnType, bounds: Bounds | None, weights: Counts | None = None
 ) -> tuple[Rows, Extent | None]:
-    total = len(numeric) if weights is None else int(weights.sum())
-    if weights is not None:
-        numeric, weights = numeric.filter(weights > 0), weights[weights > 0]
-        weights = weights[numeric.is_valid().to_numpy(zero_copy_only=False)]
-    values = numeric_values(numeric.drop_null())
-    counts = [len(values) if weights is None else int(weights.sum())]
-    for keeps in (
-        np.isfinite if column.is_float else None,
-        None if bounds is None else lambda values: between(values, *column.limits(bounds)),
-    ):
-        if keeps is not None and not (kept := keeps(values)).all():
-            values, weights = values[kept], None if weights is None else weights[kept]
-        counts.append(len(values) if weights is None else int(weights.sum()))
-    present, finite, inside = counts
-    rows = Rows(total, total - present, present - finite, finite - inside)
-    if not len(values):
-        return rows, None
-    number = float if column.is_float else int
-    return rows, Extent(
-        number(values.min()), number(values.max()), _examples(values[: len(values) * column.has_open_grid])
+    counts, extent = overview_by_group(cells, column, bounds, weights, None, 1)
+    return Rows(*counts[0].tolist()), extent
+
+
+def overview_by_group(
+    cells: Cells, column: ColumnType, bounds: Bounds | None, weights: Counts | None, group: Indices | None, groups: int
+) -> tuple[Counts, Extent | None]:
+    """For each group the fields of `Rows`, and the extent of all. `group` has each row's number."""
+
+    def count(rows: Indices | slice) -> Counts:
+        if group is None:
+            size = len(cells.numeric) if isinstance(rows, slice) else len(rows)
+            return np.array([size if weights is None else weights[rows].sum()])
+        found = np.zeros(groups, dtype=np.int64)
+        np.add.at(found, group[rows], 1 if weights is None else weights[rows])
+        return found
+
+    numeric, nothing = cells.numeric, np.empty(0, np.intp)
+    null = np.flatnonzero(numeric.is_null().to_numpy(zero_copy_only=False)) if numeric.null_count else nothing
+    values = numeric_values(numeric.drop_null() if len(null) else numeric)
+    finite = np.isfinite(values) if column.is_float else None
+    inside = finite if bounds is None else between(values, *column.limits(bounds))
+
+    def rows_without(holds: Mask | None) -> Indices:
+        if holds is None or holds.all():
+            return nothing
+        return np.delete(np.arange(len(numeric)), null)[~holds]
+
+    missing, not_finite = (
+        count(nothing if cells.missing is None else np.flatnonzero(cells.missing)),
+        count(rows_without(finite)),
     )
+    counts = [count(slice(None)), count(null) - missing, not_finite, count(rows_without(inside)) - not_finite, missing]
+    if weights is not None:
+        inside = (np.delete(weights, null) > 0) & (True if inside is None else inside)
+    return np.column_stack(counts), _extent(values if inside is None or inside.all() else values[inside], column)
+
+
+def _extent(values: Values, column: ColumnType) -> Extent | None:
+    if not len(values):
+        return None
+    number = float if column.is_float else int
+    return Extent(number(values.min()), number(values.max()), _examples(values if column.has_open_grid else values[:0]))
 
 
 def _examples(values: Values) -> Values:

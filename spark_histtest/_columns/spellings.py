@@ -105,8 +105,8 @@ def hex_pattern(digits: int) -> str:
     return rf"^(?:0x|\{{)?(?:[0-9a-f]-?){{{digits}}}[0-9a-f-]*\}}?$"
 
 
-def leading_hex(text: pa.Array, digits: int) -> Offsets:
-    head = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), 0, digits)
+def hex_digits(text: pa.Array, start: int, digits: int) -> Offsets:
+    head = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), start, start + digits)
     fixed = head.cast(pa.binary(digits))
     codes = np.frombuffer(fixed.buffers()[1], np.uint8)[fixed.offset * digits :][: len(fixed) * digits].reshape(
         -1, digits

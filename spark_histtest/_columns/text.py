@@ -30,12 +30,14 @@ _SIGNS = {
     "zone": r":\d\d.*(?:z|utc|gmt|[+-]\d\d:?\d*)$",
     "nanoseconds": r":\d\d[.,]\d{6}0*[1-9]",
 }
-PARSE_CHOICES = "ipv4, hex, hex:DIGITS (1 to 16), decimal-point, decimal-comma, day-first or month-first"
+PARSE_CHOICES = (
+    "ipv4, hex, hex:DIGITS (1 to 16), hex:DIGITS@START (from 0), decimal-point, decimal-comma, day-first or month-first"
+)
 
 
 def check_parse(parse: str | None) -> str | None:
     if parse is None or (
-        isinstance(parse, str) and (parse in _RIVALS or re.fullmatch(r"ipv4|hex(:([1-9]|1[0-6]))?", parse))
+        isinstance(parse, str) and (parse in _RIVALS or re.fullmatch(r"ipv4|hex(:([1-9]|1[0-6])(@\d{1,3})?)?", parse))
     ):
         return parse
     raise ArgumentError(f"parse must be {PARSE_CHOICES}; got {parse!r}")
@@ -44,6 +46,12 @@ def check_parse(parse: str | None) -> str | None:
 def is_code(parse: str | None) -> bool:
     """Whether text is read as addresses or hashes, which need no survey of their spelling."""
     return (parse or "").startswith(("ipv4", "hex"))
+
+
+def hex_window(parse: str) -> tuple[int, int]:
+    """The number of digits to read, and how many to skip first."""
+    digits, _, start = parse.partition(":")[2].partition("@")
+    return int(digits or 8), int(start or 0)
 
 
 def spelling_of_numbers(parse: str | None) -> str | None:
@@ -112,6 +120,7 @@ class Reading:
     column: ColumnType
     numeric: pa.DataType
     notes: list[str] = field(default_factory=list)
+    first_digit: int = 0  # of a hexadecimal window
 
     def convert(self, array: pa.Array) -> pa.Array:
         text, units = spellings.cleaned(array), self.column.units
@@ -120,7 +129,11 @@ class Reading:
         present = text.is_valid().to_numpy(zero_copy_only=False)
         raw, text = array.filter(present), text.drop_null()
         keys = np.zeros(len(array), dtype=np.uint64 if self.numeric != pa.int64() else np.int64)
-        pattern = spellings.hex_pattern(units.scale) if units.kind == "hex" else _SPELLINGS.get(self.spelling, IPV4)
+        pattern = (
+            spellings.hex_pattern(self.first_digit + units.scale)
+            if units.kind == "hex"
+            else _SPELLINGS.get(self.spelling, IPV4)
+        )
         self._refuse(raw, pc.invert(pc.match_substring_regex(text, pattern)))
         if not len(text):
             pass
@@ -136,16 +149,19 @@ class Reading:
             keys[present] = pc.equal(text, "true").to_numpy(zero_copy_only=False)
         else:
             keys[present] = (
-                spellings.addresses(text) if units.kind == "ipv4" else spellings.leading_hex(text, units.scale)
+                spellings.addresses(text)
+                if units.kind == "ipv4"
+                else spellings.hex_digits(text, self.first_digit, units.scale)
             )
         return pa.array(keys, mask=~present).cast(self.numeric)
 
     def _refuse(self, raw: pa.Array, bad: pa.Array) -> None:
         if bad.true_count:
             units = self.column.units
-            kind = {"hex": f"{units.scale} or more hexadecimal digits", "ipv4": "an IPv4 address"}.get(
-                units.kind, "a real date"
-            )
+            kind = {
+                "hex": f"{self.first_digit + units.scale} or more hexadecimal digits",
+                "ipv4": "an IPv4 address",
+            }.get(units.kind, "a real date")
             example = raw[pc.index(bad, True).as_py()].as_py()[:80]
             raise DataError(
                 f"column {self.name!r} holds {example!r}, which is not {kind}; mend it, or filter it out with --where"
@@ -157,8 +173,9 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
     if parse == "ipv4":
         return Reading(name, parse, ColumnType(Units("ipv4")), pa.int64())
     if parse and parse.startswith("hex"):
-        width = int(parse.partition(":")[2] or 8)
-        return Reading(name, "hex", ColumnType(Units("hex", width)), pa.int64() if width < 16 else pa.decimal128(20))
+        width, start = hex_window(parse)
+        numeric = pa.int64() if width < 16 else pa.decimal128(20)
+        return Reading(name, "hex", ColumnType(Units("hex", width)), numeric, first_digit=start)
     found = survey()
     seen, digits = found.seen, found.digits
     spelling, notes = _spelling(

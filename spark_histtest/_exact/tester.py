@@ -7,7 +7,7 @@ from spark_histtest._exact.counts import ExactCounts
 from spark_histtest._findings.explain import moved_mass
 from spark_histtest._fitting.search import smallest_accepted
 from spark_histtest._sampling.pool import Pool
-from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Outcome, Trial
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Finding, Outcome, Trial
 from spark_histtest._types.steps import refine
 
 
@@ -65,3 +65,14 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
             f"could make it (up to {min(baseline.reach, 1):.3g}); raise epsilon, use target 'source', or use `drift`."
         )
     return result
+
+
+def with_gaps(reject: Outcome, distinct: int, rows: int) -> list[Finding]:
+    """The findings; first of all that most values never occur, where no shape says which."""
+    fit = reject.fit
+    values = float(fit.axis.lengths(fit.starts) @ (fit.mass > 0))
+    named = reject.findings and reject.findings[0].kind != "misfit"
+    if named or 1 - distinct / values < reject.upper / 2:
+        return reject.findings
+    gaps = Finding("gaps", 0, fit.axis.size - 1, 1, distinct / fit.axis.size, 1.0, rows, count=distinct)
+    return [gaps, *(finding for finding in reject.findings if finding.kind != "misfit")]

@@ -26,6 +26,7 @@ _LOPSIDED_SIGMAS = 4  # from which one window is worth naming
 _PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # that a period's chi-square must exceed its mean by: deviations, and units
 _WEAKEST_PERIOD = 0.002  # chi-square for each draw
 _NEARLY_AS_STRONG = 0.75  # the shortest period with this share of the best chi-square is the one named
+_SINGLE_MOVE = 0.15  # of all gains and losses, for one value to be named by itself
 _SMALLEST_MOVE = 0.05  # of the largest, for a range to be listed
 
 
@@ -73,7 +74,15 @@ class Window:
         total, odd = folded.sum(), int(np.abs(folded - folded.mean()).argmax())
         block, period = 1 << self._level, len(folded)
         found = Finding(
-            "period", 0, self._axis.size - 1, block, folded[odd] / total, 1 / period, int(total), odd, period
+            "period",
+            0,
+            self._axis.size - 1,
+            block,
+            folded[odd] / total,
+            1 / period,
+            int(total),
+            odd * block,
+            period * block,
         )
         if close.mean() < 4:  # too sparse to show the pattern without folding
             zoom = Zoom(0, block, tuple(int(count) for count in folded), folded=True)
@@ -117,12 +126,17 @@ def _clumps(axis: Axis, zones: Offsets, pairs: Floats, same: Floats, scale: int)
 
 
 def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
-    """The runs of cells whose share of the draws differs most from the histogram's."""
+    """The runs of cells whose share of the draws differs most from the histogram's.
+
+    A single value that moved much is a run of its own, and so is the offset that stands for the values outside.
+    """
     total, expected = counts.mass.sum(), histogram.on(counts.starts)
     if not total:
         return []
     change = counts.mass / total - expected
-    first = np.flatnonzero(np.r_[True, (change[1:] > 0) != (change[:-1] > 0)])
+    alone = (counts.axis.lengths(counts.starts) == 1) & (np.abs(change) > _SINGLE_MOVE * np.abs(change).sum())
+    alone[0] |= histogram.axis.first_is_outside
+    first = np.flatnonzero(np.r_[True, ((change[1:] > 0) != (change[:-1] > 0)) | alone[1:] | alone[:-1]])
     seen, due = np.add.reduceat(counts.mass / total, first), np.add.reduceat(expected, first)
     starts, ends = counts.starts[first], counts.axis.ends(counts.starts[first])
     size = np.abs(seen - due)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spark_histtest._types.arrays import Offsets
-from spark_histtest._types.steps import Steps, refine
+from spark_histtest._types.steps import Steps, offsets, refine
 
 _COARSE_CELLS = 48  # of each kind: about what a plot in a terminal can show
 _EXTRA_PIECES = 200  # that the learned steps may have beyond 4 k, so that a shape far from any k-histogram shows
@@ -30,4 +30,4 @@ def coarse_cells(learned: Steps) -> Offsets:
     rank = np.floor((np.cumsum(mass) - mass / 2) * _COARSE_CELLS)
     first = np.unique(rank, return_index=True)[1]
     heavy = np.flatnonzero(mass[:-1] > 1 / _COARSE_CELLS) + 1
-    return refine(fine[first], fine[heavy], axis.split(refine(), _COARSE_CELLS))
+    return refine(fine[first], fine[heavy], axis.split(refine(), _COARSE_CELLS), offsets([1] * axis.first_is_outside))

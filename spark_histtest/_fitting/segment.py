@@ -14,7 +14,7 @@ from spark_histtest._types.steps import Steps
 
 _LOOKBACK = 400  # cells that one piece may span in one pass of the dynamic programme
 _PROBES = 24  # places tried at once when a cut is moved
-# Tuned on benchmarks/families.py; `python -m benchmarks.accuracy peers` shows the fits that they give.
+# Tuned on benchmarks/families.py; `python -m benchmarks.accuracy fits` shows the fits that they give.
 _PENALTY = 1.5  # nats for a cut, beyond the Bayesian information criterion's
 _PASSES = (0.6, 1.0, 1.0)  # of the penalty: the first pass keeps doubtful cuts until they have been moved
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from html import escape
 
 from spark_histtest._report.shape import columns, data_bars, fitted_bars
-from spark_histtest._results.model import CloseView, Record
+from spark_histtest._report.summary import shown_range
+from spark_histtest._results.model import BitShare, CloseView, Record
 
 _LEFT, _WIDTH, _TOP, _HEIGHT = 56, 690, 12, 170
 _COLUMNS = 345
@@ -55,7 +56,7 @@ def fit_chart(result: Record) -> str:
         "The histogram over the data",
         marks,
         f"{top:.3g}×",
-        [(0, result.domain.low), (1, result.domain.high)],
+        [(at, shown_range(result, end, end)) for at, end in enumerate((result.domain.low, result.domain.high))],
         caption,
     )
 
@@ -75,6 +76,21 @@ def zoom_chart(zoom: CloseView) -> str:
         else ". A flat column would show bars of about one height."
     )
     return _chart("A close view of the evidence", marks, f"{top:,}", [(0, zoom.low), (1, zoom.high)], caption)
+
+
+def bits_chart(bits: Sequence[BitShare]) -> str:
+    """The highest bit is on the left, as in a number."""
+    width, marks = _WIDTH / len(bits), ""
+    for at, each in enumerate(reversed(bits)):
+        left = _x(at / len(bits))
+        marks += (
+            f'<rect class="bar" x="{left + 0.1 * width:.1f}" y="{_y(each.observed):.1f}" width="{0.8 * width:.1f}"'
+            f' height="{_HEIGHT * each.observed:.1f}"><title>bit {each.bit:d}: {each.observed:.1%}</title></rect>'
+            f'<path class="fit" d="M{left:.1f} {_y(each.expected):.1f}h{width:.1f}"/>'
+        )
+    ticks = [((len(bits) - 0.5 - bit) / len(bits), str(bit)) for bit in range(0, len(bits), 8 if len(bits) > 16 else 1)]
+    caption = "The share of the values in which each bit is 1. The line is what a flat column would show."
+    return _chart("The bias of each bit", marks, "100%", ticks, caption)
 
 
 def search_chart(result: Record) -> str:

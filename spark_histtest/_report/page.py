@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from spark_histtest._report.charts import fit_chart, search_chart, zoom_chart
-from spark_histtest._report.summary import facts, tally, title
+from spark_histtest._report.charts import bits_chart, fit_chart, search_chart, zoom_chart
+from spark_histtest._report.summary import bracket, facts, tally, title
 from spark_histtest._results.model import Record
 
 _DETAILED = 60  # results that get charts; the table lists them all
@@ -66,6 +66,8 @@ def _section(result: Record, number: int, heading: str) -> str:
         parts += ["<h3>Evidence</h3>", _list(item.text for item in result.evidence)]
     if result.zoom:
         parts.append(zoom_chart(result.zoom))
+    if result.bits:
+        parts += ["<h3>Bits</h3>", bits_chart(result.bits)]
     if result.tried:
         parts += ["<h3>Distance against k</h3>", search_chart(result)]
     rows = "".join(f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in facts(result).items())
@@ -86,7 +88,7 @@ def _overview(results: Sequence[Record]) -> str:
             f'<a href="#result-{number}">{escape(title(result))}</a>' if number < _DETAILED else escape(title(result)),
             _badge(result),
             escape(str(result.k)),
-            f"{result.distance.lower:.3g} to {result.distance.upper:.3g}",
+            bracket(result),
             f"{result.rows.total:,}",
         ]
         for number, result in enumerate(results)

@@ -12,6 +12,7 @@ from spark_histtest._results.stored import domain_of
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _WIDTH = 64
 _PIECES = 5
+_SMALLEST_LOG10_P = -300  # a smaller p says nothing more
 
 
 def printable(text: object) -> str:
@@ -24,25 +25,49 @@ def title(result: Record) -> str:
     return (result.column or "data") + (f" [{group}]" if group else "")
 
 
+def bracket(result: Record) -> str:
+    """Where a reject has no measured size, no lower end is shown: a 0 would look like a measurement."""
+    lower, upper = result.distance.lower, result.distance.upper
+    if lower == 0 and upper >= 1:
+        return "not measured"
+    if lower == 0 and result.verdict == "reject":
+        return f"not measured, but at most {upper:.3g}"
+    return f"{lower:.3g} to {upper:.3g}"
+
+
 def facts(result: Record) -> dict[str, str]:
-    rows, domain, distance = result.rows, result.domain, result.distance
-    left_out = {"null": rows.null, "NaN or infinite": rows.not_finite, "outside the domain": rows.outside}
-    to = "the baseline" if result.task == "compare" else f"the nearest {result.k}-histogram"
-    found = {
-        "distance": (
-            f"{distance.lower:.3g} to {distance.upper:.3g} from {to} (epsilon {result.epsilon:g}, delta"
-            f" {result.delta:.3g})"
-        ),
-        "rows": ", ".join([f"{rows.total:,}", *(f"{count:,} {name}" for name, count in left_out.items() if count)]),
-        "samples": (f"{result.samples:,} (method {result.method}, target {result.target}, seed {result.seed})"),
+    rows = result.rows
+    left_out = {
+        "null": rows.null,
+        "NaN or infinite": rows.not_finite,
+        "declared missing": rows.missing,
+        "outside the domain": rows.outside,
     }
-    if domain:
+    to = f"the nearest {result.k}-histogram" if result.task in ("test", "select") else "the baseline"
+    measured = bracket(result) + f" from {to}" * (result.distance.lower > 0 or result.distance.upper < 1)
+    refitted = f"; {result.fitted_on:,} for the fit" if result.fitted_on else ""
+    found = {
+        "distance": f"{measured} (epsilon {result.epsilon:g}, delta {result.delta:.3g})",
+        "rows": ", ".join([f"{rows.total:,}", *(f"{count:,} {name}" for name, count in left_out.items() if count)]),
+        "samples": f"{result.samples:,}{refitted} (method {result.method}, target {result.target}, seed {result.seed})",
+    }
+    if text := result.domain:
         found["domain"] = (
-            f"{domain.low}..{domain.high}: n = {domain_of(domain).size:,} at resolution {domain.resolution}"
+            f"{shown_range(result, text.low, text.high)}: n = {domain_of(text).size:,} at resolution {text.resolution}"
+        )
+    if certified := result.certified:
+        found["certified"] = (
+            f"within {certified.upper:.3g} of a {certified.k}-histogram at resolution {certified.resolution}"
         )
     if result.log10_p is not None:
-        found["strength"] = f"p < 1e{int(result.log10_p)} against every {result.k}-histogram"
+        found["strength"] = f"p < 1e{max(int(result.log10_p), _SMALLEST_LOG10_P)} against every {result.k}-histogram"
     return found
+
+
+def shown_range(result: Record, low: str, high: str) -> str:
+    assert result.domain is not None
+    domain = domain_of(result.domain)
+    return domain.shown_range(int(domain.units.key(low)), int(domain.units.key(high)))
 
 
 def _spark_line(heights: Sequence[float]) -> str:
@@ -53,12 +78,16 @@ def _spark_line(heights: Sequence[float]) -> str:
 def summary(result: Record, plot: bool = False) -> str:
     lines = list(facts(result).items())
     pieces = result.histogram
-    lines += [("" if i else "fit", f"{p.low}..{p.high}: {p.mass:.4g}") for i, p in enumerate(pieces[:_PIECES])]
+    lines += [
+        ("" if i else "fit", f"{shown_range(result, p.low, p.high)}: {p.mass:.4g}")
+        for i, p in enumerate(pieces[:_PIECES])
+    ]
     if len(pieces) > _PIECES:
         lines.append(("", f"and {len(pieces) - _PIECES} more pieces"))
     if result.tried:
         lines.append(("tried", ", ".join(f"k={trial.k}: {trial.upper:.3g}" for trial in result.tried)))
-    lines += [("" if i else "evidence", item.text) for i, item in enumerate(result.evidence[:3])]
+    more = [item.text for item in result.evidence[:3] if item.text[1:] not in result.reason]
+    lines += [("" if i else "evidence", text) for i, text in enumerate(more)]
     if plot:
         for label, cells in (("data", data_bars(result)), ("fitted", fitted_bars(result))):
             if cells:
@@ -68,7 +97,7 @@ def summary(result: Record, plot: bool = False) -> str:
             lines.append(("zoom", f"|{_spark_line(zoom.counts[:_WIDTH])}| {view}, width {zoom.scale} each"))
     lines += [("note", note) for note in result.notes]
     head = f"{result.verdict}: {title(result)}, k = {result.k}. {result.reason}"
-    return "\n".join(map(printable, [head, *(f"  {label:<9}{text}" for label, text in lines)]))
+    return "\n".join(map(printable, [head, *(f"  {label:<10}{text}" for label, text in lines)]))
 
 
 def tally(results: Sequence[Record]) -> str:
@@ -81,8 +110,8 @@ def tally(results: Sequence[Record]) -> str:
 def overview(results: Sequence[Record]) -> str:
     """One line a result."""
     lines = [
-        f"{each.verdict:<13}{title(each)}: k = {each.k}, distance {each.distance.lower:.3g} to "
-        f"{each.distance.upper:.3g}, rows {facts(each)['rows']}"
+        f"{each.verdict:<13}{title(each)}: k = {each.k}, distance {bracket(each)}, rows {facts(each)['rows']}"
+        + (f". {each.evidence[0].text}" if each.evidence and each.verdict == "reject" else "")
         for each in results
     ]
     shared = [note for note in results[0].notes if all(note in each.notes for each in results)]

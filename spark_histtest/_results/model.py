@@ -37,6 +37,11 @@ class RowCounts(Part):
     null: int = 0
     not_finite: int = 0
     outside: int = 0
+    missing: int | None = when_set()
+
+    @property
+    def without_value(self) -> int:
+        return self.null + self.not_finite + (self.missing or 0)
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ class Evidence(Part):
     draws: int = 0
     sigmas: float | None = None
     text: str = ""
+    bits: tuple[int, ...] | None = when_set()
+    period: str | None = when_set()
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,32 @@ class CloseView(Part):
     scale: str
     folded: bool
     counts: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Certified(Part):
+    resolution: str
+    k: int
+    upper: float
+
+
+@dataclass(frozen=True)
+class BitShare(Part):
+    """The share of the values in which a bit is 1."""
+
+    bit: int
+    observed: float
+    expected: float
+
+
+@dataclass(frozen=True)
+class Scores(Part):
+    """Descriptions of a drift, with no error probability."""
+
+    psi: float | None = None
+    js: float | None = None
+    wasserstein: float | None = None
+    ks: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,4 +150,10 @@ class Record(Part):
     profile: tuple[CoarseCount, ...] = ()
     zoom: CloseView | None = None
     notes: tuple[str, ...] = ()
+    certified: Certified | None = None
+    engine: str | None = None
+    scores: Scores | None = when_set()  # noqa: RUF009
+    missing: tuple[str, ...] | None = when_set()
+    bits: tuple[BitShare, ...] | None = when_set()
+    fitted_on: int | None = when_set()
     run_id: str | None = when_set()

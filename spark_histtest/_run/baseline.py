@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._bounds.baseline import Baseline, Errors
+from spark_histtest._bounds.baseline import Baseline, Errors, Share
 from spark_histtest._checks import whole_number
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import folded
@@ -29,6 +29,7 @@ _NUMBERS = ("integer", "decimal", "float")
 class Stored:
     domain: Domain
     baseline: Baseline
+    missing: tuple[str, ...] = ()  # what the old run declared missing
 
     @classmethod
     def of_histogram(cls, histogram: Histogram) -> Stored:
@@ -40,10 +41,11 @@ class Stored:
         if "distance" not in stored:
             return plain
         try:
-            baseline = _of_result(plain.baseline.histogram, plain.domain, read_record(stored))
+            old = read_record(stored)
+            baseline = _of_result(plain.baseline.histogram, plain.domain, old)
         except (KeyError, TypeError, ValueError) as error:
             raise DataError(f"the baseline is damaged ({error!r}); store it again with --output") from None
-        return cls(plain.domain, baseline)
+        return cls(plain.domain, baseline, old.missing or ())
 
     def check(self, name: str, column: ColumnType) -> None:
         old, new = self.domain.units, column.units
@@ -84,6 +86,9 @@ class Baselines:
         """For the domain, which the groups of a column share."""
         return next(iter(self._of(column).values()))
 
+    def had_rows_outside(self, column: str | None) -> bool:
+        return any(each.baseline.outside for each in self._of(column).values())
+
     def find(self, column: str | None, group: Group) -> Stored | None:
         known = self._of(column)
         return known.get(_key(group)) or known.get(_key(None))
@@ -103,13 +108,17 @@ def _key(group: Group) -> str:
 
 def _of_result(histogram: Steps, domain: Domain, old: Record) -> Baseline:
     # A result is never exact about the process behind it, even with a distance of 0.
-    baseline, rows = Baseline(histogram, max(old.distance.upper, 1e-12)), old.rows
+    rows = old.rows
+    baseline = Baseline(histogram, max(old.distance.upper, 1e-12), missing=Share(rows.without_value, rows.total))
     if old.profile and old.method != "paper":
         starts = offsets((domain.units.key(cell.low) - domain.low) // domain.step for cell in old.profile)
         counts = Steps(domain.axis, starts, np.array([cell.count for cell in old.profile], dtype=float))
         errors = Errors() if old.method == "exact" else Errors.of_old_draws(len(counts), counts.mass.sum(), old.delta)
         baseline = replace(baseline, shares=counts.normalised(), errors=errors)
+    inside = rows.total - rows.without_value - rows.outside
+    if rows.outside and old.task != "compare":  # a comparison's distance has them in it already
+        errors = baseline.errors + Errors.of_share_outside(inside + rows.outside, old.delta)
+        baseline = replace(baseline, outside=rows.outside / (inside + rows.outside), errors=errors)
     if old.target == "table":
-        inside = rows.total - rows.null - rows.not_finite - rows.outside
         baseline = replace(baseline, old_table=Errors.of_table(domain.size, len(baseline.cells), inside, old.delta))
     return baseline

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from spark_histtest._adaptive import forecast
+from spark_histtest._bounds import shares
 from spark_histtest._paper import amplify
 from spark_histtest._run.settings import Settings
 
@@ -27,7 +28,10 @@ def draws_needed(settings: Settings, n: float, k: int, epsilon: float | None = N
         tries = 2 * k.bit_length() if searching else 1
         return tries * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tries**2)
     return forecast.expected_draws(
-        n, 1 if settings.task == "compare" else k, epsilon, settings.delta / (_SELECT_PARTS * k if searching else 1)
+        n,
+        1 if settings.task == "compare" else k,
+        epsilon,
+        shares.ROUNDS * settings.delta / (_SELECT_PARTS * k if searching else 1),
     )
 
 

@@ -7,21 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._adaptive.certify import certify, certify_exactly, fresh_folds
 from spark_histtest._adaptive.compare import adaptive_compare
 from spark_histtest._adaptive.schedule import Supply
 from spark_histtest._adaptive.tester import adaptive_select, adaptive_test
+from spark_histtest._bounds import shares
 from spark_histtest._bounds.baseline import Baseline
-from spark_histtest._exact.tester import exact_compare, exact_select, exact_test
+from spark_histtest._exact.tester import exact_compare, exact_select, exact_test, with_gaps
 from spark_histtest._paper.amplify import amplify, paper_select
 from spark_histtest._results.model import Record
 from spark_histtest._run.job import Job
+from spark_histtest._run.left_out import epsilon_inside, far_share, with_far_rows, with_missing_share
+from spark_histtest._run.notes import stand_in_notes
 from spark_histtest._run.present import present
+from spark_histtest._run.review import Review
 from spark_histtest._run.settings import Settings
 from spark_histtest._sampling.block import Block
 from spark_histtest._sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
 from spark_histtest._sampling.sample import Sample
 from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
+from spark_histtest._types.arrays import Offsets
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, REJECT, Certificate, Outcome
 
 _TOO_EVEN = "Values repeat less often than independent draws would"
 
@@ -35,11 +41,11 @@ class _Answer(NamedTuple):
 def run_method(
     sample: Sample, settings: Settings, baseline: Baseline | None, supply: Supply, rng: np.random.Generator
 ) -> Outcome:
-    k, epsilon, delta = settings.k, settings.epsilon, settings.delta
+    k, epsilon, delta = settings.k, settings.epsilon, shares.ROUNDS * settings.delta
     if baseline is not None:
         return adaptive_compare(sample, baseline, epsilon, delta, supply)
-    if settings.method == "paper":
-        return (paper_select if settings.task == "select" else amplify)(sample, k, epsilon, delta, rng)
+    if settings.method == "paper":  # it stands as the paper has it, with no review
+        return (paper_select if settings.task == "select" else amplify)(sample, k, epsilon, settings.delta, rng)
     return (adaptive_select if settings.task == "select" else adaptive_test)(sample, k, epsilon, delta, supply)
 
 
@@ -51,13 +57,23 @@ def decide(job: Job, blocks: Blocks) -> Record | Job:
     """The result, or the job for a larger scan."""
     settings, subject = job.settings, job.subject
     check_repeats = settings.target != "table" or subject.baseline is not None
-    pool = Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats)
+    pool = Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats, int(job.rng(3).integers(2**63)))
     target, notes = _target(settings.target, pool)
-    outcome, method, samples = _answer(job, pool, target, job.extensible)
+    far = far_share(subject, job.delta)
+    inside = replace(job, settings=replace(settings, epsilon=epsilon_inside(settings.epsilon, far)))
+    outcome, method, samples = _answer(inside, pool, target)
     if target == "source" and pool.too_even and outcome.verdict == ACCEPT:
-        outcome = _confirmed_on_the_table(job, pool, outcome)
+        outcome = _confirmed_on_the_table(inside, pool, outcome)
+    draws = pool.independent_draws(target == "table", job.rng(4))
+    if method != "paper":
+        before, outcome = outcome.verdict, _reviewed(inside, pool, target, method == "exact", draws, outcome)
+        samples = samples if outcome.verdict == before else max(samples, min(len(draws), settings.max_samples))
     if job.extensible and not outcome.settled:
         return job.larger(outcome.effective_size or subject.size, outcome.k)
+    if method == "exact" and outcome.verdict == REJECT and subject.baseline is None:
+        outcome.findings = with_gaps(outcome, pool.distinct, pool.rows)
+    outcome = with_missing_share(with_far_rows(outcome, subject, far, settings.epsilon), subject, settings, job.delta)
+    notes += stand_in_notes(subject, draws)
     if _compares_two_tables(job, pool):
         notes.append("The rows are no independent draws, so the two tables were compared, and not their sources.")
     return present(subject, settings, replace(outcome, notes=notes + outcome.notes), method, target, samples)
@@ -76,7 +92,7 @@ def _confirmed_on_the_table(job: Job, pool: Pool, accept: Outcome) -> Outcome:
     """Keys never collide, whatever their gaps, so their accept as a source stands only if the table agrees."""
     if job.settings.task == "select":
         job = replace(job, settings=replace(job.settings, k=accept.k, task="test"))
-    if _answer(job, pool, "table", extensible=False).outcome.verdict == ACCEPT:
+    if _answer(job, pool, "table").outcome.verdict == ACCEPT:
         return accept
     why = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
     return Outcome(INCONCLUSIVE, accept.k, accept.fit, why=why, coarse_counts=accept.coarse_counts)
@@ -88,10 +104,15 @@ def _compares_two_tables(job: Job, pool: Pool) -> bool:
     return baseline is not None and baseline.old_table is not None and pool.too_even
 
 
-def _answer(job: Job, pool: Pool, target: str, extensible: bool) -> _Answer:
-    settings, baseline = replace(job.settings, delta=job.delta), job.subject.placed_baseline
-    if baseline is not None and not _compares_two_tables(job, pool):
-        baseline = baseline.between_sources(pool.rows if target == "table" else None, settings.delta)
+def _baseline(job: Job, pool: Pool, target: str) -> Baseline | None:
+    baseline = job.subject.placed_baseline
+    if baseline is None or _compares_two_tables(job, pool):
+        return baseline
+    return baseline.between_sources(pool.rows if target == "table" else None, job.delta)
+
+
+def _answer(job: Job, pool: Pool, target: str) -> _Answer:
+    settings, baseline = replace(job.settings, delta=job.delta), _baseline(job, pool, target)
     if job.counts_every_row(target):
         if baseline is not None:
             return _Answer(exact_compare(pool, baseline, settings.epsilon), "exact", pool.rows)
@@ -99,6 +120,37 @@ def _answer(job: Job, pool: Pool, target: str, extensible: bool) -> _Answer:
         return _Answer(count(pool, settings.k, settings.epsilon), "exact", pool.rows)
     rng = job.rng(1)
     sample = PoolSample(pool, target == "table", settings.max_samples, rng)
-    supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples), extensible)
+    supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples))
     outcome = run_method(sample, settings, baseline, supply, rng)
     return _Answer(outcome, "paper" if settings.method == "paper" else "adaptive", sample.used)
+
+
+def _reviewed(job: Job, pool: Pool, target: str, exact: bool, draws: Offsets, outcome: Outcome) -> Outcome:
+    settings, rows = replace(job.settings, delta=job.delta), pool.repeats.rows
+    repeats = pool.repeats if target == "source" else None
+    draws = draws if exact else draws[: settings.max_samples]
+    review = Review(job.subject, settings, _baseline(job, pool, target), draws, 1.0, repeats)
+
+    def fresh(purpose: int) -> PoolSample:
+        return PoolSample(pool, target == "table", settings.max_samples, job.rng(5, purpose))
+
+    def certificate(alpha: float) -> Certificate | None:
+        if exact:
+            assert outcome.coarse_counts is not None
+            return certify_exactly(pool, outcome.coarse_counts, outcome.k, settings.epsilon)
+        if target == "source" and pool.too_even:  # keys never collide, so any bound on their source would flatter them
+            return None
+        sample = fresh(1)
+        folds = fresh_folds(sample, outcome.k, rows)
+        return certify(sample, folds, outcome.k, settings.epsilon, alpha) if folds else None
+
+    if outcome.verdict == ACCEPT and target == "source":
+        outcome = review.checked(outcome)
+    if not exact and (outcome.settled or not job.extensible):
+        outcome = review.refitted(outcome, rows, lambda query: pool.count(query)[0], fresh(0))
+    if outcome.verdict == ACCEPT:
+        return outcome
+    independent = outcome.upper < 1 or not outcome.why
+    outcome = review.with_shapes(outcome, exact)
+    is_last = outcome.settled or not job.extensible
+    return review.with_certificate(outcome, certificate) if is_last and independent else outcome

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines
@@ -17,11 +18,14 @@ log = logging.getLogger(__name__)
 def run(table: Table, settings: Settings, baselines: Baselines | None = None) -> list[Record]:
     planner = Planner(table, settings, baselines)
     log.info("reading the table")
-    plan = planner.plan(table.overview(planner.bounds, planner.rates))
+    overview = table.overview(planner.bounds, planner.rates)
+    if planner.leave_out_far_values(overview):
+        overview = table.overview(planner.bounds, planner.rates)
+    plan = planner.plan(overview)
     jobs, results = plan.jobs, dict(plan.results)
     while jobs:
         log.info("sampling %s rows", f"{sum(job.expected_rows for job in jobs):,.0f}")
         answers = list(zip(jobs, table.decide(jobs, plan.mappers), strict=True))
         results |= {(job.column, job.group): answer for job, answer in answers if not isinstance(answer, Job)}
         jobs = [answer for _, answer in answers if isinstance(answer, Job)]
-    return [results[key] for key in sorted(results)]
+    return [replace(results[key], engine="spark" if table.on_spark else "local") for key in sorted(results)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from spark_histtest._columns.choose import round_width
+from spark_histtest._columns.widths import round_width
 from spark_histtest._results.model import Needs
 from spark_histtest._run.budget import MARGIN, draws_needed, epsilon_within, size_within
 from spark_histtest._run.settings import Settings

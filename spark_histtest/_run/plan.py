@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from spark_histtest._columns.choose import choose_domain, read_bounds
+from spark_histtest._columns.choose import DomainChoice, read_bounds
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.mapping import Mapper, domain_bounds
 from spark_histtest._columns.overview import Extent, Rows
@@ -14,7 +15,7 @@ from spark_histtest._results.model import Record
 from spark_histtest._run.baseline import Baselines, Stored
 from spark_histtest._run.budget import supported_buckets
 from spark_histtest._run.job import Job
-from spark_histtest._run.present import without_sampling
+from spark_histtest._run.present import without_sampling, without_values
 from spark_histtest._run.settings import Settings
 from spark_histtest._run.subject import Subject
 from spark_histtest._run.table import Column, Overview, Table
@@ -32,10 +33,19 @@ class Plan:
 class Planner:
     def __init__(self, table: Table, settings: Settings, baselines: Baselines | None) -> None:
         self._table, self._settings, self._baselines = table, settings, baselines
+        self._narrowed: set[int] = set()
         self._stored = [baselines.any_of(column.name) if baselines else None for column in table.columns]
         self.bounds = [
             column_bounds(each, settings, old) for each, old in zip(table.columns, self._stored, strict=True)
         ]
+
+    def leave_out_far_values(self, overview: Overview) -> bool:
+        """Narrows the bounds of columns that 2^64 values cannot span. If there are any, they must be counted again."""
+        for c, extent in enumerate(overview.extents):
+            if extent is not None and self.bounds[c] is None:
+                self.bounds[c] = self._choice(c, overview.rows[c], extent, self._settings).without_far_values()
+                self._narrowed |= set() if self.bounds[c] is None else {c}
+        return bool(self._narrowed)
 
     def rates(self, guess: Overview) -> list[float]:
         rates = [0.0] * len(guess.groups)
@@ -55,11 +65,9 @@ class Planner:
         groups, plan = [*overview.groups, *gone], Plan()
         count = len(self._table.columns) * len(groups)
         settings, shared_notes = self._settings.among(count)
-        for c, column in enumerate(self._table.columns):
+        for c in range(len(self._table.columns)):
             by_group = [*overview.rows[c], *[Rows()] * len(gone)]
-            whole, mapper = _whole_column(
-                column, by_group, overview.extents[c], self.bounds[c], self._stored[c], settings
-            )
+            whole, mapper = self._whole_column(c, by_group, overview.extents[c], settings)
             if mapper is not None:
                 plan.mappers[c] = mapper
             for g, (group, rows) in enumerate(zip(groups, by_group, strict=True)):
@@ -73,6 +81,41 @@ class Planner:
                     plan.jobs.append(job.content_with(overview.kept[g]) if overview.kept else job)
         return plan
 
+    def _choice(self, c: int, rows: Sequence[Rows], extent: Extent, settings: Settings) -> DomainChoice:
+        typical = int(statistics.median(each.inside for each in rows if each.inside))
+        buckets, total = supported_buckets(settings, typical), sum(each.inside for each in rows)
+        return DomainChoice(self._table.columns[c].type, extent, settings.resolution, buckets, total)
+
+    def _whole_column(
+        self, c: int, rows: Sequence[Rows], extent: Extent | None, settings: Settings
+    ) -> tuple[Subject, Mapper | None]:
+        """What the groups of a column share."""
+        column, bounds, old = self._table.columns[c], self.bounds[c], self._stored[c]
+        subject = Subject(column.name, None, None, Rows(), tuple(column.notes), missing=column.missing)
+        if old is not None:
+            assert bounds is not None
+            assert self._baselines is not None
+            outside = any(each.outside for each in rows) or self._baselines.had_rows_outside(column.name)
+            if old.domain.size + outside > MAX_SIZE:
+                raise DataError(
+                    "the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline"
+                )
+            mapper = Mapper(column.type, old.domain, bounds, outside)
+            return replace(subject, domain=old.domain, outside_counts=outside), mapper
+        if extent is None:
+            return subject, None
+        choice, bounds = self._choice(c, rows, extent, settings), None if c in self._narrowed else bounds
+        domain, notes = choice.domain(bounds)
+        subject = replace(
+            subject,
+            domain=domain,
+            notes=(*column.notes, *notes),
+            occupied=choice.occupied(bounds),
+            outside_is_far=c in self._narrowed,
+        )
+        ends = self.bounds[c] or (Fraction(extent.low), Fraction(extent.high))
+        return subject, Mapper(column.type, domain, ends)
+
     def _with_baseline(self, subject: Subject) -> Subject:
         own = self._baselines.find(subject.name, subject.group) if self._baselines else None
         return replace(subject, baseline=own.baseline) if own and own.domain == subject.domain else subject
@@ -80,6 +123,8 @@ class Planner:
     def _without_a_job(self, subject: Subject, settings: Settings, alone: bool) -> Record | None:
         """The result, where the overview settles it."""
         untestable = replace(subject, domain=None, baseline=None)
+        if not subject.counted and subject.rows.total and subject.baseline and subject.baseline.missing:
+            return without_values(subject, settings)
         if not subject.counted:
             cause = _nothing_to_test(subject.name, subject.rows)
             if alone:
@@ -104,40 +149,16 @@ def column_bounds(column: Column, settings: Settings, stored: Stored | None) -> 
     return domain_bounds(column.type, stored.domain)
 
 
-def _whole_column(
-    column: Column,
-    rows: list[Rows],
-    extent: Extent | None,
-    bounds: Bounds | None,
-    old: Stored | None,
-    settings: Settings,
-) -> tuple[Subject, Mapper | None]:
-    """What the groups of a column share."""
-    subject = Subject(column.name, None, None, Rows(), tuple(column.notes))
-    if old is not None:
-        assert bounds is not None
-        outside = any(each.outside for each in rows)
-        if old.domain.size + outside > MAX_SIZE:
-            raise DataError("the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline")
-        return replace(subject, domain=old.domain, outside_counts=outside), Mapper(
-            column.type, old.domain, bounds, outside
-        )
-    if extent is None:
-        return subject, None
-    buckets = supported_buckets(settings, int(statistics.median(each.inside for each in rows if each.inside)))
-    domain, notes = choose_domain(column.type, extent, bounds, settings.resolution, buckets)
-    seen = Fraction(extent.low), Fraction(extent.high)
-    low, high = bounds or seen
-    occupied = min(float((seen[1] - seen[0]) / (high - low)), 1.0) if high > low else 1.0
-    subject = replace(subject, domain=domain, notes=(*column.notes, *notes), occupied=occupied)
-    return subject, Mapper(column.type, domain, (low, high))
-
-
 def _nothing_to_test(name: str | None, rows: Rows) -> str:
     what = "the data" if name is None else f"column {name!r}"
     if not rows.total:
         return f"there are no rows in {what}: it is empty; check the source and any filter"
-    causes = {"null": rows.null, "NaN or infinite": rows.not_finite, "outside the domain": rows.outside}
+    causes = {
+        "null": rows.null,
+        "declared missing": rows.missing,
+        "NaN or infinite": rows.not_finite,
+        "outside the domain": rows.outside,
+    }
     listed = ", ".join(f"{number:,} {cause}" for cause, number in causes.items() if number)
     return (
         f"there is no value to test in {what} ({listed});"

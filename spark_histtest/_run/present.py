@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import asdict, replace
 
-from spark_histtest._results.model import Bracket, CloseView, CoarseCount, Record, RowCounts, Tried
+from spark_histtest._results.model import BitShare, Bracket, Certified, CloseView, CoarseCount, Record, RowCounts, Tried
 from spark_histtest._results.stored import pieces_of, text_of
 from spark_histtest._run.evidence import Places, evidence_of
+from spark_histtest._run.left_out import far_share, with_far_rows, with_missing_share
 from spark_histtest._run.needs import needs_of
+from spark_histtest._run.notes import caveats, emptiness
 from spark_histtest._run.reason import reason_of
 from spark_histtest._run.settings import Settings
 from spark_histtest._run.subject import Subject
@@ -21,14 +23,31 @@ def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Rec
     """The result for a domain of one value or, given `why`, for something that cannot be tested."""
     outcome = Outcome(INCONCLUSIVE, settings.k if settings.task == "test" else 1, Steps.uniform(subject.axis), why=why)
     if not why:
-        why = "The domain has one value, so the column is a 1-histogram."
-        outcome = replace(outcome, verdict=ACCEPT, upper=0.0, why=why)
+        assert subject.domain is not None
+        only = subject.domain.shown_range(subject.domain.low, subject.domain.high)
+        why = f"The domain has one value, {only}, so the column is a 1-histogram."
+        outcome = with_missing_share(
+            replace(outcome, verdict=ACCEPT, upper=0.0, why=why), subject, settings, settings.delta
+        )
+        outcome = with_far_rows(outcome, subject, far_share(subject, settings.delta), settings.epsilon)
+    return _unsampled(subject, settings, outcome)
+
+
+def without_values(subject: Subject, settings: Settings) -> Record:
+    """A comparison of a column in which no row has a value."""
+    outcome = Outcome(
+        INCONCLUSIVE, 1, Steps.uniform(subject.axis), why="No row has a value, so there is nothing to compare."
+    )
+    return _unsampled(subject, settings, with_missing_share(outcome, subject, settings, settings.delta))
+
+
+def _unsampled(subject: Subject, settings: Settings, outcome: Outcome) -> Record:
     method = settings.method if settings.method != "auto" else "exact" if settings.target == "table" else "adaptive"
     return present(subject, settings, outcome, method, "source" if settings.target == "auto" else settings.target, 0)
 
 
 def present(subject: Subject, settings: Settings, outcome: Outcome, method: str, target: str, samples: int) -> Record:
-    caveats = ["The error rates of method 'paper' are measured, not proved."] if method == "paper" else []
+    rows = subject.rows
     record = Record(
         verdict=outcome.verdict,
         task=settings.task,
@@ -43,18 +62,24 @@ def present(subject: Subject, settings: Settings, outcome: Outcome, method: str,
         samples=samples,
         distance=Bracket(float(outcome.lower), float(outcome.upper)),
         domain=None,
-        rows=RowCounts(**asdict(subject.rows)),
+        rows=RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, rows.missing if subject.missing else None),
+        missing=subject.missing or None,
         log10_p=outcome.log10_p,
         tried=tuple(Tried(**asdict(trial)) for trial in outcome.tried),
-        notes=(*subject.notes, *outcome.notes, *caveats),
+        notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, method)),
+        fitted_on=outcome.fitted_on,
+        bits=tuple(BitShare(*each) for each in outcome.bit_biases) or None,
     )
     if subject.domain is not None:
         record = _on_domain(record, subject.domain, subject, settings, outcome)
-    return replace(record, reason=outcome.why or reason_of(record))
+    return replace(
+        record, reason=(outcome.why or reason_of(record, outcome.searched_bits)) + emptiness(subject, outcome)
+    )
 
 
 def _on_domain(record: Record, domain: Domain, subject: Subject, settings: Settings, outcome: Outcome) -> Record:
     places = Places(domain, subject.outside_counts)
+    unit = "rows" if record.target == "source" and not subject.from_sampler else "draws"
     undecided = outcome.verdict == INCONCLUSIVE and not outcome.why
     return replace(
         record,
@@ -62,7 +87,10 @@ def _on_domain(record: Record, domain: Domain, subject: Subject, settings: Setti
         histogram=pieces_of(
             Histogram._of(domain, outcome.fit if subject.baseline is None else subject.baseline.histogram)
         ),
-        evidence=tuple(evidence_of(finding, places, record.method) for finding in outcome.findings),
+        evidence=tuple(evidence_of(finding, places, unit) for finding in outcome.findings),
+        certified=Certified(places.width(1 << found.level), outcome.k, found.upper)
+        if (found := outcome.certified)
+        else None,
         needs=needs_of(subject, domain, settings, outcome, record.target, record.samples) if undecided else None,
         profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, places),
         zoom=_close_view(outcome.zoom, places) if outcome.zoom else None,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_histtest._checks import fraction, one_of, whole_number
+from spark_histtest._columns.missing import check_missing
 from spark_histtest._columns.text import check_parse
 from spark_histtest._types.errors import ArgumentError
 
@@ -33,6 +34,7 @@ class Settings:
     seed: int
     parse: str | None
     delta_scope: str
+    missing: tuple[str, ...]
 
     def among(self, results: int) -> tuple[Settings, tuple[str, ...]]:
         """The settings for one of several results, and a note on what its delta covers."""
@@ -70,6 +72,7 @@ def check_settings(
     seed: Any = None,
     parse: Any = None,
     delta_scope: Any = "each",
+    missing: Any = None,
 ) -> Settings:
     if domain is not None and (
         isinstance(domain, (str, dict, set)) or not hasattr(domain, "__len__") or len(domain) != 2
@@ -95,4 +98,5 @@ def check_settings(
         secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
         check_parse(parse),
         one_of("delta_scope", delta_scope, DELTA_SCOPES),
+        check_missing(missing),
     )

@@ -21,7 +21,9 @@ class Subject:
     baseline: Baseline | None = None
     outside_counts: bool = False  # whether offset 0 stands for the values outside the domain
     from_sampler: bool = False
-    occupied: float = 1.0  # the share of the domain between the least and the greatest value
+    occupied: float = 1.0  # about the share of the domain that holds the mass
+    outside_is_far: bool = False  # whether the rows outside were left out by us, and so count against the distance
+    missing: tuple[str, ...] = ()
 
     @property
     def counted(self) -> int:
@@ -30,7 +32,7 @@ class Subject:
     @property
     def placed_baseline(self) -> Baseline | None:
         """The baseline on this subject's axis."""
-        return self.baseline.with_outside(0.0) if self.baseline and self.outside_counts else self.baseline
+        return self.baseline.with_outside() if self.baseline and self.outside_counts else self.baseline
 
     @property
     def size(self) -> int:
@@ -39,4 +41,4 @@ class Subject:
     @property
     def axis(self) -> Axis:
         axis = self.domain.axis if self.domain else Axis(1)
-        return replace(axis, size=axis.size + self.outside_counts)
+        return replace(axis, size=axis.size + self.outside_counts, first_is_outside=self.outside_counts)

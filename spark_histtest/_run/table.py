@@ -11,6 +11,15 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
 from spark_histtest._results.model import Group, Record
 from spark_histtest._run.job import Job
+from spark_histtest._types.errors import DataError
+
+MAX_GROUPS = 20_000
+
+
+def too_many_groups(names: Sequence[str]) -> DataError:
+    return DataError(
+        f"grouping by {', '.join(names)} makes more than {MAX_GROUPS:,} groups; group by something coarser"
+    )
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,7 @@ class Column:
     name: str | None
     type: ColumnType
     notes: Sequence[str] = ()
+    missing: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

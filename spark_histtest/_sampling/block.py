@@ -55,6 +55,13 @@ class Block:
             return Tally(self.values, self.counts)
         return Tally(self.values, np.bincount(self.order, minlength=len(self.values)))
 
+    def some_rows(self, share: float, rng: np.random.Generator) -> Offsets:
+        """Each row with this probability."""
+        if self.order is not None:
+            return self.values[self.order[: rng.binomial(self.rows, share)]]
+        assert self.counts is not None
+        return np.repeat(self.values, rng.binomial(self.counts, share))
+
     def take(self, cuts: Sequence[Cut]) -> tuple[Tally, list[int]]:
         """The tally of several batches, and the size of each."""
         if self.order is None:

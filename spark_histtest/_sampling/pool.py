@@ -17,10 +17,13 @@ import numpy as np
 
 from spark_histtest._sampling.block import Block, Cut
 from spark_histtest._sampling.dispersion import Dispersion
+from spark_histtest._sampling.preview import PREVIEW_ROWS, Repeats, with_replacement
 from spark_histtest._sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
-from spark_histtest._types.arrays import Counts, Offsets
+from spark_histtest._types.arrays import Counts, Indices, Offsets
 from spark_histtest._types.errors import DataError
 from spark_histtest._types.steps import Axis
+
+_SPARSE = 0.3  # the rate below which drawing gaps is quicker than a draw for each row
 
 
 class Blocks(Protocol):
@@ -38,30 +41,40 @@ class LocalBlocks:
 
 class _Surveyed(NamedTuple):
     number: int
-    rows: int
-    distinct: int
     checksum: int
-    repeats: Any
+    dispersion: Any
+    repeats: Repeats
+    preview: Offsets
 
 
 class Pool:
     """The rows that one scan kept: each of the table's `rows` with probability `rate`."""
 
-    def __init__(self, blocks: Blocks, axis: Axis, rows: int, rate: float, check_repeats: bool) -> None:
+    def __init__(self, blocks: Blocks, axis: Axis, rows: int, rate: float, check_repeats: bool, seed: int = 0) -> None:
         self.blocks, self.axis, self.rows, self.rate = blocks, axis, rows, rate
         dispersion = Dispersion(axis) if check_repeats else None
-        found = sorted(
-            blocks.aggregate(partial(_survey, dispersion), operator.add) or [], key=lambda block: block.number
-        )
+        survey = partial(_survey, dispersion, min(PREVIEW_ROWS / max(rate * rows, 1), 1.0), seed)
+        found = sorted(blocks.aggregate(survey, operator.add) or [], key=lambda block: block.number)
         if not found:
             raise _changed()
         self.checksums = {block.number: block.checksum for block in found}
-        self.distinct = sum(block.distinct for block in found)
+        self.repeats = reduce(Repeats.joined, (block.repeats for block in found))
+        self.distinct = self.repeats.rows - self.repeats.repeated
+        self._preview = np.concatenate([block.preview for block in found])
         self.sizes = np.zeros(max(self.checksums) + 1, dtype=np.int64)
-        self.sizes[list(self.checksums)] = [block.rows for block in found]
-        self.too_even = dispersion is not None and dispersion.finish(np.sum([each.repeats for each in found], axis=0))
+        self.sizes[list(self.checksums)] = [block.repeats.rows for block in found]
+        self.too_even = dispersion is not None and dispersion.finish(
+            np.sum([each.dispersion for each in found], axis=0)
+        )
         if not is_plausible_sample(int(self.sizes.sum()), rows, rate):
             raise _changed()
+
+    def independent_draws(self, replace: bool, rng: np.random.Generator) -> Offsets:
+        """About `PREVIEW_ROWS` at most, in random order: of the table if `replace`, else of its source."""
+        shuffled = rng.permutation(self._preview)
+        if not replace:
+            return shuffled
+        return with_replacement(shuffled, self.rows, PREVIEW_ROWS if len(shuffled) == self.rows else len(shuffled), rng)
 
     def count(self, *queries: Query) -> list[Any]:
         """Answer queries on every row of the pool, each taken once."""
@@ -132,8 +145,19 @@ def thin(
     if rate >= 1:
         return values, weights
     if weights is None:
-        return values[rng.random(len(values)) < rate], None
+        return values[kept_rows(len(values), rate, rng)], None
     return values, rng.binomial(weights, rate)
+
+
+def kept_rows(rows: int, rate: float, rng: np.random.Generator) -> Indices:
+    """Each row with probability `rate`, in order. Where few are kept, only the gaps between them are drawn."""
+    if rate > _SPARSE:
+        return np.flatnonzero(rng.random(rows) < rate)
+    kept = np.full(1, -1, np.intp)
+    while kept[-1] < rows:
+        gaps = rng.standard_exponential(int(1.1 * rate * rows) + 16) / -math.log1p(-rate)
+        kept = np.append(kept, kept[-1] + np.cumsum(np.minimum(gaps, rows).astype(np.intp) + 1))
+    return kept[1 : np.searchsorted(kept, rows)]
 
 
 def deal(sizes: Counts, total: int, rng: np.random.Generator) -> Counts:
@@ -161,9 +185,9 @@ def _changed() -> DataError:
     )
 
 
-def _survey(dispersion: Dispersion | None, block: Block) -> list[_Surveyed]:
-    repeats = dispersion and dispersion.local(block.whole())
-    return [_Surveyed(block.index, block.rows, len(block.values), block.checksum, repeats)]
+def _survey(dispersion: Dispersion | None, preview_share: float, seed: int, block: Block) -> list[_Surveyed]:
+    whole, preview = block.whole(), block.some_rows(preview_share, np.random.default_rng([seed, block.index]))
+    return [_Surveyed(block.index, block.checksum, dispersion and dispersion.local(whole), Repeats.of(whole), preview)]
 
 
 def _answer(

@@ -5,6 +5,7 @@ Each gives the same answer however the values are divided into ranges.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,3 +119,30 @@ class CutPoints(Query):
             starts, below = starts[:-1], below[:-1]
         distinct = np.append(starts[1:] != starts[:-1], True)
         return Steps(self.axis, starts[distinct], np.diff(below[distinct], append=before[-1]).astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseTerms(Query):
+    """`ChiSquareTerms` for several levels, at each of which values are merged in aligned blocks of 2**level."""
+
+    starts: Mapping[int, Offsets]  # by level, in rising order: a partition of its blocks
+
+    def local(self, tally: Tally) -> list[tuple[Counts, Offsets]]:
+        """For each level: the terms of the inner blocks, and the two outermost, which other ranges may share."""
+        answers, done = [], 0
+        for level, starts in self.starts.items():
+            tally, done = tally.shifted(level - done), level
+            ends = np.unique([0, len(tally.values) - 1])[: len(tally.values)]
+            inner = ChiSquareTerms(starts).local(Tally(tally.values[1:-1], tally.counts[1:-1]))
+            answers.append((inner, np.column_stack([tally.values[ends], tally.counts[ends].astype(np.uint64)])))
+        return answers
+
+    def merge(self, a: list[tuple[Counts, Offsets]], b: list[tuple[Counts, Offsets]]) -> list[tuple[Counts, Offsets]]:
+        return [(collapse(np.vstack([x[0], y[0]]), keys=2), np.vstack([x[1], y[1]])) for x, y in zip(a, b, strict=True)]
+
+    def finish(self, merged: list[tuple[Counts, Offsets]]) -> dict[int, Terms]:
+        found = {}
+        for (level, starts), (inner, outermost) in zip(self.starts.items(), merged, strict=True):
+            query, (values, counts) = ChiSquareTerms(starts), collapse(outermost, keys=1).T
+            found[level] = query.finish(np.vstack([inner, query.local(Tally(values, counts.astype(np.int64)))]))
+        return found

@@ -30,6 +30,10 @@ class StreamSample(Sample):
         self._sizes[len(self._batches) - 1] = size
         return len(self._batches) - 1
 
+    @property
+    def every_batch(self) -> Fold:
+        return tuple(range(len(self._batches)))
+
     def ask_all(self, questions: Sequence[Question]) -> list[Any]:
         return [query.finish(reduce(query.merge, map(query.local, self._tallies(fold)))) for query, fold in questions]
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from spark_histtest._types.arrays import Counts, Indices, Integers, Offsets
+
+_MOST_WAITING = 1 << 24  # values that a growing tally holds before it merges them
 
 Rows = TypeVar("Rows", Offsets, Counts)
 
@@ -70,3 +73,39 @@ class Tally(NamedTuple):
         """Prefix sums: the number of draws below each start, then the total."""
         running = np.concatenate([[0], np.cumsum(self.counts)])
         return np.append(running[np.searchsorted(self.values, starts)], running[-1])
+
+
+class Tallies:
+    """A tally that grows by batches. Repeated values do not pile up."""
+
+    def __init__(self) -> None:
+        self._merged = Tally(np.empty(0, np.uint64), np.empty(0, np.int64))
+        self._waiting: list[tuple[Offsets, Counts | None]] = []
+        self._size = 0
+
+    def add(self, values: Offsets, weights: Counts | None) -> None:
+        self._waiting.append((values, weights))
+        self._size += len(values)
+        if self._size > max(_MOST_WAITING, 2 * len(self._merged.values)):
+            self.total()
+
+    def total(self) -> Tally:
+        if self._waiting:
+            values = np.concatenate([values for values, _ in self._waiting])
+            weights = [weights for _, weights in self._waiting if weights is not None]
+            new = Tally.of(values, np.concatenate(weights) if weights else None)
+            if len(self._merged.values):
+                new = Tally.of(np.append(self._merged.values, new.values), np.append(self._merged.counts, new.counts))
+            self._merged = new
+            self._waiting, self._size = [], 0
+        return self._merged
+
+
+def split_by_group(group: Indices | None) -> Iterator[tuple[int, Indices | slice]]:
+    """Each group's number, with its rows. Without groups, all rows are of number 0."""
+    if group is None:
+        yield 0, slice(None)
+    elif len(group):
+        order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
+        first = heads(group[order])
+        yield from zip(group[order[first]].tolist(), np.split(order, first[1:]), strict=True)

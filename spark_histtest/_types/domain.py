@@ -38,11 +38,26 @@ class Domain:
     def last_key(self, offset: int) -> int:
         return self.high if offset >= self.size - 1 else self.first_key(offset + 1) - max(self.grain, 1)
 
+    def text(self, key: int) -> str:
+        """Continuous values have no digits of their own, so they get no trailing zeros."""
+        text = self.units.text(key)
+        padded = self.units.kind == "float" and not self.grain and "." in text
+        return text.rstrip("0").rstrip(".") if padded else text
+
+    def shown(self, key: int) -> str:
+        """For a reader: a continuous value is rounded to about a tenth of a bucket."""
+        if self.units.kind != "float" or self.grain:
+            return self.text(key)
+        return self.text(round(key, -max(len(str(self.step)) - 2, 0)))
+
+    def shown_range(self, low: int, high: int) -> str:
+        return self.shown(low) if low == high else f"{self.shown(low)}..{self.shown(high)}"
+
     def to_dict(self) -> dict[str, Any]:
         units = self.units
         return {
-            "low": units.text(self.low),
-            "high": units.text(self.high),
+            "low": self.text(self.low),
+            "high": self.text(self.high),
             "resolution": units.width_text(self.step),
             "size": str(self.size),
             "type": units.kind,

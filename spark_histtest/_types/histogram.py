@@ -74,7 +74,7 @@ class Histogram:
         return hash((self._domain, tuple(self._keys())))
 
     def __repr__(self) -> str:
-        text = self._domain.units.text
+        text = self._domain.text
         return f"<Histogram: {len(self)} pieces on {text(self._domain.low)}..{text(self._domain.high)}>"
 
     def _lattice(self) -> tuple[int, list[tuple[int, int, float]]]:
@@ -139,6 +139,8 @@ class Histogram:
             return keys.astype(bool)
         if units.kind == "float" and 0 <= units.scale <= 22:
             return keys.astype(float) / 10.0**units.scale
+        if units.kind in ("duration", "time"):
+            return keys.astype(f"timedelta64[{'ns' if units.scale == 9 else 'us'}]")
         if units.is_time:
             return keys.astype(
                 "datetime64[D]" if units.kind == "date" else f"datetime64[{'ns' if units.scale == 9 else 'us'}]"
@@ -146,7 +148,7 @@ class Histogram:
         return np.array([units.value(key) for key in keys.tolist()], dtype=float if units.kind == "float" else object)
 
     def to_dict(self) -> dict[str, Any]:
-        text = self._domain.units.text
+        text = self._domain.text
         pieces = [{"low": text(low), "high": text(high), "mass": mass} for low, high, mass in self._keys()]
         return {"schema_version": SCHEMA_VERSION, "domain": self._domain.to_dict(), "histogram": pieces}
 

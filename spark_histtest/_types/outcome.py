@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from spark_histtest._types.steps import Steps
 
@@ -15,7 +16,12 @@ class Finding:
 
     kind "step": of the draws in low..high, those below `split`.
     kind "clumping": of the pairs of draws in one aligned window of 2 * scale values, those in one half.
-    kind "period": of all draws, those whose block of `scale` values is number `split` modulo `period`.
+    kind "period": of all draws, those in the `scale` values from `split` on, and so again every `period` values.
+    kind "bits": of all draws, those whose `bits` have the `ones` in that order; `pattern` says what that means.
+    kind "spikes": of all draws, those on `count` heavy values, such as `split`.
+    kind "repeats": of all draws, those that repeat another; `split` occurs `count` times.
+    kind "gaps": of all values, the `count` that occur.
+    kind "missing": of all rows, those without a value.
     kind "mass": of all draws, those in low..high.
     kind "misfit": of all draws, those in low..high that would have to move; none are due.
     kind "suspect": `observed` is the range's part of the statistic on which the paper's method rejected.
@@ -30,6 +36,10 @@ class Finding:
     draws: int
     split: int | None = None
     period: int | None = None
+    count: int = 0
+    bits: tuple[int, ...] = ()
+    ones: tuple[int, ...] = ()
+    pattern: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,29 @@ class Trial:
     upper: float
 
 
+class Certificate(NamedTuple):
+    """The column is within `upper` of a k-histogram once its values are merged in blocks of 2**level."""
+
+    level: int
+    upper: float
+
+
+class BitBias(NamedTuple):
+    bit: int
+    observed: float
+    expected: float
+
+
+class FoldPair(NamedTuple):
+    """Two folds of a sample with their mean sizes, and the share of an error probability that they may use."""
+
+    learning: tuple[int, ...]
+    learning_draws: float
+    testing: tuple[int, ...]
+    testing_draws: float
+    share: float = 1.0
+
+
 @dataclass
 class Outcome:
     verdict: str
@@ -68,3 +101,8 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     effective_size: float | None = None  # of the part of the domain that holds the mass
     settled: bool = True  # False if more draws could still change the answer
+    last_round: FoldPair | None = None
+    certified: Certificate | None = None
+    bit_biases: list[BitBias] = field(default_factory=list)
+    fitted_on: int | None = None  # the draws behind a refitted histogram
+    searched_bits: bool = False

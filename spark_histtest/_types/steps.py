@@ -37,6 +37,7 @@ class Axis:
 
     size: int
     last: float = 1.0
+    first_is_outside: bool = False  # whether offset 0 stands for all the values outside the domain
 
     @property
     def top(self) -> np.uint64:
@@ -61,6 +62,11 @@ class Axis:
     def span(self, first: Offsets, last: Offsets) -> Floats:
         """The width of the ranges first..last, both inclusive."""
         return (last - first).astype(float) + np.where(last == self.top, self.last, 1.0)
+
+    def coarsened(self, level: int) -> Axis:
+        """The axis of aligned blocks of 2**level values."""
+        blocks = ((self.size - 1) >> level) + 1
+        return Axis(blocks, (self.size - 1 - ((blocks - 1) << level) + self.last) / (1 << level))
 
     def split(self, starts: Offsets, parts: int) -> Offsets:
         """Cut each cell into `parts` of nearly equal length, or into single values if it is shorter."""

@@ -37,7 +37,12 @@ class Units:
 
     @property
     def is_time(self) -> bool:
-        return self.kind in ("date", "timestamp", "timestamp_ntz")
+        return self.kind == "date" or self.has_clock
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether a key is a part of a second."""
+        return self.kind in ("timestamp", "timestamp_ntz", "duration", "time")
 
     @property
     def per_unit(self) -> Fraction:
@@ -57,12 +62,16 @@ class Units:
             return _date_text(key)
         if not self.is_time:
             return _number_text(key, self.scale)
+        if self.kind == "duration" and key < 0:
+            return f"-{self.text(-key)}"
         seconds, part = divmod(key, 10**self.scale)
-        day, second = divmod(seconds, _DAY)
+        day, second = divmod(seconds, _DAY) if self.kind.startswith("timestamp") else (0, seconds)
         digits = f"{part:0{self.scale}d}"
         while digits.endswith("000"):
             digits = digits[:-3]
         clock = f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}" + (f".{digits}" if part else "")
+        if not self.kind.startswith("timestamp"):
+            return clock
         return f"{_date_text(day)}T{clock}{'Z' if self.kind == 'timestamp' else ''}"
 
     def value(self, key: int) -> Any:
@@ -75,18 +84,24 @@ class Units:
             return self.text(key)
         micros = key / self.per_unit * 10**6
         if micros.denominator != 1:
-            return np.datetime64(key, "ns")
+            return np.datetime64(key, "ns") if self.kind.startswith("timestamp") else np.timedelta64(key, "ns")
+        if self.kind == "duration":
+            return dt.timedelta(microseconds=int(micros))
         try:
             moment = dt.datetime(1970, 1, 1) + dt.timedelta(microseconds=int(micros))
         except OverflowError:
             return np.datetime64(key, "D") if self.kind == "date" else np.datetime64(int(micros), "us")
         if self.kind == "date":
             return moment.date()
+        if self.kind == "time":
+            return moment.time()
         return moment.replace(tzinfo=dt.timezone.utc) if self.kind == "timestamp" else moment
 
     def key(self, value: Any, name: str = "value") -> Fraction:
         """The exact position of a value, or of its text, among the keys. A time without a zone is UTC."""
         try:
+            if self.kind in ("duration", "time"):
+                return _elapsed(value) * self.per_unit
             if self.is_time:
                 return _seconds(value) * self.per_unit
             if self.kind == "ipv4" and not isinstance(value, (int, np.integer)):
@@ -97,7 +112,7 @@ class Units:
             if self.kind == "boolean" and str(value).lower() in ("true", "false"):
                 return Fraction(str(value).lower() == "true")
             return _number(value) * self.per_unit
-        except (ValueError, TypeError, ArithmeticError):
+        except (ValueError, TypeError, ArithmeticError, KeyError):
             example = self.text(0 if self.kind != "ipv4" else 167772161)
             raise ArgumentError(
                 f"{name} {value!r} is not a value of this {self.kind} column; write it like {example}"
@@ -158,6 +173,16 @@ def _seconds(value: Any) -> Fraction:
     dt.time(int(hour), int(minute), math.floor(Fraction(second)))
     zone = (-1 if sign == "-" else 1) * (int(zone_hours) * 3600 + int(zone_minutes) * 60)
     return days * _DAY + int(hour) * 3600 + int(minute) * 60 + Fraction(second) - zone
+
+
+def _elapsed(value: Any) -> Fraction:
+    """Seconds, of a clock's reading such as -26:30:00 or of a duration such as 90s."""
+    found = re.fullmatch(r"(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", str(value).strip())
+    if found and not isinstance(value, dt.timedelta):
+        return (-1 if found[1] else 1) * (int(found[2]) * 3600 + int(found[3]) * 60 + Fraction(found[4] or 0))
+    if isinstance(value, str) and value.startswith("-"):
+        return -_elapsed(value[1:])
+    return Fraction(0) if str(value) == "0" else _duration(value, bare_days=False)
 
 
 def _duration(value: Any, bare_days: bool) -> Fraction:

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 from spark_histtest import HisttestError, histogram_test
 from spark_histtest._columns import arrays
-from spark_histtest._columns.choose import choose_domain
+from spark_histtest._columns.choose import DomainChoice
+from spark_histtest._columns.converter import Converter
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import overview_of
+from spark_histtest._columns.text import Survey, choose_reading
 from spark_histtest._types.domain import Domain
 from spark_histtest._types.units import Units
 
@@ -41,6 +43,8 @@ COLUMNS = st.one_of(
     column(decimals(10**38 - 10**18, 10**38 - 1, 10), pa.decimal128(38, 10)),
     column(st.integers(-(10**12), 10**12).map(lambda cents: cents / 100)),
     column(st.dates()),
+    column(st.integers(-(10**9), 10**9).map(lambda seconds: dt.timedelta(seconds=seconds))),
+    column(st.times().map(lambda time: time.replace(microsecond=0, fold=0))),
     column(WHOLE_SECONDS),
     column(WHOLE_SECONDS.map(lambda moment: moment.replace(tzinfo=dt.timezone.utc))),
     column(st.integers(-(10**30), -(10**30) + 10**9), text=str),
@@ -50,13 +54,19 @@ COLUMNS = st.one_of(
 )
 
 
+def mapped(array, parse, buckets):
+    reading = choose_reading("x", parse, lambda: Survey.of(array)) if arrays.is_text(array.type) else None
+    kind = reading.column if reading else arrays.type_of(array.type, "x")
+    cells = Converter(kind, reading)(array)
+    _, extent = overview_of(cells, kind, None)
+    domain, _ = DomainChoice(kind, extent, None, buckets, len(array)).domain(None)
+    return domain, Mapper(kind, domain, (extent.low, extent.high))(cells.numeric)[0].tolist()
+
+
 @given(COLUMNS)
 def test_every_mapping_keeps_order_and_round_trips(drawn):
     values, array, parse = drawn
-    numeric, kind, _ = arrays.to_numeric(array, "x", parse)
-    _, extent = overview_of(numeric, kind, None)
-    domain, _ = choose_domain(kind, extent, None, None, 100)
-    offsets = Mapper(kind, domain, (extent.low, extent.high))(numeric)[0].tolist()
+    domain, offsets = mapped(array, parse, 100)
     units, keys = domain.units, [domain.first_key(offset) for offset in offsets]
     assert np.argsort(offsets, kind="stable").tolist() == sorted(range(len(values)), key=values.__getitem__)
     assert [units.value(key) for key in keys] == values
@@ -78,10 +88,7 @@ def test_the_text_of_a_moment_agrees_with_numpy_over_all_years(units, key, facto
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=10))
 def test_any_floats_map_in_order_and_none_is_lost(values):
-    numeric, kind, _ = arrays.to_numeric(pa.array(sorted(values)), "x", None)
-    _, extent = overview_of(numeric, kind, None)
-    domain, _ = choose_domain(kind, extent, None, None, 1000)
-    offsets = Mapper(kind, domain, (extent.low, extent.high))(numeric)[0].tolist()
+    domain, offsets = mapped(pa.array(sorted(values)), None, 1000)
     assert len(offsets) == len(values)
     assert offsets == sorted(offsets)
     assert offsets[-1] < domain.size

@@ -7,12 +7,12 @@ import pyarrow.parquet as pq
 from chispa import assert_df_equality
 from pyspark.sql import functions as F
 
+from spark_histtest._columns.selection import Selection
 from spark_histtest._engines.spark.columns import to_numeric
 from spark_histtest._engines.spark.sampling import sampled
 from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.table import SparkTable
 from spark_histtest._reading.request import Request
-from spark_histtest._run.settings import check_settings
 
 
 def same(found, rows, schema):
@@ -59,9 +59,7 @@ def test_a_filter_on_text_sees_numbers_and_dates_and_leaves_the_text_as_it_was(s
 def test_only_the_column_is_read_and_filters_are_pushed_down(spark, tmp_path):
     pq.write_table(pa.table({"v": [1], "day": [2], "wide": ["x"]}), tmp_path / "a.parquet")
     with ExitStack() as cleanup:
-        opened = SparkTable(
-            spark.read.parquet(str(tmp_path)).where("day = 2"), ["v"], [], None, check_settings("test", 1), cleanup
-        )
+        opened = SparkTable(spark.read.parquet(str(tmp_path)).where("day = 2"), Selection(["v"]), cleanup)
         plan = sampled(opened._frame, [0.5], None, seed=0)._jdf.queryExecution().executedPlan().toString()
     assert "EqualTo(day,2)" in plan
     assert "ReadSchema: struct<v:bigint,day:bigint>" in plan

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from spark_histtest._adaptive.certify import certify
+from spark_histtest._adaptive.forecast import yardstick
 from spark_histtest._adaptive.schedule import Supply
-from spark_histtest._columns.choose import choose_domain
+from spark_histtest._columns.choose import DomainChoice
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
@@ -20,18 +24,22 @@ from spark_histtest._run.baseline import Stored
 from spark_histtest._run.decide import run_method
 from spark_histtest._run.plan import column_bounds
 from spark_histtest._run.present import present, without_sampling
+from spark_histtest._run.review import Review
 from spark_histtest._run.settings import Settings
 from spark_histtest._run.subject import Subject
 from spark_histtest._run.table import Column
+from spark_histtest._sampling.preview import PREVIEW_ROWS, CountRepeats
 from spark_histtest._sampling.sample import OutOfDraws
 from spark_histtest._sampling.stream import StreamSample
 from spark_histtest._types.arrays import Offsets
 from spark_histtest._types.domain import MAX_SIZE
 from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
 from spark_histtest._types.units import Units
 
 Sampler = Callable[[int, np.random.Generator], Any]
 
+_SIZING_DRAWS = 40  # over epsilon^2, drawn after a reject: the margin of a witness is then about epsilon / 2
 _CONFIRMING_DRAWS = 1000  # that show whether a sampler stays inside its domain
 
 
@@ -41,6 +49,7 @@ class _Source:
     def __init__(self, sampler: Sampler, mapper: Mapper, limit: int, rng: np.random.Generator) -> None:
         self._sampler, self._mapper, self._limit, self._rng = sampler, mapper, limit, rng
         self.total = self.outside = 0
+        self.first = np.empty(0, np.uint64)  # draws, in their order
 
     def __call__(self, size: int) -> Offsets:
         parts = []
@@ -64,7 +73,9 @@ class _Source:
                 )
             parts.append(found)
             size -= len(found)
-        return np.concatenate(parts)
+        drawn = np.concatenate(parts)
+        self.first = np.append(self.first, drawn[: PREVIEW_ROWS - len(self.first)])
+        return drawn
 
 
 def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> Record:
@@ -75,7 +86,7 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
     if bounds is None:
         raise ArgumentError("domain is required with a sampler; pass domain=(low, high)")
     if stored is None:
-        domain, notes = choose_domain(column.type, Extent(0, 0, np.empty(0)), bounds, settings.resolution, 1)
+        domain, notes = DomainChoice(column.type, Extent(0, 0, np.empty(0)), settings.resolution, 1, 0).domain(bounds)
         subject = Subject(name, None, domain, Rows(), tuple(notes), from_sampler=True)
     else:
         domain = stored.domain
@@ -88,7 +99,32 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
         return without_sampling(replace(subject, rows=Rows(source.total, outside=source.outside)), settings)
     sample = StreamSample(subject.axis, source, settings.max_samples, rng)
     outcome = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
+    if settings.method != "paper":
+        outcome = _reviewed(outcome, subject, settings, source, sample)
     subject = replace(subject, rows=Rows(source.total, outside=source.outside))
-    return present(
-        subject, settings, outcome, "paper" if settings.method == "paper" else "adaptive", "source", sample.used
-    )
+    method, used = "paper" if settings.method == "paper" else "adaptive", max(sample.used, len(source.first))
+    return present(subject, settings, outcome, method, "source", used)
+
+
+def _reviewed(outcome: Outcome, subject: Subject, settings: Settings, source: _Source, sample: StreamSample) -> Outcome:
+    review = Review(subject, settings, subject.placed_baseline, source.first[:0], 1.0, None)
+    outcome = review.refitted(outcome, sample.used, lambda query: sample.ask(query, sample.every_batch), None)
+    if outcome.verdict == ACCEPT:  # a sampler's draws are independent by contract, so no shape can contradict it
+        return outcome
+    # How many draws there are depends on what they showed. So a few sizes are fixed in advance, and share the risk.
+    most = min(settings.max_samples, PREVIEW_ROWS)
+    for_one_piece, k = _SIZING_DRAWS / settings.epsilon**2, settings.k
+    for_k_pieces = min((2 * k - 1) * for_one_piece, yardstick(subject.size, k, settings.epsilon))
+    least = min(math.ceil(max(for_one_piece, for_k_pieces)), most)
+    sizes = [*(least << doublings for doublings in range(((most - 1) // least).bit_length())), most]
+    with suppress(OutOfDraws):
+        wanted = most if outcome.verdict == INCONCLUSIVE else least
+        if len(source.first) < wanted:
+            source(wanted - len(source.first))
+    draws = source.first[: max((size for size in sizes if size <= len(source.first)), default=0)]
+    repeats = sample.ask(CountRepeats(), sample.every_batch)
+    review = replace(review, draws=draws, draws_share=1 / len(sizes), repeats=repeats)
+    outcome, folds = review.with_shapes(outcome), outcome.last_round
+    if folds is None:
+        return outcome
+    return review.with_certificate(outcome, partial(certify, sample, folds, outcome.k, settings.epsilon))

@@ -17,6 +17,7 @@ from spark_histtest._types.units import Units
 
 # Field metadata by which our readers say what Spark's types cannot.
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"
+FLOAT_BITS = "histtest.float_bits"
 
 
 def fields_in(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:
@@ -47,7 +48,8 @@ def to_numeric(name: str, column: Column, field: T.StructField) -> tuple[Column,
     if isinstance(kind, T.BooleanType):
         return column.cast("long"), ColumnType(Units("boolean"))
     if isinstance(kind, (T.FloatType, T.DoubleType)):
-        return column.cast("double"), ColumnType(Units("float"), single=isinstance(kind, T.FloatType))
+        bits = 32 if isinstance(kind, T.FloatType) else 64
+        return column.cast("double"), ColumnType(Units("float"), field.metadata.get(FLOAT_BITS, bits))
     if isinstance(kind, T.DecimalType):
         return column, ColumnType(Units("decimal", kind.scale))
     if isinstance(kind, T.DateType):
@@ -55,6 +57,12 @@ def to_numeric(name: str, column: Column, field: T.StructField) -> tuple[Column,
     if isinstance(kind, (T.TimestampType, T.TimestampNTZType)):
         zoned = isinstance(kind, T.TimestampType)
         return micros(column, kind), ColumnType(Units("timestamp" if zoned else "timestamp_ntz", 6))
+    if isinstance(kind, T.DayTimeIntervalType):  # a cast to a decimal counts the interval's last field
+        seconds = column.cast(T.DayTimeIntervalType()).cast("decimal(19,6)")
+        return (seconds * 1_000_000).cast("long"), ColumnType(Units("duration", 6))
+    if kind.typeName() == "time":  # since Spark 4.1
+        seconds = (F.hour(column) * 60 + F.minute(column)) * 60 + F.date_part(F.lit("SECOND"), column)
+        return (seconds * 1_000_000).cast("long"), ColumnType(Units("time", 6))
     raise refuse_type(name, kind.simpleString())
 
 

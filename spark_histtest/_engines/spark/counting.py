@@ -12,13 +12,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.arrays import bad_weight
+from spark_histtest._columns.arrays import MOST_ROWS, bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.overview import Extent, Rows
-from spark_histtest._run.table import Overview
+from spark_histtest._run.table import MAX_GROUPS, Overview, too_many_groups
 from spark_histtest._types.errors import DataError
-
-MAX_GROUPS = 20_000
 
 
 def group_key(labels: Sequence[str]) -> Column:
@@ -79,7 +77,15 @@ def count_all(
         value, kind = F.col(f"c{index}"), frame.schema[f"c{index}"].dataType
         inside = inside_bounds(value, column, kind, ends)
         used = F.when(inside if weight is None else inside & (counted > 0), value)
-        own = [count(value.isNotNull()), count(_finite(value, column)), count(inside), F.min(used), F.max(used)]
+        missing = count(F.col(f"m{index}")) if f"m{index}" in frame.columns else F.max(F.lit(0))
+        own = [
+            count(value.isNotNull()),
+            count(_finite(value, column)),
+            count(inside),
+            missing,
+            F.min(used),
+            F.max(used),
+        ]
         spans.append(slice(len(aggregates), len(aggregates) + len(own)))
         aggregates += own
     if weight is not None:
@@ -94,11 +100,9 @@ def count_all(
     else:
         found = frame.agg(*named).collect()
     if len(found) > MAX_GROUPS:
-        raise DataError(
-            f"grouping by {', '.join(groups)} makes more than {MAX_GROUPS:,} groups; group by something coarser"
-        )
+        raise too_many_groups(groups)
     for row in found if weight is not None else ():
-        if row[len(named) - 1] is not None or row[0] >= 2**62:
+        if row[len(named) - 1] is not None or row[0] >= MOST_ROWS:
             raise bad_weight(f"weight column {weight!r}", row[len(named) - 1] or "a total above 2^62")
     keys = [row[-1] for row in found] if groups else None
     if keys is not None and len(set(keys)) < len(keys):
@@ -106,11 +110,12 @@ def count_all(
             f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text"
         )
 
-    def rows(total: int, present: int, finite: int, inside: int) -> Rows:
-        return Rows(int(total), int(total - present), int(present - finite), int(finite - inside))
+    def rows(total: int, present: int, finite: int, inside: int, missing: int | None) -> Rows:
+        missing = missing or 0
+        return Rows(*map(int, (total, total - present - missing, present - finite, finite - inside, missing)))
 
     return Overview(
         [dict(zip(groups, row[len(named) : -1], strict=True)) if groups else None for row in found],
-        [[rows(row[0], *row[span][:3]) for row in found] for span in spans],
-        [_extent(column, [row[span][3:] for row in found]) for column, span in zip(columns, spans, strict=True)],
+        [[rows(row[0], *row[span][:4]) for row in found] for span in spans],
+        [_extent(column, [row[span][4:] for row in found]) for column, span in zip(columns, spans, strict=True)],
     ), keys

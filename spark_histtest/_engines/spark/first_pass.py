@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
-from spark_histtest._columns.overview import EXAMPLES, Extent, Rows, joined, overview_of
+from spark_histtest._columns.overview import EXAMPLES, Cells, Extent, Rows, joined, overview_of
 from spark_histtest._engines.spark.counting import count_all, inside_bounds
 from spark_histtest._engines.spark.sampling import KeptRows, in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.streams import Pairs, stream
@@ -63,14 +63,14 @@ class _Reader:
     def parts(self, table: pa.Table) -> list[Part]:
         weights = table["weight"].to_numpy() if "weight" in table.column_names else None
         return [
-            overview_of(table[f"c{index}"].combine_chunks(), kind, ends, weights)
+            overview_of(_cells(table, index), kind, ends, weights)
             for index, (kind, ends) in enumerate(zip(self.types, self.bounds, strict=True))
         ]
 
 
 @dataclass(frozen=True)
 class FirstPass:
-    """The frame holds numeric forms c0, c1, ..., perhaps a raw `weight`, and labels g0, g1, ... with a `key`."""
+    """The frame is a `SparkTable`'s."""
 
     frame: DataFrame
     types: Sequence[ColumnType]
@@ -145,7 +145,7 @@ class FirstPass:
         for index, (_, extent) in enumerate(self._reader.parts(first.slice(0, half))):
             if extent is None:
                 return False
-            rows, _ = overview_of(first[index].slice(half).combine_chunks(), self.types[index], _bounds(extent))
+            rows, _ = overview_of(_cells(first.slice(half), index), self.types[index], _bounds(extent))
             side_rows += rows.total - rows.inside
         return side_rows <= _MOST_SIDE_ROWS * half
 
@@ -169,6 +169,11 @@ class FirstPass:
     def _with_examples(overview: Overview, parts: Sequence[Part]) -> Overview:
         extents = [joined(extent, seen) for extent, (_, seen) in zip(overview.extents, parts, strict=True)]
         return replace(overview, extents=extents)
+
+
+def _cells(table: pa.Table, index: int) -> Cells:
+    missing = table[f"m{index}"].to_numpy() if f"m{index}" in table.column_names else None
+    return Cells(table[f"c{index}"].combine_chunks(), missing)
 
 
 def _bounds(extent: Extent) -> Bounds:

@@ -18,7 +18,7 @@ from spark_histtest._run.decide import decide_here
 from spark_histtest._run.job import Job
 from spark_histtest._sampling.block import Block
 from spark_histtest._sampling.pool import thin
-from spark_histtest._sampling.tally import Tally, heads
+from spark_histtest._sampling.tally import Tally, split_by_group
 from spark_histtest._types.arrays import Counts, Integers, Offsets
 from spark_histtest._types.steps import ONE, Axis, refine
 
@@ -61,22 +61,15 @@ class Packer:
                 yield from self._runs(table, rng)
 
     def _runs(self, table: pa.Table, rng: np.random.Generator) -> Pairs:
-        groups, parts = [0], [table]
-        if "group" in table.column_names:
-            number = table["group"].to_numpy().astype(np.min_scalar_type(len(self.scanned)))
-            order = np.argsort(number, kind="stable")
-            first, table = heads(number[order]), table.take(order)
-            groups = number[order][first].tolist()
-            parts = [
-                table.slice(start, stop - start) for start, stop in zip(first, [*first[1:], len(order)], strict=True)
-            ]
-        for group, part in zip(groups, parts, strict=True):
-            weights = part["weight"].to_numpy() if "weight" in part.column_names else None
-            for column, mapper in self.mappers.items():
-                if (column, group) in self.rates:
-                    job, rate = self.rates[column, group]
-                    values, counted = mapper(part[f"c{column}"].combine_chunks())
-                    kept = thin(values, None if weights is None else weights[counted], rate / self.scanned[group], rng)
+        group = table["group"].to_numpy() if "group" in table.column_names else None
+        weights = table["weight"].to_numpy() if "weight" in table.column_names else None
+        for column, mapper in self.mappers.items():
+            values, counted = mapper(table[f"c{column}"].combine_chunks())
+            own = None if weights is None else weights[counted]
+            for number, rows in split_by_group(None if group is None else group[counted]):
+                if (column, number) in self.rates:
+                    job, rate = self.rates[column, number]
+                    kept = thin(values[rows], None if own is None else own[rows], rate / self.scanned[number], rng)
                     yield job, Run.of(job, *kept, self.axes[column])
 
 

@@ -54,6 +54,8 @@ def _meant(frame: DataFrame, alias: str) -> Column:
         return F.timestamp_micros(
             F.expr(f"({alias} - pmod({alias}, 1000)) div 1000") if metadata[SCALE] == 9 else value
         )
+    if kind in ("duration", "time"):
+        return F.make_dt_interval(secs=value.cast("decimal(28,0)") / 10 ** metadata[SCALE])
     if kind == "date":
         return F.date_from_unix_date(value.cast("int"))
     return value.cast("boolean") if kind == "boolean" else value

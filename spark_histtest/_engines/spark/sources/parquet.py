@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeVar
@@ -12,8 +13,9 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
+from spark_histtest._columns.arrays import UNIT_DIGITS, type_of
 from spark_histtest._columns.names import Path, quoted
-from spark_histtest._engines.spark.columns import KIND, SCALE, fields_in, micros
+from spark_histtest._engines.spark.columns import FLOAT_BITS, KIND, SCALE, fields_in, micros
 from spark_histtest._engines.spark.sources.assemble import LISTING_OPTIONS, SparkFiles
 from spark_histtest._reading.fields import Fields, common_type, stored_path, wanted_paths
 from spark_histtest._reading.parquet import read_footers
@@ -53,8 +55,8 @@ def _spark_type(path: Path, kind: pa.DataType) -> T.DataType:
         return _UNSIGNED[kind.bit_width]
     if pa.types.is_null(kind):
         return T.IntegerType()
-    if pa.types.is_timestamp(kind) and kind.unit == "ns":
-        return T.LongType()
+    if _is_counted_time(kind):
+        return T.LongType() if kind.bit_width == 64 else T.IntegerType()
     if pa.types.is_float16(kind):
         return T.BinaryType()
     try:
@@ -104,12 +106,23 @@ def _converted(path: Path, field: T.StructField, common: pa.DataType) -> Column:
         value = F.lit(None)
     elif stored == "halffloat":
         value = _from_float16(value)
-    elif pa.types.is_timestamp(common) and common.unit == "ns" and not isinstance(field.dataType, T.LongType):
-        value = micros(value, field.dataType) * 1000
-    if pa.types.is_timestamp(common) and common.unit == "ns":
-        marks = {KIND: "timestamp" if common.tz else "timestamp_ntz", SCALE: 9}
-        return value.cast("long").alias(path[-1], metadata=marks)
-    return value.cast("float" if pa.types.is_float16(common) else _spark_type(path, common)).alias(path[-1])
+    if pa.types.is_float16(common):
+        return value.cast("float").alias(path[-1], metadata={FLOAT_BITS: 16})
+    if not _is_counted_time(common):
+        return value.cast(_spark_type(path, common)).alias(path[-1])
+    units, unit = type_of(common, path[-1]).units, re.search(r"\[(\w+)", stored)
+    if isinstance(field.dataType, (T.TimestampType, T.TimestampNTZType)):
+        value = micros(value, field.dataType) * 10 ** (units.scale - UNIT_DIGITS["us"])
+    elif unit:
+        value = value.cast("long") * 10 ** (units.scale - UNIT_DIGITS[unit[1]])
+    return value.cast("long").alias(path[-1], metadata={KIND: units.kind, SCALE: units.scale})
+
+
+def _is_counted_time(kind: pa.DataType) -> bool:
+    """The types that Spark reads only as the integers that they are stored as."""
+    return bool(
+        pa.types.is_duration(kind) or pa.types.is_time(kind) or (pa.types.is_timestamp(kind) and kind.unit == "ns")
+    )
 
 
 def _from_float16(raw: Column) -> Column:

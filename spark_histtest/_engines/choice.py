@@ -1,0 +1,59 @@
+"""Handing data to the engine that can read them. pyspark is imported only for those who bring a DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from spark_histtest._columns.selection import Selection
+from spark_histtest._engines.local.source import frame_source
+from spark_histtest._engines.local.table import LocalTable
+from spark_histtest._results.model import Record
+from spark_histtest._run.baseline import Baselines
+from spark_histtest._run.engine import run
+from spark_histtest._run.settings import Settings
+from spark_histtest._types.errors import ArgumentError
+
+
+def is_spark(data: Any) -> bool:
+    return any(
+        kind.__name__ == "DataFrame" and kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__
+    )
+
+
+def table_source(data: Any, name: str = "data") -> Any:
+    """A Spark DataFrame as it is, or the local engine's `Source` for any other table."""
+    source = data if is_spark(data) else frame_source(data)
+    if source is None:
+        raise ArgumentError(
+            f"{name} must be a Spark, pandas or polars DataFrame or an Arrow table, got {type(data).__name__};"
+            " call histogram_test for each array"
+        )
+    return source
+
+
+def as_names(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else [] if names is None else list(names)
+
+
+def selection_of(
+    columns: Sequence[Any],
+    groups: Sequence[str],
+    weight: Any,
+    distinct_by: Any,
+    settings: Settings,
+    baselines: Baselines | None,
+) -> Selection:
+    """What a baseline declared missing is missing today too."""
+    before = {name: baselines.any_of(name).missing for name in columns if isinstance(name, str)} if baselines else {}
+    return Selection(columns, groups, weight, distinct_by, settings.parse, settings.missing, before, settings.seed)
+
+
+def run_on(source: Any, selection: Selection, settings: Settings, baselines: Baselines | None) -> list[Record]:
+    """`source` is a Spark DataFrame or a local `Source`."""
+    if not is_spark(source):
+        return run(LocalTable(source, selection), settings, baselines)
+    from spark_histtest._engines.spark.table import open_table
+
+    with open_table(source, selection) as table:
+        return run(table, settings, baselines)

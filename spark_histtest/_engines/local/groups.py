@@ -1,0 +1,91 @@
+"""Numbering the groups of a table as its batches pass, and naming them as Spark would."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._results.model import Group
+from spark_histtest._run.table import MAX_GROUPS, too_many_groups
+from spark_histtest._types.arrays import Indices
+from spark_histtest._types.errors import DataError
+
+
+class Groups:
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self._numbers: dict[tuple[str | None, ...], int] = {}
+        self._values: list[tuple[Any, ...]] = []
+
+    def __len__(self) -> int:
+        return len(self._values) if self._names else 1
+
+    def number(self, labels: Sequence[pa.Array]) -> Indices | None:
+        """Each row's group, in order of first appearance; None without grouping columns."""
+        if not labels:
+            return None
+        codes = row_codes(labels, self._names)
+        first = np.zeros(int(codes.max(initial=-1)) + 1, dtype=np.intp)
+        first[codes] = np.arange(len(codes))
+        if len(first) > MAX_GROUPS:
+            raise too_many_groups(self._names)
+        numbers = []
+        for values in zip(*(label.take(first).to_pylist() for label in labels), strict=True):
+            numbers.append(self._numbers.setdefault(tuple(map(_as_spark_writes, values)), len(self._values)))
+            if numbers[-1] == len(self._values):
+                self._values.append(values)
+        if len(self._values) > MAX_GROUPS:
+            raise too_many_groups(self._names)
+        return np.array(numbers, dtype=np.intp)[codes]
+
+    def order(self) -> list[int]:
+        """The numbers, by the groups' values: nulls first and NaN last."""
+        if not self._names:
+            return [0]
+        keys = [[(each is not None, each != each, 0 if each is None else each) for each in row] for row in self._values]
+        return sorted(range(len(keys)), key=keys.__getitem__)
+
+    def name(self, number: int) -> Group:
+        return dict(zip(self._names, map(_as_spark_writes, self._values[number]), strict=True)) if self._names else None
+
+
+def row_codes(columns: Sequence[pa.Array], names: Sequence[str]) -> Indices:
+    """Numbers from 0 that are equal where the rows are."""
+    codes = np.zeros(len(columns[0]), dtype=np.intp)
+    for at, (column, name) in enumerate(zip(columns, names, strict=True)):
+        try:
+            own = pc.dictionary_encode(column, null_encoding="encode") if len(column) > column.null_count else None
+        except pa.ArrowNotImplementedError:
+            raise DataError(f"column {name!r} has type {column.type}, by which rows cannot be grouped") from None
+        if own is not None:
+            codes = codes * len(own.dictionary) + own.indices.to_numpy()
+            codes = pc.dictionary_encode(pa.array(codes)).indices.to_numpy().astype(np.intp) if at else codes
+    return codes
+
+
+def _as_spark_writes(value: Any) -> str | None:
+    """So that a baseline from one engine finds its groups on the other."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, dt.datetime):
+        utc = value.astimezone(dt.timezone.utc).replace(tzinfo=None) if value.tzinfo else value
+        return str(utc).rstrip("0") if utc.microsecond else str(utc)
+    if isinstance(value, float):
+        return _java_double(value)
+    return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def _java_double(value: float) -> str:
+    if not math.isfinite(value):
+        return str(value).replace("nan", "NaN").replace("inf", "Infinity")
+    if value == 0 or 1e-3 <= abs(value) < 1e7:
+        return str(value + 0.0)
+    digits, exponent = np.format_float_scientific(value, trim="0").split("e")
+    return f"{digits}E{int(exponent)}"

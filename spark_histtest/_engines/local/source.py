@@ -1,0 +1,124 @@
+"""What the local engine reads: named columns in Arrow batches, from files or from memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._columns.arrays import plain_array, to_arrow
+from spark_histtest._columns.names import Path, find_column
+from spark_histtest._reading.fields import fields_of, plain_type
+from spark_histtest._types.errors import ArgumentError
+
+BATCH_ROWS = 1 << 20
+_KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
+
+
+class Source(Protocol):
+    paths: Sequence[Path]
+    untyped: bool  # whether text stands for other types, as in CSV
+    semicolons: bool  # a hint at a decimal comma
+
+    def type_of(self, path: Path) -> pa.DataType: ...
+
+    def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
+        """The same rows each time."""
+
+
+def find_path(source: Source, name: Any) -> Path:
+    if name is None:
+        names = ", ".join(".".join(path) for path in source.paths[:20])
+        raise ArgumentError(f"column is required with a DataFrame; choose one of {names}")
+    structs = [path[:depth] for path in source.paths for depth in range(1, len(path))]
+    return find_column(name, [*source.paths, *dict.fromkeys(structs)])
+
+
+def leaf(column: pa.Array | pa.ChunkedArray, below: Path) -> pa.Array:
+    for name in below:
+        column = pc.struct_field(column, [column.type.get_field_index(name)])
+    return plain_array(column)
+
+
+class Passes:
+    """Some columns of a source, to be read several times. A small table is read only once."""
+
+    def __init__(self, source: Source, paths: Sequence[Path]) -> None:
+        self._source, self._paths = source, paths
+        self._kept: list[list[pa.Array]] | None = None
+        self._too_large = False
+
+    def __iter__(self) -> Iterator[list[pa.Array]]:
+        if self._kept is not None:
+            yield from self._kept
+            return
+        kept, size = list[list[pa.Array]](), 0
+        for batch in self._source.batches(self._paths):
+            size += sum(column.nbytes for column in batch)
+            self._too_large |= size > _KEPT_BYTES
+            kept = [] if self._too_large else [*kept, batch]
+            yield batch
+        self._kept = None if self._too_large else kept
+
+
+class MemorySource:
+    """Columns in this process. Each is converted to Arrow when it is first used."""
+
+    untyped = semicolons = False
+
+    def __init__(self, columns: Sequence[tuple[str, Any]]) -> None:
+        self._columns, self._arrow = dict(columns), dict[str, pa.Array | pa.ChunkedArray]()
+        self.paths: Sequence[Path] = [path for name, data in columns for path in _paths(name, data)]
+
+    def name_of(self, column: Any, role: str) -> str | None:
+        """For an argument that is a column's name, or an array that stands beside the columns."""
+        if column is None or isinstance(column, str):
+            return column
+        name = role if role not in self._columns else f"{role} (given)"
+        self._columns[name], self.paths = column, [*self.paths, (name,)]
+        return name
+
+    def _column(self, name: str) -> pa.Array | pa.ChunkedArray:
+        if name not in self._arrow:
+            data = self._columns[name]
+            self._arrow[name] = data if isinstance(data, pa.ChunkedArray) else to_arrow(data, name)
+        return self._arrow[name]
+
+    def type_of(self, path: Path) -> pa.DataType:
+        return plain_type(leaf(self._column(path[0]).slice(0, 0), path[1:]).type)
+
+    def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
+        columns = [self._column(path[0]) for path in paths]
+        for path, column in zip(paths, columns, strict=True):
+            if len(column) != len(columns[0]):
+                raise ArgumentError(
+                    f"{path[0]} has {len(column):,} entries but the data have {len(columns[0]):,}; give one for each"
+                )
+        for start in range(0, len(columns[0]), BATCH_ROWS):
+            yield [leaf(column.slice(start, BATCH_ROWS), path[1:]) for path, column in zip(paths, columns, strict=True)]
+
+
+def _paths(name: str, data: Any) -> list[Path]:
+    nested = isinstance(data, (pa.Array, pa.ChunkedArray)) and pa.types.is_struct(data.type) and data.type.num_fields
+    return list(fields_of(data.type, (name,))) if nested else [(name,)]
+
+
+def frame_source(data: Any) -> MemorySource | None:
+    """For a pandas or polars DataFrame, an Arrow table, or any other table that offers Arrow's C stream."""
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if any(each.__name__ == "DataFrame" and each.__module__.startswith("pandas") for each in type(data).__mro__):
+        return MemorySource([(str(name), column) for name, column in data.items()])
+    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
+        data = (data.collect() if kind == "LazyFrame" else data).to_arrow()
+    elif isinstance(data, pa.RecordBatchReader):
+        data = data.read_all()
+    elif not isinstance(data, (pa.Table, pa.RecordBatch)):
+        if kind in ("Series", "ChunkedArray") or not hasattr(data, "__arrow_c_stream__"):
+            return None
+        stream = pa.chunked_array(data)  # a table's stream is one of structs
+        if not pa.types.is_struct(stream.type):
+            return None
+        return MemorySource([(field.name, column) for field, column in zip(stream.type, stream.flatten(), strict=True)])
+    return MemorySource(list(zip(data.schema.names, data.columns, strict=True)))
