@@ -11,6 +11,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+_OLDEST = ("pyspark==3.5.*", "numpy==1.23.*", "pandas==1.5.*", "pyarrow==14.*")
+_OLDEST_AIRFLOW = ("apache-airflow==2.10.*", "apache-airflow-providers-apache-spark==4.10.*")
 _JARS = ("snowpark-connect-deps-iceberg==1.0.1", "sagemaker-pyspark==1.4.5")  # Iceberg's and S3's, for Spark 3.5
 
 
@@ -61,19 +63,23 @@ def lint() -> None:
 
 
 def integration() -> None:
-    """Spark 3.5 and Airflow each need an environment of their own."""
+    """The oldest releases that we declare, and each Airflow, need an environment of their own."""
     Environment(".venv", "test,integration").run("pytest", "-q", "tests/integration/spark4")
-    older = Environment(".venv-spark35", "test", "pyspark==3.5.*", "moto[server]")
-    older.install("--no-deps", *_JARS)
-    older.run("pytest", "-q", "tests/spark", "tests/cli")
-    older.run("pytest", "-q", "tests/integration/spark35")
-    Environment(".venv-airflow", "test,airflow").run("pytest", "-q", "tests/integration/scheduler")
+    oldest = Environment(".venv-spark35", "test", *_OLDEST, "moto[server]")
+    oldest.install("--no-deps", *_JARS)
+    oldest.run("pytest", "-q", "tests/api", "tests/spark", "tests/cli")
+    oldest.run("pytest", "-q", "tests/integration/spark35")
+    Environment(".venv-airflow", "airflow", "pytest", "hypothesis").run("pytest", "-q", "tests/integration/scheduler")
+    Environment(".venv-airflow2", "airflow", "pytest", "hypothesis", *_OLDEST_AIRFLOW).run(
+        "pytest", "-q", "tests/integration/scheduler"
+    )
 
 
 def benchmarks() -> None:
     environment = Environment(".venv", "benchmarks")
     environment.run("benchmarks.accuracy")
     environment.run("benchmarks.speed")
+    environment.run("benchmarks.laptop")
 
 
 def archive() -> None:

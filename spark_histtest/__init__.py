@@ -4,6 +4,7 @@ The names below, `spark_histtest.generators` and `spark_histtest.airflow` are pu
 """
 
 from spark_histtest._api import compare, histogram_test, histogram_test_many, plan, select_histogram
+from spark_histtest._profile import Profile, drift, profile
 from spark_histtest._result import Result
 from spark_histtest._types.errors import HisttestError
 from spark_histtest._types.histogram import Histogram
@@ -12,10 +13,13 @@ from spark_histtest._version import __version__ as __version__
 __all__ = [
     "Histogram",
     "HisttestError",
+    "Profile",
     "Result",
     "compare",
+    "drift",
     "histogram_test",
     "histogram_test_many",
     "plan",
+    "profile",
     "select_histogram",
 ]

@@ -1,4 +1,4 @@
-"""An Airflow operator. Needs the extra `spark-histtest[airflow]`. See docs/deployment.md."""
+"""Operators for Airflow 2.10 and later. They need the extra `spark-histtest[airflow]`. See docs/deployment.md."""
 
 from __future__ import annotations
 
@@ -12,75 +12,53 @@ from pathlib import Path
 from typing import Any
 
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
-from airflow.sdk import ObjectStoragePath
 
-from spark_histtest._results.codec import encode
-from spark_histtest._results.model import Record
-from spark_histtest._results.stored import read_record
-
+try:
+    from airflow.sdk import ObjectStoragePath
+except ImportError:  # Airflow 2
+    from airflow.io.path import ObjectStoragePath
 try:
     from airflow.sdk.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 except ImportError:  # before Airflow 3.2
     from airflow.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 
 from spark_histtest._checks import one_of
-from spark_histtest._report.summary import overview
+from spark_histtest._report.summary import by_urgency, overview
+from spark_histtest._report.tables import drift_summary
+from spark_histtest._results.codec import encode
+from spark_histtest._results.stored import read_record
 from spark_histtest._types.errors import ArgumentError
 
-__all__ = ["HistogramTestOperator"]
+__all__ = ["DriftOperator", "HistogramTestOperator", "ProfileOperator"]
 
 _JOB = str(Path(__file__).parent / "_submit" / "histtest_job.py")
-_FLAGS = (
-    "table",
-    "column",
-    "k",
-    "max_k",
-    "baseline",
-    "epsilon",
-    "delta",
-    "group_by",
-    "where",
-    "report",
-    "results_path",
-    "results_table",
-)
-_KEPT = ("column", "group", "verdict", "reason", "k", "distance", "samples", "seed")
 _DEPLOY_MODE = "spark.submit.deployMode"
+_DATA_FLAGS = ("table", "column", "group_by", "where")
+_VERDICT_FLAGS = (*_DATA_FLAGS, "baseline", "epsilon", "delta", "report", "results_path", "results_table")
+_FIELDS = (*SparkSubmitOperator.template_fields, "source", "output_path")
+_KEPT = ("column", "group", "verdict", "reason", "k", "distance", "samples", "seed")
 _ACTIONS = ("fail", "skip", "pass")
+_SHOWN = 20  # results, in the message of a task that fails
+
+Names = str | Sequence[str] | None
 
 
-class HistogramTestOperator(SparkSubmitOperator):
-    """Runs `histtest test` (with `k`), `compare` (with `baseline`) or `select` (with neither) by spark-submit.
+class _Command(SparkSubmitOperator):
+    """Runs one command by spark-submit, and reads back the JSON that it wrote."""
 
-    The arguments are the command line's; `application_args` adds any other flag, and the rest go to
-    `SparkSubmitOperator`. XCom gets `verdict`, the worst of all, and `results`, a short form of each.
-    `on_reject` and `on_inconclusive` are "fail" (without retries), "skip" or "pass".
-    In cluster deploy mode, set `output_path` to a path that both Spark and Airflow can reach.
-    """
-
-    template_fields: Sequence[str] = (*SparkSubmitOperator.template_fields, "source", "output_path", *_FLAGS)
     template_ext: Sequence[str] = ()  # a path that ends in .json names data, not a template
+    _flags: Sequence[str] = ()  # attributes that become flags
 
     def __init__(
         self,
         *,
-        column: str | Sequence[str],
         source: str | None = None,
         table: str | None = None,
-        k: int | str | None = None,
-        max_k: int | str | None = None,
-        baseline: str | None = None,
-        epsilon: float | str | None = None,
-        delta: float | str | None = None,
-        group_by: str | Sequence[str] | None = None,
+        column: Names = None,
+        group_by: Names = None,
         where: str | None = None,
         output_path: str | None = None,
         output_conn_id: str | None = None,
-        report: str | None = None,
-        results_path: str | None = None,
-        results_table: str | None = None,
-        on_reject: str = "fail",
-        on_inconclusive: str = "fail",
         application: str = _JOB,
         name: str = "histtest",
         **kwargs: Any,
@@ -88,30 +66,10 @@ class HistogramTestOperator(SparkSubmitOperator):
         super().__init__(application=application, name=name, **kwargs)
         if (source is None) == (table is None):
             raise ArgumentError("give either source, a path, or table, a name in the catalog")
-        if sum(each is not None for each in (k, max_k, baseline)) > 1:
-            raise ArgumentError("k (test), max_k (select) and baseline (compare) exclude each other; give one")
         self.source, self.table, self.column, self.group_by, self.where = source, table, column, group_by, where
-        self.k, self.max_k, self.baseline, self.epsilon, self.delta = k, max_k, baseline, epsilon, delta
-        self.output_path, self.output_conn_id, self.report = output_path, output_conn_id, report
-        self.results_path, self.results_table = results_path, results_table
-        self.on_reject = one_of("on_reject", on_reject, _ACTIONS)
-        self.on_inconclusive = one_of("on_inconclusive", on_inconclusive, _ACTIONS)
+        self.output_path, self.output_conn_id = output_path, output_conn_id
 
-    def execute(self, context: Any) -> str:
-        results = self._submit(context)
-        found = {result.verdict for result in results}
-        verdict = next(each for each in ("reject", "inconclusive", "accept") if each in found)
-        context["ti"].xcom_push("verdict", verdict)
-        context["ti"].xcom_push(
-            "results", [{name: encode(getattr(result, name)) for name in _KEPT} for result in results]
-        )
-        actions = {"reject": self.on_reject, "inconclusive": self.on_inconclusive}
-        for action, outcome in (("fail", AirflowFailException), ("skip", AirflowSkipException)):
-            if causes := [result for result in results if actions.get(result.verdict) == action]:
-                raise outcome(f"{causes[0].reason}\n{overview(causes[:20])}")
-        return verdict
-
-    def _submit(self, context: Any) -> list[Record]:
+    def _submit(self, command: str, context: Any) -> list[Any]:
         extra: Any = getattr(self, "application_args", None)
         if self.output_path is None and self._deploys_to_cluster():
             raise AirflowFailException(
@@ -120,18 +78,18 @@ class HistogramTestOperator(SparkSubmitOperator):
         run_id = _own_run_id(extra or []) or f"{self.dag_id}/{self.task_id}/{context['run_id']}"
         with tempfile.TemporaryDirectory() as folder:
             output = self.output_path or f"file://{folder}/results.json"
-            self.application_args = self._words(output, run_id, extra or [])
+            self.application_args = self._words(command, output, run_id, extra or [])
             try:
                 super().execute(context)
             finally:
                 self.application_args = extra
             stored = ObjectStoragePath(output, conn_id=self.output_conn_id)
             lines = stored.read_text(encoding="utf-8").splitlines() if stored.exists() else []
-        results = [read_record(json.loads(line)) for line in lines]
+        results = [json.loads(line) for line in lines]
         # On a cluster, spark-submit can succeed although the driver has failed.
-        if not results or any(result.run_id != run_id for result in results):
+        if not results or any(result.get("run_id") != run_id for result in results):
             raise AirflowException(
-                f"{output} holds no verdict of this run, so the driver failed or wrote elsewhere; read the driver's"
+                f"{output} holds no result of this run, so the driver failed or wrote elsewhere; read the driver's"
                 " log, and in cluster deploy mode set `output_path` to a path that Spark and Airflow share"
             )
         return results
@@ -147,15 +105,120 @@ class HistogramTestOperator(SparkSubmitOperator):
             mode = lines[-1] if lines else None
         return mode == "cluster"
 
-    def _words(self, output: str, run_id: str, extra: Sequence[Any]) -> list[str]:
+    def _words(self, command: str, output: str, run_id: str, extra: Sequence[Any]) -> list[str]:
         """Each value is one word with its flag, so no rendered text can become an option."""
-        command = "test" if self.k is not None else "compare" if self.baseline is not None else "select"
         words = [command, f"--run-id={run_id}", *map(str, extra), f"--output={output}"]
-        for name in _FLAGS:
+        for name in self._flags:
             value = getattr(self, name)
             values = value if isinstance(value, (list, tuple)) else [] if value is None else [value]
             words += [f"--{name.replace('_', '-')}={each}" for each in values]
         return words if self.source is None else [*words, "--", str(self.source)]
+
+
+class _Verdicts(_Command):
+    """A command whose verdicts decide what becomes of the task."""
+
+    def __init__(
+        self,
+        *,
+        baseline: Names = None,
+        epsilon: float | str | None = None,
+        delta: float | str | None = None,
+        report: str | None = None,
+        results_path: str | None = None,
+        results_table: str | None = None,
+        on_reject: str = "fail",
+        on_inconclusive: str = "fail",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.baseline, self.epsilon, self.delta, self.report = baseline, epsilon, delta, report
+        self.results_path, self.results_table = results_path, results_table
+        self.on_reject = one_of("on_reject", on_reject, _ACTIONS)
+        self.on_inconclusive = one_of("on_inconclusive", on_inconclusive, _ACTIONS)
+
+    def _judge(self, command: str, context: Any) -> str:
+        results = [read_record(each) for each in self._submit(command, context)]
+        verdict = by_urgency(results)[0].verdict
+        context["ti"].xcom_push("verdict", verdict)
+        context["ti"].xcom_push("results", [{name: encode(getattr(each, name)) for name in _KEPT} for each in results])
+        actions = {"reject": self.on_reject, "inconclusive": self.on_inconclusive}
+        for action, outcome in (("fail", AirflowFailException), ("skip", AirflowSkipException)):
+            if causes := by_urgency([result for result in results if actions.get(result.verdict) == action]):
+                listed = (drift_summary if command == "drift" else overview)(causes[:_SHOWN])
+                raise outcome(f"{causes[0].reason}\n{listed}")
+        return verdict
+
+
+class HistogramTestOperator(_Verdicts):
+    """Runs `histtest test` (with `k`), `compare` (with `baseline`) or `select` (with neither) by spark-submit.
+
+    The arguments are the command line's; `application_args` adds any other flag, and the rest go to
+    `SparkSubmitOperator`. XCom gets `verdict`, the worst of all, and `results`, a short form of each.
+    `on_reject` and `on_inconclusive` are "fail" (without retries), "skip" or "pass".
+    In cluster deploy mode, set `output_path` to a path that both Spark and Airflow can reach.
+    """
+
+    _flags = (*_VERDICT_FLAGS, "k", "max_k")
+    template_fields: Sequence[str] = (*_FIELDS, *_flags)
+
+    def __init__(
+        self, *, column: str | Sequence[str], k: int | str | None = None, max_k: int | str | None = None, **kwargs: Any
+    ) -> None:
+        super().__init__(column=column, **kwargs)
+        if sum(each is not None for each in (k, max_k, self.baseline)) > 1:
+            raise ArgumentError("k (test), max_k (select) and baseline (compare) exclude each other; give one")
+        self.k, self.max_k = k, max_k
+
+    def execute(self, context: Any) -> str:
+        return self._judge("test" if self.k is not None else "select" if self.baseline is None else "compare", context)
+
+
+class DriftOperator(_Verdicts):
+    """Runs `histtest drift`, with the arguments and the XComs of `HistogramTestOperator`.
+
+    `baseline` names profiles: a path or a glob, or a list of them. Every column is compared, unless `column` or
+    `exclude` says otherwise.
+    """
+
+    _flags = (*_VERDICT_FLAGS, "exclude", "baseline_source", "baseline_table", "baseline_where", "delta_scope")
+    template_fields: Sequence[str] = (*_FIELDS, *_flags)
+
+    def __init__(
+        self,
+        *,
+        exclude: Names = None,
+        baseline_source: str | None = None,
+        baseline_table: str | None = None,
+        baseline_where: str | None = None,
+        delta_scope: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if bool(self.baseline) == bool(baseline_source or baseline_table or baseline_where):
+            raise ArgumentError(
+                "give either baseline, some profiles, or baseline_source, baseline_table or baseline_where"
+            )
+        self.baseline_source, self.baseline_table, self.baseline_where = baseline_source, baseline_table, baseline_where
+        self.exclude, self.delta_scope = exclude, delta_scope
+
+    def execute(self, context: Any) -> str:
+        return self._judge("drift", context)
+
+
+class ProfileOperator(_Command):
+    """Runs `histtest profile`, stores the profile at `output_path`, and returns that path."""
+
+    _flags = (*_DATA_FLAGS, "exclude")
+    template_fields: Sequence[str] = (*_FIELDS, *_flags)
+
+    def __init__(self, *, output_path: str, exclude: Names = None, **kwargs: Any) -> None:
+        super().__init__(output_path=output_path, **kwargs)
+        self.exclude = exclude
+
+    def execute(self, context: Any) -> str | None:
+        self._submit("profile", context)
+        return self.output_path
 
 
 def _own_run_id(words: Sequence[Any]) -> str | None:

@@ -74,5 +74,13 @@ def command(capsys):
 
 @pytest.fixture
 def histtest(spark, command):
-    """Runs test, select or compare on the shared Spark context, seeded and with JSON output."""
-    return lambda name, *words: command(name, "--json", "--quiet", "--seed", 1, *words)
+    """Runs a command on the shared Spark context, seeded and with JSON output."""
+    return lambda name, *words: command(name, "--json", "--quiet", "--seed", 1, "--engine", "spark", *words)
+
+
+@pytest.fixture(params=["local", "spark"])
+def either(request, command):
+    """The same on each engine in turn."""
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return lambda name, *words: command(name, "--json", "--quiet", "--seed", 1, "--engine", request.param, *words)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NoReturn
 
-from spark_histtest._columns.text import PARSE_CHOICES
+from spark_histtest._columns.parse import PARSE_CHOICES
 from spark_histtest._run.settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.secrets import SENSITIVE, remember
@@ -16,6 +18,32 @@ from spark_histtest._version import __version__
 FAILURES = {"reject": 3, "inconclusive": 4}
 FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")
 _EXITS = "exit status: 0 for any verdict; 2 for bad arguments or input; 3 and 4 with --fail-on; 1 for anything else"
+_EXAMPLES = {
+    "": ["profile orders.csv", "test orders.csv --column customer_id -k 1", "COMMAND --help"],
+    "test": ["test orders.csv --column customer_id -k 1", "test --table lake.orders -c shard -k 1 --group-by region"],
+    "select": [
+        "select orders.parquet --column amount",
+        "select prices.xlsx -c price --missing -99 --output price.json",
+    ],
+    "compare": ["compare today.parquet --column amount --baseline amount.json --epsilon 0.15 --fail-on reject"],
+    "profile": ["profile monday.csv --exclude order_id --output monday.json"],
+    "drift": [
+        "drift tuesday.csv --baseline monday.json --report drift.html",
+        "drift new.csv --baseline-source old.csv",
+    ],
+    "run": ["run checks.json --run-id 2026-03-01"],
+    "doctor": ["doctor --master spark://HOST:7077", "doctor s3a://lake/orders --output s3a://lake/results/amount.json"],
+    "plan": ["plan --n 1e9 -k 20 --epsilon 0.05"],
+    "demo": ["demo --report demo.html"],
+    "generate": ["generate gaps gaps.parquet --n 1e6 --rows 1e6 --period 4"],
+}
+_UNUSED: dict[str, Any] = {  # what an option means to a command that lacks it
+    "k": 1, "epsilon": 0.1, "delta": 0.05, "delta_scope": "each", "method": "auto", "target": "auto", "exclude": [],
+    **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
+    **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where")),
+}  # fmt: skip
+
+Add = Callable[..., Any]  # adds an option to a group
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,34 +84,40 @@ def _verdicts(text: str) -> list[str]:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(
-        prog="histtest", description="Test whether a column of a large table is a k-histogram.", epilog=_EXITS
-    )
+    return _parsers()[""]
+
+
+def takes(command: str, name: str) -> bool:
+    """Whether a default from a file of checks is for this command. One that no command takes is left to be refused."""
+    flag = f"--{name.replace('_', '-')}"
+    knows = {each: flag in reader._option_string_actions for each, reader in _parsers().items()}
+    return knows.get(command, True) or not any(knows.values())
+
+
+@functools.cache
+def _parsers() -> dict[str, argparse.ArgumentParser]:
+    """By command; the empty name has the one above them all."""
+    top = _Parser(prog="histtest", **_help("", "Test whether a column of a large table is a k-histogram."))
     top.add_argument("--version", action="version", version=f"histtest {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose, epilog=_EXITS)
+        return commands.add_parser(name, help=purpose, prog=f"histtest {name}", **_help(name, purpose))
 
-    test = command("test", "is the column flat on each of k intervals?")
-    test.add_argument("-k", "--k", type=count, required=True, help="the most pieces")
-    select = command("select", "find the smallest k that fits, and its histogram")
-    select.add_argument(
-        "--max-k", dest="k", type=count, default=DEFAULT_MAX_K, help="the most to try (default %(default)s)"
-    )
-    compare = command("compare", "has the column drifted from a stored result?")
-    compare.add_argument("--baseline", required=True, metavar="PATH", help="a file that --output wrote")
-    compare.set_defaults(k=1)
-    for each in (test, select, compare):
-        _data(each)
-        _question(each)
-        _outputs(each)
-        _spark(each)
+    _histogram_commands(command)
+    _whole_table_commands(command)
 
-    run = command("run", "run a JSON file of checks in one Spark session")
+    run = command("run", "run a JSON file of checks, in one Spark session if any needs it")
     run.add_argument("checks", metavar="FILE")
     run.add_argument("--run-id", help="for every check that sets none")
+    _engine(run)
     _spark(run)
+
+    doctor = command("doctor", "run a tiny job on a cluster, and report what a first run would trip over")
+    _source(doctor.add_argument_group("a source to try").add_argument)
+    doctor.add_argument("--output", metavar="PATH", help="a file that a run would write; it is left as it is")
+    doctor.set_defaults(**_UNUSED, column=[], group_by=[], parse=None)
+    _spark(doctor)
 
     plan = command("plan", "the samples that each method expects to need")
     plan.add_argument("--n", "-n", type=count, required=True, help="the number of values in the domain")
@@ -95,21 +129,74 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument("--report", metavar="PATH", help="also write an HTML page")
     _spark(demo)
     _generate(command("generate", "write a Parquet table whose truth is known"))
-    return top
+    return {"": top, **commands.choices}
 
 
-def _data(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("the data").add_argument
-    add("source", nargs="?", metavar="SOURCE", help="a path, glob or URI")
+def _help(name: str, purpose: str) -> dict[str, Any]:
+    """Examples stand where the list of flags would."""
+    examples = "".join(f"\n  histtest {line}" for line in _EXAMPLES[name])
+    return {"usage": f"for example{examples}", "description": purpose, "epilog": _EXITS}
+
+
+def _histogram_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    test = command("test", "is the column flat on each of k intervals?")
+    test.add_argument("-k", "--k", type=count, help="the most pieces (required)")
+    select = command("select", "find the smallest k that fits, and its histogram")
+    select.add_argument(
+        "--max-k", dest="k", type=count, default=DEFAULT_MAX_K, help="the most to try (default %(default)s)"
+    )
+    compare = command("compare", "does the column still fit a stored histogram, value by value?")
+    compare.add_argument("--baseline", required=True, metavar="PATH", help="a file that --output wrote")
+    compare.set_defaults(k=1)
+    for each in (test, select, compare):
+        add = _data(each, "the column to test; may be repeated. Without it, the columns are listed")
+        add("--weight", metavar="NAME", help="the column that says how many rows each row stands for")
+        add("--distinct-by", metavar="KEY", help="test one row of each key, chosen at random")
+        _histogram_question(_question(each))
+        _results(_outputs(each, "one JSON object a line"))
+        _finish(each)
+
+
+def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    profile = command("profile", "summarise every column of a table, for `drift`")
+    drift = command("drift", "did any column move, by how much, and where?")
+    add = drift.add_argument_group("the baseline").add_argument
+    add("--baseline", action="append", default=[], metavar="PATH", help="a profile, or a glob; several are pooled")
+    add("--baseline-source", metavar="SOURCE", help="another table, read with the same options")
+    add("--baseline-table", metavar="NAME", help="another catalog table")
+    add("--baseline-where", metavar="SQL", help="in place of --where; by itself, other rows of the same table")
+    for each in (profile, drift):
+        add = _data(each, "only this column; may be repeated")
+        add("--exclude", action="append", default=[], metavar="NAME", help="leave this column out; may be repeated")
+    profile.add_argument("--seed", type=count, help="makes the run repeatable")
+    _outputs(profile, "the profile as JSON")
+    _question(drift)
+    _results(_outputs(drift, "one JSON object a line"))
+    _finish(profile)
+    _finish(drift)
+
+
+def _finish(command: argparse.ArgumentParser) -> None:
+    """Every check has the same attributes, whichever options its command takes."""
+    _engine(command)
+    _spark(command)
+    own = {action.dest for action in command._actions}
+    command.set_defaults(**{name: value for name, value in _UNUSED.items() if name not in own})
+
+
+def _engine(command: argparse.ArgumentParser) -> None:
+    choices = ("auto", "local", "spark")
+    command.add_argument(
+        "--engine", choices=choices, help="local starts no JVM; auto, the default, picks it for small local files"
+    )
+
+
+def _source(add: Add) -> None:
+    add("source", nargs="?", metavar="SOURCE", help="a path, glob or URI; - for standard input")
     add("--table", metavar="NAME", help="a catalog table, in place of SOURCE")
-    add("--column", "-c", action="append", required=True, metavar="NAME", help="the column to test; may be repeated")
-    add("--group-by", action="append", default=[], metavar="NAME", help="one result for each group; may be repeated")
     add("--where", metavar="SQL", help="keep only the rows that meet this condition")
-    add("--weight", metavar="NAME", help="the column that says how many rows each row stands for")
-    add("--missing", action="append", default=[], metavar="VALUE", help="stands for no value, as -99; may be repeated")
-    add("--distinct-by", metavar="KEY", help="test one row of each key, chosen at random")
-    add("--parse", metavar="HOW", help=f"how to read text: {PARSE_CHOICES}")
-    add("--format", help="parquet, orc, csv, json, delta, or any Spark source (default: found from the files)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--format", help="parquet, orc, csv, json, arrow, excel, delta, or any Spark source (default: from the files)")
     add(
         "--option", action="append", default=[], type=_pair, metavar="KEY=VALUE", help="for the reader; may be repeated"
     )
@@ -121,6 +208,16 @@ def _data(command: argparse.ArgumentParser) -> None:
         metavar="KEY=VARIABLE",
         help="the same, from the environment: for secrets",
     )
+
+
+def _data(command: argparse.ArgumentParser, column: str) -> Add:
+    add = command.add_argument_group("the data").add_argument
+    _source(add)
+    add("--column", "-c", action="append", default=[], metavar="NAME", help=column)
+    add("--group-by", action="append", default=[], metavar="NAME", help="one result for each group; may be repeated")
+    add("--missing", action="append", default=[], metavar="VALUE", help="stands for no value, as -99; may be repeated")
+    add("--parse", metavar="HOW", help=f"how to read text: {PARSE_CHOICES}")
+    return add
 
 
 def _named(text: str) -> tuple[str, str]:
@@ -135,27 +232,35 @@ def _accuracy(command: Any) -> None:
     command.add_argument("--delta", type=float, default=0.05, help="the error probability (default %(default)s)")
 
 
-def _question(command: argparse.ArgumentParser) -> None:
+def _question(command: argparse.ArgumentParser) -> Add:
     group = command.add_argument_group("the question")
     _accuracy(group)
     add = group.add_argument
     add("--delta-scope", choices=DELTA_SCOPES, default="each", help="is delta for each result (default), or for all?")
+    add("--seed", type=count, help="makes the run repeatable")
+    return add
+
+
+def _histogram_question(add: Add) -> None:
     add("--domain", nargs=2, metavar=("LOW", "HIGH"), help="both inclusive (default: the minimum and maximum)")
     add("--resolution", help="the width of one domain value, such as 0.01 or 1d")
     add("--method", choices=METHODS, default="auto", help="auto is adaptive, or exact where that is free")
     add("--target", choices=TARGETS, default="auto", help="the process behind the rows, or the table itself")
     add("--max-samples", type=count, metavar="N", help=f"the most draws (default {DEFAULT_MAX_SAMPLES:,})")
-    add("--seed", type=count, help="makes the run repeatable")
 
 
-def _outputs(command: argparse.ArgumentParser) -> None:
+def _outputs(command: argparse.ArgumentParser, form: str) -> Add:
     add = command.add_argument_group("the results").add_argument
-    add("--json", action="store_true", help="print one JSON object a line")
+    add("--json", action="store_true", help=f"print {form}")
     add("--output", metavar="PATH", help="write that JSON to a file")
+    add("--run-id", help="names the run in its results; a run appends each check only once")
+    return add
+
+
+def _results(add: Add) -> None:
     add("--report", metavar="PATH", help="write an HTML page")
     add("--results-path", metavar="FOLDER", help="append to a Parquet table")
     add("--results-table", metavar="NAME", help="append to a catalog table")
-    add("--run-id", help="names the run in its results; a run appends each check only once")
     add(
         "--fail-on",
         action="extend",

@@ -1,140 +1,125 @@
-"""The commands test, select and compare."""
+"""The commands that read a table: test, select, compare, profile and drift."""
 
 from __future__ import annotations
 
 import argparse
-import os
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 
-from pyspark.sql import SparkSession
-
+from spark_histtest._cli import output
 from spark_histtest._cli.arguments import FAILURES
+from spark_histtest._cli.engines import Engine, uses_spark
+from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
-from spark_histtest._engines.choice import run_on, selection_of
-from spark_histtest._engines.spark.sources.parquet import VECTORISED
-from spark_histtest._engines.spark.sources.read import read
-from spark_histtest._engines.spark.sources.storage import storage_of
-from spark_histtest._reading.request import Request
+from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
 from spark_histtest._reading.storage import local_path
-from spark_histtest._report.page import page
-from spark_histtest._report.summary import overview, summary
+from spark_histtest._report.tables import profile_summary
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
+from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._run.baseline import Baselines
 from spark_histtest._run.settings import Settings, check_settings
-from spark_histtest._storing import results_table
-from spark_histtest._storing.files import read_bytes, write_bytes
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.secrets import remember
+from spark_histtest._storing.files import read_bytes
+from spark_histtest._storing.results_table import fingerprint
+from spark_histtest._types.errors import ArgumentError, DataError
 from spark_histtest._types.stored import parse_json_lines
+from spark_histtest._whole.profile import Scope
 
 _QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "max_samples", "parse", "delta_scope")
-_IN_FULL = 8  # results; more are printed as a table
+# With the question, these make a check what it is. The later ones count only if given, so that older checks keep
+# their ids.
+_IDENTITY = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
+_LATER = ("missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where")
 
 
 class Check:
-    """Its arguments are checked when it is made, before Spark starts."""
+    """Its arguments are checked when it is made, before any engine starts."""
 
-    def __init__(self, arguments: argparse.Namespace) -> None:
+    def __init__(self, arguments: argparse.Namespace, session: argparse.Namespace) -> None:
+        """`session` has the options that are for a whole run."""
         self._arguments = arguments
+        if arguments.k is None and arguments.column:
+            raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
         question = {name: getattr(arguments, name) for name in _QUESTION}
         self._settings: Settings = check_settings(
-            arguments.command, arguments.k, seed=arguments.seed, missing=arguments.missing, **question
+            arguments.command,
+            1 if arguments.k is None else arguments.k,
+            seed=arguments.seed,
+            missing=arguments.missing,
+            **question,
         )
-        self._request = _request(arguments)
-        self._id = results_table.fingerprint(
+        later = {name: value for name in _LATER if (value := getattr(arguments, name))}
+        self._id = fingerprint(
             arguments.command,
             arguments.k,
             question,
-            arguments.source,
-            arguments.table,
-            arguments.option,
-            arguments.column,
-            arguments.group_by,
-            arguments.where,
-            arguments.weight,
-            getattr(arguments, "baseline", None),
-            *([arguments.missing, arguments.distinct_by] if arguments.missing or arguments.distinct_by else []),
+            *(getattr(arguments, name) for name in _IDENTITY),
+            *[later] * bool(later),
         )
-        written = [local_path(path) for path in (arguments.output, arguments.report, arguments.results_path) if path]
-        source = local_path(arguments.source or os.devnull)
-        if len(set(written)) < len(written) or (arguments.source and source in written):
+        self._request = request_of(arguments)
+        self._other = baseline_request(arguments, self._request)
+        requests = [self._request, *filter(None, [self._other])]
+        written = [path for path in (arguments.output, arguments.report, arguments.results_path) if path]
+        places, profiles = list(map(local_path, written)), arguments.baseline if arguments.command == "drift" else []
+        inputs = {local_path(path) for path in (*profiles, *(each.source for each in requests)) if path}
+        if len(set(places)) < len(places) or inputs & set(places):
             raise ArgumentError(
                 "SOURCE, --output, --report and --results-path must all differ, or one would overwrite another"
             )
+        self.uses_catalog = bool(arguments.table or arguments.results_table or arguments.baseline_table)
+        baselines = [arguments.baseline] if arguments.command == "compare" else profiles
+        engine = arguments.engine or session.engine or "auto"
+        self.uses_spark = uses_spark(engine, session, requests, [*written, *baselines], self.uses_catalog)
 
-    @property
-    def uses_catalog(self) -> bool:
-        return bool(self._arguments.table or self._arguments.results_table)
-
-    def run(self, spark: SparkSession) -> int:
-        arguments, baselines = self._arguments, None
-        with progress(spark, arguments.quiet), _setting_restored(spark, VECTORISED):
-            if arguments.command == "compare":
-                stored = parse_json_lines(read_bytes(storage_of(spark, arguments.baseline), arguments.baseline))
-                baselines = Baselines.of_stored(stored)
-            frame = read(spark, self._request)
-            selection = selection_of(
-                arguments.column, arguments.group_by, arguments.weight, arguments.distinct_by, self._settings, baselines
-            )
-            results = run_on(frame, selection, self._settings, baselines)
-        if arguments.run_id is not None:
-            results = [replace(result, run_id=arguments.run_id) for result in results]
-        lines = "".join(f"{to_json(result)}\n" for result in results)
-        sys.stdout.write(lines if arguments.json else for_people(results))
-        sys.stdout.flush()  # the results are out even if storing them fails
-        if arguments.output:
-            write_bytes(storage_of(spark, arguments.output), arguments.output, lines.encode())
-        if arguments.report:
-            write_report(spark, arguments.report, results)
-        source = arguments.table or arguments.source or arguments.format
-        for name, append in (
-            (arguments.results_path, results_table.append_to_folder),
-            (arguments.results_table, results_table.append_to_table),
-        ):
-            if name:
-                append(spark, name, results_table.rows_of(results, source, self._id, arguments.run_id))
+    def run(self, engine: Engine) -> int:
+        arguments = self._arguments
+        if arguments.command == "profile":
+            self._profile(engine)
+            return 0
+        with progress(engine.spark, arguments.quiet), engine.reading():
+            results = self._drift(engine) if arguments.command == "drift" else self._histogram_results(engine)
+        results = [replace(result, run_id=arguments.run_id) for result in results]
+        output.publish(engine, arguments, results, self._id)
         failing = {name for names in arguments.fail_on for name in names} & {result.verdict for result in results}
         return min((FAILURES[name] for name in failing), default=0)
 
+    def _histogram_results(self, engine: Engine) -> list[Record]:
+        arguments, baselines = self._arguments, None
+        if arguments.command == "compare":
+            stored = parse_json_lines(read_bytes(engine.storage(arguments.baseline), arguments.baseline))
+            baselines = Baselines.of_stored(stored)
+        source = engine.read(self._request)
+        if not arguments.column:
+            raise no_column_named(source, arguments.parse)
+        selection = selection_of(
+            arguments.column, arguments.group_by, arguments.weight, arguments.distinct_by, self._settings, baselines
+        )
+        return run_on(source, selection, self._settings, baselines)
 
-def _request(arguments: argparse.Namespace) -> Request:
-    if arguments.table is not None and (arguments.source is not None or arguments.format):
-        raise ArgumentError("--table takes the place of SOURCE and --format; give one or the other")
-    if not (arguments.source or arguments.table or (arguments.format and arguments.option)):
-        raise ArgumentError("there is nothing to read; give SOURCE, a path, or --table NAME")
-    options = dict(arguments.option)
-    for key, variable in arguments.option_env:
-        if variable not in os.environ:
-            raise ArgumentError(f"--option-env names the variable {variable}, which is not set; export it")
-        options[key] = os.environ[variable]
-        remember("secret", options[key])
-    columns = [*arguments.column, *arguments.group_by, *filter(None, [arguments.weight, arguments.distinct_by])]
-    return Request(
-        arguments.source, arguments.table, arguments.format, options, columns, arguments.where, arguments.parse
-    )
+    @property
+    def _scope(self) -> Scope:
+        arguments, settings = self._arguments, self._settings
+        return Scope(
+            arguments.column, arguments.exclude, arguments.group_by, settings.missing, settings.parse, settings.seed
+        )
+
+    def _profile(self, engine: Engine) -> None:
+        arguments = self._arguments
+        with progress(engine.spark, arguments.quiet), engine.reading():
+            profile = replace(profile_of(engine.read(self._request), self._scope), run_id=arguments.run_id)
+        stored = to_json(profile) + "\n"
+        output.show(stored if arguments.json else profile_summary(profile) + "\n")
+        output.write(engine, arguments.output, stored)
+
+    def _drift(self, engine: Engine) -> list[Record]:
+        profiles = [profile for pattern in self._arguments.baseline for profile in _profiles(engine, pattern)]
+        baseline = profiles if self._other is None else engine.read(self._other)
+        return drift_of(engine.read(self._request), baseline, self._scope, self._settings)
 
 
-def for_people(results: Sequence[Record]) -> str:
-    if len(results) > _IN_FULL:
-        return overview(results) + "\n"
-    can_plot = (sys.stdout.encoding or "").lower().startswith("utf")
-    return "\n\n".join(summary(each, plot=can_plot) for each in results) + "\n"
-
-
-def write_report(spark: SparkSession, path: str, results: Sequence[Record]) -> None:
-    write_bytes(storage_of(spark, path), path, page(results).encode())
-
-
-@contextmanager
-def _setting_restored(spark: SparkSession, key: str) -> Iterator[None]:
-    """A reader may change it for the files of one check."""
-    before = spark.conf.get(key)
-    try:
-        yield
-    finally:
-        if before is not None and spark.conf.get(key) != before:
-            spark.conf.set(key, before)
+def _profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:
+    """Of a file, or of each that a glob matches."""
+    storage = engine.storage(pattern)
+    paths = [pattern] if storage.entry(pattern) else [entry.path for entry in storage.matching(pattern)]
+    if not paths:
+        raise DataError(f"there is no profile {pattern}; check its spelling, or make one with `histtest profile`")
+    return [read_profile(each) for path in paths for each in parse_json_lines(read_bytes(storage, path))]

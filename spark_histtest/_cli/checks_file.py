@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from spark_histtest._cli.arguments import parser
+from spark_histtest._cli.arguments import parser, takes
 from spark_histtest._cli.check import Check
 from spark_histtest._types.errors import ArgumentError, HisttestError
 
@@ -40,7 +40,10 @@ def read_checks(arguments: argparse.Namespace) -> list[Check]:
     for number, entry in enumerate(document["checks"], 1):
         try:
             shared = {"run_id": arguments.run_id, "quiet": arguments.quiet} | document.get("defaults", {})
-            checks.append(Check(parser().parse_args(_words(shared | entry))))
+            shared = {
+                name: value for name, value in shared.items() if takes((shared | entry).get("command", "test"), name)
+            }
+            checks.append(Check(parser().parse_args(_words(shared | entry)), arguments))
         except HisttestError as error:
             raise ArgumentError(f"check {number} of {path}: {error}") from None
     return checks
@@ -48,8 +51,8 @@ def read_checks(arguments: argparse.Namespace) -> list[Check]:
 
 def _words(entry: dict[str, Any]) -> list[str]:
     command, source = entry.pop("command", "test"), entry.pop("source", None)
-    if command not in ("test", "select", "compare"):
-        raise ArgumentError(f"command must be test, select or compare, got {command!r}")
+    if command not in ("test", "select", "compare", "profile", "drift"):
+        raise ArgumentError(f"command must be test, select, compare, profile or drift, got {command!r}")
     words = [command]
     for name, value in entry.items():
         flag = f"--{name.replace('_', '-')}"

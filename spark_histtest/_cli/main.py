@@ -9,6 +9,7 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from spark_histtest._api import plan
 from spark_histtest._cli.arguments import parser
@@ -25,7 +26,7 @@ def main(words: Sequence[str] | None = None) -> int:
         remember("", word)
     try:
         arguments = parser().parse_args(words)
-        return _plan(arguments) if arguments.command == "plan" else _with_spark(arguments)
+        return _plan(arguments) if arguments.command == "plan" else _run(arguments)
     except HisttestError as error:
         _complain(error)
         return 2
@@ -58,20 +59,28 @@ def _plan(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _with_spark(arguments: argparse.Namespace) -> int:
-    # These import pyspark, which `plan` and `--help` do without.
-    from spark_histtest._cli import tables
+def _run(arguments: argparse.Namespace) -> int:
+    # Imported late, so that `plan` and `--help` answer at once, and the local engine does without pyspark.
+    if arguments.command in ("demo", "generate", "doctor"):
+        from spark_histtest._cli.doctor import doctor
+        from spark_histtest._cli.tables import demo, generate
+
+        return {"demo": demo, "generate": generate, "doctor": doctor}[arguments.command](arguments)
     from spark_histtest._cli.check import Check
     from spark_histtest._cli.checks_file import read_checks
-    from spark_histtest._cli.session import spark_session
+    from spark_histtest._cli.engines import Engine, LocalEngine
 
-    if arguments.command in ("demo", "generate"):
-        return tables.demo(arguments) if arguments.command == "demo" else tables.generate(arguments)
-    checks, statuses = read_checks(arguments) if arguments.command == "run" else [Check(arguments)], []
-    with spark_session(arguments, catalog=any(check.uses_catalog for check in checks)) as spark:
+    checks, statuses = read_checks(arguments) if arguments.command == "run" else [Check(arguments, arguments)], []
+    with ExitStack() as cleanup:
+        engines: dict[bool, Engine] = {False: LocalEngine()}
+        if any(check.uses_spark for check in checks):
+            from spark_histtest._cli.session import SparkEngine, spark_session
+
+            session = spark_session(arguments, catalog=any(check.uses_catalog for check in checks))
+            engines[True] = SparkEngine(cleanup.enter_context(session))
         for number, check in enumerate(checks, 1):
             try:
-                statuses.append(check.run(spark))
+                statuses.append(check.run(engines[check.uses_spark]))
             except HisttestError as error:  # one bad check does not stop the rest
                 _complain(error, f"check {number}: " if arguments.command == "run" else "")
                 statuses.append(2)

@@ -11,21 +11,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from spark_histtest._engines.spark.streams import is_connect
+from spark_histtest._report.summary import printable
 
-_PATIENCE = 2.0  # seconds before anything is shown
+_QUIET_SECONDS = 2.0  # seconds before anything is shown
 _LOG_EVERY = 30.0
 
 
 class _Progress(logging.Handler):
     def __init__(self, spark: Any) -> None:
         super().__init__()
-        self._tracker = None if is_connect(spark) else spark.sparkContext.statusTracker()
+        self._tracker = None
+        with suppress(Exception):  # only a classic session has one, and only where the cluster allows it
+            self._tracker = spark.sparkContext.statusTracker()
         self._step, self._start = "opening the data", time.monotonic()
         self.done = threading.Event()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._step = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            print(printable(f"histtest: warning: {record.getMessage()}"), file=sys.stderr, flush=True)
+        else:
+            self._step = record.getMessage()
 
     def _line(self) -> str:
         tasks = ""
@@ -36,7 +41,7 @@ class _Progress(logging.Handler):
 
     def show(self) -> None:
         live, shown, at = sys.stderr.isatty(), "", 0.0
-        self.done.wait(_PATIENCE)
+        self.done.wait(_QUIET_SECONDS)
         while not self.done.is_set():
             if live:
                 print(

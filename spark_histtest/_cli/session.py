@@ -8,15 +8,22 @@ import os
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 
 from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from spark_histtest._cli.java import ensure_java
 from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.internals import fallbacks_told
+from spark_histtest._engines.spark.sources.parquet import VECTORISED
+from spark_histtest._engines.spark.sources.read import read
+from spark_histtest._engines.spark.sources.storage import storage_of
+from spark_histtest._reading.request import Request
+from spark_histtest._reading.storage import Storage
 from spark_histtest._types.errors import ArgumentError, HisttestError
 
 # What makes a misread loud, and a result the same on every machine. The user's own settings win.
@@ -35,6 +42,19 @@ _ALONE = {"spark.driver.bindAddress": "127.0.0.1", "spark.driver.host": "127.0.0
 def spark_session(arguments: argparse.Namespace, catalog: bool = False) -> Iterator[SparkSession]:
     for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):  # they would repeat each error, as JSON
         logging.getLogger(name).disabled = not arguments.verbose
+    warnings.filterwarnings(
+        "ignore", ".*pandas.*3", FutureWarning
+    )  # of Spark's own pandas functions, which we do without
+    with fallbacks_told(_tell) if arguments.verbose else nullcontext(), _session(arguments, catalog) as spark:
+        yield spark
+
+
+def _tell(note: str) -> None:
+    print(f"histtest: note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def _session(arguments: argparse.Namespace, catalog: bool) -> Iterator[SparkSession]:
     chosen = dict(arguments.conf)
     if remote := arguments.remote or (not arguments.master and os.environ.get("SPARK_REMOTE")):
         spark = _connect(remote, _SQL | chosen)
@@ -108,3 +128,23 @@ def _launch(conf: SparkConf, verbose: bool) -> None:
                 f"Spark did not start ({' '.join(lines[-2:])[:400] or error}); check --master, --conf and JAVA_HOME, or"
                 " add --verbose"
             ) from None
+
+
+class SparkEngine:
+    def __init__(self, spark: SparkSession) -> None:
+        self.spark = spark
+
+    def storage(self, path: str) -> Storage:
+        return storage_of(self.spark, path)
+
+    def read(self, request: Request) -> DataFrame:
+        return read(self.spark, request)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        before = self.spark.conf.get(VECTORISED)
+        try:
+            yield
+        finally:
+            if before is not None and self.spark.conf.get(VECTORISED) != before:
+                self.spark.conf.set(VECTORISED, before)

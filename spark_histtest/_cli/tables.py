@@ -10,10 +10,11 @@ from pyspark.sql import functions as F
 from spark_histtest import generators
 from spark_histtest._api import histogram_test, histogram_test_many
 from spark_histtest._checks import whole_number
-from spark_histtest._cli.check import for_people, write_report
+from spark_histtest._cli.output import for_people, write
 from spark_histtest._cli.progress import progress
-from spark_histtest._cli.session import spark_session
+from spark_histtest._cli.session import SparkEngine, spark_session
 from spark_histtest._engines.spark.failures import explained
+from spark_histtest._report.page import page
 
 _DEMO_ROWS, _DEMO_VALUES, _DEMO_BINS = 2_000_000, 10**7, 10
 _DEMO_HASHES = 200_000
@@ -47,8 +48,7 @@ def demo(arguments: argparse.Namespace) -> int:
             f"\n{_DEMO_HASHES:,} hashes of 64 bits, as they are and after a cast to double:\n\n{for_people(wide)}",
             end="",
         )
-        if arguments.report:
-            write_report(spark, arguments.report, results + wide)
+        write(SparkEngine(spark), arguments.report, page(results + wide))
     return 0
 
 

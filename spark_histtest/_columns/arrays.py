@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
-from spark_histtest._columns.text import refuse_type
+from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._types.arrays import Counts
 from spark_histtest._types.errors import ArgumentError, DataError
 from spark_histtest._types.units import Units
@@ -122,3 +123,10 @@ def bad_weight(name: str, example: object) -> DataError:
     return DataError(
         f"{name} must hold counts of rows, whole and not negative, but has {example}; mend or filter those rows"
     )
+
+
+def leaf(column: pa.Array | pa.ChunkedArray, below: Sequence[str]) -> pa.Array:
+    """A field of a struct, at any depth."""
+    for name in below:
+        column = pc.struct_field(column, [column.type.get_field_index(name)])
+    return plain_array(column)

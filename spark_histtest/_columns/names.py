@@ -40,6 +40,11 @@ def find_column(name: object, paths: Sequence[Path]) -> Path:
     raise ArgumentError(f"there is no column {name!r}; {hint}")
 
 
+def with_structs(leaves: Sequence[Path]) -> list[Path]:
+    """Also the structs that they are fields of."""
+    return list(dict.fromkeys([*leaves, *(path[:depth] for path in leaves for depth in range(1, len(path)))]))
+
+
 def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().casefold()
 

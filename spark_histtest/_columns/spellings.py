@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -48,6 +50,29 @@ DATES = {
     "day-and-name": rf"^{_D}\.?[- ]{_NAME}[- ,]+{_Y}{_CLOCK}",
     "name-and-day": rf"^{_NAME} {_D},? {_Y}{_CLOCK}",
 }
+CLOCK = (
+    r"^(?P<sign>-?)(?P<hour>\d{1,5}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,](?P<part>\d{1,9}))?)?"
+    rf"(?:{_SPACES}?(?P<half>[ap])m)?$"
+)
+# A currency's sign or ISO 4217 code, or a percent sign, before or after a number.
+_CODES = (
+    "aed ars aud bdt bgn brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr isk jpy kes krw mad mxn myr"
+    " ngn nok nzd pen php pkr pln rmb ron rub sar sek sgd thb try twd uah usd vnd zar"
+)
+_UNIT = rf"[a-z]{{0,2}}\p{{Sc}}|%|{'|'.join(_CODES.split())}|kr\.?|zł|fr\.|[Kk]č"
+_GAP = "[ \u00a0\u202f\u2009]*"
+_DECORATED = (
+    rf"^(?P<lead>[(+\-−–]?){_GAP}(?P<before>{_UNIT})?{_GAP}(?P<inner>[(+\-−–]?){_GAP}"
+    rf"(?P<number>[.,]?\d(?:[\d.,]|{_SPACES}\d)*){_GAP}(?P<close>[)\-−–]?){_GAP}"
+    rf"(?P<after>{_UNIT})?{_GAP}(?P<end>[)\-−–]?)$"
+)
+_SHORT_YEARS = {  # two digits, with what stands before and after them
+    "first": r"^(?P<before>)(?P<year>\d\d)(?P<after>[-/.]\d\d?[-/.]\d\d?(?:[ t,].*)?)$",
+    "last": (
+        r"^(?P<before>\d\d?[-/.]\d\d?[-/.]|\d\d?\.?[- ][a-z]{3,9}\.?[- ,]+|[a-z]{3,9}\.? \d\d?,? )"
+        r"(?P<year>\d\d)(?P<after>(?:[ t,].*)?)$"
+    ),
+}
 BOOLEAN = "^(?:true|false)$"
 IPV4 = "^" + r"\.".join(f"(?P<{name}>{_OCTET})" for name in "abcd") + "$"
 
@@ -58,8 +83,51 @@ def cleaned(array: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(text, _MISSING.cast(text.type)), pa.scalar(None, text.type), text)
 
 
+def undecorated(text: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    """Amounts such as ($5.00) or 5%- as signed numbers, and the unit of each. Other text stays as it is."""
+    if not pc.any(pc.match_substring_regex(text, r"[^\d.,+\-e:/ ]|[^e]-$|^[+-] ")).as_py():
+        return text, None
+    parts = pc.extract_regex(text, _DECORATED)
+    if parts.null_count == len(parts):
+        return text, None
+
+    def joined(*names: str) -> pa.Array:
+        return pc.binary_join_element_wise(*(pc.struct_field(parts, name) for name in names), pa.scalar("", text.type))
+
+    signs, number = joined("lead", "inner", "close", "end"), pc.struct_field(parts, "number")
+    negative = pc.is_in(signs, pa.array(["-", "−", "–", "()"], text.type))
+    fits = pc.or_(negative, pc.is_in(signs, pa.array(["", "+"], text.type)))
+    signed = pc.if_else(negative, pc.utf8_replace_slice(number, 0, 0, "-"), number)
+    return pc.if_else(fits, signed, text), pc.if_else(fits, joined("before", "after"), pa.scalar(None, text.type))
+
+
+def has_short_year(text: str) -> bool:
+    return any(re.match(pattern, text.lower()) for pattern in _SHORT_YEARS.values())
+
+
+def with_whole_years(text: pa.Array, first_year: int, year_first: bool) -> pa.Array:
+    """Years of two digits become those of the hundred years from `first_year` on."""
+    parts = pc.extract_regex(text, _SHORT_YEARS["first" if year_first else "last"])
+    before, year, after = (pc.struct_field(parts, name) for name in ("before", "year", "after"))
+    whole = pa.array(first_year + (_whole(year.fill_null("0")) - first_year) % 100).cast(text.type)
+    return pc.coalesce(pc.binary_join_element_wise(before, whole, after, pa.scalar("", text.type)), text)
+
+
+def clock_readings(text: pa.Array) -> tuple[Counts, Mask]:
+    """Microseconds, of times of day or of durations; and which rows name an hour that a half day lacks."""
+    fields = pc.extract_regex(text, CLOCK)
+    hour, minute, second = (_whole(fields.field(name)) for name in ("hour", "minute", "second"))
+    morning, evening = (pc.equal(fields.field("half"), half).to_numpy(zero_copy_only=False) for half in "ap")
+    seconds = np.where(morning | evening, hour % 12 + 12 * evening, hour) * 3600 + minute * 60 + second
+    sign = np.where(pc.equal(fields.field("sign"), "-").to_numpy(zero_copy_only=False), -1, 1)
+    micros = seconds * 10**6 + _whole(pc.utf8_rpad(fields.field("part"), 9, "0")) // 1000
+    return sign * micros, (morning | evening) & (hour > 12)
+
+
 def plain_numbers(text: pa.Array, spelling: str) -> pa.Array:
     """Numbers as Arrow reads them: no separators of thousands, and a decimal point."""
+    if spelling == "decimal-point" and not pc.any(pc.match_substring_regex(text, r"[^\d.\-e]")).as_py():
+        return text
     thousands = "," if spelling == "decimal-point" else r"\."
     text = pc.replace_substring(pc.replace_substring_regex(text, rf"{thousands}|{_SPACES}|^\+", ""), "−", "-")
     return text if spelling == "decimal-point" else pc.replace_substring(text, ",", ".")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,11 +12,12 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns import spellings
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.spellings import BOOLEAN, DATES, IPV4, NUMBERS
-from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._columns.parse import choices, first_year, hex_window
+from spark_histtest._columns.spellings import BOOLEAN, CLOCK, DATES, IPV4, NUMBERS
+from spark_histtest._types.errors import DataError
 from spark_histtest._types.units import Units
 
-_SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN}
+_SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK}
 _RIVALS = {"decimal-point": "decimal-comma", "day-first": "month-first"}
 _RIVALS |= {b: a for a, b in _RIVALS.items()}
 _SIGNS = {
@@ -26,50 +26,16 @@ _SIGNS = {
     "unmarked": "^[^.,]*$",
     "inexact": "[a-z]",
     "padded": r"^0\d",
-    "clock": ":",
+    "colon": ":",
+    "long": r"^(?:-|\d{3}|2[4-9]|[3-9]\d)",  # among readings of a clock: no time of day
     "zone": r":\d\d.*(?:z|utc|gmt|[+-]\d\d:?\d*)$",
     "nanoseconds": r":\d\d[.,]\d{6}0*[1-9]",
 }
-PARSE_CHOICES = (
-    "ipv4, hex, hex:DIGITS (1 to 16), hex:DIGITS@START (from 0), decimal-point, decimal-comma, day-first or month-first"
-)
 
 
-def check_parse(parse: str | None) -> str | None:
-    if parse is None or (
-        isinstance(parse, str) and (parse in _RIVALS or re.fullmatch(r"ipv4|hex(:([1-9]|1[0-6])(@\d{1,3})?)?", parse))
-    ):
-        return parse
-    raise ArgumentError(f"parse must be {PARSE_CHOICES}; got {parse!r}")
-
-
-def is_code(parse: str | None) -> bool:
-    """Whether text is read as addresses or hashes, which need no survey of their spelling."""
-    return (parse or "").startswith(("ipv4", "hex"))
-
-
-def hex_window(parse: str) -> tuple[int, int]:
-    """The number of digits to read, and how many to skip first."""
-    digits, _, start = parse.partition(":")[2].partition("@")
-    return int(digits or 8), int(start or 0)
-
-
-def spelling_of_numbers(parse: str | None) -> str | None:
-    return parse if parse in NUMBERS else None
-
-
-def refuse_type(name: str, kind: str) -> DataError:
-    hints = {
-        "struct": f"name one of its fields, as in {name}.field",
-        "list": "explode it first, or test its size",
-        "array": "explode it first, or test its size",
-        "map": "select one of its entries first",
-        "binary": "turn it into hexadecimal text and use parse='hex' (--parse hex)",
-    }
-    hint = next(
-        (hint for word, hint in hints.items() if word in kind.split("<")[0]), "cast it to a number, date or timestamp"
-    )
-    return DataError(f"column {name!r} has type {kind}, which cannot be tested; {hint}")
+_PLAIN_NUMBER = r"^-?\d+(?:\.\d+)?$"
+_OF_NUMBERS = (*NUMBERS, "dot", "unmarked", "padded")  # all that such numbers can differ in
+_QUOTED = 80  # characters of a value, in a message
 
 
 @dataclass
@@ -80,25 +46,37 @@ class Survey:
     misfits: dict[str, str] = field(default_factory=dict)  # a value that does not fit, by spelling
     examples: dict[str, str] = field(default_factory=dict)  # a value that shows a sign
     digits: dict[str, int] = field(default_factory=dict)  # the most before and after the point, by spelling
+    units: dict[str, str] = field(default_factory=dict)  # a value with each currency or percent sign
 
     @classmethod
-    def of(cls, array: pa.Array) -> Survey:
+    def of(cls, array: pa.Array, parse: str | None = None) -> Survey:
         raw = pc.unique(array)
-        text = spellings.cleaned(raw)
+        text, units = _normalised(raw, parse)
+        survey = cls(Counter(all=len(text) - text.null_count))
+        if units is not None:
+            for unit in pc.unique(units).drop_null():
+                survey.units[unit.as_py()] = raw[pc.index(units, unit).as_py()].as_py()[:_QUOTED]
         raw, text = raw.filter(text.is_valid()), text.drop_null()
-        survey = cls(Counter(all=len(text)))
-        for name, pattern in (_SPELLINGS | _SIGNS).items() if len(text) else ():
-            fits = pc.match_substring_regex(text, pattern)
-            survey.seen[name] = fits.true_count
-            found, wanted = (survey.examples, True) if name in _SIGNS else (survey.misfits, False)
+        if len(text):
+            survey._match(raw, text)
+        if units is None and len(text):
+            survey.units[""] = raw[0].as_py()[:_QUOTED]
+        return survey
+
+    def _match(self, raw: pa.Array, text: pa.Array) -> None:
+        # Numbers are common and are no dates, and one pattern shows that for all the others.
+        numbers = pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py()
+        for name, pattern in (_SPELLINGS | _SIGNS).items():
+            fits = pc.match_substring_regex(text.slice(0, 1) if numbers and name not in _OF_NUMBERS else text, pattern)
+            self.seen[name] = _count(fits)
+            found, wanted = (self.examples, True) if name in _SIGNS else (self.misfits, False)
             if (index := pc.index(fits, wanted).as_py()) >= 0:
-                found[name] = raw[index].as_py()[:80]
+                found[name] = raw[index].as_py()[:_QUOTED]
             elif name in NUMBERS:
                 parts = pc.extract_regex(spellings.plain_numbers(text, name), r"^-?0*(?P<whole>\d*)\.?(?P<part>\d*)")
-                survey.digits |= {
+                self.digits |= {
                     f"{name} {side}": pc.max(pc.utf8_length(parts.field(side))).as_py() for side in ("whole", "part")
                 }
-        return survey
 
     @property
     def is_typed(self) -> bool:
@@ -108,7 +86,21 @@ class Survey:
 
     def __add__(self, other: Survey) -> Survey:
         digits = {key: max(self.digits.get(key, 0), other.digits.get(key, 0)) for key in self.digits | other.digits}
-        return Survey(self.seen + other.seen, other.misfits | self.misfits, other.examples | self.examples, digits)
+        misfits, examples = other.misfits | self.misfits, other.examples | self.examples
+        return Survey(self.seen + other.seen, misfits, examples, digits, other.units | self.units)
+
+
+def _count(mask: pa.Array) -> int:
+    """Not `true_count`, on which Arrow 15 crashes."""
+    return int(pc.sum(mask).as_py() or 0)
+
+
+def _normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array | None]:
+    """The text as the spellings expect it, and the unit of each number if any has one."""
+    text = spellings.cleaned(array)
+    if (year := first_year(parse)) is not None:
+        text = spellings.with_whole_years(text, year, "year-first" in choices(parse))
+    return spellings.undecorated(text)
 
 
 @dataclass(frozen=True)
@@ -121,9 +113,11 @@ class Reading:
     numeric: pa.DataType
     notes: list[str] = field(default_factory=list)
     first_digit: int = 0  # of a hexadecimal window
+    parse: str | None = None
 
     def convert(self, array: pa.Array) -> pa.Array:
-        text, units = spellings.cleaned(array), self.column.units
+        units = self.column.units
+        text = spellings.cleaned(array) if units.kind in ("hex", "ipv4") else _normalised(array, self.parse)[0]
         if self.spelling in NUMBERS:
             return spellings.plain_numbers(text, self.spelling).cast(self.numeric)
         present = text.is_valid().to_numpy(zero_copy_only=False)
@@ -145,6 +139,9 @@ class Reading:
                 if units.kind == "date"
                 else seconds * 10**units.scale + nanos // 10 ** (9 - units.scale)
             )
+        elif self.spelling == "clock":
+            keys[present], unreal = spellings.clock_readings(text)
+            self._refuse(raw, pa.array(unreal))
         elif units.kind == "boolean":
             keys[present] = pc.equal(text, "true").to_numpy(zero_copy_only=False)
         else:
@@ -156,13 +153,13 @@ class Reading:
         return pa.array(keys, mask=~present).cast(self.numeric)
 
     def _refuse(self, raw: pa.Array, bad: pa.Array) -> None:
-        if bad.true_count:
+        if _count(bad):
             units = self.column.units
             kind = {
                 "hex": f"{self.first_digit + units.scale} or more hexadecimal digits",
                 "ipv4": "an IPv4 address",
-            }.get(units.kind, "a real date")
-            example = raw[pc.index(bad, True).as_py()].as_py()[:80]
+            }.get(units.kind, "a real date" if self.spelling in DATES else "a real time")
+            example = raw[pc.index(bad, True).as_py()].as_py()[:_QUOTED]
             raise DataError(
                 f"column {self.name!r} holds {example!r}, which is not {kind}; mend it, or filter it out with --where"
             )
@@ -178,9 +175,10 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
         return Reading(name, "hex", ColumnType(Units("hex", width)), numeric, first_digit=start)
     found = survey()
     seen, digits = found.seen, found.digits
-    spelling, notes = _spelling(
-        name, found, [each for each in _SPELLINGS if each != _RIVALS.get(parse or "")], semicolons
-    )
+    ruled_out = [_RIVALS.get(word) for word in choices(parse)]
+    spelling, notes = _spelling(name, found, [each for each in _SPELLINGS if each not in ruled_out], semicolons)
+    if spelling == "clock":
+        return Reading(name, spelling, ColumnType(Units("duration" if seen["long"] else "time", 6)), pa.int64())
     if spelling == "boolean":
         return Reading(name, spelling, ColumnType(Units("boolean")), pa.int64())
     if spelling in DATES:
@@ -190,8 +188,9 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
                 "give all of them a zone, or none"
             )
         kind = "timestamp" if seen["zone"] else "timestamp_ntz"
-        units = Units(kind, 9 if seen["nanoseconds"] else 6) if seen["clock"] else Units("date")
-        return Reading(name, spelling, ColumnType(units), pa.int64(), notes)
+        units = Units(kind, 9 if seen["nanoseconds"] else 6) if seen["colon"] else Units("date")
+        return Reading(name, spelling, ColumnType(units), pa.int64(), notes, parse=parse)
+    notes += _unit_notes(name, found.units)
     whole, part = (digits.get(f"{spelling} {side}", 0) for side in ("whole", "part"))
     marked = seen["dot" if spelling == "decimal-point" else "comma"]
     if not seen["inexact"] and not marked and whole <= 18:
@@ -201,22 +200,34 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
     return Reading(name, spelling, ColumnType(Units("float")), pa.float64(), notes)
 
 
+def _unit_notes(name: str, units: dict[str, str]) -> list[str]:
+    """A number may leave out its column's currency, but 0.05 beside 5% could mean the same or not."""
+    signed = {unit: example for unit, example in units.items() if unit}
+    if len(signed) > 1 or ("%" in signed and "" in units):
+        first, second = list((signed if len(signed) > 1 else units).values())[:2]
+        raise DataError(
+            f"column {name!r} mixes units, as in {first!r} and {second!r}; convert them to one, or choose with --where"
+        )
+    return [f"Values such as {example!r} were read as the number that they show." for example in signed.values()]
+
+
 def _spelling(name: str, survey: Survey, allowed: list[str], semicolons: bool) -> tuple[str, list[str]]:
     fitting = [spelling for spelling in allowed if spelling not in survey.misfits]
     if not fitting:
         nearest = max(allowed, key=lambda spelling: survey.seen[spelling])
-        like = (
-            f"is not a {'number' if nearest in NUMBERS else 'date' if nearest in DATES else 'boolean'} like the others"
-        )
+        if spellings.has_short_year(survey.misfits[nearest]):
+            raise DataError(
+                f"column {name!r} holds {survey.misfits[nearest]!r}, whose year has two digits; settle the century and"
+                " the order, as in --parse years-from:1950,day-first (or month-first, or year-first)"
+            )
+        noun = "number" if nearest in NUMBERS else "date" if nearest in DATES else nearest.replace("clock", "time")
+        like = f"is not a {noun} like the others"
         raise DataError(
             f"column {name!r} holds {survey.misfits[nearest]!r}, which "
             + (
                 f"{like}; mend it, or filter it out with --where"
                 if survey.seen[nearest]
-                else (
-                    "is not a number or a date with a four-digit year; for addresses and hashes use --parse ipv4 or"
-                    " --parse hex"
-                )
+                else ("is not a number, a date or a time; for addresses and hashes use --parse ipv4 or --parse hex")
             )
         )
     first, example = fitting[0], survey.examples.get("comma") or survey.examples.get("dot")

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+from spark_histtest._columns.names import Path, quoted
 from spark_histtest._columns.selection import Selection
 from spark_histtest._engines.local.source import frame_source
 from spark_histtest._engines.local.table import LocalTable
+from spark_histtest._engines.local.whole import LocalWholeTable
 from spark_histtest._results.model import Record
+from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._run.baseline import Baselines
 from spark_histtest._run.engine import run
-from spark_histtest._run.settings import Settings
+from spark_histtest._run.settings import DEFAULT_MAX_K, Settings, check_settings
 from spark_histtest._types.errors import ArgumentError
+from spark_histtest._whole.drift import Past, run_drift, scope_for
+from spark_histtest._whole.profile import Scope, make_profile
+from spark_histtest._whole.sample import WholeTable
 
 
 def is_spark(data: Any) -> bool:
@@ -57,3 +64,35 @@ def run_on(source: Any, selection: Selection, settings: Settings, baselines: Bas
 
     with open_table(source, selection) as table:
         return run(table, settings, baselines)
+
+
+def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
+    if not is_spark(source):
+        return nullcontext(LocalWholeTable(source))
+    from spark_histtest._engines.spark.whole import open_whole_table
+
+    return open_whole_table(source)
+
+
+def profile_of(source: Any, scope: Scope) -> ProfileRecord:
+    settings = check_settings("select", DEFAULT_MAX_K, seed=scope.seed, parse=scope.parse, missing=scope.missing)
+
+    def select(paths: Sequence[Path]) -> list[Record]:
+        names = [quoted(path) for path in paths]
+        # A value that is declared missing need not fit these columns: it may be meant for a label.
+        declared = dict.fromkeys(names, scope.missing)
+        selection = Selection(names, scope.group_by, parse=scope.parse, missing_before=declared, seed=scope.seed)
+        return run_on(source, selection, settings, None)
+
+    with whole_table(source) as table:
+        return make_profile(table, scope, select)
+
+
+def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> list[Record]:
+    """`baseline` is a list of profiles, or another source."""
+    with whole_table(source) as table:
+        if isinstance(baseline, list):
+            return run_drift(table, Past.of_profiles(baseline), scope_for(baseline, scope), settings)
+        with whole_table(baseline) as old:
+            past = Past.of_table(old, scope, table)
+        return run_drift(table, past, scope, settings)

@@ -18,6 +18,8 @@ import pyarrow as pa
 from spark_histtest._types.errors import ArgumentError, DataError
 
 HEAD = 1 << 18  # bytes that are looked at to tell a file's form
+LONGEST_LINE = 64 << 20  # characters, in a line or a cell
+_ALWAYS_UNPACKED, _MOST_RATIO = 128 << 20, 200  # bytes that a file may unpack to; beyond, times its packed size
 _MAGIC = {
     b"\x1f\x8b": "gz",
     b"BZh9": "bz2",
@@ -51,12 +53,48 @@ def spark_unpacks(raw: IO[bytes], path: str) -> bool:
 @contextmanager
 def unpacked(raw: IO[bytes], path: str) -> Iterator[io.BufferedReader]:
     try:
-        yield io.BufferedReader(_unpack(raw, path), HEAD)
+        size = raw.seek(0, io.SEEK_END)
+        raw.seek(0)
+        stream = _unpack(raw, path)
+        yield io.BufferedReader(_Limited(stream, path, size), HEAD)
     except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError) as error:
         raise DataError(
             f"the file {path} is corrupt, truncated or in another encoding ({error}); "
             "restore it, or name its encoding with --option encoding=NAME"
         ) from None
+
+
+def check_unpacked_size(path: str, packed: int, unpacked: int) -> None:
+    if unpacked > max(_ALWAYS_UNPACKED, _MOST_RATIO * packed):
+        raise DataError(
+            f"the file {path} unpacks to more than {_MOST_RATIO} times its size, and over {_ALWAYS_UNPACKED >> 20} MB;"
+            " if that is right, unpack it first"
+        )
+
+
+class _Limited(io.RawIOBase):
+    def __init__(self, stream: Any, path: str, packed: int) -> None:
+        self._stream, self._path, self._packed, self._read = stream, path, packed, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        found = self._stream.read(len(buffer))
+        self._read += len(found)
+        check_unpacked_size(self._path, self._packed, self._read)
+        buffer[: len(found)] = found
+        return len(found)
+
+
+def lines_of(text: IO[str], path: str) -> Iterator[str]:
+    while line := text.readline(LONGEST_LINE):
+        if len(line) == LONGEST_LINE:
+            raise DataError(
+                f"the file {path} has a line of over {LONGEST_LINE >> 20} million characters; check that it is a table"
+                " with a row on each line"
+            )
+        yield line
 
 
 def _unpack(raw: IO[bytes], path: str) -> Any:
@@ -65,8 +103,10 @@ def _unpack(raw: IO[bytes], path: str) -> Any:
         archive = zipfile.ZipFile(raw)
         names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
         if len(names) != 1:
-            mend = "save the sheet as CSV" if "[Content_Types].xml" in names or "mimetype" in names else "unpack it"
-            raise DataError(f"the file {path} is an archive of {len(names)} files, not one table; {mend}")
+            raise DataError(f"the file {path} is an archive of {len(names)} files, not one table; unpack it")
+        check_unpacked_size(
+            path, *(getattr(archive.getinfo(names[0]), size) for size in ("compress_size", "file_size"))
+        )
         return archive.open(names[0])
     if packing in ("zst", "lz4"):
         return pa.CompressedInputStream(raw, "zstd" if packing == "zst" else packing)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_histtest._columns.names import folded
-from spark_histtest._reading.decoding import HEAD, encoding_of
+from spark_histtest._reading.decoding import HEAD, LONGEST_LINE, encoding_of
 from spark_histtest._types.errors import ArgumentError, DataError
 
 _DELIMITERS = ",;\t|"
@@ -30,6 +30,8 @@ _CODE_PAGES = (
     "cp949",
 )
 _ROWS = 300
+_MOST_NULS = 0.1  # of the characters of a text file
+NUL = "\udc00"  # stands for NUL while a line is parsed, because Python 3.10 refuses the real one
 UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -76,8 +78,9 @@ class Dialect:
     names: tuple[str, ...]
 
     def rows(self, lines: Iterable[str], strict: bool) -> Any:
-        csv.field_size_limit(2**31 - 1)
+        csv.field_size_limit(LONGEST_LINE)
         choices = self.choices
+        lines = (line.replace("\0", NUL) for line in lines)
         if choices.comment:
             lines = ("\n" if line.startswith(choices.comment) else line for line in lines)
         escape = None if choices.escape == choices.quote else choices.escape
@@ -100,7 +103,7 @@ def sniff(stream: io.BufferedReader, path: str, choices: Choices, wanted: Sequen
     head = stream.peek(HEAD)
     encoding = encoding_of(head, choices.encoding)
     text = head.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
-    if "\0" in text:
+    if "\0" in text.partition("\n")[0] or text.count("\0") > _MOST_NULS * len(text):
         raise DataError(f"the file {path} is corrupt or is not text; restore it, or name its format with --format")
     asked = {folded(name) for name in wanted}
     found = _best(text, encoding, choices, asked)

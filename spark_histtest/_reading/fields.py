@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
-from spark_histtest._columns.names import Path, find_column, folded
+from spark_histtest._columns.names import Path, find_column, folded, with_structs
 from spark_histtest._reading.request import Request
 from spark_histtest._types.errors import DataError
 
@@ -61,12 +61,13 @@ def wanted_paths(stored: Sequence[Fields], keys: Sequence[str], request: Request
         known |= {path: kind for path, kind in fields.items() if stored_path(known, path) is None}
     if not request.columns:
         return list(known)
-    structs = [path[:depth] for path in known for depth in range(1, len(path))]
-    names = list(dict.fromkeys([*known, *structs, *((key,) for key in keys)]))
+    own = [path for path in known if folded(path[0]) not in map(folded, keys)]
+    names = with_structs([*own, *((key,) for key in keys)])
     named = [find_column(name, names) for name in request.columns]
     filtered = [path for path in known if all(map(request.filters_on, path))]
     whole = {path[0] for path in known if request.filters_on(path[0])} - {path[0] for path in filtered}
-    return [path for path in known if path in filtered or path[0] in whole or any(path[: len(n)] == n for n in named)]
+    wanted = [path for path in known if path in filtered or path[0] in whole or any(path[: len(n)] == n for n in named)]
+    return wanted or own[:1]  # rows cannot be counted without any column
 
 
 def common_type(path: Path, stored: Mapping[str, Fields]) -> pa.DataType:

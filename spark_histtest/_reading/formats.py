@@ -8,16 +8,20 @@ from spark_histtest._reading.decoding import HEAD, encoding_of, unpacked
 from spark_histtest._reading.files import Files
 from spark_histtest._reading.lakes import lake_format, refuse_lakes
 from spark_histtest._reading.request import Request
+from spark_histtest._reading.workbook import is_workbook
 from spark_histtest._types.errors import DataError
 
-FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro")
+FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro", "arrow", "excel")
 ALIASES = {"tsv": "csv", "jsonl": "json", "ndjson": "json", "pq": "parquet"}
+ALIASES |= dict.fromkeys(("feather", "ipc", "arrows"), "arrow")
+_WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
+_MAGIC = {b"PAR1": "parquet", b"ORC": "orc", b"Obj\x01": "avro", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "arrow"}
 
 
 def named_format(request: Request) -> str:
     """Empty if the user named none."""
     name = (request.format or "").lower()
-    return ALIASES.get(name, name)
+    return "excel" if name in _WORKBOOKS else ALIASES.get(name, name)
 
 
 def lake_of(files: Files, named: str) -> str | None:
@@ -37,9 +41,12 @@ def format_of(files: Files) -> str:
     ending = re.sub(r"\.(gz|bz2|xz|zip|zst|lz4)$", "", first.name.lower()).rpartition(".")[2]
     if (ending := ALIASES.get(ending, ending)) in FILE_FORMATS:
         return ending
-    with files.storage.open(first) as raw, unpacked(raw, first.path) as stream:
-        head = stream.peek(HEAD)[:4096]
-    for magic, kind in ((b"PAR1", "parquet"), (b"ORC", "orc"), (b"Obj\x01", "avro")):
+    with files.storage.open(first) as raw:
+        if is_workbook(raw) or (ending in _WORKBOOKS and raw.read(2) == b"PK"):  # programs also name plain text .xls
+            return "excel"
+        with unpacked(raw, first.path) as stream:
+            head = stream.peek(HEAD)[:4096]
+    for magic, kind in _MAGIC.items():
         if head.startswith(magic) and b"\0" in head:
             return kind
     return "json" if re.match(r"\s*(\[\s*)?\{", head.decode(encoding_of(head, None), "replace")) else "csv"

@@ -18,6 +18,7 @@ from spark_histtest._types.errors import DataError
 
 log = logging.getLogger(__name__)
 
+_BUFFER = 1 << 22  # bytes of a column that are read at once, so that memory does not follow the row groups
 _THREADS = 16  # footers in flight: on an object store, each is mostly waiting
 
 
@@ -29,7 +30,13 @@ class Footer:
 
 def open_parquet(raw: IO[bytes] | str) -> pq.ParquetFile:
     """INT96, the timestamp of Hive and of older Spark, holds years that nanoseconds cannot."""
-    return pq.ParquetFile(raw, coerce_int96_timestamp_unit="us", pre_buffer=False)
+    name = getattr(raw, "name", None)  # Arrow reads a local file faster by itself
+    return pq.ParquetFile(
+        pa.OSFile(name) if isinstance(name, str) else pa.OSFile(raw) if isinstance(raw, str) else raw,
+        coerce_int96_timestamp_unit="us",
+        pre_buffer=False,
+        buffer_size=_BUFFER,
+    )
 
 
 def footer_of(file: pq.ParquetFile) -> Footer:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+LISTING_OPTIONS = ("recursivefilelookup", "pathglobfilter", "basepath", "modifiedbefore", "modifiedafter")
+
 
 @dataclass(frozen=True)
 class Request:
@@ -13,9 +15,10 @@ class Request:
     table: str | None = None
     format: str | None = None
     options: Mapping[str, str] = field(default_factory=dict)
-    columns: Sequence[str] = ()  # all that are tested, grouped by or used as weights
+    columns: Sequence[str] = ()  # all that are used; none for every column
     where: str | None = None
     parse: str | None = None
+    sheet: str | None = None
 
     def filters_on(self, name: str) -> bool:
         outside_quotes = re.sub(
@@ -26,6 +29,11 @@ class Request:
 
     def option(self, name: str) -> str | None:
         return next((value for key, value in self.options.items() if key.lower() == name.lower()), None)
+
+    @property
+    def reader_options(self) -> dict[str, str]:
+        """Without those that choose the files."""
+        return {key: value for key, value in self.options.items() if key.lower() not in LISTING_OPTIONS}
 
     def is_on(self, name: str) -> bool:
         return (self.option(name) or "").lower() == "true"

@@ -37,6 +37,8 @@ class Storage(Protocol):
     def write(self, path: str, content: bytes) -> None:
         """Whole or not at all: under a hidden name first, then renamed."""
 
+    def remove(self, path: str) -> None: ...
+
 
 def local_path(path: str) -> str:
     return os.path.abspath(os.path.expanduser(re.sub("^file:(//)?", "", path)))
@@ -52,6 +54,18 @@ def refusals(path: str, action: str) -> Iterator[None]:
         ) from None
 
 
+def alternatives(pattern: str) -> list[str]:
+    """The patterns that Hadoop's {a,b} stands for."""
+    choice = re.search(r"\{([^{}]*)\}", pattern)
+    if choice is None:
+        return [pattern]
+    return [
+        each
+        for part in choice[1].split(",")
+        for each in alternatives(pattern[: choice.start()] + part + pattern[choice.end() :])
+    ]
+
+
 def hidden_name() -> str:
     return f".histtest-{uuid.uuid4().hex}.tmp"
 
@@ -64,10 +78,8 @@ class LocalStorage:
         return Entry(f"file:{path}", os.path.isdir(path), os.path.getsize(path), os.path.getmtime(path))
 
     def matching(self, pattern: str) -> list[Entry]:
-        if choice := re.search(r"\{([^{}]*)\}", pattern):  # Hadoop's {a,b}
-            each = (pattern[: choice.start()] + part + pattern[choice.end() :] for part in choice[1].split(","))
-            return [found for one in each for found in self.matching(one)]
-        return [found for path in sorted(glob.glob(local_path(pattern))) if (found := self.entry(path))]
+        paths = (path for each in alternatives(pattern) for path in sorted(glob.glob(local_path(each))))
+        return [found for path in paths if (found := self.entry(path))]
 
     def children(self, folder: str) -> Iterator[Entry]:
         with refusals(folder, "list"):
@@ -94,3 +106,6 @@ class LocalStorage:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+    def remove(self, path: str) -> None:
+        os.remove(local_path(path))

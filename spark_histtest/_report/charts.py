@@ -7,6 +7,7 @@ from html import escape
 
 from spark_histtest._report.shape import columns, data_bars, fitted_bars
 from spark_histtest._report.summary import shown_range
+from spark_histtest._results.history import PastRun
 from spark_histtest._results.model import BitShare, CloseView, Record
 
 _LEFT, _WIDTH, _TOP, _HEIGHT = 56, 690, 12, 170
@@ -91,6 +92,22 @@ def bits_chart(bits: Sequence[BitShare]) -> str:
     ticks = [((len(bits) - 0.5 - bit) / len(bits), str(bit)) for bit in range(0, len(bits), 8 if len(bits) > 16 else 1)]
     caption = "The share of the values in which each bit is 1. The line is what a flat column would show."
     return _chart("The bias of each bit", marks, "100%", ticks, caption)
+
+
+def history_chart(runs: Sequence[PastRun], epsilon: float) -> str:
+    top = min(1.15 * max(epsilon, *(run.upper for run in runs)), 1.0)
+    places = [(i + 0.5) / len(runs) for i in range(len(runs))]
+    marks = f'<path class="limit" d="M{_LEFT} {_y(epsilon / top):.1f}h{_WIDTH}"/>'
+    for at, run in zip(places, runs, strict=True):
+        x, y = f"{_x(at):.1f}", f"{_y(run.upper / top):.1f}"
+        marks += (
+            f'<path class="range" d="M{x} {y}V{_y(run.lower / top):.1f}"/><circle class="{escape(run.verdict)}"'
+            f' cx="{x}" cy="{y}" r="5">'
+            f"<title>{run.when:%Y-%m-%d %H:%M}: {run.lower:.1%} to {run.upper:.1%}</title></circle>"
+        )
+    ticks = [(0.0, f"{runs[0].when:%Y-%m-%d}"), (1.0, f"{runs[-1].when:%Y-%m-%d}")]
+    caption = f"The share of the rows that moved, in the last {len(runs)} runs. The dashed line is epsilon."
+    return _chart("Distance over past runs", marks, f"{top:.0%}", ticks, caption)
 
 
 def search_chart(result: Record) -> str:

@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Sequence
 
 from spark_histtest._report.shape import columns, data_bars, fitted_bars
+from spark_histtest._results.codec import encode
 from spark_histtest._results.model import Record
+from spark_histtest._results.profile_model import ColumnProfile
 from spark_histtest._results.stored import domain_of
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _WIDTH = 64
 _PIECES = 5
+_URGENCY = {"reject": 0, "inconclusive": 1, "accept": 2}
 _SMALLEST_LOG10_P = -300  # a smaller p says nothing more
 
 
@@ -20,7 +23,12 @@ def printable(text: object) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
-def title(result: Record) -> str:
+def by_urgency(results: Sequence[Record]) -> list[Record]:
+    """Rejects first, and among them the largest."""
+    return sorted(results, key=lambda each: (_URGENCY.get(each.verdict, 0), -each.distance.lower))
+
+
+def title(result: Record | ColumnProfile) -> str:
     group = ", ".join(f"{name}={'null' if value is None else value}" for name, value in (result.group or {}).items())
     return (result.column or "data") + (f" [{group}]" if group else "")
 
@@ -59,6 +67,8 @@ def facts(result: Record) -> dict[str, str]:
         found["certified"] = (
             f"within {certified.upper:.3g} of a {certified.k}-histogram at resolution {certified.resolution}"
         )
+    if result.scores and (given := {name: value for name, value in encode(result.scores).items() if value is not None}):
+        found["scores"] = ", ".join(f"{name} {value:.3g}" for name, value in given.items())
     if result.log10_p is not None:
         found["strength"] = f"p < 1e{max(int(result.log10_p), _SMALLEST_LOG10_P)} against every {result.k}-histogram"
     return found
@@ -96,13 +106,13 @@ def summary(result: Record, plot: bool = False) -> str:
             view = "one period" if zoom.folded else f"from {zoom.low}"
             lines.append(("zoom", f"|{_spark_line(zoom.counts[:_WIDTH])}| {view}, width {zoom.scale} each"))
     lines += [("note", note) for note in result.notes]
-    head = f"{result.verdict}: {title(result)}, k = {result.k}. {result.reason}"
+    head = f"{result.verdict}: {title(result)}{f', k = {result.k}' * (result.task != 'drift')}. {result.reason}"
     return "\n".join(map(printable, [head, *(f"  {label:<10}{text}" for label, text in lines)]))
 
 
 def tally(results: Sequence[Record]) -> str:
     counts = Counter(result.verdict for result in results)
-    return f"{len(results):,} results: " + ", ".join(
+    return f"{len(results):,} result{'s' * (len(results) > 1)}: " + ", ".join(
         f"{count:,} {verdict}" for verdict, count in sorted(counts.items())
     )
 

@@ -71,6 +71,7 @@ class Evidence(Part):
     text: str = ""
     bits: tuple[int, ...] | None = when_set()
     period: str | None = when_set()
+    labels: tuple[str, ...] | None = when_set()
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,15 @@ class Scores(Part):
     ks: float | None = None
 
 
+@dataclass(frozen=True)
+class CellShares(Part):
+    """A range or a label, with its share of the old rows and of the new."""
+
+    name: str
+    old: float
+    new: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Record(Part):
     schema_version: int = SCHEMA_VERSION
@@ -153,6 +163,7 @@ class Record(Part):
     certified: Certified | None = None
     engine: str | None = None
     scores: Scores | None = when_set()  # noqa: RUF009
+    shares: tuple[CellShares, ...] | None = when_set()
     missing: tuple[str, ...] | None = when_set()
     bits: tuple[BitShare, ...] | None = when_set()
     fitted_on: int | None = when_set()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_histtest._columns.text import hex_window
+from spark_histtest._columns.parse import hex_window
 from spark_histtest._run.evidence import Places, percent
 from spark_histtest._run.settings import Settings
 from spark_histtest._run.subject import Subject

@@ -8,7 +8,7 @@ from typing import Any
 
 from spark_histtest._checks import fraction, one_of, whole_number
 from spark_histtest._columns.missing import check_missing
-from spark_histtest._columns.text import check_parse
+from spark_histtest._columns.parse import check_parse
 from spark_histtest._types.errors import ArgumentError
 
 METHODS = ("auto", "adaptive", "paper", "exact")

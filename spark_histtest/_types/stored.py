@@ -33,12 +33,12 @@ def parse_json_lines(content: bytes) -> list[Any]:
     return found
 
 
-def check_version(stored: Any) -> None:
+def check_version(stored: Any, newest: int = SCHEMA_VERSION, what: str = "result") -> None:
     version = stored.get("schema_version") if isinstance(stored, Mapping) else None
     if not isinstance(version, int) or isinstance(version, bool) or version < 1:
-        raise DataError("this is not a stored result: it has no schema_version; use the JSON that --output wrote")
-    if version > SCHEMA_VERSION:
+        raise DataError(f"this is not a stored {what}: it has no schema_version; use the JSON that --output wrote")
+    if version > newest:
         raise DataError(
-            f"this result has schema_version {version}, but this release reads up to {SCHEMA_VERSION}; "
+            f"this {what} has schema_version {version}, but this release reads up to {newest}; "
             "upgrade spark-histtest to open it"
         )

@@ -1,18 +1,22 @@
-"""CSV as people save it. The executors' reader is called directly; a few files go through Spark too."""
+"""CSV as people save it. The reader that both engines use is called directly; a few files go through each."""
 
 import bz2
 import gzip
 import io
 import lzma
 import zipfile
+from unittest import mock
 
 import pyarrow as pa
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from spark_histtest import HisttestError, histogram_test
 from spark_histtest._engines.spark.sources import texts
+from spark_histtest._reading import csv_bulk
 from spark_histtest._reading.csv_cells import read_cells
-from spark_histtest._reading.dialect import Choices
+from spark_histtest._reading.dialect import Choices, sniff
 
 CLEAN = 'id,café,note\n1,1234.5,a\n2,,"b,\nc"\n3,-7.25,é\n'
 
@@ -85,7 +89,15 @@ def test_a_truncated_file_is_named(content):
 
 
 @pytest.mark.parametrize("name", ["utf-16", "semicolons"])
-def test_the_command_reads_such_files(histtest, tmp_path, name):
+def test_each_engine_reads_such_files(either, tmp_path, name):
+    path = tmp_path / "_my [data] 100%.txt"
+    path.write_bytes(SAVED[name])
+    result = either("test", path, "-k", 1, "-c", "café").result
+    assert (result["rows"]["total"], result["rows"]["null"], result["domain"]["high"]) == (3, 1, "1234.50")
+
+
+@pytest.mark.parametrize("name", ["utf-16", "semicolons"])
+def test_a_filter_sees_such_files(histtest, tmp_path, name):
     path = tmp_path / "_my [data] 100%.txt"
     path.write_bytes(SAVED[name])
     result = histtest("test", path, "-k", 1, "-c", "café", "--where", "id < 3").result
@@ -117,3 +129,31 @@ def test_a_value_that_cannot_be_parsed_is_an_error_and_can_be_filtered_out(histt
         histtest("test", tmp_path / "data.csv", "-k", 1, "-c", "v", "--where", "v != 'oops'").result["rows"]["total"]
         == 2
     )
+
+
+CELLS = st.sampled_from(
+    ["1", "-2.5", "", " ", " 7 ", "é", '"a,b"', '"x""y"', '"two\nlines"', '""', "\0", "NA"] * 6
+    + ['"bad"x', 'a"b', ' "c"', "\udce9", "1,2", "\r"]
+)
+
+
+@given(st.lists(st.tuples(CELLS, CELLS), max_size=12), st.sampled_from(["\n", "\r\n"]), st.integers(8, 60))
+@settings(max_examples=600)
+def test_arrows_parser_gives_what_pythons_gives(rows, ending, block):
+    lines = ["a,b", *["1,2"] * 15, *map(",".join, rows), "3,4"]
+    content = ending.join(lines).encode(errors="surrogateescape")
+
+    def outcome(tail):
+        with mock.patch.multiple(csv_bulk, _BLOCK=block, _TAIL=tail):
+            try:
+                return read(content, "b").to_pylist()
+            except HisttestError as error:
+                return str(error)
+
+    assert outcome(tail=1) == outcome(tail=10**9)
+
+
+def test_arrow_reads_the_bulk_of_a_plain_file():
+    stream = io.BufferedReader(io.BytesIO(b"Title\n\na,b\n" + b'1,"x,y"\n' * 5000), 1 << 18)
+    bulk = csv_bulk.PlainBulk(stream, sniff(stream, "data.csv", Choices(), ["b"]), [1])
+    assert sum(len(cells) for (cells,) in bulk.batches()) > 4800

@@ -43,16 +43,19 @@ def test_rows_and_domain_are_those_that_were_written(histtest, spark, tmp_path, 
         for group in ([], ["--group-by", "city"]):
             results = histtest("test", tmp_path / "table", "-c", column, *QUICK, *where, *group).results
             assert reported(results) == expected(chosen, bool(group))
+    for group in ([], ["--group-by", "city"]):
+        results = histtest("test", tmp_path / "table", "-c", column, *QUICK, *group, "--engine", "local").results
+        assert reported(results) == expected(rows, bool(group))
 
 
 @pytest.mark.parametrize("kind", ["parquet", "orc", "csv", "json"])
-def test_escaped_folders_and_files_beside_them_are_read_in_every_format(histtest, spark, tmp_path, kind):
+def test_escaped_folders_and_files_beside_them_are_read_in_every_format(either, spark, tmp_path, kind):
     spark.range(1, 3).toDF("v").coalesce(1).write.format(kind).option("header", True).save(str(tmp_path / "one"))
     (part,) = (tmp_path / "one").glob(f"*.{kind}")
     for folder in ("", "city=Z%C3%BCrich", "city=東京", "city="):
         (tmp_path / "t" / folder).mkdir()
         (tmp_path / "t" / folder / part.name).write_bytes(part.read_bytes())
-    results = histtest("test", tmp_path / "t", *V, "--group-by", "city").results
+    results = either("test", tmp_path / "t", *V, "--group-by", "city").results
     assert reported(results) == dict.fromkeys([None, "Zürich", "東京", ""], (2, 0, ("1", "2")))
 
 
@@ -64,30 +67,30 @@ def test_leaving_out_partitions_first_changes_no_answer(histtest, tmp_path, monk
     assert [seen(histtest("test", tmp_path, *V, "--where", where)) for where in filters] == plain
 
 
-def test_ignore_corrupt_files_drops_only_the_corrupt_ones(histtest, tmp_path):
+def test_ignore_corrupt_files_drops_only_the_corrupt_ones(either, tmp_path):
     write(tmp_path / "a.parquet", {"v": [1, 2]})
     write(tmp_path / "b.parquet", {"v": [900]}, write_statistics=False)
     (tmp_path / "c.parquet").write_bytes(b"")
-    assert "c.parquet is corrupt" in histtest("test", tmp_path, *V).error
-    assert seen(histtest("test", tmp_path, *V, "--option", "ignoreCorruptFiles=true")) == (3, "1", "900")
+    assert "c.parquet is corrupt" in either("test", tmp_path, *V).error
+    assert seen(either("test", tmp_path, *V, "--option", "ignoreCorruptFiles=true")) == (3, "1", "900")
 
 
-def test_files_whose_types_cannot_be_united_are_named(histtest, tmp_path):
+def test_files_whose_types_cannot_be_united_are_named(either, tmp_path):
     write(tmp_path / "a.parquet", {"v": [1]})
     write(tmp_path / "b.parquet", {"v": pa.array([1], pa.timestamp("us"))})
-    error = histtest("test", tmp_path, *V).error
+    error = either("test", tmp_path, *V).error
     assert all(part in error for part in ("is int64 in", "a.parquet but timestamp[us] in", "b.parquet"))
 
 
-def test_every_float16_is_read_as_numpy_reads_it(histtest, tmp_path):
+def test_every_float16_is_read_as_numpy_reads_it(either, tmp_path):
     every = np.arange(2**16, dtype=np.uint16).view(np.float16)
     write(tmp_path / "a.parquet", {"v": every})
-    rows = histtest("test", tmp_path, *QUICK, "-c", "v", "--domain", "-0.00001", "777").result["rows"]
+    rows = either("test", tmp_path, *QUICK, "-c", "v", "--domain", "-0.00001", "777").result["rows"]
     finite = every[np.isfinite(every)].astype(float)
     assert (rows["not_finite"], rows["outside"]) == (2048, np.sum((finite < -0.00001) | (finite > 777)))
 
 
-def test_decimals_in_byte_arrays_are_read(histtest, spark, tmp_path):
+def test_decimals_in_byte_arrays_are_read(either, spark, tmp_path):
     parquet = spark._jvm.org.apache.parquet
     schema = parquet.schema.MessageTypeParser.parseMessageType("message m { optional binary v (DECIMAL(4,2)); }")
     place = spark._jvm.org.apache.hadoop.fs.Path(str(tmp_path / "a.parquet"))
@@ -96,7 +99,7 @@ def test_decimals_in_byte_arrays_are_read(histtest, spark, tmp_path):
         value = parquet.io.api.Binary.fromConstantByteArray(bytes([cents]))
         writer.write(parquet.example.data.simple.SimpleGroup(schema).append("v", value))
     writer.close()
-    assert seen(histtest("test", tmp_path, *V)) == (2, "0.01", "1.00")
+    assert seen(either("test", tmp_path, *V)) == (2, "0.01", "1.00")
 
 
 def test_a_sound_file_that_spark_cannot_decode_is_not_called_corrupt(histtest, tmp_path):
@@ -108,12 +111,12 @@ def test_a_sound_file_that_spark_cannot_decode_is_not_called_corrupt(histtest, t
     assert "remove" not in error
 
 
-def test_delta_partition_values_come_from_the_log(histtest, tmp_path):
+def test_delta_partition_values_come_from_the_log(either, tmp_path):
     write_deltalake(tmp_path, pa.table({"v": [1, 2], "city": ["a", "b"]}), partition_by="city")
     log = tmp_path / "_delta_log" / f"{0:020}.json"
     (tmp_path / "city=b").rename(tmp_path / "x7")
     log.write_text(log.read_text().replace('{"city":"a"}', '{"city":"Zürich"}').replace("city=b/", "x7/"), "utf-8")
-    results = histtest("test", tmp_path, *V, "--group-by", "city").results
+    results = either("test", tmp_path, *V, "--group-by", "city").results
     assert [each["group"]["city"] for each in results] == ["Zürich", "b"]
 
 

@@ -21,12 +21,12 @@ def test_partitioned_parquet_is_read_whole_by_glob_or_by_filter(histtest, tmp_pa
     assert seen(histtest("test", tmp_path, *V, "--where", "day = 2")) == (2, "2", "3")
 
 
-def test_a_folder_that_spark_would_skip_is_not_dropped_silently(histtest, tmp_path):
+def test_a_folder_that_spark_would_skip_is_not_dropped_silently(either, tmp_path):
     (tmp_path / "more").mkdir()
     for path in (tmp_path / "a.parquet", tmp_path / "more" / "b.parquet"):
         pq.write_table(pa.table({"v": [1]}), path)
-    assert "recursiveFileLookup" in histtest("test", tmp_path, *V).error
-    assert seen(histtest("test", tmp_path, *V, "--option", "recursiveFileLookup=true")) == (2, "1", "1")
+    assert "recursiveFileLookup" in either("test", tmp_path, *V).error
+    assert seen(either("test", tmp_path, *V, "--option", "recursiveFileLookup=true")) == (2, "1", "1")
 
 
 def test_orc_a_catalog_table_and_any_other_format(histtest, spark, tmp_path):
@@ -53,9 +53,9 @@ LINES = '{"o": {"v": 9007199254740993}}\n\n{"o": null}\n{"o": {"v": 900719925474
     ],
     ids=["marked and packed", "utf-16", "an array"],
 )
-def test_json_lines(histtest, tmp_path, name, content):
+def test_json_lines(either, tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
-    assert seen(histtest("test", tmp_path / name, "-k", 1, "-c", "o.v")) == (3, "9007199254740993", "9007199254740995")
+    assert seen(either("test", tmp_path / name, "-k", 1, "-c", "o.v")) == (3, "9007199254740993", "9007199254740995")
 
 
 def test_jdbc_is_read_and_its_secrets_reach_no_output(histtest, spark, tmp_path, monkeypatch):
@@ -77,7 +77,7 @@ def test_jdbc_is_read_and_its_secrets_reach_no_output(histtest, spark, tmp_path,
 
 
 @pytest.mark.parametrize("damage", ["first", "later", "pages", "json", "orc"])
-def test_a_corrupt_file_gives_one_message_that_names_it(histtest, tmp_path, damage):
+def test_a_corrupt_file_gives_one_message_that_names_it(either, tmp_path, damage):
     name = {"first": "0.parquet", "json": "2.json", "orc": "2.orc"}.get(damage, "2.parquet")
     if damage in ("json", "orc"):
         (tmp_path / name).write_text('{"v": 1}\n{"v": ')
@@ -85,7 +85,7 @@ def test_a_corrupt_file_gives_one_message_that_names_it(histtest, tmp_path, dama
         pq.write_table(pa.table({"v": range(5000)}), tmp_path / "1.parquet")
         whole = (tmp_path / "1.parquet").read_bytes()
         (tmp_path / name).write_bytes(whole[:4] + b"\xff" * 300 + whole[304:] if damage == "pages" else whole[:-20])
-    assert name in histtest("test", tmp_path, *V).error
+    assert name in either("test", tmp_path, *V).error
 
 
 @pytest.fixture
@@ -97,13 +97,13 @@ def lake(tmp_path):
     return path
 
 
-def test_delta_counts_no_deleted_or_overwritten_row_and_travels_in_time(histtest, lake):
-    groups = histtest("test", lake, *V, "--group-by", "part").results
+def test_delta_counts_no_deleted_or_overwritten_row_and_travels_in_time(either, lake):
+    groups = either("test", lake, *V, "--group-by", "part").results
     assert {each["group"]["part"]: each["rows"]["total"] for each in groups} == {None: 1, "a b:%": 1, "c": 1}
-    assert seen(histtest("test", lake, *V, "--option", "versionAsOf=0")) == (2, "100", "200")
-    assert seen(histtest("test", lake, *V, "--option", "timestampAsOf=2999-01-01")) == (3, "2", "4")
-    assert "before the table's oldest" in histtest("test", lake, *V, "--option", "timestampAsOf=2001-01-01").error
-    assert "cannot be opened" in histtest("test", lake, *V, "--option", "versionAsOf=9").error
+    assert seen(either("test", lake, *V, "--option", "versionAsOf=0")) == (2, "100", "200")
+    assert seen(either("test", lake, *V, "--option", "timestampAsOf=2999-01-01")) == (3, "2", "4")
+    assert "before the table's oldest" in either("test", lake, *V, "--option", "timestampAsOf=2001-01-01").error
+    assert "cannot be opened" in either("test", lake, *V, "--option", "versionAsOf=9").error
 
 
 @pytest.mark.parametrize(
@@ -115,8 +115,8 @@ def test_delta_counts_no_deleted_or_overwritten_row_and_travels_in_time(histtest
         (".", ["--option", "recursiveFileLookup=true"]),
     ],
 )
-def test_a_delta_folder_is_never_read_as_plain_parquet(histtest, lake, path, options):
-    assert "belong to the Delta table" in histtest("test", lake.parent / path, *V, *options).error
+def test_a_delta_folder_is_never_read_as_plain_parquet(either, lake, path, options):
+    assert "belong to the Delta table" in either("test", lake.parent / path, *V, *options).error
 
 
 def commit(path, *actions):
@@ -129,9 +129,9 @@ def logged(path, kind):
     return next(action[kind] for action in map(json.loads, lines) if kind in action)
 
 
-def test_deletion_vectors_are_refused_by_name(histtest, tmp_path):
+def test_deletion_vectors_are_refused_by_name(either, tmp_path):
     write_deltalake(tmp_path, pa.table({"v": range(40)}), configuration={"delta.enableDeletionVectors": "true"})
-    assert seen(histtest("test", tmp_path, *V)) == (40, "0", "39")
+    assert seen(either("test", tmp_path, *V)) == (40, "0", "39")
     added = logged(tmp_path, "add")
     vector = {
         "storageType": "i",
@@ -142,14 +142,14 @@ def test_deletion_vectors_are_refused_by_name(histtest, tmp_path):
     commit(
         tmp_path, {"remove": {"path": added["path"], "dataChange": True}}, {"add": added | {"deletionVector": vector}}
     )
-    assert "uses deletion vectors" in histtest("test", tmp_path, *V).error
+    assert "uses deletion vectors" in either("test", tmp_path, *V).error
 
 
-def test_column_mapping_is_refused_by_name(histtest, tmp_path):
+def test_column_mapping_is_refused_by_name(either, tmp_path):
     write_deltalake(tmp_path, pa.table({"v": [1]}))
     mapped = {"delta.columnMapping.id": 1, "delta.columnMapping.physicalName": "col-1"}
     schema = {"type": "struct", "fields": [{"name": "v", "type": "long", "nullable": True, "metadata": mapped}]}
     settings = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": "1"}
     changed = logged(tmp_path, "metaData") | {"schemaString": json.dumps(schema), "configuration": settings}
     commit(tmp_path, {"protocol": {"minReaderVersion": 2, "minWriterVersion": 5}}, {"metaData": changed})
-    assert "uses column mapping" in histtest("test", tmp_path, *V).error
+    assert "uses column mapping" in either("test", tmp_path, *V).error

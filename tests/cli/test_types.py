@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow import feather
 
 UTC = dt.timezone.utc
 WIDTHS = ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
@@ -49,6 +50,9 @@ COLUMNS = {  # the two values, and the domain's ends and resolution
         "1970-01-01T00:00:00.000000004Z",
         "1ns",
     ),
+    "duration": (pa.array([-90, 200_000], pa.duration("s")), "-00:01:30", "55:33:20", "1s"),
+    "time": (pa.array([1000, 86_399_000], pa.time32("ms")), "00:00:01", "23:59:59", "1s"),
+    "half": (np.array([0.5, 19], np.float16), "0.5", "19.0", "0.1"),
     "text": (["-9007199254740993", "9007199254740993"], "-9007199254740993", "9007199254740993", "1"),
     "text.date": (["2024-02-28", "2024-03-01"], "2024-02-28", "2024-03-01", "1d"),
     "`é`": ([1, 2], "1", "2", "1"),
@@ -74,10 +78,19 @@ def test_each_type_is_read_exactly_in_any_mode_and_time_zone(histtest, tmp_path,
         assert each["histogram"][0]["mass"] == (1 if each["domain"]["size"] == "2" else 0.5)
 
 
-def test_nested_fields_are_named_with_dots_and_an_exact_name_wins(histtest, tmp_path):
+@pytest.mark.parametrize("kind", ["parquet", "feather"])
+def test_each_type_is_read_alike_by_both_engines(either, tmp_path, kind):
+    table = pa.table({name: each[0] for name, each in COLUMNS.items()})
+    (pq.write_table if kind == "parquet" else feather.write_feather)(table, tmp_path / "t")
+    results = either("select", tmp_path / "t", *(f"--column={name}" for name in COLUMNS), "--method", "exact").results
+    found = {each["column"]: tuple(each["domain"][part] for part in ("low", "high", "resolution")) for each in results}
+    assert found == {name: each[1:] for name, each in COLUMNS.items()}
+
+
+def test_nested_fields_are_named_with_dots_and_an_exact_name_wins(either, tmp_path):
     nested = pa.StructArray.from_arrays([pa.array([1, 2]), pa.array([0, 10**9], pa.timestamp("ns"))], ["b", "at"])
     path = write(tmp_path, **{"a": nested, "a.b": [7, 8]})
-    results = histtest("test", path, "-k", 1, "-c", "a.b", "-c", "`a`.`b`", "-c", "a.at").results
+    results = either("test", path, "-k", 1, "-c", "a.b", "-c", "`a`.`b`", "-c", "a.at").results
     assert [each["domain"]["high"] for each in results] == ["8", "2", "1970-01-01T00:00:01"]
 
 
@@ -85,14 +98,14 @@ def test_nested_fields_are_named_with_dots_and_an_exact_name_wins(histtest, tmp_
     ("column", "message"),
     [("prise", "did you mean 'price'?"), ("tags", "explode it"), ("raw", "--parse hex"), ("nothing", "2 null")],
 )
-def test_a_column_that_cannot_be_tested_gets_a_hint(histtest, tmp_path, column, message):
+def test_a_column_that_cannot_be_tested_gets_a_hint(either, tmp_path, column, message):
     path = write(tmp_path, price=[1, 2], tags=[[1], []], raw=[b"a", b"b"], nothing=pa.array([None, None], pa.int32()))
-    assert message in histtest("test", path, "-k", 1, "-c", column).error
+    assert message in either("test", path, "-k", 1, "-c", column).error
 
 
-def test_nulls_infinities_and_outsiders_are_counted(histtest, tmp_path):
+def test_nulls_infinities_and_outsiders_are_counted(either, tmp_path):
     path = write(tmp_path, v=[-2.5, 0.5, None, float("nan"), float("-inf"), 7.0])
-    result = histtest("test", path, "-k", 1, "-c", "v", "--domain", "-2.5", "1").result
+    result = either("test", path, "-k", 1, "-c", "v", "--domain", "-2.5", "1").result
     assert result["rows"] == {"total": 6, "null": 1, "not_finite": 2, "outside": 1}
 
 
@@ -103,8 +116,8 @@ def test_nulls_infinities_and_outsiders_are_counted(histtest, tmp_path):
         ("hex:16", ["f" * 32, "0" * 32], ["0" * 16, "f" * 16]),
     ],
 )
-def test_addresses_and_hashes_are_read_by_an_option(histtest, tmp_path, parse, values, ends):
-    domain = histtest("test", write(tmp_path, v=values), "-k", 1, "-c", "v", "--parse", parse).result["domain"]
+def test_addresses_and_hashes_are_read_by_an_option(either, tmp_path, parse, values, ends):
+    domain = either("test", write(tmp_path, v=values), "-k", 1, "-c", "v", "--parse", parse).result["domain"]
     assert [domain["low"], domain["high"]] == ends
 
 
@@ -117,10 +130,10 @@ def test_weights_and_a_filter_give_the_expanded_rows_result(histtest, tmp_path):
 
 
 @pytest.mark.parametrize("weights", [[1, -1], [1, 0.5], [1, None]])
-def test_a_weight_that_is_no_count_is_refused(histtest, tmp_path, weights):
+def test_a_weight_that_is_no_count_is_refused(either, tmp_path, weights):
     assert (
         "whole and not negative"
-        in histtest("test", write(tmp_path, v=[1, 2], n=weights), "-k", 1, "-c", "v", "--weight", "n").error
+        in either("test", write(tmp_path, v=[1, 2], n=weights), "-k", 1, "-c", "v", "--weight", "n").error
     )
 
 
@@ -139,8 +152,8 @@ def test_the_ends_of_each_types_range_are_read_exactly(histtest, tmp_path, name)
     assert [domain["low"], domain["high"]] == ends
 
 
-def test_files_that_lack_the_column_or_hold_only_nulls_are_counted(histtest, tmp_path):
+def test_files_that_lack_the_column_or_hold_only_nulls_are_counted(either, tmp_path):
     for name, columns in {"a": {"v": [3, 5]}, "b": {"v": pa.array([None], pa.int64())}, "c": {"w": [1]}}.items():
         pq.write_table(pa.table(columns), tmp_path / f"{name}.parquet")
-    result = histtest("test", tmp_path, "-k", 1, "-c", "v").result
+    result = either("test", tmp_path, "-k", 1, "-c", "v").result
     assert (result["rows"]["total"], result["rows"]["null"], result["domain"]["low"]) == (4, 2, "3")

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from spark_histtest._columns.arrays import plain_array, to_arrow
-from spark_histtest._columns.names import Path, find_column
+from spark_histtest._columns.arrays import leaf, to_arrow
+from spark_histtest._columns.names import Path, find_column, with_structs
+from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._reading.fields import fields_of, plain_type
+from spark_histtest._reading.readers import BATCH_ROWS
 from spark_histtest._types.errors import ArgumentError
 
-BATCH_ROWS = 1 << 20
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
 
 
@@ -32,14 +32,10 @@ def find_path(source: Source, name: Any) -> Path:
     if name is None:
         names = ", ".join(".".join(path) for path in source.paths[:20])
         raise ArgumentError(f"column is required with a DataFrame; choose one of {names}")
-    structs = [path[:depth] for path in source.paths for depth in range(1, len(path))]
-    return find_column(name, [*source.paths, *dict.fromkeys(structs)])
-
-
-def leaf(column: pa.Array | pa.ChunkedArray, below: Path) -> pa.Array:
-    for name in below:
-        column = pc.struct_field(column, [column.type.get_field_index(name)])
-    return plain_array(column)
+    path = find_column(name, with_structs(source.paths))
+    if path not in source.paths:
+        raise refuse_type(name, "struct")
+    return path
 
 
 class Passes:
@@ -117,8 +113,8 @@ def frame_source(data: Any) -> MemorySource | None:
     elif not isinstance(data, (pa.Table, pa.RecordBatch)):
         if kind in ("Series", "ChunkedArray") or not hasattr(data, "__arrow_c_stream__"):
             return None
-        stream = pa.chunked_array(data)  # a table's stream is one of structs
-        if not pa.types.is_struct(stream.type):
+        try:
+            data = pa.table(data)
+        except pa.ArrowInvalid:  # the stream of one column
             return None
-        return MemorySource([(field.name, column) for field, column in zip(stream.type, stream.flatten(), strict=True)])
     return MemorySource(list(zip(data.schema.names, data.columns, strict=True)))

@@ -15,8 +15,9 @@ from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.overview import Extent, Rows, joined, overview_by_group
+from spark_histtest._columns.parse import spelling_of_numbers
 from spark_histtest._columns.selection import Selection
-from spark_histtest._columns.text import Survey, choose_reading, spelling_of_numbers
+from spark_histtest._columns.text import Survey, choose_reading
 from spark_histtest._engines.local.distinct import one_of_each
 from spark_histtest._engines.local.groups import Groups
 from spark_histtest._engines.local.source import Passes, Source, find_path
@@ -78,7 +79,10 @@ class LocalTable:
         missing |= {} if selection.weight is None else {len(self._paths) - 1: ()}
         surveys = {at: Survey() for at in missing if is_text(self._source.type_of(self._paths[at]))}
         for batch in self._raw:
-            surveys = {at: old + Survey.of(without_words(batch[at], missing[at])) for at, old in surveys.items()}
+            surveys = {
+                at: old + Survey.of(without_words(batch[at], missing[at]), selection.parse)
+                for at, old in surveys.items()
+            }
         return surveys
 
     def _batches(self) -> Iterator[_Batch]:

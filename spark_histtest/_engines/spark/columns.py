@@ -11,13 +11,13 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, find_column
-from spark_histtest._columns.text import refuse_type
+from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.units import Units
 
 # Field metadata by which our readers say what Spark's types cannot.
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"
-FLOAT_BITS = "histtest.float_bits"
+FLOAT_BITS, UNTYPED, UNREADABLE = "histtest.float_bits", "histtest.untyped", "histtest.unreadable"
 
 
 def fields_in(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:

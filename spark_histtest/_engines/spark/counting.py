@@ -15,6 +15,7 @@ from pyspark.sql import types as T
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._results.model import Group
 from spark_histtest._run.table import MAX_GROUPS, Overview, too_many_groups
 from spark_histtest._types.errors import DataError
 
@@ -91,31 +92,38 @@ def count_all(
     if weight is not None:
         whole = F.coalesce((counted >= 0) & (counted == F.col("weight")), F.lit(False))
         aggregates.append(F.min(F.when(~whole, F.coalesce(F.col("weight").cast("string"), F.lit("null")))))
-    labels = [f"g{index}" for index in range(len(groups))]
-    named = [aggregate.alias(f"a{index}") for index, aggregate in enumerate(aggregates)]
-    if groups:
-        texts = [F.col(label).cast("string") for label in labels]
-        totals = frame.groupBy(*labels).agg(*named).orderBy(*labels).limit(MAX_GROUPS + 1)
-        found = totals.select(*(f"a{index}" for index in range(len(named))), *texts, group_key(labels)).collect()
-    else:
-        found = frame.agg(*named).collect()
-    if len(found) > MAX_GROUPS:
-        raise too_many_groups(groups)
+    names, found, keys = by_group(frame, aggregates, groups)
     for row in found if weight is not None else ():
-        if row[len(named) - 1] is not None or row[0] >= MOST_ROWS:
-            raise bad_weight(f"weight column {weight!r}", row[len(named) - 1] or "a total above 2^62")
-    keys = [row[-1] for row in found] if groups else None
-    if keys is not None and len(set(keys)) < len(keys):
-        raise DataError(
-            f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text"
-        )
+        if row[-1] is not None or row[0] >= MOST_ROWS:
+            raise bad_weight(f"weight column {weight!r}", row[-1] or "a total above 2^62")
 
     def rows(total: int, present: int, finite: int, inside: int, missing: int | None) -> Rows:
         missing = missing or 0
         return Rows(*map(int, (total, total - present - missing, present - finite, finite - inside, missing)))
 
     return Overview(
-        [dict(zip(groups, row[len(named) : -1], strict=True)) if groups else None for row in found],
+        names,
         [[rows(row[0], *row[span][:4]) for row in found] for span in spans],
         [_extent(column, [row[span][4:] for row in found]) for column, span in zip(columns, spans, strict=True)],
     ), keys
+
+
+def by_group(
+    frame: DataFrame, aggregates: Sequence[Column], groups: Sequence[str]
+) -> tuple[list[Group], list[Sequence[Any]], list[int] | None]:
+    """The groups in order, with the aggregates and the key of each. The frame has their labels in g0, g1, ..."""
+    labels, count = [f"g{index}" for index in range(len(groups))], len(aggregates)
+    named = [aggregate.alias(f"a{index}") for index, aggregate in enumerate(aggregates)]
+    if not groups:
+        return [None], list(frame.agg(*named).collect()), None
+    totals = frame.groupBy(*labels).agg(*named).orderBy(*labels).limit(MAX_GROUPS + 1)
+    texts = [F.col(label).cast("string") for label in labels]
+    found = totals.select(*(f"a{index}" for index in range(count)), *texts, group_key(labels)).collect()
+    if len(found) > MAX_GROUPS:
+        raise too_many_groups(groups)
+    keys = [row[-1] for row in found]
+    if len(set(keys)) < len(keys):
+        raise DataError(
+            f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text"
+        )
+    return [dict(zip(groups, row[count:-1], strict=True)) for row in found], [row[:count] for row in found], keys

@@ -34,6 +34,14 @@ _CAUSES = [
         r"No module named '(numpy|pandas|pyarrow)'",
         "the executors' Python has no {}; install it there, or point PYSPARK_PYTHON at a Python that has it",
     ),
+    (
+        r"(Python in worker has different version:? [\d.]+ than that in driver:? \d+\.\d+)",
+        "{}; point PYSPARK_PYTHON at a Python of the driver's version on every executor",
+    ),
+    (
+        r'Cannot run program "([^"]+)"',
+        "the executors have no {}; point PYSPARK_PYTHON at a Python that each of them has",
+    ),
     (r"(?:PATH_NOT_FOUND\] )?Path does not exist: " + _FILE, "the path {} does not exist; check its spelling"),
     (
         r"(?:FILE_NOT_EXIST\] Encountered error while reading file|FileNotFoundException: File) " + _FILE,

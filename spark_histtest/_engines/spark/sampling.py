@@ -9,7 +9,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from spark_histtest._engines.spark.streams import Stream, is_connect
+from spark_histtest._engines.spark.internals import attempt
+from spark_histtest._engines.spark.streams import Pairs, Stream, is_connect
 
 _VALUES_AT_ONCE = 1 << 22  # that a task holds before it works on them
 _ROWS_A_TASK = 10**6  # tasks are merged until they read about this many,
@@ -44,7 +45,7 @@ def without_tiny_partitions(frame: DataFrame, rows: int) -> DataFrame:
     """Each task pays for a Python worker, however few rows it has."""
     if is_connect(frame):
         return frame
-    partitions = frame._jdf.rdd().getNumPartitions()
+    partitions = attempt("count partitions", lambda: frame._jdf.rdd().getNumPartitions(), "tiny ones stay apart", int)
     enough = max(_FEWEST_TASKS, rows // _ROWS_A_TASK, partitions // _MOST_MERGED)
     return frame.coalesce(enough) if partitions > 2 * enough else frame
 
@@ -60,3 +61,7 @@ def in_tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
             held, size = [], 0
     if size:
         yield pa.Table.from_batches(held)
+
+
+def as_tables(batches: Iterator[pa.RecordBatch]) -> Pairs:
+    return ((0, table) for table in in_tables(batches))

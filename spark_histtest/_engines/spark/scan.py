@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._engines.spark import runs
-from spark_histtest._engines.spark.sampling import KeptRows, in_tables, sampled, without_tiny_partitions
-from spark_histtest._engines.spark.streams import Pairs, Stream, stream
+from spark_histtest._engines.spark.sampling import KeptRows, as_tables, sampled, without_tiny_partitions
+from spark_histtest._engines.spark.streams import Stream, stream
 from spark_histtest._results.model import Record
 from spark_histtest._run.decide import decide, decide_here
 from spark_histtest._run.job import Job
@@ -61,11 +60,7 @@ def _new_sample(frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | N
         rows = rows.groupBy(f"c{job.column}").agg(count.alias("weight"))
     else:
         rows = without_tiny_partitions(rows, sum({job.group: job.subject.rows.total for job in jobs}.values()))
-    return KeptRows(stream(rows, _as_tables), rates)
-
-
-def _as_tables(batches: Iterator[pa.RecordBatch]) -> Pairs:
-    return ((0, table) for table in in_tables(batches))
+    return KeptRows(stream(rows, as_tables), rates)
 
 
 def _decide_on(sorted_runs: Stream, jobs: Sequence[Job]) -> list[Record | Job]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from pyspark.sql import DataFrame
 
+from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import is_connect, keep_frame
 
 # Steps that give the same rows, in the same order and partitions, each time that they run.
@@ -72,20 +74,27 @@ def _repeatable_remotely(frame: Any) -> bool:
 
 def one_snapshot(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
     """Files are read again, a lake table is pinned to its version, and anything else is computed once and kept."""
+
+    def kept() -> DataFrame:
+        copy = frame.select("*")  # this one's plan may already be fixed without the cache
+        keep_frame(copy, cleanup)
+        return copy
+
+    pinned = attempt(
+        "read the query's plan", partial(_pinned, frame), "the rows are cached between passes", lambda: None
+    )
+    return kept() if pinned is None else pinned
+
+
+def _pinned(frame: DataFrame) -> DataFrame | None:
+    """A frame that gives the same rows each time without a cache, if there is one."""
     if is_connect(frame):
-        if not _repeatable_remotely(frame):
-            keep_frame(frame, cleanup)
-        return frame
-    execution = frame._jdf.queryExecution()
+        return frame if _repeatable_remotely(frame) else None
+    execution, spark = frame._jdf.queryExecution(), frame.sparkSession
     plan = execution.optimizedPlan()
     natures = {_nature(node) for node in _nodes(plan)}
     if "volatile" in natures or not plan.deterministic() or _VOLATILE.search(execution.analyzed().toString()):
-        # A new DataFrame, because this one's plan is already fixed without the cache.
-        frame = frame.select("*")
-        keep_frame(frame, cleanup)
-    elif "versioned" in natures:
-        spark = frame.sparkSession
-        return DataFrame(
-            spark._jsparkSession.internalCreateDataFrame(execution.toRdd(), frame._jdf.schema(), False), spark
-        )
-    return frame
+        return None
+    if "versioned" not in natures:
+        return frame
+    return DataFrame(spark._jsparkSession.internalCreateDataFrame(execution.toRdd(), frame._jdf.schema(), False), spark)

@@ -16,6 +16,7 @@ from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
+from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.shipping import shipped
 
 log = logging.getLogger(__name__)
@@ -49,11 +50,18 @@ def is_connect(frame: Any) -> bool:
 
 def stream(frame: DataFrame, read: Read) -> Stream:
     """The pairs that `read` makes of each partition's Arrow batches."""
+
+    def by_data_frames() -> Stream:
+        return _FrameStream(frame.mapInArrow(shipped(partial(_read, read)), _SCHEMA), _FAN_IN)
+
     # The layout of text in a bare batch depends on Spark's release and settings.
     if is_connect(frame) or any(kind == "string" for _, kind in frame.dtypes):
-        return _FrameStream(frame.mapInArrow(shipped(partial(_read, read)), _SCHEMA), _FAN_IN)
-    # The batches that `toPandas` collects. This costs the JVM less for each row than `mapInArrow`, and
-    # `DataFrame.rdd` would then pickle each payload again.
+        return by_data_frames()
+    return attempt("hand Arrow batches to an RDD", partial(_by_rdds, frame, read), "mapInArrow does", by_data_frames)
+
+
+def _by_rdds(frame: DataFrame, read: Read) -> Stream:
+    """From the batches that `toPandas` collects, which cost the JVM less for each row than `mapInArrow`."""
     context = frame.sparkSession.sparkContext
     batches: RDD[bytes] = RDD(frame._jdf.toArrowBatchRdd().toJavaRDD(), context, NoOpSerializer())
     pairs = batches.mapPartitions(shipped(partial(_read_bare, read, to_arrow_schema(frame.schema))))

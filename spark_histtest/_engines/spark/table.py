@@ -17,8 +17,9 @@ from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import as_ranges, as_words, refuse_unusable
 from spark_histtest._columns.names import quoted
+from spark_histtest._columns.parse import is_code, spelling_of_numbers
 from spark_histtest._columns.selection import Selection
-from spark_histtest._columns.text import Reading, choose_reading, is_code, spelling_of_numbers
+from spark_histtest._columns.text import Reading, choose_reading
 from spark_histtest._engines.spark import scan, text
 from spark_histtest._engines.spark.columns import SEMICOLONS, find_field, is_text, to_numeric
 from spark_histtest._engines.spark.counting import group_key, inside_bounds
@@ -87,7 +88,7 @@ class SparkTable:
             keep_frame(frame, self._cleanup)  # text takes a pass of its own, and is slow to read
         else:
             frame = one_snapshot(frame, self._cleanup)
-        surveys = functools.cache(functools.partial(text.survey, frame, texts))
+        surveys = functools.cache(functools.partial(text.survey, frame, texts, parse))
         readings = {
             alias: choose_reading(
                 names[alias],

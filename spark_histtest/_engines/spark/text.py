@@ -16,16 +16,16 @@ from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.streams import Pairs, stream
 
 
-def survey(frame: DataFrame, names: Sequence[str]) -> dict[str, Survey]:
+def survey(frame: DataFrame, names: Sequence[str], parse: str | None) -> dict[str, Survey]:
     """One pass for all the named columns. The names must need no quoting."""
-    found = stream(frame.select(*names), _survey).aggregate(list, _add)
+    found = stream(frame.select(*names), partial(_survey, parse)).aggregate(list, _add)
     return dict(zip(names, found or [Survey() for _ in names], strict=True))
 
 
-def _survey(batches: Iterator[pa.RecordBatch]) -> Pairs:
+def _survey(parse: str | None, batches: Iterator[pa.RecordBatch]) -> Pairs:
     total = None
     for batch in batches:
-        found = [Survey.of(column) for column in batch.columns]
+        found = [Survey.of(column, parse) for column in batch.columns]
         total = found if total is None else _add(total, found)
     return [] if total is None else [(0, total)]
 

@@ -16,7 +16,7 @@ from spark_histtest import histogram_test
 from tests.integration.support import ROOT, run
 
 CHOICES = """
-from airflow.sdk import DAG
+from airflow import DAG
 from spark_histtest.airflow import HistogramTestOperator
 
 with DAG("choices", default_args={"retries": 2}, params={"lake": ""}):
@@ -25,7 +25,7 @@ with DAG("choices", default_args={"retries": 2}, params={"lake": ""}):
 """
 # A spark-submit that succeeds although no driver ran, as on a cluster.
 SILENT = """
-from airflow.sdk import DAG
+from airflow import DAG
 from spark_histtest.airflow import HistogramTestOperator
 
 class Silent(HistogramTestOperator):
@@ -98,15 +98,17 @@ def airflow(tmp_path_factory):
 
 def test_the_example_dag_checks_the_days_rows(airflow):
     home, run_dag = airflow
-    select = ["select", "lake/orders", "-c", "amount", "--where", "day = '2026-03-01'", "--seed", 1]
-    run([sys.executable, "-m", "spark_histtest", *select, "--output", "lake/baselines/amount.json"], home)
-    assert list(run_dag("histtest_nightly", 0).values()) == [("success", 1, "accept")] * 2
-    assert sorted(pq.read_table(home / "lake" / "histtest_results")["row_count"].to_pylist()) == [
-        100_000,
-        100_000,
-        200_000,
-    ]
-    assert (home / "lake" / "reports" / "amount-2026-03-02.html").exists()
+    profile = ["profile", "lake/orders", "--exclude", "day", "--where", "day = '2026-03-01'", "--seed", 1]
+    run([sys.executable, "-m", "spark_histtest", *profile, "--output", "lake/profiles/2026-02-27.json"], home)
+    assert run_dag("histtest_nightly", 0) == {
+        "profile": ("success", 1, None),
+        "nothing_has_moved": ("success", 1, "accept"),
+        "shard_keys_are_flat": ("success", 1, "accept"),
+    }
+    stored = pq.read_table(home / "lake" / "histtest_results")
+    assert sorted(stored["row_count"].to_pylist()) == [100_000] * 2 + [200_000] * 4
+    assert (home / "lake" / "profiles" / "2026-03-02.json").exists()
+    assert (home / "lake" / "reports" / "2026-03-02.html").exists()
 
 
 def test_a_reject_fails_without_a_retry_or_skips_or_passes(airflow):

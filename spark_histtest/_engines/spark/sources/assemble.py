@@ -6,8 +6,9 @@ beside partition folders. So files that can be read alike form a group, and the 
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from functools import reduce
 from urllib.parse import unquote
@@ -25,9 +26,13 @@ from spark_histtest._reading.request import Request
 from spark_histtest._reading.storage import LocalStorage
 from spark_histtest._types.errors import DataError
 
-LISTING_OPTIONS = ("recursivefilelookup", "pathglobfilter", "basepath", "modifiedbefore", "modifiedafter")
 _MOST_GROUPS = 500  # each is a branch of the query plan
 _MANY_FILES = 200  # from here on, leaving out partitions first saves more than its Spark job costs
+
+
+def literal(paths: Iterable[str]) -> list[str]:
+    """Spark takes every path for a glob, unless its special characters are escaped."""
+    return [re.sub(r"[\\{}\[\]*?]", r"\\\g<0>", path) for path in paths]
 
 
 class _Folders(Enum):
@@ -45,8 +50,7 @@ class SparkFiles:
         self.spark, self.files, self.request = spark, files, request
 
     def reader(self, kind: str, **options: str) -> DataFrameReader:
-        """For paths that are no longer patterns."""
-        return self.spark.read.format(kind).option("__globPaths__", "false").options(**options)
+        return self.spark.read.format(kind).options(**options)
 
     def listing(self) -> Listing:
         given = {key.lower(): value for key, value in self.request.options.items()}
@@ -54,7 +58,7 @@ class SparkFiles:
         if isinstance(self.files.storage, LocalStorage) and not filters:
             paths = [file.path for file in self.files.walk()]
         else:  # Spark lists in parallel
-            listed = self.reader("binaryFile", recursiveFileLookup="true", **filters).load(self.files.paths)
+            listed = self.reader("binaryFile", recursiveFileLookup="true", **filters).load(literal(self.files.paths))
             paths = [unquote(uri).replace(":///", ":/", 1) for uri in listed.inputFiles()]
         if not paths:
             raise DataError(f"{self.files.path} is empty: it holds no data; check the source and its options")
@@ -113,7 +117,7 @@ class SparkFiles:
             fields += [T.StructField(key, T.StringType()) for key in keys]
             reader = reader.option("basePath", files[0].base)
         reader = reader.option("recursiveFileLookup", not by_folders)
-        return reader.schema(T.StructType(fields)).load([file.path for file in files])
+        return reader.schema(T.StructType(fields)).load(literal(file.path for file in files))
 
 
 def _folders(file: DataFile) -> _Folders:

@@ -6,7 +6,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.names import quoted
-from spark_histtest._columns.text import choose_reading, is_code
+from spark_histtest._columns.parse import is_code
+from spark_histtest._columns.text import choose_reading
 from spark_histtest._engines.spark import text
 from spark_histtest._engines.spark.columns import KIND, SCALE, SEMICOLONS, is_text
 from spark_histtest._reading.request import Request
@@ -29,12 +30,12 @@ def filtered(frame: DataFrame, request: Request, untyped: bool) -> DataFrame:
         *(_named(name).alias(copies[name]) for name in raw),
     )
     if texts := [field for field in named if is_text(field)]:
-        surveys = text.survey(frame, [copies[field.name] for field in texts])
+        surveys = text.survey(frame, [copies[field.name] for field in texts], request.parse)
         parse = None if is_code(request.parse) else request.parse
         readings = {
             alias: choose_reading(field.name, parse, lambda found=survey: found, SEMICOLONS in field.metadata)  # type: ignore[misc]
             for field, (alias, survey) in zip(texts, surveys.items(), strict=True)
-            if survey.is_typed
+            if survey.is_typed and "clock" in survey.misfits and len(survey.units.keys() - {""}) < 2
         }
         frame = text.convert(frame, readings) if readings else frame
     frame = frame.select("*", *(_meant(frame, alias).alias(name) for name, alias in copies.items())).where(

@@ -3,31 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TypeVar
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import from_arrow_type
 
-from spark_histtest._columns.arrays import UNIT_DIGITS, type_of
+from spark_histtest._columns.arrays import UNIT_DIGITS
 from spark_histtest._columns.names import Path, quoted
-from spark_histtest._engines.spark.columns import FLOAT_BITS, KIND, SCALE, fields_in, micros
-from spark_histtest._engines.spark.sources.assemble import LISTING_OPTIONS, SparkFiles
-from spark_histtest._reading.fields import Fields, common_type, stored_path, wanted_paths
+from spark_histtest._engines.spark.columns import SCALE, fields_in, micros
+from spark_histtest._engines.spark.sources.assemble import SparkFiles
+from spark_histtest._engines.spark.sources.types import held_type, nested, readable, stored_type, with_unreadable
+from spark_histtest._reading.fields import Fields, stored_path
 from spark_histtest._reading.parquet import read_footers
 from spark_histtest._reading.partitions import Listing
-from spark_histtest._types.errors import DataError
-
-Leaf = TypeVar("Leaf")
-Struct = TypeVar("Struct")
+from spark_histtest._reading.readers import united
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
 _STORED = "histtest.stored"  # field metadata: the Arrow type in the file
-_UNSIGNED = {8: T.ShortType(), 16: T.IntegerType(), 32: T.LongType(), 64: T.DecimalType(20)}
 
 
 def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
@@ -36,35 +30,18 @@ def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
     footers = read_footers(source.files.storage, [file.path for file in listing.files], skip_corrupt)
     distinct = dict({id(footer): (path, footer) for path, footer in footers.items()}.values())
     stored = {path: footer.fields for path, footer in distinct.items()}
-    common = {path: common_type(path, stored) for path in wanted_paths(list(stored.values()), [*listing.keys], request)}
+    schema = readable(united(stored, list(listing.keys), request), strict=bool(request.columns))
+    common = schema.fields
     if any(footer.unsized_decimals & set(common) for footer in distinct.values()):
         source.spark.conf.set(VECTORISED, "false")  # that reader fails on them
     schemas = {id(footer): _schema(footer.fields, common) for footer in distinct.values()}
-    options = {key: value for key, value in request.options.items() if key.lower() not in LISTING_OPTIONS}
-    return source.assemble(
-        partial(source.reader, "parquet", **options),
+    frame = source.assemble(
+        partial(source.reader, "parquet", **request.reader_options),
         Listing([file for file in listing.files if file.path in footers], listing.keys),
         lambda file: schemas[id(footers[file.path])],
         partial(_conformed, common),
     )
-
-
-def _spark_type(path: Path, kind: pa.DataType) -> T.DataType:
-    """What Spark can read a stored type as."""
-    if pa.types.is_unsigned_integer(kind):
-        return _UNSIGNED[kind.bit_width]
-    if pa.types.is_null(kind):
-        return T.IntegerType()
-    if _is_counted_time(kind):
-        return T.LongType() if kind.bit_width == 64 else T.IntegerType()
-    if pa.types.is_float16(kind):
-        return T.BinaryType()
-    try:
-        if not pa.types.is_decimal256(kind):
-            return from_arrow_type(kind, prefer_timestamp_ntz=True)
-    except TypeError:
-        pass
-    raise DataError(f"Spark cannot read column {'.'.join(path)!r}, of type {kind}; rewrite it with another type")
+    return with_unreadable(frame, schema)
 
 
 def _schema(fields: Fields, common: Fields) -> T.StructType:
@@ -73,19 +50,8 @@ def _schema(fields: Fields, common: Fields) -> T.StructType:
     for path, shared in common.items():
         own = stored_path(fields, path)
         kind = shared if own is None else fields[own]
-        leaves[path] = T.StructField(path[-1], _spark_type(path, kind), metadata={_STORED: str(kind)})
-    return _nested(leaves, T.StructType, T.StructField)
-
-
-def _nested(
-    leaves: Mapping[Path, Leaf], struct: Callable[[list[Leaf]], Struct], name: Callable[[str, Struct], Leaf]
-) -> Struct:
-    """Leaves by their paths, put back into structs."""
-    members = []
-    for top in dict.fromkeys(path[0] for path in leaves):
-        below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == top}
-        members.append(below[()] if () in below else name(top, _nested(below, struct, name)))
-    return struct(members)
+        leaves[path] = T.StructField(path[-1], stored_type(path, kind), metadata={_STORED: str(kind)})
+    return nested(leaves, T.StructType, T.StructField)
 
 
 def _conformed(common: Fields, frame: DataFrame) -> DataFrame:
@@ -96,7 +62,7 @@ def _conformed(common: Fields, frame: DataFrame) -> DataFrame:
         if _STORED in getattr(read.get(path), "metadata", ())
     }
     keys = [F.col(quoted((name,))) for name in frame.columns if name not in {path[0] for path in leaves}]
-    members = _nested(leaves, list, lambda name, inner: F.struct(*inner).alias(name))
+    members = nested(leaves, list, lambda name, inner: F.struct(*inner).alias(name))
     return frame.select(*members, *keys)
 
 
@@ -106,23 +72,12 @@ def _converted(path: Path, field: T.StructField, common: pa.DataType) -> Column:
         value = F.lit(None)
     elif stored == "halffloat":
         value = _from_float16(value)
-    if pa.types.is_float16(common):
-        return value.cast("float").alias(path[-1], metadata={FLOAT_BITS: 16})
-    if not _is_counted_time(common):
-        return value.cast(_spark_type(path, common)).alias(path[-1])
-    units, unit = type_of(common, path[-1]).units, re.search(r"\[(\w+)", stored)
-    if isinstance(field.dataType, (T.TimestampType, T.TimestampNTZType)):
-        value = micros(value, field.dataType) * 10 ** (units.scale - UNIT_DIGITS["us"])
-    elif unit:
-        value = value.cast("long") * 10 ** (units.scale - UNIT_DIGITS[unit[1]])
-    return value.cast("long").alias(path[-1], metadata={KIND: units.kind, SCALE: units.scale})
-
-
-def _is_counted_time(kind: pa.DataType) -> bool:
-    """The types that Spark reads only as the integers that they are stored as."""
-    return bool(
-        pa.types.is_duration(kind) or pa.types.is_time(kind) or (pa.types.is_timestamp(kind) and kind.unit == "ns")
-    )
+    held, marks = held_type(path, common)
+    if SCALE in marks and isinstance(field.dataType, (T.TimestampType, T.TimestampNTZType)):
+        value = micros(value, field.dataType) * 10 ** (marks[SCALE] - UNIT_DIGITS["us"])
+    elif SCALE in marks and (unit := re.search(r"\[(\w+)", stored)):
+        value = value.cast("long") * 10 ** (marks[SCALE] - UNIT_DIGITS[unit[1]])
+    return value.cast(held).alias(path[-1], metadata=marks)
 
 
 def _from_float16(raw: Column) -> Column:

@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from spark_histtest._engines.spark.failures import explained
-from spark_histtest._engines.spark.sources.assemble import LISTING_OPTIONS, SparkFiles
+from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
+from spark_histtest._engines.spark.sources.by_python import read_by_python
 from spark_histtest._engines.spark.sources.catalog import in_sparks_words, read_table
 from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.sources.parquet import read_parquet
@@ -21,6 +22,7 @@ from spark_histtest._reading.formats import FILE_FORMATS, format_of, lake_of, na
 from spark_histtest._reading.lakes import refuse_lakes
 from spark_histtest._reading.parquet import corrupt
 from spark_histtest._reading.partitions import Listing
+from spark_histtest._reading.readers import reader_for
 from spark_histtest._reading.request import Request
 from spark_histtest._types.errors import ArgumentError, DataError
 
@@ -40,7 +42,7 @@ def read(spark: SparkSession, request: Request) -> DataFrame:
         else:
             files = Files(storage_of(spark, request.source), request.source)
             frame, kind = _read_files(SparkFiles(spark, files, request), kind)
-        return filtered(frame, request, untyped=kind == "csv")
+        return filtered(frame, request, untyped=kind in ("csv", "excel"))
 
 
 def _read_files(source: SparkFiles, kind: str) -> tuple[DataFrame, str]:
@@ -50,6 +52,8 @@ def _read_files(source: SparkFiles, kind: str) -> tuple[DataFrame, str]:
     if source.request.is_on("recursiveFileLookup"):
         refuse_lakes(source.files.storage, (file.path.rpartition("/")[0] for file in listing.files))
     kind = kind or format_of(source.files)
+    if kind in ("arrow", "excel"):
+        return read_by_python(source, listing, reader_for(kind, source.request)), kind
     reader = {"parquet": read_parquet, "csv": read_csv, "json": read_json}.get(kind, partial(_read_binary, kind))
     return reader(source, listing), kind
 
@@ -60,9 +64,8 @@ def _read_binary(kind: str, source: SparkFiles, listing: Listing) -> DataFrame:
     if not request.is_on("ignoreCorruptFiles"):  # Spark would pass over a file of no bytes
         for empty in (file for file in source.files.walk() if not file.size):
             raise corrupt(empty.path, kind.upper())
-    options = {key: value for key, value in request.options.items() if key.lower() not in LISTING_OPTIONS}
-    reader = partial(source.reader, kind, **{"mergeSchema": "true"} | options)
-    schema = reader(recursiveFileLookup="true").load([file.path for file in listing.files]).schema
+    reader = partial(source.reader, kind, **{"mergeSchema": "true"} | request.reader_options)
+    schema = reader(recursiveFileLookup="true").load(literal(file.path for file in listing.files)).schema
     return source.assemble(reader, listing, lambda _: schema)
 
 

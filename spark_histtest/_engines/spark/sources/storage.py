@@ -10,7 +10,9 @@ from typing import IO, Any
 from pyspark.sql import SparkSession
 
 from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import is_connect
+from spark_histtest._reading.arrow_storage import ArrowStorage
 from spark_histtest._reading.storage import Entry, LocalStorage, Storage, hidden_name
 from spark_histtest._types.errors import DataError
 
@@ -24,14 +26,24 @@ def storage_of(spark: SparkSession, path: str) -> Storage:
                 "name a catalog table, or read it in Python and pass the DataFrame"
             )
         return LocalStorage()
-    default = spark.sparkContext._jsc.hadoopConfiguration().get("fs.defaultFS")
-    return LocalStorage() if (scheme[1] if scheme else default).startswith("file") else HadoopStorage(spark)
+
+    def through_spark() -> Storage:
+        hadoop = HadoopStorage(spark)
+        return LocalStorage() if (scheme[1] if scheme else hadoop.default).startswith("file") else hadoop
+
+    def without_spark() -> Storage:
+        return ArrowStorage(path) if scheme and scheme[1] != "file" else LocalStorage()
+
+    return attempt(
+        "use Hadoop's file systems", through_spark, "Arrow's are used, with their own credentials", without_spark
+    )
 
 
 class HadoopStorage:
     def __init__(self, spark: Any) -> None:
         self._spark, self._fs = spark, spark._jvm.org.apache.hadoop.fs
         self._settings = spark._jsparkSession.sessionState().newHadoopConf()
+        self.default: str = self._settings.get("fs.defaultFS")
 
     def _at(self, path: str) -> tuple[Any, Any]:
         place = self._fs.Path(path)
@@ -72,6 +84,11 @@ class HadoopStorage:
                 self._fs.FileContext.getFileContext(system.getUri(), self._settings).rename(draft, place, choices)
         finally:
             system.delete(draft, False)
+
+    @explained()
+    def remove(self, path: str) -> None:
+        system, place = self._at(path)
+        system.delete(place, False)
 
 
 def _put(system: Any, place: Any, content: bytes) -> None:

@@ -1,0 +1,67 @@
+"""What the pages share. All text from the data is escaped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from spark_histtest._results.model import Record
+
+DETAILED = 60  # results that get charts; a table lists them all
+STYLE = """
+.histtest{font:15px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:800px;margin:0 auto}
+.histtest{padding:16px 20px;overflow-wrap:anywhere}
+.histtest h1,.histtest h2{font-size:22px;margin:24px 0 6px}.histtest h3{font-size:16px;margin:20px 0 4px}
+.histtest .badge{color:#fff;border-radius:4px;padding:1px 8px;font-size:.85em;white-space:nowrap}
+.histtest .accept{background:#17703c;fill:#17703c}.histtest .reject{background:#b3261e;fill:#b3261e}
+.histtest .inconclusive{background:#7d5c00;fill:#7d5c00}
+.histtest table{border-collapse:collapse;width:100%}.histtest th{white-space:nowrap}
+.histtest td,.histtest th{text-align:left;vertical-align:top;padding:3px 12px 3px 0;border-bottom:1px solid #e3e7ec}
+.histtest figure{margin:6px 0}.histtest figcaption,.histtest .aside{color:#55606e;font-size:13px}
+.histtest svg{width:100%;height:auto}.histtest svg text{font-size:12px;fill:#55606e}
+.histtest .axis{fill:none;stroke:#8a94a0}.histtest .data{fill:#c3d7ee}.histtest .bar{fill:#3f74b3}
+.histtest .fit{fill:none;stroke:#c8530a;stroke-width:2}.histtest .range{stroke:#8a94a0;stroke-width:2}
+.histtest .limit{stroke:#1c2430;stroke-dasharray:5 4}.histtest summary{cursor:pointer;margin-top:12px}
+.histtest a{color:#1f55a0}.histtest .lead{font-size:17px;margin:4px 0 16px}
+.histtest .columns td{padding:7px 12px 7px 0}.histtest .columns td:nth-child(1){font-weight:600;min-width:7em}
+.histtest .columns td:nth-child(3){white-space:nowrap;font-variant-numeric:tabular-nums}
+.histtest .track{display:block;position:relative;height:6px;margin-top:3px;background:#e9edf2;min-width:110px}
+.histtest .track i{position:absolute;height:6px;min-width:2px}.histtest .track b{position:absolute;top:-2px;bottom:-2px}
+.histtest .track b{border-left:1px solid #1c2430}.histtest section{border-top:1px solid #c9d0d8;margin-top:28px}
+.histtest .cells{display:grid;grid-template-columns:minmax(0,max-content) minmax(35%,1fr) auto;gap:3px 10px}
+.histtest .cells{font-size:13px;align-items:center;font-variant-numeric:tabular-nums}
+.histtest .cells span:nth-child(3n){white-space:nowrap;color:#55606e;text-align:right}
+.histtest .cells i{display:block;height:7px}.histtest .old{background:#aab4c0}.histtest .new{background:#2563b0}
+.histtest .key{display:inline-block;width:10px;height:10px;margin:0 4px}
+@media(max-width:600px){.histtest{padding:8px 10px}.histtest svg text{font-size:22px}
+.histtest .columns tr{display:grid;grid-template-columns:1fr auto;border-bottom:1px solid #e3e7ec;padding:6px 0}
+.histtest .columns tr:first-child{display:none}.histtest .columns td{border:0;padding:1px 0}
+.histtest .columns td:nth-child(n+3){grid-column:1/3}}
+"""
+
+
+def badge(result: Record) -> str:
+    return f'<span class="badge {escape(result.verdict)}">{escape(result.verdict)}</span>'
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "plain") -> str:
+    """The cells are HTML already."""
+    head = f"<tr>{''.join(f'<th>{name}</th>' for name in header)}</tr>"
+    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    return f'<table class="{style}">{head}{body}</table>'
+
+
+def bullets(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def document(name: str, content: str, fragment: bool) -> str:
+    """With `fragment`, just the part that a notebook embeds. Its styles touch nothing outside it."""
+    body = f'<div class="histtest"><style>{STYLE}</style>{content}</div>'
+    if fragment:
+        return body
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport"'
+        ' content="width=device-width,initial-scale=1"><title>histtest:'
+        f" {escape(name)}</title></head><body>{body}</body></html>\n"
+    )

@@ -1,0 +1,86 @@
+"""A stored profile and its parts, typed and immutable. docs/drift.md describes the format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from spark_histtest._results.codec import Part, decode, when_set
+from spark_histtest._results.model import Group, Piece, RowCounts
+from spark_histtest._types.errors import DataError
+from spark_histtest._types.stored import check_version
+
+PROFILE_VERSION = 1
+
+
+@dataclass(frozen=True)
+class StoredSketch(Part):
+    rows: int
+    missing: int
+    values: tuple[str, ...]
+    counts: tuple[int, ...]
+    marks: tuple[str, ...]
+    weights: tuple[int, ...]
+    slack: int
+    tie: int
+
+
+@dataclass(frozen=True)
+class Fit(Part):
+    """What `select` found."""
+
+    verdict: str
+    reason: str
+    k: int = 0
+    upper: float = 1.0
+    low: str = ""  # of the domain, for a reader
+    high: str = ""
+    resolution: str | None = None
+    histogram: tuple[Piece, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnProfile(Part):
+    column: str
+    group: Group = field(hash=False)
+    type: str  # a kind of `Units`, or text
+    scale: int
+    float_bits: int
+    rows: RowCounts
+    missing_share: float
+    ends: tuple[str, ...]
+    singletons: int
+    learning: StoredSketch
+    testing: StoredSketch
+    fit: Fit | None = None
+
+
+@dataclass(frozen=True)
+class Skipped(Part):
+    column: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProfileRecord(Part):
+    schema_version: int = PROFILE_VERSION
+    kind: str = "profile"
+    seed: int
+    group_by: tuple[str, ...]
+    missing: tuple[str, ...]
+    parse: str | None = None
+    only_named: bool  # whether the columns were named, so that others are not new
+    excluded: tuple[str, ...]
+    skipped: tuple[Skipped, ...]
+    columns: tuple[ColumnProfile, ...]
+    run_id: str | None = when_set()
+
+
+def read_profile(stored: Any) -> ProfileRecord:
+    if not isinstance(stored, dict) or stored.get("kind") != "profile":
+        raise DataError("this is not a stored profile; make one with `histtest profile`, or use `compare` for a result")
+    check_version(stored, PROFILE_VERSION, "profile")
+    try:
+        return decode(ProfileRecord, stored)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"this is not a whole profile ({error}); use the file that `histtest profile` wrote") from None

@@ -1,0 +1,97 @@
+"""The commands profile and drift, on each engine."""
+
+import json
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyarrow import csv
+
+from spark_histtest._engines.spark import whole
+from spark_histtest._whole import sample
+
+HOSTILE = "<script>alert(1)</script>"
+
+
+def write_day(path, seed, shift=0.0, label="b"):
+    rng, rows = np.random.default_rng(seed), 16_000
+    columns = {
+        "amount": pa.array(rng.normal(shift, 1, rows).round(2), mask=rng.random(rows) < 0.1),
+        "day": rng.integers(0, 30, rows).astype("datetime64[D]"),
+        "kind": rng.choice(["a" * 100, label], rows),
+        "shop": np.sort(rng.integers(0, 2, rows)),
+    }
+    (csv.write_csv if path.suffix == ".csv" else pq.write_table)(pa.table(columns), path)
+    return path
+
+
+def verdicts(said):
+    return {each["column"]: each["verdict"] for each in said.results}
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_profile_from_either_engine_serves_the_other(either, command, spark, tmp_path, kind):
+    old, new = write_day(tmp_path / f"old.{kind}", 0), write_day(tmp_path / "new.parquet", 1, shift=1)
+    stored = either("profile", old, "--output", tmp_path / "old.json").result
+    assert [(each["type"], each["fit"] and each["fit"]["k"] > 1) for each in stored["columns"]] == [
+        ("float", True),
+        ("date", False),
+        ("text", None),
+        ("integer", False),
+    ]
+    said = command("drift", new, "--baseline", tmp_path / "old.json", "--json", "--seed", 1)
+    assert verdicts(said) == {"amount": "reject", "day": "accept", "kind": "accept", "shop": "accept"}
+
+
+def test_groups_are_counted_exactly_and_sampled_throughout(either, tmp_path, monkeypatch):
+    monkeypatch.setattr(sample, "_ROWS_A_GROUP", 4000)
+    monkeypatch.setattr(whole, "CELLS_AT_ONCE", 10_000)
+    old, new = write_day(tmp_path / "old.parquet", 0), write_day(tmp_path / "new.parquet", 1)
+    pq.write_table(pq.read_table(new).sort_by("amount"), new, row_group_size=1000)
+    results = either("drift", new, "--baseline-source", old, "--group-by", "shop", "--epsilon", 0.15).results
+    rows = pq.read_table(new).to_pandas()
+    assert [(each["rows"]["total"], each["rows"]["null"]) for each in results[:2]] == [
+        (len(part), part.amount.isna().sum()) for _, part in rows.groupby("shop")
+    ]
+    assert [(each["verdict"], round(each["samples"], -3)) for each in results] == [("accept", 4000)] * 6
+
+
+def test_other_rows_of_the_same_table_can_be_the_baseline(histtest, tmp_path):
+    path = write_day(tmp_path / "t.parquet", 0)
+    said = histtest("drift", path, "--where", "shop = 1", "--baseline-where", "shop = 0", "--exclude", "day")
+    assert verdicts(said) == {"amount": "accept", "kind": "accept", "shop": "reject"}
+
+
+@pytest.mark.parametrize("store", ["--results-path", "--results-table"])
+def test_the_report_shows_past_runs_once_each_and_labels_stay_text(command, spark, tmp_path, store):
+    command("profile", write_day(tmp_path / "day0.parquet", 0), "--output", tmp_path / "profile0.json")
+    place = tmp_path / "results" if store == "--results-path" else "drift_results"
+    for day in (1, 2, 2):
+        today = write_day(tmp_path / f"day{day}.parquet", day, label=HOSTILE)
+        outputs = store, place, "--run-id", day, "--report", tmp_path / "r.html", "--fail-on", "reject"
+        said = command("drift", today, "--baseline", tmp_path / "profile*.json", "--seed", 1, "-q", *outputs)
+    assert (said.status, said.out.splitlines()[1].split()[:2]) == (3, ["reject", "kind"])
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert page.index("1 of 4 columns moved") < page.index("Old against new") < page.index("in the last 2 runs")
+    assert ("<script>" in page, "&lt;script&gt;" in page) == (False, True)
+
+
+def test_a_file_of_checks_profiles_and_compares(command, tmp_path):
+    old, new = (str(write_day(tmp_path / f"{seed}.csv", seed)) for seed in (0, 1))
+    checks = [
+        {"command": "profile", "source": old, "output": str(tmp_path / "p.json")},
+        {"command": "drift", "source": new, "baseline": [str(tmp_path / "p.json")], "json": True, "delta_scope": "all"},
+    ]
+    (tmp_path / "checks.json").write_text(
+        json.dumps({"defaults": {"epsilon": 0.2, "exclude": "day"}, "checks": checks})
+    )
+    last = json.loads(command("run", tmp_path / "checks.json").out.splitlines()[-1])
+    assert (last["verdict"], last["epsilon"], last["delta"], last["engine"]) == ("accept", 0.2, 0.05 / 3, "local")
+
+
+def test_drift_needs_one_baseline(command, tmp_path):
+    path = write_day(tmp_path / "t.csv", 0)
+    assert "give one baseline" in command("drift", path).error
+    assert "there is no profile" in command("drift", path, "--baseline", tmp_path / "p*.json").error
+    assert "must all differ" in command("drift", path, "--baseline", "p.json", "--output", "p.json").error

@@ -1,0 +1,86 @@
+"""A Spark that forbids what it does not document must give the same verdicts."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from py4j.java_gateway import JavaMember
+from py4j.protocol import Py4JError
+
+from spark_histtest._engines.spark import snapshot
+from spark_histtest._reading.arrow_storage import ArrowStorage
+from spark_histtest._reading.files import Files
+from spark_histtest._storing.files import read_bytes, write_bytes
+
+NOTES = {
+    "toArrowBatchRdd": "hand Arrow batches to an RDD",
+    "rdd": "count partitions",
+    "optimizedPlan": "read the query's plan",
+    "internalCreateDataFrame": "read the query's plan",
+    "newHadoopConf": "use Hadoop's file systems",
+}
+
+
+@pytest.fixture
+def forbid(monkeypatch):
+    """As a shared cluster does, in the gateway to its JVM."""
+    call = JavaMember.__call__
+
+    def forbidding(names):
+        def guarded(member, *arguments):
+            if member.name in names:
+                raise Py4JError(f"py4j.security.Py4JSecurityException: Method {member.name} is not whitelisted")
+            return call(member, *arguments)
+
+        monkeypatch.setattr(JavaMember, "__call__", guarded)
+
+    return forbidding
+
+
+@pytest.fixture
+def table(tmp_path):
+    flat = np.random.default_rng(0).integers(0, 1000, 30_000)
+    (tmp_path / "t [1]").mkdir()
+    pq.write_table(pa.table({"flat": flat, "comb": 2 * flat}), tmp_path / "t [1]" / "{a}.parquet")
+    return tmp_path / "t [1]"
+
+
+@pytest.mark.parametrize("name", NOTES)
+def test_each_fallback_is_taken_by_itself_with_a_note(histtest, table, forbid, monkeypatch, name):
+    if name == "internalCreateDataFrame":  # it pins the version of a lake table
+        monkeypatch.setattr(snapshot, "_nature", lambda node: "versioned")
+    words = "test", table, "-c", "comb", "-k", 1, "--verbose"
+    usual = histtest(*words)
+    forbid([name])
+    said = histtest(*words)
+    assert (said.result, usual.err) == (usual.result, "")
+    assert said.err.count(f"does not let us {NOTES[name]}") == 1
+
+
+def test_all_of_them_at_once(histtest, command, table, forbid, tmp_path):
+    forbid(NOTES)
+    assert [each["verdict"] for each in histtest("test", table, "-c", "flat", "-c", "comb", "-k", 1).results] == [
+        "accept",
+        "reject",
+    ]
+    assert {each["verdict"] for each in histtest("drift", table, "--baseline-source", table).results} == {"accept"}
+    said = command("doctor", table, "--output", tmp_path / "out" / "r.json")
+    assert (said.status, said.out.count("\nslow "), list((tmp_path / "out").iterdir())) == (0, 4, [])
+
+
+def test_the_doctor_names_what_is_wrong_and_goes_on(spark, command, table):
+    said = command("doctor", table / "missing", "--output", table / "{a}.parquet" / "r.json")
+    states = [line.split(":")[0].split(maxsplit=1) for line in said.out.splitlines()]
+    assert (said.status, states[-2:]) == (2, [["FAIL", "source"], ["FAIL", "output"]])
+    assert all(part in said.out for part in (f"pyarrow {pa.__version__}", "every fast path", "check its spelling"))
+
+
+def test_arrows_file_systems_do_what_hadoops_do(tmp_path):
+    root = tmp_path.as_uri()
+    storage = ArrowStorage(root)
+    for name, content in (("a/1.json.gz", b"old"), ("a/1.json.gz", b"new"), ("b/2.json.gz", b""), ("c/3.json.gz", b"")):
+        write_bytes(storage, f"{root}/{name}", content)
+    assert read_bytes(storage, f"{root}/a/1.json.gz") == (tmp_path / "a" / "1.json.gz").read_bytes() == b"new"
+    assert [file.name for file in Files(storage, f"{root}/{{a,b}}/*.gz").walk()] == ["1.json.gz", "2.json.gz"]
+    storage.remove(f"{root}/a/1.json.gz")
+    assert [file.path for file in Files(storage, f"{root}/*").walk()] == [f"{root}/b/2.json.gz", f"{root}/c/3.json.gz"]
