@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import argparse
 
-from . import hashes, peers, plots, rates, stress, untidy
+from . import drift, hashes, peers, plots, rates, stress, untidy
 
 PARTS = {
     "rates": rates.error_rates,
+    "paper": rates.paper_error_rates,
     "families": rates.sample_sizes,
     "plots": plots.run,
     "peers": peers.run,
@@ -22,6 +23,7 @@ PARTS = {
     "hashes": hashes.faults,
     "sound": hashes.sound,
     "real": hashes.real,
+    "drift": drift.run,
 }
 
 

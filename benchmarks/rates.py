@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 
 from scipy.stats import binom
 
@@ -45,29 +44,34 @@ def _rates(measured: dict[Cell, list[Run]]) -> list[str]:
     ]
 
 
+_HEADER = [
+    "delta",
+    "regime (n, k, ε)",
+    "far, accepted",
+    "histogram, rejected",
+    "inconclusive",
+    "bounds missed",
+    "samples / m*",
+]
+
+
 def error_rates(scale: float) -> None:
     rows = []
-    for method, delta, (regime, setting) in itertools.product(("adaptive", "paper"), (0.05, 0.001), REGIMES.items()):
-        base = Cell("", *setting, delta, method)
-        if method == "adaptive":
-            cells = [(replace(base, family=name), 1000 if name in _CHEAP else 25) for name in HISTOGRAMS | FAR]
-        else:
-            cells = [(replace(base, family=name), 6 if delta == 0.05 else 2) for name in _FOR_PAPER]
-        rows.append([method, delta, f"{regime} {setting}", *_rates(_measure(cells, scale))])
+    for delta, (regime, setting) in itertools.product((0.05, 0.001), REGIMES.items()):
+        cells = [(Cell(name, *setting, delta), 1000 if name in _CHEAP else 25) for name in HISTOGRAMS | FAR]
+        rows.append([delta, f"{regime} {setting}", *_rates(_measure(cells, scale))])
     for cap in (0.05, 0.5):
         cells = [(Cell(name, 10**4, 10, 0.2, cap=cap), 70) for name in HISTOGRAMS | FAR]
-        rows.append([f"adaptive, at most {cap} m*", 0.05, (10**4, 10, 0.2), *_rates(_measure(cells, scale))])
-    header = [
-        "method",
-        "delta",
-        "regime (n, k, ε)",
-        "far, accepted",
-        "histogram, rejected",
-        "inconclusive",
-        "bounds missed",
-        "samples / m*",
-    ]
-    publish("accuracy.md", "rates", table(header, rows))
+        rows.append([0.05, f"at most {cap} m* {(10**4, 10, 0.2)}", *_rates(_measure(cells, scale))])
+    publish("accuracy.md", "rates", table(_HEADER, rows))
+
+
+def paper_error_rates(scale: float) -> None:
+    rows = []
+    for delta, (regime, setting) in itertools.product((0.05, 0.001), REGIMES.items()):
+        cells = [(Cell(name, *setting, delta, "paper"), 6 if delta == 0.05 else 2) for name in _FOR_PAPER]
+        rows.append([delta, f"{regime} {setting}", *_rates(_measure(cells, scale))])
+    publish("accuracy.md", "paper", table(_HEADER, rows))
 
 
 def sample_sizes(scale: float) -> None:

@@ -24,7 +24,7 @@ def sieve(learned: Steps, spacing: float) -> tuple[Offsets, Mask]:
     margins = []
     for cut in np.flatnonzero(np.maximum(left, right) > tuning.SHARP_CUT * np.minimum(left, right)) + 1:
         thin, dense = sorted(density[cut - 1 : cut + 1])
-        draws = tuning.MARGIN_DRAWS + min(math.log(dense / max(thin, 1e-30)), tuning.MOST_MARGIN_GROWTH)
+        draws = tuning.MARGIN_DRAWS + min(math.log(max(dense / max(thin, 1e-30), 1)), tuning.MOST_MARGIN_GROWTH)
         reach = int(draws * spacing / dense + 0.5)
         if reach and density[cut] == thin:
             margins.append((starts[cut], min(starts[cut] + reach - 1, ends[cut])))

@@ -91,7 +91,7 @@ def _executors(spark: SparkSession) -> Iterator[Finding]:
             f"{name}>={'.'.join(map(str, least))}" for name, least in _OLDEST.items() if _numbers(found[name]) < least
         ]
         listed = ", ".join(f"{name} {version}" if version else f"no {name}" for name, version in found.items())
-        mend = f"; install {' '.join(lacking)} there, or point PYSPARK_PYTHON at a Python that has {'them' if lacking[1:] else 'it'}"
+        mend = f"; install {' '.join(lacking)} there, or point PYSPARK_PYTHON at a Python that has that"
         yield Finding("FAIL", listed + mend) if lacking else Finding("ok", listed)
 
 

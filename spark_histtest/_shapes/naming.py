@@ -68,7 +68,8 @@ def _departing_run(counts: Counts) -> _Run:
     rest, empty = lost.sum() / counts.sum(), np.flatnonzero(lost == 0)
     if not rest:
         return gain if gain.length <= loss.length else loss
-    if len(empty) / modulus >= _NEARLY * size and np.ptp(empty) < len(empty):  # classes that never occur say most
+    # Classes that never occur say most.
+    if len(empty) / modulus >= _NEARLY * size > 0 and np.ptp(empty) < len(empty):
         return _Run(size, (loss.first + int(empty[0])) % modulus, len(empty))
     return gain if (1 - rest) * modulus / length >= loss.length / modulus / rest else loss
 

@@ -73,6 +73,7 @@ def _converted(column: Observed, common: ColumnType, dtype: np.dtype) -> Summary
 
 def value_text(value: Any, kind: ColumnType) -> str:
     if kind.is_float:
-        shortest = str(np.dtype(f"float{kind.float_bits}").type(value))
+        narrow = np.dtype(f"float{kind.float_bits}").type
+        shortest = str(narrow(value) if abs(value) <= float(np.finfo(narrow).max) else value)
         return f"{float(shortest):.{_FLOAT_DIGITS}g}" if len(shortest) > _LONGEST_FLOAT else shortest.removesuffix(".0")
     return repr(value) if family(kind) == "text" else kind.units.text(int(value))

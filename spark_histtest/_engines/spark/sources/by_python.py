@@ -44,7 +44,7 @@ def read_by_python(source: SparkFiles, listing: Listing, reader: Reader) -> Data
     values = {
         file.path: [typed([file.partition.get(key)], kind) for key, kind in keys.items()] for file in listing.files
     }
-    read = partial(_batches, reader, fields, values, [to_arrow_type(kind) for kind, _ in held])
+    read = partial(_batches, reader, fields, values, [_arrow_type(kind) for kind, _ in held])
     frame = _contents(source, paths).mapInArrow(shipped(read, "histtest_repeatable"), flat)
     hints = dict.fromkeys([UNTYPED] * reader.untyped + [SEMICOLONS] * schema.semicolons, True)
     leaves = {
@@ -102,6 +102,10 @@ def _batches(
         for columns in reader.batches(raw, path, fields):
             columns += [pa.repeat(value[0], len(columns[0])) for value in partitions[path]]
             yield pa.record_batch(list(map(_as_held, columns, types)), [f"c{at}" for at in range(len(types))])
+
+
+def _arrow_type(kind: T.DataType) -> pa.DataType:
+    return pa.timestamp("us", "UTC") if isinstance(kind, T.TimestampType) else to_arrow_type(kind)
 
 
 def _as_held(column: pa.Array, kind: pa.DataType) -> pa.Array:
