@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import statistics
 import sys
 import threading
@@ -12,6 +13,7 @@ import urllib.request
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -76,3 +78,9 @@ def measure(spark: SparkSession, action: Callable[[], Any], repeats: int = 3) ->
     """The last run's counts, with the median time."""
     costs = [measure_once(spark, action) for _ in range(repeats)]
     return replace(costs[-1], seconds=statistics.median(cost.seconds for cost in costs))
+
+
+def jvm_peak(spark: SparkSession) -> int:
+    """The most bytes that the driver's JVM has had resident. In local mode that includes the executor. Linux only."""
+    status = Path(f"/proc/{spark._jvm.ProcessHandle.current().pid()}/status").read_text()
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
+import subprocess
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -15,10 +16,10 @@ from pathlib import Path
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_histtest import histogram_test, histogram_test_many, select_histogram
+from spark_histtest import drift, histogram_test, histogram_test_many, profile, select_histogram
 from spark_histtest.generators import paired_perturbation, planted_histogram
 
-from .meter import Cost, measure, session
+from .meter import Cost, jvm_peak, measure, session
 from .support import publish, table
 
 N, K = 10**9, 20
@@ -32,9 +33,9 @@ class Tables:
     def __init__(self, spark: SparkSession, folder: Path, rows: int) -> None:
         self.spark, self.folder, self.rows = spark, folder, rows
 
-    def get(self, name: str, make: Callable[[], DataFrame]) -> DataFrame:
+    def get(self, name: str, make: Callable[[], DataFrame], partitions: list[str] | None = None) -> DataFrame:
         if not (self.folder / name / "_SUCCESS").exists():
-            make().write.parquet(str(self.folder / name), mode="overwrite")
+            make().write.parquet(str(self.folder / name), "overwrite", partitions)
         return self.spark.read.parquet(str(self.folder / name))
 
     def planted(self, share: int = 1) -> DataFrame:
@@ -150,6 +151,58 @@ def shapes(tables: Tables) -> None:
     )
 
 
+def inputs(tables: Tables) -> None:
+    """Filters and other types, each against the bare scan of the same query."""
+    spark, value, size = tables.spark, F.col("value"), tables.rows // 2
+
+    def make() -> DataFrame:
+        return planted_histogram(10**7, K, seed=1).dataframe(spark, size, seed=1).select(
+            value,
+            (value / 100).alias("double"),
+            (value / 100).cast("decimal(12,2)").alias("decimal"),
+            F.timestamp_seconds(value).alias("timestamp"),
+            (F.rand(1) < 0.75).alias("flag"),
+            F.pmod(F.spark_partition_id(), F.lit(4)).alias("day"),
+        )  # fmt: skip
+
+    spark.conf.set("spark.sql.parquet.outputTimestampType", "TIMESTAMP_MICROS")
+    typed = tables.get(f"typed-{size}", make, ["day"])
+    frames = {"a partition filter": typed.where("day > 0"), "a row filter": typed.where("flag")}
+    frames |= {f"{name}s": typed.select(F.col(name).alias("value")) for name in ("double", "decimal", "timestamp")}
+    rows = []
+    for name, frame in frames.items():
+        cost, bare = _test(frame), _scan(frame)
+        rows.append([name, f"{cost.seconds / bare.seconds:.1f}", f"{bare.seconds:.1f} s", _said(cost)])
+    publish("speed.md", "inputs", table([f"{size:,} rows, n = 10^7", "time / its scan", "its scan", "result"], rows))
+
+
+def whole_table(tables: Tables) -> None:
+    spark, rows, base = tables.spark, [], None
+    for scale in (1, 4):
+        folder = tables.folder / f"tpch-{scale}"
+        if not folder.exists():
+            subprocess.run(
+                ["tpchgen-cli", "parquet", "-s", str(scale), "--tables", "lineitem", "--output-dir", folder], check=True
+            )
+        frame = spark.read.parquet(str(folder / "lineitem.parquet"))
+        base = base or profile(frame, seed=1)
+        bare = measure(spark, lambda frame=frame: frame.agg(*map(F.max, frame.columns)).collect())
+        read = measure(spark, lambda frame=frame: frame.agg(*map(F.count, frame.columns)).collect())
+        cost = measure(spark, partial(drift, frame, baseline=base, seed=1))
+        ratios = (f"{cost.seconds / each.seconds:.1f}" for each in (bare, read))
+        rows.append(
+            [f"{cost.answer[0].rows['total']:,}", *ratios, _megabytes(cost.to_driver), _megabytes(cost.python_peak)]
+        )
+    header = [
+        "rows",
+        "time / `max` of each column",
+        "time / `count` of each",
+        "to the driver, MB",
+        "driver's Python, MB",
+    ]
+    publish("speed.md", "drift", table(header, rows))
+
+
 def many(tables: Tables) -> None:
     spark, names = tables.spark, [f"c{index}" for index in range(10)]
 
@@ -165,7 +218,8 @@ def many(tables: Tables) -> None:
             for action in (lambda: test("c0"), lambda: test(names), lambda: test("c0", group_by="g"))
         )
         shown = (f"{cost.seconds / one.seconds:.1f} ({cost.jobs} jobs)" for cost in costs)
-        return [label, f"{one.seconds:.0f} s ({one.jobs} jobs)", *shown]
+        bare = measure(spark, lambda: frame.agg(*map(F.max, names)).collect(), repeats)
+        return [label, f"{one.seconds:.1f} s ({one.jobs} jobs)", *shown, f"{costs[0].seconds / bare.seconds:.1f}"]
 
     lines, folder = make(tables.rows // 20), tables.folder / f"lines-{tables.rows // 20}"
     if not (folder / "_SUCCESS").exists():
@@ -174,7 +228,11 @@ def many(tables: Tables) -> None:
         row(f"JSON Lines, {tables.rows // 20:,} rows", spark.read.json(str(folder), lines.schema), 1),
         row(f"Parquet, {tables.rows:,} rows", tables.get(f"wide-{tables.rows}", lambda: make(tables.rows)), 2),
     ]
-    publish("speed.md", "many", table(["table", "one column", "10 columns / one", "1,000 groups / one"], rows))
+    publish(
+        "speed.md",
+        "many",
+        table(["table", "one column", "10 columns / one", "1,000 groups / one", "10 columns / their scan"], rows),
+    )
 
 
 def local() -> None:
@@ -193,22 +251,26 @@ def vast() -> None:
     small = {"spark.driver.memory": "1g", "spark.driver.maxResultSize": "64m", "spark.executor.memory": "3g"}
     with session("local-cluster[2,1,3072]", **small) as spark:
         frame = planted_histogram(10**12, K, seed=1).dataframe(spark, 170_000_000)
+        spark.range(10).count()
+        idle = jvm_peak(spark)
         cost = _test(frame, 1, epsilon=0.12, max_samples=170_000_000)
+        peak = jvm_peak(spark)
     text = (
         f"{_said(cost)}; {_megabytes(cost.to_driver)} MB reached the driver, whose Python peaked at"
-        f" {_megabytes(cost.python_peak)} MB."
+        f" {_megabytes(cost.python_peak)} MB and its JVM at {_megabytes(peak)} MB"
+        f" ({_megabytes(idle)} MB before the test)."
     )
     publish("speed.md", "vast", f"Result: {text}")
 
 
-ON_TABLES = {"core": core, "growth": growth, "shapes": shapes, "many": many}
+ON_TABLES = {"core": core, "growth": growth, "shapes": shapes, "inputs": inputs, "many": many, "drift": whole_table}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(ON_TABLES)}, local, vast")
     parser.add_argument("--rows", type=int, default=200_000_000)
-    parser.add_argument("--folder", type=Path, help="keeps the tables (about 6 GB) for another run")
+    parser.add_argument("--folder", type=Path, help="keeps the tables (about 10 GB) for another run")
     arguments = parser.parse_args()
     parts = arguments.parts or [*ON_TABLES, "local", "vast"]
     if unknown := set(parts) - {*ON_TABLES, "local", "vast"}:

@@ -5,6 +5,7 @@ import shutil
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 from tests.integration.support import run
 
@@ -24,12 +25,29 @@ def test_chromium_draws_the_report_and_runs_nothing_from_the_data(histtest, tmp_
         "reject",
         "accept",
     ]
-    (tmp_path / "probed.html").write_text((tmp_path / "report.html").read_text("utf-8") + PROBE, "utf-8")
+    assert probed(tmp_path / "report.html", 500) == [False, 0, True, 3, True, True]
+
+
+@pytest.mark.parametrize("width", [500, 1400])
+def test_the_drift_report_fits_a_narrow_window_and_a_wide_one(command, tmp_path, width):
+    for day, label in enumerate(["a" * 200, NAME, NAME]):
+        pq.write_table(pa.table({NAME: [label, "b"] * 4000, "v": range(8000)}), tmp_path / f"{day}.parquet")
+        stored = "--results-path", tmp_path / "results", "--run-id", day, "--report", tmp_path / "report.html"
+        assert command("drift", tmp_path / f"{day}.parquet", "--baseline-source", tmp_path / "0.parquet", *stored).out
+    assert probed(tmp_path / "report.html", width) == [False, 0, True, 2, False, True]
+
+
+def probed(report, width):
+    (page := report.with_name("probed.html")).write_text(report.read_text("utf-8") + PROBE, "utf-8")
     flags = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
         " --disable-component-update --disable-sync"
     )
-    words = [shutil.which("chromium") or "chromium-browser", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
+    words = [
+        shutil.which("chromium") or "chromium-browser",
+        *flags.split(),
+        f"--user-data-dir={page.parent / 'profile'}",
+    ]
     words += ["--no-sandbox"] * (os.geteuid() == 0)
-    drawn = run([*words, "--window-size=500,900", "--dump-dom", (tmp_path / "probed.html").as_uri()], tmp_path)
-    assert json.loads(re.search('data-found="(.*?)"', drawn)[1]) == [False, 0, True, 3, True, True]
+    drawn = run([*words, f"--window-size={width},900", "--dump-dom", page.as_uri()], page.parent)
+    return json.loads(re.search('data-found="(.*?)"', drawn)[1])

@@ -10,7 +10,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql.connect.dataframe import DataFrame
 from pyspark.sql.connect.session import SparkSession
 
-from spark_histtest import HisttestError, histogram_test, histogram_test_many, select_histogram
+from spark_histtest import HisttestError, drift, histogram_test, histogram_test_many, select_histogram
 from spark_histtest.generators import gaps, planted_histogram
 from tests.integration.support import SPARK_HOME, background, free_port, listening, results_in, run, wait_for
 
@@ -83,6 +83,7 @@ def test_the_result_is_the_same_with_rdds_over_connect_and_without_caching(spark
 def test_groups_text_and_exact_counts(remote, table):
     frame = remote.read.parquet(table)
     assert [each.verdict for each in histogram_test_many(frame, "comb", group_by="g", k=2, seed=1)] == ["reject"] * 3
+    assert {each.verdict for each in drift(frame, baseline=frame.where("g = 0"), exclude="g", seed=1)} == {"accept"}
     assert select_histogram(remote.range(900).selectExpr("string(id) AS v"), "v", method="exact").distance == (0, 0)
 
 

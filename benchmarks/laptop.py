@@ -1,0 +1,129 @@
+"""Whole processes on one machine, without Java. Writes its tables to docs/speed.md.
+
+python -m benchmarks.laptop [PART ...] [--folder DIR]
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import csv
+
+from .support import publish, table
+
+NO_JAVA = {"PATH": "", "JAVA_HOME": "/nowhere"}
+_TIMED = """
+import json, resource, sys, time
+import pyarrow.parquet as pq
+from spark_histtest._cli import check, main
+path, column = sys.argv[1:]
+start = time.perf_counter()
+main.main(["test", path, "-c", column, "-k", "1", "--engine", "local", "--seed", "1", "--json", "-q"])
+ours, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+start = time.perf_counter()
+pq.read_table(path, columns=[column])
+print(json.dumps([ours, time.perf_counter() - start, peak]))
+"""
+
+
+def _seconds(words: list[object], repeats: int, changes: dict[str, str]) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True, env=os.environ | changes)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def _orders(rows: int) -> pa.Table:
+    rng = np.random.default_rng(0)
+    return pa.table(
+        {
+            "customer": rng.integers(0, 10_000, rows),
+            "amount": rng.lognormal(3, 0.6, rows).round(2),
+            "day": rng.integers(19_000, 20_000, rows).astype("datetime64[D]"),
+            "region": rng.choice(["north", "south", "east, far"], rows),
+        }
+    )
+
+
+def start(folder: Path) -> None:
+    path, rows = folder / "small.csv", []
+    _orders(100_000).to_pandas().to_csv(path, index=False)
+    for column in ("customer", "amount", "day"):
+        pandas = _seconds(["-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", path], 7, NO_JAVA)
+        ours = _seconds(["-m", "spark_histtest", "test", path, "-c", column, "-k", 1, "--seed", 1], 7, NO_JAVA)
+        rows.append([f"`{column}`", f"{ours:.2f} s", f"{ours / pandas:.1f}"])
+    publish("speed.md", "start", table(["column", "the whole process", f"against pandas {pd.__version__}"], rows))
+
+
+def parquet(folder: Path) -> None:
+    rows = []
+    for millions in (20, 200):
+        path, rng = folder / f"{millions}.parquet", np.random.default_rng(0)
+        with pq.ParquetWriter(path, pa.schema({"small": pa.int64(), "large": pa.int64()})) as writer:
+            for _ in range(millions):
+                writer.write_table(
+                    pa.table({"small": rng.integers(0, 10**6, 10**6), "large": rng.integers(0, 10**9, 10**6)})
+                )
+        for column, size in (("small", "10^6"), ("large", "10^9")):
+            runs = [
+                subprocess.check_output([sys.executable, "-c", _TIMED, path, column])
+                for _ in range(3 if millions < 100 else 1)
+            ]
+            ours, arrow, peak = (
+                statistics.median(each)
+                for each in zip(*(json.loads(run.splitlines()[-1]) for run in runs), strict=True)
+            )
+            rows.append([f"{millions} million", size, f"{ours:.1f} s", f"{ours / arrow:.1f}", f"{peak / 1000:,.0f}"])
+        path.unlink()
+    publish("speed.md", "parquet", table(["rows", "n", "time", "against Arrow's read", "peak memory, MB"], rows))
+
+
+def engines(folder: Path) -> None:
+    """At about the sizes where `--engine auto` changes its mind."""
+    rows = []
+    for kind, size in (("parquet", 120_000_000), ("csv", 15_000_000), ("json", 900_000)):
+        path = folder / f"large.{kind}"
+        if kind == "parquet":
+            pq.write_table(pa.table({"customer": np.random.default_rng(0).integers(-(2**62), 2**62, size)}), path)
+        elif kind == "csv":
+            csv.write_csv(_orders(size), path)
+        else:
+            _orders(size).to_pandas().to_json(path, orient="records", lines=True, date_format="iso")
+        words = ["-m", "spark_histtest", "test", path, "-c", "customer", "-k", 1, "--max-samples", "2e6", "--engine"]
+        local, spark = (_seconds([*words, engine], 1, {}) for engine in ("local", "spark"))
+        rows.append([kind, f"{path.stat().st_size / 1e6:,.0f}", f"{local / spark:.2f}"])
+        path.unlink()
+    publish("speed.md", "engines", table(["format", "MB", "local / Spark"], rows))
+
+
+PARTS = {"start": start, "parquet": parquet, "engines": engines}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--folder", type=Path, help="for files of up to 3 GB")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
+        for name in arguments.parts or PARTS:
+            PARTS[name](Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
