@@ -23,7 +23,7 @@ STYLE = """
 .histtest .fit{fill:none;stroke:#c8530a;stroke-width:2}.histtest .range{stroke:#8a94a0;stroke-width:2}
 .histtest .limit{stroke:#1c2430;stroke-dasharray:5 4}.histtest summary{cursor:pointer;margin-top:12px}
 .histtest a{color:#1f55a0}.histtest .lead{font-size:17px;margin:4px 0 16px}
-.histtest .columns td{padding:7px 12px 7px 0}.histtest .columns td:nth-child(1){font-weight:600;min-width:7em}
+.histtest .columns td{padding:7px 12px 7px 0}.histtest .columns td:nth-child(1){font-weight:600;min-width:9em}
 .histtest .columns td:nth-child(3){white-space:nowrap;font-variant-numeric:tabular-nums}
 .histtest .track{display:block;position:relative;height:6px;margin-top:3px;background:#e9edf2;min-width:110px}
 .histtest .track i{position:absolute;height:6px;min-width:2px}.histtest .track b{position:absolute;top:-2px;bottom:-2px}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from spark_histtest._report.shape import columns, data_bars, fitted_bars
 from spark_histtest._results.codec import encode
@@ -39,8 +40,13 @@ def bracket(result: Record) -> str:
     if lower == 0 and upper >= 1:
         return "not measured"
     if lower == 0 and result.verdict == "reject":
-        return f"not measured, but at most {upper:.3g}"
-    return f"{lower:.3g} to {upper:.3g}"
+        return f"not measured, but at most {_rounded(upper, ROUND_CEILING)}"
+    return f"{_rounded(lower, ROUND_FLOOR)} to {_rounded(upper, ROUND_CEILING)}"
+
+
+def _rounded(bound: float, way: str) -> str:
+    """To three digits, in the direction in which a bound stays true."""
+    return f"{float(Context(3, way).create_decimal(f'{bound:.12g}')):g}"
 
 
 def facts(result: Record) -> dict[str, str]:

@@ -21,7 +21,9 @@ def moved(result: Record) -> str:
     lower, upper = result.distance.lower, result.distance.upper
     if lower == 0:
         return f"at most {upper:.1%}" if upper < 1 else "not measured"
-    return f"{lower:.1%} to {upper:.1%}" if lower < upper else f"{lower:.0%}"
+    if lower == upper:
+        return f"{lower:.0%}"
+    return f"{lower:.1%} to {upper:.1%}" if upper < 1 else f"at least {lower:.1%}"
 
 
 def what_moved(result: Record) -> str:
@@ -81,4 +83,4 @@ def _values(column: ColumnProfile) -> str:
         return "nearly all unique, so only the missing share is kept"
     labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
     top, share = column.testing.values[counts.index(max(counts))], max(counts) / column.testing.rows
-    return f"{'over ' * any(fold.tie for fold in folds)}{len(labels):,} labels; the commonest is {top!r} ({share:.0%})"
+    return f"{'over ' * any(fold.tie for fold in folds)}{len(labels):,} labels; the commonest is {top!r} ({100 * share:.3g}%)"

@@ -42,7 +42,7 @@ class Settings:
             return self, ()
         together = self.delta_scope == "all"
         scope = "of all the results together" if together else "of each result by itself"
-        note = f"This is one of {results:,} results; delta = {self.delta:g} is the error probability {scope}."
+        note = f"The run has {results:,} results; delta = {self.delta:g} is the error probability {scope}."
         return replace(self, delta=self.delta / results) if together else self, (note,)
 
 

@@ -146,9 +146,11 @@ def _number_text(key: int, scale: int) -> str:
 
 
 def _number(value: Any) -> Fraction:
-    """Floats mean the decimal that they print as."""
+    """Floats mean the decimal that they print as. Text may be a power of two, as in 2^40, -2^63 or 2^63-1."""
     if isinstance(value, (int, np.integer, np.bool_)):
         return Fraction(int(value))
+    if power := re.fullmatch(r"(-?)2\^(\d{1,3})([+-]\d+)?", str(value).strip()):
+        return Fraction((-1 if power[1] else 1) * 2 ** int(power[2]) + int(power[3] or 0))
     number = Decimal(str(value).strip())
     if number.is_finite() and abs(number.adjusted()) > 400:
         raise ValueError(value)

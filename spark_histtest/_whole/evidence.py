@@ -42,7 +42,9 @@ class Description:
         """The largest first. Without a proved move, only labels that are new."""
         found = [*self._new_labels()]
         if self.moved.lower > 0:
-            found += [*self._missing(), *self._beyond(), *self._single_values(), *self._masses()]
+            beyond = self._beyond()
+            singles = [] if self._has_left_the_old_range(beyond) else self._single_values()
+            found += [*self._missing(), *beyond, *singles, *self._masses()]
         found.sort(
             key=lambda each: (
                 -round(abs(each.observed - each.expected) * (1 if each.kind == "mass" else _CAUSE_FIRST), 2)
@@ -58,12 +60,15 @@ class Description:
     def notes(self) -> list[str]:
         if is_nearly_unique(self.old) and is_nearly_unique(self.new):
             return ["Nearly every value of this text is unique, so it was judged on its missing share alone."]
-        if any(each.observed * self.new.whole.rows > _PAST_THE_OLD_RANGE * self.new.values for each in self._beyond()):
+        if self._has_left_the_old_range(self._beyond()):
             return [
                 "Today's values lie past the old ones. If the column moves by design, as IDs and load times do, leave"
                 f" it out with --exclude {self.name}."
             ]
         return []
+
+    def _has_left_the_old_range(self, beyond: list[Evidence]) -> bool:
+        return any(each.observed * self.new.whole.rows > _PAST_THE_OLD_RANGE * self.new.values for each in beyond)
 
     def shares(self) -> tuple[CellShares, ...]:
         """For a plot."""
