@@ -35,6 +35,7 @@ _SIGNS = {
 
 _PLAIN_NUMBER = r"^-?\d+(?:\.\d+)?$"
 _OF_NUMBERS = (*NUMBERS, "dot", "unmarked", "padded")  # all that such numbers can differ in
+_MEND = "mend it, declare it with --missing, or filter it out with --where"
 _QUOTED = 80  # characters of a value, in a message
 
 
@@ -160,9 +161,7 @@ class Reading:
                 "ipv4": "an IPv4 address",
             }.get(units.kind, "a real date" if self.spelling in DATES else "a real time")
             example = raw[pc.index(bad, True).as_py()].as_py()[:_QUOTED]
-            raise DataError(
-                f"column {self.name!r} holds {example!r}, which is not {kind}; mend it, or filter it out with --where"
-            )
+            raise DataError(f"column {self.name!r} holds {example!r}, which is not {kind}; {_MEND}")
 
 
 def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], semicolons: bool = False) -> Reading:
@@ -225,7 +224,7 @@ def _spelling(name: str, survey: Survey, allowed: list[str], semicolons: bool) -
         raise DataError(
             f"column {name!r} holds {survey.misfits[nearest]!r}, which "
             + (
-                f"{like}; mend it, or filter it out with --where"
+                f"{like}; {_MEND}"
                 if survey.seen[nearest]
                 else ("is not a number, a date or a time; for addresses and hashes use --parse ipv4 or --parse hex")
             )

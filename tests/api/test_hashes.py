@@ -57,6 +57,11 @@ def test_an_unknown_period_is_found_where_no_value_is_a_multiple():
     assert (result.evidence[0]["period"], result.distance.lower > 0.4) == ("1237", True)
 
 
+def test_a_domain_and_a_resolution_may_be_powers_of_two():
+    result = histogram_test(np.arange(100), k=1, domain=("-2^63", "2^63-1"), resolution="2^60", seed=0)
+    assert [result.domain[name] for name in ("low", "high", "size")] == [str(-(2**63)), str(2**63 - 1), "16"]
+
+
 def test_a_sound_hash_is_inconclusive_and_certified_at_a_resolution_that_is_accepted():
     values = hashes(1_000_000)
     result = histogram_test(values, k=1, domain=WHOLE, seed=1)
