@@ -122,7 +122,7 @@ class Reading:
         if self.spelling in NUMBERS:
             return spellings.plain_numbers(text, self.spelling).cast(self.numeric)
         present = text.is_valid().to_numpy(zero_copy_only=False)
-        raw, text = array.filter(present), text.drop_null()
+        raw, text = array.filter(text.is_valid()), text.drop_null()
         keys = np.zeros(len(array), dtype=np.uint64 if self.numeric != pa.int64() else np.int64)
         pattern = (
             spellings.hex_pattern(self.first_digit + units.scale)
