@@ -19,6 +19,8 @@ FAMILIES = {  # types that files of one table may mix
     "local": [pa.timestamp(unit) for unit in ("s", "us", "ns")],
 }
 PORTABLE = {"signed": pa.int32(), "dates": pa.date32(), "zoned": pa.timestamp("us", "UTC")}  # for every writer
+PARQUET_HAS_FLOAT16 = int(pa.__version__.split(".")[0]) >= 15
+HALF = np.float16 if PARQUET_HAS_FLOAT16 else np.float32
 Row = collections.namedtuple("Row", "value city flag")
 
 
@@ -64,7 +66,7 @@ def write_table(spark, folder, writer, seed):
             spark.read.parquet(str(folder.parent / "part.parquet")).write.parquet(str(folder), "append", keys)
         else:
             if rng.random() < 0.5:
-                part = part.append_column("half", pa.array(np.ones(len(part), np.float16)))
+                part = part.append_column("half", pa.array(np.ones(len(part), HALF)))
             options = {"write_statistics": bool(rng.integers(2)), "row_group_size": int(rng.choice([50, 10**6]))}
             pq.write_to_dataset(part, folder, keys if number or seed % 2 else [], **options)  # or beside the folders
         parts.append(part)

@@ -175,10 +175,8 @@ def hex_pattern(digits: int) -> str:
 
 def hex_digits(text: pa.Array, start: int, digits: int) -> Offsets:
     head = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), start, start + digits)
-    fixed = head.cast(pa.binary(digits))
-    codes = np.frombuffer(fixed.buffers()[1], np.uint8)[fixed.offset * digits :][: len(fixed) * digits].reshape(
-        -1, digits
-    )
+    letters = head.buffers()[2] or b""  # a new array's texts stand in a row, and these are all equally long
+    codes = np.frombuffer(letters, np.uint8)[: len(head) * digits].reshape(-1, digits)
     value = np.zeros(len(codes), dtype=np.uint64)
     for column in codes.T:
         value = value << np.uint64(4) | np.where(

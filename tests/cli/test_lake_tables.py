@@ -11,7 +11,7 @@ import pytest
 from deltalake import write_deltalake
 
 from spark_histtest._engines.spark.sources import assemble
-from tests.tables import CITIES, expected, reported, write_table
+from tests.tables import CITIES, PARQUET_HAS_FLOAT16, expected, reported, write_table
 
 V = "-k", 1, "-c", "v"
 QUICK = "-k", 1, "--max-samples", 100
@@ -82,6 +82,7 @@ def test_files_whose_types_cannot_be_united_are_named(either, tmp_path):
     assert all(part in error for part in ("is int64 in", "a.parquet but timestamp[us] in", "b.parquet"))
 
 
+@pytest.mark.skipif(not PARQUET_HAS_FLOAT16, reason="needs pyarrow 15")
 def test_every_float16_is_read_as_numpy_reads_it(either, tmp_path):
     every = np.arange(2**16, dtype=np.uint16).view(np.float16)
     write(tmp_path / "a.parquet", {"v": every})

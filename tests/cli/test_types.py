@@ -9,6 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import feather
 
+from tests.tables import HALF
+
 UTC = dt.timezone.utc
 WIDTHS = ("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
 COLUMNS = {  # the two values, and the domain's ends and resolution
@@ -52,7 +54,7 @@ COLUMNS = {  # the two values, and the domain's ends and resolution
     ),
     "duration": (pa.array([-90, 200_000], pa.duration("s")), "-00:01:30", "55:33:20", "1s"),
     "time": (pa.array([1000, 86_399_000], pa.time32("ms")), "00:00:01", "23:59:59", "1s"),
-    "half": (np.array([0.5, 19], np.float16), "0.5", "19.0", "0.1"),
+    "half": (np.array([0.5, 19], HALF), "0.5", "19.0", "0.1"),
     "text": (["-9007199254740993", "9007199254740993"], "-9007199254740993", "9007199254740993", "1"),
     "text.date": (["2024-02-28", "2024-03-01"], "2024-02-28", "2024-03-01", "1d"),
     "`é`": ([1, 2], "1", "2", "1"),
