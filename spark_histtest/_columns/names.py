@@ -16,16 +16,19 @@ def quoted(path: Path) -> str:
     return ".".join("`" + part.replace("`", "``") + "`" for part in path)
 
 
+def parts_of(name: str) -> Path:
+    """Dots divide a name, except between backticks."""
+    return tuple(plain or inner.replace("``", "`") for inner, plain in re.findall(r"`((?:[^`]|``)*)`|([^.`]+)", name))
+
+
 def find_column(name: object, paths: Sequence[Path]) -> Path:
     """An exact name wins over a nested field, and that over a match that ignores case and accents' encoding."""
     if not isinstance(name, str):
         raise ArgumentError(f"a column must be named by a string, got {name!r}; the columns are {_listed(paths)}")
-    parts = re.findall(r"`((?:[^`]|``)*)`|([^.`]+)", name)
-    split = tuple(plain or inner.replace("``", "`") for inner, plain in parts)
     rules = (
         lambda path: path == (name,),
         lambda path: ".".join(path) == name,
-        lambda path: path == split and "`" in name,
+        lambda path: path == parts_of(name) and "`" in name,
         lambda path: folded(".".join(path)) == folded(name),
     )
     for rule in rules:

@@ -83,4 +83,5 @@ def _values(column: ColumnProfile) -> str:
         return "nearly all unique, so only the missing share is kept"
     labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
     top, share = column.testing.values[counts.index(max(counts))], max(counts) / column.testing.rows
-    return f"{'over ' * any(fold.tie for fold in folds)}{len(labels):,} labels; the commonest is {top!r} ({100 * share:.3g}%)"
+    over = "over " * any(fold.tie for fold in folds)
+    return f"{over}{len(labels):,} labels; the commonest is {top!r} ({100 * share:.3g}%)"

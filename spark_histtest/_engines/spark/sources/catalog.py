@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from pyspark.sql import DataFrame, SparkSession
 
+from spark_histtest._columns.names import parts_of, quoted
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.units import Units
 
@@ -26,14 +27,15 @@ def in_sparks_words(options: Mapping[str, str]) -> dict[str, str]:
 
 
 def read_table(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
-    options = in_sparks_words(options)
-    travel = {key.lower(): options.pop(key) for key in list(options) if key.lower() in ("versionasof", "timestampasof")}
-    if not travel or not spark.version.startswith("3."):
-        return spark.read.options(**options, **travel).table(name)
+    if not spark.version.startswith("3."):
+        return spark.read.options(**in_sparks_words(options)).table(name)
+    travel = {key.lower(): value for key, value in options.items() if key.lower() in ("versionasof", "timestampasof")}
+    if not travel:
+        return spark.read.options(**options).table(name)
     # Spark 3 would pass over these two options, and read the table as it is now.
-    if options or len(travel) > 1:
+    if len(options) > 1:
         raise ArgumentError("on Spark 3, an option for time travel must be the only --option of a --table")
     ((key, value),) = travel.items()
     literal = value.replace("\\", "\\\\").replace("'", "\\'")
-    query = f"SELECT * FROM IDENTIFIER(:name) {'VERSION' if key == 'versionasof' else 'TIMESTAMP'} AS OF '{literal}'"
-    return spark.sql(query, args={"name": name})
+    clause = "VERSION" if key == "versionasof" else "TIMESTAMP"
+    return spark.sql(f"SELECT * FROM {quoted(parts_of(name))} {clause} AS OF '{literal}'")
