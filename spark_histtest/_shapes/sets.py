@@ -48,8 +48,14 @@ class Cycle:
         phase = np.uint64(self.base % self.period)
         if self.period & (self.period - 1):
             period = np.uint64(self.period)
-            return (values % period + phase) % period // np.uint64(self.block)
+            found = _remainder(_remainder(values, period) + phase, period) if phase else _remainder(values, period)
+            return found if self.block == 1 else found // np.uint64(self.block)
         return (values + phase) >> np.uint64(self.block.bit_length() - 1) & np.uint64(self.modulus - 1)
+
+
+def _remainder(values: Offsets, modulus: np.uint64) -> Offsets:
+    """numpy has a fast division by one number, but no fast remainder."""
+    return values - values // modulus * modulus
 
 
 @dataclass(frozen=True, eq=False)
