@@ -83,7 +83,8 @@ class _Command(SparkSubmitOperator):
                 super().execute(context)
             finally:
                 self.application_args = extra
-            stored = ObjectStoragePath(output, conn_id=self.output_conn_id)
+            local = re.fullmatch(r"(?:file://)?(/.*)", output)
+            stored = Path(local[1]) if local else ObjectStoragePath(output, conn_id=self.output_conn_id)
             lines = stored.read_text(encoding="utf-8").splitlines() if stored.exists() else []
         results = [json.loads(line) for line in lines]
         # On a cluster, spark-submit can succeed although the driver has failed.
