@@ -64,12 +64,12 @@ def measure_once(spark: SparkSession, action: Callable[[], Any]) -> Cost:
     spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
     jobs = [job for job in _status(spark, "jobs") if job.get("jobGroup") == group]
     numbers = {number for job in jobs for number in job["stageIds"]}
-    rounds = [stage for stage in _status(spark, "rounds?status=complete") if stage["stageId"] in numbers]
+    stages = [stage for stage in _status(spark, "stages?status=complete") if stage["stageId"] in numbers]
     slowest = [
-        _status(spark, f"rounds/{stage['stageId']}/{stage['attemptId']}/taskSummary?quantiles=1")["executorRunTime"][0]
-        for stage in rounds
+        _status(spark, f"stages/{stage['stageId']}/{stage['attemptId']}/taskSummary?quantiles=1")["executorRunTime"][0]
+        for stage in stages
     ]
-    totals = (sum(stage[name] for stage in rounds) for name in ("inputRecords", "shuffleWriteBytes", "resultSize"))
+    totals = (sum(stage[name] for stage in stages) for name in ("inputRecords", "shuffleWriteBytes", "resultSize"))
     read, shuffled, results = totals
     return Cost(seconds, len(jobs), read, shuffled, results, peak[0], max(slowest, default=0) / 1000, answer)
 

@@ -20,7 +20,7 @@ CHEAP_ROWS = 2_000_000  # a pool of this size costs little next to the fixed cos
 _SPARE = 2.6  # a first pool holds this many times the typical need
 _SPARK_SIZE_FACTOR = 1.6  # where each round costs Spark jobs, rounds are this much larger and further apart
 _TWO_ROUNDS = 2.0  # ... and the first pool holds just two of them
-_LOCAL_SPARE = 4  # in this process rows cost little, and a second scan would only spend delta
+_LOCAL_SPARE = 4  # in this process, up to CHEAP_ROWS: they cost little, and a second scan would only spend delta
 _OUT_OF_REACH = 4  # a need of this many times the rows cannot be met, unless the mass is concentrated
 _NEARLY = 0.7  # a sample with this share of the rows wanted is tried before the table is read again
 _SCAN_GROWTH = 8
@@ -48,7 +48,8 @@ class Job:
         cheap = subject.counted <= min(wanted, settings.max_samples)
         if need > _OUT_OF_REACH * most and most > _SCAN_GROWTH * CHEAP_ROWS and not cheap:
             wanted = CHEAP_ROWS  # only mass that is concentrated could be accepted, and a small scan shows that
-        wanted = min(wanted if on_spark else _LOCAL_SPARE * wanted, settings.max_samples)
+        wanted = wanted if on_spark else max(wanted, min(_LOCAL_SPARE * wanted, CHEAP_ROWS))
+        wanted = min(wanted, settings.max_samples)
         return cls(subject, settings, column, group, wanted, cheap, _SPARK_SIZE_FACTOR if driven else 1.0)
 
     @property
