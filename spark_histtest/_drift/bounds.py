@@ -13,7 +13,7 @@ from spark_histtest._drift.cells import Labels, Partition, Ranges
 from spark_histtest._drift.sketch import Sketch, Summary
 from spark_histtest._types.arrays import Values
 
-# Shares of delta. The error bounds rest on their adding up to at most 1.
+# Shares of delta. The error bounds rest on their adding up to at most 1. Labels have no CDF, and use its share.
 UPPER, CDF, CELLS, SINGLE_VALUES, MISSING = 0.4, 0.15, 0.25, 0.1, 0.1
 
 # Tuned with `python -m benchmarks.accuracy drift`. The bounds hold for any cells.
@@ -52,7 +52,7 @@ def moved(old: Summary, new: Summary, epsilon: float, delta: float) -> Moved:
     gained = lost = none
     if by_value:
         gaps.append(_of_cells(old, new, CELLS * delta))
-        gaps += [_of_cdf(old, new, CDF * delta)] if new.ordered else []
+        gaps.append(_of_cdf(old, new, CDF * delta) if new.ordered else _of_known_labels(old, new, CDF * delta))
         gained, lost = _frequent_in(new.learning, old.learning), _frequent_in(old.learning, new.learning)
         gaps += [_of_values(old.testing, new.testing, gained, SINGLE_VALUES * delta / 2)]
         gaps += [_of_values(new.testing, old.testing, lost, SINGLE_VALUES * delta / 2)]
@@ -116,6 +116,11 @@ def _frequent_in(one: Sketch, other: Sketch) -> Values:
 def _of_values(less: Sketch, more: Sketch, values: Values, alpha: float) -> _Gap:
     most, least = (less.exact.at(values) + less.unsure(values)).sum(), more.exact.at(values).sum()
     return _gap(float(most) / max(less.rows, 1), less.rows, float(least) / max(more.rows, 1), more.rows, alpha)
+
+
+def _of_known_labels(old: Summary, new: Summary, alpha: float) -> _Gap:
+    """What the labels of the old learning fold lost. New labels may each be too rare to be learned."""
+    return _of_values(new.testing, old.testing, old.learning.exact.values, alpha)
 
 
 def _of_cdf(old: Summary, new: Summary, alpha: float) -> _Gap:
