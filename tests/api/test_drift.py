@@ -205,3 +205,12 @@ def test_a_profile_stored_in_format_1_opens_whole_and_serves_as_a_baseline():
 
 def test_the_docstring_example_holds():
     assert doctest.testmod(_profile) == (0, 4)
+
+
+def test_new_labels_that_are_each_too_rare_to_be_learned_are_a_move():
+    rng = np.random.default_rng(0)
+    old, new = (rng.integers(0, 300, 4000) for _ in range(2))
+    new[:800] = 1000 + np.arange(800)
+    tables = [pa.table({"v": [f"label {number}" for number in each]}) for each in (old, new)]
+    (result,) = drift(tables[1], baseline=tables[0], seed=0)
+    assert (result.verdict, 0.1 < result.distance.lower <= 0.2) == ("reject", True)
