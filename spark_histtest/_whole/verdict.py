@@ -18,7 +18,7 @@ from spark_histtest._whole.columns import Observed
 from spark_histtest._whole.evidence import Description
 from spark_histtest._whole.types import family, in_one_type, type_name, value_text
 
-_ROWS_FOR_ACCEPT = 40  # over epsilon^2, on each side; measured by `python -m benchmarks.accuracy drift`
+_ROWS_FOR_ACCEPT = 40  # over epsilon^2, on each side; a forecast, between two sizes of `benchmarks.accuracy drift`
 
 
 def untested(blank: Record, why: str) -> Record:
