@@ -72,9 +72,8 @@ class CsvReader:
         (dialect,) = inspected.values()
         fields: Fields = {(name,): pa.string() for name in dialect.names if name}
         wanted = wanted_paths([fields], keys, self.request)
-        twice = {path: "two columns have this name" for path in wanted if dialect.names.count(path[0]) > 1}
-        if self.request.columns:  # reading them gives the error, which names the file
-            twice = {}
+        unasked = [] if self.request.columns else wanted  # for the others, reading gives an error that names the file
+        twice = {path: "two columns have this name" for path in unasked if dialect.names.count(path[0]) > 1}
         return Schema({path: pa.string() for path in wanted if path not in twice}, twice, dialect.delimiter == ";")
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
