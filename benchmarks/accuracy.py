@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 
-from . import drift, hashes, peers, plots, rates, stress, untidy
+from . import continuous, drift, hashes, peers, plots, rates, stress, untidy
 
 PARTS = {
     "rates": rates.error_rates,
@@ -18,6 +18,7 @@ PARTS = {
     "fits": peers.closeness,
     "stress": stress.run,
     "outliers": untidy.outliers,
+    "continuous": continuous.run,
     "sizes": untidy.sizes,
     "power": untidy.small_samples,
     "hashes": hashes.faults,

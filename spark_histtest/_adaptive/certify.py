@@ -72,7 +72,7 @@ def _promising(model: Model, k: int, epsilon: float) -> dict[int, Model]:
         counts = Steps(axis.coarsened(level), starts, model.counts.on(starts << np.uint64(level)))
         if _size(counts.normalised(), epsilon) < max(tuning.FEWEST_BLOCKS, tuning.BLOCKS_A_PIECE * k):
             break
-        cuts = refine(model.fit(k).starts >> np.uint64(level))
+        cuts = refine(model.fit(k).piece_starts >> np.uint64(level))
         fit = Steps(counts.axis, cuts, counts.on(cuts)).normalised()
         if fit.distance(counts.normalised()) <= epsilon:
             found[level] = Model(counts, model.spacing, k).with_fit(k, fit)

@@ -14,7 +14,7 @@ from spark_histtest._adaptive.model import Model
 from spark_histtest._adaptive.scores import Regions
 from spark_histtest._adaptive.upper_bound import UpperBound, upper_bound
 from spark_histtest._bounds import shares
-from spark_histtest._bounds.lower_bound import Atoms, lower_bound
+from spark_histtest._bounds.lower_bound import lower_bound_on_cells
 from spark_histtest._bounds.margins import sampling_error
 from spark_histtest._findings.explain import Window, explain_windows
 from spark_histtest._fitting.cells import coarse_cells
@@ -71,12 +71,10 @@ class Folds:
     def lower_bound(self, k: int) -> float:
         """The lower bound on the distance to every k-histogram, for all k at once, from coarse counts."""
         counts = self.counts(self._quarters)
-        total, axis = counts.mass.sum(), counts.axis
-        error = sampling_error(len(counts), total, self.lower_surprise())
+        error = sampling_error(len(counts), counts.mass.sum(), self.lower_surprise())
         if self.model.fit(k).distance(counts.normalised()) <= error:
             return 0.0
-        atoms = Atoms(np.arange(len(counts)), axis.widths(counts.starts), counts.mass / total)
-        return max(lower_bound(atoms, axis.lengths(counts.starts) > 1, k) - error, 0.0)
+        return max(lower_bound_on_cells(counts, k) - error, 0.0)
 
     def shortfall(self, histogram: Steps) -> float:
         """An estimate of the distance from a histogram whose mean is never too high.

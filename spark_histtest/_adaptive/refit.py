@@ -36,7 +36,8 @@ def refitted(outcome: Outcome, count: Count, rows: int, fresh: Sample | None, ep
     if fresh is not None and outcome.upper + best.distance(outcome.fit) > epsilon:
         tested[:0] = _tested_afresh(outcome, fresh, epsilon, alpha)
     # Failing the best fit: the cuts that were tested, with every row's masses.
-    for candidate in (best, *(Steps(fit.axis, fit.starts, data.on(fit.starts)) for fit, _ in tested)):
+    whole_buckets = (fit for fit, _ in tested if fit.sharp is None)
+    for candidate in (best, *(Steps(fit.axis, fit.starts, data.on(fit.starts)) for fit in whole_buckets)):
         upper = min(bound + candidate.distance(fit) for fit, bound in tested)
         if upper <= epsilon:
             return replace(outcome, fit=candidate, upper=upper, fitted_on=rows)

@@ -2,7 +2,8 @@
 
 For distributions p and h and any v in [-1, 1], twice their distance is (1 + v) * (h's excess over p) +
 (1 - v) * (p's excess over h). Minimising that over all functions h with k pieces, normalised or not,
-bounds the distance from below. A cut that falls inside a cell strikes the cell out.
+bounds the distance from below. A cut that falls inside a cell strikes the cell out. One that falls inside a single
+bucket gives it any density between those of the two pieces.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._types.arrays import Floats, Indices, Mask, Masses, sums_by
+from spark_histtest._types.steps import Steps
 
 # The bound holds for any of these sizes and grids. They trade its tightness for time.
 _LEVELS = 192
@@ -28,13 +30,20 @@ class Atoms(NamedTuple):
     mass: Masses
 
 
-def lower_bound(atoms: Atoms, divisible: Mask, k: int, rounds: int = 1) -> float:
-    """`divisible` marks the cells in which a cut may matter. Each further round narrows the search for v."""
+def lower_bound_on_cells(counts: Steps, k: int) -> float:
+    """From nothing but the cells' shares."""
+    axis = counts.axis
+    atoms = Atoms(np.arange(len(counts)), axis.widths(counts.starts), counts.normalised().mass)
+    return lower_bound(atoms, axis.lengths(counts.starts) > 1, k, cuts_in_buckets=axis.parts > 1)
+
+
+def lower_bound(atoms: Atoms, divisible: Mask, k: int, cuts_in_buckets: bool, rounds: int = 1) -> float:
+    """`divisible` marks the cells that a cut strikes out. Each further round narrows the search for v."""
     over, under = _cell_costs(atoms, len(divisible))
     tilts = _FIRST_TILTS
     best = 0.0
     for _ in range(rounds):
-        bounds = _least_cost(over, under, divisible, k, tilts)
+        bounds = _least_cost(over, under, divisible, k, cuts_in_buckets, tilts)
         winner = int(bounds.argmax())
         best = max(best, float(bounds[winner]))
         around = np.r_[-1, tilts, 1]
@@ -71,18 +80,28 @@ def _cell_costs(atoms: Atoms, cells: int) -> tuple[Floats, Floats]:
     return over, np.maximum(mass - high * width, 0)
 
 
-def _least_cost(over: Floats, under: Floats, divisible: Mask, k: int, tilts: Floats) -> Floats:
+def _least_cost(over: Floats, under: Floats, divisible: Mask, k: int, cuts_in_buckets: bool, tilts: Floats) -> Floats:
     counted = k <= _EXACT_ROWS
     prices = _PRICES / k
     cost = np.zeros((len(tilts), k if counted else len(prices), over.shape[1]))
     up, down = (1 + tilts[:, None, None]) / 2, (1 - tilts[:, None, None]) / 2
-    for cell, strike in enumerate(divisible):
-        best = cost.min(axis=2, keepdims=True)
+
+    def allow_cut(before: Floats, after: Floats | float = 0.0) -> None:
+        """From the best level, at the costs `before`, to any level, which then costs `after` more."""
+        best = before.min(axis=2, keepdims=True)
         after_cut, rows = (best[:, :-1], cost[:, 1:]) if counted else (best + prices[:, None], cost)
+        np.minimum(rows, after_cut + after, out=rows)
+
+    for cell, strike in enumerate(divisible):
+        too_high, too_low = up * over[cell], down * under[cell]
         if not strike:
-            np.minimum(rows, after_cut, out=rows)
-        cost += up * over[cell] + down * under[cell]
+            allow_cut(cost)
+        before = cost.copy()
+        cost += too_high + too_low
         if strike:
-            np.minimum(rows, after_cut, out=rows)
+            allow_cut(before)
+        elif cuts_in_buckets:  # a rise costs nothing if it passes the bucket's density, and nor does a fall
+            allow_cut(before + too_high, too_low)
+            allow_cut(before + too_low, too_high)
     best = cost.min(axis=2)
     return best[:, -1] if counted else (best - prices * (k - 1)).max(axis=1)

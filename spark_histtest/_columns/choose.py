@@ -39,6 +39,7 @@ class _Lattice:
     step: int
     anchor: int = 0  # a key on the grid
     notes: tuple[str, ...] = ()
+    coarse_bits: int | None = None  # of floats so coarse that one more or less in a bucket shows
 
 
 def read_bounds(column: ColumnType, domain: tuple[Any, Any] | None) -> Bounds | None:
@@ -123,7 +124,11 @@ class DomainChoice:
         else:
             first, last = math.floor(low) if own else math.ceil(low), math.floor(high)
         low_key, high_key = (lattice.anchor + unit * point for point in (first, max(first, last)))
-        return Domain(lattice.units, low_key, high_key, lattice.step, lattice.grain)
+        domain = Domain(lattice.units, low_key, high_key, lattice.step, lattice.grain)
+        if lattice.coarse_bits is None or low_key == high_key:
+            return domain
+        to_next = Fraction(spacing(abs(math.nextafter(float(ends[1]), math.inf)), lattice.coarse_bits)) * per_value
+        return replace(domain, spacing=min(round(to_next), lattice.step))
 
     def _lattice(self, bounds: Bounds | None) -> _Lattice:
         column, bulk, examples = self.column, self._bulk, self.extent.examples
@@ -189,11 +194,13 @@ class DomainChoice:
             width = self.column.units.width(self.resolution)
             uneven = width < _EVEN_BUCKET * gap and width % gap != 0
             notes = (f"{precision}; that alone can make buckets of this resolution uneven.",) * uneven
-            return _Lattice(units, 0, self._asked_step(units), notes=notes)
+            coarse_bits = bits if width < _EVEN_BUCKET * gap else None
+            return _Lattice(units, 0, self._asked_step(units), notes=notes, coarse_bits=coarse_bits)
         if bits < 64 and wanted < _EVEN_BUCKET * gap:  # only a power of two holds equally many floats everywhere
             width = gap * 2 ** max(math.ceil(wanted / gap) - 1, 0).bit_length()
             units = Units("float", max(units.scale, width.denominator.bit_length() - 1))
             step = int(width * units.per_unit)
-            return _Lattice(units, 0, step, notes=(f"{_ROWS_SUIT.format(units.width_text(step))} {precision}.",))
+            notes = (f"{_ROWS_SUIT.format(units.width_text(step))} {precision}.",)
+            return _Lattice(units, 0, step, notes=notes, coarse_bits=bits)
         step = round_width(units, max(wanted, _EVEN_BUCKET * gap) * units.per_unit)
         return _Lattice(units, 0, step, notes=(_ROWS_SUIT.format(units.width_text(step)),))

@@ -87,7 +87,8 @@ class ExactCounts:
         if self.is_histogram(k):
             return 0.0
         divisible = (self.axis.lengths(self._cells) > 1) & (self.runs is None)
-        return lower_bound(self._atoms, divisible, k, rounds=3 if k <= 4 or len(self._cells) < 200 else 1)
+        rounds = 3 if k <= 4 or len(self._cells) < 200 else 1
+        return lower_bound(self._atoms, divisible, k, cuts_in_buckets=self.axis.parts > 1, rounds=rounds)
 
     def is_histogram(self, k: int) -> bool:
         return self.runs is not None and len(self.runs) <= k

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from spark_histtest._fitting.inside_buckets import in_buckets, sharpened
 from spark_histtest._types.arrays import Counts, Floats, Indices, Masses, Offsets, sums_by
 from spark_histtest._types.steps import Steps, locate
 
@@ -20,7 +21,8 @@ class NearestHistograms:
     """The best fits to `target`, which sums to 1, with each number of pieces up to `most`."""
 
     def __init__(self, target: Steps, most: int) -> None:
-        self._target, self._most = target, min(most, len(target))
+        self._axis, self._target = target.axis, sharpened(target) or target
+        self._most = min(most, len(self._target))
         self._table: tuple[Indices, Floats] | None = None
 
     def l1_cuts(self, k: int) -> tuple[Offsets, float]:
@@ -38,9 +40,12 @@ class NearestHistograms:
         return self._target.starts[firsts[::-1]], float(costs[k - 1]) / 2
 
     def fit(self, k: int) -> Steps:
-        """A distribution with at most k pieces.
+        """A distribution with at most k pieces."""
+        found = self._fit(k)
+        return found if found.axis == self._axis else in_buckets(found, self._axis)
 
-        Each piece gets the target's mass there, which is what a reader expects, unless other levels are
+    def _fit(self, k: int) -> Steps:
+        """Each piece gets the target's mass there, which is what a reader expects, unless other levels are
         clearly nearer: a heavy value that has no piece of its own must not lift its neighbours.
         """
         target = self._target

@@ -29,6 +29,7 @@ class DomainText(Part):
     type: str | None = None
     scale: int = 0
     grid: str | None = None
+    spacing: str | None = when_set()
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Stored:
 
     @classmethod
     def of_histogram(cls, histogram: Histogram) -> Stored:
-        return cls(histogram._domain, Baseline(histogram._steps.normalised()))
+        return cls(histogram._domain, Baseline(histogram._in_buckets().normalised()))
 
     @classmethod
     def of_dict(cls, stored: Mapping[str, Any]) -> Stored:

@@ -112,6 +112,7 @@ class Planner:
             notes=(*column.notes, *notes),
             occupied=choice.occupied(bounds),
             outside_is_far=c in self._narrowed,
+            buckets_are_ours=settings.resolution is None,
         )
         ends = self.bounds[c] or (Fraction(extent.low), Fraction(extent.high))
         return subject, Mapper(column.type, domain, ends)

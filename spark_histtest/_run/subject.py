@@ -24,6 +24,7 @@ class Subject:
     occupied: float = 1.0  # about the share of the domain that holds the mass
     outside_is_far: bool = False  # whether the rows outside were left out by us, and so count against the distance
     missing: tuple[str, ...] = ()
+    buckets_are_ours: bool = False  # whether we chose the resolution, so that the column's cuts may fall anywhere
 
     @property
     def counted(self) -> int:
@@ -41,4 +42,6 @@ class Subject:
     @property
     def axis(self) -> Axis:
         axis = self.domain.axis if self.domain else Axis(1)
+        if self.domain and self.buckets_are_ours:
+            axis = replace(axis, parts=self.domain.parts)
         return replace(axis, size=axis.size + self.outside_counts, first_is_outside=self.outside_counts)

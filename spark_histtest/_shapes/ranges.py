@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_histtest._bounds.lower_bound import Atoms, lower_bound
+from spark_histtest._bounds.lower_bound import lower_bound_on_cells
 from spark_histtest._bounds.margins import cdf_error, sampling_error
 from spark_histtest._fitting.cells import most_learned_pieces
 from spark_histtest._fitting.nearest import NearestHistograms
@@ -64,10 +64,7 @@ def steps_bound(learned: Steps, nearest: NearestHistograms, testing: Offsets, k:
     axis = learned.axis
 
     def bound(counts: Steps) -> float:
-        atoms = Atoms(np.arange(len(counts)), axis.widths(counts.starts), counts.normalised().mass)
-        return lower_bound(atoms, axis.lengths(counts.starts) > 1, k) - sampling_error(
-            len(counts), len(testing), surprise
-        )
+        return lower_bound_on_cells(counts, k) - sampling_error(len(counts), len(testing), surprise)
 
     if nearest.l1_cuts(k)[1] <= sampling_error(len(learned), len(testing), surprise):
         return 0.0

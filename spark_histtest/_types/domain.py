@@ -9,6 +9,8 @@ from spark_histtest._types.steps import Axis
 from spark_histtest._types.units import Units
 
 MAX_SIZE = 2**64
+_MOST_PARTS = 256  # of a bucket: a cut at the nearest one misplaces 0.2% of the bucket's mass at most
+_FEWEST_PARTS = 5  # every width that we choose is a multiple of 2, 3 or 5 values
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,12 @@ class Domain:
     high: int
     step: int = 1  # keys in a bucket
     grain: int = 1  # keys between two values that can occur; 0 for continuous values
+    spacing: int = 0  # for coarse floats: keys from the greatest value to the next float, which it stands for too
 
     @property
     def _span(self) -> int:
+        if self.spacing:  # to the end of the greatest value's gap, but into no further bucket
+            return min(((self.high - self.low) // width + 1) * width for width in (self.spacing, self.step))
         return max(self.high - self.low + self.grain, 1)
 
     @property
@@ -31,6 +36,12 @@ class Domain:
     def axis(self) -> Axis:
         """The last bucket may be narrower than the rest; the statistics then expect less of it."""
         return Axis(self.size, (self._span - (self.size - 1) * self.step) / self.step)
+
+    @property
+    def parts(self) -> int:
+        """Into how many equal parts a bucket is cut, to place a cut inside it. Each begins at a possible value."""
+        values, most = self.step // max(self.grain, 1), min(max(MAX_SIZE // self.size, _FEWEST_PARTS), _MOST_PARTS)
+        return next(parts for parts in range(most, 0, -1) if values % parts == 0)
 
     def first_key(self, offset: int) -> int:
         return self.low + offset * self.step
@@ -55,7 +66,7 @@ class Domain:
 
     def to_dict(self) -> dict[str, Any]:
         units = self.units
-        return {
+        described = {
             "low": self.text(self.low),
             "high": self.text(self.high),
             "resolution": units.width_text(self.step),
@@ -64,6 +75,7 @@ class Domain:
             "scale": units.scale,
             "grid": units.width_text(self.grain) if self.grain else None,
         }
+        return described | {"spacing": units.width_text(self.spacing)} if self.spacing else described
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Domain:
@@ -72,6 +84,7 @@ class Domain:
         step = units.width(stored["resolution"])
         grid = stored.get("grid", stored["resolution"] if units.kind != "integer" else 1)
         numbers = [units.key(stored["low"]), units.key(stored["high"]), step, units.width(grid) if grid else 0]
+        numbers.append(units.width(stored["spacing"]) if stored.get("spacing") else 0)
         if any(number % 1 for number in numbers) or numbers[0] > numbers[1]:
             raise ValueError("the domain's ends and resolution do not fit its type")
         return cls(units, *map(int, numbers))

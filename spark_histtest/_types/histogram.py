@@ -28,6 +28,12 @@ class Piece(NamedTuple):
     mass: float
 
 
+class _KeyedPiece(NamedTuple):
+    low: int
+    high: int
+    mass: float
+
+
 class Histogram:
     """A distribution that is flat on each of its pieces. Immutable.
 
@@ -35,43 +41,57 @@ class Histogram:
     `Histogram([(0, 9, 0.5), (10, 99, 0.5)])`; values between two pieces have no mass.
     """
 
-    __slots__ = ("_domain", "_steps")
+    __slots__ = ("_domain", "_keys")
     _domain: Domain
-    _steps: Steps
+    _keys: tuple[_KeyedPiece, ...]  # they cover the domain
 
     def __init__(self, pieces: Iterable[tuple[int, int, float]]) -> None:
         try:
             listed = [(low, high, mass) for low, high, mass in pieces]
             units = Units()
             domain = Domain(units, int(units.key(listed[0][0])), int(units.key(listed[-1][1])))
-            self._domain, self._steps = domain, _read_pieces(domain, listed)
+            self._domain, self._keys = domain, _read_pieces(domain, listed)
         except (ValueError, TypeError, IndexError) as error:
             raise ArgumentError(f"pieces must be (low, high, mass) triples in order: {error}") from None
 
     @classmethod
-    def _of(cls, domain: Domain, steps: Steps) -> Histogram:
+    def _keyed(cls, domain: Domain, pieces: tuple[_KeyedPiece, ...]) -> Histogram:
         made = cls.__new__(cls)
-        made._domain, made._steps = domain, steps
+        made._domain, made._keys = domain, pieces
         return made
 
-    def _keys(self) -> list[tuple[int, int, float]]:
-        domain, steps = self._domain, self._steps
-        rows = zip(steps.starts.tolist(), steps.axis.ends(steps.starts).tolist(), steps.mass.tolist(), strict=True)
-        return [(domain.first_key(first), domain.last_key(last), mass) for first, last, mass in rows]
+    @classmethod
+    def _of(cls, domain: Domain, steps: Steps) -> Histogram:
+        step = domain.step if steps.sharp is None else domain.step // steps.axis.parts
+        shown = steps.sharp or steps
+        lows = [domain.low + start * step for start in shown.starts.tolist()]
+        return cls._keyed(domain, _from_lows(domain, lows, shown.mass.tolist()))
+
+    def _in_buckets(self) -> Steps:
+        """A bucket that holds a cut is a cell of its own."""
+        domain, mass = self._domain, dict[int, float]()  # by the cell's first offset
+        cuts = [Fraction(piece.low - domain.low, domain.step) for piece in self._keys]  # in buckets
+        ends = [*cuts[1:], domain.size - 1 + Fraction(domain.axis.last)]
+        borders = [Fraction(side(cut)) for cut in cuts for side in (math.floor, math.ceil)]
+        edges = sorted({*cuts, *(border for border in borders if border < ends[-1]), ends[-1]})
+        for start, end in itertools.pairwise(edges):
+            at, cell = bisect.bisect_right(cuts, start) - 1, math.floor(start)
+            mass[cell] = mass.get(cell, 0.0) + self._keys[at].mass * float((end - start) / (ends[at] - cuts[at]))
+        return Steps(domain.axis, offsets(mass), np.array(list(mass.values())))
 
     @property
     def pieces(self) -> tuple[Piece, ...]:
         value = self._domain.units.value
-        return tuple(Piece(value(low), value(high), mass) for low, high, mass in self._keys())
+        return tuple(Piece(value(low), value(high), mass) for low, high, mass in self._keys)
 
     def __len__(self) -> int:
-        return len(self._steps)
+        return len(self._keys)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Histogram) and (self._domain, self._keys()) == (other._domain, other._keys())
+        return isinstance(other, Histogram) and (self._domain, self._keys) == (other._domain, other._keys)
 
     def __hash__(self) -> int:
-        return hash((self._domain, tuple(self._keys())))
+        return hash((self._domain, self._keys))
 
     def __repr__(self) -> str:
         text = self._domain.text
@@ -80,7 +100,7 @@ class Histogram:
     def _lattice(self) -> tuple[int, list[tuple[int, int, float]]]:
         """The spacing of the values that can occur, and each piece's first key, number of them and mass."""
         grain = max(self._domain.grain, 1)
-        return grain, [(low, (high - low) // grain + 1, mass) for low, high, mass in self._keys()]
+        return grain, [(low, (high - low) // grain + 1, mass) for low, high, mass in self._keys]
 
     def _key(self, value: Any, name: str) -> Fraction | float:
         return value if isinstance(value, float) and math.isinf(value) else self._domain.units.key(value, name)
@@ -120,9 +140,9 @@ class Histogram:
         """`size` independent values. `histogram.sample` is itself a sampler for an integer column."""
         if isinstance(size, bool) or not isinstance(size, (int, np.integer)) or size < 0:
             raise ArgumentError(f"size must be a whole number from 0, got {size!r}")
-        rng, domain, steps = np.random.default_rng(rng), self._domain, self._steps
+        rng, domain, masses = np.random.default_rng(rng), self._domain, np.array([each.mass for each in self._keys])
         grain, pieces = self._lattice()
-        piece = rng.choice(len(pieces), size, p=steps.mass / steps.mass.sum())
+        piece = rng.choice(len(pieces), size, p=masses / masses.sum())
         units = domain.units
         if max(abs(domain.low), abs(domain.high), grain) < 2**63:
             starts = np.array([start for start, _, _ in pieces], dtype=np.int64).view(np.uint64)
@@ -149,7 +169,7 @@ class Histogram:
 
     def to_dict(self) -> dict[str, Any]:
         text = self._domain.text
-        pieces = [{"low": text(low), "high": text(high), "mass": mass} for low, high, mass in self._keys()]
+        pieces = [{"low": text(low), "high": text(high), "mass": mass} for low, high, mass in self._keys]
         return {"schema_version": SCHEMA_VERSION, "domain": self._domain.to_dict(), "histogram": pieces}
 
     def to_json(self) -> str:
@@ -162,7 +182,7 @@ class Histogram:
         try:
             domain = Domain.from_dict(stored["domain"])
             pieces = [(piece["low"], piece["high"], piece["mass"]) for piece in stored["histogram"]]
-            return cls._of(domain, _read_pieces(domain, pieces))
+            return cls._keyed(domain, _read_pieces(domain, pieces))
         except (KeyError, TypeError, ValueError, HisttestError) as error:
             cause = f"the field {error} is missing" if isinstance(error, KeyError) else error
             raise DataError(f"this is not a stored histogram ({cause}); use the JSON that --output wrote") from None
@@ -172,26 +192,33 @@ class Histogram:
         return cls.from_dict(parse_json(text))
 
 
-def _read_pieces(domain: Domain, pieces: list[tuple[Any, Any, float]]) -> Steps:
+def _from_lows(domain: Domain, lows: list[int], masses: list[float]) -> tuple[_KeyedPiece, ...]:
+    highs = [*(low - max(domain.grain, 1) for low in lows[1:]), domain.high]
+    return tuple(map(_KeyedPiece, lows, highs, masses))
+
+
+def _read_pieces(domain: Domain, pieces: list[tuple[Any, Any, float]]) -> tuple[_KeyedPiece, ...]:
+    """Values between two pieces become a piece without mass."""
     if not 1 <= domain.size <= MAX_SIZE:
         raise ValueError(f"the domain must hold 1 to 2^64 values, not {domain.size}")
-    starts, masses, free = [], [], 0
+    grain = max(domain.grain, 1)
+    lows, masses, free = [], [], domain.low
     for low, high, mass in pieces:
-        first = (domain.units.key(low) - domain.low) / domain.step
-        last = min((domain.units.key(high) - domain.low) // domain.step, domain.size - 1)
-        if first % 1 or not free <= first <= last or domain.units.key(high) != domain.last_key(last):
+        first, last = domain.units.key(low), domain.units.key(high)
+        on_grid = (first - domain.low) % grain == 0 and ((last - domain.low) % grain == 0 or last == domain.high)
+        if not (on_grid and free <= first <= last <= domain.high):
             raise ValueError(f"the piece {low}..{high} is out of order, overlaps another or is off the domain")
         if not 0 <= mass <= 1 + 1e-9:
             raise ValueError(f"the mass {mass} is not between 0 and 1")
         if first > free:
-            starts.append(free)
+            lows.append(free)
             masses.append(0.0)
-        starts.append(int(first))
+        lows.append(int(first))
         masses.append(float(mass))
-        free = last + 1
+        free = int(last) + grain
     if abs(sum(masses) - 1) > 1e-6:
         raise ValueError(f"the masses add up to {sum(masses):.6g}, not 1")
-    if free < domain.size:
-        starts.append(free)
+    if free <= domain.high:
+        lows.append(free)
         masses.append(0.0)
-    return Steps(domain.axis, offsets(starts), np.array(masses))
+    return _from_lows(domain, lows, masses)

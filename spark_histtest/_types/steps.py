@@ -38,6 +38,7 @@ class Axis:
     size: int
     last: float = 1.0
     first_is_outside: bool = False  # whether offset 0 stands for all the values outside the domain
+    parts: int = 1  # above 1 where an offset is a bucket that we chose: a cut may then fall inside it
 
     @property
     def top(self) -> np.uint64:
@@ -68,6 +69,10 @@ class Axis:
         blocks = ((self.size - 1) >> level) + 1
         return Axis(blocks, (self.size - 1 - ((blocks - 1) << level) + self.last) / (1 << level))
 
+    def of_parts(self) -> Axis:
+        """The finer axis on which each bucket but the last is cut into its parts."""
+        return Axis((self.size - 1) * self.parts + 1, self.last * self.parts)
+
     def split(self, starts: Offsets, parts: int) -> Offsets:
         """Cut each cell into `parts` of nearly equal length, or into single values if it is shorter."""
         reach = self.ends(starts) - starts
@@ -83,6 +88,7 @@ class Steps:
     axis: Axis
     starts: Offsets
     mass: Masses
+    sharp: Steps | None = None  # for a histogram with cuts inside buckets: itself, on the axis of their parts
 
     @classmethod
     def uniform(cls, axis: Axis) -> Steps:
@@ -90,6 +96,11 @@ class Steps:
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    @property
+    def piece_starts(self) -> Offsets:
+        """The offset in which each piece begins. A bucket that holds a cut is a cell, but no piece."""
+        return self.starts if self.sharp is None else refine(self.sharp.starts // np.uint64(self.axis.parts))
 
     @property
     def density(self) -> Floats:
