@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 
-from . import continuous, drift, hashes, peers, plots, rates, stress, untidy
+from . import continuous, drift, hashes, peers, plots, rates, stress, truths, untidy
 
 PARTS = {
     "rates": rates.error_rates,
@@ -25,6 +25,7 @@ PARTS = {
     "sound": hashes.sound,
     "real": hashes.real,
     "drift": drift.run,
+    "truths": truths.run,
 }
 
 

@@ -49,6 +49,7 @@ def profile(
     missing: Any = None,
     seed: int | None = None,
     parse: str | None = None,
+    distinct_by: str | None = None,
 ) -> Profile:
     """Summarise every column of a table, or the named ones, for `drift`.
 
@@ -56,9 +57,12 @@ def profile(
         data: a Spark, pandas or polars DataFrame, or an Arrow table.
         exclude: columns to leave out, such as IDs and load times, which move by design.
         missing: values that stand for "no value". `drift` remembers them.
+        distinct_by: a column of keys, such as orders' numbers. One row of each is taken, and `drift` does so too.
     """
     settings = check_settings("drift", 1, seed=seed, parse=parse, missing=missing)
-    scope = Scope(as_names(columns), as_names(exclude), as_names(group_by), settings.missing, parse, settings.seed)
+    scope = Scope(
+        as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
+    )
     return Profile(profile_of(table_source(data), scope))
 
 
@@ -75,11 +79,13 @@ def drift(
     delta_scope: str = "each",
     missing: Any = None,
     parse: str | None = None,
+    distinct_by: str | None = None,
 ) -> list[Result]:
     """Did any column move, by how much, and where? One result for each column and group.
 
-    `accept` claims that at most `epsilon` of the rows moved between the ranges or labels that were compared; `reject`,
-    that at least `distance.lower` of them did. Either is wrong with probability at most `delta`.
+    `accept` claims that at most `epsilon` of the rows moved, at the result's `fineness`; `reject`, that at
+    least `distance.lower` of them did. Either is wrong with probability at most `delta`, if the rows are independent.
+    Columns that cannot be compared are listed in each result's `skipped`.
 
     Args:
         baseline: a `Profile`, a list of them to be pooled, or another table.
@@ -94,7 +100,9 @@ def drift(
     settings = check_settings(
         "drift", 1, epsilon=epsilon, delta=delta, seed=seed, delta_scope=delta_scope, parse=parse, missing=missing
     )
-    scope = Scope(as_names(columns), as_names(exclude), as_names(group_by), settings.missing, parse, settings.seed)
+    scope = Scope(
+        as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
+    )
     return [Result._of(each) for each in drift_of(table_source(data), _baseline(baseline), scope, settings)]
 
 

@@ -54,6 +54,8 @@ class Result:
     engine: str | None
     scores: Mapping[str, float | None] | None = field(hash=False)
     task: str
+    fineness: str | None
+    skipped: tuple[Mapping[str, str], ...] = field(hash=False)
     _record: Record
 
     @classmethod
@@ -61,6 +63,7 @@ class Result:
         made = {"distance", "histogram", "_record"}
         plain = {name: _frozen(encode(getattr(record, name))) for name in cls.__dataclass_fields__ if name not in made}
         distance = Distance(record.distance.lower, record.distance.upper)
+        plain["skipped"] = plain["skipped"] or ()
         return cls(**plain, distance=distance, histogram=histogram_of(record), _record=record)
 
     @classmethod

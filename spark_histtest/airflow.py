@@ -36,6 +36,8 @@ _DEPLOY_MODE = "spark.submit.deployMode"
 _DATA_FLAGS = ("table", "column", "group_by", "where")
 _VERDICT_FLAGS = (*_DATA_FLAGS, "baseline", "epsilon", "delta", "report", "results_path", "results_table")
 _FIELDS = (*SparkSubmitOperator.template_fields, "source", "output_path")
+_TABLE_FLAGS = ("exclude", "distinct_by")
+_KEPT_OF_DRIFT = ("fineness", "skipped")
 _KEPT = ("column", "group", "verdict", "reason", "k", "distance", "samples", "seed")
 _ACTIONS = ("fail", "skip", "pass")
 _SHOWN = 20  # results, in the message of a task that fails
@@ -142,7 +144,8 @@ class _Verdicts(_Command):
         results = [read_record(each) for each in self._submit(command, context)]
         verdict = by_urgency(results)[0].verdict
         context["ti"].xcom_push("verdict", verdict)
-        context["ti"].xcom_push("results", [{name: encode(getattr(each, name)) for name in _KEPT} for each in results])
+        kept = (*_KEPT, *_KEPT_OF_DRIFT) if command == "drift" else _KEPT
+        context["ti"].xcom_push("results", [{name: encode(getattr(each, name)) for name in kept} for each in results])
         actions = {"reject": self.on_reject, "inconclusive": self.on_inconclusive}
         for action, outcome in (("fail", AirflowFailException), ("skip", AirflowSkipException)):
             if causes := by_urgency([result for result in results if actions.get(result.verdict) == action]):
@@ -182,7 +185,7 @@ class DriftOperator(_Verdicts):
     `exclude` says otherwise.
     """
 
-    _flags = (*_VERDICT_FLAGS, "exclude", "baseline_source", "baseline_table", "baseline_where", "delta_scope")
+    _flags = (*_VERDICT_FLAGS, *_TABLE_FLAGS, "baseline_source", "baseline_table", "baseline_where", "delta_scope")
     template_fields: Sequence[str] = (*_FIELDS, *_flags)
 
     def __init__(
@@ -193,6 +196,7 @@ class DriftOperator(_Verdicts):
         baseline_table: str | None = None,
         baseline_where: str | None = None,
         delta_scope: str | None = None,
+        distinct_by: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -201,7 +205,7 @@ class DriftOperator(_Verdicts):
                 "give either baseline, some profiles, or baseline_source, baseline_table or baseline_where"
             )
         self.baseline_source, self.baseline_table, self.baseline_where = baseline_source, baseline_table, baseline_where
-        self.exclude, self.delta_scope = exclude, delta_scope
+        self.exclude, self.delta_scope, self.distinct_by = exclude, delta_scope, distinct_by
 
     def execute(self, context: Any) -> str:
         return self._judge("drift", context)
@@ -210,12 +214,14 @@ class DriftOperator(_Verdicts):
 class ProfileOperator(_Command):
     """Runs `histtest profile`, stores the profile at `output_path`, and returns that path."""
 
-    _flags = (*_DATA_FLAGS, "exclude")
+    _flags = (*_DATA_FLAGS, *_TABLE_FLAGS)
     template_fields: Sequence[str] = (*_FIELDS, *_flags)
 
-    def __init__(self, *, output_path: str, exclude: Names = None, **kwargs: Any) -> None:
+    def __init__(
+        self, *, output_path: str, exclude: Names = None, distinct_by: str | None = None, **kwargs: Any
+    ) -> None:
         super().__init__(output_path=output_path, **kwargs)
-        self.exclude = exclude
+        self.exclude, self.distinct_by = exclude, distinct_by
 
     def execute(self, context: Any) -> str | None:
         self._submit("profile", context)

@@ -32,6 +32,15 @@ def cdf_error(draws: float, surprise: float) -> float:
     return math.sqrt((surprise + math.log(2)) / (2 * draws)) if draws else 1.0
 
 
+def mixed_cdf_error(draws: float, surprise: float) -> float:
+    """The same for draws from several sources, each with a weight of at most 1.
+
+    Hoeffding's inequality holds on either side of sqrt(draws) quantiles. Between two of them lies little mass.
+    """
+    quantiles = math.ceil(math.sqrt(draws))
+    return math.sqrt((surprise + math.log(2 * quantiles)) / (2 * draws)) + 1 / quantiles
+
+
 def least_mean(observed: float, draws: float, surprise: float) -> float:
     """A lower bound on the mean of a variable in [0, 1]: Hoeffding's inequality, in its relative-entropy form."""
     if not draws or observed <= 0:

@@ -168,6 +168,7 @@ def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]
     for each in (profile, drift):
         add = _data(each, "only this column; may be repeated")
         add("--exclude", action="append", default=[], metavar="NAME", help="leave this column out; may be repeated")
+        add("--distinct-by", metavar="KEY", help="take one row of each key, chosen at random")
     profile.add_argument("--seed", type=count, help="makes the run repeatable")
     _outputs(profile, "the profile as JSON")
     _question(drift)

@@ -99,7 +99,13 @@ class Check:
     def _scope(self) -> Scope:
         arguments, settings = self._arguments, self._settings
         return Scope(
-            arguments.column, arguments.exclude, arguments.group_by, settings.missing, settings.parse, settings.seed
+            arguments.column,
+            arguments.exclude,
+            arguments.group_by,
+            arguments.distinct_by,
+            settings.missing,
+            settings.parse,
+            settings.seed,
         )
 
     def _profile(self, engine: Engine) -> None:

@@ -11,11 +11,12 @@ import tempfile
 from dataclasses import replace
 from typing import Any
 
+from spark_histtest._columns.names import name_of
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._reading.request import Request
 from spark_histtest._types.errors import ArgumentError
 from spark_histtest._types.secrets import remember
-from spark_histtest._whole.columns import name_of, type_of_sample
+from spark_histtest._whole.reading import Terms, read_column
 from spark_histtest._whole.types import type_name
 
 _LISTED = 60  # columns
@@ -74,7 +75,8 @@ def no_column_named(source: Any, parse: str | None) -> ArgumentError:
         types = {path: type_name(kind) if kind else "text" for path, kind in table.types.items()}
         if texts := [path for path, kind in table.types.items() if kind is None and table.untyped]:
             types |= {
-                each.path: type_name(type_of_sample(table, each, parse)) for each in table.sample(texts, [], 0)[1]
+                each.path: type_name(read_column(table, each, (), parse, Terms()).type)
+                for each in table.sample(texts, [], None, 0)[1]
             }
         types |= dict.fromkeys(table.unusable, "cannot be tested")
     listed = [f"{name_of(path)} ({kind})" for path, kind in types.items()]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
+from spark_histtest._columns.objects import from_mixed
 from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._types.arrays import Counts
 from spark_histtest._types.errors import ArgumentError, DataError
@@ -21,7 +21,7 @@ MOST_ROWS = 2**62
 UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 
 
-def to_arrow(data: Any, name: str) -> pa.Array:
+def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
     if isinstance(data, (pa.Array, pa.ChunkedArray)):
         return plain_array(data)
     if type(data).__module__.startswith("polars"):
@@ -46,11 +46,8 @@ def to_arrow(data: Any, name: str) -> pa.Array:
     try:
         array = pa.array(data, from_pandas=getattr(getattr(data, "dtype", None), "kind", "") == "O")
     except (OverflowError, pa.ArrowException, TypeError) as error:
-        if not all(
-            isinstance(item, (int, np.integer)) and abs(int(item)) < 10**38 for item in data if item is not None
-        ):
+        if (array := from_mixed(data, mixed_as_text)) is None:
             raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
-        array = pa.array([None if item is None else decimal.Decimal(int(item)) for item in data], pa.decimal128(38))
     return plain_array(array)
 
 

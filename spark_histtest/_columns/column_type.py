@@ -48,3 +48,6 @@ class ColumnType:
         low, high = (float(min(max(end, Fraction(-most)), Fraction(most))) for end in bounds)
         room = _ROUNDING[self.float_bits]
         return max(low - abs(low) * room, -most), min(high + abs(high) * room, most)
+
+
+TEXT = ColumnType(Units("text"))  # labels, which only `profile` and `drift` take

@@ -12,6 +12,10 @@ from spark_histtest._types.errors import ArgumentError
 Path = tuple[str, ...]  # a column, and the fields that lead down from it
 
 
+def name_of(path: Path) -> str:
+    return ".".join(path)
+
+
 def quoted(path: Path) -> str:
     return ".".join("`" + part.replace("`", "``") + "`" for part in path)
 

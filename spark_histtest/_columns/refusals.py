@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from spark_histtest._types.errors import DataError
 
+SAME_NAME = "two columns have this name; rename one"
+NO_NAME = "the header gives this column no name"
+
 
 def unusable(kind: str) -> str:
     """Why a column of this type is skipped."""

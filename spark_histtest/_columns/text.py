@@ -14,13 +14,14 @@ from spark_histtest._columns import spellings
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.parse import choices, first_year, hex_window
 from spark_histtest._columns.spellings import BOOLEAN, CLOCK, DATES, IPV4, NUMBERS
+from spark_histtest._types.arrays import Mask
 from spark_histtest._types.errors import DataError
 from spark_histtest._types.units import Units
 
-_SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK}
+SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK}
 _RIVALS = {"decimal-point": "decimal-comma", "day-first": "month-first"}
 _RIVALS |= {b: a for a, b in _RIVALS.items()}
-_SIGNS = {
+SIGNS = {
     "dot": r"\.",
     "comma": ",",
     "unmarked": "^[^.,]*$",
@@ -52,7 +53,7 @@ class Survey:
     @classmethod
     def of(cls, array: pa.Array, parse: str | None = None) -> Survey:
         raw = pc.unique(array)
-        text, units = _normalised(raw, parse)
+        text, units = normalised(raw, parse)
         survey = cls(Counter(all=len(text) - text.null_count))
         if units is not None:
             for unit in pc.unique(units).drop_null():
@@ -67,10 +68,10 @@ class Survey:
     def _match(self, raw: pa.Array, text: pa.Array) -> None:
         # Numbers are common and are no dates, and one pattern shows that for all the others.
         numbers = pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py()
-        for name, pattern in (_SPELLINGS | _SIGNS).items():
+        for name, pattern in (SPELLINGS | SIGNS).items():
             fits = pc.match_substring_regex(text.slice(0, 1) if numbers and name not in _OF_NUMBERS else text, pattern)
             self.seen[name] = _count(fits)
-            found, wanted = (self.examples, True) if name in _SIGNS else (self.misfits, False)
+            found, wanted = (self.examples, True) if name in SIGNS else (self.misfits, False)
             if (index := pc.index(fits, wanted).as_py()) >= 0:
                 found[name] = raw[index].as_py()[:_QUOTED]
             elif name in NUMBERS:
@@ -82,7 +83,7 @@ class Survey:
     @property
     def is_typed(self) -> bool:
         """Whether some spelling fits every value, and they are not codes with leading zeros."""
-        fitting = [spelling for spelling in _SPELLINGS if spelling not in self.misfits]
+        fitting = [spelling for spelling in SPELLINGS if spelling not in self.misfits]
         return bool(self.seen["all"] and fitting) and not (self.seen["padded"] and fitting[0] in NUMBERS)
 
     def __add__(self, other: Survey) -> Survey:
@@ -96,7 +97,7 @@ def _count(mask: pa.Array) -> int:
     return int(pc.sum(mask).as_py() or 0)
 
 
-def _normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array | None]:
+def normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array | None]:
     """The text as the spellings expect it, and the unit of each number if any has one."""
     text = spellings.cleaned(array)
     if (year := first_year(parse)) is not None:
@@ -118,7 +119,7 @@ class Reading:
 
     def convert(self, array: pa.Array) -> pa.Array:
         units = self.column.units
-        text = spellings.cleaned(array) if units.kind in ("hex", "ipv4") else _normalised(array, self.parse)[0]
+        text = spellings.cleaned(array) if units.kind in ("hex", "ipv4") else normalised(array, self.parse)[0]
         if self.spelling in NUMBERS:
             return spellings.plain_numbers(text, self.spelling).cast(self.numeric)
         present = text.is_valid().to_numpy(zero_copy_only=False)
@@ -127,22 +128,22 @@ class Reading:
         pattern = (
             spellings.hex_pattern(self.first_digit + units.scale)
             if units.kind == "hex"
-            else _SPELLINGS.get(self.spelling, IPV4)
+            else SPELLINGS.get(self.spelling, IPV4)
         )
         self._refuse(raw, pc.invert(pc.match_substring_regex(text, pattern)))
         if not len(text):
             pass
         elif self.spelling in DATES:
-            seconds, nanos, unreal = spellings.moments(text, self.spelling)
-            self._refuse(raw, pa.array(unreal | ((units.scale == 9) & (np.abs(seconds) >= 9223372036))))
+            seconds, nanos, is_unreal = spellings.moments(text, self.spelling)
+            self._refuse(raw, pa.array(is_unreal | ((units.scale == 9) & (np.abs(seconds) >= 9223372036))))
             keys[present] = (
                 seconds // 86400
                 if units.kind == "date"
                 else seconds * 10**units.scale + nanos // 10 ** (9 - units.scale)
             )
         elif self.spelling == "clock":
-            keys[present], unreal = spellings.clock_readings(text)
-            self._refuse(raw, pa.array(unreal))
+            keys[present], is_unreal = spellings.clock_readings(text)
+            self._refuse(raw, pa.array(is_unreal))
         elif units.kind == "boolean":
             keys[present] = pc.equal(text, "true").to_numpy(zero_copy_only=False)
         else:
@@ -164,6 +165,18 @@ class Reading:
             raise DataError(f"column {self.name!r} holds {example!r}, which is not {kind}; {_MEND}")
 
 
+def unreal(text: pa.Array, spelling: str) -> Mask:
+    """Which of these cells, that all fit the spelling, name no real date or time."""
+    if spelling in DATES:
+        return spellings.moments(text, spelling)[2]
+    return spellings.clock_readings(text)[1] if spelling == "clock" else np.zeros(len(text), bool)
+
+
+def allowed_spellings(parse: str | None) -> list[str]:
+    ruled_out = [_RIVALS.get(word) for word in choices(parse)]
+    return [each for each in SPELLINGS if each not in ruled_out]
+
+
 def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], semicolons: bool = False) -> Reading:
     """`survey` is called only if the text must be looked at. `semicolons` hints at a decimal comma."""
     if parse == "ipv4":
@@ -174,8 +187,7 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
         return Reading(name, "hex", ColumnType(Units("hex", width)), numeric, first_digit=start)
     found = survey()
     seen, digits = found.seen, found.digits
-    ruled_out = [_RIVALS.get(word) for word in choices(parse)]
-    spelling, notes = _spelling(name, found, [each for each in _SPELLINGS if each not in ruled_out], semicolons)
+    spelling, notes = _spelling(name, found, allowed_spellings(parse), semicolons)
     if spelling == "clock":
         return Reading(name, spelling, ColumnType(Units("duration" if seen["long"] else "time", 6)), pa.int64())
     if spelling == "boolean":

@@ -1,137 +1,208 @@
-"""Bounds on the share of the rows that moved between two samples. They hold at every sample size."""
+"""The bracket on the share of the rows that moved between two sources. It holds at every sample size."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_histtest._bounds.margins import cdf_error, greatest_mean, least_mean
-from spark_histtest._drift.cells import Labels, Partition, Ranges
-from spark_histtest._drift.sketch import Sketch, Summary
-from spark_histtest._types.arrays import Values
+from spark_histtest._drift import witnesses
+from spark_histtest._drift.bursts import burst_size
+from spark_histtest._drift.cells import CommonLabels, Partition, Ranges
+from spark_histtest._drift.closeness import chi_square_bound, overlap_bound
+from spark_histtest._drift.fingerprints import FULL_BITS
+from spark_histtest._drift.forms import FORM_PATTERNS
+from spark_histtest._drift.patterns import Pattern
+from spark_histtest._drift.summary import Side, fingerprints_in
+from spark_histtest._drift.witnesses import NO_WITNESS, PatternGap, SingleValues, strongest
 
-# Shares of delta. The error bounds rest on their adding up to at most 1. Labels have no CDF, and use its share.
-UPPER, CDF, CELLS, SINGLE_VALUES, MISSING = 0.4, 0.15, 0.25, 0.1, 0.1
 
-# Tuned with `python -m benchmarks.accuracy drift`. The bounds hold for any cells.
+class OrderedShares(NamedTuple):
+    """Of delta. The error bounds rest on their adding up to at most 1."""
+
+    upper_by_range: float = 0.4
+    upper_by_value: float = 0.03
+    cdf: float = 0.15
+    cells: float = 0.24
+    single_values: float = 0.08
+    patterns: float = 0.06
+    without_value: float = 0.04
+
+
+class LabelShares(NamedTuple):
+    upper_by_overlap: float = 0.15
+    upper_by_chi_square: float = 0.25
+    upper_on_common: float = 0.05
+    cells: float = 0.15
+    gained: float = 0.1
+    known: float = 0.15
+    single_values: float = 0.05
+    patterns: float = 0.06
+    without_value: float = 0.04
+
+
+# Tuned with `python -m benchmarks.accuracy drift truths`. The bounds hold for any cells.
 _FEWEST_CELLS, _MOST_CELLS = 8, 256
 _SKETCH_ERROR = 0.15  # of epsilon: the most that a stored sketch's errors may add
 _ROWS_A_WITNESS_CELL = 64
-_NEARLY_UNIQUE = 0.8  # of the labels occur once
+_LITTLE_MORE = 0.5  # of epsilon: an upper end for every value is worth this much more than one for ranges
 
 
-class _Gap(NamedTuple):
-    lower: float
-    upper: float  # as far above the estimate as `lower` is below it
+class CellBound(NamedTuple):
+    """On the distance between the two sources' shares of some cells. It says nothing of moves inside one."""
+
+    cells: Partition
+    estimate: float
+    upper: float
 
 
 @dataclass(frozen=True, eq=False)
 class Moved:
     lower: float
     upper: float
-    cells: Partition  # of the upper bound
-    gained: Values  # single values that gained, if they gave the lower bound
-    lost: Values
+    by_value: bool  # whether `upper` bounds the whole distance; else only that between the ranges of `on_cells`
+    on_cells: CellBound
+    is_large: bool  # whether a move was proved that may be above epsilon
+    coarse: float = 0.0  # about how much of it a plot would show
+    gained: SingleValues | None = None  # single values, where they show more than the cells do
+    lost: SingleValues | None = None
+    patterns: Sequence[PatternGap] = ()
+    to_unknown_labels: float = 0.0  # a lower bound on the move to labels that the old sample lacks,
+    from_vanished_labels: float = 0.0  # and on that from labels that the new one lacks
+    burst: float | None = None  # rows that seem to come together; single values were then left out
 
 
-def is_nearly_unique(summary: Summary) -> bool:
-    return not summary.ordered and summary.singletons >= _NEARLY_UNIQUE * summary.values > 0
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    old: Side
+    new: Side
+    epsilon: float
+    delta: float
 
+    def of_ordered(
+        self, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float], may_have_bursts: bool
+    ) -> Moved:
+        found = self._ordered(patterns, allowance, with_single_values=True)
+        burst = (
+            burst_size(self.old, self.new) if may_have_bursts and (found.lower or found.upper > self.epsilon) else None
+        )
+        if burst is None:
+            return found
+        in_bursts = replace(self, old=replace(self.old, burst=burst), new=replace(self.new, burst=burst))
+        cautious = in_bursts._ordered(patterns, allowance, with_single_values=False)
+        if found.upper <= self.epsilon:
+            return replace(found, lower=min(cautious.lower, found.lower), gained=None, lost=None)
+        return replace(cautious, upper=1.0, by_value=True, burst=burst)
 
-def moved(old: Summary, new: Summary, epsilon: float, delta: float) -> Moved:
-    by_value = bool(old.values and new.values) and not (is_nearly_unique(old) and is_nearly_unique(new))
-    variance = 1 / max(old.testing.rows, 1) + 1 / max(new.testing.rows, 1)
-    # Noise adds about 0.4 sqrt(cells * variance) to the distance, which leaves most of epsilon free.
-    count = min(epsilon**2 / variance, _SKETCH_ERROR * epsilon * old.testing.rows / max(old.testing.slack, 1e-9))
-    cells = partition(old, new, _cell_count(count)) if by_value else Labels(np.empty(0, object))
-    upper = _upper(old.testing, new.testing, cells, variance, -math.log(UPPER * delta))
-    gaps, none = [_of_missing(old.whole, new.whole, MISSING * delta)], cells.points[:0]
-    gained = lost = none
-    if by_value:
-        gaps.append(_of_cells(old, new, CELLS * delta))
-        gaps.append(_of_cdf(old, new, CDF * delta) if new.ordered else _of_known_labels(old, new, CDF * delta))
-        gained, lost = _frequent_in(new.learning, old.learning), _frequent_in(old.learning, new.learning)
-        gaps += [_of_values(old.testing, new.testing, gained, SINGLE_VALUES * delta / 2)]
-        gaps += [_of_values(new.testing, old.testing, lost, SINGLE_VALUES * delta / 2)]
-    best = max(gaps)
-    if by_value and best not in gaps[-2:]:
-        gained = lost = none
-    if len(gained) + len(lost) and best.lower > upper and best.upper > epsilon:
-        upper = 1.0  # the move is finer than the cells, so they say nothing of its size
-    elif best.lower > 0:
-        upper = max(upper, best.upper)
-    return Moved(max(best.lower, 0.0), min(upper, 1.0), cells, gained, lost)
+    def _ordered(
+        self, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float], with_single_values: bool
+    ) -> Moved:
+        old, new, shares, delta = self.old.folds, self.new.folds, OrderedShares(), self.delta
+        on_ranges = self._upper_on_cells(Ranges, shares.upper_by_range)
+        by_value = overlap_bound(old.whole, new.whole, -math.log(shares.upper_by_value * delta))
+        rows = min(old.learning.rows, new.learning.rows)
+        cells = Ranges.of(
+            old.learning, new.learning, _cell_count(math.sqrt(_FEWEST_CELLS * rows / _ROWS_A_WITNESS_CELL))
+        )
+        cdf = witnesses.of_cdf(self.old, self.new, shares.cdf * delta)
+        coarse = strongest(
+            cdf,
+            witnesses.of_cells(old, new, cells, shares.cells * delta),
+            witnesses.of_rows_without_value(old.whole, new.whole, shares.without_value * delta),
+        )
+        gained, lost = self._single_values(shares.single_values) if with_single_values else (None, None)
+        gaps = witnesses.of_patterns(self.old, self.new, patterns, allowance, shares.patterns * delta)
+        best = strongest(coarse, gained or NO_WITNESS, lost or NO_WITNESS, *gaps)
+        lower = max(best.lower, 0.0)
+        by_range = max(on_ranges.upper, best.upper) if lower else on_ranges.upper
+        # The ranges cannot see a move that is finer than they are, so they say nothing of its size.
+        is_finer = best is not coarse and lower > on_ranges.estimate and best.upper > self.epsilon
+        costs_little = by_range > self.epsilon and by_value <= by_range + _LITTLE_MORE * self.epsilon
+        every_value = by_value <= self.epsilon or is_finer or costs_little
+        upper = min(max(by_value if every_value else by_range, lower), 1.0)
+        singles_lead = best is gained or best is lost
+        return Moved(
+            lower=lower,
+            upper=upper,
+            by_value=every_value,
+            on_cells=on_ranges,
+            is_large=lower > 0 and upper > self.epsilon,
+            coarse=max(cdf.estimate, coarse.estimate if coarse.lower > 0 and not gaps else 0.0),
+            gained=gained if singles_lead else None,
+            lost=lost if singles_lead else None,
+            patterns=gaps,
+        )
 
+    def of_labels(self, rng: np.random.Generator) -> Moved:
+        old, new, shares, delta = self.old.folds, self.new.folds, LabelShares(), self.delta
+        on_common = self._upper_on_cells(CommonLabels, shares.upper_on_common)
+        bits = min(self.old.fingerprint_bits, self.new.fingerprint_bits)
+        then, now = self.old.fingerprints(bits), self.new.fingerprints(bits)
+        to_unknown = witnesses.of_known_labels(then, now.whole, shares.known * delta / 2)
+        from_vanished = witnesses.of_known_labels(now, then.whole, shares.known * delta / 2)
+        gained, lost = self._single_values(shares.single_values)
+        gaps = witnesses.of_patterns(self.old, self.new, FORM_PATTERNS, lambda _: 0.0, shares.patterns * delta)
+        coarse = strongest(
+            witnesses.of_cells(
+                old, new, CommonLabels.of(old.learning, new.learning, _MOST_CELLS), shares.cells * delta
+            ),
+            witnesses.of_rows_without_value(old.whole, new.whole, shares.without_value * delta),
+        )
+        fine = strongest(
+            witnesses.of_gained_labels(then, now, shares.gained * delta / 2),
+            witnesses.of_gained_labels(now, then, shares.gained * delta / 2),
+            gained,
+            lost,
+        )
+        among_rare = strongest(to_unknown, from_vanished)
+        best = strongest(coarse, fine, among_rare, *gaps)
+        lower = max(best.lower, 0.0)
+        # A sample holds only some of the rare labels, so a move among them is larger than it shows, by any amount.
+        is_hidden = strongest(among_rare, fine).lower > on_common.estimate
+        return Moved(
+            lower=lower,
+            upper=max(self._upper_on_labels(lower, rng), lower),
+            by_value=True,
+            on_cells=on_common,
+            is_large=lower > 0 and (max(on_common.upper, best.upper) > self.epsilon or is_hidden),
+            coarse=on_common.estimate,
+            gained=gained if gained.lower > coarse.lower else None,
+            lost=lost if lost.lower > coarse.lower else None,
+            patterns=gaps,
+            to_unknown_labels=max(to_unknown.lower, 0.0),
+            from_vanished_labels=max(from_vanished.lower, 0.0),
+        )
 
-def partition(old: Summary, new: Summary, count: int) -> Partition:
-    return (Ranges if new.ordered else Labels).of(old.learning, new.learning, count)
+    def _upper_on_labels(self, lower: float, rng: np.random.Generator) -> float:
+        then, now, shares = self.old.fingerprints(FULL_BITS), self.new.fingerprints(FULL_BITS), LabelShares()
+        upper = overlap_bound(then.whole, now.whole, -math.log(shares.upper_by_overlap * self.delta))
+        if lower > self.epsilon or upper <= self.epsilon or self.new.is_nearly_unique:
+            return upper
+        days = [fingerprints_in(day).whole for day in self.old.days]
+        if any(day.unlisted for day in days):
+            return upper
+        alpha = shares.upper_by_chi_square * self.delta
+        return min(upper, chi_square_bound(days, self.old.weights, now.whole, alpha, rng))
+
+    def _single_values(self, share: float) -> tuple[SingleValues, SingleValues]:
+        """Those that gained, and those that lost."""
+        old, new, alpha = self.old.folds, self.new.folds, share * self.delta / 2
+        return witnesses.of_single_values(old, new, alpha), witnesses.of_single_values(new, old, alpha)
+
+    def _upper_on_cells(self, kind: type[Partition], share: float) -> CellBound:
+        """As `overlap_bound`, on cells that the learning folds choose."""
+        old, new = self.old.folds.testing, self.new.folds.testing
+        variance = 1 / old.rows + 1 / new.rows
+        # Noise adds about 0.4 sqrt(cells * variance) to the distance, which leaves most of epsilon free.
+        count = min(self.epsilon**2 / variance, _SKETCH_ERROR * self.epsilon * old.rows / max(old.slack, 1e-9))
+        cells = kind.of(self.old.folds.learning, self.new.folds.learning, _cell_count(count))
+        estimate = float(np.abs(cells.shares(new) - cells.shares(old)).sum() / 2)
+        margin = cells.error(old) + cells.error(new) + math.sqrt(-math.log(share * self.delta) * variance / 2)
+        return CellBound(cells, estimate, min(estimate + margin, 1.0))
 
 
 def _cell_count(wanted: float) -> int:
     return int(min(max(wanted, _FEWEST_CELLS), _MOST_CELLS))
-
-
-def _upper(old: Sketch, new: Sketch, cells: Partition, variance: float, surprise: float) -> float:
-    """By convexity the mean of the samples' distance is at least the sources'. McDiarmid's inequality does the rest."""
-    distance = float(np.abs(cells.shares(new) - cells.shares(old)).sum() / 2)
-    return distance + cells.error(old) + cells.error(new) + math.sqrt(surprise * variance / 2)
-
-
-def _gap(less: float, less_rows: int, more: float, more_rows: int, alpha: float) -> _Gap:
-    """For one set's shares in two samples: Hoeffding's bound on their difference or, if tighter, on each share."""
-    if not (less_rows and more_rows):
-        return _Gap(0.0, 1.0)
-    less, more = min(less, 1.0), max(more, 0.0)
-    together = more - less - math.sqrt(math.log(2 / alpha) * (1 / less_rows + 1 / more_rows) / 2)
-    apart = least_mean(more, more_rows, math.log(4 / alpha)) - greatest_mean(less, less_rows, math.log(4 / alpha))
-    return _Gap(lower := max(together, apart), 2 * (more - less) - lower)
-
-
-def _of_missing(old: Sketch, new: Sketch, alpha: float) -> _Gap:
-    then, now = ((side.missing / side.rows, side.rows) for side in (old, new))
-    return max(_gap(*then, *now, alpha / 2), _gap(*now, *then, alpha / 2))
-
-
-def _of_cells(old: Summary, new: Summary, alpha: float) -> _Gap:
-    """The cells that gained in the learning folds, measured on the testing folds."""
-    rows = min(old.learning.rows, new.learning.rows)
-    cells = partition(
-        old, new, _cell_count(math.sqrt(_FEWEST_CELLS * rows / _ROWS_A_WITNESS_CELL)) if new.ordered else _MOST_CELLS
-    )
-    gained = cells.shares(new.learning) > cells.shares(old.learning)
-    then, now = (float(cells.shares(side.testing)[gained].sum()) for side in (old, new))
-    then, now = then + cells.error(old.testing, gained), now - cells.error(new.testing, gained)
-    return _gap(then, old.testing.rows, now, new.testing.rows, alpha)
-
-
-def _frequent_in(one: Sketch, other: Sketch) -> Values:
-    """The values that recur in one sample, with more than twice their share of the other."""
-    values, counts = one.exact.values, one.exact.counts
-    return values[(counts > 1) & (counts * other.rows > 2 * other.exact.at(values) * one.rows)]
-
-
-def _of_values(less: Sketch, more: Sketch, values: Values, alpha: float) -> _Gap:
-    most, least = (less.exact.at(values) + less.unsure(values)).sum(), more.exact.at(values).sum()
-    return _gap(float(most) / max(less.rows, 1), less.rows, float(least) / max(more.rows, 1), more.rows, alpha)
-
-
-def _of_known_labels(old: Summary, new: Summary, alpha: float) -> _Gap:
-    """What the labels of the old learning fold lost. New labels may each be too rare to be learned."""
-    return _of_values(new.testing, old.testing, old.learning.exact.values, alpha)
-
-
-def _of_cdf(old: Summary, new: Summary, alpha: float) -> _Gap:
-    """The gap of Kolmogorov and Smirnov, or Kuiper's, on all the rows. Missing ones count as above every value."""
-    then, now = old.whole.points, new.whole.points
-    points = np.union1d(then.values, now.values)
-    gap = np.append(0, now.below(points, "right") / new.whole.rows - then.below(points, "right") / old.whole.rows)
-    # Pooled samples may have different sources, which costs a factor e (Bretagnolle).
-    error = sum(
-        cdf_error(side.whole.rows, math.log(2 / alpha) + (side.samples > 1)) + side.whole.slack / side.whole.rows
-        for side in (old, new)
-    )
-    one_sided, two_sided = float(np.abs(gap).max()), float(np.ptp(gap))
-    return max(_Gap(one_sided - error, one_sided + error), _Gap(two_sided - 2 * error, two_sided + 2 * error))

@@ -1,4 +1,4 @@
-"""Partitions of a column's values, chosen from the learning folds. The last cell of each holds the missing rows."""
+"""Partitions of a column's values, chosen from the learning folds. Two more cells hold stray and missing rows."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from spark_histtest._drift.sketch import Sketch, Weighted
 from spark_histtest._types.arrays import Floats, Mask, Values
+
+WITH_VALUE = slice(-2)  # of a partition's cells: all but those two
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +36,12 @@ class Ranges:
     def shares(self, sketch: Sketch) -> Floats:
         every = sketch.points
         edges = np.column_stack([every.below(self.points), every.below(self.points, "right")]).ravel()[self._is_edge]
-        return np.append(np.diff(edges, prepend=0, append=every.total), sketch.missing) / max(sketch.rows, 1)
+        return np.append(np.diff(edges, prepend=0, append=every.total), [sketch.stray, sketch.missing]) / sketch.rows
 
     def error(self, sketch: Sketch, chosen: Mask | None = None) -> float:
         """How far the sketch can be off: on the chosen cells together, or in the distance over all."""
-        edges = self._is_edge.sum() if chosen is None else np.count_nonzero(np.diff(chosen[:-1]))
-        return float(edges * sketch.slack / max(sketch.rows, 1))
+        edges = self._is_edge.sum() if chosen is None else np.count_nonzero(np.diff(chosen[WITH_VALUE]))
+        return sketch.share(edges * sketch.slack)
 
     @property
     def edges(self) -> list[tuple[int, bool]]:
@@ -52,28 +54,29 @@ class Ranges:
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class CommonLabels:
     """A cell for each of the `points`, and one for all the other labels."""
 
     points: Values
 
     @classmethod
-    def of(cls, old: Sketch, new: Sketch, count: int) -> Labels:
+    def of(cls, old: Sketch, new: Sketch, count: int) -> CommonLabels:
         """The labels that are most frequent in either sample."""
         seen = np.unique(np.concatenate([side.exact.values.astype(object) for side in (old, new)]))
         counts = [side.exact.at(seen) for side in (old, new)]
-        share = np.maximum(counts[0] / max(old.rows, 1), counts[1] / max(new.rows, 1)) * (counts[0] + counts[1] > 1)
+        share = np.maximum(counts[0] / old.rows, counts[1] / new.rows) * (counts[0] + counts[1] > 1)
         top = np.argsort(-share, kind="stable")[:count]
         return cls(seen[np.sort(top[share[top] > 0])])
 
     def shares(self, sketch: Sketch) -> Floats:
         counts = sketch.exact.at(self.points)
-        return np.append(counts, [sketch.rows - sketch.missing - counts.sum(), sketch.missing]) / max(sketch.rows, 1)
+        return np.append(counts, [max(sketch.present - counts.sum(), 0), sketch.stray, sketch.missing]) / sketch.rows
 
     def error(self, sketch: Sketch, chosen: Mask | None = None) -> float:
         """A label that a sample dropped has its rows among the others."""
-        unsure = np.ones(len(self.points), bool) if chosen is None else chosen[:-2] != chosen[-2]
-        return float(sketch.unsure(self.points)[unsure].sum() / max(sketch.rows, 1))
+        others = len(self.points)
+        unsure = np.ones(others, bool) if chosen is None else chosen[:others] != chosen[others]
+        return sketch.share(min(sketch.unsure(self.points)[unsure].sum(), sketch.unlisted))
 
 
-Partition = Ranges | Labels
+Partition = Ranges | CommonLabels

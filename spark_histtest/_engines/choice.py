@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -77,11 +77,18 @@ def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
 def profile_of(source: Any, scope: Scope) -> ProfileRecord:
     settings = check_settings("select", DEFAULT_MAX_K, seed=scope.seed, parse=scope.parse, missing=scope.missing)
 
-    def select(paths: Sequence[Path]) -> list[Record]:
-        names = [quoted(path) for path in paths]
+    def select(strays: Mapping[Path, tuple[str, ...]]) -> list[Record]:
         # A value that is declared missing need not fit these columns: it may be meant for a label.
-        declared = dict.fromkeys(names, scope.missing)
-        selection = Selection(names, scope.group_by, parse=scope.parse, missing_before=declared, seed=scope.seed)
+        declared = {quoted(path): (*scope.missing, *map(str.strip, cells)) for path, cells in strays.items()}
+        selection = Selection(
+            list(declared),
+            scope.group_by,
+            None,
+            scope.distinct_by,
+            scope.parse,
+            missing_before=declared,
+            seed=scope.seed,
+        )
         return run_on(source, selection, settings, None)
 
     with whole_table(source) as table:

@@ -12,6 +12,7 @@ from spark_histtest._types.errors import DataError
 
 Fields = Mapping[Path, pa.DataType]  # structs are opened; lists and maps are not
 
+_REPEATED = pa.struct({"repeated": pa.null()})  # stands for the type of two columns of one name
 _TIME_UNITS = ("s", "ms", "us", "ns")
 _MOST_DIGITS = 38  # of a decimal, in Spark and in 128 bits
 _INTEGER_DIGITS = 20  # hold every signed or unsigned integer of 64 bits
@@ -24,7 +25,7 @@ def fields_of(schema: pa.Schema | pa.StructType, above: Path = ()) -> dict[Path,
         if pa.types.is_struct(field.type) and field.type.num_fields:
             found |= fields_of(field.type, path)
         elif path in found:
-            raise DataError(f"there are two columns named {field.name!r}; rename one")
+            found[path] = _REPEATED
         else:
             found[path] = plain_type(field.type)
     return found
@@ -80,6 +81,8 @@ def common_type(path: Path, stored: Mapping[str, Fields]) -> pa.DataType:
                 f"column {'.'.join(path)!r} is nested otherwise in {file} than elsewhere; rewrite that file"
             )
         kind = pa.null() if own is None else fields[own]
+        if kind == _REPEATED:
+            raise DataError(f"two columns have the name {'.'.join(path)!r}; rename one")
         wider = _wider(common, kind)
         if wider is None:
             raise DataError(

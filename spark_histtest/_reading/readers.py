@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from spark_histtest._columns.arrays import leaf
 from spark_histtest._columns.names import Path
+from spark_histtest._columns.refusals import NO_NAME, SAME_NAME
 from spark_histtest._reading import json_lines
 from spark_histtest._reading.csv_cells import read_cells
 from spark_histtest._reading.decoding import unpacked
@@ -73,8 +74,11 @@ class CsvReader:
         fields: Fields = {(name,): pa.string() for name in dialect.names if name}
         wanted = wanted_paths([fields], keys, self.request)
         unasked = [] if self.request.columns else wanted  # for the others, reading gives an error that names the file
-        twice = {path: "two columns have this name" for path in unasked if dialect.names.count(path[0]) > 1}
-        return Schema({path: pa.string() for path in wanted if path not in twice}, twice, dialect.delimiter == ";")
+        unreadable = {path: SAME_NAME for path in unasked if dialect.names.count(path[0]) > 1}
+        last = max((at for at, name in enumerate(dialect.names) if name), default=0)  # spreadsheets add empty ones
+        unreadable |= {(f"_c{at}",): NO_NAME for at in range(last) if unasked and not dialect.names[at]}
+        readable = {path: pa.string() for path in wanted if path not in unreadable}
+        return Schema(readable, unreadable, dialect.delimiter == ";")
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
         return read_cells(

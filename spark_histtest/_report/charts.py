@@ -107,6 +107,7 @@ def history_chart(runs: Sequence[PastRun], epsilon: float) -> str:
         )
     ticks = [(0.0, f"{runs[0].when:%Y-%m-%d}"), (1.0, f"{runs[-1].when:%Y-%m-%d}")]
     caption = f"The share of the rows that moved, in the last {len(runs)} runs. The dashed line is epsilon."
+    caption += " For an ordered column, an upper end may count only the moves between ranges."
     return _chart("Distance over past runs", marks, f"{top:.0%}", ticks, caption)
 
 

@@ -9,7 +9,7 @@ from html import escape
 from spark_histtest._report.charts import history_chart
 from spark_histtest._report.html import DETAILED, badge, bullets, table
 from spark_histtest._report.summary import facts, title
-from spark_histtest._report.tables import moved, shared_notes, what_moved
+from spark_histtest._report.tables import fineness_notes, moved, shared_notes, what_moved
 from spark_histtest._results.history import History, subject_of
 from spark_histtest._results.model import CellShares, Record
 
@@ -30,7 +30,7 @@ def drift_content(results: Sequence[Record], history: History) -> str:
     sections = (_section(result, number, history, shared) for number, result in enumerate(results[:DETAILED]))
     return (
         f"{_opening(results)}{table(['column', 'verdict', 'rows moved', 'what moved'], rows, 'columns')}"
-        f'<p class="aside">{escape(" ".join([*shared, *rest]))}</p>{"".join(sections)}'
+        f'<p class="aside">{escape(" ".join([*fineness_notes(results), *shared, *rest]))}</p>{"".join(sections)}'
     )
 
 

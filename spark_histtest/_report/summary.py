@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from spark_histtest._report.shape import columns, data_bars, fitted_bars
 from spark_histtest._results.codec import encode
-from spark_histtest._results.model import Record
+from spark_histtest._results.model import BY_VALUE, Record
 from spark_histtest._results.profile_model import ColumnProfile
 from spark_histtest._results.stored import domain_of
 
@@ -44,6 +44,13 @@ def bracket(result: Record) -> str:
     return f"{_rounded(lower, ROUND_FLOOR)} to {_rounded(upper, ROUND_CEILING)}"
 
 
+def cells_of_upper_end(result: Record) -> str | None:
+    """For a drift whose upper end says nothing of moves inside a cell. Results of 0.2 did not say which cells."""
+    if result.task != "drift" or result.fineness == BY_VALUE or result.distance.upper >= 1:
+        return None
+    return f"{result.k} {result.fineness or 'cells'}"
+
+
 def _rounded(bound: float, way: str) -> str:
     """To three digits, in the direction in which a bound stays true."""
     return f"{float(Context(3, way).create_decimal(f'{bound:.12g}')):g}"
@@ -56,9 +63,12 @@ def facts(result: Record) -> dict[str, str]:
         "NaN or infinite": rows.not_finite,
         "declared missing": rows.missing,
         "outside the domain": rows.outside,
+        "stray": rows.stray,
     }
     to = f"the nearest {result.k}-histogram" if result.task in ("test", "select") else "the baseline"
     measured = bracket(result) + f" from {to}" * (result.distance.lower > 0 or result.distance.upper < 1)
+    if cells := cells_of_upper_end(result):
+        measured += f"; the upper end is for moves between {cells}"
     refitted = f"; {result.fitted_on:,} for the fit" if result.fitted_on else ""
     found = {
         "distance": f"{measured} (epsilon {result.epsilon:g}, delta {result.delta:.3g})",

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from spark_histtest._report.summary import by_urgency, printable, tally, title
+from spark_histtest._report.summary import by_urgency, cells_of_upper_end, printable, tally, title
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
 
@@ -18,12 +19,21 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def moved(result: Record) -> str:
-    lower, upper = result.distance.lower, result.distance.upper
-    if lower == 0:
-        return f"at most {upper:.1%}" if upper < 1 else "not measured"
+    """Each end is rounded in the direction in which it stays true."""
+    lower, upper = math.floor(1000 * result.distance.lower) / 10, math.ceil(1000 * result.distance.upper) / 10
     if lower == upper:
-        return f"{lower:.0%}"
-    return f"{lower:.1%} to {upper:.1%}" if upper < 1 else f"at least {lower:.1%}"
+        return f"{lower:g}%"
+    if upper >= 100:
+        return f"at least {lower:.1f}%" if lower else "not measured"
+    ends = f"{lower:.1f}% to {upper:.1f}%" if lower else f"at most {upper:.1f}%"
+    return f"{ends} ({cells})" if (cells := cells_of_upper_end(result)) else ends
+
+
+def fineness_notes(results: Sequence[Record]) -> list[str]:
+    cells = next(filter(None, map(cells_of_upper_end, results)), None)
+    if cells is None:
+        return []
+    return [f'"({cells})": the upper end counts only moves between so many ranges. Elsewhere it counts every move.']
 
 
 def what_moved(result: Record) -> str:
@@ -54,14 +64,14 @@ def drift_summary(results: Sequence[Record]) -> str:
         [
             *_aligned([["verdict", "column", "rows moved", "what moved"], *rows]),
             "",
-            *map(printable, [last, *shared, *lines]),
+            *map(printable, [last, *fineness_notes(results), *shared, *lines]),
         ]
     )
 
 
 def profile_summary(profile: ProfileRecord) -> str:
     rows = [
-        [title(each), each.type, f"{each.rows.total:,}", f"{each.missing_share:.1%}", _values(each)]
+        [title(each), each.type, f"{each.rows.total:,}", f"{each.missing_share:.1%}", _values(each) + _strays(each)]
         for each in profile.columns
     ]
     rows += [[each.column, "skipped", "", "", each.reason] for each in profile.skipped]
@@ -70,7 +80,7 @@ def profile_summary(profile: ProfileRecord) -> str:
 
 def _values(column: ColumnProfile) -> str:
     folds, fit = (column.learning, column.testing), column.fit
-    present = sum(fold.rows - fold.missing for fold in folds)
+    present = sum(fold.rows - fold.missing - (fold.stray or 0) for fold in folds)
     if not present:
         return "none"
     if fit is not None:
@@ -80,8 +90,19 @@ def _values(column: ColumnProfile) -> str:
         shape = "flat" if fit.k == 1 else f"a histogram of {fit.k} pieces"
         return ends if fit.low == fit.high else f"{ends}, within {fit.upper:.2f} of {shape}"
     if not column.testing.values:
-        return "nearly all unique, so only the missing share is kept"
+        return "nearly all unique"
     labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
     top, share = column.testing.values[counts.index(max(counts))], max(counts) / column.testing.rows
-    over = "over " * any(fold.tie for fold in folds)
-    return f"{over}{len(labels):,} labels; the commonest is {top!r} ({100 * share:.3g}%)"
+    count = max(len(labels), column.singletons, column.fingerprints.count if column.fingerprints else 0)
+    is_exact = not any(fold.tie for fold in folds) or (column.fingerprints and column.fingerprints.bits == 32)
+    is_whole = sum(fold.rows for fold in folds) == column.rows.total
+    number = f"{count:,}" if is_exact and (is_whole or not column.singletons) else f"at least {count:,}"
+    return f"{number} labels; the commonest is {top!r} ({100 * share:.3g}%)"
+
+
+def _strays(column: ColumnProfile) -> str:
+    if column.strays is None:
+        return ""
+    top = column.strays.values[column.strays.counts.index(max(column.strays.counts))]
+    about = "" if column.learning.rows + column.testing.rows == column.rows.total else "about "
+    return f"; {about}{column.rows.stray:,} stray, such as {top!r}"

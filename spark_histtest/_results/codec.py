@@ -12,6 +12,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, TypeVar, cast
 
 P = TypeVar("P", bound="Part")
+WHEN_SET = {"when_set": True}
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Part:
 
 def when_set() -> Any:
     """A field that is written only when it is not None."""
-    return field(default=None, metadata={"when_set": True})
+    return field(default=None, metadata=WHEN_SET)
 
 
 @functools.cache

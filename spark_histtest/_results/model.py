@@ -12,6 +12,7 @@ from spark_histtest._results.codec import Part, when_set
 from spark_histtest._types.stored import SCHEMA_VERSION
 
 Group = Mapping[str, str | None] | None
+BY_VALUE, BY_RANGE = "values", "ranges"  # the fineness at which the upper end of a drift holds
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class RowCounts(Part):
     not_finite: int = 0
     outside: int = 0
     missing: int | None = when_set()
+    stray: int | None = when_set()
 
     @property
     def without_value(self) -> int:
@@ -135,6 +137,12 @@ class CellShares(Part):
     new: float
 
 
+@dataclass(frozen=True)
+class Skipped(Part):
+    column: str
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Record(Part):
     schema_version: int = SCHEMA_VERSION
@@ -165,6 +173,8 @@ class Record(Part):
     engine: str | None = None
     scores: Scores | None = when_set()  # noqa: RUF009
     shares: tuple[CellShares, ...] | None = when_set()
+    fineness: str | None = when_set()
+    skipped: tuple[Skipped, ...] | None = when_set()
     missing: tuple[str, ...] | None = when_set()
     bits: tuple[BitShare, ...] | None = when_set()
     fitted_on: int | None = when_set()

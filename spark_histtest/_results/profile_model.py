@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from spark_histtest._results.codec import Part, decode, when_set
-from spark_histtest._results.model import Group, Piece, RowCounts
+from spark_histtest._results.codec import WHEN_SET, Part, decode, when_set
+from spark_histtest._results.model import Group, Piece, RowCounts, Skipped
 from spark_histtest._types.errors import DataError
 from spark_histtest._types.stored import check_version
 
-PROFILE_VERSION = 1
+PROFILE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,20 @@ class StoredSketch(Part):
     weights: tuple[int, ...]
     slack: int
     tie: int
+    stray: int | None = when_set()
+
+
+@dataclass(frozen=True)
+class StoredCounts(Part):
+    values: tuple[str, ...]
+    counts: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class StoredFingerprints(Part):
+    bits: int
+    count: int
+    packed: str
 
 
 @dataclass(frozen=True)
@@ -53,12 +68,11 @@ class ColumnProfile(Part):
     learning: StoredSketch
     testing: StoredSketch
     fit: Fit | None = None
-
-
-@dataclass(frozen=True)
-class Skipped(Part):
-    column: str
-    reason: str
+    spelling: str | None = when_set()
+    strays: StoredCounts | None = when_set()  # noqa: RUF009
+    patterns: Mapping[str, tuple[int, ...]] | None = field(default=None, hash=False, metadata=WHEN_SET)
+    stretches: tuple[StoredCounts, ...] | None = when_set()
+    fingerprints: StoredFingerprints | None = when_set()  # noqa: RUF009
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +81,7 @@ class ProfileRecord(Part):
     kind: str = "profile"
     seed: int
     group_by: tuple[str, ...]
+    distinct_by: str | None = when_set()
     missing: tuple[str, ...]
     parse: str | None = None
     only_named: bool  # whether the columns were named, so that others are not new

@@ -68,9 +68,9 @@ class Baselines:
     @classmethod
     def of_stored(cls, results: Sequence[Any]) -> Baselines:
         for each in results:
-            check_version(each)
-            if each.get("kind") == "profile" or each.get("task") == "drift":
+            if isinstance(each, Mapping) and (each.get("kind") == "profile" or each.get("task") == "drift"):
                 raise DataError("the baseline is no histogram; give a profile to `drift`, or a result of `select` here")
+            check_version(each)
         usable = [each for each in results if each.get("domain")] or results
         lone = len(results) == 1
         return cls([(each.get("column"), None if lone else each.get("group"), Stored.of_dict(each)) for each in usable])

@@ -1,34 +1,34 @@
-"""From a sampled column to what is compared: its type, and a summary for each group."""
+"""From a sampled column to what is compared: a summary for each group."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns import spellings
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.mapping import numeric_values
-from spark_histtest._columns.missing import blanked, is_value, is_word
-from spark_histtest._columns.names import Path, find_column, with_structs
-from spark_histtest._columns.overview import Cells, Rows
-from spark_histtest._columns.parse import is_code
-from spark_histtest._columns.text import Reading, Survey, choose_reading
-from spark_histtest._drift.sketch import Sketch, Summary, Weighted
+from spark_histtest._columns.overview import Rows
+from spark_histtest._drift.bursts import stretches_of
+from spark_histtest._drift.digits import Digits, digit_patterns
+from spark_histtest._drift.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
+from spark_histtest._drift.forms import FORM_PATTERNS, Labels
+from spark_histtest._drift.patterns import PatternCounts
+from spark_histtest._drift.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summary import Summary
 from spark_histtest._sampling.tally import split_by_group
-from spark_histtest._types.arrays import Indices, Values
-from spark_histtest._types.errors import DataError
-from spark_histtest._types.units import Units
-from spark_histtest._whole.sample import SampledColumn, WholeTable
+from spark_histtest._types.arrays import Counts, Values
+from spark_histtest._whole.reading import ReadColumn
+from spark_histtest._whole.sample import SampledColumn
+from spark_histtest._whole.types import has_labels
 
-TEXT = ColumnType(Units("text"))
 _LEARNING_ROWS, _LEARNING_SHARE = 2000, 0.2  # the learning fold: half the rows up to so many, and at least this share
-_MOST_LABELS = 4096  # that are counted one by one
-_GLANCE = 200  # values of text that tell quickly if it is free text
+_MOST_LABELS = 4096  # that are listed by name
+_MOST_STRAYS = 8  # that are kept, to be quoted
+_ESTIMATED = "The rows that only their text marks as missing were counted on a sample."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,101 +38,99 @@ class Observed:
     type: ColumnType
     rows: Rows
     summary: Summary
+    spelling: str | None = None  # if it was read from text
+    stored_as: ColumnType | None = None  # the table's own type, if that is another
+    doubt: str | None = None  # why it was read as text, although it looks like values
     notes: tuple[str, ...] = ()
 
-
-def name_of(path: Path) -> str:
-    return ".".join(path)
-
-
-def paths_below(name: str, paths: Sequence[Path]) -> list[Path]:
-    """The column of this name, or every field of the struct."""
-    found = find_column(name, with_structs(paths))
-    return [path for path in paths if path[: len(found)] == found]
+    @property
+    def stray_rows(self) -> int:
+        """In the table, as far as the sample tells."""
+        whole = self.summary.folds.whole
+        return round(whole.share(whole.stray) * self.rows.total)
 
 
-def observe(
-    table: WholeTable, column: SampledColumn, missing: tuple[str, ...], parse: str | None, rng: np.random.Generator
-) -> list[Observed]:
+def observe(column: SampledColumn, read: ReadColumn, rng: np.random.Generator) -> Iterator[Observed]:
     """For each group."""
-    kind, cells, notes = _read(table, column, missing, parse)
-    if kind.units.kind == "boolean":
-        cells = Cells(cells.numeric.cast(pa.bool_()).cast(pa.string()), cells.missing)
-    found, by_group = [], dict(split_by_group(column.group))
+    values, declared = read.cells.numeric, read.cells.missing
+    if read.type.units.kind == "boolean":
+        values = values.cast(pa.bool_()).cast(pa.string())
+    by_group = dict(split_by_group(column.group))
     for number, counted in enumerate(column.rows):
-        rows = rng.permutation(np.arange(len(column.values))[by_group.get(number, slice(0))])
+        rows = rng.permutation(np.arange(len(values))[by_group.get(number, slice(0))])
+        strays = pa.nulls(len(rows), pa.string()) if read.strays is None else read.strays.take(rows)
+        own = _Sample(values.take(rows), strays, counted.total)
+        summary = own.of_labels() if has_labels(read.type) else own.of_ordered(read.type)
+        missing = 0 if declared is None else int(declared[rows].sum())
+        spelt = own.without_value(slice(None)) - column.values.take(rows).null_count - missing  # such as NA
         scale = counted.total / max(len(rows), 1)
-        declared = 0 if cells.missing is None else int(cells.missing[rows].sum())
-        spelt = cells.numeric.take(rows).null_count - column.values.take(rows).null_count - declared  # such as NA
-        estimated = ("The rows that only their text marks as missing were counted on a sample.",) * (
-            scale > 1 and spelt + declared > 0
+        notes = [*read.notes, _ESTIMATED] if scale > 1 and spelt + missing else read.notes
+        counts = replace(counted, null=counted.null + round(scale * spelt), missing=round(scale * missing))
+        yield Observed(read.type, counts, summary, read.spelling, read.stored_as, read.doubt, tuple(notes))
+
+
+class _Sample:
+    """One group's rows, in random order. A stray cell is null in `values`, and has its text in `strays`."""
+
+    def __init__(self, values: pa.Array, strays: pa.Array, table_rows: int) -> None:
+        self._values, self._strays, self._table_rows = values, strays, table_rows
+        split = max(min(len(values) // 2, _LEARNING_ROWS), int(_LEARNING_SHARE * len(values)))
+        self._folds = slice(split), slice(split, None)
+
+    def without_value(self, fold: slice) -> int:
+        return self._values[fold].null_count - self._stray(fold)
+
+    def _stray(self, fold: slice) -> int:
+        return len(self._strays[fold]) - self._strays[fold].null_count
+
+    def _sketch(self, fold: slice, counted: Weighted) -> Sketch:
+        stray = self._stray(fold)
+        return Sketch.of(counted, len(self._values[fold]) - counted.total - stray, stray)
+
+    def _commonest_strays(self) -> Weighted:
+        counted = pc.value_counts(self._strays.drop_null())
+        return _commonest(counted.field("values"), counted.field("counts").to_numpy(), _MOST_STRAYS)
+
+    def of_ordered(self, kind: ColumnType) -> Summary:
+        def sketch(fold: slice) -> Sketch:
+            values = numeric_values(self._values[fold].drop_null())
+            finite = values[np.isfinite(values)] + 0.0 if kind.is_float else values
+            return self._sketch(fold, Weighted(*np.unique(finite, return_counts=True)))
+
+        return ordered_summary(Folds.of(*map(sketch, self._folds)), kind, self._table_rows, self._commonest_strays())
+
+    def of_labels(self) -> Summary:
+        coded = pc.dictionary_encode(self._values.cast(pa.large_string()))
+        labels = coded.dictionary
+        prints = fingerprints_of(labels.cast(pa.large_binary()).to_numpy(zero_copy_only=False))
+        counts = [
+            np.bincount(coded.indices[fold].drop_null().to_numpy(), minlength=len(labels)) for fold in self._folds
+        ]
+        hashed, named = [], []
+        for fold, own in zip(self._folds, counts, strict=True):
+            hashed.append(self._sketch(fold, Weighted.of(prints[own > 0], own[own > 0])))
+            listed, tie = _commonest(labels, own, _MOST_LABELS), np.sort(own)[:-_MOST_LABELS].max(initial=0)
+            named.append(replace(hashed[-1], exact=listed, marks=listed.subset(slice(0)), tie=int(tie)))
+        return Summary(
+            folds=Folds.of(*named),
+            table_rows=self._table_rows,
+            patterns=PatternCounts.of(FORM_PATTERNS, Labels(labels, counts[0] + counts[1])),
+            strays=self._commonest_strays(),
+            ends=np.empty(0, object),
+            fingerprints=Fingerprints(FULL_BITS, Folds.of(*hashed)),
+            singletons=int(np.sum(counts[0] + counts[1] == 1)),
         )
-        counts = replace(counted, null=counted.null + round(scale * spelt), missing=round(scale * declared))
-        found.append(Observed(kind, counts, _summary(cells.numeric, rows, kind), (*notes, *estimated)))
-    return found
 
 
-def type_of_sample(table: WholeTable, column: SampledColumn, parse: str | None) -> ColumnType:
-    return _read(table, column, (), parse)[0]
+def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Weighted) -> Summary:
+    """From the values that the folds list."""
+    listed, unlisted = folds.whole.exact, folds.whole.unlisted
+    patterns = PatternCounts.of(digit_patterns(kind), Digits.of(listed, kind), unlisted)
+    ends: Values = listed.values[[0, -1]] if len(listed.values) else listed.values
+    return Summary(folds, table_rows, patterns, strays, ends, () if unlisted else stretches_of(listed))
 
 
-def _read(
-    table: WholeTable, column: SampledColumn, missing: tuple[str, ...], parse: str | None
-) -> tuple[ColumnType, Cells, tuple[str, ...]]:
-    values, kind = column.values, table.types[column.path]
-    if kind is not None:
-        declared = is_value(values, kind, missing) if missing else None
-        return kind, Cells(values if declared is None else blanked(values, declared), declared), ()
-    notes: tuple[str, ...] = ()
-    try:
-        if reading := _reading(table, name_of(column.path), without_words(values, missing), parse):
-            return reading.column, Converter(reading.column, reading, missing)(values), tuple(reading.notes)
-    except DataError as error:
-        notes = (f"It was read as text, because {error}.",)
-    declared = is_word(values, missing) if missing else None
-    labels = values if declared is None else blanked(values, declared)
-    if table.untyped:
-        labels = blanked(labels, spellings.cleaned(labels).is_null().to_numpy(zero_copy_only=False))
-    return TEXT, Cells(labels, declared), notes
-
-
-def _reading(table: WholeTable, name: str, text: pa.Array, parse: str | None) -> Reading | None:
-    """Where a table has types of its own, text is text, unless it spells dates or times."""
-    glance = Survey.of(text.drop_null().slice(0, _GLANCE), parse)
-    if glance.seen["all"] and not glance.is_typed:
-        return None
-    survey = Survey.of(text, parse)
-    if not survey.is_typed and (survey.seen["padded"] or not table.untyped or not survey.seen["all"]):
-        return None  # where only some rare values are odd, the error below makes a note that quotes one
-    reading = choose_reading(name, None if is_code(parse) else parse, lambda: survey, table.semicolons)
-    return reading if table.untyped or reading.column.units.is_time else None
-
-
-def _summary(values: pa.Array, rows: Indices, kind: ColumnType) -> Summary:
-    """`rows` are in random order."""
-    split = max(min(len(rows) // 2, _LEARNING_ROWS), int(_LEARNING_SHARE * len(rows)))
-    folds = [values.take(rows[:split]), values.take(rows[split:])]
-    if kind.units.kind in ("text", "boolean"):
-        learning, testing = (_of_labels(fold) for fold in folds)
-        counts = pc.value_counts(values.take(rows).drop_null()).field("counts").to_numpy()
-        return Summary(learning, testing, False, np.empty(0, object), int(np.sum(counts == 1)))
-    present = [_finite(numeric_values(fold.drop_null()), kind) for fold in folds]
-    learning, testing = (
-        Sketch.of(Weighted(*np.unique(each, return_counts=True)), len(fold) - len(each))
-        for each, fold in zip(present, folds, strict=True)
-    )
-    both = Weighted.pooled([learning.exact, testing.exact]).values
-    return Summary(learning, testing, True, both[[0, -1]] if len(both) else both, 0)
-
-
-def _finite(values: Values, kind: ColumnType) -> Values:
-    return values[np.isfinite(values)] + 0.0 if kind.is_float else values
-
-
-def _of_labels(labels: pa.Array) -> Sketch:
-    counted = pc.value_counts(labels.drop_null())
-    counts = counted.field("counts").to_numpy()
-    order = np.argsort(-counts, kind="stable")
-    kept, tie = order[:_MOST_LABELS], int(counts[order[_MOST_LABELS:]].max(initial=0))
-    exact = Weighted.of(np.array(counted.field("values").take(kept).to_pylist(), object), counts[kept])
-    return replace(Sketch.of(exact, labels.null_count), rows=len(labels), tie=tie)
+def _commonest(labels: pa.Array, counts: Counts, most: int) -> Weighted:
+    kept = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
+    kept = kept[pc.sort_indices(labels.take(kept)).to_numpy()]
+    return Weighted(np.array(labels.take(kept).to_pylist(), object), counts[kept])

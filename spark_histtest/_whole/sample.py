@@ -46,6 +46,6 @@ class WholeTable(Protocol):
     on_spark: bool
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], seed: int
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
-        """One shared sample of the rows, handed over a column at a time."""
+        """One shared sample of the rows, handed over a column at a time. With `distinct_by`, of one row a key."""

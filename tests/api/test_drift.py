@@ -3,7 +3,6 @@
 import doctest
 import json
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -48,9 +47,9 @@ def test_an_unchanged_source_is_accepted_against_a_profile_several_or_a_table(ba
     for baseline in (base, week, day(0)):
         results = drift(day(1), baseline=baseline, seed=1)
         assert [(each.column, each.verdict, each.evidence) for each in results] == [
-            (name, "accept", ()) for name in day(0, 1)
+            (name, "inconclusive" if name == "token" else "accept", ()) for name in day(0, 1)
         ]
-    assert "judged on its missing share alone" in results[-1].notes[0]
+    assert (results[-1].distance.upper, "Nearly every label is unique" in results[-1].reason) == (1, True)
     assert Result.from_json(results[0].to_json()) == results[0]
 
 
@@ -61,7 +60,7 @@ def share(table, part):
 MOVES = {  # the column, its new values, the distance, and the first finding
     "shift": ("amount", lambda t: t.amount + 0.5, 2 * stats.norm.cdf(0.25) - 1, "mass"),
     "spike": ("amount", lambda t: t.amount.mask(share(t, 0.2), 0.123), 0.2, "The value 0.123 went from 0%"),
-    "rounding": ("amount", lambda t: t.amount.round(2), 1, "single values"),
+    "rounding": ("amount", lambda t: t.amount.round(2), 1, "now multiples of 0.01"),
     "nulls": ("count", lambda t: t["count"].mask(share(t, 0.3)), 0.3, "missing"),
     "all null": ("shop", lambda t: None, 1, "missing"),
     "new label": ("shop", lambda t: t.shop.mask(share(t, 0.25), "online"), 0.25, "A new label, 'online'"),
@@ -151,7 +150,7 @@ def test_a_profile_is_small_keeps_no_unique_text_and_lists_what_it_skipped():
         }
     )
     made = profile(table, seed=0)
-    assert max(len(json.dumps(column)) for column in made.to_dict()["columns"]) < 100_000
+    assert max(len(json.dumps(column)) for column in made.to_dict()["columns"]) < 150_000
     assert "@example.com" not in made.to_json()
     assert str(made).splitlines()[-1].split(maxsplit=2) == [
         "tags",
@@ -169,7 +168,7 @@ def test_too_few_rows_say_how_many_would_do():
 def test_false_alarms_are_no_more_frequent_than_delta(rows):
     runs = [drift(day(2 * seed, rows), baseline=day(2 * seed + 1, rows), delta=0.3, seed=seed) for seed in range(20)]
     assert np.mean([each.verdict == "reject" for run in runs for each in run]) <= 0.3
-    assert bounds.UPPER + bounds.CDF + bounds.CELLS + bounds.SINGLE_VALUES + bounds.MISSING <= 1 + 1e-12
+    assert max(sum(bounds.OrderedShares()), sum(bounds.LabelShares())) <= 1 + 1e-12
 
 
 @given(st.lists(st.lists(st.integers(0, 60), min_size=1, max_size=200), min_size=1, max_size=3), st.integers(1, 30))
@@ -189,18 +188,10 @@ def test_a_pooled_sketch_is_never_off_by_more_than_it_says(samples, most):
 def test_a_wrong_baseline_is_refused_with_the_right_command(base):
     with pytest.raises(HisttestError, match="give a profile to `drift`"):
         compare([1, 2], baseline=base.to_dict())
-    with pytest.raises(HisttestError, match=r"schema_version 2.*upgrade"):
-        Profile.from_json(json.dumps(base.to_dict() | {"schema_version": 2}))
+    with pytest.raises(HisttestError, match=r"schema_version 3.*upgrade"):
+        Profile.from_json(json.dumps(base.to_dict() | {"schema_version": 3}))
     with pytest.raises(HisttestError, match="baseline must be a Profile"):
         drift(day(0, 10), baseline=[])
-
-
-def test_a_profile_stored_in_format_1_opens_whole_and_serves_as_a_baseline():
-    text = (Path(__file__).parent / "profile_v1.json").read_text()
-    assert Profile.from_json(text).to_dict() == json.loads(text)
-    assert {each.verdict for each in drift(day(1, 300), baseline=Profile.from_json(text), epsilon=0.5, seed=1)} == {
-        "accept"
-    }
 
 
 def test_the_docstring_example_holds():

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import csv
 
+from spark_histtest import drift
 from spark_histtest._engines.spark import whole
 from spark_histtest._whole import sample
 
@@ -95,3 +96,30 @@ def test_drift_needs_one_baseline(command, tmp_path):
     assert "give one baseline" in command("drift", path).error
     assert "there is no profile" in command("drift", path, "--baseline", tmp_path / "p*.json").error
     assert "must all differ" in command("drift", path, "--baseline", "p.json", "--output", "p.json").error
+
+
+def test_one_row_of_each_key_is_profiled_and_compared(either, tmp_path):
+    for seed in (0, 1):
+        rng = np.random.default_rng(seed)
+        lines = rng.geometric(0.25, 12_000)
+        orders = {"order": np.arange(12_000), "total": rng.lognormal(3, 1, 12_000).round(2)}
+        csv.write_csv(
+            pa.table({name: np.repeat(each, lines) for name, each in orders.items()}), tmp_path / f"{seed}.csv"
+        )
+    either("profile", tmp_path / "0.csv", "--distinct-by", "order", "--output", tmp_path / "p.json")
+    result = either("drift", tmp_path / "1.csv", "--baseline", tmp_path / "p.json").result
+    assert (result["column"], result["verdict"], result["rows"]["total"]) == ("total", "accept", 12_000)
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_repeated_names_are_listed_as_skipped(either, tmp_path, kind):
+    table = pa.table([np.arange(5000) % 3] * 3, names=["x", "y", "x"])
+    (csv.write_csv if kind == "csv" else pq.write_table)(table, path := tmp_path / f"t.{kind}")
+    result = either("drift", path, "--baseline-source", path).result
+    assert (result["column"], result["verdict"], result["skipped"][0]["column"]) == ("y", "accept", "x")
+
+
+def test_repeated_names_in_a_data_frame_are_listed_as_skipped(spark):
+    frame = spark.range(5000).selectExpr("id x", "id % 3 y", "id X")
+    (result,) = drift(frame, baseline=frame, seed=1)
+    assert (result.column, [each["column"] for each in result.skipped]) == ("y", ["x", "X"])

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import pyarrow as pa
 
-from spark_histtest._columns.arrays import leaf, to_arrow
-from spark_histtest._columns.names import Path, find_column, with_structs
+from spark_histtest._columns.arrays import plain_array, to_arrow
+from spark_histtest._columns.names import Path, find_column, name_of, with_structs
+from spark_histtest._columns.objects import entries_of
 from spark_histtest._columns.refusals import refuse_type
-from spark_histtest._reading.fields import fields_of, plain_type
+from spark_histtest._reading.fields import plain_type
 from spark_histtest._reading.readers import BATCH_ROWS
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._types.errors import ArgumentError, DataError
 
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
 
@@ -65,40 +67,53 @@ class MemorySource:
     untyped = semicolons = False
 
     def __init__(self, columns: Sequence[tuple[str, Any]]) -> None:
-        self._columns, self._arrow = dict(columns), dict[str, pa.Array | pa.ChunkedArray]()
-        self.paths: Sequence[Path] = [path for name, data in columns for path in _paths(name, data)]
+        leaves = [leaf for name, data in columns for leaf in _leaves((name,), data)]
+        self._repeated = {path for path, times in Counter(path for path, _ in leaves).items() if times > 1}
+        self._columns, self._arrow = dict(leaves), dict[Path, pa.Array | pa.ChunkedArray]()
+        self.paths: Sequence[Path] = list(self._columns)
 
     def name_of(self, column: Any, role: str) -> str | None:
         """For an argument that is a column's name, or an array that stands beside the columns."""
         if column is None or isinstance(column, str):
             return column
-        name = role if role not in self._columns else f"{role} (given)"
-        self._columns[name], self.paths = column, [*self.paths, (name,)]
+        name = role if (role,) not in self._columns else f"{role} (given)"
+        self._columns[name,], self.paths = column, [*self.paths, (name,)]
         return name
 
-    def _column(self, name: str) -> pa.Array | pa.ChunkedArray:
-        if name not in self._arrow:
-            data = self._columns[name]
-            self._arrow[name] = data if isinstance(data, pa.ChunkedArray) else to_arrow(data, name)
-        return self._arrow[name]
+    def _column(self, path: Path) -> pa.Array | pa.ChunkedArray:
+        if path in self._repeated:
+            raise DataError(f"two columns have the name {name_of(path)!r}; rename one")
+        if path not in self._arrow:
+            data = self._columns[path]
+            self._arrow[path] = (
+                data if isinstance(data, pa.ChunkedArray) else to_arrow(data, name_of(path), mixed_as_text=True)
+            )
+        return self._arrow[path]
 
     def type_of(self, path: Path) -> pa.DataType:
-        return plain_type(leaf(self._column(path[0]).slice(0, 0), path[1:]).type)
+        return plain_type(plain_array(self._column(path).slice(0, 0)).type)
 
     def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
-        columns = [self._column(path[0]) for path in paths]
+        columns = list(map(self._column, paths))
         for path, column in zip(paths, columns, strict=True):
             if len(column) != len(columns[0]):
                 raise ArgumentError(
                     f"{path[0]} has {len(column):,} entries but the data have {len(columns[0]):,}; give one for each"
                 )
         for start in range(0, len(columns[0]), BATCH_ROWS):
-            yield [leaf(column.slice(start, BATCH_ROWS), path[1:]) for path, column in zip(paths, columns, strict=True)]
+            yield [plain_array(column.slice(start, BATCH_ROWS)) for column in columns]
 
 
-def _paths(name: str, data: Any) -> list[Path]:
-    nested = isinstance(data, (pa.Array, pa.ChunkedArray)) and pa.types.is_struct(data.type) and data.type.num_fields
-    return list(fields_of(data.type, (name,))) if nested else [(name,)]
+def _leaves(path: Path, data: Any) -> list[tuple[Path, Any]]:
+    """A struct's fields, or the entries of a column of dicts, at any depth; else the column itself."""
+    if hasattr(getattr(data, "dtype", None), "pyarrow_dtype"):  # pandas holds it in Arrow
+        data = pa.array(data)
+    if isinstance(data, (pa.Array, pa.ChunkedArray)):
+        is_struct = pa.types.is_struct(data.type)
+        fields = list(zip((field.name for field in data.type), data.flatten(), strict=True)) if is_struct else []
+    else:
+        fields = entries_of(data)
+    return [leaf for name, field in fields for leaf in _leaves((*path, name), field)] or [(path, data)]
 
 
 def frame_source(data: Any) -> MemorySource | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
 from spark_histtest._columns.refusals import unusable
+from spark_histtest._engines.local.distinct import one_of_each
 from spark_histtest._engines.local.groups import Groups
 from spark_histtest._engines.local.source import Source, find_path
 from spark_histtest._results.model import Group
@@ -43,12 +44,19 @@ class LocalWholeTable:
                 self.unusable[path] = unusable(str(kind))
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], seed: int
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         groups, rng, reservoir = Groups(group_by), np.random.default_rng(seed), _Reservoir()
         labels = [find_path(self._source, name) for name in group_by]
         counts = np.zeros((len(paths) + 1, 2, MAX_GROUPS if labels else 1), np.int64)  # null and not finite; all rows
-        for batch in self._source.batches([*paths, *labels] or [*self.types, *self.unusable][:1]):
+        key = [] if distinct_by is None else [find_path(self._source, distinct_by)]
+        batches: Iterable[list[pa.Array]] = self._source.batches(
+            [*paths, *labels, *key] or [*self.types, *self.unusable][:1]
+        )
+        if distinct_by is not None:
+            at_key = len(paths) + len(labels)
+            batches = one_of_each(batches, at_key, range(len(paths), at_key), distinct_by, rng)
+        for batch in batches:
             size = len(batch[0])
             group = groups.number(batch[len(paths) : len(paths) + len(labels)]) if labels else np.zeros(size, np.intp)
             assert group is not None

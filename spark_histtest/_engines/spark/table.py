@@ -120,10 +120,10 @@ def _selected(
     frame = frame.select(
         *(F.col(quoted(p)).alias(alias, metadata=field.metadata) for alias, (p, field) in found.items())
     )
-    return _one_of_each(frame, list(numbers), list(labels), selection.seed) if key else frame
+    return one_of_each(frame, list(numbers), list(labels), selection.seed) if key else frame
 
 
-def _one_of_each(frame: DataFrame, values: Sequence[str], labels: Sequence[str], seed: int) -> DataFrame:
+def one_of_each(frame: DataFrame, values: Sequence[str], labels: Sequence[str], seed: int) -> DataFrame:
     """One row for each value of `unique`, at random: the first one would follow the table's order."""
     keyless = F.when(F.isnull("unique"), F.monotonically_increasing_id())  # a row without a key is its own
     marked = frame.withColumns({"chance": F.rand(seed % 2**63), "keyless": keyless})

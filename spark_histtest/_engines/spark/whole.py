@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
@@ -15,7 +16,7 @@ from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._columns.overview import Rows
-from spark_histtest._columns.refusals import unusable
+from spark_histtest._columns.refusals import SAME_NAME, unusable
 from spark_histtest._engines.spark.columns import (
     SEMICOLONS,
     UNREADABLE,
@@ -30,7 +31,7 @@ from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.sampling import in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.snapshot import one_snapshot
 from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
-from spark_histtest._engines.spark.table import refuse_streams
+from spark_histtest._engines.spark.table import one_of_each, refuse_streams
 from spark_histtest._results.model import Group
 from spark_histtest._types.errors import DataError
 from spark_histtest._whole.sample import (
@@ -63,9 +64,12 @@ class SparkWholeTable:
         )
         self.types: dict[Path, ColumnType | None] = {}
         self.unusable: dict[Path, str] = {}
+        names = Counter(tuple(map(str.lower, path)) for path, _ in fields_in(frame.schema))  # Spark ignores case
         for path, field in self._fields.items():
             try:
-                if UNREADABLE in field.metadata:
+                if any(names[tuple(map(str.lower, path[: depth + 1]))] > 1 for depth in range(len(path))):
+                    self.unusable[path] = SAME_NAME
+                elif UNREADABLE in field.metadata:
                     self.unusable[path] = field.metadata[UNREADABLE]
                 else:
                     self.types[path] = None if is_text(field) else to_numeric(path[-1], F.lit(None), field)[1]
@@ -73,11 +77,14 @@ class SparkWholeTable:
                 self.unusable[path] = unusable(field.dataType.simpleString())
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], seed: int
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         raw = {f"c{at}": path for at, path in enumerate(paths)}
         labels = {f"g{at}": find_field(self._frame, name)[0] for at, name in enumerate(group_by)}
-        frame = self._frame.select(*(F.col(quoted(path)).alias(alias) for alias, path in (raw | labels).items()))
+        key = {} if distinct_by is None else {"unique": find_field(self._frame, distinct_by)[0]}
+        frame = self._frame.select(*(F.col(quoted(path)).alias(alias) for alias, path in (raw | labels | key).items()))
+        if key:
+            frame = one_of_each(frame, list(raw), list(labels), seed + 1)  # another seed than the sample's
         if not (self.untyped and keep_frame(frame, self._cleanup)):  # text is slow to read
             frame = one_snapshot(frame, self._cleanup)
         counts = [F.count(F.lit(1))] + [each for alias, path in raw.items() for each in self._counts(alias, path)]
