@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spark_histtest._drift import witnesses
-from spark_histtest._drift.bursts import burst_size
+from spark_histtest._drift.bursts import burst_size, stretches_of
 from spark_histtest._drift.cells import CommonLabels, Partition, Ranges
 from spark_histtest._drift.closeness import chi_square_bound, overlap_bound
 from spark_histtest._drift.fingerprints import FULL_BITS
@@ -72,7 +72,7 @@ class Moved:
     patterns: Sequence[PatternGap] = ()
     to_unknown_labels: float = 0.0  # a lower bound on the move to labels that the old sample lacks,
     from_vanished_labels: float = 0.0  # and on that from labels that the new one lacks
-    burst: float | None = None  # rows that seem to come together; single values were then left out
+    burst: float | None = None  # rows that seem to come together; an ordered column's bounds allow for that
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +81,13 @@ class Comparison:
     new: Side
     epsilon: float
     delta: float
+    may_have_bursts: bool  # false once the user has named the key that makes rows independent
 
-    def of_ordered(
-        self, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float], may_have_bursts: bool
-    ) -> Moved:
+    def of_ordered(self, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float]) -> Moved:
         found = self._ordered(patterns, allowance, with_single_values=True)
-        burst = (
-            burst_size(self.old, self.new) if may_have_bursts and (found.lower or found.upper > self.epsilon) else None
-        )
+        if not self.may_have_bursts or (found.lower == 0 and found.upper <= self.epsilon):
+            return found
+        burst = burst_size([day.stretches for day in self.old.days], self.new.folds.whole.exact)
         if burst is None:
             return found
         in_bursts = replace(self, old=replace(self.old, burst=burst), new=replace(self.new, burst=burst))
@@ -174,7 +173,14 @@ class Comparison:
             patterns=gaps,
             to_unknown_labels=max(to_unknown.lower, 0.0),
             from_vanished_labels=max(from_vanished.lower, 0.0),
+            burst=self._burst_of_labels() if is_hidden and not gaps else None,
         )
+
+    def _burst_of_labels(self) -> float | None:
+        """Only for a note: labels that were replaced look the same, and must be rejected."""
+        days = [fingerprints_in(day).whole for day in self.old.days if self.may_have_bursts]
+        stretches = [stretches_of(day.exact) for day in days if not day.unlisted]
+        return burst_size(stretches, self.new.fingerprints(FULL_BITS).whole.exact)
 
     def _upper_on_labels(self, lower: float, rng: np.random.Generator) -> float:
         then, now, shares = self.old.fingerprints(FULL_BITS), self.new.fingerprints(FULL_BITS), LabelShares()

@@ -38,6 +38,7 @@ class Description:
     new: Side
     type: ColumnType
     moved: Moved
+    epsilon: float
 
     def evidence(self) -> tuple[Evidence, ...]:
         """The largest first. Without a proved move, only labels that are new."""
@@ -60,7 +61,7 @@ class Description:
             for whose, side in (("the baseline's", self.old), ("today's", self.new))
             if (note := _strays(whose, side))
         ]
-        if self.moved.burst:
+        if self.moved.burst and self.moved.upper > self.epsilon:
             notes.append(
                 f"Values come and go on both sides, about {self.moved.burst:.0f} rows at a time, as an order's total"
                 " does on its lines. If so, take one row of each order with --distinct-by KEY (distinct_by in Python)."

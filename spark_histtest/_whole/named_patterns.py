@@ -17,6 +17,7 @@ _EXPLAINS = 0.5  # of the proved move, for a pattern to be named
 _AS_GOOD, _SIMPLE_ENOUGH = 0.97, 0.8  # of the best: for a coarser multiple to be named, and for a simpler pattern
 _EVERY, _FEW = 0.995, 0.5  # of the values: all but some strays; and few enough that "now" is news
 _MANY_VALUES = 20  # distinct ones, among which a common pattern is no accident
+_TURNS = 3  # of a cycle, in the range of the values
 _OF_THE_GAIN = 0.9  # that the named classes hold
 
 
@@ -26,9 +27,19 @@ def named_pattern(changes: Changes, moved: Moved) -> list[Evidence]:
     telling = [
         gap
         for gap in (moved.patterns if both_have_values else ())
-        if gap.lower >= _EXPLAINS * moved.lower and (gap.lower > moved.coarse or _is_new_rule(changes, gap))
+        if gap.lower >= _EXPLAINS * moved.lower
+        and _recurs(changes, gap)
+        and (gap.lower > moved.coarse or _is_new_rule(changes, gap))
     ]
     return [_evidence(changes, _simplest(telling))] if telling else []
+
+
+def _recurs(changes: Changes, gap: PatternGap) -> bool:
+    """A cycle that the values go round only once is a set of ranges, and is better named as such."""
+    if not isinstance(gap.pattern, Cycle):
+        return True
+    low, high = (float(end / changes.type.units.per_unit) for end in changes.new.ends.tolist())
+    return high - low >= _TURNS * gap.pattern.modulus * gap.pattern.block
 
 
 def _is_new_rule(changes: Changes, gap: PatternGap) -> bool:

@@ -72,7 +72,7 @@ class Judge:
         if has_labels(kind) or not any(summary.has_values for _, summary in columns):
             *days, today = (_as_labels(summary) for _, summary in columns)
             sides, kind = (Side(days), Side([today])), kind if has_labels(kind) else TEXT
-            found = Comparison(*sides, blank.epsilon, blank.delta).of_labels(self.rng)
+            found = Comparison(*sides, blank.epsilon, blank.delta, self.may_have_bursts).of_labels(self.rng)
         else:
             kind, (*days, today), rounding = in_one_type(columns)
 
@@ -80,8 +80,8 @@ class Judge:
                 return 2 * rounding / pattern.fineness
 
             sides = Side(days), Side([today])
-            comparison = Comparison(*sides, blank.epsilon, blank.delta)
-            found = comparison.of_ordered(digit_patterns(kind), allowance, self.may_have_bursts)
+            comparison = Comparison(*sides, blank.epsilon, blank.delta, self.may_have_bursts)
+            found = comparison.of_ordered(digit_patterns(kind), allowance)
         return _record(blank, *sides, kind, found)
 
 
@@ -102,7 +102,7 @@ def _change_of_type(old: Observed, new: Observed) -> str | None:
 
 
 def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved) -> Record:
-    description = Description(blank.column or "", old, new, kind, found)
+    description = Description(blank.column or "", old, new, kind, found, blank.epsilon)
     per_unit = 1.0 if kind.is_float or kind.units.kind in ("date", "text") else float(kind.units.per_unit)
     shares = (found.on_cells.cells.shares(side.folds.whole) for side in (old, new))
     record = replace(
@@ -120,7 +120,7 @@ def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved)
         return replace(record, reason=_of_accept(record))
     if record.verdict == REJECT:
         return replace(record, reason=_of_reject(record))
-    if found.burst:
+    if found.burst and not has_labels(kind):
         return replace(record, reason=_of_bursts(record, found))
     if has_labels(kind) and (found.on_cells.upper <= blank.epsilon or new.is_nearly_unique):
         return replace(record, reason=_of_rare_labels(record, found, new))

@@ -7,6 +7,7 @@ import venv
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -43,4 +44,26 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         said += run([*test, flights, "-c", "minute"], tmp_path, **alone)
         found = [(each["verdict"], each["domain"]["high"]) for each in results_in(said)]
         assert found == [("reject", "14999"), ("accept", "1998-08-02"), ("reject", "59")]
+        check_drift_on_the_flights(home / "bin" / "histtest", engine, flights, tmp_path, alone)
     shutil.rmtree(home)
+
+
+def check_drift_on_the_flights(histtest, engine, flights, folder, environment):
+    rows = pd.read_csv(flights)
+    first = np.random.default_rng(0).random(len(rows)) < 0.5
+    spoilt = rows[first].assign(
+        tailnum=lambda t: t.tailnum.str.lower(), air_time=lambda t: (t.air_time / 5).round() * 5
+    )
+    for name, part in {"old": rows[~first], "new": rows[first], "spoilt": spoilt}.items():
+        part.to_parquet(folder / f"{name}.parquet", index=False)
+    flags = ["--seed", 1, "--json", "--engine", engine]
+    run([histtest, "profile", "old.parquet", "--output", "old.json", *flags], folder, **environment)
+    new, changed = (
+        results_in(run([histtest, "drift", f"{name}.parquet", "--baseline", "old.json", *flags], folder, **environment))
+        for name in ("new", "spoilt")
+    )
+    assert [each["verdict"] for each in new] == ["accept"] * len(rows.columns)
+    rejects = {each["column"]: each["reason"] for each in changed if each["verdict"] != "accept"}
+    assert list(rejects) == ["tailnum", "air_time"]
+    assert "labels in lower case" in rejects["tailnum"]
+    assert "values are now multiples of 5" in rejects["air_time"]
