@@ -14,11 +14,11 @@ import statistics
 
 import numpy as np
 
-from spark_histtest._adaptive.forecast import yardstick
-from spark_histtest._paper.amplify import amplify
-from spark_histtest._paper.constants import CALIBRATED, Constants
-from spark_histtest._sampling.stream import StreamSample
-from spark_histtest._types.steps import Axis
+from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.steps import Axis
+from spark_histtest._tester.adaptive.forecast import yardstick
+from spark_histtest._tester.paper.amplify import amplify
+from spark_histtest._tester.paper.constants import CALIBRATED, Constants
 
 from .families import FAR, HISTOGRAMS
 from .support import in_parallel, publish, table

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest import histogram_test, select_histogram
-from spark_histtest._types.arrays import Floats, Values
+from spark_histtest._stats.arrays import Floats, Values
 
 from .support import in_parallel, publish, rate, table
 

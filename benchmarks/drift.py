@@ -14,7 +14,7 @@ import pyarrow as pa
 from scipy import optimize, stats
 
 from spark_histtest import Result, drift
-from spark_histtest._types.arrays import Values
+from spark_histtest._stats.arrays import Values
 
 from .support import in_parallel, publish, table
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from spark_histtest import Result, histogram_test
-from spark_histtest._types.arrays import Offsets, Values
+from spark_histtest._stats.arrays import Offsets, Values
 from spark_histtest.generators import planted_histogram
 
 from .support import in_parallel, publish, rate, table

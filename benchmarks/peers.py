@@ -13,7 +13,7 @@ from astropy.stats import bayesian_blocks
 from scipy import stats
 
 from spark_histtest import Histogram, histogram_test, select_histogram
-from spark_histtest._types.arrays import Values
+from spark_histtest._stats.arrays import Values
 from spark_histtest.generators import Distribution, planted_histogram
 
 from .families import FAMILIES, FAR

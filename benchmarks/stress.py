@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_histtest import Histogram, compare, histogram_test, select_histogram
-from spark_histtest._types.arrays import Values
+from spark_histtest._stats.arrays import Values
 
 from .support import in_parallel, publish, rate, table
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest import Profile, Result, drift, profile
-from spark_histtest._types.arrays import Counts, Floats
+from spark_histtest._stats.arrays import Counts, Floats
 
 from .support import in_parallel, publish, rate, table
 

@@ -3,11 +3,11 @@
 The names below, `spark_histtest.generators` and `spark_histtest.airflow` are public. The rest is private.
 """
 
-from spark_histtest._api import compare, histogram_test, histogram_test_many, plan, select_histogram
-from spark_histtest._profile import Profile, drift, profile
-from spark_histtest._result import Result
-from spark_histtest._types.errors import HisttestError
-from spark_histtest._types.histogram import Histogram
+from spark_histtest._api.histograms import compare, histogram_test, histogram_test_many, plan, select_histogram
+from spark_histtest._api.whole_tables import Profile, drift, profile
+from spark_histtest._errors import HisttestError
+from spark_histtest._results.histogram import Histogram
+from spark_histtest._results.result import Result
 from spark_histtest._version import __version__ as __version__
 
 __all__ = [

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._errors import ArgumentError
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:

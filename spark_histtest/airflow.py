@@ -23,15 +23,15 @@ except ImportError:  # before Airflow 3.2
     from airflow.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 
 from spark_histtest._checks import one_of
-from spark_histtest._report.summary import by_urgency, overview
-from spark_histtest._report.tables import drift_summary
+from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode
-from spark_histtest._results.stored import read_record
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._results.conversions import read_record
+from spark_histtest._results.text.summary import by_urgency, overview
+from spark_histtest._results.text.whole_tables import drift_summary
 
 __all__ = ["DriftOperator", "HistogramTestOperator", "ProfileOperator"]
 
-_JOB = str(Path(__file__).parent / "_submit" / "histtest_job.py")
+_JOB = str(Path(__file__).parent / "_cli" / "submit" / "histtest_job.py")
 _DEPLOY_MODE = "spark.submit.deployMode"
 _DATA_FLAGS = ("table", "column", "group_by", "where")
 _VERDICT_FLAGS = (*_DATA_FLAGS, "baseline", "epsilon", "delta", "report", "results_path", "results_table")

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 from scipy.optimize import linprog
 
-from spark_histtest._sampling.block import Block
-from spark_histtest._sampling.pool import LocalBlocks, Pool
-from spark_histtest._sampling.stream import StreamSample
-from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Axis
+from spark_histtest._stats.sampling.block import Block
+from spark_histtest._stats.sampling.pool import LocalBlocks, Pool
+from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.sampling.tally import Tally
+from spark_histtest._stats.steps import Axis
 
 
 def partitions(n, k):

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NoReturn
 
-from spark_histtest._columns.parse import PARSE_CHOICES
-from spark_histtest._run.settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.secrets import SENSITIVE, remember
+from spark_histtest._columns.text.parse import PARSE_CHOICES
+from spark_histtest._errors import ArgumentError
+from spark_histtest._secrets import SENSITIVE, remember
+from spark_histtest._settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
 from spark_histtest._version import __version__
 
 FAILURES = {"reject": 3, "inconclusive": 4}

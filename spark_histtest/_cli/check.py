@@ -10,19 +10,19 @@ from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.engines import Engine, uses_spark
 from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
+from spark_histtest._drift.profiles.making import Scope
 from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
-from spark_histtest._reading.storage import local_path
-from spark_histtest._report.tables import profile_summary
+from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._io.places.small_files import read_bytes
+from spark_histtest._io.places.storage import local_path
+from spark_histtest._io.results_table import fingerprint
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
-from spark_histtest._run.baseline import Baselines
-from spark_histtest._run.settings import Settings, check_settings
-from spark_histtest._storing.files import read_bytes
-from spark_histtest._storing.results_table import fingerprint
-from spark_histtest._types.errors import ArgumentError, DataError
-from spark_histtest._types.stored import parse_json_lines
-from spark_histtest._whole.profile import Scope
+from spark_histtest._results.text.whole_tables import profile_summary
+from spark_histtest._results.versions import parse_json_lines
+from spark_histtest._settings import Settings, check_settings
+from spark_histtest._tester.run.baselines import Baselines
 
 _QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "max_samples", "parse", "delta_scope")
 # With the question, these make a check what it is. The later ones count only if given, so that older checks keep

@@ -9,7 +9,7 @@ from typing import Any
 
 from spark_histtest._cli.arguments import parser, takes
 from spark_histtest._cli.check import Check
-from spark_histtest._types.errors import ArgumentError, HisttestError
+from spark_histtest._errors import ArgumentError, HisttestError
 
 _FORM = '{"defaults": {...}, "checks": [{"command": "test", "source": "PATH", "column": "NAME", "k": 1}]}'
 _SESSION = ("master", "remote", "conf", "verbose", "help")

@@ -13,17 +13,17 @@ from typing import NamedTuple
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from spark_histtest._api import histogram_test
+from spark_histtest._api.histograms import histogram_test
 from spark_histtest._cli.inputs import request_of
 from spark_histtest._cli.session import SparkEngine, spark_session
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.first_rows import first_rows
 from spark_histtest._engines.spark.internals import fallbacks_told
-from spark_histtest._reading.storage import hidden_name, refusals
-from spark_histtest._report.summary import printable
-from spark_histtest._storing.files import write_bytes
-from spark_histtest._types.errors import DataError, HisttestError
-from spark_histtest._types.secrets import redacted
+from spark_histtest._errors import DataError, HisttestError
+from spark_histtest._io.places.small_files import write_bytes
+from spark_histtest._io.places.storage import hidden_name, refusals
+from spark_histtest._results.text.summary import printable
+from spark_histtest._secrets import redacted
 from spark_histtest._version import __version__
 
 _OLDEST = {"numpy": (1, 23), "pandas": (1, 5), "pyarrow": (14, 0)}  # as in pyproject.toml

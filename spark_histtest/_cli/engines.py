@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
-from spark_histtest._engines.local.files import FileSource
-from spark_histtest._reading.dialect import Choices
-from spark_histtest._reading.files import Files
-from spark_histtest._reading.formats import format_of, lake_of, named_format
-from spark_histtest._reading.request import Request
-from spark_histtest._reading.storage import LocalStorage, Storage
-from spark_histtest._types.errors import ArgumentError, HisttestError
+from spark_histtest._engines.local.file_source import FileSource
+from spark_histtest._errors import ArgumentError, HisttestError
+from spark_histtest._io.formats.csv_dialect import Choices
+from spark_histtest._io.formats.detection import format_of, lake_of, named_format
+from spark_histtest._io.places.paths import Files
+from spark_histtest._io.places.storage import LocalStorage, Storage
+from spark_histtest._io.request import Request
 
 # Up to these sizes of the files the local engine was the faster on two cores: `python -m benchmarks.laptop`.
 _LOCAL_BYTES = {"parquet": 1 << 30, "orc": 1 << 30, "csv": 1 << 29, "json": 1 << 26, "arrow": 1 << 62, "excel": 1 << 62}

@@ -12,12 +12,12 @@ from dataclasses import replace
 from typing import Any
 
 from spark_histtest._columns.names import name_of
+from spark_histtest._drift.observing.common_type import type_name
+from spark_histtest._drift.observing.reading import Terms, read_column
 from spark_histtest._engines.choice import whole_table
-from spark_histtest._reading.request import Request
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.secrets import remember
-from spark_histtest._whole.reading import Terms, read_column
-from spark_histtest._whole.types import type_name
+from spark_histtest._errors import ArgumentError
+from spark_histtest._io.request import Request
+from spark_histtest._secrets import remember
 
 _LISTED = 60  # columns
 

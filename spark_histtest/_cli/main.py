@@ -11,11 +11,11 @@ import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from spark_histtest._api import plan
+from spark_histtest._api.histograms import plan
 from spark_histtest._cli.arguments import parser
-from spark_histtest._report.summary import printable
-from spark_histtest._types.errors import HisttestError
-from spark_histtest._types.secrets import redacted, remember
+from spark_histtest._errors import HisttestError
+from spark_histtest._results.text.summary import printable
+from spark_histtest._secrets import redacted, remember
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -62,8 +62,8 @@ def _plan(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     # Imported late, so that `plan` and `--help` answer at once, and the local engine does without pyspark.
     if arguments.command in ("demo", "generate", "doctor"):
+        from spark_histtest._cli.demo import demo, generate
         from spark_histtest._cli.doctor import doctor
-        from spark_histtest._cli.tables import demo, generate
 
         return {"demo": demo, "generate": generate, "doctor": doctor}[arguments.command](arguments)
     from spark_histtest._cli.check import Check

@@ -7,14 +7,14 @@ import sys
 from collections.abc import Sequence
 
 from spark_histtest._cli.engines import Engine
-from spark_histtest._report.page import page
-from spark_histtest._report.summary import overview, summary
-from spark_histtest._report.tables import drift_summary
+from spark_histtest._io import results_table
+from spark_histtest._io.places.small_files import write_bytes
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.history import History
 from spark_histtest._results.model import Record
-from spark_histtest._storing import results_table
-from spark_histtest._storing.files import write_bytes
+from spark_histtest._results.pages.page import page
+from spark_histtest._results.text.summary import overview, summary
+from spark_histtest._results.text.whole_tables import drift_summary
 
 _IN_FULL = 8  # results; more are printed as a table
 
@@ -50,7 +50,7 @@ def publish(engine: Engine, arguments: argparse.Namespace, results: Sequence[Rec
     if folder := arguments.results_path:
         results_table.append_to_folder(engine.storage(folder), folder, rows)
     if arguments.results_table:
-        from spark_histtest._storing.catalog import append_to_table
+        from spark_histtest._engines.spark.results_catalog import append_to_table
 
         append_to_table(engine.spark, arguments.results_table, rows)
 
@@ -60,7 +60,7 @@ def _history(engine: Engine, arguments: argparse.Namespace, todays: list[results
     if folder := arguments.results_path:
         earlier = results_table.rows_in_folder(engine.storage(folder), folder)
     elif arguments.results_table:
-        from spark_histtest._storing.catalog import rows_in_table
+        from spark_histtest._engines.spark.results_catalog import rows_in_table
 
         earlier = rows_in_table(engine.spark, arguments.results_table)
     return results_table.history_of([*earlier, *todays], source)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from spark_histtest._report.summary import printable
+from spark_histtest._results.text.summary import printable
 
 _QUIET_SECONDS = 2.0  # seconds before anything is shown
 _LOG_EVERY = 30.0

@@ -22,9 +22,9 @@ from spark_histtest._engines.spark.internals import fallbacks_told
 from spark_histtest._engines.spark.sources.parquet import VECTORISED
 from spark_histtest._engines.spark.sources.read import read
 from spark_histtest._engines.spark.sources.storage import storage_of
-from spark_histtest._reading.request import Request
-from spark_histtest._reading.storage import Storage
-from spark_histtest._types.errors import ArgumentError, HisttestError
+from spark_histtest._errors import ArgumentError, HisttestError
+from spark_histtest._io.places.storage import Storage
+from spark_histtest._io.request import Request
 
 # What makes a misread loud, and a result the same on every machine. The user's own settings win.
 _SQL = {

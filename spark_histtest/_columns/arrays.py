@@ -13,9 +13,9 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.objects import from_mixed
 from spark_histtest._columns.refusals import refuse_type
-from spark_histtest._types.arrays import Counts
-from spark_histtest._types.errors import ArgumentError, DataError
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
+from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._stats.arrays import Counts
 
 MOST_ROWS = 2**62
 UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from spark_histtest._types.arrays import Values
+from spark_histtest._stats.arrays import Values
 
 # Tuned on normal, lognormal and Pareto columns; `python -m benchmarks.accuracy outliers` shows the effect.
 _FAR_HALVES, _FAR_QUARTILES = 100, 20  # a far value is this many densest halves, and interquartile ranges, away

@@ -15,12 +15,13 @@ import numpy as np
 
 from spark_histtest._columns.bulk import Bulk, bulk_of
 from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.grid import decimal_digits, float_bits, grid_of_keys, spacing
 from spark_histtest._columns.overview import Extent
+from spark_histtest._columns.units import Units
 from spark_histtest._columns.widths import round_width
-from spark_histtest._types.domain import MAX_SIZE, Domain
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.units import Units
+from spark_histtest._errors import ArgumentError
+from spark_histtest._stats.steps import MAX_SIZE
 
 _FLOAT_SPAN = 2**62  # floats become offsets through int64
 _KEPT_SPAN = 2**56  # buckets to either side of the centre when far values are left out: room for a finer choice

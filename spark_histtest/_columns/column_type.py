@@ -10,7 +10,7 @@ import sys
 from dataclasses import dataclass
 from fractions import Fraction
 
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
 
 FLOAT_DIGITS = 9  # the finest decimal grid that is looked for in floats
 _TIME_GRIDS = (86400 * 10**9, 3600 * 10**9, 60 * 10**9, 10**9, 10**6, 10**3)  # in nanoseconds

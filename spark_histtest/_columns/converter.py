@@ -10,7 +10,7 @@ from spark_histtest._columns.arrays import to_numeric
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import blanked, is_value, is_word
 from spark_histtest._columns.overview import Cells
-from spark_histtest._columns.text import Reading
+from spark_histtest._columns.text.survey import Reading
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from spark_histtest._columns.bulk import Bulk
 from spark_histtest._columns.column_type import FLOAT_DIGITS, ColumnType
-from spark_histtest._types.arrays import Floats, Mask, Values
+from spark_histtest._stats.arrays import Floats, Mask, Values
 
 _ON_GRID = 0.999  # of the distinct values: a stray one must not turn all the others into a comb
 _RESOLVED = 0.9  # of the floats must be small enough to tell a decimal grid's points apart

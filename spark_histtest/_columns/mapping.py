@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
-from spark_histtest._types.arrays import Floats, Mask, Offsets, Values
-from spark_histtest._types.domain import Domain
+from spark_histtest._columns.domain import Domain
+from spark_histtest._stats.arrays import Floats, Mask, Offsets, Values
 
 _WORD = 2**64
 _NEAR_OVERFLOW = 10**307

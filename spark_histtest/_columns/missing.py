@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import between, numeric_values
-from spark_histtest._types.arrays import Mask
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._errors import ArgumentError
+from spark_histtest._stats.arrays import Mask
 
 _DAY = 86400
 

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._errors import ArgumentError
 
 Path = tuple[str, ...]  # a column, and the fields that lead down from it
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from spark_histtest._types.errors import DataError
+from spark_histtest._errors import DataError
 
 SAME_NAME = "two columns have this name; rename one"
 NO_NAME = "the header gives this column no name"

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._errors import ArgumentError
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
 
 _DAY = 86400
 _CLOCK_WIDTHS = [1, 2, 3, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200]  # seconds

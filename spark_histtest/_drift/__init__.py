@@ -1,1 +1,1 @@
-"""The two-sample test behind `drift`: what is kept of a sample, and bounds on the share of rows that moved."""
+"""`profile` and `drift`: has a table moved, by how much, and where?"""

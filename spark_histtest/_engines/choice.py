@@ -8,18 +8,18 @@ from typing import Any
 
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._columns.selection import Selection
+from spark_histtest._drift.observing.whole_table import WholeTable
+from spark_histtest._drift.profiles.making import Scope, make_profile
+from spark_histtest._drift.run import Past, run_drift, scope_for
+from spark_histtest._engines.local.for_drift import LocalWholeTable
+from spark_histtest._engines.local.for_tester import LocalTable
 from spark_histtest._engines.local.source import frame_source
-from spark_histtest._engines.local.table import LocalTable
-from spark_histtest._engines.local.whole import LocalWholeTable
+from spark_histtest._errors import ArgumentError
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord
-from spark_histtest._run.baseline import Baselines
-from spark_histtest._run.engine import run
-from spark_histtest._run.settings import DEFAULT_MAX_K, Settings, check_settings
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._whole.drift import Past, run_drift, scope_for
-from spark_histtest._whole.profile import Scope, make_profile
-from spark_histtest._whole.sample import WholeTable
+from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
+from spark_histtest._tester.run.baselines import Baselines
+from spark_histtest._tester.run.scans import run
 
 
 def is_spark(data: Any) -> bool:
@@ -60,7 +60,7 @@ def run_on(source: Any, selection: Selection, settings: Settings, baselines: Bas
     """`source` is a Spark DataFrame or a local `Source`."""
     if not is_spark(source):
         return run(LocalTable(source, selection), settings, baselines)
-    from spark_histtest._engines.spark.table import open_table
+    from spark_histtest._engines.spark.for_tester import open_table
 
     with open_table(source, selection) as table:
         return run(table, settings, baselines)
@@ -69,7 +69,7 @@ def run_on(source: Any, selection: Selection, settings: Settings, baselines: Bas
 def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
     if not is_spark(source):
         return nullcontext(LocalWholeTable(source))
-    from spark_histtest._engines.spark.whole import open_whole_table
+    from spark_histtest._engines.spark.for_drift import open_whole_table
 
     return open_whole_table(source)
 

@@ -1,1 +1,1 @@
-"""The one typed model of a result, and its JSON."""
+"""What a run hands back: the typed records, their JSON, their text and their pages."""

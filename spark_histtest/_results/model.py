@@ -9,9 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from spark_histtest._results.codec import Part, when_set
-from spark_histtest._types.stored import SCHEMA_VERSION
+from spark_histtest._results.versions import SCHEMA_VERSION
 
 Group = Mapping[str, str | None] | None
+ACCEPT, REJECT, INCONCLUSIVE = "accept", "reject", "inconclusive"
 BY_VALUE, BY_RANGE = "values", "ranges"  # the fineness at which the upper end of a drift holds
 
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from spark_histtest._errors import DataError
 from spark_histtest._results.codec import WHEN_SET, Part, decode, when_set
 from spark_histtest._results.model import Group, Piece, RowCounts, Skipped
-from spark_histtest._types.errors import DataError
-from spark_histtest._types.stored import check_version
+from spark_histtest._results.versions import check_version
 
 PROFILE_VERSION = 2
 

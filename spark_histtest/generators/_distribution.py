@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spark_histtest._checks import whole_number
-from spark_histtest._types.arrays import Counts
-from spark_histtest._types.histogram import Histogram
+from spark_histtest._results.histogram import Histogram
+from spark_histtest._stats.arrays import Counts
 from spark_histtest.generators._tile import Tile
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from spark_histtest._checks import fraction, whole_number
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._errors import ArgumentError
 from spark_histtest.generators._distribution import Distribution
 from spark_histtest.generators._tile import Tile
 

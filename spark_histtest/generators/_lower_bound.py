@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._checks import fraction, whole_number
-from spark_histtest._types.arrays import Floats
-from spark_histtest._types.errors import ArgumentError
+from spark_histtest._errors import ArgumentError
+from spark_histtest._stats.arrays import Floats
 from spark_histtest.generators._distribution import Distribution
 from spark_histtest.generators._families import domain_size
 from spark_histtest.generators._tile import Tile

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spark_histtest._types.arrays import Floats, Offsets, sums_by
+from spark_histtest._stats.arrays import Floats, Offsets, sums_by
 
 _TILTS = np.concatenate([np.linspace(-1, 1, 201), np.geomspace(1e-12, 0.1, 45) - 1, 1 - np.geomspace(1e-12, 0.1, 45)])
 

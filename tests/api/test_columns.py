@@ -13,11 +13,11 @@ from spark_histtest import HisttestError, histogram_test
 from spark_histtest._columns import arrays
 from spark_histtest._columns.choose import DomainChoice
 from spark_histtest._columns.converter import Converter
+from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import overview_of
-from spark_histtest._columns.text import Survey, choose_reading
-from spark_histtest._types.domain import Domain
-from spark_histtest._types.units import Units
+from spark_histtest._columns.text.survey import Survey, choose_reading
+from spark_histtest._columns.units import Units
 
 RNG = np.random.default_rng(0)
 

@@ -12,9 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from spark_histtest import HisttestError, Profile, Result, _profile, compare, drift, profile
-from spark_histtest._drift import bounds
-from spark_histtest._drift.sketch import Sketch, Weighted
+from spark_histtest import HisttestError, Profile, Result, compare, drift, profile
+from spark_histtest._api import whole_tables
+from spark_histtest._drift.bounds import bracket
+from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 
 
 def day(seed, rows=20_000):
@@ -168,7 +169,7 @@ def test_too_few_rows_say_how_many_would_do():
 def test_false_alarms_are_no_more_frequent_than_delta(rows):
     runs = [drift(day(2 * seed, rows), baseline=day(2 * seed + 1, rows), delta=0.3, seed=seed) for seed in range(20)]
     assert np.mean([each.verdict == "reject" for run in runs for each in run]) <= 0.3
-    assert max(sum(bounds.OrderedShares()), sum(bounds.LabelShares())) <= 1 + 1e-12
+    assert max(sum(bracket.OrderedShares()), sum(bracket.LabelShares())) <= 1 + 1e-12
 
 
 @given(st.lists(st.lists(st.integers(0, 60), min_size=1, max_size=200), min_size=1, max_size=3), st.integers(1, 30))
@@ -195,7 +196,7 @@ def test_a_wrong_baseline_is_refused_with_the_right_command(base):
 
 
 def test_the_docstring_example_holds():
-    assert doctest.testmod(_profile) == (0, 4)
+    assert doctest.testmod(whole_tables) == (0, 4)
 
 
 def test_new_labels_that_are_each_too_rare_to_be_learned_are_a_move():

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import spark_histtest
-from spark_histtest import HisttestError, Result, _api, histogram_test, plan, select_histogram
+from spark_histtest import HisttestError, Result, histogram_test, plan, select_histogram
+from spark_histtest._api import histograms
 
 FLAT = np.random.default_rng(0).integers(0, 10**5, 200_000)
 
@@ -177,5 +178,5 @@ def test_arrays_samplers_and_plans_do_not_import_spark():
 
 def test_no_public_name_looks_like_a_test_and_the_docstring_example_holds():
     assert not [name for name in dir(spark_histtest) if name.startswith("test")]
-    failed, tried = doctest.testmod(_api)
+    failed, tried = doctest.testmod(histograms)
     assert (failed, tried > 0) == (0, True)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from spark_histtest import histogram_test, select_histogram
-from spark_histtest._report.page import page
+from spark_histtest._results.pages.page import page
 from spark_histtest.generators import planted_histogram
 
 HOSTILE = '<script>alert("x")</script>\x1b[2J'

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from spark_histtest import HisttestError, histogram_test
 from spark_histtest._engines.spark.sources import texts
-from spark_histtest._reading import csv_bulk
-from spark_histtest._reading.csv_cells import read_cells
-from spark_histtest._reading.dialect import Choices, sniff
+from spark_histtest._io.formats import csv_bulk
+from spark_histtest._io.formats.csv_cells import read_cells
+from spark_histtest._io.formats.csv_dialect import Choices, sniff
 
 CLEAN = 'id,café,note\n1,1234.5,a\n2,,"b,\nc"\n3,-7.25,é\n'
 

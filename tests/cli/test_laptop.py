@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_histtest._cli import engines
-from spark_histtest._reading import decoding
+from spark_histtest._io.formats import decoding
 
 V = "-k", 1, "-c", "v"
 

@@ -9,8 +9,8 @@ import pytest
 from pyarrow import csv
 
 from spark_histtest import drift
-from spark_histtest._engines.spark import whole
-from spark_histtest._whole import sample
+from spark_histtest._drift.observing import whole_table
+from spark_histtest._engines.spark import for_drift
 
 HOSTILE = "<script>alert(1)</script>"
 
@@ -46,8 +46,8 @@ def test_a_profile_from_either_engine_serves_the_other(either, command, spark, t
 
 
 def test_groups_are_counted_exactly_and_sampled_throughout(either, tmp_path, monkeypatch):
-    monkeypatch.setattr(sample, "_ROWS_A_GROUP", 4000)
-    monkeypatch.setattr(whole, "CELLS_AT_ONCE", 10_000)
+    monkeypatch.setattr(whole_table, "_ROWS_A_GROUP", 4000)
+    monkeypatch.setattr(for_drift, "CELLS_AT_ONCE", 10_000)
     old, new = write_day(tmp_path / "old.parquet", 0), write_day(tmp_path / "new.parquet", 1)
     pq.write_table(pq.read_table(new).sort_by("amount"), new, row_group_size=1000)
     results = either("drift", new, "--baseline-source", old, "--group-by", "shop", "--epsilon", 0.15).results

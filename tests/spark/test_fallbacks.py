@@ -9,9 +9,9 @@ from py4j.protocol import Py4JError
 
 from spark_histtest import histogram_test
 from spark_histtest._engines.spark import first_pass, snapshot
-from spark_histtest._reading.arrow_storage import ArrowStorage
-from spark_histtest._reading.files import Files
-from spark_histtest._storing.files import read_bytes, write_bytes
+from spark_histtest._io.places.arrow_storage import ArrowStorage
+from spark_histtest._io.places.paths import Files
+from spark_histtest._io.places.small_files import read_bytes, write_bytes
 
 NOTES = {
     "toArrowBatchRdd": "hand Arrow batches to an RDD",

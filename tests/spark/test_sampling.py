@@ -11,12 +11,12 @@ from spark_histtest import HisttestError, compare, histogram_test, select_histog
 from spark_histtest._engines.spark import first_pass, large_jobs, ranges, runs
 from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.streams import _FrameStream, _read, stream
-from spark_histtest._run import job
-from spark_histtest._sampling.halves import Halves
-from spark_histtest._sampling.pool import Pool, PoolSample
-from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
-from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Axis, offsets
+from spark_histtest._stats.sampling.halves import Halves
+from spark_histtest._stats.sampling.pool import Pool, PoolSample
+from spark_histtest._stats.sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
+from spark_histtest._stats.sampling.tally import Tally
+from spark_histtest._stats.steps import Axis, offsets
+from spark_histtest._tester.run import job
 from spark_histtest.generators import gaps, planted_histogram
 from tests.helpers import plain, pool_of
 

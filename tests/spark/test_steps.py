@@ -9,10 +9,10 @@ from pyspark.sql import functions as F
 
 from spark_histtest._columns.selection import Selection
 from spark_histtest._engines.spark.columns import to_numeric
+from spark_histtest._engines.spark.for_tester import SparkTable
 from spark_histtest._engines.spark.sampling import sampled
 from spark_histtest._engines.spark.sources.filters import filtered
-from spark_histtest._engines.spark.table import SparkTable
-from spark_histtest._reading.request import Request
+from spark_histtest._io.request import Request
 
 
 def same(found, rows, schema):

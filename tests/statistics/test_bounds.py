@@ -8,13 +8,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from spark_histtest._adaptive.bets import Bets, _payoffs
-from spark_histtest._adaptive.scores import Design, Regions, score_tables
-from spark_histtest._adaptive.supremum import supremum
-from spark_histtest._adaptive.upper_bound import upper_bound
-from spark_histtest._sampling.halves import Halves
-from spark_histtest._sampling.queries import ChiSquareTerms
-from spark_histtest._types.steps import Axis, Steps, offsets
+from spark_histtest._stats.sampling.halves import Halves
+from spark_histtest._stats.sampling.queries import ChiSquareTerms
+from spark_histtest._stats.steps import Axis, Steps, offsets
+from spark_histtest._tester.adaptive.bets import Bets, _payoffs
+from spark_histtest._tester.adaptive.scores import Design, Regions, score_tables
+from spark_histtest._tester.adaptive.supremum import supremum
+from spark_histtest._tester.adaptive.upper_bound import upper_bound
 from spark_histtest.generators import planted_histogram
 from tests.helpers import pool_of
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from benchmarks.continuous import FAR, FORMS, planted
 from spark_histtest import Result, compare, histogram_test, select_histogram
-from spark_histtest._bounds.lower_bound import lower_bound_on_cells
-from spark_histtest._fitting.nearest import NearestHistograms
-from spark_histtest._types.steps import Axis, Steps, offsets
+from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
+from spark_histtest._stats.fitting.nearest import NearestHistograms
+from spark_histtest._stats.steps import Axis, Steps, offsets
 
 BUCKETS, PARTS = 12, 16
 

@@ -14,11 +14,11 @@ from scipy import stats
 from benchmarks.truths import CHANGES, EPSILON, Case, judge
 from spark_histtest import drift
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.closeness import _scores, _supremum, chi_square_bound
-from spark_histtest._drift.digits import Digits, MultipleOf, digit_patterns
-from spark_histtest._drift.patterns import PatternCounts
-from spark_histtest._drift.sketch import Sketch, Weighted
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
+from spark_histtest._drift.bounds.closeness import _scores, _supremum, chi_square_bound
+from spark_histtest._drift.summaries.digits import Digits, MultipleOf, digit_patterns
+from spark_histtest._drift.summaries.patterns import PatternCounts
+from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 
 
 @pytest.mark.parametrize("change", CHANGES)

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_histtest import histogram_test, select_histogram
-from spark_histtest._fitting.nearest import NearestHistograms
-from spark_histtest._fitting.search import smallest_accepted
-from spark_histtest._types.steps import Axis, Steps, offsets
+from spark_histtest._stats.fitting.nearest import NearestHistograms
+from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.steps import Axis, Steps, offsets
 from tests.helpers import brute_force_distance, dense, partitions
 
 counts = st.lists(st.one_of(st.integers(0, 6), st.integers(0, 400)), min_size=2, max_size=8).filter(any)

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from spark_histtest._exact.queries import CountClasses, Runs
-from spark_histtest._sampling.dispersion import Dispersion
-from spark_histtest._sampling.halves import Clumping, Halves, Residues
-from spark_histtest._sampling.pool import LocalBlocks, Pool, PoolSample, deal
-from spark_histtest._sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
-from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.steps import Axis, offsets
+from spark_histtest._stats.sampling.dispersion import Dispersion
+from spark_histtest._stats.sampling.halves import Clumping, Halves, Residues
+from spark_histtest._stats.sampling.pool import LocalBlocks, Pool, PoolSample, deal
+from spark_histtest._stats.sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
+from spark_histtest._stats.sampling.tally import Tally
+from spark_histtest._stats.steps import Axis, offsets
+from spark_histtest._tester.exact.queries import CountClasses, Runs
 from tests.helpers import blocks_of, plain, pool_of
 
 

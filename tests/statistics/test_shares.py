@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from spark_histtest._adaptive.schedule import Candidate, Supply, rounds
-from spark_histtest._bounds import shares
+from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.overview import Rows
-from spark_histtest._run.job import Job
-from spark_histtest._run.settings import check_settings
-from spark_histtest._run.subject import Subject
-from spark_histtest._sampling.stream import StreamSample
-from spark_histtest._types.domain import Domain
-from spark_histtest._types.steps import Axis, refine
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
+from spark_histtest._settings import check_settings
+from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.steps import Axis, refine
+from spark_histtest._tester import shares
+from spark_histtest._tester.adaptive.schedule import Candidate, Supply, rounds
+from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.subject import Subject
 from spark_histtest.generators import planted_histogram
 
 ONE = 1 + 1e-12

@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from spark_histtest._bounds.margins import greatest_mean, least_mean, sampling_error_of_any_cells
-from spark_histtest._sampling.pool import kept_rows
-from spark_histtest._sampling.preview import with_replacement
-from spark_histtest._sampling.queries import ChiSquareTerms, CoarseTerms
-from spark_histtest._shapes.examine import Examination, together
-from spark_histtest._shapes.search import Numbering
-from spark_histtest._shapes.sets import BitPatterns, Cycle, Ranges, Residues, ZonedResidues
-from spark_histtest._shapes.witness import any_histogram
-from spark_histtest._types.steps import Axis, Steps, offsets
+from spark_histtest._stats.margins import greatest_mean, least_mean, sampling_error_of_any_cells
+from spark_histtest._stats.sampling.pool import kept_rows
+from spark_histtest._stats.sampling.preview import with_replacement
+from spark_histtest._stats.sampling.queries import ChiSquareTerms, CoarseTerms
+from spark_histtest._stats.steps import Axis, Steps, offsets
+from spark_histtest._tester.shapes.examine import Examination, together
+from spark_histtest._tester.shapes.search import Numbering
+from spark_histtest._tester.shapes.sets import BitPatterns, Cycle, Ranges, Residues, ZonedResidues
+from spark_histtest._tester.shapes.witness import any_histogram
 from spark_histtest.generators import planted_histogram
 from tests.helpers import brute_force_distance, plain, pool_of
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._engines.local.groups import row_codes
-from spark_histtest._reading.readers import BATCH_ROWS
+from spark_histtest._io.formats.readers import BATCH_ROWS
 
 
 def one_of_each(

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-from spark_histtest._run.table import MAX_GROUPS, too_many_groups
-from spark_histtest._types.arrays import Indices
-from spark_histtest._types.errors import DataError
+from spark_histtest._stats.arrays import Indices
+from spark_histtest._tester.run.interface import MAX_GROUPS, too_many_groups
 
 
 class Groups:

@@ -12,30 +12,30 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._adaptive.certify import certify
-from spark_histtest._adaptive.forecast import yardstick
-from spark_histtest._adaptive.schedule import Supply
 from spark_histtest._columns.choose import DomainChoice
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
-from spark_histtest._results.model import Record
-from spark_histtest._run.baseline import Stored
-from spark_histtest._run.decide import run_method
-from spark_histtest._run.plan import column_bounds
-from spark_histtest._run.present import present, without_sampling
-from spark_histtest._run.review import Review
-from spark_histtest._run.settings import Settings
-from spark_histtest._run.subject import Subject
-from spark_histtest._run.table import Column
-from spark_histtest._sampling.preview import PREVIEW_ROWS, CountRepeats
-from spark_histtest._sampling.sample import OutOfDraws
-from spark_histtest._sampling.stream import StreamSample
-from spark_histtest._types.arrays import Offsets
-from spark_histtest._types.domain import MAX_SIZE
-from spark_histtest._types.errors import ArgumentError, DataError
-from spark_histtest._types.outcome import ACCEPT, INCONCLUSIVE, Outcome
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
+from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
+from spark_histtest._settings import Settings
+from spark_histtest._stats.arrays import Offsets
+from spark_histtest._stats.sampling.preview import PREVIEW_ROWS, CountRepeats
+from spark_histtest._stats.sampling.sample import OutOfDraws
+from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.steps import MAX_SIZE
+from spark_histtest._tester.adaptive.certify import certify
+from spark_histtest._tester.adaptive.forecast import yardstick
+from spark_histtest._tester.adaptive.schedule import Supply
+from spark_histtest._tester.outcome import Outcome
+from spark_histtest._tester.run.baselines import Stored
+from spark_histtest._tester.run.decide import run_method
+from spark_histtest._tester.run.interface import Column
+from spark_histtest._tester.run.plan import column_bounds
+from spark_histtest._tester.run.present import present, without_sampling
+from spark_histtest._tester.run.review import Review
+from spark_histtest._tester.run.subject import Subject
 
 Sampler = Callable[[int, np.random.Generator], Any]
 

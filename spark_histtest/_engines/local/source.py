@@ -12,9 +12,9 @@ from spark_histtest._columns.arrays import plain_array, to_arrow
 from spark_histtest._columns.names import Path, find_column, name_of, with_structs
 from spark_histtest._columns.objects import entries_of
 from spark_histtest._columns.refusals import refuse_type
-from spark_histtest._reading.fields import plain_type
-from spark_histtest._reading.readers import BATCH_ROWS
-from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._io.formats.fields import plain_type
+from spark_histtest._io.formats.readers import BATCH_ROWS
 
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
 

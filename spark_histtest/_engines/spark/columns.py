@@ -12,8 +12,8 @@ from pyspark.sql import types as T
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, find_column
 from spark_histtest._columns.refusals import refuse_type
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
+from spark_histtest._errors import ArgumentError
 
 # Field metadata by which our readers say what Spark's types cannot.
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"

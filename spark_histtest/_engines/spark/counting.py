@@ -15,9 +15,9 @@ from pyspark.sql import types as T
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-from spark_histtest._run.table import MAX_GROUPS, Overview, too_many_groups
-from spark_histtest._types.errors import DataError
+from spark_histtest._tester.run.interface import MAX_GROUPS, Overview, too_many_groups
 
 _SECONDS, _MOST_SECONDS = T.DecimalType(18, 6), 10**12  # what `make_dt_interval` takes
 

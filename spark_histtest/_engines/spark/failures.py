@@ -10,10 +10,10 @@ from urllib.parse import unquote
 from py4j.protocol import Py4JError
 from pyspark.errors import AnalysisException, PySparkException
 
-from spark_histtest._reading.parquet import is_sound
-from spark_histtest._reading.storage import local_path
-from spark_histtest._types.errors import DataError
-from spark_histtest._types.secrets import redacted
+from spark_histtest._errors import DataError
+from spark_histtest._io.formats.parquet import is_sound
+from spark_histtest._io.places.storage import local_path
+from spark_histtest._secrets import redacted
 
 _FILE = r"((?:[a-z][a-z0-9+.-]*:)?/[^\s;,'\"]*[^\s;,.'\"])"
 _DAMAGED = (
@@ -25,7 +25,7 @@ _SOUND = (
     " codec, such as snappy"
 )
 _CAUSES = [
-    (r"spark_histtest\._types\.errors\.\w+: (.+)", "{}"),
+    (r"spark_histtest\._errors\.\w+: (.+)", "{}"),
     (
         r"(spark-histtest is \S+ on the driver but \S+ on an executor)",
         "{}; install the same release on both, or none on the executors",

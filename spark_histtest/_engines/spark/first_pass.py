@@ -28,9 +28,9 @@ from spark_histtest._engines.spark.first_rows import FirstRows, first_rows
 from spark_histtest._engines.spark.sampling import KeptRows, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.seen import Keeper, Seen, cells_of
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._run.job import CHEAP_ROWS
-from spark_histtest._run.table import Overview, Rates
-from spark_histtest._sampling.pool import is_plausible_sample
+from spark_histtest._stats.sampling.pool import is_plausible_sample
+from spark_histtest._tester.run.interface import Overview, Rates
+from spark_histtest._tester.run.job import CHEAP_ROWS
 
 _MOST_SIDE_ROWS = 0.05  # as a share of all; with more, counting in the JVM costs less than handing them over
 _ROWS_FOR_EXAMPLES = 8 * EXAMPLES

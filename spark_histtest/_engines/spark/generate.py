@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from spark_histtest._engines.spark.shipping import shipped
-from spark_histtest._types.arrays import Integers
+from spark_histtest._stats.arrays import Integers
 
 _CHUNK = 1 << 19  # rows under one seed; the rows do not depend on how chunks fall into partitions
 _CHUNKS_A_PARTITION = 16

@@ -15,10 +15,10 @@ from spark_histtest._engines.spark.picking import Picker
 from spark_histtest._engines.spark.sampling import GLIMPSE, KeptRows
 from spark_histtest._engines.spark.streams import Stream
 from spark_histtest._results.model import Record
-from spark_histtest._run.decide import decide
-from spark_histtest._run.job import Job
-from spark_histtest._types.arrays import Offsets
-from spark_histtest._types.steps import offsets
+from spark_histtest._stats.arrays import Offsets
+from spark_histtest._stats.steps import offsets
+from spark_histtest._tester.run.decide import decide
+from spark_histtest._tester.run.job import Job
 
 
 def decide_large(kept: KeptRows, picker: Picker, jobs: Mapping[int, Job]) -> dict[int, Record | Job]:

@@ -12,9 +12,9 @@ import pyarrow as pa
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Pairs
-from spark_histtest._run.job import Job
-from spark_histtest._sampling.pool import thin
-from spark_histtest._types.arrays import Counts, Floats, Indices, Integers
+from spark_histtest._stats.arrays import Counts, Floats, Indices, Integers
+from spark_histtest._stats.sampling.pool import thin
+from spark_histtest._tester.run.job import Job
 
 
 class Picked(NamedTuple):

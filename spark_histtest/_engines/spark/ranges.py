@@ -12,10 +12,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from spark_histtest._engines.spark.runs import BLOCK_ROWS, Run
-from spark_histtest._run.job import Job
-from spark_histtest._sampling.tally import Tally
-from spark_histtest._types.arrays import Offsets
-from spark_histtest._types.steps import ONE, Axis, refine
+from spark_histtest._stats.arrays import Offsets
+from spark_histtest._stats.sampling.tally import Tally
+from spark_histtest._stats.steps import ONE, Axis, refine
+from spark_histtest._tester.run.job import Job
 
 MARKS_A_BLOCK = 32  # of those that are taken from sorted runs
 _BLOCKS_TOGETHER = 8  # their number is a multiple of this, so that 2, 4 or 8 cores have equal work

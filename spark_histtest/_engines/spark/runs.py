@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._engines.spark.streams import Pairs
-from spark_histtest._sampling.block import Block
-from spark_histtest._sampling.tally import Tally, split_by_group
-from spark_histtest._types.arrays import Counts, Integers, Offsets
+from spark_histtest._stats.arrays import Counts, Integers, Offsets
+from spark_histtest._stats.sampling.block import Block
+from spark_histtest._stats.sampling.tally import Tally, split_by_group
 
 BLOCK_ROWS = 1 << 21
 BLOCKS_A_TASK = 4

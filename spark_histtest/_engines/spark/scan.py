@@ -17,7 +17,7 @@ from spark_histtest._engines.spark.sampling import KeptRows, in_tables, sampled,
 from spark_histtest._engines.spark.small_jobs import decide_small
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._results.model import Record
-from spark_histtest._run.job import Job
+from spark_histtest._tester.run.job import Job
 
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting is cheapest in the JVM
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.overview import Cells, Extent, Rows, joined, overview_by_group
 from spark_histtest._engines.spark.sampling import GLIMPSE, in_tables, optional_column
-from spark_histtest._sampling.pool import kept_rows
-from spark_histtest._types.arrays import Counts
+from spark_histtest._stats.arrays import Counts
+from spark_histtest._stats.sampling.pool import kept_rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from spark_histtest._engines.spark.runs import ROWS_A_TASK
 from spark_histtest._engines.spark.sampling import KeptRows
 from spark_histtest._engines.spark.streams import Pairs
 from spark_histtest._results.model import Record
-from spark_histtest._run.decide import decide_here
-from spark_histtest._run.job import Job
-from spark_histtest._sampling.tally import Tally, split_by_group
-from spark_histtest._types.steps import offsets
+from spark_histtest._stats.sampling.tally import Tally, split_by_group
+from spark_histtest._stats.steps import offsets
+from spark_histtest._tester.run.decide import decide_here
+from spark_histtest._tester.run.job import Job
 
 
 def decide_small(kept: KeptRows, picker: Picker, jobs: Mapping[int, Job]) -> dict[int, Record | Job]:

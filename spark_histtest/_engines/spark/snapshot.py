@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import is_connect, keep_frame
-from spark_histtest._sampling.pool import rows_changed
+from spark_histtest._stats.sampling.pool import rows_changed
 
 # Steps that give the same rows, in the same order and partitions, each time that they run.
 _REPEATABLE = {

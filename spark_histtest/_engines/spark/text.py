@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from spark_histtest._columns.text import Reading, Survey
+from spark_histtest._columns.text.survey import Reading, Survey
 from spark_histtest._engines.spark.columns import KIND, SCALE
 from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.streams import stream

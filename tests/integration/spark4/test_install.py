@@ -32,7 +32,7 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         assert "accept: good_hash" in shown
         assert "reject: biased_hash" in shown
         assert "as after a conversion to double" in shown
-        assert list(home.glob("lib/*/site-packages/spark_histtest/_submit/histtest_job.py"))
+        assert list(home.glob("lib/*/site-packages/spark_histtest/_cli/submit/histtest_job.py"))
     run([Path(sys.executable).with_name("tpchgen-cli"), "parquet", "-s", 0.1, "--tables", "orders"], tmp_path)
     orders = pq.read_table(tmp_path / "orders.parquet")
     meta = pa.StructArray.from_arrays([np.arange(len(orders)), np.ones(len(orders), np.int64)], ["id", "version"])

@@ -20,11 +20,11 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
 from spark_histtest._columns.names import folded, quoted
-from spark_histtest._reading.files import Files, is_hidden
-from spark_histtest._reading.partitions import NULL_FOLDER, DataFile, Listing, listing_of
-from spark_histtest._reading.request import Request
-from spark_histtest._reading.storage import LocalStorage
-from spark_histtest._types.errors import DataError
+from spark_histtest._errors import DataError
+from spark_histtest._io.places.partitions import NULL_FOLDER, DataFile, Listing, listing_of
+from spark_histtest._io.places.paths import Files, is_hidden
+from spark_histtest._io.places.storage import LocalStorage
+from spark_histtest._io.request import Request
 
 _MOST_GROUPS = 500  # each is a branch of the query plan
 _MANY_FILES = 200  # from here on, leaving out partitions first saves more than its Spark job costs

@@ -22,11 +22,11 @@ from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.types import held_type, is_counted_time, nested, readable, with_unreadable
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._reading.fields import Fields
-from spark_histtest._reading.partitions import Listing, typed
-from spark_histtest._reading.readers import Reader, Schema
-from spark_histtest._reading.storage import local_path
-from spark_histtest._types.errors import DataError
+from spark_histtest._errors import DataError
+from spark_histtest._io.formats.fields import Fields
+from spark_histtest._io.formats.readers import Reader, Schema
+from spark_histtest._io.places.partitions import Listing, typed
+from spark_histtest._io.places.storage import local_path
 
 _MOST_TASKS = 64  # over local files; each task pays for a Python worker
 

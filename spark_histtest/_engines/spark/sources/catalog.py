@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_histtest._columns.names import parts_of, quoted
-from spark_histtest._types.errors import ArgumentError
-from spark_histtest._types.units import Units
+from spark_histtest._columns.units import Units
+from spark_histtest._errors import ArgumentError
 
 _MILLISECONDS = Units("timestamp", 3)
 

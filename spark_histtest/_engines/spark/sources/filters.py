@@ -6,11 +6,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.names import quoted
-from spark_histtest._columns.parse import is_code
-from spark_histtest._columns.text import choose_reading
+from spark_histtest._columns.text.parse import is_code
+from spark_histtest._columns.text.survey import choose_reading
 from spark_histtest._engines.spark import text
 from spark_histtest._engines.spark.columns import KIND, SCALE, SEMICOLONS, is_text
-from spark_histtest._reading.request import Request
+from spark_histtest._io.request import Request
 
 _RAW = "histtest_raw_{}"
 

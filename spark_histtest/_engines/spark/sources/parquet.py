@@ -15,10 +15,10 @@ from spark_histtest._columns.names import Path, quoted
 from spark_histtest._engines.spark.columns import SCALE, fields_in, micros
 from spark_histtest._engines.spark.sources.assemble import SparkFiles
 from spark_histtest._engines.spark.sources.types import held_type, nested, readable, stored_type, with_unreadable
-from spark_histtest._reading.fields import Fields, stored_path
-from spark_histtest._reading.parquet import read_footers
-from spark_histtest._reading.partitions import Listing
-from spark_histtest._reading.readers import united
+from spark_histtest._io.formats.fields import Fields, stored_path
+from spark_histtest._io.formats.parquet import read_footers
+from spark_histtest._io.formats.readers import united
+from spark_histtest._io.places.partitions import Listing
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
 _STORED = "histtest.stored"  # field metadata: the Arrow type in the file

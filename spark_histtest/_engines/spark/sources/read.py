@@ -16,15 +16,15 @@ from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.sources.parquet import read_parquet
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.sources.texts import read_csv, read_json
-from spark_histtest._reading.delta import open_delta
-from spark_histtest._reading.files import Files
-from spark_histtest._reading.formats import FILE_FORMATS, format_of, lake_of, named_format
-from spark_histtest._reading.lakes import refuse_lakes
-from spark_histtest._reading.parquet import corrupt
-from spark_histtest._reading.partitions import Listing
-from spark_histtest._reading.readers import reader_for
-from spark_histtest._reading.request import Request
-from spark_histtest._types.errors import ArgumentError, DataError
+from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._io.formats.detection import FILE_FORMATS, format_of, lake_of, named_format
+from spark_histtest._io.formats.parquet import corrupt
+from spark_histtest._io.formats.readers import reader_for
+from spark_histtest._io.places.delta import open_delta
+from spark_histtest._io.places.lakes import refuse_lakes
+from spark_histtest._io.places.partitions import Listing
+from spark_histtest._io.places.paths import Files
+from spark_histtest._io.request import Request
 
 
 def read(spark: SparkSession, request: Request) -> DataFrame:

@@ -12,9 +12,9 @@ from pyspark.sql import SparkSession
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import is_connect
-from spark_histtest._reading.arrow_storage import ArrowStorage
-from spark_histtest._reading.storage import Entry, LocalStorage, Storage, hidden_name
-from spark_histtest._types.errors import DataError
+from spark_histtest._errors import DataError
+from spark_histtest._io.places.arrow_storage import ArrowStorage
+from spark_histtest._io.places.storage import Entry, LocalStorage, Storage, hidden_name
 
 
 def storage_of(spark: SparkSession, path: str) -> Storage:

@@ -16,12 +16,12 @@ from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.by_python import read_by_python
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._reading.decoding import HEAD, encoding_of, spark_unpacks, unpacked
-from spark_histtest._reading.dialect import Choices, Dialect
-from spark_histtest._reading.json_lines import is_one_array, objects_of
-from spark_histtest._reading.partitions import Listing
-from spark_histtest._reading.readers import CsvReader, JsonReader
-from spark_histtest._types.errors import DataError
+from spark_histtest._errors import DataError
+from spark_histtest._io.formats.csv_dialect import Choices, Dialect
+from spark_histtest._io.formats.decoding import HEAD, encoding_of, spark_unpacks, unpacked
+from spark_histtest._io.formats.json_lines import is_one_array, objects_of
+from spark_histtest._io.formats.readers import CsvReader, JsonReader
+from spark_histtest._io.places.partitions import Listing
 
 _LARGE = 1 << 27  # a plain file above this size goes to Spark's reader, which can split it among tasks
 

@@ -14,8 +14,8 @@ from pyspark.sql.pandas.types import from_arrow_type
 from spark_histtest._columns.arrays import type_of
 from spark_histtest._columns.names import Path
 from spark_histtest._engines.spark.columns import FLOAT_BITS, KIND, SCALE, UNREADABLE
-from spark_histtest._reading.readers import Schema
-from spark_histtest._types.errors import DataError
+from spark_histtest._errors import DataError
+from spark_histtest._io.formats.readers import Schema
 
 Leaf = TypeVar("Leaf")
 Struct = TypeVar("Struct")

@@ -1,1 +1,0 @@
-"""Confidence bounds that more than one method uses."""

@@ -1,0 +1,214 @@
+"""The bracket on the share of the rows that moved between two sources. It holds at every sample size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spark_histtest._drift.bounds import witnesses
+from spark_histtest._drift.bounds.bursts import burst_size, stretches_of
+from spark_histtest._drift.bounds.cells import CommonLabels, Partition, Ranges
+from spark_histtest._drift.bounds.closeness import chi_square_bound, overlap_bound
+from spark_histtest._drift.bounds.witnesses import NO_WITNESS, PatternGap, SingleValues, strongest
+from spark_histtest._drift.summaries.fingerprints import FULL_BITS
+from spark_histtest._drift.summaries.forms import FORM_PATTERNS
+from spark_histtest._drift.summaries.patterns import Pattern
+from spark_histtest._drift.summaries.summary import Side, fingerprints_in
+
+
+class OrderedShares(NamedTuple):
+    """Of delta. The error bounds rest on their adding up to at most 1."""
+
+    upper_by_range: float = 0.4
+    upper_by_value: float = 0.03
+    cdf: float = 0.15
+    cells: float = 0.24
+    single_values: float = 0.08
+    patterns: float = 0.06
+    without_value: float = 0.04
+
+
+class LabelShares(NamedTuple):
+    upper_by_overlap: float = 0.15
+    upper_by_chi_square: float = 0.25
+    upper_on_common: float = 0.05
+    cells: float = 0.15
+    gained: float = 0.1
+    known: float = 0.15
+    single_values: float = 0.05
+    patterns: float = 0.06
+    without_value: float = 0.04
+
+
+# Tuned with `python -m benchmarks.accuracy drift truths`. The bounds hold for any cells.
+_FEWEST_CELLS, _MOST_CELLS = 8, 256
+_SKETCH_ERROR = 0.15  # of epsilon: the most that a stored sketch's errors may add
+_ROWS_A_WITNESS_CELL = 64
+_LITTLE_MORE = 0.5  # of epsilon: an upper end for every value is worth this much more than one for ranges
+
+
+class CellBound(NamedTuple):
+    """On the distance between the two sources' shares of some cells. It says nothing of moves inside one."""
+
+    cells: Partition
+    estimate: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Moved:
+    lower: float
+    upper: float
+    by_value: bool  # whether `upper` bounds the whole distance; else only that between the ranges of `on_cells`
+    on_cells: CellBound
+    is_large: bool  # whether a move was proved that may be above epsilon
+    coarse: float = 0.0  # about how much of it a plot would show
+    gained: SingleValues | None = None  # single values, where they show more than the cells do
+    lost: SingleValues | None = None
+    patterns: Sequence[PatternGap] = ()
+    to_unknown_labels: float = 0.0  # a lower bound on the move to labels that the old sample lacks,
+    from_vanished_labels: float = 0.0  # and on that from labels that the new one lacks
+    burst: float | None = None  # rows that seem to come together; an ordered column's bounds allow for that
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    old: Side
+    new: Side
+    epsilon: float
+    delta: float
+    may_have_bursts: bool  # false once the user has named the key that makes rows independent
+
+    def of_ordered(self, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float]) -> Moved:
+        found = self._ordered(patterns, allowance, with_single_values=True)
+        if not self.may_have_bursts or (found.lower == 0 and found.upper <= self.epsilon):
+            return found
+        burst = burst_size([day.stretches for day in self.old.days], self.new.folds.whole.exact)
+        if burst is None:
+            return found
+        in_bursts = replace(self, old=replace(self.old, burst=burst), new=replace(self.new, burst=burst))
+        cautious = in_bursts._ordered(patterns, allowance, with_single_values=False)
+        if found.upper <= self.epsilon:
+            return replace(found, lower=min(cautious.lower, found.lower), gained=None, lost=None)
+        return replace(cautious, upper=1.0, by_value=True, burst=burst)
+
+    def _ordered(
+        self, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float], with_single_values: bool
+    ) -> Moved:
+        old, new, shares, delta = self.old.folds, self.new.folds, OrderedShares(), self.delta
+        on_ranges = self._upper_on_cells(Ranges, shares.upper_by_range)
+        by_value = overlap_bound(old.whole, new.whole, -math.log(shares.upper_by_value * delta))
+        rows = min(old.learning.rows, new.learning.rows)
+        cells = Ranges.of(
+            old.learning, new.learning, _cell_count(math.sqrt(_FEWEST_CELLS * rows / _ROWS_A_WITNESS_CELL))
+        )
+        cdf = witnesses.of_cdf(self.old, self.new, shares.cdf * delta)
+        coarse = strongest(
+            cdf,
+            witnesses.of_cells(old, new, cells, shares.cells * delta),
+            witnesses.of_rows_without_value(old.whole, new.whole, shares.without_value * delta),
+        )
+        gained, lost = self._single_values(shares.single_values) if with_single_values else (None, None)
+        gaps = witnesses.of_patterns(self.old, self.new, patterns, allowance, shares.patterns * delta)
+        best = strongest(coarse, gained or NO_WITNESS, lost or NO_WITNESS, *gaps)
+        lower = max(best.lower, 0.0)
+        by_range = max(on_ranges.upper, best.upper) if lower else on_ranges.upper
+        # The ranges cannot see a move that is finer than they are, so they say nothing of its size.
+        is_finer = best is not coarse and lower > on_ranges.estimate and best.upper > self.epsilon
+        costs_little = by_range > self.epsilon and by_value <= by_range + _LITTLE_MORE * self.epsilon
+        every_value = by_value <= self.epsilon or is_finer or costs_little
+        upper = min(max(by_value if every_value else by_range, lower), 1.0)
+        singles_lead = best is gained or best is lost
+        return Moved(
+            lower=lower,
+            upper=upper,
+            by_value=every_value,
+            on_cells=on_ranges,
+            is_large=lower > 0 and upper > self.epsilon,
+            coarse=max(cdf.estimate, coarse.estimate if coarse.lower > 0 and not gaps else 0.0),
+            gained=gained if singles_lead else None,
+            lost=lost if singles_lead else None,
+            patterns=gaps,
+        )
+
+    def of_labels(self, rng: np.random.Generator) -> Moved:
+        old, new, shares, delta = self.old.folds, self.new.folds, LabelShares(), self.delta
+        on_common = self._upper_on_cells(CommonLabels, shares.upper_on_common)
+        bits = min(self.old.fingerprint_bits, self.new.fingerprint_bits)
+        then, now = self.old.fingerprints(bits), self.new.fingerprints(bits)
+        to_unknown = witnesses.of_known_labels(then, now.whole, shares.known * delta / 2)
+        from_vanished = witnesses.of_known_labels(now, then.whole, shares.known * delta / 2)
+        gained, lost = self._single_values(shares.single_values)
+        gaps = witnesses.of_patterns(self.old, self.new, FORM_PATTERNS, lambda _: 0.0, shares.patterns * delta)
+        coarse = strongest(
+            witnesses.of_cells(
+                old, new, CommonLabels.of(old.learning, new.learning, _MOST_CELLS), shares.cells * delta
+            ),
+            witnesses.of_rows_without_value(old.whole, new.whole, shares.without_value * delta),
+        )
+        fine = strongest(
+            witnesses.of_gained_labels(then, now, shares.gained * delta / 2),
+            witnesses.of_gained_labels(now, then, shares.gained * delta / 2),
+            gained,
+            lost,
+        )
+        among_rare = strongest(to_unknown, from_vanished)
+        best = strongest(coarse, fine, among_rare, *gaps)
+        lower = max(best.lower, 0.0)
+        # A sample holds only some of the rare labels, so a move among them is larger than it shows, by any amount.
+        is_hidden = strongest(among_rare, fine).lower > on_common.estimate
+        return Moved(
+            lower=lower,
+            upper=max(self._upper_on_labels(lower, rng), lower),
+            by_value=True,
+            on_cells=on_common,
+            is_large=lower > 0 and (max(on_common.upper, best.upper) > self.epsilon or is_hidden),
+            coarse=on_common.estimate,
+            gained=gained if gained.lower > coarse.lower else None,
+            lost=lost if lost.lower > coarse.lower else None,
+            patterns=gaps,
+            to_unknown_labels=max(to_unknown.lower, 0.0),
+            from_vanished_labels=max(from_vanished.lower, 0.0),
+            burst=self._burst_of_labels() if is_hidden and not gaps else None,
+        )
+
+    def _burst_of_labels(self) -> float | None:
+        """Only for a note: labels that were replaced look the same, and must be rejected."""
+        days = [fingerprints_in(day).whole for day in self.old.days if self.may_have_bursts]
+        stretches = [stretches_of(day.exact) for day in days if not day.unlisted]
+        return burst_size(stretches, self.new.fingerprints(FULL_BITS).whole.exact)
+
+    def _upper_on_labels(self, lower: float, rng: np.random.Generator) -> float:
+        then, now, shares = self.old.fingerprints(FULL_BITS), self.new.fingerprints(FULL_BITS), LabelShares()
+        upper = overlap_bound(then.whole, now.whole, -math.log(shares.upper_by_overlap * self.delta))
+        if lower > self.epsilon or upper <= self.epsilon or self.new.is_nearly_unique:
+            return upper
+        days = [fingerprints_in(day).whole for day in self.old.days]
+        if any(day.unlisted for day in days):
+            return upper
+        alpha = shares.upper_by_chi_square * self.delta
+        return min(upper, chi_square_bound(days, self.old.weights, now.whole, alpha, rng))
+
+    def _single_values(self, share: float) -> tuple[SingleValues, SingleValues]:
+        """Those that gained, and those that lost."""
+        old, new, alpha = self.old.folds, self.new.folds, share * self.delta / 2
+        return witnesses.of_single_values(old, new, alpha), witnesses.of_single_values(new, old, alpha)
+
+    def _upper_on_cells(self, kind: type[Partition], share: float) -> CellBound:
+        """As `overlap_bound`, on cells that the learning folds choose."""
+        old, new = self.old.folds.testing, self.new.folds.testing
+        variance = 1 / old.rows + 1 / new.rows
+        # Noise adds about 0.4 sqrt(cells * variance) to the distance, which leaves most of epsilon free.
+        count = min(self.epsilon**2 / variance, _SKETCH_ERROR * self.epsilon * old.rows / max(old.slack, 1e-9))
+        cells = kind.of(self.old.folds.learning, self.new.folds.learning, _cell_count(count))
+        estimate = float(np.abs(cells.shares(new) - cells.shares(old)).sum() / 2)
+        margin = cells.error(old) + cells.error(new) + math.sqrt(-math.log(share * self.delta) * variance / 2)
+        return CellBound(cells, estimate, min(estimate + margin, 1.0))
+
+
+def _cell_count(wanted: float) -> int:
+    return int(min(max(wanted, _FEWEST_CELLS), _MOST_CELLS))

@@ -1,0 +1,1 @@
+"""From an engine's sample of rows to a summary of each column and group."""

@@ -1,0 +1,136 @@
+"""From a sampled column to what is compared: a summary for each group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.mapping import numeric_values
+from spark_histtest._columns.overview import Rows
+from spark_histtest._drift.bounds.bursts import stretches_of
+from spark_histtest._drift.observing.common_type import has_labels
+from spark_histtest._drift.observing.reading import ReadColumn
+from spark_histtest._drift.observing.whole_table import SampledColumn
+from spark_histtest._drift.summaries.digits import Digits, digit_patterns
+from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
+from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
+from spark_histtest._drift.summaries.patterns import PatternCounts
+from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.summary import Summary
+from spark_histtest._stats.arrays import Counts, Values
+from spark_histtest._stats.sampling.tally import split_by_group
+
+_LEARNING_ROWS, _LEARNING_SHARE = 2000, 0.2  # the learning fold: half the rows up to so many, and at least this share
+_MOST_LABELS = 4096  # that are listed by name
+_MOST_STRAYS = 8  # that are kept, to be quoted
+_ESTIMATED = "The rows that only their text marks as missing were counted on a sample."
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """One column of one group."""
+
+    type: ColumnType
+    rows: Rows
+    summary: Summary
+    spelling: str | None = None  # if it was read from text
+    stored_as: ColumnType | None = None  # the table's own type, if that is another
+    doubt: str | None = None  # why it was read as text, although it looks like values
+    notes: tuple[str, ...] = ()
+
+    @property
+    def stray_rows(self) -> int:
+        """In the table, as far as the sample tells."""
+        whole = self.summary.folds.whole
+        return round(whole.share(whole.stray) * self.rows.total)
+
+
+def observe(column: SampledColumn, read: ReadColumn, rng: np.random.Generator) -> Iterator[Observed]:
+    """For each group."""
+    values, declared = read.cells.numeric, read.cells.missing
+    if read.type.units.kind == "boolean":
+        values = values.cast(pa.bool_()).cast(pa.string())
+    by_group = dict(split_by_group(column.group))
+    for number, counted in enumerate(column.rows):
+        rows = rng.permutation(np.arange(len(values))[by_group.get(number, slice(0))])
+        strays = pa.nulls(len(rows), pa.string()) if read.strays is None else read.strays.take(rows)
+        own = _Sample(values.take(rows), strays, counted.total)
+        summary = own.of_labels() if has_labels(read.type) else own.of_ordered(read.type)
+        missing = 0 if declared is None else int(declared[rows].sum())
+        spelt = own.without_value(slice(None)) - column.values.take(rows).null_count - missing  # such as NA
+        scale = counted.total / max(len(rows), 1)
+        notes = [*read.notes, _ESTIMATED] if scale > 1 and spelt + missing else read.notes
+        counts = replace(counted, null=counted.null + round(scale * spelt), missing=round(scale * missing))
+        yield Observed(read.type, counts, summary, read.spelling, read.stored_as, read.doubt, tuple(notes))
+
+
+class _Sample:
+    """One group's rows, in random order. A stray cell is null in `values`, and has its text in `strays`."""
+
+    def __init__(self, values: pa.Array, strays: pa.Array, table_rows: int) -> None:
+        self._values, self._strays, self._table_rows = values, strays, table_rows
+        split = max(min(len(values) // 2, _LEARNING_ROWS), int(_LEARNING_SHARE * len(values)))
+        self._folds = slice(split), slice(split, None)
+
+    def without_value(self, fold: slice) -> int:
+        return self._values[fold].null_count - self._stray(fold)
+
+    def _stray(self, fold: slice) -> int:
+        return len(self._strays[fold]) - self._strays[fold].null_count
+
+    def _sketch(self, fold: slice, counted: Weighted) -> Sketch:
+        stray = self._stray(fold)
+        return Sketch.of(counted, len(self._values[fold]) - counted.total - stray, stray)
+
+    def _commonest_strays(self) -> Weighted:
+        counted = pc.value_counts(self._strays.drop_null())
+        return _commonest(counted.field("values"), counted.field("counts").to_numpy(), _MOST_STRAYS)
+
+    def of_ordered(self, kind: ColumnType) -> Summary:
+        def sketch(fold: slice) -> Sketch:
+            values = numeric_values(self._values[fold].drop_null())
+            finite = values[np.isfinite(values)] + 0.0 if kind.is_float else values
+            return self._sketch(fold, Weighted(*np.unique(finite, return_counts=True)))
+
+        return ordered_summary(Folds.of(*map(sketch, self._folds)), kind, self._table_rows, self._commonest_strays())
+
+    def of_labels(self) -> Summary:
+        coded = pc.dictionary_encode(self._values.cast(pa.large_string()))
+        labels = coded.dictionary
+        prints = fingerprints_of(labels.cast(pa.large_binary()).to_numpy(zero_copy_only=False))
+        counts = [
+            np.bincount(coded.indices[fold].drop_null().to_numpy(), minlength=len(labels)) for fold in self._folds
+        ]
+        hashed, named = [], []
+        for fold, own in zip(self._folds, counts, strict=True):
+            hashed.append(self._sketch(fold, Weighted.of(prints[own > 0], own[own > 0])))
+            listed, tie = _commonest(labels, own, _MOST_LABELS), np.sort(own)[:-_MOST_LABELS].max(initial=0)
+            named.append(replace(hashed[-1], exact=listed, marks=listed.subset(slice(0)), tie=int(tie)))
+        return Summary(
+            folds=Folds.of(*named),
+            table_rows=self._table_rows,
+            patterns=PatternCounts.of(FORM_PATTERNS, Labels(labels, counts[0] + counts[1])),
+            strays=self._commonest_strays(),
+            ends=np.empty(0, object),
+            fingerprints=Fingerprints(FULL_BITS, Folds.of(*hashed)),
+            singletons=int(np.sum(counts[0] + counts[1] == 1)),
+        )
+
+
+def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Weighted) -> Summary:
+    """From the values that the folds list."""
+    listed, unlisted = folds.whole.exact, folds.whole.unlisted
+    patterns = PatternCounts.of(digit_patterns(kind), Digits.of(listed, kind), unlisted)
+    ends: Values = listed.values[[0, -1]] if len(listed.values) else listed.values
+    return Summary(folds, table_rows, patterns, strays, ends, () if unlisted else stretches_of(listed))
+
+
+def _commonest(labels: pa.Array, counts: Counts, most: int) -> Weighted:
+    kept = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
+    kept = kept[pc.sort_indices(labels.take(kept)).to_numpy()]
+    return Weighted(np.array(labels.take(kept).to_pylist(), object), counts[kept])

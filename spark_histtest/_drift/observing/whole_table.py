@@ -1,0 +1,51 @@
+"""The interface that an engine offers for whole tables: exact counts, and a bounded sample of each group's rows."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pyarrow as pa
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.names import Path
+from spark_histtest._columns.overview import Rows
+from spark_histtest._results.model import Group
+from spark_histtest._stats.arrays import Indices
+
+_ROWS_A_GROUP = 200_000  # then the margins are about 0.005, and more rows would only cost time
+_ROWS_IN_ALL = 16_000_000  # of one column, in the driver's memory
+CELLS_AT_ONCE = 16_000_000
+LONGEST_LABEL, LABEL_HEAD, LABEL_HASH = 64, 48, 12  # a longer one is cut to its head and so many digits of its SHA-256
+
+
+def rows_wanted(groups: int) -> int:
+    """Of each group."""
+    return min(_ROWS_A_GROUP, _ROWS_IN_ALL // max(groups, 1))
+
+
+def shortened(label: str) -> str:
+    return f"{label[:LABEL_HEAD]}…{hashlib.sha256(label.encode()).hexdigest()[:LABEL_HASH]}"
+
+
+@dataclass(frozen=True, eq=False)
+class SampledColumn:
+    path: Path
+    values: pa.Array  # in numeric form, or text
+    group: Indices | None  # each row's number
+    rows: Sequence[Rows]  # by group: of the whole table
+
+
+class WholeTable(Protocol):
+    types: dict[Path, ColumnType | None]  # of the usable columns; None for text
+    unusable: dict[Path, str]  # with the reason
+    untyped: bool  # whether text stands for other types, as in CSV
+    semicolons: bool
+    on_spark: bool
+
+    def sample(
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+    ) -> tuple[list[Group], Iterator[SampledColumn]]:
+        """One shared sample of the rows, handed over a column at a time. With `distinct_by`, of one row a key."""

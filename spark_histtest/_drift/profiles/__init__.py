@@ -1,0 +1,1 @@
+"""Making a profile, and its stored form."""

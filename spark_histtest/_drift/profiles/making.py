@@ -1,0 +1,126 @@
+"""Observing every column of a table, and making a profile of that."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spark_histtest._columns.names import Path, find_column, name_of, with_structs
+from spark_histtest._drift.observing.observe import Observed, observe
+from spark_histtest._drift.observing.reading import Terms, read_column
+from spark_histtest._drift.observing.whole_table import WholeTable
+from spark_histtest._drift.profiles.storing import to_stored
+from spark_histtest._errors import ArgumentError, DataError, HisttestError
+from spark_histtest._results.conversions import domain_of
+from spark_histtest._results.model import Group, Record, Skipped
+from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
+
+Select = Callable[[Mapping[Path, tuple[str, ...]]], list[Record]]
+"""`select` on these columns, each without these stray cells. Its results are by column and then by group."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the user asked about."""
+
+    columns: Sequence[str]  # none for all
+    exclude: Sequence[str]
+    group_by: Sequence[str]
+    distinct_by: str | None
+    missing: tuple[str, ...]
+    parse: str | None
+    seed: int
+
+    def paths(self, known: Sequence[Path]) -> list[Path]:
+        """Those of the `known` columns that it covers. Keys of groups and of rows are left out, unless named."""
+        named = [path for name in self.columns for path in paths_below(name, known)] if self.columns else known
+        left_out = {path for name in self.exclude for path in paths_below(name, known)}
+        if not self.columns:
+            left_out |= {find_column(name, known) for name in (*self.group_by, self.distinct_by) if name is not None}
+        return [path for path in dict.fromkeys(named) if path not in left_out]
+
+
+def paths_below(name: str, paths: Sequence[Path]) -> list[Path]:
+    """The column of this name, or every field of the struct."""
+    found = find_column(name, with_structs(paths))
+    return [path for path in paths if path[: len(found)] == found]
+
+
+def observe_all(
+    table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, purpose: int
+) -> tuple[list[Group], Iterator[tuple[Path, list[Observed]]]]:
+    """The groups, and each column's summaries by group. `purpose` keeps the samples of two tables independent."""
+    rng = np.random.default_rng([scope.seed, purpose])
+    groups, columns = table.sample(list(terms), scope.group_by, scope.distinct_by, int(rng.integers(2**62)))
+    if not groups:
+        raise DataError("there are no rows in the table: it is empty; check the source and any filter")
+
+    def observed() -> Iterator[tuple[Path, list[Observed]]]:
+        for column in columns:
+            read = read_column(table, column, scope.missing, scope.parse, terms[column.path])
+            yield column.path, list(observe(column, read, rng))
+
+    return groups, observed()
+
+
+def skipped_in(table: WholeTable, paths: Sequence[Path]) -> tuple[Skipped, ...]:
+    return tuple(Skipped(name_of(path), table.unusable[path]) for path in paths if path in table.unusable)
+
+
+def nothing_left(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
+    causes = "".join(f" ({each.column!r}: {each.reason})" for each in skipped[:3])
+    return ArgumentError(f"no column is left to {purpose}{causes}; name one that holds numbers, dates, times or text")
+
+
+def make_profile(table: WholeTable, scope: Scope, select: Select) -> ProfileRecord:
+    known = [*table.types, *table.unusable]
+    paths = scope.paths(known)
+    usable, skipped = [path for path in paths if path in table.types], skipped_in(table, paths)
+    if not usable:
+        raise nothing_left("profile", skipped)
+    groups, observed = observe_all(table, dict.fromkeys(usable, Terms()), scope, purpose=0)
+    stored, ordered = {}, {}
+    for path, by_group in observed:
+        stored[path] = [
+            to_stored(name_of(path), *each, bool(scope.missing)) for each in zip(groups, by_group, strict=True)
+        ]
+        if any(each.summary.ordered and each.summary.has_values for each in by_group):
+            ordered[path] = tuple(dict.fromkeys(cell for each in by_group for cell in each.summary.strays.values))
+    for path, fits in _fits(ordered, select, len(groups)).items():
+        stored[path] = [replace(column, fit=fit) for column, fit in zip(stored[path], fits, strict=True)]
+    columns: list[ColumnProfile] = [column for by_group in stored.values() for column in by_group]
+    return ProfileRecord(
+        seed=scope.seed,
+        group_by=tuple(scope.group_by),
+        distinct_by=scope.distinct_by,
+        missing=scope.missing,
+        parse=scope.parse,
+        only_named=bool(scope.columns),
+        excluded=tuple(name_of(path) for name in scope.exclude for path in paths_below(name, known)),
+        skipped=skipped,
+        columns=tuple(columns),
+    )
+
+
+def _fits(strays: Mapping[Path, tuple[str, ...]], select: Select, groups: int) -> dict[Path, list[Fit]]:
+    """In one scan; but a column that `select` refuses must not stop the others."""
+    paths = list(strays)
+    try:
+        results = iter(select(strays) if paths else [])
+    except HisttestError as error:
+        if len(paths) == 1:
+            return {paths[0]: [Fit("inconclusive", f"No histogram was fitted: {error}.")] * groups}
+        halves = paths[: len(paths) // 2], paths[len(paths) // 2 :]
+        first, second = (_fits({path: strays[path] for path in half}, select, groups) for half in halves)
+        return first | second
+    return {path: [_fit(next(results)) for _ in range(groups)] for path in paths}
+
+
+def _fit(result: Record) -> Fit:
+    if result.domain is None:
+        return Fit(result.verdict, result.reason)
+    domain = domain_of(result.domain)
+    low, high, resolution = domain.shown(domain.low), domain.shown(domain.high), result.domain.resolution
+    return Fit(result.verdict, result.reason, result.k, result.distance.upper, low, high, resolution, result.histogram)

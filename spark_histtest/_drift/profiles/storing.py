@@ -1,0 +1,164 @@
+"""Between a column's summary and its part of a stored profile.
+
+Whatever follows from the listed values is not stored, but worked out again. So a column of few values stays small.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.units import Units
+from spark_histtest._drift.observing.common_type import has_labels
+from spark_histtest._drift.observing.observe import Observed, ordered_summary
+from spark_histtest._drift.profiles.packing import packed, unpacked
+from spark_histtest._drift.summaries.digits import digit_patterns
+from spark_histtest._drift.summaries.fingerprints import Fingerprints
+from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
+from spark_histtest._drift.summaries.patterns import PatternCounts
+from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.summary import Summary
+from spark_histtest._errors import DataError
+from spark_histtest._results.model import Group, RowCounts
+from spark_histtest._results.profile_model import ColumnProfile, StoredCounts, StoredSketch
+from spark_histtest._stats.arrays import Values
+
+# Bytes for the testing fold's values; the learning fold gets a quarter as many. With the fingerprints of labels, or
+# the stretches and the fit of ordered values, a column then stays under 150 KB.
+_ORDERED_BYTES, _LABEL_BYTES = 64_000, 32_000
+_BYTES_A_COUNT = 8  # with the quotes and commas around it and its value
+# Nearly unique text lists only labels with so many rows and such a share: names and keys are nobody's business.
+_LISTED_ROWS, _LISTED_SHARE = 5, 0.001
+
+
+def row_counts(rows: Rows, declared: bool, stray: int = 0) -> RowCounts:
+    missing = rows.missing if declared else None
+    return RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, missing, stray or None)
+
+
+def to_stored(name: str, group: Group, observed: Observed, declared: bool) -> ColumnProfile:
+    kind, summary, rows = observed.type, observed.summary, observed.rows
+    size = _ORDERED_BYTES if summary.ordered else _LABEL_BYTES
+    stored = ColumnProfile(
+        column=name,
+        group=group,
+        type=kind.units.kind,
+        scale=kind.units.scale,
+        float_bits=kind.float_bits,
+        rows=row_counts(rows, declared, observed.stray_rows),
+        missing_share=(rows.total - rows.inside) / max(rows.total, 1),
+        ends=_texts(summary.ends, kind),
+        singletons=summary.singletons,
+        learning=_stored_sketch(summary.folds.learning, summary, kind, size // 4),
+        testing=_stored_sketch(summary.folds.testing, summary, kind, size),
+        spelling=observed.spelling,
+        strays=_stored_counts(summary.strays, None) if summary.strays.total else None,
+    )
+    if not (stored.learning.tie or stored.testing.tie):
+        return stored
+    return replace(
+        stored,
+        patterns={name: tuple(counts.tolist()) for name, counts in summary.patterns.counts.items()},
+        stretches=tuple(_stored_counts(each, kind) for each in summary.stretches) or None,
+        fingerprints=packed(summary.fingerprints, summary.is_nearly_unique) if summary.fingerprints else None,
+    )
+
+
+def _stored_sketch(sketch: Sketch, summary: Summary, kind: ColumnType, size: int) -> StoredSketch:
+    most = size // _BYTES_A_COUNT
+    if summary.is_nearly_unique:
+        most = int(np.sum(sketch.exact.counts >= max(_LISTED_ROWS, _LISTED_SHARE * sketch.rows)))
+    while True:
+        kept = sketch.thinned(most) if summary.ordered else sketch.most_frequent(most)
+        values, marks = _texts(kept.exact.values, kind), _texts(kept.marks.values, kind)
+        counts, weights = tuple(kept.exact.counts.tolist()), tuple(kept.marks.counts.tolist())
+        used = len(json.dumps([values, counts, marks, weights]))
+        if used <= size or most <= 1:
+            rows, missing, slack, tie, stray = map(int, (kept.rows, kept.missing, kept.slack, kept.tie, kept.stray))
+            return StoredSketch(rows, missing, values, counts, marks, weights, slack, tie, stray or None)
+        most = max(min(most - 1, (len(values) + len(marks)) * size // used), 1)
+
+
+def _stored_counts(counted: Weighted, kind: ColumnType | None) -> StoredCounts:
+    values = tuple(counted.values) if kind is None else _texts(counted.values, kind)
+    return StoredCounts(values, tuple(counted.counts.tolist()))
+
+
+def _texts(values: Values, kind: ColumnType) -> tuple[str, ...]:
+    """Keys, floats as Python writes them, or labels."""
+    narrow = kind.is_float and kind.float_bits < 64
+    return tuple(map(str, values.astype(np.float32) if narrow else values.tolist()))
+
+
+def from_stored(stored: ColumnProfile) -> Observed:
+    kind, rows = ColumnType(Units(stored.type, stored.scale), stored.float_bits), stored.rows
+    try:
+        summary = _summary(stored, kind)
+    except (ValueError, TypeError) as error:
+        raise DataError(
+            f"the profile of column {stored.column!r} is damaged ({error}); profile the table again"
+        ) from None
+    return Observed(kind, Rows(rows.total, rows.null, rows.not_finite, 0, rows.missing or 0), summary, stored.spelling)
+
+
+def _summary(stored: ColumnProfile, kind: ColumnType) -> Summary:
+    folds = Folds.of(_sketch(stored.learning, kind), _sketch(stored.testing, kind))
+    strays, table_rows = stored.strays or StoredCounts((), ()), max(stored.rows.total, int(folds.whole.rows))
+    strays_counted = _weighted(strays.values, strays.counts, ColumnType(Units("text")))
+    if has_labels(kind):
+        listed = folds.whole.exact
+        labels = Labels(pa.array(listed.values, pa.large_string()), listed.counts)
+        summary = Summary(
+            folds=folds,
+            table_rows=table_rows,
+            patterns=PatternCounts.of(FORM_PATTERNS, labels, folds.whole.unlisted),
+            strays=strays_counted,
+            ends=np.empty(0, object),
+            fingerprints=unpacked(stored.fingerprints, folds) if stored.fingerprints else Fingerprints.of_listed(folds),
+            singletons=stored.singletons,
+        )
+    else:
+        summary = replace(ordered_summary(folds, kind, table_rows, strays_counted), ends=_values(stored.ends, kind))
+    if stored.stretches:
+        summary = replace(
+            summary, stretches=tuple(_weighted(each.values, each.counts, kind) for each in stored.stretches)
+        )
+    return summary if stored.patterns is None else replace(summary, patterns=_patterns(stored, kind))
+
+
+def _patterns(stored: ColumnProfile, kind: ColumnType) -> PatternCounts:
+    counts = {name: np.array(each, np.int64) for name, each in (stored.patterns or {}).items()}
+    rows = stored.learning.rows + stored.testing.rows
+    for pattern in FORM_PATTERNS if has_labels(kind) else digit_patterns(kind):
+        own = counts.get(pattern.name)
+        if own is not None and (len(own) != pattern.classes or own.min() < 0 or own.sum() > rows):
+            raise ValueError(f"its counts of {pattern.name!r} do not add up")
+    return PatternCounts(counts)
+
+
+def _sketch(stored: StoredSketch, kind: ColumnType) -> Sketch:
+    exact, marks = _weighted(stored.values, stored.counts, kind), _weighted(stored.marks, stored.weights, kind)
+    stray = stored.stray or 0
+    rest = stored.rows - stored.missing - stray - exact.total - marks.total
+    if min(stored.missing, stray, stored.slack, stored.tie, rest) < 0:
+        raise ValueError("its counts do not add up")
+    return Sketch(stored.rows, stored.missing, stray, exact, marks, stored.slack, stored.tie)
+
+
+def _weighted(texts: Sequence[str], counts: Sequence[int], kind: ColumnType) -> Weighted:
+    return Weighted.of(_values(texts, kind), np.array(counts, np.int64))
+
+
+def _values(texts: Sequence[str], kind: ColumnType) -> Values:
+    if has_labels(kind):
+        return np.array(list(map(str, texts)), object)
+    if kind.is_float:
+        return np.array(texts, np.float32 if kind.float_bits < 64 else float).astype(float)
+    keys = list(map(int, texts))
+    return np.array(keys, np.int64 if all(-(2**63) <= key < 2**63 for key in keys) else object)

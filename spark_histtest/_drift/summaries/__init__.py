@@ -1,0 +1,1 @@
+"""What is kept of a column's sample, in a bounded size."""

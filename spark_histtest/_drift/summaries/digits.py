@@ -1,0 +1,242 @@
+"""Patterns in the low bits, the residues and the last digits of numbers and times.
+
+They look at a value itself, in seconds for a time, so they agree between the types that can hold it.
+"""
+
+from __future__ import annotations
+
+import calendar
+import functools
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.units import Units
+from spark_histtest._drift.summaries.patterns import Pattern, listed
+from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._stats.arrays import Counts, Indices, Mask, Values
+
+_DECIMALS = 9  # that are looked at
+_UNIT = 10**_DECIMALS
+_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+_ARITHMETIC_ERROR = 1e-14  # relative: a double this near a decimal is that decimal
+_LARGEST_FLOAT = 2.0**62  # beyond, a float has no digits worth a look
+
+
+class Digits:
+    """Distinct values, split at the decimal point, with their rows."""
+
+    def __init__(self, whole: Values, decimals: Counts, ends_there: Mask, rows: Values) -> None:
+        """`decimals` has the first nine. `ends_there` tells the values that have no more."""
+        self.whole, self.decimals, self.rows = whole, decimals, rows
+        self.largest = max(abs(int(whole.min())), abs(int(whole.max()))) if len(whole) else 0
+        is_whole = ends_there & (decimals == 0)
+        self._fractions = Weighted(decimals[ends_there], rows[ends_there])
+        self._multiples = {1: Weighted(whole[is_whole], rows[is_whole])}
+
+    @classmethod
+    def of(cls, counted: Weighted, kind: ColumnType) -> Digits:
+        if kind.is_float:
+            return cls._of_floats(counted.subset(np.abs(counted.values) < _LARGEST_FLOAT), kind.float_bits)
+        keys, scale = counted.values, kind.units.scale
+        if kind.units.kind == "date":
+            keys = keys.astype(np.int64) * _DAY
+        if 10**scale >= 2**63:
+            keys = keys.astype(object)
+        per_unit = keys.dtype.type(10**scale) if keys.dtype != object else 10**scale
+        whole, rest = keys // per_unit, keys % per_unit
+        if whole.dtype == object and all(-(2**63) <= each < 2**63 for each in whole[:: max(len(whole) - 1, 1)]):
+            whole = whole.astype(np.int64)
+        beyond = 10 ** max(scale - _DECIMALS, 0)
+        decimals = (rest // beyond).astype(np.int64) * 10 ** max(_DECIMALS - scale, 0)
+        return cls(whole, decimals, np.asarray(rest % beyond == 0, bool), counted.counts)
+
+    @classmethod
+    def _of_floats(cls, counted: Weighted, bits: int) -> Digits:
+        """A float is the shortest decimal that it can stand for."""
+        values = counted.values.astype(float)
+        error = np.abs(values) * (_ARITHMETIC_ERROR if bits == 64 else float(np.finfo(f"float{bits}").eps) / 2)
+        places = np.clip(np.floor(-np.log10(4 * error + 1e-300)), 0, _DECIMALS).astype(np.int64)  # that it can tell
+        whole, per_unit = np.floor(values), 10**places
+        scaled = (values - whole) * per_unit
+        ends_there = np.abs(scaled - np.rint(scaled)) <= error * per_unit
+        decimals = np.where(ends_there, np.rint(scaled) * (_UNIT // per_unit), (values - whole) * _UNIT).astype(
+            np.int64
+        )
+        return cls(whole.astype(np.int64) + decimals // _UNIT, decimals % _UNIT, ends_there, counted.counts)
+
+    def multiples_of(self, step: Fraction) -> float:
+        """The rows. A step below 1 divides 1."""
+        if step < 1:
+            return self._fractions.counts[_divides(int(step * _UNIT), self._fractions.values)].sum()
+        return self._whole_multiples(int(step)).counts.sum()
+
+    def _whole_multiples(self, step: int) -> Weighted:
+        """Each is sought among the multiples of a divisor, which are soon few."""
+        if step not in self._multiples:
+            among = self._whole_multiples(next((step // prime for prime in (2, 5, 3) if step % prime == 0), 1))
+            self._multiples[step] = among.subset(_divides(step, among.values))
+        return self._multiples[step]
+
+    @functools.cached_property
+    def magnitudes(self) -> Values:
+        """The lowest 64 bits of each whole part, without its sign."""
+        sizes = np.abs(self.whole)
+        return (sizes % 2**64 if sizes.dtype == object else sizes).astype(np.uint64)
+
+
+def _remainders(values: Values, modulus: int) -> Values:
+    """numpy has a fast division by one number, but no fast remainder."""
+    divisor = modulus if values.dtype == object else values.dtype.type(modulus)
+    return values - values // divisor * divisor
+
+
+def _divides(step: int, values: Values) -> Mask:
+    return np.asarray(_remainders(values, step) == 0, bool)
+
+
+class DigitPattern(Pattern[Digits]):
+    @property
+    def fineness(self) -> float:
+        """The least change of a value that can change its class for good."""
+        return 1.0
+
+
+@dataclass(frozen=True)
+class MultipleOf(DigitPattern):
+    step: Fraction
+    in_seconds: bool = False
+
+    @functools.cached_property
+    def name(self) -> str:
+        return f"multiple of {self.step_text}"
+
+    @property
+    def step_text(self) -> str:
+        return Units("duration" if self.in_seconds else "decimal", _DECIMALS).width_text(int(self.step * _UNIT))
+
+    @property
+    def fineness(self) -> float:
+        return min(float(self.step), 1.0)
+
+    @property
+    def what(self) -> str:
+        """As in "values are now ..."."""
+        if not self.in_seconds and self.step in (1, 2):
+            return "whole numbers" if self.step == 1 else "even (multiples of 2)"
+        return f"multiples of {self.step_text}"
+
+    def count(self, data: Digits) -> Values:
+        return np.array([data.multiples_of(self.step)])
+
+    def phrase(self, classes: Indices) -> str:
+        return f"Values that are {self.what}"
+
+
+@dataclass(frozen=True)
+class Bit(DigitPattern):
+    bit: int
+
+    @property
+    def name(self) -> str:
+        return f"bit {self.bit}"
+
+    def count(self, data: Digits) -> Values:
+        if not data.largest >> self.bit:
+            return np.zeros(1)
+        return np.array([data.rows @ (data.magnitudes >> np.uint64(self.bit) & np.uint64(1)).view(np.int64)])
+
+    def phrase(self, classes: Indices) -> str:
+        return f"Values in which bit {self.bit} is 1"
+
+
+@dataclass(frozen=True)
+class Cycle(DigitPattern):
+    """Blocks of so many units, numbered modulo `modulus`."""
+
+    modulus: int
+    block: int = 1
+
+    @property
+    def classes(self) -> int:  # type: ignore[override]
+        return self.modulus
+
+    @property
+    def name(self) -> str:
+        return f"mod {self.modulus}" if self.block == 1 else f"div {self.block} mod {self.modulus}"
+
+    def count(self, data: Digits) -> Values:
+        blocks = data.whole if self.block == 1 else data.whole // self.block
+        return np.bincount(_remainders(blocks, self.modulus).astype(np.intp), data.rows, self.modulus)
+
+    def phrase(self, classes: Indices) -> str:
+        if self.modulus in (10, 100):
+            return f"Values that end in {listed([f'{each:0{len(str(self.modulus)) - 1}d}' for each in classes])}"
+        return f"Values that leave {listed(classes.tolist())} when divided by {self.modulus}"
+
+
+class ClockCycle(Cycle):
+    def phrase(self, classes: Indices) -> str:
+        if self.block == _DAY:  # day 0 was a Thursday
+            return f"Values on a {listed([calendar.day_name[(each + 3) % 7] for each in classes])}"
+        return f"Times in {({1: 'second', _MINUTE: 'minute', _HOUR: 'hour'})[self.block]} {listed(classes.tolist())}"
+
+
+class FirstDecimals(DigitPattern):
+    classes, name = 100, "first two decimals"
+
+    @property
+    def fineness(self) -> float:
+        return 0.01
+
+    def count(self, data: Digits) -> Values:
+        return np.bincount(data.decimals // (_UNIT // 100), data.rows, self.classes)
+
+    def phrase(self, classes: Indices) -> str:
+        return f"Values with the decimals {listed([f'.{each:02d}' for each in classes])}"
+
+
+class DayOfMonth(DigitPattern):
+    classes, name = 31, "day of the month"
+
+    def count(self, data: Digits) -> Values:
+        days = (data.whole // _DAY).astype(np.int64).astype("datetime64[D]")
+        return np.bincount((days - days.astype("datetime64[M]")).astype(np.intp), data.rows, self.classes)
+
+    def phrase(self, classes: Indices) -> str:
+        return f"Values on day {listed((classes + 1).tolist())} of a month"
+
+
+def _number_steps() -> list[Fraction]:
+    round_numbers = {Fraction(10) ** power * digits for power in range(-10, 18) for digits in (10, 20, 25, 50)}
+    binary = {Fraction(2) ** power for power in range(-4, 41)}
+    primes = {number for number in range(3, 100) if all(number % each for each in range(2, number))}
+    customary = {6, 9, 12, 15, 24, 30, _MINUTE, _HOUR, _DAY, 1000 * _MINUTE, 1000 * _HOUR, 1000 * _DAY}
+    steps = round_numbers | binary | set(map(Fraction, primes | customary))
+    return sorted(step for step in steps if (step * _UNIT).denominator == 1 and (step < 1 or step.denominator == 1))
+
+
+_CLOCK_STEPS = [
+    *(Fraction(1, 10**digits) for digits in (6, 3, 2, 1)),
+    *map(Fraction, (1, 2, 5, 10, 15, 30, _MINUTE, 300, 600, 900, 1800, _HOUR, 3 * _HOUR, 6 * _HOUR, _DAY)),
+]
+_OF_NUMBERS: tuple[DigitPattern, ...] = (
+    *map(MultipleOf, _number_steps()),
+    *map(Cycle, (10, 3, 4, 5, 7, 8, 9, 16, 100, 60, 256)),
+    *map(Bit, range(64)),
+    FirstDecimals(),
+)
+_OF_DURATIONS: tuple[DigitPattern, ...] = (
+    *(MultipleOf(step, in_seconds=True) for step in _CLOCK_STEPS),
+    ClockCycle(60),
+    ClockCycle(60, _MINUTE),
+)
+_OF_MOMENTS = (*_OF_DURATIONS, ClockCycle(24, _HOUR), ClockCycle(7, _DAY), DayOfMonth())
+
+
+def digit_patterns(kind: ColumnType) -> tuple[DigitPattern, ...]:
+    if not kind.units.is_time:
+        return _OF_NUMBERS
+    return _OF_DURATIONS if kind.units.kind in ("duration", "time") else _OF_MOMENTS

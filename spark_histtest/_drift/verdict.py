@@ -1,0 +1,184 @@
+"""The result of `drift` for one column of one group."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spark_histtest._columns.column_type import TEXT, ColumnType
+from spark_histtest._drift.bounds.bracket import Comparison, Moved
+from spark_histtest._drift.bounds.scores import scores_of
+from spark_histtest._drift.findings.description import Description
+from spark_histtest._drift.observing.common_type import are_comparable, has_labels, in_one_type, type_name, value_text
+from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._drift.summaries.digits import DigitPattern, digit_patterns
+from spark_histtest._drift.summaries.fingerprints import Fingerprints
+from spark_histtest._drift.summaries.summary import Side, Summary
+from spark_histtest._results.model import (
+    ACCEPT,
+    BY_RANGE,
+    BY_VALUE,
+    INCONCLUSIVE,
+    REJECT,
+    Bracket,
+    Evidence,
+    Needs,
+    Record,
+    Scores,
+)
+
+_ROWS_FOR_ACCEPT = 40  # over epsilon^2, on each side; a forecast, between two sizes of `benchmarks.accuracy drift`
+
+
+def untested(blank: Record, why: str) -> Record:
+    return replace(blank, verdict=INCONCLUSIVE, reason=why, scores=Scores())
+
+
+def changed_type(blank: Record, text: str) -> Record:
+    """Also for a column that vanished."""
+    evidence = (Evidence(kind="type", observed=1.0, draws=blank.samples, text=text),)
+    return replace(blank, verdict=REJECT, reason=text, distance=Bracket(1.0, 1.0), evidence=evidence, scores=Scores())
+
+
+@dataclass(frozen=True)
+class Judge:
+    blank: Record  # has the question and today's rows
+    may_have_bursts: bool  # false once the user has named the key that makes rows independent
+    rng: np.random.Generator
+
+    def result(self, olds: Sequence[Observed], new: Observed) -> Record:
+        """The `olds` are pooled."""
+        filled = [old for old in olds if old.summary.has_values]
+        # Today's column may have no values, and then the latest profile says what the others must agree with.
+        kind = new.type if new.summary.has_values or not filled else filled[-1].type
+        usable = [old for old in olds if not old.summary.has_values or are_comparable(old.type, kind)]
+        if filled and not any(old.summary.has_values for old in usable):
+            return self._incomparable(filled[-1], new)
+        record = self._compared(usable, new, kind)
+        if len(usable) < len(olds):
+            note = f"{len(olds) - len(usable)} of the {len(olds)} profiles hold another type, and were left out."
+            record = replace(record, notes=(*record.notes, note))
+        before = next((old for old in reversed(usable) if old.summary.has_values), None)
+        if before and new.summary.has_values and (change := _change_of_type(before, new)):
+            finding = Evidence(
+                kind="type", draws=record.samples, text=f"{change}; the values were compared all the same."
+            )
+            record = replace(record, evidence=(*record.evidence, finding))
+        return record
+
+    def _incomparable(self, old: Observed, new: Observed) -> Record:
+        if new.doubt:
+            return untested(self.blank, f"Today's values cannot be read: {new.doubt}.")
+        change = f"The type changed from {type_name(old.type)} to {type_name(new.type)}"
+        top = new.summary.folds.whole.exact.commonest(1).values[0]
+        example = f"; it holds {value_text(top, new.type)}"
+        return changed_type(self.blank, f"{change}, so the values cannot be compared{example}.")
+
+    def _compared(self, olds: Sequence[Observed], new: Observed, kind: ColumnType) -> Record:
+        blank, columns = self.blank, [(each.type, each.summary) for each in (*olds, new)]
+        if has_labels(kind) or not any(summary.has_values for _, summary in columns):
+            *days, today = (_as_labels(summary) for _, summary in columns)
+            sides, kind = (Side(days), Side([today])), kind if has_labels(kind) else TEXT
+            found = Comparison(*sides, blank.epsilon, blank.delta, self.may_have_bursts).of_labels(self.rng)
+        else:
+            kind, (*days, today), rounding = in_one_type(columns)
+
+            def allowance(pattern: DigitPattern) -> float:
+                return 2 * rounding / pattern.fineness
+
+            sides = Side(days), Side([today])
+            comparison = Comparison(*sides, blank.epsilon, blank.delta, self.may_have_bursts)
+            found = comparison.of_ordered(digit_patterns(kind), allowance)
+        return _record(blank, *sides, kind, found)
+
+
+def _as_labels(summary: Summary) -> Summary:
+    """A column without values has the type that it was stored with, which may be any."""
+    if not summary.ordered:
+        return summary
+    folds = summary.folds.each(lambda fold: fold.converted(lambda values: values.astype(object), rounds=False))
+    return replace(summary, folds=folds, fingerprints=Fingerprints.of_listed(folds))
+
+
+def _change_of_type(old: Observed, new: Observed) -> str | None:
+    """Between types that the tables have. One that was guessed from text can turn on a single cell."""
+    was, now = (each.stored_as or (None if each.spelling else each.type) for each in (old, new))
+    if was is None or now is None or type_name(was) == type_name(now):
+        return None
+    return f"The type changed from {type_name(was)} to {type_name(now)}"
+
+
+def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved) -> Record:
+    description = Description(blank.column or "", old, new, kind, found, blank.epsilon)
+    per_unit = 1.0 if kind.is_float or kind.units.kind in ("date", "text") else float(kind.units.per_unit)
+    shares = (found.on_cells.cells.shares(side.folds.whole) for side in (old, new))
+    record = replace(
+        blank,
+        verdict=ACCEPT if found.upper <= blank.epsilon else REJECT if found.is_large else INCONCLUSIVE,
+        k=int(np.count_nonzero(sum(shares))),
+        distance=Bracket(found.lower, found.upper),
+        fineness=BY_VALUE if found.by_value else BY_RANGE,
+        evidence=description.evidence(),
+        notes=(*description.notes(), *blank.notes),
+        scores=scores_of(old, new, not has_labels(kind), per_unit),
+        shares=description.shares(),
+    )
+    if record.verdict == ACCEPT:
+        return replace(record, reason=_of_accept(record))
+    if record.verdict == REJECT:
+        return replace(record, reason=_of_reject(record))
+    if found.burst and not has_labels(kind):
+        return replace(record, reason=_of_bursts(record, found))
+    if has_labels(kind) and (found.on_cells.upper <= blank.epsilon or new.is_nearly_unique):
+        return replace(record, reason=_of_rare_labels(record, found, new))
+    rows = max(math.ceil(_ROWS_FOR_ACCEPT / blank.epsilon**2), 2 * min(old.sampled, new.sampled))
+    shown = "No large move was shown" if found.lower else "No move was shown"
+    reason = (
+        f"{shown}, but {old.sampled:,} old and {new.sampled:,} new rows cannot rule out one of"
+        f" {_at_most(found.upper)}{_between(record)}; it would take about {rows:,} on each side, or a larger epsilon."
+    )
+    return replace(record, needs=Needs("rows", rows), reason=reason)
+
+
+def _at_most(share: float) -> str:
+    return f"{math.ceil(1000 * share) / 10:g}%"
+
+
+def _between(record: Record) -> str:
+    return "" if record.fineness == BY_VALUE else f" between {record.k} ranges"
+
+
+def _of_accept(record: Record) -> str:
+    moved = f"At most {_at_most(record.distance.upper)} of the rows moved"
+    if record.fineness == BY_VALUE:
+        return f"{moved}, value by value."
+    return f"{moved} between the {record.k} ranges that were compared; a move inside one range is not bounded."
+
+
+def _of_reject(record: Record) -> str:
+    lower = math.floor(1000 * record.distance.lower) / 10
+    size = f"At least {lower:g}% of the rows moved" if lower else "A few rows moved"
+    first = record.evidence[0].text if record.evidence else ""
+    return f"{size}: {first[0].lower()}{first[1:]}" if first else f"{size}, each in small steps."
+
+
+def _of_bursts(record: Record, found: Moved) -> str:
+    ranges = f"At most {_at_most(found.on_cells.upper)} of the rows moved between {record.k} ranges"
+    shown = ranges if found.on_cells.upper <= record.epsilon else "No large move was shown between ranges"
+    return f"{shown}, but single values come and go in bursts of rows, and cannot be judged."
+
+
+def _of_rare_labels(record: Record, found: Moved, new: Side) -> str:
+    seen = "No large move was shown"
+    if found.on_cells.upper <= record.epsilon:
+        seen = f"At most {_at_most(found.on_cells.upper)} of the rows moved to or from the commonest labels"
+    if new.is_nearly_unique:
+        return (
+            "Nearly every label is unique, so a move among them cannot be ruled out. None that is large was found in"
+            " their form, in frequent labels or in the missing share."
+        )
+    rest = f"with them, a move of {_at_most(found.upper)} cannot be ruled out"
+    return f"{seen}, but the rare labels have too few rows each to be compared: {rest}."

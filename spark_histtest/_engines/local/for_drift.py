@@ -1,0 +1,128 @@
+"""A source of Arrow batches as a `WholeTable`, in one pass."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._columns.arrays import is_text, to_numeric, type_of
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.names import Path
+from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.refusals import unusable
+from spark_histtest._drift.observing.whole_table import LONGEST_LABEL, SampledColumn, rows_wanted, shortened
+from spark_histtest._engines.local.distinct import one_of_each
+from spark_histtest._engines.local.groups import Groups
+from spark_histtest._engines.local.source import Source, find_path
+from spark_histtest._errors import DataError
+from spark_histtest._results.model import Group
+from spark_histtest._stats.arrays import Floats, Indices
+from spark_histtest._tester.run.interface import MAX_GROUPS
+
+_SPARE = 1.2  # times the rows wanted: held before the sample is cut down again
+
+
+class LocalWholeTable:
+    on_spark = False
+
+    def __init__(self, source: Source) -> None:
+        self._source, self.untyped, self.semicolons = source, source.untyped, source.semicolons
+        self.types: dict[Path, ColumnType | None] = {}
+        self.unusable: dict[Path, str] = {}
+        for path in source.paths:
+            try:
+                kind = source.type_of(path)
+            except DataError as error:
+                self.unusable[path] = str(error)
+                continue
+            try:
+                self.types[path] = None if is_text(kind) else type_of(kind, path[-1])
+            except DataError:
+                self.unusable[path] = unusable(str(kind))
+
+    def sample(
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+    ) -> tuple[list[Group], Iterator[SampledColumn]]:
+        groups, rng, reservoir = Groups(group_by), np.random.default_rng(seed), _Reservoir()
+        labels = [find_path(self._source, name) for name in group_by]
+        counts = np.zeros((len(paths) + 1, 2, MAX_GROUPS if labels else 1), np.int64)  # null and not finite; all rows
+        key = [] if distinct_by is None else [find_path(self._source, distinct_by)]
+        batches: Iterable[list[pa.Array]] = self._source.batches(
+            [*paths, *labels, *key] or [*self.types, *self.unusable][:1]
+        )
+        if distinct_by is not None:
+            at_key = len(paths) + len(labels)
+            batches = one_of_each(batches, at_key, range(len(paths), at_key), distinct_by, rng)
+        for batch in batches:
+            size = len(batch[0])
+            group = groups.number(batch[len(paths) : len(paths) + len(labels)]) if labels else np.zeros(size, np.intp)
+            assert group is not None
+            counts[-1, 0] += np.bincount(group, minlength=counts.shape[2])
+            for at, column in enumerate(batch[: len(paths)]):
+                for kind, mask in enumerate(_without_value(column)):
+                    if mask is not None:
+                        counts[at, kind] += np.bincount(
+                            group[mask.to_numpy(zero_copy_only=False)], minlength=counts.shape[2]
+                        )
+            reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups)))
+        order = [number for number in groups.order() if counts[-1, 0, number]]
+        columns, group = reservoir.rows(rows_wanted(len(groups)))
+
+        def sampled(at: int, path: Path) -> SampledColumn:
+            rows = [Rows(*map(int, (counts[-1, 0, number], *counts[at, :, number]))) for number in order]
+            kind = self.types[path]
+            values = _labels(columns[at]) if kind is None else to_numeric(columns[at], kind)
+            return SampledColumn(path, values, np.argsort(order)[group] if labels else None, rows)
+
+        return [groups.name(number) for number in order], (sampled(*each) for each in enumerate(paths))
+
+
+class _Reservoir:
+    """The rows of each group that drew the lowest random numbers."""
+
+    def __init__(self) -> None:
+        self._held: list[tuple[list[pa.Array], Indices, Floats]] = []
+        self._limits = np.ones(MAX_GROUPS)  # by group: a row with a higher number is out
+
+    def add(self, columns: list[pa.Array], group: Indices, chance: Floats, wanted: int) -> None:
+        self._held.append(_taken(columns, group, chance, np.flatnonzero(chance < self._limits[group])))
+        if np.bincount(np.concatenate([each[1] for each in self._held])).max(initial=0) > _SPARE * wanted:
+            self.rows(wanted)
+
+    def rows(self, wanted: int) -> tuple[list[pa.Array], Indices]:
+        if not self._held:
+            return [], np.empty(0, np.intp)
+        columns = [pa.concat_arrays(parts) for parts in zip(*(each[0] for each in self._held), strict=True)]
+        group, chance = (
+            np.concatenate([each[1] for each in self._held]),
+            np.concatenate([each[2] for each in self._held]),
+        )
+        order = np.argsort(group + chance)
+        first_out = order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) == wanted]
+        self._limits[group[first_out]] = chance[first_out]
+        self._held = [_taken(columns, group, chance, np.flatnonzero(chance < self._limits[group]))]
+        return self._held[0][:2]
+
+
+def _taken(
+    columns: list[pa.Array], group: Indices, chance: Floats, rows: Indices
+) -> tuple[list[pa.Array], Indices, Floats]:
+    return [column.take(rows) for column in columns], group[rows], chance[rows]
+
+
+def _without_value(column: pa.Array) -> tuple[pa.Array | None, pa.Array | None]:
+    """Which rows are null, and which are not finite; None for none."""
+    is_float = pa.types.is_floating(column.type)
+    not_finite = (
+        pc.invert(pc.is_finite(to_numeric(column, type_of(column.type, "")))).fill_null(False) if is_float else None
+    )
+    return column.is_null() if column.null_count else None, not_finite
+
+
+def _labels(text: pa.Array) -> pa.Array:
+    is_long = pc.greater(pc.utf8_length(text), LONGEST_LABEL).fill_null(False)
+    short = pa.array([shortened(label) for label in text.filter(is_long).to_pylist()], text.type)
+    return pc.replace_with_mask(text, is_long, short)

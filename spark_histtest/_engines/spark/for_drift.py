@@ -1,0 +1,134 @@
+"""A DataFrame as a `WholeTable`: one pass counts every column and group, and one samples their rows."""
+
+from __future__ import annotations
+
+import operator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from spark_histtest._columns.arrays import plain_array
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.names import Path, quoted
+from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.refusals import SAME_NAME, unusable
+from spark_histtest._drift.observing.whole_table import (
+    CELLS_AT_ONCE,
+    LABEL_HASH,
+    LABEL_HEAD,
+    LONGEST_LABEL,
+    SampledColumn,
+    rows_wanted,
+)
+from spark_histtest._engines.spark.columns import (
+    SEMICOLONS,
+    UNREADABLE,
+    UNTYPED,
+    fields_in,
+    find_field,
+    is_text,
+    to_numeric,
+)
+from spark_histtest._engines.spark.counting import by_group, group_key
+from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.for_tester import one_of_each, refuse_streams
+from spark_histtest._engines.spark.sampling import in_tables, sampled, without_tiny_partitions
+from spark_histtest._engines.spark.snapshot import one_snapshot
+from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
+from spark_histtest._errors import DataError
+from spark_histtest._results.model import Group
+
+
+@contextmanager
+def open_whole_table(frame: DataFrame) -> Iterator[SparkWholeTable]:
+    with explained(), ExitStack() as cleanup:
+        refuse_streams(frame)
+        yield SparkWholeTable(frame, cleanup)
+
+
+class SparkWholeTable:
+    on_spark = True
+
+    def __init__(self, frame: DataFrame, cleanup: ExitStack) -> None:
+        self._frame, self._cleanup = frame, cleanup
+        self._fields = {
+            path: each for path, each in fields_in(frame.schema) if not isinstance(each.dataType, T.StructType)
+        }
+        self.untyped, self.semicolons = (
+            any(mark in each.metadata for each in frame.schema) for mark in (UNTYPED, SEMICOLONS)
+        )
+        self.types: dict[Path, ColumnType | None] = {}
+        self.unusable: dict[Path, str] = {}
+        names = Counter(tuple(map(str.lower, path)) for path, _ in fields_in(frame.schema))  # Spark ignores case
+        for path, field in self._fields.items():
+            try:
+                if any(names[tuple(map(str.lower, path[: depth + 1]))] > 1 for depth in range(len(path))):
+                    self.unusable[path] = SAME_NAME
+                elif UNREADABLE in field.metadata:
+                    self.unusable[path] = field.metadata[UNREADABLE]
+                else:
+                    self.types[path] = None if is_text(field) else to_numeric(path[-1], F.lit(None), field)[1]
+            except DataError:
+                self.unusable[path] = unusable(field.dataType.simpleString())
+
+    def sample(
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+    ) -> tuple[list[Group], Iterator[SampledColumn]]:
+        raw = {f"c{at}": path for at, path in enumerate(paths)}
+        labels = {f"g{at}": find_field(self._frame, name)[0] for at, name in enumerate(group_by)}
+        key = {} if distinct_by is None else {"unique": find_field(self._frame, distinct_by)[0]}
+        frame = self._frame.select(*(F.col(quoted(path)).alias(alias) for alias, path in (raw | labels | key).items()))
+        if key:
+            frame = one_of_each(frame, list(raw), list(labels), seed + 1)  # another seed than the sample's
+        if not (self.untyped and keep_frame(frame, self._cleanup)):  # text is slow to read
+            frame = one_snapshot(frame, self._cleanup)
+        counts = [F.count(F.lit(1))] + [each for alias, path in raw.items() for each in self._counts(alias, path)]
+        groups, found, keys = by_group(frame, counts, group_by)
+        totals = [row[0] for row in found]
+        if not sum(totals):
+            return [], iter(())
+        keyed = frame.withColumn("key", group_key(list(labels))) if labels else frame
+        rows = sampled(keyed, [min(rows_wanted(len(groups)) / total, 1.0) for total in totals], keys, seed)
+        rows = rows.select(*(self._form(alias, path) for alias, path in raw.items()), *["group"] * bool(labels))
+        by_column = [
+            [Rows(row[0], row[0] - row[2 * at + 1], row[2 * at + 2]) for row in found] for at in range(len(paths))
+        ]
+        size = sum(min(total, rows_wanted(len(groups))) for total in totals)
+        return groups, self._columns(
+            without_tiny_partitions(rows, sum(totals)), list(zip(paths, by_column, strict=True)), size
+        )
+
+    def _counts(self, alias: str, path: Path) -> list[Column]:
+        """Of the rows that are not null, and of those that are not finite."""
+        kind = self.types[path]
+        not_finite = ~(F.abs(F.col(alias)) < float("inf")) if kind is not None and kind.is_float else F.lit(False)
+        return [F.count(alias), F.count(F.when(not_finite, 1))]
+
+    def _form(self, alias: str, path: Path) -> Column:
+        value = F.col(alias)
+        if self.types[path] is not None:
+            return to_numeric(path[-1], value, self._fields[path])[0].alias(alias)
+        short = F.concat(value.substr(1, LABEL_HEAD), F.lit("…"), F.sha2(value, 256).substr(1, LABEL_HASH))
+        return F.when(F.length(value) > LONGEST_LABEL, short).otherwise(value.cast("string")).alias(alias)
+
+    def _columns(self, rows: DataFrame, counted: list[tuple[Path, list[Rows]]], size: int) -> Iterator[SampledColumn]:
+        """As many columns at a time as the driver should hold."""
+        if not counted:
+            return
+        tables, step = stream(rows, in_tables), max(CELLS_AT_ONCE // size, 1)
+        tables = tables.keep(self._cleanup) if step < len(counted) else tables
+        for first in range(0, len(counted), step):
+            some = list(enumerate(counted))[first : first + step]
+            table = _collected(tables, [f"c{at}" for at, _ in some] + ["group"] * ("group" in rows.columns))
+            group = table["group"].to_numpy() if "group" in rows.columns else None
+            for at, (path, by_group_rows) in some:
+                yield SampledColumn(path, plain_array(table[f"c{at}"]), group, by_group_rows)
+
+
+def _collected(tables: Stream, names: list[str]) -> pa.Table:
+    return pa.concat_tables(tables.aggregate(lambda table: [table.select(names).combine_chunks()], operator.add))

@@ -1,0 +1,1 @@
+"""Reading tables and writing results, without a JVM. Both engines use it."""

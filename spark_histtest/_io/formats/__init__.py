@@ -1,0 +1,1 @@
+"""What a file holds: a reader for each format."""

@@ -1,0 +1,1 @@
+"""Where files are: file systems, globs, partition folders and lake tables."""

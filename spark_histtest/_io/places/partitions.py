@@ -1,0 +1,99 @@
+"""The partition values of a table's files, from folder names such as `city=Z%C3%BCrich`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from spark_histtest._errors import DataError
+from spark_histtest._io.places.paths import Files
+from spark_histtest._io.request import Request
+
+NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
+_TYPES = {
+    r"[+-]?\d{1,18}": pa.int64(),
+    r"[+-]?\d{1,38}": pa.decimal128(38),
+    r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)([eE][+-]?\d+)?": pa.float64(),
+    r"\d{4}-\d\d-\d\d": pa.date32(),
+    r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d{1,6})?)?": pa.timestamp("us", "UTC"),
+}
+
+
+@dataclass(frozen=True)
+class DataFile:
+    path: str
+    base: str  # the folder below which the partition folders begin
+    partition: Mapping[str, str | None]
+
+    @property
+    def folders(self) -> list[str]:
+        return self.path[len(self.base) :].split("/")[1:-1]
+
+
+@dataclass(frozen=True)
+class Listing:
+    files: Sequence[DataFile]
+    keys: Mapping[str, pa.DataType]  # the partition columns
+
+
+def decoded(escaped: str) -> str:
+    """Writers escape the bytes of UTF-8. Escapes that are not UTF-8 are taken as Latin-1, as Spark takes all."""
+    try:
+        return unquote(escaped, errors="strict")
+    except UnicodeDecodeError:
+        return unquote(escaped, "latin-1")
+
+
+def folder_values(folders: Iterable[str]) -> dict[str, str | None]:
+    pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
+    return {decoded(key): None if value == NULL_FOLDER else decoded(value) for key, value in pairs}
+
+
+def listing_of(files: Files, paths: Iterable[str], request: Request) -> Listing:
+    """A file beside the partition folders belongs to the table too, and has no value for their keys."""
+    if request.is_on("recursiveFileLookup"):  # as in Spark, folders then mean nothing
+        return Listing([DataFile(path, path, {}) for path in sorted(paths)], {})
+    base = request.option("basePath")
+    bases = [entry.path] if base and (entry := files.storage.entry(base)) else []
+    roots, found = {path.rstrip("/") for path in bases or files.paths}, []
+    for path in sorted(paths):
+        root = path
+        while root and root not in roots:
+            root = root.rpartition("/")[0]
+        if not root:
+            raise DataError(f"the file {path} is not below {base or files.path}; check the option basePath")
+        folders = DataFile(path, root, {}).folders
+        if folders and "=" not in folders[0] and not bases:
+            raise DataError(
+                f"{files.path} holds the folder {folders[0]!r}, which is no partition, so it may be another table; "
+                "name the files with a glob, or add --option recursiveFileLookup=true"
+            )
+        found.append(DataFile(path, root, folder_values(folders)))
+    keys = dict.fromkeys(key for file in found for key in file.partition)
+    return Listing(found, {key: _type_of({file.partition.get(key) for file in found}) for key in keys})
+
+
+def _type_of(values: set[str | None]) -> pa.DataType:
+    """Numbers, dates or times where every value spells one."""
+    present = [value for value in values if value is not None]
+    for pattern, kind in _TYPES.items():
+        if present and all(re.fullmatch(pattern, value, re.ASCII) for value in present):
+            try:
+                typed(present, kind)
+            except pa.ArrowInvalid:  # such as 2024-13-45
+                continue
+            return kind
+    return pa.string()
+
+
+def typed(values: Sequence[str | None], kind: pa.DataType) -> pa.Array:
+    """Partition values in their column's type. A time without a zone is UTC."""
+    if pa.types.is_timestamp(kind):
+        naive = pa.array([value and value.removesuffix("Z") for value in values], pa.string())
+        return naive.cast(pa.timestamp(kind.unit)).cast(kind)
+    plain = values if kind == pa.string() else [value and value.removeprefix("+") for value in values]
+    return pa.array(plain, pa.string()).cast(kind)

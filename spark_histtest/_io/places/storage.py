@@ -1,0 +1,111 @@
+"""The few things that we ask of a file system, and this machine's own."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, NamedTuple, Protocol
+
+from spark_histtest._errors import DataError
+
+
+class Entry(NamedTuple):
+    path: str
+    is_folder: bool
+    size: int
+    modified: float  # seconds since 1970
+
+    @property
+    def name(self) -> str:
+        return self.path.rstrip("/").rpartition("/")[2]
+
+
+class Storage(Protocol):
+    def entry(self, path: str) -> Entry | None: ...
+
+    def matching(self, pattern: str) -> list[Entry]: ...
+
+    def children(self, folder: str) -> Iterator[Entry]: ...
+
+    def open(self, file: Entry) -> IO[bytes]: ...
+
+    def write(self, path: str, content: bytes) -> None:
+        """Whole or not at all: under a hidden name first, then renamed."""
+
+    def remove(self, path: str) -> None: ...
+
+
+def local_path(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(re.sub("^file:(//)?", "", path)))
+
+
+@contextmanager
+def refusals(path: str, action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(
+            f"cannot {action} {path}: {error.strerror or error}; check the path and its permissions"
+        ) from None
+
+
+def alternatives(pattern: str) -> list[str]:
+    """The patterns that Hadoop's {a,b} stands for."""
+    choice = re.search(r"\{([^{}]*)\}", pattern)
+    if choice is None:
+        return [pattern]
+    return [
+        each
+        for part in choice[1].split(",")
+        for each in alternatives(pattern[: choice.start()] + part + pattern[choice.end() :])
+    ]
+
+
+def hidden_name() -> str:
+    return f".histtest-{uuid.uuid4().hex}.tmp"
+
+
+class LocalStorage:
+    def entry(self, path: str) -> Entry | None:
+        path = local_path(path)
+        if not os.path.exists(path):
+            return None
+        return Entry(f"file:{path}", os.path.isdir(path), os.path.getsize(path), os.path.getmtime(path))
+
+    def matching(self, pattern: str) -> list[Entry]:
+        paths = (path for each in alternatives(pattern) for path in sorted(glob.glob(local_path(each))))
+        return [found for path in paths if (found := self.entry(path))]
+
+    def children(self, folder: str) -> Iterator[Entry]:
+        with refusals(folder, "list"):
+            names = sorted(os.listdir(local_path(folder)))
+        return (found for name in names if (found := self.entry(f"{folder}/{name}")))
+
+    def open(self, file: Entry) -> IO[bytes]:
+        with refusals(file.path, "read"):
+            return open(local_path(file.path), "rb")
+
+    def write(self, path: str, content: bytes) -> None:
+        target = Path(local_path(path))
+        if target.exists() and not target.is_file():  # a pipe or a device must not be replaced
+            target.write_bytes(content)
+            return
+        target = target.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(hidden_name())
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def remove(self, path: str) -> None:
+        os.remove(local_path(path))

@@ -1,0 +1,1 @@
+"""Results as HTML. They are made from the record alone."""

@@ -1,0 +1,94 @@
+"""The public result: a read-only view of the typed record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from spark_histtest._results.codec import encode, to_json
+from spark_histtest._results.conversions import histogram_of, read_record
+from spark_histtest._results.histogram import Histogram
+from spark_histtest._results.model import Record
+from spark_histtest._results.pages.page import page
+from spark_histtest._results.text.summary import summary
+from spark_histtest._results.versions import parse_json
+
+
+class Distance(NamedTuple):
+    lower: float
+    upper: float
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A verdict with all that it rests on. Immutable. docs/results.md describes each field."""
+
+    verdict: str
+    reason: str
+    column: str | None
+    group: Mapping[str, str | None] | None = field(hash=False)
+    k: int
+    epsilon: float
+    delta: float
+    method: str
+    target: str
+    seed: int
+    samples: int
+    distance: Distance
+    histogram: Histogram | None
+    domain: Mapping[str, Any] | None = field(hash=False)
+    rows: Mapping[str, int] = field(hash=False)
+    evidence: tuple[Mapping[str, Any], ...] = field(hash=False)
+    tried: tuple[Mapping[str, Any], ...] = field(hash=False)
+    needs: Mapping[str, Any] | None = field(hash=False)
+    notes: tuple[str, ...]
+    certified: Mapping[str, Any] | None = field(hash=False)
+    engine: str | None
+    scores: Mapping[str, float | None] | None = field(hash=False)
+    task: str
+    fineness: str | None
+    skipped: tuple[Mapping[str, str], ...] = field(hash=False)
+    _record: Record
+
+    @classmethod
+    def _of(cls, record: Record) -> Result:
+        made = {"distance", "histogram", "_record"}
+        plain = {name: _frozen(encode(getattr(record, name))) for name in cls.__dataclass_fields__ if name not in made}
+        distance = Distance(record.distance.lower, record.distance.upper)
+        plain["skipped"] = plain["skipped"] or ()
+        return cls(**plain, distance=distance, histogram=histogram_of(record), _record=record)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Result:
+        return cls._of(read_record(stored))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Result:
+        return cls.from_dict(parse_json(text))
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(encode(self._record))
+
+    def to_json(self) -> str:
+        return to_json(self._record)
+
+    def to_html(self) -> str:
+        """The report: one self-contained page."""
+        return page([self._record])
+
+    def _repr_html_(self) -> str:
+        return page([self._record], fragment=True)
+
+    def __repr__(self) -> str:
+        return summary(self._record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result.from_json, (self.to_json(),)

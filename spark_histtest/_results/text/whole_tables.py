@@ -1,0 +1,108 @@
+"""Whole tables as text: a line for each column."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from spark_histtest._results.model import Record
+from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
+from spark_histtest._results.text.summary import by_urgency, cells_of_upper_end, printable, tally, title
+
+_WIDEST = 40  # of a padded cell; a longer one only pushes its own line along
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    rows = [list(map(printable, row)) for row in rows]
+    widths = [min(max(map(len, cells)), _WIDEST) for cells in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def moved(result: Record) -> str:
+    """Each end is rounded in the direction in which it stays true."""
+    lower, upper = math.floor(1000 * result.distance.lower) / 10, math.ceil(1000 * result.distance.upper) / 10
+    if lower == upper:
+        return f"{lower:g}%"
+    if upper >= 100:
+        return f"at least {lower:.1f}%" if lower else "not measured"
+    ends = f"{lower:.1f}% to {upper:.1f}%" if lower else f"at most {upper:.1f}%"
+    return f"{ends} ({cells})" if (cells := cells_of_upper_end(result)) else ends
+
+
+def fineness_notes(results: Sequence[Record]) -> list[str]:
+    cells = next(filter(None, map(cells_of_upper_end, results)), None)
+    if cells is None:
+        return []
+    return [f'"({cells})": the upper end counts only moves between so many ranges. Elsewhere it counts every move.']
+
+
+def what_moved(result: Record) -> str:
+    if result.verdict == "accept":
+        return result.evidence[0].text if result.evidence else ""
+    return result.evidence[0].text if result.verdict == "reject" and result.evidence else result.reason
+
+
+def shared_notes(results: Sequence[Record]) -> list[str]:
+    return [note for note in results[0].notes if all(note in each.notes for each in results)]
+
+
+def drift_summary(results: Sequence[Record]) -> str:
+    """The worst first."""
+    results, shared = by_urgency(results), shared_notes(results)
+    rows = [[each.verdict, title(each), moved(each), what_moved(each)] for each in results]
+    notes: dict[str, list[str]] = {}
+    for each in results:
+        for note in each.notes:
+            notes.setdefault(note, []).append(title(each))
+    lines = [
+        f"{', '.join(names[:5])}{', ...' * (len(names) > 5)}: {note}"
+        for note, names in notes.items()
+        if note not in shared
+    ]
+    last = f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed})."
+    return "\n".join(
+        [
+            *_aligned([["verdict", "column", "rows moved", "what moved"], *rows]),
+            "",
+            *map(printable, [last, *fineness_notes(results), *shared, *lines]),
+        ]
+    )
+
+
+def profile_summary(profile: ProfileRecord) -> str:
+    rows = [
+        [title(each), each.type, f"{each.rows.total:,}", f"{each.missing_share:.1%}", _values(each) + _strays(each)]
+        for each in profile.columns
+    ]
+    rows += [[each.column, "skipped", "", "", each.reason] for each in profile.skipped]
+    return "\n".join(_aligned([["column", "type", "rows", "missing", "values"], *rows]))
+
+
+def _values(column: ColumnProfile) -> str:
+    folds, fit = (column.learning, column.testing), column.fit
+    present = sum(fold.rows - fold.missing - (fold.stray or 0) for fold in folds)
+    if not present:
+        return "none"
+    if fit is not None:
+        ends = f"{fit.low}..{fit.high}" if fit.low != fit.high else f"always {fit.low}"
+        if fit.verdict != "accept":
+            return f"{ends}. {fit.reason}" if fit.histogram else fit.reason
+        shape = "flat" if fit.k == 1 else f"a histogram of {fit.k} pieces"
+        return ends if fit.low == fit.high else f"{ends}, within {fit.upper:.2f} of {shape}"
+    if not column.testing.values:
+        return "nearly all unique"
+    labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
+    top, share = column.testing.values[counts.index(max(counts))], max(counts) / column.testing.rows
+    count = max(len(labels), column.singletons, column.fingerprints.count if column.fingerprints else 0)
+    is_exact = not any(fold.tie for fold in folds) or (column.fingerprints and column.fingerprints.bits == 32)
+    is_whole = sum(fold.rows for fold in folds) == column.rows.total
+    number = f"{count:,}" if is_exact and (is_whole or not column.singletons) else f"at least {count:,}"
+    return f"{number} labels; the commonest is {top!r} ({100 * share:.3g}%)"
+
+
+def _strays(column: ColumnProfile) -> str:
+    if column.strays is None:
+        return ""
+    top = column.strays.values[column.strays.counts.index(max(column.strays.counts))]
+    about = "" if column.learning.rows + column.testing.rows == column.rows.total else "about "
+    return f"; {about}{column.rows.stray:,} stray, such as {top!r}"

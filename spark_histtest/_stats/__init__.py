@@ -1,0 +1,1 @@
+"""Statistics on numbers alone. They know nothing of columns, files or Spark."""

@@ -1,1 +1,0 @@
-"""Keeping results: in files, and in a results table."""

@@ -1,0 +1,119 @@
+"""The adaptive tester, for one k or for the smallest k that fits."""
+
+from __future__ import annotations
+
+import math
+
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT
+from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.sampling.sample import Sample
+from spark_histtest._stats.steps import Steps, refine
+from spark_histtest._tester import shares
+from spark_histtest._tester.adaptive import tuning
+from spark_histtest._tester.adaptive.bets import BetOutcome
+from spark_histtest._tester.adaptive.model import Model
+from spark_histtest._tester.adaptive.schedule import Candidate, Round, Supply, rounds
+from spark_histtest._tester.adaptive.stopping import accept_is_out_of_reach
+from spark_histtest._tester.adaptive.upper_bound import UpperBound
+from spark_histtest._tester.findings.explain import moved_mass
+from spark_histtest._tester.outcome import Outcome, Trial
+
+
+class _Verdicts:
+    """Verdicts on any k in one round. Upper bounds share the round's error probability among the k."""
+
+    def __init__(self, current: Round, most: int | None) -> None:
+        self.current, self._most = current, most
+        self._upper_bounds: dict[int, UpperBound] = {}
+        self._lower_bounds: dict[int, float] = {}
+        self._evidence: dict[int, BetOutcome | None] = {}
+        self._forced: set[int] = set()
+
+    def accepts(self, k: int) -> bool:
+        folds = self.current.folds
+        if k not in self._upper_bounds:
+            self._upper_bounds[k] = folds.upper_bound(folds.model.fit(k), shares.of_k(k, self._most))
+        return self._upper_bounds[k].bound <= folds.epsilon
+
+    def lower_bound(self, k: int) -> float:
+        if k not in self._lower_bounds:
+            self._lower_bounds[k] = self.current.folds.lower_bound(k)
+        return self._lower_bounds[k]
+
+    def rejects(self, k: int) -> bool:
+        current, folds = self.current, self.current.folds
+        large = accept_is_out_of_reach(current, folds.model.fit(k), k, self._upper_bounds[k])
+        if not (large or self.lower_bound(k) > tuning.LARGE_LOWER_BOUND * folds.epsilon):
+            if not current.final:
+                return False
+            self._forced.add(k)
+        self._evidence[k] = folds.evidence(k)
+        return self._evidence[k] is not None or self.lower_bound(k) > 0
+
+    def trials(self) -> list[Trial]:
+        """Each k tried. A reject of k is a reject of every smaller k."""
+        refuted = max((k for k, found in self._evidence.items() if found or self._lower_bounds.get(k)), default=0)
+        return [
+            Trial(k, ACCEPT if self.accepts(k) else REJECT if k <= refuted else INCONCLUSIVE,
+                  min(self._lower_bounds.get(k, 0.0), upper.bound), upper.bound)
+            for k, upper in sorted(self._upper_bounds.items())
+        ]  # fmt: skip
+
+    def outcome(self, k: int, verdict: str) -> Outcome:
+        folds, upper = self.current.folds, self._upper_bounds[k].bound
+        result = Outcome(verdict, k, folds.model.fit(k), upper=upper, coarse_counts=folds.coarse_counts)
+        result.effective_size, result.settled = self.current.size, verdict == ACCEPT
+        result.last_round = folds.pair
+        if verdict != ACCEPT:
+            result.lower = min(self.lower_bound(k), upper)
+        if verdict == REJECT:
+            result.settled = k not in self._forced
+            evidence = self._evidence[k]
+            result.findings, result.zoom = folds.explain(evidence.level if evidence else None)
+            result.findings = result.findings or moved_mass(folds.coarse_counts, result.fit)
+            result.log10_p = -evidence.log_e / math.log(10) if evidence else None
+        return result
+
+
+def _no_round(sample: Sample, k: int) -> Outcome:
+    return Outcome(INCONCLUSIVE, k, Steps.uniform(sample.axis), settled=False)
+
+
+def adaptive_test(sample: Sample, k: int, epsilon: float, delta: float, supply: Supply) -> Outcome:
+    verdicts = None
+    for current in rounds(sample, k, epsilon, delta, supply, lambda model: Candidate(model.fit(k), k, refine()), k):
+        verdicts = _Verdicts(current, None)
+        if verdicts.accepts(k):
+            return verdicts.outcome(k, ACCEPT)
+        if verdicts.rejects(k):
+            return verdicts.outcome(k, REJECT)
+    return verdicts.outcome(k, INCONCLUSIVE) if verdicts else _no_round(sample, k)
+
+
+def adaptive_select(sample: Sample, most: int, epsilon: float, delta: float, supply: Supply) -> Outcome:
+    """Stops once some k is accepted and k - 1 is rejected, so a true K-histogram gets k <= K."""
+
+    def candidate_of(model: Model) -> Candidate:
+        pieces = min(len(model.learned), most)
+        return Candidate(model.fit(most), pieces, refine(), shares.of_k(pieces, most))
+
+    best = None
+    for current in rounds(sample, most, epsilon, delta, supply, candidate_of, min(most, tuning.PILOT_PIECES)):
+        verdicts = _Verdicts(current, most)
+        k = smallest_accepted(verdicts.accepts, most, enough=len(current.folds.model.learned))
+        if k is not None:
+            minimal = k == 1 or verdicts.rejects(k - 1)
+            if best is None or best.verdict != ACCEPT or k <= best.k or minimal:
+                best = verdicts.outcome(k, ACCEPT)
+                best.tried, best.settled = verdicts.trials(), minimal
+            if minimal:
+                return best
+        elif best is None or best.verdict != ACCEPT:
+            refuted = verdicts.rejects(most)
+            if refuted or current.final:
+                best = verdicts.outcome(most, REJECT if refuted else INCONCLUSIVE)
+                best.tried = verdicts.trials()
+                return best
+    if best is not None:
+        best.notes.append(f"The draws ran out before k = {best.k - 1} was decided: fewer pieces may do.")
+    return best or _no_round(sample, most)

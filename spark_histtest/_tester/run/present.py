@@ -1,0 +1,118 @@
+"""From an outcome in offsets to a result in the column's own units."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+
+from spark_histtest._columns.domain import Domain
+from spark_histtest._results.conversions import pieces_of, text_of
+from spark_histtest._results.histogram import Histogram
+from spark_histtest._results.model import (
+    ACCEPT,
+    INCONCLUSIVE,
+    BitShare,
+    Bracket,
+    Certified,
+    CloseView,
+    CoarseCount,
+    Record,
+    RowCounts,
+    Tried,
+)
+from spark_histtest._settings import Settings
+from spark_histtest._stats.steps import Steps
+from spark_histtest._tester.findings.kinds import Places, evidence_of
+from spark_histtest._tester.outcome import Outcome, Zoom
+from spark_histtest._tester.run.left_out import far_share, with_far_rows, with_missing_share
+from spark_histtest._tester.run.needs import needs_of
+from spark_histtest._tester.run.notes import caveats, emptiness
+from spark_histtest._tester.run.reason import reason_of
+from spark_histtest._tester.run.subject import Subject
+
+
+def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Record:
+    """The result for a domain of one value or, given `why`, for something that cannot be tested."""
+    outcome = Outcome(INCONCLUSIVE, settings.k if settings.task == "test" else 1, Steps.uniform(subject.axis), why=why)
+    if not why:
+        assert subject.domain is not None
+        only = subject.domain.shown_range(subject.domain.low, subject.domain.high)
+        why = f"The domain has one value, {only}, so the column is a 1-histogram."
+        outcome = with_missing_share(
+            replace(outcome, verdict=ACCEPT, upper=0.0, why=why), subject, settings, settings.delta
+        )
+        outcome = with_far_rows(outcome, subject, far_share(subject, settings.delta), settings.epsilon)
+    return _unsampled(subject, settings, outcome)
+
+
+def without_values(subject: Subject, settings: Settings) -> Record:
+    """A comparison of a column in which no row has a value."""
+    outcome = Outcome(
+        INCONCLUSIVE, 1, Steps.uniform(subject.axis), why="No row has a value, so there is nothing to compare."
+    )
+    return _unsampled(subject, settings, with_missing_share(outcome, subject, settings, settings.delta))
+
+
+def _unsampled(subject: Subject, settings: Settings, outcome: Outcome) -> Record:
+    method = settings.method if settings.method != "auto" else "exact" if settings.target == "table" else "adaptive"
+    return present(subject, settings, outcome, method, "source" if settings.target == "auto" else settings.target, 0)
+
+
+def present(subject: Subject, settings: Settings, outcome: Outcome, method: str, target: str, samples: int) -> Record:
+    rows = subject.rows
+    record = Record(
+        verdict=outcome.verdict,
+        task=settings.task,
+        column=subject.name,
+        group=subject.group,
+        k=outcome.k if subject.baseline is None else len(subject.baseline.histogram),
+        epsilon=settings.epsilon,
+        delta=settings.delta,
+        method=method,
+        target=target,
+        seed=settings.seed,
+        samples=samples,
+        distance=Bracket(float(outcome.lower), float(outcome.upper)),
+        domain=None,
+        rows=RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, rows.missing if subject.missing else None),
+        missing=subject.missing or None,
+        log10_p=outcome.log10_p,
+        tried=tuple(Tried(**asdict(trial)) for trial in outcome.tried),
+        notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, method)),
+        fitted_on=outcome.fitted_on,
+        bits=tuple(BitShare(*each) for each in outcome.bit_biases) or None,
+    )
+    if subject.domain is not None:
+        record = _on_domain(record, subject.domain, subject, settings, outcome)
+    return replace(
+        record, reason=(outcome.why or reason_of(record, outcome.searched_bits)) + emptiness(subject, outcome)
+    )
+
+
+def _on_domain(record: Record, domain: Domain, subject: Subject, settings: Settings, outcome: Outcome) -> Record:
+    places = Places(domain, subject.outside_counts)
+    unit = "rows" if record.target == "source" and not subject.from_sampler else "draws"
+    undecided = outcome.verdict == INCONCLUSIVE and not outcome.why
+    return replace(
+        record,
+        domain=text_of(domain),
+        histogram=pieces_of(
+            Histogram._of(domain, outcome.fit if subject.baseline is None else subject.baseline.histogram)
+        ),
+        evidence=tuple(evidence_of(finding, places, unit) for finding in outcome.findings),
+        certified=Certified(places.width(1 << found.level), outcome.k, found.upper)
+        if (found := outcome.certified)
+        else None,
+        needs=needs_of(subject, domain, settings, outcome, record.target, record.samples) if undecided else None,
+        profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, places),
+        zoom=_close_view(outcome.zoom, places) if outcome.zoom else None,
+    )
+
+
+def _coarse_counts(counts: Steps, places: Places) -> tuple[CoarseCount, ...]:
+    cells = zip(counts.starts.tolist(), counts.axis.ends(counts.starts).tolist(), counts.mass.tolist(), strict=True)
+    return tuple(CoarseCount(places.low(a), places.high(b), round(count)) for a, b, count in cells if b >= places.shift)
+
+
+def _close_view(zoom: Zoom, places: Places) -> CloseView:
+    last = zoom.low + zoom.scale * len(zoom.counts) - 1
+    return CloseView(places.low(zoom.low), places.high(last), places.width(zoom.scale), zoom.folded, zoom.counts)

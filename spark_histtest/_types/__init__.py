@@ -1,1 +1,0 @@
-"""Plain types: errors, the domain, histograms and results. They import nothing above them."""
