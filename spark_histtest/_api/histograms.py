@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from spark_histtest._api.inputs import Column, Missing, Names, Sampler, Table, Value, Width, as_names
 from spark_histtest._checks import whole_number
 from spark_histtest._columns.arrays import to_arrow
-from spark_histtest._engines.choice import as_names, is_spark, run_on, selection_of, table_source
+from spark_histtest._engines.choice import is_spark, run_on, selection_of, table_source
 from spark_histtest._engines.local.sampler import run_sampler
 from spark_histtest._engines.local.source import MemorySource, frame_source
 from spark_histtest._errors import ArgumentError
@@ -24,22 +25,22 @@ from spark_histtest._tester.run.baselines import Baselines, Stored
 
 
 def histogram_test(
-    data: Any,
+    data: Table | Column | Sampler,
     column: str | None = None,
     *,
     k: int,
     epsilon: float = 0.1,
     delta: float = 0.05,
-    domain: tuple[Any, Any] | None = None,
-    resolution: Any = None,
+    domain: Sequence[Value] | None = None,
+    resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
     max_samples: int | None = None,
     seed: int | None = None,
-    weight: Any = None,
+    weight: str | Column | None = None,
     parse: str | None = None,
-    missing: Any = None,
-    distinct_by: Any = None,
+    missing: Missing | None = None,
+    distinct_by: str | Column | None = None,
 ) -> Result:
     """Is the column flat on each of at most `k` intervals?
 
@@ -75,22 +76,22 @@ def histogram_test(
 
 
 def select_histogram(
-    data: Any,
+    data: Table | Column | Sampler,
     column: str | None = None,
     *,
     max_k: int = DEFAULT_MAX_K,
     epsilon: float = 0.1,
     delta: float = 0.05,
-    domain: tuple[Any, Any] | None = None,
-    resolution: Any = None,
+    domain: Sequence[Value] | None = None,
+    resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
     max_samples: int | None = None,
     seed: int | None = None,
-    weight: Any = None,
+    weight: str | Column | None = None,
     parse: str | None = None,
-    missing: Any = None,
-    distinct_by: Any = None,
+    missing: Missing | None = None,
+    distinct_by: str | Column | None = None,
 ) -> Result:
     """The smallest k up to `max_k` that is accepted, with its histogram. `delta` covers every k tried.
 
@@ -105,22 +106,22 @@ def select_histogram(
 
 
 def compare(
-    data: Any,
+    data: Table | Column | Sampler,
     column: str | None = None,
     *,
     baseline: Result | Histogram | Mapping[str, Any],
     epsilon: float = 0.1,
     delta: float = 0.05,
-    domain: tuple[Any, Any] | None = None,
-    resolution: Any = None,
+    domain: Sequence[Value] | None = None,
+    resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
     max_samples: int | None = None,
     seed: int | None = None,
-    weight: Any = None,
+    weight: str | Column | None = None,
     parse: str | None = None,
-    missing: Any = None,
-    distinct_by: Any = None,
+    missing: Missing | None = None,
+    distinct_by: str | Column | None = None,
 ) -> Result:
     """Has the column drifted from a stored result, or does it differ from a histogram?
 
@@ -137,24 +138,24 @@ def compare(
 
 
 def histogram_test_many(
-    data: Any,
-    columns: str | Sequence[str],
+    data: Table,
+    columns: Names,
     *,
     k: int,
-    group_by: str | Sequence[str] = (),
+    group_by: Names = (),
     epsilon: float = 0.1,
     delta: float = 0.05,
     delta_scope: str = "each",
-    domain: tuple[Any, Any] | None = None,
-    resolution: Any = None,
+    domain: Sequence[Value] | None = None,
+    resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
     max_samples: int | None = None,
     seed: int | None = None,
     weight: str | None = None,
     parse: str | None = None,
-    missing: Any = None,
-    distinct_by: Any = None,
+    missing: Missing | None = None,
+    distinct_by: str | None = None,
 ) -> list[Result]:
     """`histogram_test` for each column and group of a DataFrame or an Arrow table, on one shared scan.
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from spark_histtest._api.inputs import Missing, Names, Table, as_names
 from spark_histtest._drift.profiles.making import Scope
-from spark_histtest._engines.choice import as_names, drift_of, profile_of, table_source
+from spark_histtest._engines.choice import drift_of, profile_of, table_source
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode, to_json
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
@@ -41,12 +42,12 @@ class Profile:
 
 
 def profile(
-    data: Any,
-    columns: str | Sequence[str] | None = None,
+    data: Table,
+    columns: Names | None = None,
     *,
-    exclude: str | Sequence[str] | None = None,
-    group_by: str | Sequence[str] | None = None,
-    missing: Any = None,
+    exclude: Names | None = None,
+    group_by: Names | None = None,
+    missing: Missing | None = None,
     seed: int | None = None,
     parse: str | None = None,
     distinct_by: str | None = None,
@@ -67,17 +68,17 @@ def profile(
 
 
 def drift(
-    data: Any,
-    columns: str | Sequence[str] | None = None,
+    data: Table,
+    columns: Names | None = None,
     *,
-    baseline: Any,
+    baseline: Profile | Sequence[Profile] | Table,
     epsilon: float = 0.1,
     delta: float = 0.05,
-    exclude: str | Sequence[str] | None = None,
-    group_by: str | Sequence[str] | None = None,
+    exclude: Names | None = None,
+    group_by: Names | None = None,
     seed: int | None = None,
     delta_scope: str = "each",
-    missing: Any = None,
+    missing: Missing | None = None,
     parse: str | None = None,
     distinct_by: str | None = None,
 ) -> list[Result]:

@@ -13,8 +13,7 @@ from spark_histtest._cli.progress import progress
 from spark_histtest._drift.profiles.making import Scope
 from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
 from spark_histtest._errors import ArgumentError, DataError
-from spark_histtest._io.places.small_files import read_bytes
-from spark_histtest._io.places.storage import local_path
+from spark_histtest._io.places.storage import local_path, read_bytes
 from spark_histtest._io.results_table import fingerprint
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
@@ -53,7 +52,7 @@ class Check:
             arguments.k,
             question,
             *(getattr(arguments, name) for name in _IDENTITY),
-            *[later] * bool(later),
+            *([later] if later else []),
         )
         self._request = request_of(arguments)
         self._other = baseline_request(arguments, self._request)

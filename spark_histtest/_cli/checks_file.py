@@ -65,7 +65,7 @@ def _words(entry: dict[str, Any]) -> list[str]:
                 f"{flag}={key}={json.dumps(item) if isinstance(item, bool) else item}" for key, item in value.items()
             ]
         elif isinstance(value, bool):
-            words += [flag] * value
+            words += [flag] if value else []
         elif value is not None:
             words += [f"{flag}={item}" for item in (value if isinstance(value, list) else [value])]
     return words if source is None else [*words, "--", str(source)]

@@ -20,8 +20,7 @@ from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.first_rows import first_rows
 from spark_histtest._engines.spark.internals import fallbacks_told
 from spark_histtest._errors import DataError, HisttestError
-from spark_histtest._io.places.small_files import write_bytes
-from spark_histtest._io.places.storage import hidden_name, refusals
+from spark_histtest._io.places.storage import hidden_name, refusals, write_bytes
 from spark_histtest._results.text.summary import printable
 from spark_histtest._secrets import redacted
 from spark_histtest._version import __version__

@@ -17,6 +17,7 @@ from spark_histtest._drift.observing.reading import Terms, read_column
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
 from spark_histtest._io.request import Request
+from spark_histtest._results.wording import first_few
 from spark_histtest._secrets import remember
 
 _LISTED = 60  # columns
@@ -80,6 +81,4 @@ def no_column_named(source: Any, parse: str | None) -> ArgumentError:
             }
         types |= dict.fromkeys(table.unusable, "cannot be tested")
     listed = [f"{name_of(path)} ({kind})" for path, kind in types.items()]
-    return ArgumentError(
-        f"name a column with --column: {', '.join(listed[:_LISTED])}{', ...' * (len(listed) > _LISTED)}"
-    )
+    return ArgumentError(f"name a column with --column: {first_few(listed, _LISTED)}")

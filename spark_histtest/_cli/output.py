@@ -8,10 +8,9 @@ from collections.abc import Sequence
 
 from spark_histtest._cli.engines import Engine
 from spark_histtest._io import results_table
-from spark_histtest._io.places.small_files import write_bytes
+from spark_histtest._io.places.storage import write_bytes
 from spark_histtest._results.codec import to_json
-from spark_histtest._results.history import History
-from spark_histtest._results.model import Record
+from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.page import page
 from spark_histtest._results.text.summary import overview, summary
 from spark_histtest._results.text.whole_tables import drift_summary

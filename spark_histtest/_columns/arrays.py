@@ -9,10 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import ColumnType, refuse_type
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.objects import from_mixed
-from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._stats.arrays import Counts

@@ -15,11 +15,10 @@ import numpy as np
 
 from spark_histtest._columns.bulk import Bulk, bulk_of
 from spark_histtest._columns.column_type import Bounds, ColumnType
-from spark_histtest._columns.domain import Domain
+from spark_histtest._columns.domain import Domain, round_width
 from spark_histtest._columns.grid import decimal_digits, float_bits, grid_of_keys, spacing
 from spark_histtest._columns.overview import Extent
 from spark_histtest._columns.units import Units
-from spark_histtest._columns.widths import round_width
 from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.steps import MAX_SIZE
 
@@ -139,12 +138,12 @@ class DomainChoice:
             bulk = replace(bulk, width=high - low)
         if column.is_float:
             return self._of_floats(values.astype(float), bulk)
-        anchor, units = int(bulk.centre) * column.units.has_clock, column.units
+        anchor, units = int(bulk.centre) if column.units.has_clock else 0, column.units
         grain = grid_of_keys(values, column, anchor) if len(examples) else 1
         too_many = units.kind == "decimal" and int(bulk.values[-1]) - int(bulk.values[0]) >= grain * MAX_SIZE
         if self.resolution is None and grain < 10**units.scale and (units.has_clock or too_many):
             step = round_width(units, bulk.width / self.buckets, grain)
-            notes = (_ROWS_SUIT.format(units.width_text(step)),) * (step > grain)
+            notes = (_ROWS_SUIT.format(units.width_text(step)),) if step > grain else ()
             return _Lattice(units, grain, step, anchor, notes)
         return self._on_grid(units, grain, anchor)
 
@@ -153,13 +152,13 @@ class DomainChoice:
         if self.resolution is None:
             told = units.kind == "float" or units.has_clock or grain > 1
             note = f"Resolution {grid} was chosen: the values lie on that grid."
-            return _Lattice(units, grain, grain, anchor, (note,) * told)
+            return _Lattice(units, grain, grain, anchor, (note,) if told else ())
         step = self._asked_step(units)
         uneven = (
             f"The values lie on a grid of {grid}, which does not divide the resolution;"
             " that alone makes the buckets uneven."
         )
-        return _Lattice(units, math.gcd(grain, step), step, anchor, (uneven,) * bool(step % grain))
+        return _Lattice(units, math.gcd(grain, step), step, anchor, (uneven,) if step % grain else ())
 
     def _asked_step(self, units: Units) -> int:
         width = units.width(self.resolution)
@@ -194,7 +193,7 @@ class DomainChoice:
             units = Units("float", max(units.scale, self._asked_digits)) if self._asked_digits else units
             width = self.column.units.width(self.resolution)
             uneven = width < _EVEN_BUCKET * gap and width % gap != 0
-            notes = (f"{precision}; that alone can make buckets of this resolution uneven.",) * uneven
+            notes = (f"{precision}; that alone can make buckets of this resolution uneven.",) if uneven else ()
             coarse_bits = bits if width < _EVEN_BUCKET * gap else None
             return _Lattice(units, 0, self._asked_step(units), notes=notes, coarse_bits=coarse_bits)
         if bits < 64 and wanted < _EVEN_BUCKET * gap:  # only a power of two holds equally many floats everywhere

@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from spark_histtest._columns.units import Units
+from spark_histtest._errors import DataError
 
 FLOAT_DIGITS = 9  # the finest decimal grid that is looked for in floats
 _TIME_GRIDS = (86400 * 10**9, 3600 * 10**9, 60 * 10**9, 10**9, 10**6, 10**3)  # in nanoseconds
 _ROUNDING = {16: 4.9e-4, 32: 6e-8, 64: 4e-16}  # relative: half the gap between floats; for doubles, two gaps
 
 Bounds = tuple[Fraction, Fraction]  # inclusive, in keys; for floats, in the values themselves
+SAME_NAME = "two columns have this name; rename one"
+NO_NAME = "the header gives this column no name"
 
 
 @dataclass(frozen=True)
@@ -51,3 +54,24 @@ class ColumnType:
 
 
 TEXT = ColumnType(Units("text"))  # labels, which only `profile` and `drift` take
+
+
+def unusable(kind: str) -> str:
+    """Why a column of this type is skipped."""
+    names = {"list": "arrays", "array": "arrays", "map": "maps", "binary": "binary values"}
+    what = next((name for word, name in names.items() if word in kind.split("<")[0]), f"values of type {kind}")
+    return f"{what} have neither an order nor labels"
+
+
+def refuse_type(name: str, kind: str) -> DataError:
+    hints = {
+        "struct": f"name one of its fields, as in {name}.field",
+        "list": "explode it first, or test its size",
+        "array": "explode it first, or test its size",
+        "map": "select one of its entries first",
+        "binary": "turn it into hexadecimal text and use parse='hex' (--parse hex)",
+    }
+    hint = next(
+        (hint for word, hint in hints.items() if word in kind.split("<")[0]), "cast it to a number, date or timestamp"
+    )
+    return DataError(f"column {name!r} has type {kind}, which cannot be tested; {hint}")

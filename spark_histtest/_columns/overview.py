@@ -10,7 +10,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import between, numeric_values
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Mask, Values
-from spark_histtest._stats.sampling.hashing import unit_hash
+from spark_histtest._stats.sampling.queries import unit_hash
 
 EXAMPLES = 1 << 14  # distinct values: enough to see a grid, and to place quantiles within about 1%
 

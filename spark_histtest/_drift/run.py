@@ -15,7 +15,7 @@ from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.observing.observe import Observed
 from spark_histtest._drift.observing.reading import Terms
 from spark_histtest._drift.observing.whole_table import WholeTable
-from spark_histtest._drift.profiles.making import Scope, nothing_left, observe_all, skipped_in
+from spark_histtest._drift.profiles.making import Scope, Stream, nothing_left, observe_all, skipped_in
 from spark_histtest._drift.profiles.storing import from_stored, row_counts
 from spark_histtest._drift.verdict import Judge, changed_type, untested
 from spark_histtest._errors import ArgumentError
@@ -50,7 +50,7 @@ class Past:
         known = list(dict.fromkeys([*table.types, *table.unusable, *today.types, *today.unusable]))
         paths, typed = scope.paths(known), {path: [kind] for path, kind in today.types.items() if kind}
         terms = {path: Terms(typed.get(path, ())) for path in paths if path in table.types}
-        groups, observed = observe_all(table, terms, scope, purpose=0)
+        groups, observed = observe_all(table, terms, scope, Stream.BASELINE_SAMPLE)
         past = cls(ignored={name_of(path) for path in set(table.types) - set(paths)}, keys={scope.distinct_by})
         for path, by_group in observed:
             for group, each in zip(groups, by_group, strict=True):
@@ -110,13 +110,13 @@ def scope_for(profiles: Sequence[ProfileRecord], scope: Scope) -> Scope:
 def run_drift(table: WholeTable, past: Past, scope: Scope, settings: Settings) -> list[Record]:
     paths, skipped = _paths(table, past, scope)
     terms = {path: past.terms(path) for path in paths if path in table.types}
-    groups, observed = observe_all(table, terms, scope, purpose=1)
+    groups, observed = observe_all(table, terms, scope, Stream.TODAYS_SAMPLE)
     old_groups = dict.fromkeys(values for by_group in past.columns.values() for values in by_group if values)
     todays = set(map(_values, groups))
     gone = [dict(zip(scope.group_by, each, strict=True)) for each in old_groups if each not in todays]
     settings, notes = settings.among(len(paths) * (len(groups) + len(gone)))
     notes = (*notes, *_skipped_notes(skipped), *_key_notes(scope.distinct_by, past))
-    rng = np.random.default_rng([scope.seed, 2])
+    rng = np.random.default_rng([scope.seed, Stream.COIN_TOSSES])
 
     def blank(path: Path, group: Group, new: Observed | None = None) -> Record:
         return Record(

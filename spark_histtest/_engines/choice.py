@@ -39,10 +39,6 @@ def table_source(data: Any, name: str = "data") -> Any:
     return source
 
 
-def as_names(names: str | Sequence[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else [] if names is None else list(names)
-
-
 def selection_of(
     columns: Sequence[Any],
     groups: Sequence[str],

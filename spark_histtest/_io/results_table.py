@@ -16,11 +16,9 @@ import pyarrow.parquet as pq
 
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.parquet import corrupt, open_parquet
-from spark_histtest._io.places.small_files import write_bytes
-from spark_histtest._io.places.storage import Entry, Storage
+from spark_histtest._io.places.storage import Entry, Storage, write_bytes
 from spark_histtest._results.codec import encode, to_json
-from spark_histtest._results.history import History, PastRun, subject_of
-from spark_histtest._results.model import Record
+from spark_histtest._results.model import History, PastRun, Record, subject_of
 from spark_histtest._secrets import redacted
 
 _TYPES = {"string": pa.string(), "bigint": pa.int64(), "double": pa.float64(), "timestamp": pa.timestamp("us", "UTC")}

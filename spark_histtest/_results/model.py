@@ -5,8 +5,11 @@ The fields are those of the JSON, in its order. Values of the column are text, s
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import datetime as dt
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from spark_histtest._results.codec import Part, when_set
 from spark_histtest._results.versions import SCHEMA_VERSION
@@ -180,3 +183,18 @@ class Record(Part):
     bits: tuple[BitShare, ...] | None = when_set()
     fitted_on: int | None = when_set()
     run_id: str | None = when_set()
+
+
+class PastRun(NamedTuple):
+    when: dt.datetime
+    verdict: str
+    lower: float
+    upper: float
+
+
+Subject = tuple[str | None, str | None]  # a column, and its group as JSON
+History = Mapping[Subject, Sequence[PastRun]]  # the oldest first
+
+
+def subject_of(result: Record) -> Subject:
+    return result.column, json.dumps(result.group) if result.group else None

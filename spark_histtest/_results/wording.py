@@ -1,8 +1,17 @@
 """Numbers and lists as they stand in sentences."""
 
 import math
+from collections.abc import Sequence
 
 
 def percent(share: float) -> str:
     """Never 100% for less than all."""
     return f"{math.floor(1e4 * share) / 100:g}%" if 0.9995 <= share < 1 else f"{100 * share:.3g}%"
+
+
+def first_few(words: Sequence[str], most: int) -> str:
+    return ", ".join([*words[:most], "..."] if len(words) > most else words)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -19,3 +19,9 @@ Values = NDArray[Any]  # a column's own: 64-bit integers or floats, or Python's 
 def sums_by(index: Indices, weights: Numbers, length: int = 0) -> Floats:
     """The sum of the weights at each index."""
     return np.asarray(np.bincount(index, weights, length), dtype=np.float64)
+
+
+def remainders(values: Values, modulus: int | np.integer[Any]) -> Values:
+    """numpy has a fast division by one number, but no fast remainder."""
+    divisor = modulus if values.dtype == object else values.dtype.type(modulus)
+    return values - values // divisor * divisor

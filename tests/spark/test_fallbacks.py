@@ -11,7 +11,7 @@ from spark_histtest import histogram_test
 from spark_histtest._engines.spark import first_pass, snapshot
 from spark_histtest._io.places.arrow_storage import ArrowStorage
 from spark_histtest._io.places.paths import Files
-from spark_histtest._io.places.small_files import read_bytes, write_bytes
+from spark_histtest._io.places.storage import read_bytes, write_bytes
 
 NOTES = {
     "toArrowBatchRdd": "hand Arrow batches to an RDD",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -48,11 +49,19 @@ def paths_below(name: str, paths: Sequence[Path]) -> list[Path]:
     return [path for path in paths if path[: len(found)] == found]
 
 
+class Stream(IntEnum):
+    """Of random numbers. Each keeps the others independent of it."""
+
+    BASELINE_SAMPLE = 0
+    TODAYS_SAMPLE = 1
+    COIN_TOSSES = 2
+
+
 def observe_all(
-    table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, purpose: int
+    table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream
 ) -> tuple[list[Group], Iterator[tuple[Path, list[Observed]]]]:
-    """The groups, and each column's summaries by group. `purpose` keeps the samples of two tables independent."""
-    rng = np.random.default_rng([scope.seed, purpose])
+    """The groups, and each column's summaries by group."""
+    rng = np.random.default_rng([scope.seed, stream])
     groups, columns = table.sample(list(terms), scope.group_by, scope.distinct_by, int(rng.integers(2**62)))
     if not groups:
         raise DataError("there are no rows in the table: it is empty; check the source and any filter")
@@ -80,7 +89,7 @@ def make_profile(table: WholeTable, scope: Scope, select: Select) -> ProfileReco
     usable, skipped = [path for path in paths if path in table.types], skipped_in(table, paths)
     if not usable:
         raise nothing_left("profile", skipped)
-    groups, observed = observe_all(table, dict.fromkeys(usable, Terms()), scope, purpose=0)
+    groups, observed = observe_all(table, dict.fromkeys(usable, Terms()), scope, Stream.BASELINE_SAMPLE)
     stored, ordered = {}, {}
     for path, by_group in observed:
         stored[path] = [

@@ -16,7 +16,7 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.summaries.patterns import Pattern, listed
 from spark_histtest._drift.summaries.sketch import Weighted
-from spark_histtest._stats.arrays import Counts, Indices, Mask, Values
+from spark_histtest._stats.arrays import Counts, Indices, Mask, Values, remainders
 
 _DECIMALS = 9  # that are looked at
 _UNIT = 10**_DECIMALS
@@ -87,14 +87,8 @@ class Digits:
         return (sizes % 2**64 if sizes.dtype == object else sizes).astype(np.uint64)
 
 
-def _remainders(values: Values, modulus: int) -> Values:
-    """numpy has a fast division by one number, but no fast remainder."""
-    divisor = modulus if values.dtype == object else values.dtype.type(modulus)
-    return values - values // divisor * divisor
-
-
 def _divides(step: int, values: Values) -> Mask:
-    return np.asarray(_remainders(values, step) == 0, bool)
+    return np.asarray(remainders(values, step) == 0, bool)
 
 
 class DigitPattern(Pattern[Digits]):
@@ -169,7 +163,7 @@ class Cycle(DigitPattern):
 
     def count(self, data: Digits) -> Values:
         blocks = data.whole if self.block == 1 else data.whole // self.block
-        return np.bincount(_remainders(blocks, self.modulus).astype(np.intp), data.rows, self.modulus)
+        return np.bincount(remainders(blocks, self.modulus).astype(np.intp), data.rows, self.modulus)
 
     def phrase(self, classes: Indices) -> str:
         if self.modulus in (10, 100):

@@ -10,11 +10,10 @@ import pyarrow as pa
 
 from spark_histtest._columns.names import Path, folded
 from spark_histtest._errors import DataError
-from spark_histtest._io.formats.detection import format_of, lake_of, named_format
+from spark_histtest._io.formats.detection import format_of, lake_of, named_format, refuse_lakes
 from spark_histtest._io.formats.fields import Fields, fields_of
 from spark_histtest._io.formats.readers import Schema, reader_for, united
 from spark_histtest._io.places.delta import open_delta
-from spark_histtest._io.places.lakes import refuse_lakes
 from spark_histtest._io.places.partitions import DataFile, Listing, listing_of, typed
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import LocalStorage, local_path, refusals

@@ -9,13 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import is_text, to_numeric, type_of
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import ColumnType, unusable
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
-from spark_histtest._columns.refusals import unusable
 from spark_histtest._drift.observing.whole_table import LONGEST_LABEL, SampledColumn, rows_wanted, shortened
-from spark_histtest._engines.local.distinct import one_of_each
-from spark_histtest._engines.local.groups import Groups
+from spark_histtest._engines.local.groups import Groups, one_of_each
 from spark_histtest._engines.local.source import Source, find_path
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group

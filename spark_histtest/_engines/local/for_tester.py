@@ -18,8 +18,7 @@ from spark_histtest._columns.overview import Extent, Rows, joined, overview_by_g
 from spark_histtest._columns.selection import Selection
 from spark_histtest._columns.text.parse import spelling_of_numbers
 from spark_histtest._columns.text.survey import Survey, choose_reading
-from spark_histtest._engines.local.distinct import one_of_each
-from spark_histtest._engines.local.groups import Groups
+from spark_histtest._engines.local.groups import Groups, one_of_each
 from spark_histtest._engines.local.source import Passes, Source, find_path
 from spark_histtest._results.model import Record
 from spark_histtest._stats.arrays import Counts, Indices
@@ -27,7 +26,7 @@ from spark_histtest._stats.sampling.pool import kept_rows, thin
 from spark_histtest._stats.sampling.tally import Tallies, split_by_group
 from spark_histtest._tester.run.decide import decide_here
 from spark_histtest._tester.run.interface import MAX_GROUPS, Column, Overview, Rates
-from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.job import Job, Randomness
 
 
 class _Batch(NamedTuple):
@@ -110,7 +109,7 @@ class LocalTable:
         return Overview([self._groups.name(number) for number in order], rows, extents)
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
-        order, rng = self._groups.order(), jobs[0].rng(2)
+        order, rng = self._groups.order(), jobs[0].rng(Randomness.SCAN)
         tallies = {(job.column, order[job.group]): (job.rate, Tallies()) for job in jobs}
         # Rows are first thinned as far as every job allows, so that few of them have to be converted.
         top = 1.0 if self._weight else max(job.rate for job in jobs)

@@ -1,10 +1,10 @@
-"""Numbering the groups of a table as its batches pass, and naming them as Spark would."""
+"""Rows with equal keys: numbering and naming groups as the batches pass, and taking one row of each key."""
 
 from __future__ import annotations
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._errors import DataError
+from spark_histtest._io.formats.readers import BATCH_ROWS
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Indices
 from spark_histtest._tester.run.interface import MAX_GROUPS, too_many_groups
@@ -89,3 +90,24 @@ def _java_double(value: float) -> str:
         return str(value + 0.0)
     digits, exponent = np.format_float_scientific(value, trim="0").split("e")
     return f"{digits}E{int(exponent)}"
+
+
+def one_of_each(
+    batches: Iterable[list[pa.Array]], key: int, groups: Sequence[int], name: str, rng: np.random.Generator
+) -> list[list[pa.Array]]:
+    """`key` and `groups` are positions in a batch. A row without a key is its own."""
+    held: list[list[pa.Array]] = []
+    for batch in batches:
+        held.append([*batch, pa.array(rng.random(len(batch[key])))])  # the row with the lowest of these stays
+        if sum(len(each[key]) for each in held[1:]) > max(len(held[0][key]), BATCH_ROWS):
+            held = [_reduced(held, key, groups, name)]
+    return [_reduced(held, key, groups, name)[:-1]] if held else []
+
+
+def _reduced(held: list[list[pa.Array]], key: int, groups: Sequence[int], name: str) -> list[pa.Array]:
+    columns = [pa.concat_arrays(parts) for parts in zip(*held, strict=True)]
+    codes = row_codes([columns[at] for at in (key, *groups)], [name] * (1 + len(groups)))
+    chance, lowest = columns[-1].to_numpy(), np.ones(len(codes))
+    np.minimum.at(lowest, codes, chance)
+    kept = pa.array((chance == lowest[codes]) | columns[key].is_null().to_numpy(zero_copy_only=False))
+    return [column.filter(kept) for column in columns]

@@ -33,14 +33,15 @@ from spark_histtest._tester.run.baselines import Stored
 from spark_histtest._tester.run.decide import run_method
 from spark_histtest._tester.run.interface import Column
 from spark_histtest._tester.run.plan import column_bounds
-from spark_histtest._tester.run.present import present, without_sampling
-from spark_histtest._tester.run.review import Review
+from spark_histtest._tester.run.present import Provenance, present, without_sampling
+from spark_histtest._tester.run.review import Closing, Review
 from spark_histtest._tester.run.subject import Subject
 
 Sampler = Callable[[int, np.random.Generator], Any]
 
 _SIZING_DRAWS = 40  # over epsilon^2, drawn after a reject: the margin of a witness is then about epsilon / 2
 _CONFIRMING_DRAWS = 1000  # that show whether a sampler stays inside its domain
+_OUR_STREAM, _SAMPLERS_STREAM = 0, 1  # of random numbers
 
 
 class _Source:
@@ -91,26 +92,29 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
     else:
         domain = stored.domain
         subject = Subject(name, None, domain, Rows(), (), stored.baseline, domain.size < MAX_SIZE, from_sampler=True)
-    rng, own = (np.random.default_rng([settings.seed, purpose]) for purpose in range(2))
+    rng, own = (np.random.default_rng([settings.seed, stream]) for stream in (_OUR_STREAM, _SAMPLERS_STREAM))
     source = _Source(sampler, Mapper(column.type, domain, bounds, subject.outside_counts), settings.max_samples, own)
     if subject.size == 1:
         with suppress(OutOfDraws):
             source(min(_CONFIRMING_DRAWS, settings.max_samples))
         return without_sampling(replace(subject, rows=Rows(source.total, outside=source.outside)), settings)
     sample = StreamSample(subject.axis, source, settings.max_samples, rng)
-    outcome = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
-    if settings.method != "paper":
-        outcome = _reviewed(outcome, subject, settings, source, sample)
+    first = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
+    method = "paper" if settings.method == "paper" else "adaptive"
+    outcome, closing = (first, Closing()) if method == "paper" else _reviewed(first, subject, settings, source, sample)
     subject = replace(subject, rows=Rows(source.total, outside=source.outside))
-    method, used = "paper" if settings.method == "paper" else "adaptive", max(sample.used, len(source.first))
-    return present(subject, settings, outcome, method, "source", used)
+    return present(
+        subject, settings, outcome, Provenance(method, "source", max(sample.used, len(source.first))), closing
+    )
 
 
-def _reviewed(outcome: Outcome, subject: Subject, settings: Settings, source: _Source, sample: StreamSample) -> Outcome:
+def _reviewed(
+    outcome: Outcome, subject: Subject, settings: Settings, source: _Source, sample: StreamSample
+) -> tuple[Outcome, Closing]:
     review = Review(subject, settings, subject.placed_baseline, source.first[:0], 1.0, None)
     outcome = review.refitted(outcome, sample.used, lambda query: sample.ask(query, sample.every_batch), None)
     if outcome.verdict == ACCEPT:  # a sampler's draws are independent by contract, so no shape can contradict it
-        return outcome
+        return outcome, Closing()
     # How many draws there are depends on what they showed. So a few sizes are fixed in advance, and share the risk.
     most = min(settings.max_samples, PREVIEW_ROWS)
     for_one_piece, k = _SIZING_DRAWS / settings.epsilon**2, settings.k
@@ -124,7 +128,5 @@ def _reviewed(outcome: Outcome, subject: Subject, settings: Settings, source: _S
     draws = source.first[: max((size for size in sizes if size <= len(source.first)), default=0)]
     repeats = sample.ask(CountRepeats(), sample.every_batch)
     review = replace(review, draws=draws, draws_share=1 / len(sizes), repeats=repeats)
-    outcome, folds = review.with_shapes(outcome), outcome.last_round
-    if folds is None:
-        return outcome
-    return review.with_certificate(outcome, partial(certify, sample, folds, outcome.k, settings.epsilon))
+    named, folds = review.with_shapes(outcome), outcome.last_round
+    return named, review.closing(named, partial(certify, sample, folds, named.k, settings.epsilon) if folds else None)

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from spark_histtest._columns.arrays import plain_array, to_arrow
+from spark_histtest._columns.column_type import refuse_type
 from spark_histtest._columns.names import Path, find_column, name_of, with_structs
 from spark_histtest._columns.objects import entries_of
-from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.formats.fields import plain_type
 from spark_histtest._io.formats.readers import BATCH_ROWS

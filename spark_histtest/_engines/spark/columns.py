@@ -9,9 +9,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import ColumnType, refuse_type
 from spark_histtest._columns.names import Path, find_column
-from spark_histtest._columns.refusals import refuse_type
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
 
@@ -73,3 +72,7 @@ def micros(column: Column, kind: T.DataType) -> Column:
     # From its fields: casts and timestampdiff pass through the session's zone, and slip at its clock changes.
     minutes = (F.unix_date(column.cast("date")).cast("long") * 24 + F.hour(column)) * 60 + F.minute(column)
     return minutes * 60_000_000 + (F.date_part(F.lit("SECOND"), column) * 1_000_000).cast("long")
+
+
+def text_marks(untyped: bool, semicolons: bool) -> dict[str, bool]:
+    return {name: True for name, holds in ((UNTYPED, untyped), (SEMICOLONS, semicolons)) if holds}

@@ -15,6 +15,7 @@ from pyspark.sql import types as T
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._engines.spark.working import IS_MISSING, LABEL, VALUE, WEIGHT
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
 from spark_histtest._tester.run.interface import MAX_GROUPS, Overview, too_many_groups
@@ -73,8 +74,8 @@ def count_all(
     groups: Sequence[str],
     weight: str | None,
 ) -> tuple[Overview, list[int] | None]:
-    """The frame holds numeric forms c0, c1, ..., and perhaps a raw `weight`, and labels g0, g1, ..."""
-    counted = F.expr("try_cast(weight AS long)")
+    """The frame holds the values in numeric form, the groups' labels, and perhaps a raw weight."""
+    counted = F.expr(f"try_cast({WEIGHT} AS long)")
 
     def count(condition: Column) -> Column:
         if weight is None:
@@ -83,17 +84,17 @@ def count_all(
 
     aggregates, spans = [count(F.lit(True))], []
     for index, (column, ends) in enumerate(zip(columns, bounds, strict=True)):
-        value, kind = F.col(f"c{index}"), frame.schema[f"c{index}"].dataType
+        value, kind = F.col(VALUE.at(index)), frame.schema[VALUE.at(index)].dataType
         inside = inside_bounds(value, column, kind, ends)
         used = F.when(inside if weight is None else inside & (counted > 0), value)
-        missing = count(F.col(f"m{index}")) if f"m{index}" in frame.columns else F.lit(0)
+        missing = count(F.col(IS_MISSING.at(index))) if IS_MISSING.at(index) in frame.columns else F.lit(0)
         counts = [count(value.isNotNull()), count(_finite(value, column)), count(inside), missing]
         own = [*counts, F.min(used), F.max(used)]
         spans.append(slice(len(aggregates), len(aggregates) + len(own)))
         aggregates += own
     if weight is not None:
-        whole = F.coalesce((counted >= 0) & (counted == F.col("weight")), F.lit(False))
-        aggregates.append(F.min(F.when(~whole, F.coalesce(F.col("weight").cast("string"), F.lit("null")))))
+        whole = F.coalesce((counted >= 0) & (counted == F.col(WEIGHT)), F.lit(False))
+        aggregates.append(F.min(F.when(~whole, F.coalesce(F.col(WEIGHT).cast("string"), F.lit("null")))))
     names, found, keys = by_group(frame, aggregates, groups)
     for row in found if weight is not None else ():
         if row[-1] is not None or row[0] >= MOST_ROWS:
@@ -118,8 +119,8 @@ def count_rows(frame: DataFrame, groups: Sequence[str]) -> tuple[list[Group], li
 def by_group(
     frame: DataFrame, aggregates: Sequence[Column], groups: Sequence[str]
 ) -> tuple[list[Group], list[Sequence[Any]], list[int] | None]:
-    """The groups in order, with the aggregates and the key of each. The frame has their labels in g0, g1, ..."""
-    labels, count = [f"g{index}" for index in range(len(groups))], len(aggregates)
+    """The groups in order, with the aggregates and the hash of each."""
+    labels, count = LABEL.first(len(groups)), len(aggregates)
     named = [aggregate.alias(f"a{index}") for index, aggregate in enumerate(aggregates)]
     if not groups:
         return [None], list(frame.agg(*named).collect()), None

@@ -28,6 +28,7 @@ from spark_histtest._engines.spark.first_rows import FirstRows, first_rows
 from spark_histtest._engines.spark.sampling import KeptRows, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.seen import Keeper, Seen, cells_of
 from spark_histtest._engines.spark.streams import stream
+from spark_histtest._engines.spark.working import GROUP_HASH, VALUE
 from spark_histtest._stats.sampling.pool import is_plausible_sample
 from spark_histtest._tester.run.interface import Overview, Rates
 from spark_histtest._tester.run.job import CHEAP_ROWS
@@ -87,12 +88,12 @@ class FirstPass:
             return Found(overview, keys)
         if weight is not None:  # each row stands for many, so the jobs need them all: this pass is for the examples
             rate = min(CHEAP_ROWS / self.frame.count(), 1.0)
-            seen, _ = self._take(sampled(self.frame.drop("key"), [rate], None, self._seed), [rate], total)
+            seen, _ = self._take(sampled(self.frame.drop(GROUP_HASH), [rate], None, self._seed), [rate], total)
             return Found(_with_examples(overview, seen.extents if seen else ()), keys)
         wanted = [1.0] * len(overview.groups)
         if total * len(self.types) > CHEAP_ROWS:
             wanted = rates(_with_examples(overview, self._guess if open_grids else ()))
-            wanted = [min(max(rate, open_grids * _ROWS_FOR_EXAMPLES / total), 1.0) for rate in wanted]
+            wanted = [min(max(rate, _ROWS_FOR_EXAMPLES / total if open_grids else 0.0), 1.0) for rate in wanted]
         if not any(wanted):
             return Found(overview, keys)
         seen, kept = self._take(sampled(self.frame, wanted, keys, self._seed), wanted, total)
@@ -110,7 +111,7 @@ class FirstPass:
 
     @cached_property
     def _first_rows(self) -> FirstRows:
-        return first_rows(self.frame.select(*(f"c{index}" for index in range(len(self.types)))))
+        return first_rows(self.frame.select(*VALUE.first(len(self.types))))
 
     def _extents(self, rows: pa.Table) -> list[Extent | None]:
         columns = enumerate(zip(self.types, self.bounds, strict=True))
@@ -142,7 +143,7 @@ class FirstPass:
         tests = []
         for index, extent in enumerate(self._guess):
             assert extent is not None
-            name, kind = f"c{index}", self.types[index]
+            name, kind = VALUE.at(index), self.types[index]
             if kind.is_float:  # without the room for rounding that a user's bounds get
                 tests.append(F.col(name).between(extent.low, extent.high))
             else:

@@ -13,10 +13,9 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import plain_array
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import SAME_NAME, ColumnType, unusable
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._columns.overview import Rows
-from spark_histtest._columns.refusals import SAME_NAME, unusable
 from spark_histtest._drift.observing.whole_table import (
     CELLS_AT_ONCE,
     LABEL_HASH,
@@ -40,6 +39,7 @@ from spark_histtest._engines.spark.for_tester import one_of_each, refuse_streams
 from spark_histtest._engines.spark.sampling import in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.snapshot import one_snapshot
 from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
+from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
 
@@ -79,9 +79,9 @@ class SparkWholeTable:
     def sample(
         self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
-        raw = {f"c{at}": path for at, path in enumerate(paths)}
-        labels = {f"g{at}": find_field(self._frame, name)[0] for at, name in enumerate(group_by)}
-        key = {} if distinct_by is None else {"unique": find_field(self._frame, distinct_by)[0]}
+        raw = {VALUE.at(at): path for at, path in enumerate(paths)}
+        labels = {LABEL.at(at): find_field(self._frame, name)[0] for at, name in enumerate(group_by)}
+        key = {} if distinct_by is None else {DISTINCT_KEY: find_field(self._frame, distinct_by)[0]}
         frame = self._frame.select(*(F.col(quoted(path)).alias(alias) for alias, path in (raw | labels | key).items()))
         if key:
             frame = one_of_each(frame, list(raw), list(labels), seed + 1)  # another seed than the sample's
@@ -92,9 +92,9 @@ class SparkWholeTable:
         totals = [row[0] for row in found]
         if not sum(totals):
             return [], iter(())
-        keyed = frame.withColumn("key", group_key(list(labels))) if labels else frame
+        keyed = frame.withColumn(GROUP_HASH, group_key(list(labels))) if labels else frame
         rows = sampled(keyed, [min(rows_wanted(len(groups)) / total, 1.0) for total in totals], keys, seed)
-        rows = rows.select(*(self._form(alias, path) for alias, path in raw.items()), *["group"] * bool(labels))
+        rows = rows.select(*(self._form(alias, path) for alias, path in raw.items()), *([GROUP] if labels else []))
         by_column = [
             [Rows(row[0], row[0] - row[2 * at + 1], row[2 * at + 2]) for row in found] for at in range(len(paths))
         ]
@@ -124,10 +124,11 @@ class SparkWholeTable:
         tables = tables.keep(self._cleanup) if step < len(counted) else tables
         for first in range(0, len(counted), step):
             some = list(enumerate(counted))[first : first + step]
-            table = _collected(tables, [f"c{at}" for at, _ in some] + ["group"] * ("group" in rows.columns))
-            group = table["group"].to_numpy() if "group" in rows.columns else None
+            wanted = {GROUP, *(VALUE.at(at) for at, _ in some)}
+            table = _collected(tables, [name for name in rows.columns if name in wanted])
+            group = table[GROUP].to_numpy() if GROUP in rows.columns else None
             for at, (path, by_group_rows) in some:
-                yield SampledColumn(path, plain_array(table[f"c{at}"]), group, by_group_rows)
+                yield SampledColumn(path, plain_array(table[VALUE.at(at)]), group, by_group_rows)
 
 
 def _collected(tables: Stream, names: list[str]) -> pa.Table:

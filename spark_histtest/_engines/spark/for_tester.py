@@ -27,6 +27,7 @@ from spark_histtest._engines.spark.first_pass import FirstPass
 from spark_histtest._engines.spark.sampling import KeptRows
 from spark_histtest._engines.spark.snapshot import one_snapshot
 from spark_histtest._engines.spark.streams import keep_frame
+from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP_HASH, IS_MISSING, LABEL, VALUE, WEIGHT
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.model import Record
 from spark_histtest._tester.run.interface import Column, Overview, Rates
@@ -46,10 +47,7 @@ def refuse_streams(frame: DataFrame) -> None:
 
 
 class SparkTable:
-    """Inside, the tested columns are named c0, c1, ..., with m0, m1, ... true where one is declared missing.
-
-    The grouping columns are g0, g1, ..., with their hash in `key`, and the weight is `weight`.
-    """
+    """Its frame has the columns of `working.py`."""
 
     on_spark = True
 
@@ -57,25 +55,28 @@ class SparkTable:
         self._selection, self._cleanup = selection, cleanup
         self._keys: list[int] | None = None
         self._kept: KeptRows | None = None
-        tested = {f"c{index}": name for index, name in enumerate(selection.columns)}
-        numbers = tested | ({} if selection.weight is None else {"weight": selection.weight})
-        labels = {f"g{index}": name for index, name in enumerate(selection.groups)}
-        missing = {alias: declared for alias, name in tested.items() if (declared := selection.missing_in(name))}
+        tested = {VALUE.at(index): name for index, name in enumerate(selection.columns)}
+        numbers = tested | ({} if selection.weight is None else {WEIGHT: selection.weight})
+        labels = {LABEL.at(index): name for index, name in enumerate(selection.groups)}
+        missing = {at: found for at, name in enumerate(selection.columns) if (found := selection.missing_in(name))}
         frame = _with_words_blanked(_selected(frame, numbers, labels, selection), missing)
         frame, readings = self._with_text_read(frame, numbers)
         forms = {alias: to_numeric(name, F.col(alias), frame.schema[alias]) for alias, name in numbers.items()}
         types = {alias: kind for alias, (_, kind) in forms.items()}
-        if "weight" in types and types["weight"].units.kind not in ("integer", "decimal", "float"):
+        if WEIGHT in types and types[WEIGHT].units.kind not in ("integer", "decimal", "float"):
             raise bad_weight(f"weight column {selection.weight!r}", f"{types['weight'].units.kind} values")
         if not readings:
             refuse_unusable(selection.missing, [types[alias] for alias in tested])
-        key = [group_key(list(labels)).alias("key")] if labels else []
+        key = [group_key(list(labels)).alias(GROUP_HASH)] if labels else []
         others = (name for name in frame.columns if name not in forms)
         frame = frame.select(*(value.alias(alias) for alias, (value, _) in forms.items()), *others, *key)
         self._frame = _with_values_blanked(frame, missing, types)
         self.columns: Sequence[Column] = [
             Column(
-                name, types[a], (*selection.notes, *(readings[a].notes if a in readings else ())), missing.get(a, ())
+                name,
+                types[a],
+                (*selection.notes, *(readings[a].notes if a in readings else ())),
+                selection.missing_in(name),
             )
             for a, name in tested.items()
         ]
@@ -90,7 +91,7 @@ class SparkTable:
         readings = {
             alias: choose_reading(
                 names[alias],
-                spelling_of_numbers(parse) if alias == "weight" else parse,
+                spelling_of_numbers(parse) if alias == WEIGHT else parse,
                 lambda alias=alias: surveys()[alias],  # type: ignore[misc]
                 SEMICOLONS in frame.schema[alias].metadata,
             )
@@ -112,7 +113,7 @@ def _selected(
     frame: DataFrame, numbers: Mapping[str, Any], labels: Mapping[str, str], selection: Selection
 ) -> DataFrame:
     """The named columns alone, under their aliases. A type that cannot be tested is refused before any read."""
-    key = {} if selection.distinct_by is None else {"unique": selection.distinct_by}
+    key = {} if selection.distinct_by is None else {DISTINCT_KEY: selection.distinct_by}
     found = {alias: find_field(frame, name) for alias, name in {**numbers, **labels, **key}.items()}
     for alias, name in numbers.items():
         if not is_text(found[alias][1]):
@@ -124,36 +125,38 @@ def _selected(
 
 
 def one_of_each(frame: DataFrame, values: Sequence[str], labels: Sequence[str], seed: int) -> DataFrame:
-    """One row for each value of `unique`, at random: the first one would follow the table's order."""
-    keyless = F.when(F.isnull("unique"), F.monotonically_increasing_id())  # a row without a key is its own
+    """One row for each distinct key, at random: the first one would follow the table's order."""
+    keyless = F.when(F.isnull(DISTINCT_KEY), F.monotonically_increasing_id())  # a row without a key is its own
     marked = frame.withColumns({"chance": F.rand(seed % 2**63), "keyless": keyless})
-    chosen = marked.groupBy("unique", "keyless", *labels).agg(F.min_by(F.struct(*values), "chance").alias("row"))
+    chosen = marked.groupBy(DISTINCT_KEY, "keyless", *labels).agg(F.min_by(F.struct(*values), "chance").alias("row"))
     return chosen.select(
         *(F.col("row")[name].alias(name, metadata=frame.schema[name].metadata) for name in values), *labels
     )
 
 
-def _with_words_blanked(frame: DataFrame, missing: Mapping[str, Sequence[str]]) -> DataFrame:
-    for alias, declared in missing.items():
+def _with_words_blanked(frame: DataFrame, missing: Mapping[int, Sequence[str]]) -> DataFrame:
+    for at, declared in missing.items():
         word = F.lit(False)
-        if is_text(frame.schema[alias]):
-            word = F.lower(F.regexp_replace(alias, r"(?U)^\s+|\s+$", "")).isin(as_words(declared))
-        frame = _blanked(frame, alias, word, F.lit(False))
+        if is_text(frame.schema[VALUE.at(at)]):
+            word = F.lower(F.regexp_replace(VALUE.at(at), r"(?U)^\s+|\s+$", "")).isin(as_words(declared))
+        frame = _blanked(frame, at, word, F.lit(False))
     return frame
 
 
 def _with_values_blanked(
-    frame: DataFrame, missing: Mapping[str, Sequence[str]], types: Mapping[str, ColumnType]
+    frame: DataFrame, missing: Mapping[int, Sequence[str]], types: Mapping[str, ColumnType]
 ) -> DataFrame:
-    for alias, declared in missing.items():
-        for ends in as_ranges(declared, types[alias]):
-            value = inside_bounds(F.col(alias), types[alias], frame.schema[alias].dataType, ends)
-            frame = _blanked(frame, alias, value, F.col(f"m{alias[1:]}"))
+    for at, declared in missing.items():
+        name = VALUE.at(at)
+        for ends in as_ranges(declared, types[name]):
+            value = inside_bounds(F.col(name), types[name], frame.schema[name].dataType, ends)
+            frame = _blanked(frame, at, value, F.col(IS_MISSING.at(at)))
     return frame
 
 
-def _blanked(frame: DataFrame, alias: str, is_missing: SqlColumn, already: SqlColumn) -> DataFrame:
-    flag = F.coalesce(is_missing, F.lit(False))
-    blank = F.when(~flag, F.col(alias)).alias(alias, metadata=frame.schema[alias].metadata)
-    others = (name for name in frame.columns if name not in (alias, f"m{alias[1:]}"))
-    return frame.select(blank, (flag | already).alias(f"m{alias[1:]}"), *others)
+def _blanked(frame: DataFrame, at: int, is_missing: SqlColumn, already: SqlColumn) -> DataFrame:
+    value, flag, found = VALUE.at(at), IS_MISSING.at(at), F.coalesce(is_missing, F.lit(False))
+    blank = F.when(~found, F.col(value)).alias(value, metadata=frame.schema[value].metadata)
+    return frame.select(
+        blank, (found | already).alias(flag), *(name for name in frame.columns if name not in (value, flag))
+    )

@@ -12,6 +12,7 @@ import pyarrow as pa
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Pairs
+from spark_histtest._engines.spark.working import GROUP, VALUE, WEIGHT
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Integers
 from spark_histtest._stats.sampling.pool import thin
 from spark_histtest._tester.run.job import Job
@@ -64,8 +65,8 @@ class Picker:
 
 
 def _pick(table: pa.Table, index: int, column: _Column, rng: np.random.Generator) -> Picked:
-    values, counted = column.mapper(table[f"c{index}"].combine_chunks())
-    group, weights = (optional_column(table, name) for name in ("group", "weight"))
+    values, counted = column.mapper(table[VALUE.at(index)].combine_chunks())
+    group, weights = (optional_column(table, name) for name in (GROUP, WEIGHT))
     narrow = values.astype(column.offset_type, copy=False)
     if group is None and weights is None:
         return Picked(int(column.jobs[0]), thin(narrow, None, column.shares[0], rng)[0], None)

@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import Pairs, Stream, is_connect
+from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, WEIGHT
 
 GLIMPSE = 1 / 1024  # enough to cut the kept rows into even blocks, with hundreds of values for each
 _VALUES_AT_ONCE = 1 << 22  # that a task holds before it works on them
@@ -21,7 +22,7 @@ _MOST_MERGED = 16  # nor more than this many into one
 
 
 class KeptRows(NamedTuple):
-    """Arrow tables of numeric forms c0, c1, ..., and perhaps `weight` and the number of the `group`."""
+    """Arrow tables of the values in numeric form, and perhaps each row's weight and group."""
 
     stream: Stream  # of tables, or of tuples that begin with one
     rates: Sequence[float]  # by group: the share of its rows that is here
@@ -39,13 +40,13 @@ def _tables_alone(pairs: Pairs) -> Pairs:
 def sampled(
     frame: DataFrame, rates: Sequence[float], groups: Sequence[int] | None, seed: int, ordinary: Column | None = None
 ) -> DataFrame:
-    """Each row with its group's probability. `groups` has the `key` of each.
+    """Each row with its group's probability. `groups` has the hash of each.
 
-    Rows that are not `ordinary` stay in any case, and the column `sampled` tells which were chosen.
+    Rows that are not `ordinary` stay in any case, and a further column tells which were chosen.
     """
-    frame = frame.select(
-        *(F.col(name).cast("long") if name == "weight" else name for name in frame.columns if name[0] != "g")
-    )
+    frame = frame.drop(*LABEL.among(frame.columns))
+    if WEIGHT in frame.columns:
+        frame = frame.withColumn(WEIGHT, F.col(WEIGHT).cast("long"))
     if groups is None and rates[0] >= 1:
         return frame
     stays = F.lit(False) if ordinary is None else ~ordinary
@@ -53,12 +54,12 @@ def sampled(
     rate = F.lit(rates[0])
     if groups is not None:  # only the rows that are left need be looked up
         lookup = frame.sparkSession.createDataFrame(
-            list(zip(groups, range(len(groups)), rates, strict=True)), "key long, group int, rate double"
+            list(zip(groups, range(len(groups)), rates, strict=True)), f"{GROUP_HASH} long, {GROUP} int, rate double"
         )
-        frame, rate = frame.join(F.broadcast(lookup), "key"), F.col("rate")
+        frame, rate = frame.join(F.broadcast(lookup), GROUP_HASH), F.col("rate")
     chosen = F.col("chance") < rate
     frame = frame.where(chosen | stays)
-    return (frame if ordinary is None else frame.withColumn("sampled", chosen)).drop("key", "chance", "rate")
+    return (frame if ordinary is None else frame.withColumn(IS_SAMPLED, chosen)).drop(GROUP_HASH, "chance", "rate")
 
 
 def optional_column(table: pa.Table, name: str) -> NDArray[Any] | None:

@@ -16,8 +16,9 @@ from spark_histtest._engines.spark.runs import ROWS_A_TASK
 from spark_histtest._engines.spark.sampling import KeptRows, in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.small_jobs import decide_small
 from spark_histtest._engines.spark.streams import stream
+from spark_histtest._engines.spark.working import GROUP_HASH, VALUE, WEIGHT
 from spark_histtest._results.model import Record
-from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.job import Job, Randomness
 
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting is cheapest in the JVM
 
@@ -30,7 +31,7 @@ def decide_all(
     groups: Sequence[int] | None,
 ) -> list[Record | Job]:
     """On the rows that were kept, if they are enough; else on a new sample. `groups` has the key of each."""
-    seed = int(jobs[0].rng(2).integers(2**62))
+    seed = int(jobs[0].rng(Randomness.SCAN).integers(2**62))
     if kept is None or any(job.scans or job.rate > kept.rates[job.group] for job in jobs):
         kept = _new_sample(frame, jobs, groups, seed)
     alone = len(jobs) == 1
@@ -56,12 +57,12 @@ def _new_sample(frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | N
     rates = [0.0] * len(groups or [0])
     for job in jobs:
         # A row with a weight stands for many, which are thinned in numpy.
-        rates[job.group] = 1.0 if "weight" in frame.columns else max(rates[job.group], job.rate)
-    unused = set(frame.columns) - {"weight", "key", *(f"c{job.column}" for job in jobs)}
+        rates[job.group] = 1.0 if WEIGHT in frame.columns else max(rates[job.group], job.rate)
+    unused = set(frame.columns) - {WEIGHT, GROUP_HASH, *(VALUE.at(job.column) for job in jobs)}
     rows, job = sampled(frame.drop(*unused), rates, groups, seed), jobs[0]
     if groups is None and len(jobs) == 1 and job.exact and job.subject.size <= _FEW_VALUES < job.expected_rows / 64:
-        count = F.sum("weight") if "weight" in rows.columns else F.count(F.lit(1))
-        rows = rows.groupBy(f"c{job.column}").agg(count.alias("weight"))
+        count = F.sum(WEIGHT) if WEIGHT in rows.columns else F.count(F.lit(1))
+        rows = rows.groupBy(VALUE.at(job.column)).agg(count.alias(WEIGHT))
     else:
         rows = without_tiny_partitions(rows, sum({job.group: job.subject.rows.total for job in jobs}.values()))
     return KeptRows(stream(rows, in_tables), rates)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.overview import Cells, Extent, Rows, joined, overview_by_group
 from spark_histtest._engines.spark.sampling import GLIMPSE, in_tables, optional_column
+from spark_histtest._engines.spark.working import GROUP, IS_MISSING, IS_SAMPLED, VALUE, WEIGHT
 from spark_histtest._stats.arrays import Counts
 from spark_histtest._stats.sampling.pool import kept_rows
 
@@ -40,7 +41,7 @@ class Seen:
 
 @dataclass(frozen=True)
 class Keeper:
-    """On the executors: tables of sampled rows, each with what was `Seen`. Side rows have `sampled` false."""
+    """On the executors: tables of sampled rows, each with what was `Seen`. Side rows are seen, and not kept."""
 
     types: Sequence[ColumnType]
     bounds: Sequence[Bounds | None]
@@ -51,17 +52,17 @@ class Keeper:
         return map(self._read, in_tables(batches))
 
     def _read(self, table: pa.Table) -> tuple[pa.Table, Seen]:
-        weights, group = optional_column(table, "weight"), optional_column(table, "group")
+        weights, group = optional_column(table, WEIGHT), optional_column(table, GROUP)
         parts = [
             overview_by_group(cells_of(table, index), kind, ends, weights, group, self.groups)
             for index, (kind, ends) in enumerate(zip(self.types, self.bounds, strict=True))
         ]
-        kept = table.filter(table["sampled"]).drop(["sampled"]) if "sampled" in table.column_names else table
+        kept = table.filter(table[IS_SAMPLED]).drop([IS_SAMPLED]) if IS_SAMPLED in table.column_names else table
         kept = kept.combine_chunks()
-        sampled = np.array([len(kept)]) if group is None else np.bincount(kept["group"], minlength=self.groups)
+        sampled = np.array([len(kept)]) if group is None else np.bincount(kept[GROUP], minlength=self.groups)
         glimpse = kept.take(kept_rows(len(kept), GLIMPSE, np.random.default_rng([self.seed, len(kept)])))
         return kept, Seen(sampled, np.array([counts for counts, _ in parts]), [extent for _, extent in parts], glimpse)
 
 
 def cells_of(table: pa.Table, index: int) -> Cells:
-    return Cells(table[f"c{index}"].combine_chunks(), optional_column(table, f"m{index}"))
+    return Cells(table[VALUE.at(index)].combine_chunks(), optional_column(table, IS_MISSING.at(index)))

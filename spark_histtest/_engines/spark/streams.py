@@ -23,7 +23,7 @@ from spark_histtest._engines.spark.shipping import shipped
 log = logging.getLogger(__name__)
 
 Pairs = Iterable[tuple[int, Any]]
-Step = Callable[[Pairs], Pairs]
+Transform = Callable[[Pairs], Pairs]
 Read = Callable[[Iterator[pa.RecordBatch]], Iterable[Any]]
 Merge = Callable[[Any, Any], Any]
 
@@ -36,7 +36,7 @@ class Stream(Protocol):
     parallelism: int
     is_one_task: bool
 
-    def map(self, step: Step) -> Stream: ...
+    def map(self, step: Transform) -> Stream: ...
 
     def shuffle(self, partitions: int) -> Stream:
         """Bring equal keys together."""
@@ -114,7 +114,7 @@ def _unpack(payloads: Iterable[Any]) -> Pairs:
     return map(pickle.loads, payloads)
 
 
-def _through(step: Step, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _through(step: Transform, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     return _pack(step(_unpack(payload.as_buffer() for batch in batches for payload in batch["payload"])))
 
 
@@ -138,7 +138,7 @@ class _RddStream:
         self._rdd, self.parallelism = rdd, parallelism
         self.is_one_task = rdd.getNumPartitions() == 1
 
-    def map(self, step: Step) -> _RddStream:
+    def map(self, step: Transform) -> _RddStream:
         return _RddStream(self._rdd.mapPartitions(shipped(step)), self.parallelism)
 
     def shuffle(self, partitions: int) -> Stream:
@@ -170,7 +170,7 @@ class _FrameStream:
     def __init__(self, frame: DataFrame, partitions: int) -> None:
         self._frame, self._partitions = frame, partitions
 
-    def map(self, step: Step) -> _FrameStream:
+    def map(self, step: Transform) -> _FrameStream:
         return _FrameStream(self._frame.mapInArrow(shipped(partial(_through, step)), _SCHEMA), self._partitions)
 
     def shuffle(self, partitions: int) -> _FrameStream:

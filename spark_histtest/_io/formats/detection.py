@@ -1,14 +1,15 @@
-"""Which format a table's files have."""
+"""Which format a table has. The files of Delta, Iceberg and Hudi hold deleted rows, and are never read plainly."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.decoding import HEAD, encoding_of, unpacked
 from spark_histtest._io.formats.workbook import is_workbook
-from spark_histtest._io.places.lakes import lake_format, refuse_lakes
 from spark_histtest._io.places.paths import Files
+from spark_histtest._io.places.storage import Storage
 from spark_histtest._io.request import Request
 
 FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro", "arrow", "excel")
@@ -16,6 +17,7 @@ ALIASES = {"tsv": "csv", "jsonl": "json", "ndjson": "json", "pq": "parquet"}
 ALIASES |= dict.fromkeys(("feather", "ipc", "arrows"), "arrow")
 _WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
 _MAGIC = {b"PAR1": "parquet", b"ORC": "orc", b"Obj\x01": "avro", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "arrow"}
+_DEPTH = 4  # folders above the data, besides partitions, in which a table's log is looked for
 
 
 def named_format(request: Request) -> str:
@@ -50,3 +52,35 @@ def format_of(files: Files) -> str:
         if head.startswith(magic) and b"\0" in head:
             return kind
     return "json" if re.match(r"\s*(\[\s*)?\{", head.decode(encoding_of(head, None), "replace")) else "csv"
+
+
+def lake_format(storage: Storage, folder: str) -> str | None:
+    for name, kind in (("_delta_log", "delta"), (".hoodie", "hudi")):
+        if storage.entry(f"{folder}/{name}"):
+            return kind
+    metadata = storage.entry(f"{folder}/metadata")
+    if (
+        metadata
+        and metadata.is_folder
+        and any(".metadata.json" in each.name for each in storage.children(metadata.path))
+    ):
+        return "iceberg"
+    return None
+
+
+def refuse_lakes(storage: Storage, paths: Iterable[str]) -> None:
+    """For folders that are about to be read as plain files."""
+    folders = set()
+    for path in set(paths):
+        plain = 0
+        while plain < _DEPTH and not re.fullmatch(r"[\w+.-]+:/*", path):
+            if "=" not in path.rpartition("/")[2]:
+                folders.add(path)
+                plain += 1
+            path = path.rpartition("/")[0]
+    for folder in sorted(folders):
+        if kind := lake_format(storage, folder):
+            raise DataError(
+                f"these files belong to the {kind.title()} table {folder}, and may hold deleted rows; "
+                "name the table itself, with no other --format, and choose rows with --where"
+            )

@@ -10,8 +10,8 @@ from typing import IO, Any, Protocol
 import pyarrow as pa
 
 from spark_histtest._columns.arrays import leaf
+from spark_histtest._columns.column_type import NO_NAME, SAME_NAME
 from spark_histtest._columns.names import Path
-from spark_histtest._columns.refusals import NO_NAME, SAME_NAME
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats import json_lines
 from spark_histtest._io.formats.csv_cells import read_cells

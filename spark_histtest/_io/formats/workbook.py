@@ -74,10 +74,10 @@ def _cell_text(cell: Any) -> str:
     """In a spelling that can be read in one way only."""
     if isinstance(cell, float):
         text = str(cell).removesuffix(".0")
-        return text + "0" * bool(re.fullmatch(r"-?\d{1,3}\.\d{3}", text))  # 1.234 could be thousands
+        return f"{text}0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text  # 1.234 could be thousands
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(abs(cell.total_seconds()), 60)
-        return f"{'-' * (cell.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return f"{'-' if cell.days < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return str(cell)
 
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from html import escape
 
 from spark_histtest._results.densities import columns, data_bars, fitted_bars
-from spark_histtest._results.history import PastRun
-from spark_histtest._results.model import BitShare, CloseView, Record
+from spark_histtest._results.model import BitShare, CloseView, PastRun, Record, Tried
 from spark_histtest._results.text.summary import shown_range
 
 _LEFT, _WIDTH, _TOP, _HEIGHT = 56, 690, 12, 170
@@ -94,37 +93,32 @@ def bits_chart(bits: Sequence[BitShare]) -> str:
     return _chart("The bias of each bit", marks, "100%", ticks, caption)
 
 
+def _brackets(results: Sequence[PastRun | Tried], titles: Sequence[str], epsilon: float, top: float) -> str:
+    """Side by side, each with a dot at its upper end; and a dashed line at epsilon."""
+    marks = f'<path class="limit" d="M{_LEFT} {_y(epsilon / top):.1f}h{_WIDTH}"/>'
+    for at, (each, title) in enumerate(zip(results, titles, strict=True)):
+        x, y = f"{_x((at + 0.5) / len(results)):.1f}", f"{_y(each.upper / top):.1f}"
+        marks += f'<path class="range" d="M{x} {y}V{_y(each.lower / top):.1f}"/>'
+        marks += f'<circle class="{escape(each.verdict)}" cx="{x}" cy="{y}" r="5"><title>{title}</title></circle>'
+    return marks
+
+
 def history_chart(runs: Sequence[PastRun], epsilon: float) -> str:
     top = min(1.15 * max(epsilon, *(run.upper for run in runs)), 1.0)
-    places = [(i + 0.5) / len(runs) for i in range(len(runs))]
-    marks = f'<path class="limit" d="M{_LEFT} {_y(epsilon / top):.1f}h{_WIDTH}"/>'
-    for at, run in zip(places, runs, strict=True):
-        x, y = f"{_x(at):.1f}", f"{_y(run.upper / top):.1f}"
-        marks += (
-            f'<path class="range" d="M{x} {y}V{_y(run.lower / top):.1f}"/><circle class="{escape(run.verdict)}"'
-            f' cx="{x}" cy="{y}" r="5">'
-            f"<title>{run.when:%Y-%m-%d %H:%M}: {run.lower:.1%} to {run.upper:.1%}</title></circle>"
-        )
+    titles = [f"{run.when:%Y-%m-%d %H:%M}: {run.lower:.1%} to {run.upper:.1%}" for run in runs]
     ticks = [(0.0, f"{runs[0].when:%Y-%m-%d}"), (1.0, f"{runs[-1].when:%Y-%m-%d}")]
     caption = f"The share of the rows that moved, in the last {len(runs)} runs. The dashed line is epsilon."
     caption += " For an ordered column, an upper end may count only the moves between ranges."
-    return _chart("Distance over past runs", marks, f"{top:.0%}", ticks, caption)
+    return _chart("Distance over past runs", _brackets(runs, titles, epsilon, top), f"{top:.0%}", ticks, caption)
 
 
 def search_chart(result: Record) -> str:
     tried = result.tried
     top = 1.1 * max(result.epsilon, *(trial.upper for trial in tried))
-    places = [(i + 0.5) / len(tried) for i in range(len(tried))]
-    marks = f'<path class="limit" d="M{_LEFT} {_y(result.epsilon / top):.1f}h{_WIDTH}"/>'
-    for at, trial in zip(places, tried, strict=True):
-        x, y = f"{_x(at):.1f}", f"{_y(trial.upper / top):.1f}"
-        marks += f'<path class="range" d="M{x} {y}V{_y(trial.lower / top):.1f}"/>'
-        marks += (
-            f'<circle class="{escape(trial.verdict)}" cx="{x}" cy="{y}" r="5"><title>{trial.upper:.3g}</title></circle>'
-        )
+    marks = _brackets(tried, [f"{trial.upper:.3g}" for trial in tried], result.epsilon, top)
     caption = (
         "The bounds on the distance for each k that was tried. A k is accepted when its dot is under the dashed line,"
         " epsilon."
     )
-    ticks = [(at, f"k={trial.k}") for at, trial in zip(places, tried, strict=True)]
+    ticks = [((at + 0.5) / len(tried), f"k={trial.k}") for at, trial in enumerate(tried)]
     return _chart("Distance against k", marks, f"{top:.2g}", ticks, caption)

@@ -6,12 +6,11 @@ from collections import Counter
 from collections.abc import Sequence
 from html import escape
 
-from spark_histtest._results.history import History, subject_of
-from spark_histtest._results.model import CellShares, Record
+from spark_histtest._results.model import CellShares, History, Record, subject_of
 from spark_histtest._results.pages.charts import history_chart
-from spark_histtest._results.pages.html import DETAILED, badge, bullets, table
-from spark_histtest._results.text.summary import facts, title
-from spark_histtest._results.text.whole_tables import fineness_notes, moved, shared_notes, what_moved
+from spark_histtest._results.pages.html import DETAILED, badge, bullets, link, table
+from spark_histtest._results.text.summary import facts, shared_notes, title
+from spark_histtest._results.text.whole_tables import fineness_notes, moved, what_moved
 
 
 def drift_content(results: Sequence[Record], history: History) -> str:
@@ -19,14 +18,14 @@ def drift_content(results: Sequence[Record], history: History) -> str:
     shared = shared_notes(results)
     rows = (
         [
-            f'<a href="#result-{number}">{escape(title(result))}</a>' if number < DETAILED else escape(title(result)),
+            link(result, number),
             badge(result),
             moved(result) + _track(result),
             escape(what_moved(result)),
         ]
         for number, result in enumerate(results)
     )
-    rest = [f"The first {DETAILED} are shown in full below."] * (len(results) > DETAILED)
+    rest = [f"The first {DETAILED} are shown in full below."] if len(results) > DETAILED else []
     sections = (_section(result, number, history, shared) for number, result in enumerate(results[:DETAILED]))
     return (
         f"{_opening(results)}{table(['column', 'verdict', 'rows moved', 'what moved'], rows, 'columns')}"
@@ -69,7 +68,7 @@ def _section(result: Record, number: int, history: History, shared: Sequence[str
         parts.append(history_chart(runs, result.epsilon))
     details = [f"{name.capitalize()}: {text}." for name, text in facts(result).items() if name in ("rows", "scores")]
     notes = [note for note in result.notes if note not in shared]
-    parts.append(f'<p class="aside">{escape(" ".join([*notes, *details * bool(result.rows.total)]))}</p>')
+    parts.append(f'<p class="aside">{escape(" ".join([*notes, *details] if result.rows.total else notes))}</p>')
     return f"<section>{''.join(parts)}</section>"
 
 

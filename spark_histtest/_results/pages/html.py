@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from spark_histtest._results.model import Record
+from spark_histtest._results.text.summary import title
 
 DETAILED = 60  # results that get charts; a table lists them all
 STYLE = """
@@ -42,6 +43,11 @@ STYLE = """
 
 def badge(result: Record) -> str:
     return f'<span class="badge {escape(result.verdict)}">{escape(result.verdict)}</span>'
+
+
+def link(result: Record, number: int) -> str:
+    """To the result's section, if it has one."""
+    return f'<a href="#result-{number}">{escape(title(result))}</a>' if number < DETAILED else escape(title(result))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "plain") -> str:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
-from spark_histtest._results.history import History
-from spark_histtest._results.model import Record
+from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.charts import bits_chart, fit_chart, search_chart, zoom_chart
 from spark_histtest._results.pages.drift_page import drift_content
-from spark_histtest._results.pages.html import DETAILED, badge, bullets, document, table
+from spark_histtest._results.pages.html import DETAILED, badge, bullets, document, link, table
 from spark_histtest._results.text.summary import bracket, by_urgency, facts, tally, title
 
 
@@ -55,7 +54,7 @@ def _section(result: Record, number: int, heading: str) -> str:
 def _overview(results: Sequence[Record]) -> str:
     rows = (
         [
-            f'<a href="#result-{number}">{escape(title(result))}</a>' if number < DETAILED else escape(title(result)),
+            link(result, number),
             badge(result),
             escape(str(result.k)),
             bracket(result),

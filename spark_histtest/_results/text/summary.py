@@ -11,6 +11,7 @@ from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.densities import columns, data_bars, fitted_bars
 from spark_histtest._results.model import BY_VALUE, Record
 from spark_histtest._results.profile_model import ColumnProfile
+from spark_histtest._results.wording import counted
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _WIDTH = 64
@@ -66,7 +67,7 @@ def facts(result: Record) -> dict[str, str]:
         "stray": rows.stray,
     }
     to = f"the nearest {result.k}-histogram" if result.task in ("test", "select") else "the baseline"
-    measured = bracket(result) + f" from {to}" * (result.distance.lower > 0 or result.distance.upper < 1)
+    measured = bracket(result) + (f" from {to}" if result.distance.lower > 0 or result.distance.upper < 1 else "")
     if cells := cells_of_upper_end(result):
         measured += f"; the upper end is for moves between {cells}"
     refitted = f"; {result.fitted_on:,} for the fit" if result.fitted_on else ""
@@ -122,13 +123,18 @@ def summary(result: Record, plot: bool = False) -> str:
             view = "one period" if zoom.folded else f"from {zoom.low}"
             lines.append(("zoom", f"|{_spark_line(zoom.counts[:_WIDTH])}| {view}, width {zoom.scale} each"))
     lines += [("note", note) for note in result.notes]
-    head = f"{result.verdict}: {title(result)}{f', k = {result.k}' * (result.task != 'drift')}. {result.reason}"
+    pieces_asked = "" if result.task == "drift" else f", k = {result.k}"
+    head = f"{result.verdict}: {title(result)}{pieces_asked}. {result.reason}"
     return "\n".join(map(printable, [head, *(f"  {label:<10}{text}" for label, text in lines)]))
+
+
+def shared_notes(results: Sequence[Record]) -> list[str]:
+    return [note for note in results[0].notes if all(note in each.notes for each in results)]
 
 
 def tally(results: Sequence[Record]) -> str:
     counts = Counter(result.verdict for result in results)
-    return f"{len(results):,} result{'s' * (len(results) > 1)}: " + ", ".join(
+    return f"{counted(len(results), 'result')}: " + ", ".join(
         f"{count:,} {verdict}" for verdict, count in sorted(counts.items())
     )
 
@@ -140,5 +146,6 @@ def overview(results: Sequence[Record]) -> str:
         + (f". {each.evidence[0].text}" if each.evidence and each.verdict == "reject" else "")
         for each in results
     ]
-    shared = [note for note in results[0].notes if all(note in each.notes for each in results)]
-    return "\n".join(map(printable, [*lines, f"{tally(results)}. --json or --report gives the evidence.", *shared]))
+    return "\n".join(
+        map(printable, [*lines, f"{tally(results)}. --json or --report gives the evidence.", *shared_notes(results)])
+    )

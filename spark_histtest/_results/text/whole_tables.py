@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
-from spark_histtest._results.text.summary import by_urgency, cells_of_upper_end, printable, tally, title
+from spark_histtest._results.text.summary import by_urgency, cells_of_upper_end, printable, shared_notes, tally, title
+from spark_histtest._results.wording import first_few
 
 _WIDEST = 40  # of a padded cell; a longer one only pushes its own line along
 
@@ -42,10 +43,6 @@ def what_moved(result: Record) -> str:
     return result.evidence[0].text if result.verdict == "reject" and result.evidence else result.reason
 
 
-def shared_notes(results: Sequence[Record]) -> list[str]:
-    return [note for note in results[0].notes if all(note in each.notes for each in results)]
-
-
 def drift_summary(results: Sequence[Record]) -> str:
     """The worst first."""
     results, shared = by_urgency(results), shared_notes(results)
@@ -54,11 +51,7 @@ def drift_summary(results: Sequence[Record]) -> str:
     for each in results:
         for note in each.notes:
             notes.setdefault(note, []).append(title(each))
-    lines = [
-        f"{', '.join(names[:5])}{', ...' * (len(names) > 5)}: {note}"
-        for note, names in notes.items()
-        if note not in shared
-    ]
+    lines = [f"{first_few(names, 5)}: {note}" for note, names in notes.items() if note not in shared]
     last = f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed})."
     return "\n".join(
         [

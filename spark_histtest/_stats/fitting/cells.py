@@ -30,4 +30,6 @@ def coarse_cells(learned: Steps) -> Offsets:
     rank = np.floor((np.cumsum(mass) - mass / 2) * _COARSE_CELLS)
     first = np.unique(rank, return_index=True)[1]
     heavy = np.flatnonzero(mass[:-1] > 1 / _COARSE_CELLS) + 1
-    return refine(fine[first], fine[heavy], axis.split(refine(), _COARSE_CELLS), offsets([1] * axis.first_is_outside))
+    return refine(
+        fine[first], fine[heavy], axis.split(refine(), _COARSE_CELLS), offsets([1] if axis.first_is_outside else [])
+    )

@@ -190,7 +190,7 @@ def deal(sizes: Counts, total: int, rng: np.random.Generator) -> Counts:
 
 def is_plausible_sample(kept: int, rows: int, rate: float) -> bool:
     """Within 8 standard deviations, and 10 rows for small counts: chance alone practically never fails this."""
-    return abs(kept - rate * rows) <= 8 * math.sqrt(rate * (1 - rate) * rows) + 10 * (rate < 1)
+    return abs(kept - rate * rows) <= 8 * math.sqrt(rate * (1 - rate) * rows) + (10 if rate < 1 else 0)
 
 
 def rows_changed() -> DataError:

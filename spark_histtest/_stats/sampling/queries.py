@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Integers, Numbers, Offsets, sums_by
-from spark_histtest._stats.sampling.hashing import unit_hash
 from spark_histtest._stats.sampling.sample import Query
 from spark_histtest._stats.sampling.tally import Tally, collapse
 from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
@@ -146,3 +145,13 @@ class CoarseTerms(Query):
             query, (values, counts) = ChiSquareTerms(starts), collapse(outermost, keys=1).T
             found[level] = query.finish(np.vstack([inner, query.local(Tally(values, counts.astype(np.int64)))]))
         return found
+
+
+def unit_hash(values: Offsets) -> Floats:
+    """A well-mixed number in [0, 1) for each value. The multipliers are odd, with well-spread bits."""
+    mixed = values + ONE
+    mixed *= np.uint64(0x9E3779B97F4A7C15)
+    mixed ^= mixed >> np.uint64(32)
+    mixed *= np.uint64(0xD6E8FEB86659FD93)
+    mixed >>= np.uint64(11)
+    return np.multiply(mixed.view(np.int64), 2.0**-53, dtype=np.float64)

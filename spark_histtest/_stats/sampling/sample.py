@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis
 
 Fold = tuple[int, ...]  # batches, pooled
-Answer = TypeVar("Answer")
 
 
 class Query(ABC):

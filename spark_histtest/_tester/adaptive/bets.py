@@ -22,7 +22,7 @@ from spark_histtest._stats.sampling.queries import Terms
 from spark_histtest._stats.steps import Steps, refine
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
-from spark_histtest._tester.outcome import Finding
+from spark_histtest._tester.findings.of_ranges import Step
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Bets:
         level = None if steps > max(windows / tuning.STEP_PREFERENCE, 0) else int(single.max(axis=1).argmax())
         return BetOutcome(max(steps, windows), level)
 
-    def strongest_steps(self, most: int) -> list[Finding]:
+    def strongest_steps(self, most: int) -> list[Step]:
         return self._steps.findings(most)
 
 
@@ -111,12 +111,12 @@ class _StepBets:
         scale = np.logaddexp(np.log(self.share) + tilt, np.log(widths[cut] / both))
         self.payoffs = tilt * self.left - (self.left + self.right) * scale
 
-    def findings(self, most: int) -> list[Finding]:
+    def findings(self, most: int) -> list[Step]:
         found = []
         for i in np.argsort(-self.payoffs.max(axis=0), kind="stable")[:most]:
             if self.payoffs[:, i].max() > 0:
                 first, split, last = int(self.first[i]), int(self.split[i]), int(self.last[i])
                 draws = int(self.left[i] + self.right[i])
                 scale = min(split - first, last - split + 1)
-                found.append(Finding("step", first, last, scale, self.left[i] / draws, self.share[i], draws, split))
+                found.append(Step(first, last, scale, self.left[i] / draws, self.share[i], draws, split))
         return found

@@ -23,7 +23,8 @@ from spark_histtest._tester.adaptive.model import Model
 from spark_histtest._tester.adaptive.scores import Regions
 from spark_histtest._tester.adaptive.upper_bound import UpperBound, upper_bound
 from spark_histtest._tester.findings.explain import Window, explain_windows
-from spark_histtest._tester.outcome import Finding, FoldPair, Zoom
+from spark_histtest._tester.findings.finding import Fault
+from spark_histtest._tester.outcome import FoldPair
 
 
 class Risk(NamedTuple):
@@ -101,16 +102,15 @@ class Folds:
         found = self._bets.against(k, self._alpha / self._delta)
         return found if found.log_e >= -math.log(self._delta * shares.BETS) else None
 
-    def explain(self, level: int | None) -> tuple[list[Finding], Zoom | None]:
+    def explain(self, level: int | None) -> Fault:
+        steps = self._bets.strongest_steps(5)
         if level is not None:
-            findings, zoom = explain_windows(self._ask, self._splits, level, self.model.learned)
-            return findings or self._bets.strongest_steps(5), zoom
-        findings = self._bets.strongest_steps(5)
-        if not findings or findings[0].split is None:
-            return findings, None
-        view = Window(self.sample.axis, findings[0].split, max(findings[0].scale // 16, 1))
-        periodic, zoom = view.read(*self._ask(view.queries()))
-        return periodic + findings, zoom
+            fault = explain_windows(self._ask, self._splits, level, self.model.learned)
+            return fault if fault.findings else fault.led_by(*steps)
+        if not steps:
+            return Fault()
+        view = Window(self.sample.axis, steps[0].split, max(steps[0].scale // 16, 1))
+        return view.read(self._ask(view.queries()), then=steps)
 
     def _ask(self, queries: Sequence[Query]) -> list[Any]:
         return self.sample.ask_all([(query, self._both) for query in queries])

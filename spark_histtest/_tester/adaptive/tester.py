@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
 from spark_histtest._stats.fitting.search import smallest_accepted
 from spark_histtest._stats.sampling.sample import Sample
 from spark_histtest._stats.steps import Steps, refine
@@ -16,7 +17,8 @@ from spark_histtest._tester.adaptive.schedule import Candidate, Round, Supply, r
 from spark_histtest._tester.adaptive.stopping import accept_is_out_of_reach
 from spark_histtest._tester.adaptive.upper_bound import UpperBound
 from spark_histtest._tester.findings.explain import moved_mass
-from spark_histtest._tester.outcome import Outcome, Trial
+from spark_histtest._tester.findings.finding import Fault
+from spark_histtest._tester.outcome import Outcome
 
 
 class _Verdicts:
@@ -50,29 +52,36 @@ class _Verdicts:
         self._evidence[k] = folds.evidence(k)
         return self._evidence[k] is not None or self.lower_bound(k) > 0
 
-    def trials(self) -> list[Trial]:
+    def trials(self) -> tuple[Tried, ...]:
         """Each k tried. A reject of k is a reject of every smaller k."""
         refuted = max((k for k, found in self._evidence.items() if found or self._lower_bounds.get(k)), default=0)
-        return [
-            Trial(k, ACCEPT if self.accepts(k) else REJECT if k <= refuted else INCONCLUSIVE,
+        return tuple(
+            Tried(k, ACCEPT if self.accepts(k) else REJECT if k <= refuted else INCONCLUSIVE,
                   min(self._lower_bounds.get(k, 0.0), upper.bound), upper.bound)
             for k, upper in sorted(self._upper_bounds.items())
-        ]  # fmt: skip
+        )  # fmt: skip
 
     def outcome(self, k: int, verdict: str) -> Outcome:
         folds, upper = self.current.folds, self._upper_bounds[k].bound
-        result = Outcome(verdict, k, folds.model.fit(k), upper=upper, coarse_counts=folds.coarse_counts)
-        result.effective_size, result.settled = self.current.size, verdict == ACCEPT
-        result.last_round = folds.pair
-        if verdict != ACCEPT:
-            result.lower = min(self.lower_bound(k), upper)
-        if verdict == REJECT:
-            result.settled = k not in self._forced
-            evidence = self._evidence[k]
-            result.findings, result.zoom = folds.explain(evidence.level if evidence else None)
-            result.findings = result.findings or moved_mass(folds.coarse_counts, result.fit)
-            result.log10_p = -evidence.log_e / math.log(10) if evidence else None
-        return result
+        evidence = self._evidence[k] if verdict == REJECT else None
+        return Outcome(
+            verdict,
+            k,
+            folds.model.fit(k),
+            lower=0.0 if verdict == ACCEPT else min(self.lower_bound(k), upper),
+            upper=upper,
+            fault=self._fault(k, evidence) if verdict == REJECT else Fault(),
+            log10_p=-evidence.log_e / math.log(10) if evidence else None,
+            coarse_counts=folds.coarse_counts,
+            effective_size=self.current.size,
+            settled=verdict == ACCEPT or (verdict == REJECT and k not in self._forced),
+            last_round=folds.pair,
+        )
+
+    def _fault(self, k: int, evidence: BetOutcome | None) -> Fault:
+        folds = self.current.folds
+        fault = folds.explain(evidence.level if evidence else None)
+        return fault if fault.findings else fault.led_by(*moved_mass(folds.coarse_counts, folds.model.fit(k)))
 
 
 def _no_round(sample: Sample, k: int) -> Outcome:
@@ -104,16 +113,13 @@ def adaptive_select(sample: Sample, most: int, epsilon: float, delta: float, sup
         if k is not None:
             minimal = k == 1 or verdicts.rejects(k - 1)
             if best is None or best.verdict != ACCEPT or k <= best.k or minimal:
-                best = verdicts.outcome(k, ACCEPT)
-                best.tried, best.settled = verdicts.trials(), minimal
+                best = replace(verdicts.outcome(k, ACCEPT), tried=verdicts.trials(), settled=minimal)
             if minimal:
                 return best
         elif best is None or best.verdict != ACCEPT:
             refuted = verdicts.rejects(most)
             if refuted or current.final:
-                best = verdicts.outcome(most, REJECT if refuted else INCONCLUSIVE)
-                best.tried = verdicts.trials()
-                return best
-    if best is not None:
-        best.notes.append(f"The draws ran out before k = {best.k - 1} was decided: fewer pieces may do.")
-    return best or _no_round(sample, most)
+                return replace(verdicts.outcome(most, REJECT if refuted else INCONCLUSIVE), tried=verdicts.trials())
+    if best is None:
+        return _no_round(sample, most)
+    return best.noting(f"The draws ran out before k = {best.k - 1} was decided: fewer pieces may do.")

@@ -1,6 +1,6 @@
 """Every tuned number of the adaptive tester. They decide how soon it stops, and never whether it is right.
 
-The error bounds hold for any values here; the numbers that they rest on are in `_bounds/`. These were set on the
+The error bounds hold for any values here; the numbers that they rest on are in `../shares.py`. These were set on the
 families of benchmarks/families.py. `python -m benchmarks.accuracy families` shows what a change does.
 """
 

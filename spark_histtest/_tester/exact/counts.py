@@ -16,7 +16,8 @@ from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.steps import Steps, locate, refine
 from spark_histtest._tester.exact.queries import CountClasses, Runs
 from spark_histtest._tester.findings.explain import Window
-from spark_histtest._tester.outcome import Finding, Zoom
+from spark_histtest._tester.findings.finding import Fault
+from spark_histtest._tester.findings.of_ranges import Misfit
 
 _CELLS = 1000  # of the lower bound: striking one out for each cut then loses about a thousandth of the mass
 
@@ -93,7 +94,7 @@ class ExactCounts:
     def is_histogram(self, k: int) -> bool:
         return self.runs is not None and len(self.runs) <= k
 
-    def explain(self, histogram: Steps) -> tuple[list[Finding], Zoom]:
+    def explain(self, histogram: Steps) -> Fault:
         """The ranges that hold most of the distance, a period if there is one, and a close view."""
         zones = self._coarse
         misfit = np.bincount(locate(zones, self._starts)[self._cell], self._misfit(histogram)[0], len(zones))
@@ -102,10 +103,9 @@ class ExactCounts:
         lengths = [int(ends[i] - zones[i]) + 1 for i in worst]
         scales = [1 if between < misfit.sum() / 2 else length for length in lengths]
         view = Window(self.axis, int(zones[worst[0]]) + lengths[0] // 2, max(scales[0] // 16, 1))
-        periodic, zoom = view.read(*self.pool.count(*view.queries()))
         found = [
-            Finding("misfit", int(zones[i]), int(ends[i]), scale, misfit[i], 0.0, self.pool.rows)
+            Misfit(int(zones[i]), int(ends[i]), scale, misfit[i], 0.0, self.pool.rows)
             for i, scale in zip(worst, scales, strict=True)
             if misfit[i] > 0
         ]
-        return periodic + found, zoom
+        return view.read(self.pool.count(*view.queries()), then=found)

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT
+from dataclasses import replace
+
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
 from spark_histtest._stats.fitting.search import smallest_accepted
 from spark_histtest._stats.sampling.pool import Pool
 from spark_histtest._stats.steps import refine
 from spark_histtest._tester.baseline import SMALLEST_SHIFT, VISIBLE_SHIFT, Baseline, Errors
 from spark_histtest._tester.exact.counts import ExactCounts
 from spark_histtest._tester.findings.explain import moved_mass
-from spark_histtest._tester.outcome import Finding, Outcome, Trial
+from spark_histtest._tester.findings.finding import Fault
+from spark_histtest._tester.findings.of_ranges import Gaps, Misfit
+from spark_histtest._tester.outcome import Outcome
 
 
 def _outcome(exact: ExactCounts, k: int, epsilon: float) -> Outcome:
     fit = exact.fit(k)
     upper = 0.0 if exact.is_histogram(k) else exact.bracket(fit)[1]
     result = Outcome(ACCEPT, k, fit, min(exact.lower_bound(k), upper), upper, coarse_counts=exact.coarse_counts)
-    if upper > epsilon:  # so the table has more than k runs of its own, and is no k-histogram
-        result.verdict = REJECT
-        result.findings, result.zoom = exact.explain(fit)
-        if result.lower <= epsilon:
-            result.notes.append(
-                "The bracket straddles epsilon: a k-histogram within epsilon may exist, but none was found."
-            )
-    return result
+    if upper <= epsilon:
+        return result
+    reject = replace(result, verdict=REJECT, fault=exact.explain(fit))  # the table has more than k runs of its own
+    if reject.lower > epsilon:
+        return reject
+    return reject.noting("The bracket straddles epsilon: a k-histogram within epsilon may exist, but none was found.")
 
 
 def exact_test(pool: Pool, k: int, epsilon: float) -> Outcome:
@@ -39,11 +41,11 @@ def exact_select(pool: Pool, most: int, epsilon: float) -> Outcome:
 
     result = _outcome(exact, smallest_accepted(accepts, most) or most, epsilon)
     # The distance falls as k grows, so the chosen k's lower bound holds for every smaller k.
-    result.tried = [
-        Trial(k, ACCEPT if upper <= epsilon else REJECT, result.lower if k <= result.k else 0.0, upper)
+    tried = [
+        Tried(k, ACCEPT if upper <= epsilon else REJECT, result.lower if k <= result.k else 0.0, upper)
         for k, upper in sorted(uppers.items())
     ]
-    return result
+    return replace(result, tried=tuple(tried))
 
 
 def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
@@ -55,25 +57,22 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
         return result
     counts = exact.counts(baseline.cells.starts)
     if not baseline.radius or lower > baseline.reach or baseline.shift(counts, Errors()) > SMALLEST_SHIFT * epsilon:
-        result.verdict = REJECT
-        result.findings, result.zoom = exact.explain(histogram)
-        if counts.normalised().distance(baseline.cells) > VISIBLE_SHIFT * epsilon:
-            result.findings = moved_mass(counts, baseline.cells) + result.findings
-    else:
-        result.verdict = INCONCLUSIVE
-        result.why = (
-            f"No drift was shown, but the table is {lower:.3g} from the stored histogram, as an unchanged source "
-            f"could make it (up to {min(baseline.reach, 1):.3g}); raise epsilon, use target 'source', or use `drift`."
-        )
-    return result
+        is_visible = counts.normalised().distance(baseline.cells) > VISIBLE_SHIFT * epsilon
+        masses = moved_mass(counts, baseline.cells) if is_visible else []
+        return replace(result, verdict=REJECT, fault=exact.explain(histogram).led_by(*masses))
+    why = (
+        f"No drift was shown, but the table is {lower:.3g} from the stored histogram, as an unchanged source could"
+        f" make it (up to {min(baseline.reach, 1):.3g}); raise epsilon, use target 'source', or use `drift`."
+    )
+    return replace(result, verdict=INCONCLUSIVE, why=why)
 
 
-def with_gaps(reject: Outcome, distinct: int, rows: int) -> list[Finding]:
-    """The findings; first of all that most values never occur, where no shape says which."""
-    fit = reject.fit
+def with_gaps(reject: Outcome, distinct: int, rows: int) -> Outcome:
+    """Says first of all that most values never occur, where no shape says which."""
+    fit, findings = reject.fit, reject.fault.findings
     values = float(fit.axis.lengths(fit.starts) @ (fit.mass > 0))
-    named = reject.findings and reject.findings[0].kind != "misfit"
-    if named or 1 - distinct / values < reject.upper / 2:
-        return reject.findings
-    gaps = Finding("gaps", 0, fit.axis.size - 1, 1, distinct / fit.axis.size, 1.0, rows, count=distinct)
-    return [gaps, *(finding for finding in reject.findings if finding.kind != "misfit")]
+    if (findings and not isinstance(findings[0], Misfit)) or 1 - distinct / values < reject.upper / 2:
+        return reject
+    gaps = Gaps(0, fit.axis.size - 1, 1, distinct / fit.axis.size, 1.0, rows, distinct)
+    others = (each for each in findings if not isinstance(each, Misfit))
+    return replace(reject, fault=Fault((gaps, *others), reject.fault.zoom))

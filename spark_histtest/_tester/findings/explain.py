@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Counts, Floats, Offsets
+from spark_histtest._stats.arrays import Floats, Offsets
 from spark_histtest._stats.sampling.halves import Clumping, Residues, Splits
 from spark_histtest._stats.sampling.queries import IntervalCounts
 from spark_histtest._stats.sampling.sample import Query
 from spark_histtest._stats.steps import Axis, Steps, offsets, refine
-from spark_histtest._tester.outcome import Finding, Zoom
+from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
+from spark_histtest._tester.findings.of_patterns import Comb
+from spark_histtest._tester.findings.of_ranges import Clumps, Mass, Step
 
 Ask = Callable[[Sequence[Query]], list[Any]]
 
@@ -30,13 +32,13 @@ _SINGLE_MOVE = 0.15  # of all gains and losses, for one value to be named by its
 _SMALLEST_MOVE = 0.05  # of the largest, for a range to be listed
 
 
-def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> tuple[list[Finding], Zoom]:
+def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> Fault:
     """What the windows of one level show: a period, where draws clump, and the most lopsided windows."""
     axis, scale = learned.axis, 1 << level
     examples = [[int(x) for x in row[1:]] for row in splits.examples if row[0] == level]
     steps = [
-        Finding("step", 2 * w * scale, 2 * (w + 1) * scale - 1, scale, left / (left + right), 0.5, left + right,
-                (2 * w + 1) * scale)
+        Step(2 * w * scale, 2 * (w + 1) * scale - 1, scale, left / (left + right), 0.5, left + right,
+             split=(2 * w + 1) * scale)
         for w, left, right in examples
         if (left - right) ** 2 >= _LOPSIDED_SIGMAS**2 * (left + right)
     ]  # fmt: skip
@@ -47,8 +49,7 @@ def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> tup
     # Windows with 4 times the draws of nearly all others hold heavy values, which would drown the rest.
     crowd = 4 * draws[int(0.95 * len(draws))] if len(draws) else 2
     (pairs, same), *seen = ask([Clumping(level, zones, crowd), *view.queries()])
-    periodic, zoom = view.read(*seen)
-    return periodic + _clumps(axis, zones, pairs, same, scale) + steps, zoom
+    return view.read(seen, then=[*_clumps(axis, zones, pairs, same, scale), *steps])
 
 
 class Window:
@@ -65,28 +66,21 @@ class Window:
     def queries(self) -> list[Query]:
         return [IntervalCounts(self._starts), Residues(self._level, _MODULUS)]
 
-    def read(self, counts: Counts, residues: Floats) -> tuple[list[Finding], Zoom]:
+    def read(self, answers: Sequence[Any], then: Sequence[Finding]) -> Fault:
+        """The period, if there is one, and `then` other findings."""
+        counts, residues = answers
         close = counts[int(self._low > 0) :][: self._bars]
         zoom = Zoom(self._low, self._scale, tuple(int(count) for count in close))
         folded = self._fold(residues)
         if folded is None:
-            return [], zoom
+            return Fault(tuple(then), zoom)
         total, odd = folded.sum(), int(np.abs(folded - folded.mean()).argmax())
         block, period = 1 << self._level, len(folded)
-        found = Finding(
-            "period",
-            0,
-            self._axis.size - 1,
-            block,
-            folded[odd] / total,
-            1 / period,
-            int(total),
-            odd * block,
-            period * block,
-        )
+        shares = folded[odd] / total, 1 / period
+        found = Comb(0, self._axis.size - 1, block, *shares, int(total), period=period * block, first=odd * block)
         if close.mean() < 4:  # too sparse to show the pattern without folding
             zoom = Zoom(0, block, tuple(int(count) for count in folded), folded=True)
-        return [found], zoom
+        return Fault((found, *then), zoom)
 
     def _fold(self, residues: Floats) -> Floats | None:
         """The counts over the shortest period that explains most of the unevenness, if that is clear."""
@@ -122,7 +116,7 @@ def _clumps(axis: Axis, zones: Offsets, pairs: Floats, same: Floats, scale: int)
     if same[a:b].sum() <= total / 2:
         return []
     last = int(axis.ends(zones)[b - 1])
-    return [Finding("clumping", int(zones[a]), last, scale, same[a:b].sum() / total, 0.5, int(total))]
+    return [Clumps(int(zones[a]), last, scale, same[a:b].sum() / total, 0.5, int(total))]
 
 
 def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
@@ -141,7 +135,7 @@ def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
     starts, ends = counts.starts[first], counts.axis.ends(counts.starts[first])
     size = np.abs(seen - due)
     return [
-        Finding("mass", int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, seen[i], due[i], int(total))
+        Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, seen[i], due[i], int(total))
         for i in np.argsort(-size, kind="stable")[:most]
         if size[i] > _SMALLEST_MOVE * size.max()
     ]

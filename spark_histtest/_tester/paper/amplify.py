@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
 from spark_histtest._stats.fitting.search import smallest_accepted
 from spark_histtest._stats.sampling.sample import OutOfDraws, Sample
 from spark_histtest._stats.steps import Steps
-from spark_histtest._tester.outcome import Outcome, Trial
+from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.paper.constants import CALIBRATED, Constants
 from spark_histtest._tester.paper.main import divide_and_learn_and_sieve
 from spark_histtest._tester.paper.mixing import Routine, T, UniformMixture
@@ -96,9 +97,7 @@ def paper_select(sample: Sample, most: int, epsilon: float, delta: float, rng: n
         best = tried[smallest_accepted(accepts, most) or most]
     except OutOfDraws:
         accepted = [k for k, outcome in tried.items() if outcome.verdict == ACCEPT]
-        best = tried[min(accepted) if accepted else max(tried)]
-        best.settled = False
+        best = replace(tried[min(accepted) if accepted else max(tried)], settled=False)
         if accepted:
-            best.notes.append("The draws ran out before every smaller k was decided: fewer pieces may do.")
-    best.tried = [Trial(k, one.verdict, one.lower, one.upper) for k, one in sorted(tried.items())]
-    return best
+            best = best.noting("The draws ran out before every smaller k was decided: fewer pieces may do.")
+    return replace(best, tried=tuple(Tried(k, one.verdict, one.lower, one.upper) for k, one in sorted(tried.items())))

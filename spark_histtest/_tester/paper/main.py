@@ -10,7 +10,9 @@ from spark_histtest._results.model import ACCEPT, REJECT
 from spark_histtest._stats.arrays import Floats
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.steps import Steps, locate, refine
-from spark_histtest._tester.outcome import Finding, Outcome
+from spark_histtest._tester.findings.finding import Fault
+from spark_histtest._tester.findings.of_ranges import Suspect
+from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.paper.constants import Constants
 from spark_histtest._tester.paper.divide import approx_sub_divide
 from spark_histtest._tester.paper.identity import tolerant_identity_test
@@ -31,21 +33,12 @@ def divide_and_learn_and_sieve(
 
     def verdict(word: str, why: str, suspects: Floats) -> Outcome:
         fit = unmix(NearestHistograms(measure.normalised(), k).fit(k))
-        ends = axis.ends(measure.starts)
-        findings = [
-            Finding(
-                "suspect",
-                int(measure.starts[i]),
-                int(ends[i]),
-                int(ends[i] - measure.starts[i]) + 1,
-                suspects[i],
-                0.0,
-                0,
-            )
-            for i in np.argsort(-suspects, kind="stable")[:5]
-            if word == REJECT and suspects[i] > 0
-        ]
-        return Outcome(word, k, fit, upper=2 * epsilon if word == ACCEPT else 1.0, why=why, findings=findings)
+        if word == ACCEPT:
+            return Outcome(word, k, fit, upper=2 * epsilon)
+        firsts, lasts = measure.starts.tolist(), axis.ends(measure.starts).tolist()
+        worst = [i for i in np.argsort(-suspects, kind="stable")[:5] if suspects[i] > 0]
+        findings = (Suspect(firsts[i], lasts[i], lasts[i] - firsts[i] + 1, suspects[i], 0.0, 0) for i in worst)
+        return Outcome(word, k, fit, why=why, fault=Fault(tuple(findings)))
 
     for _ in range(rounds):
         starts = yield from approx_sub_divide(mixture, measure.starts, bad, mass, constants.intervals * k, constants)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
+from spark_histtest._columns.domain import Domain, round_width
+from spark_histtest._results.model import Needs
 from spark_histtest._settings import Settings
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import forecast
+from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.paper import amplify
+from spark_histtest._tester.run.subject import Subject
 
 # Tuned on the tables of `python -m benchmarks.speed` and on real columns. No error bound rests on them.
 _SELECT_PIECES = 24  # what `select` plans for before it has seen the data
@@ -15,6 +20,8 @@ _SELECT_PARTS = 5  # times k: about the parts into which `select` divides delta
 MARGIN = 1.8  # over the typical total, so that most runs finish
 _MOST_ROWS = 10**7  # that a chosen resolution should call for
 _ROWS_TO_SPARE = 1.5
+# Advice, not bounds: enough of a change that following it does not end in the same place.
+_OVER_UPPER_BOUND, _OVER_EPSILON, _OVER_ROWS = 1.1, 1.2, 2
 
 
 def planned_k(settings: Settings) -> int:
@@ -62,3 +69,32 @@ def supported_buckets(settings: Settings, rows: int) -> int:
     filled = rows * settings.epsilon**2 / 4 if settings.target == "table" else rows * settings.epsilon / 2
     decided = size_within(settings, planned_k(settings), min(rows, settings.max_samples, _MOST_ROWS) / _ROWS_TO_SPARE)
     return int(max(min(filled, decided or 0), 4 * planned_k(settings), 10))
+
+
+def _rounded_up(number: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(number)) - 1)
+    return float(f"{math.ceil(number / unit) * unit:.2g}")
+
+
+def needs_of(
+    subject: Subject, domain: Domain, settings: Settings, outcome: Outcome, target: str, samples: int
+) -> Needs:
+    """What would settle an inconclusive run: any one of more rows, a larger epsilon, a coarser resolution."""
+    size, k = outcome.effective_size or subject.size, outcome.k
+    by_rows = target == "source" and not subject.from_sampler and subject.counted < settings.max_samples
+    have = subject.counted if by_rows else settings.max_samples
+    epsilon, fewer = epsilon_within(settings, size, k, have), size_within(settings, k, have)
+    if outcome.upper < 1 and samples:
+        epsilon = min(epsilon or 1, _OVER_UPPER_BOUND * outcome.upper)
+    resolution = None
+    if fewer is not None and fewer < size:
+        resolution = domain.units.width_text(
+            round_width(domain.units, domain.step * size / fewer, max(domain.grain, 1))
+        )
+    epsilon = epsilon and _rounded_up(max(epsilon, _OVER_EPSILON * settings.epsilon))
+    return Needs(
+        "rows" if by_rows else "max_samples",
+        int(_rounded_up(max(MARGIN * draws_needed(settings, size, k), _OVER_ROWS * have))),
+        epsilon if epsilon and epsilon < 1 else None,
+        resolution if settings.task != "compare" else None,
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Record
 from spark_histtest._settings import Settings
-from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.sampling.block import Block
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
 from spark_histtest._stats.sampling.sample import Sample
@@ -23,19 +23,31 @@ from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.exact.tester import exact_compare, exact_select, exact_test, with_gaps
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.paper.amplify import amplify, paper_select
-from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.left_out import epsilon_inside, far_share, with_far_rows, with_missing_share
 from spark_histtest._tester.run.notes import stand_in_notes
-from spark_histtest._tester.run.present import present
-from spark_histtest._tester.run.review import Review
+from spark_histtest._tester.run.present import Provenance, present
+from spark_histtest._tester.run.review import Closing, Review
 
+_KEYS = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
 _TOO_EVEN = "Values repeat less often than independent draws would"
 
 
-class _Answer(NamedTuple):
-    outcome: Outcome
-    method: str
-    samples: int
+def decide(job: Job, blocks: Blocks) -> Record | Job:
+    """The result, or the job for a larger scan."""
+    decision = _Decision(job, blocks)
+    first, how = decision.first_answer()
+    refitted = decision.refitted(decision.checked(first))
+    named = decision.with_shapes(refitted)
+    if job.extensible and not named.settled:
+        return job.larger(named.effective_size or job.subject.size, named.k)
+    if named.verdict != first.verdict:  # the review's draws decided
+        how = how._replace(samples=max(how.samples, min(len(decision.draws), job.settings.max_samples)))
+    return present(job.subject, job.settings, decision.completed(named), how, decision.closing(refitted, named))
+
+
+def decide_here(job: Job, tally: Tally) -> Record | Job:
+    return decide(job, LocalBlocks([Block.build(0, tally, job.block_seed)]))
 
 
 def run_method(
@@ -44,113 +56,131 @@ def run_method(
     k, epsilon, delta = settings.k, settings.epsilon, shares.ROUNDS * settings.delta
     if baseline is not None:
         return adaptive_compare(sample, baseline, epsilon, delta, supply)
-    if settings.method == "paper":  # it stands as the paper has it, with no review
+    if settings.method == "paper":
         return (paper_select if settings.task == "select" else amplify)(sample, k, epsilon, settings.delta, rng)
     return (adaptive_select if settings.task == "select" else adaptive_test)(sample, k, epsilon, delta, supply)
 
 
-def decide_here(job: Job, tally: Tally) -> Record | Job:
-    return decide(job, LocalBlocks([Block.build(0, tally, job.block_seed)]))
+class _Answer(NamedTuple):
+    outcome: Outcome
+    how: Provenance
 
 
-def decide(job: Job, blocks: Blocks) -> Record | Job:
-    """The result, or the job for a larger scan."""
-    settings, subject = job.settings, job.subject
-    check_repeats = settings.target != "table" or subject.baseline is not None
-    pool = Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats, int(job.rng(3).integers(2**63)))
-    target, notes = _target(settings.target, pool)
-    far = far_share(subject, job.delta)
-    inside = replace(job, settings=replace(settings, epsilon=epsilon_inside(settings.epsilon, far)))
-    outcome, method, samples = _answer(inside, pool, target)
-    if target == "source" and pool.too_even and outcome.verdict == ACCEPT:
-        outcome = _confirmed_on_the_table(inside, pool, outcome)
-    draws = pool.independent_draws(target == "table", job.rng(4))
-    if method != "paper":
-        before, outcome = outcome.verdict, _reviewed(inside, pool, target, method == "exact", draws, outcome)
-        samples = samples if outcome.verdict == before else max(samples, min(len(draws), settings.max_samples))
-    if job.extensible and not outcome.settled:
-        return job.larger(outcome.effective_size or subject.size, outcome.k)
-    if method == "exact" and outcome.verdict == REJECT and subject.baseline is None:
-        outcome.findings = with_gaps(outcome, pool.distinct, pool.rows)
-    outcome = with_missing_share(with_far_rows(outcome, subject, far, settings.epsilon), subject, settings, job.delta)
-    notes += stand_in_notes(subject, draws)
-    if _compares_two_tables(job, pool):
-        notes.append("The rows are no independent draws, so the two tables were compared, and not their sources.")
-    return present(subject, settings, replace(outcome, notes=notes + outcome.notes), method, target, samples)
+class _Decision:
+    """The steps of `decide`. Each leaves an outcome as it is where it does not apply."""
 
+    def __init__(self, job: Job, blocks: Blocks) -> None:
+        asked, subject = job.settings, job.subject
+        check_repeats = asked.target != "table" or subject.baseline is not None
+        seed = int(job.rng(Randomness.PREVIEW).integers(2**63))
+        self._job, self._pool = job, Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats, seed)
+        self._target = asked.target if asked.target != "auto" else "table" if self._pool.too_even else "source"
+        self._far = far_share(subject, job.delta)
+        self._settings = replace(asked, epsilon=epsilon_inside(asked.epsilon, self._far), delta=job.delta)
+        self._is_exact = job.counts_every_row(self._target)
+        self._is_reviewed = asked.method != "paper"  # that one stands as the paper has it
+        self._has_no_source = self._target == "source" and self._pool.too_even
+        self.draws = self._pool.independent_draws(self._target == "table", job.rng(Randomness.REVIEW))
 
-def _target(asked: str, pool: Pool) -> tuple[str, list[str]]:
-    """The target to use, and notes on it."""
-    if asked == "table" or not pool.too_even:
-        return "source" if asked == "auto" else asked, []
-    if asked == "auto":
-        return "table", [f"{_TOO_EVEN} (unique keys, a counter or a calendar), so the target is the table."]
-    return "source", [f"{_TOO_EVEN}, so the rows have no source in that sense."]
+    def first_answer(self) -> _Answer:
+        """Keys never collide, whatever their gaps, so their accept as a source stands only if the table agrees."""
+        outcome, how = self._answer(self._settings, self._target)
+        if not (self._has_no_source and outcome.verdict == ACCEPT):
+            return _Answer(outcome, how)
+        settings = (
+            replace(self._settings, k=outcome.k, task="test") if self._settings.task == "select" else self._settings
+        )
+        if self._answer(settings, "table").outcome.verdict == ACCEPT:
+            return _Answer(outcome, how)
+        return _Answer(
+            Outcome(INCONCLUSIVE, outcome.k, outcome.fit, why=_KEYS, coarse_counts=outcome.coarse_counts), how
+        )
 
+    def checked(self, outcome: Outcome) -> Outcome:
+        applies = self._is_reviewed and outcome.verdict == ACCEPT and self._target == "source"
+        return self._review.checked(outcome) if applies else outcome
 
-def _confirmed_on_the_table(job: Job, pool: Pool, accept: Outcome) -> Outcome:
-    """Keys never collide, whatever their gaps, so their accept as a source stands only if the table agrees."""
-    if job.settings.task == "select":
-        job = replace(job, settings=replace(job.settings, k=accept.k, task="test"))
-    if _answer(job, pool, "table").outcome.verdict == ACCEPT:
-        return accept
-    why = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
-    return Outcome(INCONCLUSIVE, accept.k, accept.fit, why=why, coarse_counts=accept.coarse_counts)
+    def refitted(self, outcome: Outcome) -> Outcome:
+        if not self._is_reviewed or self._is_exact or (self._job.extensible and not outcome.settled):
+            return outcome
+        pool = self._pool
+        return self._review.refitted(
+            outcome, pool.repeats.rows, lambda query: pool.count(query)[0], self._sample(Randomness.REFIT)
+        )
 
+    def with_shapes(self, outcome: Outcome) -> Outcome:
+        return self._review.with_shapes(outcome, self._is_exact) if self._is_reviewed else outcome
 
-def _compares_two_tables(job: Job, pool: Pool) -> bool:
-    """Keys and calendars have no source. If the old target was a table too, the tables themselves are compared."""
-    baseline = job.subject.baseline
-    return baseline is not None and baseline.old_table is not None and pool.too_even
+    def completed(self, outcome: Outcome) -> Outcome:
+        """With the rows that the method never saw, and the notes on the sample."""
+        job, subject, pool = self._job, self._job.subject, self._pool
+        if self._is_exact and outcome.verdict == REJECT and subject.baseline is None:
+            outcome = with_gaps(outcome, pool.distinct, pool.rows)
+        whole = with_missing_share(
+            with_far_rows(outcome, subject, self._far, job.settings.epsilon), subject, job.settings, job.delta
+        )
+        return replace(whole, notes=(*self._notes(), *whole.notes))
 
+    def closing(self, refitted: Outcome, named: Outcome) -> Closing:
+        if not self._is_reviewed:
+            return Closing()
+        is_independent = refitted.upper < 1 or not refitted.why
+        return self._review.closing(named, functools.partial(self._certificate, named) if is_independent else None)
 
-def _baseline(job: Job, pool: Pool, target: str) -> Baseline | None:
-    baseline = job.subject.placed_baseline
-    if baseline is None or _compares_two_tables(job, pool):
-        return baseline
-    return baseline.between_sources(pool.rows if target == "table" else None, job.delta)
+    def _notes(self) -> list[str]:
+        notes = stand_in_notes(self._job.subject, self.draws)
+        if self._has_no_source:
+            notes.insert(0, f"{_TOO_EVEN}, so the rows have no source in that sense.")
+        elif self._target != self._settings.target and self._pool.too_even:
+            notes.insert(0, f"{_TOO_EVEN} (unique keys, a counter or a calendar), so the target is the table.")
+        if self._compares_two_tables:
+            notes.append("The rows are no independent draws, so the two tables were compared, and not their sources.")
+        return notes
 
+    @property
+    def _compares_two_tables(self) -> bool:
+        """Keys and calendars have no source. If the old target was a table too, the tables themselves are compared."""
+        baseline = self._job.subject.baseline
+        return baseline is not None and baseline.old_table is not None and self._pool.too_even
 
-def _answer(job: Job, pool: Pool, target: str) -> _Answer:
-    settings, baseline = replace(job.settings, delta=job.delta), _baseline(job, pool, target)
-    if job.counts_every_row(target):
-        if baseline is not None:
-            return _Answer(exact_compare(pool, baseline, settings.epsilon), "exact", pool.rows)
-        count = exact_select if settings.task == "select" else exact_test
-        return _Answer(count(pool, settings.k, settings.epsilon), "exact", pool.rows)
-    rng = job.rng(1)
-    sample = PoolSample(pool, target == "table", settings.max_samples, rng)
-    supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples))
-    outcome = run_method(sample, settings, baseline, supply, rng)
-    return _Answer(outcome, "paper" if settings.method == "paper" else "adaptive", sample.used)
+    def _baseline(self, target: str) -> Baseline | None:
+        baseline = self._job.subject.placed_baseline
+        if baseline is None or self._compares_two_tables:
+            return baseline
+        return baseline.between_sources(self._pool.rows if target == "table" else None, self._settings.delta)
 
+    def _answer(self, settings: Settings, target: str) -> _Answer:
+        job, pool, baseline = self._job, self._pool, self._baseline(target)
+        if job.counts_every_row(target):
+            count = exact_select if settings.task == "select" else exact_test
+            found = (
+                exact_compare(pool, baseline, settings.epsilon)
+                if baseline
+                else count(pool, settings.k, settings.epsilon)
+            )
+            return _Answer(found, Provenance("exact", target, pool.rows))
+        rng = job.rng(Randomness.ROUNDS)
+        sample = PoolSample(pool, target == "table", settings.max_samples, rng)
+        supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples))
+        outcome = run_method(sample, settings, baseline, supply, rng)
+        return _Answer(outcome, Provenance("adaptive" if self._is_reviewed else "paper", target, sample.used))
 
-def _reviewed(job: Job, pool: Pool, target: str, exact: bool, draws: Offsets, outcome: Outcome) -> Outcome:
-    settings, rows = replace(job.settings, delta=job.delta), pool.repeats.rows
-    repeats = pool.repeats if target == "source" else None
-    draws = draws if exact else draws[: settings.max_samples]
-    review = Review(job.subject, settings, _baseline(job, pool, target), draws, 1.0, repeats)
+    @functools.cached_property
+    def _review(self) -> Review:
+        draws = self.draws if self._is_exact else self.draws[: self._settings.max_samples]
+        repeats = self._pool.repeats if self._target == "source" else None
+        return Review(self._job.subject, self._settings, self._baseline(self._target), draws, 1.0, repeats)
 
-    def fresh(purpose: int) -> PoolSample:
-        return PoolSample(pool, target == "table", settings.max_samples, job.rng(5, purpose))
+    def _sample(self, purpose: Randomness) -> PoolSample:
+        """The same rows, dealt anew."""
+        return PoolSample(self._pool, self._target == "table", self._settings.max_samples, self._job.rng(purpose))
 
-    def certificate(alpha: float) -> Certificate | None:
-        if exact:
+    def _certificate(self, outcome: Outcome, alpha: float) -> Certificate | None:
+        if self._is_exact:
             assert outcome.coarse_counts is not None
-            return certify_exactly(pool, outcome.coarse_counts, outcome.k, settings.epsilon)
-        if target == "source" and pool.too_even:  # keys never collide, so any bound on their source would flatter them
+            return certify_exactly(self._pool, outcome.coarse_counts, outcome.k, self._settings.epsilon)
+        if self._has_no_source:  # keys never collide, so any bound on their source would flatter them
             return None
-        sample = fresh(1)
-        folds = fresh_folds(sample, outcome.k, rows)
-        return certify(sample, folds, outcome.k, settings.epsilon, alpha) if folds else None
-
-    if outcome.verdict == ACCEPT and target == "source":
-        outcome = review.checked(outcome)
-    if not exact and (outcome.settled or not job.extensible):
-        outcome = review.refitted(outcome, rows, lambda query: pool.count(query)[0], fresh(0))
-    if outcome.verdict == ACCEPT:
-        return outcome
-    independent = outcome.upper < 1 or not outcome.why
-    outcome = review.with_shapes(outcome, exact)
-    is_last = outcome.settled or not job.extensible
-    return review.with_certificate(outcome, certificate) if is_last and independent else outcome
+        sample = self._sample(Randomness.CERTIFICATE)
+        folds = fresh_folds(sample, outcome.k, self._pool.repeats.rows)
+        return certify(sample, folds, outcome.k, self._settings.epsilon, alpha) if folds else None

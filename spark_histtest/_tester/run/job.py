@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 
@@ -29,6 +30,18 @@ _OUT_OF_REACH = 4  # a need of this many times the rows cannot be met, unless th
 _WORTH_TRYING = 0.2
 _SCAN_GROWTH = 8
 _NEARLY_ALL = 0.9  # from this rate on, every row is kept
+
+
+class Randomness(Enum):
+    """A job's streams of random numbers. Each value is a part of that stream's seed."""
+
+    BLOCKS = (0,)
+    ROUNDS = (1,)
+    SCAN = (2,)
+    PREVIEW = (3,)
+    REVIEW = (4,)
+    REFIT = (5, 0)
+    CERTIFICATE = (5, 1)
 
 
 @dataclass(frozen=True)
@@ -82,12 +95,12 @@ class Job:
     def expected_rows(self) -> float:
         return self.rate * self.subject.counted
 
-    def rng(self, *purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.settings.seed, self.column, self.group, self.scans, *purpose])
+    def rng(self, purpose: Randomness) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, self.column, self.group, self.scans, *purpose.value])
 
     @property
     def block_seed(self) -> int | None:
-        return None if self.exact else int(self.rng(0).integers(2**63))
+        return None if self.exact else int(self.rng(Randomness.BLOCKS).integers(2**63))
 
     @property
     def extensible(self) -> bool:

@@ -10,7 +10,9 @@ from spark_histtest._settings import Settings
 from spark_histtest._stats.margins import greatest_mean, least_mean
 from spark_histtest._tester import shares
 from spark_histtest._tester.baseline import SHARE_OF_DELTA, SMALLEST_SHIFT
-from spark_histtest._tester.outcome import Finding, Outcome
+from spark_histtest._tester.findings.finding import Fault
+from spark_histtest._tester.findings.of_ranges import MissingShare
+from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.subject import Subject
 
 
@@ -36,7 +38,7 @@ def with_far_rows(outcome: Outcome, subject: Subject, far: float, epsilon: float
         f" more than 2^64 values at this resolution. That adds up to {far:.2g} to the distance."
     )
     upper = far + (1 - far) * outcome.upper
-    outcome = replace(outcome, lower=(1 - far) * outcome.lower, upper=upper, notes=[*outcome.notes, note])
+    outcome = replace(outcome.noting(note), lower=(1 - far) * outcome.lower, upper=upper)
     if outcome.verdict == ACCEPT and upper > epsilon:
         why = "The rest of the column fits, but too many rows lie far from it; pass `missing` or a `domain`."
         return replace(outcome, verdict=INCONCLUSIVE, why=why)
@@ -55,15 +57,16 @@ def with_missing_share(outcome: Outcome, subject: Subject, settings: Settings, d
         least_mean(now, rows.total, surprise) - greatest_mean(then, old.of, old_surprise),
         least_mean(then, old.of, old_surprise) - greatest_mean(now, rows.total, surprise),
     )
-    finding = Finding("missing", 0, 0, 1, now, then, rows.total)
+    finding = MissingShare(0, 0, 1, now, then, rows.total)
+    findings, zoom = outcome.fault.findings, outcome.fault.zoom
     if abs(now - then) > settings.epsilon and proved > 0:
-        others = outcome.findings if outcome.verdict == REJECT else []
+        others = findings if outcome.verdict == REJECT else ()
         why = "" if others else f"The share of rows without a value went from {then:.1%} to {now:.1%}."
         note = "The distance is that of the values that are there; `drift` counts the missing ones too."
-        return replace(outcome, verdict=REJECT, why=why, findings=[finding, *others], notes=[*outcome.notes, note])
+        return replace(outcome.noting(note), verdict=REJECT, why=why, fault=Fault((finding, *others), zoom))
     if abs(now - then) > settings.epsilon and outcome.verdict == ACCEPT:
         why = f"The values fit, but {now:.1%} of the rows have none, against {then:.1%}; too few rows to be sure."
-        return replace(outcome, verdict=INCONCLUSIVE, why=why, findings=[finding])
+        return replace(outcome, verdict=INCONCLUSIVE, why=why, fault=Fault((finding,), zoom))
     if proved > SMALLEST_SHIFT * settings.epsilon:
-        return replace(outcome, findings=[*outcome.findings, finding])
+        return replace(outcome, fault=Fault((*findings, finding), zoom))
     return outcome

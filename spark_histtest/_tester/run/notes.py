@@ -10,7 +10,8 @@ from spark_histtest._results.wording import percent
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.sampling.tally import Tally
-from spark_histtest._tester.findings.kinds import Places
+from spark_histtest._tester.findings.finding import Places
+from spark_histtest._tester.findings.of_patterns import FixedBits
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.subject import Subject
 
@@ -29,8 +30,10 @@ def stand_in_notes(subject: Subject, draws: Offsets) -> list[str]:
     if domain is None or subject.baseline is not None or len(draws) < _FEWEST_ROWS * _OTHER_VALUES:
         return []
     values, counts = Tally.of(draws)
+    if len(values) <= _OTHER_VALUES + 1:
+        return []
     notes = []
-    for at in np.argsort(-counts, kind="stable")[: _MOST_STAND_INS * (len(values) > _OTHER_VALUES + 1)].tolist():
+    for at in np.argsort(-counts, kind="stable")[:_MOST_STAND_INS].tolist():
         value, others = int(values[at]), np.sort(draws[draws != values[at]])
         low, high = (int(others[place]) for place in (len(others) // 200, -1 - len(others) // 200))
         far = max(low - value, value - high) > max(_FAR * (high - low), 2)
@@ -69,7 +72,7 @@ def emptiness(subject: Subject, outcome: Outcome) -> str:
 
 
 def caveats(subject: Subject, settings: Settings, outcome: Outcome, method: str) -> list[str]:
-    notes = ["The error rates of method 'paper' are measured, not proved."] * (method == "paper")
+    notes = ["The error rates of method 'paper' are measured, not proved."] if method == "paper" else []
     if outcome.verdict == REJECT and not outcome.settled and outcome.lower:
         notes.append("The draws ran out before the size of the departure was clear: it may be below epsilon.")
     if subject.baseline is not None and subject.baseline.outside:
@@ -84,7 +87,7 @@ def _uuid_notes(parse: str, outcome: Outcome) -> list[str]:
     if not parse.startswith("hex"):
         return []
     digits, start = hex_window(parse)
-    fixed = [finding for finding in outcome.findings if finding.pattern == "fixed" and finding.observed == 1]
+    fixed = [finding for finding in outcome.fault.findings if isinstance(finding, FixedBits) and finding.observed == 1]
     places = {start + digits - 1 - bit // 4 for finding in fixed for bit in finding.bits}
     if not (names := [name for place, name in _UUID_DIGITS.items() if place in places]):
         return []

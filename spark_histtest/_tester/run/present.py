@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from spark_histtest._columns.domain import Domain
 from spark_histtest._results.conversions import pieces_of, text_of
@@ -10,24 +11,31 @@ from spark_histtest._results.histogram import Histogram
 from spark_histtest._results.model import (
     ACCEPT,
     INCONCLUSIVE,
-    BitShare,
     Bracket,
     Certified,
     CloseView,
     CoarseCount,
     Record,
     RowCounts,
-    Tried,
 )
 from spark_histtest._settings import Settings
 from spark_histtest._stats.steps import Steps
-from spark_histtest._tester.findings.kinds import Places, evidence_of
-from spark_histtest._tester.outcome import Outcome, Zoom
+from spark_histtest._tester.findings.finding import Places, Zoom
+from spark_histtest._tester.outcome import Certificate, Outcome
+from spark_histtest._tester.run.budget import needs_of
 from spark_histtest._tester.run.left_out import far_share, with_far_rows, with_missing_share
-from spark_histtest._tester.run.needs import needs_of
 from spark_histtest._tester.run.notes import caveats, emptiness
 from spark_histtest._tester.run.reason import reason_of
+from spark_histtest._tester.run.review import Closing
 from spark_histtest._tester.run.subject import Subject
+
+
+class Provenance(NamedTuple):
+    """How an outcome came about."""
+
+    method: str
+    target: str
+    samples: int
 
 
 def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Record:
@@ -54,10 +62,16 @@ def without_values(subject: Subject, settings: Settings) -> Record:
 
 def _unsampled(subject: Subject, settings: Settings, outcome: Outcome) -> Record:
     method = settings.method if settings.method != "auto" else "exact" if settings.target == "table" else "adaptive"
-    return present(subject, settings, outcome, method, "source" if settings.target == "auto" else settings.target, 0)
+    return present(
+        subject,
+        settings,
+        outcome,
+        Provenance(method, "source" if settings.target == "auto" else settings.target, 0),
+        Closing(),
+    )
 
 
-def present(subject: Subject, settings: Settings, outcome: Outcome, method: str, target: str, samples: int) -> Record:
+def present(subject: Subject, settings: Settings, outcome: Outcome, how: Provenance, closing: Closing) -> Record:
     rows = subject.rows
     record = Record(
         verdict=outcome.verdict,
@@ -67,30 +81,37 @@ def present(subject: Subject, settings: Settings, outcome: Outcome, method: str,
         k=outcome.k if subject.baseline is None else len(subject.baseline.histogram),
         epsilon=settings.epsilon,
         delta=settings.delta,
-        method=method,
-        target=target,
+        method=how.method,
+        target=how.target,
         seed=settings.seed,
-        samples=samples,
+        samples=how.samples,
         distance=Bracket(float(outcome.lower), float(outcome.upper)),
         domain=None,
         rows=RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, rows.missing if subject.missing else None),
         missing=subject.missing or None,
         log10_p=outcome.log10_p,
-        tried=tuple(Tried(**asdict(trial)) for trial in outcome.tried),
-        notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, method)),
+        tried=outcome.tried,
+        notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, how.method)),
         fitted_on=outcome.fitted_on,
-        bits=tuple(BitShare(*each) for each in outcome.bit_biases) or None,
+        bits=tuple(closing.bits) or None,
     )
     if subject.domain is not None:
-        record = _on_domain(record, subject.domain, subject, settings, outcome)
+        record = _on_domain(record, subject.domain, subject, settings, outcome, closing.certified)
     return replace(
-        record, reason=(outcome.why or reason_of(record, outcome.searched_bits)) + emptiness(subject, outcome)
+        record, reason=(outcome.why or reason_of(record, closing.searched_bits)) + emptiness(subject, outcome)
     )
 
 
-def _on_domain(record: Record, domain: Domain, subject: Subject, settings: Settings, outcome: Outcome) -> Record:
-    places = Places(domain, subject.outside_counts)
+def _on_domain(
+    record: Record,
+    domain: Domain,
+    subject: Subject,
+    settings: Settings,
+    outcome: Outcome,
+    certified: Certificate | None,
+) -> Record:
     unit = "rows" if record.target == "source" and not subject.from_sampler else "draws"
+    places, zoom = Places(domain, subject.outside_counts, unit), outcome.fault.zoom
     undecided = outcome.verdict == INCONCLUSIVE and not outcome.why
     return replace(
         record,
@@ -98,13 +119,11 @@ def _on_domain(record: Record, domain: Domain, subject: Subject, settings: Setti
         histogram=pieces_of(
             Histogram._of(domain, outcome.fit if subject.baseline is None else subject.baseline.histogram)
         ),
-        evidence=tuple(evidence_of(finding, places, unit) for finding in outcome.findings),
-        certified=Certified(places.width(1 << found.level), outcome.k, found.upper)
-        if (found := outcome.certified)
-        else None,
+        evidence=tuple(finding.evidence(places) for finding in outcome.fault.findings),
+        certified=Certified(places.width(1 << certified.level), outcome.k, certified.upper) if certified else None,
         needs=needs_of(subject, domain, settings, outcome, record.target, record.samples) if undecided else None,
         profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, places),
-        zoom=_close_view(outcome.zoom, places) if outcome.zoom else None,
+        zoom=_close_view(zoom, places) if zoom else None,
     )
 
 

@@ -14,7 +14,7 @@ def reason_of(result: Record, searched_bits: bool) -> str:
     pieces = "a histogram with 1 piece" if result.k == 1 else f"a histogram with at most {result.k} pieces"
     if result.verdict == ACCEPT:
         within = f"The column is within {math.ceil(result.distance.upper * 1e4 - 1e-9) / 1e4:g} of"
-        fewest = ", the fewest accepted" * (result.task == "select")
+        fewest = ", the fewest accepted" if result.task == "select" else ""
         return f"{within} the baseline." if result.task == "compare" else f"{within} {pieces}{fewest}."
     if result.verdict == REJECT:
         return _of_reject(result, pieces)

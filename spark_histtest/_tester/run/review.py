@@ -7,11 +7,11 @@ seen those rows before.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from spark_histtest._results.model import INCONCLUSIVE, REJECT
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, BitShare
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.sampling.preview import Repeats
@@ -20,13 +20,14 @@ from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.refit import refitted
 from spark_histtest._tester.baseline import Baseline
-from spark_histtest._tester.outcome import Certificate, Finding, Outcome, Zoom
-from spark_histtest._tester.run.numbering import numbering_of
-from spark_histtest._tester.run.subject import Subject
+from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
+from spark_histtest._tester.findings.of_patterns import Bits, Period
+from spark_histtest._tester.findings.of_ranges import Mass, Spikes, Step
+from spark_histtest._tester.outcome import Certificate, Outcome
+from spark_histtest._tester.run.subject import Subject, numbering_of
 from spark_histtest._tester.shapes.examine import Examination, Shapes, together
-from spark_histtest._tester.shapes.naming import bit_biases
+from spark_histtest._tester.shapes.naming import bit_shares, name_repeats
 from spark_histtest._tester.shapes.ranges import cdf_bound
-from spark_histtest._tester.shapes.repeats import name_repeats
 from spark_histtest._tester.shapes.witness import Null, any_histogram
 
 _CHECK_DRAWS = 1 << 13  # before an accept: they show a shape that is some 0.05 above the upper bound
@@ -38,6 +39,14 @@ _CONTRADICTED = (
     "The values have a shape that the collisions did not show, so the rows are not independent draws: keys, for"
     " instance, of which some were written twice."
 )
+
+
+class Closing(NamedTuple):
+    """What a result without an accept says besides."""
+
+    certified: Certificate | None = None
+    bits: Sequence[BitShare] = ()
+    searched_bits: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +69,7 @@ class Review:
         )
         if check.periodic(numbering_of(self.subject), thorough=False).lower > accept.upper:
             k = accept.k if self.baseline else settings.k
-            return replace(accept, verdict=INCONCLUSIVE, k=k, upper=1.0, tried=[], why=_CONTRADICTED, last_round=None)
+            return replace(accept, verdict=INCONCLUSIVE, k=k, upper=1.0, tried=(), why=_CONTRADICTED, last_round=None)
         return accept
 
     def refitted(self, outcome: Outcome, rows: int, count: Callable[[Query], Any], fresh: Sample | None) -> Outcome:
@@ -75,29 +84,30 @@ class Review:
 
     def with_shapes(self, outcome: Outcome, exact: bool = False) -> Outcome:
         """A shape sizes a reject, and can make one. With `exact` counts, it only names the fault."""
-        if not len(self.draws):
+        if outcome.verdict == ACCEPT or not len(self.draws):
             return outcome
-        shapes, numbering = self._shapes(outcome), numbering_of(self.subject)
-        wide = numbering is not None and numbering.has_bits and self.subject.size >= _BITS_SHOWN_FROM
-        lower = outcome.lower if exact else max(outcome.lower, min(shapes.lower, outcome.upper))
-        outcome = replace(outcome, lower=lower, searched_bits=wide)
-        refuted = not exact and shapes.lower > (self.baseline.reach if self.baseline and self.baseline.radius else 0)
-        if refuted:
-            settled = outcome.settled or lower > tuning.LARGE_LOWER_BOUND * self.settings.epsilon
-            notes = [*outcome.notes, _CONTRADICTED] if outcome.why == _CONTRADICTED else outcome.notes
-            outcome = replace(outcome, verdict=REJECT, settled=settled, why="", notes=notes)
-        if outcome.verdict == REJECT:
-            outcome = replace(outcome, findings=self._findings(outcome, shapes), zoom=self._zoom(outcome, shapes))
-        named = any(finding.kind == "bits" for finding in outcome.findings)
-        if numbering and numbering.has_bits and (named or wide):
-            outcome.bit_biases = bit_biases(self.draws, numbering.base, self.subject.axis)
-        return outcome
+        shapes = self._shapes(outcome)
+        sized = outcome if exact else replace(outcome, lower=max(outcome.lower, min(shapes.lower, outcome.upper)))
+        if not exact and shapes.lower > (self.baseline.reach if self.baseline and self.baseline.radius else 0):
+            settled = sized.settled or sized.lower > tuning.LARGE_LOWER_BOUND * self.settings.epsilon
+            noted = sized.noting(_CONTRADICTED) if sized.why == _CONTRADICTED else sized
+            sized = replace(noted, verdict=REJECT, settled=settled, why="")
+        if sized.verdict != REJECT:
+            return sized
+        return replace(sized, fault=Fault(tuple(self._findings(sized, shapes)), self._zoom(sized, shapes)))
 
-    def with_certificate(self, outcome: Outcome, certify: Callable[[float], Certificate | None]) -> Outcome:
+    def closing(self, outcome: Outcome, certify: Callable[[float], Certificate | None] | None) -> Closing:
         """`certify` takes its error probability."""
-        if self.baseline is not None or self.subject.outside_is_far:
-            return outcome
-        return replace(outcome, certified=certify(shares.CERTIFIED * self.settings.delta))
+        if outcome.verdict == ACCEPT:
+            return Closing()
+        subject, numbering, certified = self.subject, numbering_of(self.subject), None
+        if certify and self.baseline is None and not subject.outside_is_far:
+            certified = certify(shares.CERTIFIED * self.settings.delta)
+        if not (numbering and numbering.has_bits and len(self.draws)):
+            return Closing(certified)
+        is_wide = subject.size >= _BITS_SHOWN_FROM
+        is_shown = is_wide or any(isinstance(each, Bits) for each in outcome.fault.findings)
+        return Closing(certified, bit_shares(self.draws, numbering.base, subject.axis) if is_shown else (), is_wide)
 
     def _null(self, k: int) -> Null:
         axis = self.subject.axis
@@ -114,32 +124,32 @@ class Review:
                 coarse = Shapes(lower, findings)
         return together(examination.periodic(numbering_of(self.subject), thorough=True), coarse)
 
-    def _findings(self, outcome: Outcome, shapes: Shapes) -> list[Finding]:
+    def _findings(self, outcome: Outcome, shapes: Shapes) -> Sequence[Finding]:
         """Those that come with a size first, and none of the method's own that only repeats them."""
-        own = outcome.findings
+        own: Sequence[Finding] = outcome.fault.findings
         if self.baseline is not None:  # its ranges are set against the old data, which is what a reader wants
-            periodic = [finding for finding in shapes.findings if finding.kind in ("bits", "period")]
+            periodic = [finding for finding in shapes.findings if isinstance(finding, (Bits, Period))]
             found = (
-                periodic + [each for each in own if each.kind == "mass"] if shapes.is_periodic else own
+                [*periodic, *(each for each in own if isinstance(each, Mass))] if shapes.is_periodic else own
             ) or shapes.findings
             return [each for each in found if not self._straddles_outside(each)][:_MOST_FINDINGS]
         repeats = None
-        if self.repeats is not None and all(each.kind == "spikes" for each in shapes.findings[:1]):
+        if self.repeats is not None and all(isinstance(each, Spikes) for each in shapes.findings[:1]):
             repeats = name_repeats(self.repeats, self.draws, self.subject.axis)
         if shapes.lower > outcome.lower / 2 and shapes.findings:
-            own = [] if shapes.is_periodic else [each for each in own if each.kind == "step"][:2]
+            own = [] if shapes.is_periodic else [each for each in own if isinstance(each, Step)][:2]
             return [*filter(None, [repeats]), *shapes.findings[: _MOST_FINDINGS - len(own) - 1], *own]
         if repeats is not None:
             return [repeats]
         return [*own, *shapes.findings][:_MOST_FINDINGS]
 
     def _straddles_outside(self, finding: Finding) -> bool:
-        return self.subject.outside_counts and finding.kind == "step" and finding.low == 0
+        return self.subject.outside_counts and isinstance(finding, Step) and finding.low == 0
 
     @staticmethod
     def _zoom(outcome: Outcome, shapes: Shapes) -> Zoom | None:
         """A close view in which the draws show the pattern, or else one period of it."""
-        close = outcome.zoom
+        close = outcome.fault.zoom
         is_clear = (
             close is not None and not close.folded and close.scale == 1 and sum(close.counts) >= 4 * len(close.counts)
         )

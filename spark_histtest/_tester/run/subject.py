@@ -9,6 +9,10 @@ from spark_histtest._columns.overview import Rows
 from spark_histtest._results.model import Group
 from spark_histtest._stats.steps import Axis
 from spark_histtest._tester.baseline import Baseline
+from spark_histtest._tester.shapes.search import Numbering
+
+_DAY = 86400
+_CLOCK_CYCLES = ((1, 60), (60, 60), (3600, 24), (_DAY, 7))  # seconds in a block, and blocks in a cycle
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Subject:
 
     @property
     def counted(self) -> int:
-        return self.rows.inside + self.rows.outside * self.outside_counts
+        return self.rows.inside + (self.rows.outside if self.outside_counts else 0)
 
     @property
     def placed_baseline(self) -> Baseline | None:
@@ -45,3 +49,25 @@ class Subject:
         if self.domain and self.buckets_are_ours:
             axis = replace(axis, parts=self.domain.parts)
         return replace(axis, size=axis.size + self.outside_counts, first_is_outside=self.outside_counts)
+
+
+def numbering_of(subject: Subject) -> Numbering | None:
+    domain = subject.domain
+    if domain is None or domain.units.kind == "boolean":
+        return None
+    whole = domain.units.kind in ("integer", "hex", "ipv4", "decimal") or domain.units.has_clock
+    has_bits = whole and domain.step == 1 and domain.low >= -(2**63) and domain.high < 2**64
+    return Numbering(domain.low // domain.step - subject.outside_counts, has_bits, _clock_cycles(domain))
+
+
+def _clock_cycles(domain: Domain) -> tuple[tuple[int, int], ...]:
+    """Minutes, hours, days and weeks, in buckets."""
+    if not domain.units.has_clock:
+        return ()
+    second, found = 10**domain.units.scale, []
+    for seconds, blocks in _CLOCK_CYCLES:
+        period, rest = divmod(seconds * blocks * second, domain.step)
+        parts = next((count for count in range(blocks, 1, -1) if period % count == 0), None)
+        if parts and period and not rest:
+            found.append((period // parts, parts))
+    return tuple(found)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.steps import Steps, refine
 from spark_histtest._tester.findings.explain import moved_mass
-from spark_histtest._tester.outcome import Finding, Zoom
+from spark_histtest._tester.findings.finding import Finding, Zoom
+from spark_histtest._tester.findings.of_patterns import BitWindow, Comb, Period, ScatteredComb
 from spark_histtest._tester.shapes import ranges
 from spark_histtest._tester.shapes.naming import name_bits, name_period
 from spark_histtest._tester.shapes.search import Numbering, Search
@@ -37,10 +39,10 @@ _PLAIN_PERIOD = 4  # up to here, a period says all that its bits would
 _FEW_SPIKES = 3  # are named one by one
 
 
-@dataclass
+@dataclass(frozen=True)
 class Shapes:
     lower: float = 0.0  # on the distance
-    findings: list[Finding] = field(default_factory=list)
+    findings: Sequence[Finding] = ()
     zoom: Zoom | None = None
     is_periodic: bool = False  # whether the first finding is one of bits or a period
 
@@ -69,17 +71,15 @@ class Examination:
         bits = self._measured([*patterns, search.bit_window()])
         periods = self._measured([search.lattice(), search.period(thorough)])
         lower = max((each.lower for each in bits + periods), default=0.0)
-        found = Shapes(lower, is_periodic=lower > 0)
-        if of_periods := self._simplest(periods, lower):
-            assert isinstance(of_periods, Residues)
-            finding, found.zoom = name_period(of_periods, self._draws, axis)
-            found.findings.append(finding)
-        if of_bits := self._simplest(bits, lower):
-            named = name_bits(of_bits, self._draws, axis)
-            if axis.size >= _WIDE or search.is_hash:  # a period that is a power of two would only say it again
-                found.findings = [named, *(each for each in found.findings if (each.period or 0).bit_count() > 1)]
-            elif not found.findings or (found.findings[0].period or 0) > _PLAIN_PERIOD:
-                found.findings.append(named)
+        of_periods, of_bits = self._simplest(periods, lower), self._simplest(bits, lower)
+        period, zoom = name_period(of_periods, self._draws, axis) if isinstance(of_periods, Residues) else (None, None)
+        findings: list[Finding] = [period] if period else []
+        if of_bits and (axis.size >= _WIDE or search.is_hash):
+            says_more = period and period.period.bit_count() > 1  # a power of two would only say it again
+            findings = [name_bits(of_bits, self._draws, axis), *(findings if says_more else [])]
+        elif of_bits and (period is None or period.period > _PLAIN_PERIOD):
+            findings.append(name_bits(of_bits, self._draws, axis))
+        found = Shapes(lower, findings, zoom, is_periodic=lower > 0)
         zoned = self._zoned(search) if thorough and 0 < self._null.breaks < _MOST_ZONES else Shapes()
         return (
             zoned if zoned.lower > (1 + _WORTH_NAMING) * found.lower else replace(found, lower=max(lower, zoned.lower))
@@ -97,8 +97,9 @@ class Examination:
         if not len(part.members) or last - first < _ZONE_TURNS * part.cycle.period:
             return Shapes(lower)
         finding, view = name_period(part, inside, axis)
-        begins = first + ((finding.split or 0) - first) % (finding.period or 1)
-        return Shapes(lower, [replace(finding, low=first, high=last, split=begins)], view, is_periodic=True)
+        if isinstance(finding, Comb):
+            finding = replace(finding, first=first + (finding.first - first) % finding.period)
+        return Shapes(lower, [replace(finding, low=first, high=last)], view, is_periodic=True)
 
     @cached_property
     def _learned(self) -> Steps:
@@ -124,7 +125,8 @@ class Examination:
         found = Shapes(max(of_steps, of_spikes), findings)
         if spikes and spikes.chosen.sum() > _FEW_SPIKES and (of_spikes > _LEADS * of_steps or not _is_telling(found)):
             named = ranges.name_spikes(spikes, self._testing)
-            found.findings[:0] = [named] if named.observed - named.expected > _TELLING * found.lower else []
+            if named.observed - named.expected > _TELLING * found.lower:
+                return Shapes(found.lower, [named, *findings])
         return found
 
     def _lower_bound(self, values: ValueSet) -> float:
@@ -145,14 +147,14 @@ def together(periodic: Shapes, coarse: Shapes) -> Shapes:
     if not periodic.findings:
         return Shapes(lower, coarse.findings if coarse.lower else [])
     # Spikes are uneven in any window of bits and modulo any long period, so only a simple pattern may displace them.
-    simple = periodic.findings[0].pattern not in ("scattered", "window")
+    simple = not isinstance(periodic.findings[0], (ScatteredComb, BitWindow))
     adds_little = coarse.lower < (1 + _WORTH_NAMING) * periodic.lower
     if periodic.lower > coarse.lower or (
         simple and periodic.lower >= (_LEADS if _is_telling(coarse) else _TELLING) * lower
     ):
-        view = periodic.zoom if periodic.findings[0].kind == "period" else None
-        return Shapes(lower, periodic.findings + ([] if adds_little else coarse.findings), view, is_periodic=True)
-    return Shapes(lower, coarse.findings + (periodic.findings if simple else []))
+        view = periodic.zoom if isinstance(periodic.findings[0], Period) else None
+        return Shapes(lower, [*periodic.findings, *([] if adds_little else coarse.findings)], view, is_periodic=True)
+    return Shapes(lower, [*coarse.findings, *(periodic.findings if simple else [])])
 
 
 def _is_telling(shapes: Shapes) -> bool:

@@ -13,7 +13,8 @@ from spark_histtest._stats.margins import cdf_error, sampling_error
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
-from spark_histtest._tester.outcome import Finding
+from spark_histtest._tester.findings.finding import Finding
+from spark_histtest._tester.findings.of_ranges import Spikes, Step
 from spark_histtest._tester.shapes.sets import Ranges
 
 _SPIKE_SIGMAS = 4  # above its neighbours, for a value to be a spike; tuned with `python -m benchmarks.accuracy sizes`
@@ -56,7 +57,7 @@ def name_spikes(spikes: Ranges, testing: Offsets) -> Finding:
     hits = Tally.of(testing[spikes.contains(testing)])
     example = int(hits.values[hits.counts.argmax()] if len(hits.values) else values[0])
     shares = hits.counts.sum() / len(testing), len(values) / axis.size
-    return Finding("spikes", int(values[0]), int(values[-1]), 1, *shares, len(testing), example, count=len(values))
+    return Spikes(int(values[0]), int(values[-1]), 1, *shares, len(testing), len(values), example)
 
 
 def steps_bound(learned: Steps, nearest: NearestHistograms, testing: Offsets, k: int, surprise: float) -> float:
@@ -82,5 +83,5 @@ def cdf_bound(draws: Offsets, histogram: Steps, surprise: float) -> tuple[float,
     error, widest = cdf_error(len(draws), surprise), int(np.abs(gap).argmax())
     cut = int(starts[min(max(widest, 1), len(starts) - 1)])
     shares = float(expected[widest] + gap[widest]), float(expected[widest])
-    finding = Finding("step", 0, axis.size - 1, max(min(cut, axis.size - cut), 1), *shares, len(draws), cut)
+    finding = Step(0, axis.size - 1, max(min(cut, axis.size - cut), 1), *shares, len(draws), cut)
     return float(max(np.abs(gap).max() - error, np.ptp(gap) - 2 * error, 0)), finding

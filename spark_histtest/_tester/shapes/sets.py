@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats, Mask, Offsets, sums_by
+from spark_histtest._stats.arrays import Floats, Mask, Offsets, remainders, sums_by
 from spark_histtest._stats.steps import Axis, Steps, locate, refine
 
 WORD = 2**64
@@ -48,14 +48,9 @@ class Cycle:
         phase = np.uint64(self.base % self.period)
         if self.period & (self.period - 1):
             period = np.uint64(self.period)
-            found = _remainder(_remainder(values, period) + phase, period) if phase else _remainder(values, period)
+            found = remainders(remainders(values, period) + phase, period) if phase else remainders(values, period)
             return found if self.block == 1 else found // np.uint64(self.block)
         return (values + phase) >> np.uint64(self.block.bit_length() - 1) & np.uint64(self.modulus - 1)
-
-
-def _remainder(values: Offsets, modulus: np.uint64) -> Offsets:
-    """numpy has a fast division by one number, but no fast remainder."""
-    return values - values // modulus * modulus
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +66,7 @@ class Residues(_Countable):
         current, inside = divmod(rest, self.cycle.block)
         passed = int(np.searchsorted(self.members, np.uint64(current)))
         is_member = passed < len(self.members) and int(self.members[passed]) == current
-        return (turns * len(self.members) + passed) * self.cycle.block + inside * is_member
+        return (turns * len(self.members) + passed) * self.cycle.block + (inside if is_member else 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 from spark_histtest import histogram_test
 from spark_histtest._engines.spark.for_tester import SparkTable
 from spark_histtest._engines.spark.sources.storage import storage_of
-from spark_histtest._io.places.small_files import read_bytes, write_bytes
+from spark_histtest._io.places.storage import read_bytes, write_bytes
 
 V = "-k", 1, "-c", "v"
 

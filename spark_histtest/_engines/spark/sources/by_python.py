@@ -17,11 +17,12 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from spark_histtest._columns.arrays import to_numeric, type_of
 from spark_histtest._columns.names import folded
-from spark_histtest._engines.spark.columns import SEMICOLONS, UNTYPED
+from spark_histtest._engines.spark.columns import text_marks
 from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.types import held_type, is_counted_time, nested, readable, with_unreadable
 from spark_histtest._engines.spark.streams import stream
+from spark_histtest._engines.spark.working import VALUE
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.fields import Fields
 from spark_histtest._io.formats.readers import Reader, Schema
@@ -40,15 +41,15 @@ def read_by_python(source: SparkFiles, listing: Listing, reader: Reader) -> Data
     keys = {key: pa.string() if reader.untyped else kind for key, kind in listing.keys.items()}
     every = [*fields.items(), *(((key,), kind) for key, kind in keys.items())]
     held = [held_type(path, kind) for path, kind in every]
-    flat = T.StructType([T.StructField(f"c{at}", kind) for at, (kind, _) in enumerate(held)])
+    flat = T.StructType([T.StructField(VALUE.at(at), kind) for at, (kind, _) in enumerate(held)])
     values = {
         file.path: [typed([file.partition.get(key)], kind) for key, kind in keys.items()] for file in listing.files
     }
     read = partial(_batches, reader, fields, values, [_arrow_type(kind) for kind, _ in held])
     frame = _contents(source, paths).mapInArrow(shipped(read, "histtest_repeatable"), flat)
-    hints = dict.fromkeys([UNTYPED] * reader.untyped + [SEMICOLONS] * schema.semicolons, True)
+    hints = text_marks(reader.untyped, schema.semicolons)
     leaves = {
-        path: F.col(f"c{at}").alias(path[-1], metadata=marks | hints)
+        path: F.col(VALUE.at(at)).alias(path[-1], metadata=marks | hints)
         for at, ((path, _), (_, marks)) in enumerate(zip(every, held, strict=True))
     }
     return with_unreadable(frame.select(nested(leaves, list, lambda name, inner: F.struct(*inner).alias(name))), schema)
@@ -101,7 +102,7 @@ def _batches(
     for path, raw in _files(list(partitions), batches):
         for columns in reader.batches(raw, path, fields):
             columns += [pa.repeat(value[0], len(columns[0])) for value in partitions[path]]
-            yield pa.record_batch(list(map(_as_held, columns, types)), [f"c{at}" for at in range(len(types))])
+            yield pa.record_batch(list(map(_as_held, columns, types)), VALUE.first(len(types)))
 
 
 def _arrow_type(kind: T.DataType) -> pa.DataType:

@@ -17,11 +17,10 @@ from spark_histtest._engines.spark.sources.parquet import read_parquet
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.sources.texts import read_csv, read_json
 from spark_histtest._errors import ArgumentError, DataError
-from spark_histtest._io.formats.detection import FILE_FORMATS, format_of, lake_of, named_format
+from spark_histtest._io.formats.detection import FILE_FORMATS, format_of, lake_of, named_format, refuse_lakes
 from spark_histtest._io.formats.parquet import corrupt
 from spark_histtest._io.formats.readers import reader_for
 from spark_histtest._io.places.delta import open_delta
-from spark_histtest._io.places.lakes import refuse_lakes
 from spark_histtest._io.places.partitions import Listing
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.request import Request

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.names import quoted
-from spark_histtest._engines.spark.columns import SEMICOLONS, UNTYPED
+from spark_histtest._engines.spark.columns import text_marks
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.by_python import read_by_python
@@ -27,7 +27,7 @@ _LARGE = 1 << 27  # a plain file above this size goes to Spark's reader, which c
 
 
 def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
-    """Every cell stays text; `_columns/text.py` finds its type."""
+    """Every cell stays text; `_columns/text/` finds its type."""
     choices, rest = Choices.of(source.request.reader_options)
     first, reader = source.files.first(), CsvReader(source.request, choices)
     with source.files.storage.open(first) as raw:
@@ -53,7 +53,7 @@ def _csv_by_spark(source: SparkFiles, listing: Listing, dialect: Dialect, rest: 
     reader = partial(source.reader, "csv", **{key: value for key, value in options.items() if value} | rest)
     schema = reader().load(literal([source.files.first().path])).schema
     frame = source.assemble(reader, listing, lambda _: schema)
-    hints = dict.fromkeys([UNTYPED] + [SEMICOLONS] * (dialect.delimiter == ";"), True)
+    hints = text_marks(True, dialect.delimiter == ";")
     return frame.select(*(F.col(quoted((name,))).alias(name, metadata=hints) for name in frame.columns))
 
 
