@@ -11,3 +11,10 @@ class ArgumentError(HisttestError, ValueError):
 
 class DataError(HisttestError, ValueError):
     """The table, the column or a stored result cannot be read as asked."""
+
+
+class NeedsSpark(DataError):
+    """A sound file holds something that only Spark reads rightly. The engine `auto` then turns to Spark."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, which only Spark's own reader handles; use --engine spark"

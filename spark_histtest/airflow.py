@@ -80,6 +80,7 @@ class _Command(SparkSubmitOperator):
         run_id = _own_run_id(extra or []) or f"{self.dag_id}/{self.task_id}/{context['run_id']}"
         with tempfile.TemporaryDirectory() as folder:
             output = self.output_path or f"file://{folder}/results.json"
+            self._without_a_way_to_resume()
             self.application_args = self._words(command, output, run_id, extra or [])
             try:
                 super().execute(context)
@@ -96,6 +97,12 @@ class _Command(SparkSubmitOperator):
                 " log, and in cluster deploy mode set `output_path` to a path that Spark and Airflow share"
             )
         return results
+
+    def _without_a_way_to_resume(self) -> None:
+        """From Airflow 3.3 the provider refuses YARN's cluster mode if it is to resume a job that it cannot track."""
+        hook = self._get_hook()
+        if getattr(hook, "_is_yarn_cluster_mode", False) and not getattr(hook, "_yarn_track_via_rm_api", False):
+            self.durable = False
 
     def _deploys_to_cluster(self) -> bool:
         """In spark-submit's order: its flag, then --conf, then the file of properties."""

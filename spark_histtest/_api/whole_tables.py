@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spark_histtest._api.inputs import Missing, Names, Table, as_names
-from spark_histtest._drift.profiles.making import Scope
+from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._engines.choice import drift_of, profile_of, table_source
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode, to_json

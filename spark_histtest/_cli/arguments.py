@@ -40,7 +40,7 @@ _EXAMPLES = {
 _UNUSED: dict[str, Any] = {  # what an option means to a command that lacks it
     "k": 1, "epsilon": 0.1, "delta": 0.05, "delta_scope": "each", "method": "auto", "target": "auto", "exclude": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
-    **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where")),
+    **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
 }  # fmt: skip
 
 Add = Callable[..., Any]  # adds an option to a group
@@ -169,6 +169,7 @@ def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]
         add = _data(each, "only this column; may be repeated")
         add("--exclude", action="append", default=[], metavar="NAME", help="leave this column out; may be repeated")
         add("--distinct-by", metavar="KEY", help="take one row of each key, chosen at random")
+        add("--keep-na", action="store_true", help="among labels in CSV, words such as NA and None are labels too")
     profile.add_argument("--seed", type=count, help="makes the run repeatable")
     _outputs(profile, "the profile as JSON")
     _question(drift)

@@ -10,7 +10,7 @@ from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.engines import Engine, uses_spark
 from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
-from spark_histtest._drift.profiles.making import Scope
+from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
@@ -27,7 +27,16 @@ _QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "ma
 # With the question, these make a check what it is. The later ones count only if given, so that older checks keep
 # their ids.
 _IDENTITY = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
-_LATER = ("missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where")
+_LATER = (
+    "missing",
+    "distinct_by",
+    "sheet",
+    "exclude",
+    "baseline_source",
+    "baseline_table",
+    "baseline_where",
+    "keep_na",
+)
 
 
 class Check:
@@ -67,6 +76,7 @@ class Check:
         self.uses_catalog = bool(arguments.table or arguments.results_table or arguments.baseline_table)
         baselines = [arguments.baseline] if arguments.command == "compare" else profiles
         engine = arguments.engine or session.engine or "auto"
+        self.may_use_spark = engine != "local"
         self.uses_spark = uses_spark(engine, session, requests, [*written, *baselines], self.uses_catalog)
 
     def run(self, engine: Engine) -> int:
@@ -105,6 +115,7 @@ class Check:
             settings.missing,
             settings.parse,
             settings.seed,
+            arguments.keep_na,
         )
 
     def _profile(self, engine: Engine) -> None:

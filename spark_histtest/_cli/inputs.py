@@ -11,9 +11,11 @@ import tempfile
 from dataclasses import replace
 from typing import Any
 
+from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import name_of
 from spark_histtest._drift.observing.common_type import type_name
 from spark_histtest._drift.observing.reading import Terms, read_column
+from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
 from spark_histtest._io.request import Request
@@ -74,9 +76,9 @@ def no_column_named(source: Any, parse: str | None) -> ArgumentError:
     """The error that lists the columns, with their types."""
     with whole_table(source) as table:
         types = {path: type_name(kind) if kind else "text" for path, kind in table.types.items()}
-        if texts := [path for path, kind in table.types.items() if kind is None and table.untyped]:
+        if texts := [path for path, kind in table.types.items() if kind is None and table.medium is not Medium.TYPED]:
             types |= {
-                each.path: type_name(read_column(table, each, (), parse, Terms()).type)
+                each.path: type_name(read_column(table, each, Scope(parse=parse), Terms()).type)
                 for each in table.sample(texts, [], None, 0)[1]
             }
         types |= dict.fromkeys(table.unusable, "cannot be tested")

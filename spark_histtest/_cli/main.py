@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import io
 import json
 import os
@@ -13,7 +14,7 @@ from contextlib import ExitStack
 
 from spark_histtest._api.histograms import plan
 from spark_histtest._cli.arguments import parser
-from spark_histtest._errors import HisttestError
+from spark_histtest._errors import HisttestError, NeedsSpark
 from spark_histtest._results.text.summary import printable
 from spark_histtest._secrets import redacted, remember
 
@@ -72,15 +73,27 @@ def _run(arguments: argparse.Namespace) -> int:
 
     checks, statuses = read_checks(arguments) if arguments.command == "run" else [Check(arguments, arguments)], []
     with ExitStack() as cleanup:
-        engines: dict[bool, Engine] = {False: LocalEngine()}
-        if any(check.uses_spark for check in checks):
+
+        @functools.cache
+        def spark() -> Engine:
             from spark_histtest._cli.session import SparkEngine, spark_session
 
             session = spark_session(arguments, catalog=any(check.uses_catalog for check in checks))
-            engines[True] = SparkEngine(cleanup.enter_context(session))
+            return SparkEngine(cleanup.enter_context(session))
+
+        def run(check: Check) -> int:
+            try:
+                return check.run(spark() if check.uses_spark else LocalEngine())
+            except NeedsSpark:
+                if check.uses_spark or not check.may_use_spark:
+                    raise
+            return check.run(spark())
+
+        if any(check.uses_spark for check in checks):
+            spark()  # so that a session that cannot start stops the run at once
         for number, check in enumerate(checks, 1):
             try:
-                statuses.append(check.run(engines[check.uses_spark]))
+                statuses.append(run(check))
             except HisttestError as error:  # one bad check does not stop the rest
                 _complain(error, f"check {number}: " if arguments.command == "run" else "")
                 statuses.append(2)

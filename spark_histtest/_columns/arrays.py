@@ -24,7 +24,9 @@ def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
     if isinstance(data, (pa.Array, pa.ChunkedArray)):
         return plain_array(data)
     if type(data).__module__.startswith("polars"):
-        return plain_array(data.to_arrow())
+        return plain_array(_from_polars(data, name))
+    if "interval" in str(getattr(getattr(getattr(data, "dtype", None), "categories", data), "dtype", "")):
+        data = data.astype(str).where(data.notna(), None)  # the bands of pandas' cut are labels
     if not type(data).__module__.startswith("pandas") and hasattr(data, "__arrow_c_stream__"):
         return plain_array(pa.chunked_array(data))
     if isinstance(data, (str, bytes)) or not hasattr(data, "__len__") or isinstance(data, (dict, set)):
@@ -48,6 +50,19 @@ def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
         if (array := from_mixed(data, mixed_as_text)) is None:
             raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
     return plain_array(array)
+
+
+def _from_polars(series: Any, name: str) -> pa.Array:
+    import polars
+
+    try:
+        if "Int128" in str(series.dtype):  # Arrow has no such integers
+            series = series.cast(polars.Decimal(38, 0))
+        if series.dtype == polars.Object:
+            return to_arrow(series.to_list(), name, mixed_as_text=True)
+        return series.to_arrow()
+    except (polars.exceptions.PolarsError, pa.ArrowException):
+        raise DataError(f"{name} holds {series.dtype} values that Arrow cannot hold; cast it to another type") from None
 
 
 def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:

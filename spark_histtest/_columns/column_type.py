@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import dataclass
+from enum import Enum
 from fractions import Fraction
 
 from spark_histtest._columns.units import Units
@@ -75,3 +76,11 @@ def refuse_type(name: str, kind: str) -> DataError:
         (hint for word, hint in hints.items() if word in kind.split("<")[0]), "cast it to a number, date or timestamp"
     )
     return DataError(f"column {name!r} has type {kind}, which cannot be tested; {hint}")
+
+
+class Medium(Enum):
+    """How a table holds its values."""
+
+    TYPED = "typed"  # each column has a type, and text is text
+    JSON = "json"  # numbers and truth values have types; a string may spell any value
+    CELLS = "cells"  # as in CSV: every cell is text, without the spaces around it, and an empty one is missing

@@ -46,5 +46,10 @@ def from_mixed(column: Iterable[Any], as_text: bool) -> pa.Array | None:
     ):
         return pa.array([item if item is None else Decimal(int(item)) for item in items], pa.decimal128(38))
     if as_text and all(isinstance(item, _PRINTABLE) for item in present):
-        return pa.array([item if item is None else str(item) for item in items], pa.large_string())
+        return pa.array([item if item is None else _printed(item) for item in items], pa.large_string())
     return None
+
+
+def _printed(item: object) -> str:
+    """A whole float is that integer."""
+    return str(item).removesuffix(".0") if isinstance(item, (float, np.floating)) else str(item)

@@ -8,13 +8,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_histtest._columns.column_type import TEXT, ColumnType
+from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._drift.bounds.bracket import Comparison, Moved
 from spark_histtest._drift.bounds.scores import scores_of
 from spark_histtest._drift.findings.description import Description
-from spark_histtest._drift.observing.common_type import are_comparable, has_labels, in_one_type, type_name, value_text
+from spark_histtest._drift.observing.common_type import (
+    AsStored,
+    are_comparable,
+    has_labels,
+    in_one_type,
+    type_name,
+    value_text,
+)
+from spark_histtest._drift.observing.losses import alike
 from spark_histtest._drift.observing.observe import Observed
-from spark_histtest._drift.summaries.digits import DigitPattern, digit_patterns
+from spark_histtest._drift.observing.reading import LOST_IN_CELLS
+from spark_histtest._drift.summaries.digits import digit_patterns
 from spark_histtest._drift.summaries.fingerprints import Fingerprints
 from spark_histtest._drift.summaries.summary import Side, Summary
 from spark_histtest._results.model import (
@@ -30,6 +39,8 @@ from spark_histtest._results.model import (
     Scores,
 )
 
+_MOST_OLD_NOTES = 3
+_FEWEST_UNIQUE = 100  # rows: in fewer, any labels may happen to be unique
 _ROWS_FOR_ACCEPT = 40  # over epsilon^2, on each side; a forecast, between two sizes of `benchmarks.accuracy drift`
 
 
@@ -51,48 +62,59 @@ class Judge:
 
     def result(self, olds: Sequence[Observed], new: Observed) -> Record:
         """The `olds` are pooled."""
+        *olds, new = alike([*olds, new])
         filled = [old for old in olds if old.summary.has_values]
         # Today's column may have no values, and then the latest profile says what the others must agree with.
         kind = new.type if new.summary.has_values or not filled else filled[-1].type
         usable = [old for old in olds if not old.summary.has_values or are_comparable(old.type, kind)]
-        if filled and not any(old.summary.has_values for old in usable):
-            return self._incomparable(filled[-1], new)
-        record = self._compared(usable, new, kind)
-        if len(usable) < len(olds):
-            note = f"{len(olds) - len(usable)} of the {len(olds)} profiles hold another type, and were left out."
-            record = replace(record, notes=(*record.notes, note))
         before = next((old for old in reversed(usable) if old.summary.has_values), None)
-        if before and new.summary.has_values and (change := _change_of_type(before, new)):
-            finding = Evidence(
-                kind="type", draws=record.samples, text=f"{change}; the values were compared all the same."
+        blank = replace(self.blank, notes=(*_notes(usable, new, len(olds)), *self.blank.notes))
+        if filled and before is None:
+            return _incomparable(blank, filled[-1], new)
+        return self._compared(blank, usable, new, kind, _changes_of_kind(before, new) if before else [])
+
+    def _compared(
+        self, blank: Record, olds: Sequence[Observed], new: Observed, kind: ColumnType, changes: list[Evidence]
+    ) -> Record:
+        columns = [AsStored(each.type, each.summary, each.origin.medium) for each in (*olds, new)]
+        if has_labels(kind) or not any(each.summary.has_values for each in columns):
+            comparison = self._comparison([_as_labels(each.summary) for each in columns])
+            return _record(
+                blank, comparison, kind if has_labels(kind) else TEXT, comparison.of_labels(self.rng), changes
             )
-            record = replace(record, evidence=(*record.evidence, finding))
-        return record
+        common = in_one_type(columns)
+        comparison = self._comparison(common.summaries)
+        found = comparison.of_ordered(digit_patterns(common.type), common.allowance)
+        noted = replace(blank, notes=(common.note, *blank.notes)) if common.note else blank
+        return _record(noted, comparison, common.type, found, changes)
 
-    def _incomparable(self, old: Observed, new: Observed) -> Record:
-        if new.doubt:
-            return untested(self.blank, f"Today's values cannot be read: {new.doubt}.")
-        change = f"The type changed from {type_name(old.type)} to {type_name(new.type)}"
-        top = new.summary.folds.whole.exact.commonest(1).values[0]
-        example = f"; it holds {value_text(top, new.type)}"
-        return changed_type(self.blank, f"{change}, so the values cannot be compared{example}.")
+    def _comparison(self, days: Sequence[Summary]) -> Comparison:
+        return Comparison(Side(days[:-1]), Side(days[-1:]), self.blank.epsilon, self.blank.delta, self.may_have_bursts)
 
-    def _compared(self, olds: Sequence[Observed], new: Observed, kind: ColumnType) -> Record:
-        blank, columns = self.blank, [(each.type, each.summary) for each in (*olds, new)]
-        if has_labels(kind) or not any(summary.has_values for _, summary in columns):
-            *days, today = (_as_labels(summary) for _, summary in columns)
-            sides, kind = (Side(days), Side([today])), kind if has_labels(kind) else TEXT
-            found = Comparison(*sides, blank.epsilon, blank.delta, self.may_have_bursts).of_labels(self.rng)
-        else:
-            kind, (*days, today), rounding = in_one_type(columns)
 
-            def allowance(pattern: DigitPattern) -> float:
-                return 2 * rounding / pattern.fineness
+def _notes(olds: Sequence[Observed], new: Observed, days: int) -> list[str]:
+    """On how either side was read."""
+    notes = (
+        [*new.origin.notes, f"It was read as text, because {new.origin.doubt}."]
+        if new.origin.doubt
+        else [*new.origin.notes]
+    )
+    before = dict.fromkeys(note for old in olds for note in old.origin.notes if note not in notes)
+    notes += [note if note == LOST_IN_CELLS else f"In the baseline: {note}" for note in list(before)[:_MOST_OLD_NOTES]]
+    return (
+        [*notes, f"{days - len(olds)} of the {days} profiles hold another type, and were left out."]
+        if len(olds) < days
+        else notes
+    )
 
-            sides = Side(days), Side([today])
-            comparison = Comparison(*sides, blank.epsilon, blank.delta, self.may_have_bursts)
-            found = comparison.of_ordered(digit_patterns(kind), allowance)
-        return _record(blank, *sides, kind, found)
+
+def _incomparable(blank: Record, old: Observed, new: Observed) -> Record:
+    if new.origin.doubt:
+        return untested(blank, f"Today's values cannot be read: {new.origin.doubt}.")
+    change = f"The type changed from {type_name(old.type)} to {type_name(new.type)}"
+    tops = new.summary.folds.whole.points.commonest(1).values
+    example = f"; it holds {value_text(tops[0], new.type)}" if len(tops) else ""
+    return changed_type(blank, f"{change}, so the values cannot be compared{example}.")
 
 
 def _as_labels(summary: Summary) -> Summary:
@@ -103,15 +125,22 @@ def _as_labels(summary: Summary) -> Summary:
     return replace(summary, folds=folds, fingerprints=Fingerprints.of_listed(folds))
 
 
-def _change_of_type(old: Observed, new: Observed) -> str | None:
-    """Between types that the tables have. One that was guessed from text can turn on a single cell."""
-    was, now = (each.stored_as or (None if each.spelling else each.type) for each in (old, new))
-    if was is None or now is None or type_name(was) == type_name(now):
-        return None
-    return f"The type changed from {type_name(was)} to {type_name(now)}"
+def _changes_of_kind(old: Observed, new: Observed) -> list[Evidence]:
+    """Of the currency; or between types that the tables have: one that was guessed can turn on a single cell."""
+    draws, units = int(new.summary.folds.whole.rows), [each.origin.unit for each in (old, new)]
+    if units[0] and units[1] and units[0] != units[1]:
+        text = f"The sign of the amounts changed from {units[0].upper()!r} to {units[1].upper()!r}."
+        return [Evidence(kind="unit", observed=new.stray_rows / new.rows.total, draws=draws, text=text)]
+    was, now = (each.origin.stored_as or (None if each.origin.spelling else each.type) for each in (old, new))
+    is_typed = all(each.origin.medium is Medium.TYPED for each in (old, new)) and new.summary.has_values
+    if not is_typed or was is None or now is None or type_name(was) == type_name(now):
+        return []
+    text = f"The type changed from {type_name(was)} to {type_name(now)}; the values were compared all the same."
+    return [Evidence(kind="type", draws=draws, text=text)]
 
 
-def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved) -> Record:
+def _record(blank: Record, comparison: Comparison, kind: ColumnType, found: Moved, changes: list[Evidence]) -> Record:
+    old, new = comparison.old, comparison.new
     description = Description(blank.column or "", old, new, kind, found, blank.epsilon)
     per_unit = 1.0 if kind.is_float or kind.units.kind in ("date", "text") else float(kind.units.per_unit)
     shares = (found.on_cells.cells.shares(side.folds.whole) for side in (old, new))
@@ -121,7 +150,11 @@ def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved)
         k=int(np.count_nonzero(sum(shares))),
         distance=Bracket(found.lower, found.upper),
         fineness=BY_VALUE if found.by_value else BY_RANGE,
-        evidence=description.evidence(),
+        evidence=(
+            *(each for each in changes if each.observed),
+            *description.evidence(),
+            *(each for each in changes if not each.observed),
+        ),
         notes=(*description.notes(), *blank.notes),
         scores=scores_of(old, new, not has_labels(kind), per_unit),
         shares=description.shares(),
@@ -132,7 +165,7 @@ def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved)
         return replace(record, reason=_of_reject(record))
     if found.burst and not has_labels(kind):
         return replace(record, reason=_of_bursts(record, found))
-    if has_labels(kind) and (found.on_cells.upper <= blank.epsilon or new.is_nearly_unique):
+    if has_labels(kind) and (found.on_cells.upper <= blank.epsilon or _is_unique_text(new)):
         return replace(record, reason=_of_rare_labels(record, found, new))
     rows = max(math.ceil(_ROWS_FOR_ACCEPT / blank.epsilon**2), 2 * min(old.sampled, new.sampled))
     shown = "No large move was shown" if found.lower else "No move was shown"
@@ -141,6 +174,10 @@ def _record(blank: Record, old: Side, new: Side, kind: ColumnType, found: Moved)
         f" {_at_most(found.upper)}{_between(record)}; it would take about {rows:,} on each side, or a larger epsilon."
     )
     return replace(record, needs=Needs("rows", rows), reason=reason)
+
+
+def _is_unique_text(side: Side) -> bool:
+    return side.is_nearly_unique and side.sampled >= _FEWEST_UNIQUE
 
 
 def _at_most(share: float) -> str:
@@ -175,7 +212,7 @@ def _of_rare_labels(record: Record, found: Moved, new: Side) -> str:
     seen = "No large move was shown"
     if found.on_cells.upper <= record.epsilon:
         seen = f"At most {_at_most(found.on_cells.upper)} of the rows moved to or from the commonest labels"
-    if new.is_nearly_unique:
+    if _is_unique_text(new):
         return (
             "Nearly every label is unique, so a move among them cannot be ruled out. None that is large was found in"
             " their form, in frequent labels or in the missing share."

@@ -8,9 +8,10 @@ from typing import Any
 
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._columns.selection import Selection
+from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import WholeTable
-from spark_histtest._drift.profiles.making import Scope, make_profile
-from spark_histtest._drift.run import Past, run_drift, scope_for
+from spark_histtest._drift.profiles.making import make_profile
+from spark_histtest._drift.run import against_profiles, against_table
 from spark_histtest._engines.local.for_drift import LocalWholeTable
 from spark_histtest._engines.local.for_tester import LocalTable
 from spark_histtest._engines.local.source import frame_source
@@ -95,7 +96,6 @@ def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> li
     """`baseline` is a list of profiles, or another source."""
     with whole_table(source) as table:
         if isinstance(baseline, list):
-            return run_drift(table, Past.of_profiles(baseline), scope_for(baseline, scope), settings)
+            return against_profiles(table, baseline, scope, settings)
         with whole_table(baseline) as old:
-            past = Past.of_table(old, scope, table)
-        return run_drift(table, past, scope, settings)
+            return against_table(table, old, scope, settings)

@@ -69,6 +69,8 @@ class ColumnProfile(Part):
     testing: StoredSketch
     fit: Fit | None = None
     spelling: str | None = when_set()
+    unit: str | None = when_set()
+    notes: tuple[str, ...] | None = when_set()
     strays: StoredCounts | None = when_set()  # noqa: RUF009
     patterns: Mapping[str, tuple[int, ...]] | None = field(default=None, hash=False, metadata=WHEN_SET)
     stretches: tuple[StoredCounts, ...] | None = when_set()
@@ -84,6 +86,9 @@ class ProfileRecord(Part):
     distinct_by: str | None = when_set()
     missing: tuple[str, ...]
     parse: str | None = None
+    keep_na: bool | None = when_set()
+    medium: str | None = when_set()
+    notes: tuple[str, ...] | None = when_set()
     only_named: bool  # whether the columns were named, so that others are not new
     excluded: tuple[str, ...]
     skipped: tuple[Skipped, ...]

@@ -48,7 +48,7 @@ FINDINGS = {
     "Values are now multiples of 1min": (moments, lambda v: v.dt.floor("min")),
     "Values are now multiples of 1d": (moments, lambda v: v.dt.date),
     "Labels in upper case went from 0%": (tokens, lambda v: v.str.upper()),
-    "Labels that end with a space went from 0%": (tokens, lambda v: v + " "),
+    "Labels that end with a space or a line break went from 0%": (tokens, lambda v: v + " "),
     "Labels of length 12 went from 0%": (tokens, lambda v: v.str[:12]),
 }
 

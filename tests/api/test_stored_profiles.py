@@ -54,7 +54,7 @@ def test_format_1_serves_alone_and_pooled_and_says_what_it_lacks(new_days):
     baseline = [old, *(profile(wide_day(seed), seed=seed) for seed in range(2, 2 + new_days))]
     unchanged = drift(wide_day(1), baseline=baseline, seed=1)
     assert "reject" not in verdicts(unchanged)
-    assert all("A profile from an earlier release lacks" in each.notes[0] for each in unchanged)
+    assert all("a profile from an earlier release" in each.notes[0] for each in unchanged)
     assert verdicts(drift(changed_day(), baseline=baseline, seed=1))[0 if new_days else 1 :] == ["reject"] * (
         3 if new_days else 2
     )

@@ -16,7 +16,7 @@ from spark_histtest import HisttestError, histogram_test
 from spark_histtest._engines.spark.sources import texts
 from spark_histtest._io.formats import csv_bulk
 from spark_histtest._io.formats.csv_cells import read_cells
-from spark_histtest._io.formats.csv_dialect import Choices, sniff
+from spark_histtest._io.formats.csv_dialect import Choices, dialect_of
 
 CLEAN = 'id,café,note\n1,1234.5,a\n2,,"b,\nc"\n3,-7.25,é\n'
 
@@ -69,7 +69,7 @@ def test_each_way_of_saving_gives_the_clean_values(name):
     [
         (b"a,b\n1,2\nTotal,2\n", "skipFooter=1", {"skipFooter": "1"}, ["2"]),
         (b"a,b\n1,2\n3,4\nend of report\n", "line 4 of data.csv has 1 cells", {"skipFooter": "1"}, ["2", "4"]),
-        (b"a,b\n1,\xe9\n", "--option encoding=cp1252", {"encoding": "cp1252"}, ["é"]),
+        (b"a,b\n1,x\xb6x\n", "--option encoding=cp1252", {"encoding": "cp1252"}, ["x¶x"]),
         (b'a,b\n1,"x\\"y"\n', "line 2 of data.csv has a broken quotation", {"escape": "\\"}, ['x"y']),
         (b"a:b\n1:2\n", "there is no column 'b'", {"sep": ":"}, ["2"]),
     ],
@@ -154,6 +154,7 @@ def test_arrows_parser_gives_what_pythons_gives(rows, ending, block):
 
 
 def test_arrow_reads_the_bulk_of_a_plain_file():
-    stream = io.BufferedReader(io.BytesIO(b"Title\n\na,b\n" + b'1,"x,y"\n' * 5000), 1 << 18)
-    bulk = csv_bulk.PlainBulk(stream, sniff(stream, "data.csv", Choices(), ["b"]), [1])
+    raw = io.BytesIO(b"Title\n\na,b\n" + b'1,"x,y"\n' * 5000)
+    dialect = dialect_of(raw, "data.csv", Choices(), ["b"])
+    bulk = csv_bulk.PlainBulk(io.BufferedReader(raw, 1 << 18), dialect, [1])
     assert sum(len(cells) for (cells,) in bulk.batches()) > 4800

@@ -34,12 +34,12 @@ def test_each_type_becomes_whole_keys(spark):
 
 def test_the_scan_keeps_only_the_groups_that_are_still_undecided(spark):
     frame = spark.createDataFrame([(2, 70), (4, 80), (6, 80)], "c1 long, group_hash long")
-    same(sampled(frame, [0.0, 1.0], [70, 80], seed=0), [(4, 1), (6, 1)], "c1 long, group int")
+    same(sampled(frame, [0.0, 1.0], [[70], [80]], seed=0), [(4, 1), (6, 1)], "c1 long, group int")
 
 
 def test_each_group_is_sampled_at_its_own_rate(spark):
     frame = spark.range(200_000).selectExpr("id AS c0", "id % 2 AS group_hash")
-    kept = sampled(frame, [0.5, 0.1], [0, 1], seed=0)
+    kept = sampled(frame, [0.5, 0.1], [[0], [1]], seed=0)
     same(
         kept.groupBy("group").agg(F.round(F.count("*") / 100_000, 2).alias("rate")),
         [(0, 0.5), (1, 0.1)],

@@ -84,5 +84,5 @@ def test_digits_are_counted_exactly_and_alike_in_every_type(numbers, factor):
                 if Fraction(each, 100) % pattern.step == 0
             )
             assert found[0].of_pattern(pattern).tolist() == [due]
-    wholes = [math.floor(Fraction(each, 100)) for each in cents.tolist()]
+    wholes = [math.trunc(Fraction(each, 100)) for each in cents.tolist()]
     assert plain[0]["mod 7"] == np.bincount(np.mod(wholes, 7), rows, 7).tolist()

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spark_histtest._stats.arrays import Counts, Mask, Offsets
 
-_MISSING = pa.array(["", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n"])
+MISSING_WORDS = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n")
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
 _MONTHS = [
     "january",
@@ -80,7 +80,7 @@ IPV4 = "^" + r"\.".join(f"(?P<{name}>{_OCTET})" for name in "abcd") + "$"
 def cleaned(array: pa.Array) -> pa.Array:
     """Trimmed and in lower case, with the usual words for a missing value turned to null."""
     text = pc.ascii_lower(pc.utf8_trim_whitespace(array))
-    return pc.if_else(pc.is_in(text, _MISSING.cast(text.type)), pa.scalar(None, text.type), text)
+    return pc.if_else(pc.is_in(text, pa.array(MISSING_WORDS, text.type)), pa.scalar(None, text.type), text)
 
 
 def undecorated(text: pa.Array) -> tuple[pa.Array, pa.Array | None]:

@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.text import spellings
+from spark_histtest._columns.text.durations import DURATION, microseconds
 from spark_histtest._columns.text.parse import choices, first_year, hex_window
 from spark_histtest._columns.text.spellings import BOOLEAN, CLOCK, DATES, IPV4, NUMBERS
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Mask
 
-SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK}
+SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK, "duration": DURATION}
 _RIVALS = {"decimal-point": "decimal-comma", "day-first": "month-first"}
 _RIVALS |= {b: a for a, b in _RIVALS.items()}
 SIGNS = {
@@ -144,6 +145,8 @@ class Reading:
         elif self.spelling == "clock":
             keys[present], is_unreal = spellings.clock_readings(text)
             self._refuse(raw, pa.array(is_unreal))
+        elif self.spelling == "duration":
+            keys[present] = microseconds(text)
         elif units.kind == "boolean":
             keys[present] = pc.equal(text, "true").to_numpy(zero_copy_only=False)
         else:
@@ -188,8 +191,9 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
     found = survey()
     seen, digits = found.seen, found.digits
     spelling, notes = _spelling(name, found, allowed_spellings(parse), semicolons)
-    if spelling == "clock":
-        return Reading(name, spelling, ColumnType(Units("duration" if seen["long"] else "time", 6)), pa.int64())
+    if spelling in ("clock", "duration"):
+        is_time_of_day = spelling == "clock" and not seen["long"]
+        return Reading(name, spelling, ColumnType(Units("time" if is_time_of_day else "duration", 6)), pa.int64())
     if spelling == "boolean":
         return Reading(name, spelling, ColumnType(Units("boolean")), pa.int64())
     if spelling in DATES:

@@ -17,6 +17,7 @@ from spark_histtest._drift.bounds.witnesses import NO_WITNESS, PatternGap, Singl
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS
 from spark_histtest._drift.summaries.patterns import Pattern
+from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._drift.summaries.summary import Side, fingerprints_in
 
 
@@ -48,6 +49,7 @@ class LabelShares(NamedTuple):
 _FEWEST_CELLS, _MOST_CELLS = 8, 256
 _SKETCH_ERROR = 0.15  # of epsilon: the most that a stored sketch's errors may add
 _ROWS_A_WITNESS_CELL = 64
+_FEWEST_TOSSED = 200  # rows of a day: with fewer, it would run out of them and hold the other days back
 _LITTLE_MORE = 0.5  # of epsilon: an upper end for every value is worth this much more than one for ranges
 
 
@@ -101,7 +103,7 @@ class Comparison:
     ) -> Moved:
         old, new, shares, delta = self.old.folds, self.new.folds, OrderedShares(), self.delta
         on_ranges = self._upper_on_cells(Ranges, shares.upper_by_range)
-        by_value = overlap_bound(old.whole, new.whole, -math.log(shares.upper_by_value * delta))
+        by_value = overlap_bound(old.whole, new.whole, -math.log(shares.upper_by_value * delta)) + self._among_strays
         rows = min(old.learning.rows, new.learning.rows)
         cells = Ranges.of(
             old.learning, new.learning, _cell_count(math.sqrt(_FEWEST_CELLS * rows / _ROWS_A_WITNESS_CELL))
@@ -163,7 +165,7 @@ class Comparison:
         is_hidden = strongest(among_rare, fine).lower > on_common.estimate
         return Moved(
             lower=lower,
-            upper=max(self._upper_on_labels(lower, rng), lower),
+            upper=min(max(self._upper_on_labels(lower, rng) + self._among_strays, lower), 1.0),
             by_value=True,
             on_cells=on_common,
             is_large=lower > 0 and (max(on_common.upper, best.upper) > self.epsilon or is_hidden),
@@ -188,10 +190,31 @@ class Comparison:
         if lower > self.epsilon or upper <= self.epsilon or self.new.is_nearly_unique:
             return upper
         days = [fingerprints_in(day).whole for day in self.old.days]
-        if any(day.unlisted for day in days):
+        is_used = np.array([not day.unlisted and (day.rows >= _FEWEST_TOSSED or len(days) == 1) for day in days])
+        weights, left_out = self.old.weights[is_used], float(self.old.weights[~is_used].sum())
+        if left_out >= self.epsilon:
             return upper
-        alpha = shares.upper_by_chi_square * self.delta
-        return min(upper, chi_square_bound(days, self.old.weights, now.whole, alpha, rng))
+        used, alpha = (
+            [day for day, kept in zip(days, is_used, strict=True) if kept],
+            shares.upper_by_chi_square * self.delta,
+        )
+        return min(upper, left_out + chi_square_bound(used, weights / weights.sum(), now.whole, alpha, rng))
+
+    @property
+    def _among_strays(self) -> float:
+        """The share of the rows that are stray on both sides, but perhaps not with the same text."""
+        sides = (self.old, self.new)
+        then, now = (
+            Weighted.pooled(
+                [
+                    Weighted(day.strays.values, day.strays.counts * weight / day.folds.whole.rows)
+                    for day, weight in zip(side.days, side.weights, strict=True)
+                ]
+            )
+            for side in sides
+        )
+        stray = min(side.folds.whole.share(side.folds.whole.stray) for side in sides)
+        return max(stray - float(np.minimum(then.counts, now.at(then.values)).sum()), 0.0)
 
     def _single_values(self, share: float) -> tuple[SingleValues, SingleValues]:
         """Those that gained, and those that lost."""
@@ -207,7 +230,7 @@ class Comparison:
         cells = kind.of(self.old.folds.learning, self.new.folds.learning, _cell_count(count))
         estimate = float(np.abs(cells.shares(new) - cells.shares(old)).sum() / 2)
         margin = cells.error(old) + cells.error(new) + math.sqrt(-math.log(share * self.delta) * variance / 2)
-        return CellBound(cells, estimate, min(estimate + margin, 1.0))
+        return CellBound(cells, estimate, min(estimate + margin + self._among_strays, 1.0))
 
 
 def _cell_count(wanted: float) -> int:

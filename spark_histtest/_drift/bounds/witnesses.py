@@ -111,7 +111,12 @@ def of_gained_labels(less: Folds, more: Folds, alpha: float) -> Witness:
 
 def of_known_labels(own: Folds, other: Sketch, alpha: float) -> Witness:
     """All the fingerprints of one side's larger fold. Labels that are each too rare to be learned cannot hide in it."""
-    return _gap_on(other, own.learning, own.testing.exact.values, other.unlisted, alpha)
+    known = own.testing.exact.values
+
+    def share(side: Sketch, unsure: float) -> float:  # rows without a value are no unknown labels
+        return side.share(side.exact.at(known).sum() + unsure + side.missing + side.stray)
+
+    return _gap(share(other, other.unlisted), other.rows, share(own.learning, 0), own.learning.rows, alpha)
 
 
 def _gap_on(less: Sketch, more: Sketch, values: Values, unsure: float, alpha: float) -> Witness:

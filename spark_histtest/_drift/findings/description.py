@@ -74,8 +74,8 @@ class Description:
         if self.old.patterns.unlisted:
             lacks = "its rare labels and the form of its text" if has_labels(self.type) else "its digits and its bursts"
             notes.append(
-                f"A profile from an earlier release lacks {lacks}, so a change there may go unseen; profile that table"
-                " again."
+                f"The baseline lacks {lacks}, so a change there may go unseen. If it is a profile from an earlier"
+                " release, profile that table again."
             )
         return notes
 

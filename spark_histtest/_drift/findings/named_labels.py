@@ -17,6 +17,7 @@ from spark_histtest._stats.arrays import Floats, Values
 # Choices of what is worth saying.
 _TIMES_CHANCE = 3  # labels not seen before must be this many times as frequent as chance would make them
 _KEPT_LABELS = 16
+_SMALLEST = 0.001
 _SAYS_MORE = 1.1  # times the named labels' share, for the rare ones to be worth a sentence
 
 
@@ -55,9 +56,9 @@ def rare_labels(changes: Changes, moved: Moved, named: list[Evidence]) -> list[E
     """In place of the `named` new labels, where those are only a part of the labels that came."""
     came, went = moved.to_unknown_labels, moved.from_vanished_labels
     share = sum(each.observed for each in named)
-    if came > _SAYS_MORE * share:
+    if came > max(_SAYS_MORE * share, _SMALLEST):
         return [_unknown_to(changes, changes.old, changes.new, came)]
-    if went > _SAYS_MORE * share and changes.new.has_values:
+    if went > max(_SAYS_MORE * share, _SMALLEST) and changes.new.has_values:
         return [*named, _unknown_to(changes, changes.new, changes.old, went)]
     return named
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from spark_histtest._drift.bounds.bracket import Moved
 from spark_histtest._drift.bounds.witnesses import PatternGap
 from spark_histtest._drift.findings.changes import Changes
-from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf
-from spark_histtest._drift.summaries.forms import Case
+from spark_histtest._drift.summaries.digits import Bit, ClockCycle, Cycle, DayOfMonth, DigitPattern, MultipleOf
+from spark_histtest._drift.summaries.forms import Case, Character, KindOfCharacter, Length
+from spark_histtest._drift.summaries.patterns import Pattern
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
+from spark_histtest._stats.arrays import Indices
 
 # Choices of what is worth saying.
 _EXPLAINS = 0.5  # of the proved move, for a pattern to be named
@@ -29,9 +33,16 @@ def named_pattern(changes: Changes, moved: Moved) -> list[Evidence]:
         for gap in (moved.patterns if both_have_values else ())
         if gap.lower >= _EXPLAINS * moved.lower
         and _recurs(changes, gap)
+        and not _is_of_shortened_ends(changes, gap)
         and (gap.lower > moved.coarse or _is_new_rule(changes, gap))
     ]
     return [_evidence(changes, _simplest(telling))] if telling else []
+
+
+def _is_of_shortened_ends(changes: Changes, gap: PatternGap) -> bool:
+    """How a long label ends is not kept."""
+    is_of_ends = isinstance(gap.pattern, (Character, KindOfCharacter)) and gap.pattern.last
+    return is_of_ends and any(side.patterns.of_pattern(Length())[-1] for side in (changes.old, changes.new))
 
 
 def _recurs(changes: Changes, gap: PatternGap) -> bool:
@@ -89,4 +100,12 @@ def _evidence(changes: Changes, gap: PatternGap) -> Evidence:
         before = f"at most {percent(then + unlisted)}" if unlisted else percent(then)
         text = f"Values are now {pattern.what}: {percent(now)} of the rows, against {before} before."
         return changes.of(kind, "", then + unlisted, now, text=text, **details)
-    return changes.between(kind, pattern.phrase(classes), (then, then + unlisted), (now, now), **details)
+    return changes.between(kind, _phrase(changes, pattern, classes), (then, then + unlisted), (now, now), **details)
+
+
+def _phrase(changes: Changes, pattern: Pattern[Any], classes: Indices) -> str:
+    phrase, kind = pattern.phrase(classes), changes.type.units.kind
+    if isinstance(pattern, (ClockCycle, DayOfMonth)):
+        return f"{phrase} (UTC)" if kind == "timestamp" else phrase
+    has_fractions = isinstance(pattern, (Cycle, Bit)) and kind != "integer"
+    return f"{phrase}, before the decimal point," if has_fractions else phrase

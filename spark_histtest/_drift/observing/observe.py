@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,17 +13,21 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
+from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.bounds.bursts import stretches_of
 from spark_histtest._drift.observing.common_type import has_labels
-from spark_histtest._drift.observing.reading import ReadColumn
-from spark_histtest._drift.observing.whole_table import SampledColumn
+from spark_histtest._drift.observing.reading import Origin, ReadColumn, Terms, read_column
+from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
 from spark_histtest._drift.summaries.digits import Digits, digit_patterns
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
 from spark_histtest._drift.summaries.patterns import PatternCounts
 from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
+from spark_histtest._errors import DataError
+from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Values
 from spark_histtest._stats.sampling.tally import split_by_group
 
@@ -38,10 +44,10 @@ class Observed:
     type: ColumnType
     rows: Rows
     summary: Summary
-    spelling: str | None = None  # if it was read from text
-    stored_as: ColumnType | None = None  # the table's own type, if that is another
-    doubt: str | None = None  # why it was read as text, although it looks like values
-    notes: tuple[str, ...] = ()
+    origin: Origin
+
+    def noting(self, note: str) -> Observed:
+        return replace(self, origin=replace(self.origin, notes=(*self.origin.notes, note)))
 
     @property
     def stray_rows(self) -> int:
@@ -50,8 +56,30 @@ class Observed:
         return round(whole.share(whole.stray) * self.rows.total)
 
 
-def observe(column: SampledColumn, read: ReadColumn, rng: np.random.Generator) -> Iterator[Observed]:
-    """For each group."""
+class Observation(NamedTuple):
+    groups: list[Group]
+    columns: Iterable[tuple[Path, list[Observed]]]  # each by group. They may be made as they are asked for.
+
+
+class Stream(IntEnum):
+    """Of random numbers. Each keeps the others independent of it."""
+
+    BASELINE_SAMPLE = 0
+    TODAYS_SAMPLE = 1
+    COIN_TOSSES = 2
+
+
+def observe_all(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream) -> Observation:
+    """Of the columns in `terms`."""
+    rng = np.random.default_rng([scope.seed, stream])
+    groups, columns = table.sample(list(terms), scope.group_by, scope.distinct_by, int(rng.integers(2**62)))
+    if not groups:
+        raise DataError("there are no rows in the table: it is empty; check the source and any filter")
+    read = ((column, read_column(table, column, scope, terms[column.path])) for column in columns)
+    return Observation(groups, ((column.path, list(_by_group(column, found, rng))) for column, found in read))
+
+
+def _by_group(column: SampledColumn, read: ReadColumn, rng: np.random.Generator) -> Iterator[Observed]:
     values, declared = read.cells.numeric, read.cells.missing
     if read.type.units.kind == "boolean":
         values = values.cast(pa.bool_()).cast(pa.string())
@@ -64,9 +92,9 @@ def observe(column: SampledColumn, read: ReadColumn, rng: np.random.Generator) -
         missing = 0 if declared is None else int(declared[rows].sum())
         spelt = own.without_value(slice(None)) - column.values.take(rows).null_count - missing  # such as NA
         scale = counted.total / max(len(rows), 1)
-        notes = [*read.notes, _ESTIMATED] if scale > 1 and spelt + missing else read.notes
         counts = replace(counted, null=counted.null + round(scale * spelt), missing=round(scale * missing))
-        yield Observed(read.type, counts, summary, read.spelling, read.stored_as, read.doubt, tuple(notes))
+        observed = Observed(read.type, counts, summary, read.origin)
+        yield observed.noting(_ESTIMATED) if scale > 1 and spelt + missing else observed
 
 
 class _Sample:
@@ -128,6 +156,14 @@ def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Wei
     patterns = PatternCounts.of(digit_patterns(kind), Digits.of(listed, kind), unlisted)
     ends: Values = listed.values[[0, -1]] if len(listed.values) else listed.values
     return Summary(folds, table_rows, patterns, strays, ends, () if unlisted else stretches_of(listed))
+
+
+def label_summary(folds: Folds, table_rows: int, strays: Weighted) -> Summary:
+    """From the labels that the folds list."""
+    listed = folds.whole.exact
+    labels = Labels(pa.array(listed.values, pa.large_string()), listed.counts)
+    patterns = PatternCounts.of(FORM_PATTERNS, labels, folds.whole.unlisted)
+    return Summary(folds, table_rows, patterns, strays, np.empty(0, object), fingerprints=Fingerprints.of_listed(folds))
 
 
 def _commonest(labels: pa.Array, counts: Counts, most: int) -> Weighted:

@@ -1,29 +1,30 @@
-"""What a sampled column holds: its type, its values, and its stray cells.
+"""What a sampled column holds: its type, its values, and its stray cells. docs/inputs.md states the rule.
 
-A type that is guessed from one sample may differ from the next one's. So only a baseline's text is guessed at, and
-today's is read in the baseline's terms.
+A type that is guessed from one sample may differ from the next one's. So text is guessed at on one side only, and the
+other side is read in its terms.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import TEXT, ColumnType
+from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import blanked, is_value, is_word
 from spark_histtest._columns.names import name_of
 from spark_histtest._columns.overview import Cells
-from spark_histtest._columns.text import spellings
 from spark_histtest._columns.text.parse import choices, is_code
+from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.text.strays import Strays, strays_among
-from spark_histtest._columns.text.survey import Reading, Survey, allowed_spellings, choose_reading
+from spark_histtest._columns.text.survey import Survey, allowed_spellings, choose_reading
 from spark_histtest._drift.observing.common_type import family, spellings_of
+from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
 from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Mask
@@ -31,7 +32,9 @@ from spark_histtest._stats.arrays import Mask
 _NEARLY_ALL = 0.9  # of the filled rows must be of one type, for the column to be of it,
 _MOST_CELLS = 0.5  # and this share of its distinct cells: "0", "A", "B" and "C" are labels, however frequent "0" is
 _CODES = 0.005  # of the rows: with leading zeros in so many, digits are codes
+_MANY_NUMBERS = 50  # distinct ones with decimals, among strings: fewer may be the names of versions
 _GLANCE = 200  # rows that tell quickly if text is free text
+TRUTHS = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 
 
 @dataclass(frozen=True)
@@ -40,32 +43,42 @@ class Terms:
 
     types: Sequence[ColumnType] = ()  # the latest last; none if nothing is known
     spelling: str | None = None  # of its text
+    unit: str | None = None  # the currency or percent sign of its numbers
     may_spell_values: bool = False  # whether its labels could be numbers or dates
+    from_cells: bool = False  # whether it has lost empty labels, and the spaces around labels
+    kept_words: Sequence[str] = MISSING_WORDS  # of those for no value, the ones that it may hold as labels
+    held_words: Sequence[str] = ()  # and the ones that it does
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a column came to have its type."""
+
+    medium: Medium = Medium.TYPED
+    spelling: str | None = None  # if it was read from text
+    unit: str | None = None  # the currency or percent sign of most of its numbers
+    stored_as: ColumnType | None = None  # if the table has a type for it, and that is another
+    doubt: str | None = None  # why text that looks like values could not be read so
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class ReadColumn:
     type: ColumnType
     cells: Cells  # numeric, or labels. Stray cells are null here.
+    origin: Origin
     strays: pa.Array | None = None  # their text, in the rows that have one
-    spelling: str | None = None  # if it was read from text
-    stored_as: ColumnType | None = None  # if the table has a type for it, and that is another
-    doubt: str | None = None  # why text that looks like values could not be read so
-    notes: Sequence[str] = field(default_factory=tuple)
 
 
-def read_column(
-    table: WholeTable, column: SampledColumn, missing: tuple[str, ...], parse: str | None, terms: Terms
-) -> ReadColumn:
+def read_column(table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
     kind = table.types[column.path]
     if kind is None:
-        return _Text(table, column, missing, None if is_code(parse) else parse).read(terms)
-    declared = is_value(column.values, kind, missing) if missing else None
+        return _Text(table, column, scope, terms).read()
+    declared = is_value(column.values, kind, scope.missing) if scope.missing else None
     values = column.values if declared is None else blanked(column.values, declared)
-    families = set(map(family, terms.types))
-    if terms.may_spell_values and families == {"text"}:
-        return ReadColumn(TEXT, Cells(_as_labels(values, kind), declared), stored_as=kind)
-    return ReadColumn(kind, Cells(values, declared))
+    if terms.may_spell_values and set(terms.types) == {TEXT}:
+        return ReadColumn(TEXT, Cells(_as_labels(values, kind), declared), Origin(table.medium, stored_as=kind))
+    return ReadColumn(kind, Cells(values, declared), Origin(table.medium))
 
 
 def _as_labels(values: pa.Array, kind: ColumnType) -> pa.Array:
@@ -79,43 +92,46 @@ def _as_labels(values: pa.Array, kind: ColumnType) -> pa.Array:
 
 
 class _Text:
-    def __init__(self, table: WholeTable, column: SampledColumn, missing: tuple[str, ...], parse: str | None) -> None:
-        self._table, self._name, self._missing, self._parse = table, name_of(column.path), missing, parse
-        self._raw, self._filled = column.values, without_words(column.values, missing)
+    def __init__(self, table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> None:
+        self._table, self._name, self._scope, self._terms = table, name_of(column.path), scope, terms
+        self._parse = None if is_code(scope.parse) else scope.parse
+        self._raw, self._filled = column.values, without_words(column.values, scope.missing)
 
-    def read(self, terms: Terms) -> ReadColumn:
+    def read(self) -> ReadColumn:
         try:
-            found = self._in_terms(terms)
+            return self._as_values_if_any() or self._as_labels()
         except DataError as error:
-            return replace(self._as_text(), doubt=str(error))
-        return found or self._as_text()
+            labels = self._as_labels()
+            return replace(labels, origin=replace(labels.origin, doubt=str(error)))
 
-    def _in_terms(self, terms: Terms) -> ReadColumn | None:
-        families = set(map(family, terms.types))
+    def _as_values_if_any(self) -> ReadColumn | None:
+        families = set(map(family, self._terms.types))
         if families == {"text"}:
             return None
         if len(families) > 1:  # pooled profiles disagree, and today's own type chooses among them
             own = self._guessed()
             if family(own.type if own else TEXT) in families:
                 return own
-        typed = [kind for kind in terms.types if kind != TEXT]
-        return (self._expected(typed[-1], terms.spelling) if typed else None) or self._guessed()
+        typed = [kind for kind in self._terms.types if kind != TEXT]
+        return (self._expected(typed[-1]) if typed else None) or self._guessed()
 
-    def _expected(self, kind: ColumnType, spelling: str | None) -> ReadColumn | None:
-        """As that kind of value, if any cell is one."""
-        allowed = [each for each in allowed_spellings(self._parse) if each in spellings_of(kind)]
-        parse = self._parse
-        if spelling in allowed:  # it settles what today's cells leave open
-            allowed.sort(key=lambda each: each != spelling)
-        strays, is_stray = self._strays(allowed, self._filled)
-        if not strays.fitting_rows:
+    def _expected(self, kind: ColumnType) -> ReadColumn | None:
+        """As that kind of value, if any cell is one. The other side's spelling settles what the cells leave open."""
+        allowed, usual = (
+            [each for each in allowed_spellings(self._parse) if each in spellings_of(kind)],
+            self._terms.spelling,
+        )
+        strays, is_stray = self._strays([usual] if usual in allowed else allowed, self._filled)
+        if usual in allowed and is_stray.sum() > (1 - _NEARLY_ALL) * strays.fitting_rows:
+            strays, is_stray = self._strays(sorted(allowed, key=lambda each: each != usual), self._filled)
+        if not (strays.fitting_rows or strays.unit):
             return None
-        if strays.spelling == spelling and spelling not in choices(parse):
-            parse = ",".join(filter(None, [parse, spelling]))
-        return self._as_values(is_stray, parse)
+        is_settled = strays.spelling == usual and usual not in choices(self._parse)
+        return self._as_values(
+            strays, is_stray, ",".join(filter(None, [self._parse, usual])) if is_settled else self._parse
+        )
 
     def _guessed(self) -> ReadColumn | None:
-        """Where a table has types of its own, plain digits and truth values are labels, as they were stored."""
         allowed, filled = allowed_spellings(self._parse), self._filled.drop_null()
         glance, _ = self._strays(allowed, filled.take(np.arange(0, len(filled), len(filled) // _GLANCE + 1)))
         if glance.is_stray.sum() > 2 * glance.fitting_cells + 2:
@@ -127,32 +143,52 @@ class _Text:
             return None
         if strays.padded_rows > _CODES * filled_rows:
             return None
-        found = self._as_values(is_stray, self._parse)
-        is_plain = found.type.units.kind in ("integer", "boolean") or (
-            found.type.units.kind,
-            found.type.units.scale,
-        ) == ("decimal", 0)
-        return None if is_plain and not self._table.untyped and not stray_cells else found
+        found = self._as_values(strays, is_stray, self._parse)
+        # Where a table has types of its own, digits were stored as text on purpose, unless some stray cell forced it.
+        is_measured = found.type.is_float and (strays.fitting_cells >= _MANY_NUMBERS or strays.unit)
+        is_on_purpose = self._table.medium is Medium.TYPED and not (
+            stray_cells or is_measured or found.type.units.is_time
+        )
+        return None if is_on_purpose else found
 
     def _strays(self, allowed: Sequence[str], cells: pa.Array) -> tuple[Strays, Mask]:
         """Also which rows are strays."""
         coded = pc.dictionary_encode(cells)
         codes = coded.indices.fill_null(len(coded.dictionary)).to_numpy()
         rows = np.bincount(codes, minlength=len(coded.dictionary) + 1)[:-1]
-        strays = strays_among(coded.dictionary, rows, allowed, self._parse)
+        strays = strays_among(coded.dictionary, rows, allowed, self._parse, self._terms.unit)
         return strays, np.append(strays.is_stray, False)[codes]
 
-    def _as_values(self, is_stray: Mask, parse: str | None) -> ReadColumn:
-        survey = Survey.of(blanked(self._filled, is_stray), parse)
-        reading: Reading = choose_reading(self._name, parse, lambda: survey, self._table.semicolons)
-        cells = Converter(reading.column, reading, self._missing)(blanked(self._raw, is_stray))
-        strays = blanked(self._raw, ~is_stray) if is_stray.any() else None
-        stored_as = None if self._table.untyped else TEXT
-        return ReadColumn(reading.column, cells, strays, reading.spelling, stored_as, notes=reading.notes)
+    def _as_values(self, strays: Strays, is_stray: Mask, parse: str | None) -> ReadColumn:
+        survey, medium = Survey.of(blanked(self._filled, is_stray), parse), self._table.medium
+        reading = choose_reading(self._name, parse, lambda: survey, self._table.semicolons)
+        cells = Converter(reading.column, reading, self._scope.missing)(blanked(self._raw, is_stray))
+        stored_as = TEXT if medium is Medium.TYPED else None
+        origin = Origin(medium, reading.spelling, strays.unit, stored_as, notes=tuple(reading.notes))
+        return ReadColumn(reading.column, cells, origin, blanked(self._raw, ~is_stray) if is_stray.any() else None)
 
-    def _as_text(self) -> ReadColumn:
-        declared = is_word(self._raw, self._missing) if self._missing else None
-        labels = self._filled
-        if self._table.untyped:
-            labels = blanked(labels, spellings.cleaned(labels).is_null().to_numpy(zero_copy_only=False))
-        return ReadColumn(TEXT, Cells(labels, declared))
+    def _as_labels(self) -> ReadColumn:
+        medium, terms, coded = self._table.medium, self._terms, pc.dictionary_encode(self._filled)
+        labels, notes = coded.dictionary, []
+        if medium is not Medium.CELLS and terms.from_cells:
+            labels = pc.utf8_trim_whitespace(labels)
+            is_empty = _mask(pc.equal(labels, ""))
+            notes = [LOST_IN_CELLS] if is_empty.any() or not labels.equals(coded.dictionary) else []
+            labels = blanked(labels, is_empty)
+        kept = terms.held_words if medium is Medium.CELLS else terms.kept_words
+        words = [] if self._scope.keep_na else [word for word in MISSING_WORDS if word and word not in kept]
+        if words and (is_blank := _mask(pc.is_in(pc.ascii_lower(labels), pa.array(words, labels.type)))).any():
+            quoted = ", ".join(map(repr, sorted(labels.filter(is_blank).to_pylist())))
+            notes.append(f"{quoted} was read as missing. If it is a label, pass --keep-na, to `profile` too.")
+            labels = blanked(labels, is_blank)
+        truths = pa.array(TRUTHS.values(), labels.type).take(pc.index_in(labels, pa.array(TRUTHS, labels.type)))
+        declared = is_word(self._raw, self._scope.missing) if self._scope.missing else None
+        cells = Cells(pc.coalesce(truths, labels).take(coded.indices), declared)
+        return ReadColumn(TEXT, cells, Origin(medium, notes=tuple(notes)))
+
+
+LOST_IN_CELLS = "CSV keeps neither empty labels nor the spaces around a label, so both sides were read without them."
+
+
+def _mask(flags: pa.Array) -> Mask:
+    return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False))

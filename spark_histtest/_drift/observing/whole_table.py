@@ -9,16 +9,17 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import ColumnType, Medium
+from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
+from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Indices
 
 _ROWS_A_GROUP = 200_000  # then the margins are about 0.005, and more rows would only cost time
 _ROWS_IN_ALL = 16_000_000  # of one column, in the driver's memory
 CELLS_AT_ONCE = 16_000_000
-LONGEST_LABEL, LABEL_HEAD, LABEL_HASH = 64, 48, 12  # a longer one is cut to its head and so many digits of its SHA-256
 
 
 def rows_wanted(groups: int) -> int:
@@ -41,9 +42,11 @@ class SampledColumn:
 class WholeTable(Protocol):
     types: dict[Path, ColumnType | None]  # of the usable columns; None for text
     unusable: dict[Path, str]  # with the reason
-    untyped: bool  # whether text stands for other types, as in CSV
+    medium: Medium
+    notes: tuple[str, ...]  # on how it was read
     semicolons: bool
     on_spark: bool
+    group_rules: GroupRules  # known once it has been sampled
 
     def sample(
         self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int

@@ -2,76 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from enum import IntEnum
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from spark_histtest._columns.names import Path, find_column, name_of, with_structs
-from spark_histtest._drift.observing.observe import Observed, observe
-from spark_histtest._drift.observing.reading import Terms, read_column
+from spark_histtest._columns.names import Path, name_of
+from spark_histtest._drift.observing.observe import Stream, observe_all
+from spark_histtest._drift.observing.reading import Terms
+from spark_histtest._drift.observing.scope import Scope, paths_below
 from spark_histtest._drift.observing.whole_table import WholeTable
 from spark_histtest._drift.profiles.storing import to_stored
-from spark_histtest._errors import ArgumentError, DataError, HisttestError
+from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._results.conversions import domain_of
-from spark_histtest._results.model import Group, Record, Skipped
+from spark_histtest._results.model import Record, Skipped
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
 
 Select = Callable[[Mapping[Path, tuple[str, ...]]], list[Record]]
 """`select` on these columns, each without these stray cells. Its results are by column and then by group."""
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What the user asked about."""
-
-    columns: Sequence[str]  # none for all
-    exclude: Sequence[str]
-    group_by: Sequence[str]
-    distinct_by: str | None
-    missing: tuple[str, ...]
-    parse: str | None
-    seed: int
-
-    def paths(self, known: Sequence[Path]) -> list[Path]:
-        """Those of the `known` columns that it covers. Keys of groups and of rows are left out, unless named."""
-        named = [path for name in self.columns for path in paths_below(name, known)] if self.columns else known
-        left_out = {path for name in self.exclude for path in paths_below(name, known)}
-        if not self.columns:
-            left_out |= {find_column(name, known) for name in (*self.group_by, self.distinct_by) if name is not None}
-        return [path for path in dict.fromkeys(named) if path not in left_out]
-
-
-def paths_below(name: str, paths: Sequence[Path]) -> list[Path]:
-    """The column of this name, or every field of the struct."""
-    found = find_column(name, with_structs(paths))
-    return [path for path in paths if path[: len(found)] == found]
-
-
-class Stream(IntEnum):
-    """Of random numbers. Each keeps the others independent of it."""
-
-    BASELINE_SAMPLE = 0
-    TODAYS_SAMPLE = 1
-    COIN_TOSSES = 2
-
-
-def observe_all(
-    table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream
-) -> tuple[list[Group], Iterator[tuple[Path, list[Observed]]]]:
-    """The groups, and each column's summaries by group."""
-    rng = np.random.default_rng([scope.seed, stream])
-    groups, columns = table.sample(list(terms), scope.group_by, scope.distinct_by, int(rng.integers(2**62)))
-    if not groups:
-        raise DataError("there are no rows in the table: it is empty; check the source and any filter")
-
-    def observed() -> Iterator[tuple[Path, list[Observed]]]:
-        for column in columns:
-            read = read_column(table, column, scope.missing, scope.parse, terms[column.path])
-            yield column.path, list(observe(column, read, rng))
-
-    return groups, observed()
 
 
 def skipped_in(table: WholeTable, paths: Sequence[Path]) -> tuple[Skipped, ...]:
@@ -106,6 +52,9 @@ def make_profile(table: WholeTable, scope: Scope, select: Select) -> ProfileReco
         distinct_by=scope.distinct_by,
         missing=scope.missing,
         parse=scope.parse,
+        keep_na=scope.keep_na or None,
+        medium=table.medium.value,
+        notes=table.notes or None,
         only_named=bool(scope.columns),
         excluded=tuple(name_of(path) for name in scope.exclude for path in paths_below(name, known)),
         skipped=skipped,

@@ -15,7 +15,7 @@ from spark_histtest._results.profile_model import StoredFingerprints
 
 _MOST_BYTES = 75_000  # 100 KB in Base64: about 20,000 labels with all their bits
 _FEWEST_BITS = 16  # so many fingerprints always fit
-_SPARE_BITS = 6  # of nearly unique labels, beyond those that number them: one in 64 other labels then looks known
+_NEARLY_UNIQUE_BITS = 22  # enough for a lower bound, and too few to tell one person's address among millions
 _WORD = np.dtype("<u4")
 _ARRAYS = 3  # the gaps between the fingerprints, and their rows in each fold
 
@@ -23,7 +23,7 @@ _ARRAYS = 3  # the gaps between the fingerprints, and their rows in each fold
 def packed(fingerprints: Fingerprints, is_nearly_unique: bool) -> StoredFingerprints:
     """With as many bits as fit."""
     if is_nearly_unique:
-        fingerprints = fingerprints.shortened(int(fingerprints.folds.whole.present).bit_length() + _SPARE_BITS)
+        fingerprints = fingerprints.shortened(_NEARLY_UNIQUE_BITS)
     while True:
         folds, values = fingerprints.folds, fingerprints.folds.whole.exact.values
         arrays = np.array([np.diff(values, prepend=0), folds.learning.exact.at(values), folds.testing.exact.at(values)])

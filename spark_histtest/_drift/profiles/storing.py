@@ -10,17 +10,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._columns.overview import Rows
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.observing.common_type import has_labels
-from spark_histtest._drift.observing.observe import Observed, ordered_summary
+from spark_histtest._drift.observing.observe import Observed, label_summary, ordered_summary
+from spark_histtest._drift.observing.reading import Origin
 from spark_histtest._drift.profiles.packing import packed, unpacked
 from spark_histtest._drift.summaries.digits import digit_patterns
-from spark_histtest._drift.summaries.fingerprints import Fingerprints
-from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
+from spark_histtest._drift.summaries.forms import FORM_PATTERNS
 from spark_histtest._drift.summaries.patterns import PatternCounts
 from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
@@ -57,7 +56,9 @@ def to_stored(name: str, group: Group, observed: Observed, declared: bool) -> Co
         singletons=summary.singletons,
         learning=_stored_sketch(summary.folds.learning, summary, kind, size // 4),
         testing=_stored_sketch(summary.folds.testing, summary, kind, size),
-        spelling=observed.spelling,
+        spelling=observed.origin.spelling,
+        unit=observed.origin.unit,
+        notes=observed.origin.notes or None,
         strays=_stored_counts(summary.strays, None) if summary.strays.total else None,
     )
     if not (stored.learning.tie or stored.testing.tie):
@@ -96,32 +97,28 @@ def _texts(values: Values, kind: ColumnType) -> tuple[str, ...]:
     return tuple(map(str, values.astype(np.float32) if narrow else values.tolist()))
 
 
-def from_stored(stored: ColumnProfile) -> Observed:
+def from_stored(stored: ColumnProfile, medium: str | None) -> Observed:
     kind, rows = ColumnType(Units(stored.type, stored.scale), stored.float_bits), stored.rows
     try:
-        summary = _summary(stored, kind)
+        summary, origin = (
+            _summary(stored, kind),
+            Origin(Medium(medium or "typed"), stored.spelling, stored.unit, notes=stored.notes or ()),
+        )
     except (ValueError, TypeError) as error:
         raise DataError(
             f"the profile of column {stored.column!r} is damaged ({error}); profile the table again"
         ) from None
-    return Observed(kind, Rows(rows.total, rows.null, rows.not_finite, 0, rows.missing or 0), summary, stored.spelling)
+    return Observed(kind, Rows(rows.total, rows.null, rows.not_finite, 0, rows.missing or 0), summary, origin)
 
 
 def _summary(stored: ColumnProfile, kind: ColumnType) -> Summary:
     folds = Folds.of(_sketch(stored.learning, kind), _sketch(stored.testing, kind))
     strays, table_rows = stored.strays or StoredCounts((), ()), max(stored.rows.total, int(folds.whole.rows))
-    strays_counted = _weighted(strays.values, strays.counts, ColumnType(Units("text")))
+    strays_counted = _weighted(strays.values, strays.counts, TEXT)
     if has_labels(kind):
-        listed = folds.whole.exact
-        labels = Labels(pa.array(listed.values, pa.large_string()), listed.counts)
-        summary = Summary(
-            folds=folds,
-            table_rows=table_rows,
-            patterns=PatternCounts.of(FORM_PATTERNS, labels, folds.whole.unlisted),
-            strays=strays_counted,
-            ends=np.empty(0, object),
-            fingerprints=unpacked(stored.fingerprints, folds) if stored.fingerprints else Fingerprints.of_listed(folds),
-            singletons=stored.singletons,
+        summary = replace(label_summary(folds, table_rows, strays_counted), singletons=stored.singletons)
+        summary = (
+            replace(summary, fingerprints=unpacked(stored.fingerprints, folds)) if stored.fingerprints else summary
         )
     else:
         summary = replace(ordered_summary(folds, kind, table_rows, strays_counted), ends=_values(stored.ends, kind))

@@ -21,51 +21,57 @@ from spark_histtest._stats.arrays import Counts, Indices, Mask, Values, remainde
 _DECIMALS = 9  # that are looked at
 _UNIT = 10**_DECIMALS
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
-_ARITHMETIC_ERROR = 1e-14  # relative: a double this near a decimal is that decimal
+_ARITHMETIC_ERROR = 2  # gaps between doubles: one this near a decimal is that decimal
 _LARGEST_FLOAT = 2.0**62  # beyond, a float has no digits worth a look
 
 
 class Digits:
-    """Distinct values, split at the decimal point, with their rows."""
+    """Distinct values without their signs, split at the decimal point, with their rows."""
 
-    def __init__(self, whole: Values, decimals: Counts, ends_there: Mask, rows: Values) -> None:
+    def __init__(self, whole: Values, decimals: Counts, ends_there: Mask, counted: Weighted) -> None:
         """`decimals` has the first nine. `ends_there` tells the values that have no more."""
-        self.whole, self.decimals, self.rows = whole, decimals, rows
-        self.largest = max(abs(int(whole.min())), abs(int(whole.max()))) if len(whole) else 0
+        self.whole, self.decimals, self.rows = whole, decimals, counted.counts
+        self.is_negative: Mask = np.asarray(counted.values < 0, bool)
+        self.largest = int(whole.max()) if len(whole) else 0
         is_whole = ends_there & (decimals == 0)
-        self._fractions = Weighted(decimals[ends_there], rows[ends_there])
-        self._multiples = {1: Weighted(whole[is_whole], rows[is_whole])}
+        self._fractions = Weighted(decimals[ends_there], self.rows[ends_there])
+        self._multiples = {1: Weighted(whole[is_whole], self.rows[is_whole])}
 
     @classmethod
     def of(cls, counted: Weighted, kind: ColumnType) -> Digits:
         if kind.is_float:
             return cls._of_floats(counted.subset(np.abs(counted.values) < _LARGEST_FLOAT), kind.float_bits)
-        keys, scale = counted.values, kind.units.scale
+        scale, sizes = kind.units.scale, np.abs(counted.values)
+        if sizes.dtype == object or 10**scale >= 2**64:
+            whole, rest = sizes.astype(object) // 10**scale, sizes.astype(object) % 10**scale
+            whole = whole.astype(np.uint64) if whole.max(initial=0) < 2**64 else whole
+        else:
+            whole, rest = np.divmod(sizes.astype(np.uint64), np.uint64(10**scale))
         if kind.units.kind == "date":
-            keys = keys.astype(np.int64) * _DAY
-        if 10**scale >= 2**63:
-            keys = keys.astype(object)
-        per_unit = keys.dtype.type(10**scale) if keys.dtype != object else 10**scale
-        whole, rest = keys // per_unit, keys % per_unit
-        if whole.dtype == object and all(-(2**63) <= each < 2**63 for each in whole[:: max(len(whole) - 1, 1)]):
-            whole = whole.astype(np.int64)
+            whole = whole * np.uint64(_DAY)
         beyond = 10 ** max(scale - _DECIMALS, 0)
-        decimals = (rest // beyond).astype(np.int64) * 10 ** max(_DECIMALS - scale, 0)
-        return cls(whole, decimals, np.asarray(rest % beyond == 0, bool), counted.counts)
+        ends_there = np.asarray(remainders(rest, beyond) == 0, bool)
+        first = rest // (beyond if rest.dtype == object else np.uint64(beyond))
+        return cls(whole, first.astype(np.int64) * 10 ** max(_DECIMALS - scale, 0), ends_there, counted)
 
     @classmethod
     def _of_floats(cls, counted: Weighted, bits: int) -> Digits:
         """A float is the shortest decimal that it can stand for."""
-        values = counted.values.astype(float)
-        error = np.abs(values) * (_ARITHMETIC_ERROR if bits == 64 else float(np.finfo(f"float{bits}").eps) / 2)
+        sizes = np.abs(counted.values.astype(float))
+        error = sizes * float(np.finfo(f"float{bits}").eps) * (_ARITHMETIC_ERROR if bits == 64 else 0.5)
         places = np.clip(np.floor(-np.log10(4 * error + 1e-300)), 0, _DECIMALS).astype(np.int64)  # that it can tell
-        whole, per_unit = np.floor(values), 10**places
-        scaled = (values - whole) * per_unit
-        ends_there = np.abs(scaled - np.rint(scaled)) <= error * per_unit
-        decimals = np.where(ends_there, np.rint(scaled) * (_UNIT // per_unit), (values - whole) * _UNIT).astype(
-            np.int64
+        whole, per_unit = np.floor(sizes), 10**places
+        scaled = (sizes - whole) * per_unit
+        ends_there = np.abs(scaled - np.rint(scaled)) <= np.minimum(error * per_unit, 0.25)
+        decimals = np.where(ends_there, np.rint(scaled) * (_UNIT // per_unit), (sizes - whole) * _UNIT).astype(np.int64)
+        return cls(
+            (whole.astype(np.int64) + decimals // _UNIT).astype(np.uint64), decimals % _UNIT, ends_there, counted
         )
-        return cls(whole.astype(np.int64) + decimals // _UNIT, decimals % _UNIT, ends_there, counted.counts)
+
+    def residues(self, modulus: int, signed: bool) -> Indices:
+        """Of the whole parts."""
+        found = remainders(self.whole, modulus).astype(np.intp)
+        return np.where(self.is_negative, -found % modulus, found) if signed and self.is_negative.any() else found
 
     def multiples_of(self, step: Fraction) -> float:
         """The rows. A step below 1 divides 1."""
@@ -81,10 +87,8 @@ class Digits:
         return self._multiples[step]
 
     @functools.cached_property
-    def magnitudes(self) -> Values:
-        """The lowest 64 bits of each whole part, without its sign."""
-        sizes = np.abs(self.whole)
-        return (sizes % 2**64 if sizes.dtype == object else sizes).astype(np.uint64)
+    def low_bits(self) -> Values:
+        return (self.whole % 2**64 if self.whole.dtype == object else self.whole).astype(np.uint64)
 
 
 def _divides(step: int, values: Values) -> Mask:
@@ -94,7 +98,7 @@ def _divides(step: int, values: Values) -> Mask:
 class DigitPattern(Pattern[Digits]):
     @property
     def fineness(self) -> float:
-        """The least change of a value that can change its class for good."""
+        """The last decimal place that it looks at."""
         return 1.0
 
 
@@ -113,7 +117,7 @@ class MultipleOf(DigitPattern):
 
     @property
     def fineness(self) -> float:
-        return min(float(self.step), 1.0)
+        return next(10.0**-places for places in range(_DECIMALS + 1) if (self.step * 10**places).denominator == 1)
 
     @property
     def what(self) -> str:
@@ -140,7 +144,7 @@ class Bit(DigitPattern):
     def count(self, data: Digits) -> Values:
         if not data.largest >> self.bit:
             return np.zeros(1)
-        return np.array([data.rows @ (data.magnitudes >> np.uint64(self.bit) & np.uint64(1)).view(np.int64)])
+        return np.array([data.rows @ (data.low_bits >> np.uint64(self.bit) & np.uint64(1)).view(np.int64)])
 
     def phrase(self, classes: Indices) -> str:
         return f"Values in which bit {self.bit} is 1"
@@ -152,6 +156,7 @@ class Cycle(DigitPattern):
 
     modulus: int
     block: int = 1
+    signed: bool = True  # false for digits as they are written, which are the same with a minus sign
 
     @property
     def classes(self) -> int:  # type: ignore[override]
@@ -162,11 +167,10 @@ class Cycle(DigitPattern):
         return f"mod {self.modulus}" if self.block == 1 else f"div {self.block} mod {self.modulus}"
 
     def count(self, data: Digits) -> Values:
-        blocks = data.whole if self.block == 1 else data.whole // self.block
-        return np.bincount(remainders(blocks, self.modulus).astype(np.intp), data.rows, self.modulus)
+        return np.bincount(data.residues(self.modulus * self.block, self.signed) // self.block, data.rows, self.modulus)
 
     def phrase(self, classes: Indices) -> str:
-        if self.modulus in (10, 100):
+        if not self.signed:
             return f"Values that end in {listed([f'{each:0{len(str(self.modulus)) - 1}d}' for each in classes])}"
         return f"Values that leave {listed(classes.tolist())} when divided by {self.modulus}"
 
@@ -196,7 +200,8 @@ class DayOfMonth(DigitPattern):
     classes, name = 31, "day of the month"
 
     def count(self, data: Digits) -> Values:
-        days = (data.whole // _DAY).astype(np.int64).astype("datetime64[D]")
+        seconds = data.whole.astype(np.int64)
+        days = (np.where(data.is_negative, -seconds, seconds) // _DAY).astype("datetime64[D]")
         return np.bincount((days - days.astype("datetime64[M]")).astype(np.intp), data.rows, self.classes)
 
     def phrase(self, classes: Indices) -> str:
@@ -218,16 +223,13 @@ _CLOCK_STEPS = [
 ]
 _OF_NUMBERS: tuple[DigitPattern, ...] = (
     *map(MultipleOf, _number_steps()),
-    *map(Cycle, (10, 3, 4, 5, 7, 8, 9, 16, 100, 60, 256)),
+    *(Cycle(modulus, signed=modulus not in (10, 100)) for modulus in (10, 3, 4, 5, 7, 8, 9, 16, 100, 60, 256)),
     *map(Bit, range(64)),
     FirstDecimals(),
 )
-_OF_DURATIONS: tuple[DigitPattern, ...] = (
-    *(MultipleOf(step, in_seconds=True) for step in _CLOCK_STEPS),
-    ClockCycle(60),
-    ClockCycle(60, _MINUTE),
-)
-_OF_MOMENTS = (*_OF_DURATIONS, ClockCycle(24, _HOUR), ClockCycle(7, _DAY), DayOfMonth())
+_CLOCK_MULTIPLES = tuple(MultipleOf(step, in_seconds=True) for step in _CLOCK_STEPS)
+_OF_DURATIONS = (*_CLOCK_MULTIPLES, ClockCycle(60, signed=False), ClockCycle(60, _MINUTE, signed=False))
+_OF_MOMENTS = (*_CLOCK_MULTIPLES, *map(ClockCycle, (60, 60, 24, 7), (1, _MINUTE, _HOUR, _DAY)), DayOfMonth())
 
 
 def digit_patterns(kind: ColumnType) -> tuple[DigitPattern, ...]:

@@ -13,16 +13,17 @@ import pyarrow.compute as pc
 from spark_histtest._drift.summaries.patterns import Pattern, listed
 from spark_histtest._stats.arrays import Counts, Indices, Mask, Values
 
-_LONGEST = 64  # labels from this length on are one class
+LONGEST_LABEL, LABEL_HEAD, LABEL_HASH = 64, 48, 12  # a longer one is cut to its head and so many digits of its SHA-256
 _ASCII = 128
 _KINDS = {
     "a digit": string.digits,
     "a small letter": string.ascii_lowercase,
     "a capital letter": string.ascii_uppercase,
-    "a space": string.whitespace,
+    "a space or a line break": string.whitespace,
     "a punctuation mark": string.punctuation,
 }
-_KIND_NAMES = [*_KINDS, "another character"]
+_KIND_NAMES = [*_KINDS, "an unusual character"]
+SPACE = list(_KINDS.values()).index(string.whitespace)
 _KIND_OF_BYTE = np.array(
     [next((at for at, some in enumerate(_KINDS.values()) if chr(byte) in some), len(_KINDS)) for byte in range(256)]
 )
@@ -33,6 +34,19 @@ class Labels(NamedTuple):
 
     text: pa.LargeStringArray
     rows: Values
+
+    @property
+    def is_shortened(self) -> Mask:
+        """Such a label shows only how it begins."""
+        has_length = _flags(pc.equal(pc.utf8_length(self.text), LABEL_HEAD + 1 + LABEL_HASH))
+        return (
+            has_length & _flags(pc.match_substring_regex(self.text, f"…[0-9a-f]{{{LABEL_HASH}}}$"))
+            if has_length.any()
+            else has_length
+        )
+
+    def known_rows(self, last: bool) -> Values:
+        return np.where(self.is_shortened, 0, self.rows) if last else self.rows
 
     def byte_at(self, last: bool) -> Counts:
         """The first or the last byte of each label, and 0 of an empty one."""
@@ -50,8 +64,9 @@ class Case(Pattern[Labels]):
     classes, name = 3, "case"
 
     def count(self, data: Labels) -> Values:
-        lower, upper = _flags(pc.utf8_is_lower(data.text)), _flags(pc.utf8_is_upper(data.text))
-        mixed = ~lower & ~upper & _flags(pc.not_equal(pc.utf8_lower(data.text), data.text))
+        heads = pc.utf8_slice_codeunits(data.text, 0, LABEL_HEAD)
+        lower, upper = _flags(pc.utf8_is_lower(heads)), _flags(pc.utf8_is_upper(heads))
+        mixed = ~lower & ~upper & _flags(pc.not_equal(pc.utf8_lower(heads), heads))
         return np.array([data.rows[each].sum() for each in (lower, upper, mixed)])
 
     def phrase(self, classes: Indices) -> str:
@@ -59,13 +74,15 @@ class Case(Pattern[Labels]):
 
 
 class Length(Pattern[Labels]):
-    classes, name = _LONGEST + 1, "length"
+    classes, name = LONGEST_LABEL + 2, "length"
 
     def count(self, data: Labels) -> Values:
-        return np.bincount(np.minimum(pc.utf8_length(data.text).to_numpy(), _LONGEST), data.rows, self.classes)
+        lengths = np.where(data.is_shortened, LONGEST_LABEL + 1, pc.utf8_length(data.text).to_numpy())
+        return np.bincount(np.minimum(lengths, LONGEST_LABEL + 1), data.rows, self.classes)
 
     def phrase(self, classes: Indices) -> str:
-        return f"Labels of length {listed(classes.tolist())}"
+        lengths = [each if each <= LONGEST_LABEL else f"over {LONGEST_LABEL}" for each in classes.tolist()]
+        return f"Labels of length {listed(lengths)}"
 
 
 @dataclass(frozen=True)
@@ -78,7 +95,7 @@ class KindOfCharacter(Pattern[Labels]):
         return f"kind of {'last' if self.last else 'first'} character"
 
     def count(self, data: Labels) -> Values:
-        return np.bincount(_KIND_OF_BYTE[data.byte_at(self.last)], data.rows, self.classes)
+        return np.bincount(_KIND_OF_BYTE[data.byte_at(self.last)], data.known_rows(self.last), self.classes)
 
     def phrase(self, classes: Indices) -> str:
         return f"Labels that {'end' if self.last else 'begin'} with {listed([_KIND_NAMES[each] for each in classes])}"
@@ -96,7 +113,7 @@ class Character(Pattern[Labels]):
         return f"{'last' if self.last else 'first'} character"
 
     def count(self, data: Labels) -> Values:
-        return np.bincount(data.byte_at(self.last), data.rows, _ASCII)[:_ASCII]
+        return np.bincount(data.byte_at(self.last), data.known_rows(self.last), _ASCII)[:_ASCII]
 
     def phrase(self, classes: Indices) -> str:
         characters = [repr(chr(each)) if each else "nothing" for each in classes]

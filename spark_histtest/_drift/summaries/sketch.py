@@ -60,6 +60,11 @@ class Weighted:
         ranks = np.arange(1, parts) * self.total / parts
         return np.unique(self.values[np.searchsorted(np.cumsum(self.counts), ranks, "right")])
 
+    def at_ranks(self, parts: int) -> Values:
+        """The least value, and the greatest of each of so many equal parts."""
+        places = np.searchsorted(np.cumsum(self.counts), np.arange(parts + 1) * self.total / parts)
+        return self.values[np.minimum(places, len(self.values) - 1)]
+
     def commonest(self, most: int) -> Weighted:
         return self.subset(np.sort(np.argsort(-self.counts, kind="stable")[:most]))
 

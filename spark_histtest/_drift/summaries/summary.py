@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints
+from spark_histtest._drift.summaries.forms import SPACE, KindOfCharacter
 from spark_histtest._drift.summaries.patterns import PatternCounts
 from spark_histtest._drift.summaries.sketch import Folds, Weighted, row_weights
 from spark_histtest._stats.arrays import Floats, Values
 
+NEGLIGIBLE_WEIGHT = 0.01  # of days in a mixture that may be left out of a bound, at that cost
 _NEARLY_UNIQUE = 0.8  # of the rows have a label that occurs once
 
 
@@ -38,6 +40,11 @@ class Summary:
     @property
     def is_nearly_unique(self) -> bool:
         return self.singletons >= _NEARLY_UNIQUE * self.folds.whole.present > 0
+
+    @property
+    def is_padded(self) -> bool:
+        """Whether any label begins or ends with a space."""
+        return any(self.patterns.of_pattern(KindOfCharacter(last))[SPACE] for last in (False, True))
 
     def converted(self, convert: Callable[[Values], Values], rounds: bool) -> Summary:
         """An ordered column in another type."""
@@ -90,7 +97,9 @@ class Side:
 
     @property
     def fingerprint_bits(self) -> int:
-        return min(day.fingerprints.bits for day in self.days if day.fingerprints)
+        """The most that all days have, but for some that hardly count."""
+        bits = np.array([day.fingerprints.bits if day.fingerprints else FULL_BITS for day in self.days])
+        return int(max(each for each in bits if self.weights[bits < each].sum() <= NEGLIGIBLE_WEIGHT))
 
     def fingerprints(self, bits: int) -> Folds:
         """A day whose own are too short gives those of the labels that it lists, and leaves its other rows unlisted."""

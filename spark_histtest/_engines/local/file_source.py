@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import Path, folded
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.detection import format_of, lake_of, named_format, refuse_lakes
@@ -37,8 +38,8 @@ class FileSource:
                 refuse_lakes(files.storage, (file.path.rpartition("/")[0] for file in self._listing.files))
             first = files.first()
             self._reader = reader_for(kind or format_of(files), request)
-            self._schema = self._inspected([first.path] if self._reader.untyped else None, request)
-        self.untyped, self.semicolons = self._reader.untyped, self._schema.semicolons
+            self._schema = self._inspected([first.path] if self._reader.medium is Medium.CELLS else None, request)
+        self.medium, self.semicolons, self.notes = self._reader.medium, self._schema.semicolons, self._schema.notes
         keys = {folded(key): key for key in self._listing.keys}
         self._stored_keys: dict[Path, Path] = {
             (keys[folded(p[0])],): p for p in self._schema.fields if len(p) == 1 and folded(p[0]) in keys
@@ -64,7 +65,7 @@ class FileSource:
         if path in self._schema.unreadable:
             raise DataError(self._schema.unreadable[path])
         if path[0] in self._listing.keys:
-            return pa.string() if self.untyped else self._listing.keys[path[0]]
+            return pa.string() if self.medium is Medium.CELLS else self._listing.keys[path[0]]
         return self._schema.fields[path]
 
     def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:

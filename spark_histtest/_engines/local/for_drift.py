@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import is_text, to_numeric, type_of
-from spark_histtest._columns.column_type import ColumnType, unusable
+from spark_histtest._columns.column_type import ColumnType, Medium, unusable
+from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import LONGEST_LABEL, SampledColumn, rows_wanted, shortened
+from spark_histtest._drift.observing.whole_table import SampledColumn, rows_wanted, shortened
+from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_of_each
 from spark_histtest._engines.local.source import Source, find_path
 from spark_histtest._errors import DataError
@@ -27,7 +29,8 @@ class LocalWholeTable:
     on_spark = False
 
     def __init__(self, source: Source) -> None:
-        self._source, self.untyped, self.semicolons = source, source.untyped, source.semicolons
+        self._source, self.medium, self.semicolons, self.notes = source, source.medium, source.semicolons, source.notes
+        self.group_rules = GroupRules(from_cells=source.medium is Medium.CELLS)
         self.types: dict[Path, ColumnType | None] = {}
         self.unusable: dict[Path, str] = {}
         for path in source.paths:

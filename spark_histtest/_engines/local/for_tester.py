@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight, is_text, to_weights, type_of
-from spark_histtest._columns.column_type import Bounds
+from spark_histtest._columns.column_type import Bounds, Medium
 from spark_histtest._columns.converter import Converter, without_words
+from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.overview import Extent, Rows, joined, overview_by_group
@@ -42,6 +43,7 @@ class LocalTable:
 
     def __init__(self, source: Source, selection: Selection) -> None:
         self._source, self._selection, self._groups = source, selection, Groups(selection.groups)
+        self.group_rules = GroupRules(from_cells=source.medium is Medium.CELLS)
         last = [name for name in (selection.weight, selection.distinct_by) if name is not None]
         self._paths = [find_path(source, name) for name in (*selection.columns, *selection.groups, *last)]
         self._labels = range(len(selection.columns), len(selection.columns) + len(selection.groups))
@@ -59,7 +61,12 @@ class LocalTable:
             -1, selection.weight, spelling_of_numbers(selection.parse), ()
         )
         self.columns: Sequence[Column] = [
-            Column(name, each.type, (*selection.notes, *(each.reading.notes if each.reading else ())), each.missing)
+            Column(
+                name,
+                each.type,
+                (*source.notes, *selection.notes, *(each.reading.notes if each.reading else ())),
+                each.missing,
+            )
             for name, each in zip(selection.columns, self._converters, strict=True)
         ]
 

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import math
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.arrays import to_numeric, type_of
+from spark_histtest._columns.group_names import group_name
 from spark_histtest._errors import DataError
-from spark_histtest._io.formats.readers import BATCH_ROWS
+from spark_histtest._io.formats.parquet import BATCH_ROWS
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Indices
 from spark_histtest._tester.run.interface import MAX_GROUPS, too_many_groups
+
+
+class _Label(NamedTuple):
+    value: Any  # by which groups are ordered
+    name: str | None
 
 
 class Groups:
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
         self._numbers: dict[tuple[str | None, ...], int] = {}
-        self._values: list[tuple[Any, ...]] = []
+        self._values: list[tuple[_Label, ...]] = []
 
     def __len__(self) -> int:
         return len(self._values) if self._names else 1
@@ -38,8 +42,8 @@ class Groups:
         if len(first) > MAX_GROUPS:
             raise too_many_groups(self._names)
         numbers = []
-        for values in zip(*(label.take(first).to_pylist() for label in labels), strict=True):
-            numbers.append(self._numbers.setdefault(tuple(map(_as_spark_writes, values)), len(self._values)))
+        for values in zip(*(_distinct(label.take(first)) for label in labels), strict=True):
+            numbers.append(self._numbers.setdefault(tuple(each.name for each in values), len(self._values)))
             if numbers[-1] == len(self._values):
                 self._values.append(values)
         if len(self._values) > MAX_GROUPS:
@@ -50,17 +54,22 @@ class Groups:
         """The numbers, by the groups' values: nulls first and NaN last."""
         if not self._names:
             return [0]
-        keys = [[(each is not None, each != each, 0 if each is None else each) for each in row] for row in self._values]
+        keys = [
+            [(each is not None, each != each, 0 if each is None else each) for each, _ in row] for row in self._values
+        ]
         return sorted(range(len(keys)), key=keys.__getitem__)
 
     def name(self, number: int) -> Group:
-        return dict(zip(self._names, map(_as_spark_writes, self._values[number]), strict=True)) if self._names else None
+        return (
+            dict(zip(self._names, (each.name for each in self._values[number]), strict=True)) if self._names else None
+        )
 
 
 def row_codes(columns: Sequence[pa.Array], names: Sequence[str]) -> Indices:
     """Numbers from 0 that are equal where the rows are."""
     codes = np.zeros(len(columns[0]), dtype=np.intp)
     for at, (column, name) in enumerate(zip(columns, names, strict=True)):
+        column = column.storage if isinstance(column, pa.ExtensionArray) else column
         try:
             own = pc.dictionary_encode(column, null_encoding="encode") if len(column) > column.null_count else None
         except pa.ArrowNotImplementedError:
@@ -71,25 +80,18 @@ def row_codes(columns: Sequence[pa.Array], names: Sequence[str]) -> Indices:
     return codes
 
 
-def _as_spark_writes(value: Any) -> str | None:
-    """So that a baseline from one engine finds its groups on the other."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, dt.datetime):
-        utc = value.astimezone(dt.timezone.utc).replace(tzinfo=None) if value.tzinfo else value
-        return str(utc).rstrip("0") if utc.microsecond else str(utc)
-    if isinstance(value, float):
-        return _java_double(value)
-    return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
-
-
-def _java_double(value: float) -> str:
-    if not math.isfinite(value):
-        return str(value).replace("nan", "NaN").replace("inf", "Infinity")
-    if value == 0 or 1e-3 <= abs(value) < 1e7:
-        return str(value + 0.0)
-    digits, exponent = np.format_float_scientific(value, trim="0").split("e")
-    return f"{digits}E{int(exponent)}"
+def _distinct(labels: pa.Array) -> list[_Label]:
+    if isinstance(labels, pa.ExtensionArray):  # pandas' periods
+        names = labels.type.to_pandas_dtype().__from_arrow__(labels).astype(str)
+        return [
+            _Label(each, None if each is None else str(name))
+            for each, name in zip(labels.storage.to_pylist(), names, strict=True)
+        ]
+    try:
+        kind = type_of(labels.type, "")
+    except DataError:
+        return [_Label(each, None if each is None else str(each)) for each in labels.to_pylist()]
+    return [_Label(each, group_name(each, kind)) for each in to_numeric(labels, kind).to_pylist()]
 
 
 def one_of_each(

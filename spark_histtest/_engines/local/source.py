@@ -9,19 +9,20 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from spark_histtest._columns.arrays import plain_array, to_arrow
-from spark_histtest._columns.column_type import refuse_type
+from spark_histtest._columns.column_type import Medium, refuse_type
 from spark_histtest._columns.names import Path, find_column, name_of, with_structs
 from spark_histtest._columns.objects import entries_of
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.formats.fields import plain_type
-from spark_histtest._io.formats.readers import BATCH_ROWS
+from spark_histtest._io.formats.parquet import BATCH_ROWS
 
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
 
 
 class Source(Protocol):
     paths: Sequence[Path]
-    untyped: bool  # whether text stands for other types, as in CSV
+    medium: Medium
+    notes: tuple[str, ...]  # on how it was read
     semicolons: bool  # a hint at a decimal comma
 
     def type_of(self, path: Path) -> pa.DataType: ...
@@ -64,7 +65,8 @@ class Passes:
 class MemorySource:
     """Columns in this process. Each is converted to Arrow when it is first used."""
 
-    untyped = semicolons = False
+    medium, semicolons = Medium.TYPED, False
+    notes: tuple[str, ...] = ()
 
     def __init__(self, columns: Sequence[tuple[str, Any]]) -> None:
         leaves = [leaf for name, data in columns for leaf in _leaves((name,), data)]
@@ -106,9 +108,12 @@ class MemorySource:
 
 def _leaves(path: Path, data: Any) -> list[tuple[Path, Any]]:
     """A struct's fields, or the entries of a column of dicts, at any depth; else the column itself."""
-    if hasattr(getattr(data, "dtype", None), "pyarrow_dtype"):  # pandas holds it in Arrow
+    dtype = getattr(data, "dtype", None)
+    if hasattr(dtype, "pyarrow_dtype"):  # pandas holds it in Arrow
         data = pa.array(data)
-    if isinstance(data, (pa.Array, pa.ChunkedArray)):
+    if type(dtype).__name__ == "Struct":  # of polars
+        fields = [(each.name, each) for each in data.struct.unnest().get_columns()]
+    elif isinstance(data, (pa.Array, pa.ChunkedArray)):
         is_struct = pa.types.is_struct(data.type)
         fields = list(zip((field.name for field in data.type), data.flatten(), strict=True)) if is_struct else []
     else:
@@ -122,8 +127,10 @@ def frame_source(data: Any) -> MemorySource | None:
     if any(each.__name__ == "DataFrame" and each.__module__.startswith("pandas") for each in type(data).__mro__):
         return MemorySource([(str(name), column) for name, column in data.items()])
     if library == "polars" and kind in ("DataFrame", "LazyFrame"):
-        data = (data.collect() if kind == "LazyFrame" else data).to_arrow()
-    elif isinstance(data, pa.RecordBatchReader):
+        return MemorySource(
+            [(each.name, each) for each in (data.collect() if kind == "LazyFrame" else data).get_columns()]
+        )
+    if isinstance(data, pa.RecordBatchReader):
         data = data.read_all()
     elif not isinstance(data, (pa.Table, pa.RecordBatch)):
         if kind in ("Series", "ChunkedArray") or not hasattr(data, "__arrow_c_stream__"):

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import ColumnType, refuse_type
-from spark_histtest._columns.names import Path, find_column
+from spark_histtest._columns.column_type import ColumnType, Medium, refuse_type
+from spark_histtest._columns.names import Path, find_column, quoted
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
 
 # Field metadata by which our readers say what Spark's types cannot.
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"
-FLOAT_BITS, UNTYPED, UNREADABLE = "histtest.float_bits", "histtest.untyped", "histtest.unreadable"
+FLOAT_BITS, UNREADABLE = "histtest.float_bits", "histtest.unreadable"
+MEDIUM, NOTES = "histtest.medium", "histtest.notes"
 
 
 def fields_in(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:
@@ -36,6 +37,15 @@ def find_field(frame: DataFrame, name: Any) -> tuple[Path, T.StructField]:
 
 def is_text(field: T.StructField) -> bool:
     return isinstance(field.dataType, (T.StringType, T.VarcharType, T.CharType))
+
+
+def is_collated(field: T.StructField) -> bool:
+    return is_text(field) and getattr(field.dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY"
+
+
+def in_bytes(column: Column, field: T.StructField) -> Column:
+    """Text without its collation: values are the same only if their characters are."""
+    return column.cast("string") if is_collated(field) else column
 
 
 def to_numeric(name: str, column: Column, field: T.StructField) -> tuple[Column, ColumnType]:
@@ -59,6 +69,8 @@ def to_numeric(name: str, column: Column, field: T.StructField) -> tuple[Column,
     if isinstance(kind, T.DayTimeIntervalType):  # a cast to a decimal counts the interval's last field
         seconds = column.cast(T.DayTimeIntervalType()).cast("decimal(19,6)")
         return (seconds * 1_000_000).cast("long"), ColumnType(Units("duration", 6))
+    if isinstance(kind, T.YearMonthIntervalType):  # in months, as files store it
+        return column.cast("interval month").cast("long"), ColumnType(Units())
     if kind.typeName() == "time":  # since Spark 4.1
         seconds = (F.hour(column) * 60 + F.minute(column)) * 60 + F.date_part(F.lit("SECOND"), column)
         return (seconds * 1_000_000).cast("long"), ColumnType(Units("time", 6))
@@ -74,5 +86,16 @@ def micros(column: Column, kind: T.DataType) -> Column:
     return minutes * 60_000_000 + (F.date_part(F.lit("SECOND"), column) * 1_000_000).cast("long")
 
 
-def text_marks(untyped: bool, semicolons: bool) -> dict[str, bool]:
-    return {name: True for name, holds in ((UNTYPED, untyped), (SEMICOLONS, semicolons)) if holds}
+def source_marks(medium: Medium, semicolons: bool = False, notes: Sequence[str] = ()) -> dict[str, Any]:
+    """For every column of a file."""
+    return {MEDIUM: medium.value, NOTES: list(notes)} | ({SEMICOLONS: True} if semicolons else {})
+
+
+def mark_of(frame: DataFrame, name: str, default: Any) -> Any:
+    return next((field.metadata[name] for _, field in fields_in(frame.schema) if name in field.metadata), default)
+
+
+def with_marks(frame: DataFrame, marks: dict[str, Any]) -> DataFrame:
+    return frame.select(
+        *(F.col(quoted((each.name,))).alias(each.name, metadata=each.metadata | marks) for each in frame.schema)
+    )

@@ -13,9 +13,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight
-from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.column_type import Bounds, ColumnType, Medium
+from spark_histtest._columns.group_names import GroupRules, group_name
 from spark_histtest._columns.overview import Extent, Rows
-from spark_histtest._engines.spark.working import IS_MISSING, LABEL, VALUE, WEIGHT
+from spark_histtest._engines.spark.columns import MEDIUM, find_field, is_collated, mark_of, to_numeric
+from spark_histtest._engines.spark.working import IS_MISSING, LABEL, VALUE, WEIGHT, Hashes
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
 from spark_histtest._tester.run.interface import MAX_GROUPS, Overview, too_many_groups
@@ -73,7 +75,7 @@ def count_all(
     bounds: Sequence[Bounds | None],
     groups: Sequence[str],
     weight: str | None,
-) -> tuple[Overview, list[int] | None]:
+) -> tuple[Overview, Hashes | None]:
     """The frame holds the values in numeric form, the groups' labels, and perhaps a raw weight."""
     counted = F.expr(f"try_cast({WEIGHT} AS long)")
 
@@ -110,7 +112,7 @@ def count_all(
     ), keys
 
 
-def count_rows(frame: DataFrame, groups: Sequence[str]) -> tuple[list[Group], list[int], list[int] | None]:
+def count_rows(frame: DataFrame, groups: Sequence[str]) -> tuple[list[Group], list[int], Hashes | None]:
     """As `by_group`. No tested column is read."""
     names, found, keys = by_group(frame, [F.count(F.lit(1))], groups)
     return names, [row[0] for row in found], keys
@@ -118,20 +120,52 @@ def count_rows(frame: DataFrame, groups: Sequence[str]) -> tuple[list[Group], li
 
 def by_group(
     frame: DataFrame, aggregates: Sequence[Column], groups: Sequence[str]
-) -> tuple[list[Group], list[Sequence[Any]], list[int] | None]:
-    """The groups in order, with the aggregates and the hash of each."""
-    labels, count = LABEL.first(len(groups)), len(aggregates)
-    named = [aggregate.alias(f"a{index}") for index, aggregate in enumerate(aggregates)]
+) -> tuple[list[Group], list[Sequence[Any]], Hashes | None]:
+    """The groups in order, with the aggregates and the hashes of each."""
+    labels = LABEL.first(len(groups))
     if not groups:
-        return [None], list(frame.agg(*named).collect()), None
-    totals = frame.groupBy(*labels).agg(*named).orderBy(*labels).limit(MAX_GROUPS + 1)
-    texts = [F.col(label).cast("string") for label in labels]
-    found = totals.select(*(f"a{index}" for index in range(count)), *texts, group_key(labels)).collect()
+        return [None], list(frame.agg(*aggregates).collect()), None
+    fields = [frame.schema[label] for label in labels]
+    # Under a collation, and among floats, labels that are equal can have different bytes, and so different hashes.
+    has_variants = not all(
+        isinstance(each.dataType, (T.IntegralType, T.DateType)) or each.dataType == T.StringType() for each in fields
+    )
+    hashes = F.collect_set(group_key(labels)) if has_variants else F.array(group_key(labels))
+    shown, kinds = zip(*map(_shown, fields), strict=True)
+    totals = frame.groupBy(*labels).agg(
+        F.struct(*aggregates).alias("totals"), F.struct(*shown).alias("shown"), hashes.alias("hashes")
+    )
+    found = totals.orderBy(*labels).limit(MAX_GROUPS + 1).select("totals", "shown", "hashes").collect()
     if len(found) > MAX_GROUPS:
         raise too_many_groups(groups)
-    keys = [row[-1] for row in found]
-    if len(set(keys)) < len(keys):
+    keys = [row.hashes for row in found]
+    if len({key for own in keys for key in own}) < sum(map(len, keys)):
         raise DataError(
             f"two groups of {', '.join(groups)} cannot be told apart by their hash; cast those columns to text"
         )
-    return [dict(zip(groups, row[count:-1], strict=True)) for row in found], [row[:count] for row in found], keys
+    names: list[Group] = [
+        {
+            name: value if kind is None else group_name(value, kind)
+            for name, value, kind in zip(groups, row.shown, kinds, strict=True)
+        }
+        for row in found
+    ]
+    return names, [row.totals for row in found], keys
+
+
+def _shown(label: T.StructField) -> tuple[Column, ColumnType | None]:
+    """A group's label in numeric form, with its type; or as text."""
+    value = F.col(label.name)
+    if is_collated(label):
+        return F.max(value.cast("string")), None  # of its spellings, always the same one
+    try:
+        return to_numeric(label.name, value, label)
+    except DataError:
+        return value.cast("string"), None
+
+
+def rules_of(frame: DataFrame, groups: Sequence[str]) -> GroupRules:
+    fields = [find_field(frame, name)[1] for name in groups]
+    is_zoned = any(isinstance(each.dataType, T.TimestampType) for each in fields)
+    zone = frame.sparkSession.conf.get("spark.sql.session.timeZone") if is_zoned else None
+    return GroupRules(mark_of(frame, MEDIUM, None) == Medium.CELLS.value, any(map(is_collated, fields)), zone)

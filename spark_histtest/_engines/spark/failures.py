@@ -25,7 +25,16 @@ _SOUND = (
     " codec, such as snappy"
 )
 _CAUSES = [
-    (r"spark_histtest\._errors\.\w+: (.+)", "{}"),
+    (
+        r"(ParquetCryptoRuntimeException)",
+        "a file is encrypted, and Spark has no key for it ({}); give its keys with --conf",
+    ),
+    (r"(CRC checksum verification failed)", "a Parquet file is corrupt ({}); restore it"),
+    (
+        r"spark_histtest\._errors\.NeedsSpark: (.+), which only",
+        "{}; for ORC, start Spark's JVMs in the writer's time zone, with -Duser.timezone",
+    ),
+    (r"spark_histtest\.[\w.]+\.(?:\w+Error|Encrypted): (.+)", "{}"),
     (
         r"(spark-histtest is \S+ on the driver but \S+ on an executor)",
         "{}; install the same release on both, or none on the executors",

@@ -28,7 +28,7 @@ from spark_histtest._engines.spark.first_rows import FirstRows, first_rows
 from spark_histtest._engines.spark.sampling import KeptRows, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.seen import Keeper, Seen, cells_of
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._engines.spark.working import GROUP_HASH, VALUE
+from spark_histtest._engines.spark.working import GROUP_HASH, VALUE, Hashes
 from spark_histtest._stats.sampling.pool import is_plausible_sample
 from spark_histtest._tester.run.interface import Overview, Rates
 from spark_histtest._tester.run.job import CHEAP_ROWS
@@ -39,7 +39,7 @@ _ROWS_FOR_EXAMPLES = 8 * EXAMPLES
 
 class Found(NamedTuple):
     overview: Overview
-    keys: list[int] | None  # of the groups
+    keys: Hashes | None  # of the groups
     kept: KeptRows | None = None
 
 

@@ -7,33 +7,36 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import plain_array
-from spark_histtest._columns.column_type import SAME_NAME, ColumnType, unusable
+from spark_histtest._columns.column_type import SAME_NAME, ColumnType, Medium, unusable
+from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.observing.whole_table import (
     CELLS_AT_ONCE,
-    LABEL_HASH,
-    LABEL_HEAD,
-    LONGEST_LABEL,
     SampledColumn,
     rows_wanted,
 )
+from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._engines.spark.columns import (
+    MEDIUM,
+    NOTES,
     SEMICOLONS,
     UNREADABLE,
-    UNTYPED,
     fields_in,
     find_field,
+    in_bytes,
     is_text,
+    mark_of,
     to_numeric,
 )
-from spark_histtest._engines.spark.counting import by_group, group_key
+from spark_histtest._engines.spark.counting import by_group, group_key, rules_of
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.for_tester import one_of_each, refuse_streams
 from spark_histtest._engines.spark.sampling import in_tables, sampled, without_tiny_partitions
@@ -42,6 +45,7 @@ from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
 from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
+from spark_histtest._stats.sampling.pool import is_plausible_sample, rows_changed
 
 
 @contextmanager
@@ -59,9 +63,9 @@ class SparkWholeTable:
         self._fields = {
             path: each for path, each in fields_in(frame.schema) if not isinstance(each.dataType, T.StructType)
         }
-        self.untyped, self.semicolons = (
-            any(mark in each.metadata for each in frame.schema) for mark in (UNTYPED, SEMICOLONS)
-        )
+        self.medium, self.semicolons = Medium(mark_of(frame, MEDIUM, "typed")), mark_of(frame, SEMICOLONS, False)
+        self.group_rules = GroupRules()
+        self.notes = tuple(mark_of(frame, NOTES, ()))
         self.types: dict[Path, ColumnType | None] = {}
         self.unusable: dict[Path, str] = {}
         names = Counter(tuple(map(str.lower, path)) for path, _ in fields_in(frame.schema))  # Spark ignores case
@@ -79,13 +83,14 @@ class SparkWholeTable:
     def sample(
         self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
+        self.group_rules = rules_of(self._frame, group_by)
         raw = {VALUE.at(at): path for at, path in enumerate(paths)}
         labels = {LABEL.at(at): find_field(self._frame, name)[0] for at, name in enumerate(group_by)}
         key = {} if distinct_by is None else {DISTINCT_KEY: find_field(self._frame, distinct_by)[0]}
         frame = self._frame.select(*(F.col(quoted(path)).alias(alias) for alias, path in (raw | labels | key).items()))
         if key:
             frame = one_of_each(frame, list(raw), list(labels), seed + 1)  # another seed than the sample's
-        if not (self.untyped and keep_frame(frame, self._cleanup)):  # text is slow to read
+        if not (self.medium is Medium.CELLS and keep_frame(frame, self._cleanup)):  # text is slow to read
             frame = one_snapshot(frame, self._cleanup)
         counts = [F.count(F.lit(1))] + [each for alias, path in raw.items() for each in self._counts(alias, path)]
         groups, found, keys = by_group(frame, counts, group_by)
@@ -93,7 +98,7 @@ class SparkWholeTable:
         if not sum(totals):
             return [], iter(())
         keyed = frame.withColumn(GROUP_HASH, group_key(list(labels))) if labels else frame
-        rows = sampled(keyed, [min(rows_wanted(len(groups)) / total, 1.0) for total in totals], keys, seed)
+        rows = sampled(keyed, _rates(totals), keys, seed)
         rows = rows.select(*(self._form(alias, path) for alias, path in raw.items()), *([GROUP] if labels else []))
         by_column = [
             [Rows(row[0], row[0] - row[2 * at + 1], row[2 * at + 2]) for row in found] for at in range(len(paths))
@@ -110,7 +115,7 @@ class SparkWholeTable:
         return [F.count(alias), F.count(F.when(not_finite, 1))]
 
     def _form(self, alias: str, path: Path) -> Column:
-        value = F.col(alias)
+        value = in_bytes(F.col(alias), self._fields[path])
         if self.types[path] is not None:
             return to_numeric(path[-1], value, self._fields[path])[0].alias(alias)
         short = F.concat(value.substr(1, LABEL_HEAD), F.lit("…"), F.sha2(value, 256).substr(1, LABEL_HASH))
@@ -127,8 +132,16 @@ class SparkWholeTable:
             wanted = {GROUP, *(VALUE.at(at) for at, _ in some)}
             table = _collected(tables, [name for name in rows.columns if name in wanted])
             group = table[GROUP].to_numpy() if GROUP in rows.columns else None
+            totals = [each.total for each in counted[0][1]]
+            kept = [len(table)] if group is None else np.bincount(group, minlength=len(totals)).tolist()
+            if not all(map(is_plausible_sample, kept, totals, _rates(totals))):
+                raise rows_changed()
             for at, (path, by_group_rows) in some:
                 yield SampledColumn(path, plain_array(table[VALUE.at(at)]), group, by_group_rows)
+
+
+def _rates(totals: Sequence[int]) -> list[float]:
+    return [min(rows_wanted(len(totals)) / total, 1.0) for total in totals]
 
 
 def _collected(tables: Stream, names: list[str]) -> pa.Table:

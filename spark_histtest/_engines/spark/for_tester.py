@@ -20,14 +20,14 @@ from spark_histtest._columns.selection import Selection
 from spark_histtest._columns.text.parse import is_code, spelling_of_numbers
 from spark_histtest._columns.text.survey import Reading, choose_reading
 from spark_histtest._engines.spark import scan, text
-from spark_histtest._engines.spark.columns import SEMICOLONS, find_field, is_text, to_numeric
-from spark_histtest._engines.spark.counting import group_key, inside_bounds
+from spark_histtest._engines.spark.columns import NOTES, SEMICOLONS, find_field, in_bytes, is_text, mark_of, to_numeric
+from spark_histtest._engines.spark.counting import group_key, inside_bounds, rules_of
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.first_pass import FirstPass
 from spark_histtest._engines.spark.sampling import KeptRows
 from spark_histtest._engines.spark.snapshot import one_snapshot
 from spark_histtest._engines.spark.streams import keep_frame
-from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP_HASH, IS_MISSING, LABEL, VALUE, WEIGHT
+from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP_HASH, IS_MISSING, LABEL, VALUE, WEIGHT, Hashes
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.model import Record
 from spark_histtest._tester.run.interface import Column, Overview, Rates
@@ -53,8 +53,10 @@ class SparkTable:
 
     def __init__(self, frame: DataFrame, selection: Selection, cleanup: ExitStack) -> None:
         self._selection, self._cleanup = selection, cleanup
-        self._keys: list[int] | None = None
+        self._keys: Hashes | None = None
         self._kept: KeptRows | None = None
+        self.group_rules = rules_of(frame, selection.groups)
+        notes = (*mark_of(frame, NOTES, ()), *selection.notes)
         tested = {VALUE.at(index): name for index, name in enumerate(selection.columns)}
         numbers = tested | ({} if selection.weight is None else {WEIGHT: selection.weight})
         labels = {LABEL.at(index): name for index, name in enumerate(selection.groups)}
@@ -75,7 +77,7 @@ class SparkTable:
             Column(
                 name,
                 types[a],
-                (*selection.notes, *(readings[a].notes if a in readings else ())),
+                (*notes, *(readings[a].notes if a in readings else ())),
                 selection.missing_in(name),
             )
             for a, name in tested.items()
@@ -119,7 +121,12 @@ def _selected(
         if not is_text(found[alias][1]):
             to_numeric(name, F.lit(None), found[alias][1])
     frame = frame.select(
-        *(F.col(quoted(p)).alias(alias, metadata=field.metadata) for alias, (p, field) in found.items())
+        *(
+            (in_bytes(F.col(quoted(p)), field) if alias in numbers else F.col(quoted(p))).alias(
+                alias, metadata=field.metadata
+            )
+            for alias, (p, field) in found.items()
+        )
     )
     return one_of_each(frame, list(numbers), list(labels), selection.seed) if key else frame
 

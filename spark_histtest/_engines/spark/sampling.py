@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import Pairs, Stream, is_connect
-from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, WEIGHT
+from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, WEIGHT, Hashes
 
 GLIMPSE = 1 / 1024  # enough to cut the kept rows into even blocks, with hundreds of values for each
 _VALUES_AT_ONCE = 1 << 22  # that a task holds before it works on them
@@ -38,9 +38,9 @@ def _tables_alone(pairs: Pairs) -> Pairs:
 
 
 def sampled(
-    frame: DataFrame, rates: Sequence[float], groups: Sequence[int] | None, seed: int, ordinary: Column | None = None
+    frame: DataFrame, rates: Sequence[float], groups: Hashes | None, seed: int, ordinary: Column | None = None
 ) -> DataFrame:
-    """Each row with its group's probability. `groups` has the hash of each.
+    """Each row with its group's probability. `groups` has the hashes of each.
 
     Rows that are not `ordinary` stay in any case, and a further column tells which were chosen.
     """
@@ -54,7 +54,8 @@ def sampled(
     rate = F.lit(rates[0])
     if groups is not None:  # only the rows that are left need be looked up
         lookup = frame.sparkSession.createDataFrame(
-            list(zip(groups, range(len(groups)), rates, strict=True)), f"{GROUP_HASH} long, {GROUP} int, rate double"
+            [(key, group, rates[group]) for group, keys in enumerate(groups) for key in keys],
+            f"{GROUP_HASH} long, {GROUP} int, rate double",
         )
         frame, rate = frame.join(F.broadcast(lookup), GROUP_HASH), F.col("rate")
     chosen = F.col("chance") < rate

@@ -16,7 +16,7 @@ from spark_histtest._engines.spark.runs import ROWS_A_TASK
 from spark_histtest._engines.spark.sampling import KeptRows, in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.small_jobs import decide_small
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._engines.spark.working import GROUP_HASH, VALUE, WEIGHT
+from spark_histtest._engines.spark.working import GROUP_HASH, VALUE, WEIGHT, Hashes
 from spark_histtest._results.model import Record
 from spark_histtest._tester.run.job import Job, Randomness
 
@@ -28,9 +28,9 @@ def decide_all(
     kept: KeptRows | None,
     jobs: Sequence[Job],
     mappers: Mapping[int, Mapper],
-    groups: Sequence[int] | None,
+    groups: Hashes | None,
 ) -> list[Record | Job]:
-    """On the rows that were kept, if they are enough; else on a new sample. `groups` has the key of each."""
+    """On the rows that were kept, if they are enough; else on a new sample. `groups` has the hashes of each."""
     seed = int(jobs[0].rng(Randomness.SCAN).integers(2**62))
     if kept is None or any(job.scans or job.rate > kept.rates[job.group] for job in jobs):
         kept = _new_sample(frame, jobs, groups, seed)
@@ -53,7 +53,7 @@ def _fits_one_task(job: Job, alone: bool) -> bool:
     return is_one_block(job) if alone else job.expected_rows <= ROWS_A_TASK
 
 
-def _new_sample(frame: DataFrame, jobs: Sequence[Job], groups: Sequence[int] | None, seed: int) -> KeptRows:
+def _new_sample(frame: DataFrame, jobs: Sequence[Job], groups: Hashes | None, seed: int) -> KeptRows:
     rates = [0.0] * len(groups or [0])
     for job in jobs:
         # A row with a weight stands for many, which are thinned in numpy.

@@ -28,9 +28,27 @@ _REPEATABLE = {
     "OneRowRelation",
 }
 _FILE_FORMATS = "org.apache.spark.sql.execution.datasources."
-_VOLATILE = re.compile(
-    r"\b(rand\w*|uuid|shuffle|uniform|udf|current_\w+|now|reflect|java_method|monotonically_\w+)\b", re.IGNORECASE
-)
+# Functions that give the same value in every query. Any other, such as one that reads the clock, may not.
+_STABLE = """
+abs add_months aes_decrypt array array_contains ascii base64 bigint binary bit_length boolean bround btrim cast cbrt
+ceil char char_length coalesce collate concat concat_ws contains conv cos crc32 date date_add date_diff date_format
+date_from_unix_date date_part date_sub date_trunc datediff day dayofmonth dayofweek dayofyear decimal decode double
+element_at encode endswith exp explode extract float floor from_json from_unixtime from_utc_timestamp get_json_object
+greatest hash hex histtest_repeatable hour if ifnull ilike in initcap instr int isnan isnotnull isnull lcase least left
+length like ln locate log log10 log2 lower lpad ltrim make_date make_dt_interval make_timestamp map md5 minute month
+months_between named_struct nanvl negative nullif nvl pmod pow power quarter range regexp_extract regexp_like
+regexp_replace repeat replace reverse right rlike round rpad rtrim second sha1 sha2 shiftleft shiftright
+shiftrightunsigned sign signum sin size some split split_part sqrt startswith string struct substr substring tan
+timestamp_micros timestamp_millis timestamp_seconds to_date to_json to_timestamp to_timestamp_ntz to_utc_timestamp
+translate trim trunc try_cast ucase unhex unix_date unix_micros unix_millis unix_seconds upper varchar weekday
+weekofyear xxhash64 year
+"""
+
+
+def _is_stable(expressions: str) -> bool:
+    """Of expressions as Spark prints them."""
+    called = set(re.findall(r"(\w+)\(", expressions.lower()))
+    return called <= set(_STABLE.split())
 
 
 def _nodes(plan: Any) -> Iterator[Any]:
@@ -63,7 +81,7 @@ def _repeatable_remotely(frame: Any) -> bool:
     analysed, _, rest = frame._explain_string(extended=True).partition("== Optimized Logical Plan ==")
     lines = [line.lstrip(" :+-") for line in rest.partition("== Physical Plan ==")[0].strip().splitlines()]
     return (
-        not _VOLATILE.search(analysed)
+        _is_stable(analysed.partition("== Analyzed Logical Plan ==")[2])
         and all(
             line.split(" ")[0] in _REPEATABLE
             or "histtest_repeatable" in line
@@ -101,7 +119,9 @@ def _pinned(frame: DataFrame) -> DataFrame | None:
     execution, spark = frame._jdf.queryExecution(), frame.sparkSession
     plan = execution.optimizedPlan()
     natures = {_nature(node) for node in _nodes(plan)}
-    if "volatile" in natures or not plan.deterministic() or _VOLATILE.search(execution.analyzed().toString()):
+    # The optimised plan has lost every call that is constant within one query.
+    asked = " ".join(node.expressions().mkString(" ") for node in _nodes(execution.analyzed()))
+    if "volatile" in natures or not plan.deterministic() or not _is_stable(asked):
         return None
     if "versioned" not in natures:
         return frame

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 
@@ -29,3 +29,5 @@ GROUP = "group"  # the number of a row's group
 WEIGHT = "weight"  # how many rows a row stands for
 DISTINCT_KEY = "distinct_key"  # of which one row each is taken
 IS_SAMPLED = "is_sampled"  # false for a side row
+
+Hashes = Sequence[Sequence[int]]  # by group: those that its rows have

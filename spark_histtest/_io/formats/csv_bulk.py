@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from spark_histtest._io.formats.code_pages import LATIN_PAGES
 from spark_histtest._io.formats.csv_dialect import Dialect
 
 _BLOCK = 1 << 23
@@ -35,11 +36,11 @@ class PlainBulk:
     def batches(self) -> Iterator[list[pa.Array]]:
         dialect, choices = self._dialect, self._dialect.choices
         special = choices.escape or choices.comment or choices.skipfooter or dialect.delimiter == " "
-        if special or not dialect.encoding.startswith("utf-8") or not (dialect.delimiter + choices.quote).isascii():
+        is_bytewise = dialect.encoding.startswith("utf-8") or dialect.encoding in LATIN_PAGES
+        if special or not is_bytewise or not (dialect.delimiter + choices.quote).isascii():
             return
         self._unread = self._stream.read(_BLOCK)
-        above = dialect.skip + choices.header
-        found = re.match(rb"(?:\xef\xbb\xbf)?((?:[^\r\n]*\r?\n){%d})" % above, self._unread)
+        found = re.match(rb"(?:\xef\xbb\xbf)?((?:[^\r\n]*\r?\n){%d})" % dialect.data_from, self._unread)
         if found is None or not self._matches(found[1], self._well_formed):
             return
         start = found.end()
@@ -77,13 +78,16 @@ class PlainBulk:
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(block),
-                arrow_csv.ReadOptions(column_names=names),
+                arrow_csv.ReadOptions(column_names=names, encoding=dialect.encoding.removesuffix("-sig")),
                 arrow_csv.ParseOptions(
                     delimiter=dialect.delimiter, quote_char=choices.quote, newlines_in_values=quoted
                 ),
                 arrow_csv.ConvertOptions(column_types=dict.fromkeys(used, pa.string()), include_columns=used),
             )
-        except pa.ArrowInvalid:  # a row of another length, or bytes that are not UTF-8 in a column that is used
+        except (
+            pa.ArrowInvalid,
+            UnicodeError,
+        ):  # a row of another length, or bytes that are not UTF-8 in a column that is used
             return None
         return [_trimmed(table[names[at]].combine_chunks(), choices.nullvalue) for at in self._places]
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 from spark_histtest._columns.names import find_column
 from spark_histtest._errors import DataError, HisttestError
 from spark_histtest._io.formats.csv_bulk import PlainBulk
-from spark_histtest._io.formats.csv_dialect import NUL, UNDECODED, Choices, Dialect, is_blank, sniff
+from spark_histtest._io.formats.csv_dialect import NUL, UNDECODED, Choices, Dialect, dialect_of, is_blank
 from spark_histtest._io.formats.decoding import as_text, lines_of, unpacked
 
 _BATCH = 1 << 16
@@ -32,7 +32,8 @@ def read_cells(
     with unpacked(raw, path) as stream:
         if not stream.peek(1):
             return
-        dialect = sniff(stream, path, choices, asked or names)
+    dialect = dialect_of(raw, path, choices, asked or names)
+    with unpacked(raw, path) as stream:
         header: list[tuple[str, ...]] = [(name,) for name in dialect.names]
         try:
             places = [header.index(find_column(name, header)) for name in names]
@@ -52,15 +53,13 @@ def read_cells(
 def _rows(stream: io.BufferedReader, path: str, dialect: Dialect, lines_read: int) -> Iterator[list[str]]:
     """If any lines have been read, the header was among them."""
     choices, names = dialect.choices, dialect.names
-    above = lines_read or dialect.skip
-    lines = lines_of(as_text(stream, "utf-8" if lines_read else dialect.encoding), path)
-    reader = (replace(dialect, skip=0) if lines_read else dialect).rows(lines, strict=True)
+    above = lines_read or dialect.data_from
+    lines = lines_of(as_text(stream, dialect.encoding.removesuffix("-sig") if lines_read else dialect.encoding), path)
+    reader = replace(dialect, skip=0 if lines_read else above).rows(lines, strict=True)
     width = max((at + 1 for at, name in enumerate(names) if name), default=1)
     held: deque[tuple[int, list[str]]] = deque()
     footer, last = choices.skipfooter or 0, [""]
     try:
-        if choices.header and not lines_read:
-            next(reader)
         for row in reader:
             if not (row and row[0].strip(" \t\x1a")) and is_blank(row) and (row != [""] or width > 1):
                 continue
@@ -96,6 +95,6 @@ def _column(cells: list[str], path: str, choices: Choices) -> pa.Array:
         if cell and UNDECODED.search(cell):
             raise DataError(
                 f"the file {path} is not UTF-8, and {cell.encode(errors='surrogateescape')[:80]!r} depends on the "
-                "code page; name it, as in --option encoding=cp1252"
+                "code page, which is unclear; name it, as in --option encoding=cp1252"
             )
     return pa.array(values, pa.string())

@@ -87,6 +87,16 @@ class _Limited(io.RawIOBase):
         return len(found)
 
 
+class _LeftOpen(io.RawIOBase):
+    """Arrow closes a file that it has unpacked, and ours is read again."""
+
+    def __init__(self, raw: IO[bytes]) -> None:
+        self.read = raw.read  # type: ignore[method-assign, assignment]
+
+    def readable(self) -> bool:
+        return True
+
+
 def lines_of(text: IO[str], path: str) -> Iterator[str]:
     while line := text.readline(LONGEST_LINE):
         if len(line) == LONGEST_LINE:
@@ -109,7 +119,7 @@ def _unpack(raw: IO[bytes], path: str) -> Any:
         )
         return archive.open(names[0])
     if packing in ("zst", "lz4"):
-        return pa.CompressedInputStream(raw, "zstd" if packing == "zst" else packing)
+        return pa.CompressedInputStream(_LeftOpen(raw), "zstd" if packing == "zst" else packing)
     openers: dict[str, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
     return openers[packing](raw) if packing else raw
 

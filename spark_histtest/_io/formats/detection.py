@@ -16,7 +16,14 @@ FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro", "arrow", "excel")
 ALIASES = {"tsv": "csv", "jsonl": "json", "ndjson": "json", "pq": "parquet"}
 ALIASES |= dict.fromkeys(("feather", "ipc", "arrows"), "arrow")
 _WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
-_MAGIC = {b"PAR1": "parquet", b"ORC": "orc", b"Obj\x01": "avro", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "arrow"}
+_MAGIC = {
+    b"PAR1": "parquet",
+    b"PARE": "parquet",
+    b"ORC": "orc",
+    b"Obj\x01": "avro",
+    b"ARROW1": "arrow",
+    b"\xff\xff\xff\xff": "arrow",
+}
 _DEPTH = 4  # folders above the data, besides partitions, in which a table's log is looked for
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
@@ -18,17 +18,25 @@ _MOST_DIGITS = 38  # of a decimal, in Spark and in 128 bits
 _INTEGER_DIGITS = 20  # hold every signed or unsigned integer of 64 bits
 
 
-def fields_of(schema: pa.Schema | pa.StructType, above: Path = ()) -> dict[Path, pa.DataType]:
-    found: dict[Path, pa.DataType] = {}
+def leaves_of(schema: pa.Schema | pa.StructType, above: Path = ()) -> Iterator[tuple[Path, pa.Field]]:
     for field in schema:
-        path = (*above, field.name)
-        if pa.types.is_struct(field.type) and field.type.num_fields:
-            found |= fields_of(field.type, path)
-        elif path in found:
-            found[path] = _REPEATED
+        if pa.types.is_struct(field.type) and field.type.num_fields and not is_variant(field.type):
+            yield from leaves_of(field.type, (*above, field.name))
         else:
-            found[path] = plain_type(field.type)
+            yield (*above, field.name), field
+
+
+def fields_of(schema: pa.Schema | pa.StructType) -> dict[Path, pa.DataType]:
+    found: dict[Path, pa.DataType] = {}
+    for path, field in leaves_of(schema):
+        found[path] = _REPEATED if path in found else plain_type(field.type)
     return found
+
+
+def is_variant(kind: pa.DataType) -> bool:
+    """Parquet's VARIANT, which Arrow shows as a struct of these fields."""
+    names = {field.name for field in kind} if pa.types.is_struct(kind) else set()
+    return {"metadata"} < names <= {"metadata", "value", "typed_value"} and pa.types.is_binary(kind["metadata"].type)
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
@@ -83,6 +91,8 @@ def common_type(path: Path, stored: Mapping[str, Fields]) -> pa.DataType:
         kind = pa.null() if own is None else fields[own]
         if kind == _REPEATED:
             raise DataError(f"two columns have the name {'.'.join(path)!r}; rename one")
+        if is_variant(kind):
+            raise DataError(f"column {'.'.join(path)!r} is a VARIANT, which has no one type; select its fields first")
         wider = _wider(common, kind)
         if wider is None:
             raise DataError(

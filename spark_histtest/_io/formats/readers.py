@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any, Protocol
 
 import pyarrow as pa
 
 from spark_histtest._columns.arrays import leaf
-from spark_histtest._columns.column_type import NO_NAME, SAME_NAME
+from spark_histtest._columns.column_type import NO_NAME, SAME_NAME, Medium
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats import json_lines
 from spark_histtest._io.formats.csv_cells import read_cells
-from spark_histtest._io.formats.csv_dialect import Choices, Dialect, sniff
-from spark_histtest._io.formats.decoding import unpacked
+from spark_histtest._io.formats.csv_dialect import Choices, Dialect, dialect_of
 from spark_histtest._io.formats.fields import Fields, common_type, fields_of, stored_path, wanted_paths
-from spark_histtest._io.formats.parquet import corrupt, footer_of, open_parquet
+from spark_histtest._io.formats.orc import OrcFile
+from spark_histtest._io.formats.parquet import ParquetFile, unreadable
 from spark_histtest._io.formats.workbook import sheet_as_csv
 from spark_histtest._io.request import Request
-
-BATCH_ROWS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -30,12 +29,13 @@ class Schema:
     fields: Fields  # those that the request names
     unreadable: Mapping[Path, str]  # if it names none: columns that have no one type, with the reason
     semicolons: bool = False
+    notes: tuple[str, ...] = ()  # on how the files were read
 
 
 class Reader(Protocol):
     @property
-    def untyped(self) -> bool:
-        """Whether every cell is text that stands for other types. The first file's header then gives the columns."""
+    def medium(self) -> Medium:
+        """Where every cell is text, the first file's header gives the columns."""
 
     def inspect(self, raw: IO[bytes], path: str) -> Any:
         """What one file says of the schema."""
@@ -63,11 +63,10 @@ def united(stored: Mapping[str, Fields], keys: Sequence[str], request: Request) 
 class CsvReader:
     request: Request
     choices: Choices
-    untyped = True
+    medium = Medium.CELLS
 
     def inspect(self, raw: IO[bytes], path: str) -> Dialect:
-        with unpacked(self._as_csv(raw, path), path) as stream:
-            return sniff(stream, path, self.choices, self.request.columns)
+        return dialect_of(raw, path, self.choices, self.request.columns)
 
     def schema(self, inspected: Mapping[str, Dialect], keys: Sequence[str]) -> Schema:
         (dialect,) = inspected.values()
@@ -78,26 +77,27 @@ class CsvReader:
         last = max((at for at, name in enumerate(dialect.names) if name), default=0)  # spreadsheets add empty ones
         unreadable |= {(f"_c{at}",): NO_NAME for at in range(last) if unasked and not dialect.names[at]}
         readable = {path: pa.string() for path in wanted if path not in unreadable}
-        return Schema(readable, unreadable, dialect.delimiter == ";")
+        return Schema(readable, unreadable, dialect.delimiter == ";", dialect.notes)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
-        return read_cells(
-            self._as_csv(raw, path), path, self.choices, [name for (name,) in fields], self.request.columns
-        )
-
-    def _as_csv(self, raw: IO[bytes], path: str) -> IO[bytes]:
-        return raw
+        return read_cells(raw, path, self.choices, [name for (name,) in fields], self.request.columns)
 
 
 class WorkbookReader(CsvReader):
-    def _as_csv(self, raw: IO[bytes], path: str) -> IO[bytes]:
-        return io.BytesIO(sheet_as_csv(raw, path, self.request.sheet, self.request.columns))
+    def inspect(self, raw: IO[bytes], path: str) -> Dialect:
+        sheet = sheet_as_csv(raw, path, self.request.sheet, self.request.columns)
+        dialect = super().inspect(io.BytesIO(sheet.content), path)
+        return replace(dialect, notes=(*sheet.notes, *dialect.notes))
+
+    def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
+        sheet = sheet_as_csv(raw, path, self.request.sheet, self.request.columns)
+        return super().batches(io.BytesIO(sheet.content), path, fields)
 
 
 @dataclass(frozen=True)
 class JsonReader:
     request: Request
-    untyped = False
+    medium = Medium.JSON
 
     def inspect(self, raw: IO[bytes], path: str) -> json_lines.Seen:
         return json_lines.kinds_in(raw, path, self.request.option("encoding"))
@@ -115,55 +115,56 @@ class ColumnarReader:
 
     request: Request
     format: str
-    untyped = False
+    medium = Medium.TYPED
 
     def inspect(self, raw: IO[bytes], path: str) -> Fields:
-        try:
-            return self._open(raw)[0]
-        except (pa.ArrowException, OSError):
-            raise corrupt(path, self.format.title()) from None
+        with self._explained(path):
+            return self._open(raw, path).fields
 
     def schema(self, inspected: Mapping[str, Fields], keys: Sequence[str]) -> Schema:
         distinct = dict({tuple(fields.items()): (path, fields) for path, fields in inspected.items()}.values())
         return united(distinct, keys, self.request)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
-        try:
-            stored, file = self._open(raw)
-            own = [stored_path(stored, field) for field in fields]
-            for batch in self._record_batches(file, [each for each in own if each]):
-                columns = (leaf(batch[each[0]], each[1:]) if each else pa.nulls(len(batch)) for each in own)
+        with self._explained(path):
+            file = self._open(raw, path)
+            owns = [stored_path(file.fields, field) for field in fields]
+            for batch in file.batches([own for own in owns if own]):
+                columns = (
+                    file.mended(own, leaf(batch[own[0]], own[1:])) if own else pa.nulls(len(batch)) for own in owns
+                )
                 yield [_cast(column, kind, path) for column, kind in zip(columns, fields.values(), strict=True)]
-        except (pa.ArrowException, OSError):
-            raise corrupt(path, self.format.title()) from None
 
-    def _open(self, raw: IO[bytes]) -> tuple[Fields, Any]:
-        if self.format == "parquet":
-            file = open_parquet(raw)
-            return footer_of(file).fields, file
-        if self.format == "orc":
-            from pyarrow import orc
+    def _open(self, raw: IO[bytes], path: str) -> ParquetFile | OrcFile | _ArrowFile:
+        return (
+            ParquetFile(raw, path)
+            if self.format == "parquet"
+            else OrcFile(raw, path)
+            if self.format == "orc"
+            else _ArrowFile(raw)
+        )
 
-            file = orc.ORCFile(raw)
-            # Spark takes ORC's timestamps as instants.
-            return {path: _as_instant(kind) for path, kind in fields_of(file.schema).items()}, file
+    @contextmanager
+    def _explained(self, path: str) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowException, OSError) as error:
+            raise unreadable(path, self.format.title(), error) from None
+
+
+class _ArrowFile:
+    def __init__(self, raw: IO[bytes]) -> None:
         is_file = raw.read(6) == b"ARROW1"
         raw.seek(0)
-        file = pa.ipc.open_file(raw) if is_file else pa.ipc.open_stream(raw)
-        return fields_of(file.schema), file
+        self._file = pa.ipc.open_file(raw) if is_file else pa.ipc.open_stream(raw)
+        self.fields: Fields = fields_of(self._file.schema)
 
-    def _record_batches(self, file: Any, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
-        tops = list(dict.fromkeys(path[0] for path in paths))
-        if self.format == "parquet":
-            dotted = any("." in name for name in file.schema_arrow.names)  # Arrow could not tell those from fields
-            return iter(file.iter_batches(BATCH_ROWS, columns=tops if dotted else list(map(".".join, paths))))
-        if self.format == "orc":
-            return (file.read_stripe(at, tops or file.schema.names[:1]) for at in range(file.nstripes))
+    def batches(self, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
+        file = self._file
         return map(file.get_batch, range(file.num_record_batches)) if hasattr(file, "get_batch") else iter(file)
 
-
-def _as_instant(kind: pa.DataType) -> pa.DataType:
-    return pa.timestamp(kind.unit, "UTC") if pa.types.is_timestamp(kind) else kind
+    def mended(self, own: Path, column: pa.Array) -> pa.Array:
+        return column
 
 
 def _cast(column: pa.Array, kind: pa.DataType, path: str) -> pa.Array:

@@ -9,7 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Sequence
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from spark_histtest._columns.names import folded
 from spark_histtest._errors import ArgumentError, DataError
@@ -18,6 +18,7 @@ from spark_histtest._io.formats.decoding import check_unpacked_size
 _MOST_BYTES = 1 << 30  # unpacked: the reader holds a whole sheet in memory
 _MOST_CELLS = 50_000_000  # in the rectangle around a sheet's cells, which the reader fills
 _HEADER_ROWS = 60
+_NOTES = re.compile(r"notes?\b|read ?me|about|info|legend|instructions|cover|glossary|metadata", re.IGNORECASE)
 _OLD_MAGIC = b"\xd0\xcf\x11\xe0"  # .xls
 
 
@@ -31,7 +32,12 @@ def is_workbook(raw: IO[bytes]) -> bool:
     return start == _OLD_MAGIC or "[Content_Types].xml" in names or {"mimetype", "content.xml"} <= set(names)
 
 
-def sheet_as_csv(raw: IO[bytes], path: str, sheet: str | None, wanted: Sequence[str]) -> bytes:
+class Sheet(NamedTuple):
+    content: bytes
+    notes: tuple[str, ...]
+
+
+def sheet_as_csv(raw: IO[bytes], path: str, sheet: str | None, wanted: Sequence[str]) -> Sheet:
     try:
         import python_calamine
     except ImportError:
@@ -39,18 +45,22 @@ def sheet_as_csv(raw: IO[bytes], path: str, sheet: str | None, wanted: Sequence[
     try:
         _check_size(raw, path)
         book = python_calamine.CalamineWorkbook.from_filelike(raw)
-        rows = book.get_sheet_by_name(_sheet_name(book, path, sheet, wanted)).iter_rows()
+        name = _sheet_name(book, path, sheet, wanted)
+        rows = book.get_sheet_by_name(name).iter_rows()
         text = io.StringIO()
         csv.writer(text).writerows(map(_cell_text, row) for row in rows)
     except (python_calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise DataError(
             f"the workbook {path} is corrupt or has a password ({error}); save it again without one"
         ) from None
-    return text.getvalue().encode()
+    is_chosen = sheet is None and len(book.sheet_names) > 1
+    return Sheet(
+        text.getvalue().encode(), (f"The sheet {name!r} was read; --sheet names another.",) if is_chosen else ()
+    )
 
 
 def _sheet_name(book: Any, path: str, sheet: str | None, wanted: Sequence[str]) -> str:
-    """The named sheet; else the only one with cells, or the only one with the wanted columns."""
+    """The named sheet; else the only one with the wanted columns, or the only one that holds a table."""
     names: list[str] = book.sheet_names
     if sheet is not None:
         found = [name for name in names if name == sheet] or [name for name in names if folded(name) == folded(sheet)]
@@ -65,9 +75,20 @@ def _sheet_name(book: Any, path: str, sheet: str | None, wanted: Sequence[str]) 
     ]
     if not filled:
         raise DataError(f"the workbook {path} is empty; check the source")
-    if len(fitting or filled) > 1:
-        raise ArgumentError(f"{path} has the sheets {', '.join(map(repr, fitting or filled))}; choose one with --sheet")
-    return (fitting or filled)[0]
+    tables = [name for name in fitting or filled if not _holds_notes(name, tops[name])] or fitting or filled
+    if len(tables) > 1:
+        raise ArgumentError(f"{path} has the sheets {', '.join(map(repr, tables))}; choose one with --sheet")
+    return tables[0]
+
+
+def _holds_notes(name: str, rows: list[list[Any]]) -> bool:
+    """A short sheet that is named so, or that is nearly all prose in one column or two."""
+    cells = [cell for row in rows for cell in row if cell != ""]
+    is_prose = (
+        max(sum(cell != "" for cell in row) for row in rows) <= 2
+        and sum(not isinstance(cell, str) for cell in cells) <= 2
+    )
+    return len(rows) < _HEADER_ROWS and (is_prose or _NOTES.search(name) is not None)
 
 
 def _cell_text(cell: Any) -> str:

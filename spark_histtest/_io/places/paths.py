@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import Entry, Storage
+from spark_histtest._io.places.stream_log import committed_names
+
+_MOST_LOGS = 20  # of a glob's folders that are looked at: they are nearly always parts of one table
 
 
 class Files:
@@ -14,6 +18,7 @@ class Files:
     def __init__(self, storage: Storage, path: str) -> None:
         self.storage, self.path = storage, path
         literal = storage.entry(path)
+        self._named = literal and literal.path
         self.roots = [literal] if literal else [each for each in storage.matching(path) if not is_hidden(each.name)]
         if not self.roots:
             raise DataError(f"the path {path} does not exist; check its spelling")
@@ -24,7 +29,20 @@ class Files:
 
     def walk(self) -> Iterator[Entry]:
         """Every file of data, at any depth."""
-        return (file for root in self.roots for file in self._below(root))
+        return (file for root in self.roots for file in self._below(root) if self.is_committed(file.name))
+
+    def is_committed(self, name: str) -> bool:
+        """False for a file that a stream left behind."""
+        return self._committed is None or name in self._committed
+
+    @functools.cached_property
+    def _committed(self) -> set[str] | None:
+        """A file that is named by itself is read, whatever any log says."""
+        if self.roots[0].path == self._named and not self.roots[0].is_folder:
+            return None
+        places = {root.path if root.is_folder else root.path.rpartition("/")[0]: root for root in self.roots}
+        logs = [committed_names(self.storage, root) for root in list(places.values())[:_MOST_LOGS]]
+        return None if None in logs else set().union(*filter(None, logs))
 
     def first(self) -> Entry:
         found = next((file for file in self.walk() if file.size), None)

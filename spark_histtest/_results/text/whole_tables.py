@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
@@ -43,15 +43,20 @@ def what_moved(result: Record) -> str:
     return result.evidence[0].text if result.verdict == "reject" and result.evidence else result.reason
 
 
+def _by_note(columns: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
+    """Each note once, after the columns that have it."""
+    names: dict[str, list[str]] = {}
+    for name, notes in columns:
+        for note in notes:
+            names.setdefault(note, []).append(name)
+    return [f"{first_few(some, 5)}: {note}" for note, some in names.items()]
+
+
 def drift_summary(results: Sequence[Record]) -> str:
     """The worst first."""
     results, shared = by_urgency(results), shared_notes(results)
     rows = [[each.verdict, title(each), moved(each), what_moved(each)] for each in results]
-    notes: dict[str, list[str]] = {}
-    for each in results:
-        for note in each.notes:
-            notes.setdefault(note, []).append(title(each))
-    lines = [f"{first_few(names, 5)}: {note}" for note, names in notes.items() if note not in shared]
+    lines = _by_note((title(each), [note for note in each.notes if note not in shared]) for each in results)
     last = f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed})."
     return "\n".join(
         [
@@ -68,7 +73,8 @@ def profile_summary(profile: ProfileRecord) -> str:
         for each in profile.columns
     ]
     rows += [[each.column, "skipped", "", "", each.reason] for each in profile.skipped]
-    return "\n".join(_aligned([["column", "type", "rows", "missing", "values"], *rows]))
+    notes = [*(profile.notes or ()), *_by_note((title(each), each.notes or ()) for each in profile.columns)]
+    return "\n".join([*_aligned([["column", "type", "rows", "missing", "values"], *rows]), *map(printable, notes)])
 
 
 def _values(column: ColumnProfile) -> str:

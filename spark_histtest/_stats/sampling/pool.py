@@ -195,8 +195,8 @@ def is_plausible_sample(kept: int, rows: int, rate: float) -> bool:
 
 def rows_changed() -> DataError:
     return DataError(
-        "the rows changed between two reads of the data, so no verdict would be sound; "
-        "write the DataFrame to a table and test that"
+        "the rows changed between two reads of the data, or fell out of their groups, so no verdict would be sound;"
+        " write the DataFrame to a table and test that"
     )
 
 

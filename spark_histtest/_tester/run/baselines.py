@@ -12,6 +12,7 @@ import numpy as np
 from spark_histtest._checks import whole_number
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.domain import Domain
+from spark_histtest._columns.group_names import GroupRules, todays_names
 from spark_histtest._columns.names import folded
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.conversions import read_record
@@ -94,6 +95,20 @@ class Baselines:
     def find(self, column: str | None, group: Group) -> Stored | None:
         known = self._of(column)
         return known.get(_key(group)) or known.get(_key(None))
+
+    def take_names_of(self, today: Sequence[Group], rules: GroupRules) -> None:
+        """For each group that today's table has too, however its name was written."""
+        columns = list(today[0] or ()) if today else []
+        groups = [json.loads(key) for known in self._columns.values() for key in known]
+        old = {tuple(map(group.get, columns)) for group in groups if group and set(group) == set(columns)}
+        renamed = todays_names(old, [tuple((each or {}).values()) for each in today], rules)
+        keys = {
+            _key(dict(zip(columns, was, strict=True))): _key(dict(zip(columns, now, strict=True)))
+            for was, now in renamed.items()
+        }
+        self._columns = {
+            name: {keys.get(key, key): each for key, each in known.items()} for name, known in self._columns.items()
+        }
 
     def vanished(self, today: Sequence[Group]) -> list[Group]:
         """The baseline's groups that today's data lack."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
 from spark_histtest._errors import DataError
@@ -45,6 +46,7 @@ Rates = Callable[[Overview], list[float]]
 class Table(Protocol):
     columns: Sequence[Column]
     on_spark: bool
+    group_rules: GroupRules
 
     def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
         """Reads every value of the columns. The engine may keep a sample from that pass."""

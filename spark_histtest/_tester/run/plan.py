@@ -61,6 +61,8 @@ class Planner:
     def plan(self, overview: Overview) -> Plan:
         if not any(rows.total for rows in overview.rows[0]):
             raise DataError(_nothing_to_test(self._table.columns[0].name, Rows()))
+        if self._baselines:
+            self._baselines.take_names_of(overview.groups, self._table.group_rules)
         gone = self._baselines.vanished(overview.groups) if self._baselines else []
         groups, plan = [*overview.groups, *gone], Plan()
         count = len(self._table.columns) * len(groups)

@@ -20,6 +20,7 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
 from spark_histtest._columns.names import folded, quoted
+from spark_histtest._engines.spark.columns import micros
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.partitions import NULL_FOLDER, DataFile, Listing, listing_of
 from spark_histtest._io.places.paths import Files, is_hidden
@@ -60,6 +61,7 @@ class SparkFiles:
         else:  # Spark lists in parallel
             listed = self.reader("binaryFile", recursiveFileLookup="true", **filters).load(literal(self.files.paths))
             paths = [unquote(uri).replace(":///", ":/", 1) for uri in listed.inputFiles()]
+            paths = [path for path in paths if self.files.is_committed(path.rpartition("/")[2])]
         if not paths:
             raise DataError(f"{self.files.path} is empty: it holds no data; check the source and its options")
         return listing_of(self.files, paths, self.request)
@@ -73,7 +75,7 @@ class SparkFiles:
             return listing  # such a file may hold the key as a column
         values = list({tuple(file.partition[key] for key in keys) for file in files})
         frame = self.spark.createDataFrame(list(enumerate(values)), "`#` int, `=` array<string>")
-        columns = (F.col("`=`")[i].cast(_key_type(listing, key)).alias(key) for i, key in enumerate(keys))
+        columns = (_typed(F.col("`=`")[i], listing, key).alias(key) for i, key in enumerate(keys))
         try:
             kept = {values[row[0]] for row in frame.select("`#`", *columns).where(self.request.where).collect()}
         except AnalysisException:
@@ -107,6 +109,10 @@ class SparkFiles:
         ]
         return reduce(lambda a, b: a.unionByName(b), frames)
 
+    def assemble_by_sparks_schema(self, reader: Callable[..., DataFrameReader], listing: Listing) -> DataFrame:
+        schema = reader(recursiveFileLookup="true").load(literal(file.path for file in listing.files)).schema
+        return self.assemble(reader, listing, lambda _: schema)
+
     def _load(
         self, reader: DataFrameReader, files: Sequence[DataFile], schema: T.StructType, folders: _Folders
     ) -> DataFrame:
@@ -133,8 +139,12 @@ def _folders(file: DataFile) -> _Folders:
     )
 
 
-def _key_type(listing: Listing, key: str) -> T.DataType:
-    return from_arrow_type(listing.keys[key], prefer_timestamp_ntz=True)
+def _typed(value: Column, listing: Listing, key: str) -> Column:
+    """A partition value in its column's type. A time in a folder's name is UTC, whatever the session's zone."""
+    kind = from_arrow_type(listing.keys[key], prefer_timestamp_ntz=True)
+    if isinstance(kind, T.TimestampType):
+        return F.timestamp_micros(micros(F.regexp_replace(value, "Z$", "").cast("timestamp_ntz"), T.TimestampNTZType()))
+    return value.cast(kind)
 
 
 def _with_keys(frame: DataFrame, listing: Listing, file: DataFile, folders: _Folders) -> DataFrame:
@@ -143,11 +153,16 @@ def _with_keys(frame: DataFrame, listing: Listing, file: DataFile, folders: _Fol
 
     def value(key: str) -> Column:
         if key not in file.partition:
-            return stored.get(folded(key), F.lit(None))
+            return stored.get(folded(key), F.lit(None)).cast(
+                from_arrow_type(listing.keys[key], prefer_timestamp_ntz=True)
+            )
+        return _typed(spelt(key), listing, key)
+
+    def spelt(key: str) -> Column:
         if folders is _Folders.WRONG:
             return F.lit(file.partition[key])
         read = stored[folded(key)]
         return F.decode(F.encode(read, "ISO-8859-1"), "UTF-8") if folders is _Folders.LATIN_1 else read
 
     data = (F.col(quoted((name,))) for name in frame.columns if folded(name) not in map(folded, listing.keys))
-    return frame.select(*data, *(value(key).cast(_key_type(listing, key)).alias(key) for key in listing.keys))
+    return frame.select(*data, *(value(key).alias(key) for key in listing.keys))

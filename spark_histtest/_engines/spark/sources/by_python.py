@@ -16,8 +16,9 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
 from spark_histtest._columns.arrays import to_numeric, type_of
+from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import folded
-from spark_histtest._engines.spark.columns import text_marks
+from spark_histtest._engines.spark.columns import source_marks
 from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.types import held_type, is_counted_time, nested, readable, with_unreadable
@@ -38,7 +39,7 @@ def read_by_python(source: SparkFiles, listing: Listing, reader: Reader) -> Data
     schema = readable(_schema(source, paths, list(listing.keys), reader), strict=bool(source.request.columns))
     fields = {path: kind for path, kind in schema.fields.items() if folded(path[0]) not in map(folded, listing.keys)}
     fields = fields or dict(schema.fields)
-    keys = {key: pa.string() if reader.untyped else kind for key, kind in listing.keys.items()}
+    keys = {key: pa.string() if reader.medium is Medium.CELLS else kind for key, kind in listing.keys.items()}
     every = [*fields.items(), *(((key,), kind) for key, kind in keys.items())]
     held = [held_type(path, kind) for path, kind in every]
     flat = T.StructType([T.StructField(VALUE.at(at), kind) for at, (kind, _) in enumerate(held)])
@@ -47,7 +48,7 @@ def read_by_python(source: SparkFiles, listing: Listing, reader: Reader) -> Data
     }
     read = partial(_batches, reader, fields, values, [_arrow_type(kind) for kind, _ in held])
     frame = _contents(source, paths).mapInArrow(shipped(read, "histtest_repeatable"), flat)
-    hints = text_marks(reader.untyped, schema.semicolons)
+    hints = source_marks(reader.medium, schema.semicolons, schema.notes)
     leaves = {
         path: F.col(VALUE.at(at)).alias(path[-1], metadata=marks | hints)
         for at, ((path, _), (_, marks)) in enumerate(zip(every, held, strict=True))
@@ -56,7 +57,7 @@ def read_by_python(source: SparkFiles, listing: Listing, reader: Reader) -> Data
 
 
 def _schema(source: SparkFiles, paths: list[str], keys: list[str], reader: Reader) -> Schema:
-    if reader.untyped:
+    if reader.medium is Medium.CELLS:
         first = source.files.first()
         with source.files.storage.open(first) as raw:
             return reader.schema({first.path: reader.inspect(raw, first.path)}, keys)

@@ -15,19 +15,25 @@ from spark_histtest._columns.names import Path, quoted
 from spark_histtest._engines.spark.columns import SCALE, fields_in, micros
 from spark_histtest._engines.spark.sources.assemble import SparkFiles
 from spark_histtest._engines.spark.sources.types import held_type, nested, readable, stored_type, with_unreadable
+from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, stored_path
-from spark_histtest._io.formats.parquet import read_footers
+from spark_histtest._io.formats.parquet import Encrypted, read_footers
 from spark_histtest._io.formats.readers import united
 from spark_histtest._io.places.partitions import Listing
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
+_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
 _STORED = "histtest.stored"  # field metadata: the Arrow type in the file
 
 
 def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
     request, listing = source.request, source.pruned(listing)
     skip_corrupt = request.is_on("ignoreCorruptFiles")
-    footers = read_footers(source.files.storage, [file.path for file in listing.files], skip_corrupt)
+    try:
+        footers = read_footers(source.files.storage, [file.path for file in listing.files], skip_corrupt)
+    except (NeedsSpark, Encrypted):  # Spark may know the layout, or have the keys
+        reader = partial(source.reader, "parquet", **_CHECKSUMS | {"mergeSchema": "true"} | request.reader_options)
+        return source.assemble_by_sparks_schema(reader, listing)
     distinct = dict({id(footer): (path, footer) for path, footer in footers.items()}.values())
     stored = {path: footer.fields for path, footer in distinct.items()}
     schema = readable(united(stored, list(listing.keys), request), strict=bool(request.columns))
@@ -36,7 +42,7 @@ def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
         source.spark.conf.set(VECTORISED, "false")  # that reader fails on them
     schemas = {id(footer): _schema(footer.fields, common) for footer in distinct.values()}
     frame = source.assemble(
-        partial(source.reader, "parquet", **request.reader_options),
+        partial(source.reader, "parquet", **_CHECKSUMS | request.reader_options),
         Listing([file for file in listing.files if file.path in footers], listing.keys),
         lambda file: schemas[id(footers[file.path])],
         partial(_conformed, common),

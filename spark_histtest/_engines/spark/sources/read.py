@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
+from spark_histtest._engines.spark.columns import fields_in
 from spark_histtest._engines.spark.failures import explained
-from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
+from spark_histtest._engines.spark.internals import attempt
+from spark_histtest._engines.spark.sources.assemble import SparkFiles
 from spark_histtest._engines.spark.sources.by_python import read_by_python
 from spark_histtest._engines.spark.sources.catalog import in_sparks_words, read_table
 from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.sources.parquet import read_parquet
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.sources.texts import read_csv, read_json
-from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._errors import ArgumentError, DataError, NeedsSpark
 from spark_histtest._io.formats.detection import FILE_FORMATS, format_of, lake_of, named_format, refuse_lakes
+from spark_histtest._io.formats.orc import OrcFile
 from spark_histtest._io.formats.parquet import corrupt
 from spark_histtest._io.formats.readers import reader_for
+from spark_histtest._io.formats.spark_written import UTC_NAMES
 from spark_histtest._io.places.delta import open_delta
-from spark_histtest._io.places.partitions import Listing
+from spark_histtest._io.places.partitions import DataFile, Listing
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.request import Request
+
+_THREADS = 16  # footers in flight: on an object store, each is mostly waiting
 
 
 def read(spark: SparkSession, request: Request) -> DataFrame:
@@ -64,8 +73,28 @@ def _read_binary(kind: str, source: SparkFiles, listing: Listing) -> DataFrame:
         for empty in (file for file in source.files.walk() if not file.size):
             raise corrupt(empty.path, kind.upper())
     reader = partial(source.reader, kind, **{"mergeSchema": "true"} | request.reader_options)
-    schema = reader(recursiveFileLookup="true").load(literal(file.path for file in listing.files)).schema
-    return source.assemble(reader, listing, lambda _: schema)
+    frame = source.assemble_by_sparks_schema(reader, listing)
+    has_times = any(isinstance(field.dataType, T.TimestampType) for _, field in fields_in(frame.schema))
+    if kind == "orc" and has_times and not _has_our_zone(source, listing):
+        return read_by_python(source, listing, reader_for(kind, request))
+    return frame
+
+
+def _has_our_zone(source: SparkFiles, listing: Listing) -> bool:
+    """Spark reads ORC's times in the zone of its own JVM, which is right only if the writer's was the same."""
+    storage = source.files.storage
+
+    def zone_of(file: DataFile) -> str | None:
+        entry = storage.entry(file.path)
+        with suppress(NeedsSpark, pa.ArrowException, OSError), storage.open(entry or source.files.first()) as raw:
+            return OrcFile(raw, file.path).zone
+        return None
+
+    ask = source.spark.range(1).selectExpr("reflect('java.time.ZoneId', 'systemDefault')")
+    own = attempt("ask for the JVM's time zone", lambda: ask.collect()[0][0], "it is taken as UTC", lambda: "UTC")
+    with ThreadPoolExecutor(_THREADS) as threads:
+        zones = set(threads.map(zone_of, listing.files)) - {None}
+    return zones <= (set(UTC_NAMES) if own in UTC_NAMES else {own})
 
 
 def _read_lake(source: SparkFiles, kind: str) -> DataFrame:

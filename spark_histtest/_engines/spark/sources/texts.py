@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import json
+import operator
+import re
 from collections.abc import Iterator
 from functools import partial
 from urllib.parse import unquote
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+import pyspark
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
+from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import quoted
-from spark_histtest._engines.spark.columns import text_marks
+from spark_histtest._engines.spark.columns import source_marks, with_marks
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.by_python import read_by_python
@@ -24,6 +30,8 @@ from spark_histtest._io.formats.readers import CsvReader, JsonReader
 from spark_histtest._io.places.partitions import Listing
 
 _LARGE = 1 << 27  # a plain file above this size goes to Spark's reader, which can split it among tasks
+_SECOND_OBJECT, _BLANK = r"[}\]]\s*,?\s*[{\[]", r':\s*""'
+_SPACES = "".join(char for char in map(chr, range(0x3001)) if char.isspace())
 
 
 def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
@@ -32,7 +40,8 @@ def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
     first, reader = source.files.first(), CsvReader(source.request, choices)
     with source.files.storage.open(first) as raw:
         native, dialect = spark_unpacks(raw, first.path), reader.inspect(raw, first.path)
-    native &= not (dialect.skip or choices.skipfooter or dialect.encoding.startswith(("utf-16", "utf-32")))
+    native &= dialect.data_from <= choices.header and not choices.skipfooter
+    native &= _spark_decodes(dialect.encoding)
     foreign = [key for key in rest if key.lower() != "multiline"]
     if foreign and not native:
         raise DataError(
@@ -43,18 +52,35 @@ def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
     return read_by_python(source, listing, reader)
 
 
+def _spark_decodes(encoding: str) -> bool:
+    """Spark 4 knows few code pages, and no version splits the lines of UTF-16 rightly."""
+    if encoding.startswith("utf-8") or encoding in ("iso8859-1", "ascii"):
+        return True
+    return pyspark.__version__.startswith("3.") and not encoding.startswith("utf")
+
+
 def _csv_by_spark(source: SparkFiles, listing: Listing, dialect: Dialect, rest: dict[str, str]) -> DataFrame:
     choices = dialect.choices
     options = {
         "sep": dialect.delimiter, "encoding": dialect.encoding.removesuffix("-sig"), "header": str(choices.header),
         "quote": choices.quote, "escape": choices.escape or choices.quote, "comment": choices.comment,
         "nullValue": choices.nullvalue, "mode": "FAILFAST", "enforceSchema": "false",
+        "ignoreLeadingWhiteSpace": str(dialect.delimiter not in " \t"),
     }  # fmt: skip
     reader = partial(source.reader, "csv", **{key: value for key, value in options.items() if value} | rest)
     schema = reader().load(literal([source.files.first().path])).schema
     frame = source.assemble(reader, listing, lambda _: schema)
-    hints = text_marks(True, dialect.delimiter == ";")
-    return frame.select(*(F.col(quoted((name,))).alias(name, metadata=hints) for name in frame.columns))
+    names = {name: name.strip() for name in frame.columns}
+    cells = frame.select(*(_trimmed(name, name in schema.names, choices).alias(names[name]) for name in frame.columns))
+    return with_marks(cells, source_marks(Medium.CELLS, dialect.delimiter == ";", dialect.notes))
+
+
+def _trimmed(name: str, is_cell: bool, choices: Choices) -> Column:
+    """As our own reader has a cell: without the spaces around it, even inside quotes, and null if it is empty."""
+    if not is_cell:
+        return F.col(quoted((name,)))
+    cell = F.btrim(F.col(quoted((name,))), F.lit(_SPACES))
+    return F.when(~cell.isin("", choices.nullvalue or ""), cell)
 
 
 def read_json(source: SparkFiles, listing: Listing) -> DataFrame:
@@ -81,16 +107,32 @@ def _json_by_spark(source: SparkFiles, listing: Listing, one_array: bool) -> Dat
     reader = partial(source.reader, "json", **options | source.request.reader_options)
     paths = literal(file.path for file in listing.files)
     schema = reader(recursiveFileLookup="true").load(paths).schema
-    if not one_array and not source.request.reader_options:
-        # Spark reads the first object of a line and drops what follows it.
-        lines = source.reader("text", recursiveFileLookup="true").load(paths)
-        doubtful = lines.where(F.col("value").rlike(r"[}\]]\s*,?\s*[{\[]")).select(F.input_file_name(), "value")
-        stream(doubtful, _refuse_second_objects).aggregate(str, max)
-    return source.assemble(reader, listing, lambda _: schema)
+    lines = source.reader("text", recursiveFileLookup="true").load(paths)
+    doubtful = lines.where(F.col("value").rlike(f"{_SECOND_OBJECT}|{_BLANK}")).select(F.input_file_name(), "value")
+    look = partial(_blank_fields, not one_array and not source.request.reader_options)
+    schema = _blanks_as_text(schema, stream(doubtful, look).aggregate(set, operator.or_) or set())
+    return with_marks(source.assemble(reader, listing, lambda _: schema), source_marks(Medium.JSON))
 
 
-def _refuse_second_objects(batches: Iterator[pa.RecordBatch]) -> list[None]:
+def _blanks_as_text(schema: T.StructType, blank: set[str]) -> T.StructType:
+    """Spark passes over "" when it infers a type, and then fails on it."""
+
+    def mended(field: T.StructField) -> T.StructField:
+        if isinstance(field.dataType, T.StructType):
+            return T.StructField(field.name, _blanks_as_text(field.dataType, blank))
+        is_plain = isinstance(field.dataType, (T.NumericType, T.BooleanType))
+        return T.StructField(field.name, T.StringType()) if is_plain and field.name in blank else field
+
+    return T.StructType(list(map(mended, schema)))
+
+
+def _blank_fields(one_object_a_line: bool, batches: Iterator[pa.RecordBatch]) -> Iterator[set[str]]:
+    """The names that have "" on some line. Spark would read only the first object of a line, so a second is refused."""
     for batch in batches:
-        for path, line in zip(batch[0].to_pylist(), batch[1].cast(pa.large_binary()).to_pylist(), strict=True):
-            objects_of(line.decode("utf-8-sig", "replace"), f"a line of {unquote(path)}")
-    return []
+        names = set()
+        for path, content in zip(batch[0].to_pylist(), batch[1].cast(pa.large_binary()).to_pylist(), strict=True):
+            line = content.decode("utf-8-sig", "replace")
+            names.update(re.findall(rf'("(?:[^"\\]|\\.)*")\s*{_BLANK}', line))
+            if one_object_a_line and re.search(_SECOND_OBJECT, line):
+                objects_of(line, f"a line of {unquote(path)}")
+        yield {json.loads(name, strict=False) for name in names}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -77,7 +78,11 @@ def readable(schema: Schema, strict: bool) -> Schema:
             if strict:
                 raise
             unreadable[path] = str(error)
-    return Schema({p: kind for p, kind in schema.fields.items() if p not in unreadable}, unreadable, schema.semicolons)
+    return replace(
+        schema,
+        fields={path: kind for path, kind in schema.fields.items() if path not in unreadable},
+        unreadable=unreadable,
+    )
 
 
 def with_unreadable(frame: DataFrame, schema: Schema) -> DataFrame:

@@ -1,0 +1,132 @@
+"""What today's table is set against: some profiles, or another table."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from spark_histtest._columns.column_type import TEXT, Medium
+from spark_histtest._columns.group_names import GroupRules, Names, todays_names
+from spark_histtest._columns.names import Path, folded, name_of
+from spark_histtest._columns.text.spellings import MISSING_WORDS
+from spark_histtest._drift.observing.observe import Observation, Observed
+from spark_histtest._drift.observing.reading import Terms
+from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.profiles.storing import from_stored
+from spark_histtest._errors import ArgumentError
+from spark_histtest._results.model import Group
+from spark_histtest._results.profile_model import ProfileRecord
+
+_BEGINS_AS_A_NUMBER = re.compile(r"[-+.]?\d")
+_LONGEST_WORD = 12  # characters of a word for no value, with some spaces around it
+
+
+@dataclass
+class Past:
+    """The baseline's summaries, by column and by the names of their group. Each list is pooled."""
+
+    columns: dict[str, dict[Names, list[Observed]]] = field(default_factory=dict)
+    ignored: set[str] = field(default_factory=set)  # columns that it left out on purpose, and that are not new
+    only_named: bool = False
+    keys: set[str | None] = field(default_factory=set)  # of which it has one row each; None where it has every row
+    from_cells: bool = False
+    notes: tuple[str, ...] = ()  # on how its table was read
+
+    @classmethod
+    def of_profiles(cls, profiles: Sequence[ProfileRecord]) -> Past:
+        past = cls(only_named=all(profile.only_named for profile in profiles))
+        for profile in profiles:
+            past.keys.add(profile.distinct_by)
+            past.ignored |= set(profile.excluded)
+            for column in profile.columns:
+                past.add(column.column, column.group, from_stored(column, profile.medium))
+        return past
+
+    @classmethod
+    def of_observation(cls, observation: Observation) -> Past:
+        past = cls()
+        for path, by_group in observation.columns:
+            for group, each in zip(observation.groups, by_group, strict=True):
+                past.add(name_of(path), group, each)
+        return past
+
+    def add(self, name: str, group: Group, observed: Observed) -> None:
+        self.from_cells |= observed.origin.medium is Medium.CELLS
+        if observed.summary.folds.whole.rows:
+            self.columns.setdefault(name, {}).setdefault(names_of(group), []).append(observed)
+
+    def of_column(self, path: Path) -> dict[Names, list[Observed]]:
+        return self.columns.get(self.own_name(name_of(path)) or "", {})
+
+    def own_name(self, name: str) -> str | None:
+        """For a column. Case matters only where it has to."""
+        return (
+            name if name in self.columns else next((own for own in self.columns if folded(own) == folded(name)), None)
+        )
+
+    def terms(self, path: Path) -> Terms:
+        return terms_of(each for days in self.of_column(path).values() for each in days)
+
+    def with_names_of(self, today: Sequence[Group], rules: GroupRules) -> Past:
+        """Each group that today's table has too, under today's name."""
+        old = {names for by_group in self.columns.values() for names in by_group if names}
+        renamed = todays_names(
+            old, list(map(names_of, today)), rules._replace(from_cells=rules.from_cells or self.from_cells)
+        )
+        columns: dict[str, dict[Names, list[Observed]]] = {name: {} for name in self.columns}
+        for name, by_group in self.columns.items():
+            for names, days in by_group.items():
+                columns[name].setdefault(renamed.get(names, names), []).extend(days)
+        return replace(self, columns=columns)
+
+
+def names_of(group: Group) -> Names:
+    return tuple((group or {}).values())
+
+
+def terms_of(days: Iterable[Observed]) -> Terms:
+    every = list(days)
+    filled = [each for each in every if each.summary.has_values]
+    spelt = next((each.origin for each in reversed(filled) if each.origin.spelling), None)
+    listed = [each.summary.folds.whole.exact.values for each in filled if each.type == TEXT]
+    words = {label.strip().lower() for labels in listed for label in labels if len(label) < _LONGEST_WORD} & set(
+        MISSING_WORDS
+    )
+    from_cells = any(each.origin.medium is Medium.CELLS for each in every)
+    return Terms(
+        types=[each.type for each in filled],
+        spelling=spelt.spelling if spelt else None,
+        unit=spelt.unit if spelt else None,
+        may_spell_values=any(not len(labels) or any(map(_BEGINS_AS_A_NUMBER.match, labels)) for labels in listed),
+        from_cells=from_cells,
+        kept_words=tuple(words) if from_cells else MISSING_WORDS,
+        held_words=tuple(words),
+    )
+
+
+def scope_for(profiles: Sequence[ProfileRecord], scope: Scope) -> Scope:
+    """Today's table is grouped and read as the profiles' tables were, unless the user says otherwise."""
+    groupings = {tuple(map(folded, profile.group_by)) for profile in profiles}
+    if len(groupings) > 1 or (scope.group_by and groupings - {(), tuple(map(folded, scope.group_by))}):
+        listed = " and ".join(sorted({json.dumps(profile.group_by) for profile in profiles}))
+        raise ArgumentError(
+            f"the baseline is grouped by {listed}; pool profiles of one grouping, and give the same group_by"
+        )
+    keys = {
+        folded(key): key for key in (*(each.distinct_by for each in profiles), scope.distinct_by) if key is not None
+    }
+    if len(keys) > 1:
+        raise ArgumentError(
+            f"one row of each {' and of each '.join(keys.values())} cannot be compared; pool profiles of one"
+            " distinct_by, and give the same"
+        )
+    return replace(
+        scope,
+        group_by=scope.group_by or profiles[0].group_by,
+        distinct_by=next(iter(keys.values()), None),
+        missing=tuple(dict.fromkeys([*(value for profile in profiles for value in profile.missing), *scope.missing])),
+        parse=scope.parse or profiles[-1].parse,
+        keep_na=scope.keep_na or bool(profiles[-1].keep_na),
+    )

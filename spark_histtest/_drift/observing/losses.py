@@ -1,0 +1,70 @@
+"""What a format has lost of a column, taken from the other side too, so that the loss is no move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
+from spark_histtest._columns.units import Units
+from spark_histtest._drift.observing.common_type import family, has_labels
+from spark_histtest._drift.observing.observe import Observed, label_summary, ordered_summary
+from spark_histtest._drift.observing.reading import LOST_IN_CELLS, TRUTHS
+from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+
+_EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}  # by their digits
+
+
+def alike(columns: Sequence[Observed]) -> list[Observed]:
+    """The days of one column, today's last. Today's labels were read in the baseline's terms already."""
+    *olds, new = columns
+    olds = [_relabelled(old, lambda label: TRUTHS.get(label, label)) for old in olds]  # as earlier releases kept them
+    if any(each.origin.medium is Medium.CELLS for each in columns):
+        olds = [_relabelled(old, lambda label: label.strip() or None, LOST_IN_CELLS) for old in olds]
+    times = [each for each in (*olds, new) if each.type.units.is_time and each.summary.has_values]
+    return [_as_times(each, times[-1]) if times else each for each in (*olds, new)]
+
+
+def _relabelled(old: Observed, change: Callable[[str], str | None], note: str | None = None) -> Observed:
+    """By the labels that it lists. If any changes, the fingerprints of the others are lost."""
+    listed = old.summary.folds.whole.exact.values if old.type == TEXT else ()
+    if all(change(label) == label for label in listed) and not (note and old.type == TEXT and old.summary.is_padded):
+        return old
+
+    def changed(fold: Sketch) -> Sketch:
+        labels = np.array(list(map(change, fold.exact.values)), object)
+        is_kept = labels != None  # noqa: E711
+        exact = Weighted.of(labels[is_kept], fold.exact.counts[is_kept])
+        return replace(fold, exact=exact, missing=fold.missing + fold.exact.counts[~is_kept].sum())
+
+    own = old.summary
+    summary = replace(label_summary(own.folds.each(changed), own.table_rows, own.strays), singletons=own.singletons)
+    return replace(old, summary=summary).noting(note) if note else replace(old, summary=summary)
+
+
+def _as_times(column: Observed, times: Observed) -> Observed:
+    """Some writers of JSON and CSV put a time down as a bare count of some unit, which then lies among the times."""
+    is_count = family(column.type) == "number" and not has_labels(column.type) and column.summary.has_values
+    if not is_count or column.origin.medium is Medium.TYPED or column.type.units.kind != "integer":
+        return column
+    middle, (low, high) = column.summary.folds.whole.points.quantiles(2)[0], times.summary.ends.tolist()
+    for digits, unit in _EPOCH_UNITS.items():
+        kind = ColumnType(Units(times.type.units.kind.replace("date", "timestamp_ntz"), digits))
+        at = int(middle) / kind.units.per_unit * times.type.units.per_unit
+        if low <= at <= high and (middle or not digits) and _spans_alike(column, kind, times):
+            own = column.summary
+            summary = replace(ordered_summary(own.folds, kind, own.table_rows, own.strays), ends=own.ends)
+            note = f"The file has these times as bare numbers, which were read as {unit}."
+            return replace(column, type=kind, summary=summary).noting(note)
+    return column
+
+
+def _spans_alike(column: Observed, kind: ColumnType, times: Observed) -> bool:
+    """Units differ by a thousand, so the right one gives a greatest size within a factor of thirty."""
+    own, other = (
+        max(map(abs, each.summary.ends.tolist())) / type_.units.per_unit
+        for each, type_ in ((column, kind), (times, times.type))
+    )
+    return bool(other / 30 <= own <= 30 * other)

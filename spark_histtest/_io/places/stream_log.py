@@ -1,0 +1,40 @@
+"""The output of a Spark stream. A batch that died leaves files behind, and only its log tells them from the table."""
+
+from __future__ import annotations
+
+import json
+import re
+from urllib.parse import unquote
+
+from spark_histtest._errors import DataError
+from spark_histtest._io.places.storage import Entry, Storage, read_bytes
+
+_LOG = "_spark_metadata"
+
+
+def committed_names(storage: Storage, root: Entry) -> set[str] | None:
+    """The names of the files that the log lists, if `root` is a stream's output or a part of it.
+
+    Each name is unique, so a folder that was moved keeps its log's meaning.
+    """
+    folder = root.path.rstrip("/") if root.is_folder else root.path.rpartition("/")[0]
+    while (log := storage.entry(f"{folder}/{_LOG}")) is None:
+        folder, _, name = folder.rpartition("/")
+        if "=" not in name:
+            return None
+    batches = {
+        int(each.name.partition(".")[0]): each
+        for each in storage.children(log.path)
+        if re.fullmatch(r"\d+(\.compact)?", each.name)
+    }
+    first = max((number for number, each in batches.items() if each.name.endswith(".compact")), default=0)
+    names: set[str] = set()
+    for number in range(first, max(batches, default=-1) + 1):
+        try:
+            files = list(map(json.loads, read_bytes(storage, batches[number].path).splitlines()[1:]))
+            names |= {unquote(each["path"]).rpartition("/")[2] for each in files if each.get("action") != "delete"}
+        except (KeyError, ValueError, TypeError, AttributeError):
+            raise DataError(
+                f"batch {number} of the stream's log {log.path} is missing or corrupt; restore it"
+            ) from None
+    return names
