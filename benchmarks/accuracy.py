@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 
-from . import continuous, drift, hashes, peers, plots, rates, stress, truths, untidy
+from . import code_pages, continuous, drift, hashes, peers, plots, rates, stress, truths, untidy
 
 PARTS = {
     "rates": rates.error_rates,
@@ -26,6 +26,7 @@ PARTS = {
     "real": hashes.real,
     "drift": drift.run,
     "truths": truths.run,
+    "code-pages": code_pages.run,
 }
 
 

@@ -74,7 +74,18 @@ def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:
         return plain_array(array.dictionary).take(array.indices)
     if isinstance(array, pa.ExtensionArray) and not array.type.extension_name.startswith("pandas"):
         return plain_array(array.storage)
+    if array.type == pa.month_day_nano_interval():
+        return _as_durations(array)
     return array.cast(pa.large_string()) if is_text(array.type) else array
+
+
+def _as_durations(intervals: pa.Array) -> pa.Array:
+    """DuckDB's intervals. A month is 30 days, as it is when DuckDB orders them."""
+    parts = np.dtype([("months", "<i4"), ("days", "<i4"), ("nanoseconds", "<i8")])
+    own = np.frombuffer(intervals.buffers()[1] or b"", parts, len(intervals), intervals.offset * parts.itemsize)
+    days = 30 * own["months"].astype(np.int64) + own["days"]
+    micros = days * 86_400_000_000 + own["nanoseconds"] // 1000
+    return pa.array(micros, pa.duration("us"), mask=intervals.is_null().to_numpy(zero_copy_only=False))
 
 
 def is_text(kind: pa.DataType) -> bool:

@@ -22,11 +22,9 @@ _FAMILIES = {
 }
 _LONGEST_FLOAT, _FLOAT_DIGITS = 14, 6  # a longer float is continuous, and is shown with so many digits
 _DOUBLE_DIGITS = 12  # in which two doubles must agree to be one value
-_JSON_DECIMALS = 10  # that pandas writes
-_BLURRED_GAPS, _BLUR_PARTS = (
-    16,
-    200,
-)  # gaps between floats within which `Digits` cannot tell decimals; parts of the rows
+JSON_DECIMALS = 10  # that pandas writes
+_BLURRED_GAPS = 16  # between floats: within so many, `Digits` cannot tell decimals
+_BLUR_PARTS = 200  # of the rows
 _EXACT_IN_A_DOUBLE, _EXACT_POWER_OF_TEN = 2**53, 22
 
 
@@ -79,7 +77,7 @@ def in_one_type(columns: Sequence[AsStored]) -> InOneType:
 
 def _as_floats(columns: Sequence[AsStored], filled: Sequence[AsStored]) -> InOneType:
     common = ColumnType(Units("float"), min(each.type.float_bits for each in filled if each.type.is_float))
-    has_few_decimals = [each.type.is_float and _has_decimals(each.summary, _JSON_DECIMALS) for each in filled]
+    has_few_decimals = [each.type.is_float and _has_decimals(each.summary, JSON_DECIMALS) for each in filled]
     by_json = any(each.medium is Medium.JSON and few for each, few in zip(filled, has_few_decimals, strict=True))
     is_cut = by_json and any(each.type.is_float and not few for each, few in zip(filled, has_few_decimals, strict=True))
 
@@ -100,13 +98,13 @@ def _as_floats(columns: Sequence[AsStored], filled: Sequence[AsStored]) -> InOne
             np.sort(np.abs(each.folds.whole.points.at_ranks(_BLUR_PARTS))) for each in summaries if each.has_values
         ]
         blur = _BLURRED_GAPS * float(np.finfo(f"float{common.float_bits}").eps) * np.max(sizes, axis=0)
-    note = f"The JSON has only {_JSON_DECIMALS} decimals, so both sides were read with so many." if is_cut else None
-    return InOneType(common, summaries, blur + (10.0**-_JSON_DECIMALS if is_cut else 0), note)
+    note = f"The JSON has only {JSON_DECIMALS} decimals, so both sides were read with so many." if is_cut else None
+    return InOneType(common, summaries, blur + (10.0**-JSON_DECIMALS if is_cut else 0), note)
 
 
 def _with_json_decimals(floats: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(np.abs(floats) < 10**_DOUBLE_DIGITS, floats.round(_JSON_DECIMALS), floats)
+        return np.where(np.abs(floats) < 10**_DOUBLE_DIGITS, floats.round(JSON_DECIMALS), floats)
 
 
 def _has_decimals(summary: Summary, most: int) -> bool:

@@ -47,8 +47,10 @@ def _relabelled(old: Observed, change: Callable[[str], str | None], note: str | 
 def _as_times(column: Observed, times: Observed) -> Observed:
     """Some writers of JSON and CSV put a time down as a bare count of some unit, which then lies among the times."""
     is_count = family(column.type) == "number" and not has_labels(column.type) and column.summary.has_values
-    if not is_count or column.origin.medium is Medium.TYPED or column.type.units.kind != "integer":
+    if not is_count or column.origin.medium is Medium.TYPED:
         return column
+    if column.type.units.kind != "integer":
+        return _days_as_durations(column, times) if times.type.units.kind == "duration" else column
     middle, (low, high) = column.summary.folds.whole.points.quantiles(2)[0], times.summary.ends.tolist()
     for digits, unit in _EPOCH_UNITS.items():
         kind = ColumnType(Units(times.type.units.kind.replace("date", "timestamp_ntz"), digits))
@@ -59,6 +61,15 @@ def _as_times(column: Observed, times: Observed) -> Observed:
             note = f"The file has these times as bare numbers, which were read as {unit}."
             return replace(column, type=kind, summary=summary).noting(note)
     return column
+
+
+def _days_as_durations(column: Observed, durations: Observed) -> Observed:
+    """As pandas writes them into a workbook."""
+    kind, per_day = ColumnType(Units("duration", 6)), 86_400e6 / 10**column.type.units.scale
+    own = column.summary.converted(lambda days: np.rint(days.astype(float) * per_day).astype(np.int64), rounds=True)
+    found = replace(column, type=kind, summary=ordered_summary(own.folds, kind, own.table_rows, own.strays))
+    note = "The file has these durations as bare numbers, which were read as days."
+    return found.noting(note) if _spans_alike(found, kind, durations) else column
 
 
 def _spans_alike(column: Observed, kind: ColumnType, times: Observed) -> bool:

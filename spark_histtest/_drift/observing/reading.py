@@ -23,17 +23,19 @@ from spark_histtest._columns.text.parse import choices, is_code
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.text.strays import Strays, strays_among
 from spark_histtest._columns.text.survey import Survey, allowed_spellings, choose_reading
-from spark_histtest._drift.observing.common_type import family, spellings_of
+from spark_histtest._drift.observing.common_type import JSON_DECIMALS, family, spellings_of
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
 from spark_histtest._errors import DataError
-from spark_histtest._stats.arrays import Mask
+from spark_histtest._stats.arrays import Floats, Mask
 
 _NEARLY_ALL = 0.9  # of the filled rows must be of one type, for the column to be of it,
 _MOST_CELLS = 0.5  # and this share of its distinct cells: "0", "A", "B" and "C" are labels, however frequent "0" is
 _CODES = 0.005  # of the rows: with leading zeros in so many, digits are codes
 _MANY_NUMBERS = 50  # distinct ones with decimals, among strings: fewer may be the names of versions
 _GLANCE = 200  # rows that tell quickly if text is free text
+_TEXT_ERROR = 1e-14  # relative, of a double that was written with 15 digits
+_SHORT_DIGITS = 8  # a number with no more, such as 0.125, may be a float32 by chance
 TRUTHS = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 
 
@@ -71,6 +73,33 @@ class ReadColumn:
 
 
 def read_column(table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
+    read = _as_stored(table, column, scope, terms)
+    if read.type.is_float and read.type.float_bits == 64 and _were_float32(read.cells.numeric, table.medium):
+        return replace(read, type=replace(read.type, float_bits=32))
+    return read
+
+
+def _were_float32(doubles: pa.Array, medium: Medium) -> bool:
+    """Whether they were widened, which turns 0.1 into 0.10000000149. Text may have cut the last digits off since."""
+
+    def are_near(a: Floats, b: Floats) -> Mask:
+        return np.abs(a - b) <= np.maximum(
+            _TEXT_ERROR * np.abs(a), 0.6 * 10.0**-JSON_DECIMALS * (medium is Medium.JSON)
+        )
+
+    for rows in (_GLANCE, len(doubles)):
+        values = numeric_values(doubles[:rows].drop_null())
+        values = values[np.isfinite(values)]
+        with np.errstate(over="ignore"):
+            if not are_near(values, values.astype(np.float32).astype(float)).all():
+                return False
+    fractions = np.unique(values[values % 1 != 0])
+    some = fractions[:: len(fractions) // _GLANCE + 1]
+    is_short = np.array([float(f"{each:.{_SHORT_DIGITS}g}") == each for each in some], bool)
+    return bool(np.any(~is_short & ~are_near(some, some.astype(np.float32).astype(str).astype(float))))
+
+
+def _as_stored(table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
     kind = table.types[column.path]
     if kind is None:
         return _Text(table, column, scope, terms).read()

@@ -21,8 +21,8 @@ _DAMAGED = (
     " restore or rewrite it, or name its format with --format"
 )
 _SOUND = (
-    "the file {} is sound, but Spark cannot decode it (its compression or its encoding); rewrite it with another"
-    " codec, such as snappy"
+    "the file {} is sound, but Spark cannot decode it (its compression, an encoding or a type); use --engine local,"
+    " or rewrite it"
 )
 _CAUSES = [
     (

@@ -69,13 +69,17 @@ def _plausibility(text: str) -> float:
         total += 1
         if char in _JOINERS or (char in _SIGNS and not (before.isalpha() and after.isalpha())):
             signs += 1
-        elif not (char.isupper() and before.islower()) and not (
-            char.islower() and before.isupper() and after.isupper() and char != "ß"
-        ):
+        elif _case_fits(before, char, after):
             letters[char if char == "İ" else char.lower()] += 1
     known = sum(count for char, count in letters.items() if any(char in each for each in _ALPHABETS))
     native = max(sum(count for char, count in letters.items() if char in each) for each in _ALPHABETS)
     return (signs + native + _FOREIGN_LETTER * (known - native)) / total
+
+
+def _case_fits(before: str, char: str, after: str) -> bool:
+    if char.isupper():
+        return not (before.islower() or (before.isupper() and after.islower()))
+    return char == "ß" or not (before.isupper() and after.isupper())
 
 
 def _of_other_scripts(words: bytes) -> str | None:

@@ -91,7 +91,7 @@ class _LeftOpen(io.RawIOBase):
     """Arrow closes a file that it has unpacked, and ours is read again."""
 
     def __init__(self, raw: IO[bytes]) -> None:
-        self.read = raw.read  # type: ignore[method-assign, assignment]
+        self.read = raw.read  # type: ignore[method-assign]
 
     def readable(self) -> bool:
         return True

@@ -40,6 +40,20 @@ with DAG("silent", params={"lake": ""}):
     Silent(task_id="by_conf", conf={"spark.submit.deployMode": "cluster"}, retries=2, **shared)
     Silent(task_id="by_file", properties_file=%r, retries=2, **shared)
 """ % str(ROOT / "conf" / "kubernetes.conf")  # noqa: UP031
+YARN = """
+import os
+from airflow import DAG
+from spark_histtest.airflow import HistogramTestOperator
+
+class Recorded(HistogramTestOperator):
+    def _get_hook(self):
+        hook = super()._get_hook()
+        hook._build_spark_submit_command = lambda application: ["touch", os.environ["AIRFLOW_HOME"] + "/submitted"]
+        return hook
+
+with DAG("yarn", params={"lake": ""}):
+    Recorded(task_id="cluster", conn_id="spark_yarn", source="orders", column="v", k=1, output_path="/nowhere.json")
+"""
 NEXT_RUN = """
 import runpy, sys, pendulum
 from airflow.timetables.base import TimeRestriction
@@ -57,6 +71,7 @@ def airflow(tmp_path_factory):
     shutil.copy(ROOT / "jobs" / "histtest_dag.py", home / "dags")
     (home / "dags" / "choices.py").write_text(CHOICES)
     (home / "dags" / "silent.py").write_text(SILENT)
+    (home / "dags" / "yarn.py").write_text(YARN)
     keys = rng.integers(0, 100, 400_000)
     rows = {
         "shard_key": keys,
@@ -72,6 +87,9 @@ def airflow(tmp_path_factory):
         "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
         "AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY": "1",
         "AIRFLOW_CONN_SPARK_DEFAULT": json.dumps({"conn_type": "spark", "host": "local[2]"}),
+        "AIRFLOW_CONN_SPARK_YARN": json.dumps(
+            {"conn_type": "spark", "host": "yarn", "extra": {"deploy-mode": "cluster"}}
+        ),
     }
     command = Path(sys.executable).with_name("airflow")
     run([command, "db", "migrate"], home, **settings)
@@ -132,3 +150,9 @@ def test_the_example_dag_checks_the_day_that_has_ended(airflow):
         [sys.executable, "-c", NEXT_RUN, ROOT / "jobs" / "histtest_dag.py"], airflow[0], AIRFLOW_HOME=str(airflow[0])
     )
     assert said.splitlines()[-1] == "2026-03-01 2026-03-02"
+
+
+def test_yarn_cluster_mode_gets_as_far_as_spark_submit(airflow):
+    home, run_dag = airflow
+    run_dag("yarn", 1)  # no driver runs, so there is no verdict
+    assert (home / "submitted").exists()

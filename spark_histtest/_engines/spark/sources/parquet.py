@@ -74,6 +74,8 @@ def _conformed(common: Fields, frame: DataFrame) -> DataFrame:
 
 def _converted(path: Path, field: T.StructField, common: pa.DataType) -> Column:
     value, stored = F.col(quoted(path)), field.metadata[_STORED]
+    if pa.types.is_nested(common):  # a cast would fail on what may be null inside it
+        return value.alias(path[-1])
     if stored == "null":
         value = F.lit(None)
     elif stored == "halffloat":
