@@ -4,6 +4,7 @@ The names below, `spark_histtest.generators` and `spark_histtest.airflow` are pu
 """
 
 from spark_histtest._api.histograms import compare, histogram_test, histogram_test_many, plan, select_histogram
+from spark_histtest._api.monitoring import monitor
 from spark_histtest._api.whole_tables import Profile, drift, profile
 from spark_histtest._errors import HisttestError
 from spark_histtest._results.histogram import Histogram
@@ -19,6 +20,7 @@ __all__ = [
     "drift",
     "histogram_test",
     "histogram_test_many",
+    "monitor",
     "plan",
     "profile",
     "select_histogram",

@@ -13,6 +13,10 @@ class DataError(HisttestError, ValueError):
     """The table, the column or a stored result cannot be read as asked."""
 
 
+class NoRows(DataError):
+    """The table is empty. For `monitor` that is a finding."""
+
+
 class NeedsSpark(DataError):
     """A sound file holds something that only Spark reads rightly. The engine `auto` then turns to Spark."""
 

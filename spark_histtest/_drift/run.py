@@ -72,7 +72,7 @@ def _drift(
     gone = [dict(zip(scope.group_by, each, strict=True)) for each in old_groups if each not in todays]
     settings, notes = settings.among(len(paths) * (len(groups) + len(gone)))
     read = [*table.notes, *(f"In the baseline: {note}" for note in past.notes if note not in table.notes)]
-    notes = (*notes, *read, *_skipped_notes(skipped), *_key_notes(scope.distinct_by, past))
+    notes = (*notes, *read, *skipped_notes(skipped), *_key_notes(scope.distinct_by, past))
     rng = np.random.default_rng([scope.seed, Stream.COIN_TOSSES])
 
     def blank(path: Path, group: Group, new: Observed | None = None) -> Record:
@@ -124,7 +124,7 @@ def _paths(table: WholeTable, past: Past, scope: Scope) -> tuple[list[Path], tup
     return paths, skipped_in(table, unusable)
 
 
-def _skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
+def skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
     by_reason: dict[str, list[str]] = {}
     for each in skipped:
         by_reason.setdefault(each.reason, []).append(repr(each.column))

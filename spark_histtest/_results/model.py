@@ -79,6 +79,7 @@ class Evidence(Part):
     bits: tuple[int, ...] | None = when_set()
     period: str | None = when_set()
     labels: tuple[str, ...] | None = when_set()
+    usual: tuple[float, ...] | None = when_set()
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class Needs(Part):
     rows: int
     epsilon: float | None = None
     resolution: str | None = None
+    periods: int | None = when_set()
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,18 @@ class CellShares(Part):
 
 
 @dataclass(frozen=True)
+class Figure(Part):
+    """What `monitor` watched, in each of a result's periods, with its usual band."""
+
+    name: str
+    unit: str  # share, rows or size
+    score: float  # today's; above 1 it is unusual
+    values: tuple[float | None, ...]
+    low: tuple[float | None, ...]
+    high: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
 class Skipped(Part):
     column: str
     reason: str
@@ -182,6 +196,11 @@ class Record(Part):
     missing: tuple[str, ...] | None = when_set()
     bits: tuple[BitShare, ...] | None = when_set()
     fitted_on: int | None = when_set()
+    period: str | None = when_set()
+    periods: tuple[str, ...] | None = when_set()
+    figures: tuple[Figure, ...] | None = when_set()
+    baseline_rows: int | None = when_set()
+    tolerance: float | None = when_set()
     run_id: str | None = when_set()
 
 

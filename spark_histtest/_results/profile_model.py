@@ -72,6 +72,7 @@ class ColumnProfile(Part):
     unit: str | None = when_set()
     notes: tuple[str, ...] | None = when_set()
     strays: StoredCounts | None = when_set()  # noqa: RUF009
+    repeats: int | None = when_set()
     patterns: Mapping[str, tuple[int, ...]] | None = field(default=None, hash=False, metadata=WHEN_SET)
     stretches: tuple[StoredCounts, ...] | None = when_set()
     fingerprints: StoredFingerprints | None = when_set()  # noqa: RUF009

@@ -15,3 +15,14 @@ def first_few(words: Sequence[str], most: int) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def figure_text(figure: float, unit: str) -> str:
+    """Of a figure that `monitor` watches."""
+    if unit == "share":
+        return (
+            percent(figure)
+            if figure >= 0.995
+            else f"{float(f'{100 * figure:.2g}' if figure < 0.1 else f'{100 * figure:.3g}'):g}%"
+        )
+    return f"{round(figure):,}" if unit == "rows" else f"{float(f'{figure:.3g}'):,.12g}"

@@ -26,7 +26,7 @@ from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
 from spark_histtest._drift.summaries.patterns import PatternCounts
 from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
-from spark_histtest._errors import DataError
+from spark_histtest._errors import NoRows
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Values
 from spark_histtest._stats.sampling.tally import split_by_group
@@ -74,7 +74,7 @@ def observe_all(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, st
     rng = np.random.default_rng([scope.seed, stream])
     groups, columns = table.sample(list(terms), scope.group_by, scope.distinct_by, int(rng.integers(2**62)))
     if not groups:
-        raise DataError("there are no rows in the table: it is empty; check the source and any filter")
+        raise NoRows("there are no rows in the table: it is empty; check the source and any filter")
     read = ((column, read_column(table, column, scope, terms[column.path])) for column in columns)
     return Observation(groups, ((column.path, list(_by_group(column, found, rng))) for column, found in read))
 
@@ -147,6 +147,7 @@ class _Sample:
             ends=np.empty(0, object),
             fingerprints=Fingerprints(FULL_BITS, Folds.of(*hashed)),
             singletons=int(np.sum(counts[0] + counts[1] == 1)),
+            repeats=int(counts[0].sum() + counts[1].sum()) - len(labels),
         )
 
 
@@ -155,7 +156,8 @@ def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Wei
     listed, unlisted = folds.whole.exact, folds.whole.unlisted
     patterns = PatternCounts.of(digit_patterns(kind), Digits.of(listed, kind), unlisted)
     ends: Values = listed.values[[0, -1]] if len(listed.values) else listed.values
-    return Summary(folds, table_rows, patterns, strays, ends, () if unlisted else stretches_of(listed))
+    stretches = () if unlisted else stretches_of(listed)
+    return Summary(folds, table_rows, patterns, strays, ends, stretches, repeats=_repeats(folds.whole))
 
 
 def label_summary(folds: Folds, table_rows: int, strays: Weighted) -> Summary:
@@ -163,7 +165,12 @@ def label_summary(folds: Folds, table_rows: int, strays: Weighted) -> Summary:
     listed = folds.whole.exact
     labels = Labels(pa.array(listed.values, pa.large_string()), listed.counts)
     patterns = PatternCounts.of(FORM_PATTERNS, labels, folds.whole.unlisted)
-    return Summary(folds, table_rows, patterns, strays, np.empty(0, object), fingerprints=Fingerprints.of_listed(folds))
+    prints, repeats = Fingerprints.of_listed(folds), _repeats(folds.whole)
+    return Summary(folds, table_rows, patterns, strays, np.empty(0, object), fingerprints=prints, repeats=repeats)
+
+
+def _repeats(sample: Sketch) -> int | None:
+    return None if sample.unlisted else round(sample.exact.total) - len(sample.exact.values)
 
 
 def _commonest(labels: pa.Array, counts: Counts, most: int) -> Weighted:

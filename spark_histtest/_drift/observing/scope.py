@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spark_histtest._columns.names import Path, find_column, with_structs
+from spark_histtest._columns.names import Path, find_column, folded, with_structs
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 
@@ -30,6 +30,21 @@ class Scope:
             left_out |= {find_column(name, known) for name in (*self.group_by, self.distinct_by) if name is not None}
             left_out |= {path for path in known if _PANDAS_INDEX.fullmatch(path[0])}
         return [path for path in dict.fromkeys(named) if path not in left_out]
+
+    def names(self, known: Sequence[str]) -> list[str]:
+        """The same among the columns of profiles. One that is excluded may have vanished since."""
+
+        def covers(names: Sequence[str], column: str) -> bool:
+            return any(f"{folded(column)}.".startswith(f"{folded(name)}.") for name in names)
+
+        for name in self.columns:
+            if not any(covers([name], column) for column in known):
+                find_column(name, [(column,) for column in known])  # which names the nearest
+        return [
+            each
+            for each in known
+            if (not self.columns or covers(self.columns, each)) and not covers(self.exclude, each)
+        ]
 
 
 def paths_below(name: str, paths: Sequence[Path]) -> list[Path]:

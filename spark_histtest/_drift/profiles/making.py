@@ -29,13 +29,14 @@ def nothing_left(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
     return ArgumentError(f"no column is left to {purpose}{causes}; name one that holds numbers, dates, times or text")
 
 
-def make_profile(table: WholeTable, scope: Scope, select: Select) -> ProfileRecord:
-    known = [*table.types, *table.unusable]
-    paths = scope.paths(known)
+def make_profile(
+    table: WholeTable, scope: Scope, select: Select | None, terms: Callable[[Path], Terms] = lambda _: Terms()
+) -> ProfileRecord:
+    paths = scope.paths([*table.types, *table.unusable])
     usable, skipped = [path for path in paths if path in table.types], skipped_in(table, paths)
     if not usable:
         raise nothing_left("profile", skipped)
-    groups, observed = observe_all(table, dict.fromkeys(usable, Terms()), scope, Stream.BASELINE_SAMPLE)
+    groups, observed = observe_all(table, {path: terms(path) for path in usable}, scope, Stream.BASELINE_SAMPLE)
     stored, ordered = {}, {}
     for path, by_group in observed:
         stored[path] = [
@@ -43,9 +44,14 @@ def make_profile(table: WholeTable, scope: Scope, select: Select) -> ProfileReco
         ]
         if any(each.summary.ordered and each.summary.has_values for each in by_group):
             ordered[path] = tuple(dict.fromkeys(cell for each in by_group for cell in each.summary.strays.values))
-    for path, fits in _fits(ordered, select, len(groups)).items():
+    for path, fits in _fits(ordered, select, len(groups)).items() if select else ():
         stored[path] = [replace(column, fit=fit) for column, fit in zip(stored[path], fits, strict=True)]
     columns: list[ColumnProfile] = [column for by_group in stored.values() for column in by_group]
+    return replace(empty_profile(table, scope), skipped=skipped, columns=tuple(columns))
+
+
+def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
+    known = [*table.types, *table.unusable]
     return ProfileRecord(
         seed=scope.seed,
         group_by=tuple(scope.group_by),
@@ -57,8 +63,8 @@ def make_profile(table: WholeTable, scope: Scope, select: Select) -> ProfileReco
         notes=table.notes or None,
         only_named=bool(scope.columns),
         excluded=tuple(name_of(path) for name in scope.exclude for path in paths_below(name, known)),
-        skipped=skipped,
-        columns=tuple(columns),
+        skipped=(),
+        columns=(),
     )
 
 

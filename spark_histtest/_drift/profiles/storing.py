@@ -65,6 +65,7 @@ def to_stored(name: str, group: Group, observed: Observed, declared: bool) -> Co
         return stored
     return replace(
         stored,
+        repeats=summary.repeats,
         patterns={name: tuple(counts.tolist()) for name, counts in summary.patterns.counts.items()},
         stretches=tuple(_stored_counts(each, kind) for each in summary.stretches) or None,
         fingerprints=packed(summary.fingerprints, summary.is_nearly_unique) if summary.fingerprints else None,
@@ -122,6 +123,8 @@ def _summary(stored: ColumnProfile, kind: ColumnType) -> Summary:
         )
     else:
         summary = replace(ordered_summary(folds, kind, table_rows, strays_counted), ends=_values(stored.ends, kind))
+    if stored.repeats is not None:
+        summary = replace(summary, repeats=stored.repeats)
     if stored.stretches:
         summary = replace(
             summary, stretches=tuple(_weighted(each.values, each.counts, kind) for each in stored.stretches)

@@ -28,6 +28,7 @@ class Summary:
     stretches: tuple[Weighted, ...] = ()  # for an ordered column: runs of neighbouring values, with their exact counts
     fingerprints: Fingerprints | None = None  # for labels, and only for them
     singletons: int = 0  # labels that occur once in the sample
+    repeats: int | None = None  # rows of the sample whose value an earlier row has; profiles of format 1 may not tell
 
     @property
     def ordered(self) -> bool:

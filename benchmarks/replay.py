@@ -1,0 +1,77 @@
+"""Replays a table through `monitor`, period by period, with and without faults."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._engines.choice import table_source, whole_table
+from spark_histtest._monitor.history import History, Night
+from spark_histtest._monitor.periods import Period, periods_needed, window_before
+from spark_histtest._monitor.run import judged
+from spark_histtest._results.model import Record
+
+from .nights import FAULTS, Targets
+
+DELTA = 0.05
+WARM_UP = periods_needed(DELTA)
+_EARLIER = 3  # periods, by which another fault came first
+
+
+@dataclass
+class Replay:
+    judged: int = 0
+    alarms: dict[dt.date, list[Record]] = field(default_factory=dict)
+    planted: Counter[str] = field(default_factory=Counter)
+    caught: Counter[str] = field(default_factory=Counter)
+    caught_after: Counter[str] = field(default_factory=Counter)  # three periods after another fault
+
+    def __add__(self, other: Replay) -> Replay:
+        alarms = self.alarms | {
+            day + dt.timedelta(10_000 * len(self.alarms)): each for day, each in other.alarms.items()
+        }
+        counts = (getattr(self, name) + getattr(other, name) for name in ("planted", "caught", "caught_after"))
+        return Replay(self.judged + other.judged, alarms, *counts)
+
+
+def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, Night]) -> tuple[Night, list[Record]]:
+    """What the command does, but for reading the window from its files again."""
+    period, scope = Period.of(day), Scope(seed=day.toordinal())
+    history = History([nights[each] for each in window_before(period, nights, DELTA)])
+    with whole_table(table_source(frame)) as table:
+        today = Night.of(period, history.profile_of(table, scope))
+    return today, [each for each in judged(today, history, scope, DELTA, "local") if each.verdict == "reject"]
+
+
+def replay(
+    periods: Iterable[tuple[dt.date, pd.DataFrame]], targets: Targets | None, every: int, seed: int = 0
+) -> Replay:
+    """Every kind of fault is planted in one period of `every`. The history stays as it really was."""
+    found, nights, rng = Replay(), dict[Period, Night](), np.random.default_rng(seed)
+    recent: list[tuple[dt.date, pd.DataFrame]] = []
+    for number, (day, frame) in enumerate(periods):
+        today, rejects = night(day, frame, nights)
+        if number >= WARM_UP:
+            found.judged += 1
+            found.alarms |= {day: rejects} if rejects else {}
+        for name, plant in FAULTS.items() if targets and number >= WARM_UP and number % every == 0 else ():
+            assert targets is not None
+            faulty, due = plant(frame, targets, rng)
+            other = FAULTS[str(rng.choice(list(FAULTS)))](recent[0][1], targets, rng)[0]
+            bad = _profiled(recent[0][0], other)
+            found.planted[name] += 1
+            for counter, history in ((found.caught, nights), (found.caught_after, nights | {bad.period: bad})):
+                counter[name] += bool(due & {each.column for each in night(day, faulty, history)[1]})
+        nights[today.period], recent = today, [*recent, (day, frame)][-_EARLIER:]
+    return found
+
+
+def _profiled(day: dt.date, frame: pd.DataFrame) -> Night:
+    with whole_table(table_source(frame)) as table:
+        return Night.of(Period.of(day), History([]).profile_of(table, Scope(seed=0)))

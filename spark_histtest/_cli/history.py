@@ -1,0 +1,36 @@
+"""The history folder of `monitor`: one profile a period, in a file that is named after it."""
+
+from __future__ import annotations
+
+from spark_histtest._errors import DataError
+from spark_histtest._io.places.storage import Storage, read_bytes, write_bytes
+from spark_histtest._monitor.periods import Period, window_before
+from spark_histtest._results.codec import to_json
+from spark_histtest._results.profile_model import ProfileRecord, read_profile
+from spark_histtest._results.versions import parse_json
+
+
+def read_window(storage: Storage, folder: str, today: Period, delta: float) -> dict[Period, ProfileRecord]:
+    """No other file is opened."""
+    found = storage.entry(folder)
+    if found and not found.is_folder:
+        raise DataError(f"the history {folder} is a file; name a folder, which need not exist yet")
+    files = {
+        period: each for each in (storage.children(folder) if found else ()) if (period := Period.of_file(each.name))
+    }
+    return {period: _read(storage, files[period].path) for period in window_before(today, files, delta)}
+
+
+def _read(storage: Storage, path: str) -> ProfileRecord:
+    content = read_bytes(storage, path)
+    try:
+        return read_profile(parse_json(content))
+    except DataError as error:
+        cause = str(error).rpartition("; ")[0]
+        raise DataError(
+            f"the history's file {path} cannot be used: {cause}; run that period again, or remove the file"
+        ) from None
+
+
+def store(storage: Storage, folder: str, period: Period, profile: ProfileRecord) -> None:
+    write_bytes(storage, f"{folder.rstrip('/')}/{period.file_name}", f"{to_json(profile)}\n".encode())

@@ -1,0 +1,125 @@
+"""Likely causes, where they are plain. Each is a sentence that is true of the samples, whatever the cause was."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._drift.observing.common_type import family, has_labels
+from spark_histtest._drift.summaries.sketch import Sketch
+from spark_histtest._drift.summaries.summary import Summary
+from spark_histtest._results.model import Evidence
+from spark_histtest._results.wording import counted, percent
+from spark_histtest._stats.arrays import Floats
+
+_PARTS = 10  # of the rows, between whose quantiles a factor or a delay must hold
+_FEWEST_ROWS = 20
+_SMALLEST_FACTOR = 1.5
+_ROUGHLY = 0.2  # of a factor's logarithm, or of a delay: by so much each quantile may differ from it
+_CUSTOMARY = (24, 60, 3600, *(10**power for power in range(1, 10)))  # factors between units
+_NEAR_CUSTOMARY = 1.25
+_SPELT = 1000  # labels of each side that are compared
+_SMALLEST_RESPELT = 0.003  # of the rows
+_MOST_OF_THE_MOVE = 0.25  # that a cause must explain
+
+
+def cause_of(old: Sketch, new: Sketch, kind: ColumnType, before: str, moved: float) -> Evidence | None:
+    """`before` is the word for the old side, such as "usual". A share `moved` of the rows is to be explained."""
+    if min(old.present, new.present) < _FEWEST_ROWS and not has_labels(kind):
+        return None
+    if has_labels(kind):
+        return _respelt(old, new, moved)
+    text = _delayed(old, new, kind, before) if family(kind) == "moment" else _rescaled(old, new, before)
+    return Evidence(kind="cause", observed=new.share(new.present), draws=round(new.rows), text=text) if text else None
+
+
+def _quantiles(sketch: Sketch) -> Floats:
+    return sketch.points.at_ranks(_PARTS)[1:-1].astype(float)
+
+
+def _rescaled(old: Sketch, new: Sketch, before: str) -> str | None:
+    then, now = (_quantiles(_sizes(each)) if np.any(each.points.values != 0) else np.zeros(1) for each in (old, new))
+    signs = [each.points.below(np.zeros(1, each.points.values.dtype))[0] / each.points.total for each in (old, new)]
+    if not (then.all() and now.all()) or abs(signs[0] - signs[1]) > 2 * _ROUGHLY:
+        return None
+    logarithms = np.log(now / then)
+    middle = float(np.median(logarithms))
+    is_stretched = abs(math.log(max(np.ptp(now), 1e-300) / max(np.ptp(then), 1e-300)) - middle) <= abs(middle) / 2
+    is_even = np.abs(logarithms - middle).max() <= _ROUGHLY * abs(middle)
+    if abs(middle) < math.log(_SMALLEST_FACTOR) or not is_even or not (is_stretched or not np.ptp(then)):
+        return None
+    factor = math.exp(abs(middle))
+    near = [each for each in _CUSTOMARY if abs(math.log(each / factor)) < math.log(_NEAR_CUSTOMARY)]
+    rounded = f"{near[0] if near else float(f'{factor:.2g}'):,.10g}"
+    times = f"{rounded} times" if middle > 0 else f"1/{rounded} of"
+    return f"Values are about {times} the {before} ones, as after a change of unit."
+
+
+def _sizes(sketch: Sketch) -> Sketch:
+    """Without signs and zeros."""
+    filled = sketch.points.subset(sketch.points.values != 0)
+    return Sketch.of(filled.of(np.abs(filled.values.astype(float)), filled.counts), 0)
+
+
+def _delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
+    """By whole hours."""
+    if not kind.units.has_clock:
+        return None
+    delays = (_quantiles(new) - _quantiles(old)) / float(3600 * kind.units.per_unit)
+    hours = round(float(np.median(delays)))
+    if not 0 < abs(hours) < 15 or np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) < 0.75:
+        return None
+    way = "later" if hours > 0 else "earlier"
+    return f"Times are about {counted(abs(hours), 'hour')} {way} than the {before} ones, as with another time zone."
+
+
+def bare(label: str) -> str:
+    """Without what careless handling changes: case, the spaces around it, and leading zeros."""
+    text = label.strip().casefold()
+    return text.lstrip("0") or text[:1] if text.isdigit() else text
+
+
+def _respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
+    then, now = (each.exact.commonest(_SPELT) for each in (old, new))
+    usual = {bare(label): label for label in then.values[np.argsort(then.counts, kind="stable")]}
+    gains = now.counts / new.rows - old.exact.at(now.values) / old.rows
+    odd = [
+        (gain, label) for gain, label in zip(gains, now.values, strict=True) if usual.get(bare(label), label) != label
+    ]
+    share = sum(gain for gain, _ in odd)
+    if share < max(_SMALLEST_RESPELT, _MOST_OF_THE_MOVE * moved * now.total / max(new.present, 1)):
+        return None
+    label = max(odd)[1]
+    was = usual[bare(label)]
+    if label.strip() == was.strip():
+        how = "with other spaces around them"
+    elif label.strip().casefold() == was.strip().casefold():
+        how = "in another case"
+    else:
+        how = "without their leading zeros" if len(label) < len(was) else "with leading zeros"
+    size = "At least " if new.unlisted or len(now.values) == _SPELT else ""
+    text = f"{size}{percent(share)} of the rows have the same labels {how}, such as {label!r} for {was!r}."
+    return Evidence(kind="cause", observed=float(share), draws=round(new.rows), text=text, labels=(label, was))
+
+
+def is_doubled(olds: Sequence[Summary], news: Sequence[Summary]) -> bool:
+    """Whether the rows seem to be there twice. The lists have a summary of each column."""
+    pairs = [(old, new) for old, new in zip(olds, news, strict=True) if old.has_values and new.has_values]
+    if all(new.folds.whole.rows == new.table_rows for _, new in pairs):
+        listed = [new.folds.whole.exact.counts for _, new in pairs if not new.folds.whole.unlisted]
+        unlisted = [new for _, new in pairs if new.folds.whole.unlisted]
+        was_odd = any(old.folds.whole.unlisted or np.any(old.folds.whole.exact.counts % 2) for old, _ in pairs)
+        is_even = not any(np.any(each % 2) for each in listed)
+        is_paired = all(
+            2 * (each.repeats or 0) >= each.folds.whole.present and not each.singletons for each in unlisted
+        )
+        has_key = any(2 * (each.repeats or 0) == each.folds.whole.present for each in unlisted)
+        return was_odd and is_even and is_paired and (has_key or sum(map(len, listed)) >= _FEWEST_ROWS)
+    # A sample of a share s of a doubled table has the twin of that share of its rows.
+    keys = [new for old, new in pairs if old.repeats == 0 and new.repeats is not None]
+    due = [new.folds.whole.present * new.folds.whole.rows / new.table_rows / 2 for new in keys]
+    found = [new.repeats or 0 for new in keys]
+    return bool(keys) and all(b >= _FEWEST_ROWS and abs(a - b) <= _ROUGHLY * b for a, b in zip(found, due, strict=True))

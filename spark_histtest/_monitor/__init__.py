@@ -1,0 +1,1 @@
+"""Today's profile against those of the periods before: is anything unusual for this table?"""

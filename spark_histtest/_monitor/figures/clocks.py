@@ -1,0 +1,108 @@
+"""Dates and times that move with the period are watched by how long after its start they are."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from spark_histtest._drift.observing.common_type import family
+from spark_histtest._drift.summaries.sketch import Folds
+from spark_histtest._monitor.figures.column import SMALLEST_SHAPE, Column, quantiles
+from spark_histtest._monitor.periods import DAY, Window
+from spark_histtest._monitor.series import Series, Subject
+from spark_histtest._stats.arrays import Floats, Values
+
+# People keep to their clocks, so times in UTC move by an hour twice a year. Most zones change with one of these.
+_ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney")
+_HOUR = 3600
+_BRIEF = 0.1  # of a period: times within so little of it are those of a load
+_LEVELS = np.array([0.1, 0.5, 0.9])
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    column: Column  # with each period's values where they would be today
+    is_load_time: bool = False  # which says when a job ran, and nothing of the rows
+
+
+def aligned(column: Column) -> Aligned:
+    if family(column.type) != "moment":
+        return Aligned(column)
+    per_second, window = column.type.units.per_unit, column.window
+    lags = [int(int(window.seconds[-1] - window.seconds[at]) * per_second) for at in column.at]
+    lows, medians, highs = np.array([quantiles(each.points, _LEVELS) for each in column.sketches], float).T
+    moves = _unrest(medians + np.array(lags, float)) < _unrest(medians)
+    is_brief = np.median(highs - lows) < _BRIEF * window.step * per_second
+    is_midnight = np.median(medians % int(DAY * per_second)) == 0
+    if is_brief and _unrest(medians) and not (moves and is_midnight):
+        return Aligned(column, is_load_time=True)
+    if not moves:
+        return Aligned(column)
+    clocks = [_on_clocks(column, zone) for zone in _ZONES if column.type.units.has_clock]
+    candidates = [_moved(column, lags, clock) for clock in (None, *filter(None, clocks))]
+    return Aligned(min(candidates, key=_unlikeness) if len(candidates) > 1 else candidates[0])
+
+
+def hours(column: Column) -> Iterator[Series]:
+    if column.type.units.has_clock and column.type.units.kind != "duration":
+        points = [sketch.points for sketch in column.sketches]
+        counts = [np.bincount((_hours(column, each.values) % 24).astype(np.intp), each.counts, 24) for each in points]
+        yield column.shares("period", counts, SMALLEST_SHAPE, lambda hour: Subject(f"Times in hour {hour} of the day"))
+
+
+def _unrest(figures: Floats) -> float:
+    return float(np.median(np.abs(np.diff(figures[:-1]))))
+
+
+def _hours(column: Column, keys: Values) -> Values:
+    return keys // int(_HOUR * column.type.units.per_unit)
+
+
+def _moved(column: Column, lags: list[int], clock: Callable[[Values], Values] | None) -> Column:
+    def moved(lag: int, keys: Values) -> Values:
+        return (clock(keys) if clock else keys) + lag
+
+    wholes = [each.converted(partial(moved, lag), False) for each, lag in zip(column.sketches, lags, strict=True)]
+    days = [replace(day, folds=Folds(each, each, each)) for day, each in zip(column.days, wholes, strict=True)]
+    return replace(column, days=days)
+
+
+def _on_clocks(column: Column, zone: str) -> Callable[[Values], Values] | None:
+    """Moves times by as much as that zone's clocks have changed since. None if they have not."""
+    marks, offsets = _offsets(column.window, zone)
+    if not np.ptp(offsets):
+        return None
+    per_second = int(column.type.units.per_unit)
+
+    def offset(keys: Values) -> Values:
+        return offsets[np.maximum(np.searchsorted(marks, (keys // per_second).astype(np.int64), "right") - 1, 0)]
+
+    todays = offset(quantiles(column.sketches[-1].points, _LEVELS))[1]
+    return lambda keys: keys + (offset(keys) - todays) * per_second
+
+
+def _offsets(window: Window, zone: str) -> tuple[Values, Values]:
+    """Seconds ahead of UTC, from each mark on. The marks are in that zone's nights."""
+    days = np.arange(window.seconds[0] - window.step, window.seconds[-1] + window.step + 2 * DAY, DAY) // DAY * DAY
+    try:
+        noons = [dt.datetime(1970, 1, 1, 12) + dt.timedelta(seconds=int(day)) for day in days]
+        offsets = np.array([(ZoneInfo(zone).utcoffset(noon) or dt.timedelta()).total_seconds() for noon in noons], int)
+    except (KeyError, OverflowError):  # a machine may lack the zones
+        offsets = np.zeros(len(days), int)
+    return days + 2 * _HOUR - offsets, offsets
+
+
+def _unlikeness(column: Column) -> float:
+    """Of the periods, hour by hour."""
+    points, reach = [sketch.points for sketch in column.sketches], (column.window.step + DAY) // _HOUR
+    first = int(np.median([_hours(column, quantiles(each, _LEVELS))[1] for each in points])) - reach
+    places = [np.clip(_hours(column, each.values) - first, 0, 2 * reach).astype(np.intp) for each in points]
+    shares = np.array(
+        [np.bincount(at, each.counts, 2 * reach + 1) / each.total for at, each in zip(places, points, strict=True)]
+    )
+    return float(np.abs(shares - np.median(shares, axis=0)).sum())

@@ -1,0 +1,125 @@
+"""One column of one group over the window, and the figures that every column has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._drift.observing.common_type import value_text
+from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._drift.summaries.patterns import Pattern
+from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.summary import Summary
+from spark_histtest._monitor.gauges import Shares
+from spark_histtest._monitor.periods import Period, Window
+from spark_histtest._monitor.series import Series, Subject
+from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
+
+# The smallest changes that are worth an alarm, as shares of the rows.
+SMALLEST_DEFECT = 0.003  # of missing values, stray cells and labels that are spelt another way
+SMALLEST_SHARE = 0.01  # of one value or label
+SMALLEST_SHAPE = 0.03  # of a range or a pattern
+FEWEST_PERIODS = 8  # that must have a figure, for it to be judged
+_HEAVY_ROWS = 3  # that a value needs in some period, to be watched by itself
+_KEY = 0.02  # of its values at most repeat another, in a column that is watched as a key
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """In the periods in which it has values, and in one type."""
+
+    type: ColumnType
+    window: Window
+    at: Indices
+    days: Sequence[Summary]
+
+    @property
+    def sketches(self) -> list[Sketch]:
+        return [day.folds.whole for day in self.days]
+
+    @property
+    def periods(self) -> list[Period]:
+        return [self.window.periods[at] for at in self.at]
+
+    def only(self, has_it: Mask | Sequence[bool]) -> Column | None:
+        """None if today lacks it, or too many other periods do."""
+        kept = np.flatnonzero(has_it)
+        if not has_it[-1] or len(kept) < FEWEST_PERIODS:
+            return None
+        return replace(self, at=self.at[kept], days=[self.days[at] for at in kept.tolist()])
+
+    def shares(self, kind: str, counts: Sequence[Any], smallest: float, subject: Callable[[int], Subject]) -> Series:
+        """`counts` has, for each period, the rows of each figure."""
+        rows = np.array([sketch.present for sketch in self.sketches], float)
+        figures = np.array(counts, float).reshape(len(rows), -1).T / rows
+        return Series(kind, self.at, figures, Shares(rows), smallest, subject)
+
+
+def defects(days: Sequence[Observed], at: Indices) -> Iterator[Series]:
+    """Of all the rows, in every period that has the column."""
+    sketches = [day.summary.folds.whole for day in days]
+    gauge = Shares(np.array([sketch.rows for sketch in sketches], float))
+    missing = np.array([[1 - day.rows.inside / max(day.rows.total, 1) for day in days]])
+    yield Series("missing", at, missing, gauge, SMALLEST_DEFECT, lambda _: Subject("Missing values"))
+    if any(sketch.stray for sketch in sketches):
+        quoted = tuple(days[-1].summary.strays.commonest(3).values)
+        name = f"Cells of another type, such as {', '.join(map(repr, quoted))}" if quoted else "Cells of another type"
+        strays = np.array([[sketch.share(sketch.stray) for sketch in sketches]])
+        yield Series("stray", at, strays, gauge, SMALLEST_DEFECT, lambda _: Subject(name, labels=quoted or None))
+
+
+def heavy_values(column: Column, most: int, text: Callable[[Any], str] | None = None) -> Iterator[Series]:
+    """Those among the `most` commonest of any period."""
+    heavy = []
+    for sketch in column.sketches:
+        is_heavy = sketch.exact.counts >= max(_HEAVY_ROWS, SMALLEST_SHARE * sketch.present)
+        heavy.append(sketch.exact.subset(is_heavy).commonest(most))
+    values = Weighted.pooled(heavy).values
+
+    def subject(at: int) -> Subject:
+        shown = text(values[at]) if text else value_text(values[at], column.type)
+        if column.days[-1].ordered:
+            return Subject(f"The value {shown}", shown, shown)
+        return Subject(f"The label {shown}", labels=(values[at],))
+
+    if len(values):
+        yield column.shares("value", [sketch.exact.at(values) for sketch in column.sketches], SMALLEST_SHARE, subject)
+
+
+def in_patterns(column: Column, kind: str, patterns: Sequence[Pattern[Any]]) -> Iterator[Series]:
+    """Each class that ever holds a share worth an alarm."""
+    known = column.only([not day.patterns.unlisted for day in column.days])
+    if known is None or not patterns:
+        return
+    classes = [(pattern, at) for pattern in patterns for at in range(pattern.classes)]
+    counts = np.array([np.concatenate([day.patterns.of_pattern(each) for each in patterns]) for day in known.days])
+    rows = np.array([[sketch.present] for sketch in known.sketches])
+    kept = np.flatnonzero(np.ptp(counts / rows, axis=0) >= SMALLEST_SHAPE / 2)
+
+    def subject(at: int) -> Subject:
+        pattern, own = classes[kept[at]]
+        return Subject(pattern.phrase(np.array([own])))
+
+    if len(kept):
+        yield known.shares(kind, list(counts[:, kept]), SMALLEST_SHAPE, subject)
+
+
+def repeats(column: Column) -> Iterator[Series]:
+    """For a column whose values are as good as unique. Floats repeat now and then by chance."""
+    known = column.only([day.repeats is not None for day in column.days])
+    if known is None:
+        return
+    smallest = SMALLEST_SHARE if column.type.is_float or column.type.units.is_time else 0.0
+    name = Subject("Repeats of a value that is usually unique")
+    series = known.shares("repeats", [day.repeats for day in known.days], smallest, lambda _: name)
+    if np.median(series.figures[0, :-1]) <= _KEY:
+        yield series
+
+
+def quantiles(points: Weighted, levels: Floats) -> Values:
+    places = np.searchsorted(np.cumsum(points.counts), levels * points.total)
+    return points.values[np.minimum(places, len(points.values) - 1)]

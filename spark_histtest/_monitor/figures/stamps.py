@@ -1,0 +1,83 @@
+"""Stamps: columns that have one value in a period, and move on by design, such as a month or the number of a load."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from spark_histtest._monitor.figures.column import SMALLEST_SHARE, Column
+from spark_histtest._monitor.periods import DAY, Period
+from spark_histtest._monitor.series import Series, Subject
+from spark_histtest._monitor.usual import RECENT
+
+_WRAPS = (4, 7, 12, 24, 28, 29, 30, 31, 52, 53, 365, 366)  # after which a part of a date starts again
+_YEAR = 366 * DAY
+
+
+def is_stamp(column: Column) -> bool:
+    """A column that has always had one value is none, unless today's value is the next in the calendar."""
+    if np.mean([len(sketch.points.values) == 1 for sketch in column.sketches[:-1]]) < 0.5:
+        return False
+    values, periods = _commonest(column), column.periods
+    moves = [at for at in range(1, len(values)) if values[at] != values[at - 1]]
+    return _moves_nightly(values) or any(
+        _follows(column, values[at - 1], values[at], periods[at - 1], periods[at]) for at in moves
+    )
+
+
+def off_the_calendar(column: Column) -> Series:
+    """The share of the values that do not follow from those of the recent periods."""
+    values, periods = _commonest(column), column.periods
+
+    def strangers(at: int) -> float:
+        points, recent = column.sketches[at].points.commonest(RECENT), range(max(at - RECENT, 0), at or 1)
+        fit = [
+            any(_follows(column, values[old], value, periods[old], periods[at]) for old in recent)
+            for value in points.values.tolist()
+        ]
+        return column.sketches[at].present - points.counts[np.array(fit, bool)].sum()
+
+    counts = [strangers(at) for at in range(len(values))]
+    subject = Subject("Values that do not follow from the recent ones")
+    if _moves_nightly(values) and np.mean(np.array(counts[:-1]) > 0) > 0.1:  # it moves, but by no calendar
+        counts = [sketch.present - sketch.points.counts.max(initial=0) for sketch in column.sketches]
+        subject = Subject("Values other than the period's commonest")
+    return column.shares("value", counts, SMALLEST_SHARE, lambda _: subject)
+
+
+def _commonest(column: Column) -> list[Any]:
+    return [next(iter(sketch.points.commonest(1).values.tolist()), "") for sketch in column.sketches]
+
+
+def _moves_nightly(values: list[Any]) -> bool:
+    return sum(a != b for a, b in itertools.pairwise(values[:-1])) > len(values) / 2
+
+
+def _follows(column: Column, old: Any, new: Any, then: Period, now: Period) -> bool:
+    if old == new:
+        return True
+    units, step = column.type.units, dt.timedelta(seconds=column.window.step)
+    if not column.days[-1].ordered:  # a period may be named by its first day, or by the day after its last
+        is_new_month = (then.start - step).strftime("%Y%m") != (now.start + step).strftime("%Y%m")
+        return is_new_month and units.kind == "text" and old.strip().casefold() != new.strip().casefold()
+    if units.is_time:
+        return bool(0 < (new - old) / units.per_unit <= _YEAR)
+    old, new = (each / 10**units.scale for each in (old, new))
+    reach = math.ceil((now.seconds - then.seconds) / min(column.window.step, DAY))
+    if old % 1 or new % 1 or old < 0 or ((old, new) == (0, 1) and not _moves_nightly(_commonest(column))):
+        return False
+    wraps = (0 < new + wrap - old <= reach and old <= wrap and new >= (wrap not in (7, 24)) for wrap in _WRAPS)
+    return 0 < new - old <= reach or any(wraps) or _is_later_date(int(old), int(new))
+
+
+def _is_later_date(old: int, new: int) -> bool:
+    """For dates and months that are written as numbers, such as 20260301 and 202603."""
+    try:
+        first, second = (dt.datetime.strptime(f"{each}01"[:8], "%Y%m%d") for each in (old, new))
+    except ValueError:
+        return False
+    return len(str(old)) == len(str(new)) in (6, 8) and 0 < (second - first).days <= 2 * 31

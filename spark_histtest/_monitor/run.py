@@ -1,0 +1,180 @@
+"""One night: every column and group of today's profile, and its rows, against the window."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spark_histtest._columns.group_names import Names
+from spark_histtest._columns.names import folded
+from spark_histtest._drift.baseline import names_of
+from spark_histtest._drift.findings.causes import is_doubled
+from spark_histtest._drift.observing.common_type import are_comparable
+from spark_histtest._drift.observing.losses import alike
+from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.profiles.storing import row_counts
+from spark_histtest._drift.run import skipped_notes
+from spark_histtest._monitor import watching
+from spark_histtest._monitor.history import History, Night
+from spark_histtest._monitor.periods import Window, periods_needed
+from spark_histtest._monitor.schema import change_of_type, has_vanished
+from spark_histtest._monitor.telling import Telling
+from spark_histtest._monitor.usual import against_routine
+from spark_histtest._monitor.watching import Watched
+from spark_histtest._results.model import (
+    ACCEPT,
+    INCONCLUSIVE,
+    REJECT,
+    Bracket,
+    Evidence,
+    Group,
+    Needs,
+    Record,
+    RowCounts,
+)
+from spark_histtest._results.wording import counted
+
+_TWICE = (1.6, 2.5)  # times the rows that were due, for a double load to be looked for
+_DOUBLED = "Every row seems to be there twice, as after a double load."
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    """A result before the run's limit is known."""
+
+    record: Record
+    watched: Watched | None = None  # None where the verdict is settled
+
+
+def judged(today: Night, history: History, scope: Scope, delta: float, engine: str | None) -> list[Record]:
+    """The rows first, then by column and group."""
+    return _Run(today, history, scope, delta, engine).results()
+
+
+class _Run:
+    def __init__(self, today: Night, history: History, scope: Scope, delta: float, engine: str | None) -> None:
+        self._today, self._scope, self._delta = today, scope, delta
+        self._nights = [night.with_names_of(today) for night in history.nights]
+        self._window = Window([night.period for night in (*self._nights, today)])
+        self._needed, profile = periods_needed(delta), today.profile
+        self._blank = Record(
+            verdict="", task="monitor", k=0, epsilon=0.0, delta=delta, method="history", target="table",
+            seed=profile.seed, samples=0, distance=Bracket(0.0, 1.0), domain=None, rows=RowCounts(0), engine=engine,
+            notes=(*history.notes, *(profile.notes or ()), *skipped_notes(profile.skipped)),
+            missing=profile.missing or None, skipped=profile.skipped or None, period=str(today.period),
+        )  # fmt: skip
+
+    def results(self) -> list[Record]:
+        cases = [*self._of_rows(), *self._of_columns()]
+        scores = [case.watched.by_period(self._window) for case in cases if case.watched]
+        limit = against_routine(np.max(scores, axis=0)) if scores else 1.0
+        return self._with_double_load([self._verdict(case, limit) for case in cases])
+
+    def _verdict(self, case: _Case, limit: float) -> Record:
+        if case.watched is None:
+            return case.record
+        telling = Telling(case.watched, self._window, limit)
+        evidence, periods = telling.evidence(case.record.samples), len(case.watched.watches[0].scored.series.at) - 1
+        reason = (
+            evidence[0].text
+            if evidence
+            else f"Nothing is unusual, against {counted(periods, f'earlier {self._window.noun}')}."
+        )
+        return replace(
+            case.record, verdict=REJECT if evidence else ACCEPT, reason=reason, evidence=evidence,
+            periods=tuple(map(str, self._window.periods)), figures=telling.figures(),
+        )  # fmt: skip
+
+    def _too_young(self, record: Record, what: str, periods: int) -> _Case:
+        more = self._needed - periods
+        what = "table" if periods == len(self._nights) else what
+        reason = f"The {what} has {counted(periods, 'earlier period')}, and needs {counted(more, 'more period')}."
+        return _Case(replace(record, verdict=INCONCLUSIVE, reason=reason, needs=Needs("history", 0, periods=more)))
+
+    def _of_rows(self) -> Iterator[_Case]:
+        """A group counts from the first period that has it, with no rows in those that lack it."""
+        by_period, keys = [night.rows for night in (*self._nights, self._today)], self._today.profile.group_by
+        groups = list(dict.fromkeys(names for rows in reversed(by_period) for names in rows if names))
+        yield self._rows_case(None, [sum(rows.values()) for rows in by_period], self._delta / 2)
+        for names in groups:
+            first = next(at for at, rows in enumerate(by_period) if names in rows)
+            counts = [rows.get(names, 0) for rows in by_period[first:]]
+            yield self._rows_case(dict(zip(keys, names, strict=True)), counts, self._delta / 2 / len(groups))
+
+    def _rows_case(self, group: Group, counts: Sequence[int], delta: float) -> _Case:
+        record = replace(self._blank, group=group, samples=counts[-1], rows=RowCounts(counts[-1]))
+        if len(counts) <= self._needed:
+            return self._too_young(record, "group", len(counts) - 1)
+        at = np.arange(len(self._window.periods))[-len(counts) :]
+        return _Case(record, watching.of_rows(counts, at, self._window, delta))
+
+    def _of_columns(self) -> Iterator[_Case]:
+        today, groups = self._today, self._today.groups
+        known = {folded(name): name for night in (*self._nights, today) for name in night.past.columns}
+        vanished = [name for name in known.values() if not today.has(name)]
+        wanted = self._scope.names([*today.past.columns, *vanished])
+        for name in wanted:
+            if name not in vanished:
+                yield from (self._column_case(name, group, self._delta / len(wanted) / len(groups)) for group in groups)
+            elif groups and (self._scope.columns or today.looked_for(name)) and has_vanished(name, self._nights):
+                why = next((each.reason for each in today.profile.skipped if each.column == name), None)
+                text = f"The column can no longer be compared: {why}." if why else "The column has vanished."
+                yield from (_changed(replace(self._blank, column=name, group=group), text) for group in groups)
+
+    def _column_case(self, name: str, group: Group, delta: float) -> _Case:
+        new = self._today.observed(name, names_of(group))
+        if new is None:
+            return self._too_young(replace(self._blank, column=name, group=group), "group", 0)
+        record = replace(
+            self._blank, column=name, group=group, samples=int(new.summary.folds.whole.rows),
+            rows=row_counts(new.rows, bool(self._blank.missing), new.stray_rows),
+            notes=(*new.origin.notes, *self._blank.notes),
+        )  # fmt: skip
+        olds = {at: old for at, night in enumerate(self._nights) if (old := night.observed(name, names_of(group)))}
+        *converted, new = alike([*olds.values(), new])
+        olds = dict(zip(olds, converted, strict=True))
+        if text := change_of_type([(self._nights[at], old) for at, old in olds.items()], self._today, new):
+            return _changed(record, text)
+        usable = {at: old for at, old in olds.items() if _can_compare(old, new)}
+        if len(usable) < self._needed:
+            is_retyped = len(usable) < len(olds)
+            return self._too_young(
+                record, "column's type" if is_retyped else "group" if group else "column", len(usable)
+            )
+        at = np.array([*usable, len(self._nights)])
+        return _Case(record, watching.of_column([*usable.values(), new], at, self._window, delta))
+
+    def _with_double_load(self, results: list[Record]) -> list[Record]:
+        def told(result: Record) -> Record:
+            first = result.evidence[0] if result.column is None and result.evidence else None
+            if not (first and _TWICE[0] * first.expected <= first.observed <= _TWICE[1] * first.expected):
+                return result
+            groups = [names_of(result.group)] if result.group else list(self._today.rows)
+            if not all(map(self._is_doubled, groups)):
+                return result
+            text = f"{_DOUBLED} {first.text}"
+            return replace(result, reason=text, evidence=(replace(first, kind="cause", text=text), first))
+
+        return list(map(told, results))
+
+    def _is_doubled(self, group: Names) -> bool:
+        def on(night: Night) -> bool:
+            pairs = [
+                (night.observed(name, group), self._today.observed(name, group)) for name in self._today.past.columns
+            ]
+            both = [(old.summary, new.summary) for old, new in pairs if old and new]
+            return is_doubled([old for old, _ in both], [new for _, new in both])
+
+        return any(map(on, self._nights[-2:]))
+
+
+def _can_compare(old: Observed, new: Observed) -> bool:
+    return not (old.summary.has_values and new.summary.has_values) or are_comparable(old.type, new.type)
+
+
+def _changed(record: Record, text: str) -> _Case:
+    evidence = (Evidence(kind="type", observed=1.0, draws=record.samples, text=text),)
+    return _Case(replace(record, verdict=REJECT, reason=text, evidence=evidence))

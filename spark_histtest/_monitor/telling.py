@@ -1,0 +1,124 @@
+"""What was unusual, in the owner's words; and the figures that a report draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spark_histtest._drift.findings.causes import cause_of
+from spark_histtest._monitor.periods import Window
+from spark_histtest._monitor.watching import Watch, Watched
+from spark_histtest._results.model import Evidence, Figure
+from spark_histtest._results.wording import counted, figure_text
+from spark_histtest._stats.arrays import Floats, Indices, Mask
+
+_MOST_LISTED = 3
+# A finding that names a cause goes before those that only follow from it, if they are of about one size.
+_PRIORITY = {"missing": 4, "stray": 4, "spelling": 4, "value": 1.5, "new": 1.6, "period": 1.2, "bits": 0.5, "size": 0.3}
+_DIGITS = 4  # of a figure in a report
+
+
+@dataclass(frozen=True, eq=False)
+class Telling:
+    watched: Watched
+    window: Window
+    limit: float  # above which a score is unusual in this run
+
+    def evidence(self, rows: int) -> tuple[Evidence, ...]:
+        unusual = [
+            _Shown(each, self.window, self.limit) for each in self.watched.watches if each.by_period[-1] > self.limit
+        ]
+        unusual.sort(key=lambda each: -each.weight)
+        found = [each.evidence(rows) for each in unusual[:_MOST_LISTED]]
+        of_values = [each for each in unusual if each.kind not in ("missing", "stray")]
+        cause = self._cause(of_values[0]) if of_values else None
+        if cause is None:
+            return tuple(found)
+        # The sentence on the cause leads, with the figures of the largest finding.
+        return (replace(found[0], kind=cause.kind, text=cause.text, labels=cause.labels, low=None, high=None), *found)
+
+    def figures(self) -> tuple[Figure, ...]:
+        """One of each series, the most unusual first."""
+        ranked = sorted(self.watched.watches, key=lambda each: -each.by_period[-1])
+        return tuple(_Shown(each, self.window, self.limit).figure() for each in ranked)
+
+    def _cause(self, shown: _Shown) -> Evidence | None:
+        """Against the latest period that was ordinary."""
+        column, scores = self.watched.values, self.watched.by_period(self.window)
+        if column is None:
+            return None
+        is_ordinary = scores[column.at[:-1]] <= self.limit
+        like = is_ordinary & shown.in_phase(column.at[:-1])
+        usual = column.sketches[np.flatnonzero(like if like.any() else is_ordinary)[-1]] if is_ordinary.any() else None
+        return usual and cause_of(usual, column.sketches[-1], column.type, "usual", min(shown.change, 1.0))
+
+
+class _Shown:
+    """The figure of a series that is worth showing: of the unusual ones, the one that changed most."""
+
+    def __init__(self, watch: Watch, window: Window, limit: float) -> None:
+        scored = watch.scored
+        self._scored, self._series, self._window, self._limit = scored, scored.series, window, limit * watch.routine
+        gauge, todays = self._series.gauge, scored.scores[:, -1]
+        changes = gauge.change(gauge.even(self._series.figures), scored.expected)[:, -1]
+        has_risen = self._series.figures[:, -1] > gauge.plain(scored.expected[:, -1])
+        sizes = np.where(todays > self._limit, changes * np.where(has_risen, 1.05, 1), 0)
+        self._at = int(np.argmax(sizes if sizes.any() else todays))
+        self.kind, self.change = self._series.kind, float(changes[self._at])
+        self.weight = min(self.change, 1) * _PRIORITY.get(self.kind, 1)
+
+    def in_phase(self, at: Indices) -> Mask:
+        """Which of these periods are like today's, as far as the figure has a cycle."""
+        phases = self._window.phases
+        is_cyclic = phases is not None and self._scored.is_cyclic[self._at]
+        return phases[at] == phases[-1] if phases is not None and is_cyclic else np.ones(len(at), bool)
+
+    def evidence(self, rows: int) -> Evidence:
+        series, figures = self._series, self._series.figures[self._at]
+        subject, expected = series.subject(self._at), float(series.gauge.plain(self._scored.expected[self._at, -1]))
+        like = self.in_phase(series.at[:-1])
+        like = like if like.any() else ~like
+        ordinary = like & (self._scored.scores[self._at, :-1] <= self._limit)
+        usual = figures[:-1][ordinary if ordinary.any() else like]
+        low, high, today, due = (
+            figure_text(each, series.gauge.name) for each in (usual.min(), usual.max(), figures[-1], expected)
+        )
+        past = f"it was {low if low == high else f'{low} to {high}'} {self._when(len(usual), like)}"
+        past += f", and about {due} was due" if usual.min() <= figures[-1] <= usual.max() else ""
+        return Evidence(
+            kind=self.kind, low=subject.low, high=subject.high, labels=subject.labels, observed=float(figures[-1]),
+            expected=expected, usual=(float(usual.min()), float(usual.max())), draws=rows,
+            text=f"{self._today(subject.name, today)}; {past}.",
+        )  # fmt: skip
+
+    def _when(self, some: int, like: Mask) -> str:
+        """Such as "on each of the last 28 days", or "on 4 of 5 earlier Mondays"."""
+        window, total = self._window, int(like.sum())
+        noun = window.noun if like.all() else window.noun_in_cycle
+        is_last = len(self._series.at) == len(window.periods) and window.is_unbroken
+        periods = f"the last {counted(total, noun)}" if is_last else counted(total, f"earlier {noun}")
+        return f"{'on' if 'day' in noun else 'in'} {'each' if some == total else some} of {periods}"
+
+    def _today(self, name: str, figure: str) -> str:
+        if self.kind in ("missing", "rows"):
+            return f"{figure} {'row' if figure == '1' else self.kind}"
+        if self.kind == "size":
+            return f"{name} is {figure}"
+        if self.kind == "value" and name.startswith("The ") and not self._series.figures[self._at, -1]:
+            return f"{name} is gone"
+        return f"{name}: {figure} of the {'rows' if self.kind == 'stray' else 'values'}"
+
+    def figure(self) -> Figure:
+        def in_window(figures: Floats) -> tuple[float | None, ...]:
+            by_place = dict(zip(self._series.at.tolist(), figures.tolist(), strict=True))
+            digits = 15 if self.kind == "rows" and figures is own else _DIGITS
+            return tuple(
+                float(f"{by_place[at]:.{digits}g}") if at in by_place else None
+                for at in range(len(self._window.periods))
+            )
+
+        own, (low, high) = self._series.figures[self._at], self._scored.band(self._at, self._limit)
+        score = round(float(self._scored.scores[self._at, -1]) / self._limit, 3)
+        name, unit = self._series.subject(self._at).name, self._series.gauge.name
+        return Figure(name, unit, score, in_window(own), in_window(low), in_window(high))
