@@ -1,7 +1,4 @@
-"""An example DAG: each night, profile the day's orders, test them against the week before, and check the shard keys.
-
-On its first night there is no earlier profile, so that one comparison fails and says so.
-"""
+"""An example DAG: each night, judge the day's orders against the days before, and check the shard keys."""
 
 import datetime as dt
 
@@ -12,10 +9,7 @@ try:
 except ImportError:  # Airflow 2
     from airflow import DAG
 
-from spark_histtest.airflow import DriftOperator, HistogramTestOperator, ProfileOperator
-
-# A glob such as {2026-03-01,2026-02-28}, which passes over the days that have no profile.
-WEEK_BEFORE = "{{ '{' }}" + ",".join(f"{{{{ macros.ds_add(ds, -{days}) }}}}" for days in range(1, 8)) + "}"
+from spark_histtest.airflow import HistogramTestOperator, MonitorOperator
 
 with DAG(
     "histtest_nightly",
@@ -28,13 +22,9 @@ with DAG(
 ) as dag:
     day = {"conn_id": "spark_default", "source": "{{ params.lake }}/orders", "where": "day = '{{ ds }}'"}
     verdicts = {"results_path": "{{ params.lake }}/histtest_results", "on_inconclusive": "pass"}
-    profile = ProfileOperator(
-        task_id="profile", exclude="day", output_path="{{ params.lake }}/profiles/{{ ds }}.json", **day
-    )
-    drift = DriftOperator(
-        task_id="nothing_has_moved",
-        baseline="{{ params.lake }}/profiles/" + WEEK_BEFORE + ".json",
-        delta_scope="all",
+    monitor = MonitorOperator(
+        task_id="nothing_is_unusual",
+        history="{{ params.lake }}/profiles",
         report="{{ params.lake }}/reports/{{ ds }}.html",
         **day,
         **verdicts,
@@ -42,4 +32,3 @@ with DAG(
     keys = HistogramTestOperator(
         task_id="shard_keys_are_flat", column="shard_key", k=1, group_by="region", **day, **verdicts
     )
-    profile >> drift

@@ -35,6 +35,7 @@ class Settings:
     parse: str | None
     delta_scope: str
     missing: tuple[str, ...]
+    tolerance: float = 0.0  # for "drift"
 
     def among(self, results: int) -> tuple[Settings, tuple[str, ...]]:
         """The settings for one of several results, and a note on what its delta covers."""
@@ -73,6 +74,7 @@ def check_settings(
     parse: Any = None,
     delta_scope: Any = "each",
     missing: Any = None,
+    tolerance: Any = 0,
 ) -> Settings:
     if domain is not None and (
         isinstance(domain, (str, dict, set)) or not hasattr(domain, "__len__") or len(domain) != 2
@@ -86,6 +88,8 @@ def check_settings(
         )
     if (method, task) == ("paper", "compare"):
         raise ArgumentError("method 'paper' cannot compare with a baseline; use 'adaptive' or 'exact'")
+    if fraction("tolerance", tolerance, closed=True) > check_accuracy(epsilon, delta)[0]:
+        raise ArgumentError(f"tolerance must be at most epsilon, {epsilon!r}, got {tolerance!r}; raise epsilon too")
     return Settings(
         task,
         check_k(k, "max_k" if task == "select" else "k"),
@@ -99,4 +103,5 @@ def check_settings(
         check_parse(parse),
         one_of("delta_scope", delta_scope, DELTA_SCOPES),
         check_missing(missing),
+        float(tolerance),
     )

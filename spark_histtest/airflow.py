@@ -27,9 +27,9 @@ from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import read_record
 from spark_histtest._results.text.summary import by_urgency, overview
-from spark_histtest._results.text.whole_tables import drift_summary
+from spark_histtest._results.text.whole_tables import drift_summary, monitor_summary
 
-__all__ = ["DriftOperator", "HistogramTestOperator", "ProfileOperator"]
+__all__ = ["DriftOperator", "HistogramTestOperator", "MonitorOperator", "ProfileOperator"]
 
 _JOB = str(Path(__file__).parent / "_cli" / "submit" / "histtest_job.py")
 _DEPLOY_MODE = "spark.submit.deployMode"
@@ -156,6 +156,8 @@ class _Verdicts(_Command):
         actions = {"reject": self.on_reject, "inconclusive": self.on_inconclusive}
         for action, outcome in (("fail", AirflowFailException), ("skip", AirflowSkipException)):
             if causes := by_urgency([result for result in results if actions.get(result.verdict) == action]):
+                if command == "monitor":
+                    raise outcome("\n".join(monitor_summary(results).splitlines()[: _SHOWN + 1]))
                 listed = (drift_summary if command == "drift" else overview)(causes[:_SHOWN])
                 raise outcome(f"{causes[0].reason}\n{listed}")
         return verdict
@@ -192,7 +194,15 @@ class DriftOperator(_Verdicts):
     `exclude` says otherwise.
     """
 
-    _flags = (*_VERDICT_FLAGS, *_TABLE_FLAGS, "baseline_source", "baseline_table", "baseline_where", "delta_scope")
+    _flags = (
+        *_VERDICT_FLAGS,
+        *_TABLE_FLAGS,
+        "baseline_source",
+        "baseline_table",
+        "baseline_where",
+        "delta_scope",
+        "tolerance",
+    )
     template_fields: Sequence[str] = (*_FIELDS, *_flags)
 
     def __init__(
@@ -204,9 +214,11 @@ class DriftOperator(_Verdicts):
         baseline_where: str | None = None,
         delta_scope: str | None = None,
         distinct_by: str | None = None,
+        tolerance: float | str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
+        self.tolerance = tolerance
         if bool(self.baseline) == bool(baseline_source or baseline_table or baseline_where):
             raise ArgumentError(
                 "give either baseline, some profiles, or baseline_source, baseline_table or baseline_where"
@@ -216,6 +228,35 @@ class DriftOperator(_Verdicts):
 
     def execute(self, context: Any) -> str:
         return self._judge("drift", context)
+
+
+class MonitorOperator(_Verdicts):
+    """Runs `histtest monitor`, with the arguments and the XComs of `HistogramTestOperator`.
+
+    `history` is the folder of profiles. `period` defaults to the run's logical date, so that a retry or a backfill
+    replaces its own profile. The first nights have too little history, so an inconclusive verdict passes by default.
+    """
+
+    _flags = (*_DATA_FLAGS, *_TABLE_FLAGS, "history", "period", "delta", "report", "results_path", "results_table")
+    template_fields: Sequence[str] = (*_FIELDS, *_flags)
+
+    def __init__(
+        self,
+        *,
+        history: str,
+        period: str = "{{ ds }}",
+        exclude: Names = None,
+        distinct_by: str | None = None,
+        on_inconclusive: str = "pass",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(on_inconclusive=on_inconclusive, **kwargs)
+        if self.baseline is not None or self.epsilon is not None:
+            raise ArgumentError("monitor judges by the history, and takes neither baseline nor epsilon; leave them out")
+        self.history, self.period, self.exclude, self.distinct_by = history, period, exclude, distinct_by
+
+    def execute(self, context: Any) -> str:
+        return self._judge("monitor", context)
 
 
 class ProfileOperator(_Command):

@@ -81,6 +81,7 @@ def drift(
     missing: Missing | None = None,
     parse: str | None = None,
     distinct_by: str | None = None,
+    tolerance: float = 0.0,
 ) -> list[Result]:
     """Did any column move, by how much, and where? One result for each column and group.
 
@@ -90,6 +91,7 @@ def drift(
 
     Args:
         baseline: a `Profile`, a list of them to be pooled, or another table.
+        tolerance: reject only if `distance.lower` is above it. It is at most `epsilon`.
 
     Example:
         >>> import numpy as np, pyarrow as pa
@@ -99,8 +101,9 @@ def drift(
         ['reject', 'accept']
     """
     settings = check_settings(
-        "drift", 1, epsilon=epsilon, delta=delta, seed=seed, delta_scope=delta_scope, parse=parse, missing=missing
-    )
+        "drift", 1, epsilon=epsilon, delta=delta, seed=seed, delta_scope=delta_scope, parse=parse, missing=missing,
+        tolerance=tolerance,
+    )  # fmt: skip
     scope = Scope(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )

@@ -16,6 +16,7 @@ from spark_histtest._settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_S
 from spark_histtest._version import __version__
 
 FAILURES = {"reject": 3, "inconclusive": 4}
+WHOLE_TABLE_COMMANDS = ("profile", "drift", "monitor")
 FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")
 _EXITS = "exit status: 0 for any verdict; 2 for bad arguments or input; 3 and 4 with --fail-on; 1 for anything else"
 _EXAMPLES = {
@@ -31,6 +32,10 @@ _EXAMPLES = {
         "drift tuesday.csv --baseline monday.json --report drift.html",
         "drift new.csv --baseline-source old.csv",
     ],
+    "monitor": [
+        "monitor today.csv --history profiles --fail-on reject",
+        "monitor lake/orders --where \"day = '2026-03-01'\" --period 2026-03-01 --history profiles --report night.html",
+    ],
     "run": ["run checks.json --run-id 2026-03-01"],
     "doctor": ["doctor --master spark://HOST:7077", "doctor s3a://lake/orders --output s3a://lake/results/amount.json"],
     "plan": ["plan --n 1e9 -k 20 --epsilon 0.05"],
@@ -41,6 +46,7 @@ _UNUSED: dict[str, Any] = {  # what an option means to a command that lacks it
     "k": 1, "epsilon": 0.1, "delta": 0.05, "delta_scope": "each", "method": "auto", "target": "auto", "exclude": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
+    **dict.fromkeys(("history", "period", "tolerance")),
 }  # fmt: skip
 
 Add = Callable[..., Any]  # adds an option to a group
@@ -165,17 +171,24 @@ def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]
     add("--baseline-source", metavar="SOURCE", help="another table, read with the same options")
     add("--baseline-table", metavar="NAME", help="another catalog table")
     add("--baseline-where", metavar="SQL", help="in place of --where; by itself, other rows of the same table")
-    for each in (profile, drift):
+    monitor = command("monitor", "store this period's profile; is anything unusual, against the periods before?")
+    add = monitor.add_argument_group("the history").add_argument
+    add("--history", required=True, metavar="FOLDER", help="holds a profile for each period")
+    add("--period", help="a date or a time, such as 2026-03-01 (default: today's date in UTC)")
+    add("--delta", type=float, default=0.05, help="the rate of false alarms, for the whole run (default %(default)s)")
+    add("--seed", type=count, help="makes the run repeatable")
+    for each in (profile, drift, monitor):
         add = _data(each, "only this column; may be repeated")
         add("--exclude", action="append", default=[], metavar="NAME", help="leave this column out; may be repeated")
         add("--distinct-by", metavar="KEY", help="take one row of each key, chosen at random")
         add("--keep-na", action="store_true", help="among labels in CSV, words such as NA and None are labels too")
     profile.add_argument("--seed", type=count, help="makes the run repeatable")
     _outputs(profile, "the profile as JSON")
-    _question(drift)
-    _results(_outputs(drift, "one JSON object a line"))
-    _finish(profile)
-    _finish(drift)
+    _question(drift)("--tolerance", type=float, help="reject only if more than this share is proved to have moved")
+    for each in (drift, monitor):
+        _results(_outputs(each, "one JSON object a line"))
+    for each in (profile, drift, monitor):
+        _finish(each)
 
 
 def _finish(command: argparse.ArgumentParser) -> None:

@@ -1,20 +1,23 @@
-"""The commands that read a table: test, select, compare, profile and drift."""
+"""The commands that read a table: test, select, compare, profile, drift and monitor."""
 
 from __future__ import annotations
 
 import argparse
+import datetime as dt
 from dataclasses import replace
 
 from spark_histtest._cli import output
 from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.engines import Engine, uses_spark
+from spark_histtest._cli.history import read_window, store
 from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
 from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
+from spark_histtest._engines.choice import drift_of, monitor_of, profile_of, run_on, selection_of
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
 from spark_histtest._io.results_table import fingerprint
+from spark_histtest._monitor.periods import Period
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
@@ -28,14 +31,8 @@ _QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "ma
 # their ids.
 _IDENTITY = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
 _LATER = (
-    "missing",
-    "distinct_by",
-    "sheet",
-    "exclude",
-    "baseline_source",
-    "baseline_table",
-    "baseline_where",
-    "keep_na",
+    *("missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where"),
+    *("keep_na", "tolerance", "history", "period"),
 )
 
 
@@ -47,12 +44,16 @@ class Check:
         self._arguments = arguments
         if arguments.k is None and arguments.column:
             raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
+        if arguments.command == "monitor":
+            self._period = Period.of(arguments.period or dt.datetime.now(dt.timezone.utc).date(), "--period")
+            arguments.period = str(self._period)
         question = {name: getattr(arguments, name) for name in _QUESTION}
         self._settings: Settings = check_settings(
             arguments.command,
             1 if arguments.k is None else arguments.k,
             seed=arguments.seed,
             missing=arguments.missing,
+            tolerance=arguments.tolerance or 0,
             **question,
         )
         later = {name: value for name in _LATER if (value := getattr(arguments, name))}
@@ -66,12 +67,15 @@ class Check:
         self._request = request_of(arguments)
         self._other = baseline_request(arguments, self._request)
         requests = [self._request, *filter(None, [self._other])]
-        written = [path for path in (arguments.output, arguments.report, arguments.results_path) if path]
+        written = [
+            path for path in (arguments.output, arguments.report, arguments.results_path, arguments.history) if path
+        ]
         places, profiles = list(map(local_path, written)), arguments.baseline if arguments.command == "drift" else []
         inputs = {local_path(path) for path in (*profiles, *(each.source for each in requests)) if path}
         if len(set(places)) < len(places) or inputs & set(places):
             raise ArgumentError(
-                "SOURCE, --output, --report and --results-path must all differ, or one would overwrite another"
+                "SOURCE, --output, --report and --results-path must all differ, and from --history, or one would"
+                " overwrite another"
             )
         self.uses_catalog = bool(arguments.table or arguments.results_table or arguments.baseline_table)
         baselines = [arguments.baseline] if arguments.command == "compare" else profiles
@@ -85,7 +89,8 @@ class Check:
             self._profile(engine)
             return 0
         with progress(engine.spark, arguments.quiet), engine.reading():
-            results = self._drift(engine) if arguments.command == "drift" else self._histogram_results(engine)
+            commands = {"drift": self._drift, "monitor": self._monitor}
+            results = commands.get(arguments.command, self._histogram_results)(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
         output.publish(engine, arguments, results, self._id)
         failing = {name for names in arguments.fail_on for name in names} & {result.verdict for result in results}
@@ -125,6 +130,15 @@ class Check:
         stored = to_json(profile) + "\n"
         output.show(stored if arguments.json else profile_summary(profile) + "\n")
         output.write(engine, arguments.output, stored)
+
+    def _monitor(self, engine: Engine) -> list[Record]:
+        folder, delta = self._arguments.history, self._settings.delta
+        window, damaged = read_window(engine.storage(folder), folder, self._period, delta)
+        profile, results = monitor_of(engine.read(self._request), window, self._period, self._scope, delta)
+        store(engine.storage(folder), folder, self._period, replace(profile, run_id=self._arguments.run_id))
+        if damaged:  # only now, so that the history has no gap once the file is mended
+            raise damaged
+        return results
 
     def _drift(self, engine: Engine) -> list[Record]:
         profiles = [profile for pattern in self._arguments.baseline for profile in _profiles(engine, pattern)]

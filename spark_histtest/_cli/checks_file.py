@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from spark_histtest._cli.arguments import parser, takes
+from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS, parser, takes
 from spark_histtest._cli.check import Check
 from spark_histtest._errors import ArgumentError, HisttestError
 
@@ -51,8 +51,8 @@ def read_checks(arguments: argparse.Namespace) -> list[Check]:
 
 def _words(entry: dict[str, Any]) -> list[str]:
     command, source = entry.pop("command", "test"), entry.pop("source", None)
-    if command not in ("test", "select", "compare", "profile", "drift"):
-        raise ArgumentError(f"command must be test, select, compare, profile or drift, got {command!r}")
+    if command not in ("test", "select", "compare", *WHOLE_TABLE_COMMANDS):
+        raise ArgumentError(f"command must be test, select, compare, profile, drift or monitor, got {command!r}")
     words = [command]
     for name, value in entry.items():
         flag = f"--{name.replace('_', '-')}"

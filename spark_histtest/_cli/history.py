@@ -10,15 +10,23 @@ from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._results.versions import parse_json
 
 
-def read_window(storage: Storage, folder: str, today: Period, delta: float) -> dict[Period, ProfileRecord]:
-    """No other file is opened."""
+def read_window(
+    storage: Storage, folder: str, today: Period, delta: float
+) -> tuple[dict[Period, ProfileRecord], DataError | None]:
+    """Also the error for a file that is damaged. No file outside the window is opened."""
     found = storage.entry(folder)
     if found and not found.is_folder:
         raise DataError(f"the history {folder} is a file; name a folder, which need not exist yet")
     files = {
         period: each for each in (storage.children(folder) if found else ()) if (period := Period.of_file(each.name))
     }
-    return {period: _read(storage, files[period].path) for period in window_before(today, files, delta)}
+    window, damaged = {}, None
+    for period in window_before(today, files, delta):
+        try:
+            window[period] = _read(storage, files[period].path)
+        except DataError as error:
+            damaged = error
+    return window, damaged
 
 
 def _read(storage: Storage, path: str) -> ProfileRecord:

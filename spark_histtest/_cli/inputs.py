@@ -11,6 +11,7 @@ import tempfile
 from dataclasses import replace
 from typing import Any
 
+from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import name_of
 from spark_histtest._drift.observing.common_type import type_name
@@ -37,10 +38,7 @@ def request_of(arguments: argparse.Namespace) -> Request:
         options[key] = os.environ[variable]
         remember("secret", options[key])
     columns = [*arguments.column, *arguments.group_by, *filter(None, [arguments.weight, arguments.distinct_by])]
-    if not arguments.column or arguments.command in (
-        "profile",
-        "drift",
-    ):  # a column that has vanished is no error there
+    if not arguments.column or arguments.command in WHOLE_TABLE_COMMANDS:  # there a vanished column is no error
         columns = []
     source = _spooled_input() if arguments.source == "-" else arguments.source
     return Request(

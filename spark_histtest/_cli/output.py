@@ -13,12 +13,14 @@ from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.page import page
 from spark_histtest._results.text.summary import overview, summary
-from spark_histtest._results.text.whole_tables import drift_summary
+from spark_histtest._results.text.whole_tables import drift_summary, monitor_summary
 
 _IN_FULL = 8  # results; more are printed as a table
 
 
 def for_people(results: Sequence[Record]) -> str:
+    if results[0].task == "monitor":
+        return monitor_summary(results) + "\n"
     if results[0].task == "drift" and len(results) > 1:
         return drift_summary(results) + "\n"
     if len(results) > _IN_FULL:

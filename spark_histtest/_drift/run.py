@@ -12,6 +12,7 @@ from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import Path, folded, name_of
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.baseline import Past, names_of, scope_for
+from spark_histtest._drift.findings.causes import DOUBLED, Doubling
 from spark_histtest._drift.observing.observe import Observation, Observed, Stream, observe_all
 from spark_histtest._drift.observing.reading import Terms
 from spark_histtest._drift.observing.scope import Scope
@@ -82,16 +83,19 @@ def _drift(
             samples=int(new.summary.folds.whole.rows) if new else 0, distance=Bracket(0.0, 1.0), domain=None,
             rows=row_counts(new.rows if new else Rows(), bool(scope.missing), new.stray_rows if new else 0),
             notes=notes, engine="spark" if table.on_spark else "local", missing=scope.missing or None,
-            skipped=skipped or None,
+            skipped=skipped or None, tolerance=settings.tolerance or None,
         )  # fmt: skip
 
-    results = {}
+    results, twice = {}, Doubling()
     for path, by_group in observed:
         olds = past.of_column(path)
         results[path] = [
             _result(Judge(blank(path, group, new), scope.distinct_by is None, rng), olds, new)
             for group, new in zip(groups, by_group, strict=True)
         ]
+        for group, new in zip(groups, by_group, strict=True):
+            for old in olds.get(names_of(group), [])[-1:]:
+                twice.add(old.summary, new.summary)
         results[path] += [untested(blank(path, group), "The group has no rows today.") for group in gone if olds]
     for path in set(paths) - set(results):
         why = (
@@ -100,7 +104,8 @@ def _drift(
             else "The column has vanished."
         )
         results[path] = [changed_type(blank(path, group), why) for group in groups]
-    return [result for path in paths for result in results[path]]
+    doubled = (DOUBLED,) if twice.is_found else ()
+    return [replace(result, notes=(*doubled, *result.notes)) for path in paths for result in results[path]]
 
 
 def _paths(table: WholeTable, past: Past, scope: Scope) -> tuple[list[Path], tuple[Skipped, ...]]:

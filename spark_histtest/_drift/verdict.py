@@ -68,7 +68,8 @@ class Judge:
         kind = new.type if new.summary.has_values or not filled else filled[-1].type
         usable = [old for old in olds if not old.summary.has_values or are_comparable(old.type, kind)]
         before = next((old for old in reversed(usable) if old.summary.has_values), None)
-        blank = replace(self.blank, notes=(*_notes(usable, new, len(olds)), *self.blank.notes))
+        notes = (*_notes(usable, new, len(olds)), *self.blank.notes)
+        blank = replace(self.blank, notes=notes, baseline_rows=sum(old.rows.total for old in usable or olds))
         if filled and before is None:
             return _incomparable(blank, filled[-1], new)
         return self._compared(blank, usable, new, kind, _changes_of_kind(before, new) if before else [])
@@ -144,9 +145,14 @@ def _record(blank: Record, comparison: Comparison, kind: ColumnType, found: Move
     description = Description(blank.column or "", old, new, kind, found, blank.epsilon)
     per_unit = 1.0 if kind.is_float or kind.units.kind in ("date", "text") else float(kind.units.per_unit)
     shares = (found.on_cells.cells.shares(side.folds.whole) for side in (old, new))
+    is_tolerated = found.lower <= (blank.tolerance or 0)
     record = replace(
         blank,
-        verdict=ACCEPT if found.upper <= blank.epsilon else REJECT if found.is_large else INCONCLUSIVE,
+        verdict=ACCEPT
+        if found.upper <= blank.epsilon
+        else REJECT
+        if found.is_large and not is_tolerated
+        else INCONCLUSIVE,
         k=int(np.count_nonzero(sum(shares))),
         distance=Bracket(found.lower, found.upper),
         fineness=BY_VALUE if found.by_value else BY_RANGE,
@@ -163,6 +169,9 @@ def _record(blank: Record, comparison: Comparison, kind: ColumnType, found: Move
         return replace(record, reason=_of_accept(record))
     if record.verdict == REJECT:
         return replace(record, reason=_of_reject(record))
+    if found.is_large:
+        between = f"Between {math.floor(1000 * found.lower) / 10:g}% and {_at_most(found.upper)} of the rows moved"
+        return replace(record, reason=f"{between}, which may be within the tolerance.")
     if found.burst and not has_labels(kind):
         return replace(record, reason=_of_bursts(record, found))
     if has_labels(kind) and (found.on_cells.upper <= blank.epsilon or _is_unique_text(new)):

@@ -10,7 +10,7 @@ import numpy as np
 from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import folded
 from spark_histtest._drift.baseline import names_of
-from spark_histtest._drift.findings.causes import is_doubled
+from spark_histtest._drift.findings.causes import DOUBLED, Doubling
 from spark_histtest._drift.observing.common_type import are_comparable
 from spark_histtest._drift.observing.losses import alike
 from spark_histtest._drift.observing.observe import Observed
@@ -38,7 +38,6 @@ from spark_histtest._results.model import (
 from spark_histtest._results.wording import counted
 
 _TWICE = (1.6, 2.5)  # times the rows that were due, for a double load to be looked for
-_DOUBLED = "Every row seems to be there twice, as after a double load."
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,18 +154,18 @@ class _Run:
             groups = [names_of(result.group)] if result.group else list(self._today.rows)
             if not all(map(self._is_doubled, groups)):
                 return result
-            text = f"{_DOUBLED} {first.text}"
+            text = f"{DOUBLED} {first.text}"
             return replace(result, reason=text, evidence=(replace(first, kind="cause", text=text), first))
 
         return list(map(told, results))
 
     def _is_doubled(self, group: Names) -> bool:
         def on(night: Night) -> bool:
-            pairs = [
-                (night.observed(name, group), self._today.observed(name, group)) for name in self._today.past.columns
-            ]
-            both = [(old.summary, new.summary) for old, new in pairs if old and new]
-            return is_doubled([old for old, _ in both], [new for _, new in both])
+            twice = Doubling()
+            for name in self._today.past.columns:
+                if (old := night.observed(name, group)) and (new := self._today.observed(name, group)):
+                    twice.add(old.summary, new.summary)
+            return twice.is_found
 
         return any(map(on, self._nights[-2:]))
 

@@ -29,3 +29,4 @@ class Series:
     gauge: Gauge
     smallest: float  # change that is worth an alarm, as the gauge sizes it
     subject: Callable[[int], Subject]  # of each figure
+    tried: int = 0  # the figures from which these were picked, if they were picked for being large

@@ -21,10 +21,12 @@ RECENT = 3  # periods whose median is the recent level: a lasting change is usua
 _SPARED = 9  # one period in so many may be wild without widening what is usual for the others
 _TREND_LAG, _TREND_AGREEMENT = 7, 0.8  # a trend is what this share of the changes over so many periods agree on
 _CYCLE_GAIN = 0.75  # a cycle counts where allowing for it leaves less than this share of the spread
-# These three were set on the replays of benchmarks/monitor.py.
-_HEAVY_TAILS = 1.25  # swings between real periods reach so many times further than normal ones of their spread
+# These were set on the replays of benchmarks/monitor.py.
+_HEAVY_TAILS = 1.4  # swings between real periods reach so many times further than normal ones of their spread
+_LEAST_SWING = 0.005  # on the even scale: however steady a figure has been, real periods differ by so much
 _MARGIN = 1.5  # by which a score must pass those that are routine
-_NOISE_ALLOWANCE = 1.1  # times the sampling noise: a spread that is no larger is taken for that noise
+# Times the sampling noise, without and with a cycle. The levels are noisy too, so such a spread is no swing.
+_NOISE_ALLOWANCE = (1.1, 1.35)
 
 
 def spared_of(periods: int) -> int:
@@ -54,7 +56,7 @@ class Scored:
     def of(cls, series: Series, window: Window, delta: float) -> Scored:
         """`delta` is divided among the series' figures."""
         observed, steps = series.gauge.even(series.figures), window.steps[series.at]
-        threshold = -NormalDist().inv_cdf(min(delta / (2 * len(observed)), 0.01))
+        threshold = -NormalDist().inv_cdf(min(delta / (2 * max(len(observed), series.tried)), 0.01))
         plain = _model(observed, np.zeros(1), steps, series.gauge)
         rare = series.gauge.rare_level(observed)
         levels = [*plain.levels, plain.levels[0] if rare is None else np.broadcast_to(rare, observed.shape)]
@@ -89,7 +91,7 @@ class Scored:
 
     @property
     def _reach(self) -> Floats:
-        return _HEAVY_TAILS * self.threshold * self.swing
+        return _HEAVY_TAILS * self.threshold * np.hypot(self.swing, _LEAST_SWING)
 
     def band(self, figure: int, limit: float) -> tuple[Floats, Floats]:
         """The plain figures between which each period would score about `limit`, or less."""
@@ -116,7 +118,7 @@ def _model(observed: Floats, cycle: Floats, steps: Floats, gauge: Gauge) -> _Mod
     rank = periods - 1 - spared_of(periods)
     quantile = NormalDist().inv_cdf((1 + (rank + 0.5) / periods) / 2)  # where that rank lies among normal deviations
     squares = ((observed - levels) / quantile) ** 2
-    excess = squares - (_NOISE_ALLOWANCE * gauge.noise(levels)) ** 2
+    excess = squares - (_NOISE_ALLOWANCE[bool(cycle.any())] * gauge.noise(levels)) ** 2
     spread, swing = (np.sqrt(np.maximum(np.sort(each)[..., rank].min(axis=0), 0)) for each in (squares, excess))
     return _Model(levels, spread, swing)
 

@@ -20,7 +20,7 @@ from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._monitor.usual import Scored, against_routine
 from spark_histtest._stats.arrays import Floats, Indices
 
-_SMALLEST_IN_ROWS = np.log(1.1)  # change that is worth an alarm
+_SMALLEST_IN_ROWS = np.log(1.15)  # change that is worth an alarm
 _KINDS = 8  # of figures, among which a result's part of delta is divided
 
 
@@ -74,7 +74,7 @@ def _with_values(days: Sequence[Observed], at: Indices, window: Window) -> Colum
     filled = [day for day in days if day.summary.has_values]
     if not has_values[-1] or len(filled) < FEWEST_PERIODS:
         return None
-    if has_labels(days[-1].type):
+    if has_labels(days[-1].type) or len({(day.type, day.origin.medium) for day in filled}) == 1:
         return Column(days[-1].type, window, at[has_values], [day.summary for day in filled])
     common = in_one_type([AsStored(day.type, day.summary, day.origin.medium) for day in filled])
     return Column(common.type, window, at[has_values], common.summaries)

@@ -45,7 +45,9 @@ def encode(value: Any) -> Any:
         return written if value.unknown == "{}" else written | json.loads(value.unknown)
     if isinstance(value, Mapping):
         return {key: encode(item) for key, item in value.items()}
-    return list(map(encode, value)) if isinstance(value, tuple) else value
+    if not isinstance(value, tuple):
+        return value
+    return list(value) if value and isinstance(value[0], (str, int, float)) else list(map(encode, value))
 
 
 def to_json(part: Part) -> str:
@@ -72,7 +74,9 @@ def _decoded(annotation: Any, value: Any, name: str) -> Any:
     if origin in (types.UnionType, typing.Union):  # a type, or None
         return None if value is None else _decoded(arguments[0], value, name)
     if origin is tuple:
-        return tuple(_decoded(arguments[0], item, name) for item in _expect(value, (list, tuple), name))
+        items = _expect(value, (list, tuple), name)
+        is_plain = arguments[0] in (str, int) and set(map(type, items)) <= {arguments[0]}  # a profile has thousands
+        return tuple(items) if is_plain else tuple(_decoded(arguments[0], item, name) for item in items)
     if origin is Mapping:
         return {key: _decoded(arguments[1], item, name) for key, item in _expect(value, Mapping, name).items()}
     if issubclass(annotation, Part):

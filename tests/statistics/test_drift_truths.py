@@ -3,6 +3,7 @@
 import math
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,7 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.bounds.closeness import _scores, _supremum, chi_square_bound
 from spark_histtest._drift.summaries.digits import Digits, MultipleOf, digit_patterns
-from spark_histtest._drift.summaries.patterns import PatternCounts
+from spark_histtest._drift.summaries.patterns import CountedOnDemand
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 
 
@@ -72,7 +73,8 @@ def test_digits_are_counted_exactly_and_alike_in_every_type(numbers, factor):
         ColumnType(Units("float")): np.array([float(Decimal(int(each)) / 100) for each in cents]),
     }
     found = [
-        PatternCounts.of(digit_patterns(kind), Digits.of(Weighted(each, rows), kind)) for kind, each in forms.items()
+        CountedOnDemand(digit_patterns(kind), partial(Digits.of, Weighted(each, rows), kind))
+        for kind, each in forms.items()
     ]
     plain = [{name: counts.tolist() for name, counts in each.counts.items()} for each in found]
     assert plain[0] == plain[1] == plain[2]

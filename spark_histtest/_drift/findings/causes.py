@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import counted, percent
 from spark_histtest._stats.arrays import Floats
 
+DOUBLED = "Every row seems to be there twice, as after a double load."
 _PARTS = 10  # of the rows, between whose quantiles a factor or a delay must hold
 _FEWEST_ROWS = 20
 _SMALLEST_FACTOR = 1.5
@@ -105,21 +105,29 @@ def _respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
     return Evidence(kind="cause", observed=float(share), draws=round(new.rows), text=text, labels=(label, was))
 
 
-def is_doubled(olds: Sequence[Summary], news: Sequence[Summary]) -> bool:
-    """Whether the rows seem to be there twice. The lists have a summary of each column."""
-    pairs = [(old, new) for old, new in zip(olds, news, strict=True) if old.has_values and new.has_values]
-    if all(new.folds.whole.rows == new.table_rows for _, new in pairs):
-        listed = [new.folds.whole.exact.counts for _, new in pairs if not new.folds.whole.unlisted]
-        unlisted = [new for _, new in pairs if new.folds.whole.unlisted]
-        was_odd = any(old.folds.whole.unlisted or np.any(old.folds.whole.exact.counts % 2) for old, _ in pairs)
-        is_even = not any(np.any(each % 2) for each in listed)
-        is_paired = all(
-            2 * (each.repeats or 0) >= each.folds.whole.present and not each.singletons for each in unlisted
-        )
-        has_key = any(2 * (each.repeats or 0) == each.folds.whole.present for each in unlisted)
-        return was_odd and is_even and is_paired and (has_key or sum(map(len, listed)) >= _FEWEST_ROWS)
-    # A sample of a share s of a doubled table has the twin of that share of its rows.
-    keys = [new for old, new in pairs if old.repeats == 0 and new.repeats is not None]
-    due = [new.folds.whole.present * new.folds.whole.rows / new.table_rows / 2 for new in keys]
-    found = [new.repeats or 0 for new in keys]
-    return bool(keys) and all(b >= _FEWEST_ROWS and abs(a - b) <= _ROUGHLY * b for a, b in zip(found, due, strict=True))
+class Doubling:
+    """Whether every row is there twice, told from each column in turn."""
+
+    def __init__(self) -> None:
+        self._is_ruled_out, self._is_news, self._pairs = False, False, 0
+
+    @property
+    def is_found(self) -> bool:
+        return self._is_news and not self._is_ruled_out and self._pairs >= _FEWEST_ROWS
+
+    def add(self, old: Summary, new: Summary) -> None:
+        sample = new.folds.whole
+        if sample.rows < new.table_rows:
+            # A sample of a share s of a doubled table has the twin of that share of its rows. Only a key shows it.
+            if old.repeats == 0 and old.has_values and new.repeats is not None:
+                due = sample.present * sample.rows / new.table_rows / 2
+                self._is_ruled_out |= abs(new.repeats - due) > _ROUGHLY * due
+                self._is_news, self._pairs = True, self._pairs + new.repeats
+        elif not sample.unlisted:
+            self._is_ruled_out |= bool(np.any(sample.exact.counts % 2))
+            self._is_news |= bool(old.folds.whole.unlisted or np.any(old.folds.whole.exact.counts % 2))
+            self._pairs += len(sample.exact.counts)
+        elif new.repeats is not None:
+            self._is_ruled_out |= 2 * new.repeats < sample.present or new.singletons > 0
+            if 2 * (old.repeats or 0) < old.folds.whole.present:
+                self._is_news, self._pairs = True, self._pairs + new.repeats

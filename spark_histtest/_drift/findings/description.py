@@ -10,6 +10,7 @@ import numpy as np
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.bounds.bracket import Moved
 from spark_histtest._drift.bounds.cells import WITH_VALUE, CommonLabels, Partition, Ranges
+from spark_histtest._drift.findings.causes import cause_of
 from spark_histtest._drift.findings.changes import EXAMPLES, SIGMAS, Changes, clear, examples
 from spark_histtest._drift.findings.named_labels import new_labels, rare_labels
 from spark_histtest._drift.findings.named_patterns import named_pattern
@@ -53,7 +54,12 @@ class Description:
         found.sort(key=lambda each: -round(_size(each) * _PRIORITY.get(each.kind, _CAUSE_FIRST), 2))
         kept = [each for each in found if each.kind != "mass" or _size(each) >= _SMALLEST * _size(found[0])]
         masses = [each for each in kept if each.kind == "mass"][:_MOST_LISTED]
-        return tuple(each for each in kept if each.kind != "mass" or each in masses)
+        return (*filter(None, [self._cause]), *(each for each in kept if each.kind != "mass" or each in masses))
+
+    @functools.cached_property
+    def _cause(self) -> Evidence | None:
+        old, new = self.old.folds.whole, self.new.folds.whole
+        return cause_of(old, new, self.type, "old", self.moved.lower) if self.moved.lower > 0 else None
 
     def notes(self) -> list[str]:
         notes = [
@@ -66,7 +72,7 @@ class Description:
                 f"Values come and go on both sides, about {self.moved.burst:.0f} rows at a time, as an order's total"
                 " does on its lines. If so, take one row of each order with --distinct-by KEY (distinct_by in Python)."
             )
-        if self._has_left_the_old_range(self._beyond()):
+        if self._has_left_the_old_range(self._beyond()) and self._cause is None and self._may_be_a_counter:
             notes.append(
                 "Today's values lie past the old ones. If the column moves by design, as IDs and load times do, leave"
                 f" it out with --exclude {self.name}."
@@ -78,6 +84,10 @@ class Description:
                 " release, profile that table again."
             )
         return notes
+
+    @property
+    def _may_be_a_counter(self) -> bool:
+        return self.type.units.kind == "integer" or self.type.units.is_time
 
     def _has_left_the_old_range(self, beyond: list[Evidence]) -> bool:
         today = self.new.folds.whole

@@ -23,7 +23,7 @@ from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTabl
 from spark_histtest._drift.summaries.digits import Digits, digit_patterns
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
-from spark_histtest._drift.summaries.patterns import PatternCounts
+from spark_histtest._drift.summaries.patterns import CountedOnDemand
 from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._errors import NoRows
@@ -142,7 +142,7 @@ class _Sample:
         return Summary(
             folds=Folds.of(*named),
             table_rows=self._table_rows,
-            patterns=PatternCounts.of(FORM_PATTERNS, Labels(labels, counts[0] + counts[1])),
+            patterns=CountedOnDemand(FORM_PATTERNS, lambda: Labels(labels, counts[0] + counts[1])),
             strays=self._commonest_strays(),
             ends=np.empty(0, object),
             fingerprints=Fingerprints(FULL_BITS, Folds.of(*hashed)),
@@ -154,7 +154,7 @@ class _Sample:
 def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Weighted) -> Summary:
     """From the values that the folds list."""
     listed, unlisted = folds.whole.exact, folds.whole.unlisted
-    patterns = PatternCounts.of(digit_patterns(kind), Digits.of(listed, kind), unlisted)
+    patterns = CountedOnDemand(digit_patterns(kind), lambda: Digits.of(listed, kind), unlisted)
     ends: Values = listed.values[[0, -1]] if len(listed.values) else listed.values
     stretches = () if unlisted else stretches_of(listed)
     return Summary(folds, table_rows, patterns, strays, ends, stretches, repeats=_repeats(folds.whole))
@@ -163,8 +163,9 @@ def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Wei
 def label_summary(folds: Folds, table_rows: int, strays: Weighted) -> Summary:
     """From the labels that the folds list."""
     listed = folds.whole.exact
-    labels = Labels(pa.array(listed.values, pa.large_string()), listed.counts)
-    patterns = PatternCounts.of(FORM_PATTERNS, labels, folds.whole.unlisted)
+    patterns = CountedOnDemand(
+        FORM_PATTERNS, lambda: Labels(pa.array(listed.values, pa.large_string()), listed.counts), folds.whole.unlisted
+    )
     prints, repeats = Fingerprints.of_listed(folds), _repeats(folds.whole)
     return Summary(folds, table_rows, patterns, strays, np.empty(0, object), fingerprints=prints, repeats=repeats)
 

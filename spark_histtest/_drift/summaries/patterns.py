@@ -5,10 +5,10 @@ Their counts are small, and mix by adding up. A pattern's `name` is its key in a
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -33,17 +33,16 @@ class Pattern(ABC, Generic[Data]):
         """The subject of a sentence on the values in these classes."""
 
 
-@dataclass(frozen=True, eq=False)
 class PatternCounts:
     """By name. A pattern that no row has is left out."""
 
-    counts: Mapping[str, Values]
-    unlisted: float = 0  # rows whose value is not known, because an earlier release stored no patterns
+    def __init__(self, counts: Mapping[str, Values], unlisted: float = 0) -> None:
+        """`unlisted` rows have no known value, because an earlier release stored no patterns."""
+        self._counts, self.unlisted = counts, unlisted
 
-    @classmethod
-    def of(cls, patterns: Iterable[Pattern[Data]], data: Data, unlisted: float = 0) -> PatternCounts:
-        found = ((pattern.name, pattern.count(data)) for pattern in patterns)
-        return cls({name: counts.astype(np.int64) for name, counts in found if counts.any()}, unlisted)
+    @property
+    def counts(self) -> Mapping[str, Values]:
+        return self._counts
 
     @classmethod
     def mixed(cls, parts: Sequence[PatternCounts], factors: Floats) -> PatternCounts:
@@ -55,6 +54,29 @@ class PatternCounts:
 
     def of_pattern(self, pattern: Pattern[Data]) -> Values:
         return self.counts[pattern.name] if pattern.name in self.counts else np.zeros(pattern.classes)
+
+
+class CountedOnDemand(PatternCounts, Generic[Data]):
+    """There are hundreds of patterns, and many a column is asked for few, or none."""
+
+    def __init__(self, patterns: Sequence[Pattern[Data]], data: Callable[[], Data], unlisted: float = 0) -> None:
+        super().__init__({}, unlisted)
+        self._patterns, self._so_far = patterns, dict[str, Values]()
+        self._data: Callable[[], Data] | None = functools.cache(data)  # None once all are counted
+
+    @property
+    def counts(self) -> Mapping[str, Values]:
+        if self._data is not None:
+            found = ((pattern.name, self.of_pattern(pattern)) for pattern in self._patterns)
+            self._counts, self._data = {name: counts for name, counts in found if counts.any()}, None
+        return self._counts
+
+    def of_pattern(self, pattern: Pattern[Any]) -> Values:
+        if self._data is None:
+            return super().of_pattern(pattern)
+        if pattern.name not in self._so_far:
+            self._so_far[pattern.name] = pattern.count(self._data()).astype(np.int64)
+        return self._so_far[pattern.name]
 
 
 def listed(items: Sequence[object], most: int = 4) -> str:

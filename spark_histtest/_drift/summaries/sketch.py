@@ -22,6 +22,8 @@ class Weighted:
     @classmethod
     def of(cls, values: Values, counts: Values) -> Weighted:
         """From values in any order, that may repeat."""
+        if np.all(values[1:] > values[:-1]):
+            return cls(values, counts)
         distinct, place = np.unique(values, return_inverse=True)
         return cls(distinct, np.bincount(place, counts, len(distinct)).astype(counts.dtype))
 

@@ -52,7 +52,9 @@ def hours(column: Column) -> Iterator[Series]:
     if column.type.units.has_clock and column.type.units.kind != "duration":
         points = [sketch.points for sketch in column.sketches]
         counts = [np.bincount((_hours(column, each.values) % 24).astype(np.intp), each.counts, 24) for each in points]
-        yield column.shares("period", counts, SMALLEST_SHAPE, lambda hour: Subject(f"Times in hour {hour} of the day"))
+        yield column.shares(
+            "period", counts, SMALLEST_SHAPE / 2, lambda hour: Subject(f"Times in hour {hour} of the day")
+        )
 
 
 def _unrest(figures: Floats) -> float:

@@ -22,9 +22,10 @@ from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 # The smallest changes that are worth an alarm, as shares of the rows.
 SMALLEST_DEFECT = 0.003  # of missing values, stray cells and labels that are spelt another way
 SMALLEST_SHARE = 0.01  # of one value or label
-SMALLEST_SHAPE = 0.03  # of a range or a pattern
+SMALLEST_SHAPE = 0.06  # of a pattern
+SMALLEST_MOVE = 0.1  # past a quantile
 FEWEST_PERIODS = 8  # that must have a figure, for it to be judged
-_HEAVY_ROWS = 3  # that a value needs in some period, to be watched by itself
+_HEAVY_ROWS = 4  # that a value needs in some period, to be watched by itself
 _KEY = 0.02  # of its values at most repeat another, in a column that is watched as a key
 
 
@@ -72,7 +73,7 @@ def defects(days: Sequence[Observed], at: Indices) -> Iterator[Series]:
         yield Series("stray", at, strays, gauge, SMALLEST_DEFECT, lambda _: Subject(name, labels=quoted or None))
 
 
-def heavy_values(column: Column, most: int, text: Callable[[Any], str] | None = None) -> Iterator[Series]:
+def heavy_values(column: Column, most: int) -> Iterator[Series]:
     """Those among the `most` commonest of any period."""
     heavy = []
     for sketch in column.sketches:
@@ -81,13 +82,22 @@ def heavy_values(column: Column, most: int, text: Callable[[Any], str] | None = 
     values = Weighted.pooled(heavy).values
 
     def subject(at: int) -> Subject:
-        shown = text(values[at]) if text else value_text(values[at], column.type)
+        shown = value_text(values[at], column.type)
         if column.days[-1].ordered:
             return Subject(f"The value {shown}", shown, shown)
         return Subject(f"The label {shown}", labels=(values[at],))
 
     if len(values):
-        yield column.shares("value", [sketch.exact.at(values) for sketch in column.sketches], SMALLEST_SHARE, subject)
+        found = column.shares("value", [each.exact.at(values) for each in column.sketches], SMALLEST_SHARE, subject)
+        yield replace(found, tried=max(len(sketch.points.values) for sketch in column.sketches))
+
+
+def commonest_value(column: Column) -> Series:
+    """For a column whose values are others each period."""
+    counts = [sketch.exact.counts.max(initial=0) for sketch in column.sketches]
+    shown = "".join(value_text(each, column.type) for each in column.sketches[-1].exact.commonest(1).values)
+    subject = Subject(f"The commonest value, today {shown}", shown, shown) if shown else Subject("The commonest value")
+    return column.shares("value", counts, SMALLEST_SHARE, lambda _: subject)
 
 
 def in_patterns(column: Column, kind: str, patterns: Sequence[Pattern[Any]]) -> Iterator[Series]:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.observing.common_type import family, value_text
 from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._monitor.figures.clocks import Aligned, hours
 from spark_histtest._monitor.figures.column import (
-    SMALLEST_SHAPE,
+    SMALLEST_MOVE,
     SMALLEST_SHARE,
     Column,
+    commonest_value,
     heavy_values,
     in_patterns,
     quantiles,
@@ -23,13 +26,15 @@ from spark_histtest._monitor.figures.column import (
 from spark_histtest._monitor.figures.stamps import is_stamp, off_the_calendar
 from spark_histtest._monitor.gauges import Sizes
 from spark_histtest._monitor.series import Series, Subject
+from spark_histtest._monitor.usual import spared_of
 from spark_histtest._stats.arrays import Values
 
 _WATCHED = 10  # values of each period, each by itself
 _CUTS = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
 _BULK = np.array([0.1, 0.5, 0.9])
 _MOVING = 0.5  # of its bulk's width: a column whose median usually moves by more has no usual ranges
-_FAR = 3  # times the bulk's width, from the median
+_STEADY = 0.1  # and one whose median moves by more than this has no usual ends
+_FAR = 10  # times the bulk's usual width, from the median
 _SMALLEST_FACTOR = 1.3  # in the typical size
 _HASH = 2**30  # integers above it may be hashes, whose bits are watched
 _STEPS = {
@@ -48,9 +53,12 @@ def of_ordered(found: Aligned) -> Iterator[Series]:
         return
     lows, medians, highs = np.array([quantiles(each.points, _BULK) for each in column.sketches[:-1]], float).T
     is_few_valued = np.median([len(each.points.values) for each in column.sketches]) <= 2
-    is_moving = not is_few_valued and np.median(np.abs(np.diff(medians))) > _MOVING * np.median(highs - lows)
-    yield from heavy_values(column, _WATCHED)
-    yield _far_from_the_rest(column) if is_moving else _ranges(column)
+    unrest, width = np.median(np.abs(np.diff(medians))), np.median(highs - lows)
+    is_moving = not is_few_valued and unrest > _MOVING * width
+    if is_moving:
+        yield from (commonest_value(column), _far_from_the_rest(column))
+    else:
+        yield from (*heavy_values(column, _WATCHED), *_ranges(column, unrest <= _STEADY * width))
     yield from repeats(column)
     yield from in_patterns(column, "period", _multiples(column))
     yield from hours(column)
@@ -62,20 +70,31 @@ def of_ordered(found: Aligned) -> Iterator[Series]:
         yield from in_patterns(column, "bits", bits)
 
 
+@functools.cache
+def _round_steps(kind: ColumnType) -> list[MultipleOf]:
+    """The coarsest first: of those that changed alike, it is the one to name."""
+    return [each for each in digit_patterns(kind)[::-1] if isinstance(each, MultipleOf) and each.step in _STEPS]
+
+
 def _multiples(column: Column) -> list[DigitPattern]:
     """Of the steps that people round to."""
-    every = [each for each in digit_patterns(column.type) if isinstance(each, MultipleOf) and each.step in _STEPS]
+    every = _round_steps(column.type)
+    largest = max(abs(float(end)) for day in column.days for end in day.ends)
     if column.type.is_float:
-        return list(every)
-    return [each for each in every if each.step * column.type.units.per_unit > 1]
+        return [each for each in every if each.step <= largest]
+    return [each for each in every if 1 < each.step * column.type.units.per_unit <= largest]
 
 
-def _ranges(column: Column) -> Series:
-    """The share below each usual quantile of the lower half, and above each of the upper half."""
-    points = [sketch.points for sketch in column.sketches]
-    usual = np.sort(np.array([quantiles(each, _CUTS) for each in points]), axis=0)[len(points) // 2]
-    lower, upper = np.unique(usual[_CUTS <= 0.5]), np.unique(usual[_CUTS >= 0.5])
+def _ranges(column: Column, is_steady: bool) -> Iterator[Series]:
+    """Beyond each usual quantile; and beyond the ends that only a few periods pass."""
+    ranked = np.sort(np.array([quantiles(each.points, _CUTS) for each in column.sketches]), axis=0)
+    usual, few = ranked[len(ranked) // 2], spared_of(len(ranked))
+    yield _beyond(column, np.unique(usual[_CUTS <= 0.5]), np.unique(usual[_CUTS >= 0.5]), SMALLEST_MOVE)
+    if is_steady:
+        yield _beyond(column, ranked[few, :1], ranked[-1 - few, -1:], 2 * SMALLEST_SHARE)
 
+
+def _beyond(column: Column, lower: Values, upper: Values, smallest: float) -> Series:
     def subject(at: int) -> Subject:
         if at < len(lower):
             cut = value_text(lower[at], column.type)
@@ -83,19 +102,20 @@ def _ranges(column: Column) -> Series:
         cut = value_text(upper[at - len(lower)], column.type)
         return Subject(f"Values above {cut}", low=cut)
 
+    points = [sketch.points for sketch in column.sketches]
     counts = [np.append(each.below(lower), each.total - each.below(upper, "right")) for each in points]
-    return column.shares("mass", counts, SMALLEST_SHAPE, subject)
+    return column.shares("mass", counts, smallest, subject)
 
 
 def _far_from_the_rest(column: Column) -> Series:
-    least = float(column.window.step * column.type.units.per_unit) if column.type.units.is_time else 0.0
-
-    def far(points: Weighted) -> float:
-        low, median, high = quantiles(points, _BULK).astype(float)
-        reach = _FAR * max(2 * min(median - low, high - median), least)
-        return float(points.counts[np.abs(points.values.astype(float) - median) > reach].sum())
-
-    counts = [far(sketch.points) for sketch in column.sketches]
+    points = [sketch.points for sketch in column.sketches]
+    lows, medians, highs = np.array([quantiles(each, _BULK) for each in points], float).T
+    step = float(column.window.step * column.type.units.per_unit) if column.type.units.is_time else 0.0
+    reach = _FAR * max(np.median(highs - lows), np.median(np.abs(np.diff(medians))), step)
+    counts = [
+        each.counts[np.abs(each.values.astype(float) - median) > reach].sum()
+        for each, median in zip(points, medians, strict=True)
+    ]
     return column.shares("mass", counts, SMALLEST_SHARE, lambda _: Subject("Values far from the period's others"))
 
 

@@ -1,124 +1,143 @@
-"""The report's charts, as inline SVG."""
+"""The charts of a histogram test, and of past runs."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from html import escape
+from typing import NamedTuple
 
-from spark_histtest._results.densities import columns, data_bars, fitted_bars
+from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.model import BitShare, CloseView, PastRun, Record, Tried
+from spark_histtest._results.pages import axes
+from spark_histtest._results.pages.axes import Axis, Tick
+from spark_histtest._results.pages.canvas import Canvas, Step
 from spark_histtest._results.text.summary import shown_range
+from spark_histtest._results.wording import percent
 
-_LEFT, _WIDTH, _TOP, _HEIGHT = 56, 690, 12, 170
-_COLUMNS = 345
-
-
-def _chart(label: str, marks: str, top: str, ends: Sequence[tuple[float, str]], caption: str) -> str:
-    floor = _TOP + _HEIGHT
-    ticks = "".join(
-        f'<text x="{_x(at):.1f}" y="{floor + 17}"'
-        f' text-anchor="{"start" if at <= 0 else "end" if at >= 1 else "middle"}">{escape(text)}</text>'
-        for at, text in ends
-    )
-    scale = "".join(
-        f'<text x="{_LEFT - 6}" y="{y + 4}" text-anchor="end">{escape(text)}</text>'
-        for y, text in ((_TOP, top), (floor, "0"))
-    )
-    return (
-        f'<figure><svg viewBox="0 0 760 {floor + 24}" role="img" aria-label="{escape(label)}">{marks}<path class="axis"'
-        f' d="M{_LEFT} {_TOP}V{floor}h{_WIDTH}"/>{scale}{ticks}</svg><figcaption>{caption}</figcaption></figure>'
-    )
+_CRAMPED = 0.05  # of an axis: where the bulk of the mass has less, the scale is logarithmic
+_BULK = 0.8
 
 
-def _x(share: float) -> float:
-    return _LEFT + _WIDTH * share
-
-
-def _y(share: float) -> float:
-    return _TOP + _HEIGHT * (1 - min(share, 1))
-
-
-def _outline(heights: Sequence[float], top: float) -> str:
-    steps = (f"V{_y(height / top):.1f}H{_x((i + 1) / len(heights)):.1f}" for i, height in enumerate(heights))
-    return f"M{_LEFT} {_y(0)}{''.join(steps)}V{_y(0)}"
+class _Cell(NamedTuple):
+    left: Fraction
+    right: Fraction
+    mass: float
+    name: str
 
 
 def fit_chart(result: Record) -> str:
     assert result.domain is not None
-    fitted, data = (columns(bars(result), _COLUMNS) for bars in (fitted_bars, data_bars))
-    top = 1.15 * max(*fitted, *data)
-    marks = f'<path class="data" d="{_outline(data, top)}z"/><path class="fit" d="{_outline(fitted, top)}"/>'
+    domain, counted = domain_of(result.domain), sum(each.count for each in result.profile)
+    units, past = domain.units, max(domain.grain, 1)
+
+    def cell(low: str, high: str, mass: float) -> _Cell:
+        ends = (units.key(low) / units.per_unit, (units.key(high) + past) / units.per_unit)
+        return _Cell(*ends, mass, shown_range(result, low, high))
+
+    fitted = [cell(each.low, each.high, each.mass) for each in result.histogram]
+    data = [cell(each.low, each.high, each.count / counted) for each in result.profile if counted]
+    whole = cell(result.domain.low, result.domain.high, 1)
+
+    def steps(cells: Sequence[_Cell]) -> list[Step]:
+        width = whole.right - whole.left
+        return [Step(each.left, each.right, each.mass * float(width / (each.right - each.left))) for each in cells]
+
+    x = axes.in_units(whole.left, whole.right, units, _knee(data or fitted, whole))
+    y = _densities(steps(fitted) + steps(data), x)
+    canvas = Canvas(x, y)
+    canvas.steps("data", steps(data))
+    canvas.steps("fit", steps(fitted))
+    for each in sorted(fitted, key=lambda each: each.left - each.right):  # the narrow ones on top
+        canvas.strip(each.left, each.right, f"{each.name}: {percent(each.mass)} of the mass")
     line = "the baseline" if result.task == "compare" else "the fitted histogram"
-    caption = f"Density as a multiple of the mean. The line is {line}" + (
-        "; the shaded area is the data, in coarse ranges." if any(data) else "."
+    shaded = "; the shaded area is the data, in coarse ranges" if data else ""
+    logs = " and ".join(name for name, axis in (("values", x), ("density", y)) if axis.knee)
+    caption = (
+        f"Density as a multiple of the mean. The line is {line}{shaded}.{f' Log scale for {logs}.' if logs else ''}"
     )
-    return _chart(
-        "The histogram over the data",
-        marks,
-        f"{top:.3g}×",
-        [(at, shown_range(result, end, end)) for at, end in enumerate((result.domain.low, result.domain.high))],
-        caption,
-    )
+    return canvas.figure("The histogram over the data", caption)
 
 
-def zoom_chart(zoom: CloseView) -> str:
-    counts, width = zoom.counts, _WIDTH / len(zoom.counts)
-    top = max(*counts, 1)
-    marks = "".join(
-        f'<rect class="bar" x="{_x(i / len(counts)) + 0.1 * width:.1f}" y="{_y(count / top):.1f}"'
-        f' width="{0.8 * width:.1f}" height="{_HEIGHT * count / top:.1f}"><title>{count:,}</title></rect>'
-        for i, count in enumerate(counts)
-    )
-    caption = f"Counts in blocks of width {escape(zoom.scale)}"
-    caption += (
-        ", with the whole domain folded onto one period."
-        if zoom.folded
-        else ". A flat column would show bars of about one height."
-    )
-    return _chart("A close view of the evidence", marks, f"{top:,}", [(0, zoom.low), (1, zoom.high)], caption)
+def _knee(cells: Sequence[_Cell], whole: _Cell) -> float | None:
+    """For a log scale, where the bulk is cramped near 0."""
+    mass, nearest = 0.0, sorted(cells, key=lambda each: max(abs(each.left), abs(each.right)))
+    for each in nearest:
+        mass, reach = mass + each.mass, max(abs(each.left), abs(each.right))
+        if mass >= _BULK:
+            return float(reach / 20) if reach < _CRAMPED * (whole.right - whole.left) else None
+    return None
+
+
+def _densities(steps: Sequence[Step], x: Axis) -> Axis:
+    """On a log scale where spikes would flatten most of the picture."""
+    top, filled = 1.1 * max(step.height for step in steps), [step for step in steps if step.height > 0]
+    widths = [x.place(step.right) - x.place(step.left) for step in filled]
+    flat = sum(width for step, width in zip(filled, widths, strict=True) if step.height < _CRAMPED / 2 * top)
+    if flat <= _BULK * sum(widths):
+        return axes.linear(0, top, 4, suffix="×")
+    return axes.logarithmic(0, 1.5 * top, max(min(step.height for step in filled), top / 10**6), 6, "×")
+
+
+def _bars(canvas: Canvas, heights: Sequence[float], texts: Sequence[str]) -> None:
+    canvas.steps("bar", [Step(at + 0.1, at + 0.9, height) for at, height in enumerate(heights)])
+    for at, text in enumerate(texts):
+        canvas.strip(at, at + 1, text)
+
+
+def zoom_chart(result: Record, zoom: CloseView) -> str:
+    """Each bar is named by its first value."""
+    assert result.domain is not None
+    domain, blocks = domain_of(result.domain), len(zoom.counts)
+    units = domain.units
+    names = [f"+{units.width_text(int(at * units.width(zoom.scale)))}" if at else "+0" for at in range(blocks)]
+    if not zoom.folded:
+        names = [domain.shown(int(units.key(zoom.low) + at * units.width(zoom.scale))) for at in range(blocks)]
+    every = max(int(axes.round_step(blocks, max(70 // (3 + max(map(len, names))), 2))), 1)
+    ticks = [Tick(at + 0.5, names[at]) for at in range(0, blocks, every)]
+    canvas = Canvas(Axis(0, blocks, ticks), axes.linear(0, 1.05 * max(*zoom.counts, 1), 4, 1))
+    _bars(canvas, zoom.counts, [f"{name}: {count:,}" for name, count in zip(names, zoom.counts, strict=True)])
+    folded = f", with the whole domain folded onto one period, from {zoom.low}."
+    ending = folded if zoom.folded else ". A flat column has bars of about one height."
+    caption = f"Counts in blocks of width {zoom.scale}{ending}"
+    return canvas.figure("A close view of the evidence", escape(caption))
 
 
 def bits_chart(bits: Sequence[BitShare]) -> str:
     """The highest bit is on the left, as in a number."""
-    width, marks = _WIDTH / len(bits), ""
-    for at, each in enumerate(reversed(bits)):
-        left = _x(at / len(bits))
-        marks += (
-            f'<rect class="bar" x="{left + 0.1 * width:.1f}" y="{_y(each.observed):.1f}" width="{0.8 * width:.1f}"'
-            f' height="{_HEIGHT * each.observed:.1f}"><title>bit {each.bit:d}: {each.observed:.1%}</title></rect>'
-            f'<path class="fit" d="M{left:.1f} {_y(each.expected):.1f}h{width:.1f}"/>'
-        )
-    ticks = [((len(bits) - 0.5 - bit) / len(bits), str(bit)) for bit in range(0, len(bits), 8 if len(bits) > 16 else 1)]
+    shown, every = bits[::-1], 8 if len(bits) > 16 else 1
+    ticks = [Tick(at + 0.5, f"{each.bit:d}") for at, each in enumerate(shown) if each.bit % every == 0]
+    canvas = Canvas(Axis(0, len(bits), ticks), axes.linear(0, 1, 5, suffix="%"))
+    _bars(canvas, [each.observed for each in shown], [f"bit {each.bit:d}: {each.observed:.1%}" for each in shown])
+    canvas.steps("fit", [Step(at, at + 1, each.expected) for at, each in enumerate(shown)])
     caption = "The share of the values in which each bit is 1. The line is what a flat column would show."
-    return _chart("The bias of each bit", marks, "100%", ticks, caption)
+    return canvas.figure("The bias of each bit", caption)
 
 
-def _brackets(results: Sequence[PastRun | Tried], titles: Sequence[str], epsilon: float, top: float) -> str:
+def _brackets(results: Sequence[PastRun | Tried], names: Sequence[str], epsilon: float, suffix: str) -> Canvas:
     """Side by side, each with a dot at its upper end; and a dashed line at epsilon."""
-    marks = f'<path class="limit" d="M{_LEFT} {_y(epsilon / top):.1f}h{_WIDTH}"/>'
-    for at, (each, title) in enumerate(zip(results, titles, strict=True)):
-        x, y = f"{_x((at + 0.5) / len(results)):.1f}", f"{_y(each.upper / top):.1f}"
-        marks += f'<path class="range" d="M{x} {y}V{_y(each.lower / top):.1f}"/>'
-        marks += f'<circle class="{escape(each.verdict)}" cx="{x}" cy="{y}" r="5"><title>{title}</title></circle>'
-    return marks
+    every = 1 + sum(len(name) + 3 for name in names) // 70
+    ticks = [Tick(at + 0.5, name) for at, name in enumerate(names)][::every]
+    top = min(1.15 * max(epsilon, *(each.upper for each in results)), 1.0)
+    canvas = Canvas(Axis(0, len(results), ticks), axes.linear(0, top, 5, suffix=suffix))
+    canvas.line("limit", [(0, epsilon), (len(results), epsilon)])
+    for at, (each, name) in enumerate(zip(results, names, strict=True)):
+        ends = f"{each.lower:.1%} to {each.upper:.1%}" if suffix else f"{each.lower:.3g} to {each.upper:.3g}"
+        canvas.line("range", [(at + 0.5, each.lower), (at + 0.5, each.upper)])
+        canvas.dot(each.verdict, at + 0.5, each.upper, f"{name}: {ends}")
+    return canvas
 
 
 def history_chart(runs: Sequence[PastRun], epsilon: float) -> str:
-    top = min(1.15 * max(epsilon, *(run.upper for run in runs)), 1.0)
-    titles = [f"{run.when:%Y-%m-%d %H:%M}: {run.lower:.1%} to {run.upper:.1%}" for run in runs]
-    ticks = [(0.0, f"{runs[0].when:%Y-%m-%d}"), (1.0, f"{runs[-1].when:%Y-%m-%d}")]
     caption = f"The share of the rows that moved, in the last {len(runs)} runs. The dashed line is epsilon."
     caption += " For an ordered column, an upper end may count only the moves between ranges."
-    return _chart("Distance over past runs", _brackets(runs, titles, epsilon, top), f"{top:.0%}", ticks, caption)
+    canvas = _brackets(runs, [f"{run.when:%Y-%m-%d}" for run in runs], epsilon, "%")
+    return canvas.figure("Distance over past runs", caption)
 
 
 def search_chart(result: Record) -> str:
-    tried = result.tried
-    top = 1.1 * max(result.epsilon, *(trial.upper for trial in tried))
-    marks = _brackets(tried, [f"{trial.upper:.3g}" for trial in tried], result.epsilon, top)
     caption = (
-        "The bounds on the distance for each k that was tried. A k is accepted when its dot is under the dashed line,"
-        " epsilon."
+        "The bounds on the distance for each k tried. A k is accepted when its dot is under the dashed line, epsilon."
     )
-    ticks = [((at + 0.5) / len(tried), f"k={trial.k}") for at, trial in enumerate(tried)]
-    return _chart("Distance against k", marks, f"{top:.2g}", ticks, caption)
+    canvas = _brackets(result.tried, [f"k={trial.k}" for trial in result.tried], result.epsilon, "")
+    return canvas.figure("Distance against k", caption)

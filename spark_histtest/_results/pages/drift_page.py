@@ -8,9 +8,9 @@ from html import escape
 
 from spark_histtest._results.model import CellShares, History, Record, subject_of
 from spark_histtest._results.pages.charts import history_chart
-from spark_histtest._results.pages.html import DETAILED, badge, bullets, link, table
+from spark_histtest._results.pages.html import DETAILED, badge, bullets, link, table, wrapping
 from spark_histtest._results.text.summary import facts, shared_notes, title
-from spark_histtest._results.text.whole_tables import fineness_notes, moved, what_moved
+from spark_histtest._results.text.whole_tables import both_row_counts, fineness_notes, moved, what_moved
 
 
 def drift_content(results: Sequence[Record], history: History) -> str:
@@ -20,8 +20,8 @@ def drift_content(results: Sequence[Record], history: History) -> str:
         [
             link(result, number),
             badge(result),
-            moved(result) + _track(result),
-            escape(what_moved(result)),
+            f'<span class="bracket">{moved(result)}</span>{_track(result)}',
+            wrapping(what_moved(result)),
         ]
         for number, result in enumerate(results)
     )
@@ -44,7 +44,8 @@ def _opening(results: Sequence[Record]) -> str:
     }
     lead = ", ".join(f"{counts[verdict]:,} {text}" for verdict, text in parts.items() if counts[verdict])
     return (
-        f'<h1>{headline}</h1><p class="lead">{lead}.</p><p class="aside">Rows moved is the share of today\'s rows that'
+        f'<h1>{headline}</h1><p class="lead">{lead}. {both_row_counts(results)}</p>'
+        '<p class="aside">Rows moved is the share of today\'s rows that'
         " would need another value to match the baseline. Each range holds with a probability of at least"
         f" {100 - 100 * first.delta:.6g}%.</p>"
     )
@@ -59,7 +60,7 @@ def _track(result: Record) -> str:
 
 
 def _section(result: Record, number: int, history: History, shared: Sequence[str]) -> str:
-    parts = [f'<h2 id="result-{number}">{escape(title(result))} {badge(result)}</h2><p>{escape(result.reason)}</p>']
+    parts = [f'<h2 id="result-{number}">{wrapping(title(result))} {badge(result)}</h2><p>{wrapping(result.reason)}</p>']
     if more := [item.text for item in result.evidence if item.text[1:] not in result.reason]:
         parts.append(bullets(more))
     if result.shares:

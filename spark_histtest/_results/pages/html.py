@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -9,9 +10,12 @@ from spark_histtest._results.model import Record
 from spark_histtest._results.text.summary import title
 
 DETAILED = 60  # results that get charts; a table lists them all
+_LONG_NAME = 28  # characters
+_NAME_PART = re.compile(r"[^_./]{0,24}[_./]|[^_./]{1,24}")
+_DATE_OR_WORD = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:]*\d(?:\.\d+)?Z?)?)|\w[\w./]*|[&<>\"']")
 STYLE = """
 .histtest{font:15px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:800px;margin:0 auto}
-.histtest{padding:16px 20px;overflow-wrap:anywhere}
+.histtest{padding:16px 20px;overflow-wrap:break-word}.histtest time{white-space:nowrap}
 .histtest h1,.histtest h2{font-size:22px;margin:24px 0 6px}.histtest h3{font-size:16px;margin:20px 0 4px}
 .histtest .badge{color:#fff;border-radius:4px;padding:1px 8px;font-size:.85em;white-space:nowrap}
 .histtest .accept{background:#17703c;fill:#17703c}.histtest .reject{background:#b3261e;fill:#b3261e}
@@ -19,26 +23,46 @@ STYLE = """
 .histtest table{border-collapse:collapse;width:100%}.histtest th{white-space:nowrap}
 .histtest td,.histtest th{text-align:left;vertical-align:top;padding:3px 12px 3px 0;border-bottom:1px solid #e3e7ec}
 .histtest figure{margin:6px 0}.histtest figcaption,.histtest .aside{color:#55606e;font-size:13px}
-.histtest svg{width:100%;height:auto}.histtest svg text{font-size:12px;fill:#55606e}
-.histtest .axis{fill:none;stroke:#8a94a0}.histtest .data{fill:#c3d7ee}.histtest .bar{fill:#3f74b3}
+.histtest .plot{padding:8px 14px 24px}.histtest svg{display:block;width:100%;overflow:visible}
+.histtest svg text{font-size:12px;fill:#55606e}.histtest path{vector-effect:non-scaling-stroke}
+.histtest .axis{fill:none;stroke:#8a94a0}.histtest .grid{stroke:#e9edf2}.histtest .data{fill:#c3d7ee}
+.histtest .bar{fill:#3f74b3}.histtest .band{fill:#dcefe2}.histtest .trace{fill:none;stroke:#3f74b3}
+.histtest .hover{fill:#1c2430;opacity:0}.histtest .hover:hover{opacity:.12}.histtest .moved{fill:#f6b93b;opacity:.25}
+.histtest .old{background:#aab4c0;fill:#aab4c0;fill-opacity:.7}
+.histtest .new{background:#2563b0;fill:#2563b0;fill-opacity:.12;stroke:#2563b0;stroke-width:2}
+.histtest .tiles{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(330px,100%),1fr));gap:6px 24px}
+.histtest .tiles .spare{display:none}.histtest .tiles h3{margin:14px 0 0}.histtest .tiles p{margin:0}
 .histtest .fit{fill:none;stroke:#c8530a;stroke-width:2}.histtest .range{stroke:#8a94a0;stroke-width:2}
 .histtest .limit{stroke:#1c2430;stroke-dasharray:5 4}.histtest summary{cursor:pointer;margin-top:12px}
 .histtest a{color:#1f55a0}.histtest .lead{font-size:17px;margin:4px 0 16px}
 .histtest .columns td{padding:7px 12px 7px 0}.histtest .columns td:nth-child(1){font-weight:600;min-width:9em}
-.histtest .columns td:nth-child(3){white-space:nowrap;font-variant-numeric:tabular-nums}
+.histtest .bracket{white-space:nowrap;font-variant-numeric:tabular-nums}
 .histtest .track{display:block;position:relative;height:6px;margin-top:3px;background:#e9edf2;min-width:110px}
 .histtest .track i{position:absolute;height:6px;min-width:2px}.histtest .track b{position:absolute;top:-2px;bottom:-2px}
 .histtest .track b{border-left:1px solid #1c2430}.histtest section{border-top:1px solid #c9d0d8;margin-top:28px}
 .histtest .cells{display:grid;grid-template-columns:minmax(0,max-content) minmax(35%,1fr) auto;gap:3px 10px}
 .histtest .cells{font-size:13px;align-items:center;font-variant-numeric:tabular-nums}
 .histtest .cells span:nth-child(3n){white-space:nowrap;color:#55606e;text-align:right}
-.histtest .cells i{display:block;height:7px}.histtest .old{background:#aab4c0}.histtest .new{background:#2563b0}
+.histtest .cells i{display:block;height:7px}
 .histtest .key{display:inline-block;width:10px;height:10px;margin:0 4px}
-@media(max-width:600px){.histtest{padding:8px 10px}.histtest svg text{font-size:22px}
-.histtest .columns tr{display:grid;grid-template-columns:1fr auto;border-bottom:1px solid #e3e7ec;padding:6px 0}
+@media(max-width:600px){.histtest{padding:8px 10px}.histtest .spare{display:none}
+.histtest .columns tr{display:grid;grid-template-columns:minmax(0,1fr) auto;border-bottom:1px solid #e3e7ec;padding:6px 0}
 .histtest .columns tr:first-child{display:none}.histtest .columns td{border:0;padding:1px 0}
 .histtest .columns td:nth-child(n+3){grid-column:1/3}}
 """
+
+
+def wrapping(text: str) -> str:
+    """Escaped. No line breaks inside a date, nor inside a name that is short enough for a table."""
+
+    def kept(found: re.Match[str]) -> str:
+        if found[1]:
+            return f"<time>{found[1]}</time>"
+        return (
+            "<wbr>".join(map(escape, _NAME_PART.findall(found[0]))) if len(found[0]) > _LONG_NAME else escape(found[0])
+        )
+
+    return _DATE_OR_WORD.sub(kept, text)
 
 
 def badge(result: Record) -> str:
@@ -47,7 +71,7 @@ def badge(result: Record) -> str:
 
 def link(result: Record, number: int) -> str:
     """To the result's section, if it has one."""
-    return f'<a href="#result-{number}">{escape(title(result))}</a>' if number < DETAILED else escape(title(result))
+    return f'<a href="#result-{number}">{wrapping(title(result))}</a>' if number < DETAILED else wrapping(title(result))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "plain") -> str:
@@ -58,7 +82,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "pl
 
 
 def bullets(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+    return f"<ul>{''.join(f'<li>{wrapping(item)}</li>' for item in items)}</ul>"
 
 
 def document(name: str, content: str, fragment: bool) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -26,13 +27,20 @@ def printable(text: object) -> str:
 
 
 def by_urgency(results: Sequence[Record]) -> list[Record]:
-    """Rejects first, and among them the largest."""
-    return sorted(results, key=lambda each: (_URGENCY.get(each.verdict, 0), -each.distance.lower))
+    """Rejects first, and among them the largest. `monitor` puts rows that are lost or doubled above what follows."""
+
+    def size(result: Record) -> float:
+        if result.task != "monitor" or result.verdict != "reject":
+            return result.distance.lower
+        return result.figures[0].score if result.figures and result.column is not None else math.inf
+
+    return sorted(results, key=lambda each: (_URGENCY.get(each.verdict, 0), -size(each)))
 
 
 def title(result: Record | ColumnProfile) -> str:
     group = ", ".join(f"{name}={'null' if value is None else value}" for name, value in (result.group or {}).items())
-    return (result.column or "data") + (f" [{group}]" if group else "")
+    unnamed = "(rows)" if getattr(result, "task", None) == "monitor" else "data"
+    return (result.column or unnamed) + (f" [{group}]" if group else "")
 
 
 def bracket(result: Record) -> str:
@@ -76,6 +84,10 @@ def facts(result: Record) -> dict[str, str]:
         "rows": ", ".join([f"{rows.total:,}", *(f"{count:,} {name}" for name, count in left_out.items() if count)]),
         "samples": f"{result.samples:,}{refitted} (method {result.method}, target {result.target}, seed {result.seed})",
     }
+    if result.baseline_rows is not None:
+        found["rows"] += f"; {result.baseline_rows:,} in the baseline"
+    if result.task == "monitor":
+        return {"period": result.period or "", "rows": found["rows"]}
     if text := result.domain:
         found["domain"] = (
             f"{shown_range(result, text.low, text.high)}: n = {domain_of(text).size:,} at resolution {text.resolution}"
@@ -123,7 +135,7 @@ def summary(result: Record, plot: bool = False) -> str:
             view = "one period" if zoom.folded else f"from {zoom.low}"
             lines.append(("zoom", f"|{_spark_line(zoom.counts[:_WIDTH])}| {view}, width {zoom.scale} each"))
     lines += [("note", note) for note in result.notes]
-    pieces_asked = "" if result.task == "drift" else f", k = {result.k}"
+    pieces_asked = "" if result.task in ("drift", "monitor") else f", k = {result.k}"
     head = f"{result.verdict}: {title(result)}{pieces_asked}. {result.reason}"
     return "\n".join(map(printable, [head, *(f"  {label:<10}{text}" for label, text in lines)]))
 

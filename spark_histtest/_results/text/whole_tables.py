@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from spark_histtest._results.model import Record
+from spark_histtest._columns.units import Units
+from spark_histtest._results.model import Record, subject_of
 from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
 from spark_histtest._results.text.summary import by_urgency, cells_of_upper_end, printable, shared_notes, tally, title
-from spark_histtest._results.wording import first_few
+from spark_histtest._results.wording import counted, first_few
 
 _WIDEST = 40  # of a padded cell; a longer one only pushes its own line along
 
@@ -52,12 +54,44 @@ def _by_note(columns: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
     return [f"{first_few(some, 5)}: {note}" for note, some in names.items()]
 
 
+def both_row_counts(results: Sequence[Record]) -> str:
+    """Of the groups that both sides have."""
+    by_group = {subject_of(each)[1]: each for each in results if each.baseline_rows is not None}.values()
+    new, old = sum(each.rows.total for each in by_group), sum(each.baseline_rows or 0 for each in by_group)
+    if any(by_group) and next(iter(by_group)).group:
+        return f"The {counted(len(by_group), 'group')} compared have {new:,} rows, against {old:,} in the baseline."
+    return f"The table has {new:,} rows, against {old:,} in the baseline." if by_group else ""
+
+
+def monitor_headline(results: Sequence[Record]) -> str:
+    counts, period = Counter(each.verdict for each in results), results[0].period
+    if counts["reject"]:
+        return f"{period}: {counts['reject']:,} of {counted(len(results), 'result')} unusual"
+    return f"{period}: nothing is unusual" if counts["accept"] else f"{period}: too early to judge"
+
+
+def monitor_summary(results: Sequence[Record]) -> str:
+    """What is unusual, and what could not be judged. The rest is only counted."""
+    results, shared = by_urgency(results), shared_notes(results)
+    unusual = [each for each in results if each.verdict == "reject"]
+    found = [f"  {title(each)}: {each.reason}" for each in unusual]
+    young = _by_note((title(each), [each.reason]) for each in results if each.verdict == "inconclusive")
+    if all(each.verdict == "inconclusive" and each.reason == results[0].reason for each in results):
+        young = [results[0].reason]
+    notes = _by_note((title(each), [note for note in each.notes if note not in shared]) for each in unusual)
+    rows = next((f"{each.rows.total:,} rows; " for each in results if each.column is None and not each.group), "")
+    lines = [f"{monitor_headline(results)}.", *found, *young, f"{rows}{tally(results)}.", *shared, *notes]
+    return "\n".join(map(printable, lines))
+
+
 def drift_summary(results: Sequence[Record]) -> str:
     """The worst first."""
     results, shared = by_urgency(results), shared_notes(results)
     rows = [[each.verdict, title(each), moved(each), what_moved(each)] for each in results]
     lines = _by_note((title(each), [note for note in each.notes if note not in shared]) for each in results)
-    last = f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed})."
+    last = (
+        f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed}). {both_row_counts(results)}".strip()
+    )
     return "\n".join(
         [
             *_aligned([["verdict", "column", "rows moved", "what moved"], *rows]),
@@ -88,6 +122,10 @@ def _values(column: ColumnProfile) -> str:
             return f"{ends}. {fit.reason}" if fit.histogram else fit.reason
         shape = "flat" if fit.k == 1 else f"a histogram of {fit.k} pieces"
         return ends if fit.low == fit.high else f"{ends}, within {fit.upper:.2f} of {shape}"
+    if column.ends:
+        kind = Units(column.type, column.scale)
+        low, high = (end if column.type == "float" else kind.text(int(end)) for end in column.ends)
+        return f"{low}..{high}"
     if not column.testing.values:
         return "nearly all unique"
     labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
