@@ -15,7 +15,7 @@ from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import name_of
 from spark_histtest._drift.observing.common_type import type_name
-from spark_histtest._drift.observing.reading import Terms, read_column
+from spark_histtest._drift.observing.reading import Holding, Terms, read_column
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
@@ -76,7 +76,7 @@ def no_column_named(source: Any, parse: str | None) -> ArgumentError:
         types = {path: type_name(kind) if kind else "text" for path, kind in table.types.items()}
         if texts := [path for path, kind in table.types.items() if kind is None and table.medium is not Medium.TYPED]:
             types |= {
-                each.path: type_name(read_column(table, each, Scope(parse=parse), Terms()).type)
+                each.path: type_name(read_column(Holding.of(table, each.path), each, Scope(parse=parse), Terms()).type)
                 for each in table.sample(texts, [], None, 0)[1]
             }
         types |= dict.fromkeys(table.unusable, "cannot be tested")

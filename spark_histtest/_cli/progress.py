@@ -14,7 +14,7 @@ from typing import Any
 from spark_histtest._results.text.summary import printable
 
 _QUIET_SECONDS = 2.0  # seconds before anything is shown
-_LOG_EVERY = 30.0
+_LOG_AT_MOST, _LOG_AT_LEAST = 5.0, 30.0  # seconds between two lines of a log
 
 
 class _Progress(logging.Handler):
@@ -50,7 +50,7 @@ class _Progress(logging.Handler):
                     file=sys.stderr,
                     flush=True,
                 )
-            elif self._step != shown or time.monotonic() > at + _LOG_EVERY:
+            elif time.monotonic() > at + (_LOG_AT_LEAST if self._step == shown else _LOG_AT_MOST):
                 shown, at = self._step, time.monotonic()
                 print(self._line(), file=sys.stderr, flush=True)
             self.done.wait(0.5)

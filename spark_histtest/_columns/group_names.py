@@ -54,9 +54,13 @@ class GroupRules(NamedTuple):
     zone: str | None = None  # in which an earlier release may have written times: that of Spark's session
 
 
-def todays_names(old: Collection[Names], today: Sequence[Names], rules: GroupRules) -> dict[Names, Names]:
-    """For each old group that today's table has too."""
-    keys = [_loosest_key({each[at] for each in today}, rules) for at in range(len(today[0]) if today else 0)]
+def todays_names(tables: Sequence[Collection[Names]], today: Sequence[Names], rules: GroupRules) -> dict[Names, Names]:
+    """For each old group that today's table has too. `tables` has the groups of each old table."""
+    old, width = {names for table in tables for names in table}, len(today[0]) if today else 0
+    keys = [
+        _loosest_key([{each[at] for each in table if len(each) == width} for table in (today, *tables)], rules)
+        for at in range(width)
+    ]
 
     def key_of(names: Names) -> Hashable:
         return tuple(key(name) for key, name in zip(keys, names, strict=False))
@@ -74,8 +78,8 @@ def todays_names(old: Collection[Names], today: Sequence[Names], rules: GroupRul
     return in_zone if len(in_zone) == len(old) else in_utc
 
 
-def _loosest_key(names: set[str | None], rules: GroupRules) -> Callable[[str | None], Hashable]:
-    """That still tells today's groups apart."""
+def _loosest_key(tables: Sequence[set[str | None]], rules: GroupRules) -> Callable[[str | None], Hashable]:
+    """That tells apart today's groups, which come first; and those of each old table, as far as any format can."""
 
     def plain(name: str | None, absent: Sequence[str]) -> str | None:
         name = name and name.strip() if rules.from_cells or rules.ignore_case else name
@@ -89,7 +93,8 @@ def _loosest_key(names: set[str | None], rules: GroupRules) -> Callable[[str | N
         lambda name: _value(plain(name, [""]), roughly=False),
         lambda name: plain(name, [""]),
     ]
-    return next((key for key in keys if len(set(map(key, names))) == len(names)), lambda name: name)
+    due = [len(tables[0]), *(len(set(map(keys[-1], names))) for names in tables[1:])]
+    return next((key for key in keys if [len(set(map(key, names))) for names in tables] == due), lambda name: name)
 
 
 def _value(name: str | None, roughly: bool) -> Hashable:
@@ -101,7 +106,9 @@ def _value(name: str | None, roughly: bool) -> Hashable:
         return None if roughly else text
     if _NUMBER.fullmatch(text):
         number = Decimal(text)
-        is_rough = roughly and number != number.to_integral_value() and abs(number) < 1e38
+        is_rough = (
+            roughly and number != number.to_integral_value() and abs(number) < 2**23
+        )  # a float32 has no larger fraction
         return Decimal(float(np.float32(text))) if is_rough else number
     scale = 3 if roughly else 9
     with suppress(ArgumentError):

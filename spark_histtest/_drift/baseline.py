@@ -33,11 +33,13 @@ class Past:
     keys: set[str | None] = field(default_factory=set)  # of which it has one row each; None where it has every row
     from_cells: bool = False
     notes: tuple[str, ...] = ()  # on how its table was read
+    tables: list[set[Names]] = field(default_factory=list)  # the groups of each
 
     @classmethod
     def of_profiles(cls, profiles: Sequence[ProfileRecord]) -> Past:
         past = cls(only_named=all(profile.only_named for profile in profiles))
         for profile in profiles:
+            past.tables.append({names_of(column.group) for column in profile.columns})
             past.keys.add(profile.distinct_by)
             past.ignored |= set(profile.excluded)
             for column in profile.columns:
@@ -46,7 +48,7 @@ class Past:
 
     @classmethod
     def of_observation(cls, observation: Observation) -> Past:
-        past = cls()
+        past = cls(tables=[set(map(names_of, observation.groups))])
         for path, by_group in observation.columns:
             for group, each in zip(observation.groups, by_group, strict=True):
                 past.add(name_of(path), group, each)
@@ -71,7 +73,7 @@ class Past:
 
     def with_names_of(self, today: Sequence[Group], rules: GroupRules) -> Past:
         """Each group that today's table has too, under today's name."""
-        old = {names for by_group in self.columns.values() for names in by_group if names}
+        old = [table - {()} for table in self.tables]
         renamed = todays_names(
             old, list(map(names_of, today)), rules._replace(from_cells=rules.from_cells or self.from_cells)
         )

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any
 
-from spark_histtest._columns.names import Path, quoted
+import pyarrow as pa
+
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.selection import Selection
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import WholeTable
@@ -22,7 +25,10 @@ from spark_histtest._monitor.run import judged
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
+from spark_histtest._stats.arrays import Indices
 from spark_histtest._tester.run.baselines import Baselines
+from spark_histtest._tester.run.in_hand import select_in_hand
+from spark_histtest._tester.run.interface import Column
 from spark_histtest._tester.run.scans import run
 
 
@@ -75,24 +81,15 @@ def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
 
 
 def profile_of(source: Any, scope: Scope) -> ProfileRecord:
-    settings = check_settings("select", DEFAULT_MAX_K, seed=scope.seed, parse=scope.parse, missing=scope.missing)
-
-    def select(strays: Mapping[Path, tuple[str, ...]]) -> list[Record]:
-        # A value that is declared missing need not fit these columns: it may be meant for a label.
-        declared = {quoted(path): (*scope.missing, *map(str.strip, cells)) for path, cells in strays.items()}
-        selection = Selection(
-            list(declared),
-            scope.group_by,
-            None,
-            scope.distinct_by,
-            scope.parse,
-            missing_before=declared,
-            seed=scope.seed,
-        )
-        return run_on(source, selection, settings, None)
-
+    select = partial(_select, check_settings("select", DEFAULT_MAX_K, seed=scope.seed))
     with whole_table(source) as table:
         return make_profile(table, scope, select)
+
+
+def _select(
+    settings: Settings, kind: ColumnType, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
+) -> list[Record]:
+    return select_in_hand(settings, Column(None, kind), values, group, groups, is_whole)
 
 
 def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> list[Record]:

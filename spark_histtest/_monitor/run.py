@@ -22,7 +22,7 @@ from spark_histtest._monitor.history import History, Night
 from spark_histtest._monitor.periods import Window, periods_needed
 from spark_histtest._monitor.schema import change_of_type, has_vanished
 from spark_histtest._monitor.telling import Telling
-from spark_histtest._monitor.usual import against_routine
+from spark_histtest._monitor.usual import HIGH_LIMIT, limit_of_run
 from spark_histtest._monitor.watching import Watched
 from spark_histtest._results.model import (
     ACCEPT,
@@ -37,6 +37,7 @@ from spark_histtest._results.model import (
 )
 from spark_histtest._results.wording import counted
 
+_RAISED = "So many of the earlier periods were wild that only a large change alarms."
 _TWICE = (1.6, 2.5)  # times the rows that were due, for a double load to be looked for
 
 
@@ -69,12 +70,13 @@ class _Run:
     def results(self) -> list[Record]:
         cases = [*self._of_rows(), *self._of_columns()]
         scores = [case.watched.by_period(self._window) for case in cases if case.watched]
-        limit = against_routine(np.max(scores, axis=0)) if scores else 1.0
+        limit = limit_of_run(np.max(scores, axis=0)) if scores else 1.0
         return self._with_double_load([self._verdict(case, limit) for case in cases])
 
     def _verdict(self, case: _Case, limit: float) -> Record:
         if case.watched is None:
             return case.record
+        notes = (*case.record.notes, _RAISED) if limit > HIGH_LIMIT else case.record.notes
         telling = Telling(case.watched, self._window, limit)
         evidence, periods = telling.evidence(case.record.samples), len(case.watched.watches[0].scored.series.at) - 1
         reason = (
@@ -83,7 +85,7 @@ class _Run:
             else f"Nothing is unusual, against {counted(periods, f'earlier {self._window.noun}')}."
         )
         return replace(
-            case.record, verdict=REJECT if evidence else ACCEPT, reason=reason, evidence=evidence,
+            case.record, notes=notes, verdict=REJECT if evidence else ACCEPT, reason=reason, evidence=evidence,
             periods=tuple(map(str, self._window.periods)), figures=telling.figures(),
         )  # fmt: skip
 
@@ -108,6 +110,9 @@ class _Run:
         if len(counts) <= self._needed:
             return self._too_young(record, "group", len(counts) - 1)
         at = np.arange(len(self._window.periods))[-len(counts) :]
+        filled = len(np.trim_zeros(list(counts), "b"))
+        if group is None and self._needed <= filled < len(counts):  # a feed that stays empty does not become ordinary
+            counts, at = [*counts[:filled], 0], np.append(at[:filled], at[-1])
         return _Case(record, watching.of_rows(counts, at, self._window, delta))
 
     def _of_columns(self) -> Iterator[_Case]:

@@ -15,7 +15,16 @@ from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 _MOST_LISTED = 3
 # A finding that names a cause goes before those that only follow from it, if they are of about one size.
-_PRIORITY = {"missing": 4, "stray": 4, "spelling": 4, "value": 1.5, "new": 1.6, "period": 1.2, "bits": 0.5, "size": 0.3}
+_PRIORITY = {
+    "missing": 4,
+    "stray": 4,
+    "spelling": 4,
+    "value": 1.5,
+    "new": 1.6,
+    "period": 1.2,
+    "bits": 0.5,
+    "size": 0.05,
+}
 _DIGITS = 4  # of a figure in a report
 
 

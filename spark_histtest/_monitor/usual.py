@@ -19,6 +19,7 @@ from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 RECENT = 3  # periods whose median is the recent level: a lasting change is usual on its third period
 _SPARED = 9  # one period in so many may be wild without widening what is usual for the others
+HIGH_LIMIT, _OFTEN = 1.5, 4  # the run's limit is no higher, unless one period in so many scores as high
 _TREND_LAG, _TREND_AGREEMENT = 7, 0.8  # a trend is what this share of the changes over so many periods agree on
 _CYCLE_GAIN = 0.75  # a cycle counts where allowing for it leaves less than this share of the spread
 # These were set on the replays of benchmarks/monitor.py.
@@ -36,6 +37,12 @@ def spared_of(periods: int) -> int:
 def against_routine(scores: Floats) -> float:
     """What each period's highest score is divided by. Where high ones are routine, only a far higher is unusual."""
     return max(1.0, _MARGIN * float(np.sort(scores)[-1 - spared_of(len(scores))]))
+
+
+def limit_of_run(scores: Floats) -> float:
+    """The same for the whole table, in which a few bad nights of one column must not blind the others."""
+    often = _MARGIN * float(np.sort(scores)[-1 - len(scores) // _OFTEN])
+    return max(min(against_routine(scores), HIGH_LIMIT), often)
 
 
 class _Model(NamedTuple):

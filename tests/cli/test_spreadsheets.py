@@ -3,7 +3,11 @@
 import json
 
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+
+from spark_histtest import drift
 
 
 def profiled(run, path, *words):
@@ -88,4 +92,41 @@ def test_json_has_numbers_in_strings_and_blanks_among_numbers(either, tmp_path):
     assert {name: (each["type"], each["missing_share"]) for name, each in columns.items()} == {
         "quoted": ("integer", 0),
         "blank": ("integer", 0.25),
+    }
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "name,age,score\nAlice,unknown,pending",
+        "month,a,b\nJan,#DIV/0!,#VALUE!",
+        ",a,b\nAnn,7,unknown",
+        "item,a,b\nshirt,M,1",
+    ],
+)
+def test_odd_cells_in_the_first_row_make_no_header(command, tmp_path, head):
+    (tmp_path / "t.csv").write_text(head + "".join(f"\nx{row},{row},{row}" for row in range(40)))
+    columns = command("profile", tmp_path / "t.csv", "--json").result["columns"]
+    assert [(each["column"], each["rows"]["total"]) for each in columns[-2:]] == [
+        (name, 41) for name in head.split("\n")[0].split(",")[1:]
+    ]
+
+
+def test_long_labels_lose_their_spaces_in_csv_as_short_ones_do(either, tmp_path):
+    table = pa.table({"text": [f"{row % 3}{'x' * (62 + row % 3 * 9)}  " for row in range(3000)], "n": range(3000)})
+    pq.write_table(table, tmp_path / "t.parquet")
+    table.to_pandas().to_csv(tmp_path / "t.csv", index=False)
+    for new, old in (("t.csv", "t.parquet"), ("t.parquet", "t.csv")):
+        assert either("drift", tmp_path / new, "--baseline-source", tmp_path / old).results[0]["verdict"] == "accept"
+
+
+def test_old_groups_that_were_apart_stay_apart():
+    def table(versions):
+        return pa.table({"version": versions * 3000, "x": [len(each) for each in versions] * 3000})
+
+    results = drift(table(["3.9", "3.10"]), baseline=table(["3.1", "3.9", "3.10"]), group_by="version", seed=1)
+    assert {each.group["version"]: each.verdict for each in results} == {
+        "3.9": "accept",
+        "3.10": "accept",
+        "3.1": "inconclusive",
     }

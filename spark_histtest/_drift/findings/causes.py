@@ -11,7 +11,7 @@ from spark_histtest._drift.observing.common_type import family, has_labels
 from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._results.model import Evidence
-from spark_histtest._results.wording import counted, percent
+from spark_histtest._results.wording import percent
 from spark_histtest._stats.arrays import Floats
 
 DOUBLED = "Every row seems to be there twice, as after a double load."
@@ -20,7 +20,7 @@ _FEWEST_ROWS = 20
 _SMALLEST_FACTOR = 1.5
 _ROUGHLY = 0.2  # of a factor's logarithm, or of a delay: by so much each quantile may differ from it
 _CUSTOMARY = (24, 60, 3600, *(10**power for power in range(1, 10)))  # factors between units
-_NEAR_CUSTOMARY = 1.25
+_NEAR_CUSTOMARY = 0.035  # of a factor's logarithm: 10 stands for 9.2 to 10.8, and 1,000 for 790 to 1,270
 _SPELT = 1000  # labels of each side that are compared
 _SMALLEST_RESPELT = 0.003  # of the rows
 _MOST_OF_THE_MOVE = 0.25  # that a cause must explain
@@ -52,7 +52,9 @@ def _rescaled(old: Sketch, new: Sketch, before: str) -> str | None:
     if abs(middle) < math.log(_SMALLEST_FACTOR) or not is_even or not (is_stretched or not np.ptp(then)):
         return None
     factor = math.exp(abs(middle))
-    near = [each for each in _CUSTOMARY if abs(math.log(each / factor)) < math.log(_NEAR_CUSTOMARY)]
+    near = [each for each in _CUSTOMARY if abs(math.log(each / factor)) < _NEAR_CUSTOMARY * math.log(each)]
+    if not (near or np.ptp(then)):  # any two constants differ by some factor
+        return None
     rounded = f"{near[0] if near else float(f'{factor:.2g}'):,.10g}"
     times = f"{rounded} times" if middle > 0 else f"1/{rounded} of"
     return f"Values are about {times} the {before} ones, as after a change of unit."
@@ -65,15 +67,15 @@ def _sizes(sketch: Sketch) -> Sketch:
 
 
 def _delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
-    """By whole hours."""
+    """To the half hour."""
     if not kind.units.has_clock:
         return None
     delays = (_quantiles(new) - _quantiles(old)) / float(3600 * kind.units.per_unit)
-    hours = round(float(np.median(delays)))
-    if not 0 < abs(hours) < 15 or np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) < 0.75:
+    hours = round(2 * float(np.median(delays))) / 2
+    if not 1 <= abs(hours) < 15 or np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) < 0.75:
         return None
-    way = "later" if hours > 0 else "earlier"
-    return f"Times are about {counted(abs(hours), 'hour')} {way} than the {before} ones, as with another time zone."
+    delay = f"{abs(hours):g} {'hour' if abs(hours) == 1 else 'hours'} {'later' if hours > 0 else 'earlier'}"
+    return f"Times are about {delay} than the {before} ones, as with another time zone."
 
 
 def bare(label: str) -> str:

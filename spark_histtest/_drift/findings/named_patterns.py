@@ -46,7 +46,9 @@ def _is_of_shortened_ends(changes: Changes, gap: PatternGap) -> bool:
 
 
 def _recurs(changes: Changes, gap: PatternGap) -> bool:
-    """A cycle that the values go round only once is a set of ranges, and is better named as such."""
+    """A cycle that the values go round only once is a set of ranges; and 0 is a multiple of everything."""
+    if isinstance(gap.pattern, MultipleOf):
+        return all(np.any(side.ends != 0) for side in (changes.old, changes.new))
     if not isinstance(gap.pattern, Cycle):
         return True
     low, high = (float(end / changes.type.units.per_unit) for end in changes.new.ends.tolist())

@@ -99,6 +99,12 @@ def _as_floats(columns: Sequence[AsStored], filled: Sequence[AsStored]) -> InOne
         ]
         blur = _BLURRED_GAPS * float(np.finfo(f"float{common.float_bits}").eps) * np.max(sizes, axis=0)
     note = f"The JSON has only {JSON_DECIMALS} decimals, so both sides were read with so many." if is_cut else None
+    merged = (
+        len(a.folds.whole.points.values) < len(b.summary.folds.whole.points.values)
+        for a, b in zip(summaries, columns, strict=True)
+    )
+    if common.float_bits < 64 and any(merged):
+        note = f"One side holds only float{common.float_bits}, so both were read so, which made some values equal."
     return InOneType(common, summaries, blur + (10.0**-JSON_DECIMALS if is_cut else 0), note)
 
 

@@ -12,19 +12,39 @@ from spark_histtest._columns.units import Units
 from spark_histtest._drift.observing.common_type import family, has_labels
 from spark_histtest._drift.observing.observe import Observed, label_summary, ordered_summary
 from spark_histtest._drift.observing.reading import LOST_IN_CELLS, TRUTHS
+from spark_histtest._drift.summaries.forms import LABEL_HEAD
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 
+_KNOWN_HEAD = 40  # characters of a long label that both its forms have
+_DECADE = 10 * 365 * 86_400  # seconds: how far beyond the other side's times those of a feed may lie
 _EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}  # by their digits
 
 
 def alike(columns: Sequence[Observed]) -> list[Observed]:
     """The days of one column, today's last. Today's labels were read in the baseline's terms already."""
     *olds, new = columns
-    olds = [_relabelled(old, lambda label: TRUTHS.get(label, label)) for old in olds]  # as earlier releases kept them
+    olds = [_relabelled(old, _todays_spelling(new)) if old.origin.is_of_format_1 else old for old in olds]
     if any(each.origin.medium is Medium.CELLS for each in columns):
-        olds = [_relabelled(old, lambda label: label.strip() or None, LOST_IN_CELLS) for old in olds]
+        olds = [
+            old
+            if old.origin.medium is Medium.CELLS
+            else _relabelled(old, lambda text: text.strip() or None, LOST_IN_CELLS)
+            for old in olds
+        ]
     times = [each for each in (*olds, new) if each.type.units.is_time and each.summary.has_values]
     return [_as_times(each, times[-1]) if times else each for each in (*olds, new)]
+
+
+def _todays_spelling(new: Observed) -> Callable[[str], str]:
+    """Of labels as format 1 kept them: truth values in any case, and long padded labels with another hash."""
+    todays = set(new.summary.folds.whole.exact.values.tolist()) if new.type == TEXT else set()
+    padded = {each.strip()[:_KNOWN_HEAD]: each for each in todays if len(each) > LABEL_HEAD and each != each.strip()}
+
+    def respelt(label: str) -> str:
+        is_hashed = label[LABEL_HEAD : LABEL_HEAD + 1] == "…" and label not in todays
+        return padded.get(label.strip()[:_KNOWN_HEAD], label) if is_hashed else TRUTHS.get(label, label)
+
+    return respelt
 
 
 def _relabelled(old: Observed, change: Callable[[str], str | None], note: str | None = None) -> Observed:
@@ -52,10 +72,11 @@ def _as_times(column: Observed, times: Observed) -> Observed:
     if column.type.units.kind != "integer":
         return _days_as_durations(column, times) if times.type.units.kind == "duration" else column
     middle, (low, high) = column.summary.folds.whole.points.quantiles(2)[0], times.summary.ends.tolist()
+    room = _DECADE * times.type.units.per_unit if family(times.type) == "moment" else 0
     for digits, unit in _EPOCH_UNITS.items():
         kind = ColumnType(Units(times.type.units.kind.replace("date", "timestamp_ntz"), digits))
         at = int(middle) / kind.units.per_unit * times.type.units.per_unit
-        if low <= at <= high and (middle or not digits) and _spans_alike(column, kind, times):
+        if low - room <= at <= high + room and (middle or not digits) and _spans_alike(column, kind, times):
             own = column.summary
             summary = replace(ordered_summary(own.folds, kind, own.table_rows, own.strays), ends=own.ends)
             note = f"The file has these times as bare numbers, which were read as {unit}."

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+import logging
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
@@ -13,11 +15,11 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.mapping import numeric_values
-from spark_histtest._columns.names import Path
+from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.bounds.bursts import stretches_of
 from spark_histtest._drift.observing.common_type import has_labels
-from spark_histtest._drift.observing.reading import Origin, ReadColumn, Terms, read_column
+from spark_histtest._drift.observing.reading import Holding, Origin, ReadColumn, Terms, read_column
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
 from spark_histtest._drift.summaries.digits import Digits, digit_patterns
@@ -31,6 +33,7 @@ from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Values
 from spark_histtest._stats.sampling.tally import split_by_group
 
+log = logging.getLogger(__name__)
 _LEARNING_ROWS, _LEARNING_SHARE = 2000, 0.2  # the learning fold: half the rows up to so many, and at least this share
 _MOST_LABELS = 4096  # that are listed by name
 _MOST_STRAYS = 8  # that are kept, to be quoted
@@ -71,12 +74,32 @@ class Stream(IntEnum):
 
 def observe_all(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream) -> Observation:
     """Of the columns in `terms`."""
-    rng = np.random.default_rng([scope.seed, stream])
-    groups, columns = table.sample(list(terms), scope.group_by, scope.distinct_by, int(rng.integers(2**62)))
+    groups, columns = sample_of(table, list(terms), scope, stream)
+
+    def observed() -> Iterator[tuple[Path, list[Observed]]]:
+        for done, column in enumerate(columns):
+            log.info("%d of %d columns done", done, len(terms))
+            read = read_column(Holding.of(table, column.path), column, scope, terms[column.path])
+            yield column.path, observe(column, read, scope.seed, stream)
+
+    return Observation(groups, observed())
+
+
+def sample_of(
+    table: WholeTable, paths: Sequence[Path], scope: Scope, stream: Stream
+) -> tuple[list[Group], Iterator[SampledColumn]]:
+    log.info("reading the table")
+    seed = int(np.random.default_rng([scope.seed, stream]).integers(2**62))
+    groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed)
     if not groups:
         raise NoRows("there are no rows in the table: it is empty; check the source and any filter")
-    read = ((column, read_column(table, column, scope, terms[column.path])) for column in columns)
-    return Observation(groups, ((column.path, list(_by_group(column, found, rng))) for column, found in read))
+    return groups, columns
+
+
+def observe(column: SampledColumn, read: ReadColumn, seed: int, stream: Stream) -> list[Observed]:
+    """Each column has its own random numbers, so it matters nothing where or when it is observed."""
+    name = zlib.crc32(name_of(column.path).encode(errors="replace"))
+    return list(_by_group(column, read, np.random.default_rng([seed, stream, name])))
 
 
 def _by_group(column: SampledColumn, read: ReadColumn, rng: np.random.Generator) -> Iterator[Observed]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,7 @@ from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import blanked, is_value, is_word
-from spark_histtest._columns.names import name_of
+from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.overview import Cells
 from spark_histtest._columns.text.parse import choices, is_code
 from spark_histtest._columns.text.spellings import MISSING_WORDS
@@ -52,6 +53,18 @@ class Terms:
     held_words: Sequence[str] = ()  # and the ones that it does
 
 
+class Holding(NamedTuple):
+    """How a table holds one column."""
+
+    type: ColumnType | None  # None for text
+    medium: Medium
+    semicolons: bool
+
+    @classmethod
+    def of(cls, table: WholeTable, path: Path) -> Holding:
+        return cls(table.types[path], table.medium, table.semicolons)
+
+
 @dataclass(frozen=True)
 class Origin:
     """How a column came to have its type."""
@@ -62,6 +75,7 @@ class Origin:
     stored_as: ColumnType | None = None  # if the table has a type for it, and that is another
     doubt: str | None = None  # why text that looks like values could not be read so
     notes: tuple[str, ...] = ()
+    is_of_format_1: bool = False  # which hashed a long label with the spaces around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +86,9 @@ class ReadColumn:
     strays: pa.Array | None = None  # their text, in the rows that have one
 
 
-def read_column(table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
-    read = _as_stored(table, column, scope, terms)
-    if read.type.is_float and read.type.float_bits == 64 and _were_float32(read.cells.numeric, table.medium):
+def read_column(holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
+    read = _as_stored(holding, column, scope, terms)
+    if read.type.is_float and read.type.float_bits == 64 and _were_float32(read.cells.numeric, holding.medium):
         return replace(read, type=replace(read.type, float_bits=32))
     return read
 
@@ -99,15 +113,15 @@ def _were_float32(doubles: pa.Array, medium: Medium) -> bool:
     return bool(np.any(~is_short & ~are_near(some, some.astype(np.float32).astype(str).astype(float))))
 
 
-def _as_stored(table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
-    kind = table.types[column.path]
+def _as_stored(holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
+    kind = holding.type
     if kind is None:
-        return _Text(table, column, scope, terms).read()
+        return _Text(holding, column, scope, terms).read()
     declared = is_value(column.values, kind, scope.missing) if scope.missing else None
     values = column.values if declared is None else blanked(column.values, declared)
     if terms.may_spell_values and set(terms.types) == {TEXT}:
-        return ReadColumn(TEXT, Cells(_as_labels(values, kind), declared), Origin(table.medium, stored_as=kind))
-    return ReadColumn(kind, Cells(values, declared), Origin(table.medium))
+        return ReadColumn(TEXT, Cells(_as_labels(values, kind), declared), Origin(holding.medium, stored_as=kind))
+    return ReadColumn(kind, Cells(values, declared), Origin(holding.medium))
 
 
 def _as_labels(values: pa.Array, kind: ColumnType) -> pa.Array:
@@ -121,8 +135,8 @@ def _as_labels(values: pa.Array, kind: ColumnType) -> pa.Array:
 
 
 class _Text:
-    def __init__(self, table: WholeTable, column: SampledColumn, scope: Scope, terms: Terms) -> None:
-        self._table, self._name, self._scope, self._terms = table, name_of(column.path), scope, terms
+    def __init__(self, holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> None:
+        self._holding, self._name, self._scope, self._terms = holding, name_of(column.path), scope, terms
         self._parse = None if is_code(scope.parse) else scope.parse
         self._raw, self._filled = column.values, without_words(column.values, scope.missing)
 
@@ -175,7 +189,7 @@ class _Text:
         found = self._as_values(strays, is_stray, self._parse)
         # Where a table has types of its own, digits were stored as text on purpose, unless some stray cell forced it.
         is_measured = found.type.is_float and (strays.fitting_cells >= _MANY_NUMBERS or strays.unit)
-        is_on_purpose = self._table.medium is Medium.TYPED and not (
+        is_on_purpose = self._holding.medium is Medium.TYPED and not (
             stray_cells or is_measured or found.type.units.is_time
         )
         return None if is_on_purpose else found
@@ -189,15 +203,15 @@ class _Text:
         return strays, np.append(strays.is_stray, False)[codes]
 
     def _as_values(self, strays: Strays, is_stray: Mask, parse: str | None) -> ReadColumn:
-        survey, medium = Survey.of(blanked(self._filled, is_stray), parse), self._table.medium
-        reading = choose_reading(self._name, parse, lambda: survey, self._table.semicolons)
+        survey, medium = Survey.of(blanked(self._filled, is_stray), parse), self._holding.medium
+        reading = choose_reading(self._name, parse, lambda: survey, self._holding.semicolons)
         cells = Converter(reading.column, reading, self._scope.missing)(blanked(self._raw, is_stray))
         stored_as = TEXT if medium is Medium.TYPED else None
         origin = Origin(medium, reading.spelling, strays.unit, stored_as, notes=tuple(reading.notes))
         return ReadColumn(reading.column, cells, origin, blanked(self._raw, ~is_stray) if is_stray.any() else None)
 
     def _as_labels(self) -> ReadColumn:
-        medium, terms, coded = self._table.medium, self._terms, pc.dictionary_encode(self._filled)
+        medium, terms, coded = self._holding.medium, self._terms, pc.dictionary_encode(self._filled)
         labels, notes = coded.dictionary, []
         if medium is not Medium.CELLS and terms.from_cells:
             labels = pc.utf8_trim_whitespace(labels)

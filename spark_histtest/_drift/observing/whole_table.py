@@ -13,7 +13,7 @@ from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD
+from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Indices
 
@@ -28,7 +28,11 @@ def rows_wanted(groups: int) -> int:
 
 
 def shortened(label: str) -> str:
-    return f"{label[:LABEL_HEAD]}…{hashlib.sha256(label.encode()).hexdigest()[:LABEL_HASH]}"
+    """Of a long label. The spaces around it stay outside the hash, as one each, because CSV loses them."""
+    core = label.strip()
+    if len(core) > LONGEST_LABEL:
+        core = f"{core[:LABEL_HEAD]}…{hashlib.sha256(core.encode()).hexdigest()[:LABEL_HASH]}"
+    return f"{' ' if label[0].isspace() else ''}{core}{' ' if label[-1].isspace() else ''}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import pyarrow as pa
+
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, name_of
-from spark_histtest._drift.observing.observe import Stream, observe_all
-from spark_histtest._drift.observing.reading import Terms
+from spark_histtest._drift.observing.observe import Stream, observe, sample_of
+from spark_histtest._drift.observing.reading import Holding, Terms, read_column
 from spark_histtest._drift.observing.scope import Scope, paths_below
-from spark_histtest._drift.observing.whole_table import WholeTable
+from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
+from spark_histtest._drift.profiles.cores import on_every_core
 from spark_histtest._drift.profiles.storing import to_stored
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._results.conversions import domain_of
-from spark_histtest._results.model import Record, Skipped
+from spark_histtest._results.model import Group, Record, Skipped
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
+from spark_histtest._stats.arrays import Indices
 
-Select = Callable[[Mapping[Path, tuple[str, ...]]], list[Record]]
-"""`select` on these columns, each without these stray cells. Its results are by column and then by group."""
+Select = Callable[[ColumnType, pa.Array, Indices | None, int, bool], list[Record]]
+"""On a column's sampled values, each row's group, the number of groups, and whether that is the whole table."""
+
+_SECONDS_A_SUMMARY, _SECONDS_A_FIT, _SECONDS_A_ROW = 0.003, 0.03, 5e-7  # roughly, to tell if more cores would pay
+log = logging.getLogger(__name__)
 
 
 def skipped_in(table: WholeTable, paths: Sequence[Path]) -> tuple[Skipped, ...]:
@@ -36,18 +46,35 @@ def make_profile(
     usable, skipped = [path for path in paths if path in table.types], skipped_in(table, paths)
     if not usable:
         raise nothing_left("profile", skipped)
-    groups, observed = observe_all(table, {path: terms(path) for path in usable}, scope, Stream.BASELINE_SAMPLE)
-    stored, ordered = {}, {}
-    for path, by_group in observed:
-        stored[path] = [
-            to_stored(name_of(path), *each, bool(scope.missing)) for each in zip(groups, by_group, strict=True)
-        ]
-        if any(each.summary.ordered and each.summary.has_values for each in by_group):
-            ordered[path] = tuple(dict.fromkeys(cell for each in by_group for cell in each.summary.strays.values))
-    for path, fits in _fits(ordered, select, len(groups)).items() if select else ():
-        stored[path] = [replace(column, fit=fit) for column, fit in zip(stored[path], fits, strict=True)]
-    columns: list[ColumnProfile] = [column for by_group in stored.values() for column in by_group]
+    groups, sampled = sample_of(table, usable, scope, Stream.BASELINE_SAMPLE)
+    first, columns = next(sampled), list[ColumnProfile]()
+    each = len(groups) * (_SECONDS_A_FIT if select else _SECONDS_A_SUMMARY) + len(first.values) * _SECONDS_A_ROW
+    tasks = (
+        (Holding.of(table, column.path), column, scope, terms(column.path), groups, select)
+        for column in itertools.chain([first], sampled)
+    )
+    for done, by_group in enumerate(on_every_core(_profiled, tasks, len(usable) * each), 1):
+        log.info("%d of %d columns done", done, len(usable))
+        columns += by_group
     return replace(empty_profile(table, scope), skipped=skipped, columns=tuple(columns))
+
+
+def _profiled(
+    holding: Holding, column: SampledColumn, scope: Scope, terms: Terms, groups: list[Group], select: Select | None
+) -> list[ColumnProfile]:
+    read = read_column(holding, column, scope, terms)
+    observed = observe(column, read, scope.seed, Stream.BASELINE_SAMPLE)
+    stored = [
+        to_stored(name_of(column.path), *each, bool(scope.missing)) for each in zip(groups, observed, strict=True)
+    ]
+    if select is None or not any(each.summary.ordered and each.summary.has_values for each in observed):
+        return stored
+    is_whole = len(column.values) == sum(each.total for each in column.rows)
+    try:
+        fits = list(map(_fit, select(read.type, read.cells.numeric, column.group, len(groups), is_whole)))
+    except HisttestError as error:  # a column that `select` refuses must not stop the others
+        fits = [Fit("inconclusive", f"No histogram was fitted: {error}.")] * len(groups)
+    return [replace(each, fit=fit) for each, fit in zip(stored, fits, strict=True)]
 
 
 def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
@@ -66,20 +93,6 @@ def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
         skipped=(),
         columns=(),
     )
-
-
-def _fits(strays: Mapping[Path, tuple[str, ...]], select: Select, groups: int) -> dict[Path, list[Fit]]:
-    """In one scan; but a column that `select` refuses must not stop the others."""
-    paths = list(strays)
-    try:
-        results = iter(select(strays) if paths else [])
-    except HisttestError as error:
-        if len(paths) == 1:
-            return {paths[0]: [Fit("inconclusive", f"No histogram was fitted: {error}.")] * groups}
-        halves = paths[: len(paths) // 2], paths[len(paths) // 2 :]
-        first, second = (_fits({path: strays[path] for path in half}, select, groups) for half in halves)
-        return first | second
-    return {path: [_fit(next(results)) for _ in range(groups)] for path in paths}
 
 
 def _fit(result: Record) -> Fit:

@@ -103,7 +103,13 @@ def from_stored(stored: ColumnProfile, medium: str | None) -> Observed:
     try:
         summary, origin = (
             _summary(stored, kind),
-            Origin(Medium(medium or "typed"), stored.spelling, stored.unit, notes=stored.notes or ()),
+            Origin(
+                Medium(medium or "typed"),
+                stored.spelling,
+                stored.unit,
+                notes=stored.notes or (),
+                is_of_format_1=medium is None,
+            ),
         )
     except (ValueError, TypeError) as error:
         raise DataError(

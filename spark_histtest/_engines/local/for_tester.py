@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -26,14 +27,33 @@ from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.pool import kept_rows, thin
 from spark_histtest._stats.sampling.tally import Tallies, split_by_group
 from spark_histtest._tester.run.decide import decide_here
+from spark_histtest._tester.run.first_look import GLIMPSE_DRAWS
 from spark_histtest._tester.run.interface import MAX_GROUPS, Column, Overview, Rates
 from spark_histtest._tester.run.job import Job, Randomness
+
+log = logging.getLogger(__name__)
 
 
 class _Batch(NamedTuple):
     columns: list[pa.Array]
     weights: Counts | None
     group: Indices | None  # each row's number
+
+
+class _Glimpse:
+    """About `GLIMPSE_DRAWS` rows, each with the same chance, of however many pass."""
+
+    def __init__(self, seed: int) -> None:
+        self._rng, self._rows, self._rate = np.random.default_rng(seed), 0, 1.0
+        self.columns: list[pa.Array] = []
+
+    def add(self, columns: list[pa.Array]) -> None:
+        self._rows += len(columns[0])
+        rate = min(GLIMPSE_DRAWS / max(self._rows, 1), 1.0)
+        new = kept_rows(len(columns[0]), rate, self._rng)
+        old = kept_rows(len(self.columns[0]), rate / self._rate, self._rng) if self.columns else new[:0]
+        pairs = zip(self.columns or columns, columns, strict=True)
+        self.columns, self._rate = [pa.concat_arrays([a.take(old), b.take(new)]) for a, b in pairs], rate
 
 
 class LocalTable:
@@ -103,9 +123,12 @@ class LocalTable:
     def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
         counts = np.zeros((len(self.columns), MAX_GROUPS if self._labels else 1, len(Rows.__dataclass_fields__)), int)
         extents: list[Extent | None] = [None] * len(self.columns)
+        glimpse = _Glimpse(self._selection.seed)
         for batch in self._batches():
-            for at, convert in enumerate(self._converters):
-                cells = convert(batch.columns[at])
+            converted = [convert(column) for convert, column in zip(self._converters, batch.columns, strict=False)]
+            if batch.weights is None and batch.group is None:
+                glimpse.add([cells.numeric for cells in converted])
+            for at, (convert, cells) in enumerate(zip(self._converters, converted, strict=True)):
                 own, extent = overview_by_group(
                     cells, convert.type, bounds[at], batch.weights, batch.group, len(self._groups)
                 )
@@ -113,7 +136,7 @@ class LocalTable:
                 extents[at] = joined(extents[at], extent)
         order = self._groups.order()
         rows = [[Rows(*each) for each in column[order].tolist()] for column in counts]
-        return Overview([self._groups.name(number) for number in order], rows, extents)
+        return Overview([self._groups.name(number) for number in order], rows, extents, glimpse=glimpse.columns)
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         order, rng = self._groups.order(), jobs[0].rng(Randomness.SCAN)
@@ -131,4 +154,8 @@ class LocalTable:
                     if (column, number) in tallies:
                         rate, tally = tallies[column, number]
                         tally.add(*thin(values[rows_of], None if own is None else own[rows_of], rate / top, rng))
-        return [decide_here(job, tallies.pop((job.column, order[job.group]))[1].total()) for job in jobs]
+        answers = []
+        for done, job in enumerate(jobs):
+            log.info("testing %s%s", job.subject.name, f"; {done:,} of {len(jobs):,} done" if len(jobs) > 1 else "")
+            answers.append(decide_here(job, tallies.pop((job.column, order[job.group]))[1].total()))
+        return answers

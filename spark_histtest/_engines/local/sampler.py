@@ -18,20 +18,24 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.overview import Extent, Rows
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError, DataError
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record, RowCounts
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.sampling.preview import PREVIEW_ROWS, CountRepeats
 from spark_histtest._stats.sampling.sample import OutOfDraws
 from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import MAX_SIZE
+from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.certify import certify
 from spark_histtest._tester.adaptive.forecast import yardstick
 from spark_histtest._tester.adaptive.schedule import Supply
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.baselines import Stored
-from spark_histtest._tester.run.decide import run_method
+from spark_histtest._tester.run.decide import decide_here, run_method
+from spark_histtest._tester.run.first_look import GLIMPSE_DRAWS, is_proved, looks_far, may_look_first
 from spark_histtest._tester.run.interface import Column
+from spark_histtest._tester.run.job import Job
 from spark_histtest._tester.run.plan import column_bounds
 from spark_histtest._tester.run.present import Provenance, present, without_sampling
 from spark_histtest._tester.run.review import Closing, Review
@@ -44,6 +48,10 @@ _CONFIRMING_DRAWS = 1000  # that show whether a sampler stays inside its domain
 _OUR_STREAM, _SAMPLERS_STREAM = 0, 1  # of random numbers
 
 
+class _Proved(Exception):
+    """The first look has settled it."""
+
+
 class _Source:
     """A user's sampler, checked. Draws outside the domain are counted, and replaced unless they count."""
 
@@ -51,9 +59,19 @@ class _Source:
         self._sampler, self._mapper, self._limit, self._rng = sampler, mapper, limit, rng
         self.total = self.outside = 0
         self.first = np.empty(0, np.uint64)  # draws, in their order
+        self.looks_far: Callable[[Offsets], bool] | None = None  # asked once, before many more are drawn
 
     def __call__(self, size: int) -> Offsets:
-        parts = []
+        if self.looks_far is None or len(self.first) + size < 2 * GLIMPSE_DRAWS:
+            return self._drawn(size)
+        looks_far, self.looks_far = self.looks_far, None
+        start = self._drawn(max(GLIMPSE_DRAWS - len(self.first), 0))
+        if looks_far(self.first[:GLIMPSE_DRAWS]):
+            raise _Proved
+        return np.append(start, self._drawn(size - len(start)))
+
+    def _drawn(self, size: int) -> Offsets:
+        parts = [self.first[:0]]
         while size:
             if self.total + size > self._limit:
                 raise OutOfDraws
@@ -99,13 +117,46 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
             source(min(_CONFIRMING_DRAWS, settings.max_samples))
         return without_sampling(replace(subject, rows=Rows(source.total, outside=source.outside)), settings)
     sample = StreamSample(subject.axis, source, settings.max_samples, rng)
-    first = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
+    look = _FirstLook(subject, settings, source)
+    source.looks_far = look.is_proof if may_look_first(subject, settings) else None
+    try:
+        first = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
+    except _Proved:
+        return look.result()
+    source.looks_far = None
     method = "paper" if settings.method == "paper" else "adaptive"
     outcome, closing = (first, Closing()) if method == "paper" else _reviewed(first, subject, settings, source, sample)
     subject = replace(subject, rows=Rows(source.total, outside=source.outside))
     return present(
         subject, settings, outcome, Provenance(method, "source", max(sample.used, len(source.first))), closing
     )
+
+
+class _FirstLook:
+    def __init__(self, subject: Subject, settings: Settings, source: _Source) -> None:
+        self._subject, self._settings, self._source = subject, settings, source
+        self._found: Record | None = None
+
+    def is_proof(self, draws: Offsets) -> bool:
+        self._found = self._on(draws) if looks_far(self._subject, self._settings, draws) else None
+        return self._found is not None
+
+    def result(self) -> Record:
+        """More draws size a fault better, unless a pattern holds every draw or none."""
+        found, source = self._found, self._source
+        assert found is not None
+        if not any(each.observed in (0, 1) for each in found.evidence[:1]):
+            with suppress(OutOfDraws):
+                source(PREVIEW_ROWS - len(source.first))
+                found = self._on(source.first) or found
+        return replace(found, samples=len(source.first), rows=RowCounts(source.total, outside=source.outside))
+
+    def _on(self, draws: Offsets) -> Record | None:
+        """As a table of those draws. The two sizes halve the look's share of delta."""
+        subject, settings = replace(self._subject, rows=Rows(len(draws))), replace(self._settings, target="source")
+        job = Job(subject, settings, 0, 0, len(draws), True, 1.0, shares.FIRST_LOOK / 2, is_first_look=True)
+        found = decide_here(job, Tally.of(draws))
+        return found if isinstance(found, Record) and is_proved(found) else None
 
 
 def _reviewed(

@@ -18,6 +18,7 @@ from spark_histtest._errors import ArgumentError
 KIND, SCALE, SEMICOLONS = "histtest.kind", "histtest.scale", "histtest.semicolons"
 FLOAT_BITS, UNREADABLE = "histtest.float_bits", "histtest.unreadable"
 MEDIUM, NOTES = "histtest.medium", "histtest.notes"
+SPACES = "".join(char for char in map(chr, range(0x3001)) if char.isspace())  # that Python strips
 
 
 def fields_in(schema: T.StructType, above: Path = ()) -> Iterator[tuple[Path, T.StructField]]:

@@ -28,6 +28,7 @@ from spark_histtest._engines.spark.columns import (
     MEDIUM,
     NOTES,
     SEMICOLONS,
+    SPACES,
     UNREADABLE,
     fields_in,
     find_field,
@@ -118,8 +119,7 @@ class SparkWholeTable:
         value = in_bytes(F.col(alias), self._fields[path])
         if self.types[path] is not None:
             return to_numeric(path[-1], value, self._fields[path])[0].alias(alias)
-        short = F.concat(value.substr(1, LABEL_HEAD), F.lit("…"), F.sha2(value, 256).substr(1, LABEL_HASH))
-        return F.when(F.length(value) > LONGEST_LABEL, short).otherwise(value.cast("string")).alias(alias)
+        return F.when(F.length(value) > LONGEST_LABEL, _shortened(value)).otherwise(value.cast("string")).alias(alias)
 
     def _columns(self, rows: DataFrame, counted: list[tuple[Path, list[Rows]]], size: int) -> Iterator[SampledColumn]:
         """As many columns at a time as the driver should hold."""
@@ -138,6 +138,14 @@ class SparkWholeTable:
                 raise rows_changed()
             for at, (path, by_group_rows) in some:
                 yield SampledColumn(path, plain_array(table[VALUE.at(at)]), group, by_group_rows)
+
+
+def _shortened(label: Column) -> Column:
+    """As `whole_table.shortened`."""
+    core = F.btrim(label, F.lit(SPACES))
+    hashed = F.concat(core.substr(1, LABEL_HEAD), F.lit("…"), F.sha2(core, 256).substr(1, LABEL_HASH))
+    before, after = (F.when(F.lit(SPACES).contains(label.substr(at, 1)), " ").otherwise("") for at in (1, -1))
+    return F.concat(before, F.when(F.length(core) > LONGEST_LABEL, hashed).otherwise(core), after)
 
 
 def _rates(totals: Sequence[int]) -> list[float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from pyspark.sql import Column as SqlColumn
@@ -105,7 +106,10 @@ class SparkTable:
         types = [column.type for column in self.columns]
         first_pass = FirstPass(self._frame, types, bounds, self._selection, self._cleanup)
         overview, self._keys, self._kept = first_pass.run(rates)
-        return overview
+        glimpse = self._kept.glimpse if self._kept and not self._selection.groups else None
+        if glimpse is None:
+            return overview
+        return replace(overview, glimpse=[glimpse[name].combine_chunks() for name in VALUE.first(len(types))])
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         return scan.decide_all(self._frame, self._kept, jobs, mappers, self._keys)

@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 
-_VALUE = re.compile(r"\W{0,4}\d[^a-z]*([tez][^a-z]*){0,2}", re.IGNORECASE)  # a number, an amount, a date or a time
+_VALUE = re.compile(
+    r"\W{0,4}([a-z]{3} )?\d[^a-z]*(([tez]|[a-z]{3} )[^a-z]*){0,2}", re.IGNORECASE
+)  # a number, an amount, a date or a time
 _UNIT = re.compile(
     r"[(\[].+[)\]]|[%‰$€£¥#]|°.?|[kcmµμn]?(m|g|s|l|w|wh|pa|v|hz|b)[²³23]?(/\w+)?|h|min|days?|years?|t|lbs?|ft|mi|mph|bar"
     r"|psi|ppm|deg.*|pcs|units?|count|percent|eur|usd|gbp|chf|jpy|utc|yyyy-mm-dd",
     re.IGNORECASE,
 )
+_ERROR = re.compile(r"#|[+-]?inf", re.IGNORECASE)
+_MANY_NAMES = 3  # different words above columns of values: fewer may be stray cells in a row of data
 _NEARLY_ALL = 0.9  # of a column's filled cells are values, for it to hold values
 
 
@@ -38,15 +42,14 @@ def second_row(
         or any(cell in cells for cell, cells in zip(row, columns, strict=True))
     ):
         return None
-    has_units = any(map(_UNIT.fullmatch, above_values))
-    has_gaps = len(set(filter(None, header))) < len(row)
-    is_full = all(row) and len(row) == len(header)
-    only_dashes = set(above_values) == {"-"} and not above_labels and len(row) > 1
-    if not (
-        has_units or only_dashes or len(set(above_values)) > 1 or (has_gaps and is_full and above_values[0].isalpha())
-    ):
+    units = sum(bool(_UNIT.fullmatch(cell)) or cell == "-" for cell in above_values)
+    has_words = any(cell != "-" and not _UNIT.fullmatch(cell) for cell, _ in above_labels)
+    has_units = 2 * units >= len(above_values) and units > has_words
+    spans = len(set(filter(None, header[1:])) - {header[0]}) < len(row) - 1  # a title stands above several columns
+    has_names = all(row) and len(row) == len(header) and not any(map(_ERROR.match, above_values))
+    if not (has_units or (has_names and (spans or len(set(above_values)) == sum(is_typed) >= _MANY_NAMES))):
         return None
-    if keep_names or not is_full or (has_units and not has_gaps):
+    if keep_names or not (spans and has_names):
         return SecondRow(tuple(header), f"The row below the header, {_quoted(row)}, was skipped: it holds no data.")
     if len(set(row)) == len(row) and not has_units:
         return SecondRow(tuple(row), f"The header has two rows. The upper one, {_quoted(header)}, was skipped.")

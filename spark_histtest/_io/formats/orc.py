@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import IO, Any
 
 import pyarrow as pa
@@ -16,6 +17,7 @@ from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, fields_of, leaves_of
 from spark_histtest._io.formats.spark_written import UTC_NAMES, in_todays_calendar, type_meant
 
+_LAST_YEAR_OF_RULES = 2037  # Arrow knows no summer time after it
 # Numbers of fields in the protocol buffers of the ORC specification.
 _FOOTER_LENGTH = 1  # in the postscript
 _STRIPES = 3  # in the footer
@@ -45,9 +47,16 @@ class OrcFile:
         if self._by_spark and pa.types.is_date32(column.type):
             return in_todays_calendar(column, "UTC", self._path)
         if self._is_clock_reading(own) and (zone := self.zone) not in UTC_NAMES:
-            # The hour that a change of the clocks repeats is lost. Java takes its later reading too.
-            return pc.assume_timezone(column, zone, ambiguous="latest", nonexistent="latest").cast(self.fields[own])
+            return self._in_utc(column, zone).cast(self.fields[own])
         return column.cast(self.fields[own]) if self.fields[own] != self._stored[own] else column
+
+    def _in_utc(self, readings: pa.Array, zone: str | None) -> pa.Array:
+        with suppress(pa.ArrowInvalid):
+            if (pc.max(pc.year(readings)).as_py() or 0) <= _LAST_YEAR_OF_RULES:
+                return pc.assume_timezone(readings, zone)
+        raise NeedsSpark(
+            f"the file {self._path} holds times in {zone} after 2037, or in an hour that its clocks repeat"
+        )
 
     def _is_clock_reading(self, own: Path) -> bool:
         return bool(pa.types.is_timestamp(self._stored[own]) and self._stored[own].tz is None)

@@ -18,7 +18,7 @@ from spark_histtest._io.formats.decoding import check_unpacked_size
 _MOST_BYTES = 1 << 30  # unpacked: the reader holds a whole sheet in memory
 _MOST_CELLS = 50_000_000  # in the rectangle around a sheet's cells, which the reader fills
 _HEADER_ROWS = 60
-_NOTES = re.compile(r"notes?\b|read ?me|about|info|legend|instructions|cover|glossary|metadata", re.IGNORECASE)
+_NOTES = re.compile(r"\W*(notes?|read ?me|about|info|legend|instructions|cover|glossary|metadata)\b", re.IGNORECASE)
 _OLD_MAGIC = b"\xd0\xcf\x11\xe0"  # .xls
 
 
@@ -88,7 +88,7 @@ def _holds_notes(name: str, rows: list[list[Any]]) -> bool:
         max(sum(cell != "" for cell in row) for row in rows) <= 2
         and sum(not isinstance(cell, str) for cell in cells) <= 2
     )
-    return len(rows) < _HEADER_ROWS and (is_prose or _NOTES.search(name) is not None)
+    return len(rows) < _HEADER_ROWS and (is_prose or _NOTES.match(name) is not None)
 
 
 def _cell_text(cell: Any) -> str:

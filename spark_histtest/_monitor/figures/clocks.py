@@ -21,6 +21,8 @@ from spark_histtest._stats.arrays import Floats, Values
 _ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney")
 _HOUR = 3600
 _BRIEF = 0.1  # of a period: times within so little of it are those of a load
+_STAND_INS, _FAR = 3, 20 * 365 * DAY  # are sought among so many values of each period, and so far from it
+_FEW_DATES = 6
 _LEVELS = np.array([0.1, 0.5, 0.9])
 
 
@@ -41,10 +43,12 @@ def aligned(column: Column) -> Aligned:
     is_midnight = np.median(medians % int(DAY * per_second)) == 0
     if is_brief and _unrest(medians) and not (moves and is_midnight):
         return Aligned(column, is_load_time=True)
-    if not moves:
-        return Aligned(column)
+    if not moves:  # a few dates that move on in steps, such as the ends of months, are like load times
+        is_few = np.median([len(each.points.values) for each in column.sketches]) <= _FEW_DATES
+        return Aligned(column, is_load_time=bool(is_few and highs[-3:].max() > highs[0] and len(set(highs[:-1])) > 1))
     clocks = [_on_clocks(column, zone) for zone in _ZONES if column.type.units.has_clock]
-    candidates = [_moved(column, lags, clock) for clock in (None, *filter(None, clocks))]
+    fixed = _stand_ins(column)
+    candidates = [_moved(column, lags, clock, fixed) for clock in (None, *filter(None, clocks))]
     return Aligned(min(candidates, key=_unlikeness) if len(candidates) > 1 else candidates[0])
 
 
@@ -65,9 +69,17 @@ def _hours(column: Column, keys: Values) -> Values:
     return keys // int(_HOUR * column.type.units.per_unit)
 
 
-def _moved(column: Column, lags: list[int], clock: Callable[[Values], Values] | None) -> Column:
+def _stand_ins(column: Column) -> Values:
+    """Such as 9999-12-31: far dates that most periods have."""
+    common = np.concatenate([sketch.exact.commonest(_STAND_INS).values for sketch in column.sketches])
+    values, periods = np.unique(common, return_counts=True)
+    seconds = values.astype(float) / float(column.type.units.per_unit)
+    return values[(periods > len(column.days) / 4) & (np.abs(seconds - column.window.seconds[-1]) > _FAR)]
+
+
+def _moved(column: Column, lags: list[int], clock: Callable[[Values], Values] | None, fixed: Values) -> Column:
     def moved(lag: int, keys: Values) -> Values:
-        return (clock(keys) if clock else keys) + lag
+        return np.where(np.isin(keys, fixed), keys, (clock(keys) if clock else keys) + lag)
 
     wholes = [each.converted(partial(moved, lag), False) for each, lag in zip(column.sketches, lags, strict=True)]
     days = [replace(day, folds=Folds(each, each, each)) for day, each in zip(column.days, wholes, strict=True)]

@@ -24,6 +24,7 @@ SMALLEST_DEFECT = 0.003  # of missing values, stray cells and labels that are sp
 SMALLEST_SHARE = 0.01  # of one value or label
 SMALLEST_SHAPE = 0.06  # of a pattern
 SMALLEST_MOVE = 0.1  # past a quantile
+SMALLEST_FACTOR = 1.3  # the same for a typical size
 FEWEST_PERIODS = 8  # that must have a figure, for it to be judged
 _HEAVY_ROWS = 4  # that a value needs in some period, to be watched by itself
 _KEY = 0.02  # of its values at most repeat another, in a column that is watched as a key

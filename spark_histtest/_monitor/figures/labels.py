@@ -13,13 +13,15 @@ from spark_histtest._drift.summaries.forms import FORM_PATTERNS
 from spark_histtest._drift.summaries.summary import fingerprints_in
 from spark_histtest._monitor.figures.column import (
     SMALLEST_DEFECT,
+    SMALLEST_FACTOR,
     SMALLEST_SHARE,
     Column,
     heavy_values,
     in_patterns,
     repeats,
 )
-from spark_histtest._monitor.figures.stamps import is_stamp, off_the_calendar
+from spark_histtest._monitor.figures.stamps import has_months, is_stamp, off_the_calendar, off_the_months
+from spark_histtest._monitor.gauges import Sizes
 from spark_histtest._monitor.series import Series, Subject
 
 _WATCHED = 100  # labels of each period, each by itself
@@ -28,14 +30,29 @@ _SPELT = 300  # labels of each period, whose spellings are compared
 
 def of_labels(column: Column) -> Iterator[Series]:
     yield from _respelt(column)
-    if is_stamp(column):
-        yield off_the_calendar(column)
+    if has_months(column):
+        yield off_the_months(column)
         return
-    yield from heavy_values(column, _WATCHED)
+    if is_stamp(column):
+        yield from (off_the_calendar(column), *_typical_length(column))
+        return
+    # A period of a few rows may have only unique labels, and then its profile lists none.
+    is_unique = sum(day.is_nearly_unique for day in column.days) >= len(column.days) / 2
+    if listing := column.only([is_unique or not day.is_nearly_unique for day in column.days]):
+        yield from heavy_values(listing, _WATCHED)
     yield from in_patterns(column, "form", FORM_PATTERNS)
     yield from repeats(column)
-    if sum(day.is_nearly_unique for day in column.days) < len(column.days) / 2:
+    if not is_unique:
         yield from _new_labels(column)
+
+
+def _typical_length(column: Column) -> Iterator[Series]:
+    if known := column.only([len(sketch.exact.values) > 0 for sketch in column.sketches]):
+        lengths = np.array([[max(len(each.exact.commonest(1).values[0]), 1) for each in known.sketches]], float)
+        subject = Subject("The length of the commonest label")
+        yield Series(
+            "size", known.at, lengths, Sizes(np.zeros(len(known.at))), np.log(SMALLEST_FACTOR), lambda _: subject
+        )
 
 
 def _respelt(column: Column) -> Iterator[Series]:

@@ -14,6 +14,7 @@ from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, Mul
 from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._monitor.figures.clocks import Aligned, hours
 from spark_histtest._monitor.figures.column import (
+    SMALLEST_FACTOR,
     SMALLEST_MOVE,
     SMALLEST_SHARE,
     Column,
@@ -23,8 +24,9 @@ from spark_histtest._monitor.figures.column import (
     quantiles,
     repeats,
 )
-from spark_histtest._monitor.figures.stamps import is_stamp, off_the_calendar
+from spark_histtest._monitor.figures.stamps import has_months, is_stamp, off_the_calendar, off_the_months
 from spark_histtest._monitor.gauges import Sizes
+from spark_histtest._monitor.periods import DAY
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._monitor.usual import spared_of
 from spark_histtest._stats.arrays import Values
@@ -35,7 +37,7 @@ _BULK = np.array([0.1, 0.5, 0.9])
 _MOVING = 0.5  # of its bulk's width: a column whose median usually moves by more has no usual ranges
 _STEADY = 0.1  # and one whose median moves by more than this has no usual ends
 _FAR = 10  # times the bulk's usual width, from the median
-_SMALLEST_FACTOR = 1.3  # in the typical size
+_YEAR = 365 * DAY
 _HASH = 2**30  # integers above it may be hashes, whose bits are watched
 _STEPS = {
     *(Fraction(10) ** power * digit for power in range(-6, 7) for digit in (1, 5)),
@@ -46,10 +48,14 @@ _STEPS = {
 def of_ordered(found: Aligned) -> Iterator[Series]:
     column = found.column
     if found.is_load_time:
-        yield _far_from_the_rest(column)
+        yield from (_far_from_the_rest(column, _YEAR), _from_another_age(column))
+        return
+    if has_months(column):
+        yield off_the_months(column)
         return
     if is_stamp(column):
         yield off_the_calendar(column)
+        yield from () if column.type.units.is_time else _of_a_rate(column)
         return
     lows, medians, highs = np.array([quantiles(each.points, _BULK) for each in column.sketches[:-1]], float).T
     is_few_valued = np.median([len(each.points.values) for each in column.sketches]) <= 2
@@ -107,16 +113,39 @@ def _beyond(column: Column, lower: Values, upper: Values, smallest: float) -> Se
     return column.shares("mass", counts, smallest, subject)
 
 
-def _far_from_the_rest(column: Column) -> Series:
+def _from_another_age(column: Column) -> Series:
+    """A load may come late, but not years before all the others."""
+    points = [sketch.points for sketch in column.sketches]
+    earliest = np.median([quantiles(each, _BULK).astype(float)[0] for each in points])
+    earliest -= (_YEAR + np.ptp(column.window.seconds)) * float(column.type.units.per_unit)
+    counts = [each.counts[each.values.astype(float) < earliest].sum() for each in points]
+    return column.shares("mass", counts, SMALLEST_SHARE, lambda _: Subject("Times over a year before the usual ones"))
+
+
+def _far_from_the_rest(column: Column, least_seconds: int = 0) -> Series:
     points = [sketch.points for sketch in column.sketches]
     lows, medians, highs = np.array([quantiles(each, _BULK) for each in points], float).T
-    step = float(column.window.step * column.type.units.per_unit) if column.type.units.is_time else 0.0
+    step = (
+        float(max(column.window.step, least_seconds // _FAR) * column.type.units.per_unit)
+        if column.type.units.is_time
+        else 0.0
+    )
     reach = _FAR * max(np.median(highs - lows), np.median(np.abs(np.diff(medians))), step)
     counts = [
         each.counts[np.abs(each.values.astype(float) - median) > reach].sum()
         for each, median in zip(points, medians, strict=True)
     ]
     return column.shares("mass", counts, SMALLEST_SHARE, lambda _: Subject("Values far from the period's others"))
+
+
+def _of_a_rate(column: Column) -> Iterator[Series]:
+    """A stamp with fractions is no part of a date, but a rate or a price of the day."""
+    if column.type.units.kind != "integer" and any(
+        float(day.ends[0]) % 10**column.type.units.scale for day in column.days
+    ):
+        yield from _typical_size(column)
+        zeros = [each.points.counts[each.points.values == 0].sum() for each in column.sketches]
+        yield column.shares("value", zeros, SMALLEST_SHARE, lambda _: Subject("The value 0", "0", "0"))
 
 
 def _typical_size(column: Column) -> Iterator[Series]:
@@ -128,7 +157,7 @@ def _typical_size(column: Column) -> Iterator[Series]:
     means, spreads, rows = np.array([_of_logarithms(each.points, per_unit) for each in known.sketches]).T
     gauge = Sizes(np.sqrt(np.maximum(spreads, np.average(spreads, weights=rows)) / rows))
     subject = Subject("The typical size of a value" + (", in seconds" if column.type.units.is_time else ""))
-    yield Series("size", known.at, gauge.plain(means[None]), gauge, np.log(_SMALLEST_FACTOR), lambda _: subject)
+    yield Series("size", known.at, gauge.plain(means[None]), gauge, np.log(SMALLEST_FACTOR), lambda _: subject)
 
 
 def _of_logarithms(points: Weighted, per_unit: float) -> Values:

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+import calendar
 import datetime as dt
 import itertools
 import math
+import re
 from typing import Any
 
 import numpy as np
 
+from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._monitor.figures.column import SMALLEST_SHARE, Column
 from spark_histtest._monitor.periods import DAY, Period
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._monitor.usual import RECENT
+from spark_histtest._stats.arrays import Floats
 
 _WRAPS = (4, 7, 12, 24, 28, 29, 30, 31, 52, 53, 365, 366)  # after which a part of a date starts again
+_FIRST_YEAR = 1900
+_DAY_NAMES = {name.casefold() for name in (*calendar.day_name, *calendar.day_abbr)}
+_MONTHS = {
+    name.casefold(): at for names in (calendar.month_name, calendar.month_abbr) for at, name in enumerate(names) if at
+}
+_MONTHS_APART = 2  # at most, between a period and a month that its rows name, such as that of shipping
 _YEAR = 366 * DAY
 
 
@@ -49,6 +59,40 @@ def off_the_calendar(column: Column) -> Series:
     return column.shares("value", counts, SMALLEST_SHARE, lambda _: subject)
 
 
+def has_months(column: Column) -> bool:
+    """Whether its values are months near their period, by name or by number, and move on with it."""
+    if len(column.sketches[0].points.values) > 2 * _MONTHS_APART + 1:
+        return False
+    rows = np.array([sketch.present for sketch in column.sketches])
+    return bool(np.mean(_far_months(column)[:-1] > SMALLEST_SHARE * rows[:-1]) < 0.1) and _is_seasonal(column)
+
+
+def off_the_months(column: Column) -> Series:
+    subject = Subject("Values that are no month near the period's")
+    return column.shares("value", list(_far_months(column)), SMALLEST_SHARE, lambda _: subject)
+
+
+def _is_seasonal(column: Column) -> bool:
+    """Small numbers may lie near the month's by chance, but then the commonest one does not step up once and stay."""
+    values = _commonest(column)
+    changes = [(new - old) % 12 for old, new in itertools.pairwise(values) if column.days[-1].ordered and new != old]
+    return not column.days[-1].ordered or (bool(changes) and sum(each != 1 for each in changes) <= len(changes) // 3)
+
+
+def _far_months(column: Column) -> Floats:
+    def near(sketch: Sketch, period: Period) -> float:
+        common = sketch.points.commonest(2 * _MONTHS_APART + 1)
+        months = [_MONTHS.get(each.casefold(), 0) if isinstance(each, str) else each for each in common.values.tolist()]
+        fit = [
+            each in range(1, 13) and abs((each - period.start.month + 6) % 12 - 6) <= _MONTHS_APART for each in months
+        ]
+        return float(common.counts[np.array(fit, bool)].sum())
+
+    return np.array(
+        [each.present - near(each, period) for each, period in zip(column.sketches, column.periods, strict=True)]
+    )
+
+
 def _commonest(column: Column) -> list[Any]:
     return [next(iter(sketch.points.commonest(1).values.tolist()), "") for sketch in column.sketches]
 
@@ -61,14 +105,17 @@ def _follows(column: Column, old: Any, new: Any, then: Period, now: Period) -> b
     if old == new:
         return True
     units, step = column.type.units, dt.timedelta(seconds=column.window.step)
-    if not column.days[-1].ordered:  # a period may be named by its first day, or by the day after its last
-        is_new_month = (then.start - step).strftime("%Y%m") != (now.start + step).strftime("%Y%m")
-        return is_new_month and units.kind == "text" and old.strip().casefold() != new.strip().casefold()
+    if not column.days[-1].ordered:
+        is_counted = re.sub(r"\d+", "0", old) == re.sub(r"\d+", "0", new)  # as 2026-W05 and 2026-W06
+        return is_counted or {old.casefold(), new.casefold()} <= _DAY_NAMES
     if units.is_time:
         return bool(0 < (new - old) / units.per_unit <= _YEAR)
     old, new = (each / 10**units.scale for each in (old, new))
     reach = math.ceil((now.seconds - then.seconds) / min(column.window.step, DAY))
-    if old % 1 or new % 1 or old < 0 or ((old, new) == (0, 1) and not _moves_nightly(_commonest(column))):
+    # A period may be named by its first day, or by the day after its last.
+    is_new_month = f"{then.start - step:%Y%m}" != f"{now.start + step:%Y%m}"
+    may_move = len(set(_commonest(column)[:-1])) > 1 or old > _FIRST_YEAR or (old > 0 and is_new_month)
+    if old % 1 or new % 1 or not may_move:
         return False
     wraps = (0 < new + wrap - old <= reach and old <= wrap and new >= (wrap not in (7, 24)) for wrap in _WRAPS)
     return 0 < new - old <= reach or any(wraps) or _is_later_date(int(old), int(new))

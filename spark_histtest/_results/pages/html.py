@@ -46,7 +46,8 @@ STYLE = """
 .histtest .cells i{display:block;height:7px}
 .histtest .key{display:inline-block;width:10px;height:10px;margin:0 4px}
 @media(max-width:600px){.histtest{padding:8px 10px}.histtest .spare{display:none}
-.histtest .columns tr{display:grid;grid-template-columns:minmax(0,1fr) auto;border-bottom:1px solid #e3e7ec;padding:6px 0}
+.histtest .columns tr{display:grid;grid-template-columns:minmax(0,1fr) auto;padding:6px 0}
+.histtest .columns tr{border-bottom:1px solid #e3e7ec}
 .histtest .columns tr:first-child{display:none}.histtest .columns td{border:0;padding:1px 0}
 .histtest .columns td:nth-child(n+3){grid-column:1/3}}
 """

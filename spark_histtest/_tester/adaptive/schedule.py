@@ -6,7 +6,6 @@ fixed before it was drawn, and a union bound covers them all, whichever round en
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,8 +18,6 @@ from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.folds import Folds, Risk
 from spark_histtest._tester.adaptive.forecast import effective_size, learning_draws, pilot_draws, testing_draws
 from spark_histtest._tester.adaptive.model import Model
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -118,7 +115,6 @@ def rounds(
             share = _nth(shares.PLANNED_ROUNDS, planned_rounds) if planned else shares.EARLY_ROUND
             alpha = unspent if to.final else unspent * share
             unspent, planned_rounds = unspent - alpha, planned_rounds + planned
-            log.info("testing on %s draws", f"{learning.draws + testing.draws:,.0f}")
             folds = Folds(sample, model, testing.fold, testing.draws, Risk(delta, alpha), epsilon, candidate.extra)
             yield Round(folds, supply, size, testing.draws / needed, to.final)
             if to.final:

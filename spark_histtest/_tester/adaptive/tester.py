@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
@@ -36,6 +37,24 @@ class _Verdicts:
         if k not in self._upper_bounds:
             self._upper_bounds[k] = folds.upper_bound(folds.model.fit(k), shares.of_k(k, self._most))
         return self._upper_bounds[k].bound <= folds.epsilon
+
+    def fewest_at_a_glance(self, enough: int) -> int | None:
+        """A column that even its learned histogram is far from is given up. Else each bound says which k to try next."""
+        folds = self.current.folds
+        model, is_accepted = folds.model, self.accepts(enough)
+
+        def misfit(k: int) -> float:
+            return model.fit(k).distance(model.learned)
+
+        if self._upper_bounds[enough].bound > tuning.HOPELESS * folds.epsilon:
+            return None
+        room, failed = folds.epsilon, 0
+        for _ in range(tuning.GLANCES):
+            k = max(smallest_accepted(lambda k: misfit(k) <= room, enough) or enough, failed + 1)  # noqa: B023
+            if k >= enough or self.accepts(k):
+                break
+            room, failed = misfit(k) - (self._upper_bounds[k].bound - folds.epsilon), k
+        return k if k < enough and self.accepts(k) else enough if is_accepted else None
 
     def lower_bound(self, k: int) -> float:
         if k not in self._lower_bounds:
@@ -99,15 +118,35 @@ def adaptive_test(sample: Sample, k: int, epsilon: float, delta: float, supply: 
     return verdicts.outcome(k, INCONCLUSIVE) if verdicts else _no_round(sample, k)
 
 
-def adaptive_select(sample: Sample, most: int, epsilon: float, delta: float, supply: Supply) -> Outcome:
-    """Stops once some k is accepted and k - 1 is rejected, so a true K-histogram gets k <= K."""
-
+def _rounds_of_select(sample: Sample, most: int, epsilon: float, delta: float, supply: Supply) -> Iterator[Round]:
     def candidate_of(model: Model) -> Candidate:
         pieces = min(len(model.learned), most)
         return Candidate(model.fit(most), pieces, refine(), shares.of_k(pieces, most))
 
+    return rounds(sample, most, epsilon, delta, supply, candidate_of, min(most, tuning.PILOT_PIECES))
+
+
+def select_at_once(sample: Sample, most: int, epsilon: float, delta: float) -> Outcome:
+    """On all the draws. It passes over the k that the learning fold rules out, and does not refute k - 1."""
+    verdicts = None
+    for current in _rounds_of_select(sample, most, epsilon, delta, Supply(size_factor=max(sample.capacity, 1))):
+        verdicts, model = _Verdicts(current, most), current.folds.model
+        if current.final and (k := verdicts.fewest_at_a_glance(min(len(model.learned), most))):
+            return verdicts.outcome(k, ACCEPT)
+        if not verdicts.accepts(most) and verdicts.rejects(most):
+            return verdicts.outcome(most, REJECT)
+    return (
+        verdicts.outcome(most, ACCEPT if verdicts.accepts(most) else INCONCLUSIVE)
+        if verdicts
+        else _no_round(sample, most)
+    )
+
+
+def adaptive_select(sample: Sample, most: int, epsilon: float, delta: float, supply: Supply) -> Outcome:
+    """Stops once some k is accepted and k - 1 is rejected, so a true K-histogram gets k <= K."""
+
     best = None
-    for current in rounds(sample, most, epsilon, delta, supply, candidate_of, min(most, tuning.PILOT_PIECES)):
+    for current in _rounds_of_select(sample, most, epsilon, delta, supply):
         verdicts = _Verdicts(current, most)
         k = smallest_accepted(verdicts.accepts, most, enough=len(current.folds.model.learned))
         if k is not None:

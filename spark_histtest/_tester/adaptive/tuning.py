@@ -56,6 +56,10 @@ SPIKE_WAITS = ((0.4, 8), (0.7, 2.8))  # spikes lighter than the first are worth 
 STANDS_OUT_SIGMAS, STANDS_OUT_COUNT = 6, 9  # above its mean, for a count to be no accident
 ONE_SIDED_SIGMAS = 3
 
+# One round for a profile (tester.py).
+HOPELESS = 1.3  # times epsilon: with this bound for the learned histogram, no smaller k is tried
+GLANCES = 4  # values of k that are tried
+
 # The scores (scores.py).
 RIPPLE = 0.6  # relative slack, in units of epsilon, that every region keeps for slight departures
 LEAST_SLACK, MOST_SLACK, SLACKS_TRIED = 0.1, 3.0, 40  # relative; the least is in units of epsilon

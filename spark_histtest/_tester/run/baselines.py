@@ -101,7 +101,7 @@ class Baselines:
         columns = list(today[0] or ()) if today else []
         groups = [json.loads(key) for known in self._columns.values() for key in known]
         old = {tuple(map(group.get, columns)) for group in groups if group and set(group) == set(columns)}
-        renamed = todays_names(old, [tuple((each or {}).values()) for each in today], rules)
+        renamed = todays_names([old], [tuple((each or {}).values()) for each in today], rules)
         keys = {
             _key(dict(zip(columns, was, strict=True))): _key(dict(zip(columns, now, strict=True)))
             for was, now in renamed.items()

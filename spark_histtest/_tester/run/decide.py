@@ -18,7 +18,7 @@ from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.certify import certify, certify_exactly, fresh_folds
 from spark_histtest._tester.adaptive.compare import adaptive_compare
 from spark_histtest._tester.adaptive.schedule import Supply
-from spark_histtest._tester.adaptive.tester import adaptive_select, adaptive_test
+from spark_histtest._tester.adaptive.tester import adaptive_select, adaptive_test, select_at_once
 from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.exact.tester import exact_compare, exact_select, exact_test, with_gaps
 from spark_histtest._tester.outcome import Certificate, Outcome
@@ -37,11 +37,13 @@ def decide(job: Job, blocks: Blocks) -> Record | Job:
     """The result, or the job for a larger scan."""
     decision = _Decision(job, blocks)
     first, how = decision.first_answer()
+    if job.is_brief:
+        return present(job.subject, job.settings, decision.completed(decision.checked(first)), how, Closing())
     refitted = decision.refitted(decision.checked(first))
     named = decision.with_shapes(refitted)
     if job.extensible and not named.settled:
         return job.larger(named.effective_size or job.subject.size, named.k)
-    if named.verdict != first.verdict:  # the review's draws decided
+    if named.verdict != first.verdict or job.is_first_look:  # the review's draws decided
         how = how._replace(samples=max(how.samples, min(len(decision.draws), job.settings.max_samples)))
     return present(job.subject, job.settings, decision.completed(named), how, decision.closing(refitted, named))
 
@@ -162,7 +164,10 @@ class _Decision:
         rng = job.rng(Randomness.ROUNDS)
         sample = PoolSample(pool, target == "table", settings.max_samples, rng)
         supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples))
-        outcome = run_method(sample, settings, baseline, supply, rng)
+        if job.is_brief:
+            outcome = select_at_once(sample, settings.k, settings.epsilon, shares.ROUNDS * settings.delta)
+        else:
+            outcome = run_method(sample, settings, baseline, supply, rng)
         return _Answer(outcome, Provenance("adaptive" if self._is_reviewed else "paper", target, sample.used))
 
     @functools.cached_property

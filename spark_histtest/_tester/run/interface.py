@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import pyarrow as pa
+
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
@@ -37,6 +39,7 @@ class Overview:
     rows: Sequence[Sequence[Rows]]  # by column, then by group
     extents: Sequence[Extent | None]  # by column, over all groups
     kept: Sequence[float] = ()  # by group: the share of its rows that the engine has kept, if it has
+    glimpse: Sequence[pa.Array] = ()  # by column, in numeric form: a few rows chosen at random, if there are no groups
 
 
 Rates = Callable[[Overview], list[float]]

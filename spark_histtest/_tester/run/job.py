@@ -12,6 +12,7 @@ from enum import Enum
 import numpy as np
 
 from spark_histtest._settings import Settings
+from spark_histtest._stats.sampling.preview import PREVIEW_ROWS
 from spark_histtest._tester import shares
 from spark_histtest._tester.run.budget import draws_needed, planned_k
 from spark_histtest._tester.run.subject import Subject
@@ -22,6 +23,7 @@ _SPARE = 2.6  # a first pool holds this many times the typical need
 _SPARK_SIZE_FACTOR = 1.6  # where each round costs Spark jobs, rounds are this much larger and further apart
 _TWO_ROUNDS = 2.0  # ... and the first pool holds just two of them
 _ONE_ROUND = 1.25  # ... or just one, which seldom leaves a test to a second scan,
+_ONE_LOCAL_ROUND = 1.4  # the same in this process, where rounds are smaller and a second one often fits too
 _COSTLY_SHARE = 0.01  # if the need is this share of the rows: a row in the pool costs as much as some 25 that are read
 _LOCAL_SPARE = 4  # in this process, up to CHEAP_ROWS: they cost little, and a second scan would only spend delta
 _OUT_OF_REACH = 4  # a need of this many times the rows cannot be met, unless the mass is concentrated
@@ -56,6 +58,8 @@ class Job:
     delta_left: float = 1.0  # the share of delta that earlier scans have not spent
     scans: int = 0
     top_rate: float = 1.0  # lower where a smaller sample than the one wanted is at hand
+    is_first_look: bool = False
+    is_brief: bool = False  # one round on every row, and no second reading
 
     @classmethod
     def plan(cls, subject: Subject, settings: Settings, column: int, group: int, jobs: int, on_spark: bool) -> Job:
@@ -63,9 +67,9 @@ class Job:
         need = draws_needed(settings, max(subject.size * subject.occupied, 2), planned_k(settings))
         wanted = max((_TWO_ROUNDS if driven else _SPARE) * need, CHEAP_ROWS / jobs)
         cheap = subject.counted <= min(wanted, settings.max_samples)
-        one_round_will_do = driven and settings.task == "test" and settings.method != "paper"
+        one_round_will_do = jobs == 1 and settings.task == "test" and settings.method != "paper"
         if one_round_will_do and need > _COSTLY_SHARE * subject.counted and not cheap:
-            wanted = max(_ONE_ROUND * need, CHEAP_ROWS)
+            wanted = max((_ONE_ROUND if driven else _ONE_LOCAL_ROUND) * need, CHEAP_ROWS)
         if need > _OUT_OF_REACH * most and most > _SCAN_GROWTH * CHEAP_ROWS and not cheap:
             wanted = CHEAP_ROWS  # only mass that is concentrated could be accepted, and a small scan shows that
         wanted = wanted if on_spark else max(wanted, min(_LOCAL_SPARE * wanted, CHEAP_ROWS))
@@ -91,6 +95,15 @@ class Job:
         enough = self.settings.method != "exact" and _WORTH_TRYING * self.rate <= kept < self.rate
         return replace(self, top_rate=kept, wanted=kept * self.subject.counted) if enough else self
 
+    def first_look(self) -> Job:
+        wanted, left = min(self.wanted, PREVIEW_ROWS), shares.FIRST_LOOK * self.delta
+        return replace(
+            self, wanted=wanted, cheap_to_count=False, delta_left=left / self.settings.delta, is_first_look=True
+        )
+
+    def at_once(self) -> Job:
+        return replace(self, wanted=self.subject.counted, cheap_to_count=True, is_brief=True)
+
     @property
     def expected_rows(self) -> float:
         return self.rate * self.subject.counted
@@ -105,7 +118,7 @@ class Job:
     @property
     def extensible(self) -> bool:
         """Whether a larger scan may follow."""
-        return self.rate < 1 and self.wanted < self.settings.max_samples
+        return not self.is_first_look and self.rate < 1 and self.wanted < self.settings.max_samples
 
     @property
     def delta(self) -> float:

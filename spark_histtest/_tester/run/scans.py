@@ -3,29 +3,49 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 
+from spark_histtest._columns.mapping import Mapper
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
+from spark_histtest._stats.sampling.preview import PREVIEW_ROWS
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.interface import Table
-from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.first_look import is_proved, looks_far, may_look_first
+from spark_histtest._tester.run.interface import Overview, Table
+from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.plan import Planner
 
+_WORTH_A_LOOK = 8  # times the rows of a first look: a smaller sample is decided about as quickly as a whole
 log = logging.getLogger(__name__)
 
 
-def run(table: Table, settings: Settings, baselines: Baselines | None = None) -> list[Record]:
+def run(table: Table, settings: Settings, baselines: Baselines | None = None, quietly: bool = False) -> list[Record]:
+    say = log.debug if quietly else log.info
     planner = Planner(table, settings, baselines)
-    log.info("reading the table")
+    say("reading the table")
     overview = table.overview(planner.bounds, planner.rates)
     if planner.leave_out_far_values(overview):
         overview = table.overview(planner.bounds, planner.rates)
     plan = planner.plan(overview)
     jobs, results = plan.jobs, dict(plan.results)
+    if looks := [job.first_look() for job in jobs if _looks_far(job, overview, plan.mappers)]:
+        answers = zip(looks, table.decide(looks, plan.mappers), strict=True)
+        results |= {
+            (job.column, job.group): each for job, each in answers if isinstance(each, Record) and is_proved(each)
+        }
+        jobs = [job for job in jobs if (job.column, job.group) not in results]
     while jobs:
-        log.info("sampling %s rows", f"{sum(job.expected_rows for job in jobs):,.0f}")
-        answers = list(zip(jobs, table.decide(jobs, plan.mappers), strict=True))
-        results |= {(job.column, job.group): answer for job, answer in answers if not isinstance(answer, Job)}
-        jobs = [answer for _, answer in answers if isinstance(answer, Job)]
+        say("sampling %s rows", f"{sum(job.expected_rows for job in jobs):,.0f}")
+        decided = list(zip(jobs, table.decide(jobs, plan.mappers), strict=True))
+        results |= {(job.column, job.group): answer for job, answer in decided if not isinstance(answer, Job)}
+        jobs = [answer for _, answer in decided if isinstance(answer, Job)]
     return [replace(results[key], engine="spark" if table.on_spark else "local") for key in sorted(results)]
+
+
+def _looks_far(job: Job, overview: Overview, mappers: Mapping[int, Mapper]) -> bool:
+    is_large = job.expected_rows > _WORTH_A_LOOK * PREVIEW_ROWS
+    if not (overview.glimpse and is_large and may_look_first(job.subject, job.settings)):
+        return False
+    draws = job.rng(Randomness.PREVIEW).permutation(mappers[job.column](overview.glimpse[job.column])[0])
+    return looks_far(job.subject, job.settings, draws)

@@ -95,9 +95,9 @@ def airflow(tmp_path_factory):
     run([command, "db", "migrate"], home, **settings)
     run([command, "dags", "reserialize"], home, **settings)
 
-    def run_dag(name, status):
+    def run_dag(name, status, night="2026-03-02"):
         run(
-            [command, "dags", "test", name, "2026-03-02", "--conf", json.dumps({"lake": str(home / "lake")})],
+            [command, "dags", "test", name, night, "--conf", json.dumps({"lake": str(home / "lake")})],
             home,
             status,
             **settings,
@@ -115,18 +115,20 @@ def airflow(tmp_path_factory):
     return home, run_dag
 
 
-def test_the_example_dag_checks_the_days_rows(airflow):
+def test_the_example_dag_passes_its_first_night_and_a_retry_or_backfill_adds_no_copy(airflow):
     home, run_dag = airflow
-    profile = ["profile", "lake/orders", "--exclude", "day", "--where", "day = '2026-03-01'", "--seed", 1]
-    run([sys.executable, "-m", "spark_histtest", *profile, "--output", "lake/profiles/2026-02-27.json"], home)
-    assert run_dag("histtest_nightly", 0) == {
-        "profile": ("success", 1, None),
-        "nothing_has_moved": ("success", 1, "accept"),
-        "shard_keys_are_flat": ("success", 1, "accept"),
-    }
-    stored = pq.read_table(home / "lake" / "histtest_results")
-    assert sorted(stored["row_count"].to_pylist()) == [100_000] * 2 + [200_000] * 4
-    assert (home / "lake" / "profiles" / "2026-03-02.json").exists()
+    nights = ["2026-03-02", "2026-03-01", "2026-03-02"]
+    for night in nights:
+        assert run_dag("histtest_nightly", 0, night) == {
+            "nothing_is_unusual": ("success", 1, "inconclusive"),
+            "shard_keys_are_flat": ("success", 1, "accept"),
+        }
+    assert sorted(each.name for each in (home / "lake" / "profiles").glob("[!.]*")) == [
+        "2026-03-01.json",
+        "2026-03-02.json",
+    ]
+    stored = pq.read_table(home / "lake" / "histtest_results").to_pandas()
+    assert stored.groupby("task").size().to_dict() == {"monitor": 2 * 6, "test": 2 * 2}
     assert (home / "lake" / "reports" / "2026-03-02.html").exists()
 
 

@@ -17,7 +17,7 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import quoted
-from spark_histtest._engines.spark.columns import source_marks, with_marks
+from spark_histtest._engines.spark.columns import SPACES, source_marks, with_marks
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.sources.assemble import SparkFiles, literal
 from spark_histtest._engines.spark.sources.by_python import read_by_python
@@ -31,7 +31,6 @@ from spark_histtest._io.places.partitions import Listing
 
 _LARGE = 1 << 27  # a plain file above this size goes to Spark's reader, which can split it among tasks
 _SECOND_OBJECT, _BLANK = r"[}\]]\s*,?\s*[{\[]", r':\s*""'
-_SPACES = "".join(char for char in map(chr, range(0x3001)) if char.isspace())
 
 
 def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
@@ -79,7 +78,7 @@ def _trimmed(name: str, is_cell: bool, choices: Choices) -> Column:
     """As our own reader has a cell: without the spaces around it, even inside quotes, and null if it is empty."""
     if not is_cell:
         return F.col(quoted((name,)))
-    cell = F.btrim(F.col(quoted((name,))), F.lit(_SPACES))
+    cell = F.btrim(F.col(quoted((name,))), F.lit(SPACES))
     return F.when(~cell.isin("", choices.nullvalue or ""), cell)
 
 

@@ -1,0 +1,235 @@
+"""`monitor` on histories whose truth is planted."""
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
+from spark_histtest._monitor.gauges import Shares
+from spark_histtest._monitor.periods import Period, Window
+from spark_histtest._monitor.series import Series
+from spark_histtest._monitor.usual import Scored, against_routine, limit_of_run
+from tests.api.stored_tables import wide_day
+from tests.api.test_stored_profiles import stored
+
+START, TODAY = dt.date(2026, 2, 1), 28  # today is the first of a month
+
+
+def day(number):
+    return START + dt.timedelta(number)
+
+
+def orders(number, rows=1000):
+    """Weekends are quiet; the ID, the times and the month move by design."""
+    rng, date = np.random.default_rng(number), day(number)
+    size, midnight = rng.poisson(rows * (0.6 if date.weekday() > 4 else 1)), np.datetime64(date, "s")
+    return pd.DataFrame(
+        {
+            "id": 10**5 + 2000 * number + np.arange(size),
+            "at": midnight + rng.integers(8 * 3600, 18 * 3600, size).astype("timedelta64[s]"),
+            "loaded": midnight + np.timedelta64(int(rng.normal(26, 1) * 3600), "s"),
+            "month": date.month,
+            "price": rng.lognormal(3, 0.5, size).round(2),
+            "tip": np.where(rng.random(size) < 0.05, rng.integers(1, 9, size), np.nan),
+            "shop": rng.choice(["North", "South", "East"], size),
+            "zip": rng.choice(["01067", "04109", "80331"], size),
+        }
+    )
+
+
+@pytest.fixture(scope="module")
+def history():
+    return {day(number): profile(orders(number), seed=number) for number in range(TODAY)}
+
+
+def rejects(table, history, number=TODAY, **options):
+    results = monitor(table, history=history, period=day(number), seed=0, **options)
+    return {each.column: each.reason for each in results if each.verdict == "reject"}
+
+
+def some(table, share):
+    return np.arange(len(table)) % round(1 / share) == 0
+
+
+FAULTS = {
+    "unit": (lambda t: t.assign(price=100 * t.price), "price", "about 100 times the usual"),
+    "nulls": (
+        lambda t: t.assign(price=t.price.mask(some(t, 0.05))),
+        "price",
+        "missing; it was 0% on each of the last 28 days",
+    ),
+    "case": (
+        lambda t: t.assign(shop=t.shop.replace("East", "EAST")),
+        "shop",
+        "another case, such as 'EAST' for 'East'",
+    ),
+    "spaces": (lambda t: t.assign(shop=t.shop + " "), "shop", "spaces"),
+    "zeros": (lambda t: t.assign(zip=t.zip.str.lstrip("0")), "zip", "without their leading zeros"),
+    "zeros and type": (lambda t: t.assign(zip=t.zip.astype(int)), "zip", "leading zeros were lost"),
+    "default": (lambda t: t.assign(price=t.price.mask(some(t, 0.08), 20.0)), "price", "The value 20:"),
+    "rounding": (lambda t: t.assign(price=t.price.round()), "price", "whole numbers"),
+    "clock": (lambda t: t.assign(at=t["at"] + pd.Timedelta(hours=1)), "at", "1 hour later"),
+    "sparse": (lambda t: t.assign(tip=t.tip + 20), "tip", "100% of the values"),
+    "gone": (lambda t: t.assign(shop=t.shop.replace("East", "North")), "shop", "'"),
+    "key": (lambda t: t.assign(id=t.id.mask(some(t, 0.02), t.id.shift(-1, fill_value=0))), "id", "usually unique"),
+    "stamp": (lambda t: t.assign(month=11), "month", "month"),
+    "half": (lambda t: t.sample(frac=0.5, random_state=0), None, "on each of the last 4 Sundays"),
+    "empty": (lambda t: t[:0], None, "0 rows"),
+    "vanished": (lambda t: t.drop(columns="tip"), "tip", "vanished"),
+}
+
+
+def test_an_ordinary_night_needs_no_set_up(history):
+    results = monitor(orders(TODAY), history=history, period=str(day(TODAY)), seed=0)
+    assert [(each.task, each.column, each.verdict) for each in results] == [
+        ("monitor", name, "accept") for name in (None, *orders(0).columns)
+    ]
+    assert all(Result.from_json(each.to_json()) == each for each in results)
+
+
+@pytest.mark.parametrize("after_a_bad_night", [False, True])
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_is_named_in_its_column_alone(history, name, after_a_bad_night):
+    plant, column, said = FAULTS[name]
+    if after_a_bad_night and name != "empty":
+        history = history | {day(TODAY - 3): profile(plant(orders(TODAY - 3)), seed=0)}
+    found = rejects(plant(orders(TODAY)), history)
+    assert list(found) == [column]
+    assert after_a_bad_night or said in found[column]
+
+
+def test_a_double_load_is_named(history):
+    twice = pd.concat([orders(TODAY)] * 2)
+    assert "Every row seems to be there twice" in rejects(twice, history)[None]
+    assert "twice" not in rejects(orders(TODAY, 2000), history)[None]
+    assert "twice" in drift(twice, baseline=orders(TODAY), seed=0)[0].notes[0]
+
+
+def test_a_lasting_change_is_ordinary_from_its_third_period(history):
+    history, alarms = dict(history), []
+    for number in range(TODAY, TODAY + 4):
+        today = profile(orders(number).assign(price=lambda t: 100 * t.price).drop(columns="tip"), seed=0)
+        alarms.append(set(rejects(today, history, number)))
+        history[day(number)] = today
+    assert alarms == [{"price", "tip"}] * 2 + [set()] * 2
+
+
+def test_bad_nights_in_one_column_do_not_blind_the_others(history):
+    bad = {day(number): profile(orders(number).assign(price=np.nan), seed=0) for number in (8, 9, 20, 21)}
+    assert list(rejects(FAULTS["half"][0](orders(TODAY)), history | bad)) == [None]
+
+
+def test_calendar_columns_are_quiet_across_a_month_and_still_watched():
+    def table(number):
+        rng = np.random.default_rng(number)
+        today = pd.Timestamp(day(number))
+        shipped = pd.Series(today + pd.to_timedelta(rng.integers(0, 4, 300), "D"))
+        columns = {
+            "valid_to": np.where(rng.random(300) < 0.3, dt.date.max, day(number)),
+            "ship_month": shipped.dt.month_name(),
+            "week": f"{today:%G-W%V}",
+            "rate": round(rng.normal(1.1, 0.01), 4),
+            "currency": "EUR",
+            "loaded": today + pd.Timedelta(seconds=int(rng.normal(93_600, 900))),
+        }
+        return pd.DataFrame(columns)
+
+    history = {day(number): profile(table(number), seed=0) for number in range(34)}
+    assert not [found for number in range(20, 34) if (found := rejects(table(number), history, number))]
+    faulty = table(TODAY).assign(rate=110.2, currency="USD", loaded=pd.Timestamp(0), ship_month="unknown")
+    assert set(rejects(faulty, history)) == {"rate", "currency", "loaded", "ship_month"}
+
+
+def test_too_little_history_is_inconclusive_but_for_the_schema(history):
+    first = {day(0): history[day(0)]}
+    results = monitor(orders(1), history=first, period=day(1), seed=0)
+    assert {(each.verdict, each.needs["periods"]) for each in results} == {("inconclusive", 18)}
+    assert set(rejects(orders(1).drop(columns="tip").assign(price="free"), first, 1)) == {"tip", "price"}
+    assert monitor(orders(TODAY), history=history, period=day(TODAY), delta=0.01)[0].needs["periods"] == 99 - TODAY
+
+
+def test_only_the_window_is_touched_and_missing_nights_do_no_harm(history):
+    class Lazy(Mapping):
+        def __iter__(self):
+            return iter([day(-400), *(each for each in history if each.day % 9), day(TODAY), day(TODAY + 1)])
+
+        def __len__(self):
+            return len(list(iter(self)))
+
+        def __getitem__(self, key):
+            return history[key]
+
+    assert {each.verdict for each in monitor(orders(TODAY), history=Lazy(), period=day(TODAY), seed=0)} == {"accept"}
+
+
+def test_groups_have_their_own_rows():
+    history = {day(number): profile(orders(number), "price", group_by="shop", seed=0) for number in range(20)}
+    today = orders(20).assign(shop=lambda t: t.shop.replace("East", "West"))
+    results = monitor(today, "price", history=history, period=day(20), seed=0)
+    verdicts = {(each.column, (each.group or {}).get("shop")): each.verdict for each in results}
+    assert {key: verdict for key, verdict in verdicts.items() if verdict != "accept"} == {
+        (None, "East"): "reject",
+        (None, "West"): "inconclusive",
+        ("price", "West"): "inconclusive",
+    }
+
+
+def test_profiles_of_the_release_serve():
+    history = {day(number): Profile.from_json(stored("profile_v1_wide.json.gz")) for number in range(20)}
+    assert rejects(wide_day(1), history, 20) == {}
+    assert list(rejects(wide_day(1).to_pandas().assign(number=lambda t: 100 * t.number), history, 20)) == ["number"]
+
+
+def test_the_report_draws_the_band_and_keeps_markup_as_text(history):
+    today = orders(TODAY).assign(shop=lambda t: t.shop.replace("East", "<b>East</b>"))
+    page = monitor(today, "shop", history=history, period=day(TODAY), seed=0)[1].to_html()
+    assert 'class="band"' in page
+    assert "&lt;b&gt;East" in page
+    assert "<b>East" not in page
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"period": "yesterday"}, "period must be a date"),
+        ({"history": []}, "history must map"),
+        ({"history": {"2026-01-01": json.dumps({})}}, "must hold profiles"),
+        ({"history": {"2026-01-01": None, dt.date(2026, 1, 1): None}}, "one period twice"),
+        ({"columns": "prise"}, "prise"),
+    ],
+)
+def test_bad_arguments_are_named(options, said):
+    with pytest.raises(HisttestError, match=said):
+        monitor(orders(0), **{"history": {}, "period": day(0)} | options)
+
+
+@pytest.mark.parametrize("tails", [1, 3, 30])
+def test_exchangeable_periods_alarm_within_the_proved_bound(tails):
+    """Of 300 figures whose swings follow Student's t. With one degree of freedom, wild periods are the rule."""
+    rng, periods, alarms, runs = np.random.default_rng(tails), 36, 0, 300
+    window = Window([Period.of(day(number)) for number in range(periods)])
+    for _ in range(runs):
+        shares = 1 / (1 + np.exp(np.clip(1 + 0.1 * rng.standard_t(tails, (300, periods)), -30, 30)))
+        series = Series(
+            "value", np.arange(periods), rng.binomial(5000, shares) / 5000, Shares(np.full(periods, 5e3)), 0.01, None
+        )
+        scores = Scored.of(series, window, 0.05).scores.max(axis=0)
+        alarms += scores[-1] / against_routine(scores) > limit_of_run(scores / against_routine(scores))
+    assert alarms / runs <= (0.05 if tails > 1 else 1 / 9)
+
+
+def test_drift_tolerates_what_it_is_told_to_and_names_a_unit():
+    rng = np.random.default_rng(0)
+    old, new = (pd.DataFrame({"x": rng.normal(mean, 1, rows)}) for mean, rows in ((10, 3000), (10.25, 2500)))
+    (strict,), (tolerant,) = (drift(new, baseline=old, seed=0, tolerance=each) for each in (0, 0.1))
+    assert (strict.verdict, tolerant.verdict) == ("reject", "inconclusive")
+    assert "2,500; 3,000 in the baseline" in str(strict)
+    (rescaled,) = drift((1000 * new).round().astype(int), baseline=old.round().astype(int), seed=0, tolerance=0.1)
+    assert "about 1,000 times the old" in rescaled.reason
+    assert "--exclude" not in str(rescaled)
+    with pytest.raises(HisttestError, match="tolerance must be at most epsilon"):
+        drift(new, baseline=old, tolerance=0.2)
