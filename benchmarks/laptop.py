@@ -6,6 +6,9 @@ python -m benchmarks.laptop [PART ...] [--folder DIR]
 from __future__ import annotations
 
 import argparse
+import contextlib
+import datetime as dt
+import io
 import json
 import os
 import statistics
@@ -13,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +25,22 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from .support import publish, table
+from spark_histtest import histogram_test
+from spark_histtest._cli.main import main as command
+from spark_histtest._monitor.periods import WINDOW
+
+from .nights import nycflights, simulated
+from .support import peer_python, publish, table, wide_table
 
 NO_JAVA = {"PATH": "", "JAVA_HOME": "/nowhere"}
+_OFFLINE = {"WHYLOGS_NO_ANALYTICS": "1"}
+_PROFILED = """
+import json, re, sys, time
+from spark_histtest._cli import check, main
+start = time.perf_counter()
+main.main(["profile", sys.argv[1], "--seed", "1", "-q"])
+print(json.dumps([time.perf_counter() - start, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])]))
+"""
 _TIMED = """
 import json, resource, sys, time
 import pyarrow.parquet as pq
@@ -38,11 +55,11 @@ print(json.dumps([ours, time.perf_counter() - start, peak]))
 """
 
 
-def _seconds(words: list[object], repeats: int, changes: dict[str, str]) -> float:
+def _seconds(words: list[object], repeats: int, changes: dict[str, str], python: str = sys.executable) -> float:
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
-        subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True, env=os.environ | changes)
+        subprocess.run([python, *map(str, words)], check=True, capture_output=True, env=os.environ | changes)
         times.append(time.perf_counter() - start)
     return statistics.median(times)
 
@@ -110,7 +127,77 @@ def engines(folder: Path) -> None:
     publish("speed.md", "engines", table(["format", "MB", "local / Spark"], rows))
 
 
-PARTS = {"start": start, "parquet": parquet, "engines": engines}
+def profiles(folder: Path) -> None:
+    flights, wide = folder / "flights.csv", folder / "wide.parquet"
+    flights.write_bytes(zipfile.ZipFile(nycflights("flights")).read("flights.csv"))
+    pq.write_table(wide_table(300, 100_000), wide)
+    rows = []
+    for name, path, reader, repeats in (
+        ("the flights, CSV", flights, "csv", 5),
+        ("300 columns, Parquet", wide, "parquet", 3),
+    ):
+        read = f"import sys, pandas; rows = pandas.read_{reader}(sys.argv[1]); "
+        pandas = _seconds(["-c", f"{read}rows.describe()", path], repeats, NO_JAVA)
+        ours = _seconds(["-m", "spark_histtest", "profile", path, "--seed", 1], repeats, NO_JAVA)
+        whylogs = _seconds(
+            ["-c", f"{read}import whylogs; whylogs.log(rows).view()", path], 1, _OFFLINE, peer_python("whylogs")
+        )
+        rows.append([name, f"{ours:.1f} s", f"{ours / pandas:.1f}", f"{whylogs / pandas:.1f}"])
+    publish("speed.md", "profiles", table(["table", "`profile`", "against pandas", "whylogs against pandas"], rows))
+
+
+def growth(folder: Path) -> None:
+    costs = []
+    for columns, rows in ((20, 100_000), (20, 10**6), (200, 100_000)):
+        pq.write_table(wide_table(columns, rows), path := folder / "growing.parquet")
+        said = subprocess.check_output(
+            [sys.executable, "-c", _PROFILED, path], env=os.environ | {"HISTTEST_WORKERS": "1"}
+        )
+        costs.append(np.array(json.loads(said.splitlines()[-1])))
+    lines = [
+        [name, *(f"{each:.1f}" for each in cost / costs[0])]
+        for name, cost in zip(("rows", "columns"), costs[1:], strict=True)
+    ]
+    publish("speed.md", "profile-growth", table(["ten times the", "time", "peak memory"], lines))
+
+
+def nightly(folder: Path) -> None:
+    today, history = folder / "today.parquet", folder / "history"
+    for day, rows in simulated(100_000, 2, 0, WINDOW + 1):
+        rows.to_parquet(today)
+        night = ["monitor", str(today), "--history", str(history), "--period", str(day), "--quiet"]
+        with contextlib.redirect_stdout(io.StringIO()):
+            command(night)
+    ours = _seconds(["-m", "spark_histtest", *night], 5, NO_JAVA)
+    baseline = history / f"{day - dt.timedelta(1)}.json"
+    once = _seconds(["-m", "spark_histtest", "drift", today, "--baseline", baseline], 5, NO_JAVA)
+    text = (
+        f"With a full window, on 100,000 rows of 20 columns, `monitor` takes {ours / once:.1f} times as long as `drift`"
+    )
+    publish("speed.md", "nightly", f"{text} against one profile.")
+
+
+def first_look(folder: Path) -> None:
+    def evens(size: int, rng: np.random.Generator) -> np.ndarray:
+        return 2 * rng.integers(0, 10**9 // 2, size)
+
+    draws = max(histogram_test(evens, k=1, domain=(0, 10**9 - 1), seed=seed).samples for seed in range(10))
+    publish(
+        "speed.md",
+        "first-look",
+        f"A sampler of even values, at n = 10^9, is rejected from {draws:,} draws: the most of ten seeds.",
+    )
+
+
+PARTS = {
+    "start": start,
+    "profiles": profiles,
+    "growth": growth,
+    "nightly": nightly,
+    "first-look": first_look,
+    "parquet": parquet,
+    "engines": engines,
+}
 
 
 def main() -> None:

@@ -32,13 +32,6 @@ class Replay:
     caught: Counter[str] = field(default_factory=Counter)
     caught_after: Counter[str] = field(default_factory=Counter)  # three periods after another fault
 
-    def __add__(self, other: Replay) -> Replay:
-        alarms = self.alarms | {
-            day + dt.timedelta(10_000 * len(self.alarms)): each for day, each in other.alarms.items()
-        }
-        counts = (getattr(self, name) + getattr(other, name) for name in ("planted", "caught", "caught_after"))
-        return Replay(self.judged + other.judged, alarms, *counts)
-
 
 def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, Night]) -> tuple[Night, list[Record]]:
     """What the command does, but for reading the window from its files again."""

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -21,7 +22,7 @@ from spark_histtest import drift, histogram_test, histogram_test_many, profile, 
 from spark_histtest.generators import paired_perturbation, planted_histogram
 
 from .meter import Cost, in_turn, jvm_peak, measure, session
-from .support import publish, table
+from .support import publish, table, wide_table
 
 N, K = 10**9, 20
 DAYS, DAY = 116, 86_400  # about 10^7 seconds
@@ -66,14 +67,16 @@ def _megabytes(size: int) -> str:
 def core(tables: Tables) -> None:
     spark, planted = tables.spark, tables.planted()
     far = tables.get(f"far-{tables.rows}", lambda: FAR.dataframe(spark, tables.rows, seed=1))
+    evens = tables.get(f"evens-{tables.rows}", lambda: planted.selectExpr("value div 2 * 2 AS value"))
     seeds = itertools.count()
     quick = {
         "`max(column)`": _scan(planted),
         "`histogram_test`, planted": _test(planted),
         "`histogram_test`, far": _test(far),
+        "`histogram_test`, even values": _test(evens),
         "`select_histogram`": lambda: select_histogram(planted, "value", seed=next(seeds)),
     }
-    costs = dict(zip(quick, in_turn(spark, list(quick.values()), 7), strict=True)) | {
+    costs = dict(zip(quick, in_turn(spark, list(quick.values()), 5), strict=True)) | {
         "`histogram_numeric`": measure(spark, planted.agg(F.histogram_numeric("value", F.lit(K))).collect, 1),
         "`approxQuantile`": measure(
             spark, lambda: planted.approxQuantile("value", [i / K for i in range(K)], 0.001), 1
@@ -213,6 +216,18 @@ def whole_table(tables: Tables) -> None:
     publish("speed.md", "drift", table(header, rows))
 
 
+def profiles(tables: Tables) -> None:
+    pq.write_table(wide_table(300, 100_000), path := tables.folder / "wide.parquet")
+    frame = tables.spark.read.parquet(str(path))
+    frame.select(frame.columns[:10]).summary().collect()
+    ours, theirs = (
+        in_turn(tables.spark, [partial(profile, frame, seed=1)], 1)[0],
+        measure(tables.spark, lambda: frame.summary().collect(), 1),
+    )
+    text = f"On 300 columns of 100,000 rows, `profile` takes {ours.seconds / theirs.seconds:.2f} times as long as Spark's `summary()`."
+    publish("speed.md", "summary", text)
+
+
 def many(tables: Tables) -> None:
     spark, names = tables.spark, [f"c{index}" for index in range(10)]
 
@@ -236,7 +251,12 @@ def many(tables: Tables) -> None:
         lines.write.json(str(folder), mode="overwrite")
     rows = [
         row(f"JSON Lines, {tables.rows // 20:,} rows", spark.read.json(str(folder), lines.schema), 1),
-        row(f"Parquet, {tables.rows:,} rows", tables.get(f"wide-{tables.rows}", lambda: make(tables.rows)), 5),
+        row(f"Parquet, {tables.rows:,} rows", tables.get(f"wide-{tables.rows}", lambda: make(tables.rows)), 3),
+        row(
+            f"Parquet, {tables.rows // 2:,} rows",
+            tables.get(f"wide-{tables.rows // 2}", lambda: make(tables.rows // 2)),
+            3,
+        ),
     ]
     publish(
         "speed.md",
@@ -273,7 +293,15 @@ def vast() -> None:
     publish("speed.md", "vast", f"Result: {text}")
 
 
-ON_TABLES = {"core": core, "growth": growth, "shapes": shapes, "inputs": inputs, "many": many, "drift": whole_table}
+ON_TABLES = {
+    "core": core,
+    "growth": growth,
+    "shapes": shapes,
+    "inputs": inputs,
+    "many": many,
+    "drift": whole_table,
+    "profiles": profiles,
+}
 
 
 def main() -> None:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import multiprocessing
+import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -14,6 +18,11 @@ DOCS = Path(__file__).parent.parent / "docs"
 def in_parallel(function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
     with multiprocessing.Pool() as pool:
         return pool.starmap(function, arguments, chunksize=1)
+
+
+def peer_python(name: str) -> str:
+    """For a tool whose pins need an environment of its own. `make benchmarks` sets them up."""
+    return os.environ.get(f"{name.upper()}_PYTHON") or str(DOCS.parent / f".venv-{name}" / "bin" / "python")
 
 
 def rate(count: int, runs: int) -> str:
@@ -40,3 +49,16 @@ def publish(page: str, name: str, text: str) -> None:
     if not found:
         raise SystemExit(f"{path} has no markers for {name}")
     path.write_text(updated, encoding="utf-8")
+
+
+def wide_table(columns: int, rows: int) -> pa.Table:
+    """Of five kinds of column in turn."""
+    rng = np.random.default_rng(0)
+    kinds = [
+        lambda: rng.normal(0, 1, rows),
+        lambda: rng.integers(0, 1000, rows),
+        lambda: rng.lognormal(3, 1, rows).round(2),
+        lambda: rng.choice(["north", "south", "east", "west"], rows),
+        lambda: rng.integers(0, 10**9, rows),
+    ]
+    return pa.table({f"c{at}": kinds[at % len(kinds)]() for at in range(columns)})

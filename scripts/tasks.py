@@ -77,9 +77,10 @@ def integration() -> None:
 
 def benchmarks() -> None:
     environment = Environment(".venv", "benchmarks")
-    environment.run("benchmarks.accuracy")
-    environment.run("benchmarks.speed")
-    environment.run("benchmarks.laptop")
+    for peer, pin in (("popmon", "pandas<3"), ("whylogs", "numpy<2")):
+        Environment(f".venv-{peer}", "", peer, pin)
+    for name in ("accuracy", "monitor", "speed", "laptop", "pictures"):
+        environment.run(f"benchmarks.{name}")
 
 
 def archive() -> None:

@@ -3,7 +3,14 @@
 The names below, `spark_histtest.generators` and `spark_histtest.airflow` are public. The rest is private.
 """
 
-from spark_histtest._api.histograms import compare, histogram_test, histogram_test_many, plan, select_histogram
+from spark_histtest._api.histograms import (
+    compare,
+    histogram_test,
+    histogram_test_many,
+    plan,
+    select_histogram,
+    select_histogram_many,
+)
 from spark_histtest._api.monitoring import monitor
 from spark_histtest._api.whole_tables import Profile, drift, profile
 from spark_histtest._errors import HisttestError
@@ -24,4 +31,5 @@ __all__ = [
     "plan",
     "profile",
     "select_histogram",
+    "select_histogram_many",
 ]

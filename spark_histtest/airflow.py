@@ -262,14 +262,20 @@ class MonitorOperator(_Verdicts):
 class ProfileOperator(_Command):
     """Runs `histtest profile`, stores the profile at `output_path`, and returns that path."""
 
-    _flags = (*_DATA_FLAGS, *_TABLE_FLAGS)
+    _flags = (*_DATA_FLAGS, *_TABLE_FLAGS, "report")
     template_fields: Sequence[str] = (*_FIELDS, *_flags)
 
     def __init__(
-        self, *, output_path: str, exclude: Names = None, distinct_by: str | None = None, **kwargs: Any
+        self,
+        *,
+        output_path: str,
+        exclude: Names = None,
+        distinct_by: str | None = None,
+        report: str | None = None,
+        **kwargs: Any,
     ) -> None:
         super().__init__(output_path=output_path, **kwargs)
-        self.exclude, self.distinct_by = exclude, distinct_by
+        self.exclude, self.distinct_by, self.report = exclude, distinct_by, report
 
     def execute(self, context: Any) -> str | None:
         self._submit("profile", context)

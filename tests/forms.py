@@ -117,7 +117,7 @@ def spark_frame(spark, table, folder):
     frame = spark.read.parquet(str(path))
     return frame.withColumn(
         "wait",
-        frame["wait"].cast("decimal(20,0)").__truediv__(10**6).cast("interval second").cast("interval day to second"),
+        (frame["wait"].cast("decimal(20,0)") / 10**6).cast("interval second").cast("interval day to second"),
     )
 
 

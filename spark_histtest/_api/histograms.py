@@ -166,6 +166,40 @@ def histogram_test_many(
         "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
     )  # fmt: skip
+    return _many(data, columns, group_by, weight, distinct_by, settings)
+
+
+def select_histogram_many(
+    data: Table,
+    columns: Names,
+    *,
+    max_k: int = DEFAULT_MAX_K,
+    group_by: Names = (),
+    epsilon: float = 0.1,
+    delta: float = 0.05,
+    delta_scope: str = "each",
+    domain: Sequence[Value] | None = None,
+    resolution: Width | None = None,
+    method: str = "auto",
+    target: str = "auto",
+    max_samples: int | None = None,
+    seed: int | None = None,
+    weight: str | None = None,
+    parse: str | None = None,
+    missing: Missing | None = None,
+    distinct_by: str | None = None,
+) -> list[Result]:
+    """`select_histogram` for each column and group, as `histogram_test_many` does `histogram_test`."""
+    settings = check_settings(
+        "select", max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
+        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
+    )  # fmt: skip
+    return _many(data, columns, group_by, weight, distinct_by, settings)
+
+
+def _many(
+    data: Table, columns: Names, group_by: Names, weight: str | None, distinct_by: str | None, settings: Settings
+) -> list[Result]:
     if not (names := as_names(columns)):
         raise ArgumentError("columns is empty; name at least one")
     selection = selection_of(names, as_names(group_by), weight, distinct_by, settings, None)

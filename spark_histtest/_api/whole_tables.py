@@ -8,12 +8,14 @@ from typing import Any
 
 from spark_histtest._api.inputs import Missing, Names, Table, as_names
 from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._engines.choice import drift_of, profile_of, table_source
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode, to_json
+from spark_histtest._results.pages.profile_page import profile_page
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._results.result import Result
-from spark_histtest._results.text.whole_tables import profile_summary
+from spark_histtest._results.text.profiles import profile_summary
 from spark_histtest._results.versions import parse_json
 from spark_histtest._settings import check_settings
 
@@ -37,6 +39,13 @@ class Profile:
     def to_dict(self) -> dict[str, Any]:
         return dict(encode(self._record))
 
+    def to_html(self) -> str:
+        """The report: one self-contained page, with a chart for each column."""
+        return profile_page(self._record, plot_of_stored)
+
+    def _repr_html_(self) -> str:
+        return profile_page(self._record, plot_of_stored, fragment=True)
+
     def __repr__(self) -> str:
         return profile_summary(self._record)
 
@@ -52,7 +61,7 @@ def profile(
     parse: str | None = None,
     distinct_by: str | None = None,
 ) -> Profile:
-    """Summarise every column of a table, or the named ones, for `drift`.
+    """Summarise every column of a table, or the named ones, for a first look, and for `drift` or `monitor`.
 
     Args:
         data: a Spark, pandas or polars DataFrame, or an Arrow table.

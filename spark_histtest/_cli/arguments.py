@@ -27,7 +27,10 @@ _EXAMPLES = {
         "select prices.xlsx -c price --missing -99 --output price.json",
     ],
     "compare": ["compare today.parquet --column amount --baseline amount.json --epsilon 0.15 --fail-on reject"],
-    "profile": ["profile monday.csv --exclude order_id --output monday.json"],
+    "profile": [
+        "profile orders.csv --report orders.html",
+        "profile monday.csv --exclude order_id --output monday.json",
+    ],
     "drift": [
         "drift tuesday.csv --baseline monday.json --report drift.html",
         "drift new.csv --baseline-source old.csv",
@@ -164,7 +167,7 @@ def _histogram_commands(command: Callable[[str, str], argparse.ArgumentParser]) 
 
 
 def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
-    profile = command("profile", "summarise every column of a table, for `drift`")
+    profile = command("profile", "summarise every column of a table: for a first look, and for `drift`")
     drift = command("drift", "did any column move, by how much, and where?")
     add = drift.add_argument_group("the baseline").add_argument
     add("--baseline", action="append", default=[], metavar="PATH", help="a profile, or a glob; several are pooled")
@@ -183,7 +186,7 @@ def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]
         add("--distinct-by", metavar="KEY", help="take one row of each key, chosen at random")
         add("--keep-na", action="store_true", help="among labels in CSV, words such as NA and None are labels too")
     profile.add_argument("--seed", type=count, help="makes the run repeatable")
-    _outputs(profile, "the profile as JSON")
+    _outputs(profile, "the profile as JSON")("--report", metavar="PATH", help="write an HTML page")
     _question(drift)("--tolerance", type=float, help="reject only if more than this share is proved to have moved")
     for each in (drift, monitor):
         _results(_outputs(each, "one JSON object a line"))

@@ -13,6 +13,7 @@ from spark_histtest._cli.history import read_window, store
 from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
 from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._engines.choice import drift_of, monitor_of, profile_of, run_on, selection_of
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
@@ -20,8 +21,9 @@ from spark_histtest._io.results_table import fingerprint
 from spark_histtest._monitor.periods import Period
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
+from spark_histtest._results.pages.profile_page import profile_page
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
-from spark_histtest._results.text.whole_tables import profile_summary
+from spark_histtest._results.text.profiles import profile_summary
 from spark_histtest._results.versions import parse_json_lines
 from spark_histtest._settings import Settings, check_settings
 from spark_histtest._tester.run.baselines import Baselines
@@ -127,9 +129,11 @@ class Check:
         arguments = self._arguments
         with progress(engine.spark, arguments.quiet), engine.reading():
             profile = replace(profile_of(engine.read(self._request), self._scope), run_id=arguments.run_id)
-        stored = to_json(profile) + "\n"
+        stored = to_json(profile) + "\n" if arguments.json or arguments.output else ""
         output.show(stored if arguments.json else profile_summary(profile) + "\n")
         output.write(engine, arguments.output, stored)
+        if arguments.report:
+            output.write(engine, arguments.report, profile_page(profile, plot_of_stored))
 
     def _monitor(self, engine: Engine) -> list[Record]:
         folder, delta = self._arguments.history, self._settings.delta

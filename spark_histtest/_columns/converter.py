@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import to_numeric
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import blanked, is_value, is_word
 from spark_histtest._columns.overview import Cells
 from spark_histtest._columns.text.survey import Reading
+
+_GLANCE, _REPEATS = 10_000, 0.8  # text repeats if, of so many cells, at most this share are distinct
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,18 @@ class Converter:
     missing: tuple[str, ...] = ()
 
     def __call__(self, array: pa.Array) -> Cells:
+        if (
+            self.reading is None
+            or len(array) < _GLANCE
+            or pc.count_distinct(array[:_GLANCE]).as_py() > _REPEATS * _GLANCE
+        ):
+            return self._converted(array)
+        coded = pc.dictionary_encode(array, null_encoding="encode")  # text that repeats is read only once
+        cells = self._converted(coded.dictionary)
+        missing = None if cells.missing is None else cells.missing[coded.indices.to_numpy()]
+        return Cells(cells.numeric.take(coded.indices), missing)
+
+    def _converted(self, array: pa.Array) -> Cells:
         words = is_word(array, self.missing) if self.reading and self.missing else None
         if self.reading is None:
             numeric = to_numeric(array, self.type)

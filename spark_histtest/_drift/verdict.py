@@ -12,6 +12,7 @@ from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._drift.bounds.bracket import Comparison, Moved
 from spark_histtest._drift.bounds.scores import scores_of
 from spark_histtest._drift.findings.description import Description
+from spark_histtest._drift.findings.plots import plot_of
 from spark_histtest._drift.observing.common_type import (
     AsStored,
     are_comparable,
@@ -164,6 +165,7 @@ def _record(blank: Record, comparison: Comparison, kind: ColumnType, found: Move
         notes=(*description.notes(), *blank.notes),
         scores=scores_of(old, new, not has_labels(kind), per_unit),
         shares=description.shares(),
+        plot=None if has_labels(kind) else plot_of([side.folds.whole.points for side in (old, new)], kind),
     )
     if record.verdict == ACCEPT:
         return replace(record, reason=_of_accept(record))

@@ -144,6 +144,17 @@ class CellShares(Part):
 
 
 @dataclass(frozen=True)
+class Plot(Part):
+    """Samples of an ordered column, as their shares of the cells between the edges."""
+
+    type: str
+    scale: int
+    edges: tuple[str, ...]
+    shares: tuple[tuple[float, ...], ...]  # for a drift, the old and the new
+    knee: float | None = when_set()  # on a log scale: the size below which it is linear
+
+
+@dataclass(frozen=True)
 class Figure(Part):
     """What `monitor` watched, in each of a result's periods, with its usual band."""
 
@@ -191,6 +202,7 @@ class Record(Part):
     engine: str | None = None
     scores: Scores | None = when_set()  # noqa: RUF009
     shares: tuple[CellShares, ...] | None = when_set()
+    plot: Plot | None = when_set()  # noqa: RUF009
     fineness: str | None = when_set()
     skipped: tuple[Skipped, ...] | None = when_set()
     missing: tuple[str, ...] | None = when_set()

@@ -68,6 +68,7 @@ class ColumnProfile(Part):
     learning: StoredSketch
     testing: StoredSketch
     fit: Fit | None = None
+    remark: str | None = when_set()
     spelling: str | None = when_set()
     unit: str | None = when_set()
     notes: tuple[str, ...] | None = when_set()

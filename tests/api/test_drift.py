@@ -153,7 +153,7 @@ def test_a_profile_is_small_keeps_no_unique_text_and_lists_what_it_skipped():
     made = profile(table, seed=0)
     assert max(len(json.dumps(column)) for column in made.to_dict()["columns"]) < 150_000
     assert "@example.com" not in made.to_json()
-    assert str(made).splitlines()[-1].split(maxsplit=2) == [
+    assert next(line for line in str(made).splitlines() if line.startswith("tags")).split(maxsplit=2) == [
         "tags",
         "skipped",
         "arrays have neither an order nor labels",

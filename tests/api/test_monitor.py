@@ -76,7 +76,7 @@ FAULTS = {
     "sparse": (lambda t: t.assign(tip=t.tip + 20), "tip", "100% of the values"),
     "gone": (lambda t: t.assign(shop=t.shop.replace("East", "North")), "shop", "'"),
     "key": (lambda t: t.assign(id=t.id.mask(some(t, 0.02), t.id.shift(-1, fill_value=0))), "id", "usually unique"),
-    "stamp": (lambda t: t.assign(month=11), "month", "month"),
+    "stamp": (lambda t: t.assign(month=11), "month", "The value 11"),
     "half": (lambda t: t.sample(frac=0.5, random_state=0), None, "on each of the last 4 Sundays"),
     "empty": (lambda t: t[:0], None, "0 rows"),
     "vanished": (lambda t: t.drop(columns="tip"), "tip", "vanished"),

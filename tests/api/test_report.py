@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -25,7 +26,7 @@ class Parsed(HTMLParser):
 
     @property
     def charts(self):
-        return [attrs["aria-label"] for tag, attrs in self.tags if tag == "svg"]
+        return [attrs["aria-label"] for tag, attrs in self.tags if "aria-label" in attrs]
 
 
 def comb(name):
@@ -34,9 +35,9 @@ def comb(name):
 
 def test_a_reject_shows_the_fit_and_the_comb_and_needs_nothing_from_outside():
     parsed = Parsed(comb("id").to_html())
-    heights = [float(attrs["height"]) for tag, attrs in parsed.tags if tag == "rect"]
+    heights = [int(count) for count in re.findall(r"<title>[+\d]+: (\d+)</title>", comb("id").to_html())]
     assert parsed.charts == ["The histogram over the data", "A close view of the evidence"]
-    assert sum(height == 0 for height in heights) == len(heights) / 2
+    assert sum(height == 0 for height in heights) == len(heights) / 2 > 0
     assert not [attrs for _, attrs in parsed.tags if "src" in attrs or "href" in attrs]
 
 

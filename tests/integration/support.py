@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pyspark
@@ -72,3 +72,34 @@ def run(words, cwd, status=0, **changes):
 def results_in(output):
     """spark-submit mixes the job's two streams."""
     return [json.loads(line) for line in output.splitlines() if line.startswith('{"schema_version"')]
+
+
+@contextmanager
+def standalone_master(home):
+    """With two workers of one core. Gives its URL, and their processes."""
+    port = free_port()
+    start, url = [SPARK_HOME / "bin" / "spark-class"], f"spark://127.0.0.1:{port}"
+    with ExitStack() as running:
+        words = [
+            *start,
+            "org.apache.spark.deploy.master.Master",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            port,
+            "--webui-port",
+            free_port(),
+        ]
+        running.enter_context(
+            background(words, home / "master.log", SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false")
+        )
+        wait_for(lambda: listening(port))
+        words = [*start, "org.apache.spark.deploy.worker.Worker", "--host", "127.0.0.1", "--cores", 1, "--memory", "2g"]
+        workers = [
+            running.enter_context(
+                background([*words, "--work-dir", home / name, "--webui-port", free_port(), url], home / f"{name}.log")
+            )
+            for name in ("one", "two")
+        ]
+        wait_for(lambda: (home / "master.log").read_text().count("Registering worker") == 2)
+        yield url, workers

@@ -19,7 +19,7 @@ ONE = 1 + 1e-12
 
 
 def test_each_set_of_shares_adds_up_to_at_most_one():
-    review = shares.CDF + shares.WITNESSES + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
+    review = shares.CDF + shares.WITNESSES + shares.FIRST_LOOK + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
     assert shares.ROUNDS + review <= ONE
     assert shares.UPPER_BOUND + shares.BETS + shares.LOWER_BOUND <= ONE
     assert shares.TUNED_BOUND + 2 * shares.FORGIVING_BOUND <= ONE

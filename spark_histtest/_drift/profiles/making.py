@@ -11,15 +11,17 @@ import pyarrow as pa
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, name_of
+from spark_histtest._drift.findings.plots import plot_of
 from spark_histtest._drift.observing.observe import Stream, observe, sample_of
 from spark_histtest._drift.observing.reading import Holding, Terms, read_column
 from spark_histtest._drift.observing.scope import Scope, paths_below
 from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
 from spark_histtest._drift.profiles.cores import on_every_core
-from spark_histtest._drift.profiles.storing import to_stored
+from spark_histtest._drift.profiles.remarks import remark_on
+from spark_histtest._drift.profiles.storing import from_stored, to_stored
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._results.conversions import domain_of
-from spark_histtest._results.model import Group, Record, Skipped
+from spark_histtest._results.model import Group, Plot, Record, Skipped
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
 from spark_histtest._stats.arrays import Indices
 
@@ -74,7 +76,13 @@ def _profiled(
         fits = list(map(_fit, select(read.type, read.cells.numeric, column.group, len(groups), is_whole)))
     except HisttestError as error:  # a column that `select` refuses must not stop the others
         fits = [Fit("inconclusive", f"No histogram was fitted: {error}.")] * len(groups)
-    return [replace(each, fit=fit) for each, fit in zip(stored, fits, strict=True)]
+    remarks = [remark_on(each.summary, each.type) for each in observed]
+    return [replace(each, fit=fit, remark=remark) for each, fit, remark in zip(stored, fits, remarks, strict=True)]
+
+
+def plot_of_stored(column: ColumnProfile) -> Plot | None:
+    observed = from_stored(column, None)
+    return plot_of([observed.summary.folds.whole.points], observed.type)
 
 
 def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:

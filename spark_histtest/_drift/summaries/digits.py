@@ -22,6 +22,8 @@ _DECIMALS = 9  # that are looked at
 _UNIT = 10**_DECIMALS
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _ARITHMETIC_ERROR = 2  # gaps between doubles: one this near a decimal is that decimal
+_COMMON_MULTIPLES = (6400, 1260, _HOUR)  # of the cycles
+_BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
 _LARGEST_FLOAT = 2.0**62  # beyond, a float has no digits worth a look
 
 
@@ -34,8 +36,10 @@ class Digits:
         self.is_negative: Mask = np.asarray(counted.values < 0, bool)
         self.largest = int(whole.max()) if len(whole) else 0
         is_whole = ends_there & (decimals == 0)
-        self._fractions = Weighted(decimals[ends_there], self.rows[ends_there])
+        self._fractions = Weighted.of(decimals[ends_there], self.rows[ends_there])
+        self._residues: dict[tuple[int, bool], Values] = {}
         self._multiples = {1: Weighted(whole[is_whole], self.rows[is_whole])}
+        self._zeros = self._multiples[1].subset(self._multiples[1].values == 0)
 
     @classmethod
     def of(cls, counted: Weighted, kind: ColumnType) -> Digits:
@@ -68,27 +72,42 @@ class Digits:
             (whole.astype(np.int64) + decimals // _UNIT).astype(np.uint64), decimals % _UNIT, ends_there, counted
         )
 
-    def residues(self, modulus: int, signed: bool) -> Indices:
-        """Of the whole parts."""
-        found = remainders(self.whole, modulus).astype(np.intp)
-        return np.where(self.is_negative, -found % modulus, found) if signed and self.is_negative.any() else found
+    def by_residue(self, modulus: int, signed: bool) -> Values:
+        """The rows, by the residues of their whole parts. Many moduli are served from one pass."""
+        wide = next((each for each in _COMMON_MULTIPLES if each % modulus == 0), modulus)
+        signed = signed and bool(self.is_negative.any())
+        if (wide, signed) not in self._residues:
+            found = remainders(self.whole, wide).astype(np.intp)
+            found = np.where(self.is_negative, -found % wide, found) if signed else found
+            self._residues[wide, signed] = np.bincount(found, self.rows, wide)
+        return self._residues[wide, signed].reshape(-1, modulus).sum(axis=0)
 
     def multiples_of(self, step: Fraction) -> float:
         """The rows. A step below 1 divides 1."""
-        if step < 1:
-            return self._fractions.counts[_divides(int(step * _UNIT), self._fractions.values)].sum()
-        return self._whole_multiples(int(step)).counts.sum()
+        if step.denominator > 1:
+            return self._fractions.counts[
+                _divides(step.numerator * _UNIT // step.denominator, self._fractions.values)
+            ].sum()
+        return self._whole_multiples(step.numerator).counts.sum()
 
     def _whole_multiples(self, step: int) -> Weighted:
         """Each is sought among the multiples of a divisor, which are soon few."""
+        if step > max(self.largest, 1):
+            return self._zeros
         if step not in self._multiples:
             among = self._whole_multiples(next((step // prime for prime in (2, 5, 3) if step % prime == 0), 1))
             self._multiples[step] = among.subset(_divides(step, among.values))
         return self._multiples[step]
 
     @functools.cached_property
-    def low_bits(self) -> Values:
-        return (self.whole % 2**64 if self.whole.dtype == object else self.whole).astype(np.uint64)
+    def by_bit(self) -> Values:
+        """The rows in which each of the low 64 bits is 1."""
+        words = (self.whole % 2**64 if self.whole.dtype == object else self.whole).astype("<u8")
+        used, rows = (
+            words.view(np.uint8).reshape(-1, 8).T[: -(-self.largest.bit_length() // 8)],
+            self.rows.astype(float),
+        )
+        return np.concatenate([*(np.bincount(byte, rows, 256) @ _BITS_OF_BYTES for byte in used), np.zeros(64)])
 
 
 def _divides(step: int, values: Values) -> Mask:
@@ -142,9 +161,7 @@ class Bit(DigitPattern):
         return f"bit {self.bit}"
 
     def count(self, data: Digits) -> Values:
-        if not data.largest >> self.bit:
-            return np.zeros(1)
-        return np.array([data.rows @ (data.low_bits >> np.uint64(self.bit) & np.uint64(1)).view(np.int64)])
+        return data.by_bit[[self.bit]]
 
     def phrase(self, classes: Indices) -> str:
         return f"Values in which bit {self.bit} is 1"
@@ -167,7 +184,7 @@ class Cycle(DigitPattern):
         return f"mod {self.modulus}" if self.block == 1 else f"div {self.block} mod {self.modulus}"
 
     def count(self, data: Digits) -> Values:
-        return np.bincount(data.residues(self.modulus * self.block, self.signed) // self.block, data.rows, self.modulus)
+        return data.by_residue(self.modulus * self.block, self.signed).reshape(self.modulus, -1).sum(axis=1)
 
     def phrase(self, classes: Indices) -> str:
         if not self.signed:

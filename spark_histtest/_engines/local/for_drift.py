@@ -111,19 +111,23 @@ class _Reservoir:
 def _taken(
     columns: list[pa.Array], group: Indices, chance: Floats, rows: Indices
 ) -> tuple[list[pa.Array], Indices, Floats]:
+    if len(rows) == len(group):
+        return columns, group, chance
     return [column.take(rows) for column in columns], group[rows], chance[rows]
 
 
 def _without_value(column: pa.Array) -> tuple[pa.Array | None, pa.Array | None]:
     """Which rows are null, and which are not finite; None for none."""
-    is_float = pa.types.is_floating(column.type)
-    not_finite = (
-        pc.invert(pc.is_finite(to_numeric(column, type_of(column.type, "")))).fill_null(False) if is_float else None
-    )
-    return column.is_null() if column.null_count else None, not_finite
+    nulls = column.is_null() if column.null_count else None
+    if not pa.types.is_floating(column.type):
+        return nulls, None
+    is_finite = pc.is_finite(to_numeric(column, type_of(column.type, "")))
+    return nulls, None if pc.all(is_finite).as_py() else pc.invert(is_finite).fill_null(False)
 
 
 def _labels(text: pa.Array) -> pa.Array:
+    if (pc.max(pc.binary_length(text)).as_py() or 0) <= LONGEST_LABEL:
+        return text
     is_long = pc.greater(pc.utf8_length(text), LONGEST_LABEL).fill_null(False)
     short = pa.array([shortened(label) for label in text.filter(is_long).to_pylist()], text.type)
     return pc.replace_with_mask(text, is_long, short)

@@ -13,6 +13,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
@@ -70,7 +71,7 @@ class PlainBulk:
     def _parsed(self, block: bytes) -> list[pa.Array] | None:
         dialect, choices = self._dialect, self._dialect.choices
         quoted = choices.quote.encode() in block
-        plain = self._matches(block, self._well_formed) if quoted else block.count(b"\r") == block.count(b"\r\n")
+        plain = self._matches(block, self._well_formed) if quoted else not re.search(rb"\r(?!\n)", block)
         if not plain or block.startswith(b"\xef\xbb\xbf") or self._matches(block, self._blank_row):
             return None
         names = [str(at) for at in range(len(dialect.names))]
@@ -100,7 +101,11 @@ class PlainBulk:
 
 
 def _trimmed(cells: pa.Array, null_word: str | None) -> pa.Array:
-    cells = pc.utf8_trim_whitespace(cells)
+    """Most columns have nothing to trim, and their bytes show that quickly."""
+    content = np.frombuffer(cells.buffers()[2] or b"", np.int8)  # bytes beyond ASCII are negative
+    cells = pc.utf8_trim_whitespace(cells) if content.min(initial=127) <= ord(" ") else cells
+    if null_word is None and pc.min(pc.binary_length(cells)).as_py():
+        return cells
     return pc.if_else(pc.is_in(cells, pa.array(["", null_word or ""])), pa.scalar(None, cells.type), cells)
 
 

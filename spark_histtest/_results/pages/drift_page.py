@@ -9,6 +9,7 @@ from html import escape
 from spark_histtest._results.model import CellShares, History, Record, subject_of
 from spark_histtest._results.pages.charts import history_chart
 from spark_histtest._results.pages.html import DETAILED, badge, bullets, link, table, wrapping
+from spark_histtest._results.pages.plots import old_and_new
 from spark_histtest._results.text.summary import facts, shared_notes, title
 from spark_histtest._results.text.whole_tables import both_row_counts, fineness_notes, moved, what_moved
 
@@ -63,7 +64,9 @@ def _section(result: Record, number: int, history: History, shared: Sequence[str
     parts = [f'<h2 id="result-{number}">{wrapping(title(result))} {badge(result)}</h2><p>{wrapping(result.reason)}</p>']
     if more := [item.text for item in result.evidence if item.text[1:] not in result.reason]:
         parts.append(bullets(more))
-    if result.shares:
+    if result.plot:
+        parts.append(old_and_new(result.plot, result.evidence if result.distance.lower else ()))
+    elif result.shares:
         parts.append(_old_against_new(result.shares))
     if len(runs := history.get(subject_of(result), ())) > 1:
         parts.append(history_chart(runs, result.epsilon))

@@ -27,7 +27,8 @@ STYLE = """
 .histtest svg text{font-size:12px;fill:#55606e}.histtest path{vector-effect:non-scaling-stroke}
 .histtest .axis{fill:none;stroke:#8a94a0}.histtest .grid{stroke:#e9edf2}.histtest .data{fill:#c3d7ee}
 .histtest .bar{fill:#3f74b3}.histtest .band{fill:#dcefe2}.histtest .trace{fill:none;stroke:#3f74b3}
-.histtest .hover{fill:#1c2430;opacity:0}.histtest .hover:hover{opacity:.12}.histtest .moved{fill:#f6b93b;opacity:.25}
+.histtest .hover{fill:#1c2430;opacity:0}.histtest .hover:hover{opacity:.12}
+.histtest .moved{background:#fbe3ab;fill:#fdf0cf}
 .histtest .old{background:#aab4c0;fill:#aab4c0;fill-opacity:.7}
 .histtest .new{background:#2563b0;fill:#2563b0;fill-opacity:.12;stroke:#2563b0;stroke-width:2}
 .histtest .tiles{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(330px,100%),1fr));gap:6px 24px}
@@ -43,6 +44,7 @@ STYLE = """
 .histtest .cells{display:grid;grid-template-columns:minmax(0,max-content) minmax(35%,1fr) auto;gap:3px 10px}
 .histtest .cells{font-size:13px;align-items:center;font-variant-numeric:tabular-nums}
 .histtest .cells span:nth-child(3n){white-space:nowrap;color:#55606e;text-align:right}
+.histtest .cells span{overflow-wrap:anywhere}.histtest h3 .aside{font-weight:400}
 .histtest .cells i{display:block;height:7px}
 .histtest .key{display:inline-block;width:10px;height:10px;margin:0 4px}
 @media(max-width:600px){.histtest{padding:8px 10px}.histtest .spare{display:none}

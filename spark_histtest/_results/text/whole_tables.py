@@ -6,16 +6,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from spark_histtest._columns.units import Units
 from spark_histtest._results.model import Record, subject_of
-from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
 from spark_histtest._results.text.summary import by_urgency, cells_of_upper_end, printable, shared_notes, tally, title
 from spark_histtest._results.wording import counted, first_few
 
 _WIDEST = 40  # of a padded cell; a longer one only pushes its own line along
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     rows = [list(map(printable, row)) for row in rows]
     widths = [min(max(map(len, cells)), _WIDEST) for cells in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -45,7 +43,7 @@ def what_moved(result: Record) -> str:
     return result.evidence[0].text if result.verdict == "reject" and result.evidence else result.reason
 
 
-def _by_note(columns: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
+def by_note(columns: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
     """Each note once, after the columns that have it."""
     names: dict[str, list[str]] = {}
     for name, notes in columns:
@@ -75,10 +73,10 @@ def monitor_summary(results: Sequence[Record]) -> str:
     results, shared = by_urgency(results), shared_notes(results)
     unusual = [each for each in results if each.verdict == "reject"]
     found = [f"  {title(each)}: {each.reason}" for each in unusual]
-    young = _by_note((title(each), [each.reason]) for each in results if each.verdict == "inconclusive")
+    young = by_note((title(each), [each.reason]) for each in results if each.verdict == "inconclusive")
     if all(each.verdict == "inconclusive" and each.reason == results[0].reason for each in results):
         young = [results[0].reason]
-    notes = _by_note((title(each), [note for note in each.notes if note not in shared]) for each in unusual)
+    notes = by_note((title(each), [note for note in each.notes if note not in shared]) for each in unusual)
     rows = next((f"{each.rows.total:,} rows; " for each in results if each.column is None and not each.group), "")
     lines = [f"{monitor_headline(results)}.", *found, *young, f"{rows}{tally(results)}.", *shared, *notes]
     return "\n".join(map(printable, lines))
@@ -88,58 +86,14 @@ def drift_summary(results: Sequence[Record]) -> str:
     """The worst first."""
     results, shared = by_urgency(results), shared_notes(results)
     rows = [[each.verdict, title(each), moved(each), what_moved(each)] for each in results]
-    lines = _by_note((title(each), [note for note in each.notes if note not in shared]) for each in results)
+    lines = by_note((title(each), [note for note in each.notes if note not in shared]) for each in results)
     last = (
         f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed}). {both_row_counts(results)}".strip()
     )
     return "\n".join(
         [
-            *_aligned([["verdict", "column", "rows moved", "what moved"], *rows]),
+            *aligned([["verdict", "column", "rows moved", "what moved"], *rows]),
             "",
             *map(printable, [last, *fineness_notes(results), *shared, *lines]),
         ]
     )
-
-
-def profile_summary(profile: ProfileRecord) -> str:
-    rows = [
-        [title(each), each.type, f"{each.rows.total:,}", f"{each.missing_share:.1%}", _values(each) + _strays(each)]
-        for each in profile.columns
-    ]
-    rows += [[each.column, "skipped", "", "", each.reason] for each in profile.skipped]
-    notes = [*(profile.notes or ()), *_by_note((title(each), each.notes or ()) for each in profile.columns)]
-    return "\n".join([*_aligned([["column", "type", "rows", "missing", "values"], *rows]), *map(printable, notes)])
-
-
-def _values(column: ColumnProfile) -> str:
-    folds, fit = (column.learning, column.testing), column.fit
-    present = sum(fold.rows - fold.missing - (fold.stray or 0) for fold in folds)
-    if not present:
-        return "none"
-    if fit is not None:
-        ends = f"{fit.low}..{fit.high}" if fit.low != fit.high else f"always {fit.low}"
-        if fit.verdict != "accept":
-            return f"{ends}. {fit.reason}" if fit.histogram else fit.reason
-        shape = "flat" if fit.k == 1 else f"a histogram of {fit.k} pieces"
-        return ends if fit.low == fit.high else f"{ends}, within {fit.upper:.2f} of {shape}"
-    if column.ends:
-        kind = Units(column.type, column.scale)
-        low, high = (end if column.type == "float" else kind.text(int(end)) for end in column.ends)
-        return f"{low}..{high}"
-    if not column.testing.values:
-        return "nearly all unique"
-    labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
-    top, share = column.testing.values[counts.index(max(counts))], max(counts) / column.testing.rows
-    count = max(len(labels), column.singletons, column.fingerprints.count if column.fingerprints else 0)
-    is_exact = not any(fold.tie for fold in folds) or (column.fingerprints and column.fingerprints.bits == 32)
-    is_whole = sum(fold.rows for fold in folds) == column.rows.total
-    number = f"{count:,}" if is_exact and (is_whole or not column.singletons) else f"at least {count:,}"
-    return f"{number} labels; the commonest is {top!r} ({100 * share:.3g}%)"
-
-
-def _strays(column: ColumnProfile) -> str:
-    if column.strays is None:
-        return ""
-    top = column.strays.values[column.strays.counts.index(max(column.strays.counts))]
-    about = "" if column.learning.rows + column.testing.rows == column.rows.total else "about "
-    return f"; {about}{column.rows.stray:,} stray, such as {top!r}"

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import operator
+import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol
@@ -21,8 +23,10 @@ from spark_histtest._stats.sampling.block import Block, Cut
 from spark_histtest._stats.sampling.dispersion import Dispersion
 from spark_histtest._stats.sampling.preview import PREVIEW_ROWS, Repeats, with_replacement
 from spark_histtest._stats.sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
+from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis
 
+_VALUES_A_BLOCK, _MOST_THREADS = 1 << 18, 8
 _SPARSE = 0.3  # the rate below which drawing gaps is quicker than a draw for each row
 
 
@@ -36,7 +40,24 @@ class LocalBlocks:
     blocks: Sequence[Block]
 
     def aggregate(self, local: Callable[[Block], Any], merge: Callable[[Any, Any], Any]) -> Any:
-        return reduce(merge, map(local, self.blocks))
+        return reduce(merge, in_threads(local, self.blocks))
+
+    @classmethod
+    def of(cls, tally: Tally, seed: int | None) -> LocalBlocks:
+        """Several where it is large: they fit the processor's cache, and spread over its cores."""
+        firsts = range(0, max(len(tally.values), 1), _VALUES_A_BLOCK)
+        parts = [
+            Tally(tally.values[at : at + _VALUES_A_BLOCK], tally.counts[at : at + _VALUES_A_BLOCK]) for at in firsts
+        ]
+        return cls(in_threads(lambda index: Block.build(index, parts[index], seed), range(len(parts))))
+
+
+def in_threads(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """numpy lets go of Python's lock while it works on large arrays."""
+    if len(items) <= 1:
+        return list(map(work, items))
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        return list(threads.map(work, items))
 
 
 class _Surveyed(NamedTuple):

@@ -101,11 +101,13 @@ class Tallies:
         if self._waiting:
             values = np.concatenate([values for values, _ in self._waiting])
             weights = [weights for _, weights in self._waiting if weights is not None]
-            new = Tally.of(values, np.concatenate(weights) if weights else None)
+            self._waiting, self._size = [], 0
+            if not weights:
+                values.sort()
+            new = Tally.of(values, np.concatenate(weights)) if weights else Tally.of_sorted(values)
             if len(self._merged.values):
                 new = Tally.of(np.append(self._merged.values, new.values), np.append(self._merged.counts, new.counts))
             self._merged = new
-            self._waiting, self._size = [], 0
         return self._merged
 
 

@@ -26,6 +26,7 @@ class Supply:
 
     size_factor: float = 1.0  # above 1 where draws are paid for already and each round costs Spark jobs
     rows: float | None = None  # the draws that the table could give in all; None for a sampler
+    learning_share: float = 0.0  # if above 0 there is just one round, which learns from this share of the draws
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ def rounds(
     unspent, planned_rounds = delta, 0
     pilot_share = tuning.PILOT_SHARE_FLAT if k == 1 else tuning.PILOT_SHARE_STEPS
     try:
-        learning.grow(min(pilot_draws(pilot_k, epsilon), sample.capacity * pilot_share))
+        pilot = min(pilot_draws(pilot_k, epsilon), sample.capacity * pilot_share)
+        learning.grow(max(pilot, supply.learning_share * sample.capacity))
         model = Model.learn(sample, learning.fold, learning.draws, k, epsilon)
         while True:
             candidate = candidate_of(model)
@@ -96,11 +98,13 @@ def rounds(
             to = _Sizes(
                 supply.size_factor * learning_draws(size, candidate.pieces, epsilon), supply.size_factor * needed
             )
-            if planned_rounds:
+            if supply.learning_share:
+                to = _Sizes(now.learning, sample.capacity, final=True)
+            elif planned_rounds:
                 to = _grown(now, to, planned_rounds, supply)
             elif candidate.histogram.distance(model.learned) > tuning.CLEARLY_HIGH * epsilon:
                 to = _early(now, to)
-            to = _within(sample.capacity, now, to)
+            to = to if to.final else _within(sample.capacity, now, to)
             # A better fit may show that far fewer draws are needed.
             learn_first = not (to.final or planned_rounds) and to.learning > tuning.LEARN_FIRST * now.learning
             if to.learning > tuning.LEARN_AGAIN * now.learning and learning.grow(to.learning):

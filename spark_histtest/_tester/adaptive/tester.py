@@ -39,7 +39,7 @@ class _Verdicts:
         return self._upper_bounds[k].bound <= folds.epsilon
 
     def fewest_at_a_glance(self, enough: int) -> int | None:
-        """A column that even its learned histogram is far from is given up. Else each bound says which k to try next."""
+        """Gives up where even the learned histogram is far. Otherwise each bound says which k to try next."""
         folds = self.current.folds
         model, is_accepted = folds.model, self.accepts(enough)
 
@@ -55,6 +55,11 @@ class _Verdicts:
                 break
             room, failed = misfit(k) - (self._upper_bounds[k].bound - folds.epsilon), k
         return k if k < enough and self.accepts(k) else enough if is_accepted else None
+
+    def like_that_of(self, enough: int, most: int) -> str:
+        """The verdict on `most` pieces, whose fit is that of `enough`. It is not sized."""
+        self._upper_bounds[most], self._lower_bounds[most] = self._upper_bounds[enough], 0.0
+        return REJECT if self.rejects(most) else INCONCLUSIVE
 
     def lower_bound(self, k: int) -> float:
         if k not in self._lower_bounds:
@@ -128,18 +133,16 @@ def _rounds_of_select(sample: Sample, most: int, epsilon: float, delta: float, s
 
 def select_at_once(sample: Sample, most: int, epsilon: float, delta: float) -> Outcome:
     """On all the draws. It passes over the k that the learning fold rules out, and does not refute k - 1."""
-    verdicts = None
-    for current in _rounds_of_select(sample, most, epsilon, delta, Supply(size_factor=max(sample.capacity, 1))):
-        verdicts, model = _Verdicts(current, most), current.folds.model
-        if current.final and (k := verdicts.fewest_at_a_glance(min(len(model.learned), most))):
-            return verdicts.outcome(k, ACCEPT)
-        if not verdicts.accepts(most) and verdicts.rejects(most):
-            return verdicts.outcome(most, REJECT)
-    return (
-        verdicts.outcome(most, ACCEPT if verdicts.accepts(most) else INCONCLUSIVE)
-        if verdicts
-        else _no_round(sample, most)
-    )
+    supply = Supply(learning_share=tuning.ONE_ROUND_LEARNING)
+    current = next(_rounds_of_select(sample, most, epsilon, delta, supply), None)
+    if current is None:
+        return _no_round(sample, most)
+    if current.planned_samples < tuning.HOPELESSLY_FEW:
+        return Outcome(INCONCLUSIVE, most, current.folds.model.fit(most), effective_size=current.size, settled=False)
+    verdicts, enough = _Verdicts(current, most), min(len(current.folds.model.learned), most)
+    if k := verdicts.fewest_at_a_glance(enough):
+        return verdicts.outcome(k, ACCEPT)
+    return verdicts.outcome(most, verdicts.like_that_of(enough, most))
 
 
 def adaptive_select(sample: Sample, most: int, epsilon: float, delta: float, supply: Supply) -> Outcome:

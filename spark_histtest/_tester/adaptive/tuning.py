@@ -57,6 +57,8 @@ STANDS_OUT_SIGMAS, STANDS_OUT_COUNT = 6, 9  # above its mean, for a count to be 
 ONE_SIDED_SIGMAS = 3
 
 # One round for a profile (tester.py).
+ONE_ROUND_LEARNING = 0.25  # of the draws
+HOPELESSLY_FEW = 0.1  # of the planned sample
 HOPELESS = 1.3  # times epsilon: with this bound for the learned histogram, no smaller k is tried
 GLANCES = 4  # values of k that are tried
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Record
 from spark_histtest._settings import Settings
-from spark_histtest._stats.sampling.block import Block
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
 from spark_histtest._stats.sampling.sample import Sample
 from spark_histtest._stats.sampling.tally import Tally
@@ -49,7 +48,7 @@ def decide(job: Job, blocks: Blocks) -> Record | Job:
 
 
 def decide_here(job: Job, tally: Tally) -> Record | Job:
-    return decide(job, LocalBlocks([Block.build(0, tally, job.block_seed)]))
+    return decide(job, LocalBlocks.of(tally, job.block_seed))
 
 
 def run_method(

@@ -24,7 +24,7 @@ from spark_histtest._tester.run.scans import run
 def select_in_hand(
     settings: Settings, column: Column, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
 ) -> list[Record]:
-    """A result for each group. `values` are in numeric form. Unless they are the whole table, they stand for its source."""
+    """A result for each group. `values` are in numeric form. A part of a table stands only for its source."""
     own = settings if is_whole else replace(settings, target="source")
     table = _InHand(column, values, group, groups)
     return run(table, own, quietly=True)

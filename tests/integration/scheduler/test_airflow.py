@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_histtest import histogram_test
-from tests.integration.support import ROOT, run
+from tests.integration.support import ROOT, run, standalone_master
 
 CHOICES = """
 from airflow import DAG
@@ -95,12 +95,12 @@ def airflow(tmp_path_factory):
     run([command, "db", "migrate"], home, **settings)
     run([command, "dags", "reserialize"], home, **settings)
 
-    def run_dag(name, status, night="2026-03-02"):
+    def run_dag(name, status, night="2026-03-02", **changes):
         run(
             [command, "dags", "test", name, night, "--conf", json.dumps({"lake": str(home / "lake")})],
             home,
             status,
-            **settings,
+            **settings | changes,
         )
         with closing(sqlite3.connect(home / "airflow.db")) as database:
             query = (
@@ -117,12 +117,13 @@ def airflow(tmp_path_factory):
 
 def test_the_example_dag_passes_its_first_night_and_a_retry_or_backfill_adds_no_copy(airflow):
     home, run_dag = airflow
-    nights = ["2026-03-02", "2026-03-01", "2026-03-02"]
-    for night in nights:
-        assert run_dag("histtest_nightly", 0, night) == {
-            "nothing_is_unusual": ("success", 1, "inconclusive"),
-            "shard_keys_are_flat": ("success", 1, "accept"),
-        }
+    with standalone_master(home) as (url, _):
+        connection = json.dumps({"conn_type": "spark", "host": url})
+        for night in ("2026-03-02", "2026-03-01", "2026-03-02"):
+            assert run_dag("histtest_nightly", 0, night, AIRFLOW_CONN_SPARK_DEFAULT=connection) == {
+                "nothing_is_unusual": ("success", 1, "inconclusive"),
+                "shard_keys_are_flat": ("success", 1, "accept"),
+            }
     assert sorted(each.name for each in (home / "lake" / "profiles").glob("[!.]*")) == [
         "2026-03-01.json",
         "2026-03-02.json",

@@ -12,8 +12,8 @@ from tests.integration.support import run
 NAME = "<img src=x onerror=\"document.title='ran'\">"
 PROBE = """<script>onload = () => document.body.dataset.found = JSON.stringify([
     document.title == 'ran', document.images.length, document.body.innerText.includes('<img src=x'),
-    [...document.querySelectorAll('svg')].filter(svg => svg.getBBox().height > 100).length,
-    document.querySelectorAll('rect.bar').length > 0, document.documentElement.scrollWidth <= innerWidth])</script>"""
+    [...document.querySelectorAll('svg[role]')].filter(svg => svg.getBBox().height > 80).length,
+    document.querySelectorAll('path.bar').length > 0, document.documentElement.scrollWidth <= innerWidth])</script>"""
 
 
 def test_chromium_draws_the_report_and_runs_nothing_from_the_data(histtest, tmp_path):
@@ -34,7 +34,9 @@ def test_the_drift_report_fits_a_narrow_window_and_a_wide_one(command, tmp_path,
         pq.write_table(pa.table({NAME: [label, "b"] * 4000, "v": range(8000)}), tmp_path / f"{day}.parquet")
         stored = "--results-path", tmp_path / "results", "--run-id", day, "--report", tmp_path / "report.html"
         assert command("drift", tmp_path / f"{day}.parquet", "--baseline-source", tmp_path / "0.parquet", *stored).out
-    assert probed(tmp_path / "report.html", width) == [False, 0, True, 2, False, True]
+    assert probed(tmp_path / "report.html", width) == [False, 0, True, 3, False, True]
+    assert command("profile", tmp_path / "1.parquet", "--report", tmp_path / "profile.html").out
+    assert probed(tmp_path / "profile.html", width) == [False, 0, True, 1, False, True]
 
 
 def probed(report, width):

@@ -6,7 +6,6 @@ import site
 import subprocess
 import sys
 import venv
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -24,16 +23,15 @@ from tests.integration.support import (
     SPARK_HOME,
     background,
     environment,
-    free_port,
-    listening,
     results_in,
+    standalone_master,
     wait_for,
 )
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    home, port = tmp_path_factory.mktemp("cluster"), free_port()
+    home = tmp_path_factory.mktemp("cluster")
     venv.create(home / "bare", symlinks=True)
     python = home / "bare" / "bin" / "python"
     # A plain path brings numpy and pyarrow, but not the editable install's finder.
@@ -41,30 +39,7 @@ def cluster(tmp_path_factory):
     assert subprocess.run(
         [python, "-c", "import spark_histtest"], cwd=home, env=environment(), capture_output=True
     ).returncode
-    start, url = [SPARK_HOME / "bin" / "spark-class"], f"spark://127.0.0.1:{port}"
-    with ExitStack() as running:
-        words = [
-            *start,
-            "org.apache.spark.deploy.master.Master",
-            "--host",
-            "127.0.0.1",
-            "--port",
-            port,
-            "--webui-port",
-            free_port(),
-        ]
-        running.enter_context(
-            background(words, home / "master.log", SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false")
-        )
-        wait_for(lambda: listening(port))
-        words = [*start, "org.apache.spark.deploy.worker.Worker", "--host", "127.0.0.1", "--cores", 1, "--memory", "2g"]
-        workers = [
-            running.enter_context(
-                background([*words, "--work-dir", home / name, "--webui-port", free_port(), url], home / f"{name}.log")
-            )
-            for name in ("one", "two")
-        ]
-        wait_for(lambda: (home / "master.log").read_text().count("Registering worker") == 2)
+    with standalone_master(home) as (url, workers):
         yield url, python, workers
 
 
