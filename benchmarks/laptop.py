@@ -39,7 +39,8 @@ import json, re, sys, time
 from spark_histtest._cli import check, main
 start = time.perf_counter()
 main.main(["profile", sys.argv[1], "--seed", "1", "-q"])
-print(json.dumps([time.perf_counter() - start, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])]))
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(json.dumps([time.perf_counter() - start, peak]))
 """
 _TIMED = """
 import json, resource, sys, time

@@ -224,7 +224,8 @@ def profiles(tables: Tables) -> None:
         in_turn(tables.spark, [partial(profile, frame, seed=1)], 1)[0],
         measure(tables.spark, lambda: frame.summary().collect(), 1),
     )
-    text = f"On 300 columns of 100,000 rows, `profile` takes {ours.seconds / theirs.seconds:.2f} times as long as Spark's `summary()`."
+    ratio = ours.seconds / theirs.seconds
+    text = f"On 300 columns of 100,000 rows, `profile` takes {ratio:.2f} times as long as Spark's `summary()`."
     publish("speed.md", "summary", text)
 
 
