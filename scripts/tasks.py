@@ -79,7 +79,7 @@ def benchmarks() -> None:
     environment = Environment(".venv", "benchmarks")
     for peer, pin in (("popmon", ["pandas<3"]), ("whylogs", ["numpy<2", "pyarrow<20"])):
         Environment(f".venv-{peer}", "", peer, *pin)
-    for name in ("accuracy", "monitor", "speed", "laptop", "pictures"):
+    for name in ("accuracy", "calibrate", "monitor", "speed", "laptop", "pictures"):
         environment.run(f"benchmarks.{name}")
 
 

@@ -123,3 +123,14 @@ def test_repeated_names_in_a_data_frame_are_listed_as_skipped(spark):
     frame = spark.range(5000).selectExpr("id x", "id % 3 y", "id X")
     (result,) = drift(frame, baseline=frame, seed=1)
     assert (result.column, [each["column"] for each in result.skipped]) == ("y", ["x", "X"])
+
+
+def test_counts_taken_from_a_whole_sample_are_sparks_own(histtest, tmp_path, monkeypatch):
+    values = np.random.default_rng(0).choice([1.5, np.nan, np.inf, None], 400).tolist()
+    pq.write_table(
+        pa.table({"x": values, "t": [each and "a" for each in values], "g": [0, 1, 1, None] * 100}),
+        tmp_path / "t.parquet",
+    )
+    counted = histtest("profile", tmp_path / "t.parquet", "--group-by", "g").result
+    monkeypatch.setattr("spark_histtest._engines.spark.for_drift._WIDE", 0)
+    assert histtest("profile", tmp_path / "t.parquet", "--group-by", "g").result == counted

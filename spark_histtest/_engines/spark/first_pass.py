@@ -67,7 +67,8 @@ class FirstPass:
             if not self._is_typical:
                 return None
             guess, ordinary = self._guess, self._is_ordinary()
-            wanted = rates(Overview(groups, [[Rows(total) for total in totals]] * len(guess), guess))
+            start = [] if keys else [each.combine_chunks() for each in self._first_rows.start.columns]
+            wanted = rates(Overview(groups, [[Rows(total) for total in totals]] * len(guess), guess, glimpse=start))
             wanted = [min(max(rate, _ROWS_FOR_EXAMPLES / sum(totals)), 1.0) for rate in wanted]
         seen, kept = self._take(sampled(self.frame, wanted, keys, self._seed, ordinary), wanted, sum(totals))
         if seen is None or not all(map(is_plausible_sample, seen.sampled, totals, wanted)):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -37,16 +38,19 @@ from spark_histtest._engines.spark.columns import (
     mark_of,
     to_numeric,
 )
-from spark_histtest._engines.spark.counting import by_group, group_key, rules_of
+from spark_histtest._engines.spark.counting import by_group, count_rows, group_key, rules_of
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.for_tester import one_of_each, refuse_streams
 from spark_histtest._engines.spark.sampling import in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.snapshot import one_snapshot
 from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
-from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE
+from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE, Hashes
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
+from spark_histtest._stats.arrays import Indices
 from spark_histtest._stats.sampling.pool import is_plausible_sample, rows_changed
+
+_WIDE = 100  # columns: Spark compiles no wider aggregation as a whole, and then counts slowly
 
 
 @contextmanager
@@ -93,21 +97,29 @@ class SparkWholeTable:
             frame = one_of_each(frame, list(raw), list(labels), seed + 1)  # another seed than the sample's
         if not (self.medium is Medium.CELLS and keep_frame(frame, self._cleanup)):  # text is slow to read
             frame = one_snapshot(frame, self._cleanup)
-        counts = [F.count(F.lit(1))] + [each for alias, path in raw.items() for each in self._counts(alias, path)]
-        groups, found, keys = by_group(frame, counts, group_by)
-        totals = [row[0] for row in found]
+        groups, totals, keys, by_column = self._counted(frame, raw, group_by)
         if not sum(totals):
             return [], iter(())
         keyed = frame.withColumn(GROUP_HASH, group_key(list(labels))) if labels else frame
         rows = sampled(keyed, _rates(totals), keys, seed)
         rows = rows.select(*(self._form(alias, path) for alias, path in raw.items()), *([GROUP] if labels else []))
-        by_column = [
-            [Rows(row[0], row[0] - row[2 * at + 1], row[2 * at + 2]) for row in found] for at in range(len(paths))
-        ]
         size = sum(min(total, rows_wanted(len(groups))) for total in totals)
-        return groups, self._columns(
-            without_tiny_partitions(rows, sum(totals)), list(zip(paths, by_column, strict=True)), size
-        )
+        return groups, self._columns(without_tiny_partitions(rows, sum(totals)), paths, by_column, totals, size)
+
+    def _counted(
+        self, frame: DataFrame, raw: Mapping[str, Path], group_by: Sequence[str]
+    ) -> tuple[list[Group], list[int], Hashes | None, list[list[Rows]] | None]:
+        """The groups, with their rows and hashes; and each column's counts, unless the sample will show them."""
+        if len(raw) > _WIDE:
+            groups, totals, keys = count_rows(frame, group_by)
+            if max(totals, default=0) <= rows_wanted(len(totals)):
+                return groups, totals, keys, None
+        counts = [F.count(F.lit(1))] + [each for alias, path in raw.items() for each in self._counts(alias, path)]
+        groups, found, keys = by_group(frame, counts, group_by)
+        by_column = [
+            [Rows(row[0], row[0] - row[2 * at + 1], row[2 * at + 2]) for row in found] for at in range(len(raw))
+        ]
+        return groups, [row[0] for row in found], keys, by_column
 
     def _counts(self, alias: str, path: Path) -> list[Column]:
         """Of the rows that are not null, and of those that are not finite."""
@@ -121,23 +133,36 @@ class SparkWholeTable:
             return to_numeric(path[-1], value, self._fields[path])[0].alias(alias)
         return F.when(F.length(value) > LONGEST_LABEL, _shortened(value)).otherwise(value.cast("string")).alias(alias)
 
-    def _columns(self, rows: DataFrame, counted: list[tuple[Path, list[Rows]]], size: int) -> Iterator[SampledColumn]:
+    def _columns(
+        self, rows: DataFrame, paths: Sequence[Path], counted: list[list[Rows]] | None, totals: list[int], size: int
+    ) -> Iterator[SampledColumn]:
         """As many columns at a time as the driver should hold."""
-        if not counted:
+        if not paths:
             return
         tables, step = stream(rows, in_tables), max(CELLS_AT_ONCE // size, 1)
-        tables = tables.keep(self._cleanup) if step < len(counted) else tables
-        for first in range(0, len(counted), step):
-            some = list(enumerate(counted))[first : first + step]
+        tables = tables.keep(self._cleanup) if step < len(paths) else tables
+        for first in range(0, len(paths), step):
+            some = list(enumerate(paths))[first : first + step]
             wanted = {GROUP, *(VALUE.at(at) for at, _ in some)}
             table = _collected(tables, [name for name in rows.columns if name in wanted])
             group = table[GROUP].to_numpy() if GROUP in rows.columns else None
-            totals = [each.total for each in counted[0][1]]
             kept = [len(table)] if group is None else np.bincount(group, minlength=len(totals)).tolist()
             if not all(map(is_plausible_sample, kept, totals, _rates(totals))):
                 raise rows_changed()
-            for at, (path, by_group_rows) in some:
-                yield SampledColumn(path, plain_array(table[VALUE.at(at)]), group, by_group_rows)
+            for at, path in some:
+                values = plain_array(table[VALUE.at(at)])
+                yield SampledColumn(path, values, group, counted[at] if counted else _rows_in(values, group, totals))
+
+
+def _rows_in(values: pa.Array, group: Indices | None, totals: Sequence[int]) -> list[Rows]:
+    """Of a whole column."""
+    odd = pc.invert(pc.is_finite(values)).fill_null(False) if pa.types.is_floating(values.type) else None
+    owners = np.zeros(len(values), np.intp) if group is None else group
+    nulls, not_finite = (
+        np.bincount(owners[:0] if mask is None else owners[mask.to_numpy(False)], minlength=len(totals)).tolist()
+        for mask in (values.is_null(), odd)
+    )
+    return list(map(Rows, totals, nulls, not_finite))
 
 
 def _shortened(label: Column) -> Column:

@@ -73,7 +73,7 @@ def _densities(steps: Sequence[Step], x: Axis) -> Axis:
     """On a log scale where spikes would flatten most of the picture."""
     top, filled = 1.1 * max(step.height for step in steps), [step for step in steps if step.height > 0]
     widths = [x.place(step.right) - x.place(step.left) for step in filled]
-    flat = sum(width for step, width in zip(filled, widths, strict=True) if step.height < _CRAMPED / 2 * top)
+    flat = sum(width for step, width in zip(filled, widths, strict=True) if step.height < _CRAMPED * top)
     if flat <= _BULK * sum(widths):
         return axes.linear(0, top, 4, suffix="×")
     return axes.logarithmic(0, 1.5 * top, max(min(step.height for step in filled), top / 10**6), 6, "×")
@@ -94,7 +94,8 @@ def zoom_chart(result: Record, zoom: CloseView) -> str:
     if not zoom.folded:
         names = [domain.shown(int(units.key(zoom.low) + at * units.width(zoom.scale))) for at in range(blocks)]
     every = max(int(axes.round_step(blocks, max(70 // (3 + max(map(len, names))), 2))), 1)
-    ticks = [Tick(at + 0.5, names[at]) for at in range(0, blocks, every)]
+    first = 0 if zoom.folded else int(-(units.key(zoom.low) // units.width(zoom.scale)) % every)
+    ticks = [Tick(at + 0.5, names[at]) for at in range(first, blocks, every)]
     canvas = Canvas(Axis(0, blocks, ticks), axes.linear(0, 1.05 * max(*zoom.counts, 1), 4, 1))
     _bars(canvas, zoom.counts, [f"{name}: {count:,}" for name, count in zip(names, zoom.counts, strict=True)])
     folded = f", with the whole domain folded onto one period, from {zoom.low}."

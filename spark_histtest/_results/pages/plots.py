@@ -24,7 +24,7 @@ class _Drawing:
         self.edges = list(map(self.place, plot.edges))
         heights = sorted((share for shares in plot.shares for share in shares if share), reverse=True) or [1.0]
         self._is_spiked = len(heights) > _SPIKE and heights[0] > _SPIKE * heights[2 * len(plot.shares)]
-        y = axes.linear(0, min(1.05 * heights[0], 1), 3 if is_small else 5, suffix="%")
+        y = axes.linear(0, min(1.05 * heights[0], 1), 4 if is_small else 5, suffix="%")
         if self._is_spiked:
             log = axes.logarithmic(0, 1, max(heights[-1], 1e-4), 5)
             y = axes.Axis(

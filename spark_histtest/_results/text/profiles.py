@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 import textwrap
+from collections import Counter
 
 from spark_histtest._columns.units import Units
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
@@ -75,15 +76,20 @@ def _shape(fit: Fit, is_explained: bool) -> str | None:
     )
 
 
-def _labels(column: ColumnProfile) -> str:
-    folds = (column.learning, column.testing)
-    if not column.testing.values:
-        return "nearly all unique"
-    labels, counts = {label for fold in folds for label in fold.values}, column.testing.counts
-    top = column.testing.values[counts.index(max(counts))]
-    share = sum(fold.counts[fold.values.index(top)] for fold in folds if top in fold.values) / sum(
-        fold.rows for fold in folds
+def label_counts(column: ColumnProfile) -> Counter[str]:
+    """Of those that it lists."""
+    first, second = (
+        Counter(dict(zip(fold.values, fold.counts, strict=True))) for fold in (column.learning, column.testing)
     )
+    return first + second
+
+
+def _labels(column: ColumnProfile) -> str:
+    folds, labels = (column.learning, column.testing), label_counts(column)
+    if not labels:
+        return "nearly all unique"
+    top, rows = labels.most_common(1)[0]
+    share = rows / sum(fold.rows for fold in folds)
     count = max(len(labels), column.singletons, column.fingerprints.count if column.fingerprints else 0)
     is_exact = not any(fold.tie for fold in folds) or (column.fingerprints and column.fingerprints.bits == 32)
     is_whole = sum(fold.rows for fold in folds) == column.rows.total

@@ -39,7 +39,7 @@ class Overview:
     rows: Sequence[Sequence[Rows]]  # by column, then by group
     extents: Sequence[Extent | None]  # by column, over all groups
     kept: Sequence[float] = ()  # by group: the share of its rows that the engine has kept, if it has
-    glimpse: Sequence[pa.Array] = ()  # by column, in numeric form: a few rows chosen at random, if there are no groups
+    glimpse: Sequence[pa.Array] = ()  # by column, in numeric form: a few rows to go by, if there are no groups
 
 
 Rates = Callable[[Overview], list[float]]

@@ -14,13 +14,17 @@ from spark_histtest._columns.overview import Extent, Rows
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
+from spark_histtest._stats.sampling.preview import PREVIEW_ROWS
 from spark_histtest._stats.steps import MAX_SIZE
 from spark_histtest._tester.run.baselines import Baselines, Stored
 from spark_histtest._tester.run.budget import supported_buckets
+from spark_histtest._tester.run.first_look import looks_far, may_look_first
 from spark_histtest._tester.run.interface import Column, Overview, Table
-from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.present import without_sampling, without_values
 from spark_histtest._tester.run.subject import Subject
+
+_WORTH_A_LOOK = 8  # times the rows of a first look: a smaller sample is decided about as quickly as a whole
 
 
 @dataclass
@@ -34,6 +38,7 @@ class Planner:
     def __init__(self, table: Table, settings: Settings, baselines: Baselines | None) -> None:
         self._table, self._settings, self._baselines = table, settings, baselines
         self._narrowed: set[int] = set()
+        self._suspects: set[int] = set()  # columns whose first rows look far
         self._stored = [baselines.any_of(column.name) if baselines else None for column in table.columns]
         self.bounds = [
             column_bounds(each, settings, old) for each, old in zip(table.columns, self._stored, strict=True)
@@ -50,13 +55,26 @@ class Planner:
     def rates(self, guess: Overview) -> list[float]:
         rates = [0.0] * len(guess.groups)
         try:
-            jobs = self.plan(guess).jobs
+            plan = self.plan(guess)
         except HisttestError:  # only the true overview may refuse a table
             return rates
-        for job in jobs:
+        looks = {look.column: look for look in self.first_looks(plan, guess)}
+        self._suspects = set(looks)
+        for job in (looks.get(job.column, job) for job in plan.jobs):
             if job.cheap_to_count or not job.exact:  # a large table is counted as it is read, and never kept whole
                 rates[job.group] = max(rates[job.group], job.rate)
         return rates
+
+    def first_looks(self, plan: Plan, overview: Overview) -> list[Job]:
+        def is_worth_it(job: Job) -> bool:
+            is_large = job.expected_rows > _WORTH_A_LOOK * PREVIEW_ROWS
+            if not (overview.glimpse and is_large and may_look_first(job.subject, job.settings)):
+                return False
+            draws = plan.mappers[job.column](overview.glimpse[job.column])[0]
+            return looks_far(job.subject, job.settings, job.rng(Randomness.PREVIEW).permutation(draws))
+
+        looks = [job.first_look() for job in plan.jobs if job.column in self._suspects or is_worth_it(job)]
+        return [look.content_with(overview.kept[look.group]) if overview.kept else look for look in looks]
 
     def plan(self, overview: Overview) -> Plan:
         if not any(rows.total for rows in overview.rows[0]):

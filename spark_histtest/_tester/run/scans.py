@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
 from dataclasses import replace
 
-from spark_histtest._columns.mapping import Mapper
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
-from spark_histtest._stats.sampling.preview import PREVIEW_ROWS
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.first_look import is_proved, looks_far, may_look_first
-from spark_histtest._tester.run.interface import Overview, Table
-from spark_histtest._tester.run.job import Job, Randomness
+from spark_histtest._tester.run.first_look import is_proved
+from spark_histtest._tester.run.interface import Table
+from spark_histtest._tester.run.job import Job
 from spark_histtest._tester.run.plan import Planner
 
-_WORTH_A_LOOK = 8  # times the rows of a first look: a smaller sample is decided about as quickly as a whole
 log = logging.getLogger(__name__)
 
 
@@ -29,7 +25,7 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None, qu
         overview = table.overview(planner.bounds, planner.rates)
     plan = planner.plan(overview)
     jobs, results = plan.jobs, dict(plan.results)
-    if looks := [job.first_look() for job in jobs if _looks_far(job, overview, plan.mappers)]:
+    if looks := planner.first_looks(plan, overview):
         answers = zip(looks, table.decide(looks, plan.mappers), strict=True)
         results |= {
             (job.column, job.group): each for job, each in answers if isinstance(each, Record) and is_proved(each)
@@ -41,11 +37,3 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None, qu
         results |= {(job.column, job.group): answer for job, answer in decided if not isinstance(answer, Job)}
         jobs = [answer for _, answer in decided if isinstance(answer, Job)]
     return [replace(results[key], engine="spark" if table.on_spark else "local") for key in sorted(results)]
-
-
-def _looks_far(job: Job, overview: Overview, mappers: Mapping[int, Mapper]) -> bool:
-    is_large = job.expected_rows > _WORTH_A_LOOK * PREVIEW_ROWS
-    if not (overview.glimpse and is_large and may_look_first(job.subject, job.settings)):
-        return False
-    draws = job.rng(Randomness.PREVIEW).permutation(mappers[job.column](overview.glimpse[job.column])[0])
-    return looks_far(job.subject, job.settings, draws)
