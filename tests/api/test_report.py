@@ -35,7 +35,9 @@ def comb(name):
 
 def test_a_reject_shows_the_fit_and_the_comb_and_needs_nothing_from_outside():
     parsed = Parsed(comb("id").to_html())
-    heights = [int(count) for count in re.findall(r"<title>[+\d]+: (\d+)</title>", comb("id").to_html())]
+    heights = [
+        int(count.replace(",", "")) for count in re.findall(r"<title>[+\d]+: ([\d,]+)</title>", comb("id").to_html())
+    ]
     assert parsed.charts == ["The histogram over the data", "A close view of the evidence"]
     assert sum(height == 0 for height in heights) == len(heights) / 2 > 0
     assert not [attrs for _, attrs in parsed.tags if "src" in attrs or "href" in attrs]
