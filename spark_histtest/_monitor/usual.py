@@ -21,11 +21,12 @@ RECENT = 3  # periods whose median is the recent level: a lasting change is usua
 _SPARED = 9  # one period in so many may be wild without widening what is usual for the others
 HIGH_LIMIT, _OFTEN = 1.5, 4  # the run's limit is no higher, unless one period in so many scores as high
 _TREND_LAG, _TREND_AGREEMENT = 7, 0.8  # a trend is what this share of the changes over so many periods agree on
-_CYCLE_GAIN = 0.75  # a cycle counts where allowing for it leaves less than this share of the spread
+# A cycle counts where allowing for it leaves less than this share of the spread: for one figure, and among many.
+_CYCLE_GAIN = (0.75, 0.55)
 # These were set on the replays of benchmarks/monitor.py.
 _HEAVY_TAILS = 1.4  # swings between real periods reach so many times further than normal ones of their spread
 _LEAST_SWING = 0.005  # on the even scale: however steady a figure has been, real periods differ by so much
-_MARGIN = 1.5  # by which a score must pass those that are routine
+_MARGIN, _MARGIN_OF_RUN = 1.8, 1.5  # by which a score must pass those that are routine: in a series, and in the table
 # Times the sampling noise, without and with a cycle. The levels are noisy too, so such a spread is no swing.
 _NOISE_ALLOWANCE = (1.1, 1.35)
 
@@ -34,15 +35,15 @@ def spared_of(periods: int) -> int:
     return max(periods // _SPARED, min(RECENT, (periods - 1) // 3))
 
 
-def against_routine(scores: Floats) -> float:
+def against_routine(scores: Floats, margin: float = _MARGIN) -> float:
     """What each period's highest score is divided by. Where high ones are routine, only a far higher is unusual."""
-    return max(1.0, _MARGIN * float(np.sort(scores)[-1 - spared_of(len(scores))]))
+    return max(1.0, margin * float(np.sort(scores)[-1 - spared_of(len(scores))]))
 
 
 def limit_of_run(scores: Floats) -> float:
     """The same for the whole table, in which a few bad nights of one column must not blind the others."""
-    often = _MARGIN * float(np.sort(scores)[-1 - len(scores) // _OFTEN])
-    return max(min(against_routine(scores), HIGH_LIMIT), often)
+    often = _MARGIN_OF_RUN * float(np.sort(scores)[-1 - len(scores) // _OFTEN])
+    return max(min(against_routine(scores, _MARGIN_OF_RUN), HIGH_LIMIT), often)
 
 
 class _Model(NamedTuple):
@@ -70,7 +71,7 @@ class Scored:
         if window.phases is None:
             return cls(series, np.array(levels), plain.swing, np.zeros(len(observed), bool), threshold)
         cyclic = _model(observed, _cycle(observed, window.phases[series.at]), steps, series.gauge)
-        is_cyclic = (cyclic.spread < _CYCLE_GAIN * plain.spread) & (plain.swing > 0)
+        is_cyclic = (cyclic.spread < _CYCLE_GAIN[len(observed) > 1] * plain.spread) & (plain.swing > 0)
         # A cycle that shows in too few periods to move the spread must still excuse them.
         both = np.where(is_cyclic[:, None], cyclic.levels[[0, 1, 0, 1]], [*levels, cyclic.levels[0]])
         return cls(series, both, np.where(is_cyclic, cyclic.swing, plain.swing), is_cyclic, threshold)

@@ -30,6 +30,7 @@ _LEVELS = np.array([0.1, 0.5, 0.9])
 class Aligned:
     column: Column  # with each period's values where they would be today
     is_load_time: bool = False  # which says when a job ran, and nothing of the rows
+    keeps_time: bool = False  # whether its times of day move with the period
 
 
 def aligned(column: Column) -> Aligned:
@@ -49,7 +50,8 @@ def aligned(column: Column) -> Aligned:
     clocks = [_on_clocks(column, zone) for zone in _ZONES if column.type.units.has_clock]
     fixed = _stand_ins(column)
     candidates = [_moved(column, lags, clock, fixed) for clock in (None, *filter(None, clocks))]
-    return Aligned(min(candidates, key=_unlikeness) if len(candidates) > 1 else candidates[0])
+    best = min(candidates, key=_unlikeness) if len(candidates) > 1 else candidates[0]
+    return Aligned(best, keeps_time=column.type.units.has_clock)
 
 
 def hours(column: Column) -> Iterator[Series]:

@@ -16,6 +16,7 @@ from spark_histtest._monitor.figures.clocks import Aligned, hours
 from spark_histtest._monitor.figures.column import (
     SMALLEST_FACTOR,
     SMALLEST_MOVE,
+    SMALLEST_SHAPE,
     SMALLEST_SHARE,
     Column,
     commonest_value,
@@ -35,7 +36,7 @@ _WATCHED = 10  # values of each period, each by itself
 _CUTS = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
 _BULK = np.array([0.1, 0.5, 0.9])
 _MOVING = 0.5  # of its bulk's width: a column whose median usually moves by more has no usual ranges
-_STEADY = 0.1  # and one whose median moves by more than this has no usual ends
+_STEADY = 0.25  # and one in which a part of the bulk often moves by more than this has no usual ends
 _FAR = 10  # times the bulk's usual width, from the median
 _YEAR = 365 * DAY
 _HASH = 2**30  # integers above it may be hashes, whose bits are watched
@@ -61,10 +62,11 @@ def of_ordered(found: Aligned) -> Iterator[Series]:
     is_few_valued = np.median([len(each.points.values) for each in column.sketches]) <= 2
     unrest, width = np.median(np.abs(np.diff(medians))), np.median(highs - lows)
     is_moving = not is_few_valued and unrest > _MOVING * width
+    is_steady = np.quantile(np.abs(np.diff([lows, medians, highs])), 0.75, axis=1).max() <= _STEADY * width
     if is_moving:
         yield from (commonest_value(column), _far_from_the_rest(column))
     else:
-        yield from (*heavy_values(column, _WATCHED), *_ranges(column, unrest <= _STEADY * width))
+        yield from (*heavy_values(column, _WATCHED), *_ranges(found, is_steady))
     yield from repeats(column)
     yield from in_patterns(column, "period", _multiples(column))
     yield from hours(column)
@@ -91,11 +93,12 @@ def _multiples(column: Column) -> list[DigitPattern]:
     return [each for each in every if 1 < each.step * column.type.units.per_unit <= largest]
 
 
-def _ranges(column: Column, is_steady: bool) -> Iterator[Series]:
+def _ranges(found: Aligned, is_steady: bool) -> Iterator[Series]:
     """Beyond each usual quantile; and beyond the ends that only a few periods pass."""
+    column, smallest = found.column, SMALLEST_SHAPE / 2 if found.keeps_time else SMALLEST_MOVE
     ranked = np.sort(np.array([quantiles(each.points, _CUTS) for each in column.sketches]), axis=0)
     usual, few = ranked[len(ranked) // 2], spared_of(len(ranked))
-    yield _beyond(column, np.unique(usual[_CUTS <= 0.5]), np.unique(usual[_CUTS >= 0.5]), SMALLEST_MOVE)
+    yield _beyond(column, np.unique(usual[_CUTS <= 0.5]), np.unique(usual[_CUTS >= 0.5]), smallest)
     if is_steady:
         yield _beyond(column, ranked[few, :1], ranked[-1 - few, -1:], 2 * SMALLEST_SHARE)
 

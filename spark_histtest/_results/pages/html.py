@@ -81,7 +81,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "pl
     """The cells are HTML already."""
     head = f"<tr>{''.join(f'<th>{name}</th>' for name in header)}</tr>"
     body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
-    return f'<table class="{style}">{head}{body}</table>'
+    return f'<div style="overflow-x:auto"><table class="{style}">{head}{body}</table></div>'
 
 
 def bullets(items: Iterable[str]) -> str:

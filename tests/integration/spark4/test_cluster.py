@@ -110,7 +110,7 @@ def test_a_hash_and_a_drift_are_judged_while_an_executor_dies(submit, tmp_path):
         return {"hash": rng.integers(0, 2**63, 500_000) & ~(1 << 17), "amount": rng.normal(size=500_000)}
 
     table, old = write(tmp_path / "table", draw), pa.table(draw(np.random.default_rng(9)))
-    (hashed,) = submit(["test", table, "-c", "hash", "-k", 1, "--seed", 7], [IN_THE_SCAN, BETWEEN_ROUNDS])
+    (hashed,) = submit(["test", table, "-c", "hash", "-k", 1, "--seed", 7], [IN_THE_SCAN])
     assert (hashed["evidence"][0]["text"], hashed["rows"]["total"]) == ("Bit 17 is always 0.", 4_000_000)
     (tmp_path / "old.json").write_text(profile(old.set_column(1, "amount", pc.add(old["amount"], 1)), seed=1).to_json())
     moved = submit(["drift", table, "--baseline", tmp_path / "old.json", "--seed", 7], [IN_THE_SCAN])

@@ -65,5 +65,5 @@ def check_drift_on_the_flights(histtest, engine, flights, folder, environment):
     assert [each["verdict"] for each in new] == ["accept"] * len(rows.columns)
     rejects = {each["column"]: each["reason"] for each in changed if each["verdict"] != "accept"}
     assert list(rejects) == ["tailnum", "air_time"]
-    assert "labels in lower case" in rejects["tailnum"]
+    assert "the same labels in another case" in rejects["tailnum"]
     assert "values are now multiples of 5" in rejects["air_time"]
