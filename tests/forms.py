@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+OLD_ARROW = int(pa.__version__.split(".")[0]) < 16  # which lacks views of strings, and checksums
 ROWS = 900
 LABELS = ["NA", "None", "null", "a,b", 'say "hi"', "Zürich", "東京", "<b>", "x y", "007", "True", "n/a", "O'Neil"]
 KEYS = ["small", "flag", "ratio", "day", "hour", "price", "code", "kind", "clock", "wait"]  # each has few values
@@ -94,7 +95,9 @@ FILES = {
     "pandas.xlsx": lambda table, path: _without_zones(table).to_pandas().to_excel(path, index=False),
     "polars.csv": lambda table, path: _polars(_without(table, "wait")).write_csv(path),
     "polars.parquet": lambda table, path: _polars(table).write_parquet(path),
-    "polars.arrow": lambda table, path: _polars(table).write_ipc(path),
+    "polars.arrow": lambda table, path: _polars(table).write_ipc(
+        path, compat_level=pl.CompatLevel.oldest() if OLD_ARROW else None
+    ),
     "polars.json": lambda table, path: _polars(table).write_ndjson(path),
     "duckdb.csv": lambda table, path: _copy(table, path, "FORMAT csv"),
     "duckdb.parquet": lambda table, path: _copy(_without(table, "wait"), path, "FORMAT parquet"),

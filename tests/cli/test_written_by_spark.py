@@ -4,10 +4,12 @@ import json
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyspark
 import pytest
 
 from spark_histtest import drift
 from spark_histtest._engines.spark.sources import texts
+from tests.forms import OLD_ARROW
 
 
 def ends(run, path):
@@ -21,7 +23,11 @@ def test_old_dates_local_times_and_intervals(spark, command, tmp_path, form):
         "timestamp_ntz'2024-01-01 00:00:00' local",
         "make_dt_interval(id) wait",
     )
-    rows.coalesce(1).write.option("datetimeRebaseMode", "LEGACY").save(str(tmp_path / "t"), form)
+    spark.conf.set("spark.sql.parquet.datetimeRebaseModeInWrite", "LEGACY")
+    try:
+        rows.coalesce(1).write.save(str(tmp_path / "t"), form)
+    finally:
+        spark.conf.unset("spark.sql.parquet.datetimeRebaseModeInWrite")
     found = ends(lambda *words: command(*words, "--json", "--engine", "local"), tmp_path / "t")
     assert found["day"][0] == "-719162"  # days from 1970 to the year 1
     assert found["local"][0] == str(1704067200 * 10**6)
@@ -34,6 +40,7 @@ def test_far_years_in_orc_go_to_spark_and_are_not_called_corrupt(spark, command,
     assert "9999-12-31" in command("profile", tmp_path / "t", "--quiet").out
 
 
+@pytest.mark.skipif(OLD_ARROW, reason="it cannot write checksums")
 def test_a_page_that_fails_its_checksum_is_refused(either, tmp_path):
     path = tmp_path / "t.parquet"
     pq.write_table(
@@ -68,6 +75,7 @@ def test_sparks_own_csv_reader_has_our_cells(histtest, tmp_path, monkeypatch):
     assert histtest("profile", tmp_path / "t.csv").result["columns"] == ours
 
 
+@pytest.mark.skipif(pyspark.__version__ < "4", reason="collations came with Spark 4")
 def test_no_row_vanishes_from_a_collated_group(spark):
     def table(shift):
         case = "collate(element_at(array('de', 'DE', 'fr', 'FR'), int(id % 4) + 1), 'UTF8_LCASE') g"

@@ -221,7 +221,7 @@ class _Text:
         kept = terms.held_words if medium is Medium.CELLS else terms.kept_words
         words = [] if self._scope.keep_na else [word for word in MISSING_WORDS if word and word not in kept]
         if words and (is_blank := _mask(pc.is_in(pc.ascii_lower(labels), pa.array(words, labels.type)))).any():
-            quoted = ", ".join(map(repr, sorted(labels.filter(is_blank).to_pylist())))
+            quoted = ", ".join(map(repr, sorted(labels.filter(pa.array(is_blank)).to_pylist())))
             notes.append(f"{quoted} was read as missing. If it is a label, pass --keep-na, to `profile` too.")
             labels = blanked(labels, is_blank)
         truths = pa.array(TRUTHS.values(), labels.type).take(pc.index_in(labels, pa.array(TRUTHS, labels.type)))

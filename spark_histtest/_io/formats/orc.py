@@ -17,10 +17,13 @@ from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, fields_of, leaves_of
 from spark_histtest._io.formats.spark_written import UTC_NAMES, in_todays_calendar, type_meant
 
+_ARROW, _ARROW_THAT_REFUSES = int(pa.__version__.split(".")[0]), 26  # the oldest that was seen to
+_MOST_MILLISECONDS = 2**63 // 10**6
 _LAST_YEAR_OF_RULES = 2037  # Arrow knows no summer time after it
 # Numbers of fields in the protocol buffers of the ORC specification.
 _FOOTER_LENGTH = 1  # in the postscript
-_STRIPES = 3  # in the footer
+_STRIPES, _STATISTICS = 3, 7  # in the footer
+_OF_TIMES, _ENDS_OF_TIMES = 9, (1, 2, 3, 4)  # in a column's statistics; and in those, its least and greatest
 _STRIPE_PARTS, _STRIPE_FOOTER_LENGTH = (1, 2, 3), 4  # in a stripe's entry: its offset, its index and its data
 _WRITER_ZONE = 3  # in a stripe's footer
 
@@ -40,6 +43,8 @@ class OrcFile:
         }
 
     def batches(self, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
+        if any(pa.types.is_timestamp(self._stored[path]) for path in paths) and self._would_wrap_around():
+            raise NeedsSpark(f"the file {self._path} holds times before 1677 or after 2262")
         tops = list(dict.fromkeys(path[0] for path in paths)) or self._file.schema.names[:1]
         return (self._file.read_stripe(at, tops) for at in range(self._file.nstripes))
 
@@ -71,10 +76,21 @@ class OrcFile:
         except (pa.ArrowException, OSError, KeyError, IndexError, ValueError, zlib.error):
             raise NeedsSpark(f"the time zone in which the file {self._path} was written cannot be read") from None
 
-    def _writers_zone(self) -> str:
+    def _would_wrap_around(self) -> bool:
+        """Newer Arrow refuses times that its nanoseconds cannot hold. Older Arrow turns them into others."""
+        with suppress(pa.ArrowException, OSError, KeyError, IndexError, ValueError, zlib.error):
+            columns = (_message(each) for field, each in _fields(self._footer()) if field == _STATISTICS)
+            ends = (_message(each.get(_OF_TIMES, b"")).get(end, 0) for each in columns for end in _ENDS_OF_TIMES)
+            return _ARROW < _ARROW_THAT_REFUSES and max(ends, default=0) // 2 > _MOST_MILLISECONDS  # the sign is bit 0
+        return False
+
+    def _footer(self) -> bytes:
         end = self._raw.seek(0, io.SEEK_END) - 1 - self._file.file_postscript_length
         length = _message(self._read(end, self._file.file_postscript_length))[_FOOTER_LENGTH]
-        stripe = _message(_message(self._unpacked(self._read(end - length, length)))[_STRIPES])
+        return self._unpacked(self._read(end - length, length))
+
+    def _writers_zone(self) -> str:
+        stripe = _message(_message(self._footer())[_STRIPES])
         footer = self._read(sum(stripe.get(part, 0) for part in _STRIPE_PARTS), stripe[_STRIPE_FOOTER_LENGTH])
         return str(_message(self._unpacked(footer)).get(_WRITER_ZONE, b"UTC").decode())
 
@@ -103,12 +119,15 @@ def _decompressed(chunk: bytes, codec: str, most: int) -> bytes:
 
 def _message(content: bytes) -> dict[int, Any]:
     """The first value of each field of a protocol buffer: a number, or bytes."""
-    stream, found = io.BytesIO(content), dict[int, Any]()
+    return dict(reversed(list(_fields(content))))
+
+
+def _fields(content: bytes) -> Iterator[tuple[int, Any]]:
+    stream = io.BytesIO(content)
     while stream.tell() < len(content):
         field, wire_type = divmod(_varint(stream), 8)
         length = {1: 8, 5: 4}.get(wire_type)  # of the types of fixed width
-        found.setdefault(field, stream.read(length or _varint(stream)) if wire_type else _varint(stream))
-    return found
+        yield field, stream.read(length or _varint(stream)) if wire_type else _varint(stream)
 
 
 def _varint(stream: io.BytesIO) -> int:

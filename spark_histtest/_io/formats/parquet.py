@@ -125,6 +125,8 @@ def unreadable(path: str, kind: str, error: Exception) -> DataError:
         return DataError(f"the file {path} is corrupt: a page does not match its checksum; restore it")
     if re.search("Overflow in ORC Timestamp|ORC timestamp .* out of range", said):
         return NeedsSpark(f"the file {path} holds times before 1677 or after 2262")
+    if "Unrecognized type" in said:
+        return DataError(f"the file {path} has a type that is newer than pyarrow {pa.__version__}; upgrade pyarrow")
     if isinstance(error, pa.ArrowNotImplementedError) or re.search(
         "annotated|[uU]nsupported|not supported|Unknown", said
     ):
