@@ -75,10 +75,11 @@ def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str |
 
 def append_to_folder(storage: Storage, folder: str, rows: list[Row]) -> None:
     """One Parquet file, named after the run and the check. Two attempts write the same file, so they count once."""
-    path = f"{folder.rstrip('/')}/part-{fingerprint(rows[0].run_id, rows[0].check_id)}.parquet"
+    is_of_period = rows[0].task == "monitor"  # whose check names the period: a backfill replaces its results
+    path = f"{folder.rstrip('/')}/part-{fingerprint('' if is_of_period else rows[0].run_id, rows[0].check_id)}.parquet"
     for first in _parts(storage, folder)[:1]:
         _read(storage, folder, first)  # refuses a table of something else
-    if not storage.entry(path):
+    if is_of_period or not storage.entry(path):
         content = io.BytesIO()
         pq.write_table(pa.Table.from_pylist([row._asdict() for row in rows], _ARROW_SCHEMA), content)
         write_bytes(storage, path, content.getvalue())

@@ -28,9 +28,9 @@ def test_nights_on_either_engine(night, command, either, tmp_path):
     outputs = ["--results-path", tmp_path / "results", "--report", tmp_path / "night.html", "--fail-on", "reject"]
     faulty = orders(19, 300).assign(price=None)
     assert night(either, 19, *outputs[2:], table=faulty).status == 3
-    for _ in range(2):
-        assert {each["verdict"] for each in night(either, 19, *outputs, "--run-id", "a").results} == {"accept"}
-    assert len(pq.read_table(tmp_path / "results")) == 1 + len(faulty.columns)
+    for run in ("first", "backfill"):
+        assert {each["verdict"] for each in night(either, 19, *outputs, "--run-id", run).results} == {"accept"}
+    assert pq.read_table(tmp_path / "results")["run_id"].to_pylist() == ["backfill"] * (1 + len(faulty.columns))
     assert sorted(each.name for each in (tmp_path / "past").glob("*")) == [
         f"{day(each)}.json" for each in [*range(20), 30]
     ]

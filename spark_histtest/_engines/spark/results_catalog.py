@@ -22,7 +22,8 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row]) -> None:
         spark.catalog.refreshTable(name)
         old = spark.table(name)
         check_columns(name, old.dtypes == list(SCHEMA.items()))
-        if old.where((F.col("run_id") == rows[0].run_id) & (F.col("check_id") == rows[0].check_id)).isEmpty():
+        is_this_run = F.lit(True) if rows[0].task == "monitor" else F.col("run_id") == rows[0].run_id
+        if old.where(is_this_run & (F.col("check_id") == rows[0].check_id)).isEmpty():
             frame.write.insertInto(name)
 
 

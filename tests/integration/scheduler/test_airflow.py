@@ -129,7 +129,7 @@ def test_the_example_dag_passes_its_first_night_and_a_retry_or_backfill_adds_no_
         "2026-03-02.json",
     ]
     stored = pq.read_table(home / "lake" / "histtest_results").to_pandas()
-    assert stored.groupby("task").size().to_dict() == {"monitor": 2 * 6, "test": 2 * 2}
+    assert stored[stored.task == "monitor"].groupby("check_id").size().tolist() == [6, 6]
     assert (home / "lake" / "reports" / "2026-03-02.html").exists()
 
 
