@@ -13,11 +13,12 @@ from spark_histtest._stats.margins import greatest_mean
 from spark_histtest._stats.sampling.sample import poisson_room
 
 # The bound holds for any of these. They were tuned for tightness on flat and Zipf labels.
-_CHUNK = 200  # rows: a label with more is cut into chunks of about this size, which keeps the tables small
-_LEAST_SLACK = 0.03
+# A heavy label is cut into chunks. Large ones give a tighter bound but take longer, so only small samples get them.
+_LEAST_CHUNK, _CHUNK_TIMES_ROWS = 200, 10**8
+_LEAST_SLACK = 0.01
 _LIKELY_SIGMAS = 3  # beyond these, a score stops growing as a square
 _MIXTURE_SHARE = 0.2  # of the error probability, for how the rows fell among the labels
-_IMBALANCES = np.append(0, np.geomspace(0.002, 1, 300))  # 2% apart
+_IMBALANCES = np.append(0, np.geomspace(0.0005, 1, 760))  # 1% apart
 _MISSING, _STRAY = -1, -2  # fingerprints that no label has
 
 
@@ -60,7 +61,8 @@ def _some_rows(sketch: Sketch, size: int, rng: np.random.Generator) -> Weighted:
 
 def _in_chunks(then: Counts, now: Counts, rng: np.random.Generator) -> tuple[Counts, Counts]:
     """For each chunk of a label's rows: their number, and by how many one side has more."""
-    chunks = -(-(then + now) // _CHUNK)
+    size = max(_LEAST_CHUNK, _CHUNK_TIMES_ROWS // int(then.sum() + now.sum()))
+    chunks = -(-(then + now) // size)
     first = np.cumsum(chunks) - chunks
     then, now = (
         np.bincount(np.repeat(first, side) + rng.integers(np.repeat(chunks, side)), minlength=chunks.sum())

@@ -7,15 +7,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from spark_histtest._columns.arrays import to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._results.model import Group
-from spark_histtest._stats.arrays import Indices
+from spark_histtest._stats.arrays import Counts, Indices
 
 _ROWS_A_GROUP = 200_000  # then the margins are about 0.005, and more rows would only cost time
 _ROWS_IN_ALL = 16_000_000  # of one column, in the driver's memory
@@ -33,6 +36,19 @@ def shortened(label: str) -> str:
     if len(core) > LONGEST_LABEL:
         core = f"{core[:LABEL_HEAD]}…{hashlib.sha256(core.encode()).hexdigest()[:LABEL_HASH]}"
     return f"{' ' if label[0].isspace() else ''}{core}{' ' if label[-1].isspace() else ''}"
+
+
+def without_value(column: pa.Array, group: Indices | None, groups: int) -> Counts:
+    """For each group its null rows, and for each those that are not finite."""
+    masks = [column.is_null() if column.null_count else None, None]
+    if pa.types.is_floating(column.type):
+        masks[1] = pc.invert(pc.is_finite(to_numeric(column, type_of(column.type, "")))).fill_null(False)
+    counts = np.zeros((len(masks), groups), np.int64)
+    for at, mask in enumerate(masks):
+        if mask is not None and mask.true_count:
+            rows = mask.to_numpy(zero_copy_only=False)
+            counts[at] = mask.true_count if group is None else np.bincount(group[rows], minlength=groups)
+    return counts
 
 
 @dataclass(frozen=True, eq=False)

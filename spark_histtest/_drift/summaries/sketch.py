@@ -64,8 +64,14 @@ class Weighted:
 
     def at_ranks(self, parts: int) -> Values:
         """The least value, and the greatest of each of so many equal parts."""
-        places = np.searchsorted(np.cumsum(self.counts), np.arange(parts + 1) * self.total / parts)
-        return self.values[np.minimum(places, len(self.values) - 1)]
+        return self._reaching(np.arange(parts + 1) * self.total / parts)
+
+    def at_shares(self, shares: Floats) -> Values:
+        """The quantiles at these levels."""
+        return self._reaching(shares * self.total)
+
+    def _reaching(self, rows: Floats) -> Values:
+        return self.values[np.minimum(np.searchsorted(np.cumsum(self.counts), rows), len(self.values) - 1)]
 
     def commonest(self, most: int) -> Weighted:
         return self.subset(np.sort(np.argsort(-self.counts, kind="stable")[:most]))

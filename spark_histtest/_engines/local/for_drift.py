@@ -13,7 +13,7 @@ from spark_histtest._columns.column_type import ColumnType, Medium, unusable
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import SampledColumn, rows_wanted, shortened
+from spark_histtest._drift.observing.whole_table import SampledColumn, rows_wanted, shortened, without_value
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_of_each
 from spark_histtest._engines.local.source import Source, find_path
@@ -63,11 +63,7 @@ class LocalWholeTable:
             assert group is not None
             counts[-1, 0] += np.bincount(group, minlength=counts.shape[2])
             for at, column in enumerate(batch[: len(paths)]):
-                for kind, mask in enumerate(_without_value(column)):
-                    if mask is not None:
-                        counts[at, kind] += np.bincount(
-                            group[mask.to_numpy(zero_copy_only=False)], minlength=counts.shape[2]
-                        )
+                counts[at] += without_value(column, group, counts.shape[2])
             reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups)))
         order = [number for number in groups.order() if counts[-1, 0, number]]
         columns, group = reservoir.rows(rows_wanted(len(groups)))
@@ -114,15 +110,6 @@ def _taken(
     if len(rows) == len(group):
         return columns, group, chance
     return [column.take(rows) for column in columns], group[rows], chance[rows]
-
-
-def _without_value(column: pa.Array) -> tuple[pa.Array | None, pa.Array | None]:
-    """Which rows are null, and which are not finite; None for none."""
-    nulls = column.is_null() if column.null_count else None
-    if not pa.types.is_floating(column.type):
-        return nulls, None
-    is_finite = pc.is_finite(to_numeric(column, type_of(column.type, "")))
-    return nulls, None if pc.all(is_finite).as_py() else pc.invert(is_finite).fill_null(False)
 
 
 def _labels(text: pa.Array) -> pa.Array:

@@ -9,7 +9,6 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -23,6 +22,7 @@ from spark_histtest._drift.observing.whole_table import (
     CELLS_AT_ONCE,
     SampledColumn,
     rows_wanted,
+    without_value,
 )
 from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._engines.spark.columns import (
@@ -47,7 +47,6 @@ from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
 from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE, Hashes
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-from spark_histtest._stats.arrays import Indices
 from spark_histtest._stats.sampling.pool import is_plausible_sample, rows_changed
 
 _WIDE = 100  # columns: Spark compiles no wider aggregation as a whole, and then counts slowly
@@ -151,18 +150,12 @@ class SparkWholeTable:
                 raise rows_changed()
             for at, path in some:
                 values = plain_array(table[VALUE.at(at)])
-                yield SampledColumn(path, values, group, counted[at] if counted else _rows_in(values, group, totals))
-
-
-def _rows_in(values: pa.Array, group: Indices | None, totals: Sequence[int]) -> list[Rows]:
-    """Of a whole column."""
-    odd = pc.invert(pc.is_finite(values)).fill_null(False) if pa.types.is_floating(values.type) else None
-    owners = np.zeros(len(values), np.intp) if group is None else group
-    nulls, not_finite = (
-        np.bincount(owners[:0] if mask is None else owners[mask.to_numpy(False)], minlength=len(totals)).tolist()
-        for mask in (values.is_null(), odd)
-    )
-    return list(map(Rows, totals, nulls, not_finite))
+                own = (
+                    counted[at]
+                    if counted
+                    else list(map(Rows, totals, *without_value(values, group, len(totals)).tolist()))
+                )
+                yield SampledColumn(path, values, group, own)
 
 
 def _shortened(label: Column) -> Column:

@@ -12,7 +12,7 @@ import numpy as np
 
 from spark_histtest._drift.observing.common_type import family
 from spark_histtest._drift.summaries.sketch import Folds
-from spark_histtest._monitor.figures.column import SMALLEST_SHAPE, Column, quantiles
+from spark_histtest._monitor.figures.column import SMALLEST_SHAPE, Column
 from spark_histtest._monitor.periods import DAY, Window
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._stats.arrays import Floats, Values
@@ -38,7 +38,7 @@ def aligned(column: Column) -> Aligned:
         return Aligned(column)
     per_second, window = column.type.units.per_unit, column.window
     lags = [int(int(window.seconds[-1] - window.seconds[at]) * per_second) for at in column.at]
-    lows, medians, highs = np.array([quantiles(each.points, _LEVELS) for each in column.sketches], float).T
+    lows, medians, highs = np.array([each.points.at_shares(_LEVELS) for each in column.sketches], float).T
     moves = _unrest(medians + np.array(lags, float)) < _unrest(medians)
     is_brief = np.median(highs - lows) < _BRIEF * window.step * per_second
     is_midnight = np.median(medians % int(DAY * per_second)) == 0
@@ -98,7 +98,7 @@ def _on_clocks(column: Column, zone: str) -> Callable[[Values], Values] | None:
     def offset(keys: Values) -> Values:
         return offsets[np.maximum(np.searchsorted(marks, (keys // per_second).astype(np.int64), "right") - 1, 0)]
 
-    todays = offset(quantiles(column.sketches[-1].points, _LEVELS))[1]
+    todays = offset(column.sketches[-1].points.at_shares(_LEVELS))[1]
     return lambda keys: keys + (offset(keys) - todays) * per_second
 
 
@@ -116,7 +116,7 @@ def _offsets(window: Window, zone: str) -> tuple[Values, Values]:
 def _unlikeness(column: Column) -> float:
     """Of the periods, hour by hour."""
     points, reach = [sketch.points for sketch in column.sketches], (column.window.step + DAY) // _HOUR
-    first = int(np.median([_hours(column, quantiles(each, _LEVELS))[1] for each in points])) - reach
+    first = int(np.median([_hours(column, each.at_shares(_LEVELS))[1] for each in points])) - reach
     places = [np.clip(_hours(column, each.values) - first, 0, 2 * reach).astype(np.intp) for each in points]
     shares = np.array(
         [np.bincount(at, each.counts, 2 * reach + 1) / each.total for at, each in zip(places, points, strict=True)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +18,7 @@ from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._monitor.gauges import Shares
 from spark_histtest._monitor.periods import Period, Window
 from spark_histtest._monitor.series import Series, Subject
-from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
+from spark_histtest._stats.arrays import Indices, Mask
 
 # The smallest changes that are worth an alarm, as shares of the rows.
 SMALLEST_DEFECT = 0.003  # of missing values, stray cells and labels that are spelt another way
@@ -46,6 +47,11 @@ class Column:
     @property
     def periods(self) -> list[Period]:
         return [self.window.periods[at] for at in self.at]
+
+    @functools.cached_property
+    def commonest(self) -> list[Any]:
+        """Each period's commonest value."""
+        return [next(iter(sketch.points.commonest(1).values.tolist()), "") for sketch in self.sketches]
 
     def only(self, has_it: Mask | Sequence[bool]) -> Column | None:
         """None if today lacks it, or too many other periods do."""
@@ -129,8 +135,3 @@ def repeats(column: Column) -> Iterator[Series]:
     series = known.shares("repeats", [day.repeats for day in known.days], smallest, lambda _: name)
     if np.median(series.figures[0, :-1]) <= _KEY:
         yield series
-
-
-def quantiles(points: Weighted, levels: Floats) -> Values:
-    places = np.searchsorted(np.cumsum(points.counts), levels * points.total)
-    return points.values[np.minimum(places, len(points.values) - 1)]

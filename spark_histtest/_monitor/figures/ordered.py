@@ -22,7 +22,6 @@ from spark_histtest._monitor.figures.column import (
     commonest_value,
     heavy_values,
     in_patterns,
-    quantiles,
     repeats,
 )
 from spark_histtest._monitor.figures.stamps import has_months, is_stamp, off_the_calendar, off_the_months
@@ -58,7 +57,7 @@ def of_ordered(found: Aligned) -> Iterator[Series]:
         yield off_the_calendar(column)
         yield from () if column.type.units.is_time else _of_a_rate(column)
         return
-    lows, medians, highs = np.array([quantiles(each.points, _BULK) for each in column.sketches[:-1]], float).T
+    lows, medians, highs = np.array([each.points.at_shares(_BULK) for each in column.sketches[:-1]], float).T
     is_few_valued = np.median([len(each.points.values) for each in column.sketches]) <= 2
     unrest, width = np.median(np.abs(np.diff(medians))), np.median(highs - lows)
     is_moving = not is_few_valued and unrest > _MOVING * width
@@ -96,7 +95,7 @@ def _multiples(column: Column) -> list[DigitPattern]:
 def _ranges(found: Aligned, is_steady: bool) -> Iterator[Series]:
     """Beyond each usual quantile; and beyond the ends that only a few periods pass."""
     column, smallest = found.column, SMALLEST_SHAPE / 2 if found.keeps_time else SMALLEST_MOVE
-    ranked = np.sort(np.array([quantiles(each.points, _CUTS) for each in column.sketches]), axis=0)
+    ranked = np.sort(np.array([each.points.at_shares(_CUTS) for each in column.sketches]), axis=0)
     usual, few = ranked[len(ranked) // 2], spared_of(len(ranked))
     yield _beyond(column, np.unique(usual[_CUTS <= 0.5]), np.unique(usual[_CUTS >= 0.5]), smallest)
     if is_steady:
@@ -119,7 +118,7 @@ def _beyond(column: Column, lower: Values, upper: Values, smallest: float) -> Se
 def _from_another_age(column: Column) -> Series:
     """A load may come late, but not years before all the others."""
     points = [sketch.points for sketch in column.sketches]
-    earliest = np.median([quantiles(each, _BULK).astype(float)[0] for each in points])
+    earliest = np.median([each.at_shares(_BULK).astype(float)[0] for each in points])
     earliest -= (_YEAR + np.ptp(column.window.seconds)) * float(column.type.units.per_unit)
     counts = [each.counts[each.values.astype(float) < earliest].sum() for each in points]
     return column.shares("mass", counts, SMALLEST_SHARE, lambda _: Subject("Times over a year before the usual ones"))
@@ -127,7 +126,7 @@ def _from_another_age(column: Column) -> Series:
 
 def _far_from_the_rest(column: Column, least_seconds: int = 0) -> Series:
     points = [sketch.points for sketch in column.sketches]
-    lows, medians, highs = np.array([quantiles(each, _BULK) for each in points], float).T
+    lows, medians, highs = np.array([each.at_shares(_BULK) for each in points], float).T
     step = (
         float(max(column.window.step, least_seconds // _FAR) * column.type.units.per_unit)
         if column.type.units.is_time

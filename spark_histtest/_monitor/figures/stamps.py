@@ -32,7 +32,7 @@ def is_stamp(column: Column) -> bool:
     """A column that has always had one value is none, unless today's value is the next in the calendar."""
     if np.mean([len(sketch.points.values) == 1 for sketch in column.sketches[:-1]]) < 0.5:
         return False
-    values, periods = _commonest(column), column.periods
+    values, periods = column.commonest, column.periods
     moves = [at for at in range(1, len(values)) if values[at] != values[at - 1]]
     return _moves_nightly(values) or any(
         _follows(column, values[at - 1], values[at], periods[at - 1], periods[at]) for at in moves
@@ -41,7 +41,7 @@ def is_stamp(column: Column) -> bool:
 
 def off_the_calendar(column: Column) -> Series:
     """The share of the values that do not follow from those of the recent periods."""
-    values, periods = _commonest(column), column.periods
+    values, periods = column.commonest, column.periods
 
     def strangers(at: int) -> float:
         points, recent = column.sketches[at].points.commonest(RECENT), range(max(at - RECENT, 0), at or 1)
@@ -74,7 +74,7 @@ def off_the_months(column: Column) -> Series:
 
 def _is_seasonal(column: Column) -> bool:
     """Small numbers may lie near the month's by chance, but then the commonest one does not step up once and stay."""
-    values = _commonest(column)
+    values = column.commonest
     changes = [(new - old) % 12 for old, new in itertools.pairwise(values) if column.days[-1].ordered and new != old]
     return not column.days[-1].ordered or (bool(changes) and sum(each != 1 for each in changes) <= len(changes) // 3)
 
@@ -91,10 +91,6 @@ def _far_months(column: Column) -> Floats:
     return np.array(
         [each.present - near(each, period) for each, period in zip(column.sketches, column.periods, strict=True)]
     )
-
-
-def _commonest(column: Column) -> list[Any]:
-    return [next(iter(sketch.points.commonest(1).values.tolist()), "") for sketch in column.sketches]
 
 
 def _moves_nightly(values: list[Any]) -> bool:
@@ -114,7 +110,7 @@ def _follows(column: Column, old: Any, new: Any, then: Period, now: Period) -> b
     reach = math.ceil((now.seconds - then.seconds) / min(column.window.step, DAY))
     # A period may be named by its first day, or by the day after its last.
     is_new_month = f"{then.start - step:%Y%m}" != f"{now.start + step:%Y%m}"
-    may_move = len(set(_commonest(column)[:-1])) > 1 or old > _FIRST_YEAR or (old > 0 and is_new_month)
+    may_move = len(set(column.commonest[:-1])) > 1 or old > _FIRST_YEAR or (old > 0 and is_new_month)
     if old % 1 or new % 1 or not may_move:
         return False
     wraps = (0 < new + wrap - old <= reach and old <= wrap and new >= (wrap not in (7, 24)) for wrap in _WRAPS)
