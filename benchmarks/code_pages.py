@@ -38,7 +38,11 @@ def _outcome(page: str, words: int, rng: np.random.Generator) -> str:
 
 def run(scale: float) -> None:
     rng, rows = np.random.default_rng(0), []
-    for page in _LANGUAGES:
-        counted = [Counter(_outcome(page, words, rng) for _ in range(round(_FILES * scale))) for words in _WORDS]
-        rows.append([page, *(f"{each['right']} / {each['refused']} / {each['wrong']}" for each in counted)])
-    publish("accuracy.md", "code-pages", table(["page", *(f"{words} such names" for words in _WORDS)], rows))
+    for words in _WORDS:
+        files = range(round(_FILES * scale))
+        by_page = {page: Counter(_outcome(page, words, rng) for _ in files) for page in _LANGUAGES}
+        every, (_, worst) = sum(by_page.values(), Counter()), max((n["wrong"], page) for page, n in by_page.items())
+        most = f"{worst}: {by_page[worst]['wrong']}/{len(files)}" if every["wrong"] else ""
+        rows.append([words, every["right"], every["refused"], every["wrong"], most])
+    header = ["names beyond ASCII", "read rightly", "refused", "read wrongly", "the worst page"]
+    publish("accuracy.md", "code-pages", table(header, rows))

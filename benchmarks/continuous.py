@@ -67,9 +67,7 @@ def run(scale: float) -> None:
         runs = int(runs * scale)
         verdicts, too_many = zip(*in_parallel(_true_run, [(seed, form) for seed in range(runs)]), strict=True)
         rejected, accepted = rate(verdicts.count("reject"), runs), f"{verdicts.count('accept')}/{runs}"
-        rows.append([f"a true k-histogram: {form}", rejected, accepted, f"{sum(too_many)}/{runs}"])
-    for name in FAR:
-        runs = int(100 * scale)
-        verdicts = in_parallel(_far_run, [(name, seed) for seed in range(runs)])
-        rows.append([name, f"{verdicts.count('reject')}/{runs}", f"{verdicts.count('accept')}/{runs}", ""])
+        rows.append([f"true, {form}", rejected, accepted, f"{sum(too_many)}/{runs}"])
+    verdicts = in_parallel(_far_run, [(name, seed) for name in FAR for seed in range(int(100 * scale))])
+    rows.append(["far", *(f"{verdicts.count(each)}/{len(verdicts)}" for each in ("reject", "accept")), ""])
     publish("accuracy.md", "continuous", table(["column", "rejected", "accepted", "`select` above k"], rows))

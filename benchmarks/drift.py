@@ -109,19 +109,19 @@ def run(scale: float) -> None:
         rows.append([f"{size:,}", _count(results, "reject"), _count(results, "accept"), *peers])
     publish("accuracy.md", "drift-unchanged", table(["rows a side", *header], rows))
     rows = []
-    for distance, size, runs in ((0.2, 1000, 200), (0.02, 10**6, 4)):
-        for name in MOVES:
-            results, peers = _runs([name], distance, size, int(runs * scale))
-            rows.append([name, distance, f"{size:,}", _count(results, "reject"), _count(results, "accept"), *peers])
-    publish("accuracy.md", "drift-moves", table(["move", "distance", "rows a side", *header], rows))
+    each_alone = [(name, [name], 0.2, 1000, 200) for name in MOVES]
+    for label, names, distance, size, runs in (*each_alone, ("each of these", list(MOVES), 0.02, 10**6, 4)):
+        results, peers = _runs(names, distance, size, int(runs * scale))
+        rows.append([f"{label}, by {distance}", _count(results, "reject"), _count(results, "accept"), *peers])
+    publish("accuracy.md", "drift-moves", table(["move", *header], rows))
     rows = []
-    for name, distance in ((name, distance) for name in ("shift", "scale") for distance in (0.05, 0.1, 0.3)):
-        brackets = [result.distance for result in _runs([name], distance, 10**5, int(20 * scale))[0]]
+    for distance in (0.05, 0.1, 0.3):
+        brackets = [result.distance for result in _runs(["shift", "scale"], distance, 10**5, int(20 * scale))[0]]
         held = f"{sum(lower <= distance <= upper for lower, upper in brackets)}/{len(brackets)}"
         ends = (f"{statistics.median(each):.3f}" for each in zip(*brackets, strict=True))
-        rows.append([name, distance, " to ".join(ends), f"{max(upper - lower for lower, upper in brackets):.3f}", held])
+        rows.append([distance, " to ".join(ends), f"{max(upper - lower for lower, upper in brackets):.3f}", held])
     publish(
         "accuracy.md",
         "drift-brackets",
-        table(["move", "distance", "median bracket", "widest", "holds the truth"], rows),
+        table(["distance", "median bracket", "widest", "holds the truth"], rows),
     )

@@ -132,9 +132,9 @@ def _string_hash(keys: list[str], start: int, step: Callable[[int, int], int], b
 
 def _row(name: str, result: Result, shares: Values) -> list[str]:
     binned = stats.chisquare(np.bincount(np.minimum(shares * 100, 99).astype(int), minlength=100)).pvalue
-    peers = ("rejects" if p < 0.05 else "passes" for p in (binned, stats.kstest(shares, "uniform").pvalue))
-    said = result.evidence[0]["text"] if result.evidence else result.reason
-    return [name, f"{result.verdict} ({result.target})", f"{result.distance.lower:.2f}", said, *peers]
+    peers = {"chi-square": binned, "KS": stats.kstest(shares, "uniform").pvalue}
+    said = result.evidence[0]["text"] if result.evidence else result.verdict
+    return [name, said, ", ".join(peer for peer, p in peers.items() if p < 0.05) or "neither"]
 
 
 def real(scale: float) -> None:
@@ -153,7 +153,7 @@ def real(scale: float) -> None:
             _string_hash(keys, 0xCBF29CE484222325, lambda h, byte: (h ^ byte) * 0x100000001B3, 64),
             UNSIGNED,
         ),
-        "time-ordered IDs (milliseconds, 4 workers, a counter)": (millis << 22 | rng.integers(0, 4, size) << 12, None),
+        "time-ordered IDs of 4 workers": (millis << 22 | rng.integers(0, 4, size) << 12, None),
     }
     rows = []
     for name, (values, domain) in columns.items():
@@ -167,6 +167,6 @@ def real(scale: float) -> None:
             parse = f"hex:{digits}@{start}"
             shares = np.array([int(each.replace("-", "")[start : start + digits], 16) / 16**digits for each in texts])
             result = histogram_test(texts, k=1, parse=parse, domain=("0" * digits, "f" * digits), seed=1)
-            rows.append(_row(f"UUID version {version}, `{parse}`", result, shares))
-    header = ["column", "verdict (target)", "`lower`", "what it says", "100-bin chi-square", "Kolmogorov-Smirnov"]
+            rows.append(_row(f"UUIDv{version}, `{parse}`", result, shares))
+    header = ["column", "verdict, or the evidence of a reject", "the others that reject"]
     publish("accuracy.md", "real", table(header, rows))

@@ -42,6 +42,7 @@ main.main(["profile", sys.argv[1], "--seed", "1", "-q"])
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 print(json.dumps([time.perf_counter() - start, peak]))
 """
+_READ = "import sys, pyarrow.parquet as pq; pq.read_table(sys.argv[1], columns=[sys.argv[2]])"
 _TIMED = """
 import json, resource, sys, time
 import pyarrow.parquet as pq
@@ -78,13 +79,14 @@ def _orders(rows: int) -> pa.Table:
 
 
 def start(folder: Path) -> None:
-    path, rows = folder / "small.csv", []
+    path, ratios = folder / "small.csv", []
     _orders(100_000).to_pandas().to_csv(path, index=False)
     for column in ("customer", "amount", "day"):
         pandas = _seconds(["-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", path], 7, NO_JAVA)
         ours = _seconds(["-m", "spark_histtest", "test", path, "-c", column, "-k", 1, "--seed", 1], 7, NO_JAVA)
-        rows.append([f"`{column}`", f"{ours:.2f} s", f"{ours / pandas:.1f}"])
-    publish("speed.md", "start", table(["column", "the whole process", f"against pandas {pd.__version__}"], rows))
+        ratios.append(ours / pandas)
+    text = f"takes {min(ratios):.1f} to {max(ratios):.1f} times as long as reading it with pandas {pd.__version__}."
+    publish("speed.md", "start", f"`test` on a column of a CSV of 100,000 rows {text}")
 
 
 def parquet(folder: Path) -> None:
@@ -96,18 +98,20 @@ def parquet(folder: Path) -> None:
                 writer.write_table(
                     pa.table({"small": rng.integers(0, 10**6, 10**6), "large": rng.integers(0, 10**9, 10**6)})
                 )
+        repeats = 5 if millions < 100 else 1
         for column, size in (("small", "10^6"), ("large", "10^9")):
-            runs = [
-                subprocess.check_output([sys.executable, "-c", _TIMED, path, column])
-                for _ in range(3 if millions < 100 else 1)
-            ]
+            runs = [subprocess.check_output([sys.executable, "-c", _TIMED, path, column]) for _ in range(repeats)]
             ours, arrow, peak = (
                 statistics.median(each)
                 for each in zip(*(json.loads(run.splitlines()[-1]) for run in runs), strict=True)
             )
-            rows.append([f"{millions} million", size, f"{ours:.1f} s", f"{ours / arrow:.1f}", f"{peak / 1000:,.0f}"])
+            whole = _seconds(
+                ["-m", "spark_histtest", "test", path, "-c", column, "-k", 1, "--engine", "local"], repeats, NO_JAVA
+            )
+            whole /= _seconds(["-c", _READ, path, column], repeats, NO_JAVA)
+            rows.append([f"{millions} million", size, f"{ours / arrow:.1f}", f"{whole:.1f}", f"{peak / 1000:,.0f}"])
         path.unlink()
-    publish("speed.md", "parquet", table(["rows", "n", "time", "against Arrow's read", "peak memory, MB"], rows))
+    publish("speed.md", "parquet", table(["rows", "n", "the calls", "whole processes", "peak memory, MB"], rows))
 
 
 def engines(folder: Path) -> None:

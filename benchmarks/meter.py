@@ -32,7 +32,6 @@ def session(master: str = "local[*]", **settings: str) -> SparkSession:
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    jobs: int
     rows_read: int
     shuffled: int  # bytes
     to_driver: int  # bytes of task results
@@ -71,7 +70,7 @@ def measure_once(spark: SparkSession, action: Callable[[], Any]) -> Cost:
     ]
     totals = (sum(stage[name] for stage in stages) for name in ("inputRecords", "shuffleWriteBytes", "resultSize"))
     read, shuffled, results = totals
-    return Cost(seconds, len(jobs), read, shuffled, results, peak[0], max(slowest, default=0) / 1000, answer)
+    return Cost(seconds, read, shuffled, results, peak[0], max(slowest, default=0) / 1000, answer)
 
 
 def measure(spark: SparkSession, action: Callable[[], Any], repeats: int = 3) -> Cost:

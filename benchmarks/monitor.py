@@ -21,6 +21,7 @@ from . import nights
 from .replay import WARM_UP, Replay, replay
 from .support import in_parallel, peer_python, publish, table
 
+_PEERS = ("popmon", "Evidently", "drift")
 _SAMPLED = 30  # periods on which `drift` and Evidently are run, evenly spread: they are slow, and nearly always alarm
 _POPMON = """
 import json, sys, pandas, popmon
@@ -84,34 +85,32 @@ def _dates(alarms: list[dt.date]) -> str:
     return ", ".join(f"{day:%b} {day.day}" for day in alarms) or "none"
 
 
+def _alarms(found: Replay) -> str:
+    return f"{len(found.alarms)}/{found.judged}"
+
+
+def _faults(name: str, found: Replay) -> list[str]:
+    planted = found.planted.total()
+    missed = [f"{fault} ({n}/{found.planted[fault]})" for fault, n in (found.planted - found.caught).items() if n > 1]
+    caught = (f"{each.total() / planted:.0%}" for each in (found.caught, found.caught_after))
+    return [f"{name}: {planted} faults", _alarms(found), *caught, ", ".join(missed)]
+
+
 def main() -> None:
-    peers = [(name, days) for name in ("popmon", "Evidently", "drift") for days in (1, 7)]
+    peers = [(name, days) for name in _PEERS for days in (1, 7)]
     said = dict(zip(peers, in_parallel(_of_peer, peers), strict=True))
     found = dict(zip(_REPLAYS, in_parallel(_replayed, [(name,) for name in _REPLAYS]), strict=True))
-    real = {"flights by day": 1, "flights by week": 7, "weather by day": 0}
-    order = [*real, "100 rows", "10^4 rows", "10^6 rows", "200 columns, 1,000 rows"]
     rows = [
-        [
-            name,
-            f"{len(found[name].alarms)}/{found[name].judged}",
-            *(said.get((peer, real.get(name, 0)), "") for peer in ("popmon", "Evidently", "drift")),
-        ]
-        for name in order
+        [name, _alarms(found[name]), *(said[peer, days] for peer in _PEERS)]
+        for name, days in (("flights by day", 1), ("flights by week", 7))
     ]
-    days, weeks = (_dates(list(found[name].alarms)) for name in order[:2])
-    alarms = table(["periods with an alarm", "`monitor`", "popmon", "Evidently", "`drift`"], rows)
-    publish("accuracy.md", "monitor-alarms", f"{alarms}\n\nThe flights' days: {days}. Their weeks: {weeks}.")
-    planted = [found[name] for name in order if found[name].planted]
-    faults = [
-        [fault, *(f"{each.caught[fault]} ({each.caught_after[fault]})/{each.planted[fault]}" for each in planted)]
-        for fault in nights.FAULTS
-    ]
-    shares = [
-        f"{each.caught.total() / each.planted.total():.0%} ({each.caught_after.total() / each.planted.total():.0%})"
-        for each in planted
-    ]
-    header = ["fault", *(name for name in order if found[name].planted)]
-    publish("accuracy.md", "monitor-faults", table(header, [*faults, ["**all**", *shares]]))
+    alarms = table(["periods with an alarm", "`monitor`", *_PEERS], rows)
+    days = _dates(list(found["flights by day"].alarms))
+    weather = _alarms(found["weather by day"])
+    publish("accuracy.md", "monitor-alarms", f"{alarms}\n\nThe days are {days}. The weather alarms on {weather} days.")
+    faults = [_faults(name, each) for name, each in reversed(found.items()) if each.planted]
+    header = ["table", "alarms without one", "caught", "after another fault", "faults missed more than once"]
+    publish("accuracy.md", "monitor-faults", table(header, faults))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 import statistics
 import time
@@ -77,14 +76,11 @@ def run(scale: float) -> None:
     runs, rows = max(int(20 * scale), 2), []
     for name, k, limit in [*((name, k, None) for name, k in _CASES), ("coarse blocks", 1, 150)]:
         said = zip(*in_parallel(flagged, [(name, k, seed, limit) for seed in range(runs)]), strict=True)
-        label = name + (f", {limit} samples" if limit else "")
-        rows.append(
-            [label, k, "far" if name in FAR else "histogram", *("-" if each[0] is None else sum(each) for each in said)]
-        )
+        label = name + ("" if name in FAR else " (true)") + (f", {limit} samples" if limit else "")
+        rows.append([label, k, *("" if each[0] is None else sum(each) for each in said)])
     header = [
         "family",
         "k",
-        "truth",
         "histtest",
         "khisto",
         "Bayesian blocks",
@@ -100,12 +96,12 @@ def run(scale: float) -> None:
 
 def closeness(scale: float) -> None:
     rows = []
-    for k, size in itertools.product((3, 10, 40), (250_000, 1_000_000)):
-        runs = in_parallel(fits, [(k, size, seed) for seed in range(max(int(8 * scale), 2))])
+    for k in (3, 10, 40):
+        runs = in_parallel(fits, [(k, 250_000, seed) for seed in range(max(int(8 * scale), 2))])
         found = [statistics.median(each) for each in zip(*runs, strict=True)]
         cells = (f"{pieces:g} pieces, {distance:.4f}" for pieces, distance in zip(found[::2], found[1::2], strict=True))
-        rows.append([k, f"{size:,}", *cells, f"{found[3] / found[5]:.2f}"])
-    header = ["planted k", "rows", "`select`", "`test` at the planted k", "khisto", "`test` / khisto"]
+        rows.append([k, *cells])
+    header = ["planted k", "`select`", "`test` at the planted k", "khisto"]
     publish("accuracy.md", "fits", table(header, rows))
 
 

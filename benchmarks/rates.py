@@ -11,7 +11,7 @@ from .families import FAMILIES, FAR, HISTOGRAMS, NEAR
 from .support import in_parallel, publish, rate, table
 from .trials import Cell, Run, median_samples, run_cell
 
-REGIMES = {"√n/ε²": (10**5, 2, 0.15), "√(nk)/ε": (10**5, 100, 0.25), "k/ε²": (10**3, 50, 0.1)}
+REGIMES = [(10**5, 2, 0.15), (10**5, 100, 0.25), (10**3, 50, 0.1)]  # each term of m* leads in one
 _CHEAP = ("uneven steps", "pairs of values")  # one family of each kind gets the most runs
 _FOR_PAPER = ("uneven steps", "empty and single pieces", "pairs of values", "coarse blocks")
 _CORNERS = [
@@ -38,15 +38,15 @@ def _rates(measured: dict[Cell, list[Run]]) -> list[str]:
     return [
         rate(sum(run.verdict == "accept" for run in far), len(far)),
         rate(sum(run.wrong_reject for run in true), len(true)),
-        rate(sum(run.verdict == "inconclusive" for run in every), len(every)),
-        rate(sum(not run.covered for run in every), len(every)),
+        f"{sum(run.verdict == 'inconclusive' for run in every)}/{len(every)}",
+        f"{sum(not run.covered for run in every)}/{len(every)}",
         f"{float(f'{median_samples(every):.3g}'):,g}",
     ]
 
 
 _HEADER = [
     "delta",
-    "regime (n, k, ε)",
+    "(n, k, ε)",
     "far, accepted",
     "histogram, rejected",
     "inconclusive",
@@ -57,40 +57,33 @@ _HEADER = [
 
 def error_rates(scale: float) -> None:
     rows = []
-    for delta, (regime, setting) in itertools.product((0.05, 0.001), REGIMES.items()):
+    for delta, setting in itertools.product((0.05, 0.001), REGIMES):
         cells = [(Cell(name, *setting, delta), 1000 if name in _CHEAP else 25) for name in HISTOGRAMS | FAR]
-        rows.append([delta, f"{regime} {setting}", *_rates(_measure(cells, scale))])
+        rows.append([delta, setting, *_rates(_measure(cells, scale))])
     for cap in (0.05, 0.5):
         cells = [(Cell(name, 10**4, 10, 0.2, cap=cap), 70) for name in HISTOGRAMS | FAR]
-        rows.append([0.05, f"at most {cap} m* {(10**4, 10, 0.2)}", *_rates(_measure(cells, scale))])
+        rows.append([0.05, f"{(10**4, 10, 0.2)}, capped", *_rates(_measure(cells, scale))])
     publish("accuracy.md", "rates", table(_HEADER, rows))
 
 
 def paper_error_rates(scale: float) -> None:
     rows = []
-    for delta, (regime, setting) in itertools.product((0.05, 0.001), REGIMES.items()):
-        cells = [(Cell(name, *setting, delta, "paper"), 6 if delta == 0.05 else 2) for name in _FOR_PAPER]
-        rows.append([delta, f"{regime} {setting}", *_rates(_measure(cells, scale))])
+    for delta, runs in ((0.05, 6), (0.001, 2)):
+        cells = [(Cell(name, *setting, delta, "paper"), runs) for setting in REGIMES for name in _FOR_PAPER]
+        rows.append([delta, "those three", *_rates(_measure(cells, scale))])
     publish("accuracy.md", "paper", table(_HEADER, rows))
 
 
 def sample_sizes(scale: float) -> None:
     measured = _measure([(Cell(name, n, k, e), runs) for n, k, e, runs in _CORNERS[::-1] for name in FAMILIES], scale)
-
-    def row(label: object, chosen: dict[Cell, list[Run]], by_family: bool) -> list[object]:
-        every, worst = (
-            list(itertools.chain(*chosen.values())),
-            max(chosen, key=lambda cell: median_samples(chosen[cell])),
+    kinds = {"true histograms": HISTOGRAMS, "within ε/4": NEAR, "far": FAR, "**all**": FAMILIES}
+    rows = []
+    for label, names in kinds.items():
+        chosen = {cell: runs for cell, runs in measured.items() if cell.family in names}
+        every = list(itertools.chain(*chosen.values()))
+        worst, its_runs = max(chosen.items(), key=lambda each: median_samples(each[1]))
+        highest = f"{median_samples(its_runs):.2f}: {worst.family}, {(worst.n, worst.k, worst.epsilon)}"
+        rows.append(
+            [label, f"{sum(run.wanted for run in every)}/{len(every)}", f"{median_samples(every):.2f}", highest]
         )
-        where = (worst.n, worst.k, worst.epsilon) if by_family else worst.family
-        decided = f"{sum(run.wanted for run in every)}/{len(every)}"
-        return [label, decided, f"{median_samples(every):.2f}", f"{median_samples(chosen[worst]):.2f} {where}"]
-
-    kinds = {"accept": HISTOGRAMS, "accept, within ε/4": NEAR, "reject": FAR}
-    rows = [
-        row(f"{name} ({kind})", {cell: runs for cell, runs in measured.items() if cell.family == name}, True)
-        for kind, names in kinds.items()
-        for name in names
-    ]
-    header = ["family (verdict due)", "as due", "median / m*", "highest median, at (n, k, ε)"]
-    publish("accuracy.md", "families", table(header, [*rows, row("**all**", measured, True)]))
+    publish("accuracy.md", "families", table(["families", "verdict as due", "median / m*", "highest median"], rows))

@@ -57,7 +57,7 @@ def _scan(frame: DataFrame, aggregate: Callable[[str], Column] = F.max) -> Calla
 
 
 def _said(cost: Cost) -> str:
-    return f"{cost.answer.verdict}, {cost.answer.samples / 1e6:.1f}M samples" if hasattr(cost.answer, "verdict") else ""
+    return f"{cost.answer.verdict}, {cost.answer.samples / 1e6:.1f}M" if hasattr(cost.answer, "verdict") else ""
 
 
 def _megabytes(size: int) -> str:
@@ -88,14 +88,13 @@ def core(tables: Tables) -> None:
         [
             name,
             f"{c.seconds / bare:.1f}",
-            c.jobs,
-            f"{c.rows_read / tables.rows:.1f}",
-            *map(_megabytes, (c.shuffled, c.to_driver, c.python_peak)),
+            f"{c.rows_read / tables.rows:.0f}",
+            *map(_megabytes, (c.shuffled, c.to_driver)),
             _said(c),
         ]
         for name, c in costs.items()
     ]
-    header = ["", "time / scan", "jobs", "passes", "shuffled, MB", "to the driver, MB", "driver's Python, MB", "result"]
+    header = ["", "time / scan", "passes", "shuffled, MB", "to the driver, MB", "result"]
     publish("speed.md", "core", f"{table(header, rows)}\n\nThe bare scan of {tables.rows:,} rows took {bare:.1f} s.")
 
 
@@ -144,14 +143,13 @@ def shapes(tables: Tables) -> None:
             f"{c.seconds / base.seconds:.1f}",
             f"{scan.seconds / base.seconds:.2f}",
             f"{c.longest_task / base.seconds:.2f}",
-            _said(c),
         ]
         for name, (c, scan) in costs.items()
     ]
     publish(
         "speed.md",
         "shapes",
-        table([f"{size:,} rows", "test", "its bare scan", "the test's longest task", "result"], rows),
+        table([f"{size:,} rows", "test", "its bare scan", "the test's longest task"], rows),
     )
 
 
@@ -185,8 +183,8 @@ def inputs(tables: Tables) -> None:
     rows = []
     for name, frame in frames.items():
         cost, bare = in_turn(spark, [_test(frame), _scan(frame)])
-        rows.append([name, f"{cost.seconds / bare.seconds:.1f}", f"{bare.seconds:.1f} s", _said(cost)])
-    publish("speed.md", "inputs", table([f"{size:,} rows, n = 10^7", "time / its scan", "its scan", "result"], rows))
+        rows.append([name, f"{cost.seconds / bare.seconds:.1f}", cost.answer.verdict])
+    publish("speed.md", "inputs", table([f"{size:,} rows, n = 10^7", "time / its scan", "verdict"], rows))
 
 
 def whole_table(tables: Tables) -> None:
@@ -244,8 +242,8 @@ def many(tables: Tables) -> None:
 
         actions = [_scan(frame.select(names)), test("c0"), test(names), test("c0", group_by="g")]
         bare, one, *costs = in_turn(spark, actions, rounds)
-        shown = (f"{cost.seconds / one.seconds:.1f} ({cost.jobs} jobs)" for cost in costs)
-        return [label, f"{one.seconds:.1f} s ({one.jobs} jobs)", *shown, f"{costs[0].seconds / bare.seconds:.1f}"]
+        shown = (f"{cost.seconds / one.seconds:.1f}" for cost in costs)
+        return [label, f"{one.seconds:.1f} s", *shown, f"{costs[0].seconds / bare.seconds:.1f}"]
 
     lines, folder = make(tables.rows // 20), tables.folder / f"lines-{tables.rows // 20}"
     if not (folder / "_SUCCESS").exists():
@@ -287,7 +285,7 @@ def vast() -> None:
         cost = measure(spark, _test(frame, epsilon=0.12, max_samples=170_000_000), 1)
         peak = jvm_peak(spark)
     text = (
-        f"{_said(cost)}; {_megabytes(cost.to_driver)} MB reached the driver, whose Python peaked at"
+        f"{_said(cost)} samples; {_megabytes(cost.to_driver)} MB reached the driver, whose Python peaked at"
         f" {_megabytes(cost.python_peak)} MB and its JVM at {_megabytes(peak)} MB"
         f" ({_megabytes(idle)} MB before the test)."
     )

@@ -13,7 +13,7 @@ import numpy as np
 from spark_histtest import Histogram, compare, histogram_test, select_histogram
 from spark_histtest._stats.arrays import Values
 
-from .support import in_parallel, publish, rate, table
+from .support import in_parallel, publish, rate
 
 SHAPES = ("none", "pairs", "holes", "one value", "spikes", "ramp", "one step")
 
@@ -111,6 +111,9 @@ def run(scale: float) -> None:
     varied = [replace(case, samples=int(case.samples * factor) + 1) for case in suspects for factor in (0.4, 1, 2.5)]
     runs = int(1000 * scale)
     worst = _worst([case for case, _ in _worst(varied, 100, 30, 6)], 1000, runs, 6)
-    rows = [[c.task, c.data, c.shape, c.n, c.k, c.epsilon, c.samples, c.delta, rate(count, runs)] for c, count in worst]
-    header = ["task", "data", "departure", "n", "k", "epsilon", "samples", "delta", "any claim false"]
-    publish("accuracy.md", "stress", f"The worst of {len(screened):,} cases:\n\n{table(header, rows)}")
+    case, count = max(worst, key=lambda each: each[1] / each[0].delta)
+    text = (
+        f"The worst of {len(screened):,} cases is `{case.task}` on {case.samples} samples, at n = {case.n},"
+        f" k = {case.k}, ε = {case.epsilon} and `delta` = {case.delta}. A claim was false in {rate(count, runs)} runs."
+    )
+    publish("accuracy.md", "stress", text)

@@ -181,9 +181,8 @@ def judge(case: Case) -> Judged:
 
 
 def _verdicts(runs: list[Judged]) -> str:
-    return " / ".join(
-        str(sum(each.result.verdict == verdict for each in runs)) for verdict in ("accept", "reject", "inconclusive")
-    )
+    verdicts = [each.result.verdict for each in runs]
+    return "/".join(str(verdicts.count(each)) for each in ("accept", "reject", "inconclusive"))
 
 
 def run(scale: float) -> None:
@@ -201,7 +200,7 @@ def run(scale: float) -> None:
     header = [
         "change",
         "brackets that miss the truth",
-        "accept / reject / inconclusive",
+        "accept/reject/inconclusive",
         "rejected from 50,000 rows, if above `epsilon`",
     ]
     publish("accuracy.md", "truths", table(header, rows))

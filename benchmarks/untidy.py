@@ -41,13 +41,11 @@ def with_and_without(name: str, seed: int) -> tuple[float, str, str]:
 
 
 def outliers(scale: float) -> None:
-    runs, rows = max(int(30 * scale), 3), []
-    for name in (*_CONTINUOUS, *_PLANTED):
-        ratios, *verdicts = zip(*in_parallel(with_and_without, [(name, seed) for seed in range(runs)]), strict=True)
-        counts = (" / ".join(str(each.count(v)) for v in ("accept", "reject", "inconclusive")) for each in verdicts)
-        rows.append([name, f"{max(ratios):.2g}", *counts])
-    header = ["column", "largest change of resolution", "accept / reject / inconclusive", "the same, with the outlier"]
-    publish("accuracy.md", "outliers", table(header, rows))
+    cases = [(name, seed) for name in (*_CONTINUOUS, *_PLANTED) for seed in range(max(int(30 * scale), 3))]
+    found = in_parallel(with_and_without, cases)
+    same, widest = sum(plain == spoilt for _, plain, spoilt in found), max(ratio for ratio, _, _ in found)
+    text = f"The verdict stayed in {same} of {len(found)} runs, and the resolution within a factor of {widest:.2g}."
+    publish("accuracy.md", "outliers", text)
 
 
 def _faulty(shape: str, distance: float, k: int, seed: int) -> Distribution:
@@ -84,15 +82,12 @@ def sized(shape: str, distance: float, k: int, seed: int) -> tuple[bool, bool, b
 def sizes(scale: float) -> None:
     runs, rows = max(int(20 * scale), 2), []
     for shape in ("comb", "step", "wide hole", "heavy spikes"):
-        for k in (1, 5):
-            cases = [(shape, d, k, seed) for d in (0.2, 0.35, 0.5, 0.75) for seed in range(runs)]
-            found = in_parallel(sized, cases)
-            rejects = [each for each in found if each[0]]
-            half, median = sum(each[1] for each in rejects), statistics.median(each[3] for each in rejects)
-            rows.append(
-                [shape, k, f"{len(rejects)}/{len(found)}", half, sum(each[2] for each in found), f"{median:.2f}"]
-            )
-    header = ["fault", "k", "rejected", "`lower` at least d/2", "`lower` above d", "median `lower` / d"]
+        cases = [(d, seed) for d in (0.2, 0.35, 0.5, 0.75) for seed in range(runs)]
+        by_k = [in_parallel(sized, [(shape, d, k, seed) for d, seed in cases]) for k in (1, 5)]
+        rejected, half, above, _ = map(sum, zip(*by_k[0], *by_k[1], strict=True))
+        medians = ", ".join(f"{statistics.median(each[3] for each in found):.2f}" for found in by_k)
+        rows.append([shape, f"{rejected}/{2 * len(cases)}", half, above, medians])
+    header = ["fault", "rejected", "`lower` at least d/2", "above d", "median `lower` / d, at k = 1 and 5"]
     publish("accuracy.md", "sizes", table(header, rows))
 
 
@@ -129,8 +124,5 @@ def small_samples(scale: float) -> None:
     found = in_parallel(
         rows_for_power, [(name, ours, max(int(200 * scale), 20)) for name in _DEPARTURES for ours in (True, False)]
     )
-    rows = [
-        [name, ours, theirs, f"{ours / theirs:.2f}"]
-        for name, ours, theirs in zip(_DEPARTURES, found[::2], found[1::2], strict=True)
-    ]
-    publish("accuracy.md", "power", table(["departure", "histtest", "Kolmogorov-Smirnov", "ratio"], rows))
+    rows = list(zip(_DEPARTURES, found[::2], found[1::2], strict=True))
+    publish("accuracy.md", "power", table(["departure", "histtest", "Kolmogorov-Smirnov"], rows))

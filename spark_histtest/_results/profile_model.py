@@ -52,6 +52,7 @@ class Fit(Part):
     high: str = ""
     resolution: str | None = None
     histogram: tuple[Piece, ...] = ()
+    far_rows: int | None = when_set()  # of the sample, that lie beyond that domain
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+IN_THE_SAMPLE = " in the sample"  # ends a claim that one unsampled row could refute
+
 
 def percent(share: float) -> str:
     """Never 100% for less than all."""

@@ -1,4 +1,13 @@
-"""The paper's lower bound (its section 3 and appendix B): two ensembles that few draws cannot tell apart."""
+"""The paper's lower bound (its section 3 and appendix B): two ensembles that few draws cannot tell apart.
+
+H gives value i the weight 1/n + a U_i, and H' uses U'. These details differ from the paper:
+
+- The weights go as 1 / |p'(root)|, as in its appendix and unlike its main text. H is normalised.
+- Delta is the largest that meets the lemma's conditions at this n, and d is lowered until U stays below 1.
+- The paper takes a = epsilon and gets a distance of that order. Here a is the least at which H' is proved further than
+  epsilon itself. H is drawn again until it has at most k pieces.
+- The common values of H' repeat after `_UNIT * _UNITS` values, so that nothing is of size n.
+"""
 
 from __future__ import annotations
 

@@ -88,3 +88,18 @@ def test_any_window_of_digits_is_read_and_a_uuids_fixed_digits_are_explained():
     assert (last.verdict, last.domain["high"]) == ("inconclusive", max(text.replace("-", "")[17:] for text in texts))
     with pytest.raises(HisttestError, match="not 33 or more hexadecimal digits"):
         histogram_test(texts, k=1, parse="hex:16@17")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_stuck_low_bits_are_not_blamed_on_a_double(seed):
+    keys = np.random.default_rng(seed).integers(0, 2**62, 20_000) & ~1023
+    assert histogram_test(keys, k=1, seed=seed).evidence[0]["text"] == "The lowest 10 bits are always 0."
+
+
+@pytest.mark.parametrize("heavy", [[777], [5000, 70_000, 4_000_000]])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_heavy_values_are_named_as_such(heavy, seed):
+    rng, rows = np.random.default_rng(seed), 200_000
+    values = np.where(rng.random(rows) < 0.3, rng.choice(heavy, rows), rng.integers(0, 10**7, rows))
+    first = histogram_test(values, k=1, seed=seed).evidence[0]
+    assert first["low"] == first["high"] in map(str, heavy)

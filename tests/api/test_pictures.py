@@ -80,7 +80,9 @@ def test_a_profile_says_what_matters_within_the_terminal(monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     text = str(profile(pa.table(columns), seed=0))
     assert max(map(len, text.splitlines())) <= width
-    assert all(said in " ".join(text.split()) for said in ("mostly multiples of 5", "no repeats", "% are 0"))
+    assert all(
+        said in " ".join(text.split()) for said in ("mostly multiples of 5", "no repeats", "the commonest is 0 (")
+    )
 
 
 def test_select_serves_many_columns_and_groups():
@@ -96,3 +98,36 @@ def test_select_serves_many_columns_and_groups():
     assert [(each.column, each.group["g"], each.k) for each in results] == [
         (name, group, select_histogram(table, name, seed=0).k) for name in ("flat", "step") for group in "01"
     ]
+
+
+def said_of(columns, **options):
+    """Each line of a profile, by its column, without the counts."""
+    lines = re.sub(r"\n +", " ", str(profile(pa.table(columns), seed=1, **options))).splitlines()
+    return {line.split("  ")[0]: line.partition("%")[2].strip() for line in lines}
+
+
+def test_each_group_has_its_own_range():
+    values = np.r_[np.random.default_rng(0).integers(0, 10, 5000), np.full(5000, 500)]
+    said = said_of({"g": np.repeat(["a", "b"], 5000), "x": values}, group_by="g")
+    assert (said["x [g=a]"], said["x [g=b]"]) == ("0..9; about flat", "always 500")
+
+
+def test_far_values_stay_in_the_range_and_a_narrow_range_keeps_its_digits():
+    shares = np.random.default_rng(0).random(50_000)
+    said = said_of({"far": np.where(shares < 0.01, 1e20, shares[::-1]), "narrow": 1e9 + np.round(shares, 1)})
+    assert re.fullmatch(r".*\.\.1e\+20; about flat in .*, with a few values far outside", said["far"])
+    assert said["narrow"].startswith("1000000000..1000000001;")
+
+
+def test_what_one_unsampled_row_could_refute_is_said_of_the_sample_only():
+    rows = np.arange(600_000)
+    columns = {"key": rows, "zero": rows * 0, "round": rows % 1000 * 100, "label": np.array(["a", "b"])[rows % 2]}
+    sampled, whole = said_of(columns), said_of({name: values[:5000] for name, values in columns.items()})
+    assert [name for name in columns if "in the sample" not in sampled[name] or "sample" in whole[name]] == []
+
+
+def test_only_a_clock_is_called_one():
+    rng = np.random.default_rng(0)
+    hours, minutes = rng.integers(0, 24, 5000), rng.integers(0, 60, 5000)
+    said = said_of({"clock": 100 * hours + minutes, "month": 200_001 + 100 * hours + minutes % 12})
+    assert ("times of day" in said["clock"], "times of day" in said["month"]) == (True, False)

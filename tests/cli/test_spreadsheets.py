@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from spark_histtest import drift
+from spark_histtest import drift, profile
 
 
 def profiled(run, path, *words):
@@ -129,4 +129,22 @@ def test_old_groups_that_were_apart_stay_apart():
         "3.9": "accept",
         "3.10": "accept",
         "3.1": "inconclusive",
+    }
+
+
+def test_both_engines_shorten_long_labels_alike(spark):
+    labels = [
+        f"{before}{letter * size}{after}"
+        for letter in "x😀"
+        for size in (63, 64, 65, 300)
+        for before in ("", " ", "\t ")
+        for after in ("", "\u00a0")
+    ]
+    table = pa.table({"text": labels * 20})
+    here, there = (
+        profile(each, seed=1).to_dict()["columns"][0] for each in (table, spark.createDataFrame(table.to_pylist()))
+    )
+    assert {*here["learning"]["values"], *here["testing"]["values"]} == {
+        *there["learning"]["values"],
+        *there["testing"]["values"],
     }

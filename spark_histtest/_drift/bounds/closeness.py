@@ -1,4 +1,16 @@
-"""Upper bounds on the whole distance between two sources, value by value. docs/method.md derives them."""
+"""Upper bounds on the whole distance between two sources, value by value.
+
+Chance alone puts two samples of a label with t rows about 0.8 / sqrt(t) apart, so their overlap is a loose bound on
+many labels. Take rows from either side by the toss of a coin. Given t, a label's rows then split binomially, with an
+imbalance u between -1 and 1, and the distance is the mean of |u| over the rows. With d the difference of the two
+counts, the score
+
+    f = t a / 2 + (d^2 - t) / (2 a (t - 1))
+
+has the mean t (a + u^2 / a) / 2 >= t |u| for any slack a; beyond the likely d it grows only as d. Let c be the supremum
+over u of log E exp(-s f) + s t |u|. By Markov's inequality, sum t |u| <= sum f + (sum c + surprise) / s.
+Hoeffding's inequality leads from the rows' mean of |u| to the source's.
+"""
 
 from __future__ import annotations
 
@@ -35,11 +47,7 @@ def overlap_bound(old: Sketch, new: Sketch, surprise: float) -> float:
 def chi_square_bound(
     olds: Sequence[Sketch], weights: Floats, new: Sketch, alpha: float, rng: np.random.Generator
 ) -> float:
-    """Tighter where labels have only a few rows each. The sketches hold fingerprints, and list every row.
-
-    Each row that is used comes from either side with probability 1/2. So a label's rows split binomially, with an
-    imbalance u between -1 and 1, and the distance is the mean of |u| over the rows.
-    """
+    """Tighter where labels have only a few rows each. The sketches hold fingerprints, and list every row."""
     sketches, chances = [*olds, new], np.append(weights, 1) / 2
     rows = int(min(poisson_room(each.rows) / chance for each, chance in zip(sketches, chances, strict=True)))
     sizes = rng.multinomial(rows, chances)

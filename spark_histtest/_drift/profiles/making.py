@@ -76,7 +76,9 @@ def _profiled(
         fits = list(map(_fit, select(read.type, read.cells.numeric, column.group, len(groups), is_whole)))
     except HisttestError as error:  # a column that `select` refuses must not stop the others
         fits = [Fit("inconclusive", f"No histogram was fitted: {error}.")] * len(groups)
-    remarks = [remark_on(each.summary, each.type) for each in observed]
+    remarks = [
+        remark_on(each.summary, each.type, each.summary.folds.whole.rows == each.rows.total) for each in observed
+    ]
     return [replace(each, fit=fit, remark=remark) for each, fit, remark in zip(stored, fits, remarks, strict=True)]
 
 
@@ -108,4 +110,5 @@ def _fit(result: Record) -> Fit:
         return Fit(result.verdict, result.reason)
     domain = domain_of(result.domain)
     low, high, resolution = domain.shown(domain.low), domain.shown(domain.high), result.domain.resolution
-    return Fit(result.verdict, result.reason, result.k, result.distance.upper, low, high, resolution, result.histogram)
+    upper, far = result.distance.upper, result.rows.outside or None
+    return Fit(result.verdict, result.reason, result.k, upper, low, high, resolution, result.histogram, far)

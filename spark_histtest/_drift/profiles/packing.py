@@ -1,4 +1,9 @@
-"""Fingerprints as text of a bounded length. docs/drift.md describes the format."""
+"""Fingerprints as text of a bounded length.
+
+A fingerprint is the leading `bits` of a label's CRC-32 times 0x9E3779B1, modulo 2^32. `packed` has three arrays of
+`count` 32-bit numbers: the gaps between the sorted fingerprints, and their rows in each fold. Each array is stored as
+four planes of bytes, lowest first; then all is compressed by zlib, and written in Base64.
+"""
 
 from __future__ import annotations
 

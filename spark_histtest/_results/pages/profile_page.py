@@ -9,7 +9,7 @@ from spark_histtest._results.model import Plot
 from spark_histtest._results.pages.html import bullets, document, wrapping
 from spark_histtest._results.pages.plots import with_fit
 from spark_histtest._results.profile_model import ColumnProfile, ProfileRecord
-from spark_histtest._results.text.profiles import label_counts, profile_notes, values_of
+from spark_histtest._results.text.profiles import label_counts, profile_notes, values_in_sample, values_of
 from spark_histtest._results.text.summary import title
 from spark_histtest._results.wording import counted, percent
 
@@ -47,7 +47,7 @@ def _chart(column: ColumnProfile, plot_of: Callable[[ColumnProfile], Plot | None
     if column.ends:
         plot = plot_of(column) if column.ends[0] != column.ends[1] else None
         return with_fit(plot, column.fit.histogram if column.fit else ()) if plot else ""
-    rows, top = column.learning.rows + column.testing.rows, label_counts(column).most_common(_LABELS)
+    rows, top = values_in_sample(column), label_counts(column).most_common(_LABELS)
     cells = "".join(
         f'<span title="{escape(label)}">{escape(label if len(label) <= _LONGEST else f"{label[:_LONGEST]}…")}</span>'
         f'<span><i class="new" style="width:{count / top[0][1]:.1%}"></i></span><span>{percent(count / rows)}</span>'

@@ -10,10 +10,12 @@ from spark_histtest._columns.units import Units
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
 from spark_histtest._results.text.summary import printable, title
 from spark_histtest._results.text.whole_tables import aligned, by_note
-from spark_histtest._results.wording import counted
+from spark_histtest._results.wording import IN_THE_SAMPLE, counted
 
 _WIDTH = 120  # without a terminal
 _NARROWEST = 24  # characters that the last column needs; with fewer, it goes on a line of its own
+_DIGITS, _MOST_DIGITS = 6, 12  # of a float
+_NARROW = 0.001  # of its ends' size: a narrower range needs the most digits
 
 
 def profile_summary(profile: ProfileRecord) -> str:
@@ -50,29 +52,50 @@ def profile_notes(profile: ProfileRecord) -> list[str]:
 
 
 def values_of(column: ColumnProfile) -> str:
-    if not any(fold.rows - fold.missing - (fold.stray or 0) for fold in (column.learning, column.testing)):
+    if not values_in_sample(column):
         return "; ".join(filter(None, ["none", _strays(column)]))
     return "; ".join(filter(None, [*(_ordered(column) if column.ends else [_labels(column)]), _strays(column)]))
 
 
+def _is_whole(column: ColumnProfile) -> bool:
+    return column.learning.rows + column.testing.rows == column.rows.total
+
+
+def values_in_sample(column: ColumnProfile) -> int:
+    return sum(fold.rows - fold.missing - (fold.stray or 0) for fold in (column.learning, column.testing))
+
+
 def _ordered(column: ColumnProfile) -> list[str | None]:
     fit, units = column.fit, Units(column.type, column.scale)
-    low, high = (f"{float(end):.6g}" if column.type == "float" else units.text(int(end)) for end in column.ends)
-    low, high = (fit.low, fit.high) if fit and fit.low else (low, high)
-    if low == high:
-        return [f"always {low}"]
+    low, high = _float_ends(column) if column.type == "float" else (units.text(int(end)) for end in column.ends)
+    if column.ends[0] == column.ends[1]:
+        return [f"always {low}{'' if _is_whole(column) else IN_THE_SAMPLE}"]
     return [f"{low}..{high}", column.remark, None if fit is None else _shape(fit, bool(column.remark))]
+
+
+def _float_ends(column: ColumnProfile) -> list[str]:
+    """Short numbers in full, and others to as many digits as show the range's width."""
+    low, high = ends = [float(end) for end in column.ends]
+    is_narrow = high - low < _NARROW * max(-low, high)
+    full = [f"{end:.{_MOST_DIGITS}g}" for end in ends]
+    return [
+        text if is_narrow or len(text) < _MOST_DIGITS else f"{end:.{_DIGITS}g}"
+        for text, end in zip(full, ends, strict=True)
+    ]
 
 
 def _shape(fit: Fit, is_explained: bool) -> str | None:
     if fit.verdict == "accept":
-        return "about flat" if fit.k == 1 else f"fits a histogram of {fit.k} pieces"
+        filled = [at for at, piece in enumerate(fit.histogram) if piece.mass]  # groups share a wider domain
+        pieces = filled[-1] - filled[0] + 1
+        shape = "about flat" if pieces == 1 else f"fits a histogram of {pieces} pieces"
+        return f"{shape} in {fit.low}..{fit.high}, with a few values far outside" if fit.far_rows else shape
     if is_explained:
         return None
     return (
         f"too uneven for a histogram of {fit.k} pieces"
         if fit.verdict == "reject"
-        else "no histogram could be shown to fit"
+        else "its shape is not settled by these rows"
     )
 
 
@@ -85,21 +108,20 @@ def label_counts(column: ColumnProfile) -> Counter[str]:
 
 
 def _labels(column: ColumnProfile) -> str:
-    folds, labels = (column.learning, column.testing), label_counts(column)
+    labels, where = label_counts(column), "" if _is_whole(column) else IN_THE_SAMPLE
     if not labels:
-        return "nearly all unique"
+        return f"nearly all unique{where}"
     top, rows = labels.most_common(1)[0]
-    share = rows / sum(fold.rows for fold in folds)
     count = max(len(labels), column.singletons, column.fingerprints.count if column.fingerprints else 0)
-    is_exact = not any(fold.tie for fold in folds) or (column.fingerprints and column.fingerprints.bits == 32)
-    is_whole = sum(fold.rows for fold in folds) == column.rows.total
-    at_least = "" if is_exact and (is_whole or not column.singletons) else "at least "
-    return f"{at_least}{counted(count, 'label')}; the commonest is {top!r} ({100 * share:.3g}%)"
+    lists_all = not (column.learning.tie or column.testing.tie)
+    at_least = "" if lists_all or (column.fingerprints and column.fingerprints.bits == 32) else "at least "
+    share = rows / values_in_sample(column)
+    return f"{at_least}{counted(count, 'label')}{where}; the commonest is {top!r} ({100 * share:.3g}%)"
 
 
 def _strays(column: ColumnProfile) -> str | None:
     if column.strays is None:
         return None
     top = column.strays.values[column.strays.counts.index(max(column.strays.counts))]
-    about = "" if column.learning.rows + column.testing.rows == column.rows.total else "about "
+    about = "" if _is_whole(column) else "about "
     return f"{about}{column.rows.stray:,} stray, such as {top!r}"

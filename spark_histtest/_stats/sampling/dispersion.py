@@ -30,18 +30,14 @@ class Dispersion(Query):
         repeated = tally.counts > 1
         values, counts = tally.values[repeated], tally.counts[repeated].astype(float)
         ties = (counts * (counts - 1) / 2, counts * (counts - 1) * (counts - 2) / 6)
-        # Of each occupied window: its number, and the draws before it. The last entry has all the draws.
-        numbers, before, done = tally.values, np.append(0, np.cumsum(tally.counts)), 0
-        for row, bits in enumerate(_WINDOW_BITS if len(numbers) else ()):
-            numbers, done = numbers >> np.uint64(bits - done), bits
-            first = heads(numbers)
-            if len(first) < len(numbers):
-                numbers, before = numbers[first], np.append(before[first], before[-1])
-            draws = np.diff(before)
+        windows, done = tally, 0
+        for row, bits in enumerate(_WINDOW_BITS if len(tally.values) else ()):
+            windows, done = windows.shifted(bits - done), bits
+            numbers, draws = windows
             if draws.max() < 2:
                 continue
             # Only the last window can be cut short, so the others differ in their draws alone.
-            sizes, times = Tally.of(draws[:-1])
+            sizes, times = Tally.of(draws[:-1][draws[:-1] > 1])
             last = _moments(draws[-1:], self._lengths(numbers[-1:], bits))
             sums[row, :, 1:] = _moments(sizes, 2.0**bits) @ times + last.sum(axis=-1)
             tied = values >> np.uint64(bits)

@@ -7,18 +7,23 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Counts, Indices, Integers, Offsets
+from spark_histtest._stats.arrays import Counts, Indices, Integers, Mask, Offsets
 
 _MOST_WAITING = 1 << 24  # values that a growing tally holds before it merges them
+_FEW_REPEATS = 1 / 16  # of the items: up to here it is quicker to list the repeats than the runs
 
 Rows = TypeVar("Rows", Offsets, Counts)
 
 
 def heads(ordered: Integers) -> Indices:
     """The index at which each run of equal items begins."""
+    return np.flatnonzero(_is_head(ordered))
+
+
+def _is_head(ordered: Integers) -> Mask:
     change = np.ones(len(ordered), dtype=bool)
     np.not_equal(ordered[1:], ordered[:-1], out=change[1:])
-    return np.flatnonzero(change)
+    return change
 
 
 def _lengths(first: Indices, total: int) -> Counts:
@@ -62,16 +67,11 @@ class Tally(NamedTuple):
 
     @classmethod
     def of_sorted(cls, values: Any) -> Tally:
-        first = heads(values)
-        return cls(values[first], _lengths(first, len(values)))
+        return _tally_of_runs(values, None)
 
     def merged(self) -> Tally:
         """Add up the counts of equal neighbours."""
-        first = heads(self.values)
-        if len(first) == len(self.values):
-            return self
-        running = np.cumsum(self.counts)[np.append(first[1:], len(self.values)) - 1]
-        return Tally(self.values[first], np.diff(running, prepend=0))
+        return _tally_of_runs(*self)
 
     def shifted(self, bits: int) -> Tally:
         """The tally of aligned blocks of 2**bits values."""
@@ -81,6 +81,18 @@ class Tally(NamedTuple):
         """Prefix sums: the number of draws below each start, then the total."""
         running = np.concatenate([[0], np.cumsum(self.counts)])
         return np.append(running[np.searchsorted(self.values, starts)], running[-1])
+
+
+def _tally_of_runs(values: Any, weights: Counts | None) -> Tally:
+    is_head = _is_head(values)
+    runs = np.count_nonzero(is_head)
+    if len(values) - runs <= _FEW_REPEATS * len(values):
+        repeats = np.flatnonzero(~is_head)
+        counts = np.ones(runs, np.int64) if weights is None else weights[is_head]
+        np.add.at(counts, repeats - np.arange(1, len(repeats) + 1), 1 if weights is None else weights[repeats])
+        return Tally(values[is_head], counts)
+    first = np.flatnonzero(is_head)
+    return Tally(values[first], _lengths(first, len(values)) if weights is None else np.add.reduceat(weights, first))
 
 
 class Tallies:

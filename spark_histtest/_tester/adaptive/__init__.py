@@ -1,1 +1,1 @@
-"""The default tester. docs/method.md derives its bounds."""
+"""The default tester. docs/method.md says why its bounds hold."""

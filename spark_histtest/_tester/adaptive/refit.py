@@ -2,6 +2,7 @@
 
 The upper bound is about the histogram that was tested. By the triangle inequality it holds for any other, plus the
 distance between the two. If that is too much, a histogram from most of the rows is tested afresh on the rest.
+If that fails too, the tested cuts are kept. Other verdicts always get the new histogram, with the larger upper bound.
 """
 
 from __future__ import annotations

@@ -2,7 +2,8 @@
 
 Inside a window of likely counts a value's score is a chi-square term, ((N - b)^2 - N) / 4a with
 b = lam + a. Its mean, (mu - b)^2 / 4a, is the parabola that lies above (lam - mu)+ and touches it at
-mu = lam +- a. Outside the window, and in regions that are set aside, the score is the plain (lam - N)+.
+mu = lam +- a. The terms are weighted by lam^(-2/3), as in Valiant and Valiant's identity test.
+Outside the window, and in regions that are set aside, the score is the plain (lam - N)+.
 So a heavy value costs its mass and not its square.
 """
 

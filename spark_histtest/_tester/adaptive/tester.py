@@ -54,7 +54,9 @@ class _Verdicts:
             if k >= enough or self.accepts(k):
                 break
             room, failed = misfit(k) - (self._upper_bounds[k].bound - folds.epsilon), k
-        return k if k < enough and self.accepts(k) else enough if is_accepted else None
+        if k < enough and self.accepts(k):
+            return k
+        return smallest_accepted(lambda k: k > failed and self.accepts(k), enough) if is_accepted else None
 
     def like_that_of(self, enough: int, most: int) -> str:
         """The verdict on `most` pieces, whose fit is that of `enough`. It is not sized."""

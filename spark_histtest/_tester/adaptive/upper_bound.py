@@ -5,7 +5,8 @@ draws * distance = sum of (lam - mu)+. For any score f(N) and any s > 0, let
 
     c = the largest, over mu, of  log E[exp(-s f(N')) | N' ~ Poisson(mu exp(-s/2))] + s (lam - mu)+.
 
-Then Markov's inequality gives, except with probability exp(-surprise),
+Tilting gives E exp(-s f(N) - s N / 2) = exp(-mu (1 - exp(-s/2))) E exp(-s f(N')). Multiplied over the values, whose
+mu add up to the draws, Markov's inequality then gives, except with probability exp(-surprise),
 
     draws * distance <= sum f(N) + total / 2 + (sum c - draws (1 - exp(-s/2)) + surprise) / s.
 

@@ -133,9 +133,11 @@ def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
     first = np.flatnonzero(np.r_[True, ((change[1:] > 0) != (change[:-1] > 0)) | alone[1:] | alone[:-1]])
     seen, due = np.add.reduceat(counts.mass / total, first), np.add.reduceat(expected, first)
     starts, ends = counts.starts[first], counts.axis.ends(counts.starts[first])
-    size = np.abs(seen - due)
+    size, is_spike = np.abs(seen - due), alone[first] & (seen > due)
+    # Where spikes make most of the gain, the ranges between them only show what they took.
+    leads = is_spike & (size[is_spike].sum() > size[seen > due].sum() / 2)
     return [
         Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, seen[i], due[i], int(total))
-        for i in np.argsort(-size, kind="stable")[:most]
+        for i in np.lexsort((-size, ~leads))[:most]
         if size[i] > _SMALLEST_MOVE * size.max()
     ]

@@ -32,7 +32,8 @@ from spark_histtest._tester.shapes.witness import Null, any_histogram
 
 _CHECK_DRAWS = 1 << 13  # before an accept: they show a shape that is some 0.05 above the upper bound
 # Derived. With r rows a value, dependent rows can hide a chi-square of 1/r, which is a distance of 1 / (2 sqrt(r)).
-_TOO_CROWDED_TO_HIDE = 100  # rows a value: from here on that is less than the check could show
+# From this r on, that is less than `_CHECK_DRAWS` could show. With fewer draws, r falls in proportion.
+_TOO_CROWDED_TO_HIDE = 100
 _MOST_FINDINGS = 6
 _BITS_SHOWN_FROM = 2**30  # on a domain of this size, the result has each bit's share whatever was found
 _CONTRADICTED = (
@@ -60,13 +61,11 @@ class Review:
 
     def checked(self, accept: Outcome) -> Outcome:
         """Keys of which some were written twice collide like independent draws, whatever their gaps. A shape tells."""
-        settings = self.settings
-        if self.subject.counted >= _TOO_CROWDED_TO_HIDE * self.subject.size:
+        settings, draws = self.settings, self.draws[:_CHECK_DRAWS]
+        if self.subject.counted / self.subject.size >= _TOO_CROWDED_TO_HIDE * len(draws) / _CHECK_DRAWS:
             return accept
         # Only an accept is taken back here, and no claim is made, so this check spends none of delta.
-        check = Examination(
-            self.draws[:_CHECK_DRAWS], self._null(accept.k), accept.fit, shares.WITNESSES * settings.delta
-        )
+        check = Examination(draws, self._null(accept.k), accept.fit, shares.WITNESSES * settings.delta)
         if check.periodic(numbering_of(self.subject), thorough=False).lower > accept.upper:
             k = accept.k if self.baseline else settings.k
             return replace(accept, verdict=INCONCLUSIVE, k=k, upper=1.0, tried=(), why=_CONTRADICTED, last_round=None)

@@ -123,9 +123,10 @@ class Examination:
         counts = ranges.counts_on(refine(learned.starts, self._fit.starts), self._testing, axis)
         findings = moved_mass(counts, self._fit) if of_steps > _WORTH_NAMING * of_spikes else []
         found = Shapes(max(of_steps, of_spikes), findings)
-        if spikes and spikes.chosen.sum() > _FEW_SPIKES and (of_spikes > _LEADS * of_steps or not _is_telling(found)):
+        if spikes and (of_spikes > _LEADS * of_steps or not _is_telling(found)):
             named = ranges.name_spikes(spikes, self._testing)
-            if named.observed - named.expected > _TELLING * found.lower:
+            is_many = named.values > _FEW_SPIKES or (named.values > 1 and not findings)
+            if is_many and named.observed - named.expected > _TELLING * found.lower:
                 return Shapes(found.lower, [named, *findings])
         return found
 

@@ -33,6 +33,7 @@ _NEARLY = 0.9  # of the best run's size, for the run of a shorter cycle to be na
 _TELLING = 0.3  # of the whole pattern's excess, for one run to stand for it
 _BARS = 100  # in a view of one period
 _DOUBLE_BITS = 53
+_MOST = 0.6  # of the values: clearly more than the half in which a sound bit is 0
 # Choices of what is worth saying; the bets have rejected already.
 _TIMES_EXPECTED, _SIGMAS = 1.5, 5
 _ONE_VALUE = 0.5  # of the repeats: if one value has more, it is a spike
@@ -117,7 +118,7 @@ def _name_low_zeros(base: int, zeros: int, draws: Offsets, axis: Axis) -> Findin
     always = int((shares == 1).sum())
     numbers = stored.view(np.int64) if base < 0 else stored
     doubles = base + axis.size <= WORD and all(float(each) == each for each in numbers[:1000].tolist())
-    if doubles and always < (most := int((shares > 0.5).sum())) and max(-base, base + axis.size) > 2**_DOUBLE_BITS:
+    if doubles and always < (most := int((shares > _MOST).sum())) and max(-base, base + axis.size) > 2**_DOUBLE_BITS:
         return LostInDouble(*_observation(BitPatterns(base, (1 << most) - 1, (0,)), draws, axis, 1), tuple(range(most)))
     return _name_fixed(base, list(range(always or zeros)), 0, draws, axis)
 

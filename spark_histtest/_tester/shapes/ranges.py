@@ -18,6 +18,7 @@ from spark_histtest._tester.findings.of_ranges import Spikes, Step
 from spark_histtest._tester.shapes.sets import Ranges
 
 _SPIKE_SIGMAS = 4  # above its neighbours, for a value to be a spike; tuned with `python -m benchmarks.accuracy sizes`
+_DWARFS = 100  # times the draws of a value that is not worth counting among the spikes
 _SPIKE_CELLS = 32  # of equal mass, against which a value stands out
 
 
@@ -52,9 +53,14 @@ def spikes_in(ordered: Offsets, axis: Axis) -> Ranges | None:
     return Ranges(axis, starts, np.isin(starts, spikes)) if len(spikes) else None
 
 
-def name_spikes(spikes: Ranges, testing: Offsets) -> Finding:
+def name_spikes(spikes: Ranges, testing: Offsets) -> Spikes:
+    """Without the values that were drawn twice by chance, where the true spikes dwarf them."""
     values, axis = spikes.starts[spikes.chosen], spikes.axis
     hits = Tally.of(testing[spikes.contains(testing)])
+    typical = int(hits.counts @ hits.counts) // max(int(hits.counts.sum()), 1)
+    if least := typical // _DWARFS:
+        hits = Tally(hits.values[hits.counts >= least], hits.counts[hits.counts >= least])
+        values = hits.values
     example = int(hits.values[hits.counts.argmax()] if len(hits.values) else values[0])
     shares = hits.counts.sum() / len(testing), len(values) / axis.size
     return Spikes(int(values[0]), int(values[-1]), 1, *shares, len(testing), len(values), example)

@@ -23,6 +23,7 @@ _HEAVY, _MANY_HEAVY = 0.02, 8  # a few values with this share of the draws are s
 _ZONES = 8  # of equal mass: a periodic excess shows in most of them,
 _PERSISTENT = 0.4  # with a median of this share of its mean
 _CANDIDATES = 6  # the best cycles that are checked for that
+_SIGMAS = 4  # an excess that chance does not give, among all the sets that are tried
 _NEARLY_WHOLE = 0.99  # of a power of two: a domain that a hash fills, whose top bits are bits like any other
 _FEWEST_HASH_BITS = 16
 _FIXED = 0.995  # of the draws, for a bit to count as stuck
@@ -45,6 +46,7 @@ class Search:
         heavy = values[counts > max(_HEAVY * len(draws), 4)]
         few = len(heavy) < _MANY_HEAVY and len(values) >= len(heavy) + _MANY_HEAVY
         self._draws = draws[~np.isin(draws, heavy)] if few else draws
+        self._lacks_spikes = len(self._draws) < len(draws)
         self._sorted, self._numbering = np.sort(self._draws), numbering
         trim, whole = len(self._sorted) // 100, 1 << (size - 1).bit_length()
         span = int(self._sorted[-1 - trim]) - int(self._sorted[trim]) + 1
@@ -134,6 +136,9 @@ class Search:
         hits, sizes = np.bincount(zone, found.contains(self._sorted)), np.bincount(zone)
         excess = hits[sizes > 0] / sizes[sizes > 0] - share
         median, mean = np.sort(excess)[(len(excess) - 1) // 2], hits.sum() / sizes.sum() - share
+        # The witness measures the spikes too, and would credit them to a set that is here only by chance.
+        if self._lacks_spikes and mean < _SIGMAS * math.sqrt(share * (1 - share) / sizes.sum()):
+            return False
         return len(excess) >= _TURNS - 1 and bool(median >= _PERSISTENT * mean)
 
     def _swept_moduli(self) -> list[int]:
