@@ -34,23 +34,26 @@ from .support import peer_python, publish, table, wide_table
 
 NO_JAVA = {"PATH": "", "JAVA_HOME": "/nowhere"}
 _OFFLINE = {"WHYLOGS_NO_ANALYTICS": "1"}
-_PROFILED = """
+# In KB. A child's `ru_maxrss` would begin at its parent's.
+_PEAK = r"""peak = int(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])"""
+_PROFILED = f"""
 import json, re, sys, time
 from spark_histtest._cli import check, main
 start = time.perf_counter()
 main.main(["profile", sys.argv[1], "--seed", "1", "-q"])
-peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+{_PEAK}
 print(json.dumps([time.perf_counter() - start, peak]))
 """
 _READ = "import sys, pyarrow.parquet as pq; pq.read_table(sys.argv[1], columns=[sys.argv[2]])"
-_TIMED = """
-import json, resource, sys, time
+_TIMED = f"""
+import json, re, sys, time
 import pyarrow.parquet as pq
 from spark_histtest._cli import check, main
 path, column = sys.argv[1:]
 start = time.perf_counter()
 main.main(["test", path, "-c", column, "-k", "1", "--engine", "local", "--seed", "1", "--json", "-q"])
-ours, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+ours = time.perf_counter() - start
+{_PEAK}
 start = time.perf_counter()
 pq.read_table(path, columns=[column])
 print(json.dumps([ours, time.perf_counter() - start, peak]))
