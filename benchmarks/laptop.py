@@ -6,6 +6,7 @@ python -m benchmarks.laptop [PART ...] [--folder DIR]
 from __future__ import annotations
 
 import argparse
+import compileall
 import contextlib
 import datetime as dt
 import io
@@ -30,7 +31,7 @@ from spark_histtest._cli.main import main as command
 from spark_histtest._monitor.periods import WINDOW
 
 from .nights import nycflights, simulated
-from .support import peer_python, publish, table, wide_table
+from .support import DOCS, peer_python, publish, table, wide_table
 
 NO_JAVA = {"PATH": "", "JAVA_HOME": "/nowhere"}
 _OFFLINE = {"WHYLOGS_NO_ANALYTICS": "1"}
@@ -215,6 +216,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
+    compileall.compile_dir(DOCS.parent / "spark_histtest", quiet=1)  # as an installed package is
     with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
         for name in arguments.parts or PARTS:
             PARTS[name](Path(scratch))
