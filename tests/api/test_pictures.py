@@ -131,3 +131,13 @@ def test_only_a_clock_is_called_one():
     hours, minutes = rng.integers(0, 24, 5000), rng.integers(0, 60, 5000)
     said = said_of({"clock": 100 * hours + minutes, "month": 200_001 + 100 * hours + minutes % 12})
     assert ("times of day" in said["clock"], "times of day" in said["month"]) == (True, False)
+
+
+@pytest.mark.parametrize("step", [Decimal("1.00"), Decimal("0.10"), 0.1, np.float32(0.1)])
+def test_amounts_on_a_grid_are_not_drawn_as_a_comb(step):
+    old, new = (
+        pa.table({"v": [step * int(each) for each in np.random.default_rng(seed).integers(1, 51, 5000)]})
+        for seed in (0, 1)
+    )
+    plot = drift(new, baseline=old, seed=0)[0].to_dict()["plot"]
+    assert (len(plot["shares"][0]), min(plot["shares"][0]) > 0.01) == (50, True)

@@ -9,13 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from spark_histtest._columns.units import Units
-from spark_histtest._results.model import Evidence, Piece, Plot
+from spark_histtest._results.model import Evidence, Plot
 from spark_histtest._results.pages import axes
 from spark_histtest._results.pages.canvas import Canvas, Step
+from spark_histtest._results.profile_model import Fit
 from spark_histtest._results.wording import percent
 
 _SPIKE = 12  # times the other cells: beside such a one, shares get a log scale
-_MARKED = 2  # findings
 
 
 class _Drawing:
@@ -61,10 +61,10 @@ class _Drawing:
 
 def old_and_new(plot: Plot, evidence: Sequence[Evidence]) -> str:
     drawing = _Drawing(plot, is_small=False)
-    moved = [each for each in evidence if each.kind in ("mass", "new") and each.low and each.high][:_MARKED]
-    for each in moved:
-        low, high = drawing.place(each.low or ""), drawing.place(each.high or "")
-        drawing.canvas.strip(low, next((edge for edge in drawing.edges if edge > high), high), each.text, "moved")
+    moved = next((each for each in evidence if each.kind in ("mass", "new") and each.low and each.high), None)
+    if moved:  # only the first: with its counterpart, it often covers the whole axis
+        low, high = drawing.place(moved.low or ""), drawing.place(moved.high or "")
+        drawing.canvas.strip(low, next((edge for edge in drawing.edges if edge > high), high), moved.text, "moved")
     drawing.draw("old", plot.shares[0])
     drawing.draw("new", plot.shares[1])
     drawing.explain(" → ")
@@ -73,11 +73,12 @@ def old_and_new(plot: Plot, evidence: Sequence[Evidence]) -> str:
     return drawing.canvas.figure("Old against new", f"Share of the values:{keys}{marked}.{drawing.remarks}")
 
 
-def with_fit(plot: Plot, pieces: Sequence[Piece]) -> str:
+def with_fit(plot: Plot, fit: Fit | None) -> str:
     drawing = _Drawing(plot, is_small=True)
     drawing.draw("data", plot.shares[0])
-    if pieces:
-        grain = 0 if plot.type == "float" else 1 / drawing.units.per_unit
+    if fit and (pieces := fit.histogram):
+        is_on_grid = plot.type in ("decimal", "float") and fit.resolution
+        grain = Fraction(fit.resolution or 0) if is_on_grid else 1 / drawing.units.per_unit
         edges = [float(drawing.place(each.low) - drawing.edges[0]) for each in pieces]
         edges.append(float(drawing.place(pieces[-1].high) + grain - drawing.edges[0]))
         below = np.interp(

@@ -46,7 +46,7 @@ def _tile(column: ColumnProfile, chart: str) -> str:
 def _chart(column: ColumnProfile, plot_of: Callable[[ColumnProfile], Plot | None]) -> str:
     if column.ends:
         plot = plot_of(column) if column.ends[0] != column.ends[1] else None
-        return with_fit(plot, column.fit.histogram if column.fit else ()) if plot else ""
+        return with_fit(plot, column.fit) if plot else ""
     rows, top = values_in_sample(column), label_counts(column).most_common(_LABELS)
     cells = "".join(
         f'<span title="{escape(label)}">{escape(label if len(label) <= _LONGEST else f"{label[:_LONGEST]}…")}</span>'

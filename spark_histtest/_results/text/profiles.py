@@ -93,7 +93,7 @@ def _shape(fit: Fit, is_explained: bool) -> str | None:
     if is_explained:
         return None
     return (
-        f"too uneven for a histogram of {fit.k} pieces"
+        f"more gaps or spikes than {fit.k} pieces can follow"
         if fit.verdict == "reject"
         else "its shape is not settled by these rows"
     )
