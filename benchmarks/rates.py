@@ -58,10 +58,10 @@ _HEADER = [
 def error_rates(scale: float) -> None:
     rows = []
     for delta, setting in itertools.product((0.05, 0.001), REGIMES):
-        cells = [(Cell(name, *setting, delta), 1000 if name in _CHEAP else 25) for name in HISTOGRAMS | FAR]
+        cells = [(Cell(name, *setting, delta), 250 if name in _CHEAP else 6) for name in HISTOGRAMS | FAR]
         rows.append([delta, setting, *_rates(_measure(cells, scale))])
     for cap in (0.05, 0.5):
-        cells = [(Cell(name, 10**4, 10, 0.2, cap=cap), 70) for name in HISTOGRAMS | FAR]
+        cells = [(Cell(name, 10**4, 10, 0.2, cap=cap), 17) for name in HISTOGRAMS | FAR]
         rows.append([0.05, f"{(10**4, 10, 0.2)}, capped", *_rates(_measure(cells, scale))])
     publish("accuracy.md", "rates", table(_HEADER, rows))
 
