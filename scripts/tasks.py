@@ -51,7 +51,7 @@ def demo() -> None:
 
 
 def test() -> None:
-    Environment(".venv", "test").run("pytest", "-q")
+    Environment(".venv", "test").run("pytest", "-q", "--numprocesses", "2")
 
 
 def lint() -> None:
