@@ -77,7 +77,7 @@ def no_column_named(source: Any, parse: str | None) -> ArgumentError:
         if texts := [path for path, kind in table.types.items() if kind is None and table.medium is not Medium.TYPED]:
             types |= {
                 each.path: type_name(read_column(Holding.of(table, each.path), each, Scope(parse=parse), Terms()).type)
-                for each in table.sample(texts, [], None, 0)[1]
+                for each in table.sample(texts, [], None, 0, None)[1]
             }
         types |= dict.fromkeys(table.unusable, "cannot be tested")
     ambiguous = ambiguous_among(types)

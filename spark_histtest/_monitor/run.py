@@ -149,7 +149,7 @@ class _Run:
                 record, "column's type" if is_retyped else "group" if group else "column", len(usable)
             )
         at = np.array([*usable, len(self._nights)])
-        return _Case(record, watching.of_column([*usable.values(), new], at, self._window, delta))
+        return _Case(record, watching.of_column([*usable.values(), new], at, self._window, self._needed, delta))
 
     def _with_double_load(self, results: list[Record]) -> list[Record]:
         def told(result: Record) -> Record:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_histtest._drift.findings.causes import cause_of
+from spark_histtest._drift.observing.common_type import value_texts
+from spark_histtest._monitor.ends import End
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.watching import Watch, Watched
 from spark_histtest._results.model import Evidence, Figure
@@ -40,6 +42,7 @@ class Telling:
         ]
         unusual.sort(key=lambda each: -each.weight)
         found = [each.evidence(rows) for each in unusual[:_MOST_LISTED]]
+        found += [self._of_end(each, rows) for each in self.watched.ends if each.scores[-1] > self.limit]
         of_values = [each for each in unusual if each.kind not in ("missing", "stray")]
         cause = self._cause(of_values[0]) if of_values else None
         if cause is None:
@@ -52,6 +55,22 @@ class Telling:
         ranked = sorted(self.watched.watches, key=lambda each: -each.by_period[-1])
         return tuple(_Shown(each, self.window, self.limit).figure() for each in ranked)
 
+    def _of_end(self, end: End, rows: int) -> Evidence:
+        is_ordinary = end.scores[:-1] <= self.limit
+        usual = np.sort(end.values[:-1][is_ordinary])[[0, -1]]
+        low, high, today = value_texts([*usual, end.values[-1]], end.type)
+        first = f", the first {'above' if end.is_upper else 'below'} 0" if end.has_new_sign[-1] else ""
+        when = _when(self.window, end.at, int(is_ordinary.sum()), np.ones(len(is_ordinary), bool))
+        text = (
+            f"The {'greatest' if end.is_upper else 'least'} value is {today}{first};"
+            f" it was {low if low == high else f'{low} to {high}'} {when}."
+        )
+        lowest, highest, observed = end.in_units(np.append(usual, end.values[-1])).tolist()
+        return Evidence(
+            kind="end", low=today, high=today, observed=observed, expected=highest if end.is_upper else lowest,
+            usual=(lowest, highest), draws=rows, text=text,
+        )  # fmt: skip
+
     def _cause(self, shown: _Shown) -> Evidence | None:
         """Against the latest period that was ordinary."""
         column, scores = self.watched.values, self.watched.by_period(self.window)
@@ -61,6 +80,15 @@ class Telling:
         like = is_ordinary & shown.in_phase(column.at[:-1])
         usual = column.sketches[np.flatnonzero(like if like.any() else is_ordinary)[-1]] if is_ordinary.any() else None
         return usual and cause_of(usual, column.sketches[-1], column.type, "usual", min(shown.change, 1.0))
+
+
+def _when(window: Window, at: Indices, some: int, like: Mask) -> str:
+    """Such as "on each of the last 28 days", or "on 4 of 5 earlier Mondays". The periods `at` have the figure."""
+    total = int(like.sum())
+    noun = window.noun if like.all() else window.noun_in_cycle
+    is_last = len(at) == len(window.periods) and window.is_unbroken
+    periods = f"the last {counted(total, noun)}" if is_last else counted(total, f"earlier {noun}")
+    return f"{'on' if 'day' in noun else 'in'} {'each' if some == total else some} of {periods}"
 
 
 class _Shown:
@@ -93,21 +121,13 @@ class _Shown:
         low, high, today, due = (
             figure_text(each, series.gauge.name) for each in (usual.min(), usual.max(), figures[-1], expected)
         )
-        past = f"it was {low if low == high else f'{low} to {high}'} {self._when(len(usual), like)}"
+        past = f"it was {low if low == high else f'{low} to {high}'} {_when(self._window, series.at, len(usual), like)}"
         past += f", and about {due} was due" if usual.min() <= figures[-1] <= usual.max() else ""
         return Evidence(
             kind=self.kind, low=subject.low, high=subject.high, labels=subject.labels, observed=float(figures[-1]),
             expected=expected, usual=(float(usual.min()), float(usual.max())), draws=rows,
             text=f"{self._today(subject.name, today)}; {past}.",
         )  # fmt: skip
-
-    def _when(self, some: int, like: Mask) -> str:
-        """Such as "on each of the last 28 days", or "on 4 of 5 earlier Mondays"."""
-        window, total = self._window, int(like.sum())
-        noun = window.noun if like.all() else window.noun_in_cycle
-        is_last = len(self._series.at) == len(window.periods) and window.is_unbroken
-        periods = f"the last {counted(total, noun)}" if is_last else counted(total, f"earlier {noun}")
-        return f"{'on' if 'day' in noun else 'in'} {'each' if some == total else some} of {periods}"
 
     def _today(self, name: str, figure: str) -> str:
         if self.kind in ("missing", "rows"):

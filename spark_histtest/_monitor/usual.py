@@ -99,7 +99,7 @@ class Scored:
 
     @property
     def _reach(self) -> Floats:
-        return _HEAVY_TAILS * self.threshold * np.hypot(self.swing, _LEAST_SWING)
+        return _HEAVY_TAILS * self.threshold * np.hypot(self.swing, 0 if self.series.is_rigid else _LEAST_SWING)
 
     def band(self, figure: int, limit: float) -> tuple[Floats, Floats]:
         """The plain figures between which each period would score about `limit`, or less."""

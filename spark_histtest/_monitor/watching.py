@@ -10,6 +10,7 @@ import numpy as np
 
 from spark_histtest._drift.observing.common_type import AsStored, has_labels, in_one_type
 from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._monitor.ends import End, ends_of
 from spark_histtest._monitor.figures.clocks import aligned
 from spark_histtest._monitor.figures.column import FEWEST_PERIODS, Column, defects
 from spark_histtest._monitor.figures.labels import of_labels
@@ -43,12 +44,15 @@ class Watch:
 class Watched:
     watches: Sequence[Watch]
     values: Column | None = None  # where they were watched
+    ends: Sequence[End] = ()
 
     def by_period(self, window: Window) -> Floats:
         """The highest score in each period of the window."""
         highest = np.zeros(len(window.periods))
         for watch in self.watches:
             np.maximum.at(highest, watch.scored.series.at, watch.by_period)
+        for end in self.ends:
+            np.maximum.at(highest, end.at, end.scores)
         return highest
 
 
@@ -57,15 +61,15 @@ def of_rows(counts: Sequence[int], at: Indices, window: Window, delta: float) ->
     return Watched([Watch(Scored.of(series, window, delta / _KINDS))])
 
 
-def of_column(days: Sequence[Observed], at: Indices, window: Window, delta: float) -> Watched:
-    """The days are of types that can be compared."""
-    every, values = list(defects(days, at)), _with_values(days, at, window)
+def of_column(days: Sequence[Observed], at: Indices, window: Window, needed: int, delta: float) -> Watched:
+    """The days are of types that can be compared. `needed` earlier ones must have exact ends, for those to count."""
+    every, values, ends = list(defects(days, at)), _with_values(days, at, window), list[End]()
     if values is not None and has_labels(values.type):
         every += of_labels(values)
     elif values is not None:
-        found = aligned(values)
+        found, ends = aligned(values), ends_of(values, needed, delta / _KINDS)
         every, values = [*every, *of_ordered(found)], found.column
-    return Watched([Watch(Scored.of(series, window, delta / _KINDS)) for series in every], values)
+    return Watched([Watch(Scored.of(series, window, delta / _KINDS)) for series in every], values, ends)
 
 
 def _with_values(days: Sequence[Observed], at: Indices, window: Window) -> Column | None:

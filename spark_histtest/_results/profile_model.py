@@ -42,6 +42,17 @@ class StoredFingerprints(Part):
 
 
 @dataclass(frozen=True)
+class Distinct(Part):
+    """Of all the rows that have a value."""
+
+    values: int  # an estimate of how many are distinct
+    low: int  # with `high`, its 95% interval
+    high: int
+    repeats: int  # an estimate of the rows whose value an earlier row has
+    rate: float  # the share of the values whose rows were all counted; at 1 the counts are exact
+
+
+@dataclass(frozen=True)
 class Fit(Part):
     """What `select` found."""
 
@@ -80,6 +91,8 @@ class ColumnProfile(Part):
     stretches: tuple[StoredCounts, ...] | None = when_set()
     fingerprints: StoredFingerprints | None = when_set()  # noqa: RUF009
     commonest: StoredCounts | None = when_set()  # noqa: RUF009
+    exact_ends: bool | None = when_set()  # whether `ends` are those of all the rows, and not only of the sample
+    distinct: Distinct | None = when_set()  # noqa: RUF009
 
     @property
     def sampled_rows(self) -> int:
@@ -93,6 +106,10 @@ class ColumnProfile(Part):
     def is_whole(self) -> bool:
         """Whether the sample is the whole table, or the whole group."""
         return self.sampled_rows == self.rows.total
+
+    @property
+    def has_exact_ends(self) -> bool:
+        return self.is_whole or bool(self.exact_ends)
 
 
 @dataclass(frozen=True, kw_only=True)

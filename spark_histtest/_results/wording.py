@@ -9,9 +9,9 @@ _EXACT_IN_A_DOUBLE = 2**53  # whole numbers up to here
 _NARROW = 0.001  # of the size of some floats: if they lie closer together, they need the most digits
 
 
-def percent(share: float) -> str:
+def percent(share: float, digits: int = 3) -> str:
     """Never 100% for less than all."""
-    return f"{math.floor(1e4 * share) / 100:g}%" if 0.9995 <= share < 1 else f"{100 * share:.3g}%"
+    return f"{math.floor(1e4 * share) / 100:g}%" if 0.9995 <= share < 1 else f"{100 * share:.{digits}g}%"
 
 
 def float_texts(numbers: Sequence[float]) -> list[str]:

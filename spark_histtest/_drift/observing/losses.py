@@ -14,6 +14,7 @@ from spark_histtest._drift.observing.observe import Observed, label_summary, ord
 from spark_histtest._drift.observing.reading import LOST_IN_CELLS, TRUTHS
 from spark_histtest._drift.summaries.forms import LABEL_HEAD
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.summary import Summary
 
 _KNOWN_HEAD = 40  # characters of a long label that both its forms have
 _DECADE = 10 * 365 * 86_400  # seconds: how far beyond the other side's times those of a feed may lie
@@ -71,14 +72,13 @@ def _as_times(column: Observed, times: Observed) -> Observed:
         return column
     if column.type.units.kind != "integer":
         return _days_as_durations(column, times) if times.type.units.kind == "duration" else column
-    middle, (low, high) = column.summary.folds.whole.points.quantiles(2)[0], times.summary.ends.tolist()
+    middle, (low, high) = column.summary.folds.whole.points.quantiles(2)[0], _sampled_ends(times)
     room = _DECADE * times.type.units.per_unit if family(times.type) == "moment" else 0
     for digits, unit in _EPOCH_UNITS.items():
         kind = ColumnType(Units(times.type.units.kind.replace("date", "timestamp_ntz"), digits))
         at = int(middle) / kind.units.per_unit * times.type.units.per_unit
         if low - room <= at <= high + room and (middle or not digits) and _spans_alike(column, kind, times):
-            own = column.summary
-            summary = replace(ordered_summary(own.folds, kind, own.table_rows, own.strays), ends=own.ends)
+            summary = _in_type(column.summary, kind)
             note = f"The file has these times as bare numbers, which were read as {unit}."
             return replace(column, type=kind, summary=summary).noting(note)
     return column
@@ -88,15 +88,26 @@ def _days_as_durations(column: Observed, durations: Observed) -> Observed:
     """As pandas writes them into a workbook."""
     kind, per_day = ColumnType(Units("duration", 6)), 86_400e6 / 10**column.type.units.scale
     own = column.summary.converted(lambda days: np.rint(days.astype(float) * per_day).astype(np.int64), rounds=True)
-    found = replace(column, type=kind, summary=ordered_summary(own.folds, kind, own.table_rows, own.strays))
+    found = replace(column, type=kind, summary=_in_type(own, kind))
     note = "The file has these durations as bare numbers, which were read as days."
     return found.noting(note) if _spans_alike(found, kind, durations) else column
+
+
+def _in_type(summary: Summary, kind: ColumnType) -> Summary:
+    """The same keys, with the patterns of another type."""
+    found = ordered_summary(summary.folds, kind, summary.table_rows, summary.strays)
+    return replace(found, ends=summary.ends, has_exact_ends=summary.has_exact_ends, distinct=summary.distinct)
+
+
+def _sampled_ends(column: Observed) -> list[int]:
+    """Not the exact ones: only one side may have those."""
+    return list(column.summary.folds.whole.points.values[[0, -1]].tolist())
 
 
 def _spans_alike(column: Observed, kind: ColumnType, times: Observed) -> bool:
     """Units differ by a thousand, so the right one gives a greatest size within a factor of thirty."""
     own, other = (
-        max(map(abs, each.summary.ends.tolist())) / type_.units.per_unit
+        max(map(abs, _sampled_ends(each))) / type_.units.per_unit
         for each, type_ in ((column, kind), (times, times.type))
     )
     return bool(other / 30 <= own <= 30 * other)

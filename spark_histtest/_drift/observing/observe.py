@@ -18,10 +18,12 @@ from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.bounds.bursts import stretches_of
+from spark_histtest._drift.observing.all_rows import AllRows, as_whole_table
 from spark_histtest._drift.observing.common_type import has_labels
 from spark_histtest._drift.observing.reading import Holding, Origin, ReadColumn, Terms, read_column
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
+from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.summaries.digits import Digits, digit_patterns
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
@@ -33,6 +35,7 @@ from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import SHOWN_LABELS
 from spark_histtest._stats.arrays import Counts, Values
 from spark_histtest._stats.sampling.tally import split_by_group
+from spark_histtest._stats.seeds import seed_for
 
 log = logging.getLogger(__name__)
 _LEARNING_ROWS, _LEARNING_SHARE = 2000, 0.2  # the learning fold: half the rows up to so many, and at least this share
@@ -87,11 +90,12 @@ def observe_all(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, st
 
 
 def sample_of(
-    table: WholeTable, paths: Sequence[Path], scope: Scope, stream: Stream
+    table: WholeTable, paths: Sequence[Path], scope: Scope, stream: Stream, with_statistics: bool = False
 ) -> tuple[list[Group], Iterator[SampledColumn]]:
     log.info("reading the table")
     seed = int(np.random.default_rng([scope.seed, stream]).integers(2**62))
-    groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed)
+    rules = Rules(seed_for("hash sample", seed), scope.text_parse, scope.missing) if with_statistics else None
+    groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed, rules)
     if not groups:
         raise NoRows("there are no rows in the table: it is empty; check the source and any filter")
     return groups, columns
@@ -108,6 +112,7 @@ def _by_group(column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.r
     if read.type.units.kind == "boolean":
         values = values.cast(pa.bool_()).cast(pa.string())
     by_group = dict(split_by_group(column.group))
+    all_rows = None if column.statistics is None else AllRows(column.statistics, read)
     for number, counted in enumerate(column.rows):
         in_order = np.arange(len(values))[by_group.get(number, slice(0))]
         rows = rng.permutation(in_order)
@@ -120,6 +125,11 @@ def _by_group(column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.r
         spelt = own.without_value(slice(None)) - column.values.take(rows).null_count - missing  # such as NA
         scale = counted.total / max(len(rows), 1)
         counts = replace(counted, null=counted.null + round(scale * spelt), missing=round(scale * missing))
+        if len(rows) == counted.total:
+            summary = as_whole_table(summary)
+        elif all_rows is not None:
+            with_value = counts.inside - round(scale * summary.folds.whole.stray)
+            summary = all_rows.added_to(summary, number, column.values.take(rows), values.take(rows), with_value)
         observed = Observed(read.type, counts, summary, read.origin)
         yield observed.noting(_ESTIMATED) if scale > 1 and spelt + missing else observed
 

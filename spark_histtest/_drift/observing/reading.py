@@ -20,7 +20,7 @@ from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import blanked, is_value, is_word
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.overview import Cells
-from spark_histtest._columns.text.parse import choices, is_code
+from spark_histtest._columns.text.parse import choices
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.text.strays import Strays, strays_among
 from spark_histtest._columns.text.survey import Survey, allowed_spellings, choose_reading
@@ -85,9 +85,25 @@ class ReadColumn:
     cells: Cells  # numeric, or labels. Stray cells are null here.
     origin: Origin
     strays: pa.Array | None = None  # their text, in the rows that have one
+    extremes: Cells | None = None  # those of the column's statistics, read in the same way
 
 
 def read_column(holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
+    """The column's extreme cells are read with the sample, so that its type holds them too."""
+    if column.statistics is None:
+        return _read(holding, column, scope, terms)
+    extremes = pa.array([cell.content for cell in column.statistics.extremes], column.values.type)
+    read = _read(holding, replace(column, values=pa.concat_arrays([column.values, extremes])), scope, terms)
+
+    def cells(rows: slice) -> Cells:
+        return Cells(read.cells.numeric[rows], None if read.cells.missing is None else read.cells.missing[rows])
+
+    sampled = len(column.values)
+    strays = None if read.strays is None else read.strays[:sampled]
+    return replace(read, cells=cells(slice(sampled)), strays=strays, extremes=cells(slice(sampled, None)))
+
+
+def _read(holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
     read = _as_stored(holding, column, scope, terms)
     if read.type.is_float and read.type.float_bits == 64 and _were_float32(read.cells.numeric, holding.medium):
         return replace(read, type=replace(read.type, float_bits=32))
@@ -143,7 +159,7 @@ def _as_labels(values: pa.Array, kind: ColumnType, padded: Sequence[str]) -> pa.
 class _Text:
     def __init__(self, holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> None:
         self._holding, self._name, self._scope, self._terms = holding, name_of(column.path), scope, terms
-        self._parse = None if is_code(scope.parse) else scope.parse
+        self._parse = scope.text_parse
         self._raw, self._filled = column.values, without_words(column.values, scope.missing)
 
     def read(self) -> ReadColumn:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spark_histtest._columns.names import Path, find_column, folded, quoted, with_structs
+from spark_histtest._columns.text.parse import is_code
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 
@@ -21,6 +22,11 @@ class Scope:
     parse: str | None = None
     seed: int = 0
     keep_na: bool = False  # whether words such as NA are labels in a column of labels
+
+    @property
+    def text_parse(self) -> str | None:
+        """Addresses and hashes stay labels."""
+        return None if is_code(self.parse) else self.parse
 
     def paths(self, known: Sequence[Path]) -> list[Path]:
         """Those of the `known` columns that it covers. Keys of groups and of rows are left out, unless named."""

@@ -16,6 +16,7 @@ from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, ambiguous_among
 from spark_histtest._columns.overview import Rows
+from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
 from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Indices
@@ -57,6 +58,7 @@ class SampledColumn:
     values: pa.Array  # in numeric form, or text
     group: Indices | None  # each row's number
     rows: Sequence[Rows]  # by group: of the whole table
+    statistics: ColumnStatistics | None = None  # if they were asked for, and the sample is not the whole table
 
 
 class WholeTable(Protocol):
@@ -70,9 +72,12 @@ class WholeTable(Protocol):
     group_rules: GroupRules  # known once it has been sampled
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
-        """One shared sample of the rows, handed over a column at a time. With `distinct_by`, of one row a key."""
+        """One shared sample of the rows, handed over a column at a time. With `distinct_by`, of one row a key.
+
+        With `rules`, each column's statistics are collected too.
+        """
 
 
 def ambiguous_in(table: WholeTable) -> set[Path]:

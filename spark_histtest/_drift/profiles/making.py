@@ -49,7 +49,7 @@ def make_profile(
     usable, skipped = [path for path in paths if path in table.types], skipped_in(table, paths)
     if not usable:
         raise nothing_left("profile", skipped)
-    groups, sampled = sample_of(table, usable, scope, Stream.BASELINE_SAMPLE)
+    groups, sampled = sample_of(table, usable, scope, Stream.BASELINE_SAMPLE, with_statistics=True)
     first, columns = next(sampled), list[ColumnProfile]()
     each = len(groups) * (_SECONDS_A_FIT if select else _SECONDS_A_SUMMARY) + len(first.values) * _SECONDS_A_ROW
     ambiguous = ambiguous_in(table)
@@ -91,7 +91,7 @@ def _profiled(
 
 def plot_of_stored(column: ColumnProfile) -> Plot | None:
     observed = from_stored(column, None)
-    return plot_of([observed.summary.folds.whole.points], observed.type)
+    return plot_of([observed.summary.folds.whole.points], observed.type) if observed.summary.has_values else None
 
 
 def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:

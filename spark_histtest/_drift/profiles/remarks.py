@@ -12,6 +12,7 @@ from spark_histtest._drift.summaries.digits import Cycle, MultipleOf, digit_patt
 from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._results.wording import IN_THE_SAMPLE, counted, the_commonest
+from spark_histtest._stats.arrays import Values
 from spark_histtest._stats.outliers import without_outliers
 
 # Choices of what is worth saying.
@@ -30,19 +31,17 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     if kind.is_float:
         sample = Weighted.of(narrowed(sample.values, kind.float_bits), sample.counts)
     if len(sample.values) < 2:
-        return None
+        return f"nearly always {value_texts(sample.values, kind)[0]}" if len(sample.values) and not is_whole else None
     is_varied, found = len(sample.values) >= _FEWEST_VALUES, []
     is_heavy = sample.counts.max() >= (_HEAVY if is_varied else _HALF) * sample.total
     if sample.total >= _FEWEST_ROWS and is_heavy:
         found = [_commonest(sample, kind)]
     elif sample.total >= _FEWEST_ROWS and is_varied:
-        is_key = summary.repeats == 0 and kind.units.kind == "integer"
-        patterns = _multiples(summary, kind, where), _clock_digits(summary, kind), is_key and f"no repeats{where}"
-        found = [each for each in patterns if each]
+        found = [each for each in (_multiples(summary, kind, where), _clock_digits(summary, kind)) if each]
     if not (found or has_shape):
         has_repeats = sample.counts.max() > 1
         found = [_commonest(sample, kind) if has_repeats and not is_varied else _quartiles(sample, kind)]
-    return "; ".join(filter(None, [_outliers(sample, kind, where), *found])) or None
+    return "; ".join(filter(None, [_outliers(sample, summary.ends, kind, where), *found])) or None
 
 
 def _commonest(sample: Weighted, kind: ColumnType) -> str:
@@ -56,12 +55,15 @@ def _quartiles(sample: Weighted, kind: ColumnType) -> str:
     return f"median {median}, quartiles {first} and {third}"
 
 
-def _outliers(sample: Weighted, kind: ColumnType, where: str) -> str | None:
-    rest = sample.subset(without_outliers(sample.values, sample.counts))
-    if rest.total == sample.total:
+def _outliers(sample: Weighted, ends: Values, kind: ColumnType, where: str) -> str | None:
+    """The column's `ends` may be outliers that were not sampled."""
+    with_ends = Weighted.pooled([sample, Weighted.of(ends, np.zeros(len(ends), np.int64))]) if where else sample
+    rest = with_ends.subset(without_outliers(with_ends.values, with_ends.counts))
+    if len(rest.values) == len(with_ends.values):
         return None
-    low, high = value_texts(rest.values[[0, -1]], kind)
-    return f"{counted(int(sample.total - rest.total), 'outlier')}{where} far outside {low}..{high}"
+    sampled, (low, high) = int(sample.total - rest.total), value_texts(rest.values[[0, -1]], kind)
+    how_many = f"{counted(sampled, 'outlier')}{where}" if sampled else "rare outliers"
+    return f"{how_many} far outside {low}..{high}"
 
 
 def _multiples(summary: Summary, kind: ColumnType, where: str) -> str | None:

@@ -14,6 +14,7 @@ import numpy as np
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._columns.overview import Rows
 from spark_histtest._columns.units import Units
+from spark_histtest._drift.observing.all_rows import as_whole_table
 from spark_histtest._drift.observing.common_type import has_labels, narrowed
 from spark_histtest._drift.observing.observe import Observed, label_summary, ordered_summary
 from spark_histtest._drift.observing.reading import Origin
@@ -61,6 +62,8 @@ def to_stored(name: str, group: Group, observed: Observed, declared: bool) -> Co
         unit=observed.origin.unit,
         notes=observed.origin.notes or None,
         strays=_stored_counts(summary.strays, None) if summary.strays.total else None,
+        exact_ends=(summary.ordered and summary.has_exact_ends) or None,
+        distinct=summary.distinct,
     )
     if folds is summary.folds and not (stored.learning.tie or stored.testing.tie):
         return stored
@@ -149,9 +152,12 @@ def _summary(stored: ColumnProfile, kind: ColumnType) -> Summary:
             replace(summary, fingerprints=unpacked(stored.fingerprints, folds)) if stored.fingerprints else summary
         )
     else:
-        summary = replace(ordered_summary(folds, kind, table_rows, strays_counted), ends=_values(stored.ends, kind))
+        ends = _values(stored.ends if folds.whole.present else (), kind)  # nothing is compared without sampled values
+        summary = replace(ordered_summary(folds, kind, table_rows, strays_counted), ends=ends)
     if stored.repeats is not None:
         summary = replace(summary, repeats=stored.repeats)
+    summary = as_whole_table(summary) if stored.is_whole else summary
+    summary = replace(summary, has_exact_ends=stored.has_exact_ends, distinct=stored.distinct or summary.distinct)
     if stored.stretches:
         summary = replace(
             summary, stretches=tuple(_weighted(each.values, each.counts, kind) for each in stored.stretches)

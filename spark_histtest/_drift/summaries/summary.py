@@ -13,6 +13,7 @@ from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints
 from spark_histtest._drift.summaries.forms import SPACE, KindOfCharacter
 from spark_histtest._drift.summaries.patterns import PatternCounts
 from spark_histtest._drift.summaries.sketch import Folds, Weighted, row_weights
+from spark_histtest._results.profile_model import Distinct
 from spark_histtest._stats.arrays import Floats, Values
 
 NEGLIGIBLE_WEIGHT = 0.01  # of days in a mixture that may be left out of a bound, at that cost
@@ -40,6 +41,8 @@ class Summary:
     repeats: int | None = None  # rows of the sample whose value an earlier row has; profiles of format 1 may not tell
     commonest: Weighted | None = None  # a few labels, counted in both folds together, whatever each fold lists
     runs: Runs | None = None  # only of a sample that is in hand
+    has_exact_ends: bool = False  # whether `ends` are those of all the rows
+    distinct: Distinct | None = None  # of all the rows; older profiles of large tables do not tell
 
     @property
     def ordered(self) -> bool:

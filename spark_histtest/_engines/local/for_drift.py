@@ -14,9 +14,11 @@ from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.observing.whole_table import SampledColumn, rows_wanted, shortened, without_value
+from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_of_each
 from spark_histtest._engines.local.source import Source, find_path, rules_of
+from spark_histtest._engines.local.statistics import Statistics
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Floats, Indices
@@ -45,7 +47,7 @@ class LocalWholeTable:
                 self.unusable[path] = unusable(str(kind))
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         self.group_rules = rules_of(self._source, group_by)
         groups, rng, reservoir = Groups(group_by), np.random.default_rng(seed), _Reservoir()
@@ -58,6 +60,7 @@ class LocalWholeTable:
         if distinct_by is not None:
             at_key = len(paths) + len(labels)
             batches = one_of_each(batches, at_key, range(len(paths), at_key), distinct_by, seed)
+        statistics = None if rules is None else Statistics([self.types[path] for path in paths], rules)
         for batch in batches:
             size = len(batch[0])
             group = groups.number(batch[len(paths) : len(paths) + len(labels)]) if labels else np.zeros(size, np.intp)
@@ -66,14 +69,18 @@ class LocalWholeTable:
             for at, column in enumerate(batch[: len(paths)]):
                 counts[at] += without_value(column, group, counts.shape[2])
             reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups)))
+            if statistics is not None:
+                statistics.add(batch[: len(paths)], group if labels else None, counts[-1, 0, : len(groups)])
         order = [number for number in groups.order() if counts[-1, 0, number]]
         columns, group = reservoir.rows(rows_wanted(len(groups)))
+        collected = statistics.of_columns(counts[-1, 0, : len(groups)]) if statistics else None
 
         def sampled(at: int, path: Path) -> SampledColumn:
             rows = [Rows(*map(int, (counts[-1, 0, number], *counts[at, :, number]))) for number in order]
             kind = self.types[path]
             values = _labels(columns[at]) if kind is None else to_numeric(columns[at], kind)
-            return SampledColumn(path, values, np.argsort(order)[group] if labels else None, rows)
+            own = collected[at].in_order(order) if collected else None
+            return SampledColumn(path, values, np.argsort(order)[group] if labels else None, rows, own)
 
         return [groups.name(number) for number in order], (sampled(*each) for each in enumerate(paths))
 

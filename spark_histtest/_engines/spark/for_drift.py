@@ -1,53 +1,56 @@
-"""A DataFrame as a `WholeTable`: one pass counts every column and group, and one samples their rows."""
+"""A DataFrame as a `WholeTable`: one pass counts every column and group, and one samples their rows.
+
+Where column statistics are wanted, the first pass also finds the ends. It then leaves text to `statistics.py`, which
+knows from the sample what to look for. Either way a column is read twice, and only one that may be a key a third time.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
-from pyspark.sql import Column, DataFrame
+import numpy as np
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import SAME_NAME, ColumnType, Medium, unusable
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, quoted
-from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.observing.whole_table import (
     NUMBER_BYTES,
     SampledColumn,
     rows_wanted,
 )
-from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
+from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
 from spark_histtest._engines.spark.columns import (
     MEDIUM,
     NOTES,
     PADDED,
     SEMICOLONS,
-    SPACES,
     UNREADABLE,
     fields_in,
     find_field,
-    in_bytes,
     is_text,
     mark_of,
     to_numeric,
 )
-from spark_histtest._engines.spark.counting import by_group, count_rows, group_key, rules_of
+from spark_histtest._engines.spark.counting import group_key, rules_of
 from spark_histtest._engines.spark.failures import explained
-from spark_histtest._engines.spark.fetching import Counted, fetch_columns, rates_of
 from spark_histtest._engines.spark.for_tester import one_of_each, refuse_streams
-from spark_histtest._engines.spark.sampling import sampled, without_tiny_partitions
+from spark_histtest._engines.spark.sampling import in_tables, sampled, without_tiny_partitions
 from spark_histtest._engines.spark.snapshot import one_snapshot
-from spark_histtest._engines.spark.streams import keep_frame
+from spark_histtest._engines.spark.streams import Stream, keep_frame, stream
+from spark_histtest._engines.spark.tables.columns import TableColumn
+from spark_histtest._engines.spark.tables.counts import Counted, count_columns
+from spark_histtest._engines.spark.tables.fetching import BYTES_AT_ONCE, fetch_columns, rates_of
+from spark_histtest._engines.spark.tables.pilots import Pilot, pilots_of
+from spark_histtest._engines.spark.tables.statistics import collect_statistics
 from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-
-_WIDE = 100  # columns: Spark compiles no wider aggregation as a whole, and then counts slowly
-_OFFSET_BYTES = 8  # of each label, besides its text
-_LABEL_BYTES = 2 * LONGEST_LABEL  # about the most that one takes, once it is shortened
 
 
 @contextmanager
@@ -86,7 +89,7 @@ class SparkWholeTable:
                 self.unusable[path] = unusable(field.dataType.simpleString())
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         self.group_rules = rules_of(self._frame, group_by)
         raw = {VALUE.at(at): path for at, path in enumerate(paths)}
@@ -97,55 +100,43 @@ class SparkWholeTable:
             frame = one_of_each(frame, list(raw), list(labels), seed)
         if not (self.medium is Medium.CELLS and keep_frame(frame, self._cleanup)):  # text is slow to read
             frame = one_snapshot(frame, self._cleanup)
-        counted = self._counted(frame, raw, group_by)
+        columns = [self._column(at, path) for at, path in enumerate(paths)]
+        counted = count_columns(frame, columns, group_by, rules)
         if not sum(counted.totals):
             return [], iter(())
-        keyed = frame.withColumn(GROUP_HASH, group_key(list(labels))) if labels else frame
-        rows = sampled(
-            keyed, rates_of(counted.totals, min(counted.row_bytes, default=NUMBER_BYTES)), counted.keys, seed
-        )
-        rows = rows.select(*(self._form(alias, path) for alias, path in raw.items()), *([GROUP] if labels else []))
-        rows = without_tiny_partitions(rows, sum(counted.totals))
-        return counted.groups, fetch_columns(rows, paths, counted, seed, self._cleanup)
+        frame = frame.withColumn(GROUP_HASH, group_key(list(labels))) if labels else frame
+        rows = sampled(frame, rates_of(counted.totals, NUMBER_BYTES), counted.keys, seed)
+        rows = rows.select(*(column.form for column in columns), *([GROUP] if labels else []))
+        tables = stream(without_tiny_partitions(rows, sum(counted.totals)), in_tables)
+        return counted.groups, self._sampled_columns(frame, tables, columns, counted, seed, rules)
 
-    def _counted(self, frame: DataFrame, raw: Mapping[str, Path], group_by: Sequence[str]) -> Counted:
-        if len(raw) > _WIDE:
-            groups, totals, keys = count_rows(frame, group_by)
-            most_bytes = [self._fixed_bytes(path) or _OFFSET_BYTES + LONGEST_LABEL for path in raw.values()]
-            if max(totals, default=0) <= rows_wanted(len(totals), max(most_bytes)):
-                return Counted(groups, totals, keys, most_bytes, None)
-        counts = [F.count(F.lit(1)), *(F.struct(*self._counts(alias, path)) for alias, path in raw.items())]
-        groups, found, keys = by_group(frame, counts, group_by)
-        totals, by_column, row_bytes = [row[0] for row in found], [], []
-        for at, path in enumerate(raw.values(), 1):
-            by_column.append([Rows(row[0], row[0] - row[at].present, row[at].not_finite) for row in found])
-            text_bytes = max(((row[at].text_bytes or 0) / max(row[0], 1) for row in found), default=0)
-            row_bytes.append(self._fixed_bytes(path) or _OFFSET_BYTES + text_bytes)
-        return Counted(groups, totals, keys, row_bytes, by_column)
+    def _sampled_columns(
+        self,
+        frame: DataFrame,
+        tables: Stream,
+        columns: Sequence[TableColumn],
+        counted: Counted,
+        seed: int,
+        rules: Rules | None,
+    ) -> Iterator[SampledColumn]:
+        if not columns:
+            return
+        largest, groups = max(counted.totals), len(counted.totals)
+        row_bytes: list[float] = [column.most_bytes for column in columns]
+        may_be_sampled = largest > rows_wanted(groups, max(row_bytes))
+        sampled_rows = np.dot(rates_of(counted.totals, NUMBER_BYTES), counted.totals)
+        pilots: Mapping[int, Pilot] = {}
+        if may_be_sampled or sampled_rows * sum(row_bytes) > BYTES_AT_ONCE:  # else one job fetches all of it
+            tables = tables.keep(self._cleanup)
+            pilots = pilots_of(tables, columns, groups, rules if may_be_sampled else None)
+            row_bytes = [pilots[at].row_bytes if at in pilots else most for at, most in enumerate(row_bytes)]
 
-    def _fixed_bytes(self, path: Path) -> float | None:
-        """Of one sampled value. None for text."""
-        kind = self.types[path]
-        return None if kind is None else 2 * NUMBER_BYTES if kind.units.kind == "decimal" else NUMBER_BYTES
+        statistics: Mapping[int, ColumnStatistics] = {}
+        if rules is not None and largest > rows_wanted(groups, max(row_bytes)):
+            counted, statistics = collect_statistics(frame, columns, counted, pilots, self.medium, rules)
+        paths = [column.path for column in columns]
+        for at, each in enumerate(fetch_columns(tables, paths, row_bytes, counted, seed)):
+            yield replace(each, statistics=statistics.get(at))
 
-    def _counts(self, alias: str, path: Path) -> list[Column]:
-        kind, value = self.types[path], F.col(alias)
-        not_finite = F.count(F.when(~(F.abs(value) < float("inf")), 1)) if kind and kind.is_float else F.lit(0)
-        text_bytes = (
-            F.lit(0) if kind else F.sum(F.least(F.coalesce(F.octet_length(value), F.lit(0)), F.lit(_LABEL_BYTES)))
-        )
-        return [F.count(value).alias("present"), not_finite.alias("not_finite"), text_bytes.alias("text_bytes")]
-
-    def _form(self, alias: str, path: Path) -> Column:
-        value = in_bytes(F.col(alias), self._fields[path])
-        if self.types[path] is not None:
-            return to_numeric(path[-1], value, self._fields[path])[0].alias(alias)
-        return F.when(F.length(value) > LONGEST_LABEL, _shortened(value)).otherwise(value.cast("string")).alias(alias)
-
-
-def _shortened(label: Column) -> Column:
-    """As `whole_table.shortened`."""
-    core = F.btrim(label, F.lit(SPACES))
-    hashed = F.concat(core.substr(1, LABEL_HEAD), F.lit("…"), F.sha2(core, 256).substr(1, LABEL_HASH))
-    before, after = (F.when(F.lit(SPACES).contains(label.substr(at, 1)), " ").otherwise("") for at in (1, -1))
-    return F.concat(before, F.when(F.length(core) > LONGEST_LABEL, hashed).otherwise(core), after)
+    def _column(self, at: int, path: Path) -> TableColumn:
+        return TableColumn(at, path, self._fields[path], self.types[path])

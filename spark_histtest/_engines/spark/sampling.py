@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import Pairs, Stream, is_connect
-from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, WEIGHT, Hashes
+from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, RATE, WEIGHT, Hashes
 
 GLIMPSE = 1 / 1024  # enough to cut the kept rows into even blocks, with hundreds of values for each
 _BYTES_AT_ONCE = 1 << 25  # that a task holds before it works on them
@@ -53,14 +53,21 @@ def sampled(
     frame = frame.withColumn("chance", F.rand(seed)).where((F.col("chance") < max(rates)) | stays)
     rate = F.lit(rates[0])
     if groups is not None:  # only the rows that are left need be looked up
-        lookup = frame.sparkSession.createDataFrame(
-            [(key, group, rates[group]) for group, keys in enumerate(groups) for key in keys],
-            f"{GROUP_HASH} long, {GROUP} int, rate double",
-        )
-        frame, rate = frame.join(F.broadcast(lookup), GROUP_HASH), F.col("rate")
+        frame, rate = with_groups(frame, rates, groups), F.col(RATE)
     chosen = F.col("chance") < rate
     frame = frame.where(chosen | stays)
-    return (frame if ordinary is None else frame.withColumn(IS_SAMPLED, chosen)).drop(GROUP_HASH, "chance", "rate")
+    return (frame if ordinary is None else frame.withColumn(IS_SAMPLED, chosen)).drop(GROUP_HASH, "chance", RATE)
+
+
+def with_groups(frame: DataFrame, rates: Sequence[float], groups: Hashes | None) -> DataFrame:
+    """With each row's group and that group's rate. `groups` has the hashes of each."""
+    if groups is None:
+        return frame.withColumns({GROUP: F.lit(0), RATE: F.lit(rates[0])})
+    lookup = frame.sparkSession.createDataFrame(
+        [(key, group, rates[group]) for group, keys in enumerate(groups) for key in keys],
+        f"{GROUP_HASH} long, {GROUP} int, {RATE} double",
+    )
+    return frame.join(F.broadcast(lookup), GROUP_HASH)
 
 
 def optional_column(table: pa.Table, name: str) -> NDArray[Any] | None:

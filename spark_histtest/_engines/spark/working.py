@@ -26,6 +26,7 @@ IS_MISSING = Numbered("is_missing")  # whether that value was declared to stand 
 LABEL = Numbered("label")  # a column by which rows are grouped
 GROUP_HASH = "group_hash"  # of a row's labels
 GROUP = "group"  # the number of a row's group
+RATE = "rate"  # at which a row's group is sampled
 WEIGHT = "weight"  # how many rows a row stands for
 DISTINCT_KEY = "distinct_key"  # of which one row each is taken
 IS_SAMPLED = "is_sampled"  # false for a side row

@@ -18,7 +18,7 @@ from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._monitor.gauges import Shares
 from spark_histtest._monitor.periods import Period, Window
 from spark_histtest._monitor.series import Series, Subject
-from spark_histtest._stats.arrays import Indices, Mask
+from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 # The smallest changes that are worth an alarm, as shares of the rows.
 SMALLEST_DEFECT = 0.003  # of missing values, stray cells and labels that are spelt another way
@@ -126,12 +126,35 @@ def in_patterns(column: Column, kind: str, patterns: Sequence[Pattern[Any]]) -> 
 
 
 def repeats(column: Column) -> Iterator[Series]:
-    """For a column whose values are as good as unique. Floats repeat now and then by chance."""
+    """For a column whose values are as good as unique: among all its rows, or else in older profiles' samples."""
+    for series in (_repeats_in_the_table(column), _repeats_in_the_sample(column)):
+        if series is not None and np.median(series.figures[0, :-1]) <= _KEY:
+            yield series
+            return
+
+
+def _repeats_in_the_table(column: Column) -> Series | None:
+    known = column.only([day.distinct is not None for day in column.days])
+    if known is None:
+        return None
+    distinct = [day.distinct for day in known.days if day.distinct]
+    rows = np.array([day.table_rows * day.folds.whole.share(day.folds.whole.present) for day in known.days])
+    shares = np.array([each.repeats for each in distinct]) / rows
+    checked = np.maximum(rows * [each.rate for each in distinct], 1)
+    return _of_repeats(known, shares, checked)
+
+
+def _repeats_in_the_sample(column: Column) -> Series | None:
     known = column.only([day.repeats is not None for day in column.days])
     if known is None:
-        return
-    smallest = SMALLEST_SHARE if column.type.is_float or column.type.units.is_time else 0.0
-    name = Subject("Repeats of a value that is usually unique")
-    series = known.shares("repeats", [day.repeats for day in known.days], smallest, lambda _: name)
-    if np.median(series.figures[0, :-1]) <= _KEY:
-        yield series
+        return None
+    rows = np.array([sketch.present for sketch in known.sketches], float)
+    return _of_repeats(known, np.array([day.repeats for day in known.days]) / rows, rows)
+
+
+def _of_repeats(column: Column, shares: Floats, rows: Floats) -> Series:
+    """Times and fractions repeat now and then by chance. In a key, any repeat is a fault."""
+    has_fractions = column.type.is_float and bool(np.any(column.sketches[-1].points.values % 1))
+    is_key = not (has_fractions or column.type.units.is_time)
+    smallest, name = 0.0 if is_key else SMALLEST_SHARE, Subject("Repeats of a value that is usually unique")
+    return Series("repeats", column.at, shares[None], Shares(rows), smallest, lambda _: name, is_rigid=is_key)

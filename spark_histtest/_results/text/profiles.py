@@ -14,11 +14,13 @@ from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRec
 from spark_histtest._results.text.brackets import rounded_down
 from spark_histtest._results.text.summary import printable, title
 from spark_histtest._results.text.whole_tables import aligned, by_note
-from spark_histtest._results.wording import IN_THE_SAMPLE, counted, float_texts, the_commonest
+from spark_histtest._results.wording import IN_THE_SAMPLE, counted, first_few, float_texts, percent, the_commonest
 
 _WIDTH = 120  # without a terminal
 _NARROWEST = 24  # characters that the last column needs; with fewer, it goes on a line of its own
 _NEARLY_UNIQUE = 0.95  # of the rows have a label of their own
+_FEWEST_OF_A_KEY = 50  # rows: among fewer, whole numbers may be unique by accident
+_UNSAMPLED = 0.01  # of a range, that may lie beyond a fitted histogram without a word
 _FLAT_PIECE, _FLAT_WITHIN = 0.99, 0.1  # "about flat": one piece has this mass, and the column is this near to it alone
 
 
@@ -53,7 +55,15 @@ def _wrapped(text: str, width: int, first: str, others: str) -> list[str]:
 def profile_notes(profile: ProfileRecord) -> list[str]:
     sampled = [each.sampled_rows for each in profile.columns if not each.is_whole]
     about = round(max(sampled, default=0), -2)
-    sample = f"The values, and their least and greatest, are those of about {about:,} sampled rows."
+    inexact = [title(each) for each in profile.columns if each.ends and not each.has_exact_ends]
+    if not inexact:
+        sample = f"Rows, ranges and repeats are of the whole table; shapes and shares, of about {about:,} sampled rows."
+    elif any(each.exact_ends for each in profile.columns):
+        sample = (
+            f"Shapes and shares are of about {about:,} sampled rows, and so is the range of {first_few(inexact, 5)}."
+        )
+    else:
+        sample = f"The values, and their least and greatest, are those of about {about:,} sampled rows."
     return [
         *([sample] if sampled else []),
         *(profile.notes or ()),
@@ -62,10 +72,12 @@ def profile_notes(profile: ProfileRecord) -> list[str]:
 
 
 def values_of(column: ColumnProfile) -> str:
-    if not column.sampled_values:
-        phrases: list[str | None] = [f"none{_in_the_sample(column)}" if column.missing_share < 1 else "none"]
+    if column.ends:
+        phrases = _ordered(column)
+    elif column.sampled_values:
+        phrases = _labels(column)
     else:
-        phrases = _ordered(column) if column.ends else _labels(column)
+        phrases = [f"none{_in_the_sample(column)}" if column.missing_share < 1 else "none"]
     return "; ".join(filter(None, [*phrases, _strays(column)]))
 
 
@@ -77,8 +89,30 @@ def _ordered(column: ColumnProfile) -> list[str | None]:
     low, high = _texts(column, [Fraction(end) for end in column.ends])
     if low == high:
         about = "" if column.ends[0] == column.ends[1] else "about "
-        return [f"always {about}{low}{_in_the_sample(column)}"]
-    return [f"{low}..{high}", column.remark, None if column.fit is None else _shape(column, column.fit)]
+        return [f"always {about}{low}{'' if column.has_exact_ends else IN_THE_SAMPLE}"]
+    is_key = column.type == "integer" and column.sampled_values >= _FEWEST_OF_A_KEY
+    shape = _shape(column, column.fit) if column.fit and column.sampled_values else None
+    return [f"{low}..{high}", column.remark, _repeats_of_a_key(column, "no repeats") if is_key else None, shape]
+
+
+def _repeats_of_a_key(column: ColumnProfile, if_none: str) -> str | None:
+    """None for a column whose values repeat too often to be a key."""
+    distinct = column.distinct
+    if distinct is None:
+        return None
+    rows = column.rows.total - column.rows.without_value - (column.rows.stray or 0)
+    if distinct.repeats > (1 - _NEARLY_UNIQUE) * rows or distinct.high < _NEARLY_UNIQUE * rows:
+        return None
+    if column.is_whole:
+        return f"unique but for {counted(distinct.repeats, 'repeat')}" if distinct.repeats else if_none
+    if distinct.repeats:
+        about = _to_two_digits(distinct.repeats)
+        return f"unique but for about {counted(about, 'repeat')} ({percent(about / rows, digits=2)})"
+    return f"no repeats among {_to_two_digits(distinct.rate * rows):,} values checked" if distinct.rate < 1 else if_none
+
+
+def _to_two_digits(number: float) -> int:
+    return round(float(f"{number:.2g}"))
 
 
 def _texts(column: ColumnProfile, keys: Sequence[Fraction]) -> list[str]:
@@ -101,10 +135,11 @@ def _shape(column: ColumnProfile, fit: Fit) -> str | None:
         shape, first, last = "about flat", main, main
     else:
         shape, first, last = f"fits a histogram of {len(pieces)} pieces", pieces[0], pieces[-1]
-    if (first, last) == (pieces[0], pieces[-1]) and not fit.far_rows:
+    low, high = max(key(first.low), least), min(key(last.high), greatest)
+    has_all_sampled = (first, last) == (pieces[0], pieces[-1]) and not fit.far_rows
+    if has_all_sampled and (column.is_whole or high - low >= (1 - _UNSAMPLED) * (greatest - least)):
         return shape
-    low, high = _texts(column, [max(key(first.low), least), min(key(last.high), greatest)])
-    return f"{shape} in {low}..{high}"
+    return "{} in {}..{}".format(shape, *_texts(column, [low, high])) if low < high else None
 
 
 def label_counts(column: ColumnProfile) -> Counter[str]:
@@ -113,25 +148,42 @@ def label_counts(column: ColumnProfile) -> Counter[str]:
     return sum((Counter(dict(zip(each.values, each.counts, strict=True))) for each in listed), Counter[str]())
 
 
-def _labels(column: ColumnProfile) -> list[str | None]:
-    rows, where, labels = column.sampled_values, _in_the_sample(column), label_counts(column)
+def _number_of_labels(column: ColumnProfile) -> str:
+    distinct = column.distinct
+    if distinct is None:
+        return f"{_labels_in_the_sample(column)}{_in_the_sample(column)}"
+    if column.sampled_values > 1 and (as_a_key := _repeats_of_a_key(column, "all unique")):
+        return as_a_key
+    if distinct.low == distinct.high:
+        return counted(distinct.values, "label")
+    error = max(distinct.high - distinct.values, distinct.values - distinct.low)
+    shown_error = _to_two_digits(error)
+    shown = round(distinct.values, 2 - len(str(shown_error)))
+    return f"about {shown:,} labels (± {shown_error:,})"
+
+
+def _labels_in_the_sample(column: ColumnProfile) -> str:
+    """For an older profile."""
+    rows, labels = column.sampled_values, label_counts(column)
     lists_all = not (column.learning.tie or column.testing.tie)
-    if column.singletons == rows > 1:
-        return [f"all unique{where}"]
     if column.singletons >= _NEARLY_UNIQUE * rows > 1:
-        how_many = "nearly all unique"
-    elif lists_all or column.repeats is not None:
-        how_many = counted(len(labels) if lists_all else rows - (column.repeats or 0), "label")
-    else:
-        how_many = f"at least {counted(max(len(labels), column.singletons), 'label')}"
-    if not labels:
-        return [f"{how_many}{where}"]
+        return "all unique" if column.singletons == rows else "nearly all unique"
+    if lists_all or column.repeats is not None:
+        return counted(len(labels) if lists_all else rows - (column.repeats or 0), "label")
+    return f"at least {counted(max(len(labels), column.singletons), 'label')}"
+
+
+def _labels(column: ColumnProfile) -> list[str | None]:
+    rows, labels, how_many = column.sampled_values, label_counts(column), _number_of_labels(column)
+    if not labels or column.singletons == rows > 1:
+        return [how_many]
+    lists_all = not (column.learning.tie or column.testing.tie)
     (top, most), *others = labels.most_common(2)
     if lists_all or column.commonest:
         commonest = the_commonest(repr(top), most / rows, is_tied=any(count == most for _, count in others))
     else:
         commonest = f"a common one is {top!r} (at least {rounded_down(most / rows):g}%)"
-    return [f"{how_many}{where}", commonest]
+    return [how_many, commonest]
 
 
 def _strays(column: ColumnProfile) -> str | None:

@@ -15,31 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import SampledColumn, rows_wanted, without_value
-from spark_histtest._engines.spark.sampling import in_tables, optional_column
-from spark_histtest._engines.spark.streams import Pairs, Stream, stream
-from spark_histtest._engines.spark.working import GROUP, VALUE, Hashes
-from spark_histtest._results.model import Group
+from spark_histtest._drift.observing.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted, without_value
+from spark_histtest._engines.spark.sampling import optional_column
+from spark_histtest._engines.spark.streams import Pairs, Stream
+from spark_histtest._engines.spark.tables.counts import Counted
+from spark_histtest._engines.spark.working import GROUP, VALUE
 from spark_histtest._stats.arrays import Floats, Indices
 from spark_histtest._stats.sampling.pool import is_plausible_sample, rows_changed
 from spark_histtest._stats.seeds import seed_for
 
-_BYTES_AT_ONCE = 48_000_000  # that pass through the driver's JVM, which holds several copies of them
-
-
-class Counted(NamedTuple):
-    """What the pass that counts has found."""
-
-    groups: list[Group]
-    totals: list[int]  # by group
-    keys: Hashes | None
-    row_bytes: Sequence[float]  # by column: what a sampled value takes, in the group where that is most
-    rows: list[list[Rows]] | None  # by column and group; None if the sample is the whole table, and will show them
+BYTES_AT_ONCE = 48_000_000  # that pass through the driver's JVM, which holds several copies of them
 
 
 class _Part(NamedTuple):
@@ -57,18 +46,13 @@ def rates_of(totals: Sequence[int], row_bytes: float) -> list[float]:
 
 
 def fetch_columns(
-    rows: DataFrame, paths: Sequence[Path], counted: Counted, seed: int, cleanup: ExitStack
+    tables: Stream, paths: Sequence[Path], row_bytes: Sequence[float], counted: Counted, seed: int
 ) -> Iterator[SampledColumn]:
-    """`rows` were sampled at the rates of the column that takes the fewest bytes."""
-    if not paths:
-        return
-    rates = np.array([rates_of(counted.totals, each) for each in counted.row_bytes])
-    sizes = rates @ counted.totals * counted.row_bytes
-    rounds = _in_rounds(sizes)
-    tables = stream(rows, in_tables)
-    tables = tables.keep(cleanup) if len(rounds) > 1 else tables
-    for columns in rounds:
-        shares = {at: rates[at] / rates.max(axis=0) for at in columns}
+    """`tables` were sampled at the rates for numbers. `row_bytes` has what a value of each column takes."""
+    rates = np.array([rates_of(counted.totals, each) for each in row_bytes])
+    sizes = rates @ counted.totals * row_bytes
+    for columns in _in_rounds(sizes):
+        shares = {at: rates[at] / rates_of(counted.totals, NUMBER_BYTES) for at in columns}
         parts = _in_slices(tables.map(partial(_parts, shares, seed_for("thinning", seed))), sizes[columns].sum())
         for at in columns:
             yield _joined([part for part in parts if part.column == at], paths[at], counted, at, rates[at])
@@ -78,7 +62,7 @@ def _in_rounds(sizes: Floats) -> list[list[int]]:
     """The columns' numbers, by their bytes."""
     rounds, held = [list[int]()], 0.0
     for at, size in enumerate(sizes.tolist()):
-        if held and held + size > _BYTES_AT_ONCE:
+        if held and held + size > BYTES_AT_ONCE:
             rounds.append([])
             held = 0.0
         rounds[-1].append(at)
@@ -105,7 +89,7 @@ def _parts(shares: Mapping[int, Floats], seed: int, tables: Pairs) -> Pairs:
 
 def _in_slices(parts: Stream, size: float) -> list[_Part]:
     """In the table's own order."""
-    count, found = math.ceil(size / _BYTES_AT_ONCE), list[_Part]()
+    count, found = math.ceil(size / BYTES_AT_ONCE), list[_Part]()
     with ExitStack() as cleanup:
         parts = parts.keep(cleanup) if count > 1 else parts
         for number in range(count):
@@ -131,7 +115,7 @@ def _joined(parts: Sequence[_Part], path: Path, counted: Counted, at: int, rates
     kept = [len(values)] if group is None else np.bincount(group, minlength=len(totals)).tolist()
     if not all(map(is_plausible_sample, kept, totals, rates.tolist())):
         raise rows_changed()
-    if counted.rows is not None:
+    if at in counted.rows:
         return SampledColumn(path, values, group, counted.rows[at])
     return SampledColumn(
         path, values, group, list(map(Rows, totals, *without_value(values, group, len(totals)).tolist()))

@@ -1,0 +1,98 @@
+"""Collecting one column's statistics batch by batch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.missing import is_value
+from spark_histtest._drift.statistics.extremes import Cell, Extremes
+from spark_histtest._drift.statistics.hash_sample import Frequencies, HashSample
+from spark_histtest._drift.statistics.hashing import hashes_of
+from spark_histtest._stats.arrays import Counts, Indices, Mask
+
+_PILOT_ROWS = 10_000  # of a batch. If few of them are distinct, equal values are gathered before anything else is done.
+_FEW_DISTINCT = 0.8
+
+
+class Rules(NamedTuple):
+    """The user's arguments that bear on the statistics."""
+
+    seed: int
+    parse: str | None
+    missing: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnStatistics:
+    """Of all the rows, as the table holds them."""
+
+    extremes: list[Cell]  # they are still to be read, in the same way as the sample
+    untried: frozenset[str]  # spellings for which those may not be the extremes
+    frequencies: list[Frequencies] | None  # by group; None for a column that was not worth a hash sample
+
+    def in_order(self, order: list[int]) -> ColumnStatistics:
+        """With the groups numbered anew: `order` lists their old numbers."""
+        number = {old: new for new, old in enumerate(order)}
+        extremes = [Cell(number[old], content) for old, content in self.extremes]
+        return ColumnStatistics(extremes, self.untried, self.frequencies and [self.frequencies[old] for old in order])
+
+
+class _Rows(NamedTuple):
+    values: pa.Array
+    group: Indices | None
+    counts: Counts | None = None  # None where each entry is one row
+
+    def where(self, is_kept: Mask) -> _Rows:
+        if is_kept.all():
+            return self
+        group, counts = (None if each is None else each[is_kept] for each in (self.group, self.counts))
+        return _Rows(self.values.filter(pa.array(is_kept)), group, counts)
+
+
+class Collector:
+    def __init__(self, kind: ColumnType | None, rules: Rules) -> None:
+        """`kind` is None for text."""
+        self._kind, self._rules = kind, rules
+        self._extremes, self._hash_sample = Extremes(), HashSample()
+
+    def add(self, values: pa.Array, group: Indices | None, totals: Counts) -> None:
+        """`values` are text or in numeric form. `totals` has each group's rows, as far as they are known."""
+        rows = _Rows(values, group)
+        if values.null_count:
+            rows = rows.where(values.is_valid().to_numpy(zero_copy_only=False))
+        rows = _gathered(rows, len(totals))
+        self._hash_sample.add(hashes_of(rows.values, self._rules.seed), rows.counts, rows.group, totals)
+        if self._kind is None:
+            self._extremes.add_text(rows.values, rows.group, self._rules.parse, self._rules.missing)
+        else:
+            rows = self._usable(rows, self._kind)
+            self._extremes.add_values(rows.values, rows.group)
+
+    def statistics(self, totals: Counts) -> ColumnStatistics:
+        extremes = self._extremes
+        return ColumnStatistics(extremes.cells(), frozenset(extremes.untried), self._hash_sample.frequencies(totals))
+
+    def _usable(self, rows: _Rows, kind: ColumnType) -> _Rows:
+        if kind.is_float:
+            rows = rows.where(np.isfinite(rows.values.to_numpy()))
+        return rows.where(~is_value(rows.values, kind, self._rules.missing)) if self._rules.missing else rows
+
+
+def _gathered(rows: _Rows, groups: int) -> _Rows:
+    """One entry for each value and group, where that leaves far fewer."""
+    pilot = rows.values.take(np.arange(0, len(rows.values), len(rows.values) // _PILOT_ROWS + 1))
+    if len(pc.unique(pilot)) >= _FEW_DISTINCT * len(pilot):
+        return rows
+    if rows.group is None:
+        counted = pc.value_counts(rows.values)
+        return _Rows(counted.field("values"), None, counted.field("counts").to_numpy())
+    coded = pc.dictionary_encode(rows.values)
+    counted = pc.value_counts(pa.array(coded.indices.to_numpy().astype(np.int64) * groups + rows.group))
+    codes, group = np.divmod(counted.field("values").to_numpy(), groups)
+    return _Rows(coded.dictionary.take(codes), group, counted.field("counts").to_numpy())

@@ -1,0 +1,1 @@
+"""The passes over a whole table, for `profile`, `drift` and `monitor`."""

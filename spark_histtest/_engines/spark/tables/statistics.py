@@ -1,0 +1,182 @@
+"""The pass over text and keys, for their nulls, their hash sample, and the ends of text that spells values.
+
+The JVM drops every cell whose hash lies above its column's limit, and counts the rows of the others. The limit comes
+from the sample, so that only some thousands of values are left. Python then gets each of them once.
+
+Python must see every distinct cell of text that spells numbers or dates, since only it reads all their spellings.
+Where those are many, it gets that column in a pass of its own.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from spark_histtest._columns.arrays import plain_array
+from spark_histtest._columns.column_type import Medium
+from spark_histtest._columns.overview import Rows
+from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
+from spark_histtest._drift.statistics.extremes import ORDERED_SPELLINGS, Extremes
+from spark_histtest._drift.statistics.hash_sample import ROWS_KEPT, VALUES_KEPT, Frequencies, room_for
+from spark_histtest._drift.summaries.forms import LONGEST_LABEL
+from spark_histtest._engines.spark.sampling import in_tables, with_groups
+from spark_histtest._engines.spark.streams import stream
+from spark_histtest._engines.spark.tables.columns import TableColumn
+from spark_histtest._engines.spark.tables.counts import Counted
+from spark_histtest._engines.spark.tables.pilots import Pilot
+from spark_histtest._engines.spark.working import GROUP, RATE, VALUE
+from spark_histtest._stats.sampling.tally import Tally, split_by_group
+
+
+class _Plan(NamedTuple):
+    """How one column is scanned."""
+
+    column: TableColumn
+    rate: float  # of its hash sample, unless the group's own is higher
+    known: Sequence[str]  # labels that the sample has shown. Most rows have one, and skipping them saves the most.
+    needs_own_pass: bool
+
+
+@dataclass
+class _Found:
+    """Of one column."""
+
+    values_by_rows: Counter[tuple[int, int]] = field(default_factory=Counter)  # by group, and number of rows
+    nulls: Counter[int] = field(default_factory=Counter)  # by group
+    extremes: Extremes = field(default_factory=Extremes)
+
+
+def collect_statistics(
+    frame: DataFrame,
+    columns: Sequence[TableColumn],
+    counted: Counted,
+    pilots: Mapping[int, Pilot],
+    medium: Medium,
+    rules: Rules,
+) -> tuple[Counted, dict[int, ColumnStatistics]]:
+    """By column. `counted` comes back with the rows of the columns of text."""
+    room = room_for(len(counted.totals))
+    group_rates = [min(room * ROWS_KEPT / total, 1.0) for total in counted.totals]
+    plans = [
+        _plan(each, pilots[each.number], counted, medium)
+        for each in columns
+        if each.number in pilots and (each.type is None or pilots[each.number].may_be_a_key)
+    ]
+    found = _scan(with_groups(frame, group_rates, counted.keys), plans, rules)
+
+    rows = dict(counted.rows)
+    statistics = {number: ColumnStatistics(cells, frozenset(), None) for number, cells in counted.extremes.items()}
+    for plan in plans:
+        number, own = plan.column.number, found.get(plan.column.number, _Found())
+        frequencies = _frequencies(own, plan, group_rates)
+        if plan.column.type is not None:
+            statistics[number] = ColumnStatistics(counted.extremes[number], frozenset(), frequencies)
+            continue
+        rows[number] = [Rows(total, own.nulls[group]) for group, total in enumerate(counted.totals)]
+        untried = own.extremes.untried if plan.rate == 1 or plan.needs_own_pass else ORDERED_SPELLINGS
+        statistics[number] = ColumnStatistics(own.extremes.cells(), frozenset(untried), frequencies)
+    return counted._replace(rows=rows), statistics
+
+
+def _plan(column: TableColumn, pilot: Pilot, counted: Counted, medium: Medium) -> _Plan:
+    groups, distinct = len(counted.totals), pilot.distinct_among(sum(counted.totals))
+    rate = min(room_for(groups) * VALUES_KEPT / distinct, 1.0)
+    known = pilot.few_labels if groups == 1 and rate == 1 else ()
+    return _Plan(column, rate, known, rate < 1 and pilot.may_spell_values(are_digits_codes=medium is Medium.TYPED))
+
+
+def _frequencies(found: _Found, plan: _Plan, group_rates: Sequence[float]) -> list[Frequencies]:
+    """Known labels count as values of one row. The row sample sizes their repeats, or the count of all rows does."""
+    by_group: dict[int, Counter[int]] = defaultdict(Counter, {0: Counter({1: len(plan.known)})})
+    for (group, copies), values in found.values_by_rows.items():
+        by_group[group][copies] += values
+
+    def tally(counted: Counter[int]) -> Tally:
+        return Tally.of(np.array(list(counted), np.int64), np.array(list(counted.values()), np.int64))
+
+    return [Frequencies(max(plan.rate, rate), tally(by_group[group])) for group, rate in enumerate(group_rates)]
+
+
+def _scan(frame: DataFrame, plans: Sequence[_Plan], rules: Rules) -> dict[int, _Found]:
+    found: dict[int, _Found] = {}
+    if plans:
+        texts = {plan.column.number for plan in plans if plan.column.type is None and plan.rate == 1}
+        found = _gathered(_counted_cells(frame, plans, rules.seed), partial(_of_counted_cells, texts, rules))
+    if spelt := [plan.column for plan in plans if plan.needs_own_pass]:
+        cells = frame.select(GROUP, *(each.form for each in spelt))
+        found = _joined(found, _gathered(cells, partial(_of_all_cells, [each.number for each in spelt], rules)))
+    return found
+
+
+def _counted_cells(frame: DataFrame, plans: Sequence[_Plan], seed: int) -> DataFrame:
+    """A row for each column, group and kept cell, with its number of `copies`. Nulls have a null cell."""
+    cells = {str(plan.column.number): _kept_cell(plan, seed) for plan in plans}
+    # Spark's `unpivot` gives every column a row, and rows without a cell are dropped. So nulls travel as empty text,
+    # in a column of their own.
+    nulls = {
+        f"{plan.column.number} null": F.when(plan.column.raw.isNull(), "") for plan in plans if plan.column.type is None
+    }
+    wide = frame.select(GROUP, *(cell.alias(name) for name, cell in (cells | nulls).items()))
+    long = wide.unpivot(GROUP, [f"`{name}`" for name in cells | nulls], "name", "cell").where("cell IS NOT NULL")
+    counts = long.groupBy(GROUP, "name", "cell").agg(F.count(F.lit(1)).alias("copies"))
+    number, is_null = F.substring_index("name", " ", 1).cast("int"), F.col("name").endswith("null")
+    return counts.select(GROUP, number.alias("column"), F.when(~is_null, F.col("cell")).alias("cell"), "copies")
+
+
+def _kept_cell(plan: _Plan, seed: int) -> Column:
+    """As text, or null. A long label is replaced by its hash."""
+    value = plan.column.raw
+    hashed, text = F.xxhash64(value, F.lit(seed)), value.cast("string")
+    is_kept = F.lit(True) if plan.rate == 1 else F.abs(hashed / 2.0**63) <= F.greatest(F.lit(plan.rate), F.col(RATE))
+    if plan.known:
+        is_kept = ~value.isin(*plan.known)
+    return F.when(is_kept, F.when(F.octet_length(text) > LONGEST_LABEL, F.concat(F.lit("#"), hashed)).otherwise(text))
+
+
+def _gathered(frame: DataFrame, read: Callable[[pa.Table], dict[int, _Found]]) -> dict[int, _Found]:
+    return stream(frame, partial(_of_tables, read)).aggregate(dict, _joined) or {}
+
+
+def _of_tables(
+    read: Callable[[pa.Table], dict[int, _Found]], batches: Iterator[pa.RecordBatch]
+) -> Iterable[dict[int, _Found]]:
+    return map(read, in_tables(batches))
+
+
+def _of_counted_cells(texts: set[int], rules: Rules, table: pa.Table) -> dict[int, _Found]:
+    """`texts` are the columns of which every distinct cell is here."""
+    found = {}
+    for number, rows in split_by_group(table["column"].to_numpy()):
+        own, found[number] = table.take(rows), _Found()
+        nulls, filled = own.filter(own["cell"].is_null()), own.filter(own["cell"].is_valid())
+        found[number].nulls.update(dict(zip(nulls[GROUP].to_pylist(), nulls["copies"].to_pylist(), strict=True)))
+        found[number].values_by_rows.update(zip(filled[GROUP].to_pylist(), filled["copies"].to_pylist(), strict=True))
+        if number in texts:
+            cells = plain_array(filled["cell"])
+            found[number].extremes.add_text(cells, filled[GROUP].to_numpy(), rules.parse, rules.missing)
+    return found
+
+
+def _of_all_cells(numbers: Sequence[int], rules: Rules, table: pa.Table) -> dict[int, _Found]:
+    found = {number: _Found() for number in numbers}
+    for number, own in found.items():
+        filled = table.select([GROUP, VALUE.at(number)]).drop_null()
+        own.extremes.add_text(plain_array(filled[1]), filled[GROUP].to_numpy(), rules.parse, rules.missing)
+    return found
+
+
+def _joined(first: dict[int, _Found], second: dict[int, _Found]) -> dict[int, _Found]:
+    for number, other in second.items():
+        own = first.setdefault(number, _Found())
+        own.values_by_rows.update(other.values_by_rows)
+        own.nulls.update(other.nulls)
+        own.extremes.merge(other.extremes)
+    return first
