@@ -117,6 +117,8 @@ def to_numeric(array: pa.Array, column: ColumnType) -> pa.Array:
     kind, units = array.type, column.units
     if pa.types.is_float16(kind):  # older Arrow has no cast
         return pa.array(array.to_numpy(zero_copy_only=False).astype(float), mask=array.is_null().to_numpy(False))
+    if pa.types.is_decimal128(kind) and kind.scale == units.scale:  # a cast would check every value
+        return array.view(pa.decimal128(38, units.scale))
     if units.kind in ("float", "decimal"):
         return array.cast(pa.float64() if column.is_float else pa.decimal128(38, units.scale))
     if units.kind == "date":

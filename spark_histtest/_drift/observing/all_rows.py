@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._drift.observing.reading import ReadColumn
-from spark_histtest._drift.statistics.collector import ColumnStatistics
+from spark_histtest._drift.observing.whole_table import SampledColumn
 from spark_histtest._drift.statistics.distinct import counted_exactly, estimated
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._drift.summaries.summary import Summary
-from spark_histtest._stats.arrays import Values
+from spark_histtest._stats.arrays import Counts, Indices, Values
 
 
 def as_whole_table(summary: Summary) -> Summary:
@@ -28,26 +28,37 @@ def as_whole_table(summary: Summary) -> Summary:
 class AllRows:
     """A column's statistics, once its extreme cells have been read."""
 
-    def __init__(self, statistics: ColumnStatistics, read: ReadColumn) -> None:
+    def __init__(self, column: SampledColumn, read: ReadColumn) -> None:
+        statistics = column.statistics
+        assert statistics is not None
         assert read.extremes is not None
+        self._cells, self._values = column.values, read.cells.numeric
         self._frequencies, self._is_float = statistics.frequencies, read.type.is_float
         self._extremes = _by_group(statistics.extremes, read.extremes.numeric)
         # An extreme that turns out to be declared missing has hidden the true one.
         has_hidden = read.extremes.missing is not None and read.extremes.missing.any()
         self._has_exact_ends = read.origin.spelling not in statistics.untried and not has_hidden
 
-    def added_to(self, summary: Summary, group: int, cells: pa.Array, values: pa.Array, rows: int) -> Summary:
-        """The group's sample has these `cells`, which were read as `values`. About `rows` of all have a value."""
+    def added_to(self, summary: Summary, group: int, sampled: Indices, with_value: int) -> Summary:
+        """`sampled` are the group's rows in the sample. Of all its rows, about `with_value` have a value."""
         if self._frequencies is not None:
-            values = values.filter(pc.is_finite(values)) if self._is_float else values.drop_null()
-            counts = pc.value_counts(values).field("counts").to_numpy()
-            other_cells = pc.count_distinct(cells).as_py() - len(counts)
-            row_rate = max(len(cells), 1) / summary.table_rows
-            distinct = estimated(self._frequencies[group], counts, row_rate, rows, other_cells)
+            row_rate = max(len(sampled), 1) / summary.table_rows
+            counts, other_cells = self._counts(sampled)
+            distinct = estimated(self._frequencies[group], counts, row_rate, with_value, other_cells)
             summary = replace(summary, distinct=distinct)
         if not summary.ordered:
             return summary
         return replace(summary, ends=self._ends(summary.ends, group), has_exact_ends=self._has_exact_ends)
+
+    def _counts(self, sampled: Indices) -> tuple[Counts, int]:
+        """The rows of each value; and by how many the distinct cells outnumber the values."""
+        cells, values = (
+            each.take(sampled) if len(sampled) < len(each) else each for each in (self._cells, self._values)
+        )
+        is_as_held = values.equals(cells)
+        values = values.filter(pc.is_finite(values)) if self._is_float else values.drop_null()
+        counts = pc.value_counts(values).field("counts").to_numpy()
+        return counts, 0 if is_as_held and not self._is_float else pc.count_distinct(cells).as_py() - len(counts)
 
     def _ends(self, sampled: Values, group: int) -> Values:
         if group not in self._extremes:

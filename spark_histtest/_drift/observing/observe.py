@@ -112,7 +112,7 @@ def _by_group(column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.r
     if read.type.units.kind == "boolean":
         values = values.cast(pa.bool_()).cast(pa.string())
     by_group = dict(split_by_group(column.group))
-    all_rows = None if column.statistics is None else AllRows(column.statistics, read)
+    all_rows = None if column.statistics is None else AllRows(column, read)
     for number, counted in enumerate(column.rows):
         in_order = np.arange(len(values))[by_group.get(number, slice(0))]
         rows = rng.permutation(in_order)
@@ -129,7 +129,7 @@ def _by_group(column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.r
             summary = as_whole_table(summary)
         elif all_rows is not None:
             with_value = counts.inside - round(scale * summary.folds.whole.stray)
-            summary = all_rows.added_to(summary, number, column.values.take(rows), values.take(rows), with_value)
+            summary = all_rows.added_to(summary, number, in_order, with_value)
         observed = Observed(read.type, counts, summary, read.origin)
         yield observed.noting(_ESTIMATED) if scale > 1 and spelt + missing else observed
 

@@ -16,8 +16,8 @@ from spark_histtest._drift.statistics.hash_sample import Frequencies, HashSample
 from spark_histtest._drift.statistics.hashing import hashes_of
 from spark_histtest._stats.arrays import Counts, Indices, Mask
 
-_PILOT_ROWS = 10_000  # of a batch. If few of them are distinct, equal values are gathered before anything else is done.
-_FEW_DISTINCT = 0.8
+# Values repeat often if, among so many rows of a batch, fewer than this share are distinct.
+_PILOT_ROWS, _FEW_DISTINCT = 10_000, 0.8
 
 
 class Rules(NamedTuple):
@@ -58,25 +58,35 @@ class _Rows(NamedTuple):
 class Collector:
     def __init__(self, kind: ColumnType | None, rules: Rules) -> None:
         """`kind` is None for text."""
-        self._kind, self._rules = kind, rules
-        self._extremes, self._hash_sample = Extremes(), HashSample()
+        self._kind, self._rules, self._extremes = kind, rules, Extremes()
+        self._hash_sample: HashSample | None = HashSample()  # of text, and of numbers that may be keys
+        self._has_had_values = False
 
     def add(self, values: pa.Array, group: Indices | None, totals: Counts) -> None:
         """`values` are text or in numeric form. `totals` has each group's rows, as far as they are known."""
         rows = _Rows(values, group)
         if values.null_count:
             rows = rows.where(values.is_valid().to_numpy(zero_copy_only=False))
-        rows = _gathered(rows, len(totals))
-        self._hash_sample.add(hashes_of(rows.values, self._rules.seed), rows.counts, rows.group, totals)
         if self._kind is None:
+            rows = _gathered(rows, len(totals)) if _repeat_often(rows.values) else rows
             self._extremes.add_text(rows.values, rows.group, self._rules.parse, self._rules.missing)
         else:
-            rows = self._usable(rows, self._kind)
-            self._extremes.add_values(rows.values, rows.group)
+            usable = self._usable(rows, self._kind)
+            self._extremes.add_values(usable.values, usable.group)
+            self._stop_hashing_unless_a_key(usable.values, self._kind)
+        if self._hash_sample is not None:
+            self._hash_sample.add(hashes_of(rows.values, self._rules.seed), rows.counts, rows.group, totals)
 
     def statistics(self, totals: Counts) -> ColumnStatistics:
-        extremes = self._extremes
-        return ColumnStatistics(extremes.cells(), frozenset(extremes.untried), self._hash_sample.frequencies(totals))
+        frequencies = self._hash_sample.frequencies(totals) if self._hash_sample else None
+        return ColumnStatistics(self._extremes.cells(), frozenset(self._extremes.untried), frequencies)
+
+    def _stop_hashing_unless_a_key(self, values: pa.Array, kind: ColumnType) -> None:
+        """The first values decide."""
+        if len(values) and not self._has_had_values:
+            self._has_had_values = True
+            if not are_whole_numbers(values, kind) or _repeat_often(values):
+                self._hash_sample = None
 
     def _usable(self, rows: _Rows, kind: ColumnType) -> _Rows:
         if kind.is_float:
@@ -84,11 +94,20 @@ class Collector:
         return rows.where(~is_value(rows.values, kind, self._rules.missing)) if self._rules.missing else rows
 
 
+def are_whole_numbers(values: pa.Array, kind: ColumnType) -> bool:
+    """As keys are. pandas turns integers into floats as soon as one is missing."""
+    if kind.is_float:
+        return bool(pc.all(pc.or_(pc.equal(pc.floor(values), values), pc.is_nan(values)), min_count=0).as_py())
+    return kind.units.kind in ("integer", "decimal") and not kind.units.scale
+
+
+def _repeat_often(values: pa.Array) -> bool:
+    pilot = values.take(np.arange(0, len(values), len(values) // _PILOT_ROWS + 1))
+    return len(pc.unique(pilot)) < _FEW_DISTINCT * len(pilot)
+
+
 def _gathered(rows: _Rows, groups: int) -> _Rows:
-    """One entry for each value and group, where that leaves far fewer."""
-    pilot = rows.values.take(np.arange(0, len(rows.values), len(rows.values) // _PILOT_ROWS + 1))
-    if len(pc.unique(pilot)) >= _FEW_DISTINCT * len(pilot):
-        return rows
+    """One entry for each value and group."""
     if rows.group is None:
         counted = pc.value_counts(rows.values)
         return _Rows(counted.field("values"), None, counted.field("counts").to_numpy())

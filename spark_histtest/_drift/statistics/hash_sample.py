@@ -36,8 +36,20 @@ class Frequencies(NamedTuple):
 @dataclass
 class _OfGroup:
     limit: int = _NO_LIMIT  # the greatest hash that is kept
-    hashes: Hashes = field(default_factory=lambda: np.empty(0, np.uint64))  # distinct
+    hashes: Hashes = field(default_factory=lambda: np.empty(0, np.uint64))
     counts: Counts = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def up_to(self, limit: int) -> _OfGroup:
+        if limit >= self.limit:
+            return self
+        kept = np.flatnonzero(self.hashes <= np.uint64(limit))
+        return _OfGroup(limit, self.hashes[kept], self.counts[kept])
+
+    def merged(self) -> _OfGroup:
+        """With each hash once."""
+        coded = pc.dictionary_encode(pa.array(self.hashes))
+        counts = np.bincount(coded.indices.to_numpy(), self.counts, len(coded.dictionary))
+        return _OfGroup(self.limit, coded.dictionary.to_numpy(), counts.astype(np.int64))
 
 
 def room_for(groups: int) -> float:
@@ -73,18 +85,14 @@ class HashSample:
 
     def _join(self, number: int, new: _OfGroup, totals: Counts) -> None:
         old = self._groups.get(number, _OfGroup())
-        limit = min(old.limit, new.limit)
-        hashes, counts = np.append(old.hashes, new.hashes), np.append(old.counts, new.counts)
-
-        coded = pc.dictionary_encode(pa.array(hashes))
-        hashes = coded.dictionary.to_numpy()
-        counts = np.bincount(coded.indices.to_numpy(), counts, len(hashes)).astype(np.int64)
-
+        both = _OfGroup(_NO_LIMIT, np.append(old.hashes, new.hashes), np.append(old.counts, new.counts))
+        both = both.up_to(min(old.limit, new.limit))
         room = self._share * room_for(len(totals))
         fewest = int(room * VALUES_KEPT)
-        if len(hashes) > fewest:
-            by_values = int(np.partition(hashes, fewest)[fewest]) - 1
-            by_rows = int(_HASHES * room * ROWS_KEPT / max(totals[number], 1))
-            limit = min(limit, max(by_values, by_rows))
-        kept = np.flatnonzero(hashes <= np.uint64(limit))
-        self._groups[number] = _OfGroup(limit, hashes[kept], counts[kept])
+
+        found = both.up_to(int(_HASHES * room * ROWS_KEPT / max(totals[number], 1))).merged()
+        if len(found.hashes) < fewest and found.limit < both.limit:
+            found = both.merged()
+            if len(found.hashes) > fewest:
+                found = found.up_to(int(np.partition(found.hashes, fewest)[fewest]) - 1)
+        self._groups[number] = found

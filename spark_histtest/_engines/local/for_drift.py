@@ -17,14 +17,12 @@ from spark_histtest._drift.observing.whole_table import SampledColumn, rows_want
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_of_each
+from spark_histtest._engines.local.reservoir import Reservoir
 from spark_histtest._engines.local.source import Source, find_path, rules_of
 from spark_histtest._engines.local.statistics import Statistics
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-from spark_histtest._stats.arrays import Floats, Indices
 from spark_histtest._tester.run.interface import MAX_GROUPS
-
-_SPARE = 1.2  # times the rows wanted: held before the sample is cut down again
 
 
 class LocalWholeTable:
@@ -50,7 +48,7 @@ class LocalWholeTable:
         self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         self.group_rules = rules_of(self._source, group_by)
-        groups, rng, reservoir = Groups(group_by), np.random.default_rng(seed), _Reservoir()
+        groups, rng, reservoir = Groups(group_by), np.random.default_rng(seed), Reservoir()
         labels = [find_path(self._source, name) for name in group_by]
         counts = np.zeros((len(paths) + 1, 2, MAX_GROUPS if labels else 1), np.int64)  # null and not finite; all rows
         key = [] if distinct_by is None else [find_path(self._source, distinct_by)]
@@ -83,41 +81,6 @@ class LocalWholeTable:
             return SampledColumn(path, values, np.argsort(order)[group] if labels else None, rows, own)
 
         return [groups.name(number) for number in order], (sampled(*each) for each in enumerate(paths))
-
-
-class _Reservoir:
-    """The rows of each group that drew the lowest random numbers."""
-
-    def __init__(self) -> None:
-        self._held: list[tuple[list[pa.Array], Indices, Floats]] = []
-        self._limits = np.ones(MAX_GROUPS)  # by group: a row with a higher number is out
-
-    def add(self, columns: list[pa.Array], group: Indices, chance: Floats, wanted: int) -> None:
-        self._held.append(_taken(columns, group, chance, np.flatnonzero(chance < self._limits[group])))
-        if np.bincount(np.concatenate([each[1] for each in self._held])).max(initial=0) > _SPARE * wanted:
-            self.rows(wanted)
-
-    def rows(self, wanted: int) -> tuple[list[pa.Array], Indices]:
-        if not self._held:
-            return [], np.empty(0, np.intp)
-        columns = [pa.concat_arrays(parts) for parts in zip(*(each[0] for each in self._held), strict=True)]
-        group, chance = (
-            np.concatenate([each[1] for each in self._held]),
-            np.concatenate([each[2] for each in self._held]),
-        )
-        order = np.argsort(group + chance)
-        first_out = order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) == wanted]
-        self._limits[group[first_out]] = chance[first_out]
-        self._held = [_taken(columns, group, chance, np.flatnonzero(chance < self._limits[group]))]
-        return self._held[0][:2]
-
-
-def _taken(
-    columns: list[pa.Array], group: Indices, chance: Floats, rows: Indices
-) -> tuple[list[pa.Array], Indices, Floats]:
-    if len(rows) == len(group):
-        return columns, group, chance
-    return [column.take(rows) for column in columns], group[rows], chance[rows]
 
 
 def _labels(text: pa.Array) -> pa.Array:

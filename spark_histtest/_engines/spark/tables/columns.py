@@ -53,10 +53,6 @@ class TableColumn:
             return MOST_BYTES
         return 2 * NUMBER_BYTES if self.type.units.kind == "decimal" else NUMBER_BYTES
 
-    @property
-    def has_whole_numbers(self) -> bool:
-        return self.type is not None and self.type.units.kind in ("integer", "decimal") and not self.type.units.scale
-
 
 def _shortened(label: Column) -> Column:
     """As `whole_table.shortened`."""

@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import plain_array
-from spark_histtest._drift.statistics.collector import Rules
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._drift.statistics.collector import Rules, are_whole_numbers
 from spark_histtest._drift.statistics.extremes import PILOT_CELLS, fitting_cells
 from spark_histtest._drift.statistics.hash_sample import HashSample
 from spark_histtest._drift.statistics.hashing import hashes_of
@@ -66,7 +67,9 @@ class Pilot:
 
     @property
     def may_be_a_key(self) -> bool:
-        """Whether most of the sample's values occur once in it."""
+        """Whether the sample has whole numbers, most of which occur once in it."""
+        if self.hash_sample is None:
+            return False
         values, singletons = self._values_and_singletons
         return 2 * singletons >= values
 
@@ -87,30 +90,31 @@ class Pilot:
 
 
 def pilots_of(tables: Stream, columns: Sequence[TableColumn], groups: int, rules: Rules | None) -> Mapping[int, Pilot]:
-    """By column: for text, and with `rules` for whole numbers too, which may be keys."""
-    numbers = [each.number for each in columns if each.type is None or (rules and each.has_whole_numbers)]
-    found = tables.aggregate(partial(_of_table, numbers, groups, rules), _joined) if numbers else None
+    """By column. Without `rules` only the size of text is measured."""
+    kinds = {each.number: each.type for each in columns if rules or each.type is None}
+    found = tables.aggregate(partial(_of_table, kinds, groups, rules), _joined) if kinds else None
     return found or {}
 
 
-def _of_table(numbers: Sequence[int], groups: int, rules: Rules | None, table: pa.Table) -> dict[int, Pilot]:
+def _of_table(
+    kinds: Mapping[int, ColumnType | None], groups: int, rules: Rules | None, table: pa.Table
+) -> dict[int, Pilot]:
     group = optional_column(table, GROUP)
     group = np.zeros(len(table), np.intp) if group is None else group
     rows, found = np.bincount(group, minlength=groups), {}
-    for number in numbers:
+    for number, kind in kinds.items():
         values = plain_array(table[VALUE.at(number)])
-        is_text = pa.types.is_large_string(values.type)
-        if is_text:
+        if kind is None:
             size = OFFSET_BYTES * rows + np.bincount(group, pc.binary_length(values).fill_null(0), groups)
         else:
             size = values.type.byte_width * rows
         found[number] = pilot = Pilot(rows, size.astype(float))
-        if rules is not None:
+        if rules is not None and (kind is None or are_whole_numbers(values, kind)):
             counted = pc.value_counts(values.drop_null())
             distinct, counts = counted.field("values"), counted.field("counts").to_numpy()
             pilot.hash_sample = HashSample(_HASH_SAMPLE)
             pilot.hash_sample.add(hashes_of(distinct, rules.seed), counts, None, _MANY_ROWS)
-            pilot.text = _of_text(distinct, rules) if is_text else None
+            pilot.text = _of_text(distinct, rules) if kind is None else None
     return found
 
 
@@ -131,6 +135,8 @@ def _joined(first: dict[int, Pilot], second: dict[int, Pilot]) -> dict[int, Pilo
         pilot.rows, pilot.size = pilot.rows + other.rows, pilot.size + other.size
         if pilot.hash_sample is not None and other.hash_sample is not None:
             pilot.hash_sample.merge(other.hash_sample, _MANY_ROWS)
+        else:
+            pilot.hash_sample = None
         if pilot.text is not None and other.text is not None:
             pilot.text = pilot.text.joined(other.text)
     return first
