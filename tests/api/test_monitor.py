@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
+from spark_histtest._drift.observing import whole_table
 from spark_histtest._monitor.gauges import Shares
 from spark_histtest._monitor.periods import Period, Window
 from spark_histtest._monitor.series import Series
@@ -55,6 +57,10 @@ def some(table, share):
     return np.arange(len(table)) % round(1 / share) == 0
 
 
+def in_one_row(table, column, value):
+    return table.assign(**{column: table[column].mask(table.index == 77, value)})
+
+
 FAULTS = {
     "unit": (lambda t: t.assign(price=100 * t.price), "price", "about 100 times the usual"),
     "nulls": (
@@ -76,6 +82,9 @@ FAULTS = {
     "sparse": (lambda t: t.assign(tip=t.tip + 20), "tip", "100% of the values"),
     "gone": (lambda t: t.assign(shop=t.shop.replace("East", "North")), "shop", "'"),
     "key": (lambda t: t.assign(id=t.id.mask(some(t, 0.02), t.id.shift(-1, fill_value=0))), "id", "usually unique"),
+    "one negative": (lambda t: in_one_row(t, "price", -0.01), "price", "The least value is -0.01, the first below 0;"),
+    "one in 1970": (lambda t: in_one_row(t, "at", pd.Timestamp(0)), "at", "The least value is 1970-01-01T00:00:00;"),
+    "one overflow": (lambda t: in_one_row(t, "id", 2**31 - 1), "id", "The greatest value is 2147483647; it was"),
     "stamp": (lambda t: t.assign(month=11), "month", "The value 11"),
     "half": (lambda t: t.sample(frac=0.5, random_state=0), None, "on each of the last 4 Sundays"),
     "empty": (lambda t: t[:0], None, "0 rows"),
@@ -95,7 +104,7 @@ def test_an_ordinary_night_needs_no_set_up(history):
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_named_in_its_column_alone(history, name, after_a_bad_night):
     plant, column, said = FAULTS[name]
-    if after_a_bad_night and name != "empty":
+    if after_a_bad_night and name not in ("empty", "one negative"):
         history = history | {day(TODAY - 3): profile(plant(orders(TODAY - 3)), seed=0)}
     found = rejects(plant(orders(TODAY)), history)
     assert list(found) == [column]
@@ -107,6 +116,53 @@ def test_a_double_load_is_named(history):
     assert "Every row seems to be there twice" in rejects(twice, history)[None]
     assert "twice" not in rejects(orders(TODAY, 2000), history)[None]
     assert "twice" in drift(twice, baseline=orders(TODAY), seed=0)[0].notes[0]
+
+
+@pytest.fixture(scope="module")
+def large_tables():
+    """Of which 1 row in 100 is sampled."""
+
+    def made(seed, repeated=0, least=None):
+        rng = np.random.default_rng(seed)
+        key, amount = rng.integers(0, 2**62, 100_000), rng.pareto(1.2, 100_000).round(2)
+        key[:repeated], amount[5] = key[len(key) - repeated :], least or amount[5]
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(whole_table, "_ROWS_A_GROUP", 1000)
+            return profile(pd.DataFrame({"key": key, "amount": amount}), seed=seed)
+
+    return {day(number): made(number) for number in range(TODAY)}, made(TODAY, repeated=50, least=-1)
+
+
+def test_faults_outside_the_sample_alarm_and_a_heavy_tail_does_not(large_tables):
+    history, faulty = large_tables
+    assert not [found for number in range(20, TODAY) if (found := rejects(history[day(number)], history, number))]
+    found = rejects(faulty, history)
+    assert found["amount"].startswith("The least value is -1, the first below 0; it was 0 on each of the last 28")
+    assert 0.025 <= float(re.search(r"usually unique: ([\d.]+)%", found["key"])[1]) <= 0.1
+
+
+def test_what_older_profiles_lack_is_not_judged_until_enough_periods_have_it(large_tables):
+    def as_released(made):
+        stored = made.to_dict()
+        for column in stored["columns"]:
+            del column["exact_ends"]
+            column.pop("distinct", None)
+        return Profile.from_json(json.dumps(stored))
+
+    history, faulty = large_tables
+    for older, due in ((25, set()), (15, {"key"}), (5, {"key", "amount"})):
+        mixed = history | {day(number): as_released(history[day(number)]) for number in range(older)}
+        assert set(rejects(faulty, mixed)) == due
+
+
+def test_a_column_that_wanders_across_zero_or_is_seldom_positive_is_no_alarm():
+    def table(number):
+        rng = np.random.default_rng(number)
+        level = 3 if number == TODAY else rng.uniform(5, 20)
+        rain = np.where(np.arange(200) < (number == TODAY), 7, 0)
+        return pd.DataFrame({"temperature": level + rng.uniform(-4, 4, 200), "rain": rain})
+
+    assert rejects(table(TODAY), {day(number): profile(table(number), seed=0) for number in range(TODAY)}) == {}
 
 
 def test_a_lasting_change_is_ordinary_from_its_third_period(history):

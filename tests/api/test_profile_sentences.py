@@ -139,7 +139,9 @@ CHECKS = {
     r"([\d,]+) outliers? far outside (\S+)\.\.(\S+)": outliers,
     r"(all|mostly) (?:whole numbers|(?:even \()?multiples of ([^\s)]+)\)?)": multiples,
     r"no repeats|all unique": lambda column: len(column.counts) == len(column.values),
-    r"nearly all unique": lambda column: list(column.counts.values()).count(1) >= 0.95 * len(column.values),
+    r"unique but for ([\d,]+) repeats?": lambda column, count: (
+        len(column.values) - len(column.counts) == int(count.replace(",", ""))
+    ),
     r"([\d,]+) labels?": lambda column, count: int(count.replace(",", "")) == len(column.counts),
     r"last digits 00 to 59, as in times of day": lambda column: all(each % 100 < 60 for each in column.values),
     r"about flat(?: in (\S+)\.\.(\S+))?": flat,

@@ -13,7 +13,7 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import is_value
 from spark_histtest._drift.statistics.extremes import Cell, Extremes
 from spark_histtest._drift.statistics.hash_sample import Frequencies, HashSample
-from spark_histtest._drift.statistics.hashing import hashes_of
+from spark_histtest._drift.statistics.hashing import hashes_in_groups, hashes_of
 from spark_histtest._stats.arrays import Counts, Indices, Mask
 
 # Values repeat often if, among so many rows of a batch, fewer than this share are distinct.
@@ -68,12 +68,12 @@ class Collector:
         if values.null_count:
             rows = rows.where(values.is_valid().to_numpy(zero_copy_only=False))
         if self._kind is None:
-            rows = _gathered(rows, len(totals)) if _repeat_often(rows.values) else rows
+            rows = _gathered(rows, len(totals)) if _repeat_often(_Rows(rows.values, None)) else rows
             self._extremes.add_text(rows.values, rows.group, self._rules.parse, self._rules.missing)
         else:
             usable = self._usable(rows, self._kind)
             self._extremes.add_values(usable.values, usable.group)
-            self._stop_hashing_unless_a_key(usable.values, self._kind)
+            self._stop_hashing_unless_a_key(usable, self._kind)
         if self._hash_sample is not None:
             self._hash_sample.add(hashes_of(rows.values, self._rules.seed), rows.counts, rows.group, totals)
 
@@ -81,11 +81,11 @@ class Collector:
         frequencies = self._hash_sample.frequencies(totals) if self._hash_sample else None
         return ColumnStatistics(self._extremes.cells(), frozenset(self._extremes.untried), frequencies)
 
-    def _stop_hashing_unless_a_key(self, values: pa.Array, kind: ColumnType) -> None:
+    def _stop_hashing_unless_a_key(self, rows: _Rows, kind: ColumnType) -> None:
         """The first values decide."""
-        if len(values) and not self._has_had_values:
+        if len(rows.values) and not self._has_had_values:
             self._has_had_values = True
-            if not are_whole_numbers(values, kind) or _repeat_often(values):
+            if not are_whole_numbers(rows.values, kind) or _repeat_often(rows):
                 self._hash_sample = None
 
     def _usable(self, rows: _Rows, kind: ColumnType) -> _Rows:
@@ -101,9 +101,11 @@ def are_whole_numbers(values: pa.Array, kind: ColumnType) -> bool:
     return kind.units.kind in ("integer", "decimal") and not kind.units.scale
 
 
-def _repeat_often(values: pa.Array) -> bool:
-    pilot = values.take(np.arange(0, len(values), len(values) // _PILOT_ROWS + 1))
-    return len(pc.unique(pilot)) < _FEW_DISTINCT * len(pilot)
+def _repeat_often(rows: _Rows) -> bool:
+    """Within their groups."""
+    pilot = np.arange(0, len(rows.values), len(rows.values) // _PILOT_ROWS + 1)
+    hashes = hashes_in_groups(rows.values.take(pilot), None if rows.group is None else rows.group[pilot], 0)
+    return len(pc.unique(pa.array(hashes))) < _FEW_DISTINCT * len(pilot)
 
 
 def _gathered(rows: _Rows, groups: int) -> _Rows:

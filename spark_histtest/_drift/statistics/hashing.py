@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from spark_histtest._stats.arrays import Indices
+
 Hashes = NDArray[np.uint64]
 
 _WORD = 8  # bytes
@@ -20,6 +22,12 @@ def hashes_of(values: pa.Array, seed: int) -> Hashes:
     starts = range(0, len(values), _ROWS_AT_ONCE)
     parts = [_mixed(_as_words(values.slice(start, _ROWS_AT_ONCE)) + key) for start in starts]
     return np.concatenate([np.empty(0, np.uint64), *parts])
+
+
+def hashes_in_groups(values: pa.Array, group: Indices | None, seed: int) -> Hashes:
+    """Equal only where the value and the group both are."""
+    hashes = hashes_of(values, seed)
+    return hashes if group is None else hashes + group.astype(np.uint64) * _GOLDEN_RATIO
 
 
 def _mixed(words: Hashes) -> Hashes:

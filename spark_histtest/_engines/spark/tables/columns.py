@@ -1,4 +1,8 @@
-"""One column of a whole table, and the form in which Python gets its values."""
+"""One column of a whole table, and the form in which Python gets its values.
+
+Expressions that every column needs are written in SQL. Built from `Column` objects they take a call into the JVM for
+each operator, which for a wide table costs more than the query. Only our own aliases and `text_literal` go into them.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +16,14 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path
 from spark_histtest._drift.observing.whole_table import NUMBER_BYTES
 from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
-from spark_histtest._engines.spark.columns import SPACES, in_bytes, to_numeric
+from spark_histtest._engines.spark.columns import SPACES, to_numeric
 from spark_histtest._engines.spark.working import VALUE
 
 OFFSET_BYTES = 8  # of each label, besides its text
 MOST_BYTES = OFFSET_BYTES + 2 * LONGEST_LABEL  # about the most that a value takes, once long labels are shortened
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TableColumn:
     number: int
     path: Path
@@ -31,8 +35,9 @@ class TableColumn:
         return VALUE.at(self.number)
 
     @property
-    def raw(self) -> Column:
-        return in_bytes(F.col(self.alias), self.field)
+    def sql(self) -> str:
+        """The value. Text has no collation: values are the same only if their characters are."""
+        return self.alias if self.type is not None else f"CAST({self.alias} AS STRING)"
 
     def numeric(self, value: Column) -> Column:
         """The numeric form of a value of this column's type."""
@@ -41,10 +46,8 @@ class TableColumn:
     @property
     def form(self) -> Column:
         """The numeric form, or the text with long labels shortened."""
-        if self.type is not None:
-            return self.numeric(self.raw).alias(self.alias)
-        is_long = F.length(self.raw) > LONGEST_LABEL
-        return F.when(is_long, _shortened(self.raw)).otherwise(self.raw.cast("string")).alias(self.alias)
+        value = F.expr(_shortened(self.sql)) if self.type is None else self.numeric(F.expr(self.sql))
+        return value.alias(self.alias)
 
     @property
     def most_bytes(self) -> int:
@@ -54,9 +57,16 @@ class TableColumn:
         return 2 * NUMBER_BYTES if self.type.units.kind == "decimal" else NUMBER_BYTES
 
 
-def _shortened(label: Column) -> Column:
+def text_literal(text: str) -> str:
+    """In hexadecimal, so that no character of it can be read as SQL."""
+    return f"CAST(X'{text.encode().hex()}' AS STRING)"
+
+
+def _shortened(label: str) -> str:
     """As `whole_table.shortened`."""
-    core = F.btrim(label, F.lit(SPACES))
-    hashed = F.concat(core.substr(1, LABEL_HEAD), F.lit("…"), F.sha2(core, 256).substr(1, LABEL_HASH))
-    before, after = (F.when(F.lit(SPACES).contains(label.substr(at, 1)), " ").otherwise("") for at in (1, -1))
-    return F.concat(before, F.when(F.length(core) > LONGEST_LABEL, hashed).otherwise(core), after)
+    spaces = text_literal(SPACES)
+    core = f"btrim({label}, {spaces})"
+    hashed = f"concat(substr({core}, 1, {LABEL_HEAD}), '…', substr(sha2({core}, 256), 1, {LABEL_HASH}))"
+    before, after = (f"IF(contains({spaces}, substr({label}, {at}, 1)), ' ', '')" for at in (1, -1))
+    short = f"concat({before}, IF(length({core}) > {LONGEST_LABEL}, {hashed}, {core}), {after})"
+    return f"IF(length({label}) > {LONGEST_LABEL}, {short}, {label})"

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from spark_histtest._columns.missing import as_ranges
 from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import rows_wanted
+from spark_histtest._drift.observing.whole_table import NUMBER_BYTES, rows_wanted
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._engines.spark.counting import by_group, count_rows, inside_bounds
@@ -33,10 +33,11 @@ def count_columns(
     frame: DataFrame, columns: Sequence[TableColumn], group_by: Sequence[str], rules: Rules | None
 ) -> Counted:
     """With `rules` it finds the ends too, and reads no text."""
+    most_bytes = max((each.most_bytes for each in columns), default=NUMBER_BYTES)
     columns = columns if rules is None else [each for each in columns if each.type is not None]
     if len(columns) > _WIDE:
         groups, totals, keys = count_rows(frame, group_by)
-        if max(totals, default=0) <= rows_wanted(len(totals), max(each.most_bytes for each in columns)):
+        if max(totals, default=0) <= rows_wanted(len(totals), most_bytes):
             return Counted(groups, totals, keys, {}, {})
     aggregates = [F.struct(*_counts(each), *(_ends(each, rules) if rules else ())) for each in columns]
     groups, found, keys = by_group(frame, [F.count(F.lit(1)), *aggregates], group_by)
@@ -52,18 +53,19 @@ def count_columns(
 
 
 def _counts(column: TableColumn) -> list[Column]:
-    value, is_float = F.col(column.alias), column.type is not None and column.type.is_float
-    not_finite = F.count(F.when(~(F.abs(value) < float("inf")), 1)) if is_float else F.lit(0)
-    return [F.count(value).alias("present"), not_finite.alias("not_finite")]
+    not_finite = f"count_if(NOT {_is_finite(column)})" if column.type is not None and column.type.is_float else "0"
+    return [F.expr(f"count({column.alias}) AS present"), F.expr(f"{not_finite} AS not_finite")]
 
 
 def _ends(column: TableColumn, rules: Rules) -> list[Column]:
     """Of the finite values that are not declared missing. The numeric form keeps the order, and can be costly."""
     assert column.type is not None
-    value = column.raw
-    if column.type.is_float:
-        value = F.when(F.abs(value) < float("inf"), value)
+    value = F.expr(f"IF({_is_finite(column)}, {column.sql}, NULL)" if column.type.is_float else column.sql)
     for declared in as_ranges(rules.missing, column.type):
-        is_declared = inside_bounds(column.numeric(column.raw), column.type, column.field.dataType, declared)
+        is_declared = inside_bounds(column.numeric(F.col(column.alias)), column.type, column.field.dataType, declared)
         value = F.when(~is_declared, value)
     return [column.numeric(F.min(value)).alias("low"), column.numeric(F.max(value)).alias("high")]
+
+
+def _is_finite(column: TableColumn) -> str:
+    return f"abs({column.sql}) < double('inf')"  # NaN sorts above everything

@@ -17,7 +17,7 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.statistics.collector import Rules, are_whole_numbers
 from spark_histtest._drift.statistics.extremes import PILOT_CELLS, fitting_cells
 from spark_histtest._drift.statistics.hash_sample import HashSample
-from spark_histtest._drift.statistics.hashing import hashes_of
+from spark_histtest._drift.statistics.hashing import hashes_in_groups
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Stream
@@ -27,6 +27,7 @@ from spark_histtest._stats.arrays import Counts, Floats
 
 _FEW_LABELS = 10  # Spark compares a row with so many in turn. For more it uses a set, which is slower.
 _HASH_SAMPLE = 1 / 16  # of a full one: 512 values, which count a sample's distinct ones to within 9%
+_CHANCE = 0.01  # room for the noise in a share of those values
 _MANY_ROWS = np.array([2**62])  # so that the hash sample keeps no more than those
 
 
@@ -52,7 +53,7 @@ class _Text(NamedTuple):
 class Pilot:
     rows: Counts  # by group
     size: Floats  # by group, in bytes
-    hash_sample: HashSample | None = None
+    hash_sample: HashSample | None = None  # in which a value counts anew in each group
     text: _Text | None = None
 
     @property
@@ -65,13 +66,15 @@ class Pilot:
         """All the sample's labels, if it has only a few."""
         return sorted(self.text.labels) if self.text and self.text.labels else ()
 
-    @property
-    def may_be_a_key(self) -> bool:
-        """Whether the sample has whole numbers, most of which occur once in it."""
+    def may_be_a_key(self, table_rows: int) -> bool:
+        """Whether it has text or whole numbers, and no more repeats than a key that was loaded twice.
+
+        In a sample at rate p, a share of at most p of such a key's values occur more than once.
+        """
         if self.hash_sample is None:
             return False
         values, singletons = self._values_and_singletons
-        return 2 * singletons >= values
+        return values - singletons <= (self.rows.sum() / table_rows + _CHANCE) * values
 
     def may_spell_values(self, are_digits_codes: bool) -> bool:
         text = self.text
@@ -110,11 +113,10 @@ def _of_table(
             size = values.type.byte_width * rows
         found[number] = pilot = Pilot(rows, size.astype(float))
         if rules is not None and (kind is None or are_whole_numbers(values, kind)):
-            counted = pc.value_counts(values.drop_null())
-            distinct, counts = counted.field("values"), counted.field("counts").to_numpy()
+            filled, is_filled = values.drop_null(), values.is_valid().to_numpy(zero_copy_only=False)
             pilot.hash_sample = HashSample(_HASH_SAMPLE)
-            pilot.hash_sample.add(hashes_of(distinct, rules.seed), counts, None, _MANY_ROWS)
-            pilot.text = _of_text(distinct, rules) if kind is None else None
+            pilot.hash_sample.add(hashes_in_groups(filled, group[is_filled], rules.seed), None, None, _MANY_ROWS)
+            pilot.text = _of_text(pc.unique(filled), rules) if kind is None else None
     return found
 
 

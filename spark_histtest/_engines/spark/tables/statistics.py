@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.column_type import Medium
@@ -29,7 +28,7 @@ from spark_histtest._drift.statistics.hash_sample import ROWS_KEPT, VALUES_KEPT,
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.spark.sampling import in_tables, with_groups
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._engines.spark.tables.columns import TableColumn
+from spark_histtest._engines.spark.tables.columns import TableColumn, text_literal
 from spark_histtest._engines.spark.tables.counts import Counted
 from spark_histtest._engines.spark.tables.pilots import Pilot
 from spark_histtest._engines.spark.working import GROUP, RATE, VALUE
@@ -40,7 +39,8 @@ class _Plan(NamedTuple):
     """How one column is scanned."""
 
     column: TableColumn
-    rate: float  # of its hash sample, unless the group's own is higher
+    rate: float  # of its hash sample
+    may_be_a_key: bool  # then the rate is at least that which keeps `ROWS_KEPT` rows of the group
     known: Sequence[str]  # labels that the sample has shown. Most rows have one, and skipping them saves the most.
     needs_own_pass: bool
 
@@ -68,7 +68,7 @@ def collect_statistics(
     plans = [
         _plan(each, pilots[each.number], counted, medium)
         for each in columns
-        if each.number in pilots and (each.type is None or pilots[each.number].may_be_a_key)
+        if each.number in pilots and (each.type is None or pilots[each.number].may_be_a_key(sum(counted.totals)))
     ]
     found = _scan(with_groups(frame, group_rates, counted.keys), plans, rules)
 
@@ -87,10 +87,12 @@ def collect_statistics(
 
 
 def _plan(column: TableColumn, pilot: Pilot, counted: Counted, medium: Medium) -> _Plan:
-    groups, distinct = len(counted.totals), pilot.distinct_among(sum(counted.totals))
-    rate = min(room_for(groups) * VALUES_KEPT / distinct, 1.0)
+    groups = len(counted.totals)
+    distinct_in_a_group = pilot.distinct_among(sum(counted.totals)) / groups
+    rate = min(float(room_for(groups) * VALUES_KEPT / distinct_in_a_group), 1.0)
     known = pilot.few_labels if groups == 1 and rate == 1 else ()
-    return _Plan(column, rate, known, rate < 1 and pilot.may_spell_values(are_digits_codes=medium is Medium.TYPED))
+    needs_own_pass = rate < 1 and pilot.may_spell_values(are_digits_codes=medium is Medium.TYPED)
+    return _Plan(column, rate, pilot.may_be_a_key(sum(counted.totals)), known, needs_own_pass)
 
 
 def _frequencies(found: _Found, plan: _Plan, group_rates: Sequence[float]) -> list[Frequencies]:
@@ -102,7 +104,8 @@ def _frequencies(found: _Found, plan: _Plan, group_rates: Sequence[float]) -> li
     def tally(counted: Counter[int]) -> Tally:
         return Tally.of(np.array(list(counted), np.int64), np.array(list(counted.values()), np.int64))
 
-    return [Frequencies(max(plan.rate, rate), tally(by_group[group])) for group, rate in enumerate(group_rates)]
+    rates = [max(plan.rate, rate) if plan.may_be_a_key else plan.rate for rate in group_rates]
+    return [Frequencies(rate, tally(by_group[group])) for group, rate in enumerate(rates)]
 
 
 def _scan(frame: DataFrame, plans: Sequence[_Plan], rules: Rules) -> dict[int, _Found]:
@@ -118,27 +121,36 @@ def _scan(frame: DataFrame, plans: Sequence[_Plan], rules: Rules) -> dict[int, _
 
 def _counted_cells(frame: DataFrame, plans: Sequence[_Plan], seed: int) -> DataFrame:
     """A row for each column, group and kept cell, with its number of `copies`. Nulls have a null cell."""
-    cells = {str(plan.column.number): _kept_cell(plan, seed) for plan in plans}
-    # Spark's `unpivot` gives every column a row, and rows without a cell are dropped. So nulls travel as empty text,
+    is_kept = {plan.column: _is_kept(plan, seed) for plan in plans}
+    is_null = {plan.column: f"{plan.column.sql} IS NULL" for plan in plans if plan.column.type is None}
+    # Most rows have neither. A chain of ORs would nest too deeply for a wide table.
+    frame = frame.where(f"greatest(false, {', '.join([*is_kept.values(), *is_null.values()])})")
+
+    # `unpivot` gives every column a row, and those without a cell are then dropped. So nulls travel as empty text,
     # in a column of their own.
-    nulls = {
-        f"{plan.column.number} null": F.when(plan.column.raw.isNull(), "") for plan in plans if plan.column.type is None
-    }
-    wide = frame.select(GROUP, *(cell.alias(name) for name, cell in (cells | nulls).items()))
-    long = wide.unpivot(GROUP, [f"`{name}`" for name in cells | nulls], "name", "cell").where("cell IS NOT NULL")
-    counts = long.groupBy(GROUP, "name", "cell").agg(F.count(F.lit(1)).alias("copies"))
-    number, is_null = F.substring_index("name", " ", 1).cast("int"), F.col("name").endswith("null")
-    return counts.select(GROUP, number.alias("column"), F.when(~is_null, F.col("cell")).alias("cell"), "copies")
+    cells = {f"cell_{each.number}": f"IF({kept}, {_as_cell(each)}, NULL)" for each, kept in is_kept.items()}
+    cells |= {f"null_{each.number}": f"IF({null}, '', NULL)" for each, null in is_null.items()}
+    wide = frame.selectExpr(f"`{GROUP}`", *(f"{cell} AS {name}" for name, cell in cells.items()))
+    long = wide.unpivot(GROUP, list(cells), "name", "cell").where("cell IS NOT NULL")
+    counts = long.groupBy(GROUP, "name", "cell").count()
+    number, cell = "int(substring_index(name, '_', -1))", "IF(startswith(name, 'cell'), cell, NULL)"
+    return counts.selectExpr(f"`{GROUP}`", f"{number} AS number", f"{cell} AS cell", "count AS copies")
 
 
-def _kept_cell(plan: _Plan, seed: int) -> Column:
-    """As text, or null. A long label is replaced by its hash."""
-    value = plan.column.raw
-    hashed, text = F.xxhash64(value, F.lit(seed)), value.cast("string")
-    is_kept = F.lit(True) if plan.rate == 1 else F.abs(hashed / 2.0**63) <= F.greatest(F.lit(plan.rate), F.col(RATE))
+def _is_kept(plan: _Plan, seed: int) -> str:
+    value = plan.column.sql
     if plan.known:
-        is_kept = ~value.isin(*plan.known)
-    return F.when(is_kept, F.when(F.octet_length(text) > LONGEST_LABEL, F.concat(F.lit("#"), hashed)).otherwise(text))
+        return f"{value} NOT IN ({', '.join(map(text_literal, plan.known))})"
+    if plan.rate == 1:
+        return f"{value} IS NOT NULL"
+    rate = f"greatest({plan.rate!r}D, {RATE})" if plan.may_be_a_key else f"{plan.rate!r}D"
+    return f"{value} IS NOT NULL AND abs(xxhash64({value}, {seed}) * {2.0**-63!r}D) <= {rate}"
+
+
+def _as_cell(column: TableColumn) -> str:
+    """Text, in which a long label is replaced by its hash."""
+    text = f"CAST({column.sql} AS STRING)"
+    return f"IF(octet_length({text}) > {LONGEST_LABEL}, concat('#', string(xxhash64({text}))), {text})"
 
 
 def _gathered(frame: DataFrame, read: Callable[[pa.Table], dict[int, _Found]]) -> dict[int, _Found]:
@@ -154,7 +166,7 @@ def _of_tables(
 def _of_counted_cells(texts: set[int], rules: Rules, table: pa.Table) -> dict[int, _Found]:
     """`texts` are the columns of which every distinct cell is here."""
     found = {}
-    for number, rows in split_by_group(table["column"].to_numpy()):
+    for number, rows in split_by_group(table["number"].to_numpy()):
         own, found[number] = table.take(rows), _Found()
         nulls, filled = own.filter(own["cell"].is_null()), own.filter(own["cell"].is_valid())
         found[number].nulls.update(dict(zip(nulls[GROUP].to_pylist(), nulls["copies"].to_pylist(), strict=True)))
