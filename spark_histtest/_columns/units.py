@@ -140,6 +140,8 @@ class Units:
 
 
 def _number_text(key: int, scale: int) -> str:
+    if not scale:
+        return str(key)
     if abs(scale) > 40:
         return f"{key}e{-scale}"
     return f"{Decimal(f'{key}e{-scale}'):f}"

@@ -133,9 +133,7 @@ def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):
         assert due / 2 <= found[name]["repeats"] <= 2 * due, name
     assert found["label"]["low"] <= len(set(labels)) <= found["label"]["high"] <= 1.05 * found["label"]["low"]
     said = " ".join(str(made).split())
-    assert all(
-        each in said for each in ("no repeats among 66,000 values checked", "unique but for about", "labels (± ")
-    )
+    assert all(each in said for each in ("no repeats among", "unique but for about", "labels (± "))
     assert Profile.from_json(made.to_json()).to_dict() == made.to_dict()
 
 

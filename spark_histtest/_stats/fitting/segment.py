@@ -14,6 +14,7 @@ from spark_histtest._stats.steps import Steps
 
 _LOOKBACK = 400  # cells that one piece may span in one pass of the dynamic programme
 _PROBES = 24  # places tried at once when a cut is moved
+_STEPS = np.append(0, np.linspace(-1, 1, _PROBES + 1))  # to those places, as shares of the reach
 # Tuned on benchmarks/families.py; `python -m benchmarks.accuracy fits` shows the fits that they give.
 _PENALTY = 1.5  # nats for a cut, beyond the Bayesian information criterion's
 _PASSES = (0.6, 1.0, 1.0)  # of the penalty: the first pass keeps doubtful cuts until they have been moved
@@ -90,7 +91,6 @@ def _prune(cells: _Cells, cuts: Indices, penalty: float) -> Indices:
 def _move(cells: _Cells, cuts: Indices) -> Indices:
     """Move each cut to its best place between its neighbours, searching at ever finer steps around it."""
     cuts = cuts.copy()
-    probes = np.append(0, np.linspace(-1, 1, _PROBES + 1))
     for parity in (1, 2):
         index = np.arange(parity, len(cuts) - 1, 2)
         if not len(index):
@@ -98,7 +98,7 @@ def _move(cells: _Cells, cuts: Indices) -> Indices:
         left, right = cuts[index - 1, None], cuts[index + 1, None]
         reach = (right - left).astype(float)
         while True:
-            tried = np.clip(cuts[index, None] + np.rint(reach * probes).astype(int), left + 1, right - 1)
+            tried = np.minimum(np.maximum(cuts[index, None] + np.rint(reach * _STEPS).astype(int), left + 1), right - 1)
             best = (cells.score(left, tried) + cells.score(tried, right)).argmax(axis=1)
             cuts[index] = tried[np.arange(len(index)), best]
             if reach.max() <= _PROBES / 2:

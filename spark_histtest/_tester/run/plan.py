@@ -38,7 +38,7 @@ class Planner:
     def __init__(self, table: Table, settings: Settings, baselines: Baselines | None) -> None:
         self._table, self._settings, self._baselines = table, settings, baselines
         self._narrowed: set[int] = set()
-        self._suspects: set[int] = set()  # columns whose first rows look far
+        self._looks_far: dict[int, bool] = {}  # by column, once some of its rows have been looked at
         self._stored = [baselines.any_of(column.name) if baselines else None for column in table.columns]
         self.bounds = [
             column_bounds(each, settings, old) for each, old in zip(table.columns, self._stored, strict=True)
@@ -59,7 +59,6 @@ class Planner:
         except HisttestError:  # only the true overview may refuse a table
             return rates
         looks = {look.column: look for look in self.first_looks(plan, guess)}
-        self._suspects = set(looks)
         for job in (looks.get(job.column, job) for job in plan.jobs):
             if job.cheap_to_count or not job.exact:  # a large table is counted as it is read, and never kept whole
                 rates[job.group] = max(rates[job.group], job.rate)
@@ -68,12 +67,14 @@ class Planner:
     def first_looks(self, plan: Plan, overview: Overview) -> list[Job]:
         def is_worth_it(job: Job) -> bool:
             is_large = job.expected_rows > _WORTH_A_LOOK * PREVIEW_ROWS
-            if not (overview.glimpse and is_large and may_look_first(job.subject, job.settings)):
-                return False
-            draws = plan.mappers[job.column](overview.glimpse[job.column])[0]
-            return looks_far(job.subject, job.settings, job.rng(Randomness.PREVIEW).permutation(draws))
+            may_look = overview.glimpse and is_large and may_look_first(job.subject, job.settings)
+            if may_look and job.column not in self._looks_far:
+                draws = plan.mappers[job.column](overview.glimpse[job.column])[0]
+                shuffled = job.rng(Randomness.PREVIEW).permutation(draws)
+                self._looks_far[job.column] = looks_far(job.subject, job.settings, shuffled)
+            return self._looks_far.get(job.column, False)
 
-        looks = [job.first_look() for job in plan.jobs if job.column in self._suspects or is_worth_it(job)]
+        looks = [job.first_look() for job in plan.jobs if is_worth_it(job)]
         return [look.content_with(overview.kept[look.group]) if overview.kept else look for look in looks]
 
     def plan(self, overview: Overview) -> Plan:

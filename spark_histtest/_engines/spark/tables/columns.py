@@ -44,6 +44,12 @@ class TableColumn:
         return to_numeric(self.path[-1], value, self.field)[0]
 
     @property
+    def numeric_type(self) -> T.DataType:
+        if isinstance(self.field.dataType, T.DecimalType):
+            return self.field.dataType
+        return T.DoubleType() if self.type is not None and self.type.is_float else T.LongType()
+
+    @property
     def form(self) -> Column:
         """The numeric form, or the text with long labels shortened."""
         value = F.expr(_shortened(self.sql)) if self.type is None else self.numeric(F.expr(self.sql))

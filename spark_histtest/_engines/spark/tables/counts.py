@@ -62,7 +62,7 @@ def _ends(column: TableColumn, rules: Rules) -> list[Column]:
     assert column.type is not None
     value = F.expr(f"IF({_is_finite(column)}, {column.sql}, NULL)" if column.type.is_float else column.sql)
     for declared in as_ranges(rules.missing, column.type):
-        is_declared = inside_bounds(column.numeric(F.col(column.alias)), column.type, column.field.dataType, declared)
+        is_declared = inside_bounds(column.numeric(F.col(column.alias)), column.type, column.numeric_type, declared)
         value = F.when(~is_declared, value)
     return [column.numeric(F.min(value)).alias("low"), column.numeric(F.max(value)).alias("high")]
 
