@@ -8,7 +8,6 @@ from __future__ import annotations
 import argparse
 import itertools
 import multiprocessing
-import subprocess
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -22,7 +21,7 @@ from spark_histtest import drift, histogram_test, histogram_test_many, profile, 
 from spark_histtest.generators import paired_perturbation, planted_histogram
 
 from .meter import Cost, in_turn, jvm_peak, measure, session
-from .support import publish, table, wide_table
+from .support import lineitem, publish, table, wide_table
 
 N, K = 10**9, 20
 DAYS, DAY = 116, 86_400  # about 10^7 seconds
@@ -96,6 +95,38 @@ def core(tables: Tables) -> None:
     ]
     header = ["", "time / scan", "passes", "shuffled, MB", "to the driver, MB", "result"]
     publish("speed.md", "core", f"{table(header, rows)}\n\nThe bare scan of {tables.rows:,} rows took {bare:.1f} s.")
+
+
+def further_rows(tables: Tables) -> None:
+    """The same test on five times the rows."""
+    spark, sizes = tables.spark, (tables.rows, 5 * tables.rows)
+    frames = [tables.get(f"planted-{rows}", partial(PLANTED.dataframe, spark, rows, seed=1)) for rows in sizes]
+    costs = in_turn(spark, [action for frame in frames for action in (_scan(frame), _test(frame))], 3)
+    scans, tests = costs[::2], costs[1::2]
+    rows = [
+        [f"{size:,}", f"{scan.seconds:.1f} s", f"{test.seconds / scan.seconds:.2f}", _said(test)]
+        for size, scan, test in zip(sizes, scans, tests, strict=True)
+    ]
+    further = (tests[1].seconds - tests[0].seconds) / (scans[1].seconds - scans[0].seconds)
+    listed = table(["rows", "bare scan", "the test / scan", "result"], rows)
+    publish("speed.md", "further-rows", f"{listed}\n\nA further row costs {further:.2f} times its scan.")
+
+
+def groups(tables: Tables) -> None:
+    spark, rows, seeds = tables.spark, tables.rows // 2, itertools.count()
+    columns = (
+        F.pmod(F.xxhash64("id", F.lit("c0")), F.lit(1000)).alias("c0"),
+        F.pmod(F.hash("id"), F.lit(1000)).alias("g"),
+    )
+    frame = tables.get(f"groups-{rows}", lambda: spark.range(0, rows, 1, 8).select(*columns))
+
+    def test(group_by: str | None) -> Callable[[], object]:
+        return lambda: histogram_test_many(frame, "c0", k=1, epsilon=0.2, seed=next(seeds), group_by=group_by)
+
+    one, many = in_turn(spark, [test(None), test("g")], 3)
+    ratio = many.seconds / one.seconds
+    text = f"On {rows:,} rows with an int32 key, 1,000 groups take {ratio:.1f} times as long as one column."
+    publish("speed.md", "groups", text)
 
 
 def growth(tables: Tables) -> None:
@@ -190,12 +221,7 @@ def inputs(tables: Tables) -> None:
 def whole_table(tables: Tables) -> None:
     spark, rows, base = tables.spark, [], None
     for scale in (1, 4):
-        folder = tables.folder / f"tpch-{scale}"
-        if not folder.exists():
-            subprocess.run(
-                ["tpchgen-cli", "parquet", "-s", str(scale), "--tables", "lineitem", "--output-dir", folder], check=True
-            )
-        frame = spark.read.parquet(str(folder / "lineitem.parquet"))
+        frame = spark.read.parquet(str(lineitem(tables.folder, scale)))
         base = base or profile(frame, seed=1)
         bare, read, cost = in_turn(
             spark, [_scan(frame), _scan(frame, F.count), partial(drift, frame, baseline=base, seed=1)], 3
@@ -251,11 +277,6 @@ def many(tables: Tables) -> None:
     rows = [
         row(f"JSON Lines, {tables.rows // 20:,} rows", spark.read.json(str(folder), lines.schema), 1),
         row(f"Parquet, {tables.rows:,} rows", tables.get(f"wide-{tables.rows}", lambda: make(tables.rows)), 3),
-        row(
-            f"Parquet, {tables.rows // 2:,} rows",
-            tables.get(f"wide-{tables.rows // 2}", lambda: make(tables.rows // 2)),
-            3,
-        ),
     ]
     publish(
         "speed.md",
@@ -294,10 +315,12 @@ def vast() -> None:
 
 ON_TABLES = {
     "core": core,
+    "further-rows": further_rows,
     "growth": growth,
     "shapes": shapes,
     "inputs": inputs,
     "many": many,
+    "groups": groups,
     "drift": whole_table,
     "profiles": profiles,
 }
@@ -307,7 +330,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(ON_TABLES)}, local, vast")
     parser.add_argument("--rows", type=int, default=200_000_000)
-    parser.add_argument("--folder", type=Path, help="keeps the tables (about 10 GB) for another run")
+    parser.add_argument("--folder", type=Path, help="keeps the tables (about 16 GB) for another run")
     arguments = parser.parse_args()
     parts = arguments.parts or [*ON_TABLES, "local", "vast"]
     if unknown := set(parts) - {*ON_TABLES, "local", "vast"}:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import re
+import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,15 @@ def publish(page: str, name: str, text: str) -> None:
     if not found:
         raise SystemExit(f"{path} has no markers for {name}")
     path.write_text(updated, encoding="utf-8")
+
+
+def lineitem(folder: Path, scale: int) -> Path:
+    """Of TPC-H, with 6 million rows at scale 1."""
+    own = folder / f"tpch-{scale}"
+    if not own.exists():
+        words = ["tpchgen-cli", "parquet", "-s", str(scale), "--tables", "lineitem", "--output-dir", str(own)]
+        subprocess.run(words, check=True)
+    return own / "lineitem.parquet"
 
 
 def wide_table(columns: int, rows: int) -> pa.Table:

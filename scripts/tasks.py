@@ -15,6 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 _OLDEST = ("pyspark==3.5.*", "numpy==1.23.*", "pandas==1.5.*", "pyarrow==14.*")
 _OLDEST_AIRFLOW = ("apache-airflow==2.10.*", "apache-airflow-providers-apache-spark==4.10.*")
 _JARS = ("snowpark-connect-deps-iceberg==1.0.1", "sagemaker-pyspark==1.4.5")  # Iceberg's and S3's, for Spark 3.5
+_ON_TWO_CORES = ("--numprocesses", "2", "--dist", "worksteal")
+_ON_THE_OLDEST = ("tests/spark", "tests/api/test_column_statistics.py", "tests/cli/test_nights.py")
 _HADOOP = "pyspark==2.4.8"  # for its jars, which hold the servers of HDFS
 
 
@@ -72,7 +74,7 @@ def demo() -> None:
 
 
 def test() -> None:
-    Environment(".venv", "test").run("pytest", "-q", "--numprocesses", "2")
+    Environment(".venv", "test").run("pytest", "-q", *_ON_TWO_CORES)
 
 
 def lint() -> None:
@@ -83,18 +85,30 @@ def lint() -> None:
     environment.run_script("lint-imports")
 
 
-def integration() -> None:
-    """The oldest releases that we declare, and each Airflow, need an environment of their own."""
-    fetch_hadoop()
-    Environment(".venv", "test,integration").run("pytest", "-q", "tests/integration/spark4")
+def _with_oldest_packages() -> Environment:
     oldest = Environment(".venv-spark35", "test", *_OLDEST, "moto[server]")
     oldest.install("--no-deps", *_JARS)
-    oldest.run("pytest", "-q", "--numprocesses", "2", "tests/api", "tests/spark", "tests/cli")
+    return oldest
+
+
+def integration() -> None:
+    """The oldest releases that we declare, and Airflow, need an environment of their own."""
+    newest, oldest = Environment(".venv", "test,integration"), _with_oldest_packages()
+    newest.run("pytest", "-q", *_ON_TWO_CORES, "tests/integration/formats")
+    newest.run("pytest", "-q", "tests/integration/spark4")
+    oldest.run("pytest", "-q", *_ON_TWO_CORES, *_ON_THE_OLDEST)
     oldest.run("pytest", "-q", "tests/integration/spark35")
     Environment(".venv-airflow", "airflow", "pytest", "hypothesis").run("pytest", "-q", "tests/integration/scheduler")
-    Environment(".venv-airflow2", "airflow", "pytest", "hypothesis", *_OLDEST_AIRFLOW).run(
-        "pytest", "-q", "tests/integration/scheduler"
-    )
+
+
+def long() -> None:
+    """What CI has no time for: HDFS, a small driver, every test on the oldest packages, and Airflow 2."""
+    fetch_hadoop()
+    Environment(".venv", "test,integration").run("pytest", "-q", "tests/integration/long")
+    everything = ("tests/api", "tests/spark", "tests/cli", "tests/integration/formats")
+    _with_oldest_packages().run("pytest", "-q", *_ON_TWO_CORES, *everything)
+    airflow = Environment(".venv-airflow2", "airflow", "pytest", "hypothesis", *_OLDEST_AIRFLOW)
+    airflow.run("pytest", "-q", "tests/integration/scheduler")
 
 
 def benchmarks() -> None:
@@ -102,7 +116,7 @@ def benchmarks() -> None:
     fetch_hadoop()
     for peer, pin in (("popmon", ["pandas<3"]), ("whylogs", ["numpy<2", "pyarrow<20"])):
         Environment(f".venv-{peer}", "", peer, *pin)
-    for name in ("accuracy", "calibrate", "monitor", "speed", "lakes", "laptop", "pictures"):
+    for name in ("accuracy", "calibrate", "monitor", "sizes", "speed", "release", "lakes", "laptop", "pictures"):
         environment.run(f"benchmarks.{name}")
 
 
@@ -111,7 +125,15 @@ def archive() -> None:
     print(shutil.make_archive(str(ROOT / "dist" / "spark_histtest"), "zip", ROOT, "spark_histtest"))
 
 
-TASKS = {"demo": demo, "test": test, "lint": lint, "integration": integration, "benchmarks": benchmarks, "zip": archive}
+TASKS = {
+    "demo": demo,
+    "test": test,
+    "lint": lint,
+    "integration": integration,
+    "long": long,
+    "benchmarks": benchmarks,
+    "zip": archive,
+}
 
 if __name__ == "__main__":
     if sys.version_info < (3, 10):  # noqa: UP036

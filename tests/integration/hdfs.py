@@ -48,7 +48,7 @@ class Hdfs:
 @contextmanager
 def hdfs(home):
     jars = [each for each in sorted(JARS.glob("*.jar")) if not each.name.startswith(NOT_HADOOPS)]
-    assert jars, f"{JARS} has no jars; `make integration` fetches them"
+    assert jars, f"{JARS} has no jars; `make long` fetches them"
     port = free_port()
     url = f"hdfs://127.0.0.1:{port}"
     _write_settings(home / "settings", url, home)

@@ -13,7 +13,7 @@ from spark_histtest._engines.spark.sources import footers
 from spark_histtest._engines.spark.sources.hadoop import HadoopStorage
 from spark_histtest._engines.spark.sources.pruning import implied_condition
 from spark_histtest._io.places.storage import LocalStorage, read_bytes
-from tests.cli.test_lake_tables import QUICK, V, seen, write
+from tests.integration.formats.test_lake_tables import QUICK, V, seen, write
 from tests.tables import through_hadoop
 
 LAYOUTS = {  # a file of data, a mark beside it or above, and the words of the refusal
