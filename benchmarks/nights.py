@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-Periods = dict[dt.date, pd.DataFrame]
+from .real_tables import Periods
+
 START = dt.date(2026, 1, 5)
 
 
@@ -101,6 +102,46 @@ ORDERS = Targets(
     "at",
     "depot",
 )
+WEATHER = Targets(
+    ["temp", "humid", "wind_speed", "pressure"],
+    ["temp", "humid", "origin", "visib"],
+    ["origin"],
+    [("temp", "pressure"), ("humid", "wind_speed")],
+    "time_hour",
+    "origin",
+)
+SHOP = Targets(
+    ["Quantity", "UnitPrice"],
+    ["Quantity", "UnitPrice", "StockCode", "Country", "InvoiceNo"],
+    ["Country"],
+    [("Quantity", "UnitPrice"), ("StockCode", "Description")],
+    "InvoiceDate",
+    "Country",
+)
+BIKES = Targets(
+    ["tripduration"],
+    ["tripduration", "bikeid", "usertype", "start station name"],
+    ["usertype", "start station name"],
+    [("start station latitude", "start station longitude"), ("birth year", "gender")],
+    "starttime",
+    "start station name",
+)
+AIR = Targets(
+    ["PM2.5", "NO2", "PRES", "WSPM"],
+    ["TEMP", "PRES", "station", "WSPM", "PM10"],
+    ["station", "wd"],
+    [("TEMP", "PRES"), ("CO", "O3")],
+    "time",
+    "station",
+)
+COVID = Targets(
+    ["totale_casi"],
+    ["totale_casi", "denominazione_regione", "lat", "codice_provincia"],
+    ["denominazione_regione"],
+    [("lat", "long"), ("codice_regione", "codice_provincia")],
+    "data",
+    "denominazione_regione",
+)
 Planted = tuple[pd.DataFrame, set[str | None]]  # with the columns that are right to name; None is the number of rows
 
 
@@ -124,8 +165,8 @@ def _nulls(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> P
 
 def _case(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> Planted:
     name = _pick(rng, targets.labels)
-    labels = frame[name].astype(str)
-    label = labels.iloc[rng.integers(len(frame))]
+    labels = frame[name].astype(object)
+    label = rng.choice(labels.dropna())
     return frame.assign(**{name: labels.mask(labels == label, label.lower())}), {name}
 
 
@@ -150,7 +191,8 @@ def _clock(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> P
 
 
 def _place(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> Planted:
-    return frame[frame[targets.place] != rng.choice(["EWR", "JFK", "LGA"])], {targets.place}
+    places = frame[targets.place]
+    return frame[places != rng.choice(places.dropna())], {targets.place, None}
 
 
 FAULTS: dict[str, Callable[[pd.DataFrame, Targets, np.random.Generator], Planted]] = {
@@ -163,5 +205,5 @@ FAULTS: dict[str, Callable[[pd.DataFrame, Targets, np.random.Generator], Planted
     "a clock an hour off": _clock,
     "half the rows lost": lambda frame, _, rng: (frame[_some(rng, frame, 0.5)], {None}),
     "a double load": lambda frame, *_: (pd.concat([frame, frame]), {None}),
-    "one airport missing": _place,
+    "one place missing": _place,
 }
