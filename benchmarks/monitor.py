@@ -1,6 +1,6 @@
 """`monitor` on replayed tables, beside other tools. Writes its tables to docs/accuracy.md.
 
-python -m benchmarks.monitor
+python -m benchmarks.monitor [real] [simulated] [peers]
 """
 
 from __future__ import annotations
@@ -8,21 +8,27 @@ from __future__ import annotations
 import datetime as dt
 import json
 import subprocess
+import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from spark_histtest import drift
 
-from . import nights
+from . import nights, real_tables
+from .real_tables import Periods
 from .replay import WARM_UP, Replay, replay
 from .support import in_parallel, peer_python, publish, table
 
 _PEERS = ("popmon", "Evidently", "drift")
 _SAMPLED = 30  # periods on which `drift` and Evidently are run, evenly spread: they are slow, and nearly always alarm
+_NEARLY = 0.75  # of a halving, or of an hour: a rule must alarm from about here, to catch most such faults
 _POPMON = """
 import json, sys, pandas, popmon
 rows = pandas.read_parquet(sys.argv[1])
@@ -31,20 +37,56 @@ settings.comparison.window = 28
 found = popmon.df_stability_metrics(rows, settings=settings, time_width=sys.argv[2], time_offset=str(rows.period.min()))
 print(json.dumps((found["alerts"]["_AGGREGATE_"]["n_red"] > 0).tolist()))
 """
-# The slowest first. Each has the periods from one set of faults to the next.
-_REPLAYS: dict[str, Callable[[], Replay]] = {
-    "200 columns, 1,000 rows": lambda: replay(nights.simulated(1000, 20, 4, 51), nights.ORDERS, 25),
-    "10^6 rows": lambda: replay(nights.simulated(10**6, 1, 3, 51), nights.ORDERS, 25),
-    "flights by day": lambda: replay(nights.flights(1).items(), nights.FLIGHTS, 16),
-    "flights by week": lambda: replay(nights.flights(7).items(), nights.FLIGHTS, 4),
-    "weather by day": lambda: replay(nights.weather().items(), None, 1),
-    "10^4 rows": lambda: replay(nights.simulated(10**4, 1, 2, 100), nights.ORDERS, 11),
-    "100 rows": lambda: replay(nights.simulated(100, 1, 5, 200), nights.ORDERS, 9),
+_DOUBLE_LOAD = "a double load"
+
+
+class Real(NamedTuple):
+    periods: Callable[[], Periods]
+    targets: nights.Targets
+    is_tuned_on: bool
+
+
+_REAL = {  # the slowest first
+    "flights": Real(lambda: nights.flights(1), nights.FLIGHTS, True),
+    "weather": Real(nights.weather, nights.WEATHER, False),
+    "air sensors": Real(real_tables.air, nights.AIR, True),
+    "bikes": Real(real_tables.bikes, nights.BIKES, False),
+    "shop": Real(real_tables.shop, nights.SHOP, True),
+    "COVID counts": Real(real_tables.covid, nights.COVID, False),
+}
+_FAULTY_DAYS = 8  # of each real table, evenly spread
+# Each has the periods from one set of faults to the next.
+_OTHERS: dict[str, Callable[[], Replay]] = {
+    "100 columns, 1,000 rows": lambda: replay(nights.simulated(1000, 10, 4, 41), nights.ORDERS, 40, True),
+    "flights by week": lambda: replay(nights.flights(7).items(), nights.FLIGHTS, 16, True),
+    "10^4 rows": lambda: replay(nights.simulated(10**4, 1, 2, 100), nights.ORDERS, 22, True),
+    "100 rows": lambda: replay(nights.simulated(100, 1, 5, 200), nights.ORDERS, 27, True),
 }
 
 
-def _replayed(name: str) -> Replay:
-    return _REPLAYS[name]()
+def _real(name: str) -> tuple[Replay, str, str]:
+    """Also how often an ordinary day has half the rows, or is an hour off, against the median of its weekday."""
+    periods, targets = _REAL[name].periods(), _REAL[name].targets
+    found = replay(periods.items(), targets, (len(periods) - WARM_UP) // _FAULTY_DAYS)
+    rows = pd.Series({day: len(frame) for day, frame in periods.items()})
+    hours = pd.Series(
+        {
+            day: (frame[targets.clock].dt.tz_localize(None).mean() - pd.Timestamp(day)) / pd.Timedelta(hours=1)
+            for day, frame in periods.items()
+        }
+    )
+
+    def due(figure: pd.Series) -> pd.Series:
+        by_weekday = figure.groupby([day.weekday() for day in figure.index])
+        return by_weekday.transform(lambda own: own.shift().rolling(5, min_periods=2).median())
+
+    halved = (np.log2(rows / due(rows)).abs() >= _NEARLY)[WARM_UP:].mean()
+    shifted = ((hours - due(hours)).abs() >= _NEARLY)[WARM_UP:].mean()
+    return found, f"{halved:.0%}", f"{shifted:.0%}"
+
+
+def _other(name: str) -> Replay:
+    return _OTHERS[name]()
 
 
 def _by_drift(today: pd.DataFrame, before: pd.DataFrame) -> bool:
@@ -89,29 +131,62 @@ def _alarms(found: Replay) -> str:
     return f"{len(found.alarms)}/{found.judged}"
 
 
-def _faults(name: str, found: Replay) -> list[str]:
-    planted = found.planted.total()
-    missed = [f"{fault} ({n}/{found.planted[fault]})" for fault, n in (found.planted - found.caught).items() if n > 1]
-    caught = (f"{each.total() / planted:.0%}" for each in (found.caught, found.caught_after))
-    return [f"{name}: {planted} faults", _alarms(found), *caught, ", ".join(missed)]
+def _missed(found: Replay) -> str:
+    missed = (found.planted - found.caught).most_common()
+    return ", ".join(f"{fault} ({count}/{found.planted[fault]})" for fault, count in missed if count > 1)
 
 
-def main() -> None:
-    peers = [(name, days) for name in _PEERS for days in (1, 7)]
-    said = dict(zip(peers, in_parallel(_of_peer, peers), strict=True))
-    found = dict(zip(_REPLAYS, in_parallel(_replayed, [(name,) for name in _REPLAYS]), strict=True))
-    rows = [
-        [name, _alarms(found[name]), *(said[peer, days] for peer in _PEERS)]
-        for name, days in (("flights by day", 1), ("flights by week", 7))
+def _totals(name: str, replays: Sequence[Replay]) -> list[str]:
+    alarms, judged = sum(len(each.alarms) for each in replays), sum(each.judged for each in replays)
+    caught, planted = (sum((getattr(each, part) for each in replays), Counter()) for part in ("caught", "planted"))
+    return [
+        name,
+        f"{alarms}/{judged} ({alarms / judged:.1%})",
+        f"{caught.total()}/{planted.total()} ({caught.total() / planted.total():.0%})",
+        f"{caught[_DOUBLE_LOAD]}/{planted[_DOUBLE_LOAD]}",
     ]
-    alarms = table(["periods with an alarm", "`monitor`", *_PEERS], rows)
-    days = _dates(list(found["flights by day"].alarms))
-    weather = _alarms(found["weather by day"])
-    publish("accuracy.md", "monitor-alarms", f"{alarms}\n\nThe days are {days}. The weather alarms on {weather} days.")
-    faults = [_faults(name, each) for name, each in reversed(found.items()) if each.planted]
-    header = ["table", "alarms without one", "caught", "after another fault", "faults missed more than once"]
-    publish("accuracy.md", "monitor-faults", table(header, faults))
+
+
+def real() -> None:
+    found = dict(zip(_REAL, in_parallel(_real, [(name,) for name in _REAL]), strict=True))
+    rows = []
+    for is_tuned_on, title in ((True, "**tuned on**"), (False, "**not tuned on**")):
+        own = {name: found[name][0] for name in _REAL if _REAL[name].is_tuned_on == is_tuned_on}
+        rows += [[*_totals(name, [each]), _missed(each)] for name, each in own.items()]
+        rows.append([*_totals(title, list(own.values())), ""])
+    rows.append([*_totals("**all**", [each for each, *_ in found.values()]), ""])
+    header = ["table", "days with an alarm", "faults caught", "double loads", "missed more than once"]
+    days = _dates(list(found["flights"][0].alarms))
+    publish("accuracy.md", "monitor-real", f"{table(header, rows)}\n\nThe flights alarm on {days}.")
+    header = [
+        "ordinary days that differ from their weekday's median",
+        "by 1.7 times in rows",
+        "by 45 minutes in mean time",
+    ]
+    publish("accuracy.md", "monitor-swings", table(header, ([name, *each[1:]] for name, each in found.items())))
+    for name, (each, *_) in found.items():
+        for day, rejects in each.alarms.items():
+            print(name, day, rejects[0].column, rejects[0].reason)
+
+
+def simulated() -> None:
+    rows = []
+    for name, each in zip(_OTHERS, in_parallel(_other, [(name,) for name in _OTHERS]), strict=True):
+        planted = each.planted.total()
+        caught = (f"{part.total() / planted:.0%}" for part in (each.caught, each.caught_after))
+        rows.append([f"{name}: {planted} faults", _alarms(each), *caught, _missed(each)])
+    header = ["table", "alarms without one", "caught", "after another fault", "missed more than once"]
+    publish("accuracy.md", "monitor-faults", table(header, reversed(rows)))
+
+
+def peers() -> None:
+    cases = [(name, days) for name in _PEERS for days in (1, 7)]
+    said = dict(zip(cases, in_parallel(_of_peer, cases), strict=True))
+    rows = [[f"flights by {step}", *(said[peer, days] for peer in _PEERS)] for step, days in (("day", 1), ("week", 7))]
+    publish("accuracy.md", "monitor-alarms", table(["periods with an alarm", *_PEERS], rows))
 
 
 if __name__ == "__main__":
-    main()
+    for part in (real, simulated, peers):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

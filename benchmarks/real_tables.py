@@ -1,4 +1,4 @@
-"""Four public tables for the replays of `monitor`. They are fetched from GitHub, and kept in a folder of your choice."""
+"""Four public tables for the replays of `monitor`. They are fetched from GitHub, and kept in `FOLDER`."""
 
 from __future__ import annotations
 

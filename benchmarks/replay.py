@@ -36,31 +36,36 @@ class Replay:
 def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, Night]) -> tuple[Night, list[Record]]:
     """What the command does, but for reading the window from its files again."""
     period, scope = Period.of(day), Scope(seed=day.toordinal())
-    history = History([nights[each] for each in window_before(period, nights, DELTA)])
+    history = History(
+        [
+            nights[each]
+            for each in window_before(period, nights, DELTA, lambda some: sum(not nights[each].rows for each in some))
+        ]
+    )
     with whole_table(table_source(frame)) as table:
         today = Night.of(period, history.profile_of(table, scope))
     return today, [each for each in judged(today, history, scope, DELTA, "local") if each.verdict == "reject"]
 
 
 def replay(
-    periods: Iterable[tuple[dt.date, pd.DataFrame]], targets: Targets | None, every: int, seed: int = 0
+    periods: Iterable[tuple[dt.date, pd.DataFrame]], targets: Targets, every: int, after_another: bool = False
 ) -> Replay:
     """Every kind of fault is planted in one period of `every`. The history stays as it really was."""
-    found, nights, rng = Replay(), dict[Period, Night](), np.random.default_rng(seed)
+    found, nights, rng = Replay(), dict[Period, Night](), np.random.default_rng(1)
     recent: list[tuple[dt.date, pd.DataFrame]] = []
     for number, (day, frame) in enumerate(periods):
         today, rejects = night(day, frame, nights)
         if number >= WARM_UP:
             found.judged += 1
             found.alarms |= {day: rejects} if rejects else {}
-        for name, plant in FAULTS.items() if targets and number >= WARM_UP and number % every == 0 else ():
-            assert targets is not None
+        for name, plant in FAULTS.items() if number >= WARM_UP and number % every == 0 else ():
             faulty, due = plant(frame, targets, rng)
-            other = FAULTS[str(rng.choice(list(FAULTS)))](recent[0][1], targets, rng)[0]
-            bad = _profiled(recent[0][0], other)
             found.planted[name] += 1
-            for counter, history in ((found.caught, nights), (found.caught_after, nights | {bad.period: bad})):
-                counter[name] += bool(due & {each.column for each in night(day, faulty, history)[1]})
+            found.caught[name] += bool(due & {each.column for each in night(day, faulty, nights)[1]})
+            if after_another:
+                bad = _profiled(recent[0][0], FAULTS[str(rng.choice(list(FAULTS)))](recent[0][1], targets, rng)[0])
+                rejects = night(day, faulty, nights | {bad.period: bad})[1]
+                found.caught_after[name] += bool(due & {each.column for each in rejects})
         nights[today.period], recent = today, [*recent, (day, frame)][-_EARLIER:]
     return found
 

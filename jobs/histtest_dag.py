@@ -20,15 +20,22 @@ with DAG(
     default_args={"retries": 2},  # for crashes; a verdict is never retried
     params={"lake": "s3a://example-bucket/lake"},
 ) as dag:
-    day = {"conn_id": "spark_default", "source": "{{ params.lake }}/orders", "where": "day = '{{ ds }}'"}
+    orders = {"conn_id": "spark_default", "source": "{{ params.lake }}/orders"}
     verdicts = {"results_path": "{{ params.lake }}/histtest_results", "on_inconclusive": "pass"}
     monitor = MonitorOperator(
         task_id="nothing_is_unusual",
-        history="{{ params.lake }}/profiles",
+        period_by="day",
+        history="{{ params.lake }}/profiles/orders",
         report="{{ params.lake }}/reports/{{ ds }}.html",
-        **day,
+        **orders,
         **verdicts,
     )
     keys = HistogramTestOperator(
-        task_id="shard_keys_are_flat", column="shard_key", k=1, group_by="region", **day, **verdicts
+        task_id="shard_keys_are_flat",
+        column="shard_key",
+        k=1,
+        group_by="region",
+        where="day = '{{ ds }}'",
+        **orders,
+        **verdicts,
     )

@@ -158,7 +158,8 @@ class _Command(SparkSubmitOperator):
         for name in self._flags:
             value = getattr(self, name)
             values = value if isinstance(value, (list, tuple)) else [] if value is None else [value]
-            words += [f"--{name.replace('_', '-')}={each}" for each in values]
+            flag = "skip-period" if name == "skip_periods" else name.replace("_", "-")
+            words += [f"--{flag}={each}" for each in values]
         return words if self.source is None else [*words, "--", str(self.source)]
 
 
@@ -271,18 +272,23 @@ class DriftOperator(_Verdicts):
 class MonitorOperator(_Verdicts):
     """Runs `histtest monitor`, with the arguments and the XComs of `HistogramTestOperator`.
 
-    `history` is the folder of profiles. `period` defaults to the run's logical date, so that a retry or a backfill
-    replaces its own profile. The first nights have too little history, so an inconclusive verdict passes by default.
+    `history` is the folder of this table's profiles. `period` defaults to the run's logical date, so that a retry or a
+    backfill replaces its own profile. With `period_by`, the source is the whole table. A young table has too little
+    history, so an inconclusive verdict passes by default.
     """
 
-    _flags = (*_DATA_FLAGS, *_TABLE_FLAGS, "history", "period", "delta", "report", "results_path", "results_table")
+    _period_flags = ("history", "period", "period_by", "every", "skip_periods")
+    _flags = (*_DATA_FLAGS, *_TABLE_FLAGS, *_period_flags, "delta", "report", "results_path", "results_table")
     template_fields: Sequence[str] = (*_FIELDS, *_flags)
 
     def __init__(
         self,
         *,
-        history: str,
-        period: str = "{{ ds }}",
+        history: str | None = None,
+        period: str | None = "{{ ds }}",
+        period_by: str | None = None,
+        every: str | None = None,
+        skip_periods: Names = None,
         exclude: Names = None,
         distinct_by: str | None = None,
         on_inconclusive: str = "pass",
@@ -291,7 +297,12 @@ class MonitorOperator(_Verdicts):
         super().__init__(on_inconclusive=on_inconclusive, **kwargs)
         if self.baseline is not None or self.epsilon is not None:
             raise ArgumentError("monitor judges by the history, and takes neither baseline nor epsilon; leave them out")
+        if history is None and period_by is None:
+            raise ArgumentError("give history, a folder of profiles, or period_by, a column of dates or times, or both")
+        if every == "hour" and period == "{{ ds }}":  # a date alone would name the day's first hour
+            period = "{{ ts }}"
         self.history, self.period, self.exclude, self.distinct_by = history, period, exclude, distinct_by
+        self.period_by, self.every, self.skip_periods = period_by, every, skip_periods
 
     def execute(self, context: Any) -> str:
         return self._judge("monitor", context)

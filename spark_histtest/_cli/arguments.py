@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from spark_histtest._columns.text.parse import PARSE_CHOICES
 from spark_histtest._errors import ArgumentError
+from spark_histtest._monitor.schedule import STEPS
 from spark_histtest._secrets import SENSITIVE, remember
 from spark_histtest._settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
 from spark_histtest._version import __version__
@@ -36,8 +37,9 @@ _EXAMPLES = {
         "drift new.csv --baseline-source old.csv",
     ],
     "monitor": [
-        "monitor today.csv --history profiles --fail-on reject",
-        "monitor lake/orders --where \"day = '2026-03-01'\" --period 2026-03-01 --history profiles --report night.html",
+        "monitor orders.csv --period-by ordered_at",
+        "monitor lake/orders --period-by day --period 2026-03-01 --history lake/profiles/orders --fail-on reject",
+        "monitor today.csv --history profiles --report night.html",
     ],
     "run": ["run checks.json --run-id 2026-03-01"],
     "doctor": ["doctor --master spark://HOST:7077", "doctor s3a://lake/orders --output s3a://lake/results/amount.json"],
@@ -49,7 +51,7 @@ _UNUSED: dict[str, Any] = {  # what an option means to a command that lacks it
     "k": 1, "epsilon": 0.1, "delta": 0.05, "delta_scope": "each", "method": "auto", "target": "auto", "exclude": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
-    **dict.fromkeys(("history", "period", "tolerance")),
+    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance")), "skip_period": [],
 }  # fmt: skip
 
 Add = Callable[..., Any]  # adds an option to a group
@@ -96,10 +98,14 @@ def parser() -> argparse.ArgumentParser:
     return _parsers()[""]
 
 
+def flag_of(name: str) -> str:
+    """For a key of a file of checks, which may be the flag's name or that of the function's argument."""
+    return "--skip-period" if name == "skip_periods" else f"--{name.replace('_', '-')}"
+
+
 def takes(command: str, name: str) -> bool:
     """Whether a default from a file of checks is for this command. One that no command takes is left to be refused."""
-    flag = f"--{name.replace('_', '-')}"
-    knows = {each: flag in reader._option_string_actions for each, reader in _parsers().items()}
+    knows = {each: flag_of(name) in reader._option_string_actions for each, reader in _parsers().items()}
     return knows.get(command, True) or not any(knows.values())
 
 
@@ -176,8 +182,11 @@ def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]
     add("--baseline-where", metavar="SQL", help="in place of --where; by itself, other rows of the same table")
     monitor = command("monitor", "store this period's profile; is anything unusual, against the periods before?")
     add = monitor.add_argument_group("the history").add_argument
-    add("--history", required=True, metavar="FOLDER", help="holds a profile for each period")
-    add("--period", help="a date or a time, such as 2026-03-01 (default: today's date in UTC)")
+    add("--history", metavar="FOLDER", help="holds a profile for each period, of this table alone")
+    add("--period", help="a date or a time (default: today in UTC; with --period-by, the latest that has rows)")
+    add("--period-by", metavar="COLUMN", help="the source is the whole table, and this column has each row's time")
+    add("--every", choices=STEPS, help="with --period-by: the length of a period (default day)")
+    add("--skip-period", action="append", default=[], metavar="PERIOD", help="a holiday or a bad load; may be repeated")
     add("--delta", type=float, default=0.05, help="the rate of false alarms, for the whole run (default %(default)s)")
     add("--seed", type=count, help="makes the run repeatable")
     for each in (profile, drift, monitor):

@@ -5,20 +5,24 @@ from __future__ import annotations
 import argparse
 import datetime as dt
 from dataclasses import replace
+from typing import Any
 
 from spark_histtest._cli import output
 from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.engines import Engine, uses_spark
-from spark_histtest._cli.history import read_window, store
+from spark_histtest._cli.history import HistoryFolder
 from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
+from spark_histtest._columns.spans import Times
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.profiles.making import plot_of_stored
-from spark_histtest._engines.choice import drift_of, monitor_of, profile_of, run_on, selection_of
+from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
+from spark_histtest._engines.nightly import Question, monitor_of
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
 from spark_histtest._io.results_table import fingerprint
 from spark_histtest._monitor.periods import Period
+from spark_histtest._monitor.stored import Stored
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.pages.profile_page import profile_page
@@ -34,7 +38,7 @@ _QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "ma
 _IDENTITY = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
 _LATER = (
     *("missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where"),
-    *("keep_na", "tolerance", "history", "period"),
+    *("keep_na", "tolerance", "history", "period", "period_by", "every"),
 )
 
 
@@ -47,8 +51,8 @@ class Check:
         if arguments.k is None and arguments.column:
             raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
         if arguments.command == "monitor":
-            self._period = Period.of(arguments.period or dt.datetime.now(dt.timezone.utc).date(), "--period")
-            arguments.period = str(self._period)
+            self._question = _question_of_monitor(arguments)
+            arguments.period = self._question.period and str(self._question.period)
         question = {name: getattr(arguments, name) for name in _QUESTION}
         self._settings: Settings = check_settings(
             arguments.command,
@@ -94,7 +98,11 @@ class Check:
             commands = {"drift": self._drift, "monitor": self._monitor}
             results = commands.get(arguments.command, self._histogram_results)(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
-        output.publish(engine, arguments, results, self._id)
+        # A period has one set of results, whatever the other options are.
+        place = arguments.history.rstrip("/") if arguments.history else None
+        of_period = place and fingerprint("monitor", place, results[0].period)
+        own = fingerprint(self._id, results[0].period) if arguments.period_by else self._id
+        output.publish(engine, arguments, results, of_period or own, earlier_id=self._id if of_period else None)
         failing = {name for names in arguments.fail_on for name in names} & {result.verdict for result in results}
         return min((FAILURES[name] for name in failing), default=0)
 
@@ -136,18 +144,36 @@ class Check:
             output.write(engine, arguments.report, profile_page(profile, plot_of_stored))
 
     def _monitor(self, engine: Engine) -> list[Record]:
-        folder, delta = self._arguments.history, self._settings.delta
-        window, damaged = read_window(engine.storage(folder), folder, self._period, delta)
-        profile, results = monitor_of(engine.read(self._request), window, self._period, self._scope, delta)
-        store(engine.storage(folder), folder, self._period, replace(profile, run_id=self._arguments.run_id))
-        if damaged:  # only now, so that the history has no gap once the file is mended
-            raise damaged
-        return results
+        def read(times: Times | None) -> Any:
+            return engine.read(replace(self._request, times=times))
+
+        arguments, question = self._arguments, replace(self._question, delta=self._settings.delta)
+        if arguments.history is None:
+            return monitor_of(read, question, Stored(), self._scope).results
+        folder = HistoryFolder(engine.storage(arguments.history), arguments.history)
+        question = replace(question, skipped={*question.skipped, *folder.skipped})
+        today, made, results = monitor_of(read, question, folder.stored, self._scope, folder.refuse_another_table)
+        folder.store(
+            {period: replace(each, run_id=arguments.run_id) for period, each in made.items()}, question.skipped
+        )
+        replaced = (f"The stored profile of {today} was replaced.",) if today in folder.stored.periods else ()
+        return [replace(result, notes=(*result.notes, *replaced)) for result in results]
 
     def _drift(self, engine: Engine) -> list[Record]:
         profiles = [profile for pattern in self._arguments.baseline for profile in _profiles(engine, pattern)]
         baseline = profiles if self._other is None else engine.read(self._other)
         return drift_of(engine.read(self._request), baseline, self._scope, self._settings)
+
+
+def _question_of_monitor(arguments: argparse.Namespace) -> Question:
+    if arguments.history is None and arguments.period_by is None:
+        raise ArgumentError(
+            "the following arguments are required: --history or --period-by; see `histtest monitor --help`"
+        )
+    named = arguments.period or (None if arguments.period_by else dt.datetime.now(dt.timezone.utc).date())
+    skipped = [Period.of(each, "--skip-period") for each in arguments.skip_period]
+    period = None if named is None else Period.of(named, "--period")
+    return Question.of(period, arguments.period_by, arguments.every, skipped, arguments.delta)
 
 
 def _profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:

@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS, parser, takes
+from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS, flag_of, parser, takes
 from spark_histtest._cli.check import Check
 from spark_histtest._errors import ArgumentError, HisttestError
 
@@ -55,7 +55,7 @@ def _words(entry: dict[str, Any]) -> list[str]:
         raise ArgumentError(f"command must be test, select, compare, profile, drift or monitor, got {command!r}")
     words = [command]
     for name, value in entry.items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = flag_of(name)
         if name in _SESSION:
             raise ArgumentError(f"{name} is for the whole run; give it on the command line")
         if name == "domain" and isinstance(value, list):

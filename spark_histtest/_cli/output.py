@@ -39,7 +39,10 @@ def write(engine: Engine, path: str | None, text: str) -> None:
         write_bytes(engine.storage(path), path, text.encode())
 
 
-def publish(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str) -> None:
+def publish(
+    engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str, earlier_id: str | None
+) -> None:
+    """`earlier_id` is the one under which release 0.3 would have stored the same check."""
     lines = "".join(f"{to_json(result)}\n" for result in results)
     show(lines if arguments.json else for_people(results))
     write(engine, arguments.output, lines)
@@ -49,11 +52,11 @@ def publish(engine: Engine, arguments: argparse.Namespace, results: Sequence[Rec
         history = _history(engine, arguments, rows, source) if arguments.command == "drift" else None
         write(engine, arguments.report, page(results, history=history))
     if folder := arguments.results_path:
-        results_table.append_to_folder(engine.storage(folder), folder, rows)
+        results_table.append_to_folder(engine.storage(folder), folder, rows, earlier_id)
     if arguments.results_table:
         from spark_histtest._engines.spark.results_catalog import append_to_table
 
-        append_to_table(engine.spark, arguments.results_table, rows)
+        append_to_table(engine.spark, arguments.results_table, rows, earlier_id)
 
 
 def _history(engine: Engine, arguments: argparse.Namespace, todays: list[results_table.Row], source: str) -> History:

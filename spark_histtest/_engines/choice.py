@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
@@ -19,9 +19,6 @@ from spark_histtest._engines.local.for_drift import LocalWholeTable
 from spark_histtest._engines.local.for_tester import LocalTable
 from spark_histtest._engines.local.source import frame_source
 from spark_histtest._errors import ArgumentError
-from spark_histtest._monitor.history import History, Night, scope_after, scope_of_profile
-from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.run import judged
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
@@ -99,17 +96,3 @@ def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> li
             return against_profiles(table, baseline, scope, settings)
         with whole_table(baseline) as old:
             return against_table(table, old, scope, settings)
-
-
-def monitor_of(
-    source: Any, window: Mapping[Period, ProfileRecord], period: Period, scope: Scope, delta: float
-) -> tuple[ProfileRecord, list[Record]]:
-    """The period's profile, and its results. `source` may be that profile already."""
-    if isinstance(source, ProfileRecord):
-        scope = scope_of_profile(source, scope)
-        return source, judged(Night.of(period, source), History.of(window, scope), scope, delta, None)
-    scope = scope_after(window, scope)
-    history = History.of(window, scope)
-    with whole_table(source) as table:
-        profile = history.profile_of(table, scope)
-    return profile, judged(Night.of(period, profile), history, scope, delta, "spark" if is_spark(source) else "local")

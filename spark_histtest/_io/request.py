@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from spark_histtest._columns.spans import Times
+
 LISTING_OPTIONS = ("recursivefilelookup", "pathglobfilter", "basepath", "modifiedbefore", "modifiedafter")
 
 
@@ -19,6 +21,7 @@ class Request:
     where: str | None = None
     parse: str | None = None
     sheet: str | None = None
+    times: Times | None = None  # partitions of other times need not be read
 
     def filters_on(self, name: str) -> bool:
         outside_quotes = re.sub(

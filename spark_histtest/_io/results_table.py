@@ -73,7 +73,7 @@ def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str |
     ]  # fmt: skip
 
 
-def append_to_folder(storage: Storage, folder: str, rows: list[Row]) -> None:
+def append_to_folder(storage: Storage, folder: str, rows: list[Row], earlier_id: str | None = None) -> None:
     """One Parquet file, named after the run and the check. Two attempts write the same file, so they count once."""
     is_of_period = rows[0].task == "monitor"  # whose check names the period: a backfill replaces its results
     path = f"{folder.rstrip('/')}/part-{fingerprint('' if is_of_period else rows[0].run_id, rows[0].check_id)}.parquet"
@@ -83,6 +83,8 @@ def append_to_folder(storage: Storage, folder: str, rows: list[Row]) -> None:
         content = io.BytesIO()
         pq.write_table(pa.Table.from_pylist([row._asdict() for row in rows], _ARROW_SCHEMA), content)
         write_bytes(storage, path, content.getvalue())
+    if earlier_id and storage.entry(superseded := f"{folder.rstrip('/')}/part-{fingerprint('', earlier_id)}.parquet"):
+        storage.remove(superseded)
 
 
 def rows_in_folder(storage: Storage, folder: str) -> list[Row]:

@@ -60,6 +60,9 @@ def ends_of(column: Column, needed: int, delta: float) -> list[End]:
         outward = direction * np.clip(values.astype(float), -_HUGE, _HUGE)  # the greater, the further out
         reach = np.log(np.maximum(outward - direction * medians, scales)) - np.log(scales)
         scores = _scores_of_reach(reach, outward, is_constant=not width, delta=delta / 2)
+        for at in np.flatnonzero(np.isin(known.at, known.window.a_month_before)):
+            if reach[-1] - reach[at] < math.log(_LEAST_FACTOR):  # as far out as a month ago
+                scores[-1] = 0
         is_new = _has_new_sign(outward, bool(is_steady)) & may_change_sign[is_upper]
         found.append(End(is_upper, known.type, known.at, values, np.where(is_new, _NEW_SIGN, scores), is_new))
     return found

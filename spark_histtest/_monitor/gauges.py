@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats
+from spark_histtest._stats.arrays import Floats, Mask
 
 _TINY = 1e-300
+_FEWEST_ROWS = 3  # that a figure must usually count, for chance to move it in most periods
 
 
 class Gauge(ABC):
@@ -41,6 +42,10 @@ class Gauge(ABC):
     def rare_level(self, observed: Floats) -> Floats | None:
         """A level for figures that are mostly 0, whose median says too little."""
         return None
+
+    def shows_its_noise(self, figures: Floats) -> Mask:
+        """By figure: whether its noise can be measured, where rows are not independent."""
+        return np.zeros(len(figures), bool)
 
 
 def _log_ratio_term(count: Floats, due: Floats) -> Floats:
@@ -80,6 +85,9 @@ class Shares(Gauge):
 
     def stepped(self, even: Floats, change: float) -> Floats:
         return self.even(self.plain(even) + change)
+
+    def shows_its_noise(self, figures: Floats) -> Mask:
+        return np.median(np.minimum(figures, 1 - figures) * self.rows, axis=1) >= _FEWEST_ROWS
 
     def rare_level(self, observed: Floats) -> Floats:
         """The mean, with the two farthest periods on each side pulled in: today's, and one bad night's."""
@@ -123,3 +131,18 @@ class Sizes(Gauge):
 
     def noise(self, expected: Floats) -> Floats:
         return np.maximum(self.errors, 1e-9)
+
+
+class Hours(Gauge):
+    """Delays. All their spread is measured, as the swing between periods."""
+
+    name = "hours"
+
+    def even(self, plain: Floats) -> Floats:
+        return plain
+
+    def plain(self, even: Floats) -> Floats:
+        return even
+
+    def noise(self, expected: Floats) -> Floats:
+        return np.full_like(expected, 1e-9)

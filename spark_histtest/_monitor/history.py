@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -15,8 +16,8 @@ from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import WholeTable, ambiguous_in
 from spark_histtest._drift.profiles.making import empty_profile, make_profile
 from spark_histtest._errors import ArgumentError, DataError, NoRows
+from spark_histtest._monitor.forecasts import RECENT
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.usual import RECENT
 from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.wording import counted
@@ -41,7 +42,7 @@ class Night:
     def groups(self) -> list[Group]:
         return list({names_of(each.group): each.group for each in self.profile.columns}.values())
 
-    @property
+    @functools.cached_property
     def rows(self) -> dict[Names, int]:
         """By group."""
         by_group = next(iter(self.past.columns.values()), {})
@@ -103,12 +104,13 @@ class History:
 
 
 def scope_after(profiles: Mapping[Period, ProfileRecord], scope: Scope) -> Scope:
-    """Today's table is grouped and read as the latest period's was, unless the user says otherwise."""
+    """Today's table is grouped, read and sampled as the latest period's was, unless the user says otherwise."""
     if not profiles:
         return scope
     latest = profiles[max(profiles)]
     found = scope_for([latest], replace(scope, group_by=(), distinct_by=None))
-    return replace(found, group_by=scope.group_by or found.group_by, distinct_by=scope.distinct_by or found.distinct_by)
+    group_by, distinct_by = scope.group_by or found.group_by, scope.distinct_by or found.distinct_by
+    return replace(found, group_by=group_by, distinct_by=distinct_by, sample_rows=latest.sample_rows)
 
 
 def scope_of_profile(today: ProfileRecord, scope: Scope) -> Scope:

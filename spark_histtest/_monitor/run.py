@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,10 +21,11 @@ from spark_histtest._drift.run import skipped_notes
 from spark_histtest._monitor import watching
 from spark_histtest._monitor.history import History, Night
 from spark_histtest._monitor.periods import Window, periods_needed
+from spark_histtest._monitor.rows import empty_as_usual, empty_since
 from spark_histtest._monitor.schema import change_of_type, has_vanished
-from spark_histtest._monitor.telling import Telling
-from spark_histtest._monitor.usual import HIGH_LIMIT, limit_of_run
-from spark_histtest._monitor.watching import Watched
+from spark_histtest._monitor.telling import Telling, when_it_was
+from spark_histtest._monitor.usual import MARGIN_OF_RUN, limit_of_run
+from spark_histtest._monitor.watching import Modelled, Watched
 from spark_histtest._results.model import (
     ACCEPT,
     INCONCLUSIVE,
@@ -38,7 +40,6 @@ from spark_histtest._results.model import (
 from spark_histtest._results.wording import counted
 
 _RAISED = "So many of the earlier periods were wild that only a large change alarms."
-_TWICE = (1.6, 2.5)  # times the rows that were due, for a double load to be looked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +48,18 @@ class _Case:
 
     record: Record
     watched: Watched | None = None  # None where the verdict is settled
+    modelled: Modelled | None = None  # a column, until the design effects of all are known
 
 
 def judged(today: Night, history: History, scope: Scope, delta: float, engine: str | None) -> list[Record]:
     """The rows first, then by column and group."""
     return _Run(today, history, scope, delta, engine).results()
+
+
+def not_judged(result: Record) -> Record:
+    """Of a period that the user has asked to skip."""
+    reason = "The period is one to skip, so it is not judged."
+    return replace(result, verdict=INCONCLUSIVE, reason=reason, evidence=(), needs=None, figures=None, periods=None)
 
 
 class _Run:
@@ -68,30 +76,35 @@ class _Run:
         )  # fmt: skip
 
     def results(self) -> list[Record]:
-        cases = [*self._of_rows(), *self._of_columns()]
-        scores = [case.watched.by_period(self._window) for case in cases if case.watched]
-        limit = limit_of_run(np.max(scores, axis=0)) if scores else 1.0
-        return self._with_double_load([self._verdict(case, limit) for case in cases])
+        cases = [*self._of_rows(), *_with_scores(list(self._of_columns()))]
+        limit = self._limit([case.watched for case in cases if case.watched])
+        return [self._with_double_load(self._verdict(case, limit)) for case in cases]
+
+    def _limit(self, watched: Sequence[Watched]) -> float:
+        """What counts as creep depends on which sudden changes have alarmed, so those are settled first."""
+        if not watched:
+            return 1.0
+        of_sudden = limit_of_run(np.max([each.sudden(self._window) for each in watched], axis=0))
+        return limit_of_run(np.max([each.with_creep(self._window, of_sudden) for each in watched], axis=0))
 
     def _verdict(self, case: _Case, limit: float) -> Record:
         if case.watched is None:
             return case.record
-        notes = (*case.record.notes, _RAISED) if limit > HIGH_LIMIT else case.record.notes
-        telling = Telling(case.watched, self._window, limit)
-        evidence, periods = telling.evidence(case.record.samples), len(case.watched.watches[0].scored.series.at) - 1
-        reason = (
-            evidence[0].text
-            if evidence
-            else f"Nothing is unusual, against {counted(periods, f'earlier {self._window.noun}')}."
+        notes = (*case.record.notes, _RAISED) if limit > MARGIN_OF_RUN else case.record.notes
+        telling, rows = Telling(case.watched, self._window, limit), case.record.samples
+        record = replace(
+            case.record, notes=notes, periods=tuple(map(str, self._window.periods)), figures=telling.figures()
         )
-        return replace(
-            case.record, notes=notes, verdict=REJECT if evidence else ACCEPT, reason=reason, evidence=evidence,
-            periods=tuple(map(str, self._window.periods)), figures=telling.figures(),
-        )  # fmt: skip
+        if evidence := telling.evidence(rows):
+            return replace(record, verdict=REJECT, reason=evidence[0].text, evidence=evidence)
+        if lasting := telling.lasting_change(rows):
+            return _goes_on(record, lasting)
+        periods = counted(len(case.watched.watches[0].scored.series.at) - 1, f"earlier {self._window.noun}")
+        return replace(record, verdict=ACCEPT, reason=f"Nothing is unusual, against {periods}.")
 
     def _too_young(self, record: Record, what: str, periods: int) -> _Case:
         more = self._needed - periods
-        what = "table" if periods == len(self._nights) else what
+        what = "table" if periods >= sum(bool(night.rows) for night in self._nights) else what
         reason = f"The {what} has {counted(periods, 'earlier period')}, and needs {counted(more, 'more period')}."
         return _Case(replace(record, verdict=INCONCLUSIVE, reason=reason, needs=Needs("history", 0, periods=more)))
 
@@ -110,9 +123,13 @@ class _Run:
         if len(counts) <= self._needed:
             return self._too_young(record, "group", len(counts) - 1)
         at = np.arange(len(self._window.periods))[-len(counts) :]
-        filled = len(np.trim_zeros(list(counts), "b"))
-        if group is None and self._needed <= filled < len(counts):  # a feed that stays empty does not become ordinary
-            counts, at = [*counts[:filled], 0], np.append(at[:filled], at[-1])
+        if usual := empty_as_usual(counts, at, self._window):
+            when = when_it_was(self._window, at, usual.empty, usual.like)
+            return _Case(replace(record, verdict=ACCEPT, reason=f"No rows, as {when}."))
+        if group is not None and (since := empty_since(counts, at)) is not None:
+            period = str(self._window.periods[since])
+            text = f"The group has had no rows since {period}."
+            return _Case(_goes_on(record, Evidence(kind="rows", since=period, text=text)))
         return _Case(record, watching.of_rows(counts, at, self._window, delta))
 
     def _of_columns(self) -> Iterator[_Case]:
@@ -149,30 +166,48 @@ class _Run:
                 record, "column's type" if is_retyped else "group" if group else "column", len(usable)
             )
         at = np.array([*usable, len(self._nights)])
-        return _Case(record, watching.of_column([*usable.values(), new], at, self._window, self._needed, delta))
+        return _Case(
+            record, modelled=watching.of_column([*usable.values(), new], at, self._window, self._needed, delta)
+        )
 
-    def _with_double_load(self, results: list[Record]) -> list[Record]:
-        def told(result: Record) -> Record:
-            first = result.evidence[0] if result.column is None and result.evidence else None
-            if not (first and _TWICE[0] * first.expected <= first.observed <= _TWICE[1] * first.expected):
-                return result
-            groups = [names_of(result.group)] if result.group else list(self._today.rows)
-            if not all(map(self._is_doubled, groups)):
-                return result
-            text = f"{DOUBLED} {first.text}"
-            return replace(result, reason=text, evidence=(replace(first, kind="cause", text=text), first))
-
-        return list(map(told, results))
+    def _with_double_load(self, result: Record) -> Record:
+        """It shows in the values, whatever the number of rows does, and needs only one earlier period."""
+        if result.column is not None or not result.rows.total:
+            return result
+        if not all(map(self._is_doubled, [names_of(result.group)] if result.group else self._today.rows)):
+            return result
+        found = result.evidence if result.verdict == REJECT else ()
+        first = found[0] if found else Evidence(observed=float(result.rows.total), text=f"{result.rows.total:,} rows.")
+        cause = replace(first, kind="cause", text=f"{DOUBLED} {first.text}")
+        return replace(result, verdict=REJECT, reason=cause.text, evidence=(cause, *found), needs=None)
 
     def _is_doubled(self, group: Names) -> bool:
-        def on(night: Night) -> bool:
+        """Against either of the last two periods that have the group."""
+
+        def against(night: Night) -> bool:
             twice = Doubling()
             for name in self._today.past.columns:
                 if (old := night.observed(name, group)) and (new := self._today.observed(name, group)):
                     twice.add(old.summary, new.summary)
             return twice.is_found
 
-        return any(map(on, self._nights[-2:]))
+        return any(map(against, [night for night in self._nights if group in night.rows][-2:]))
+
+
+def _with_scores(cases: Sequence[_Case]) -> list[_Case]:
+    by_group = defaultdict[Names, list[Modelled]](list)
+    for case in cases:
+        by_group[names_of(case.record.group)] += [case.modelled] if case.modelled else []
+    return [
+        _Case(case.record, case.modelled.watched(by_group[names_of(case.record.group)])) if case.modelled else case
+        for case in cases
+    ]
+
+
+def _goes_on(record: Record, change: Evidence) -> Record:
+    return replace(
+        record, verdict=ACCEPT, reason=f"Nothing is new, but a change goes on. {change.text}", evidence=(change,)
+    )
 
 
 def _can_compare(old: Observed, new: Observed) -> bool:

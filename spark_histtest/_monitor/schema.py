@@ -8,8 +8,8 @@ from spark_histtest._columns.column_type import TEXT, ColumnType
 from spark_histtest._drift.findings.causes import bare
 from spark_histtest._drift.observing.common_type import are_comparable, type_name, value_text
 from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._monitor.forecasts import RECENT
 from spark_histtest._monitor.history import Night, is_typed
-from spark_histtest._monitor.usual import RECENT
 
 _NOW_AND_THEN = 0.1  # of the periods lack a field of JSON that is only written where it has a value
 

@@ -30,4 +30,5 @@ class Series:
     smallest: float  # change that is worth an alarm, as the gauge sizes it
     subject: Callable[[int], Subject]  # of each figure
     tried: int = 0  # the figures from which these were picked, if they were picked for being large
+    is_defect: bool = False  # whether it counts what a fault does row by row, so that bursts of rows do not excuse it
     is_rigid: bool = False  # whether it may be the same in every period, as the repeats of a key are

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_histtest._drift.findings.causes import cause_of
 from spark_histtest._drift.observing.common_type import value_texts
+from spark_histtest._monitor.causes import cause_among
 from spark_histtest._monitor.ends import End
 from spark_histtest._monitor.periods import Window
-from spark_histtest._monitor.watching import Watch, Watched
+from spark_histtest._monitor.watching import Lasting, Watch, Watched
 from spark_histtest._results.model import Evidence, Figure
 from spark_histtest._results.wording import counted, figure_text
 from spark_histtest._stats.arrays import Floats, Indices, Mask
@@ -26,6 +27,7 @@ _PRIORITY = {
     "period": 1.2,
     "bits": 0.5,
     "size": 0.05,
+    "delay": 0.01,
 }
 _DIGITS = 4  # of a figure in a report
 
@@ -37,30 +39,34 @@ class Telling:
     limit: float  # above which a score is unusual in this run
 
     def evidence(self, rows: int) -> tuple[Evidence, ...]:
-        unusual = [
-            _Shown(each, self.window, self.limit) for each in self.watched.watches if each.by_period[-1] > self.limit
-        ]
-        unusual.sort(key=lambda each: -each.weight)
+        unusual = sorted((each for each in self._shown if each.is_unusual), key=lambda each: -each.weight)
         found = [each.evidence(rows) for each in unusual[:_MOST_LISTED]]
         found += [self._of_end(each, rows) for each in self.watched.ends if each.scores[-1] > self.limit]
-        of_values = [each for each in unusual if each.kind not in ("missing", "stray")]
-        cause = self._cause(of_values[0]) if of_values else None
+        cause = self._cause([each for each in unusual if each.kind not in ("missing", "stray")])
         if cause is None:
             return tuple(found)
         # The sentence on the cause leads, with the figures of the largest finding.
         return (replace(found[0], kind=cause.kind, text=cause.text, labels=cause.labels, low=None, high=None), *found)
 
+    def lasting_change(self, rows: int) -> Evidence | None:
+        """One that has alarmed before, and goes on."""
+        lasting = [each for each in self._shown if each.lasting is not None]
+        return max(lasting, key=lambda each: each.weight).evidence(rows) if lasting else None
+
     def figures(self) -> tuple[Figure, ...]:
         """One of each series, the most unusual first."""
-        ranked = sorted(self.watched.watches, key=lambda each: -each.by_period[-1])
-        return tuple(_Shown(each, self.window, self.limit).figure() for each in ranked)
+        return tuple(each.figure() for each in sorted(self._shown, key=lambda each: -each.score))
+
+    @functools.cached_property
+    def _shown(self) -> list[_Shown]:
+        return [_Shown(each, self.window, self.limit) for each in self.watched.watches]
 
     def _of_end(self, end: End, rows: int) -> Evidence:
         is_ordinary = end.scores[:-1] <= self.limit
         usual = np.sort(end.values[:-1][is_ordinary])[[0, -1]]
         low, high, today = value_texts([*usual, end.values[-1]], end.type)
         first = f", the first {'above' if end.is_upper else 'below'} 0" if end.has_new_sign[-1] else ""
-        when = _when(self.window, end.at, int(is_ordinary.sum()), np.ones(len(is_ordinary), bool))
+        when = when_it_was(self.window, end.at, int(is_ordinary.sum()), np.ones(len(is_ordinary), bool))
         text = (
             f"The {'greatest' if end.is_upper else 'least'} value is {today}{first};"
             f" it was {low if low == high else f'{low} to {high}'} {when}."
@@ -71,18 +77,19 @@ class Telling:
             usual=(lowest, highest), draws=rows, text=text,
         )  # fmt: skip
 
-    def _cause(self, shown: _Shown) -> Evidence | None:
-        """Against the latest period that was ordinary."""
-        column, scores = self.watched.values, self.watched.by_period(self.window)
-        if column is None:
+    def _cause(self, unusual: list[_Shown]) -> Evidence | None:
+        """Against the ordinary periods that are like today's."""
+        column = self.watched.values
+        if column is None or not unusual:
             return None
-        is_ordinary = scores[column.at[:-1]] <= self.limit
-        like = is_ordinary & shown.in_phase(column.at[:-1])
-        usual = column.sketches[np.flatnonzero(like if like.any() else is_ordinary)[-1]] if is_ordinary.any() else None
-        return usual and cause_of(usual, column.sketches[-1], column.type, "usual", min(shown.change, 1.0))
+        is_ordinary = self.watched.sudden(self.window)[column.at[:-1]] <= self.limit
+        like = is_ordinary & unusual[0].in_phase(column.at[:-1])
+        usual = [column.sketches[at] for at in np.flatnonzero(like if like.any() else is_ordinary)]
+        changes = {each.kind: each.signed_change for each in reversed(unusual)}
+        return cause_among(usual, column.sketches[-1], column.type, changes, unusual[0].change) if usual else None
 
 
-def _when(window: Window, at: Indices, some: int, like: Mask) -> str:
+def when_it_was(window: Window, at: Indices, some: int, like: Mask) -> str:
     """Such as "on each of the last 28 days", or "on 4 of 5 earlier Mondays". The periods `at` have the figure."""
     total = int(like.sum())
     noun = window.noun if like.all() else window.noun_in_cycle
@@ -97,42 +104,55 @@ class _Shown:
     def __init__(self, watch: Watch, window: Window, limit: float) -> None:
         scored = watch.scored
         self._scored, self._series, self._window, self._limit = scored, scored.series, window, limit * watch.routine
-        gauge, todays = self._series.gauge, scored.scores[:, -1]
-        changes = gauge.change(gauge.even(self._series.figures), scored.expected)[:, -1]
-        has_risen = self._series.figures[:, -1] > gauge.plain(scored.expected[:, -1])
-        sizes = np.where(todays > self._limit, changes * np.where(has_risen, 1.05, 1), 0)
-        self._at = int(np.argmax(sizes if sizes.any() else todays))
-        self.kind, self.change = self._series.kind, float(changes[self._at])
+        self.score = float(max(watch.sudden[-1], watch.creep(limit)[-1])) / limit
+        self.is_unusual, self.kind = self.score > 1, self._series.kind
+        self.lasting: Lasting | None = None if watch.sudden[-1] > limit else watch.lasting(limit)
+
+        expected = (scored.expected if self.lasting is None else scored.expected_before)[:, -1]
+        changes = self._series.gauge.change(scored.observed[:, -1], expected)
+        has_risen = scored.observed[:, -1] > expected
+        sizes = np.where(scored.scores[:, -1] > self._limit, changes * np.where(has_risen, 1.05, 1), 0)
+        self._at = (
+            self.lasting.figure if self.lasting else int(np.argmax(sizes if sizes.any() else scored.scores[:, -1]))
+        )
+        self._expected = float(self._series.gauge.plain(expected)[self._at])
+        self.change = float(changes[self._at])
+        self.signed_change = self.change if has_risen[self._at] else -self.change
         self.weight = min(self.change, 1) * _PRIORITY.get(self.kind, 1)
 
     def in_phase(self, at: Indices) -> Mask:
         """Which of these periods are like today's, as far as the figure has a cycle."""
         phases = self._window.phases
-        is_cyclic = phases is not None and self._scored.is_cyclic[self._at]
+        is_cyclic = phases is not None and self._scored.model.is_cyclic[self._at]
         return phases[at] == phases[-1] if phases is not None and is_cyclic else np.ones(len(at), bool)
 
     def evidence(self, rows: int) -> Evidence:
         series, figures = self._series, self._series.figures[self._at]
-        subject, expected = series.subject(self._at), float(series.gauge.plain(self._scored.expected[self._at, -1]))
-        like = self.in_phase(series.at[:-1])
+        subject, like = series.subject(self._at), self.in_phase(series.at[:-1])
         like = like if like.any() else ~like
-        ordinary = like & (self._scored.scores[self._at, :-1] <= self._limit)
-        usual = figures[:-1][ordinary if ordinary.any() else like]
+        is_ordinary = self._scored.scores[self._at, :-1] <= self._limit
+        if self.lasting is not None:
+            is_ordinary[self.lasting.since :] = False
+        usual = figures[:-1][like & is_ordinary if (like & is_ordinary).any() else like]
+
         low, high, today, due = (
-            figure_text(each, series.gauge.name) for each in (usual.min(), usual.max(), figures[-1], expected)
+            figure_text(each, series.gauge.name) for each in (usual.min(), usual.max(), figures[-1], self._expected)
         )
-        past = f"it was {low if low == high else f'{low} to {high}'} {_when(self._window, series.at, len(usual), like)}"
+        when = when_it_was(self._window, series.at, len(usual), like)
+        past = f"it was {low if low == high else f'{low} to {high}'} {when}"
         past += f", and about {due} was due" if usual.min() <= figures[-1] <= usual.max() else ""
+        since = None if self.lasting is None else str(self._window.periods[series.at[self.lasting.since]])
+        goes_on = "" if since is None else f" It has been unusual since {since}."
         return Evidence(
             kind=self.kind, low=subject.low, high=subject.high, labels=subject.labels, observed=float(figures[-1]),
-            expected=expected, usual=(float(usual.min()), float(usual.max())), draws=rows,
-            text=f"{self._today(subject.name, today)}; {past}.",
+            expected=self._expected, usual=(float(usual.min()), float(usual.max())), draws=rows, since=since,
+            text=f"{self._today(subject.name, today)}; {past}.{goes_on}",
         )  # fmt: skip
 
     def _today(self, name: str, figure: str) -> str:
         if self.kind in ("missing", "rows"):
             return f"{figure} {'row' if figure == '1' else self.kind}"
-        if self.kind == "size":
+        if self.kind in ("size", "delay"):
             return f"{name} is {figure}"
         if self.kind == "value" and name.startswith("The ") and not self._series.figures[self._at, -1]:
             return f"{name} is gone"
@@ -148,6 +168,5 @@ class _Shown:
             )
 
         own, (low, high) = self._series.figures[self._at], self._scored.band(self._at, self._limit)
-        score = round(float(self._scored.scores[self._at, -1]) / self._limit, 3)
         name, unit = self._series.subject(self._at).name, self._series.gauge.name
-        return Figure(name, unit, score, in_window(own), in_window(low), in_window(high))
+        return Figure(name, unit, round(self.score, 3), in_window(own), in_window(low), in_window(high))

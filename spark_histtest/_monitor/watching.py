@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,21 @@ from spark_histtest._monitor.figures.clocks import aligned
 from spark_histtest._monitor.figures.column import FEWEST_PERIODS, Column, defects
 from spark_histtest._monitor.figures.labels import of_labels
 from spark_histtest._monitor.figures.ordered import of_ordered
-from spark_histtest._monitor.gauges import RowCounts
+from spark_histtest._monitor.forecasts import RECENT, Model
 from spark_histtest._monitor.periods import Window
-from spark_histtest._monitor.series import Series, Subject
-from spark_histtest._monitor.usual import Scored, against_routine
+from spark_histtest._monitor.rows import rows_series
+from spark_histtest._monitor.usual import Scored, against_routine, design_effect
 from spark_histtest._stats.arrays import Floats, Indices
 
-_SMALLEST_IN_ROWS = np.log(1.15)  # change that is worth an alarm
-_KINDS = 8  # of figures, among which a result's part of delta is divided
+_KINDS = 8  # of figures, among which a column's part of delta is divided
+
+
+class Lasting(NamedTuple):
+    """A figure that has been displaced in the last few periods, and still is."""
+
+    figure: int
+    since: int  # among its series' periods
+    score: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +43,35 @@ class Watch:
     def routine(self) -> float:
         return against_routine(self.scored.scores.max(axis=0))
 
-    @property
-    def by_period(self) -> Floats:
+    @functools.cached_property
+    def sudden(self) -> Floats:
+        """By period of the series."""
         return self.scored.scores.max(axis=0) / self.routine
+
+    @functools.cached_property
+    def _lasting(self) -> Floats:
+        """By figure and period: the least displacement in the last `RECENT` periods, if all have one sign."""
+        padded = np.pad(self.scored.displacements / self.routine, ((0, 0), (RECENT - 1, 0)))
+        recent = np.lib.stride_tricks.sliding_window_view(padded, RECENT, axis=1)
+        return np.maximum(np.maximum(recent.min(axis=2), -recent.max(axis=2)), 0)
+
+    def creep(self, limit: float) -> Floats:
+        """By period: the score of a lasting change where it first shows, unless it has alarmed as a sudden one."""
+        lasting = self._lasting.max(axis=0)
+        was_told = np.zeros(len(lasting), bool)
+        was_told[1:] = lasting[:-1] > limit
+        for lag in range(1, RECENT + 1):
+            was_told[lag:] |= self.sudden[:-lag] > limit
+        return np.where(was_told, 0, lasting)
+
+    def lasting(self, limit: float) -> Lasting | None:
+        """Today's, if there is one."""
+        figure = int(self._lasting[:, -1].argmax())
+        if self._lasting[figure, -1] <= limit:
+            return None
+        displaced = self.scored.displacements[figure] * np.sign(self.scored.displacements[figure, -1])
+        last_usual = np.flatnonzero(displaced <= limit * self.routine).max(initial=-1)
+        return Lasting(figure, int(last_usual) + 1, float(self._lasting[figure, -1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +80,47 @@ class Watched:
     values: Column | None = None  # where they were watched
     ends: Sequence[End] = ()
 
-    def by_period(self, window: Window) -> Floats:
+    def sudden(self, window: Window) -> Floats:
         """The highest score in each period of the window."""
         highest = np.zeros(len(window.periods))
         for watch in self.watches:
-            np.maximum.at(highest, watch.scored.series.at, watch.by_period)
+            np.maximum.at(highest, watch.scored.series.at, watch.sudden)
         for end in self.ends:
             np.maximum.at(highest, end.at, end.scores)
         return highest
 
+    def with_creep(self, window: Window, limit: float) -> Floats:
+        highest = self.sudden(window)
+        for watch in self.watches:
+            np.maximum.at(highest, watch.scored.series.at, watch.creep(limit))
+        return highest
+
 
 def of_rows(counts: Sequence[int], at: Indices, window: Window, delta: float) -> Watched:
-    series = Series("rows", at, np.array([counts], float), RowCounts(), _SMALLEST_IN_ROWS, lambda _: Subject("Rows"))
-    return Watched([Watch(Scored.of(series, window, delta / _KINDS))])
+    return Watched([Watch(Scored(Model(rows_series(counts, at), window), 1.0, delta))])
 
 
-def of_column(days: Sequence[Observed], at: Indices, window: Window, needed: int, delta: float) -> Watched:
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """One column of one group, before it is scored."""
+
+    models: Sequence[Model]
+    values: Column | None
+    ends: Sequence[End]
+    delta: float  # for each series
+
+    @functools.cached_property
+    def design_effect(self) -> float | None:
+        return design_effect(self.models)
+
+    def watched(self, others: Sequence[Modelled]) -> Watched:
+        """A column that is nearly constant cannot show its design effect, and takes that of its group's `others`."""
+        known = [each.design_effect for each in others if each.design_effect] if not self.design_effect else []
+        effect = self.design_effect or float(np.median(known or [1.0]))
+        return Watched([Watch(Scored(each, effect, self.delta)) for each in self.models], self.values, self.ends)
+
+
+def of_column(days: Sequence[Observed], at: Indices, window: Window, needed: int, delta: float) -> Modelled:
     """The days are of types that can be compared. `needed` earlier ones must have exact ends, for those to count."""
     every, values, ends = list(defects(days, at)), _with_values(days, at, window), list[End]()
     if values is not None and has_labels(values.type):
@@ -69,7 +128,7 @@ def of_column(days: Sequence[Observed], at: Indices, window: Window, needed: int
     elif values is not None:
         found, ends = aligned(values), ends_of(values, needed, delta / _KINDS)
         every, values = [*every, *of_ordered(found)], found.column
-    return Watched([Watch(Scored.of(series, window, delta / _KINDS)) for series in every], values, ends)
+    return Modelled([Model(series, window) for series in every], values, ends, delta / _KINDS)
 
 
 def _with_values(days: Sequence[Observed], at: Indices, window: Window) -> Column | None:

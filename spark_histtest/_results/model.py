@@ -80,6 +80,7 @@ class Evidence(Part):
     period: str | None = when_set()
     labels: tuple[str, ...] | None = when_set()
     usual: tuple[float, ...] | None = when_set()
+    since: str | None = when_set()
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ class Figure(Part):
     """What `monitor` watched, in each of a result's periods, with its usual band."""
 
     name: str
-    unit: str  # share, rows or size
+    unit: str  # share, rows, size or hours
     score: float  # today's; above 1 it is unusual
     values: tuple[float | None, ...]
     low: tuple[float | None, ...]

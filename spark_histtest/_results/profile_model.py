@@ -50,6 +50,8 @@ class Distinct(Part):
     high: int
     repeats: int  # an estimate of the rows whose value an earlier row has
     rate: float  # the share of the values whose rows were all counted; at 1 the counts are exact
+    odd: int | None = when_set()  # of those values, the ones with an odd number of rows. A double load leaves none.
+    even: int | None = when_set()
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,7 @@ class ProfileRecord(Part):
     missing: tuple[str, ...]
     parse: str | None = None
     keep_na: bool | None = when_set()
+    sample_rows: int | None = when_set()  # of each group, if fewer than usual
     medium: str | None = when_set()
     lost_zeros: bool | None = when_set()  # whether groups are named by folders such as `store=007`, read as numbers
     notes: tuple[str, ...] | None = when_set()

@@ -47,6 +47,8 @@ def figure_text(figure: float, unit: str) -> str:
             if figure >= 0.995
             else f"{float(f'{100 * figure:.2g}' if figure < 0.1 else f'{100 * figure:.3g}'):g}%"
         )
+    if unit == "hours":
+        return f"{round(figure, 1) + 0.0:+g} h"
     return f"{round(figure):,}" if unit == "rows" else f"{float(f'{figure:.3g}'):,.12g}"
 
 

@@ -87,7 +87,8 @@ def test_ends_and_labels_are_those_of_all_the_rows(on_engine, few_rows_sampled, 
         assert (column["ends"], column["rows"]["total"]) == (due[key]["ends"], due[key]["rows"]["total"]), key
         assert column.get("exact_ends", False) == (column["type"] != "text"), key
         if key[0] == "label":
-            assert (column["distinct"], column["rows"]) == (due[key]["distinct"], due[key]["rows"])
+            assert column["rows"] == due[key]["rows"]
+            assert column["distinct"].items() >= due[key]["distinct"].items()
     if group_by is None:
         ends = {name: found[name,]["ends"] for name in ("float", "sparse", "few numbers", "commas", "days")}
         assert ends == {
@@ -111,7 +112,7 @@ def test_generated_columns_have_the_ends_of_a_whole_sample(kind, data):
     if found["type"] == due["type"]:
         assert found["ends"] == due["ends"]
     if due["type"] == "text":
-        assert found["distinct"] == due["distinct"]
+        assert found["distinct"].items() >= due["distinct"].items()
 
 
 def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):
@@ -135,6 +136,17 @@ def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):
     said = " ".join(str(made).split())
     assert all(each in said for each in ("no repeats among", "unique but for about", "labels (± "))
     assert Profile.from_json(made.to_json()).to_dict() == made.to_dict()
+
+
+def test_cells_that_stand_for_no_value_are_neither_repeats_nor_labels(either, few_rows_sampled, tmp_path):
+    few_rows_sampled(300)
+    keys = with_rare(PLACES.tolist(), -1, -1, -1)
+    pq.write_table(pa.table({"key": keys, "float": with_rare(1.0 * PLACES, np.nan, np.nan)}), tmp_path / "t.parquet")
+    cells = zip(keys, with_rare(list("ab" * ROWS), "NA"), with_rare(["true", "false"] * ROWS, "TRUE"), strict=True)
+    (tmp_path / "t.csv").write_text("key,label,flag\n" + "".join("{},{},{}\n".format(*row) for row in cells))
+    typed, text = (either("profile", tmp_path / name, "--missing", -1).result for name in ("t.parquet", "t.csv"))
+    assert [each["distinct"]["repeats"] for each in (*typed["columns"], text["columns"][0])] == [0, 0, 0]
+    assert [each["distinct"]["values"] for each in text["columns"]] == [ROWS - 3, 2, 2]
 
 
 def test_the_interval_of_distinct_values_holds_nineteen_times_in_twenty(few_rows_sampled):
@@ -162,7 +174,7 @@ def test_a_hash_sample_does_not_depend_on_the_batches(values):
     for stop in range(20_000, 300_001, 20_000):
         rows = slice(stop - 20_000, stop)
         in_batches.add(hashes[rows], None, group[rows], np.bincount(group[:stop]))
-    for number, (rate, (copies, how_many)) in enumerate(in_batches.frequencies(totals)):
+    for number, (rate, (copies, how_many), _) in enumerate(in_batches.frequencies(totals)):
         assert rate == whole.frequencies(totals)[number].rate
         counts = np.unique(hashes[(group == number) & (hashes < rate * 2.0**64)], return_counts=True)[1]
         assert np.array_equal(np.repeat(copies, how_many), np.sort(counts))
@@ -175,10 +187,12 @@ def test_a_hash_sample_does_not_depend_on_the_batches(values):
             with_rare((PLACES % 100).tolist(), -99_999),
             "-99999..99; rare outliers far outside 0..99; about flat in 0..99",
         ),
-        (with_rare([5] * ROWS, 6), "5..6; nearly always 5 Rows"),
-        ([5] * ROWS, "always 5 Rows"),
+        (with_rare([5] * ROWS, 6), "5..6; nearly always 5 Ranges"),
+        (with_rare(["a"] * ROWS, "b"), "2 labels; nearly always 'a'"),
+        (with_rare([None] * ROWS, 5, 900), "5..900 Ranges"),
+        ([5] * ROWS, "always 5 Ranges"),
     ],
-    ids=["flat", "constant but for one", "constant"],
+    ids=["flat", "constant but for one", "one other label", "sparse", "constant"],
 )
 def test_what_the_sample_shows_is_not_said_of_the_whole_range(few_rows_sampled, values, said):
     few_rows_sampled(3000)

@@ -11,6 +11,7 @@ import pytest
 
 from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
 from spark_histtest._drift.observing import whole_table
+from spark_histtest._monitor.forecasts import Model
 from spark_histtest._monitor.gauges import Shares
 from spark_histtest._monitor.periods import Period, Window
 from spark_histtest._monitor.series import Series
@@ -172,6 +173,9 @@ def test_a_lasting_change_is_ordinary_from_its_third_period(history):
         alarms.append(set(rejects(today, history, number)))
         history[day(number)] = today
     assert alarms == [{"price", "tip"}] * 2 + [set()] * 2
+    (price,) = (each for each in monitor(today, history=history, period=day(number), seed=0) if each.column == "price")
+    assert price.reason.startswith("Nothing is new, but a change goes on.")
+    assert price.evidence[0]["since"] == str(day(TODAY))
 
 
 def test_bad_nights_in_one_column_do_not_blind_the_others(history):
@@ -273,7 +277,7 @@ def test_exchangeable_periods_alarm_within_the_proved_bound(tails):
         series = Series(
             "value", np.arange(periods), rng.binomial(5000, shares) / 5000, Shares(np.full(periods, 5e3)), 0.01, None
         )
-        scores = Scored.of(series, window, 0.05).scores.max(axis=0)
+        scores = Scored(Model(series, window), 1.0, 0.05).scores.max(axis=0)
         alarms += scores[-1] / against_routine(scores) > limit_of_run(scores / against_routine(scores))
     assert alarms / runs <= (0.05 if tails > 1 else 1 / 9)
 

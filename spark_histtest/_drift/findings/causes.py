@@ -19,7 +19,7 @@ _PARTS = 10  # of the rows, between whose quantiles a factor or a delay must hol
 _FEWEST_ROWS = 20
 _SMALLEST_FACTOR = 1.5
 _ROUGHLY = 0.2  # of a factor's logarithm, or of a delay: by so much each quantile may differ from it
-_CUSTOMARY = (24, 60, 3600, *(10**power for power in range(1, 10)))  # factors between units
+_CUSTOMARY = (*(10**power for power in range(1, 10)), 60, 24, 3600)  # factors between units, the likeliest first
 _NEAR_CUSTOMARY = 0.035  # of a factor's logarithm: 10 stands for 9.2 to 10.8, and 1,000 for 790 to 1,270
 _SPELT = 1000  # labels of each side that are compared
 _SMALLEST_RESPELT = 0.003  # of the rows
@@ -31,8 +31,8 @@ def cause_of(old: Sketch, new: Sketch, kind: ColumnType, before: str, moved: flo
     if min(old.present, new.present) < _FEWEST_ROWS and not has_labels(kind):
         return None
     if has_labels(kind):
-        return _respelt(old, new, moved)
-    text = _delayed(old, new, kind, before) if family(kind) == "moment" else _rescaled(old, new, before)
+        return respelt(old, new, moved)
+    text = _delayed(old, new, kind, before) if family(kind) == "moment" else rescaled(old, new, before)
     return Evidence(kind="cause", observed=new.share(new.present), draws=round(new.rows), text=text) if text else None
 
 
@@ -40,8 +40,11 @@ def _quantiles(sketch: Sketch) -> Floats:
     return sketch.points.at_ranks(_PARTS)[1:-1].astype(float)
 
 
-def _rescaled(old: Sketch, new: Sketch, before: str) -> str | None:
-    then, now = (_quantiles(_sizes(each)) if np.any(each.points.values != 0) else np.zeros(1) for each in (old, new))
+def rescaled(old: Sketch, new: Sketch, before: str, uncertainty: float = 0.0) -> str | None:
+    """`uncertainty` is that of the factor's logarithm, where the old side differs from day to day."""
+    if new.present < _FEWEST_ROWS:
+        return None
+    then, now = (_quantiles(sizes_of(each)) if np.any(each.points.values != 0) else np.zeros(1) for each in (old, new))
     signs = [each.points.below(np.zeros(1, each.points.values.dtype))[0] / each.points.total for each in (old, new)]
     if not (then.all() and now.all()) or abs(signs[0] - signs[1]) > 2 * _ROUGHLY:
         return None
@@ -52,7 +55,9 @@ def _rescaled(old: Sketch, new: Sketch, before: str) -> str | None:
     if abs(middle) < math.log(_SMALLEST_FACTOR) or not is_even or not (is_stretched or not np.ptp(then)):
         return None
     factor = math.exp(abs(middle))
-    near = [each for each in _CUSTOMARY if abs(math.log(each / factor)) < _NEAR_CUSTOMARY * math.log(each)]
+    near = [
+        each for each in _CUSTOMARY if abs(math.log(each / factor)) < max(_NEAR_CUSTOMARY * math.log(each), uncertainty)
+    ]
     if not (near or np.ptp(then)):  # any two constants differ by some factor
         return None
     rounded = f"{near[0] if near else float(f'{factor:.2g}'):,.10g}"
@@ -60,19 +65,25 @@ def _rescaled(old: Sketch, new: Sketch, before: str) -> str | None:
     return f"Values are about {times} the {before} ones, as after a change of unit."
 
 
-def _sizes(sketch: Sketch) -> Sketch:
+def sizes_of(sketch: Sketch) -> Sketch:
     """Without signs and zeros."""
     filled = sketch.points.subset(sketch.points.values != 0)
     return Sketch.of(filled.of(np.abs(filled.values.astype(float)), filled.counts), 0)
 
 
 def _delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
-    """To the half hour."""
     if not kind.units.has_clock:
         return None
     delays = (_quantiles(new) - _quantiles(old)) / float(3600 * kind.units.per_unit)
     hours = round(2 * float(np.median(delays))) / 2
-    if not 1 <= abs(hours) < 15 or np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) < 0.75:
+    is_even = np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) >= 0.75
+    return delay_sentence(hours, before) if is_even else None
+
+
+def delay_sentence(hours: float, before: str) -> str | None:
+    """To the half hour, if time zones can differ by so much."""
+    hours = round(2 * hours) / 2
+    if not 1 <= abs(hours) < 15:
         return None
     delay = f"{abs(hours):g} {'hour' if abs(hours) == 1 else 'hours'} {'later' if hours > 0 else 'earlier'}"
     return f"Times are about {delay} than the {before} ones, as with another time zone."
@@ -84,7 +95,7 @@ def bare(label: str) -> str:
     return text.lstrip("0") or text[:1] if text.isdigit() else text
 
 
-def _respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
+def respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
     then, now = (each.exact.commonest(_SPELT) for each in (old, new))
     usual = {bare(label): label for label in then.values[np.argsort(then.counts, kind="stable")]}
     gains = now.counts / new.rows - old.exact.at(now.values) / old.rows
@@ -119,7 +130,11 @@ class Doubling:
 
     def add(self, old: Summary, new: Summary) -> None:
         sample = new.folds.whole
-        if sample.rows < new.table_rows:
+        if sample.rows < new.table_rows and new.distinct is not None and new.distinct.odd is not None:
+            self._is_ruled_out |= new.distinct.odd > 0
+            self._is_news |= old.distinct is None or old.distinct.odd != 0
+            self._pairs += new.distinct.even or 0
+        elif sample.rows < new.table_rows:
             # A sample of a share s of a doubled table has the twin of that share of its rows. Only a key shows it.
             if old.repeats == 0 and old.has_values and new.repeats is not None:
                 due = sample.present * sample.rows / new.table_rows / 2

@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.arrays import is_text
+from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._drift.observing.reading import ReadColumn
 from spark_histtest._drift.observing.whole_table import SampledColumn
@@ -32,7 +34,8 @@ class AllRows:
         statistics = column.statistics
         assert statistics is not None
         assert read.extremes is not None
-        self._cells, self._values = column.values, read.cells.numeric
+        self._cells, self._values, self._words = column.values, read.cells.numeric, statistics.words
+        self._is_boolean = read.type.units.kind == "boolean"
         self._frequencies, self._is_float = statistics.frequencies, read.type.is_float
         self._extremes = _by_group(statistics.extremes, read.extremes.numeric)
         # An extreme that turns out to be declared missing has hidden the true one.
@@ -44,7 +47,10 @@ class AllRows:
         if self._frequencies is not None:
             row_rate = max(len(sampled), 1) / summary.table_rows
             counts, other_cells = self._counts(sampled)
-            distinct = estimated(self._frequencies[group], counts, row_rate, with_value, other_cells)
+            strays = summary.folds.whole.stray / row_rate
+            distinct = estimated(self._frequencies[group], counts, row_rate, with_value, other_cells, strays)
+            if self._is_boolean and distinct.high > 2:  # TRUE and true are two cells
+                distinct = replace(distinct, values=2, low=max(len(counts), 1), high=2)
             summary = replace(summary, distinct=distinct)
         if not summary.ordered:
             return summary
@@ -52,13 +58,13 @@ class AllRows:
 
     def _counts(self, sampled: Indices) -> tuple[Counts, int]:
         """The rows of each value; and by how many the distinct cells outnumber the values."""
-        cells, values = (
-            each.take(sampled) if len(sampled) < len(each) else each for each in (self._cells, self._values)
-        )
-        is_as_held = values.equals(cells)
+        values = self._values.take(sampled) if len(sampled) < len(self._values) else self._values
         values = values.filter(pc.is_finite(values)) if self._is_float else values.drop_null()
         counts = pc.value_counts(values).field("counts").to_numpy()
-        return counts, 0 if is_as_held and not self._is_float else pc.count_distinct(cells).as_py() - len(counts)
+        if not is_text(self._cells.type):
+            return counts, 0
+        cells = pc.unique(self._cells.take(sampled))
+        return counts, len(without_words(cells, self._words).drop_null()) - len(counts)
 
     def _ends(self, sampled: Values, group: int) -> Values:
         if group not in self._extremes:

@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._drift.bounds.bursts import stretches_of
 from spark_histtest._drift.observing.all_rows import AllRows, as_whole_table
 from spark_histtest._drift.observing.common_type import has_labels
@@ -94,8 +95,10 @@ def sample_of(
 ) -> tuple[list[Group], Iterator[SampledColumn]]:
     log.info("reading the table")
     seed = int(np.random.default_rng([scope.seed, stream]).integers(2**62))
-    rules = Rules(seed_for("hash sample", seed), scope.text_parse, scope.missing) if with_statistics else None
-    groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed, rules)
+    usual_words = MISSING_WORDS if table.medium is Medium.CELLS and not scope.keep_na else ()
+    words = (*scope.missing, *usual_words)
+    rules = Rules(seed_for("hash sample", seed), scope.text_parse, scope.missing, words, scope.sample_rows)
+    groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed, rules if with_statistics else None)
     if not groups:
         raise NoRows("there are no rows in the table: it is empty; check the source and any filter")
     return groups, columns

@@ -22,6 +22,7 @@ class Scope:
     parse: str | None = None
     seed: int = 0
     keep_na: bool = False  # whether words such as NA are labels in a column of labels
+    sample_rows: int | None = None  # of each group, in a profile; None for the usual number
 
     @property
     def text_parse(self) -> str | None:

@@ -26,9 +26,11 @@ COLUMN_BYTES = 128_000_000  # of one column's sample, over all groups, in the dr
 NUMBER_BYTES = 8  # of one sampled number
 
 
-def rows_wanted(groups: int, row_bytes: float = NUMBER_BYTES) -> int:
+def rows_wanted(groups: int, rules: Rules | None, row_bytes: float = NUMBER_BYTES) -> int:
     """Of each group, for a column whose values take so many bytes."""
-    return min(_ROWS_A_GROUP, int(COLUMN_BYTES / row_bytes) // max(groups, 1))
+    return min(
+        (rules and rules.sample_rows) or _ROWS_A_GROUP, _ROWS_A_GROUP, int(COLUMN_BYTES / row_bytes) // max(groups, 1)
+    )
 
 
 def shortened(label: str) -> str:

@@ -103,6 +103,7 @@ def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
         missing=scope.missing,
         parse=scope.parse,
         keep_na=scope.keep_na or None,
+        sample_rows=scope.sample_rows,
         medium=table.medium.value,
         lost_zeros=table.group_rules.lost_zeros or None,
         notes=table.notes or None,

@@ -31,7 +31,8 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     if kind.is_float:
         sample = Weighted.of(narrowed(sample.values, kind.float_bits), sample.counts)
     if len(sample.values) < 2:
-        return f"nearly always {value_texts(sample.values, kind)[0]}" if len(sample.values) and not is_whole else None
+        is_sure = sample.total >= _FEWEST_ROWS and not is_whole
+        return f"nearly always {value_texts(sample.values, kind)[0]}" if is_sure else None
     is_varied, found = len(sample.values) >= _FEWEST_VALUES, []
     is_heavy = sample.counts.max() >= (_HEAVY if is_varied else _HALF) * sample.total
     if sample.total >= _FEWEST_ROWS and is_heavy:

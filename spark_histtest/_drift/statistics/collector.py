@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.missing import is_value
+from spark_histtest._columns.missing import is_value, is_word
 from spark_histtest._drift.statistics.extremes import Cell, Extremes
 from spark_histtest._drift.statistics.hash_sample import Frequencies, HashSample
 from spark_histtest._drift.statistics.hashing import hashes_in_groups, hashes_of
@@ -25,7 +25,9 @@ class Rules(NamedTuple):
 
     seed: int
     parse: str | None
-    missing: tuple[str, ...]
+    missing: tuple[str, ...]  # the values that are declared so
+    words: tuple[str, ...]  # the cells of text that stand for no value: those, and in CSV the usual words such as NA
+    sample_rows: int | None = None  # of each group, if fewer than usual
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +37,14 @@ class ColumnStatistics:
     extremes: list[Cell]  # they are still to be read, in the same way as the sample
     untried: frozenset[str]  # spellings for which those may not be the extremes
     frequencies: list[Frequencies] | None  # by group; None for a column that was not worth a hash sample
+    words: tuple[str, ...] = ()  # cells of text that the hash sample left out
 
     def in_order(self, order: list[int]) -> ColumnStatistics:
         """With the groups numbered anew: `order` lists their old numbers."""
         number = {old: new for new, old in enumerate(order)}
         extremes = [Cell(number[old], content) for old, content in self.extremes]
-        return ColumnStatistics(extremes, self.untried, self.frequencies and [self.frequencies[old] for old in order])
+        frequencies = self.frequencies and [self.frequencies[old] for old in order]
+        return replace(self, extremes=extremes, frequencies=frequencies)
 
 
 class _Rows(NamedTuple):
@@ -69,17 +73,20 @@ class Collector:
             rows = rows.where(values.is_valid().to_numpy(zero_copy_only=False))
         if self._kind is None:
             rows = _gathered(rows, len(totals)) if _repeat_often(_Rows(rows.values, None)) else rows
+            rows = rows.where(are_values(rows.values, None, self._rules))
             self._extremes.add_text(rows.values, rows.group, self._rules.parse, self._rules.missing)
         else:
-            usable = self._usable(rows, self._kind)
-            self._extremes.add_values(usable.values, usable.group)
-            self._stop_hashing_unless_a_key(usable, self._kind)
+            rows = rows.where(are_values(rows.values, self._kind, self._rules))
+            self._extremes.add_values(rows.values, rows.group)
+            self._stop_hashing_unless_a_key(rows, self._kind)
         if self._hash_sample is not None:
             self._hash_sample.add(hashes_of(rows.values, self._rules.seed), rows.counts, rows.group, totals)
 
     def statistics(self, totals: Counts) -> ColumnStatistics:
         frequencies = self._hash_sample.frequencies(totals) if self._hash_sample else None
-        return ColumnStatistics(self._extremes.cells(), frozenset(self._extremes.untried), frequencies)
+        return ColumnStatistics(
+            self._extremes.cells(), frozenset(self._extremes.untried), frequencies, self._rules.words
+        )
 
     def _stop_hashing_unless_a_key(self, rows: _Rows, kind: ColumnType) -> None:
         """The first values decide."""
@@ -88,10 +95,13 @@ class Collector:
             if not are_whole_numbers(rows.values, kind) or _repeat_often(rows):
                 self._hash_sample = None
 
-    def _usable(self, rows: _Rows, kind: ColumnType) -> _Rows:
-        if kind.is_float:
-            rows = rows.where(np.isfinite(rows.values.to_numpy()))
-        return rows.where(~is_value(rows.values, kind, self._rules.missing)) if self._rules.missing else rows
+
+def are_values(cells: pa.Array, kind: ColumnType | None, rules: Rules) -> Mask:
+    """Which cells do not stand for a missing value. They are text or in numeric form, and have no nulls."""
+    if kind is None:
+        return ~is_word(cells, rules.words) if rules.words else np.ones(len(cells), bool)
+    is_finite = np.isfinite(cells.to_numpy()) if kind.is_float else np.ones(len(cells), bool)
+    return is_finite & ~is_value(cells, kind, rules.missing) if rules.missing else is_finite
 
 
 def are_whole_numbers(values: pa.Array, kind: ColumnType) -> bool:

@@ -19,31 +19,38 @@ def counted_exactly(rows: int, repeats: int) -> Distinct:
     return Distinct(values=rows - repeats, low=rows - repeats, high=rows - repeats, repeats=repeats, rate=1.0)
 
 
-def estimated(hashed: Frequencies, sampled: Counts, row_rate: float, rows: int, other_cells: int) -> Distinct:
+def estimated(
+    hashed: Frequencies, sampled: Counts, row_rate: float, rows: int, other_cells: int, stray_rows: float
+) -> Distinct:
     """`sampled` has the rows of each value in the row sample, which took each row with probability `row_rate`.
 
     About `rows` rows have a value. The hash sample is of cells, and the row sample has shown `other_cells` distinct
-    ones that are no further value, such as NA.
+    ones that are no further value, such as stray ones. Repeats that `stray_rows` could explain are not counted.
     """
-    kept = int(hashed.values_by_rows.counts.sum())
+    copies, how_many = hashed.values_by_rows
+    kept = int(how_many.sum()) + hashed.uncounted
     values = kept / hashed.rate - other_cells
     error = _STANDARD_ERRORS * math.sqrt(max(kept, 1) * (1 - hashed.rate)) / hashed.rate
-    is_exact = hashed.rate == 1 and not other_cells
-    repeats = rows - values if is_exact else _repeats(hashed, sampled, row_rate)
+    if hashed.rate == 1 and not other_cells:
+        repeats = rows - values if hashed.uncounted else float((copies - 1) @ how_many)
+    else:
+        repeats = _repeats(hashed, sampled, row_rate, stray_rows)
 
     def possible(number: float) -> float:
-        return max(number if other_cells else min(number, rows), len(sampled))
+        return max(number if other_cells or hashed.rate == 1 else min(number, rows), len(sampled))
 
     return Distinct(
         values=round(possible(values)),
         low=math.floor(possible(values - error)),
         high=math.ceil(possible(values + error)),
-        repeats=min(max(round(repeats), 0), rows),
+        repeats=max(round(repeats), 0),
         rate=hashed.rate,
+        odd=int(how_many[copies % 2 == 1].sum()),
+        even=int(how_many[copies % 2 == 0].sum()),
     )
 
 
-def _repeats(hashed: Frequencies, sampled: Counts, row_rate: float) -> float:
+def _repeats(hashed: Frequencies, sampled: Counts, row_rate: float, stray_rows: float) -> float:
     """The hash sample sees many values with a few rows each, and the row sample a few values with many rows.
 
     So the row sample counts the values that are common in it, and the hash sample counts all repeats but those that
@@ -52,7 +59,8 @@ def _repeats(hashed: Frequencies, sampled: Counts, row_rate: float) -> float:
     common = sampled[sampled >= _COMMON]
     copies, how_many = hashed.values_by_rows
     left_to_the_hash_sample = copies - 1 - copies * _chance_to_be_common(copies, row_rate)
-    return float(common.sum() / row_rate + left_to_the_hash_sample @ how_many / hashed.rate)
+    of_rare_values = float(left_to_the_hash_sample @ how_many / hashed.rate)
+    return float(common.sum() / row_rate) + of_rare_values - min(stray_rows, max(of_rare_values, 0))
 
 
 def _chance_to_be_common(copies: Values, row_rate: float) -> Floats:

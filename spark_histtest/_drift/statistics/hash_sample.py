@@ -31,6 +31,7 @@ class Frequencies(NamedTuple):
 
     rate: float  # the probability with which a value is in it
     values_by_rows: Tally  # for each number of rows that a value has, how many values have it
+    uncounted: int = 0  # further values that it holds, without their rows
 
 
 @dataclass

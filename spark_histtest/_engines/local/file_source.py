@@ -30,7 +30,7 @@ class FileSource:
             if lake != "delta":
                 raise DataError(f"{files.path} is an {lake.title()} table, which only Spark reads; use --engine spark")
             version = open_delta(files, request)
-            self._listing, self._reader = version.listing, reader_for("parquet", request)
+            self._listing, self._reader = version.listing.during(request.times), reader_for("parquet", request)
             self._schema = united({"": fields_of(version.schema)}, list(self._listing.keys), request)
         else:
             self._listing = listing_of(files, files.data, request)

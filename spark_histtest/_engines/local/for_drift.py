@@ -66,11 +66,11 @@ class LocalWholeTable:
             counts[-1, 0] += np.bincount(group, minlength=counts.shape[2])
             for at, column in enumerate(batch[: len(paths)]):
                 counts[at] += without_value(column, group, counts.shape[2])
-            reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups)))
+            reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups), rules))
             if statistics is not None:
                 statistics.add(batch[: len(paths)], group if labels else None, counts[-1, 0, : len(groups)])
         order = [number for number in groups.order() if counts[-1, 0, number]]
-        columns, group = reservoir.rows(rows_wanted(len(groups)))
+        columns, group = reservoir.rows(rows_wanted(len(groups), rules))
         collected = statistics.of_columns(counts[-1, 0, : len(groups)]) if statistics else None
 
         def sampled(at: int, path: Path) -> SampledColumn:

@@ -23,17 +23,17 @@ class Statistics:
     def __init__(self, kinds: Sequence[ColumnType | None], rules: Rules) -> None:
         self._kinds, self._collectors = kinds, [Collector(kind, rules) for kind in kinds]
         self._waiting: list[tuple[list[pa.Array], Indices | None]] = []
-        self._rows_waiting = 0
+        self._rules, self._rows_waiting = rules, 0
 
     def add(self, columns: list[pa.Array], group: Indices | None, totals: Counts) -> None:
         """`totals` has each group's rows so far, these among them."""
         self._waiting.append((columns, group))
         self._rows_waiting += len(columns[0])
-        if self._rows_waiting >= _ROWS_AT_ONCE and _is_large(totals):
+        if self._rows_waiting >= _ROWS_AT_ONCE and self._is_large(totals):
             self._collect(totals)
 
     def of_columns(self, totals: Counts) -> list[ColumnStatistics] | None:
-        if not _is_large(totals):
+        if not self._is_large(totals):
             return None
         if self._waiting:
             self._collect(totals)
@@ -51,6 +51,5 @@ class Statistics:
         in_threads(collect, range(len(self._kinds)))
         self._waiting, self._rows_waiting = [], 0
 
-
-def _is_large(totals: Counts) -> bool:
-    return bool(totals.max(initial=0) > rows_wanted(len(totals)))
+    def _is_large(self, totals: Counts) -> bool:
+        return bool(totals.max(initial=0) > rows_wanted(len(totals), self._rules))

@@ -105,7 +105,7 @@ class SparkWholeTable:
         if not sum(counted.totals):
             return [], iter(())
         frame = frame.withColumn(GROUP_HASH, group_key(list(labels))) if labels else frame
-        rows = sampled(frame, rates_of(counted.totals, NUMBER_BYTES), counted.keys, seed)
+        rows = sampled(frame, rates_of(counted.totals, rules, NUMBER_BYTES), counted.keys, seed)
         rows = rows.select(*(column.form for column in columns), *([GROUP] if labels else []))
         tables = stream(without_tiny_partitions(rows, sum(counted.totals)), in_tables)
         return counted.groups, self._sampled_columns(frame, tables, columns, counted, seed, rules)
@@ -123,8 +123,8 @@ class SparkWholeTable:
             return
         largest, groups = max(counted.totals), len(counted.totals)
         row_bytes: list[float] = [column.most_bytes for column in columns]
-        may_be_sampled = largest > rows_wanted(groups, max(row_bytes))
-        sampled_rows = np.dot(rates_of(counted.totals, NUMBER_BYTES), counted.totals)
+        may_be_sampled = largest > rows_wanted(groups, rules, max(row_bytes))
+        sampled_rows = np.dot(rates_of(counted.totals, rules, NUMBER_BYTES), counted.totals)
         pilots: Mapping[int, Pilot] = {}
         if may_be_sampled or sampled_rows * sum(row_bytes) > BYTES_AT_ONCE:  # else one job fetches all of it
             tables = tables.keep(self._cleanup)
@@ -132,10 +132,10 @@ class SparkWholeTable:
             row_bytes = [pilots[at].row_bytes if at in pilots else most for at, most in enumerate(row_bytes)]
 
         statistics: Mapping[int, ColumnStatistics] = {}
-        if rules is not None and largest > rows_wanted(groups, max(row_bytes)):
+        if rules is not None and largest > rows_wanted(groups, rules, max(row_bytes)):
             counted, statistics = collect_statistics(frame, columns, counted, pilots, self.medium, rules)
         paths = [column.path for column in columns]
-        for at, each in enumerate(fetch_columns(tables, paths, row_bytes, counted, seed)):
+        for at, each in enumerate(fetch_columns(tables, paths, row_bytes, counted, rules, seed)):
             yield replace(each, statistics=statistics.get(at))
 
     def _column(self, at: int, path: Path) -> TableColumn:

@@ -11,7 +11,7 @@ from spark_histtest._engines.spark.failures import explained
 from spark_histtest._io.results_table import MOST_RUNS, SCHEMA, Row, check_columns
 
 
-def append_to_table(spark: SparkSession, name: str, rows: list[Row]) -> None:
+def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id: str | None = None) -> None:
     """In one task, so that a run's rows are committed together."""
     with explained():
         schema = ", ".join(f"{column} {kind}" for column, kind in SCHEMA.items())
@@ -23,7 +23,7 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row]) -> None:
         old = spark.table(name)
         check_columns(name, old.dtypes == list(SCHEMA.items()))
         is_this_run = F.lit(True) if rows[0].task == "monitor" else F.col("run_id") == rows[0].run_id
-        if old.where(is_this_run & (F.col("check_id") == rows[0].check_id)).isEmpty():
+        if old.where(is_this_run & F.col("check_id").isin(rows[0].check_id, earlier_id or rows[0].check_id)).isEmpty():
             frame.write.insertInto(name)
 
 

@@ -7,8 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 
+from spark_histtest._columns.arrays import to_numeric, type_of
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.names import folded
+from spark_histtest._columns.spans import Times, span_numbers
+from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import Entry
@@ -48,6 +54,24 @@ class Listing:
     def first(self) -> Entry:
         """That has any bytes, if one has."""
         return next((each for each in self.files if each.size), self.files[0]).entry
+
+    def during(self, times: Times | None) -> Listing:
+        """Without the partitions of other times, if that column is one of its keys."""
+        key = next((key for key in self.keys if times and folded(key) == folded(times.column)), None)
+        if times is None or key is None or not self.files or not pa.types.is_temporal(self.keys[key]):
+            return self
+        names, kind = self.names(key).drop_null().to_pylist(), type_of(self.keys[key], key)
+        numbers = span_numbers(to_numeric(typed(names, self.keys[key]), kind), kind, times.spans)
+        if kind.units.has_clock:  # in CSV a folder's time has no zone, and in other formats it is UTC
+            on_the_clock = ColumnType(Units("timestamp_ntz", kind.units.scale))
+            keys = to_numeric(typed(names, self.keys[key]), kind)
+            numbers = np.maximum(numbers, span_numbers(keys, on_the_clock, times.spans))
+        others = {name for name, number in zip(names, numbers, strict=True) if number < 0}
+        return self.with_only([file for file in self.files if file.partition.get(key) not in others])
+
+    def with_only(self, files: Sequence[DataFile]) -> Listing:
+        """A table without rows still has its columns, so without any of its files it keeps the latest."""
+        return Listing(files or [max(reversed(self.files), key=lambda file: file.size > 0)], self.keys)
 
     def names(self, key: str) -> pa.Array:
         """Its values, as the folders spell them."""
@@ -100,7 +124,8 @@ def listing_of(files: Files, data: Sequence[Entry], request: Request) -> Listing
         values = {spellings.setdefault(key.lower(), key): value for key, value in folder_values(folders).items()}
         found.append(DataFile(path, root, values, size))
     keys = dict.fromkeys(key for file in found for key in file.partition)
-    return Listing(found, {key: _type_of({file.partition.get(key) for file in found}) for key in keys})
+    types = {key: _type_of({file.partition.get(key) for file in found}) for key in keys}
+    return Listing(found, types).during(request.times)
 
 
 def _type_of(values: set[str | None]) -> pa.DataType:

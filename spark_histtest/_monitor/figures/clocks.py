@@ -11,8 +11,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from spark_histtest._drift.observing.common_type import family
-from spark_histtest._drift.summaries.sketch import Folds
+from spark_histtest._drift.summaries.sketch import Folds, Weighted
 from spark_histtest._monitor.figures.column import SMALLEST_SHAPE, Column
+from spark_histtest._monitor.gauges import Hours
 from spark_histtest._monitor.periods import DAY, Window
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._stats.arrays import Floats, Values
@@ -23,6 +24,8 @@ _HOUR = 3600
 _BRIEF = 0.1  # of a period: times within so little of it are those of a load
 _STAND_INS, _FAR = 3, 20 * 365 * DAY  # are sought among so many values of each period, and so far from it
 _FEW_DATES = 6
+_SLOT, _LONGEST_DELAY, _LONGEST_STEP = 300, 15 * _HOUR, 8 * DAY  # seconds: of a delay's measure, a delay, and a period
+_SMALLEST_DELAY = 0.25  # hours, that are worth an alarm
 _LEVELS = np.array([0.1, 0.5, 0.9])
 
 
@@ -61,6 +64,31 @@ def hours(column: Column) -> Iterator[Series]:
         yield column.shares(
             "period", counts, SMALLEST_SHAPE / 2, lambda hour: Subject(f"Times in hour {hour} of the day")
         )
+
+
+def delay(found: Aligned) -> Iterator[Series]:
+    """By how many hours each period's times are later than the others': the lag of their greatest cross-correlation."""
+    column, step = found.column, found.column.window.step
+    if not (found.keeps_time and DAY / 1.5 <= step <= _LONGEST_STEP):
+        return
+    slot, most = int(_SLOT * column.type.units.per_unit), _LONGEST_DELAY // _SLOT
+    slots, points = 2 * (step // _SLOT + most), [sketch.points for sketch in column.sketches]
+    first = int(np.median([each.at_shares(_LEVELS)[1] // slot for each in points])) - slots // 2
+
+    def density(times: Weighted) -> Floats:
+        """Its root, smoothed over an hour. Rows that share a time count by their root too, as they may be one event."""
+        places = np.clip(times.values // slot - first, -1, slots).astype(np.intp)
+        weights = np.sqrt(times.counts)
+        shares = np.bincount(places + 1, weights, slots + 2)[1:-1] / weights.sum()
+        return np.sqrt(np.convolve(shares, np.ones(_HOUR // _SLOT), "same"))
+
+    densities, lags = np.array(list(map(density, points))), np.arange(-most, most + 1)
+    usual = np.median(densities, axis=0)
+    correlations = densities @ np.array([np.roll(usual, lag) for lag in lags]).T
+    by_size = np.argsort(np.abs(lags), kind="stable")  # of equal lags, the smallest wins
+    hours = lags[by_size][correlations[:, by_size].round(9).argmax(axis=1)] * _SLOT / _HOUR
+    subject = Subject("The delay against the usual times")
+    yield Series("delay", column.at, hours[None], Hours(), _SMALLEST_DELAY, lambda _: subject)
 
 
 def _unrest(figures: Floats) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,6 +29,8 @@ SMALLEST_MOVE = 0.1  # past a quantile
 SMALLEST_FACTOR = 1.3  # the same for a typical size
 FEWEST_PERIODS = 8  # that must have a figure, for it to be judged
 _HEAVY_ROWS = 4  # that a value needs in some period, to be watched by itself
+_PLACEHOLDER = re.compile(r"(0|-1|-99|-?9{3,})(\.0*)?")  # numbers that programs put where they have no value
+_PLACEHOLDERS = 10  # about so many of them are in use
 _KEY = 0.02  # of its values at most repeat another, in a column that is watched as a key
 
 
@@ -72,31 +75,44 @@ def defects(days: Sequence[Observed], at: Indices) -> Iterator[Series]:
     sketches = [day.summary.folds.whole for day in days]
     gauge = Shares(np.array([sketch.rows for sketch in sketches], float))
     missing = np.array([[1 - day.rows.inside / max(day.rows.total, 1) for day in days]])
-    yield Series("missing", at, missing, gauge, SMALLEST_DEFECT, lambda _: Subject("Missing values"))
+    yield Series("missing", at, missing, gauge, SMALLEST_DEFECT, lambda _: Subject("Missing values"), is_defect=True)
     if any(sketch.stray for sketch in sketches):
         quoted = tuple(days[-1].summary.strays.commonest(3).values)
         name = f"Cells of another type, such as {', '.join(map(repr, quoted))}" if quoted else "Cells of another type"
         strays = np.array([[sketch.share(sketch.stray) for sketch in sketches]])
-        yield Series("stray", at, strays, gauge, SMALLEST_DEFECT, lambda _: Subject(name, labels=quoted or None))
+        yield Series(
+            "stray", at, strays, gauge, SMALLEST_DEFECT, lambda _: Subject(name, labels=quoted or None), is_defect=True
+        )
 
 
 def heavy_values(column: Column, most: int) -> Iterator[Series]:
-    """Those among the `most` commonest of any period."""
+    """Those among the `most` commonest of any period.
+
+    Each placeholder has a series of its own: other values may come and go in bursts, and must not make it routine.
+    """
     heavy = []
     for sketch in column.sketches:
         is_heavy = sketch.exact.counts >= max(_HEAVY_ROWS, SMALLEST_SHARE * sketch.present)
         heavy.append(sketch.exact.subset(is_heavy).commonest(most))
-    values = Weighted.pooled(heavy).values
+    values, is_ordered = Weighted.pooled(heavy).values, column.days[-1].ordered
+    texts = np.array([value_text(each, column.type) for each in values], object)
+    is_placeholder = np.array([is_ordered and bool(_PLACEHOLDER.fullmatch(text)) for text in texts], bool)
+    counts = np.array([each.exact.at(values) for each in column.sketches])
+    is_placeholder &= np.median(counts / [[each.present] for each in column.sketches], axis=0) < 0.5  # else it is usual
 
-    def subject(at: int) -> Subject:
-        shown = value_text(values[at], column.type)
-        if column.days[-1].ordered:
-            return Subject(f"The value {shown}", shown, shown)
-        return Subject(f"The label {shown}", labels=(values[at],))
+    def series(own: Mask) -> Series:
+        def subject(at: int) -> Subject:
+            shown = texts[own][at]
+            if is_ordered:
+                return Subject(f"The value {shown}", shown, shown)
+            return Subject(f"The label {shown}", labels=(values[own][at],))
 
-    if len(values):
-        found = column.shares("value", [each.exact.at(values) for each in column.sketches], SMALLEST_SHARE, subject)
-        yield replace(found, tried=max(len(sketch.points.values) for sketch in column.sketches))
+        return column.shares("value", list(counts[:, own]), SMALLEST_SHARE, subject)
+
+    if not is_placeholder.all():
+        yield replace(series(~is_placeholder), tried=max(len(sketch.points.values) for sketch in column.sketches))
+    for at in np.flatnonzero(is_placeholder):
+        yield replace(series(np.arange(len(values)) == at), tried=_PLACEHOLDERS, is_defect=True)
 
 
 def commonest_value(column: Column) -> Series:
@@ -157,4 +173,6 @@ def _of_repeats(column: Column, shares: Floats, rows: Floats) -> Series:
     has_fractions = column.type.is_float and bool(np.any(column.sketches[-1].points.values % 1))
     is_key = not (has_fractions or column.type.units.is_time)
     smallest, name = 0.0 if is_key else SMALLEST_SHARE, Subject("Repeats of a value that is usually unique")
-    return Series("repeats", column.at, shares[None], Shares(rows), smallest, lambda _: name, is_rigid=is_key)
+    return Series(
+        "repeats", column.at, shares[None], Shares(rows), smallest, lambda _: name, is_defect=True, is_rigid=is_key
+    )

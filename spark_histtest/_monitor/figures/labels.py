@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,7 +67,8 @@ def _respelt(column: Column) -> Iterator[Series]:
     subject = Subject(f"Labels in another spelling{example}", labels=tuple(todays) or None)
     if odd:
         labels = np.array(sorted(odd), object)
-        yield column.shares("spelling", [each.at(labels).sum() for each in listed], SMALLEST_DEFECT, lambda _: subject)
+        counts = [each.at(labels).sum() for each in listed]
+        yield replace(column.shares("spelling", counts, SMALLEST_DEFECT, lambda _: subject), is_defect=True)
 
 
 def _new_labels(column: Column) -> Iterator[Series]:

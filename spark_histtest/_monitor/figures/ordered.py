@@ -12,7 +12,7 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.observing.common_type import family, value_text
 from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.sketch import Weighted
-from spark_histtest._monitor.figures.clocks import Aligned, hours
+from spark_histtest._monitor.figures.clocks import Aligned, delay, hours
 from spark_histtest._monitor.figures.column import (
     SMALLEST_FACTOR,
     SMALLEST_MOVE,
@@ -25,10 +25,10 @@ from spark_histtest._monitor.figures.column import (
     repeats,
 )
 from spark_histtest._monitor.figures.stamps import has_months, is_stamp, off_the_calendar, off_the_months
+from spark_histtest._monitor.forecasts import spared_of
 from spark_histtest._monitor.gauges import Sizes
 from spark_histtest._monitor.periods import DAY
 from spark_histtest._monitor.series import Series, Subject
-from spark_histtest._monitor.usual import spared_of
 from spark_histtest._stats.arrays import Values
 
 _WATCHED = 10  # values of each period, each by itself
@@ -68,7 +68,7 @@ def of_ordered(found: Aligned) -> Iterator[Series]:
         yield from (*heavy_values(column, _WATCHED), *_ranges(found, is_steady))
     yield from repeats(column)
     yield from in_patterns(column, "period", _multiples(column))
-    yield from hours(column)
+    yield from (*hours(column), *delay(found))
     if family(column.type) != "moment":
         yield from _typical_size(column)
     if column.type.units.kind == "integer" and np.abs([*lows, *highs]).max() > _HASH and not is_moving:

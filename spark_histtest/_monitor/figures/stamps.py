@@ -13,9 +13,9 @@ import numpy as np
 
 from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._monitor.figures.column import SMALLEST_SHARE, Column
+from spark_histtest._monitor.forecasts import RECENT
 from spark_histtest._monitor.periods import DAY, Period
 from spark_histtest._monitor.series import Series, Subject
-from spark_histtest._monitor.usual import RECENT
 from spark_histtest._stats.arrays import Floats
 
 _WRAPS = (4, 7, 12, 24, 28, 29, 30, 31, 52, 53, 365, 366)  # after which a part of a date starts again

@@ -21,7 +21,7 @@ def monitor_content(results: Sequence[Record]) -> str:
     """`results` are in order of urgency."""
     shared = shared_notes(results)
     rows = (
-        [link(each, number), badge(each), "" if each.verdict == ACCEPT else wrapping(each.reason)]
+        [link(each, number), badge(each), "" if each.verdict == ACCEPT and not each.evidence else wrapping(each.reason)]
         for number, each in enumerate(results)
     )
     aside = [
@@ -83,5 +83,8 @@ def _chart(figure: Figure, periods: Sequence[str]) -> str:
 def _heights(unit: str, values: Sequence[float], band: float) -> axes.Axis:
     if unit == "size" and max(values) > _WIDE * min(values) > 0:
         return axes.logarithmic(min(values) / 2, 2 * max(values), min(values) / 10, 5)
+    if unit == "hours":
+        reach = 1.08 * max(*map(abs, values), abs(band))
+        return axes.linear(-reach, reach, 4)
     top = 1.08 * max(*values, min(band, 3 * max(values)) or band) or 1
     return axes.linear(0, min(top, 1), 4, suffix="%") if unit == "share" else axes.linear(0, top, 4)

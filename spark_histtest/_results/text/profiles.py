@@ -26,7 +26,7 @@ _FLAT_PIECE, _FLAT_WITHIN = 0.99, 0.1  # "about flat": one piece has this mass, 
 
 def profile_summary(profile: ProfileRecord) -> str:
     width = max(shutil.get_terminal_size((_WIDTH, 0)).columns, 2 * _NARROWEST)
-    rows = [[title(each), each.type, f"{each.rows.total:,}", _missing(each.missing_share)] for each in profile.columns]
+    rows = [[title(each), each.type, f"{each.rows.total:,}", _missing(each)] for each in profile.columns]
     heads = aligned(
         [["column", "type", "rows", "missing"], *rows, *([each.column, "skipped", "", ""] for each in profile.skipped)]
     )
@@ -42,9 +42,11 @@ def profile_summary(profile: ProfileRecord) -> str:
     )
 
 
-def _missing(share: float) -> str:
-    """Neither 0% nor 100% unless it is so."""
-    text = f"{share:.1%}"
+def _missing(column: ColumnProfile) -> str:
+    """Neither 0% nor 100% unless it is so, as far as is known."""
+    share, text = column.missing_share, f"{column.missing_share:.1%}"
+    if share == 1 and (column.ends or (column.distinct and column.distinct.low)):  # the sample had none of its values
+        return ">99.9%"
     return text if share in (0, 1) else {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(text, text)
 
 
@@ -57,7 +59,7 @@ def profile_notes(profile: ProfileRecord) -> list[str]:
     about = round(max(sampled, default=0), -2)
     inexact = [title(each) for each in profile.columns if each.ends and not each.has_exact_ends]
     if not inexact:
-        sample = f"Rows, ranges and repeats are of the whole table; shapes and shares, of about {about:,} sampled rows."
+        sample = f"Ranges, labels and repeats are of all the rows; shapes and shares, of about {about:,} sampled rows."
     elif any(each.exact_ends for each in profile.columns):
         sample = (
             f"Shapes and shares are of about {about:,} sampled rows, and so is the range of {first_few(inexact, 5)}."
@@ -74,7 +76,7 @@ def profile_notes(profile: ProfileRecord) -> list[str]:
 def values_of(column: ColumnProfile) -> str:
     if column.ends:
         phrases = _ordered(column)
-    elif column.sampled_values:
+    elif column.sampled_values or (column.distinct and column.distinct.low):
         phrases = _labels(column)
     else:
         phrases = [f"none{_in_the_sample(column)}" if column.missing_share < 1 else "none"]
@@ -89,7 +91,8 @@ def _ordered(column: ColumnProfile) -> list[str | None]:
     low, high = _texts(column, [Fraction(end) for end in column.ends])
     if low == high:
         about = "" if column.ends[0] == column.ends[1] else "about "
-        return [f"always {about}{low}{'' if column.has_exact_ends else IN_THE_SAMPLE}"]
+        is_of_all_rows = column.is_whole or (column.has_exact_ends and not column.spelling)  # text may have strays
+        return [f"always {about}{low}{'' if is_of_all_rows else IN_THE_SAMPLE}"]
     is_key = column.type == "integer" and column.sampled_values >= _FEWEST_OF_A_KEY
     shape = _shape(column, column.fit) if column.fit and column.sampled_values else None
     return [f"{low}..{high}", column.remark, _repeats_of_a_key(column, "no repeats") if is_key else None, shape]
@@ -175,11 +178,13 @@ def _labels_in_the_sample(column: ColumnProfile) -> str:
 
 def _labels(column: ColumnProfile) -> list[str | None]:
     rows, labels, how_many = column.sampled_values, label_counts(column), _number_of_labels(column)
-    if not labels or column.singletons == rows > 1:
+    if not labels or column.singletons == rows > 1 or (rows < _FEWEST_OF_A_KEY and not column.is_whole):
         return [how_many]
     lists_all = not (column.learning.tie or column.testing.tie)
     (top, most), *others = labels.most_common(2)
-    if lists_all or column.commonest:
+    if most == rows and column.distinct and column.distinct.high > 1:
+        commonest = f"nearly always {top!r}"
+    elif lists_all or column.commonest:
         commonest = the_commonest(repr(top), most / rows, is_tied=any(count == most for _, count in others))
     else:
         commonest = f"a common one is {top!r} (at least {rounded_down(most / rows):g}%)"

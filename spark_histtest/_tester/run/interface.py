@@ -19,8 +19,12 @@ from spark_histtest._tester.run.job import Job
 MAX_GROUPS = 20_000
 
 
+class TooManyGroups(DataError):
+    pass
+
+
 def too_many_groups(names: Sequence[str]) -> DataError:
-    return DataError(
+    return TooManyGroups(
         f"grouping by {', '.join(names)} makes more than {MAX_GROUPS:,} groups; group by something coarser"
     )
 

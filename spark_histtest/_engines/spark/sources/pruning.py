@@ -53,9 +53,7 @@ def pruned(spark: SparkSession, listing: Listing, where: str | None, undecided: 
         return listing
     kept = {values[row[0]] for row in partitions.where(condition).select(f"`{_NUMBER}`").collect()}
     left_out = {file.path for file in partitioned if values_of(file) not in kept}
-    files = [file for file in listing.files if file.path not in left_out]
-    latest = max(reversed(listing.files), key=lambda file: file.size > 0)  # a table without rows still has its columns
-    return Listing(files or [latest], listing.keys)
+    return listing.with_only([file for file in listing.files if file.path not in left_out])
 
 
 def _is_of_partitions(partitions: DataFrame, condition: str) -> bool:

@@ -126,5 +126,8 @@ def _read_lake(source: SparkFiles, kind: str) -> DataFrame:
     schema = T.StructType.fromJson(json.loads(version.schema_json))
     if not version.listing.files:
         return spark.createDataFrame([], schema)
-    logged, listing = SparkFiles(spark, files, request, by_log=True), pruned(spark, version.listing, request.where)
+    logged, listing = (
+        SparkFiles(spark, files, request, by_log=True),
+        pruned(spark, version.listing.during(request.times), request.where),
+    )
     return logged.assemble(partial(logged.reader, "parquet"), listing, lambda _: schema)

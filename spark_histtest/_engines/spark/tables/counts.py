@@ -37,7 +37,7 @@ def count_columns(
     columns = columns if rules is None else [each for each in columns if each.type is not None]
     if len(columns) > _WIDE:
         groups, totals, keys = count_rows(frame, group_by)
-        if max(totals, default=0) <= rows_wanted(len(totals), most_bytes):
+        if max(totals, default=0) <= rows_wanted(len(totals), rules, most_bytes):
             return Counted(groups, totals, keys, {}, {})
     aggregates = [F.struct(*_counts(each), *(_ends(each, rules) if rules else ())) for each in columns]
     groups, found, keys = by_group(frame, [F.count(F.lit(1)), *aggregates], group_by)

@@ -20,6 +20,7 @@ from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.overview import Rows
 from spark_histtest._drift.observing.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted, without_value
+from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Pairs, Stream
 from spark_histtest._engines.spark.tables.counts import Counted
@@ -40,19 +41,19 @@ class _Part(NamedTuple):
     group: Indices | None
 
 
-def rates_of(totals: Sequence[int], row_bytes: float) -> list[float]:
+def rates_of(totals: Sequence[int], rules: Rules | None, row_bytes: float) -> list[float]:
     """By group."""
-    return [min(rows_wanted(len(totals), row_bytes) / total, 1.0) for total in totals]
+    return [min(rows_wanted(len(totals), rules, row_bytes) / total, 1.0) for total in totals]
 
 
 def fetch_columns(
-    tables: Stream, paths: Sequence[Path], row_bytes: Sequence[float], counted: Counted, seed: int
+    tables: Stream, paths: Sequence[Path], row_bytes: Sequence[float], counted: Counted, rules: Rules | None, seed: int
 ) -> Iterator[SampledColumn]:
     """`tables` were sampled at the rates for numbers. `row_bytes` has what a value of each column takes."""
-    rates = np.array([rates_of(counted.totals, each) for each in row_bytes])
+    rates = np.array([rates_of(counted.totals, rules, each) for each in row_bytes])
     sizes = rates @ counted.totals * row_bytes
     for columns in _in_rounds(sizes):
-        shares = {at: rates[at] / rates_of(counted.totals, NUMBER_BYTES) for at in columns}
+        shares = {at: rates[at] / rates_of(counted.totals, rules, NUMBER_BYTES) for at in columns}
         parts = _in_slices(tables.map(partial(_parts, shares, seed_for("thinning", seed))), sizes[columns].sum())
         for at in columns:
             yield _joined([part for part in parts if part.column == at], paths[at], counted, at, rates[at])

@@ -88,7 +88,7 @@ class Pilot:
     @property
     def _values_and_singletons(self) -> tuple[float, float]:
         assert self.hash_sample is not None
-        ((rate, (copies, how_many)),) = self.hash_sample.frequencies(_MANY_ROWS)
+        ((rate, (copies, how_many), _),) = self.hash_sample.frequencies(_MANY_ROWS)
         return how_many.sum() / rate, how_many[copies == 1].sum() / rate
 
 

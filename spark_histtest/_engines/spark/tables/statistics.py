@@ -20,12 +20,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from spark_histtest._columns.arrays import plain_array
-from spark_histtest._columns.column_type import Medium
+from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
+from spark_histtest._columns.units import Units
+from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules, are_values
 from spark_histtest._drift.statistics.extremes import ORDERED_SPELLINGS, Extremes
 from spark_histtest._drift.statistics.hash_sample import ROWS_KEPT, VALUES_KEPT, Frequencies, room_for
-from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.spark.sampling import in_tables, with_groups
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._engines.spark.tables.columns import TableColumn, text_literal
@@ -33,6 +33,9 @@ from spark_histtest._engines.spark.tables.counts import Counted
 from spark_histtest._engines.spark.tables.pilots import Pilot
 from spark_histtest._engines.spark.working import GROUP, RATE, VALUE
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
+
+_LONGEST_CELL = 1000  # bytes: no number or date is longer
+_FLOAT = ColumnType(Units("float"))
 
 
 class _Plan(NamedTuple):
@@ -76,13 +79,13 @@ def collect_statistics(
     statistics = {number: ColumnStatistics(cells, frozenset(), None) for number, cells in counted.extremes.items()}
     for plan in plans:
         number, own = plan.column.number, found.get(plan.column.number, _Found())
-        frequencies = _frequencies(own, plan, group_rates)
+        frequencies = _frequencies(own, plan, group_rates, rules)
         if plan.column.type is not None:
             statistics[number] = ColumnStatistics(counted.extremes[number], frozenset(), frequencies)
             continue
         rows[number] = [Rows(total, own.nulls[group]) for group, total in enumerate(counted.totals)]
         untried = own.extremes.untried if plan.rate == 1 or plan.needs_own_pass else ORDERED_SPELLINGS
-        statistics[number] = ColumnStatistics(own.extremes.cells(), frozenset(untried), frequencies)
+        statistics[number] = ColumnStatistics(own.extremes.cells(), frozenset(untried), frequencies, rules.words)
     return counted._replace(rows=rows), statistics
 
 
@@ -95,9 +98,9 @@ def _plan(column: TableColumn, pilot: Pilot, counted: Counted, medium: Medium) -
     return _Plan(column, rate, pilot.may_be_a_key(sum(counted.totals)), known, needs_own_pass)
 
 
-def _frequencies(found: _Found, plan: _Plan, group_rates: Sequence[float]) -> list[Frequencies]:
-    """Known labels count as values of one row. The row sample sizes their repeats, or the count of all rows does."""
-    by_group: dict[int, Counter[int]] = defaultdict(Counter, {0: Counter({1: len(plan.known)})})
+def _frequencies(found: _Found, plan: _Plan, group_rates: Sequence[float], rules: Rules) -> list[Frequencies]:
+    known = int(are_values(pa.array(plan.known, pa.string()), None, rules).sum())
+    by_group: dict[int, Counter[int]] = defaultdict(Counter)
     for (group, copies), values in found.values_by_rows.items():
         by_group[group][copies] += values
 
@@ -105,14 +108,14 @@ def _frequencies(found: _Found, plan: _Plan, group_rates: Sequence[float]) -> li
         return Tally.of(np.array(list(counted), np.int64), np.array(list(counted.values()), np.int64))
 
     rates = [max(plan.rate, rate) if plan.may_be_a_key else plan.rate for rate in group_rates]
-    return [Frequencies(rate, tally(by_group[group])) for group, rate in enumerate(rates)]
+    return [Frequencies(rate, tally(by_group[group]), known) for group, rate in enumerate(rates)]
 
 
 def _scan(frame: DataFrame, plans: Sequence[_Plan], rules: Rules) -> dict[int, _Found]:
     found: dict[int, _Found] = {}
     if plans:
-        texts = {plan.column.number for plan in plans if plan.column.type is None and plan.rate == 1}
-        found = _gathered(_counted_cells(frame, plans, rules.seed), partial(_of_counted_cells, texts, rules))
+        by_number = {plan.column.number: (plan.column.type is None, plan.rate) for plan in plans}
+        found = _gathered(_counted_cells(frame, plans, rules.seed), partial(_of_counted_cells, by_number, rules))
     if spelt := [plan.column for plan in plans if plan.needs_own_pass]:
         cells = frame.select(GROUP, *(each.form for each in spelt))
         found = _joined(found, _gathered(cells, partial(_of_all_cells, [each.number for each in spelt], rules)))
@@ -150,7 +153,7 @@ def _is_kept(plan: _Plan, seed: int) -> str:
 def _as_cell(column: TableColumn) -> str:
     """Text, in which a long label is replaced by its hash."""
     text = f"CAST({column.sql} AS STRING)"
-    return f"IF(octet_length({text}) > {LONGEST_LABEL}, concat('#', string(xxhash64({text}))), {text})"
+    return f"IF(octet_length({text}) > {_LONGEST_CELL}, concat('#', string(xxhash64({text}))), {text})"
 
 
 def _gathered(frame: DataFrame, read: Callable[[pa.Table], dict[int, _Found]]) -> dict[int, _Found]:
@@ -163,15 +166,18 @@ def _of_tables(
     return map(read, in_tables(batches))
 
 
-def _of_counted_cells(texts: set[int], rules: Rules, table: pa.Table) -> dict[int, _Found]:
-    """`texts` are the columns of which every distinct cell is here."""
+def _of_counted_cells(columns: Mapping[int, tuple[bool, float]], rules: Rules, table: pa.Table) -> dict[int, _Found]:
+    """`columns` says whether each is text, and its rate. At 1, all its distinct cells are here."""
     found = {}
     for number, rows in split_by_group(table["number"].to_numpy()):
         own, found[number] = table.take(rows), _Found()
         nulls, filled = own.filter(own["cell"].is_null()), own.filter(own["cell"].is_valid())
+        (is_text, rate), cells = columns[number], plain_array(filled["cell"])
+        is_value = are_values(cells, None, rules) if is_text else are_values(cells.cast(pa.float64()), _FLOAT, rules)
+        filled = filled.filter(pa.array(is_value))
         found[number].nulls.update(dict(zip(nulls[GROUP].to_pylist(), nulls["copies"].to_pylist(), strict=True)))
         found[number].values_by_rows.update(zip(filled[GROUP].to_pylist(), filled["copies"].to_pylist(), strict=True))
-        if number in texts:
+        if is_text and rate == 1:
             cells = plain_array(filled["cell"])
             found[number].extremes.add_text(cells, filled[GROUP].to_numpy(), rules.parse, rules.missing)
     return found

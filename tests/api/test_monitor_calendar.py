@@ -1,0 +1,144 @@
+"""`monitor` on feeds that are not steady days of independent rows."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spark_histtest import monitor, profile
+from spark_histtest._drift.observing import whole_table
+from spark_histtest._results.text.whole_tables import monitor_summary
+
+MONDAY = dt.date(2026, 1, 5)
+
+
+def daily(number):
+    return MONDAY + dt.timedelta(number)
+
+
+def results(rows_of, today, period=daily, **options):
+    """`rows_of` gives a period's columns. The table is judged as a whole, with each row's period in a column."""
+    frames = [pd.DataFrame(rows_of(np.random.default_rng(at), at)).assign(when=period(at)) for at in range(today + 1)]
+    table = pd.concat([each for each in frames if len(each)], ignore_index=True)
+    return monitor(table, period_by="when", period=period(today), exclude="when", seed=0, **options)
+
+
+def alarms(*arguments, **options):
+    return {each.column: each.reason for each in results(*arguments, **options) if each.verdict == "reject"}
+
+
+def amounts(rng, rows):
+    return {"x": rng.lognormal(3, 0.6, rows).round(2)}
+
+
+@pytest.mark.parametrize("sampled", [200_000, 100])
+def test_a_double_load_shows_in_the_values_though_the_rows_swing(monkeypatch, sampled):
+    monkeypatch.setattr(whole_table, "_ROWS_A_GROUP", sampled)
+
+    def rows_of(rng, at):
+        size = 300 if at == 21 else int(600 * rng.lognormal(0, 0.4))
+        rows = pd.DataFrame({"item": rng.integers(0, 300, size).astype(str), **amounts(rng, size)})
+        return pd.concat([rows, rows]) if at == 21 else rows
+
+    assert alarms(rows_of, 20) == {}
+    assert alarms(rows_of, 21)[None].startswith("Every row seems to be there twice")
+
+
+def test_a_census_has_less_noise_than_a_sample():
+    places = np.arange(149)
+
+    def rows_of(rng, at):
+        return {"total": np.where(places < (28 if at == 23 else 16), 0, (places + 1) * (100 + at))}
+
+    assert alarms(rows_of, 22) == {}
+    assert alarms(rows_of, 23)["total"].startswith("The value 0: 18.8%")
+
+
+def test_a_fault_that_creeps_alarms_and_then_goes_on():
+    def rows_of(rng, at):
+        return {"x": np.where(rng.random(1000) < 0.01 + max(at - 34, 0) / 100, 0, rng.lognormal(1, 1, 1000).round(2))}
+
+    later = [results(rows_of, today)[1] for today in range(37, 44)]
+    assert "reject" in [each.verdict for each in later[:-1]]
+    assert later[-1].evidence[0]["since"] <= str(daily(39))
+
+
+def test_a_change_of_unit_is_sized_against_what_was_due_and_new_zeros_are_none():
+    def rows_of(rng, at):
+        return {"x": rng.lognormal(4, 0.3, 288) * {25: 100, 24: 0.55}.get(at, rng.lognormal(0, 0.4))}
+
+    def with_zeros(rng, at):
+        return {"x": rows_of(rng, at)["x"] * (np.arange(288) > 100 * (at == 25))}
+
+    assert "about 100 times the usual" in alarms(rows_of, 25)["x"]
+    assert "unit" not in alarms(with_zeros, 25)["x"]
+
+
+def test_a_month_end_alarms_only_the_first_time():
+    def rows_of(rng, at):
+        return amounts(rng, 600 if daily(at + 1).day == 1 or at == 88 else 200)
+
+    assert [bool(alarms(rows_of, today)) for today in (26, 54, 85, 88)] == [True, False, False, True]
+
+
+def test_february_is_short_every_year():
+    def month(number):
+        return dt.date(2022 + number // 12, number % 12 + 1, 1)
+
+    def rows_of(rng, at):
+        days = (month(at + 1) - month(at)).days
+        return {"day": np.datetime64(month(at)) + rng.integers(0, days, 100 * days).astype("m8[D]")}
+
+    assert alarms(rows_of, 37, month, every="month") == {}
+
+
+def test_weekdays_are_those_of_the_periods_zone():
+    def midnight(number):
+        return dt.datetime.combine(daily(number), dt.time(), ZoneInfo("Australia/Sydney"))
+
+    def rows_of(rng, at):
+        return amounts(rng, 100 if at == 28 else rng.poisson(200 if at % 7 == 6 else 600))
+
+    assert "Mondays" in alarms(rows_of, 28, midnight)[None]
+
+
+def test_a_feed_that_comes_twice_a_week_is_judged_on_its_deliveries():
+    def rows_of(rng, at):
+        return {"x": amounts(rng, 300 * (at % 7 in (0, 3)))["x"] * (100 if at == 77 else 1)}
+
+    assert list(alarms(rows_of, 77)) == ["x"]
+    assert results(rows_of, 76)[0].reason.startswith("No rows, as on each of")
+
+
+def test_holidays_do_not_make_an_empty_working_day_usual():
+    def rows_of(rng, at):
+        return amounts(rng, 0 if at % 7 == 5 or at in (7, 11, 14, 42) else 300)
+
+    assert alarms(rows_of, 40) == {}
+    assert alarms(rows_of, 42)[None].startswith("0 rows")
+
+
+@pytest.mark.parametrize("days", [3, 8, 21])
+def test_a_peak_hour_is_set_against_its_own_time_of_day_though_the_clock_is_late(days):
+    rng, start = np.random.default_rng(0), dt.datetime(2026, 1, 5)
+    sizes = {hour: round(200 + 1800 * np.exp(-((hour - 12) ** 2) / 8)) for hour in range(24)}
+    by_hour = {hour: profile(pd.DataFrame({"x": np.ones(size)}), seed=0) for hour, size in sizes.items()}
+    hours = range(24 * days + 12)
+    history = {start + dt.timedelta(hours=at, seconds=int(rng.integers(20))): by_hour[at % 24] for at in hours}
+    noon = start + dt.timedelta(days, hours=12, seconds=7)
+    verdicts = [monitor(by_hour[hour], history=history, period=noon)[0].verdict for hour in (12, 0)]
+    assert verdicts == ["accept", "reject"]
+
+
+def test_one_cause_gets_one_line_and_so_do_the_young_groups():
+    def rows_of(rng, at):
+        rows = pd.DataFrame(rng.normal(size=(400, 8)), columns=list("abcdefgh")).assign(shop="old")
+        rows.loc[: 99 * (at == 20) - 1, list("abcdefgh")] = np.nan
+        rows.loc[400 - max(at - 17, 0) :, "shop"] = ["new", "newer", "newest"][: max(at - 17, 0)]
+        return rows
+
+    lines = monitor_summary([each._record for each in results(rows_of, 20, group_by="shop")]).splitlines()
+    assert "missing; it was 0% on each of the last 20 days. Likewise 7 more: " in lines[1]
+    assert lines[2].startswith("3 groups are too young to judge")

@@ -1,0 +1,157 @@
+"""`monitor` on the whole table, with `period_by`, against separate runs on each period's rows."""
+
+import datetime as dt
+import json
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from spark_histtest import HisttestError, Profile, monitor, profile
+from tests.api.test_monitor import day, orders
+
+DAYS = 22
+LAST = DAYS - 1
+
+
+def of_day(number):
+    rows = orders(number, 200)[["at", "price", "shop"]]
+    return rows.assign(price=100 * rows.price) if number == LAST else rows
+
+
+@pytest.fixture(scope="module")
+def table():
+    return pd.concat(map(of_day, range(DAYS)), ignore_index=True)
+
+
+@pytest.fixture
+def lake(table, tmp_path):
+    table.assign(day=table["at"].dt.date).to_parquet(tmp_path / "orders", partition_cols=["day"])
+    return tmp_path / "orders"
+
+
+def verdicts(results):
+    return [(each.column, each.group, each.verdict, each.reason) for each in results]
+
+
+@pytest.mark.parametrize("group_by", [None, "shop"])
+def test_one_run_says_what_a_run_for_each_period_would(table, group_by):
+    history = {day(number): profile(of_day(number), group_by=group_by, seed=0) for number in range(LAST)}
+    due = verdicts(monitor(of_day(LAST), history=history, period=day(LAST), seed=0))
+    assert ("price", "reject") in {(column, verdict) for column, _, verdict, _ in due}
+    assert verdicts(monitor(table, period_by="at", group_by=group_by, seed=0)) == due
+    some = {period: each for period, each in history.items() if period.day % 3}
+    assert verdicts(monitor(table, period_by="at", history=some, seed=0)) == due
+
+
+def test_later_nights_read_only_their_own_partition(either, lake, tmp_path):
+    def night(number):
+        words = "--period-by", "day", "--period", day(number), "--history", tmp_path / "past"
+        return {each["column"]: each for each in either("monitor", lake, *words).results}
+
+    assert {each["verdict"] for each in night(LAST - 1).values()} == {"accept"}
+    stored = {path: path.read_bytes() for path in (tmp_path / "past").glob("*.json")}
+    assert sorted(path.stem for path in stored) == [str(day(number)) for number in range(LAST)]
+    for number in range(LAST):
+        next((lake / f"day={day(number)}").iterdir()).write_text("never opened")
+    assert "about 100 times the usual" in night(LAST)["price"]["reason"]
+    assert all(path.read_bytes() == content for path, content in stored.items())
+    assert night(LAST + 1)[None]["reason"].startswith("0 rows; it was")
+
+
+@pytest.mark.parametrize("spelling", ["%d.%m.%Y %H:%M", "%Y-%m-%d"])
+def test_text_is_read_as_times_and_rows_without_one_are_counted(either, table, tmp_path, spelling):
+    times = table["at"].dt.strftime(spelling).mask(table.index < 3)
+    times[5] = pd.Timestamp("2999-01-01").strftime(spelling)
+    table.assign(at=times)[["at", "price"]].to_csv(tmp_path / "t.csv", index=False)
+    rows, *_ = either("monitor", tmp_path / "t.csv", "--period-by", "at", "--column", "price").results
+    assert (rows["period"], rows["rows"]["total"], len(rows["periods"])) == (str(day(LAST)), len(of_day(LAST)), DAYS)
+    assert "No period holds the 3 rows without a time in 'at'." in rows["notes"]
+
+
+@pytest.mark.parametrize(
+    ("every", "period", "start", "hours"),
+    [
+        ("day", "2026-03-29", "2026-03-29", 24),
+        ("day", dt.datetime(2026, 3, 29, 15, tzinfo=ZoneInfo("Europe/Berlin")), "2026-03-28T23:00:00", 23),
+        ("hour", "2026-03-29T10:45+05:30", "2026-03-29T04:30:00", 1),
+        ("week", "2026-03-29", "2026-03-23", 7 * 24),
+        ("month", "2026-02-10", "2026-02-01", 28 * 24),
+    ],
+)
+def test_periods_begin_where_their_calendar_says(every, period, start, hours):
+    times = pd.date_range("2026-01-01", "2026-04-02", freq="30min", tz="UTC")
+    rows = monitor(pd.DataFrame({"at": times}), period_by="at", every=every, period=period, seed=0)[0]
+    assert (rows.to_dict()["period"], rows.rows["total"]) == (start, 2 * hours)
+
+
+def test_on_spark_times_with_and_without_a_zone_are_in_the_right_period(spark):
+    hours = spark.range(0, 72, 1, 1).selectExpr("timestamp_seconds(1772323200 + 3600 * id) AS zoned", "id")
+    frame = hours.selectExpr("zoned", "TIMESTAMP_NTZ'2026-03-01' + make_dt_interval(0, id) AS plain", "id")
+    for column, due in (("zoned", 14), ("plain", 24)):
+        rows = monitor(frame, "id", period_by=column, period="2026-03-01T12:00+10:00", seed=0)[0]
+        assert rows.rows["total"] == due
+
+
+def test_a_skipped_period_is_remembered(command, lake, tmp_path):
+    def night(number, *words):
+        words = "--period-by", "day", "--period", day(number), "--history", tmp_path / "past", "--json", *words
+        return command("monitor", lake, *words).results
+
+    night(LAST - 1, "--skip-period", day(5), "--skip-period", day(LAST))
+    assert {each["verdict"] for each in night(LAST)} == {"inconclusive"}
+    assert night(LAST + 1)[0]["periods"] == [str(day(each)) for each in range(DAYS + 1) if each not in (5, LAST)]
+
+
+def test_a_second_table_is_refused_and_a_replaced_period_keeps_one_set_of_results(command, tmp_path):
+    def night(name, *words):
+        return command("monitor", tmp_path / name, "--history", tmp_path / "past", "--period", day(0), *words)
+
+    orders(0).to_parquet(tmp_path / "orders.parquet")
+    pd.DataFrame({"id": [1], "name": ["a"], "city": ["b"]}).to_parquet(tmp_path / "customers.parquet")
+    assert "replaced" not in night("orders.parquet", "--results-path", tmp_path / "results").out
+    assert "is of another table" in night("customers.parquet").error
+    assert "price" in str(Profile.from_json((tmp_path / "past" / f"{day(0)}.json").read_text()))
+    assert "was replaced" in night("orders.parquet", "--results-path", tmp_path / "results", "--column", "price").out
+    assert pq.read_table(tmp_path / "results")["column_name"].to_pylist() == [None, "price"]
+
+
+def test_too_many_groups_for_one_pass_take_several(table, monkeypatch):
+    due = verdicts(monitor(table, "price", period_by="at", group_by="shop", seed=0))
+    monkeypatch.setattr("spark_histtest._engines.local.groups.MAX_GROUPS", 20)
+    assert verdicts(monitor(table, "price", period_by="at", group_by="shop", seed=0)) == due
+
+
+def test_a_history_that_began_with_fewer_sampled_rows_keeps_to_them(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("spark_histtest._engines.nightly._BACKFILL_ROWS", 50)
+    days = np.datetime64("2026-03-01") + np.arange(600) // 200
+    pd.DataFrame({"day": days, "x": np.arange(600)}).to_parquet(tmp_path / "t.parquet")
+    for period in ("2026-03-02", "2026-03-03"):
+        words = "--period-by", "day", "--period", period, "--history", tmp_path / "past", "--json"
+        assert command("monitor", tmp_path / "t.parquet", *words).results[-1]["samples"] == 50
+    assert json.loads((tmp_path / "past" / "2026-03-03.json").read_text())["columns"][1]["ends"] == ["400", "599"]
+
+
+def test_a_file_of_checks_takes_the_new_options(command, lake, tmp_path):
+    check = {"command": "monitor", "source": str(lake), "period_by": "day", "every": "week"}
+    (tmp_path / "checks.json").write_text(json.dumps({"checks": [check | {"skip_periods": [str(day(LAST))]}]}))
+    assert "skipped" in command("run", tmp_path / "checks.json").out
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({}, "history and period are needed"),
+        ({"period_by": "price"}, "name a column of dates or timestamps"),
+        ({"period_by": "shop"}, "not a number, a date or a time"),
+        ({"period_by": "att"}, "att"),
+        ({"period_by": "at", "every": "year"}, "every"),
+        ({"every": "week", "history": {}, "period": "2026-03-01"}, "needs period_by"),
+        ({"period_by": "at", "skip_periods": ["Easter"]}, "each of skip_periods"),
+    ],
+)
+def test_bad_arguments_are_named(table, options, said):
+    with pytest.raises(HisttestError, match=said):
+        monitor(table, **options)
