@@ -97,11 +97,12 @@ class Scored:
         in_bursts = 1.0 if self.series.is_defect else self.design_effect**0.5
         return np.where(dispersion < _CENSUS, np.maximum(dispersion / _CENSUS, _LEAST_NOISE), in_bursts)
 
-    def _swing_around(self, expected: Floats, spared: int) -> Floats:
+    def _swing_around(self, expected: Floats, spared: int, periods: slice = slice(None)) -> Floats:
         """The standard deviation between periods that sampling does not explain."""
-        variances = ((self.observed - expected) / normal_residual(len(self.series.at), spared)) ** 2
+        residuals = self.observed - expected
+        variances = (residuals / normal_residual(len(self.series.at[periods]), spared)) ** 2
         noise = FORECAST_NOISE * self._noise_factor * self.series.gauge.noise(expected)
-        return np.sqrt(np.maximum(np.sort(variances - noise**2)[..., -1 - spared], 0))
+        return np.sqrt(np.maximum(np.sort((variances - noise**2)[..., periods])[..., -1 - spared], 0))
 
     @functools.cached_property
     def _swing(self) -> Floats:
@@ -128,16 +129,27 @@ class Scored:
         return self._scores(self.expected, self._swing)
 
     @functools.cached_property
+    def _before(self) -> tuple[Floats, Floats]:
+        """What would be expected without a lasting change, and the swing around that.
+
+        Most figures may have a trend, which then widens their swing in the whole window. A share of defects should have
+        none, so it is set against the window's older half.
+        """
+        levels, overall, periods = self.model.lasting_levels, self.model.forecast.overall, len(self.series.at)
+        if not self.series.is_defect:
+            return self._nearest(levels), self._swing_around(overall, periods // _LASTING)
+        older = slice(periods // 2)
+        level_then = overall + np.median((self.observed - overall)[:, older], axis=1, keepdims=True)
+        return level_then, self._swing_around(level_then, spared_of(periods // 2), older)
+
+    @property
     def expected_before(self) -> Floats:
-        """Had there been no lasting change."""
-        return self._nearest(self.model.lasting_levels)
+        return self._before[0]
 
     @functools.cached_property
     def displacements(self) -> Floats:
-        """Scores against those, with the sign of the difference."""
-        swing = self._swing_around(self.model.forecast.overall, len(self.series.at) // _LASTING)
-        scores = self._scores(self.expected_before, np.maximum(swing, self._swing))
-        return np.sign(self.observed - self.expected_before) * scores
+        """Scores against that, with the sign of the difference."""
+        return np.sign(self.observed - self.expected_before) * self._scores(*self._before)
 
     def band(self, figure: int, limit: float) -> tuple[Floats, Floats]:
         """The plain figures between which each period would score about `limit`, or less."""

@@ -56,10 +56,10 @@ class Watch:
         return np.maximum(np.maximum(recent.min(axis=2), -recent.max(axis=2)), 0)
 
     def creep(self, limit: float) -> Floats:
-        """By period: the score of a lasting change where it first shows, unless it has alarmed as a sudden one."""
+        """By period: the score of a lasting change in the first two that show it, unless it has alarmed as a sudden one."""
         lasting = self._lasting.max(axis=0)
         was_told = np.zeros(len(lasting), bool)
-        was_told[1:] = lasting[:-1] > limit
+        was_told[RECENT - 1 :] = lasting[: 1 - RECENT] > limit
         for lag in range(1, RECENT + 1):
             was_told[lag:] |= self.sudden[:-lag] > limit
         return np.where(was_told, 0, lasting)

@@ -60,7 +60,7 @@ def test_a_fault_that_creeps_alarms_and_then_goes_on():
     def rows_of(rng, at):
         return {"x": np.where(rng.random(1000) < 0.01 + max(at - 34, 0) / 100, 0, rng.lognormal(1, 1, 1000).round(2))}
 
-    later = [results(rows_of, today)[1] for today in range(37, 44)]
+    later = [results(rows_of, today)[1] for today in (38, 39, 40, 41, 50)]
     assert "reject" in [each.verdict for each in later[:-1]]
     assert later[-1].evidence[0]["since"] <= str(daily(39))
 
