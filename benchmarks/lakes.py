@@ -25,10 +25,10 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from spark_histtest import profile
-from spark_histtest._cli.history import read_window
+from spark_histtest._cli.history import HistoryFolder
 from spark_histtest._cli.main import main
 from spark_histtest._engines.spark.sources.storage import storage_of
-from spark_histtest._monitor.periods import WINDOW, Period
+from spark_histtest._monitor.periods import WINDOW
 from tests.integration.hdfs import hdfs
 
 from .support import publish, table, wide_table
@@ -94,7 +94,8 @@ def _history(spark: SparkSession, home: Path, url: str) -> list[str]:
         (folder / f"{_TODAY - dt.timedelta(back)}.json").write_text(stored)
 
     def read(place: str) -> None:
-        window, _ = read_window(storage_of(spark, place), place, Period.of(_TODAY, "period"), 0.05)
+        history = HistoryFolder(storage_of(spark, place), place).stored
+        window = history.profiles(history.periods)
         assert len(window) == WINDOW
 
     remote = _copy(spark, folder, url)

@@ -186,6 +186,14 @@ def nightly(folder: Path) -> None:
     publish("speed.md", "nightly", f"{text} against one profile.")
 
 
+def first_night(folder: Path) -> None:
+    (flights := folder / "flights.csv").write_bytes(zipfile.ZipFile(nycflights("flights")).read("flights.csv"))
+    night = ["monitor", flights, "--period-by", "time_hour", "--period", "2013-02-08"]
+    ours, once = (_seconds(["-m", "spark_histtest", *words], 3, NO_JAVA) for words in (night, ["profile", flights]))
+    text = f"A first night on the flights, with no history, takes {ours / once:.1f} times as long as their `profile`."
+    publish("speed.md", "first-night", text)
+
+
 def first_look(folder: Path) -> None:
     def evens(size: int, rng: np.random.Generator) -> np.ndarray:
         return 2 * rng.integers(0, 10**9 // 2, size)
@@ -203,6 +211,7 @@ PARTS = {
     "profiles": profiles,
     "growth": growth,
     "nightly": nightly,
+    "first-night": first_night,
     "first-look": first_look,
     "parquet": parquet,
     "engines": engines,

@@ -69,12 +69,13 @@ def _real(name: str) -> tuple[Replay, str, str]:
     periods, targets = _REAL[name].periods(), _REAL[name].targets
     found = replay(periods.items(), targets, (len(periods) - WARM_UP) // _FAULTY_DAYS)
     rows = pd.Series({day: len(frame) for day, frame in periods.items()})
-    hours = pd.Series(
-        {
-            day: (frame[targets.clock].dt.tz_localize(None).mean() - pd.Timestamp(day)) / pd.Timedelta(hours=1)
-            for day, frame in periods.items()
-        }
-    )
+
+    def mean_hour(day: dt.date) -> float:
+        times = periods[day][targets.clock]
+        on_the_clock = times.dt.tz_convert("America/New_York").dt.tz_localize(None) if times.dt.tz else times
+        return (on_the_clock.mean() - pd.Timestamp(day)) / pd.Timedelta(hours=1)
+
+    hours = pd.Series({day: mean_hour(day) for day in periods})
 
     def due(figure: pd.Series) -> pd.Series:
         by_weekday = figure.groupby([day.weekday() for day in figure.index])

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_histtest import drift, histogram_test, histogram_test_many, profile, select_histogram
+from spark_histtest import drift, histogram_test, histogram_test_many, monitor, profile, select_histogram
 from spark_histtest.generators import paired_perturbation, planted_histogram
 
 from .meter import Cost, in_turn, jvm_peak, measure, session
@@ -240,6 +240,17 @@ def whole_table(tables: Tables) -> None:
     publish("speed.md", "drift", table(header, rows))
 
 
+def first_night(tables: Tables) -> None:
+    """`lineitem`, dealt into 36 partitions of a day each."""
+    spark, day = tables.spark, F.date_add(F.lit("2026-01-01").cast("date"), (F.col("l_orderkey") % 37 % 36).cast("int"))
+    source = str(lineitem(tables.folder, 1))
+    frame = tables.get("lineitem-by-day", lambda: spark.read.parquet(source).withColumn("day", day), ["day"])
+    night, once = in_turn(spark, [partial(monitor, frame, period_by="day"), partial(profile, frame)], 1)
+    ratio = night.seconds / once.seconds
+    text = f"With `lineitem` in 36 daily partitions, a first night on Spark takes {ratio:.1f} times one `profile`."
+    publish("speed.md", "first-night-on-spark", text)
+
+
 def profiles(tables: Tables) -> None:
     pq.write_table(wide_table(300, 100_000), path := tables.folder / "wide.parquet")
     frame = tables.spark.read.parquet(str(path))
@@ -322,6 +333,7 @@ ON_TABLES = {
     "many": many,
     "groups": groups,
     "drift": whole_table,
+    "first-night": first_night,
     "profiles": profiles,
 }
 

@@ -23,6 +23,7 @@ def orders(tmp_path, monkeypatch):
         "customer_id": 3 * rng.integers(0, 1000, rows) + rng.integers(1, 3, rows),
         "shard": rng.integers(0, 64, rows),
         "amount": np.round(rng.triangular(0, 1, 5, rows), 2),
+        "ordered_at": np.datetime64("2026-03-02T00:00:00") - rng.integers(1, 25 * 86_400, rows),
         "region": rng.choice(["north", "south"], rows),
     }
     pd.DataFrame(columns).to_parquet(tmp_path / "orders.parquet")

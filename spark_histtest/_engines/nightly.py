@@ -15,7 +15,7 @@ from spark_histtest._engines.local.periods import LocalTimedTable
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.backfill import Backfill, TimedTable, plan_backfill
 from spark_histtest._monitor.history import History, Night, scope_after, scope_of_profile
-from spark_histtest._monitor.periods import Period, window_before
+from spark_histtest._monitor.periods import Period, Window, window_before
 from spark_histtest._monitor.run import judged, not_judged
 from spark_histtest._monitor.schedule import STEPS, Schedule
 from spark_histtest._monitor.stored import Stored
@@ -45,7 +45,7 @@ class Question:
         cls, period: Period | None, period_by: str | None, every: str | None, skipped: Collection[Period], delta: float
     ) -> Question:
         """With `period_by`, any moment names the period that holds it."""
-        if period_by is None and every is not None:
+        if period_by is None and every not in (None, "day"):
             raise ArgumentError(f"every is {every!r}, which needs period_by; name the column of dates or times")
         schedule = Schedule(one_of("every", every or "day", STEPS), (period and period.zone) or Schedule.zone)
         if period_by is not None:
@@ -88,7 +88,9 @@ def _stored_window(question: Question, stored: Stored) -> dict[Period, ProfileRe
 
 def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope, check: CheckTable) -> Answer:
     earlier = [period for period in stored.periods if question.period is None or period < question.period]
-    scope = scope_after(stored.profiles(sorted(earlier)[-1:]), scope)
+    latest = stored.profiles(sorted(earlier)[-1:])
+    _refuse_other_periods(question.schedule.every, stored, latest)
+    scope = scope_after(latest, scope)
 
     def open_table(spans: Sequence[Span]) -> TimedTable:
         assert question.period_by is not None
@@ -115,6 +117,18 @@ def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope
     return Answer(plan.today, made, results)
 
 
+def _refuse_other_periods(every: str, stored: Stored, latest: Mapping[Period, ProfileRecord]) -> None:
+    """A day's profile must not pass for that of the week that it begins. Older profiles tell only by their spacing."""
+    held = next((profile.every for profile in latest.values()), None)
+    spacing = Window(sorted(stored.periods)).noun if len(stored.periods) > 1 else None
+    if held is None and spacing in STEPS[: STEPS.index(every)]:
+        held = spacing
+    if held not in (None, every):
+        raise ArgumentError(
+            f"every is {every!r}, but the history has a profile for each {held}; give it another history"
+        )
+
+
 def _profiles(
     source: Any,
     with_rows: Sequence[Period],
@@ -137,6 +151,7 @@ def _profiles(
             found |= _profiles(open_table(spans).in_periods(spans), half, own, history, scope, open_table, question)
         return found
     numbers = {period: str(number) for number, period in enumerate(with_rows)}
+    together = replace(together, every=question.schedule.every)
     return {period: _of_period(together, numbers.get(period)) for period in wanted}
 
 

@@ -60,9 +60,6 @@ def ends_of(column: Column, needed: int, delta: float) -> list[End]:
         outward = direction * np.clip(values.astype(float), -_HUGE, _HUGE)  # the greater, the further out
         reach = np.log(np.maximum(outward - direction * medians, scales)) - np.log(scales)
         scores = _scores_of_reach(reach, outward, is_constant=not width, delta=delta / 2)
-        for at in np.flatnonzero(np.isin(known.at, known.window.a_month_before)):
-            if reach[-1] - reach[at] < math.log(_LEAST_FACTOR):  # as far out as a month ago
-                scores[-1] = 0
         is_new = _has_new_sign(outward, bool(is_steady)) & may_change_sign[is_upper]
         found.append(End(is_upper, known.type, known.at, values, np.where(is_new, _NEW_SIGN, scores), is_new))
     return found
@@ -90,23 +87,26 @@ def _of_the_others(figures: Floats) -> Floats:
 def _scores_of_reach(reach: Floats, outward: Floats, is_constant: bool, delta: float) -> Floats:
     """`reach` is the logarithm of each end's distance from the median.
 
-    A period is set against the second furthest of the others, so that one bad night does not hide the next. The
-    logarithms of a heavy tail's extremes fall off exponentially, at a rate that Hill's estimator gives.
+    A period is set against the furthest of the others. If that one is itself far beyond the next, it was a bad night,
+    and the next counts. The logarithms of a heavy tail's extremes fall off exponentially, at a rate that Hill's
+    estimator gives.
     """
     periods, tail_size = len(reach), len(reach) // 2 - 1
     others = _of_the_others(reach)
+    rank = (others[:, 0] - others[:, 1] > math.log(_GREATEST_FACTOR)).astype(np.intp)
+    furthest = others[np.arange(periods), rank]
     excess = others[:, 1 : tail_size + 1] - others[:, [tail_size + 1]]
     tail_scale = excess.sum(axis=1) / np.maximum(np.count_nonzero(excess, axis=1), 1)
 
-    # A period passes the second furthest with probability 2 / periods. It then passes it by more than c estimated
-    # scales with probability (1 + c / tail_size) ** -tail_size. Their product is to be delta.
-    scales_allowed = tail_size * ((2 / periods / delta) ** (1 / tail_size) - 1)
+    # A period is the furthest with probability 1 / periods. It then passes the next by more than c estimated scales
+    # with probability (1 + c / tail_size) ** -tail_size. Their product is to be delta.
+    scales_allowed = tail_size * ((1 / periods / delta) ** (1 / tail_size) - 1)
     allowed = np.clip(scales_allowed * tail_scale, math.log(_LEAST_FACTOR), math.log(_GREATEST_FACTOR))
-    shows_no_spread = is_constant & (others[:, 1] == 0)  # so nothing tells how far a rare value may lie
+    shows_no_spread = is_constant & (furthest == 0)  # so nothing tells how far a rare value may lie
     allowed = np.where(shows_no_spread, math.log(_GREATEST_FACTOR), allowed)
 
-    is_a_new_value = outward > _of_the_others(outward)[:, 1]
-    return np.where(is_a_new_value, np.maximum(reach - others[:, 1], 0) / allowed, 0)
+    is_a_new_value = outward > _of_the_others(outward)[np.arange(periods), rank]
+    return np.where(is_a_new_value, np.maximum(reach - furthest, 0) / allowed, 0)
 
 
 def _has_new_sign(outward: Floats, is_steady: bool) -> Mask:

@@ -40,6 +40,7 @@ from spark_histtest._results.model import (
 from spark_histtest._results.wording import counted
 
 _RAISED = "So many of the earlier periods were wild that only a large change alarms."
+_BEFORE_A_DOUBLE_LOAD = 7  # periods, of which one at most may look doubled too
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,7 @@ class _Run:
         return replace(result, verdict=REJECT, reason=cause.text, evidence=(cause, *found), needs=None)
 
     def _is_doubled(self, group: Names) -> bool:
-        """Against either of the last two periods that have the group."""
+        """Against most of the last periods that have the group, so that it alarms twice, as other changes do."""
 
         def against(night: Night) -> bool:
             twice = Doubling()
@@ -191,7 +192,8 @@ class _Run:
                     twice.add(old.summary, new.summary)
             return twice.is_found
 
-        return any(map(against, [night for night in self._nights if group in night.rows][-2:]))
+        latest = [night for night in self._nights if group in night.rows][-_BEFORE_A_DOUBLE_LOAD:]
+        return sum(map(against, latest)) >= max(len(latest) - 1, 1)
 
 
 def _with_scores(cases: Sequence[_Case]) -> list[_Case]:

@@ -85,8 +85,8 @@ class Telling:
         is_ordinary = self.watched.sudden(self.window)[column.at[:-1]] <= self.limit
         like = is_ordinary & unusual[0].in_phase(column.at[:-1])
         usual = [column.sketches[at] for at in np.flatnonzero(like if like.any() else is_ordinary)]
-        changes = {each.kind: each.signed_change for each in reversed(unusual)}
-        return cause_among(usual, column.sketches[-1], column.type, changes, unusual[0].change) if usual else None
+        kinds = {each.kind for each in unusual}
+        return cause_among(usual, column.sketches[-1], column.type, kinds, unusual[0].change) if usual else None
 
 
 def when_it_was(window: Window, at: Indices, some: int, like: Mask) -> str:
@@ -103,7 +103,8 @@ class _Shown:
 
     def __init__(self, watch: Watch, window: Window, limit: float) -> None:
         scored = watch.scored
-        self._scored, self._series, self._window, self._limit = scored, scored.series, window, limit * watch.routine
+        self._scored, self._series, self._window = scored, scored.series, window
+        self._limit = limit * watch.routine / watch.weight  # on the scale of the series' own scores
         self.score = float(max(watch.sudden[-1], watch.creep(limit)[-1])) / limit
         self.is_unusual, self.kind = self.score > 1, self._series.kind
         self.lasting: Lasting | None = None if watch.sudden[-1] > limit else watch.lasting(limit)
@@ -117,7 +118,6 @@ class _Shown:
         )
         self._expected = float(self._series.gauge.plain(expected)[self._at])
         self.change = float(changes[self._at])
-        self.signed_change = self.change if has_risen[self._at] else -self.change
         self.weight = min(self.change, 1) * _PRIORITY.get(self.kind, 1)
 
     def in_phase(self, at: Indices) -> Mask:

@@ -19,7 +19,7 @@ from spark_histtest._monitor.figures.ordered import of_ordered
 from spark_histtest._monitor.forecasts import RECENT, Model
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.rows import rows_series
-from spark_histtest._monitor.usual import Scored, against_routine, design_effect
+from spark_histtest._monitor.usual import MARGIN_OF_RUN, Scored, against_routine, design_effect
 from spark_histtest._stats.arrays import Floats, Indices
 
 _KINDS = 8  # of figures, among which a column's part of delta is divided
@@ -46,7 +46,14 @@ class Watch:
     @functools.cached_property
     def sudden(self) -> Floats:
         """By period of the series."""
-        return self.scored.scores.max(axis=0) / self.routine
+        return self.weight * self.scored.scores.max(axis=0) / self.routine
+
+    @functools.cached_property
+    def weight(self) -> float:
+        """Wild periods of other figures do not excuse a defect that no other period has."""
+        series = self.scored.series
+        is_the_only_one = series.is_defect and np.count_nonzero(series.figures) == 1
+        return MARGIN_OF_RUN if is_the_only_one and self.scored.scores.max() > self.routine else 1.0
 
     @functools.cached_property
     def _lasting(self) -> Floats:
@@ -56,7 +63,7 @@ class Watch:
         return np.maximum(np.maximum(recent.min(axis=2), -recent.max(axis=2)), 0)
 
     def creep(self, limit: float) -> Floats:
-        """By period: the score of a lasting change in the first two that show it, unless it has alarmed as a sudden one."""
+        """By period: the score of a lasting change in the first two that show it, unless it began suddenly."""
         lasting = self._lasting.max(axis=0)
         was_told = np.zeros(len(lasting), bool)
         was_told[RECENT - 1 :] = lasting[: 1 - RECENT] > limit

@@ -125,6 +125,7 @@ class ProfileRecord(Part):
     parse: str | None = None
     keep_na: bool | None = when_set()
     sample_rows: int | None = when_set()  # of each group, if fewer than usual
+    every: str | None = when_set()  # the length of its period, if `period_by` cut it out of a table
     medium: str | None = when_set()
     lost_zeros: bool | None = when_set()  # whether groups are named by folders such as `store=007`, read as numbers
     notes: tuple[str, ...] | None = when_set()

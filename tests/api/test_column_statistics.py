@@ -48,6 +48,10 @@ def columns_of(table, **options):
     return {(each["column"], *(each["group"] or {}).values()): each for each in found}
 
 
+def counts_of(column):
+    return [column["distinct"][name] for name in ("values", "low", "high", "repeats")]
+
+
 def with_rare(usual, *rare):
     """The rare ones stand in the middle of the table."""
     return [*usual[: ROWS // 2], *rare, *usual[ROWS // 2 + len(rare) : ROWS]]
@@ -88,7 +92,7 @@ def test_ends_and_labels_are_those_of_all_the_rows(on_engine, few_rows_sampled, 
         assert column.get("exact_ends", False) == (column["type"] != "text"), key
         if key[0] == "label":
             assert column["rows"] == due[key]["rows"]
-            assert column["distinct"].items() >= due[key]["distinct"].items()
+            assert counts_of(column) == counts_of(due[key])
     if group_by is None:
         ends = {name: found[name,]["ends"] for name in ("float", "sparse", "few numbers", "commas", "days")}
         assert ends == {
@@ -112,7 +116,7 @@ def test_generated_columns_have_the_ends_of_a_whole_sample(kind, data):
     if found["type"] == due["type"]:
         assert found["ends"] == due["ends"]
     if due["type"] == "text":
-        assert found["distinct"].items() >= due["distinct"].items()
+        assert found["distinct"] == due["distinct"]
 
 
 def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):

@@ -142,3 +142,7 @@ def test_one_cause_gets_one_line_and_so_do_the_young_groups():
     lines = monitor_summary([each._record for each in results(rows_of, 20, group_by="shop")]).splitlines()
     assert "missing; it was 0% on each of the last 20 days. Likewise 7 more: " in lines[1]
     assert lines[2].startswith("3 groups are too young to judge")
+
+
+def test_an_even_number_of_rows_in_many_constant_columns_is_no_double_load():
+    assert alarms(lambda rng, at: {f"c{each}": np.ones(301 - (at == 3)) for each in range(25)}, 3) == {}

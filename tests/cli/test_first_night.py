@@ -105,6 +105,12 @@ def test_a_skipped_period_is_remembered(command, lake, tmp_path):
     assert night(LAST + 1)[0]["periods"] == [str(day(each)) for each in range(DAYS + 1) if each not in (5, LAST)]
 
 
+def test_a_history_of_days_does_not_pass_for_one_of_weeks(table):
+    history = {day(number): profile(of_day(number), seed=0) for number in range(3)}
+    with pytest.raises(HisttestError, match="has a profile for each day"):
+        monitor(table, period_by="at", every="week", history=history)
+
+
 def test_a_second_table_is_refused_and_a_replaced_period_keeps_one_set_of_results(command, tmp_path):
     def night(name, *words):
         return command("monitor", tmp_path / name, "--history", tmp_path / "past", "--period", day(0), *words)

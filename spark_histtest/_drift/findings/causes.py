@@ -17,6 +17,7 @@ from spark_histtest._stats.arrays import Floats
 DOUBLED = "Every row seems to be there twice, as after a double load."
 _PARTS = 10  # of the rows, between whose quantiles a factor or a delay must hold
 _FEWEST_ROWS = 20
+_FEWEST_COINCIDENCES = 20  # each halves the chance
 _SMALLEST_FACTOR = 1.5
 _ROUGHLY = 0.2  # of a factor's logarithm, or of a delay: by so much each quantile may differ from it
 _CUSTOMARY = (*(10**power for power in range(1, 10)), 60, 24, 3600)  # factors between units, the likeliest first
@@ -32,7 +33,7 @@ def cause_of(old: Sketch, new: Sketch, kind: ColumnType, before: str, moved: flo
         return None
     if has_labels(kind):
         return respelt(old, new, moved)
-    text = _delayed(old, new, kind, before) if family(kind) == "moment" else rescaled(old, new, before)
+    text = delayed(old, new, kind, before) if family(kind) == "moment" else rescaled(old, new, before)
     return Evidence(kind="cause", observed=new.share(new.present), draws=round(new.rows), text=text) if text else None
 
 
@@ -71,19 +72,13 @@ def sizes_of(sketch: Sketch) -> Sketch:
     return Sketch.of(filled.of(np.abs(filled.values.astype(float)), filled.counts), 0)
 
 
-def _delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
+def delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
+    """To the half hour, if nearly all the quantiles have moved by so much."""
     if not kind.units.has_clock:
         return None
     delays = (_quantiles(new) - _quantiles(old)) / float(3600 * kind.units.per_unit)
     hours = round(2 * float(np.median(delays))) / 2
-    is_even = np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) >= 0.75
-    return delay_sentence(hours, before) if is_even else None
-
-
-def delay_sentence(hours: float, before: str) -> str | None:
-    """To the half hour, if time zones can differ by so much."""
-    hours = round(2 * hours) / 2
-    if not 1 <= abs(hours) < 15:
+    if not 1 <= abs(hours) < 15 or np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) < 0.75:
         return None
     delay = f"{abs(hours):g} {'hour' if abs(hours) == 1 else 'hours'} {'later' if hours > 0 else 'earlier'}"
     return f"Times are about {delay} than the {before} ones, as with another time zone."
@@ -119,32 +114,31 @@ def respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
 
 
 class Doubling:
-    """Whether every row is there twice, told from each column in turn."""
+    """Whether every row is there twice, told from each column in turn: then every value has an even number of rows."""
 
     def __init__(self) -> None:
-        self._is_ruled_out, self._is_news, self._pairs = False, False, 0
+        self._is_ruled_out, self._is_news = False, False
+        # Each is a number of coincidences that chance would need. Columns that say the same count once.
+        self._coincidences: set[int] = set()
 
     @property
     def is_found(self) -> bool:
-        return self._is_news and not self._is_ruled_out and self._pairs >= _FEWEST_ROWS
+        return self._is_news and not self._is_ruled_out and sum(self._coincidences) >= _FEWEST_COINCIDENCES
 
     def add(self, old: Summary, new: Summary) -> None:
         sample = new.folds.whole
-        if sample.rows < new.table_rows and new.distinct is not None and new.distinct.odd is not None:
+        if new.distinct is not None and new.distinct.odd is not None and new.distinct.even is not None:
             self._is_ruled_out |= new.distinct.odd > 0
-            self._is_news |= old.distinct is None or old.distinct.odd != 0
-            self._pairs += new.distinct.even or 0
-        elif sample.rows < new.table_rows:
+            self._is_news |= _has_odd_counts(old)
+            self._coincidences.add(max(new.distinct.even - 1, 0))
+        elif sample.rows < new.table_rows and old.repeats == 0 and old.has_values and new.repeats is not None:
             # A sample of a share s of a doubled table has the twin of that share of its rows. Only a key shows it.
-            if old.repeats == 0 and old.has_values and new.repeats is not None:
-                due = sample.present * sample.rows / new.table_rows / 2
-                self._is_ruled_out |= abs(new.repeats - due) > _ROUGHLY * due
-                self._is_news, self._pairs = True, self._pairs + new.repeats
-        elif not sample.unlisted:
-            self._is_ruled_out |= bool(np.any(sample.exact.counts % 2))
-            self._is_news |= bool(old.folds.whole.unlisted or np.any(old.folds.whole.exact.counts % 2))
-            self._pairs += len(sample.exact.counts)
-        elif new.repeats is not None:
-            self._is_ruled_out |= 2 * new.repeats < sample.present or new.singletons > 0
-            if 2 * (old.repeats or 0) < old.folds.whole.present:
-                self._is_news, self._pairs = True, self._pairs + new.repeats
+            due = sample.present * sample.rows / new.table_rows / 2
+            self._is_ruled_out |= abs(new.repeats - due) > max(_ROUGHLY * due, 3 * math.sqrt(due))
+            self._is_news = True
+            self._coincidences.add(new.repeats)
+
+
+def _has_odd_counts(summary: Summary) -> bool:
+    """An older profile may not tell, and is then taken for an ordinary table."""
+    return summary.distinct is None or summary.distinct.odd != 0

@@ -24,7 +24,12 @@ from spark_histtest._stats.arrays import Counts, Indices, Values
 def as_whole_table(summary: Summary) -> Summary:
     """Where the sample has every row."""
     rows, repeats = int(summary.folds.whole.present), summary.repeats
-    return replace(summary, has_exact_ends=True, distinct=None if repeats is None else counted_exactly(rows, repeats))
+    distinct = None if repeats is None else counted_exactly(rows, repeats)
+    listed = (summary.fingerprints.folds if summary.fingerprints else summary.folds).whole
+    if distinct is not None and not listed.unlisted:
+        odd = int(np.count_nonzero(listed.exact.counts % 2))
+        distinct = replace(distinct, odd=odd, even=len(listed.exact.counts) - odd)
+    return replace(summary, has_exact_ends=True, distinct=distinct)
 
 
 class AllRows:

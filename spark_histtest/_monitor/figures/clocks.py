@@ -44,8 +44,8 @@ def aligned(column: Column) -> Aligned:
     lows, medians, highs = np.array([each.points.at_shares(_LEVELS) for each in column.sketches], float).T
     moves = _unrest(medians + np.array(lags, float)) < _unrest(medians)
     is_brief = np.median(highs - lows) < _BRIEF * window.step * per_second
-    is_midnight = np.median(medians % int(DAY * per_second)) == 0
-    if is_brief and _unrest(medians) and not (moves and is_midnight):
+    is_punctual = not _unrest(medians % int(DAY * per_second))  # then it names the period, and no clock was read
+    if is_brief and _unrest(medians) and not (moves and is_punctual):
         return Aligned(column, is_load_time=True)
     if not moves:  # a few dates that move on in steps, such as the ends of months, are like load times
         is_few = np.median([len(each.points.values) for each in column.sketches]) <= _FEW_DATES

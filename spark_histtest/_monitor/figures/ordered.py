@@ -64,6 +64,7 @@ def of_ordered(found: Aligned) -> Iterator[Series]:
     is_steady = np.quantile(np.abs(np.diff([lows, medians, highs])), 0.75, axis=1).max() <= _STEADY * width
     if is_moving:
         yield from (commonest_value(column), _far_from_the_rest(column))
+        yield from (each for each in heavy_values(column, _WATCHED) if each.is_defect)  # its placeholders
     else:
         yield from (*heavy_values(column, _WATCHED), *_ranges(found, is_steady))
     yield from repeats(column)
