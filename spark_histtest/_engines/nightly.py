@@ -26,7 +26,7 @@ from spark_histtest._tester.run.interface import TooManyGroups, too_many_groups
 
 # Of each period and group, in a history that begins with its whole window. With the usual number, a first night would
 # sample 36 times the rows of one profile. docs/accuracy.md shows how little more rows add.
-_BACKFILL_ROWS = 20_000
+_BACKFILL_ROWS = 10_000
 
 Read = Callable[[Times | None], Any]  # gives a source, and may leave out rows of other times
 CheckTable = Callable[[WholeTable, Period, Mapping[Period, ProfileRecord]], None]  # with today's period and the window

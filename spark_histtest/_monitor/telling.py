@@ -85,8 +85,8 @@ class Telling:
         is_ordinary = self.watched.sudden(self.window)[column.at[:-1]] <= self.limit
         like = is_ordinary & unusual[0].in_phase(column.at[:-1])
         usual = [column.sketches[at] for at in np.flatnonzero(like if like.any() else is_ordinary)]
-        kinds = {each.kind for each in unusual}
-        return cause_among(usual, column.sketches[-1], column.type, kinds, unusual[0].change) if usual else None
+        changes = {each.kind: each.signed_change for each in unusual}
+        return cause_among(usual, column.sketches[-1], column.type, changes, unusual[0].change) if usual else None
 
 
 def when_it_was(window: Window, at: Indices, some: int, like: Mask) -> str:
@@ -118,6 +118,7 @@ class _Shown:
         )
         self._expected = float(self._series.gauge.plain(expected)[self._at])
         self.change = float(changes[self._at])
+        self.signed_change = self.change if has_risen[self._at] else -self.change
         self.weight = min(self.change, 1) * _PRIORITY.get(self.kind, 1)
 
     def in_phase(self, at: Indices) -> Mask:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -147,5 +147,6 @@ def _with_values(days: Sequence[Observed], at: Indices, window: Window) -> Colum
     is_one_type = len({(day.type, day.origin.medium) for day in filled}) == 1
     if has_labels(days[-1].type) or (is_one_type and not days[-1].type.is_float):  # older profiles keep every digit
         return Column(days[-1].type, window, at[has_values], [day.summary for day in filled])
-    common = in_one_type([AsStored(day.type, day.summary, day.origin.medium) for day in filled])
+    # The stretches serve only `drift`, and would take the longest to convert.
+    common = in_one_type([AsStored(day.type, replace(day.summary, stretches=()), day.origin.medium) for day in filled])
     return Column(common.type, window, at[has_values], common.summaries)

@@ -33,7 +33,7 @@ def cause_of(old: Sketch, new: Sketch, kind: ColumnType, before: str, moved: flo
         return None
     if has_labels(kind):
         return respelt(old, new, moved)
-    text = delayed(old, new, kind, before) if family(kind) == "moment" else rescaled(old, new, before)
+    text = _delayed(old, new, kind, before) if family(kind) == "moment" else rescaled(old, new, before)
     return Evidence(kind="cause", observed=new.share(new.present), draws=round(new.rows), text=text) if text else None
 
 
@@ -72,13 +72,19 @@ def sizes_of(sketch: Sketch) -> Sketch:
     return Sketch.of(filled.of(np.abs(filled.values.astype(float)), filled.counts), 0)
 
 
-def delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
+def _delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
     """To the half hour, if nearly all the quantiles have moved by so much."""
     if not kind.units.has_clock:
         return None
     delays = (_quantiles(new) - _quantiles(old)) / float(3600 * kind.units.per_unit)
     hours = round(2 * float(np.median(delays))) / 2
-    if not 1 <= abs(hours) < 15 or np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) < 0.75:
+    is_even = np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) >= 0.75
+    return delay_sentence(hours, before) if is_even else None
+
+
+def delay_sentence(hours: float, before: str) -> str | None:
+    """If time zones can differ by so much."""
+    if not 1 <= abs(hours) < 15:
         return None
     delay = f"{abs(hours):g} {'hour' if abs(hours) == 1 else 'hours'} {'later' if hours > 0 else 'earlier'}"
     return f"Times are about {delay} than the {before} ones, as with another time zone."
