@@ -56,7 +56,8 @@ def has_zone(kind: ColumnType) -> bool:
 def check_times(name: str, kind: ColumnType) -> None:
     if kind.units.kind not in ("date", "timestamp", "timestamp_ntz"):
         raise DataError(
-            f"period_by names {name!r}, which holds {kind.units.kind} values; name a column of dates or timestamps"
+            f"period_by names {name!r}, which holds {kind.units.kind} values; name a column of dates or timestamps,"
+            " or choose the period's rows with --where"
         )
 
 

@@ -27,6 +27,7 @@ from spark_histtest._tester.run.interface import TooManyGroups, too_many_groups
 # Of each period and group, in a history that begins with its whole window. With the usual number, a first night would
 # sample 36 times the rows of one profile. docs/accuracy.md shows how little more rows add.
 _BACKFILL_ROWS = 10_000
+_YEARS = (1000, 9000)  # well inside those that Python has, with any window
 
 Read = Callable[[Times | None], Any]  # gives a source, and may leave out rows of other times
 CheckTable = Callable[[WholeTable, Period, Mapping[Period, ProfileRecord]], None]  # with today's period and the window
@@ -39,6 +40,7 @@ class Question:
     schedule: Schedule
     skipped: Collection[Period]
     delta: float
+    names_its_step: bool  # whether `every` was given
 
     @classmethod
     def of(
@@ -47,10 +49,16 @@ class Question:
         """With `period_by`, any moment names the period that holds it."""
         if period_by is None and every not in (None, "day"):
             raise ArgumentError(f"every is {every!r}, which needs period_by; name the column of dates or times")
-        schedule = Schedule(one_of("every", every or "day", STEPS), (period and period.zone) or Schedule.zone)
-        if period_by is not None:
-            period, skipped = period and schedule.period_of(period), list(map(schedule.period_of, skipped))
-        return cls(period, period_by, schedule, frozenset(skipped), delta)
+        try:
+            schedule = Schedule.of(one_of("every", every or "day", STEPS), period)
+            if period_by is not None:
+                skipped = [each for named in skipped for each in schedule.periods_in(named)]
+                period = period and schedule.period_of(period)
+                if period and not _YEARS[0] <= period.start.year <= _YEARS[1]:
+                    raise OverflowError
+        except OverflowError:
+            raise ArgumentError(f"with period_by, periods must lie in the years {_YEARS[0]} to {_YEARS[1]}") from None
+        return cls(period, period_by, schedule, frozenset(skipped), delta, names_its_step=every is not None)
 
 
 class Answer(NamedTuple):
@@ -87,10 +95,11 @@ def _stored_window(question: Question, stored: Stored) -> dict[Period, ProfileRe
 
 
 def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope, check: CheckTable) -> Answer:
+    stored = stored.renamed(question.schedule.nearest)
+    question = replace(question, skipped=set(map(question.schedule.nearest, question.skipped)))
+    _refuse_other_periods(question, stored)
     earlier = [period for period in stored.periods if question.period is None or period < question.period]
-    latest = stored.profiles(sorted(earlier)[-1:])
-    _refuse_other_periods(question.schedule.every, stored, latest)
-    scope = scope_after(latest, scope)
+    scope = scope_after(stored.profiles(sorted(earlier)[-1:]), scope)
 
     def open_table(spans: Sequence[Span]) -> TimedTable:
         assert question.period_by is not None
@@ -114,18 +123,27 @@ def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope
     results = _results(
         Night.of(plan.today, made[plan.today]), window, question, scope, plan.source, _notes(plan, question)
     )
-    return Answer(plan.today, made, results)
+    # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
+    first = min(plan.with_rows, default=plan.today)
+    return Answer(plan.today, {period: each for period, each in made.items() if period >= first}, results)
 
 
-def _refuse_other_periods(every: str, stored: Stored, latest: Mapping[Period, ProfileRecord]) -> None:
-    """A day's profile must not pass for that of the week that it begins. Older profiles tell only by their spacing."""
-    held = next((profile.every for profile in latest.values()), None)
-    spacing = Window(sorted(stored.periods)).noun if len(stored.periods) > 1 else None
-    if held is None and spacing in STEPS[: STEPS.index(every)]:
-        held = spacing
+def _refuse_other_periods(question: Question, stored: Stored) -> None:
+    """A day's profile must not pass for that of a week, nor for that of a day in another zone."""
+    every, periods = question.schedule.every, sorted(stored.periods)
+    up_to_today = [period for period in periods if question.period is None or period <= question.period]
+    nearest = stored.profiles(up_to_today[-1:] or periods[:1])
+    held = next((profile.every for profile in nearest.values()), None)
+    if held == every and question.schedule.period_at(max(nearest).local) not in nearest:
+        raise ArgumentError(
+            f"the history's periods begin in another zone, as {max(nearest)} in UTC does; give a period in that zone"
+        )
+    if held is None and len(periods) > 1:  # only their spacing tells. A weekly load may well be named by its day.
+        spacing = Window(periods).noun
+        held = spacing if spacing in (STEPS[: STEPS.index(every)] if question.names_its_step else STEPS) else None
     if held not in (None, every):
         raise ArgumentError(
-            f"every is {every!r}, but the history has a profile for each {held}; give it another history"
+            f"every is {every!r}, but the history has a profile for each {held}; give every, or another history"
         )
 
 
@@ -183,6 +201,8 @@ def _results(
     notes: Sequence[str],
 ) -> list[Record]:
     history = History.of(window, scope)
+    if today.period.local.utcoffset():
+        notes = [f"Periods are named in UTC. This one begins at {today.period.local.isoformat()}.", *notes]
     history = replace(history, notes=(*notes, *history.notes))
     engine = None if source is None else "spark" if is_spark(source) else "local"
     results = judged(today, history, scope, question.delta, engine)

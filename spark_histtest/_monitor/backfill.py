@@ -12,8 +12,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from spark_histtest._columns.spans import Span
-from spark_histtest._errors import NoRows
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.spans import Span, has_zone
+from spark_histtest._errors import ArgumentError, NoRows
 from spark_histtest._monitor.periods import LONGEST, UTC, Period, window_before, window_size
 from spark_histtest._monitor.schedule import Schedule
 from spark_histtest._monitor.stored import Stored
@@ -30,7 +31,7 @@ class RowsByTime(NamedTuple):
 class TimedTable(Protocol):
     """What an engine offers of a table's rows in some spans of time, and of those without a time."""
 
-    has_zone: bool  # whether its times have one
+    type: ColumnType  # of its times
 
     def rows_by_time(self, resolution: int) -> RowsByTime: ...
 
@@ -126,9 +127,11 @@ class _Counter:
 
     def _count(self, spans: Sequence[Span], holds: Callable[[Period], bool]) -> None:
         table, found = self._open(spans), Counter[Period]()
-        counts, self.rows_without_time = table.rows_by_time(self._schedule.resolution(table.has_zone))
+        if self._schedule.every == "hour" and table.type.units.kind == "date":
+            raise ArgumentError("every is 'hour', but period_by names a column of dates; name one of timestamps")
+        counts, self.rows_without_time = table.rows_by_time(self._schedule.resolution(has_zone(table.type)))
         for seconds, rows in counts.items():
             if seconds >= _FIRST_SECOND:
-                found[self._schedule.period_of_seconds(seconds, table.has_zone)] += rows
+                found[self._schedule.period_of_seconds(seconds, has_zone(table.type))] += rows
         self.rows |= found
         self._tables.append((holds, table))

@@ -45,7 +45,7 @@ def _other_time_zone(usual: Sequence[Sketch], today: Sketch, kind: ColumnType, d
     hours, quantiles = round(2 * delay) / 2, _quantiles([*usual, today]) / float(HOUR * kind.units.per_unit)
     residuals = quantiles - np.median(quantiles[:-1], axis=0)
     distances, left = np.abs(residuals).mean(axis=1), np.abs(residuals[-1] - hours).mean()
-    is_explained = left <= min(distances[-1] / 2, max(distances[:-1].max(), _ROUNDING))
+    is_explained = left <= min(distances[-1] / 2, distances[:-1].max() + _ROUNDING)
     return delay_sentence(hours, "usual") if is_explained else None
 
 

@@ -36,11 +36,13 @@ _OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([+-])(\d\d):?(\d\d)?$")
 class Period:
     start: dt.datetime  # in UTC, without a zone. A date is its midnight.
     zone: dt.tzinfo | None = field(default=None, compare=False)  # in which the user named it
+    is_date: bool = field(default=False, compare=False)  # whether it was named without a time
 
     @classmethod
     def of(cls, value: Any, name: str = "period") -> Period:
         with suppress(ArgumentError, OverflowError, ValueError):
-            return cls(_EPOCH + dt.timedelta(microseconds=int(Units("timestamp", 6).key(value))), _zone_of(value))
+            start = _EPOCH + dt.timedelta(microseconds=int(Units("timestamp", 6).key(value)))
+            return cls(start, _zone_of(value), is_date=":" not in str(value))
         raise ArgumentError(
             f"{name} must be a date, a datetime or the ISO text of one, got {value!r}; write it like 2026-03-01"
         )
@@ -136,6 +138,12 @@ class Window:
     def is_unbroken(self) -> bool:
         """Whether no period is missing."""
         return bool(np.all(np.diff(self.seconds) < 1.5 * self.step))
+
+    @property
+    def changes_clocks(self) -> bool:
+        """Whether today is a day that is an hour longer or shorter than usual, in its zone."""
+        start = self.periods[-1].local
+        return self.step == DAY and start.utcoffset() != (start + dt.timedelta(1)).utcoffset()
 
     @property
     def has_weekdays(self) -> bool:

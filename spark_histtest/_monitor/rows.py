@@ -52,9 +52,14 @@ def empty_as_usual(counts: Sequence[int], at: Indices, window: Window) -> EmptyA
 
 
 def empty_since(counts: Sequence[int], at: Indices) -> int | None:
-    """The period since which a group has had no rows, if that has stopped being news."""
+    """The period from which on there have been no rows, if that is for longer than chance or earlier gaps explain."""
     filled = np.flatnonzero(counts)
-    return int(at[filled[-1] + 1]) if len(filled) and len(counts) - filled[-1] > RECENT else None
+    if not len(filled):
+        return None
+    empty, longest_gap = len(counts) - 1 - filled[-1], np.diff(filled).max(initial=1) - 1
+    rows_due = empty * np.mean(counts[: filled[-1] + 1])
+    has_stopped = empty >= RECENT and empty > 2 * longest_gap and rows_due >= _BY_CHANCE
+    return int(at[filled[-1] + 1]) if has_stopped else None
 
 
 def _has_gaps(rows: np.ndarray) -> bool:

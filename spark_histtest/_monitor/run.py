@@ -40,6 +40,7 @@ from spark_histtest._results.model import (
 from spark_histtest._results.wording import counted
 
 _RAISED = "So many of the earlier periods were wild that only a large change alarms."
+_MOSTLY_EMPTY = 8  # times the periods that are needed: a window this long grows no further
 _BEFORE_A_DOUBLE_LOAD = 7  # periods, of which one at most may look doubled too
 
 
@@ -107,6 +108,8 @@ class _Run:
         more = self._needed - periods
         what = "table" if periods >= sum(bool(night.rows) for night in self._nights) else what
         reason = f"The {what} has {counted(periods, 'earlier period')}, and needs {counted(more, 'more period')}."
+        if what == "table" and len(self._nights) > _MOSTLY_EMPTY * max(periods, self._needed):
+            reason += " Those without rows do not count, and most have none; take longer periods."
         return _Case(replace(record, verdict=INCONCLUSIVE, reason=reason, needs=Needs("history", 0, periods=more)))
 
     def _of_rows(self) -> Iterator[_Case]:
@@ -124,13 +127,15 @@ class _Run:
         if len(counts) <= self._needed:
             return self._too_young(record, "group", len(counts) - 1)
         at = np.arange(len(self._window.periods))[-len(counts) :]
+        if (since := empty_since(counts, at)) is not None:
+            period = str(self._window.periods[since])
+            stopped = Evidence(kind="rows", since=period, text=f"0 rows; there have been none since {period}.")
+            if group is not None:  # a group may close for good, but a table that stays empty keeps alarming
+                return _Case(_goes_on(record, stopped))
+            return _Case(replace(record, verdict=REJECT, reason=stopped.text, evidence=(stopped,)))
         if usual := empty_as_usual(counts, at, self._window):
             when = when_it_was(self._window, at, usual.empty, usual.like)
             return _Case(replace(record, verdict=ACCEPT, reason=f"No rows, as {when}."))
-        if group is not None and (since := empty_since(counts, at)) is not None:
-            period = str(self._window.periods[since])
-            text = f"The group has had no rows since {period}."
-            return _Case(_goes_on(record, Evidence(kind="rows", since=period, text=text)))
         return _Case(record, watching.of_rows(counts, at, self._window, delta))
 
     def _of_columns(self) -> Iterator[_Case]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spark_histtest._columns.spans import Span, joined
 from spark_histtest._monitor.periods import DAY, HOUR, UTC, Period
@@ -19,6 +19,26 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=UTC)
 class Schedule:
     every: str
     zone: dt.tzinfo = UTC
+
+    @classmethod
+    def of(cls, every: str, named: Period | None) -> Schedule:
+        """In the zone of the period that was named. Hours keep its offset, so that none of them is there twice."""
+        if named is None or named.zone is None:
+            return cls(every)
+        offset = named.local.utcoffset() or dt.timedelta()
+        return cls(every, dt.timezone(offset) if every == "hour" else named.zone)
+
+    def periods_in(self, named: Period) -> list[Period]:
+        """The one that holds it; or, for a date, each of its hours."""
+        first = self.period_of(named)
+        hours = range(DAY // HOUR) if self.every == "hour" and named.is_date else [0]
+        return [replace(first, start=first.start + dt.timedelta(hours=hour)) for hour in hours]
+
+    def nearest(self, stored: Period) -> Period:
+        """The period that a stored one stands for, though clocks have changed since; or else that one itself."""
+        slack = dt.timedelta(hours=0 if self.every == "hour" else 1)
+        own = self.period_at(stored.start.replace(tzinfo=UTC) + slack)
+        return own if abs(own.start - stored.start) <= slack else stored
 
     def period_at(self, moment: dt.datetime) -> Period:
         """The one that holds this moment, which has a zone."""

@@ -23,5 +23,14 @@ class Stored:
             self._opened |= dict.fromkeys(new) | dict(self._open(new))
         return {period: profile for period in wanted if (profile := self._opened[period])}
 
+    def renamed(self, name: Callable[[Period], Period]) -> Stored:
+        """Of two that get one name, the later counts."""
+        old = {name(period): period for period in sorted(self.periods)}
+
+        def open_them(periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
+            return {name(period): profile for period, profile in self.profiles(map(old.__getitem__, periods)).items()}
+
+        return Stored(old, open_them)
+
     def count_empty(self, periods: Iterable[Period]) -> int:
         return sum(not profile.columns for profile in self.profiles(periods).values())

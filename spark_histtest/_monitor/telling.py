@@ -42,7 +42,7 @@ class Telling:
         unusual = sorted((each for each in self._shown if each.is_unusual), key=lambda each: -each.weight)
         found = [each.evidence(rows) for each in unusual[:_MOST_LISTED]]
         found += [self._of_end(each, rows) for each in self.watched.ends if each.scores[-1] > self.limit]
-        cause = self._cause([each for each in unusual if each.kind not in ("missing", "stray")])
+        cause = self._cause(unusual)
         if cause is None:
             return tuple(found)
         # The sentence on the cause leads, with the figures of the largest finding.
@@ -51,7 +51,11 @@ class Telling:
     def lasting_change(self, rows: int) -> Evidence | None:
         """One that has alarmed before, and goes on."""
         lasting = [each for each in self._shown if each.lasting is not None]
-        return max(lasting, key=lambda each: each.weight).evidence(rows) if lasting else None
+        if not lasting:
+            return None
+        lasting.sort(key=lambda each: -each.weight)
+        found, cause = lasting[0].evidence(rows), self._cause(lasting)
+        return replace(found, text=f"{cause.text} It has been so since {found.since}.") if cause else found
 
     def figures(self) -> tuple[Figure, ...]:
         """One of each series, the most unusual first."""
@@ -79,10 +83,11 @@ class Telling:
 
     def _cause(self, unusual: list[_Shown]) -> Evidence | None:
         """Against the ordinary periods that are like today's."""
-        column = self.watched.values
+        column, unusual = self.watched.values, [each for each in unusual if each.kind not in ("missing", "stray")]
         if column is None or not unusual:
             return None
         is_ordinary = self.watched.sudden(self.window)[column.at[:-1]] <= self.limit
+        is_ordinary &= column.at[:-1] < unusual[0].first_period
         like = is_ordinary & unusual[0].in_phase(column.at[:-1])
         usual = [column.sketches[at] for at in np.flatnonzero(like if like.any() else is_ordinary)]
         changes = {each.kind: each.signed_change for each in unusual}
@@ -121,6 +126,11 @@ class _Shown:
         self.signed_change = self.change if has_risen[self._at] else -self.change
         self.weight = min(self.change, 1) * _PRIORITY.get(self.kind, 1)
 
+    @property
+    def first_period(self) -> int:
+        """Of the change, in the window."""
+        return int(self._series.at[-1 if self.lasting is None else self.lasting.since])
+
     def in_phase(self, at: Indices) -> Mask:
         """Which of these periods are like today's, as far as the figure has a cycle."""
         phases = self._window.phases
@@ -142,7 +152,7 @@ class _Shown:
         when = when_it_was(self._window, series.at, len(usual), like)
         past = f"it was {low if low == high else f'{low} to {high}'} {when}"
         past += f", and about {due} was due" if usual.min() <= figures[-1] <= usual.max() else ""
-        since = None if self.lasting is None else str(self._window.periods[series.at[self.lasting.since]])
+        since = None if self.lasting is None else str(self._window.periods[self.first_period])
         goes_on = "" if since is None else f" It has been unusual since {since}."
         return Evidence(
             kind=self.kind, low=subject.low, high=subject.high, labels=subject.labels, observed=float(figures[-1]),

@@ -174,7 +174,7 @@ def test_a_lasting_change_is_ordinary_from_its_third_period(history):
         history[day(number)] = today
     assert alarms == [{"price", "tip"}] * 2 + [set()] * 2
     (price,) = (each for each in monitor(today, history=history, period=day(number), seed=0) if each.column == "price")
-    assert price.reason.startswith("Nothing is new, but a change goes on.")
+    assert price.reason.startswith("Nothing is new, but a change goes on. Values are about 100 times")
     assert price.evidence[0]["since"] == str(day(TODAY))
 
 

@@ -146,3 +146,15 @@ def test_one_cause_gets_one_line_and_so_do_the_young_groups():
 
 def test_an_even_number_of_rows_in_many_constant_columns_is_no_double_load():
     assert alarms(lambda rng, at: {f"c{each}": np.ones(301 - (at == 3)) for each in range(25)}, 3) == {}
+
+
+@pytest.mark.parametrize(("rows", "days"), [(3, 30), (100, 3), (100, 30)])
+def test_a_table_that_stays_empty_keeps_alarming(rows, days):
+    found = alarms(lambda rng, at: amounts(rng, rows * (at < days)), days + 22)
+    assert found == {None: f"0 rows; there have been none since {daily(days)}."}
+
+
+def test_a_day_on_which_the_clocks_change_is_not_short_of_an_hour():
+    table = pd.DataFrame({"at": pd.date_range("2026-02-10", "2026-03-10", freq="2min", tz="UTC")})
+    period = dt.datetime(2026, 3, 8, tzinfo=ZoneInfo("America/New_York"))
+    assert {each.verdict for each in monitor(table, period_by="at", period=period, seed=0)} == {"accept"}

@@ -111,6 +111,32 @@ def test_a_history_of_days_does_not_pass_for_one_of_weeks(table):
         monitor(table, period_by="at", every="week", history=history)
 
 
+def test_a_history_outlasts_a_change_of_the_clocks_but_refuses_other_periods(command, table, tmp_path):
+    def night(period, *words):
+        words = "--period-by", "at", "--period", period, "--history", tmp_path / "past", *words
+        return command("monitor", tmp_path / "t.parquet", *words)
+
+    table.to_parquet(tmp_path / "t.parquet")
+    assert "begins at 2026-02-20T00:00:00+03:00" in night("2026-02-20T00:00+03:00").out
+    assert "lacked" not in night("2026-02-21T00:00+04:00").out
+    assert "another zone" in night("2026-02-22").error
+    assert "for each day" in night("2026-01-01T00:00+03:00", "--every", "week").error
+
+
+def test_periods_before_a_short_source_are_not_stored_as_empty(command, table, tmp_path):
+    for number, rows in ((1, table), (5, of_day(5))):
+        rows.to_parquet(tmp_path / "t.parquet")
+        command(
+            "monitor", tmp_path / "t.parquet", "--period-by", "at", "--period", day(number), "--history", tmp_path / "p"
+        )
+    assert sorted(each.stem for each in (tmp_path / "p").iterdir()) == [str(day(number)) for number in (0, 1, 5)]
+
+
+def test_a_skipped_date_stands_for_all_its_hours(table):
+    results = monitor(table, period_by="at", every="hour", period=f"{day(LAST)}T12:00", skip_periods=[day(LAST)])
+    assert {each.reason for each in results} == {"The period is one to skip, so it is not judged."}
+
+
 def test_a_second_table_is_refused_and_a_replaced_period_keeps_one_set_of_results(command, tmp_path):
     def night(name, *words):
         return command("monitor", tmp_path / name, "--history", tmp_path / "past", "--period", day(0), *words)
@@ -152,6 +178,7 @@ def test_a_file_of_checks_takes_the_new_options(command, lake, tmp_path):
         ({}, "history and period are needed"),
         ({"period_by": "price"}, "name a column of dates or timestamps"),
         ({"period_by": "shop"}, "not a number, a date or a time"),
+        ({"period_by": "at", "period": "9999-12-31"}, "must lie in the years"),
         ({"period_by": "att"}, "att"),
         ({"period_by": "at", "every": "year"}, "every"),
         ({"every": "week", "history": {}, "period": "2026-03-01"}, "needs period_by"),

@@ -11,7 +11,7 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import is_text, type_of
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.names import Path
-from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, has_zone, in_seconds, span_numbers
+from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, in_seconds, span_numbers
 from spark_histtest._columns.text.survey import Survey, choose_reading
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._engines.local.source import Passes, Source, find_path
@@ -23,7 +23,7 @@ class LocalTimedTable:
         self._source, self._spans, self._path = source, times.spans, find_path(source, times.column)
         self._times = Passes(source, [self._path])
         self._convert = self._converter(times.column, scope)
-        self.has_zone = has_zone(self._convert.type)
+        self.type = self._convert.type
 
     def _converter(self, name: str, scope: Scope) -> Converter:
         kind = self._source.type_of(self._path)

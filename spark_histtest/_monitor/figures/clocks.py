@@ -50,6 +50,8 @@ def aligned(column: Column) -> Aligned:
     if not moves:  # a few dates that move on in steps, such as the ends of months, are like load times
         is_few = np.median([len(each.points.values) for each in column.sketches]) <= _FEW_DATES
         return Aligned(column, is_load_time=bool(is_few and highs[-3:].max() > highs[0] and len(set(highs[:-1])) > 1))
+    if window.changes_clocks and column.type.units.has_clock:  # no other period has today's hours
+        return Aligned(column, is_load_time=True)
     clocks = [_on_clocks(column, zone) for zone in _ZONES if column.type.units.has_clock]
     fixed = _stand_ins(column)
     candidates = [_moved(column, lags, clock, fixed) for clock in (None, *filter(None, clocks))]

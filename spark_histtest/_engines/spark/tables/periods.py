@@ -15,7 +15,7 @@ from pyspark.sql import types as T
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import as_ranges, as_words
 from spark_histtest._columns.names import quoted
-from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, has_zone, joined
+from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, joined
 from spark_histtest._columns.text.parse import first_year
 from spark_histtest._columns.text.survey import choose_reading
 from spark_histtest._columns.units import Units
@@ -44,22 +44,21 @@ class SparkTimedTable:
             with explained():
                 frame = _with_text_read(frame, times, scope)
         self._frame, self._spans, self._missing = frame, times.spans, scope.missing
-        self._keys, self._kind = to_numeric(times.column, F.col(_TIME), frame.schema[_TIME])
-        check_times(times.column, self._kind)
-        self.has_zone = has_zone(self._kind)
+        self._keys, self.type = to_numeric(times.column, F.col(_TIME), frame.schema[_TIME])
+        check_times(times.column, self.type)
 
     def rows_by_time(self, resolution: int) -> RowsByTime:
         declared = (
-            inside_bounds(self._keys, self._kind, T.LongType(), each) for each in as_ranges(self._missing, self._kind)
+            inside_bounds(self._keys, self.type, T.LongType(), each) for each in as_ranges(self._missing, self.type)
         )
         has_no_time = reduce(operator.or_, declared, F.col(_TIME).isNull())
-        width = max(int(resolution * self._kind.units.per_unit), 1)  # in keys
+        width = max(int(resolution * self.type.units.per_unit), 1)  # in keys
         start = F.when(~has_no_time, self._keys - F.pmod(self._keys, F.lit(width)))
         with explained():
             wanted = self._frame.where(has_no_time | self._is_in_any(self._spans))
             found = dict(map(tuple, wanted.groupBy(start.alias("start")).count().collect()))
         without_time = found.pop(None, 0)
-        return RowsByTime({int(key / self._kind.units.per_unit): rows for key, rows in found.items()}, without_time)
+        return RowsByTime({int(key / self.type.units.per_unit): rows for key, rows in found.items()}, without_time)
 
     def in_periods(self, spans: Sequence[Span]) -> DataFrame:
         number = F.lit(None).cast("int")
@@ -74,7 +73,7 @@ class SparkTimedTable:
 
     def _is_in(self, span: Span) -> Column:
         start, stop = (
-            _literal(each, self._kind, self._frame.schema[_TIME].dataType) for each in span.seconds(self._kind)
+            _literal(each, self.type, self._frame.schema[_TIME].dataType) for each in span.seconds(self.type)
         )
         return F.expr(f"{_TIME} < {stop}" if span.start is None else f"{_TIME} >= {start} AND {_TIME} < {stop}")
 
@@ -104,6 +103,8 @@ def _with_text_read(frame: DataFrame, times: Times, scope: Scope) -> DataFrame:
     is_plain = (
         reading.spelling == "year-first" and reading.column.units.kind == "date" and not first_year(scope.text_parse)
     )
-    if is_plain or not survey.seen["all"]:
+    if not survey.seen["all"]:  # no row has a time
+        return frame.withColumn(_TIME, F.lit(None).cast("timestamp"))
+    if is_plain:
         return frame.withColumn(_TIME, F.expr(f"try_cast(translate({_TIME}, '/.', '--') AS date)"))
     return text.convert(frame, {_TIME: reading})
