@@ -22,6 +22,7 @@ from pyspark.sql import DataFrame
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.spans import PERIOD
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules, are_values
 from spark_histtest._drift.statistics.extremes import ORDERED_SPELLINGS, Extremes
@@ -32,8 +33,10 @@ from spark_histtest._engines.spark.tables.columns import TableColumn, text_liter
 from spark_histtest._engines.spark.tables.counts import Counted
 from spark_histtest._engines.spark.tables.pilots import Pilot
 from spark_histtest._engines.spark.working import GROUP, RATE, VALUE
+from spark_histtest._results.model import Group
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 
+_OF_AN_EARLIER_PERIOD = 1 / 32  # of the latest period's room
 _LONGEST_CELL = 1000  # bytes: no number or date is longer
 _FLOAT = ColumnType(Units("float"))
 
@@ -66,10 +69,10 @@ def collect_statistics(
     rules: Rules,
 ) -> tuple[Counted, dict[int, ColumnStatistics]]:
     """By column. `counted` comes back with the rows of the columns of text."""
-    room = room_for(len(counted.totals))
-    group_rates = [min(room * ROWS_KEPT / total, 1.0) for total in counted.totals]
+    rooms = _rooms(counted.groups)
+    group_rates = [min(room * ROWS_KEPT / total, 1.0) for room, total in zip(rooms, counted.totals, strict=True)]
     plans = [
-        _plan(each, pilots[each.number], counted, medium)
+        _plan(each, pilots[each.number], counted, min(rooms), medium)
         for each in columns
         if each.number in pilots and (each.type is None or pilots[each.number].may_be_a_key(sum(counted.totals)))
     ]
@@ -89,10 +92,18 @@ def collect_statistics(
     return counted._replace(rows=rows), statistics
 
 
-def _plan(column: TableColumn, pilot: Pilot, counted: Counted, medium: Medium) -> _Plan:
+def _rooms(groups: Sequence[Group]) -> list[float]:
+    """By group, its share of a full hash sample. Earlier periods are only ever used together, and need less each."""
+    periods = [int((group or {}).get(PERIOD) or 0) for group in groups]
+    latest = max(periods)
+    room = room_for(periods.count(latest))
+    return [room if period == latest else room * _OF_AN_EARLIER_PERIOD for period in periods]
+
+
+def _plan(column: TableColumn, pilot: Pilot, counted: Counted, room: float, medium: Medium) -> _Plan:
     groups = len(counted.totals)
     distinct_in_a_group = pilot.distinct_among(sum(counted.totals)) / groups
-    rate = min(float(room_for(groups) * VALUES_KEPT / distinct_in_a_group), 1.0)
+    rate = min(float(room * VALUES_KEPT / distinct_in_a_group), 1.0)
     known = pilot.few_labels if groups == 1 and rate == 1 else ()
     needs_own_pass = rate < 1 and pilot.may_spell_values(are_digits_codes=medium is Medium.TYPED)
     return _Plan(column, rate, pilot.may_be_a_key(sum(counted.totals)), known, needs_own_pass)
