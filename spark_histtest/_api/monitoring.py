@@ -10,9 +10,10 @@ from spark_histtest._api.inputs import Missing, Names, Table, as_names
 from spark_histtest._api.whole_tables import Profile
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._engines.choice import table_source
-from spark_histtest._engines.nightly import Question, monitor_of, monitor_of_profile
+from spark_histtest._engines.nightly import monitor_of, monitor_of_profile
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import Period
+from spark_histtest._monitor.question import Question
 from spark_histtest._monitor.stored import Stored
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.result import Result

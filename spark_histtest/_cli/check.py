@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import datetime as dt
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from spark_histtest._cli import output
@@ -17,11 +18,12 @@ from spark_histtest._columns.spans import Times
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
-from spark_histtest._engines.nightly import Question, monitor_of
+from spark_histtest._engines.nightly import monitor_of
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
 from spark_histtest._io.results_table import fingerprint
 from spark_histtest._monitor.periods import Period
+from spark_histtest._monitor.question import Question
 from spark_histtest._monitor.stored import Stored
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
@@ -152,7 +154,8 @@ class Check:
             return monitor_of(read, question, Stored(), self._scope).results
         folder = HistoryFolder(engine.storage(arguments.history), arguments.history)
         question = replace(question, skipped={*question.skipped, *folder.skipped})
-        today, made, results = monitor_of(read, question, folder.stored, self._scope, folder.refuse_another_table)
+        check = partial(folder.refuse_another_table, arguments.column)
+        today, made, results = monitor_of(read, question, folder.stored, self._scope, check)
         folder.store(
             {period: replace(each, run_id=arguments.run_id) for period, each in made.items()}, question.skipped
         )

@@ -34,8 +34,13 @@ class HistoryFolder:
         self.stored = Stored(self._paths, self._read)
         self.skipped = {period for each in files if (period := Period.of_file(each.name, _SKIPPED))}
 
-    def refuse_another_table(self, table: WholeTable, today: Period, window: Mapping[Period, ProfileRecord]) -> None:
-        """It must share half the columns of the latest period or, without any, of the nearest one that is stored."""
+    def refuse_another_table(
+        self, named: Sequence[str], table: WholeTable, today: Period, window: Mapping[Period, ProfileRecord]
+    ) -> None:
+        """It must share half the columns of the latest period or, without any, of the nearest one that is stored.
+
+        The `named` columns count as its own, since one of those that has vanished is a finding.
+        """
         filled = {period: profile for period, profile in window.items() if profile.columns}
         if not filled:
             later = sorted(period for period in self.stored.periods if period >= today)
@@ -47,7 +52,7 @@ class HistoryFolder:
         if not (filled and own):
             return
         stored = list(dict.fromkeys(each.column for each in filled[max(filled)].columns))
-        shared = set(map(folded, stored)) & set(map(folded, own))
+        shared = set(map(folded, stored)) & set(map(folded, (*own, *named)))
         if 2 * len(shared) < min(len(stored), len(own)):
             raise DataError(
                 f"the history {self._folder} is of another table: {max(filled)} has the columns {first_few(stored, 4)},"

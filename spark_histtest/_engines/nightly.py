@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from spark_histtest._checks import one_of
 from spark_histtest._columns.spans import PERIOD, Span, Times
 from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.observing.whole_table import WholeTable
 from spark_histtest._engines.choice import is_spark, whole_table
 from spark_histtest._engines.local.periods import LocalTimedTable
-from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.backfill import Backfill, TimedTable, plan_backfill
 from spark_histtest._monitor.history import History, Night, scope_after, scope_of_profile
-from spark_histtest._monitor.periods import Period, Window, window_before
+from spark_histtest._monitor.periods import Period, window_before
+from spark_histtest._monitor.question import Question, refuse_other_periods
 from spark_histtest._monitor.run import judged, not_judged
-from spark_histtest._monitor.schedule import STEPS, Schedule
 from spark_histtest._monitor.stored import Stored
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord
@@ -27,38 +25,9 @@ from spark_histtest._tester.run.interface import TooManyGroups, too_many_groups
 # Of each period and group, in a history that begins with its whole window. With the usual number, a first night would
 # sample 36 times the rows of one profile. docs/accuracy.md shows how little more rows add.
 _BACKFILL_ROWS = 10_000
-_YEARS = (1000, 9000)  # well inside those that Python has, with any window
 
 Read = Callable[[Times | None], Any]  # gives a source, and may leave out rows of other times
 CheckTable = Callable[[WholeTable, Period, Mapping[Period, ProfileRecord]], None]  # with today's period and the window
-
-
-@dataclass(frozen=True)
-class Question:
-    period: Period | None  # None for the latest that has rows
-    period_by: str | None
-    schedule: Schedule
-    skipped: Collection[Period]
-    delta: float
-    names_its_step: bool  # whether `every` was given
-
-    @classmethod
-    def of(
-        cls, period: Period | None, period_by: str | None, every: str | None, skipped: Collection[Period], delta: float
-    ) -> Question:
-        """With `period_by`, any moment names the period that holds it."""
-        if period_by is None and every not in (None, "day"):
-            raise ArgumentError(f"every is {every!r}, which needs period_by; name the column of dates or times")
-        try:
-            schedule = Schedule.of(one_of("every", every or "day", STEPS), period)
-            if period_by is not None:
-                skipped = [each for named in skipped for each in schedule.periods_in(named)]
-                period = period and schedule.period_of(period)
-                if period and not _YEARS[0] <= period.start.year <= _YEARS[1]:
-                    raise OverflowError
-        except OverflowError:
-            raise ArgumentError(f"with period_by, periods must lie in the years {_YEARS[0]} to {_YEARS[1]}") from None
-        return cls(period, period_by, schedule, frozenset(skipped), delta, names_its_step=every is not None)
 
 
 class Answer(NamedTuple):
@@ -97,7 +66,7 @@ def _stored_window(question: Question, stored: Stored) -> dict[Period, ProfileRe
 def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope, check: CheckTable) -> Answer:
     stored = stored.renamed(question.schedule.nearest)
     question = replace(question, skipped=set(map(question.schedule.nearest, question.skipped)))
-    _refuse_other_periods(question, stored)
+    refuse_other_periods(question, stored)
     earlier = [period for period in stored.periods if question.period is None or period < question.period]
     scope = scope_after(stored.profiles(sorted(earlier)[-1:]), scope)
 
@@ -126,25 +95,6 @@ def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope
     # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
     first = min(plan.with_rows, default=plan.today)
     return Answer(plan.today, {period: each for period, each in made.items() if period >= first}, results)
-
-
-def _refuse_other_periods(question: Question, stored: Stored) -> None:
-    """A day's profile must not pass for that of a week, nor for that of a day in another zone."""
-    every, periods = question.schedule.every, sorted(stored.periods)
-    up_to_today = [period for period in periods if question.period is None or period <= question.period]
-    nearest = stored.profiles(up_to_today[-1:] or periods[:1])
-    held = next((profile.every for profile in nearest.values()), None)
-    if held == every and question.schedule.period_at(max(nearest).local) not in nearest:
-        raise ArgumentError(
-            f"the history's periods begin in another zone, as {max(nearest)} in UTC does; give a period in that zone"
-        )
-    if held is None and len(periods) > 1:  # only their spacing tells. A weekly load may well be named by its day.
-        spacing = Window(periods).noun
-        held = spacing if spacing in (STEPS[: STEPS.index(every)] if question.names_its_step else STEPS) else None
-    if held not in (None, every):
-        raise ArgumentError(
-            f"every is {every!r}, but the history has a profile for each {held}; give every, or another history"
-        )
 
 
 def _profiles(

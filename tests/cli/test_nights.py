@@ -56,3 +56,8 @@ def test_a_file_of_checks_and_a_period_with_a_time(command, tmp_path):
     assert sorted(each.name for each in (tmp_path / "past").iterdir()) == [
         f"2026-03-01T0{hour}0000.json" for hour in (5, 6)
     ]
+
+
+def test_the_one_column_that_is_watched_may_vanish(night, command):
+    night(command, 0, "--column", "price")
+    assert "vanished" in night(command, 1, "--column", "price", table=orders(1).drop(columns="price")).out
