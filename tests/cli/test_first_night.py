@@ -64,7 +64,7 @@ def test_later_nights_read_only_their_own_partition(either, lake, tmp_path):
 @pytest.mark.parametrize("spelling", ["%d.%m.%Y %H:%M", "%Y-%m-%d"])
 def test_text_is_read_as_times_and_rows_without_one_are_counted(either, table, tmp_path, spelling):
     times = table["at"].dt.strftime(spelling).mask(table.index < 3)
-    times[5] = pd.Timestamp("2999-01-01").strftime(spelling)
+    times[5] = pd.Timestamp("2199-01-01").strftime(spelling)
     table.assign(at=times)[["at", "price"]].to_csv(tmp_path / "t.csv", index=False)
     rows, *_ = either("monitor", tmp_path / "t.csv", "--period-by", "at", "--column", "price").results
     assert (rows["period"], rows["rows"]["total"], len(rows["periods"])) == (str(day(LAST)), len(of_day(LAST)), DAYS)

@@ -110,7 +110,7 @@ def _of_table(
         if kind is None:
             size = OFFSET_BYTES * rows + np.bincount(group, pc.binary_length(values).fill_null(0), groups)
         else:
-            size = values.type.byte_width * rows
+            size = values.type.bit_width // 8 * rows
         found[number] = pilot = Pilot(rows, size.astype(float))
         if rules is not None and (kind is None or are_whole_numbers(values, kind)):
             filled, is_filled = values.drop_null(), values.is_valid().to_numpy(zero_copy_only=False)
