@@ -123,7 +123,10 @@ def test_what_one_unsampled_row_could_refute_is_said_of_the_sample_only():
     rows = np.arange(600_000)
     columns = {"key": rows, "zero": rows * 0, "round": rows % 1000 * 100, "label": np.array(["a", "b"])[rows % 2]}
     sampled, whole = said_of(columns), said_of({name: values[:5000] for name, values in columns.items()})
-    assert [name for name in columns if "in the sample" not in sampled[name] or "sample" in whole[name]] == []
+    assert [name for name in columns if "sample" in whole[name]] == []
+    # The ends and the labels are of all the rows, and the repeats of a hash sample.
+    assert [name for name in columns if "in the sample" in sampled[name]] == ["round"]
+    assert "values checked" in sampled["key"]
 
 
 def test_only_a_clock_is_called_one():
