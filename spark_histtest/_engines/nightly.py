@@ -39,7 +39,8 @@ class Answer(NamedTuple):
 def monitor_of_profile(today: ProfileRecord, question: Question, stored: Stored, scope: Scope) -> list[Record]:
     assert question.period is not None
     scope = scope_of_profile(today, scope)
-    return _results(Night.of(question.period, today), _stored_window(question, stored), question, scope, None, ())
+    history = History.of(_stored_window(question, stored), scope)
+    return _results(Night.of(question.period, today), history, question, scope, None, ())
 
 
 def monitor_of(
@@ -52,8 +53,9 @@ def monitor_of(
     scope = scope_after(window, scope)
     with whole_table(source) as table:
         check(table, question.period, window)
-        profile = History.of(window, scope).profile_of(table, scope)
-    results = _results(Night.of(question.period, profile), window, question, scope, source, ())
+        history = History.of(window, scope)
+        profile = history.profile_of(table, scope)
+    results = _results(Night.of(question.period, profile), history, question, scope, source, ())
     return Answer(question.period, {question.period: profile}, results)
 
 
@@ -85,13 +87,11 @@ def _of_whole_table(read: Read, question: Question, stored: Stored, scope: Scope
         scope = replace(scope, sample_rows=_BACKFILL_ROWS)
     with whole_table(plan.source) as table:
         check(table, plan.today, window)
-    made = _profiles(
-        plan.source, plan.with_rows, plan.to_profile, History.of(window, scope), scope, open_table, question
-    )
-    window |= {period: profile for period, profile in made.items() if period != plan.today}
-    results = _results(
-        Night.of(plan.today, made[plan.today]), window, question, scope, plan.source, _notes(plan, question)
-    )
+    history = History.of(window, scope)
+    made = _profiles(plan.source, plan.with_rows, plan.to_profile, history, scope, open_table, question)
+    history = history.with_periods({period: each for period, each in made.items() if period != plan.today})
+    today = Night.of(plan.today, made[plan.today])
+    results = _results(today, history, question, scope, plan.source, _notes(plan, question))
     # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
     first = min(plan.with_rows, default=plan.today)
     return Answer(plan.today, {period: each for period, each in made.items() if period >= first}, results)
@@ -144,13 +144,12 @@ def _notes(plan: Backfill, question: Question) -> list[str]:
 
 def _results(
     today: Night,
-    window: Mapping[Period, ProfileRecord],
+    history: History,
     question: Question,
     scope: Scope,
     source: Any,
     notes: Sequence[str],
 ) -> list[Record]:
-    history = History.of(window, scope)
     if today.period.local.utcoffset():
         notes = [f"Periods are named in UTC. This one begins at {today.period.local.isoformat()}.", *notes]
     history = replace(history, notes=(*notes, *history.notes))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.group_names import GroupRules, Names
@@ -67,7 +67,7 @@ class Night:
 @dataclass(frozen=True, eq=False)
 class History:
     nights: Sequence[Night]  # the oldest first
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, profiles: Mapping[Period, ProfileRecord], scope: Scope) -> History:
@@ -76,6 +76,11 @@ class History:
         unused = counted(len(profiles) - len(own), "period")
         note = f"{unused} of the history had other groups or another key, and went unused."
         return cls([Night.of(*each) for each in own.items()], (note,) if len(own) < len(profiles) else ())
+
+    def with_periods(self, profiles: Mapping[Period, ProfileRecord]) -> History:
+        """With further periods, which were just profiled. Opening a profile is slow, so the others stay as they are."""
+        nights = [*self.nights, *(Night.of(*each) for each in profiles.items())]
+        return replace(self, nights=sorted(nights, key=lambda night: night.period))
 
     def profile_of(self, table: WholeTable, scope: Scope) -> ProfileRecord:
         """Today's. A column that the user named and the table has lost is a finding, and so is a table without rows."""

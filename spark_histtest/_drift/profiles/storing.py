@@ -194,4 +194,7 @@ def _values(texts: Sequence[str], kind: ColumnType) -> Values:
     if kind.is_float:
         return np.array(texts, np.float32 if kind.float_bits < 64 else float).astype(float)
     keys = list(map(int, texts))
-    return np.array(keys, np.int64 if all(-(2**63) <= key < 2**63 for key in keys) else object)
+    try:
+        return np.array(keys, np.int64)
+    except OverflowError:
+        return np.array(keys, object)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -58,20 +59,23 @@ class LocalWholeTable:
         if distinct_by is not None:
             at_key = len(paths) + len(labels)
             batches = one_of_each(batches, at_key, range(len(paths), at_key), distinct_by, seed)
-        statistics = None if rules is None else Statistics([self.types[path] for path in paths], rules)
-        for batch in batches:
-            size = len(batch[0])
-            group = groups.number(batch[len(paths) : len(paths) + len(labels)]) if labels else np.zeros(size, np.intp)
-            assert group is not None
-            counts[-1, 0] += np.bincount(group, minlength=counts.shape[2])
-            for at, column in enumerate(batch[: len(paths)]):
-                counts[at] += without_value(column, group, counts.shape[2])
-            reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups), rules))
-            if statistics is not None:
-                statistics.add(batch[: len(paths)], group if labels else None, counts[-1, 0, : len(groups)])
-        order = [number for number in groups.order() if counts[-1, 0, number]]
-        columns, group = reservoir.rows(rows_wanted(len(groups), rules))
-        collected = statistics.of_columns(counts[-1, 0, : len(groups)]) if statistics else None
+        with ThreadPoolExecutor(1) as background:
+            statistics = None if rules is None else Statistics([self.types[path] for path in paths], rules, background)
+            for batch in batches:
+                size = len(batch[0])
+                group = (
+                    groups.number(batch[len(paths) : len(paths) + len(labels)]) if labels else np.zeros(size, np.intp)
+                )
+                assert group is not None
+                counts[-1, 0] += np.bincount(group, minlength=counts.shape[2])
+                for at, column in enumerate(batch[: len(paths)]):
+                    counts[at] += without_value(column, group, counts.shape[2])
+                reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups), rules))
+                if statistics is not None:
+                    statistics.add(batch[: len(paths)], group if labels else None, counts[-1, 0, : len(groups)])
+            order = [number for number in groups.order() if counts[-1, 0, number]]
+            columns, group = reservoir.rows(rows_wanted(len(groups), rules))
+            collected = statistics.of_columns(counts[-1, 0, : len(groups)]) if statistics else None
 
         def sampled(at: int, path: Path) -> SampledColumn:
             rows = [Rows(*map(int, (counts[-1, 0, number], *counts[at, :, number]))) for number in order]
