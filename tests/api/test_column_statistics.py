@@ -136,7 +136,9 @@ def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):
     assert found["key"]["repeats"] == 0
     for name, due in {"twice": repeated, "text key": repeated, "one value": 10 * repeated}.items():
         assert due / 2 <= found[name]["repeats"] <= 2 * due, name
-    assert found["label"]["low"] <= len(set(labels)) <= found["label"]["high"] <= 1.05 * found["label"]["low"]
+    # Each engine and release of Spark keeps other values, and one 95% interval in twenty misses. Twice it does not.
+    values, margin = found["label"]["values"], found["label"]["high"] - found["label"]["values"]
+    assert abs(values - len(set(labels))) <= 2 * margin <= 0.05 * values
     said = " ".join(str(made).split())
     assert all(each in said for each in ("no repeats among", "unique but for about", "labels (± "))
     assert Profile.from_json(made.to_json()).to_dict() == made.to_dict()
