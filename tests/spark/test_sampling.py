@@ -9,7 +9,6 @@ from pyspark.sql import functions as F
 
 from spark_histtest import HisttestError, compare, histogram_test, select_histogram
 from spark_histtest._engines.spark import first_pass, large_jobs, ranges, runs
-from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.streams import _FrameStream, _read, stream
 from spark_histtest._stats.sampling.halves import Halves
 from spark_histtest._stats.sampling.pool import Pool, PoolSample
@@ -42,10 +41,7 @@ def test_spark_and_this_process_agree_on_the_same_sample_whatever_the_partitioni
         queries = IntervalCounts(cells), ChiSquareTerms(cells), CutPoints(Axis(n), 0.1), Halves(Axis(n))
         return list(map(plain, sample.ask_all([(query, fold) for query in queries]))), sample.used
 
-    if over == "RDDs":
-        pairs = stream(frame, read)
-    else:
-        pairs = _FrameStream(frame.mapInArrow(shipped(lambda it: _read(read, it)), "key long, payload binary"), 3)
+    pairs = stream(frame, read) if over == "RDDs" else _FrameStream(frame, lambda it: _read(read, it), 3)
     with ExitStack() as cleanup:
         blocks = (
             pairs.map(lambda it: runs.cut(0, starts, ((0, run) for _, run in it)))

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 Pairs = Iterable[tuple[int, Any]]
 Transform = Callable[[Pairs], Pairs]
 Read = Callable[[Iterator[pa.RecordBatch]], Iterable[Any]]
+ReadPairs = Callable[[Iterator[pa.RecordBatch]], Pairs]
 Merge = Callable[[Any, Any], Any]
 
 _SCHEMA = "key long, payload binary"
@@ -63,7 +64,7 @@ def stream(frame: DataFrame, read: Read) -> Stream:
     """What `read` makes of each partition's Arrow batches. Each object has a key of its own, even if made again."""
 
     def by_data_frames() -> Stream:
-        return _FrameStream(frame.mapInArrow(shipped(partial(_read, read)), _SCHEMA), _FAN_IN)
+        return _FrameStream(frame, partial(_read, read), _FAN_IN)
 
     # The layout of text and bytes in a bare batch depends on Spark's release and settings.
     if is_connect(frame) or any(kind in ("string", "binary") for _, kind in frame.dtypes):
@@ -104,23 +105,23 @@ def keep_frame(frame: DataFrame, cleanup: ExitStack) -> bool:
     return True
 
 
-def _pack(pairs: Pairs) -> Iterator[pa.RecordBatch]:
-    for key, item in pairs:
+def _packed(pairs_of: ReadPairs, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for key, item in pairs_of(batches):
         payload = pa.array([pickle.dumps((key, item), pickle.HIGHEST_PROTOCOL)], pa.binary())
         yield pa.record_batch([pa.array([key], pa.int64()), payload], ["key", "payload"])
 
 
-def _read(read: Read, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    context = TaskContext.get()
-    return _pack(_keyed(context.partitionId() if context else 0, read(batches)))
-
-
-def _pairs_in(batches: Iterator[pa.RecordBatch]) -> Pairs:
+def _unpacked(batches: Iterator[pa.RecordBatch]) -> Pairs:
     return (pickle.loads(payload.as_buffer()) for batch in batches for payload in batch["payload"])
 
 
-def _through(step: Transform, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    return _pack(step(_pairs_in(batches)))
+def _read(read: Read, batches: Iterator[pa.RecordBatch]) -> Pairs:
+    context = TaskContext.get()
+    return _keyed(context.partitionId() if context else 0, read(batches))
+
+
+def _then(pairs_of: ReadPairs, step: Transform, batches: Iterator[pa.RecordBatch]) -> Pairs:
+    return step(pairs_of(batches))
 
 
 def _fold(local: Callable[[Any], Any], merge: Merge, pairs: Pairs) -> Pairs:
@@ -169,36 +170,43 @@ class _RddStream:
 
 
 class _FrameStream:
+    """Steps are chained in Python, as an RDD's are: each `mapInArrow` would take a worker of its own."""
+
     parallelism = 8  # Spark Connect does not tell
     is_one_task = False
 
-    def __init__(self, frame: DataFrame, partitions: int) -> None:
-        self._frame, self._partitions = frame, partitions
+    def __init__(self, frame: DataFrame, pairs_of: ReadPairs, partitions: int) -> None:
+        self._frame, self._pairs_of, self._partitions = frame, pairs_of, partitions
 
     def map(self, step: Transform) -> _FrameStream:
-        return _FrameStream(self._frame.mapInArrow(shipped(partial(_through, step)), _SCHEMA), self._partitions)
+        return _FrameStream(self._frame, partial(_then, self._pairs_of, step), self._partitions)
 
     def shuffle(self, partitions: int) -> _FrameStream:
-        return _FrameStream(self._frame.repartition(partitions, "key"), partitions)
+        return _FrameStream(self._as_frame().repartition(partitions, "key"), _unpacked, partitions)
 
     def keep(self, cleanup: ExitStack) -> Stream:
-        keep_frame(self._frame, cleanup)
-        return self
+        frame = self._as_frame()
+        keep_frame(frame, cleanup)
+        return _FrameStream(frame, _unpacked, self._partitions)
 
     def in_fewer_tasks(self, tasks: int) -> Stream:
         return self
 
     def aggregate(self, local: Callable[[Any], Any], merge: Merge) -> Any:
-        step, source = partial(_fold, local, merge), self
+        answers = self.map(partial(_fold, local, merge))
         if self._partitions > _FAN_IN:
-            step, source = partial(_fold, _same, merge), self.map(step).shuffle(_FAN_IN // 4)
-        found = list(_collected(source._frame.mapInArrow(shipped(partial(_in_pieces, step)), "piece binary")))
+            answers = answers.shuffle(_FAN_IN // 4).map(partial(_fold, _same, merge))
+        pieces = answers._frame.mapInArrow(shipped(partial(_in_pieces, answers._pairs_of)), "piece binary")
+        found = list(_collected(pieces))
         return reduce(merge, found) if found else None
 
+    def _as_frame(self) -> DataFrame:
+        return self._frame.mapInArrow(shipped(partial(_packed, self._pairs_of)), _SCHEMA)
 
-def _in_pieces(step: Transform, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+
+def _in_pieces(pairs_of: ReadPairs, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """The JVM holds a row many times over while it hands it to Python, so each answer is cut into small rows."""
-    for _, answer in step(_pairs_in(batches)):
+    for _, answer in pairs_of(batches):
         content = pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
         for start in range(0, len(content), _PIECE_BYTES):
             yield pa.record_batch([pa.array([content[start : start + _PIECE_BYTES]], pa.binary())], ["piece"])
