@@ -194,7 +194,7 @@ def first_night(folder: Path) -> None:
     publish("speed.md", "first-night", text)
 
 
-def first_look(folder: Path) -> None:
+def screening(folder: Path) -> None:
     def evens(size: int, rng: np.random.Generator) -> np.ndarray:
         return 2 * rng.integers(0, 10**9 // 2, size)
 
@@ -212,7 +212,7 @@ PARTS = {
     "growth": growth,
     "nightly": nightly,
     "first-night": first_night,
-    "first-look": first_look,
+    "first-look": screening,
     "parquet": parquet,
     "engines": engines,
 }

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import table_source, whole_table
 from spark_histtest._monitor.history import History, Night
 from spark_histtest._monitor.periods import Period, periods_needed, window_before

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_histtest._checks import fraction, one_of, whole_number
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._columns.missing import check_missing
 from spark_histtest._columns.text.parse import check_parse
 from spark_histtest._errors import ArgumentError
 
-METHODS = ("auto", "adaptive", "paper", "exact")
-TARGETS = ("auto", "source", "table")
+METHODS = tuple(each.value for each in Method)
+TARGETS = tuple(each.value for each in Target)
 DELTA_SCOPES = ("each", "all")
 MAX_K = 2000  # the dynamic programme takes time and memory in proportion to k^2
 MAX_SAMPLES = 4 * 10**9  # counts are packed in 32 bits
@@ -22,14 +23,14 @@ DEFAULT_MAX_K = 100
 
 @dataclass(frozen=True)
 class Settings:
-    task: str  # "test", "select" or "compare"
+    task: Task
     k: int  # for "select", the most
     epsilon: float
     delta: float
     domain: tuple[Any, Any] | None
     resolution: Any
-    method: str
-    target: str
+    method: Method
+    target: Target
     max_samples: int
     seed: int
     parse: str | None
@@ -60,7 +61,7 @@ def check_accuracy(epsilon: Any, delta: Any) -> tuple[float, float]:
 
 
 def check_settings(
-    task: str,
+    task: Task,
     k: Any,
     *,
     epsilon: Any = 0.1,
@@ -80,24 +81,25 @@ def check_settings(
         isinstance(domain, (str, dict, set)) or not hasattr(domain, "__len__") or len(domain) != 2
     ):
         raise ArgumentError(f"domain must be a pair (low, high), got {domain!r}")
-    method, target = one_of("method", method, METHODS), one_of("target", target, TARGETS)
-    if (method, target) == ("exact", "source"):
+    method = Method(one_of("method", method, METHODS))
+    target = Target(one_of("target", target, TARGETS))
+    if (method, target) == (Method.EXACT, Target.SOURCE):
         raise ArgumentError(
             "method 'exact' counts the table and cannot speak of target 'source'; use target 'table', or method"
             " 'adaptive'"
         )
-    if (method, task) == ("paper", "compare"):
+    if (method, task) == (Method.PAPER, Task.COMPARE):
         raise ArgumentError("method 'paper' cannot compare with a baseline; use 'adaptive' or 'exact'")
     if fraction("tolerance", tolerance, closed=True) > check_accuracy(epsilon, delta)[0]:
         raise ArgumentError(f"tolerance must be at most epsilon, {epsilon!r}, got {tolerance!r}; raise epsilon too")
     return Settings(
         task,
-        check_k(k, "max_k" if task == "select" else "k"),
+        check_k(k, "max_k" if task == Task.SELECT else "k"),
         *check_accuracy(epsilon, delta),
         None if domain is None else tuple(domain),
         resolution,
         method,
-        "table" if method == "exact" else target,
+        Target.TABLE if method == Method.EXACT else target,
         DEFAULT_MAX_SAMPLES if max_samples is None else whole_number("max_samples", max_samples, 1, MAX_SAMPLES),
         secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
         check_parse(parse),

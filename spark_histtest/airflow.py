@@ -23,10 +23,11 @@ except ImportError:  # before Airflow 3.2
     from airflow.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 
 from spark_histtest._checks import one_of
+from spark_histtest._choices import Task
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import read_record
-from spark_histtest._results.text.summary import by_urgency, overview
+from spark_histtest._results.text.summary import by_urgency, verdict_table
 from spark_histtest._results.text.whole_tables import drift_summary, monitor_summary
 
 __all__ = ["DriftOperator", "HistogramTestOperator", "MonitorOperator", "ProfileOperator"]
@@ -82,7 +83,7 @@ class _Command(SparkSubmitOperator):
         self.output_path, self.output_conn_id, self.output_read_path = output_path, output_conn_id, output_read_path
         self._is_tracked = False
 
-    def _submit(self, command: str, context: Any) -> list[Any]:
+    def _submit(self, command: Task, context: Any) -> list[Any]:
         extra: Any = getattr(self, "application_args", None)
         if self.output_path is None and self._deploys_to_cluster():
             raise AirflowFailException(
@@ -152,9 +153,9 @@ class _Command(SparkSubmitOperator):
             mode = lines[-1] if lines else None
         return mode == "cluster"
 
-    def _words(self, command: str, output: str, run_id: str, extra: Sequence[Any]) -> list[str]:
+    def _words(self, command: Task, output: str, run_id: str, extra: Sequence[Any]) -> list[str]:
         """Each value is one word with its flag, so no rendered text can become an option."""
-        words = [command, f"--run-id={run_id}", *map(str, extra), f"--output={output}"]
+        words = [command.value, f"--run-id={run_id}", *map(str, extra), f"--output={output}"]
         for name in self._flags:
             value = getattr(self, name)
             values = value if isinstance(value, (list, tuple)) else [] if value is None else [value]
@@ -185,18 +186,18 @@ class _Verdicts(_Command):
         self.on_reject = one_of("on_reject", on_reject, _ACTIONS)
         self.on_inconclusive = one_of("on_inconclusive", on_inconclusive, _ACTIONS)
 
-    def _judge(self, command: str, context: Any) -> str:
+    def _judge(self, command: Task, context: Any) -> str:
         results = [read_record(each) for each in self._submit(command, context)]
         verdict = by_urgency(results)[0].verdict
         context["ti"].xcom_push("verdict", verdict)
-        kept = (*_KEPT, *_KEPT_OF_DRIFT) if command == "drift" else _KEPT
+        kept = (*_KEPT, *_KEPT_OF_DRIFT) if command == Task.DRIFT else _KEPT
         context["ti"].xcom_push("results", [{name: encode(getattr(each, name)) for name in kept} for each in results])
         actions = {"reject": self.on_reject, "inconclusive": self.on_inconclusive}
         for action, outcome in (("fail", AirflowFailException), ("skip", AirflowSkipException)):
             if causes := by_urgency([result for result in results if actions.get(result.verdict) == action]):
-                if command == "monitor":
+                if command == Task.MONITOR:
                     raise outcome("\n".join(monitor_summary(results).splitlines()[: _SHOWN + 1]))
-                listed = (drift_summary if command == "drift" else overview)(causes[:_SHOWN])
+                listed = (drift_summary if command == Task.DRIFT else verdict_table)(causes[:_SHOWN])
                 raise outcome(f"{causes[0].reason}\n{listed}")
         return verdict
 
@@ -223,7 +224,9 @@ class HistogramTestOperator(_Verdicts):
         self.k, self.max_k = k, max_k
 
     def execute(self, context: Any) -> str:
-        return self._judge("test" if self.k is not None else "select" if self.baseline is None else "compare", context)
+        return self._judge(
+            Task.TEST if self.k is not None else Task.SELECT if self.baseline is None else Task.COMPARE, context
+        )
 
 
 class DriftOperator(_Verdicts):
@@ -266,7 +269,7 @@ class DriftOperator(_Verdicts):
         self.exclude, self.delta_scope, self.distinct_by = exclude, delta_scope, distinct_by
 
     def execute(self, context: Any) -> str:
-        return self._judge("drift", context)
+        return self._judge(Task.DRIFT, context)
 
 
 class MonitorOperator(_Verdicts):
@@ -305,7 +308,7 @@ class MonitorOperator(_Verdicts):
         self.period_by, self.every, self.skip_periods = period_by, every, skip_periods
 
     def execute(self, context: Any) -> str:
-        return self._judge("monitor", context)
+        return self._judge(Task.MONITOR, context)
 
 
 class ProfileOperator(_Command):
@@ -327,7 +330,7 @@ class ProfileOperator(_Command):
         self.exclude, self.distinct_by, self.report = exclude, distinct_by, report
 
     def execute(self, context: Any) -> str | None:
-        self._submit("profile", context)
+        self._submit(Task.PROFILE, context)
         return self.output_path
 
 

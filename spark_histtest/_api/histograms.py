@@ -9,6 +9,7 @@ from typing import Any
 
 from spark_histtest._api.inputs import Column, Missing, Names, Sampler, Table, Value, Width, as_names
 from spark_histtest._checks import whole_number
+from spark_histtest._choices import Task
 from spark_histtest._columns.arrays import to_arrow
 from spark_histtest._engines.choice import is_spark, run_on, selection_of, table_source
 from spark_histtest._engines.local.sampler import run_sampler
@@ -69,7 +70,7 @@ def histogram_test(
         'reject'
     """
     settings = check_settings(
-        "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
+        Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
     return _one(data, column, weight, distinct_by, settings, None)
@@ -99,7 +100,7 @@ def select_histogram(
     arguments are those of `histogram_test`.
     """
     settings = check_settings(
-        "select", max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
+        Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
     return _one(data, column, weight, distinct_by, settings, None)
@@ -131,8 +132,8 @@ def compare(
     `histogram_test`.
     """
     settings = check_settings(
-        "compare", 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
-        max_samples=max_samples, seed=seed, parse=parse, missing=missing,
+        Task.COMPARE, 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
+        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
     return _one(data, column, weight, distinct_by, settings, _read_baseline(baseline))
 
@@ -163,7 +164,7 @@ def histogram_test_many(
     of a column share its domain. A group with too few rows is inconclusive and does not stop the rest.
     """
     settings = check_settings(
-        "test", k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
+        Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
     )  # fmt: skip
     return _many(data, columns, group_by, weight, distinct_by, settings)
@@ -191,7 +192,7 @@ def select_histogram_many(
 ) -> list[Result]:
     """`select_histogram` for each column and group, as `histogram_test_many` does `histogram_test`."""
     settings = check_settings(
-        "select", max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
+        Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
     )  # fmt: skip
     return _many(data, columns, group_by, weight, distinct_by, settings)

@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 from spark_histtest._api.inputs import Missing, Names, Table, as_names
 from spark_histtest._api.whole_tables import Profile
-from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._choices import Task
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import table_source
 from spark_histtest._engines.nightly import monitor_of, monitor_of_profile
 from spark_histtest._errors import ArgumentError
@@ -61,7 +62,7 @@ def monitor(
         >>> monitor(table, period_by="day", seed=0)[0].reason
         '400 rows; it was 1,000 on each of the last 28 days.'
     """
-    settings = check_settings("monitor", 1, delta=delta, seed=seed, missing=missing)
+    settings = check_settings(Task.MONITOR, 1, delta=delta, seed=seed, missing=missing)
     scope = Scope(as_names(columns), as_names(exclude), as_names(group_by), None, settings.missing, None, settings.seed)
     if period_by is None and (history is None or period is None):
         raise ArgumentError("history and period are needed; give both, or the whole table and period_by")

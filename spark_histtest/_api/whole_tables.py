@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from spark_histtest._api.inputs import Missing, Names, Table, as_names
-from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._choices import Task
 from spark_histtest._drift.profiles.making import plot_of_stored
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import drift_of, profile_of, table_source
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode, to_json
@@ -69,7 +70,7 @@ def profile(
         missing: values that stand for "no value". `drift` remembers them.
         distinct_by: a column of keys, such as orders' numbers. One row of each is taken, and `drift` does so too.
     """
-    settings = check_settings("drift", 1, seed=seed, parse=parse, missing=missing)
+    settings = check_settings(Task.DRIFT, 1, seed=seed, parse=parse, missing=missing)
     scope = Scope(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )
@@ -110,7 +111,7 @@ def drift(
         ['reject', 'accept']
     """
     settings = check_settings(
-        "drift", 1, epsilon=epsilon, delta=delta, seed=seed, delta_scope=delta_scope, parse=parse, missing=missing,
+        Task.DRIFT, 1, epsilon=epsilon, delta=delta, seed=seed, delta_scope=delta_scope, parse=parse, missing=missing,
         tolerance=tolerance,
     )  # fmt: skip
     scope = Scope(

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NoReturn
 
+from spark_histtest._choices import Task
 from spark_histtest._columns.text.parse import PARSE_CHOICES
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.schedule import STEPS
@@ -17,26 +18,29 @@ from spark_histtest._settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_S
 from spark_histtest._version import __version__
 
 FAILURES = {"reject": 3, "inconclusive": 4}
-WHOLE_TABLE_COMMANDS = ("profile", "drift", "monitor")
+WHOLE_TABLE_COMMANDS = (Task.PROFILE, Task.DRIFT, Task.MONITOR)
 FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")
 _EXITS = "exit status: 0 for any verdict; 2 for bad arguments or input; 3 and 4 with --fail-on; 1 for anything else"
 _EXAMPLES = {
     "": ["profile orders.csv", "test orders.csv --column customer_id -k 1", "COMMAND --help"],
-    "test": ["test orders.csv --column customer_id -k 1", "test --table lake.orders -c shard -k 1 --group-by region"],
-    "select": [
+    Task.TEST: [
+        "test orders.csv --column customer_id -k 1",
+        "test --table lake.orders -c shard -k 1 --group-by region",
+    ],
+    Task.SELECT: [
         "select orders.parquet --column amount",
         "select prices.xlsx -c price --missing -99 --output price.json",
     ],
-    "compare": ["compare today.parquet --column amount --baseline amount.json --epsilon 0.15 --fail-on reject"],
-    "profile": [
+    Task.COMPARE: ["compare today.parquet --column amount --baseline amount.json --epsilon 0.15 --fail-on reject"],
+    Task.PROFILE: [
         "profile orders.csv --report orders.html",
         "profile monday.csv --exclude order_id --output monday.json",
     ],
-    "drift": [
+    Task.DRIFT: [
         "drift tuesday.csv --baseline monday.json --report drift.html",
         "drift new.csv --baseline-source old.csv",
     ],
-    "monitor": [
+    Task.MONITOR: [
         "monitor orders.csv --period-by ordered_at",
         "monitor lake/orders --period-by day --period 2026-03-01 --history lake/profiles/orders --fail-on reject",
         "monitor today.csv --history profiles --report night.html",
@@ -117,7 +121,7 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, prog=f"histtest {name}", **_help(name, purpose))
+        return commands.add_parser(str(name), help=purpose, prog=f"histtest {name}", **_help(name, purpose))
 
     _histogram_commands(command)
     _whole_table_commands(command)
@@ -154,13 +158,13 @@ def _help(name: str, purpose: str) -> dict[str, Any]:
 
 
 def _histogram_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
-    test = command("test", "is the column flat on each of k intervals?")
+    test = command(Task.TEST, "is the column flat on each of k intervals?")
     test.add_argument("-k", "--k", type=count, help="the most pieces (required)")
-    select = command("select", "find the smallest k that fits, and its histogram")
+    select = command(Task.SELECT, "find the smallest k that fits, and its histogram")
     select.add_argument(
         "--max-k", dest="k", type=count, default=DEFAULT_MAX_K, help="the most to try (default %(default)s)"
     )
-    compare = command("compare", "does the column still fit a stored histogram, value by value?")
+    compare = command(Task.COMPARE, "does the column still fit a stored histogram, value by value?")
     compare.add_argument("--baseline", required=True, metavar="PATH", help="a file that --output wrote")
     compare.set_defaults(k=1)
     for each in (test, select, compare):
@@ -173,14 +177,14 @@ def _histogram_commands(command: Callable[[str, str], argparse.ArgumentParser]) 
 
 
 def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
-    profile = command("profile", "summarise every column of a table: for a first look, and for `drift`")
-    drift = command("drift", "did any column move, by how much, and where?")
+    profile = command(Task.PROFILE, "summarise every column of a table: for a first look, and for `drift`")
+    drift = command(Task.DRIFT, "did any column move, by how much, and where?")
     add = drift.add_argument_group("the baseline").add_argument
     add("--baseline", action="append", default=[], metavar="PATH", help="a profile, or a glob; several are pooled")
     add("--baseline-source", metavar="SOURCE", help="another table, read with the same options")
     add("--baseline-table", metavar="NAME", help="another catalog table")
     add("--baseline-where", metavar="SQL", help="in place of --where; by itself, other rows of the same table")
-    monitor = command("monitor", "store this period's profile; is anything unusual, against the periods before?")
+    monitor = command(Task.MONITOR, "store this period's profile; is anything unusual, against the periods before?")
     add = monitor.add_argument_group("the history").add_argument
     add("--history", metavar="FOLDER", help="holds a profile for each period, of this table alone")
     add("--period", help="a date or a time (default: today in UTC; with --period-by, the latest that has rows)")

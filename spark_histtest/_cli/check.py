@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from spark_histtest._choices import Task
 from spark_histtest._cli import output
 from spark_histtest._cli.arguments import FAILURES
 from spark_histtest._cli.engines import Engine, uses_spark
@@ -15,8 +16,8 @@ from spark_histtest._cli.history import HistoryFolder
 from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
 from spark_histtest._cli.progress import progress
 from spark_histtest._columns.spans import Times
-from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.profiles.making import plot_of_stored
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
 from spark_histtest._engines.nightly import monitor_of
 from spark_histtest._errors import ArgumentError, DataError
@@ -52,12 +53,12 @@ class Check:
         self._arguments = arguments
         if arguments.k is None and arguments.column:
             raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
-        if arguments.command == "monitor":
+        if arguments.command == Task.MONITOR:
             self._question = _question_of_monitor(arguments)
             arguments.period = self._question.period and str(self._question.period)
         question = {name: getattr(arguments, name) for name in _QUESTION}
         self._settings: Settings = check_settings(
-            arguments.command,
+            Task(arguments.command),
             1 if arguments.k is None else arguments.k,
             seed=arguments.seed,
             missing=arguments.missing,
@@ -78,7 +79,7 @@ class Check:
         written = [
             path for path in (arguments.output, arguments.report, arguments.results_path, arguments.history) if path
         ]
-        places, profiles = list(map(local_path, written)), arguments.baseline if arguments.command == "drift" else []
+        places, profiles = list(map(local_path, written)), arguments.baseline if arguments.command == Task.DRIFT else []
         inputs = {local_path(path) for path in (*profiles, *(each.source for each in requests)) if path}
         if len(set(places)) < len(places) or inputs & set(places):
             raise ArgumentError(
@@ -86,18 +87,18 @@ class Check:
                 " overwrite another"
             )
         self.uses_catalog = bool(arguments.table or arguments.results_table or arguments.baseline_table)
-        baselines = [arguments.baseline] if arguments.command == "compare" else profiles
+        baselines = [arguments.baseline] if arguments.command == Task.COMPARE else profiles
         engine = arguments.engine or session.engine or "auto"
         self.may_use_spark = engine != "local"
         self.uses_spark = uses_spark(engine, session, requests, [*written, *baselines], self.uses_catalog)
 
     def run(self, engine: Engine) -> int:
         arguments = self._arguments
-        if arguments.command == "profile":
+        if arguments.command == Task.PROFILE:
             self._profile(engine)
             return 0
         with progress(engine.spark, arguments.quiet), engine.reading():
-            commands = {"drift": self._drift, "monitor": self._monitor}
+            commands = {Task.DRIFT: self._drift, Task.MONITOR: self._monitor}
             results = commands.get(arguments.command, self._histogram_results)(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
         # A period has one set of results, whatever the other options are.
@@ -110,7 +111,7 @@ class Check:
 
     def _histogram_results(self, engine: Engine) -> list[Record]:
         arguments, baselines = self._arguments, None
-        if arguments.command == "compare":
+        if arguments.command == Task.COMPARE:
             stored = parse_json_lines(read_bytes(engine.storage(arguments.baseline), arguments.baseline))
             baselines = Baselines.of_stored(stored)
         source = engine.read(self._request)

@@ -7,7 +7,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS, flag_of, parser, takes
+from spark_histtest._choices import Task
+from spark_histtest._cli.arguments import flag_of, parser, takes
 from spark_histtest._cli.check import Check
 from spark_histtest._errors import ArgumentError, HisttestError
 
@@ -51,7 +52,7 @@ def read_checks(arguments: argparse.Namespace) -> list[Check]:
 
 def _words(entry: dict[str, Any]) -> list[str]:
     command, source = entry.pop("command", "test"), entry.pop("source", None)
-    if command not in ("test", "select", "compare", *WHOLE_TABLE_COMMANDS):
+    if command not in tuple(Task):
         raise ArgumentError(f"command must be test, select, compare, profile, drift or monitor, got {command!r}")
     words = [command]
     for name, value in entry.items():

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from spark_histtest._columns.names import folded, name_of
 from spark_histtest._columns.spans import PERIOD
-from spark_histtest._drift.observing.whole_table import WholeTable, ambiguous_in
+from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import THREADS, Storage, read_bytes, write_bytes
 from spark_histtest._monitor.periods import Period

@@ -11,12 +11,13 @@ import tempfile
 from dataclasses import replace
 from typing import Any
 
+from spark_histtest._choices import Task
 from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import ambiguous_among, name_of
-from spark_histtest._drift.observing.common_type import type_name
-from spark_histtest._drift.observing.reading import Holding, Terms, read_column
-from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.samples.common_type import type_name
+from spark_histtest._drift.samples.reading import Holding, Terms, read_column
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
 from spark_histtest._io.request import Request
@@ -49,7 +50,7 @@ def request_of(arguments: argparse.Namespace) -> Request:
 def baseline_request(arguments: argparse.Namespace, today: Request) -> Request | None:
     """The other table of `drift`, which is read as today's is."""
     source, table, where = arguments.baseline_source, arguments.baseline_table, arguments.baseline_where
-    if arguments.command != "drift":
+    if arguments.command != Task.DRIFT:
         return None
     if bool(arguments.baseline) == bool(source or table or where) or (source and table):
         raise ArgumentError(

@@ -6,25 +6,26 @@ import argparse
 import sys
 from collections.abc import Sequence
 
+from spark_histtest._choices import Task
 from spark_histtest._cli.engines import Engine
 from spark_histtest._io import results_table
 from spark_histtest._io.places.storage import write_bytes
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.page import page
-from spark_histtest._results.text.summary import overview, summary
+from spark_histtest._results.text.summary import summary, verdict_table
 from spark_histtest._results.text.whole_tables import drift_summary, monitor_summary
 
 _IN_FULL = 8  # results; more are printed as a table
 
 
 def for_people(results: Sequence[Record]) -> str:
-    if results[0].task == "monitor":
+    if results[0].task == Task.MONITOR:
         return monitor_summary(results) + "\n"
-    if results[0].task == "drift" and len(results) > 1:
+    if results[0].task == Task.DRIFT and len(results) > 1:
         return drift_summary(results) + "\n"
     if len(results) > _IN_FULL:
-        return overview(results) + "\n"
+        return verdict_table(results) + "\n"
     can_plot = (sys.stdout.encoding or "").lower().startswith("utf")
     return "\n\n".join(summary(each, plot=can_plot) for each in results) + "\n"
 
@@ -49,7 +50,7 @@ def publish(
     source = arguments.table or arguments.source or arguments.format
     rows = results_table.rows_of(results, source, check_id, arguments.run_id)
     if arguments.report:
-        history = _history(engine, arguments, rows, source) if arguments.command == "drift" else None
+        history = _history(engine, arguments, rows, source) if arguments.command == Task.DRIFT else None
         write(engine, arguments.report, page(results, history=history))
     if folder := arguments.results_path:
         results_table.append_to_folder(engine.storage(folder), folder, rows, earlier_id)

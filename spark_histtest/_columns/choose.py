@@ -17,7 +17,7 @@ from spark_histtest._columns.bulk import Bulk, bulk_of
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.domain import Domain, round_width
 from spark_histtest._columns.grid import decimal_digits, float_bits, grid_of_keys, spacing
-from spark_histtest._columns.overview import Extent
+from spark_histtest._columns.statistics import Extent
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.steps import MAX_SIZE

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from spark_histtest._columns.arrays import to_numeric
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import blanked, is_value, is_word
-from spark_histtest._columns.overview import Cells
-from spark_histtest._columns.text.survey import Reading
+from spark_histtest._columns.statistics import Cells
+from spark_histtest._columns.text.inference import Reading
 
-_GLANCE, _REPEATS = 10_000, 0.8  # text repeats if, of so many cells, at most this share are distinct
+_PILOT_CELLS, _REPEATS = 10_000, 0.8  # text repeats if, of so many cells, at most this share are distinct
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Converter:
     def __call__(self, array: pa.Array) -> Cells:
         if (
             self.reading is None
-            or len(array) < _GLANCE
-            or pc.count_distinct(array[:_GLANCE]).as_py() > _REPEATS * _GLANCE
+            or len(array) < _PILOT_CELLS
+            or pc.count_distinct(array[:_PILOT_CELLS]).as_py() > _REPEATS * _PILOT_CELLS
         ):
             return self._converted(array)
         coded = pc.dictionary_encode(array, null_encoding="encode")  # text that repeats is read only once

@@ -12,10 +12,10 @@ from spark_histtest._columns.column_type import TEXT, Medium
 from spark_histtest._columns.group_names import GroupRules, Names, todays_names
 from spark_histtest._columns.names import Path, folded, name_of, parts_of, quoted
 from spark_histtest._columns.text.spellings import MISSING_WORDS
-from spark_histtest._drift.observing.observe import Observation, Observed
-from spark_histtest._drift.observing.reading import Terms
-from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.profiles.storing import from_stored
+from spark_histtest._drift.samples.reading import Terms
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.summarise import SummarisedColumn, SummarisedTable
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import ProfileRecord
@@ -28,7 +28,7 @@ _LONGEST_WORD = 12  # characters of a word for no value, with some spaces around
 class Past:
     """The baseline's summaries, by column and by the names of their group. Each list is pooled."""
 
-    columns: dict[str, dict[Names, list[Observed]]] = field(default_factory=dict)
+    columns: dict[str, dict[Names, list[SummarisedColumn]]] = field(default_factory=dict)
     ignored: set[str] = field(default_factory=set)  # columns that it left out on purpose, and that are not new
     only_named: bool = False
     keys: set[str | None] = field(default_factory=set)  # of which it has one row each; None where it has every row
@@ -55,19 +55,19 @@ class Past:
         return past
 
     @classmethod
-    def of_observation(cls, observation: Observation, ambiguous: set[Path]) -> Past:
-        past = cls(tables=[set(map(names_of, observation.groups))], ambiguous=ambiguous)
-        for path, by_group in observation.columns:
-            for group, each in zip(observation.groups, by_group, strict=True):
+    def of_table(cls, table: SummarisedTable, ambiguous: set[Path]) -> Past:
+        past = cls(tables=[set(map(names_of, table.groups))], ambiguous=ambiguous)
+        for path, by_group in table.columns:
+            for group, each in zip(table.groups, by_group, strict=True):
                 past.add(name_of(path, ambiguous), group, each)
         return past
 
-    def add(self, name: str, group: Group, observed: Observed) -> None:
-        self.from_cells |= observed.origin.medium is Medium.CELLS
-        if observed.summary.folds.whole.rows:
-            self.columns.setdefault(name, {}).setdefault(names_of(group), []).append(observed)
+    def add(self, name: str, group: Group, summarised: SummarisedColumn) -> None:
+        self.from_cells |= summarised.origin.medium is Medium.CELLS
+        if summarised.summary.folds.whole.rows:
+            self.columns.setdefault(name, {}).setdefault(names_of(group), []).append(summarised)
 
-    def of_column(self, name: str) -> dict[Names, list[Observed]]:
+    def of_column(self, name: str) -> dict[Names, list[SummarisedColumn]]:
         return self.columns.get(self.own_name(name) or "", {})
 
     def own_name(self, name: str) -> str | None:
@@ -91,7 +91,7 @@ class Past:
             from_cells=rules.from_cells or self.from_cells, lost_zeros=rules.lost_zeros or self.lost_zeros
         )
         renamed = todays_names(old, list(map(names_of, today)), either)
-        columns: dict[str, dict[Names, list[Observed]]] = {name: {} for name in self.columns}
+        columns: dict[str, dict[Names, list[SummarisedColumn]]] = {name: {} for name in self.columns}
         for name, by_group in self.columns.items():
             for names, days in by_group.items():
                 columns[name].setdefault(renamed.get(names, names), []).extend(days)
@@ -106,7 +106,7 @@ def names_of(group: Group) -> Names:
     return tuple((group or {}).values())
 
 
-def terms_of(days: Iterable[Observed]) -> Terms:
+def terms_of(days: Iterable[SummarisedColumn]) -> Terms:
     every = list(days)
     filled = [each for each in every if each.summary.has_values]
     spelt = next((each.origin for each in reversed(filled) if each.origin.spelling), None)

@@ -8,18 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from spark_histtest._choices import Target, Task
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import Path, folded, name_of
-from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.baseline import Past, names_of, scope_for
 from spark_histtest._drift.findings.causes import DOUBLED, Doubling
-from spark_histtest._drift.observing.observe import Observation, Observed, Stream, observe_all
-from spark_histtest._drift.observing.reading import Terms
-from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._drift.observing.whole_table import WholeTable, ambiguous_in
 from spark_histtest._drift.profiles.making import nothing_left, skipped_in
 from spark_histtest._drift.profiles.storing import row_counts
+from spark_histtest._drift.samples.reading import Terms
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.summarise import Stream, SummarisedColumn, SummarisedTable, summarise_table
+from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
 from spark_histtest._drift.verdict import Judge, changed_type, untested
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.model import Bracket, Group, Record, Skipped
@@ -49,18 +50,18 @@ def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Se
     today, media, ambiguous = None, list(Medium), ambiguous_in(old) | ambiguous_in(table)
     if media.index(table.medium) < media.index(old.medium):
         terms = {path: Terms(from_cells=old.medium is Medium.CELLS) for path in paths if path in table.types}
-        groups, columns = observe_all(table, terms, scope, Stream.TODAYS_SAMPLE)
-        today = Observation(groups, list(columns))
-        seen = Past.of_observation(today, ambiguous)
+        groups, columns = summarise_table(table, terms, scope, Stream.TODAYS_SAMPLE)
+        today = SummarisedTable(groups, list(columns))
+        seen = Past.of_table(today, ambiguous)
         old_terms = {path: seen.terms(name_of(path, ambiguous)) for path in paths if path in old.types}
     else:
         typed = {path: [kind] for path, kind in table.types.items() if kind}
         from_cells = table.medium is Medium.CELLS
         old_terms = {path: Terms(typed.get(path, ()), from_cells=from_cells) for path in paths if path in old.types}
-    before = observe_all(old, old_terms, scope, Stream.BASELINE_SAMPLE)
+    before = summarise_table(old, old_terms, scope, Stream.BASELINE_SAMPLE)
     ignored = {name_of(path, ambiguous) for path in set(old.types) - set(paths)}
     past = replace(
-        Past.of_observation(before, ambiguous),
+        Past.of_table(before, ambiguous),
         ignored=ignored,
         keys={scope.distinct_by},
         notes=old.notes,
@@ -70,13 +71,13 @@ def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Se
 
 
 def _drift(
-    table: WholeTable, past: Past, scope: Scope, settings: Settings, today: Observation | None = None
+    table: WholeTable, past: Past, scope: Scope, settings: Settings, today: SummarisedTable | None = None
 ) -> list[Record]:
     past = past.without_namesakes(ambiguous_in(table))
     name = functools.partial(name_of, ambiguous=past.ambiguous | ambiguous_in(table))
     paths, skipped = _paths(table, past, scope, name)
     terms = {path: past.terms(name(path)) for path in paths if path in table.types}
-    groups, observed = today or observe_all(table, terms, scope, Stream.TODAYS_SAMPLE)
+    groups, summarised = today or summarise_table(table, terms, scope, Stream.TODAYS_SAMPLE)
     past, todays = past.with_names_of(groups, table.group_rules), set(map(names_of, groups))
     old_groups = dict.fromkeys(names for by_group in past.columns.values() for names in by_group if names)
     gone = [dict(zip(scope.group_by, each, strict=True)) for each in old_groups if each not in todays]
@@ -85,10 +86,10 @@ def _drift(
     notes = (*notes, *read, *skipped_notes(skipped), *_key_notes(scope.distinct_by, past))
     rng = np.random.default_rng([scope.seed, Stream.COIN_TOSSES])
 
-    def blank(path: Path, group: Group, new: Observed | None = None) -> Record:
+    def blank(path: Path, group: Group, new: SummarisedColumn | None = None) -> Record:
         return Record(
-            verdict="", task="drift", column=name(path), group=group, k=0, epsilon=settings.epsilon,
-            delta=settings.delta, method="two-sample", target="source", seed=scope.seed,
+            verdict="", task=Task.DRIFT.value, column=name(path), group=group, k=0, epsilon=settings.epsilon,
+            delta=settings.delta, method="two-sample", target=Target.SOURCE.value, seed=scope.seed,
             samples=int(new.summary.folds.whole.rows) if new else 0, distance=Bracket(0.0, 1.0), domain=None,
             rows=row_counts(new.rows if new else Rows(), bool(scope.missing), new.stray_rows if new else 0),
             notes=notes, engine="spark" if table.on_spark else "local", missing=scope.missing or None,
@@ -96,7 +97,7 @@ def _drift(
         )  # fmt: skip
 
     results, twice = {}, Doubling()
-    for path, by_group in observed:
+    for path, by_group in summarised:
         olds = past.of_column(name(path))
         results[path] = [
             _result(Judge(blank(path, group, new), scope.distinct_by is None, rng), olds, new)
@@ -158,7 +159,7 @@ def _key_notes(key: str | None, past: Past) -> list[str]:
     return [f"One row of each {key} was chosen at random, and so was every row without one."]
 
 
-def _result(judge: Judge, olds: dict[Names, list[Observed]], new: Observed) -> Record:
+def _result(judge: Judge, olds: dict[Names, list[SummarisedColumn]], new: SummarisedColumn) -> Record:
     if own := olds.get(names_of(judge.blank.group)) or olds.get(()):
         return judge.result(own, new)
     why = "The baseline has nothing on this group." if olds else "The column is new: the baseline has nothing on it."

@@ -13,7 +13,7 @@ from spark_histtest._drift.bounds.scores import scores_of
 from spark_histtest._drift.findings.description import Description
 from spark_histtest._drift.findings.plots import plot_of
 from spark_histtest._drift.findings.reasons import with_reason
-from spark_histtest._drift.observing.common_type import (
+from spark_histtest._drift.samples.common_type import (
     AsStored,
     are_comparable,
     has_labels,
@@ -21,9 +21,9 @@ from spark_histtest._drift.observing.common_type import (
     type_name,
     value_text,
 )
-from spark_histtest._drift.observing.losses import alike
-from spark_histtest._drift.observing.observe import Observed
-from spark_histtest._drift.observing.reading import LOST_IN_CELLS
+from spark_histtest._drift.samples.losses import alike
+from spark_histtest._drift.samples.reading import LOST_IN_CELLS
+from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.summaries.fingerprints import Fingerprints
 from spark_histtest._drift.summaries.summary import Side, Summary
 from spark_histtest._results.model import (
@@ -57,7 +57,7 @@ class Judge:
     may_have_bursts: bool  # false once the user has named the key that makes rows independent
     rng: np.random.Generator
 
-    def result(self, olds: Sequence[Observed], new: Observed) -> Record:
+    def result(self, olds: Sequence[SummarisedColumn], new: SummarisedColumn) -> Record:
         """The `olds` are pooled."""
         *olds, new = alike([*olds, new])
         filled = [old for old in olds if old.summary.has_values]
@@ -72,7 +72,12 @@ class Judge:
         return self._compared(blank, usable, new, kind, _changes_of_kind(before, new) if before else [])
 
     def _compared(
-        self, blank: Record, olds: Sequence[Observed], new: Observed, kind: ColumnType, changes: list[Evidence]
+        self,
+        blank: Record,
+        olds: Sequence[SummarisedColumn],
+        new: SummarisedColumn,
+        kind: ColumnType,
+        changes: list[Evidence],
     ) -> Record:
         columns = [AsStored(each.type, each.summary, each.origin.medium) for each in (*olds, new)]
         if has_labels(kind) or not any(each.summary.has_values for each in columns):
@@ -90,7 +95,7 @@ class Judge:
         return Comparison(Side(days[:-1]), Side(days[-1:]), self.blank.epsilon, self.blank.delta, self.may_have_bursts)
 
 
-def _notes(olds: Sequence[Observed], new: Observed, days: int) -> list[str]:
+def _notes(olds: Sequence[SummarisedColumn], new: SummarisedColumn, days: int) -> list[str]:
     """On how either side was read."""
     notes = (
         [*new.origin.notes, f"It was read as text, because {new.origin.doubt}."]
@@ -106,7 +111,7 @@ def _notes(olds: Sequence[Observed], new: Observed, days: int) -> list[str]:
     )
 
 
-def _incomparable(blank: Record, old: Observed, new: Observed) -> Record:
+def _incomparable(blank: Record, old: SummarisedColumn, new: SummarisedColumn) -> Record:
     if new.origin.doubt:
         return untested(blank, f"Today's values cannot be read: {new.origin.doubt}.")
     change = f"The type changed from {type_name(old.type)} to {type_name(new.type)}"
@@ -123,7 +128,7 @@ def _as_labels(summary: Summary) -> Summary:
     return replace(summary, folds=folds, fingerprints=Fingerprints.of_listed(folds))
 
 
-def _changes_of_kind(old: Observed, new: Observed) -> list[Evidence]:
+def _changes_of_kind(old: SummarisedColumn, new: SummarisedColumn) -> list[Evidence]:
     """Of the currency; or between types that the tables have: one that was guessed can turn on a single cell."""
     draws, units = int(new.summary.folds.whole.rows), [each.origin.unit for each in (old, new)]
     if units[0] and units[1] and units[0] != units[1]:

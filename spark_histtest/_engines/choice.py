@@ -9,12 +9,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from spark_histtest._choices import Task
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.selection import Selection
-from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._drift.observing.whole_table import WholeTable
 from spark_histtest._drift.profiles.making import make_profile
 from spark_histtest._drift.run import against_profiles, against_table
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.whole_table import WholeTable
 from spark_histtest._engines.local.for_drift import LocalWholeTable
 from spark_histtest._engines.local.for_tester import LocalTable
 from spark_histtest._engines.local.source import frame_source
@@ -24,8 +25,8 @@ from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
 from spark_histtest._stats.arrays import Indices
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.in_hand import select_in_hand
 from spark_histtest._tester.run.interface import Column
+from spark_histtest._tester.run.of_sample import select_on_sample
 from spark_histtest._tester.run.scans import run
 
 
@@ -78,7 +79,7 @@ def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
 
 
 def profile_of(source: Any, scope: Scope) -> ProfileRecord:
-    select = partial(_select, check_settings("select", DEFAULT_MAX_K, seed=scope.seed))
+    select = partial(_select, check_settings(Task.SELECT, DEFAULT_MAX_K, seed=scope.seed))
     with whole_table(source) as table:
         return make_profile(table, scope, select)
 
@@ -86,7 +87,7 @@ def profile_of(source: Any, scope: Scope) -> ProfileRecord:
 def _select(
     settings: Settings, kind: ColumnType, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
 ) -> list[Record]:
-    return select_in_hand(settings, Column(None, kind), values, group, groups, is_whole)
+    return select_on_sample(settings, Column(None, kind), values, group, groups, is_whole)
 
 
 def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> list[Record]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from spark_histtest._columns.spans import PERIOD, Span, Times
-from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._drift.observing.whole_table import WholeTable
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.whole_table import WholeTable
 from spark_histtest._engines.choice import is_spark, whole_table
 from spark_histtest._engines.local.periods import LocalTimedTable
 from spark_histtest._monitor.backfill import Backfill, TimedTable, plan_backfill

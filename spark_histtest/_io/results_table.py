@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, get_type_hints
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spark_histtest._choices import Task
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.parquet import corrupt, open_parquet
 from spark_histtest._io.places.storage import Entry, Storage, write_bytes
@@ -75,7 +76,7 @@ def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str |
 
 def append_to_folder(storage: Storage, folder: str, rows: list[Row], earlier_id: str | None = None) -> None:
     """One Parquet file, named after the run and the check. Two attempts write the same file, so they count once."""
-    is_of_period = rows[0].task == "monitor"  # whose check names the period: a backfill replaces its results
+    is_of_period = rows[0].task == Task.MONITOR  # whose check names the period: a backfill replaces its results
     path = f"{folder.rstrip('/')}/part-{fingerprint('' if is_of_period else rows[0].run_id, rows[0].check_id)}.parquet"
     for first in _parts(storage, folder)[:1]:
         _read(storage, folder, first)  # refuses a table of something else
@@ -101,7 +102,7 @@ def history_of(rows: Iterable[Row], source: str) -> History:
     seen, history = set(), defaultdict(list)
     for row in sorted(rows, key=lambda row: row.written_at):
         key = row.run_id, row.check_id, row.column_name, row.group_json
-        if row.task == "drift" and _pattern(row.source) == _pattern(redacted(source)) and key not in seen:
+        if row.task == Task.DRIFT and _pattern(row.source) == _pattern(redacted(source)) and key not in seen:
             seen.add(key)
             run = PastRun(row.written_at, row.verdict, row.distance_lower, row.distance_upper)
             history[row.column_name, row.group_json].append(run)

@@ -9,7 +9,7 @@ import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.findings.causes import delay_sentence, rescaled, respelt, sizes_of
-from spark_histtest._drift.observing.common_type import has_labels
+from spark_histtest._drift.samples.common_type import has_labels
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 from spark_histtest._monitor.periods import HOUR
 from spark_histtest._results.model import Evidence

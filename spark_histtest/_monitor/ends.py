@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.common_type import family
-from spark_histtest._monitor.figures.column import Column
+from spark_histtest._drift.samples.common_type import family
+from spark_histtest._monitor.metrics.column import Column
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 _BULK = np.array([0.1, 0.5, 0.9])  # the quantiles that are its lower edge, its middle and its upper edge

@@ -10,11 +10,11 @@ from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.group_names import GroupRules, Names
 from spark_histtest._columns.names import folded, name_of, with_structs
 from spark_histtest._drift.baseline import Past, names_of, scope_for, terms_of
-from spark_histtest._drift.observing.observe import Observed
-from spark_histtest._drift.observing.reading import Terms
-from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._drift.observing.whole_table import WholeTable, ambiguous_in
 from spark_histtest._drift.profiles.making import empty_profile, make_profile
+from spark_histtest._drift.samples.reading import Terms
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.summarise import SummarisedColumn
+from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
 from spark_histtest._errors import ArgumentError, DataError, NoRows
 from spark_histtest._monitor.forecasts import RECENT
 from spark_histtest._monitor.periods import Period
@@ -48,7 +48,7 @@ class Night:
         by_group = next(iter(self.past.columns.values()), {})
         return {names: sum(each.rows.total for each in parts) for names, parts in by_group.items()}
 
-    def observed(self, column: str, group: Names) -> Observed | None:
+    def column(self, column: str, group: Names) -> SummarisedColumn | None:
         return next(iter(self.past.of_column(column).get(group, ())), None)
 
     def has(self, column: str) -> bool:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._monitor.figures.column import FEWEST_PERIODS
 from spark_histtest._monitor.forecasts import RECENT
 from spark_histtest._monitor.gauges import RowCounts
+from spark_histtest._monitor.metrics.column import FEWEST_PERIODS
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._stats.arrays import Indices, Mask

@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spark_histtest._choices import Target, Task
 from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import folded
 from spark_histtest._drift.baseline import names_of
 from spark_histtest._drift.findings.causes import DOUBLED, Doubling
-from spark_histtest._drift.observing.common_type import are_comparable
-from spark_histtest._drift.observing.losses import alike
-from spark_histtest._drift.observing.observe import Observed
-from spark_histtest._drift.observing.scope import Scope
 from spark_histtest._drift.profiles.storing import row_counts
 from spark_histtest._drift.run import skipped_notes
+from spark_histtest._drift.samples.common_type import are_comparable
+from spark_histtest._drift.samples.losses import alike
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._monitor import watching
 from spark_histtest._monitor.history import History, Night
 from spark_histtest._monitor.periods import Window, periods_needed
@@ -71,7 +72,8 @@ class _Run:
         self._window = Window([night.period for night in (*self._nights, today)])
         self._needed, profile = periods_needed(delta), today.profile
         self._blank = Record(
-            verdict="", task="monitor", k=0, epsilon=0.0, delta=delta, method="history", target="table",
+            verdict="", task=Task.MONITOR.value, k=0, epsilon=0.0, delta=delta, method="history",
+            target=Target.TABLE.value,
             seed=profile.seed, samples=0, distance=Bracket(0.0, 1.0), domain=None, rows=RowCounts(0), engine=engine,
             notes=(*history.notes, *(profile.notes or ()), *skipped_notes(profile.skipped)),
             missing=profile.missing or None, skipped=profile.skipped or None, period=str(today.period),
@@ -152,7 +154,7 @@ class _Run:
                 yield from (_changed(replace(self._blank, column=name, group=group), text) for group in groups)
 
     def _column_case(self, name: str, group: Group, delta: float) -> _Case:
-        new = self._today.observed(name, names_of(group))
+        new = self._today.column(name, names_of(group))
         if new is None:
             return self._too_young(replace(self._blank, column=name, group=group), "group", 0)
         record = replace(
@@ -160,7 +162,7 @@ class _Run:
             rows=row_counts(new.rows, bool(self._blank.missing), new.stray_rows),
             notes=(*new.origin.notes, *self._blank.notes),
         )  # fmt: skip
-        olds = {at: old for at, night in enumerate(self._nights) if (old := night.observed(name, names_of(group)))}
+        olds = {at: old for at, night in enumerate(self._nights) if (old := night.column(name, names_of(group)))}
         *converted, new = alike([*olds.values(), new])
         olds = dict(zip(olds, converted, strict=True))
         if text := change_of_type([(self._nights[at], old) for at, old in olds.items()], self._today, new):
@@ -193,7 +195,7 @@ class _Run:
         def against(night: Night) -> bool:
             twice = Doubling()
             for name in self._today.past.columns:
-                if (old := night.observed(name, group)) and (new := self._today.observed(name, group)):
+                if (old := night.column(name, group)) and (new := self._today.column(name, group)):
                     twice.add(old.summary, new.summary)
             return twice.is_found
 
@@ -217,7 +219,7 @@ def _goes_on(record: Record, change: Evidence) -> Record:
     )
 
 
-def _can_compare(old: Observed, new: Observed) -> bool:
+def _can_compare(old: SummarisedColumn, new: SummarisedColumn) -> bool:
     return not (old.summary.has_values and new.summary.has_values) or are_comparable(old.type, new.type)
 
 

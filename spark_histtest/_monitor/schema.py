@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from spark_histtest._columns.column_type import TEXT, ColumnType
 from spark_histtest._drift.findings.causes import bare
-from spark_histtest._drift.observing.common_type import are_comparable, type_name, value_text
-from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._drift.samples.common_type import are_comparable, type_name, value_text
+from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._monitor.forecasts import RECENT
 from spark_histtest._monitor.history import Night, is_typed
 
@@ -26,7 +26,7 @@ def has_vanished(column: str, nights: Sequence[Night]) -> bool:
     )
 
 
-def change_of_type(before: Sequence[tuple[Night, Observed]], today: Night, new: Observed) -> str | None:
+def change_of_type(before: Sequence[tuple[Night, SummarisedColumn]], today: Night, new: SummarisedColumn) -> str | None:
     """Unless today's type is that of half the recent periods, or of half the window."""
     filled = [(night, old) for night, old in before if old.summary.has_values]
     if not (filled and new.summary.has_values):
@@ -40,12 +40,12 @@ def change_of_type(before: Sequence[tuple[Night, Observed]], today: Night, new: 
     return f"The type changed from {type_name(was)} to {type_name(now)}{_example(old, new)}."
 
 
-def _held(column: Observed, are_typed: bool) -> ColumnType:
+def _held(column: SummarisedColumn, are_typed: bool) -> ColumnType:
     """Between two tables that have types, text stays text whatever it spells."""
     return TEXT if are_typed and column.origin.spelling else column.type
 
 
-def _example(old: Observed, new: Observed) -> str:
+def _example(old: SummarisedColumn, new: SummarisedColumn) -> str:
     today = new.summary.folds.whole.points.commonest(100).values
     if old.type == TEXT and new.type.units.kind == "integer":
         padded = {bare(each): each for each in old.summary.folds.whole.exact.values if each.startswith("0")}

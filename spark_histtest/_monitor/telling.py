@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_histtest._drift.observing.common_type import value_texts
+from spark_histtest._drift.samples.common_type import value_texts
 from spark_histtest._monitor.causes import cause_among
 from spark_histtest._monitor.ends import End
 from spark_histtest._monitor.periods import Window

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._drift.observing.common_type import AsStored, has_labels, in_one_type
-from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._drift.samples.common_type import AsStored, has_labels, in_one_type
+from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._monitor.ends import End, ends_of
-from spark_histtest._monitor.figures.clocks import aligned
-from spark_histtest._monitor.figures.column import FEWEST_PERIODS, Column, defects
-from spark_histtest._monitor.figures.labels import of_labels
-from spark_histtest._monitor.figures.ordered import of_ordered
 from spark_histtest._monitor.forecasts import RECENT, Model
+from spark_histtest._monitor.metrics.clocks import aligned
+from spark_histtest._monitor.metrics.column import FEWEST_PERIODS, Column, defects
+from spark_histtest._monitor.metrics.labels import of_labels
+from spark_histtest._monitor.metrics.ordered import of_ordered
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.rows import rows_series
 from spark_histtest._monitor.usual import MARGIN_OF_RUN, Scored, against_routine, design_effect
@@ -127,7 +127,7 @@ class Modelled:
         return Watched([Watch(Scored(each, effect, self.delta)) for each in self.models], self.values, self.ends)
 
 
-def of_column(days: Sequence[Observed], at: Indices, window: Window, needed: int, delta: float) -> Modelled:
+def of_column(days: Sequence[SummarisedColumn], at: Indices, window: Window, needed: int, delta: float) -> Modelled:
     """The days are of types that can be compared. `needed` earlier ones must have exact ends, for those to count."""
     every, values, ends = list(defects(days, at)), _with_values(days, at, window), list[End]()
     if values is not None and has_labels(values.type):
@@ -138,7 +138,7 @@ def of_column(days: Sequence[Observed], at: Indices, window: Window, needed: int
     return Modelled([Model(series, window) for series in every], values, ends, delta / _KINDS)
 
 
-def _with_values(days: Sequence[Observed], at: Indices, window: Window) -> Column | None:
+def _with_values(days: Sequence[SummarisedColumn], at: Indices, window: Window) -> Column | None:
     """So a sparse column is judged on the values that it has."""
     has_values = np.array([day.summary.has_values for day in days])
     filled = [day for day in days if day.summary.has_values]

@@ -12,7 +12,7 @@ SCAN = 0.9
 ROUNDS = 0.8
 CDF = 0.07  # the gap between distribution functions
 WITNESSES = 0.06  # divided evenly among the kinds of shape
-FIRST_LOOK = 0.02  # on a few rows, which has all these parts in turn
+SCREENING = 0.02  # on a few rows, which has all these parts in turn
 REFIT, CERTIFIED = 0.02, 0.02  # the upper bound on a refitted histogram; those at coarser resolutions, evenly
 SHARE_OF_ROWS = 0.01  # of the rows that were left out as far or, in a comparison, that are missing
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_histtest import Profile, profile
-from spark_histtest._drift.observing import whole_table
+from spark_histtest._drift.samples import whole_table
 from spark_histtest._drift.statistics.hash_sample import HashSample
 from spark_histtest._drift.statistics.hashing import hashes_of
 from tests.columns import TYPES, WITHOUT_SHRINKING, sources

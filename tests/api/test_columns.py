@@ -15,8 +15,8 @@ from spark_histtest._columns.choose import DomainChoice
 from spark_histtest._columns.converter import Converter
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.mapping import Mapper
-from spark_histtest._columns.overview import overview_of
-from spark_histtest._columns.text.survey import Survey, choose_reading
+from spark_histtest._columns.statistics import rows_and_extent
+from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
 from spark_histtest._columns.units import Units
 
 RNG = np.random.default_rng(0)
@@ -55,10 +55,10 @@ COLUMNS = st.one_of(
 
 
 def mapped(array, parse, buckets):
-    reading = choose_reading("x", parse, lambda: Survey.of(array)) if arrays.is_text(array.type) else None
+    reading = choose_reading("x", parse, lambda: SpellingCounts.of(array)) if arrays.is_text(array.type) else None
     kind = reading.column if reading else arrays.type_of(array.type, "x")
     cells = Converter(kind, reading)(array)
-    _, extent = overview_of(cells, kind, None)
+    _, extent = rows_and_extent(cells, kind, None)
     domain, _ = DomainChoice(kind, extent, None, buckets, len(array)).domain(None)
     return domain, Mapper(kind, domain, (extent.low, extent.high))(cells.numeric)[0].tolist()
 

@@ -31,7 +31,7 @@ def test_an_accept_takes_the_same_draws_with_the_look_and_without(monkeypatch):
         )
 
     looked = run()
-    monkeypatch.setattr(sampler, "may_look_first", lambda *_: False)
+    monkeypatch.setattr(sampler, "may_screen", lambda *_: False)
     assert (looked.verdict, looked) == ("accept", run())
 
 

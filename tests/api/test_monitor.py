@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
-from spark_histtest._drift.observing import whole_table
+from spark_histtest._drift.samples import whole_table
 from spark_histtest._monitor.forecasts import Model
 from spark_histtest._monitor.gauges import Shares
 from spark_histtest._monitor.periods import Period, Window

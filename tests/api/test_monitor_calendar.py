@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from spark_histtest import monitor, profile
-from spark_histtest._drift.observing import whole_table
+from spark_histtest._drift.samples import whole_table
 from spark_histtest._results.text.whole_tables import monitor_summary
 
 MONDAY = dt.date(2026, 1, 5)

@@ -9,7 +9,7 @@ import pytest
 from pyarrow import csv
 
 from spark_histtest import drift
-from spark_histtest._drift.observing import whole_table
+from spark_histtest._drift.samples import whole_table
 from spark_histtest._engines.spark.tables import fetching
 from tests.api.stored_tables import computed_day
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from spark_histtest._choices import Task
 from spark_histtest._columns.domain import Domain
-from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.units import Units
 from spark_histtest._settings import check_settings
 from spark_histtest._stats.sampling.stream import StreamSample
@@ -19,8 +20,8 @@ ONE = 1 + 1e-12
 
 
 def test_each_set_of_shares_adds_up_to_at_most_one():
-    review = shares.CDF + shares.WITNESSES + shares.FIRST_LOOK + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
-    assert shares.ROUNDS + review <= ONE
+    post_hoc = shares.CDF + shares.WITNESSES + shares.SCREENING + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
+    assert shares.ROUNDS + post_hoc <= ONE
     assert shares.UPPER_BOUND + shares.BETS + shares.LOWER_BOUND <= ONE
     assert shares.TUNED_BOUND + 2 * shares.FORGIVING_BOUND <= ONE
     assert shares.ALL_LEVELS + shares.FINEST_LEVEL + shares.LEARNED_STEPS <= ONE
@@ -40,7 +41,7 @@ def test_all_the_rounds_of_a_run_spend_at_most_delta(pieces):
 @pytest.mark.parametrize("method", ["adaptive", "paper"])
 def test_all_the_scans_of_a_table_spend_at_most_delta(method):
     subject = Subject("v", None, Domain(Units(), 0, 9), Rows(10**12))
-    settings = check_settings("test", 1, method=method, max_samples=4 * 10**9)
+    settings = check_settings(Task.TEST, 1, method=method, max_samples=4 * 10**9)
     jobs = [Job.plan(subject, settings, 0, 0, jobs=20_000, on_spark=True)]
     while jobs[-1].extensible:
         jobs.append(jobs[-1].larger(10, 1))

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.text.inference import SIGNS, SPELLINGS, normalised, unreal
 from spark_histtest._columns.text.spellings import DATES, NUMBERS
-from spark_histtest._columns.text.survey import SIGNS, SPELLINGS, normalised, unreal
 from spark_histtest._stats.arrays import Counts, Mask
 
 

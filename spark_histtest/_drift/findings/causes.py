@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.common_type import family, has_labels
+from spark_histtest._drift.samples.common_type import family, has_labels
 from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._results.model import Evidence

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.common_type import value_text
+from spark_histtest._drift.samples.common_type import value_text
 from spark_histtest._drift.summaries.summary import Side
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent

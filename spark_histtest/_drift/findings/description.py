@@ -14,7 +14,7 @@ from spark_histtest._drift.findings.causes import cause_of
 from spark_histtest._drift.findings.changes import EXAMPLES, SIGMAS, Changes, clear, examples
 from spark_histtest._drift.findings.named_labels import new_labels, rare_labels
 from spark_histtest._drift.findings.named_patterns import named_pattern
-from spark_histtest._drift.observing.common_type import has_labels, value_text
+from spark_histtest._drift.samples.common_type import has_labels, value_text
 from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._drift.summaries.summary import Side
 from spark_histtest._results.model import CellShares, Evidence

@@ -12,13 +12,13 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._drift.findings.plots import plot_of
-from spark_histtest._drift.observing.observe import Stream, observe, sample_of
-from spark_histtest._drift.observing.reading import Holding, Terms, read_column
-from spark_histtest._drift.observing.scope import Scope, paths_below
-from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable, ambiguous_in
 from spark_histtest._drift.profiles.cores import on_every_core
 from spark_histtest._drift.profiles.remarks import remark_on
 from spark_histtest._drift.profiles.storing import from_stored, to_stored
+from spark_histtest._drift.samples.reading import Holding, Terms, read_column
+from spark_histtest._drift.samples.scope import Scope, paths_below
+from spark_histtest._drift.samples.summarise import Stream, sample_of, summarise_column
+from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable, ambiguous_in
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.model import INCONCLUSIVE, Group, Plot, Record, Skipped
@@ -74,9 +74,9 @@ def _profiled(
     select: Select | None,
 ) -> list[ColumnProfile]:
     read = read_column(holding, column, scope, terms)
-    observed = observe(column, read, scope.seed, Stream.BASELINE_SAMPLE)
-    stored = [to_stored(name, *each, bool(scope.missing)) for each in zip(groups, observed, strict=True)]
-    if select is None or not any(each.summary.ordered and each.summary.has_values for each in observed):
+    summarised = summarise_column(column, read, scope.seed, Stream.BASELINE_SAMPLE)
+    stored = [to_stored(name, *each, bool(scope.missing)) for each in zip(groups, summarised, strict=True)]
+    if select is None or not any(each.summary.ordered and each.summary.has_values for each in summarised):
         return stored
     is_whole = all(each.is_whole for each in stored)
     try:
@@ -85,13 +85,13 @@ def _profiled(
         fits = [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * len(groups)
     return [
         replace(own, fit=fit, remark=remark_on(each.summary, each.type, own.is_whole, fit.verdict != INCONCLUSIVE))
-        for own, each, fit in zip(stored, observed, fits, strict=True)
+        for own, each, fit in zip(stored, summarised, fits, strict=True)
     ]
 
 
 def plot_of_stored(column: ColumnProfile) -> Plot | None:
-    observed = from_stored(column, None)
-    return plot_of([observed.summary.folds.whole.points], observed.type) if observed.summary.has_values else None
+    summarised = from_stored(column, None)
+    return plot_of([summarised.summary.folds.whole.points], summarised.type) if summarised.summary.has_values else None
 
 
 def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:

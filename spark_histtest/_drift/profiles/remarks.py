@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.common_type import narrowed, value_texts
+from spark_histtest._drift.samples.common_type import narrowed, value_texts
 from spark_histtest._drift.summaries.digits import Cycle, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._drift.summaries.summary import Summary

@@ -12,13 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
-from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.units import Units
-from spark_histtest._drift.observing.all_rows import as_whole_table
-from spark_histtest._drift.observing.common_type import has_labels, narrowed
-from spark_histtest._drift.observing.observe import Observed, label_summary, ordered_summary
-from spark_histtest._drift.observing.reading import Origin
 from spark_histtest._drift.profiles.packing import packed, unpacked
+from spark_histtest._drift.samples.all_rows import as_whole_table
+from spark_histtest._drift.samples.common_type import has_labels, narrowed
+from spark_histtest._drift.samples.reading import Origin
+from spark_histtest._drift.samples.summarise import SummarisedColumn, label_summary, ordered_summary
 from spark_histtest._drift.summaries.digits import digit_patterns
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS
 from spark_histtest._drift.summaries.patterns import PatternCounts
@@ -42,8 +42,8 @@ def row_counts(rows: Rows, declared: bool, stray: int = 0) -> RowCounts:
     return RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, missing, stray or None)
 
 
-def to_stored(name: str, group: Group, observed: Observed, declared: bool) -> ColumnProfile:
-    kind, summary, rows = observed.type, observed.summary, observed.rows
+def to_stored(name: str, group: Group, summarised: SummarisedColumn, declared: bool) -> ColumnProfile:
+    kind, summary, rows = summarised.type, summarised.summary, summarised.rows
     size = _ORDERED_BYTES if summary.ordered else _LABEL_BYTES
     folds = _as_compared(summary.folds, kind)
     stored = ColumnProfile(
@@ -52,15 +52,15 @@ def to_stored(name: str, group: Group, observed: Observed, declared: bool) -> Co
         type=kind.units.kind,
         scale=kind.units.scale,
         float_bits=kind.float_bits,
-        rows=row_counts(rows, declared, observed.stray_rows),
+        rows=row_counts(rows, declared, summarised.stray_rows),
         missing_share=(rows.total - rows.inside) / max(rows.total, 1),
         ends=_texts(summary.ends, kind),
         singletons=summary.singletons,
         learning=_stored_sketch(folds.learning, summary, kind, size // 4),
         testing=_stored_sketch(folds.testing, summary, kind, size),
-        spelling=observed.origin.spelling,
-        unit=observed.origin.unit,
-        notes=observed.origin.notes or None,
+        spelling=summarised.origin.spelling,
+        unit=summarised.origin.unit,
+        notes=summarised.origin.notes or None,
         strays=_stored_counts(summary.strays, None) if summary.strays.total else None,
         exact_ends=(summary.ordered and summary.has_exact_ends) or None,
         distinct=summary.distinct,
@@ -122,7 +122,7 @@ def _texts(values: Values, kind: ColumnType) -> tuple[str, ...]:
     return tuple(map(str, values.astype(np.float32) if narrow else values.tolist()))
 
 
-def from_stored(stored: ColumnProfile, medium: str | None) -> Observed:
+def from_stored(stored: ColumnProfile, medium: str | None) -> SummarisedColumn:
     kind, rows = ColumnType(Units(stored.type, stored.scale), stored.float_bits), stored.rows
     try:
         summary, origin = (
@@ -139,7 +139,7 @@ def from_stored(stored: ColumnProfile, medium: str | None) -> Observed:
         raise DataError(
             f"the profile of column {stored.column!r} is damaged ({error}); profile the table again"
         ) from None
-    return Observed(kind, Rows(rows.total, rows.null, rows.not_finite, 0, rows.missing or 0), summary, origin)
+    return SummarisedColumn(kind, Rows(rows.total, rows.null, rows.not_finite, 0, rows.missing or 0), summary, origin)
 
 
 def _summary(stored: ColumnProfile, kind: ColumnType) -> Summary:

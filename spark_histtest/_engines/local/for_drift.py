@@ -13,8 +13,8 @@ from spark_histtest._columns.arrays import is_text, to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType, unusable
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
-from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import SampledColumn, rows_wanted, shortened, without_value
+from spark_histtest._columns.statistics import Rows
+from spark_histtest._drift.samples.whole_table import SampledColumn, rows_wanted, shortened, without_value
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_of_each

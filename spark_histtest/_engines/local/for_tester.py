@@ -15,10 +15,10 @@ from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
-from spark_histtest._columns.overview import Extent, Rows, joined, overview_by_group
 from spark_histtest._columns.selection import Selection
+from spark_histtest._columns.statistics import Extent, Rows, joined, rows_and_extent_by_group
+from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
 from spark_histtest._columns.text.parse import spelling_of_numbers
-from spark_histtest._columns.text.survey import Survey, choose_reading
 from spark_histtest._engines.local.groups import Groups, one_of_each
 from spark_histtest._engines.local.source import Passes, Source, find_path, rules_of
 from spark_histtest._results.model import Record
@@ -27,9 +27,9 @@ from spark_histtest._stats.sampling.pool import kept_rows, thin
 from spark_histtest._stats.sampling.tally import Tallies, split_by_group
 from spark_histtest._stats.seeds import seed_for
 from spark_histtest._tester.run.decide import decide_here
-from spark_histtest._tester.run.first_look import GLIMPSE_DRAWS
-from spark_histtest._tester.run.interface import MAX_GROUPS, Column, Overview, Rates
+from spark_histtest._tester.run.interface import MAX_GROUPS, Column, Rates, TableStatistics
 from spark_histtest._tester.run.job import Job, Randomness
+from spark_histtest._tester.run.screening import PILOT_DRAWS
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +40,8 @@ class _Batch(NamedTuple):
     group: Indices | None  # each row's number
 
 
-class _Glimpse:
-    """About `GLIMPSE_DRAWS` rows, each with the same chance, of however many pass."""
+class _PilotSample:
+    """About `PILOT_DRAWS` rows, each with the same chance, of however many pass."""
 
     def __init__(self, seed: int) -> None:
         self._rng, self._rows, self._rate = np.random.default_rng(seed_for("glimpse", seed)), 0, 1.0
@@ -49,7 +49,7 @@ class _Glimpse:
 
     def add(self, columns: list[pa.Array]) -> None:
         self._rows += len(columns[0])
-        rate = min(GLIMPSE_DRAWS / max(self._rows, 1), 1.0)
+        rate = min(PILOT_DRAWS / max(self._rows, 1), 1.0)
         new = kept_rows(len(columns[0]), rate, self._rng)
         old = kept_rows(len(self.columns[0]), rate / self._rate, self._rng) if self.columns else new[:0]
         pairs = zip(self.columns or columns, columns, strict=True)
@@ -95,22 +95,24 @@ class LocalTable:
         kind = self._source.type_of(self._paths[at])
         if not is_text(kind):
             return Converter(type_of(kind, name), None, missing)
-        reading = choose_reading(name, parse, lambda: self._surveys[at % len(self._paths)], self._source.semicolons)
+        reading = choose_reading(
+            name, parse, lambda: self._spelling_counts[at % len(self._paths)], self._source.semicolons
+        )
         return Converter(reading.column, reading, missing)
 
     @functools.cached_property
-    def _surveys(self) -> dict[int, Survey]:
+    def _spelling_counts(self) -> dict[int, SpellingCounts]:
         """Of all the text that is to be read as numbers, in one pass."""
         selection = self._selection
         missing = {at: selection.missing_in(name) for at, name in enumerate(selection.columns)}
         missing |= {} if selection.weight is None else {len(self._paths) - 1: ()}
-        surveys = {at: Survey() for at in missing if is_text(self._source.type_of(self._paths[at]))}
+        counts_by_column = {at: SpellingCounts() for at in missing if is_text(self._source.type_of(self._paths[at]))}
         for batch in self._raw:
-            surveys = {
-                at: old + Survey.of(without_words(batch[at], missing[at]), selection.parse)
-                for at, old in surveys.items()
+            counts_by_column = {
+                at: old + SpellingCounts.of(without_words(batch[at], missing[at]), selection.parse)
+                for at, old in counts_by_column.items()
             }
-        return surveys
+        return counts_by_column
 
     def _batches(self) -> Iterator[_Batch]:
         name, total = f"weight column {self._selection.weight!r}", 0
@@ -121,23 +123,23 @@ class LocalTable:
                 raise bad_weight(name, "a total above 2^62")
             yield _Batch(batch, weights, self._groups.number([batch[at] for at in self._labels]))
 
-    def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
+    def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
         counts = np.zeros((len(self.columns), MAX_GROUPS if self._labels else 1, len(Rows.__dataclass_fields__)), int)
         extents: list[Extent | None] = [None] * len(self.columns)
-        glimpse = _Glimpse(self._selection.seed)
+        pilot = _PilotSample(self._selection.seed)
         for batch in self._batches():
             converted = [convert(column) for convert, column in zip(self._converters, batch.columns, strict=False)]
             if batch.weights is None and batch.group is None:
-                glimpse.add([cells.numeric for cells in converted])
+                pilot.add([cells.numeric for cells in converted])
             for at, (convert, cells) in enumerate(zip(self._converters, converted, strict=True)):
-                own, extent = overview_by_group(
+                own, extent = rows_and_extent_by_group(
                     cells, convert.type, bounds[at], batch.weights, batch.group, len(self._groups)
                 )
                 counts[at, : len(own)] += own
                 extents[at] = joined(extents[at], extent)
         order = self._groups.order()
         rows = [[Rows(*each) for each in column[order].tolist()] for column in counts]
-        return Overview([self._groups.name(number) for number in order], rows, extents, glimpse=glimpse.columns)
+        return TableStatistics([self._groups.name(number) for number in order], rows, extents, pilot=pilot.columns)
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         order, rng = self._groups.order(), jobs[0].rng(Randomness.SCAN)

@@ -12,8 +12,8 @@ from spark_histtest._columns.arrays import is_text, type_of
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, in_seconds, span_numbers
-from spark_histtest._columns.text.survey import Survey, choose_reading
-from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.local.source import Passes, Source, find_path
 from spark_histtest._monitor.backfill import RowsByTime
 
@@ -30,10 +30,12 @@ class LocalTimedTable:
         if not is_text(kind):
             check_times(name, type_of(kind, name))
             return Converter(type_of(kind, name), None, scope.missing)
-        surveys = (Survey.of(without_words(cells, scope.missing), scope.text_parse) for (cells,) in self._times)
-        survey = sum(surveys, Survey())
-        reading = choose_reading(name, scope.text_parse, lambda: survey)
-        if survey.seen["all"]:  # else no row has a time, whatever the type is taken for
+        counts_by_column = (
+            SpellingCounts.of(without_words(cells, scope.missing), scope.text_parse) for (cells,) in self._times
+        )
+        spelling_counts = sum(counts_by_column, SpellingCounts())
+        reading = choose_reading(name, scope.text_parse, lambda: spelling_counts)
+        if spelling_counts.cells["all"]:  # else no row has a time, whatever the type is taken for
             check_times(name, reading.column)
         return Converter(reading.column, reading, scope.missing)
 

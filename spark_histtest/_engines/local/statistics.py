@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spark_histtest._columns.arrays import plain_array, to_numeric
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.whole_table import rows_wanted
+from spark_histtest._drift.samples.whole_table import rows_wanted
 from spark_histtest._drift.statistics.collector import Collector, ColumnStatistics, Rules
 from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.pool import in_threads

@@ -15,12 +15,12 @@ from pyspark.sql import types as T
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules, group_name
-from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._engines.spark.columns import MEDIUM, PADDED, find_field, is_collated, mark_of, to_numeric
 from spark_histtest._engines.spark.working import IS_MISSING, LABEL, VALUE, WEIGHT, Hashes
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-from spark_histtest._tester.run.interface import MAX_GROUPS, Overview, too_many_groups
+from spark_histtest._tester.run.interface import MAX_GROUPS, TableStatistics, too_many_groups
 
 _SECONDS, _MOST_SECONDS = T.DecimalType(18, 6), 10**12  # what `make_dt_interval` takes
 
@@ -75,7 +75,7 @@ def count_all(
     bounds: Sequence[Bounds | None],
     groups: Sequence[str],
     weight: str | None,
-) -> tuple[Overview, Hashes | None]:
+) -> tuple[TableStatistics, Hashes | None]:
     """The frame holds the values in numeric form, the groups' labels, and perhaps a raw weight."""
     counted = F.expr(f"try_cast({WEIGHT} AS long)")
 
@@ -105,7 +105,7 @@ def count_all(
     def rows(total: int, present: int, finite: int, inside: int, missing: int) -> Rows:
         return Rows(*map(int, (total, total - present - missing, present - finite, finite - inside, missing)))
 
-    return Overview(
+    return TableStatistics(
         names,
         [[rows(row[0], *row[span][:4]) for row in found] for span in spans],
         [_extent(column, [row[span][4:] for row in found]) for column, span in zip(columns, spans, strict=True)],

@@ -21,18 +21,18 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
-from spark_histtest._columns.overview import EXAMPLES, Extent, Rows, joined, overview_of
 from spark_histtest._columns.selection import Selection
+from spark_histtest._columns.statistics import EXAMPLES, Extent, Rows, joined, rows_and_extent
 from spark_histtest._engines.spark.counting import count_all, count_rows, inside_bounds
 from spark_histtest._engines.spark.first_rows import FirstRows, first_rows
+from spark_histtest._engines.spark.partition_statistics import PartitionStatistics, SampleKeeper, cells_of
 from spark_histtest._engines.spark.sampling import KeptRows, sampled, without_tiny_partitions
-from spark_histtest._engines.spark.seen import Keeper, Seen, cells_of
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._engines.spark.working import GROUP_HASH, VALUE, Hashes
 from spark_histtest._results.model import Group
 from spark_histtest._stats.sampling.pool import is_plausible_sample
 from spark_histtest._stats.seeds import seed_for
-from spark_histtest._tester.run.interface import Overview, Rates
+from spark_histtest._tester.run.interface import Rates, TableStatistics
 from spark_histtest._tester.run.job import CHEAP_ROWS
 
 _MOST_SIDE_ROWS = 0.05  # as a share of all; with more, counting in the JVM costs less than handing them over
@@ -40,7 +40,7 @@ _ROWS_FOR_EXAMPLES = 8 * EXAMPLES
 
 
 class Found(NamedTuple):
-    overview: Overview
+    statistics: TableStatistics
     keys: Hashes | None  # of the groups
     kept: KeptRows | None = None
 
@@ -71,7 +71,9 @@ class FirstPass:
                 return None
             guess, ordinary = self._guess, self._is_ordinary()
             start = [] if keys else [each.combine_chunks() for each in self._first_rows.start.columns]
-            wanted = rates(Overview(groups, [[Rows(total) for total in totals]] * len(guess), guess, glimpse=start))
+            wanted = rates(
+                TableStatistics(groups, [[Rows(total) for total in totals]] * len(guess), guess, pilot=start)
+            )
             wanted = [min(max(rate, _ROWS_FOR_EXAMPLES / sum(totals)), 1.0) for rate in wanted]
         seen, kept = self._take(sampled(self.frame, wanted, keys, self._seed, ordinary), wanted, sum(totals))
         if seen is None or not all(map(is_plausible_sample, seen.sampled, totals, wanted)):
@@ -80,7 +82,7 @@ class FirstPass:
             joined(found, guessed and replace(guessed, examples=np.empty(0)))
             for found, guessed in zip(seen.extents, guess, strict=True)
         ]
-        return Found(Overview(groups, seen.rows(totals), extents, wanted), keys, kept)
+        return Found(TableStatistics(groups, seen.rows(totals), extents, wanted), keys, kept)
 
     def _count_rows(self) -> tuple[list[Group], list[int], Hashes | None]:
         if self.rows is None or self.selection.groups:
@@ -90,33 +92,33 @@ class FirstPass:
     def _with_counts(self, rates: Rates) -> Found:
         """The plain way, which reads the values twice: count in the JVM, then sample."""
         weight = self.selection.weight
-        overview, keys = count_all(self.frame, self.types, self.bounds, self.selection.groups, weight)
-        total = sum(rows.total for rows in overview.rows[0])
+        statistics, keys = count_all(self.frame, self.types, self.bounds, self.selection.groups, weight)
+        total = sum(rows.total for rows in statistics.rows[0])
         open_grids = any(kind.has_open_grid for kind in self.types)
         if not total or (weight is not None and not open_grids):
-            return Found(overview, keys)
+            return Found(statistics, keys)
         if weight is not None:  # each row stands for many, so the jobs need them all: this pass is for the examples
             rate = min(CHEAP_ROWS / self.frame.count(), 1.0)
             seen, _ = self._take(sampled(self.frame.drop(GROUP_HASH), [rate], None, self._seed), [rate], total)
-            return Found(_with_examples(overview, seen.extents if seen else ()), keys)
-        wanted = [1.0] * len(overview.groups)
+            return Found(_with_examples(statistics, seen.extents if seen else ()), keys)
+        wanted = [1.0] * len(statistics.groups)
         if total * len(self.types) > CHEAP_ROWS:
-            wanted = rates(_with_examples(overview, self._guess if open_grids else ()))
+            wanted = rates(_with_examples(statistics, self._guess if open_grids else ()))
             wanted = [min(max(rate, _ROWS_FOR_EXAMPLES / total if open_grids else 0.0), 1.0) for rate in wanted]
         if not any(wanted):
-            return Found(overview, keys)
+            return Found(statistics, keys)
         seen, kept = self._take(sampled(self.frame, wanted, keys, self._seed), wanted, total)
-        return Found(replace(_with_examples(overview, seen.extents if seen else ()), kept=wanted), keys, kept)
+        return Found(replace(_with_examples(statistics, seen.extents if seen else ()), kept=wanted), keys, kept)
 
     @property
     def _seed(self) -> int:
         return seed_for("first pass", self.selection.seed)
 
-    def _take(self, rows: DataFrame, rates: list[float], total: int) -> tuple[Seen | None, KeptRows]:
-        keeper = Keeper(self.types, self.bounds, len(rates), self._seed)
+    def _take(self, rows: DataFrame, rates: list[float], total: int) -> tuple[PartitionStatistics | None, KeptRows]:
+        keeper = SampleKeeper(self.types, self.bounds, len(rates), self._seed)
         tables = stream(without_tiny_partitions(rows, total), keeper).keep(self.cleanup)
         seen = tables.aggregate(operator.itemgetter(1), operator.add)
-        return seen, KeptRows(tables, rates, seen.glimpse if seen else None)
+        return seen, KeptRows(tables, rates, seen.pilot if seen else None)
 
     @cached_property
     def _first_rows(self) -> FirstRows:
@@ -124,7 +126,7 @@ class FirstPass:
 
     def _extents(self, rows: pa.Table) -> list[Extent | None]:
         columns = enumerate(zip(self.types, self.bounds, strict=True))
-        return [overview_of(cells_of(rows, index), kind, ends)[1] for index, (kind, ends) in columns]
+        return [rows_and_extent(cells_of(rows, index), kind, ends)[1] for index, (kind, ends) in columns]
 
     @cached_property
     def _guess(self) -> list[Extent | None]:
@@ -144,7 +146,7 @@ class FirstPass:
         for index, extent in enumerate(extents):
             if extent is None:
                 return False
-            rows, _ = overview_of(cells_of(table, index), self.types[index], _bounds(extent))
+            rows, _ = rows_and_extent(cells_of(table, index), self.types[index], _bounds(extent))
             side_rows += rows.total - rows.inside
         return side_rows <= _MOST_SIDE_ROWS * len(table)
 
@@ -160,8 +162,8 @@ class FirstPass:
         return F.coalesce(reduce(operator.and_, tests), F.lit(False))
 
 
-def _with_examples(overview: Overview, extents: Sequence[Extent | None]) -> Overview:
-    return replace(overview, extents=list(map(joined, overview.extents, extents))) if extents else overview
+def _with_examples(statistics: TableStatistics, extents: Sequence[Extent | None]) -> TableStatistics:
+    return replace(statistics, extents=list(map(joined, statistics.extents, extents))) if extents else statistics
 
 
 def _bounds(extent: Extent) -> Bounds:

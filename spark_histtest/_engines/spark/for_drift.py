@@ -19,7 +19,7 @@ from pyspark.sql import types as T
 from spark_histtest._columns.column_type import SAME_NAME, ColumnType, Medium, unusable
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, quoted
-from spark_histtest._drift.observing.whole_table import (
+from spark_histtest._drift.samples.whole_table import (
     NUMBER_BYTES,
     SampledColumn,
     rows_wanted,

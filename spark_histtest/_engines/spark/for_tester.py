@@ -18,8 +18,8 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import as_ranges, as_words, refuse_unusable
 from spark_histtest._columns.names import quoted
 from spark_histtest._columns.selection import Selection
+from spark_histtest._columns.text.inference import Reading, choose_reading
 from spark_histtest._columns.text.parse import is_code, spelling_of_numbers
-from spark_histtest._columns.text.survey import Reading, choose_reading
 from spark_histtest._engines.spark import scan, text
 from spark_histtest._engines.spark.columns import (
     NOTES,
@@ -41,7 +41,7 @@ from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP_HASH, IS_M
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.model import Record
 from spark_histtest._stats.seeds import seed_for
-from spark_histtest._tester.run.interface import Column, Overview, Rates
+from spark_histtest._tester.run.interface import Column, Rates, TableStatistics
 from spark_histtest._tester.run.job import Job
 
 
@@ -101,26 +101,26 @@ class SparkTable:
         # Text takes a pass of its own, and is slow to read.
         if not (texts and not is_code(parse) and keep_frame(frame, self._cleanup)):
             frame = one_snapshot(frame, self._cleanup)
-        surveys = functools.cache(functools.partial(text.survey, frame, texts, parse))
+        counts_by_column = functools.cache(functools.partial(text.count_spellings, frame, texts, parse))
         readings = {
             alias: choose_reading(
                 names[alias],
                 spelling_of_numbers(parse) if alias == WEIGHT else parse,
-                lambda alias=alias: surveys()[alias],  # type: ignore[misc]
+                lambda alias=alias: counts_by_column()[alias],  # type: ignore[misc]
                 SEMICOLONS in frame.schema[alias].metadata,
             )
             for alias in texts
         }
         return text.convert(frame, readings) if readings else frame, readings
 
-    def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
+    def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
         types = [column.type for column in self.columns]
         first_pass = FirstPass(self._frame, types, bounds, self._selection, self._cleanup, self._rows)
-        overview, self._keys, self._kept = first_pass.run(rates)
-        glimpse = self._kept.glimpse if self._kept and not self._selection.groups else None
-        if glimpse is None:
-            return overview
-        return replace(overview, glimpse=[glimpse[name].combine_chunks() for name in VALUE.first(len(types))])
+        statistics, self._keys, self._kept = first_pass.run(rates)
+        pilot = self._kept.pilot if self._kept and not self._selection.groups else None
+        if pilot is None:
+            return statistics
+        return replace(statistics, pilot=[pilot[name].combine_chunks() for name in VALUE.first(len(types))])
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         return scan.decide_all(self._frame, self._kept, jobs, mappers, self._keys)

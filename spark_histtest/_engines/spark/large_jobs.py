@@ -12,7 +12,7 @@ import numpy as np
 
 from spark_histtest._engines.spark import ranges, runs
 from spark_histtest._engines.spark.picking import Picker
-from spark_histtest._engines.spark.sampling import GLIMPSE, KeptRows
+from spark_histtest._engines.spark.sampling import PILOT_RATE, KeptRows
 from spark_histtest._engines.spark.streams import Stream
 from spark_histtest._results.model import Record
 from spark_histtest._stats.arrays import Offsets
@@ -25,16 +25,16 @@ def decide_large(kept: KeptRows, picker: Picker, jobs: Mapping[int, Job]) -> dic
     tasks = max(kept.stream.parallelism, math.ceil(sum(job.expected_rows for job in jobs.values()) / runs.ROWS_A_TASK))
     sorted_runs, answers = kept.tables(tasks).map(picker).map(runs.sorted_runs), {}
     with ExitStack() as cleanup:
-        if kept.glimpse is None or len(jobs) > 1:
+        if kept.pilot is None or len(jobs) > 1:
             sorted_runs = sorted_runs.keep(cleanup)
-        if kept.glimpse is None:
+        if kept.pilot is None:
             marks = _marks_of_runs(sorted_runs, jobs)
         else:
-            glimpsed = runs.sorted_runs(picker([(0, kept.glimpse)]))
-            marks = [each for _, run in glimpsed for each in ranges.marks({run.job: 1}, (), run)]
+            pilot_runs = runs.sorted_runs(picker([(0, kept.pilot)]))
+            marks = [each for _, run in pilot_runs for each in ranges.marks({run.job: 1}, (), run)]
         for number, job in jobs.items():
             found = np.concatenate([offsets([]), *(values for owner, values in marks if owner == number)])
-            marks_a_block = ranges.MARKS_A_BLOCK if kept.glimpse is None else GLIMPSE * ranges.block_rows(job)
+            marks_a_block = ranges.MARKS_A_BLOCK if kept.pilot is None else PILOT_RATE * ranges.block_rows(job)
             starts = ranges.even_ranges(found, marks_a_block, job.subject.axis)
             answers[number] = _decide(sorted_runs, number, job, starts)
     return answers

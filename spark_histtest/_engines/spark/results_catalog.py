@@ -7,6 +7,7 @@ import datetime as dt
 from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
 
+from spark_histtest._choices import Task
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._io.results_table import MOST_RUNS, SCHEMA, Row, check_columns
 
@@ -22,7 +23,7 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id:
         spark.catalog.refreshTable(name)
         old = spark.table(name)
         check_columns(name, old.dtypes == list(SCHEMA.items()))
-        is_this_run = F.lit(True) if rows[0].task == "monitor" else F.col("run_id") == rows[0].run_id
+        is_this_run = F.lit(True) if rows[0].task == Task.MONITOR else F.col("run_id") == rows[0].run_id
         if old.where(is_this_run & F.col("check_id").isin(rows[0].check_id, earlier_id or rows[0].check_id)).isEmpty():
             frame.write.insertInto(name)
 

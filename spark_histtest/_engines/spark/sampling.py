@@ -14,7 +14,7 @@ from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.streams import Pairs, Stream, is_connect
 from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, RATE, WEIGHT, Hashes
 
-GLIMPSE = 1 / 1024  # enough to cut the kept rows into even blocks, with hundreds of values for each
+PILOT_RATE = 1 / 1024  # enough to cut the kept rows into even blocks, with hundreds of values for each
 _BYTES_AT_ONCE = 1 << 25  # that a task holds before it works on them
 _ROWS_READ = 10**6  # tasks are merged until they read about this many,
 _FEWEST_TASKS = 32  # but never to fewer than this,
@@ -26,7 +26,7 @@ class KeptRows(NamedTuple):
 
     stream: Stream  # of tables, or of tuples that begin with one
     rates: Sequence[float]  # by group: the share of its rows that is here
-    glimpse: pa.Table | None = None  # on the driver: a share GLIMPSE of those rows
+    pilot: pa.Table | None = None  # on the driver: a share PILOT_RATE of those rows
 
     def tables(self, tasks: int) -> Stream:
         """Read by about this many tasks, or more."""

@@ -39,7 +39,7 @@ def decide_all(
     large = {number: job for number, job in enumerate(jobs) if number not in small}
     answers: dict[int, Record | Job] = {}
     with ExitStack() as cleanup:
-        if small and large and kept.glimpse is None:  # a new sample is not cached, and both kinds would read the table
+        if small and large and kept.pilot is None:  # a new sample is not cached, and both kinds would read the table
             kept = kept._replace(stream=kept.stream.keep(cleanup))
         if small:
             answers |= decide_small(kept, Picker.of(small, mappers, kept.rates, seed), small)

@@ -10,27 +10,27 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from spark_histtest._columns.text.survey import Reading, Survey
+from spark_histtest._columns.text.inference import Reading, SpellingCounts
 from spark_histtest._engines.spark.columns import KIND, SCALE
 from spark_histtest._engines.spark.shipping import shipped
 from spark_histtest._engines.spark.streams import stream
 
 
-def survey(frame: DataFrame, names: Sequence[str], parse: str | None) -> dict[str, Survey]:
+def count_spellings(frame: DataFrame, names: Sequence[str], parse: str | None) -> dict[str, SpellingCounts]:
     """One pass for all the named columns. The names must need no quoting."""
-    found = stream(frame.select(*names), partial(_survey, parse)).aggregate(list, _add)
-    return dict(zip(names, found or [Survey() for _ in names], strict=True))
+    found = stream(frame.select(*names), partial(_count_spellings, parse)).aggregate(list, _add)
+    return dict(zip(names, found or [SpellingCounts() for _ in names], strict=True))
 
 
-def _survey(parse: str | None, batches: Iterator[pa.RecordBatch]) -> list[list[Survey]]:
+def _count_spellings(parse: str | None, batches: Iterator[pa.RecordBatch]) -> list[list[SpellingCounts]]:
     total = None
     for batch in batches:
-        found = [Survey.of(column, parse) for column in batch.columns]
+        found = [SpellingCounts.of(column, parse) for column in batch.columns]
         total = found if total is None else _add(total, found)
     return [] if total is None else [total]
 
 
-def _add(a: list[Survey], b: list[Survey]) -> list[Survey]:
+def _add(a: list[SpellingCounts], b: list[SpellingCounts]) -> list[SpellingCounts]:
     return list(map(operator.add, a, b))
 
 

@@ -18,7 +18,7 @@ _BATCH = 1 << 14
 _LARGEST_ARRAY = 4 * LONGEST_LINE  # characters; it is parsed whole
 _DECODER = json.JSONDecoder(strict=False)  # a tab or a NUL inside a string is no reason to stop
 _LARGE = "large"  # an integer beyond 64 bits
-Seen = dict[Path, set[str]]  # the kinds of value that each field holds
+PartitionStatistics = dict[Path, set[str]]  # the kinds of value that each field holds
 
 
 def is_one_array(text: str) -> bool:
@@ -67,14 +67,14 @@ def _batches(raw: IO[bytes], path: str, encoding: str | None) -> Iterator[list[d
             yield batch
 
 
-def kinds_in(raw: IO[bytes], path: str, encoding: str | None) -> Seen:
-    seen: Seen = {}
+def kinds_in(raw: IO[bytes], path: str, encoding: str | None) -> PartitionStatistics:
+    seen: PartitionStatistics = {}
     for batch in _batches(raw, path, encoding):
         _note_kinds(batch, (), seen)
     return seen
 
 
-def _note_kinds(objects: list[dict[str, Any]], above: Path, seen: Seen) -> None:
+def _note_kinds(objects: list[dict[str, Any]], above: Path, seen: PartitionStatistics) -> None:
     for name in dict.fromkeys(itertools.chain.from_iterable(objects)):
         values = [value for each in objects if (value := each.get(name)) is not None]
         kinds = {kind.__name__ for kind in set(map(type, values))}
@@ -85,9 +85,9 @@ def _note_kinds(objects: list[dict[str, Any]], above: Path, seen: Seen) -> None:
             _note_kinds([value for value in values if isinstance(value, dict)], (*above, name), seen)
 
 
-def fields_from(seen: Sequence[Seen]) -> dict[Path, pa.DataType]:
+def fields_from(seen: Sequence[PartitionStatistics]) -> dict[Path, pa.DataType]:
     """From what each file holds. A field with values of several kinds is text."""
-    kinds: Seen = {}
+    kinds: PartitionStatistics = {}
     for path, found in (item for each in seen for item in each.items()):
         kinds.setdefault(path, set()).update(found)
     structs = {path for path, found in kinds.items() if found == {"dict"}}

@@ -99,10 +99,10 @@ class JsonReader:
     request: Request
     medium = Medium.JSON
 
-    def inspect(self, raw: IO[bytes], path: str) -> json_lines.Seen:
+    def inspect(self, raw: IO[bytes], path: str) -> json_lines.PartitionStatistics:
         return json_lines.kinds_in(raw, path, self.request.option("encoding"))
 
-    def schema(self, inspected: Mapping[str, json_lines.Seen], keys: Sequence[str]) -> Schema:
+    def schema(self, inspected: Mapping[str, json_lines.PartitionStatistics], keys: Sequence[str]) -> Schema:
         return united({"": json_lines.fields_from(list(inspected.values()))}, keys, self.request)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:

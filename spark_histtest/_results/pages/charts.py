@@ -7,6 +7,7 @@ from fractions import Fraction
 from html import escape
 from typing import NamedTuple
 
+from spark_histtest._choices import Task
 from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.model import BitShare, CloseView, PastRun, Record, Tried
 from spark_histtest._results.pages import axes
@@ -50,7 +51,7 @@ def fit_chart(result: Record) -> str:
     canvas.steps("fit", steps(fitted))
     for each in sorted(fitted, key=lambda each: each.left - each.right):  # the narrow ones on top
         canvas.strip(each.left, each.right, f"{each.name}: {percent(each.mass)} of the mass")
-    line = "the baseline" if result.task == "compare" else "the fitted histogram"
+    line = "the baseline" if result.task == Task.COMPARE else "the fitted histogram"
     shaded = "; the shaded area is the data, in coarse ranges" if data else ""
     logs = " and ".join(name for name, axis in (("values", x), ("density", y)) if axis.knee)
     caption = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.charts import bits_chart, fit_chart, search_chart, zoom_chart
 from spark_histtest._results.pages.drift_page import drift_content
@@ -16,10 +17,10 @@ from spark_histtest._results.text.summary import bracket, by_urgency, facts, tal
 def _meaning(result: Record) -> str:
     if result.verdict == "inconclusive":
         return "Nothing is claimed either way."
-    about = "the table's own frequencies" if result.target == "table" else "the process that produced the rows"
+    about = "the table's own frequencies" if result.target == Target.TABLE else "the process that produced the rows"
     risk = (
         "Every row was counted"
-        if result.method == "exact"
+        if result.method == Method.EXACT
         else f"It is wrong with probability at most {result.delta:.3g}"
     )
     return f"This verdict is about {about}. {risk}. A distance is the share of the mass that would have to move."
@@ -52,7 +53,7 @@ def _section(result: Record, number: int, heading: str) -> str:
     return f"<section>{''.join(parts)}</section>"
 
 
-def _overview(results: Sequence[Record]) -> str:
+def _verdict_table(results: Sequence[Record]) -> str:
     rows = (
         [
             link(result, number),
@@ -71,9 +72,9 @@ def page(results: Sequence[Record], fragment: bool = False, history: History | N
     results = by_urgency(results)
     many = len(results) > 1
     name = f"{len(results):,} results" if many else f"{results[0].verdict}: {title(results[0])}"
-    if results[0].task == "monitor":
+    if results[0].task == Task.MONITOR:
         return document(name, monitor_content(results), fragment)
-    if results[0].task == "drift":
+    if results[0].task == Task.DRIFT:
         return document(name, drift_content(results, history or {}), fragment)
     sections = (_section(result, number, "h2" if many else "h1") for number, result in enumerate(results[:DETAILED]))
-    return document(name, (_overview(results) if many else "") + "".join(sections), fragment)
+    return document(name, (_verdict_table(results) if many else "") + "".join(sections), fragment)

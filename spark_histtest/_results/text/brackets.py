@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 
+from spark_histtest._choices import Task
 from spark_histtest._results.model import BY_VALUE, Record
 
 
@@ -21,7 +22,7 @@ def rounded_up(share: float) -> float:
 
 def cells_of_upper_end(result: Record) -> str | None:
     """For a drift whose upper end says nothing of moves inside a cell. Results of 0.2 did not say which cells."""
-    if result.task != "drift" or result.fineness == BY_VALUE or result.distance.upper >= 1:
+    if result.task != Task.DRIFT or result.fineness == BY_VALUE or result.distance.upper >= 1:
         return None
     return f"{result.k} {result.fineness or 'cells'}"
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from spark_histtest._choices import Task
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.densities import columns, data_bars, fitted_bars
@@ -31,7 +32,7 @@ def by_urgency(results: Sequence[Record]) -> list[Record]:
     """Rejects first, and among them the largest. `monitor` puts rows that are lost or doubled above what follows."""
 
     def size(result: Record) -> float:
-        if result.task != "monitor" or result.verdict != "reject":
+        if result.task != Task.MONITOR or result.verdict != "reject":
             return result.distance.lower
         return result.figures[0].score if result.figures and result.column is not None else math.inf
 
@@ -40,7 +41,7 @@ def by_urgency(results: Sequence[Record]) -> list[Record]:
 
 def title(result: Record | ColumnProfile) -> str:
     group = ", ".join(f"{name}={'null' if value is None else value}" for name, value in (result.group or {}).items())
-    unnamed = "(rows)" if getattr(result, "task", None) == "monitor" else "data"
+    unnamed = "(rows)" if getattr(result, "task", None) == Task.MONITOR else "data"
     return (result.column or unnamed) + (f" [{group}]" if group else "")
 
 
@@ -68,7 +69,7 @@ def facts(result: Record) -> dict[str, str]:
         "outside the domain": rows.outside,
         "stray": rows.stray,
     }
-    to = f"the nearest {result.k}-histogram" if result.task in ("test", "select") else "the baseline"
+    to = f"the nearest {result.k}-histogram" if result.task in (Task.TEST, Task.SELECT) else "the baseline"
     measured = bracket(result) + (f" from {to}" if result.distance.lower > 0 or result.distance.upper < 1 else "")
     if cells := cells_of_upper_end(result):
         measured += f"; the upper end is for moves between {cells}"
@@ -80,7 +81,7 @@ def facts(result: Record) -> dict[str, str]:
     }
     if result.baseline_rows is not None:
         found["rows"] += f"; {result.baseline_rows:,} in the baseline"
-    if result.task == "monitor":
+    if result.task == Task.MONITOR:
         return {"period": result.period or "", "rows": found["rows"]}
     if text := result.domain:
         found["domain"] = (
@@ -129,7 +130,7 @@ def summary(result: Record, plot: bool = False) -> str:
             view = "one period" if zoom.folded else f"from {zoom.low}"
             lines.append(("zoom", f"|{_spark_line(zoom.counts[:_WIDTH])}| {view}, width {zoom.scale} each"))
     lines += [("note", note) for note in result.notes]
-    pieces_asked = "" if result.task in ("drift", "monitor") else f", k = {result.k}"
+    pieces_asked = "" if result.task in (Task.DRIFT, Task.MONITOR) else f", k = {result.k}"
     head = f"{result.verdict}: {title(result)}{pieces_asked}. {result.reason}"
     return "\n".join(map(printable, [head, *(f"  {label:<10}{text}" for label, text in lines)]))
 
@@ -145,7 +146,7 @@ def tally(results: Sequence[Record]) -> str:
     )
 
 
-def overview(results: Sequence[Record]) -> str:
+def verdict_table(results: Sequence[Record]) -> str:
     """One line a result."""
     lines = [
         f"{each.verdict:<13}{title(each)}: k = {each.k}, distance {bracket(each)}, rows {facts(each)['rows']}"

@@ -21,8 +21,8 @@ from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Counts, Indices, Offsets
 from spark_histtest._stats.sampling.block import Block, Cut
 from spark_histtest._stats.sampling.dispersion import Dispersion
-from spark_histtest._stats.sampling.preview import PREVIEW_ROWS, Repeats, with_replacement
 from spark_histtest._stats.sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
+from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS, Repeats, with_replacement
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis
 
@@ -60,12 +60,12 @@ def in_threads(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return list(threads.map(work, items))
 
 
-class _Surveyed(NamedTuple):
+class _BlockStatistics(NamedTuple):
     number: int
     checksum: int
     dispersion: Any
     repeats: Repeats
-    preview: Offsets
+    subsample: Offsets
 
 
 class Pool:
@@ -74,14 +74,14 @@ class Pool:
     def __init__(self, blocks: Blocks, axis: Axis, rows: int, rate: float, check_repeats: bool, seed: int = 0) -> None:
         self.blocks, self.axis, self.rows, self.rate = blocks, axis, rows, rate
         dispersion = Dispersion(axis) if check_repeats else None
-        survey = partial(_survey, dispersion, min(PREVIEW_ROWS / max(rate * rows, 1), 1.0), seed)
-        found = sorted(blocks.aggregate(survey, operator.add) or [], key=lambda block: block.number)
+        statistics_of = partial(_statistics_of, dispersion, min(SUBSAMPLE_ROWS / max(rate * rows, 1), 1.0), seed)
+        found = sorted(blocks.aggregate(statistics_of, operator.add) or [], key=lambda block: block.number)
         if not found:
             raise rows_changed()
         self.checksums = {block.number: block.checksum for block in found}
         self.repeats = reduce(Repeats.joined, (block.repeats for block in found))
         self.distinct = self.repeats.rows - self.repeats.repeated
-        self._surveyed = found
+        self._block_statistics = found
         self.sizes = np.zeros(max(self.checksums) + 1, dtype=np.int64)
         self.sizes[list(self.checksums)] = [block.repeats.rows for block in found]
         self.too_even = dispersion is not None and dispersion.finish(
@@ -91,11 +91,13 @@ class Pool:
             raise rows_changed()
 
     def independent_draws(self, replace: bool, rng: np.random.Generator) -> Offsets:
-        """About `PREVIEW_ROWS` at most, in random order: of the table if `replace`, else of its source."""
-        shuffled = rng.permutation(np.concatenate([block.preview for block in self._surveyed]))
+        """About `SUBSAMPLE_ROWS` at most, in random order: of the table if `replace`, else of its source."""
+        shuffled = rng.permutation(np.concatenate([block.subsample for block in self._block_statistics]))
         if not replace:
             return shuffled
-        return with_replacement(shuffled, self.rows, PREVIEW_ROWS if len(shuffled) == self.rows else len(shuffled), rng)
+        return with_replacement(
+            shuffled, self.rows, SUBSAMPLE_ROWS if len(shuffled) == self.rows else len(shuffled), rng
+        )
 
     def count(self, *queries: Query) -> list[Any]:
         """Answer queries on every row of the pool, each taken once."""
@@ -115,12 +117,14 @@ class Pool:
         if isinstance(self.blocks, LocalBlocks) or not batches:
             return None
         stops = np.max([batch.stops for batch in batches], axis=0)
-        if any(stops[each.number] > len(each.preview) for each in self._surveyed):
+        if any(stops[each.number] > len(each.subsample) for each in self._block_statistics):
             return None
         return LocalBlocks(
             [
-                Block.beginning(each.number, each.preview[: stops[each.number]], each.repeats.most == each.repeats.rows)
-                for each in self._surveyed
+                Block.beginning(
+                    each.number, each.subsample[: stops[each.number]], each.repeats.most == each.repeats.rows
+                )
+                for each in self._block_statistics
             ]
         )
 
@@ -221,9 +225,15 @@ def rows_changed() -> DataError:
     )
 
 
-def _survey(dispersion: Dispersion | None, preview_share: float, seed: int, block: Block) -> list[_Surveyed]:
-    whole, preview = block.whole(), block.some_rows(preview_share, np.random.default_rng([seed, block.index]))
-    return [_Surveyed(block.index, block.checksum, dispersion and dispersion.local(whole), Repeats.of(whole), preview)]
+def _statistics_of(
+    dispersion: Dispersion | None, subsample_rate: float, seed: int, block: Block
+) -> list[_BlockStatistics]:
+    whole, subsample = block.whole(), block.some_rows(subsample_rate, np.random.default_rng([seed, block.index]))
+    return [
+        _BlockStatistics(
+            block.index, block.checksum, dispersion and dispersion.local(whole), Repeats.of(whole), subsample
+        )
+    ]
 
 
 def _answer(

@@ -38,7 +38,7 @@ class _Verdicts:
             self._upper_bounds[k] = folds.upper_bound(folds.model.fit(k), shares.of_k(k, self._most))
         return self._upper_bounds[k].bound <= folds.epsilon
 
-    def fewest_at_a_glance(self, enough: int) -> int | None:
+    def smallest_k_in_one_round(self, enough: int) -> int | None:
         """Gives up where even the learned histogram is far. Otherwise each bound says which k to try next."""
         folds = self.current.folds
         model, is_accepted = folds.model, self.accepts(enough)
@@ -49,7 +49,7 @@ class _Verdicts:
         if self._upper_bounds[enough].bound > tuning.HOPELESS * folds.epsilon:
             return None
         room, failed = folds.epsilon, 0
-        for _ in range(tuning.GLANCES):
+        for _ in range(tuning.K_GUESSES):
             k = max(smallest_accepted(lambda k: misfit(k) <= room, enough) or enough, failed + 1)  # noqa: B023
             if k >= enough or self.accepts(k):
                 break
@@ -142,7 +142,7 @@ def select_at_once(sample: Sample, most: int, epsilon: float, delta: float) -> O
     if current.planned_samples < tuning.HOPELESSLY_FEW:
         return Outcome(INCONCLUSIVE, most, current.folds.model.fit(most), effective_size=current.size, settled=False)
     verdicts, enough = _Verdicts(current, most), min(len(current.folds.model.learned), most)
-    if k := verdicts.fewest_at_a_glance(enough):
+    if k := verdicts.smallest_k_in_one_round(enough):
         return verdicts.outcome(k, ACCEPT)
     return verdicts.outcome(most, verdicts.like_that_of(enough, most))
 

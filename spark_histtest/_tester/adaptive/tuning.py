@@ -60,7 +60,7 @@ ONE_SIDED_SIGMAS = 3
 ONE_ROUND_LEARNING = 0.25  # of the draws
 HOPELESSLY_FEW = 0.1  # of the planned sample
 HOPELESS = 1.3  # times epsilon: with this bound for the learned histogram, no smaller k is tried
-GLANCES = 4  # values of k that are tried
+K_GUESSES = 4  # values of k that are tried
 
 # The scores (scores.py).
 RIPPLE = 0.6  # relative slack, in units of epsilon, that every region keeps for slight departures

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._checks import whole_number
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.group_names import GroupRules, todays_names
@@ -127,17 +128,19 @@ def _of_result(histogram: Steps, domain: Domain, old: Record) -> Baseline:
     # A result is never exact about the process behind it, even with a distance of 0.
     rows = old.rows
     baseline = Baseline(histogram, max(old.distance.upper, 1e-12), missing=Share(rows.without_value, rows.total))
-    if old.profile and old.method != "paper":
+    if old.profile and old.method != Method.PAPER:
         starts = offsets((domain.units.key(cell.low) - domain.low) // domain.step for cell in old.profile)
         counts = Steps(domain.axis, starts, np.array([cell.count for cell in old.profile], dtype=float))
-        errors = Errors() if old.method == "exact" else Errors.of_old_draws(len(counts), counts.mass.sum(), old.delta)
+        errors = (
+            Errors() if old.method == Method.EXACT else Errors.of_old_draws(len(counts), counts.mass.sum(), old.delta)
+        )
         baseline = replace(baseline, shares=counts.normalised(), errors=errors)
     inside = rows.total - rows.without_value - rows.outside
-    if rows.outside and old.task != "compare":  # a comparison's distance has them in it already
+    if rows.outside and old.task != Task.COMPARE:  # a comparison's distance has them in it already
         errors = baseline.errors + Errors.of_share_outside(inside + rows.outside, old.delta)
         baseline = replace(baseline, outside=rows.outside / (inside + rows.outside), errors=errors)
-    elif old.task != "compare":
+    elif old.task != Task.COMPARE:
         baseline = replace(baseline, errors=baseline.errors + Errors.of_none_outside(inside, old.delta))
-    if old.target == "table":
+    if old.target == Target.TABLE:
         baseline = replace(baseline, old_table=Errors.of_table(domain.size, len(baseline.cells), inside, old.delta))
     return baseline

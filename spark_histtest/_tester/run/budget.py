@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._columns.domain import Domain, round_width
 from spark_histtest._results.model import Needs
 from spark_histtest._settings import Settings
@@ -25,18 +26,18 @@ _OVER_UPPER_BOUND, _OVER_EPSILON, _OVER_ROWS = 1.1, 1.2, 2
 
 
 def planned_k(settings: Settings) -> int:
-    return min(settings.k, _SELECT_PIECES) if settings.task == "select" else settings.k
+    return min(settings.k, _SELECT_PIECES) if settings.task == Task.SELECT else settings.k
 
 
 def draws_needed(settings: Settings, n: float, k: int, epsilon: float | None = None) -> float:
     """The typical total for a k-histogram on n values."""
-    epsilon, searching = epsilon or settings.epsilon, settings.task == "select"
-    if settings.method == "paper":
+    epsilon, searching = epsilon or settings.epsilon, settings.task == Task.SELECT
+    if settings.method == Method.PAPER:
         tries = 2 * k.bit_length() if searching else 1
         return tries * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tries**2)
     return forecast.expected_draws(
         n,
-        1 if settings.task == "compare" else k,
+        1 if settings.task == Task.COMPARE else k,
         epsilon,
         shares.ROUNDS * settings.delta / (_SELECT_PARTS * k if searching else 1),
     )
@@ -66,7 +67,7 @@ def epsilon_within(settings: Settings, n: float, k: int, draws: float) -> float 
 
 def supported_buckets(settings: Settings, rows: int) -> int:
     """The buckets for a column that has no grid of its own: few enough to be filled, and to be decided."""
-    filled = rows * settings.epsilon**2 / 4 if settings.target == "table" else rows * settings.epsilon / 2
+    filled = rows * settings.epsilon**2 / 4 if settings.target == Target.TABLE else rows * settings.epsilon / 2
     decided = size_within(settings, planned_k(settings), min(rows, settings.max_samples, _MOST_ROWS) / _ROWS_TO_SPARE)
     return int(max(min(filled, decided or 0), 4 * planned_k(settings), 10))
 
@@ -77,11 +78,11 @@ def _rounded_up(number: float) -> float:
 
 
 def needs_of(
-    subject: Subject, domain: Domain, settings: Settings, outcome: Outcome, target: str, samples: int
+    subject: Subject, domain: Domain, settings: Settings, outcome: Outcome, target: Target, samples: int
 ) -> Needs:
     """What would settle an inconclusive run: any one of more rows, a larger epsilon, a coarser resolution."""
     size, k = outcome.effective_size or subject.size, outcome.k
-    by_rows = target == "source" and not subject.from_sampler and subject.counted < settings.max_samples
+    by_rows = target == Target.SOURCE and not subject.from_sampler and subject.counted < settings.max_samples
     have = subject.counted if by_rows else settings.max_samples
     epsilon, fewer = epsilon_within(settings, size, k, have), size_within(settings, k, have)
     if outcome.upper < 1 and samples:
@@ -96,5 +97,5 @@ def needs_of(
         "rows" if by_rows else "max_samples",
         int(_rounded_up(max(MARGIN * draws_needed(settings, size, k), _OVER_ROWS * have))),
         epsilon if epsilon and epsilon < 1 else None,
-        resolution if settings.task != "compare" else None,
+        resolution if settings.task != Task.COMPARE else None,
     )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
@@ -25,8 +26,8 @@ from spark_histtest._tester.paper.amplify import amplify, paper_select
 from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.left_out import epsilon_inside, far_share, with_far_rows, with_missing_share
 from spark_histtest._tester.run.notes import stand_in_notes
+from spark_histtest._tester.run.post_hoc import Diagnostics, PostHoc
 from spark_histtest._tester.run.present import Provenance, present
-from spark_histtest._tester.run.review import Closing, Review
 
 _KEYS = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
 _TOO_EVEN = "Values repeat less often than independent draws would"
@@ -37,14 +38,14 @@ def decide(job: Job, blocks: Blocks) -> Record | Job:
     decision = _Decision(job, blocks)
     first, how = decision.first_answer()
     if job.is_brief:
-        return present(job.subject, job.settings, decision.completed(decision.checked(first)), how, Closing())
+        return present(job.subject, job.settings, decision.completed(decision.checked(first)), how, Diagnostics())
     refitted = decision.refitted(decision.checked(first))
     named = decision.with_shapes(refitted)
     if job.extensible and not named.settled:
         return job.larger(named.effective_size or job.subject.size, named.k)
-    if named.verdict != first.verdict or job.is_first_look:  # the review's draws decided
+    if named.verdict != first.verdict or job.is_screening:  # the review's draws decided
         how = how._replace(samples=max(how.samples, min(len(decision.draws), job.settings.max_samples)))
-    return present(job.subject, job.settings, decision.completed(named), how, decision.closing(refitted, named))
+    return present(job.subject, job.settings, decision.completed(named), how, decision.diagnostics(refitted, named))
 
 
 def decide_here(job: Job, tally: Tally) -> Record | Job:
@@ -57,9 +58,9 @@ def run_method(
     k, epsilon, delta = settings.k, settings.epsilon, shares.ROUNDS * settings.delta
     if baseline is not None:
         return adaptive_compare(sample, baseline, epsilon, delta, supply)
-    if settings.method == "paper":
-        return (paper_select if settings.task == "select" else amplify)(sample, k, epsilon, settings.delta, rng)
-    return (adaptive_select if settings.task == "select" else adaptive_test)(sample, k, epsilon, delta, supply)
+    if settings.method == Method.PAPER:
+        return (paper_select if settings.task == Task.SELECT else amplify)(sample, k, epsilon, settings.delta, rng)
+    return (adaptive_select if settings.task == Task.SELECT else adaptive_test)(sample, k, epsilon, delta, supply)
 
 
 class _Answer(NamedTuple):
@@ -72,16 +73,18 @@ class _Decision:
 
     def __init__(self, job: Job, blocks: Blocks) -> None:
         asked, subject = job.settings, job.subject
-        check_repeats = asked.target != "table" or subject.baseline is not None
-        seed = int(job.rng(Randomness.PREVIEW).integers(2**63))
+        check_repeats = asked.target != Target.TABLE or subject.baseline is not None
+        seed = int(job.rng(Randomness.SUBSAMPLE).integers(2**63))
         self._job, self._pool = job, Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats, seed)
-        self._target = asked.target if asked.target != "auto" else "table" if self._pool.too_even else "source"
+        self._target = (
+            asked.target if asked.target != Target.AUTO else Target.TABLE if self._pool.too_even else Target.SOURCE
+        )
         self._far = far_share(subject, job.delta)
         self._settings = replace(asked, epsilon=epsilon_inside(asked.epsilon, self._far), delta=job.delta)
         self._is_exact = job.counts_every_row(self._target)
-        self._is_reviewed = asked.method != "paper"  # that one stands as the paper has it
-        self._has_no_source = self._target == "source" and self._pool.too_even
-        self.draws = self._pool.independent_draws(self._target == "table", job.rng(Randomness.REVIEW))
+        self._has_post_hoc = asked.method != Method.PAPER  # that one stands as the paper has it
+        self._has_no_source = self._target == Target.SOURCE and self._pool.too_even
+        self.draws = self._pool.independent_draws(self._target == Target.TABLE, job.rng(Randomness.POST_HOC))
 
     def first_answer(self) -> _Answer:
         """Keys never collide, whatever their gaps, so their accept as a source stands only if the table agrees."""
@@ -89,28 +92,30 @@ class _Decision:
         if not (self._has_no_source and outcome.verdict == ACCEPT):
             return _Answer(outcome, how)
         settings = (
-            replace(self._settings, k=outcome.k, task="test") if self._settings.task == "select" else self._settings
+            replace(self._settings, k=outcome.k, task=Task.TEST)
+            if self._settings.task == Task.SELECT
+            else self._settings
         )
-        if self._answer(settings, "table").outcome.verdict == ACCEPT:
+        if self._answer(settings, Target.TABLE).outcome.verdict == ACCEPT:
             return _Answer(outcome, how)
         return _Answer(
             Outcome(INCONCLUSIVE, outcome.k, outcome.fit, why=_KEYS, coarse_counts=outcome.coarse_counts), how
         )
 
     def checked(self, outcome: Outcome) -> Outcome:
-        applies = self._is_reviewed and outcome.verdict == ACCEPT and self._target == "source"
-        return self._review.checked(outcome) if applies else outcome
+        applies = self._has_post_hoc and outcome.verdict == ACCEPT and self._target == Target.SOURCE
+        return self._post_hoc.checked(outcome) if applies else outcome
 
     def refitted(self, outcome: Outcome) -> Outcome:
-        if not self._is_reviewed or self._is_exact or (self._job.extensible and not outcome.settled):
+        if not self._has_post_hoc or self._is_exact or (self._job.extensible and not outcome.settled):
             return outcome
         pool = self._pool
-        return self._review.refitted(
+        return self._post_hoc.refitted(
             outcome, pool.repeats.rows, lambda query: pool.count(query)[0], self._sample(Randomness.REFIT)
         )
 
     def with_shapes(self, outcome: Outcome) -> Outcome:
-        return self._review.with_shapes(outcome, self._is_exact) if self._is_reviewed else outcome
+        return self._post_hoc.with_shapes(outcome, self._is_exact) if self._has_post_hoc else outcome
 
     def completed(self, outcome: Outcome) -> Outcome:
         """With the rows that the method never saw, and the notes on the sample."""
@@ -122,11 +127,13 @@ class _Decision:
         )
         return replace(whole, notes=(*self._notes(), *whole.notes))
 
-    def closing(self, refitted: Outcome, named: Outcome) -> Closing:
-        if not self._is_reviewed:
-            return Closing()
+    def diagnostics(self, refitted: Outcome, named: Outcome) -> Diagnostics:
+        if not self._has_post_hoc:
+            return Diagnostics()
         is_independent = refitted.upper < 1 or not refitted.why
-        return self._review.closing(named, functools.partial(self._certificate, named) if is_independent else None)
+        return self._post_hoc.diagnostics(
+            named, functools.partial(self._certificate, named) if is_independent else None
+        )
 
     def _notes(self) -> list[str]:
         notes = stand_in_notes(self._job.subject, self.draws)
@@ -144,40 +151,42 @@ class _Decision:
         baseline = self._job.subject.baseline
         return baseline is not None and baseline.old_table is not None and self._pool.too_even
 
-    def _baseline(self, target: str) -> Baseline | None:
+    def _baseline(self, target: Target) -> Baseline | None:
         baseline = self._job.subject.placed_baseline
         if baseline is None or self._compares_two_tables:
             return baseline
-        return baseline.between_sources(self._pool.rows if target == "table" else None, self._settings.delta)
+        return baseline.between_sources(self._pool.rows if target == Target.TABLE else None, self._settings.delta)
 
-    def _answer(self, settings: Settings, target: str) -> _Answer:
+    def _answer(self, settings: Settings, target: Target) -> _Answer:
         job, pool, baseline = self._job, self._pool, self._baseline(target)
         if job.counts_every_row(target):
-            count = exact_select if settings.task == "select" else exact_test
+            count = exact_select if settings.task == Task.SELECT else exact_test
             found = (
                 exact_compare(pool, baseline, settings.epsilon)
                 if baseline
                 else count(pool, settings.k, settings.epsilon)
             )
-            return _Answer(found, Provenance("exact", target, pool.rows))
+            return _Answer(found, Provenance(Method.EXACT, target, pool.rows))
         rng = job.rng(Randomness.ROUNDS)
-        sample = PoolSample(pool, target == "table", settings.max_samples, rng)
+        sample = PoolSample(pool, target == Target.TABLE, settings.max_samples, rng)
         supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples))
         if job.is_brief:
             outcome = select_at_once(sample, settings.k, settings.epsilon, shares.ROUNDS * settings.delta)
         else:
             outcome = run_method(sample, settings, baseline, supply, rng)
-        return _Answer(outcome, Provenance("adaptive" if self._is_reviewed else "paper", target, sample.used))
+        return _Answer(
+            outcome, Provenance(Method.ADAPTIVE if self._has_post_hoc else Method.PAPER, target, sample.used)
+        )
 
     @functools.cached_property
-    def _review(self) -> Review:
+    def _post_hoc(self) -> PostHoc:
         draws = self.draws if self._is_exact else self.draws[: self._settings.max_samples]
-        repeats = self._pool.repeats if self._target == "source" else None
-        return Review(self._job.subject, self._settings, self._baseline(self._target), draws, 1.0, repeats)
+        repeats = self._pool.repeats if self._target == Target.SOURCE else None
+        return PostHoc(self._job.subject, self._settings, self._baseline(self._target), draws, 1.0, repeats)
 
     def _sample(self, purpose: Randomness) -> PoolSample:
         """The same rows, dealt anew."""
-        return PoolSample(self._pool, self._target == "table", self._settings.max_samples, self._job.rng(purpose))
+        return PoolSample(self._pool, self._target == Target.TABLE, self._settings.max_samples, self._job.rng(purpose))
 
     def _certificate(self, outcome: Outcome, alpha: float) -> Certificate | None:
         if self._is_exact:

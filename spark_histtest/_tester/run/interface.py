@@ -11,7 +11,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
-from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group, Record
 from spark_histtest._tester.run.job import Job
@@ -38,15 +38,15 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Overview:
+class TableStatistics:
     groups: Sequence[Group]
     rows: Sequence[Sequence[Rows]]  # by column, then by group
     extents: Sequence[Extent | None]  # by column, over all groups
     kept: Sequence[float] = ()  # by group: the share of its rows that the engine has kept, if it has
-    glimpse: Sequence[pa.Array] = ()  # by column, in numeric form: a few rows to go by, if there are no groups
+    pilot: Sequence[pa.Array] = ()  # by column, in numeric form: a few rows to go by, if there are no groups
 
 
-Rates = Callable[[Overview], list[float]]
+Rates = Callable[[TableStatistics], list[float]]
 """The share of each group's rows that the jobs would want, if a guessed overview were true."""
 
 
@@ -55,7 +55,7 @@ class Table(Protocol):
     on_spark: bool
     group_rules: GroupRules
 
-    def overview(self, bounds: Sequence[Bounds | None], rates: Rates) -> Overview:
+    def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
         """Reads every value of the columns. The engine may keep a sample from that pass."""
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:

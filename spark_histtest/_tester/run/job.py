@@ -11,8 +11,9 @@ from enum import Enum
 
 import numpy as np
 
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._settings import Settings
-from spark_histtest._stats.sampling.preview import PREVIEW_ROWS
+from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS
 from spark_histtest._tester import shares
 from spark_histtest._tester.run.budget import draws_needed, planned_k
 from spark_histtest._tester.run.subject import Subject
@@ -40,8 +41,8 @@ class Randomness(Enum):
     BLOCKS = (0,)
     ROUNDS = (1,)
     SCAN = (2,)
-    PREVIEW = (3,)
-    REVIEW = (4,)
+    SUBSAMPLE = (3,)
+    POST_HOC = (4,)
     REFIT = (5, 0)
     CERTIFICATE = (5, 1)
 
@@ -58,7 +59,7 @@ class Job:
     delta_left: float = 1.0  # the share of delta that earlier scans have not spent
     scans: int = 0
     top_rate: float = 1.0  # lower where a smaller sample than the one wanted is at hand
-    is_first_look: bool = False
+    is_screening: bool = False
     is_brief: bool = False  # one round on every row, and no second reading
 
     @classmethod
@@ -67,7 +68,7 @@ class Job:
         need = draws_needed(settings, max(subject.size * subject.occupied, 2), planned_k(settings))
         wanted = max((_TWO_ROUNDS if driven else _SPARE) * need, CHEAP_ROWS / jobs)
         cheap = subject.counted <= min(wanted, settings.max_samples)
-        one_round_will_do = jobs == 1 and settings.task == "test" and settings.method != "paper"
+        one_round_will_do = jobs == 1 and settings.task == Task.TEST and settings.method != Method.PAPER
         if one_round_will_do and need > _COSTLY_SHARE * subject.counted and not cheap:
             wanted = max((_ONE_ROUND if driven else _ONE_LOCAL_ROUND) * need, CHEAP_ROWS)
         if need > _OUT_OF_REACH * most and most > _SCAN_GROWTH * CHEAP_ROWS and not cheap:
@@ -81,9 +82,9 @@ class Job:
         """Whether it is known before the scan that every row will be counted."""
         return self.counts_every_row(self.settings.target)
 
-    def counts_every_row(self, target: str) -> bool:
+    def counts_every_row(self, target: Target) -> bool:
         method, has_every_row = self.settings.method, self.cheap_to_count and self.top_rate == 1
-        return method == "exact" or ((method, target) == ("auto", "table") and has_every_row)
+        return method == Method.EXACT or ((method, target) == (Method.AUTO, Target.TABLE) and has_every_row)
 
     @property
     def rate(self) -> float:
@@ -92,13 +93,13 @@ class Job:
 
     def content_with(self, kept: float) -> Job:
         """The job on the rows that were kept already, if those may be enough."""
-        enough = self.settings.method != "exact" and _WORTH_TRYING * self.rate <= kept < self.rate
+        enough = self.settings.method != Method.EXACT and _WORTH_TRYING * self.rate <= kept < self.rate
         return replace(self, top_rate=kept, wanted=kept * self.subject.counted) if enough else self
 
-    def first_look(self) -> Job:
-        wanted, left = min(self.wanted, PREVIEW_ROWS), shares.FIRST_LOOK * self.delta
+    def screening(self) -> Job:
+        wanted, left = min(self.wanted, SUBSAMPLE_ROWS), shares.SCREENING * self.delta
         return replace(
-            self, wanted=wanted, cheap_to_count=False, delta_left=left / self.settings.delta, is_first_look=True
+            self, wanted=wanted, cheap_to_count=False, delta_left=left / self.settings.delta, is_screening=True
         )
 
     def at_once(self) -> Job:
@@ -118,7 +119,7 @@ class Job:
     @property
     def extensible(self) -> bool:
         """Whether a larger scan may follow."""
-        return not self.is_first_look and self.rate < 1 and self.wanted < self.settings.max_samples
+        return not self.is_screening and self.rate < 1 and self.wanted < self.settings.max_samples
 
     @property
     def delta(self) -> float:

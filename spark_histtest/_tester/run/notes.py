@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from spark_histtest._choices import Method
 from spark_histtest._columns.text.parse import hex_window
 from spark_histtest._results.model import ACCEPT, REJECT
 from spark_histtest._results.wording import percent
@@ -71,8 +72,8 @@ def emptiness(subject: Subject, outcome: Outcome) -> str:
     return f" But {percent(min(shares.density[top], 1))} of the rows lie in one bucket, {bucket}, {advice}."
 
 
-def caveats(subject: Subject, settings: Settings, outcome: Outcome, method: str) -> list[str]:
-    notes = ["The error rates of method 'paper' are measured, not proved."] if method == "paper" else []
+def caveats(subject: Subject, settings: Settings, outcome: Outcome, method: Method) -> list[str]:
+    notes = ["The error rates of method 'paper' are measured, not proved."] if method == Method.PAPER else []
     if outcome.verdict == REJECT and not outcome.settled and outcome.lower:
         notes.append("The draws ran out before the size of the departure was clear: it may be below epsilon.")
     if subject.baseline is not None and subject.baseline.outside:

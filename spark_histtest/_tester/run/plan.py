@@ -10,21 +10,21 @@ from fractions import Fraction
 from spark_histtest._columns.choose import DomainChoice, read_bounds
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.mapping import Mapper, domain_bounds
-from spark_histtest._columns.overview import Extent, Rows
+from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
-from spark_histtest._stats.sampling.preview import PREVIEW_ROWS
+from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS
 from spark_histtest._stats.steps import MAX_SIZE
 from spark_histtest._tester.run.baselines import Baselines, Stored
 from spark_histtest._tester.run.budget import supported_buckets
-from spark_histtest._tester.run.first_look import looks_far, may_look_first
-from spark_histtest._tester.run.interface import Column, Overview, Table
+from spark_histtest._tester.run.interface import Column, Table, TableStatistics
 from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.present import without_sampling, without_values
+from spark_histtest._tester.run.screening import is_worth_screening, may_screen
 from spark_histtest._tester.run.subject import Subject
 
-_WORTH_A_LOOK = 8  # times the rows of a first look: a smaller sample is decided about as quickly as a whole
+_WORTH_SCREENING = 8  # times the rows of a first look: a smaller sample is decided about as quickly as a whole
 
 
 @dataclass
@@ -44,51 +44,51 @@ class Planner:
             column_bounds(each, settings, old) for each, old in zip(table.columns, self._stored, strict=True)
         ]
 
-    def leave_out_far_values(self, overview: Overview) -> bool:
+    def leave_out_far_values(self, statistics: TableStatistics) -> bool:
         """Narrows the bounds of columns that 2^64 values cannot span. If there are any, they must be counted again."""
-        for c, extent in enumerate(overview.extents):
+        for c, extent in enumerate(statistics.extents):
             if extent is not None and self.bounds[c] is None:
-                self.bounds[c] = self._choice(c, overview.rows[c], extent, self._settings).without_far_values()
+                self.bounds[c] = self._choice(c, statistics.rows[c], extent, self._settings).without_far_values()
                 self._narrowed |= set() if self.bounds[c] is None else {c}
         return bool(self._narrowed)
 
-    def rates(self, guess: Overview) -> list[float]:
+    def rates(self, guess: TableStatistics) -> list[float]:
         rates = [0.0] * len(guess.groups)
         try:
             plan = self.plan(guess)
         except HisttestError:  # only the true overview may refuse a table
             return rates
-        looks = {look.column: look for look in self.first_looks(plan, guess)}
+        looks = {look.column: look for look in self.screening_jobs(plan, guess)}
         for job in (looks.get(job.column, job) for job in plan.jobs):
             if job.cheap_to_count or not job.exact:  # a large table is counted as it is read, and never kept whole
                 rates[job.group] = max(rates[job.group], job.rate)
         return rates
 
-    def first_looks(self, plan: Plan, overview: Overview) -> list[Job]:
+    def screening_jobs(self, plan: Plan, statistics: TableStatistics) -> list[Job]:
         def is_worth_it(job: Job) -> bool:
-            is_large = job.expected_rows > _WORTH_A_LOOK * PREVIEW_ROWS
-            may_look = overview.glimpse and is_large and may_look_first(job.subject, job.settings)
+            is_large = job.expected_rows > _WORTH_SCREENING * SUBSAMPLE_ROWS
+            may_look = statistics.pilot and is_large and may_screen(job.subject, job.settings)
             if may_look and job.column not in self._looks_far:
-                draws = plan.mappers[job.column](overview.glimpse[job.column])[0]
-                shuffled = job.rng(Randomness.PREVIEW).permutation(draws)
-                self._looks_far[job.column] = looks_far(job.subject, job.settings, shuffled)
+                draws = plan.mappers[job.column](statistics.pilot[job.column])[0]
+                shuffled = job.rng(Randomness.SUBSAMPLE).permutation(draws)
+                self._looks_far[job.column] = is_worth_screening(job.subject, job.settings, shuffled)
             return self._looks_far.get(job.column, False)
 
-        looks = [job.first_look() for job in plan.jobs if is_worth_it(job)]
-        return [look.content_with(overview.kept[look.group]) if overview.kept else look for look in looks]
+        looks = [job.screening() for job in plan.jobs if is_worth_it(job)]
+        return [look.content_with(statistics.kept[look.group]) if statistics.kept else look for look in looks]
 
-    def plan(self, overview: Overview) -> Plan:
-        if not any(rows.total for rows in overview.rows[0]):
+    def plan(self, statistics: TableStatistics) -> Plan:
+        if not any(rows.total for rows in statistics.rows[0]):
             raise DataError(_nothing_to_test(self._table.columns[0].name, Rows()))
         if self._baselines:
-            self._baselines.take_names_of(overview.groups, self._table.group_rules)
-        gone = self._baselines.vanished(overview.groups) if self._baselines else []
-        groups, plan = [*overview.groups, *gone], Plan()
+            self._baselines.take_names_of(statistics.groups, self._table.group_rules)
+        gone = self._baselines.vanished(statistics.groups) if self._baselines else []
+        groups, plan = [*statistics.groups, *gone], Plan()
         count = len(self._table.columns) * len(groups)
         settings, shared_notes = self._settings.among(count)
         for c in range(len(self._table.columns)):
-            by_group = [*overview.rows[c], *[Rows()] * len(gone)]
-            whole, mapper = self._whole_column(c, by_group, overview.extents[c], settings)
+            by_group = [*statistics.rows[c], *[Rows()] * len(gone)]
+            whole, mapper = self._whole_column(c, by_group, statistics.extents[c], settings)
             if mapper is not None:
                 plan.mappers[c] = mapper
             for g, (group, rows) in enumerate(zip(groups, by_group, strict=True)):
@@ -99,7 +99,7 @@ class Planner:
                     plan.results[c, g] = result
                 else:
                     job = Job.plan(subject, settings, c, g, count, self._table.on_spark)
-                    plan.jobs.append(job.content_with(overview.kept[g]) if overview.kept else job)
+                    plan.jobs.append(job.content_with(statistics.kept[g]) if statistics.kept else job)
         return plan
 
     def _choice(self, c: int, rows: Sequence[Rows], extent: Extent, settings: Settings) -> DomainChoice:

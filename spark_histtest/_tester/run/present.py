@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+from spark_histtest._choices import Method, Target, Task
 from spark_histtest._columns.domain import Domain
 from spark_histtest._results.conversions import pieces_of, text_of
 from spark_histtest._results.histogram import Histogram
@@ -25,22 +26,24 @@ from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.run.budget import needs_of
 from spark_histtest._tester.run.left_out import far_share, with_far_rows, with_missing_share
 from spark_histtest._tester.run.notes import caveats, emptiness
+from spark_histtest._tester.run.post_hoc import Diagnostics
 from spark_histtest._tester.run.reason import reason_of
-from spark_histtest._tester.run.review import Closing
 from spark_histtest._tester.run.subject import Subject
 
 
 class Provenance(NamedTuple):
     """How an outcome came about."""
 
-    method: str
-    target: str
+    method: Method
+    target: Target
     samples: int
 
 
 def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Record:
     """The result for a domain of one value or, given `why`, for something that cannot be tested."""
-    outcome = Outcome(INCONCLUSIVE, settings.k if settings.task == "test" else 1, Steps.uniform(subject.axis), why=why)
+    outcome = Outcome(
+        INCONCLUSIVE, settings.k if settings.task == Task.TEST else 1, Steps.uniform(subject.axis), why=why
+    )
     if not why:
         assert subject.domain is not None
         only = subject.domain.shown_range(subject.domain.low, subject.domain.high)
@@ -61,28 +64,36 @@ def without_values(subject: Subject, settings: Settings) -> Record:
 
 
 def _unsampled(subject: Subject, settings: Settings, outcome: Outcome) -> Record:
-    method = settings.method if settings.method != "auto" else "exact" if settings.target == "table" else "adaptive"
+    method = (
+        settings.method
+        if settings.method != Method.AUTO
+        else Method.EXACT
+        if settings.target == Target.TABLE
+        else Method.ADAPTIVE
+    )
     return present(
         subject,
         settings,
         outcome,
-        Provenance(method, "source" if settings.target == "auto" else settings.target, 0),
-        Closing(),
+        Provenance(method, Target.SOURCE if settings.target == Target.AUTO else settings.target, 0),
+        Diagnostics(),
     )
 
 
-def present(subject: Subject, settings: Settings, outcome: Outcome, how: Provenance, closing: Closing) -> Record:
+def present(
+    subject: Subject, settings: Settings, outcome: Outcome, how: Provenance, diagnostics: Diagnostics
+) -> Record:
     rows = subject.rows
     record = Record(
         verdict=outcome.verdict,
-        task=settings.task,
+        task=settings.task.value,
         column=subject.name,
         group=subject.group,
         k=outcome.k if subject.baseline is None else len(subject.baseline.histogram),
         epsilon=settings.epsilon,
         delta=settings.delta,
-        method=how.method,
-        target=how.target,
+        method=how.method.value,
+        target=how.target.value,
         seed=settings.seed,
         samples=how.samples,
         distance=Bracket(float(outcome.lower), float(outcome.upper)),
@@ -93,12 +104,12 @@ def present(subject: Subject, settings: Settings, outcome: Outcome, how: Provena
         tried=outcome.tried,
         notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, how.method)),
         fitted_on=outcome.fitted_on,
-        bits=tuple(closing.bits) or None,
+        bits=tuple(diagnostics.bits) or None,
     )
     if subject.domain is not None:
-        record = _on_domain(record, subject.domain, subject, settings, outcome, closing.certified)
+        record = _on_domain(record, subject.domain, subject, settings, outcome, diagnostics.certified)
     return replace(
-        record, reason=(outcome.why or reason_of(record, closing.searched_bits)) + emptiness(subject, outcome)
+        record, reason=(outcome.why or reason_of(record, diagnostics.searched_bits)) + emptiness(subject, outcome)
     )
 
 
@@ -110,7 +121,8 @@ def _on_domain(
     outcome: Outcome,
     certified: Certificate | None,
 ) -> Record:
-    unit = "rows" if record.target == "source" and not subject.from_sampler else "draws"
+    target = Target(record.target)
+    unit = "rows" if target == Target.SOURCE and not subject.from_sampler else "draws"
     places, zoom = Places(domain, subject.outside_counts, unit), outcome.fault.zoom
     undecided = outcome.verdict == INCONCLUSIVE and not outcome.why
     return replace(
@@ -121,7 +133,7 @@ def _on_domain(
         ),
         evidence=tuple(finding.evidence(places) for finding in outcome.fault.findings),
         certified=Certified(places.width(1 << certified.level), outcome.k, certified.upper) if certified else None,
-        needs=needs_of(subject, domain, settings, outcome, record.target, record.samples) if undecided else None,
+        needs=needs_of(subject, domain, settings, outcome, target, record.samples) if undecided else None,
         profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, places),
         zoom=_close_view(zoom, places) if zoom else None,
     )

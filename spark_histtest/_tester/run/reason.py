@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from spark_histtest._choices import Task
 from spark_histtest._results.model import ACCEPT, REJECT, Certified, Needs, Record
 
 _POWERS_FROM = 2**20  # a block this large is easier to read as a power of two
@@ -14,8 +15,8 @@ def reason_of(result: Record, searched_bits: bool) -> str:
     pieces = "a histogram with 1 piece" if result.k == 1 else f"a histogram with at most {result.k} pieces"
     if result.verdict == ACCEPT:
         within = f"The column is within {math.ceil(result.distance.upper * 1e4 - 1e-9) / 1e4:g} of"
-        fewest = ", the fewest accepted" if result.task == "select" else ""
-        return f"{within} the baseline." if result.task == "compare" else f"{within} {pieces}{fewest}."
+        fewest = ", the fewest accepted" if result.task == Task.SELECT else ""
+        return f"{within} the baseline." if result.task == Task.COMPARE else f"{within} {pieces}{fewest}."
     if result.verdict == REJECT:
         return _of_reject(result, pieces)
     assert result.needs is not None
@@ -24,10 +25,10 @@ def reason_of(result: Record, searched_bits: bool) -> str:
 
 def _of_reject(result: Record, pieces: str) -> str:
     claim = {
-        "test": "The column is not flat" if result.k == 1 else f"The column is not {pieces}",
-        "select": f"No k up to max_k = {result.k} was accepted",
-        "compare": "The column has drifted from the baseline",
-    }[result.task]
+        Task.TEST: "The column is not flat" if result.k == 1 else f"The column is not {pieces}",
+        Task.SELECT: f"No k up to max_k = {result.k} was accepted",
+        Task.COMPARE: "The column has drifted from the baseline",
+    }[Task(result.task)]
     first = result.evidence[0] if result.evidence else None
     what = f"{claim}: {first.text[0].lower()}{first.text[1:]}" if first else f"{claim}."
     percent = math.floor(1000 * result.distance.lower) / 10
@@ -52,7 +53,7 @@ def _of_inconclusive(result: Record, needs: Needs, searched_bits: bool) -> str:
     ways = [
         f"{name} {value}" for name, value in (("epsilon", needs.epsilon), ("resolution", needs.resolution)) if value
     ]
-    start = f"No k up to max_k = {result.k} was accepted" if result.task == "select" else "Nothing was decided"
+    start = f"No k up to max_k = {result.k} was accepted" if result.task == Task.SELECT else "Nothing was decided"
     limit = "the rows" if needs.limit == "rows" else "max_samples"
     return f"{start} before {limit} ran out; it would take {', or '.join([f'about {rows} {unit}', *ways])}."
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.first_look import is_proved
 from spark_histtest._tester.run.interface import Table
 from spark_histtest._tester.run.job import Job
 from spark_histtest._tester.run.plan import Planner
+from spark_histtest._tester.run.screening import is_proved
 
 log = logging.getLogger(__name__)
 
@@ -20,12 +20,12 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None, qu
     say = log.debug if quietly else log.info
     planner = Planner(table, settings, baselines)
     say("reading the table")
-    overview = table.overview(planner.bounds, planner.rates)
-    if planner.leave_out_far_values(overview):
-        overview = table.overview(planner.bounds, planner.rates)
-    plan = planner.plan(overview)
+    statistics = table.statistics(planner.bounds, planner.rates)
+    if planner.leave_out_far_values(statistics):
+        statistics = table.statistics(planner.bounds, planner.rates)
+    plan = planner.plan(statistics)
     jobs, results = plan.jobs, dict(plan.results)
-    if looks := planner.first_looks(plan, overview):
+    if looks := planner.screening_jobs(plan, statistics):
         answers = zip(looks, table.decide(looks, plan.mappers), strict=True)
         results |= {
             (job.column, job.group): each for job, each in answers if isinstance(each, Record) and is_proved(each)

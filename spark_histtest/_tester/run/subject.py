@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from spark_histtest._columns.domain import Domain
-from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._results.model import Group
 from spark_histtest._stats.steps import Axis
 from spark_histtest._tester.baseline import Baseline

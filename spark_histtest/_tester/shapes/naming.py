@@ -10,7 +10,7 @@ import numpy as np
 
 from spark_histtest._results.model import BitShare
 from spark_histtest._stats.arrays import Counts, Offsets
-from spark_histtest._stats.sampling.preview import Repeats
+from spark_histtest._stats.sampling.subsample import Repeats
 from spark_histtest._stats.steps import Axis, offsets
 from spark_histtest._tester.findings.finding import Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import (

@@ -9,8 +9,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.names import quoted
+from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
 from spark_histtest._columns.text.parse import is_code
-from spark_histtest._columns.text.survey import Survey, choose_reading
 from spark_histtest._engines.spark import text
 from spark_histtest._engines.spark.columns import KIND, SCALE, SEMICOLONS, UNREADABLE, is_text
 from spark_histtest._errors import DataError
@@ -19,9 +19,11 @@ from spark_histtest._io.request import Request
 _RAW = "histtest_raw_{}"
 
 
-def spells_values(survey: Survey) -> bool:
+def spells_values(spelling_counts: SpellingCounts) -> bool:
     """Whether a filter sees a column of CSV as numbers, dates or truth values."""
-    return survey.is_typed and "clock" in survey.misfits and len(survey.units.keys() - {""}) < 2
+    return (
+        spelling_counts.is_typed and "clock" in spelling_counts.misfits and len(spelling_counts.units.keys() - {""}) < 2
+    )
 
 
 def filtered(frame: DataFrame, request: Request, untyped: bool, text_keys: Collection[str] = ()) -> DataFrame:
@@ -63,12 +65,12 @@ def _where(frame: DataFrame, request: Request, untyped: Collection[str]) -> Data
         *(_named(name).alias(copies[name]) for name in raw),
     )
     if texts := [field for field in named if is_text(field)]:
-        surveys = text.survey(frame, [copies[field.name] for field in texts], request.parse)
+        counts_by_column = text.count_spellings(frame, [copies[field.name] for field in texts], request.parse)
         parse = None if is_code(request.parse) else request.parse
         readings = {
-            alias: choose_reading(field.name, parse, lambda found=survey: found, SEMICOLONS in field.metadata)  # type: ignore[misc]
-            for field, (alias, survey) in zip(texts, surveys.items(), strict=True)
-            if spells_values(survey)
+            alias: choose_reading(field.name, parse, lambda found=spelling_counts: found, SEMICOLONS in field.metadata)  # type: ignore[misc]
+            for field, (alias, spelling_counts) in zip(texts, counts_by_column.items(), strict=True)
+            if spells_values(spelling_counts)
         }
         frame = text.convert(frame, readings) if readings else frame
     frame = frame.select("*", *(_meant(frame, alias).alias(name) for name, alias in copies.items())).where(

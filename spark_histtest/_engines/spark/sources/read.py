@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from spark_histtest._columns.converter import without_words
-from spark_histtest._columns.text.survey import Survey
+from spark_histtest._columns.text.inference import SpellingCounts
 from spark_histtest._engines.spark.columns import fields_in
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.internals import attempt
@@ -67,7 +67,7 @@ def _read_files(source: SparkFiles, kind: str) -> DataFrame:
     spelt = {
         key
         for key in texts
-        if untyped and spells_values(Survey.of(without_words(listing.names(key), ()), request.parse))
+        if untyped and spells_values(SpellingCounts.of(without_words(listing.names(key), ()), request.parse))
     }
     listing = pruned(source.spark, listing, request.where, undecided=spelt)
     if kind in ("arrow", "excel"):

@@ -9,8 +9,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.missing import as_ranges
-from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import NUMBER_BYTES, rows_wanted
+from spark_histtest._columns.statistics import Rows
+from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, rows_wanted
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._engines.spark.counting import by_group, count_rows, inside_bounds

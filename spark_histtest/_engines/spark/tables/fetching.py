@@ -18,8 +18,8 @@ import pyarrow as pa
 
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.names import Path
-from spark_histtest._columns.overview import Rows
-from spark_histtest._drift.observing.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted, without_value
+from spark_histtest._columns.statistics import Rows
+from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted, without_value
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Pairs, Stream

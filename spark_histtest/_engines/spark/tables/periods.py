@@ -16,10 +16,10 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import as_ranges, as_words
 from spark_histtest._columns.names import quoted
 from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, joined
+from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import first_year
-from spark_histtest._columns.text.survey import choose_reading
 from spark_histtest._columns.units import Units
-from spark_histtest._drift.observing.scope import Scope
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.spark import text
 from spark_histtest._engines.spark.columns import UNREADABLE, find_field, is_text, to_numeric
 from spark_histtest._engines.spark.counting import inside_bounds
@@ -98,12 +98,12 @@ def _with_text_read(frame: DataFrame, times: Times, scope: Scope) -> DataFrame:
     frame = frame.where(cell.isNull() | ~cell.rlike(_ISO_DATE) | is_near)
     if scope.missing:
         frame = frame.withColumn(_TIME, F.when(~F.lower(F.trim(cell)).isin(as_words(scope.missing)), cell))
-    survey = text.survey(frame, [_TIME], scope.text_parse)[_TIME]
-    reading = choose_reading(times.column, scope.text_parse, lambda: survey)
+    spelling_counts = text.count_spellings(frame, [_TIME], scope.text_parse)[_TIME]
+    reading = choose_reading(times.column, scope.text_parse, lambda: spelling_counts)
     is_plain = (
         reading.spelling == "year-first" and reading.column.units.kind == "date" and not first_year(scope.text_parse)
     )
-    if not survey.seen["all"]:  # no row has a time
+    if not spelling_counts.cells["all"]:  # no row has a time
         return frame.withColumn(_TIME, F.lit(None).cast("timestamp"))
     if is_plain:
         return frame.withColumn(_TIME, F.expr(f"try_cast(translate({_TIME}, '/.', '--') AS date)"))

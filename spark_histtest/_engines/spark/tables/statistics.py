@@ -21,8 +21,8 @@ from pyspark.sql import DataFrame
 
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.column_type import ColumnType, Medium
-from spark_histtest._columns.overview import Rows
 from spark_histtest._columns.spans import PERIOD
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules, are_values
 from spark_histtest._drift.statistics.extremes import ORDERED_SPELLINGS, Extremes

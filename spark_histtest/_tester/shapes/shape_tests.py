@@ -53,7 +53,7 @@ class _Measured(NamedTuple):
     values: Residues | BitPatterns
 
 
-class Examination:
+class ShapeTests:
     """`draws` are independent, and in random order. `fit` is the histogram that findings are set against."""
 
     def __init__(self, draws: Offsets, null: Null, fit: Steps, alpha: float) -> None:

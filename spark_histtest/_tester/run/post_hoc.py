@@ -11,11 +11,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from spark_histtest._choices import Task
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, BitShare
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
-from spark_histtest._stats.sampling.preview import Repeats
 from spark_histtest._stats.sampling.sample import Query, Sample
+from spark_histtest._stats.sampling.subsample import Repeats
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.refit import refitted
@@ -25,9 +26,9 @@ from spark_histtest._tester.findings.of_patterns import Bits, Period
 from spark_histtest._tester.findings.of_ranges import Mass, Spikes, Step
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.run.subject import Subject, numbering_of
-from spark_histtest._tester.shapes.examine import Examination, Shapes, together
 from spark_histtest._tester.shapes.naming import bit_shares, name_repeats
 from spark_histtest._tester.shapes.ranges import cdf_bound
+from spark_histtest._tester.shapes.shape_tests import Shapes, ShapeTests, together
 from spark_histtest._tester.shapes.witness import Null, any_histogram
 
 _CHECK_DRAWS = 1 << 13  # before an accept: they show a shape that is some 0.05 above the upper bound
@@ -42,7 +43,7 @@ _CONTRADICTED = (
 )
 
 
-class Closing(NamedTuple):
+class Diagnostics(NamedTuple):
     """What a result without an accept says besides."""
 
     certified: Certificate | None = None
@@ -51,7 +52,7 @@ class Closing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Review:
+class PostHoc:
     subject: Subject
     settings: Settings  # with this scan's delta
     baseline: Baseline | None  # on the subject's axis
@@ -65,7 +66,7 @@ class Review:
         if self.subject.counted / self.subject.size >= _TOO_CROWDED_TO_HIDE * len(draws) / _CHECK_DRAWS:
             return accept
         # Only an accept is taken back here, and no claim is made, so this check spends none of delta.
-        check = Examination(draws, self._null(accept.k), accept.fit, shares.WITNESSES * settings.delta)
+        check = ShapeTests(draws, self._null(accept.k), accept.fit, shares.WITNESSES * settings.delta)
         if check.periodic(numbering_of(self.subject), thorough=False).lower > accept.upper:
             k = accept.k if self.baseline else settings.k
             return replace(accept, verdict=INCONCLUSIVE, k=k, upper=1.0, tried=(), why=_CONTRADICTED, last_round=None)
@@ -77,7 +78,7 @@ class Review:
         if self.baseline is not None:
             return outcome
         alpha = (
-            shares.REFIT * settings.delta * shares.of_k(outcome.k, settings.k if settings.task == "select" else None)
+            shares.REFIT * settings.delta * shares.of_k(outcome.k, settings.k if settings.task == Task.SELECT else None)
         )
         return refitted(outcome, count, rows, fresh, settings.epsilon, alpha)
 
@@ -95,18 +96,18 @@ class Review:
             return sized
         return replace(sized, fault=Fault(tuple(self._findings(sized, shapes)), self._zoom(sized, shapes)))
 
-    def closing(self, outcome: Outcome, certify: Callable[[float], Certificate | None] | None) -> Closing:
+    def diagnostics(self, outcome: Outcome, certify: Callable[[float], Certificate | None] | None) -> Diagnostics:
         """`certify` takes its error probability."""
         if outcome.verdict == ACCEPT:
-            return Closing()
+            return Diagnostics()
         subject, numbering, certified = self.subject, numbering_of(self.subject), None
         if certify and self.baseline is None and not subject.outside_is_far:
             certified = certify(shares.CERTIFIED * self.settings.delta)
         if not (numbering and numbering.has_bits and len(self.draws)):
-            return Closing(certified)
+            return Diagnostics(certified)
         is_wide = subject.size >= _BITS_SHOWN_FROM
         is_shown = is_wide or any(isinstance(each, Bits) for each in outcome.fault.findings)
-        return Closing(certified, bit_shares(self.draws, numbering.base, subject.axis) if is_shown else (), is_wide)
+        return Diagnostics(certified, bit_shares(self.draws, numbering.base, subject.axis) if is_shown else (), is_wide)
 
     def _null(self, k: int) -> Null:
         axis = self.subject.axis
@@ -114,14 +115,14 @@ class Review:
 
     def _shapes(self, outcome: Outcome) -> Shapes:
         delta = self.settings.delta * self.draws_share
-        examination = Examination(self.draws, self._null(outcome.k), outcome.fit, shares.WITNESSES * delta)
-        coarse = examination.coarse()
+        shape_tests = ShapeTests(self.draws, self._null(outcome.k), outcome.fit, shares.WITNESSES * delta)
+        coarse = shape_tests.coarse()
         if self.baseline is not None or outcome.k == 1:  # there is one histogram to refute
             lower, finding = cdf_bound(self.draws, outcome.fit, -math.log(shares.CDF * delta))
             if lower > coarse.lower:
                 findings = coarse.findings if coarse.lower > lower / 2 and coarse.findings else [finding]
                 coarse = Shapes(lower, findings)
-        return together(examination.periodic(numbering_of(self.subject), thorough=True), coarse)
+        return together(shape_tests.periodic(numbering_of(self.subject), thorough=True), coarse)
 
     def _findings(self, outcome: Outcome, shapes: Shapes) -> Sequence[Finding]:
         """Those that come with a size first, and none of the method's own that only repeats them."""

@@ -9,26 +9,26 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.column_type import Bounds, ColumnType
-from spark_histtest._columns.overview import Cells, Extent, Rows, joined, overview_by_group
-from spark_histtest._engines.spark.sampling import GLIMPSE, in_tables, optional_column
+from spark_histtest._columns.statistics import Cells, Extent, Rows, joined, rows_and_extent_by_group
+from spark_histtest._engines.spark.sampling import PILOT_RATE, in_tables, optional_column
 from spark_histtest._engines.spark.working import GROUP, IS_MISSING, IS_SAMPLED, VALUE, WEIGHT
 from spark_histtest._stats.arrays import Counts
 from spark_histtest._stats.sampling.pool import kept_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class PartitionStatistics:
     sampled: Counts  # by group
     counts: Counts  # by column and by group, the fields of `Rows`
     extents: list[Extent | None]  # by column
-    glimpse: pa.Table
+    pilot: pa.Table
 
-    def __add__(self, other: Seen) -> Seen:
-        return Seen(
+    def __add__(self, other: PartitionStatistics) -> PartitionStatistics:
+        return PartitionStatistics(
             self.sampled + other.sampled,
             self.counts + other.counts,
             list(map(joined, self.extents, other.extents)),
-            pa.concat_tables([self.glimpse, other.glimpse]).combine_chunks(),
+            pa.concat_tables([self.pilot, other.pilot]).combine_chunks(),
         )
 
     def rows(self, totals: Sequence[int]) -> list[list[Rows]]:
@@ -40,28 +40,30 @@ class Seen:
 
 
 @dataclass(frozen=True)
-class Keeper:
-    """On the executors: tables of sampled rows, each with what was `Seen`. Side rows are seen, and not kept."""
+class SampleKeeper:
+    """On the executors: tables of sampled rows, with their statistics. Side rows are counted, and not kept."""
 
     types: Sequence[ColumnType]
     bounds: Sequence[Bounds | None]
     groups: int
     seed: int
 
-    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[pa.Table, Seen]]:
+    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[pa.Table, PartitionStatistics]]:
         return map(self._read, in_tables(batches))
 
-    def _read(self, table: pa.Table) -> tuple[pa.Table, Seen]:
+    def _read(self, table: pa.Table) -> tuple[pa.Table, PartitionStatistics]:
         weights, group = optional_column(table, WEIGHT), optional_column(table, GROUP)
         parts = [
-            overview_by_group(cells_of(table, index), kind, ends, weights, group, self.groups)
+            rows_and_extent_by_group(cells_of(table, index), kind, ends, weights, group, self.groups)
             for index, (kind, ends) in enumerate(zip(self.types, self.bounds, strict=True))
         ]
         kept = table.filter(table[IS_SAMPLED]).drop([IS_SAMPLED]) if IS_SAMPLED in table.column_names else table
         kept = kept.combine_chunks()
         sampled = np.array([len(kept)]) if group is None else np.bincount(kept[GROUP], minlength=self.groups)
-        glimpse = kept.take(kept_rows(len(kept), GLIMPSE, np.random.default_rng([self.seed, len(kept)])))
-        return kept, Seen(sampled, np.array([counts for counts, _ in parts]), [extent for _, extent in parts], glimpse)
+        pilot = kept.take(kept_rows(len(kept), PILOT_RATE, np.random.default_rng([self.seed, len(kept)])))
+        return kept, PartitionStatistics(
+            sampled, np.array([counts for counts, _ in parts]), [extent for _, extent in parts], pilot
+        )
 
 
 def cells_of(table: pa.Table, index: int) -> Cells:

@@ -9,11 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.common_type import family, value_text
+from spark_histtest._drift.samples.common_type import family, value_text
 from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.sketch import Weighted
-from spark_histtest._monitor.figures.clocks import Aligned, delay, hours
-from spark_histtest._monitor.figures.column import (
+from spark_histtest._monitor.forecasts import spared_of
+from spark_histtest._monitor.gauges import Sizes
+from spark_histtest._monitor.metrics.clocks import Aligned, delay, hours
+from spark_histtest._monitor.metrics.column import (
     SMALLEST_FACTOR,
     SMALLEST_MOVE,
     SMALLEST_SHAPE,
@@ -24,9 +26,7 @@ from spark_histtest._monitor.figures.column import (
     in_patterns,
     repeats,
 )
-from spark_histtest._monitor.figures.stamps import has_months, is_stamp, off_the_calendar, off_the_months
-from spark_histtest._monitor.forecasts import spared_of
-from spark_histtest._monitor.gauges import Sizes
+from spark_histtest._monitor.metrics.stamps import has_months, is_stamp, off_the_calendar, off_the_months
 from spark_histtest._monitor.periods import DAY
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._stats.arrays import Values

@@ -7,33 +7,38 @@ from __future__ import annotations
 
 import math
 
+from spark_histtest._choices import Method, Target
 from spark_histtest._results.model import REJECT, Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.steps import Steps
 from spark_histtest._tester import shares
 from spark_histtest._tester.run.subject import Subject, numbering_of
-from spark_histtest._tester.shapes.examine import Examination
+from spark_histtest._tester.shapes.shape_tests import ShapeTests
 from spark_histtest._tester.shapes.witness import any_histogram
 
-GLIMPSE_DRAWS = 1 << 14  # they show a shape that is some 0.05 above epsilon
+PILOT_DRAWS = 1 << 14  # they show a shape that is some 0.05 above epsilon
 _FEWEST_DRAWS = 500
 
 
-def may_look_first(subject: Subject, settings: Settings) -> bool:
-    return subject.baseline is None and settings.method in ("auto", "adaptive") and settings.target != "table"
+def may_screen(subject: Subject, settings: Settings) -> bool:
+    return (
+        subject.baseline is None
+        and settings.method in (Method.AUTO, Method.ADAPTIVE)
+        and settings.target != Target.TABLE
+    )
 
 
-def looks_far(subject: Subject, settings: Settings, draws: Offsets) -> bool:
+def is_worth_screening(subject: Subject, settings: Settings, draws: Offsets) -> bool:
     """Whether the look is worth taking. This claims nothing, and is quick."""
     if len(draws) < _FEWEST_DRAWS:
         return False
-    null, alpha = any_histogram(subject.axis, settings.k), shares.FIRST_LOOK * settings.delta
-    examination = Examination(draws[:GLIMPSE_DRAWS], null, Steps.uniform(subject.axis), alpha)
-    if examination.periodic(numbering_of(subject), thorough=False).lower > settings.epsilon:
+    null, alpha = any_histogram(subject.axis, settings.k), shares.SCREENING * settings.delta
+    shape_tests = ShapeTests(draws[:PILOT_DRAWS], null, Steps.uniform(subject.axis), alpha)
+    if shape_tests.periodic(numbering_of(subject), thorough=False).lower > settings.epsilon:
         return True
     # The rounds find coarse faults early by themselves, but only once a table's whole sample has been gathered.
-    return settings.k <= math.isqrt(len(draws)) // 4 and examination.coarse().lower > settings.epsilon
+    return settings.k <= math.isqrt(len(draws)) // 4 and shape_tests.coarse().lower > settings.epsilon
 
 
 def is_proved(result: Record) -> bool:

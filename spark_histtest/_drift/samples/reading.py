@@ -19,14 +19,14 @@ from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import blanked, is_value, is_word
 from spark_histtest._columns.names import Path, name_of
-from spark_histtest._columns.overview import Cells
+from spark_histtest._columns.statistics import Cells
+from spark_histtest._columns.text.inference import SpellingCounts, allowed_spellings, choose_reading
 from spark_histtest._columns.text.parse import choices
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.text.strays import Strays, strays_among
-from spark_histtest._columns.text.survey import Survey, allowed_spellings, choose_reading
-from spark_histtest._drift.observing.common_type import JSON_DECIMALS, family, spellings_of
-from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
+from spark_histtest._drift.samples.common_type import JSON_DECIMALS, family, spellings_of
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable
 from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Floats, Mask
 
@@ -34,7 +34,7 @@ _NEARLY_ALL = 0.9  # of the filled rows must be of one type, for the column to b
 _MOST_CELLS = 0.5  # and this share of its distinct cells: "0", "A", "B" and "C" are labels, however frequent "0" is
 _CODES = 0.005  # of the rows: with leading zeros in so many, digits are codes
 _MANY_NUMBERS = 50  # distinct ones with decimals, among strings: fewer may be the names of versions
-_GLANCE = 200  # rows that tell quickly if text is free text
+_PILOT_CELLS = 200  # rows that tell quickly if text is free text
 _TEXT_ERROR = 1e-14  # relative, of a double that was written with 15 digits
 _SHORT_DIGITS = 8  # a number with no more, such as 0.125, may be a float32 by chance
 TRUTHS = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
@@ -118,14 +118,14 @@ def _were_float32(doubles: pa.Array, medium: Medium) -> bool:
             _TEXT_ERROR * np.abs(a), 0.6 * 10.0**-JSON_DECIMALS * (medium is Medium.JSON)
         )
 
-    for rows in (_GLANCE, len(doubles)):
+    for rows in (_PILOT_CELLS, len(doubles)):
         values = numeric_values(doubles[:rows].drop_null())
         values = values[np.isfinite(values)]
         with np.errstate(over="ignore"):
             if not are_near(values, values.astype(np.float32).astype(float)).all():
                 return False
     fractions = np.unique(values[values % 1 != 0])
-    some = fractions[:: len(fractions) // _GLANCE + 1]
+    some = fractions[:: len(fractions) // _PILOT_CELLS + 1]
     is_short = np.array([float(f"{each:.{_SHORT_DIGITS}g}") == each for each in some], bool)
     return bool(np.any(~is_short & ~are_near(some, some.astype(np.float32).astype(str).astype(float))))
 
@@ -198,8 +198,8 @@ class _Text:
 
     def _guessed(self) -> ReadColumn | None:
         allowed, filled = allowed_spellings(self._parse), self._filled.drop_null()
-        glance, _ = self._strays(allowed, filled.take(np.arange(0, len(filled), len(filled) // _GLANCE + 1)))
-        if glance.is_stray.sum() > 2 * glance.fitting_cells + 2:
+        pilot, _ = self._strays(allowed, filled.take(np.arange(0, len(filled), len(filled) // _PILOT_CELLS + 1)))
+        if pilot.is_stray.sum() > 2 * pilot.fitting_cells + 2:
             return None
         strays, is_stray = self._strays(allowed, self._filled)
         stray_cells, filled_rows = strays.is_stray.sum(), strays.fitting_rows + is_stray.sum()
@@ -225,8 +225,8 @@ class _Text:
         return strays, np.append(strays.is_stray, False)[codes]
 
     def _as_values(self, strays: Strays, is_stray: Mask, parse: str | None) -> ReadColumn:
-        survey, medium = Survey.of(blanked(self._filled, is_stray), parse), self._holding.medium
-        reading = choose_reading(self._name, parse, lambda: survey, self._holding.semicolons)
+        spelling_counts, medium = SpellingCounts.of(blanked(self._filled, is_stray), parse), self._holding.medium
+        reading = choose_reading(self._name, parse, lambda: spelling_counts, self._holding.semicolons)
         cells = Converter(reading.column, reading, self._scope.missing)(blanked(self._raw, is_stray))
         stored_as = TEXT if medium is Medium.TYPED else None
         origin = Origin(medium, reading.spelling, strays.unit, stored_as, notes=tuple(reading.notes))

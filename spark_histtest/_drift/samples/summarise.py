@@ -16,14 +16,14 @@ import pyarrow.compute as pc
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.names import Path, name_of
-from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._drift.bounds.bursts import stretches_of
-from spark_histtest._drift.observing.all_rows import AllRows, as_whole_table
-from spark_histtest._drift.observing.common_type import has_labels
-from spark_histtest._drift.observing.reading import Holding, Origin, ReadColumn, Terms, read_column
-from spark_histtest._drift.observing.scope import Scope
-from spark_histtest._drift.observing.whole_table import SampledColumn, WholeTable
+from spark_histtest._drift.samples.all_rows import AllRows, as_whole_table
+from spark_histtest._drift.samples.common_type import has_labels
+from spark_histtest._drift.samples.reading import Holding, Origin, ReadColumn, Terms, read_column
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.summaries.digits import Digits, digit_patterns
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
@@ -46,7 +46,7 @@ _ESTIMATED = "The rows that only their text marks as missing were counted on a s
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
+class SummarisedColumn:
     """One column of one group."""
 
     type: ColumnType
@@ -54,7 +54,7 @@ class Observed:
     summary: Summary
     origin: Origin
 
-    def noting(self, note: str) -> Observed:
+    def noting(self, note: str) -> SummarisedColumn:
         return replace(self, origin=replace(self.origin, notes=(*self.origin.notes, note)))
 
     @property
@@ -64,9 +64,9 @@ class Observed:
         return round(whole.share(whole.stray) * self.rows.total)
 
 
-class Observation(NamedTuple):
+class SummarisedTable(NamedTuple):
     groups: list[Group]
-    columns: Iterable[tuple[Path, list[Observed]]]  # each by group. They may be made as they are asked for.
+    columns: Iterable[tuple[Path, list[SummarisedColumn]]]  # each by group. They may be made as they are asked for.
 
 
 class Stream(IntEnum):
@@ -77,17 +77,17 @@ class Stream(IntEnum):
     COIN_TOSSES = 2
 
 
-def observe_all(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream) -> Observation:
+def summarise_table(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream) -> SummarisedTable:
     """Of the columns in `terms`."""
     groups, columns = sample_of(table, list(terms), scope, stream)
 
-    def observed() -> Iterator[tuple[Path, list[Observed]]]:
+    def summarised() -> Iterator[tuple[Path, list[SummarisedColumn]]]:
         for done, column in enumerate(columns):
             log.info("%d of %d columns done", done, len(terms))
             read = read_column(Holding.of(table, column.path), column, scope, terms[column.path])
-            yield column.path, observe(column, read, scope.seed, stream)
+            yield column.path, summarise_column(column, read, scope.seed, stream)
 
-    return Observation(groups, observed())
+    return SummarisedTable(groups, summarised())
 
 
 def sample_of(
@@ -104,13 +104,15 @@ def sample_of(
     return groups, columns
 
 
-def observe(column: SampledColumn, read: ReadColumn, seed: int, stream: Stream) -> list[Observed]:
+def summarise_column(column: SampledColumn, read: ReadColumn, seed: int, stream: Stream) -> list[SummarisedColumn]:
     """Each column has its own random numbers, so it matters nothing where or when it is observed."""
     name = zlib.crc32(name_of(column.path).encode(errors="replace"))
     return list(_by_group(column, read, stream, np.random.default_rng([seed, stream, name])))
 
 
-def _by_group(column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.random.Generator) -> Iterator[Observed]:
+def _by_group(
+    column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.random.Generator
+) -> Iterator[SummarisedColumn]:
     values, declared = read.cells.numeric, read.cells.missing
     if read.type.units.kind == "boolean":
         values = values.cast(pa.bool_()).cast(pa.string())
@@ -133,8 +135,8 @@ def _by_group(column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.r
         elif all_rows is not None:
             with_value = counts.inside - round(scale * summary.folds.whole.stray)
             summary = all_rows.added_to(summary, number, in_order, with_value)
-        observed = Observed(read.type, counts, summary, read.origin)
-        yield observed.noting(_ESTIMATED) if scale > 1 and spelt + missing else observed
+        summarised = SummarisedColumn(read.type, counts, summary, read.origin)
+        yield summarised.noting(_ESTIMATED) if scale > 1 and spelt + missing else summarised
 
 
 def _runs(values: pa.Array) -> Runs:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.observing.common_type import value_text
-from spark_histtest._drift.observing.observe import Observed
+from spark_histtest._drift.samples.common_type import value_text
+from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.summaries.patterns import Pattern
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
@@ -70,7 +70,7 @@ class Column:
         return Series(kind, self.at, figures, Shares(rows), smallest, subject)
 
 
-def defects(days: Sequence[Observed], at: Indices) -> Iterator[Series]:
+def defects(days: Sequence[SummarisedColumn], at: Indices) -> Iterator[Series]:
     """Of all the rows, in every period that has the column."""
     sketches = [day.summary.folds.whole for day in days]
     gauge = Shares(np.array([sketch.rows for sketch in sketches], float))

@@ -15,7 +15,7 @@ from spark_histtest._columns.arrays import to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, ambiguous_among
-from spark_histtest._columns.overview import Rows
+from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
 from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._results.model import Group

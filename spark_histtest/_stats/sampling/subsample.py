@@ -10,7 +10,7 @@ from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.sampling.sample import Query
 from spark_histtest._stats.sampling.tally import Tally
 
-PREVIEW_ROWS = 1 << 17
+SUBSAMPLE_ROWS = 1 << 17
 
 
 class Repeats(NamedTuple):

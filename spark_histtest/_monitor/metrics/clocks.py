@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from spark_histtest._drift.observing.common_type import family
+from spark_histtest._drift.samples.common_type import family
 from spark_histtest._drift.summaries.sketch import Folds, Weighted
-from spark_histtest._monitor.figures.column import SMALLEST_SHAPE, Column
 from spark_histtest._monitor.gauges import Hours
+from spark_histtest._monitor.metrics.column import SMALLEST_SHAPE, Column
 from spark_histtest._monitor.periods import DAY, Window
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._stats.arrays import Floats, Values

@@ -9,9 +9,9 @@ import numpy as np
 
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._columns.units import Units
-from spark_histtest._drift.observing.common_type import family, has_labels
-from spark_histtest._drift.observing.observe import Observed, label_summary, ordered_summary
-from spark_histtest._drift.observing.reading import LOST_IN_CELLS, TRUTHS
+from spark_histtest._drift.samples.common_type import family, has_labels
+from spark_histtest._drift.samples.reading import LOST_IN_CELLS, TRUTHS
+from spark_histtest._drift.samples.summarise import SummarisedColumn, label_summary, ordered_summary
 from spark_histtest._drift.summaries.forms import LABEL_HEAD
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
@@ -21,7 +21,7 @@ _DECADE = 10 * 365 * 86_400  # seconds: how far beyond the other side's times th
 _EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}  # by their digits
 
 
-def alike(columns: Sequence[Observed]) -> list[Observed]:
+def alike(columns: Sequence[SummarisedColumn]) -> list[SummarisedColumn]:
     """The days of one column, today's last. Today's labels were read in the baseline's terms already."""
     *olds, new = columns
     olds = [_relabelled(old, _todays_spelling(new)) if old.origin.is_of_format_1 else old for old in olds]
@@ -36,7 +36,7 @@ def alike(columns: Sequence[Observed]) -> list[Observed]:
     return [_as_times(each, times[-1]) if times else each for each in (*olds, new)]
 
 
-def _todays_spelling(new: Observed) -> Callable[[str], str]:
+def _todays_spelling(new: SummarisedColumn) -> Callable[[str], str]:
     """Of labels as format 1 kept them: truth values in any case, and long padded labels with another hash."""
     todays = set(new.summary.folds.whole.exact.values.tolist()) if new.type == TEXT else set()
     padded = {each.strip()[:_KNOWN_HEAD]: each for each in todays if len(each) > LABEL_HEAD and each != each.strip()}
@@ -48,7 +48,9 @@ def _todays_spelling(new: Observed) -> Callable[[str], str]:
     return respelt
 
 
-def _relabelled(old: Observed, change: Callable[[str], str | None], note: str | None = None) -> Observed:
+def _relabelled(
+    old: SummarisedColumn, change: Callable[[str], str | None], note: str | None = None
+) -> SummarisedColumn:
     """By the labels that it lists. If any changes, the fingerprints of the others are lost."""
     listed = old.summary.folds.whole.exact.values if old.type == TEXT else ()
     if all(change(label) == label for label in listed) and not (note and old.type == TEXT and old.summary.is_padded):
@@ -65,7 +67,7 @@ def _relabelled(old: Observed, change: Callable[[str], str | None], note: str | 
     return replace(old, summary=summary).noting(note) if note else replace(old, summary=summary)
 
 
-def _as_times(column: Observed, times: Observed) -> Observed:
+def _as_times(column: SummarisedColumn, times: SummarisedColumn) -> SummarisedColumn:
     """Some writers of JSON and CSV put a time down as a bare count of some unit, which then lies among the times."""
     is_count = family(column.type) == "number" and not has_labels(column.type) and column.summary.has_values
     if not is_count or column.origin.medium is Medium.TYPED:
@@ -84,7 +86,7 @@ def _as_times(column: Observed, times: Observed) -> Observed:
     return column
 
 
-def _days_as_durations(column: Observed, durations: Observed) -> Observed:
+def _days_as_durations(column: SummarisedColumn, durations: SummarisedColumn) -> SummarisedColumn:
     """As pandas writes them into a workbook."""
     kind, per_day = ColumnType(Units("duration", 6)), 86_400e6 / 10**column.type.units.scale
     own = column.summary.converted(lambda days: np.rint(days.astype(float) * per_day).astype(np.int64), rounds=True)
@@ -99,12 +101,12 @@ def _in_type(summary: Summary, kind: ColumnType) -> Summary:
     return replace(found, ends=summary.ends, has_exact_ends=summary.has_exact_ends, distinct=summary.distinct)
 
 
-def _sampled_ends(column: Observed) -> list[int]:
+def _sampled_ends(column: SummarisedColumn) -> list[int]:
     """Not the exact ones: only one side may have those."""
     return list(column.summary.folds.whole.points.values[[0, -1]].tolist())
 
 
-def _spans_alike(column: Observed, kind: ColumnType, times: Observed) -> bool:
+def _spans_alike(column: SummarisedColumn, kind: ColumnType, times: SummarisedColumn) -> bool:
     """Units differ by a thousand, so the right one gives a greatest size within a factor of thirty."""
     own, other = (
         max(map(abs, _sampled_ends(each))) / type_.units.per_unit

@@ -42,36 +42,36 @@ _QUOTED = 80  # characters of a value, in a message
 
 
 @dataclass
-class Survey:
+class SpellingCounts:
     """What some text looks like. Surveys of parts of a column add up."""
 
-    seen: Counter[str] = field(default_factory=Counter)  # values in all, that fit a spelling, that show a sign
+    cells: Counter[str] = field(default_factory=Counter)  # values in all, that fit a spelling, that show a sign
     misfits: dict[str, str] = field(default_factory=dict)  # a value that does not fit, by spelling
     examples: dict[str, str] = field(default_factory=dict)  # a value that shows a sign
     digits: dict[str, int] = field(default_factory=dict)  # the most before and after the point, by spelling
     units: dict[str, str] = field(default_factory=dict)  # a value with each currency or percent sign
 
     @classmethod
-    def of(cls, array: pa.Array, parse: str | None = None) -> Survey:
+    def of(cls, array: pa.Array, parse: str | None = None) -> SpellingCounts:
         raw = pc.unique(array)
         text, units = normalised(raw, parse)
-        survey = cls(Counter(all=len(text) - text.null_count))
+        spelling_counts = cls(Counter(all=len(text) - text.null_count))
         if units is not None:
             for unit in pc.unique(units).drop_null():
-                survey.units[unit.as_py()] = raw[pc.index(units, unit).as_py()].as_py()[:_QUOTED]
+                spelling_counts.units[unit.as_py()] = raw[pc.index(units, unit).as_py()].as_py()[:_QUOTED]
         raw, text = raw.filter(text.is_valid()), text.drop_null()
         if len(text):
-            survey._match(raw, text)
+            spelling_counts._match(raw, text)
         if units is None and len(text):
-            survey.units[""] = raw[0].as_py()[:_QUOTED]
-        return survey
+            spelling_counts.units[""] = raw[0].as_py()[:_QUOTED]
+        return spelling_counts
 
     def _match(self, raw: pa.Array, text: pa.Array) -> None:
         # Numbers are common and are no dates, and one pattern shows that for all the others.
         numbers = pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py()
         for name, pattern in (SPELLINGS | SIGNS).items():
             fits = pc.match_substring_regex(text.slice(0, 1) if numbers and name not in _OF_NUMBERS else text, pattern)
-            self.seen[name] = _count(fits)
+            self.cells[name] = _count(fits)
             found, wanted = (self.examples, True) if name in SIGNS else (self.misfits, False)
             if (index := pc.index(fits, wanted).as_py()) >= 0:
                 found[name] = raw[index].as_py()[:_QUOTED]
@@ -85,12 +85,12 @@ class Survey:
     def is_typed(self) -> bool:
         """Whether some spelling fits every value, and they are not codes with leading zeros."""
         fitting = [spelling for spelling in SPELLINGS if spelling not in self.misfits]
-        return bool(self.seen["all"] and fitting) and not (self.seen["padded"] and fitting[0] in NUMBERS)
+        return bool(self.cells["all"] and fitting) and not (self.cells["padded"] and fitting[0] in NUMBERS)
 
-    def __add__(self, other: Survey) -> Survey:
+    def __add__(self, other: SpellingCounts) -> SpellingCounts:
         digits = {key: max(self.digits.get(key, 0), other.digits.get(key, 0)) for key in self.digits | other.digits}
         misfits, examples = other.misfits | self.misfits, other.examples | self.examples
-        return Survey(self.seen + other.seen, misfits, examples, digits, other.units | self.units)
+        return SpellingCounts(self.cells + other.cells, misfits, examples, digits, other.units | self.units)
 
 
 def _count(mask: pa.Array) -> int:
@@ -180,7 +180,9 @@ def allowed_spellings(parse: str | None) -> list[str]:
     return [each for each in SPELLINGS if each not in ruled_out]
 
 
-def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], semicolons: bool = False) -> Reading:
+def choose_reading(
+    name: str, parse: str | None, spelling_counts: Callable[[], SpellingCounts], semicolons: bool = False
+) -> Reading:
     """`survey` is called only if the text must be looked at. `semicolons` hints at a decimal comma."""
     if parse == "ipv4":
         return Reading(name, parse, ColumnType(Units("ipv4")), pa.int64())
@@ -188,8 +190,8 @@ def choose_reading(name: str, parse: str | None, survey: Callable[[], Survey], s
         width, start = hex_window(parse)
         numeric = pa.int64() if width < 16 else pa.decimal128(20)
         return Reading(name, "hex", ColumnType(Units("hex", width)), numeric, first_digit=start)
-    found = survey()
-    seen, digits = found.seen, found.digits
+    found = spelling_counts()
+    seen, digits = found.cells, found.digits
     spelling, notes = _spelling(name, found, allowed_spellings(parse), semicolons)
     if spelling in ("clock", "duration"):
         is_time_of_day = spelling == "clock" and not seen["long"]
@@ -226,31 +228,33 @@ def _unit_notes(name: str, units: dict[str, str]) -> list[str]:
     return [f"Values such as {example!r} were read as the number that they show." for example in signed.values()]
 
 
-def _spelling(name: str, survey: Survey, allowed: list[str], semicolons: bool) -> tuple[str, list[str]]:
-    fitting = [spelling for spelling in allowed if spelling not in survey.misfits]
+def _spelling(
+    name: str, spelling_counts: SpellingCounts, allowed: list[str], semicolons: bool
+) -> tuple[str, list[str]]:
+    fitting = [spelling for spelling in allowed if spelling not in spelling_counts.misfits]
     if not fitting:
-        nearest = max(allowed, key=lambda spelling: survey.seen[spelling])
-        if spellings.has_short_year(survey.misfits[nearest]):
+        nearest = max(allowed, key=lambda spelling: spelling_counts.cells[spelling])
+        if spellings.has_short_year(spelling_counts.misfits[nearest]):
             raise DataError(
-                f"column {name!r} holds {survey.misfits[nearest]!r}, whose year has two digits; settle the century and"
-                " the order, as in --parse years-from:1950,day-first (or month-first, or year-first)"
+                f"column {name!r} holds {spelling_counts.misfits[nearest]!r}, whose year has two digits; settle the"
+                " century and the order, as in --parse years-from:1950,day-first (or month-first, or year-first)"
             )
         noun = "number" if nearest in NUMBERS else "date" if nearest in DATES else nearest.replace("clock", "time")
         like = f"is not a {noun} like the others"
         raise DataError(
-            f"column {name!r} holds {survey.misfits[nearest]!r}, which "
+            f"column {name!r} holds {spelling_counts.misfits[nearest]!r}, which "
             + (
                 f"{like}; {_MEND}"
-                if survey.seen[nearest]
+                if spelling_counts.cells[nearest]
                 else ("is not a number, a date or a time; for addresses and hashes use --parse ipv4 or --parse hex")
             )
         )
-    first, example = fitting[0], survey.examples.get("comma") or survey.examples.get("dot")
-    if _RIVALS.get(first) not in fitting or not survey.seen["all"] or (first in NUMBERS and not example):
+    first, example = fitting[0], spelling_counts.examples.get("comma") or spelling_counts.examples.get("dot")
+    if _RIVALS.get(first) not in fitting or not spelling_counts.cells["all"] or (first in NUMBERS and not example):
         return first, []
     if first in DATES:
-        example = survey.misfits["year-first"]
-    elif not (survey.seen["comma"] or survey.seen["unmarked"] or semicolons):
+        example = spelling_counts.misfits["year-first"]
+    elif not (spelling_counts.cells["comma"] or spelling_counts.cells["unmarked"] or semicolons):
         return first, [
             f"The point in {example!r} was read as a decimal point; --parse decimal-comma reads it as thousands."
         ]

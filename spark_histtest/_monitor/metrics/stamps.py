@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._drift.summaries.sketch import Sketch
-from spark_histtest._monitor.figures.column import SMALLEST_SHARE, Column
 from spark_histtest._monitor.forecasts import RECENT
+from spark_histtest._monitor.metrics.column import SMALLEST_SHARE, Column
 from spark_histtest._monitor.periods import DAY, Period
 from spark_histtest._monitor.series import Series, Subject
 from spark_histtest._stats.arrays import Floats

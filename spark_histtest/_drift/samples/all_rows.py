@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from spark_histtest._columns.arrays import is_text
 from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.mapping import numeric_values
-from spark_histtest._drift.observing.reading import ReadColumn
-from spark_histtest._drift.observing.whole_table import SampledColumn
+from spark_histtest._drift.samples.reading import ReadColumn
+from spark_histtest._drift.samples.whole_table import SampledColumn
 from spark_histtest._drift.statistics.distinct import counted_exactly, estimated
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._drift.summaries.summary import Summary

@@ -56,12 +56,12 @@ class Cells:
     missing: Mask | None = None
 
 
-def overview_of(cells: Cells, column: ColumnType, bounds: Bounds | None) -> tuple[Rows, Extent | None]:
-    counts, extent = overview_by_group(cells, column, bounds, None, None, 1)
+def rows_and_extent(cells: Cells, column: ColumnType, bounds: Bounds | None) -> tuple[Rows, Extent | None]:
+    counts, extent = rows_and_extent_by_group(cells, column, bounds, None, None, 1)
     return Rows(*counts[0].tolist()), extent
 
 
-def overview_by_group(
+def rows_and_extent_by_group(
     cells: Cells, column: ColumnType, bounds: Bounds | None, weights: Counts | None, group: Indices | None, groups: int
 ) -> tuple[Counts, Extent | None]:
     """For each group the fields of `Rows`, and the extent of all. `group` has each row's number."""

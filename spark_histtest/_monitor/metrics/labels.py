@@ -12,7 +12,8 @@ from spark_histtest._drift.findings.causes import bare
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS
 from spark_histtest._drift.summaries.summary import fingerprints_in
-from spark_histtest._monitor.figures.column import (
+from spark_histtest._monitor.gauges import Sizes
+from spark_histtest._monitor.metrics.column import (
     SMALLEST_DEFECT,
     SMALLEST_FACTOR,
     SMALLEST_SHARE,
@@ -21,8 +22,7 @@ from spark_histtest._monitor.figures.column import (
     in_patterns,
     repeats,
 )
-from spark_histtest._monitor.figures.stamps import has_months, is_stamp, off_the_calendar, off_the_months
-from spark_histtest._monitor.gauges import Sizes
+from spark_histtest._monitor.metrics.stamps import has_months, is_stamp, off_the_calendar, off_the_months
 from spark_histtest._monitor.series import Series, Subject
 
 _WATCHED = 100  # labels of each period, each by itself

@@ -1,0 +1,40 @@
+"""The tasks, methods and targets that a user chooses among. A result stores each as its plain text."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class Choice(str, Enum):
+    """An option that equals its text and prints as it, like `enum.StrEnum` of Python 3.11."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Task(Choice):
+    """What is asked of a table. Each is also the name of a command."""
+
+    TEST = "test"  # is the column a k-histogram?
+    SELECT = "select"  # which is the smallest k that fits?
+    COMPARE = "compare"  # does the column still fit a stored histogram?
+    PROFILE = "profile"  # summarise every column
+    DRIFT = "drift"  # has any column moved from a baseline?
+    MONITOR = "monitor"  # is this period unusual, against those before it?
+
+
+class Method(Choice):
+    """Which tester gives the verdict."""
+
+    AUTO = "auto"  # adaptive, or exact where the sample holds every row anyway
+    ADAPTIVE = "adaptive"  # rounds of growing samples, until a bound settles the question
+    PAPER = "paper"  # the paper's algorithm, routine by routine
+    EXACT = "exact"  # counts every row
+
+
+class Target(Choice):
+    """The distribution that a verdict is about."""
+
+    AUTO = "auto"  # the source, unless the rows cannot be independent draws
+    SOURCE = "source"  # the process that produced the rows
+    TABLE = "table"  # the table's own frequencies
