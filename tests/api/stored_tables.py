@@ -28,3 +28,15 @@ def computed_day(seed, rows=12_000):
             "addr.no": rng.integers(0, 3, rows),
         }
     )
+
+
+def night_of_orders(number, rows=200):
+    """The table of history_v2.zip, whose night 0 is 2 March 2026."""
+    rng = np.random.default_rng(number)
+    return pa.table(
+        {
+            "order": number * rows + np.arange(rows),
+            "amount": rng.lognormal(3, 0.5, rows).round(2),
+            "depot": rng.choice(["north", "south", "west"], rows),
+        }
+    )
