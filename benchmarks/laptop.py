@@ -201,7 +201,7 @@ def screening(folder: Path) -> None:
     draws = max(histogram_test(evens, k=1, domain=(0, 10**9 - 1), seed=seed).samples for seed in range(10))
     publish(
         "speed.md",
-        "first-look",
+        "screening",
         f"A sampler of even values, at n = 10^9, is rejected from {draws:,} draws: the most of ten seeds.",
     )
 
@@ -212,7 +212,7 @@ PARTS = {
     "growth": growth,
     "nightly": nightly,
     "first-night": first_night,
-    "first-look": screening,
+    "screening": screening,
     "parquet": parquet,
     "engines": engines,
 }

@@ -134,7 +134,7 @@ def main() -> None:
 
     counts = in_parallel(_false_alarms, [(100,), (10_000,)])
     lines = [[name, *(sum(each[name] for each in kind) for kind in zip(*counts, strict=True))] for name in _HEAVY_TAILS]
-    header = [f"false alarms in {2 * _DAYS} days", "by the other figures", "by an end alone"]
+    header = [f"false alarms in {2 * _DAYS} days", "by the other metrics", "by an end alone"]
     publish("accuracy.md", "monitor-tails", table(header, lines))
 
 

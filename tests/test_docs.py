@@ -54,3 +54,16 @@ def test_the_python_examples_run(spark, orders, page):
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_to_sections_name_a_heading(page):
+    links = re.findall(r"\]\(([^)#]+\.md)?#([^)]+)\)", page.read_text("utf-8"))
+    broken = [(path, anchor) for path, anchor in links if anchor not in anchors(page.parent / (path or page.name))]
+    assert broken == []
