@@ -1,4 +1,7 @@
-"""Arrays, by what they hold."""
+"""Type aliases that name a numpy array by what it holds, and three small array functions.
+
+The whole package uses the aliases in its signatures. They are for readers: several stand for the same numpy type.
+"""
 
 from typing import Any
 
@@ -13,15 +16,20 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.integer[Any]]  # of any width and sign
 Numbers = NDArray[np.number[Any]]
-Values = NDArray[Any]  # a column's own: 64-bit integers or floats, or Python's integers where those are too narrow
+Values = NDArray[Any]  # a column's values: 64-bit integers or floats, or Python's integers where those are too narrow
 
 
 def sums_by(index: Indices, weights: Numbers, length: int = 0) -> Floats:
-    """The sum of the weights at each index."""
+    """A grouped sum: entry i is the total of the weights whose index is i. There are at least `length` entries."""
     return np.asarray(np.bincount(index, weights, length), dtype=np.float64)
 
 
 def remainders(values: Values, modulus: int | np.integer[Any]) -> Values:
-    """numpy has a fast division by one number, but no fast remainder."""
+    """`values % modulus`, computed by division: numpy has a fast division by one number, but no fast remainder."""
     divisor = modulus if values.dtype == object else values.dtype.type(modulus)
     return values - values // divisor * divisor
+
+
+def ranks_in_groups(sorted_groups: Integers) -> Indices:
+    """Each item's position among the items of its group, from 0: [4, 4, 4, 7, 7] gives [0, 1, 2, 0, 1]."""
+    return np.arange(len(sorted_groups)) - np.searchsorted(sorted_groups, sorted_groups)

@@ -1,7 +1,9 @@
-"""Step functions over integer offsets: what the statistics see of a domain and of a histogram.
+"""Domains and histograms, in the form that all the statistics work on.
 
-A partition of the axis is the sorted uint64 array of its cells' first offsets, beginning with 0.
-Offsets stay integers; only lengths and masses are floats.
+An `Axis` is a domain whose values are numbered from 0; those numbers are called offsets. A partition divides the axis
+into intervals, called cells, and is stored as the sorted uint64 array of each cell's first offset, beginning with 0.
+`Steps` is a step function, such as a histogram: a partition with a mass for each cell. Offsets stay integers; only
+lengths and masses are floats.
 """
 
 from __future__ import annotations
@@ -13,8 +15,8 @@ import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Indices, Masses, Offsets, sums_by
 
-MAX_SIZE = 2**64  # of an axis
-ONE = np.uint64(1)
+MAX_SIZE = 2**64  # the most offsets that an axis can have
+ONE = np.uint64(1)  # for arithmetic on offsets: a uint64 combined with a signed integer can become a float
 
 
 def offsets(values: Iterable[int]) -> Offsets:
@@ -22,9 +24,10 @@ def offsets(values: Iterable[int]) -> Offsets:
 
 
 def refine(*partitions: Offsets) -> Offsets:
-    """The common refinement of partitions."""
+    """The partition that has the cuts of all the given ones. With no arguments, it is a single cell."""
     merged = np.sort(np.concatenate([offsets([0]), *partitions]))
-    return merged[np.concatenate([[True], merged[1:] != merged[:-1]])]
+    is_new = np.concatenate([[True], merged[1:] != merged[:-1]])
+    return merged[is_new]
 
 
 def locate(starts: Offsets, values: Offsets) -> Indices:
@@ -34,20 +37,26 @@ def locate(starts: Offsets, values: Offsets) -> Indices:
 
 @dataclass(frozen=True)
 class Axis:
-    """The offsets 0 to size - 1. All have width 1, except that the last has width `last`."""
+    """A domain whose values are the offsets 0 to size - 1.
+
+    Every offset has width 1, except that the last has width `last`: the domain may end in the middle of a bucket.
+    """
 
     size: int
     last: float = 1.0
     first_is_outside: bool = False  # whether offset 0 stands for all the values outside the domain
-    parts: int = 1  # above 1 where an offset is a bucket that we chose: a cut may then fall inside it
+    # Above 1 if the package chose the buckets, not the user. A histogram may then have a cut inside a bucket, which is
+    # placed by dividing the bucket into this many equal parts.
+    parts: int = 1
 
     @property
     def top(self) -> np.uint64:
+        """The last offset."""
         return np.uint64(self.size - 1)
 
     @property
     def ragged(self) -> Offsets:
-        """The cut that isolates a last value of unusual width, if there is one."""
+        """The cut that gives the last offset a cell of its own if its width is not 1; otherwise an empty array."""
         return offsets([] if self.last == 1 else [self.size - 1])
 
     def ends(self, starts: Offsets) -> Offsets:
@@ -59,37 +68,46 @@ class Axis:
         return (self.ends(starts) - starts).astype(float) + 1
 
     def widths(self, starts: Offsets) -> Floats:
+        """The width of each cell. It equals the cell's length, except where the last offset has another width."""
         return self.span(starts, self.ends(starts))
 
     def span(self, first: Offsets, last: Offsets) -> Floats:
         """The width of the ranges first..last, both inclusive."""
-        return (last - first).astype(float) + (1.0 if self.last == 1 else np.where(last == self.top, self.last, 1.0))
+        width_of_last = 1.0 if self.last == 1 else np.where(last == self.top, self.last, 1.0)
+        return (last - first).astype(float) + width_of_last
 
     def coarsened(self, level: int) -> Axis:
         """The axis of aligned blocks of 2**level values."""
         blocks = ((self.size - 1) >> level) + 1
-        return Axis(blocks, (self.size - 1 - ((blocks - 1) << level) + self.last) / (1 << level))
+        start_of_last_block = (blocks - 1) << level
+        width_of_last_block = self.size - 1 - start_of_last_block + self.last
+        return Axis(blocks, width_of_last_block / (1 << level))
 
     def of_parts(self) -> Axis:
         """The finer axis on which each bucket but the last is cut into its parts."""
         return Axis((self.size - 1) * self.parts + 1, self.last * self.parts)
 
     def split(self, starts: Offsets, parts: int) -> Offsets:
-        """Cut each cell into `parts` of nearly equal length, or into single values if it is shorter."""
-        reach = self.ends(starts) - starts
-        whole, rest = np.divmod(reach, np.uint64(parts))
-        index = np.arange(parts, dtype=np.uint64)[:, None]
-        return refine((starts + index * whole + index * (rest + ONE) // np.uint64(parts)).ravel())
+        """The partition with each cell cut into `parts` of nearly equal length, or into single values if shorter."""
+        # Part i begins i * length // parts into its cell. That product could overflow, so the division comes first.
+        quotient, remainder = np.divmod(self.ends(starts) - starts, np.uint64(parts))
+        part = np.arange(parts, dtype=np.uint64)[:, None]
+        part_starts = starts + part * quotient + part * (remainder + ONE) // np.uint64(parts)
+        return refine(part_starts.ravel())
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A measure that is flat on each cell of a partition."""
+    """A step function: the cell that begins at `starts[i]` holds `mass[i]`, spread evenly over its width.
+
+    The masses may be probabilities, as in a histogram, or counts of draws.
+    """
 
     axis: Axis
     starts: Offsets
     mass: Masses
-    sharp: Steps | None = None  # for a histogram with cuts inside buckets: itself, on the axis of their parts
+    # Set only if this histogram has a cut inside a bucket: the same histogram on the finer axis of `Axis.of_parts`.
+    sharp: Steps | None = None
 
     @classmethod
     def uniform(cls, axis: Axis) -> Steps:
@@ -101,23 +119,26 @@ class Steps:
     @property
     def piece_starts(self) -> Offsets:
         """The offset in which each piece begins. A bucket that holds a cut is a cell, but no piece."""
-        return self.starts if self.sharp is None else refine(self.sharp.starts // np.uint64(self.axis.parts))
+        if self.sharp is None:
+            return self.starts
+        return refine(self.sharp.starts // np.uint64(self.axis.parts))
 
     @property
     def density(self) -> Floats:
         return self.mass / self.axis.widths(self.starts)
 
     def normalised(self) -> Steps:
+        """The same shape with a total mass of 1, or the uniform distribution if there is no mass."""
         total = self.mass.sum()
         return Steps(self.axis, self.starts, self.mass / total) if total > 0 else Steps.uniform(self.axis)
 
     def on(self, starts: Offsets) -> Masses:
-        """The mass of each cell of another partition."""
+        """The mass that this function puts on each cell of another partition."""
         fine = refine(self.starts, starts)
         mass = self.density[locate(self.starts, fine)] * self.axis.widths(fine)
         return sums_by(locate(starts, fine), mass, len(starts))
 
     def distance(self, other: Steps) -> float:
-        """Half the L1 distance."""
+        """The total variation distance, which is half the L1 distance."""
         fine = refine(self.starts, other.starts)
         return float(np.abs(self.on(fine) - other.on(fine)).sum() / 2)

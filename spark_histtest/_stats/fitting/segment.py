@@ -1,6 +1,11 @@
-"""Divide and learn: the steps that the counts support, by penalised likelihood.
+"""Change-point detection: merges finely cut counts into the few flat pieces that the data support.
 
-Nothing here has to be right for a verdict to be sound. A poor fit only costs draws.
+`segment` takes the counts of many small cells and returns the counts of the pieces, chosen by penalised likelihood. It
+is the "divide and learn" step of the adaptive tester, and the other testers use it too. It first merges neighbours
+greedily, and then alternates between dropping cuts and moving them. No verdict needs the result to be right: a poor fit
+only costs draws.
+
+Here `cuts` are indices of the fine cells at which pieces begin, followed by the number of cells.
 """
 
 from __future__ import annotations
@@ -12,96 +17,113 @@ import numpy as np
 from spark_histtest._stats.arrays import Floats, Indices
 from spark_histtest._stats.steps import Steps
 
-_LOOKBACK = 400  # cells that one piece may span in one pass of the dynamic programme
-_PROBES = 24  # places tried at once when a cut is moved
-_STEPS = np.append(0, np.linspace(-1, 1, _PROBES + 1))  # to those places, as shares of the reach
+_LOOKBACK = 400  # the most pieces that one pass of the dynamic programme can join into one
+_PROBES = 24  # positions that are tried at once when a cut is moved
+_PROBE_SHIFTS = np.append(0, np.linspace(-1, 1, _PROBES + 1))  # as shares of the search radius; ties stay in place
+_ZOOM = 4  # the factor by which the search radius shrinks at each step
+_TINY_COUNT = 1e-9  # keeps log(0) out of an empty piece's likelihood
 # Tuned on benchmarks/families.py; `python -m benchmarks.accuracy fits` shows the fits that they give.
-_PENALTY = 1.5  # nats for a cut, beyond the Bayesian information criterion's
-_PASSES = (0.6, 1.0, 1.0)  # of the penalty: the first pass keeps doubtful cuts until they have been moved
+_EXTRA_PENALTY = 1.5  # nats for a cut, beyond the Bayesian information criterion's
+_PENALTY_BY_PASS = (0.6, 1.0, 1.0)  # as factors: the first pass keeps doubtful cuts until they have been moved
 
 
 class _Cells:
-    """Fine cells, with the log-likelihood of any run of them as one flat piece."""
+    """The fine cells, with prefix sums that give the log-likelihood of any run of them as one flat piece."""
 
     def __init__(self, counts: Steps) -> None:
         self.axis, self.starts = counts.axis, counts.starts
         self.ends = self.axis.ends(self.starts)
-        self.below = np.append(0, np.cumsum(counts.mass))
+        self.draws_below = np.append(0, np.cumsum(counts.mass))
 
-    def score(self, first: Indices, stop: Indices) -> Floats:
-        return _likelihood(self.below[stop] - self.below[first], self.width(first, stop))
+    def log_likelihood(self, first: Indices, stop: Indices) -> Floats:
+        return _log_likelihood(self.draws_below[stop] - self.draws_below[first], self.width(first, stop))
 
     def width(self, first: Indices, stop: Indices) -> Floats:
         return self.axis.span(self.starts[first], self.ends[stop - 1])
 
 
-def _likelihood(count: Floats, width: Floats) -> Floats:
-    return count * np.log(np.maximum(count, 1e-9) / width)
+def _log_likelihood(count: Floats, width: Floats) -> Floats:
+    """The log-likelihood of flat pieces with these counts and widths, without the terms that no cut changes."""
+    return count * np.log(np.maximum(count, _TINY_COUNT) / width)
 
 
 def segment(counts: Steps, most: int) -> Steps:
-    """At most `most` pieces, with their counts. A cut must gain about half of log(draws) nats."""
+    """The counts merged into at most `most` pieces. A cut is kept if it gains about log(draws) / 2 nats or more."""
     cells = _Cells(counts)
     # A value drawn once is no sign of a spike, so it starts out joined to the gap before it.
-    lone = (counts.mass == 1) & (cells.starts == cells.ends)
-    lone[0] = False
-    cuts = _merge(cells, np.append(np.flatnonzero(~lone), len(counts)), most)
-    penalty = 0.5 * math.log(cells.below[-1] + 2) + _PENALTY
-    for share in _PASSES:
-        cuts = _move(cells, _prune(cells, cuts, share * penalty)) if len(cuts) > 2 else cuts
-    return Steps(counts.axis, counts.starts[cuts[:-1]], np.diff(cells.below[cuts]))
+    is_single_draw = (counts.mass == 1) & (cells.starts == cells.ends)
+    is_single_draw[0] = False
+    cuts = np.append(np.flatnonzero(~is_single_draw), len(counts))
+    cuts = _merge_greedily(cells, cuts, most)
+    penalty = 0.5 * math.log(cells.draws_below[-1] + 2) + _EXTRA_PENALTY
+    for factor in _PENALTY_BY_PASS:
+        if len(cuts) > 2:
+            cuts = _best_subset(cells, cuts, factor * penalty)
+            cuts = _move_cuts(cells, cuts)
+    return Steps(counts.axis, counts.starts[cuts[:-1]], np.diff(cells.draws_below[cuts]))
 
 
-def _merge(cells: _Cells, cuts: Indices, most: int) -> Indices:
-    """Remove the cuts that matter least, never two neighbours in one round."""
-    count, width = np.diff(cells.below[cuts]), cells.width(cuts[:-1], cuts[1:])
+def _merge_greedily(cells: _Cells, cuts: Indices, most: int) -> Indices:
+    """Remove the cuts that add least to the likelihood, until at most `most` pieces are left.
+
+    Each pass pairs the pieces up, from an even or an odd one in turn, so it never removes two neighbouring cuts.
+    """
+    count = np.diff(cells.draws_below[cuts])
+    width = cells.width(cuts[:-1], cuts[1:])
     parity = 0
-    while (pieces := len(count)) > most:
+    while len(count) > most:
+        pieces = len(count)
         left, right = slice(parity, pieces - 1, 2), slice(parity + 1, pieces, 2)
-        loss = _likelihood(count[left], width[left]) + _likelihood(count[right], width[right])
-        loss -= _likelihood(count[left] + count[right], width[left] + width[right])
-        drop = min(max(len(loss) - 2 * most, len(loss) // 3, 1), pieces - most)
-        gone = parity + 1 + 2 * np.argpartition(loss, drop - 1)[:drop]
-        count[gone - 1] += count[gone]
-        width[gone - 1] += width[gone]
-        kept = np.ones(pieces + 1, dtype=bool)
-        kept[gone] = False
-        cuts, count, width, parity = cuts[kept], count[kept[:-1]], width[kept[:-1]], 1 - parity
+        loss = _log_likelihood(count[left], width[left]) + _log_likelihood(count[right], width[right])
+        loss -= _log_likelihood(count[left] + count[right], width[left] + width[right])
+        # Merge all but 2 * most of the pairs, and at least a third of them, but no more than needed.
+        merges = min(max(len(loss) - 2 * most, len(loss) // 3, 1), pieces - most)
+        removed = parity + 1 + 2 * np.argpartition(loss, merges - 1)[:merges]
+        count[removed - 1] += count[removed]
+        width[removed - 1] += width[removed]
+        is_kept = np.ones(pieces + 1, dtype=bool)
+        is_kept[removed] = False
+        cuts, count, width = cuts[is_kept], count[is_kept[:-1]], width[is_kept[:-1]]
+        parity = 1 - parity
     return cuts
 
 
-def _prune(cells: _Cells, cuts: Indices, penalty: float) -> Indices:
-    """The subset of the cuts with the best penalised likelihood."""
+def _best_subset(cells: _Cells, cuts: Indices, penalty: float) -> Indices:
+    """The subset of the cuts with the highest penalised likelihood, by dynamic programming (optimal partitioning)."""
     pieces = len(cuts) - 1
-    back = min(pieces, _LOOKBACK)
-    best, previous = np.zeros(pieces + 1), np.zeros(pieces + 1, dtype=int)
-    for base in range(1, pieces + 1, _LOOKBACK):
-        stops = np.arange(base, min(base + _LOOKBACK, pieces + 1))[:, None]
-        firsts = np.maximum(stops - np.arange(1, back + 1), 0)
-        for stop, first, score in zip(stops[:, 0], firsts, cells.score(cuts[firsts], cuts[stops]), strict=True):
-            total = best[first] + score
+    lookback = min(pieces, _LOOKBACK)
+    best = np.zeros(pieces + 1)  # the highest penalised likelihood of everything before each cut
+    previous = np.zeros(pieces + 1, dtype=int)  # the cut before it, in that solution
+    for chunk_start in range(1, pieces + 1, _LOOKBACK):  # likelihoods are computed for a chunk of cuts at a time
+        stops = np.arange(chunk_start, min(chunk_start + _LOOKBACK, pieces + 1))[:, None]
+        firsts = np.maximum(stops - np.arange(1, lookback + 1), 0)
+        likelihoods = cells.log_likelihood(cuts[firsts], cuts[stops])
+        for stop, first, of_last_piece in zip(stops[:, 0], firsts, likelihoods, strict=True):
+            total = best[first] + of_last_piece
             winner = total.argmax()
-            best[stop], previous[stop] = total[winner] - penalty, first[winner]
+            best[stop] = total[winner] - penalty
+            previous[stop] = first[winner]
     kept = [pieces]
     while kept[-1]:
         kept.append(previous[kept[-1]])
     return cuts[kept[::-1]]
 
 
-def _move(cells: _Cells, cuts: Indices) -> Indices:
-    """Move each cut to its best place between its neighbours, searching at ever finer steps around it."""
+def _move_cuts(cells: _Cells, cuts: Indices) -> Indices:
+    """Move each cut to its likeliest position between its neighbours, by a coarse-to-fine search around it."""
     cuts = cuts.copy()
-    for parity in (1, 2):
-        index = np.arange(parity, len(cuts) - 1, 2)
-        if not len(index):
+    for parity in (1, 2):  # every other cut moves at once, while its neighbours stay
+        moving = np.arange(parity, len(cuts) - 1, 2)
+        if not len(moving):
             continue
-        left, right = cuts[index - 1, None], cuts[index + 1, None]
-        reach = (right - left).astype(float)
+        left, right = cuts[moving - 1, None], cuts[moving + 1, None]
+        radius = (right - left).astype(float)
         while True:
-            tried = np.minimum(np.maximum(cuts[index, None] + np.rint(reach * _STEPS).astype(int), left + 1), right - 1)
-            best = (cells.score(left, tried) + cells.score(tried, right)).argmax(axis=1)
-            cuts[index] = tried[np.arange(len(index)), best]
-            if reach.max() <= _PROBES / 2:
+            probes = cuts[moving, None] + np.rint(radius * _PROBE_SHIFTS).astype(int)
+            probes = np.minimum(np.maximum(probes, left + 1), right - 1)
+            best = (cells.log_likelihood(left, probes) + cells.log_likelihood(probes, right)).argmax(axis=1)
+            cuts[moving] = probes[np.arange(len(moving)), best]
+            if radius.max() <= _PROBES / 2:  # the probes were at most one cell apart
                 break
-            reach = np.maximum(reach / 4, _PROBES / 2)
+            radius = np.maximum(radius / _ZOOM, _PROBES / 2)
     return cuts

@@ -1,7 +1,9 @@
-"""Do the rows repeat values less often than independent draws must? Keys and calendars do.
+"""A test for underdispersion: do the rows repeat values less often than independent draws must? Keys and calendars do.
 
-Among the draws in any window, pairs and triples on one value are rarest when the source is flat there.
-A clear shortfall against that least number shows that the rows are not independent draws from any source.
+`Pool` runs the `Dispersion` query, whose answer is True if so, and the target `auto` then becomes `table`. The test
+counts collisions, which are pairs and triples of draws of one value, in aligned windows of several sizes. Given the
+number of draws in a window, collisions are rarest if the source is flat there. A clear shortfall against that least
+mean shows that the rows are not independent draws from any source.
 """
 
 from __future__ import annotations
@@ -12,63 +14,91 @@ import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Integers, Offsets
 from spark_histtest._stats.sampling.sample import Query
-from spark_histtest._stats.sampling.tally import Tally, heads
+from spark_histtest._stats.sampling.tally import Tally, run_starts
 from spark_histtest._stats.steps import Axis
 
-_WINDOW_BITS = (3, 6, 12, 18, 24, 32, 40)
-_SURPRISE = 11.0  # nats; independent rows pass this less than once in ten thousand tables
-_SHORTFALL = 0.03  # covers what capping each window's count takes from the mean
+_WINDOW_BITS = (3, 6, 12, 18, 24, 32, 40)  # log2 of the window sizes
+_SURPRISE = 11.0  # nats; independent rows exceed this less than once in ten thousand tables
+# A window's collisions are capped at so many standard deviations, plus so many, above their least mean. That keeps one
+# heavy value, such as a sentinel among keys, from hiding the shortfall.
+_CAP_SIGMAS, _CAP_EXTRA = 6, 10
+_LEAST_SHORTFALL = 0.03  # as a share of the least mean: it covers what the cap takes from the mean
+_TINY = 1e-300  # keeps log(0) out
 
 
 @dataclass(frozen=True)
 class Dispersion(Query):
+    """The query that answers whether the values collide clearly less often than independent draws would."""
+
     axis: Axis
 
     def local(self, tally: Tally) -> Floats:
-        """Per window size and for pairs and triples: the count, its least mean and its variance."""
+        """An array by window size, then by pairs and triples, of three sums: collisions, least mean and variance."""
         sums = np.zeros((len(_WINDOW_BITS), 2, 3))
-        repeated = tally.counts > 1
-        values, counts = tally.values[repeated], tally.counts[repeated].astype(float)
-        ties = (counts * (counts - 1) / 2, counts * (counts - 1) * (counts - 2) / 6)
-        windows, done = tally, 0
-        for row, bits in enumerate(_WINDOW_BITS if len(tally.values) else ()):
-            windows, done = windows.shifted(bits - done), bits
-            numbers, draws = windows
-            if draws.max() < 2:
+        if not len(tally.values):
+            return sums
+        is_repeated = tally.counts > 1
+        repeated_values = tally.values[is_repeated]
+        counts = tally.counts[is_repeated].astype(float)
+        pairs_and_triples = (counts * (counts - 1) / 2, counts * (counts - 1) * (counts - 2) / 6)
+        windows = tally
+        previous_bits = 0
+        for row, bits in enumerate(_WINDOW_BITS):
+            windows = windows.shifted(bits - previous_bits)
+            previous_bits = bits
+            if windows.counts.max() < 2:
                 continue
-            # Only the last window can be cut short, so the others differ in their draws alone.
-            sizes, times = Tally.of(draws[:-1][draws[:-1] > 1])
-            last = _moments(draws[-1:], self._lengths(numbers[-1:], bits))
-            sums[row, :, 1:] = _moments(sizes, 2.0**bits) @ times + last.sum(axis=-1)
-            tied = values >> np.uint64(bits)
-            starts = heads(tied)
-            at = np.searchsorted(numbers, tied[starts])
-            for order, (least, variance) in enumerate(_moments(draws[at], self._lengths(numbers[at], bits))):
-                # The cap keeps one heavy value, such as a sentinel among keys, from hiding the shortfall.
-                seen = np.add.reduceat(ties[order], starts)
-                sums[row, order, 0] = np.minimum(seen, least + 6 * np.sqrt(variance) + 10).sum()
+            sums[row, :, 0] = self._capped_collisions(windows, bits, repeated_values, pairs_and_triples)
+            sums[row, :, 1:] = self._total_moments(windows, bits)
             if self.axis.size <= 1 << bits:
                 break
         return sums
 
+    def _total_moments(self, windows: Tally, bits: int) -> Floats:
+        """`_flat_moments`, summed over all the windows."""
+        numbers, draws = windows
+        # Only the last window can be cut short, so the others differ in their draws alone.
+        distinct_draws, times = Tally.of(draws[:-1][draws[:-1] > 1])
+        of_last = _flat_moments(draws[-1:], self._lengths(numbers[-1:], bits))
+        return _flat_moments(distinct_draws, 2.0**bits) @ times + of_last.sum(axis=-1)
+
+    def _capped_collisions(
+        self, windows: Tally, bits: int, repeated_values: Offsets, pairs_and_triples: tuple[Floats, Floats]
+    ) -> list[float]:
+        """The total numbers of pairs and of triples, from those of each repeated value, with each window's capped."""
+        window_of_value = repeated_values >> np.uint64(bits)
+        starts = run_starts(window_of_value)
+        with_repeats = np.searchsorted(windows.values, window_of_value[starts])
+        moments = _flat_moments(windows.counts[with_repeats], self._lengths(windows.values[with_repeats], bits))
+        totals = []
+        for by_value, (mean, variance) in zip(pairs_and_triples, moments, strict=True):
+            cap = mean + _CAP_SIGMAS * np.sqrt(variance) + _CAP_EXTRA
+            totals.append(np.minimum(np.add.reduceat(by_value, starts), cap).sum())
+        return totals
+
     def _lengths(self, numbers: Offsets, bits: int) -> Floats:
-        return np.minimum((self.axis.top - (numbers << np.uint64(bits))).astype(float) + 1, 2.0**bits)
+        """The number of values in each of these windows: 2**bits, or fewer where the axis ends."""
+        to_end_of_axis = (self.axis.top - (numbers << np.uint64(bits))).astype(float) + 1
+        return np.minimum(to_end_of_axis, 2.0**bits)
 
     def finish(self, merged: Floats) -> bool:
-        seen, least, variance = merged.reshape(-1, 3).T
-        short = least - seen
-        clear = short > 0
-        seen, least, variance, short = seen[clear], least[clear], variance[clear], short[clear]
+        observed, expected, variance = merged.reshape(-1, 3).T
+        is_of_pairs = np.tile([True, False], len(_WINDOW_BITS))
+        falls_short = expected - observed > 0
+        observed, expected, variance = observed[falls_short], expected[falls_short], variance[falls_short]
+        shortfall = expected - observed
         # Chernoff's exponent for a Poisson count, scaled to the variance.
-        surprise = (short + seen * np.log(np.maximum(seen, 1e-300) / least)) * least / variance
-        # Where windows are crowded, the shortfall is a small part of the count, and the cap is never reached.
-        crowded = np.repeat([[True, False]], len(_WINDOW_BITS), axis=0).ravel()[clear] & (seen > least / 2)
-        return bool(np.any((surprise > _SURPRISE) & (crowded | (short > _SHORTFALL * least))))
+        surprise = (shortfall + observed * np.log(np.maximum(observed, _TINY) / expected)) * expected / variance
+        # Where windows are crowded, the shortfall is a small part of the pairs, and the cap is never reached.
+        is_crowded = is_of_pairs[falls_short] & (observed > expected / 2)
+        is_not_due_to_cap = is_crowded | (shortfall > _LEAST_SHORTFALL * expected)
+        return bool(np.any((surprise > _SURPRISE) & is_not_due_to_cap))
 
 
-def _moments(draws: Integers, lengths: Floats | float) -> Floats:
-    """For pairs and for triples on one value, in flat windows: the mean and the variance of their number."""
-    load = draws / lengths
-    pairs = load * (draws - 1) / 2
+def _flat_moments(draws: Integers, lengths: Floats | float) -> Floats:
+    """The moments of the number of collisions in flat windows: by pairs and triples, by mean and variance, by window."""
+    draws_a_value = draws / lengths
+    pairs = draws_a_value * (draws - 1) / 2
     triples = pairs * (draws - 2) / (3 * lengths)
-    return np.array([(pairs, pairs), (triples, triples * (1 + 3 * load * (1 + load)))])
+    variance_of_triples = triples * (1 + 3 * draws_a_value * (1 + draws_a_value))
+    return np.array([(pairs, pairs), (triples, variance_of_triples)])

@@ -1,159 +1,236 @@
-"""The kernels that compare the two halves of aligned windows, at every scale.
+"""Queries that compare the two halves of aligned windows, at every scale, as a Haar wavelet transform does.
 
-The window number w of level l holds the values w * 2^(l+1) to (w + 1) * 2^(l+1) - 1.
+Window number w of level l holds the values w * 2^(l+1) to (w + 1) * 2^(l+1) - 1. Where a distribution is flat, each
+draw in a window is as likely to fall in its left half as in its right. `Halves` returns how the draws really split, and
+the adaptive tester bets on that. `Clumping` and `Residues` help to describe the fault after a reject.
+
+A window may straddle two ranges of values. So each range passes on the raw counts of its first and last window, its
+borders, and those are added up in `finish`.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Counts, Floats, Indices, Numbers, Offsets, sums_by
+from spark_histtest._stats.arrays import Counts, Floats, Indices, Numbers, Offsets, ranks_in_groups, sums_by
 from spark_histtest._stats.sampling.sample import Query
-from spark_histtest._stats.sampling.tally import Tally, collapse, heads
+from spark_histtest._stats.sampling.tally import Tally, run_starts, sum_by_key
 from spark_histtest._stats.steps import ONE, Axis, locate
 
-_JUMP = 5  # levels handled together, on the few values that have a neighbour so near
-_EXAMPLES = 3
+_LEVELS_AT_ONCE = 5  # handled together, on just the few values that have a neighbour so near
+_EXAMPLES = 3  # the most lopsided windows that are kept for each level
+_COUNT_BITS = np.uint64(32)  # a window's two counts are packed into one integer, to be tallied
+_COUNT_MASK = np.uint64(2**32 - 1)
 
 
-def windows(tally: Tally) -> tuple[Offsets, Counts, Counts]:
-    """Number, left count and right count of each occupied window of two values."""
-    parent = tally.values >> ONE
-    first = heads(parent)
-    second = np.flatnonzero(parent[1:] == parent[:-1]) + 1
+def _window_counts(tally: Tally) -> tuple[Offsets, Counts, Counts]:
+    """The number, the left count and the right count of each window of two values that has a draw."""
+    window = tally.values >> ONE
+    first = run_starts(window)  # the index of each window's first drawn value
     counts = tally.counts[first]
-    right = counts * (tally.values[first] & ONE).view(np.int64)
+    is_right_half = (tally.values[first] & ONE).view(np.int64)
+    right = counts * is_right_half
     left = counts - right
-    right[second - np.arange(1, len(second) + 1)] = tally.counts[second]
-    return parent[first], left, right
+    second = np.flatnonzero(window[1:] == window[:-1]) + 1  # where both of a window's values were drawn
+    window_of_second = second - np.arange(1, len(second) + 1)
+    right[window_of_second] = tally.counts[second]
+    return window[first], left, right
 
 
 def _rows(*columns: Numbers | int) -> Offsets:
+    """A 2-D uint64 array with these columns. A single number is repeated down its column."""
     return np.column_stack([column.astype(np.uint64) for column in np.broadcast_arrays(*columns)])
 
 
-def _lopsided(left: Numbers, right: Numbers) -> Floats:
+def _lopsidedness(left: Numbers, right: Numbers) -> Floats:
+    """The chi-square statistic of each split against an even one."""
     a, b = left.astype(np.float64), right.astype(np.float64)
     return (a - b) ** 2 / (a + b)
 
 
 @dataclass(frozen=True, eq=False)
 class Splits:
-    """Windows with two draws or more: `times` of them at `level` split their draws `left` to `right`.
+    """How the windows split their draws: `times[i]` windows of `level[i]` had `left[i]` and `right[i]` in their halves.
 
-    `share` is the left half's part of the window's width: 1/2, but for a window that the domain cuts short,
-    which is listed even with one draw.
-    `examples` lists level, number, left and right for the most lopsided whole windows of each level.
+    Whole windows are listed if they have two draws or more. Their halves are alike, so the smaller count is given as
+    `left`. A window that the end of the domain cuts short is listed as it is, even with one draw.
     """
 
     level: Indices
     left: Counts
     right: Counts
-    share: Floats
+    share: Floats  # the left half's part of the window's width: 1/2, unless the window is cut short
     times: Counts
-    examples: Offsets
+    examples: Offsets  # rows of (level, number, left, right) for the most lopsided whole windows of each level
+
+
+class _PartialSplits(NamedTuple):
+    """The partial result of `Halves`."""
+
+    inner: Offsets  # rows of (level, smaller count, larger count, times), for windows that lie inside one range
+    borders: Offsets  # rows of (level, number, left, right)
+    examples: Offsets  # as in `Splits`
 
 
 @dataclass(frozen=True)
 class Halves(Query):
+    """The query whose answer is the `Splits` of the windows of every level."""
+
     axis: Axis
 
     @property
     def levels(self) -> int:
+        """The number of levels. The last has one window, which covers the whole axis."""
         return (self.axis.size - 1).bit_length()
 
-    def local(self, tally: Tally) -> tuple[Offsets, Offsets, Offsets]:
-        """Shapes of the inner windows; the outermost windows, which other ranges may share; examples."""
-        shapes, borders, examples = ([np.empty((0, 4), np.uint64)] for _ in range(3))
-        for base in range(0, self.levels if len(tally.values) else 0, _JUMP):
-            wide = tally.values >> np.uint64(_JUMP)
-            near = wide[1:] == wide[:-1]
-            matters = np.append(near, True) | np.append(True, near) | (tally.counts > 1)
-            part = Tally(tally.values[matters], tally.counts[matters])
-            for level in range(base, min(base + _JUMP, self.levels)):
-                number, left, right = windows(part)
-                part = Tally(number, left + right)
+    def local(self, tally: Tally) -> _PartialSplits:
+        no_rows = np.empty((0, 4), np.uint64)
+        inner, borders, examples = [no_rows], [no_rows], [no_rows]
+        levels = self.levels if len(tally.values) else 0
+        for first_level in range(0, levels, _LEVELS_AT_ONCE):
+            wide_window = tally.values >> np.uint64(_LEVELS_AT_ONCE)
+            halves = _without_isolated_draws(tally, wide_window)
+            for level in range(first_level, min(first_level + _LEVELS_AT_ONCE, levels)):
+                number, left, right = _window_counts(halves)
+                halves = Tally(number, left + right)  # these windows are the halves of the next level
                 ends = np.unique([0, len(number) - 1])
                 borders.append(_rows(level, number[ends], left[ends], right[ends]))
-                inner = np.flatnonzero(part.counts[1:-1] > 1) + 1
-                number, left, right = number[inner], left[inner], right[inner]
-                low, high = np.minimum(left, right).astype(np.uint64), np.maximum(left, right).astype(np.uint64)
-                keys, times = Tally.of(low << np.uint64(32) | high)
-                shapes.append(_rows(level, keys >> np.uint64(32), keys & np.uint64(2**32 - 1), times))
-                score = _lopsided(left, right)
-                for _ in range(min(_EXAMPLES, len(score))):
-                    best = [int(score.argmax())]
-                    examples.append(_rows(level, number[best], left[best], right[best]))
-                    score[best] = -1
-            tally = Tally(wide, tally.counts).merged()
-        return np.vstack(shapes), np.vstack(borders), np.vstack(examples)
+                listed = np.flatnonzero(halves.counts[1:-1] > 1) + 1
+                number, left, right = number[listed], left[listed], right[listed]
+                inner.append(_tally_of_splits(level, left, right))
+                examples += _examples_of_level(level, number, left, right)
+            tally = Tally(wide_window, tally.counts).merged()
+        return _PartialSplits(np.vstack(inner), np.vstack(borders), np.vstack(examples))
 
-    def merge(
-        self, a: tuple[Offsets, Offsets, Offsets], b: tuple[Offsets, Offsets, Offsets]
-    ) -> tuple[Offsets, Offsets, Offsets]:
-        return collapse(np.vstack([a[0], b[0]]), keys=3), np.vstack([a[1], b[1]]), _best(np.vstack([a[2], b[2]]))
+    def merge(self, a: _PartialSplits, b: _PartialSplits) -> _PartialSplits:
+        return _PartialSplits(
+            sum_by_key(np.vstack([a.inner, b.inner]), keys=3),
+            np.vstack([a.borders, b.borders]),
+            _most_lopsided(np.vstack([a.examples, b.examples])),
+        )
 
-    def finish(self, merged: tuple[Offsets, Offsets, Offsets]) -> Splits:
-        borders = collapse(merged[1], keys=2)
-        share = np.array([self._share(int(level), int(number)) for level, number, _, _ in borders])
-        whole, short = borders[(share == 0.5) & (borders[:, 2] + borders[:, 3] > 1)], (share != 0.5) & (share < 1)
-        shapes = _rows(whole[:, 0], whole[:, 2:].min(axis=1), whole[:, 2:].max(axis=1), 1)
-        shapes = collapse(np.vstack([merged[0], shapes]), keys=3)
-        rows = np.vstack([shapes, _rows(*borders[short][:, [0, 2, 3]].T, 1)]).astype(np.int64)
-        shares = np.append(np.full(len(shapes), 0.5), share[short])
-        return Splits(rows[:, 0], rows[:, 1], rows[:, 2], shares, rows[:, 3], _best(np.vstack([merged[2], whole])))
+    def finish(self, merged: _PartialSplits) -> Splits:
+        borders = sum_by_key(merged.borders, keys=2)
+        level, _, left, right = borders.T
+        share = np.array([self._left_share(int(row[0]), int(row[1])) for row in borders])
+        is_whole = (share == 0.5) & (left + right > 1)
+        is_short = (share != 0.5) & (share < 1)
 
-    def _share(self, level: int, number: int) -> float:
+        of_whole_borders = _rows(level, np.minimum(left, right), np.maximum(left, right), 1)[is_whole]
+        whole = sum_by_key(np.vstack([merged.inner, of_whole_borders]), keys=3)
+        short = _rows(level, left, right, 1)[is_short]
+        rows = np.vstack([whole, short]).astype(np.int64)
+        return Splits(
+            level=rows[:, 0],
+            left=rows[:, 1],
+            right=rows[:, 2],
+            share=np.append(np.full(len(whole), 0.5), share[is_short]),
+            times=rows[:, 3],
+            examples=_most_lopsided(np.vstack([merged.examples, borders[is_whole]])),
+        )
+
+    def _left_share(self, level: int, number: int) -> float:
+        """The left half's part of a window's width: 1/2 for a whole window, and 1 if the axis ends in the left half."""
         half = 1 << level
-        beyond = self.axis.size - 1 - (2 * number + 1) * half  # whole values in the right half
-        if beyond < 0:
+        right_start = (2 * number + 1) * half
+        values_before_last = self.axis.size - 1 - right_start  # from there to the last offset of the axis
+        if values_before_last < 0:
             return 1.0
-        return 0.5 if beyond >= half else half / (half + beyond + self.axis.last)
+        if values_before_last >= half:
+            return 0.5
+        return half / (half + values_before_last + self.axis.last)
 
 
-def _best(examples: Offsets) -> Offsets:
-    examples = examples[np.lexsort((examples[:, 1], -_lopsided(examples[:, 2], examples[:, 3]), examples[:, 0]))]
-    return examples[np.arange(len(examples)) - np.searchsorted(examples[:, 0], examples[:, 0]) < _EXAMPLES]
+def _without_isolated_draws(tally: Tally, wide_window: Offsets) -> Tally:
+    """The tally without the draws that are alone in their wide window, and so in every narrower one.
+
+    The first and the last value stay, because they lie in the borders.
+    """
+    shares_window = wide_window[1:] == wide_window[:-1]
+    is_kept = np.append(shares_window, True) | np.append(True, shares_window) | (tally.counts > 1)
+    return Tally(tally.values[is_kept], tally.counts[is_kept])
+
+
+def _tally_of_splits(level: int, left: Counts, right: Counts) -> Offsets:
+    """Rows of (level, smaller count, larger count, times), one for each distinct split among these windows."""
+    smaller = np.minimum(left, right).astype(np.uint64)
+    larger = np.maximum(left, right).astype(np.uint64)
+    keys, times = Tally.of(smaller << _COUNT_BITS | larger)
+    return _rows(level, keys >> _COUNT_BITS, keys & _COUNT_MASK, times)
+
+
+def _examples_of_level(level: int, number: Offsets, left: Counts, right: Counts) -> list[Offsets]:
+    """Rows of (level, number, left, right) for the most lopsided of these windows, found without sorting them all."""
+    examples = []
+    score = _lopsidedness(left, right)
+    for _ in range(min(_EXAMPLES, len(score))):
+        best = [int(score.argmax())]
+        examples.append(_rows(level, number[best], left[best], right[best]))
+        score[best] = -1
+    return examples
+
+
+def _most_lopsided(examples: Offsets) -> Offsets:
+    """The most lopsided few examples of each level. Of equal ones, the lower window numbers win."""
+    level, number, left, right = examples.T
+    order = np.lexsort((number, -_lopsidedness(left, right), level))
+    return examples[order[ranks_in_groups(level[order]) < _EXAMPLES]]
+
+
+class _PartialPairs(NamedTuple):
+    """The partial result of `Clumping`."""
+
+    inner: Floats  # the answer, for the windows that lie inside one range
+    borders: Offsets  # rows of (number, left, right)
 
 
 @dataclass(frozen=True, eq=False)
 class Clumping(Query):
-    """Per zone, at one level: the pairs of draws that share a window, and those that share its half.
+    """Counts the pairs of draws that share a window of one level, and those of them that also share its half.
 
-    Windows with more than `crowd` draws are left out, so that a few heavy values do not drown the rest.
+    The answer has these two counts as its rows, and a column for each cell of the partition `zones`. In a flat zone,
+    half of the pairs share a half. Windows with more than `most_draws` are left out, so that a few heavy values do not
+    drown the rest.
     """
 
     level: int
     zones: Offsets
-    crowd: float
+    most_draws: float
 
-    def local(self, tally: Tally) -> tuple[Floats, Offsets]:
+    def local(self, tally: Tally) -> _PartialPairs:
         if not len(tally.values):
-            return np.zeros((2, len(self.zones))), np.empty((0, 3), np.uint64)
-        number, left, right = windows(tally.shifted(self.level))
+            return _PartialPairs(np.zeros((2, len(self.zones))), np.empty((0, 3), np.uint64))
+        number, left, right = _window_counts(tally.shifted(self.level))
         ends = np.unique([0, len(number) - 1])
         inner = np.flatnonzero((left + right)[1:-1] > 1) + 1
-        return self._pairs(number[inner], left[inner], right[inner]), _rows(number[ends], left[ends], right[ends])
+        return _PartialPairs(
+            self._pairs(number[inner], left[inner], right[inner]), _rows(number[ends], left[ends], right[ends])
+        )
 
-    def merge(self, a: tuple[Floats, Offsets], b: tuple[Floats, Offsets]) -> tuple[Floats, Offsets]:
-        return a[0] + b[0], np.vstack([a[1], b[1]])
+    def merge(self, a: _PartialPairs, b: _PartialPairs) -> _PartialPairs:
+        return _PartialPairs(a.inner + b.inner, np.vstack([a.borders, b.borders]))
 
-    def finish(self, merged: tuple[Floats, Offsets]) -> Floats:
-        return merged[0] + self._pairs(*collapse(merged[1], keys=1).T)
+    def finish(self, merged: _PartialPairs) -> Floats:
+        number, left, right = sum_by_key(merged.borders, keys=1).T
+        return merged.inner + self._pairs(number, left, right)
 
     def _pairs(self, number: Offsets, left: Numbers, right: Numbers) -> Floats:
-        zone = locate(self.zones, number << np.uint64(self.level) << ONE)
+        """The answer for these windows alone."""
+        window_start = number << np.uint64(self.level) << ONE
+        zone = locate(self.zones, window_start)
         left, right = left.astype(float), right.astype(float)
-        kept = left + right <= self.crowd
-        same = (left * (left - 1) + right * (right - 1)) / 2
-        return np.array([sums_by(zone, pairs * kept, len(self.zones)) for pairs in (same + left * right, same)])
+        is_counted = left + right <= self.most_draws
+        in_one_half = (left * (left - 1) + right * (right - 1)) / 2
+        in_one_window = in_one_half + left * right
+        return np.array([sums_by(zone, pairs * is_counted, len(self.zones)) for pairs in (in_one_window, in_one_half)])
 
 
 @dataclass(frozen=True)
 class Residues(Query):
-    """The number of draws in each residue class of the blocks of 2**level values."""
+    """The number of draws for each value of `(value >> level) % modulus`."""
 
     level: int
     modulus: int

@@ -1,20 +1,24 @@
-"""The kernels that count: intervals, chi-square terms and cut points.
+"""The basic queries that the testers ask of a sample.
 
-Each gives the same answer however the values are divided into ranges.
+`IntervalCounts` counts the draws in given cells. `ChiSquareTerms` returns what a chi-square statistic needs, and
+`CoarseTerms` does so at several resolutions. `CutPoints` returns finely cut counts to which a histogram can be fitted.
+Each gives the same answer however the values are divided into ranges, so Spark and this process agree.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Counts, Floats, Indices, Integers, Numbers, Offsets, sums_by
+from spark_histtest._stats.arrays import Counts, Floats, Indices, Integers, Mask, Numbers, Offsets, sums_by
 from spark_histtest._stats.sampling.sample import Query
-from spark_histtest._stats.sampling.tally import Tally, collapse
+from spark_histtest._stats.sampling.tally import Tally, sum_by_key
 from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
+
+COUNT_BITS = 40  # `ChiSquareTerms` packs a cell and a count into one integer, with this many bits for the count
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +33,10 @@ class IntervalCounts(Query):
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """`times[i]` values of cell `cell[i]` were drawn exactly `count[i]` times each.
+    """The frequencies of frequencies in each cell: `times[i]` values of cell `cell[i]` were drawn `count[i]` times.
 
-    Any sum over values of a function of cell and count follows from it, chi-square among them.
-    Values that were not drawn are not listed: there are too many, and their terms are all alike.
+    Any sum over the values of a function of cell and count follows from this, such as the chi-square statistic. Values
+    that were not drawn are not listed: there are too many, and within a cell their terms are all alike.
     """
 
     starts: Offsets
@@ -42,6 +46,7 @@ class Terms:
 
     @property
     def total(self) -> int:
+        """The number of draws."""
         return int(self.count @ self.times)
 
     def on(self, starts: Offsets) -> Terms:
@@ -49,109 +54,158 @@ class Terms:
         return Terms(starts, locate(starts, self.starts)[self.cell], self.count, self.times)
 
     def sum(self, term: Numbers | float) -> Floats:
-        """Per cell, the sum of a term given for each listed row."""
+        """For each cell, the sum of a term over its drawn values. `term[i]` is that of one value in entry i."""
         return sums_by(self.cell, term * self.times, len(self.starts))
 
     def counts(self, starts: Offsets) -> Floats:
+        """The number of draws in each cell of a coarser partition."""
         return self.on(starts).sum(self.count)
 
 
 @dataclass(frozen=True, eq=False)
 class ChiSquareTerms(Query):
+    """The query whose answer is the `Terms` of a partition. A partial result has rows of (cell, count, times)."""
+
     starts: Offsets
 
     def local(self, tally: Tally) -> Counts:
-        distinct = np.diff(np.searchsorted(tally.values, self.starts), append=len(tally.values))
         repeated = np.flatnonzero(tally.counts > 1)
         cell = locate(self.starts, tally.values[repeated])
-        keys, times = np.unique(cell.astype(np.int64) << 40 | tally.counts[repeated], return_counts=True)
-        once = distinct - np.bincount(cell, minlength=len(self.starts))
-        seen = np.flatnonzero(once)
-        singles = np.column_stack([seen, np.ones_like(seen), once[seen]])
-        return np.vstack([singles, np.column_stack([keys >> 40, keys & (1 << 40) - 1, times])])
+        keys, times = np.unique(cell.astype(np.int64) << COUNT_BITS | tally.counts[repeated], return_counts=True)
+        rows_of_repeated = np.column_stack([keys >> COUNT_BITS, keys & ((1 << COUNT_BITS) - 1), times])
+
+        # Most values are drawn once. They are counted by subtraction, which needs no sorting.
+        distinct = np.diff(np.searchsorted(tally.values, self.starts), append=len(tally.values))
+        singletons = distinct - np.bincount(cell, minlength=len(self.starts))
+        cells = np.flatnonzero(singletons)
+        rows_of_singletons = np.column_stack([cells, np.ones_like(cells), singletons[cells]])
+        return np.vstack([rows_of_singletons, rows_of_repeated])
 
     def merge(self, a: Counts, b: Counts) -> Counts:
-        return collapse(np.vstack([a, b]), keys=2)
+        return sum_by_key(np.vstack([a, b]), keys=2)
 
     def finish(self, merged: Counts) -> Terms:
-        return Terms(self.starts, *collapse(merged, keys=2).T)
+        cell, count, times = sum_by_key(merged, keys=2).T
+        return Terms(self.starts, cell, count, times)
+
+
+class _ChosenValues(NamedTuple):
+    """The values that `CutPoints` chose in one range."""
+
+    range_start: int  # the least value drawn in the range, by which ranges are sorted
+    range_draws: int
+    values: Offsets
+    cumulative: Integers  # the range's draws up to and including each value
+    counts: Integers
 
 
 @dataclass(frozen=True, eq=False)
 class CutPoints(Query):
-    """Cells that end at sampled values, with their counts.
+    """A compressed empirical distribution, as `Steps`: some drawn values, and the gaps between them, with their counts.
 
-    A value drawn c times becomes a cell of its own with probability min(1, c * share), decided by a hash
-    of the value, or whenever c reaches its cell's entry in `heavy`. So the answer has about
-    share * draws cells, however large the fold.
+    A value drawn c times becomes a cell of its own with probability min(1, c * share), decided by a hash of the value.
+    So the answer has about share * draws such cells, however large the fold. A value is also chosen whenever c reaches
+    the threshold that `heavy` sets for it.
     """
 
     axis: Axis
     share: float
-    heavy: tuple[Offsets, Floats] | None = None  # a partition, and a count for each of its cells
+    heavy: tuple[Offsets, Floats] | None = None  # a partition, and the threshold in each of its cells
 
-    def local(self, tally: Tally) -> list[tuple[int, int, Offsets, Integers, Integers]]:
+    def local(self, tally: Tally) -> list[_ChosenValues]:
         values, counts = tally
         if not len(values):
             return []
-        running = np.cumsum(counts)
-        chosen: Any = slice(None)
-        if self.share < 1:
-            chosen = unit_hash(values) < counts * self.share
-            if self.heavy is not None:
-                chosen |= counts >= self.heavy[1][locate(self.heavy[0], values)]
-        through, own = running[chosen], counts[chosen]
-        small = np.min_scalar_type(running[-1])
-        return [(int(values[0]), int(running[-1]), values[chosen], through.astype(small), own.astype(small))]
+        cumulative = np.cumsum(counts)
+        chosen = self._choose(tally)
+        narrow = np.min_scalar_type(cumulative[-1])  # less to send to the driver
+        return [
+            _ChosenValues(
+                range_start=int(values[0]),
+                range_draws=int(cumulative[-1]),
+                values=values[chosen],
+                cumulative=cumulative[chosen].astype(narrow),
+                counts=counts[chosen].astype(narrow),
+            )
+        ]
 
-    def finish(self, merged: list[tuple[int, int, Offsets, Integers, Integers]]) -> Steps:
-        parts = sorted(merged, key=lambda part: part[0])
-        before = np.cumsum([0] + [part[1] for part in parts])  # prefix sums over the partitions
-        if not sum(len(part[2]) for part in parts):
-            return Steps(self.axis, refine(), before[-1:].astype(float))
-        values = np.concatenate([part[2] for part in parts])
-        through = np.concatenate([part[3].astype(np.int64) + at for part, at in zip(parts, before, strict=False)])
-        own = np.concatenate([part[4].astype(np.int64) for part in parts])
+    def _choose(self, tally: Tally) -> Mask | slice:
+        """Which of the tally's values become cells of their own."""
+        if self.share >= 1:
+            return slice(None)
+        is_chosen = unit_hash(tally.values) < tally.counts * self.share
+        if self.heavy is not None:
+            starts, thresholds = self.heavy
+            is_chosen |= tally.counts >= thresholds[locate(starts, tally.values)]
+        return is_chosen
+
+    def finish(self, merged: list[_ChosenValues]) -> Steps:
+        ranges = sorted(merged, key=lambda part: part.range_start)
+        draws_before = np.cumsum([0] + [part.range_draws for part in ranges])  # each range, followed by the total
+        if not any(len(part.values) for part in ranges):
+            return Steps(self.axis, refine(), draws_before[-1:].astype(float))
+        values = np.concatenate([part.values for part in ranges])
+        counts = np.concatenate([part.counts.astype(np.int64) for part in ranges])
+        cumulative = np.concatenate(
+            [part.cumulative.astype(np.int64) + before for part, before in zip(ranges, draws_before, strict=False)]
+        )
+
+        # Each value starts two cells: its own, and the gap that follows it.
         starts = np.append(np.uint64(0), np.column_stack([values, values + ONE]))
-        below = np.append(0, np.column_stack([through - own, through]))
+        draws_below = np.append(0, np.column_stack([cumulative - counts, cumulative]))
         if values[-1] == self.axis.top:
-            starts, below = starts[:-1], below[:-1]
-        distinct = np.append(starts[1:] != starts[:-1], True)
-        return Steps(self.axis, starts[distinct], np.diff(below[distinct], append=before[-1]).astype(float))
+            starts, draws_below = starts[:-1], draws_below[:-1]
+        has_values = np.append(starts[1:] != starts[:-1], True)  # the gap between two neighbours has none
+        cell_counts = np.diff(draws_below[has_values], append=draws_before[-1])
+        return Steps(self.axis, starts[has_values], cell_counts.astype(float))
+
+
+class _LevelTerms(NamedTuple):
+    """The partial result of `CoarseTerms` at one level."""
+
+    inner: Counts  # the partial result of `ChiSquareTerms`, for the blocks that lie wholly inside one range
+    outer: Offsets  # rows of (block, count) for each range's first and last block, which other ranges may share
 
 
 @dataclass(frozen=True, eq=False)
 class CoarseTerms(Query):
-    """`ChiSquareTerms` for several levels, at each of which values are merged in aligned blocks of 2**level."""
+    """The `Terms` at several resolutions, by level. Level l merges the values into aligned blocks of 2**l."""
 
-    starts: Mapping[int, Offsets]  # by level, in rising order: a partition of its blocks
+    starts: Mapping[int, Offsets]  # for each level, in rising order: a partition of its blocks
 
-    def local(self, tally: Tally) -> list[tuple[Counts, Offsets]]:
-        """For each level: the terms of the inner blocks, and the two outermost, which other ranges may share."""
-        answers, done = [], 0
+    def local(self, tally: Tally) -> list[_LevelTerms]:
+        results = []
+        previous_level = 0
         for level, starts in self.starts.items():
-            tally, done = tally.shifted(level - done), level
-            ends = np.unique([0, len(tally.values) - 1])[: len(tally.values)]
+            tally = tally.shifted(level - previous_level)
+            previous_level = level
             inner = ChiSquareTerms(starts).local(Tally(tally.values[1:-1], tally.counts[1:-1]))
-            answers.append((inner, np.column_stack([tally.values[ends], tally.counts[ends].astype(np.uint64)])))
-        return answers
+            ends = np.unique([0, len(tally.values) - 1])[: len(tally.values)]  # two, one or none
+            outer = np.column_stack([tally.values[ends], tally.counts[ends].astype(np.uint64)])
+            results.append(_LevelTerms(inner, outer))
+        return results
 
-    def merge(self, a: list[tuple[Counts, Offsets]], b: list[tuple[Counts, Offsets]]) -> list[tuple[Counts, Offsets]]:
-        return [(collapse(np.vstack([x[0], y[0]]), keys=2), np.vstack([x[1], y[1]])) for x, y in zip(a, b, strict=True)]
+    def merge(self, a: list[_LevelTerms], b: list[_LevelTerms]) -> list[_LevelTerms]:
+        return [
+            _LevelTerms(sum_by_key(np.vstack([x.inner, y.inner]), keys=2), np.vstack([x.outer, y.outer]))
+            for x, y in zip(a, b, strict=True)
+        ]
 
-    def finish(self, merged: list[tuple[Counts, Offsets]]) -> dict[int, Terms]:
-        found = {}
-        for (level, starts), (inner, outermost) in zip(self.starts.items(), merged, strict=True):
-            query, (values, counts) = ChiSquareTerms(starts), collapse(outermost, keys=1).T
-            found[level] = query.finish(np.vstack([inner, query.local(Tally(values, counts.astype(np.int64)))]))
-        return found
+    def finish(self, merged: list[_LevelTerms]) -> dict[int, Terms]:
+        terms = {}
+        for (level, starts), (inner, outer) in zip(self.starts.items(), merged, strict=True):
+            query = ChiSquareTerms(starts)
+            blocks, counts = sum_by_key(outer, keys=1).T
+            of_outer_blocks = query.local(Tally(blocks, counts.astype(np.int64)))
+            terms[level] = query.finish(np.vstack([inner, of_outer_blocks]))
+        return terms
 
 
 def unit_hash(values: Offsets) -> Floats:
-    """A well-mixed number in [0, 1) for each value. The multipliers are odd, with well-spread bits."""
+    """A hash of each value, spread evenly over [0, 1). The multipliers are odd, with well-spread bits."""
     mixed = values + ONE
     mixed *= np.uint64(0x9E3779B97F4A7C15)
     mixed ^= mixed >> np.uint64(32)
     mixed *= np.uint64(0xD6E8FEB86659FD93)
-    mixed >>= np.uint64(11)
+    mixed >>= np.uint64(11)  # leaves the 53 bits that a float holds
     return np.multiply(mixed.view(np.int64), 2.0**-53, dtype=np.float64)

@@ -1,4 +1,9 @@
-"""The interface between the statistics and a sample, wherever that sample lives."""
+"""The interface between the testers and a sample, which may be in this process or on Spark's executors.
+
+A tester never gets the draws themselves. It reserves batches with `Sample.draw`, groups them into folds, and calls
+`Sample.ask` with a `Query` to get a statistic of a fold. `pool.py` implements `Sample` for a table, and `stream.py` for
+a sampler function.
+"""
 
 from __future__ import annotations
 
@@ -10,19 +15,25 @@ from typing import Any
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis
 
-Fold = tuple[int, ...]  # batches, pooled
+Fold = tuple[int, ...]  # the numbers of some batches, whose draws are taken together
+
+_SAFETY_SIGMAS = 5  # between a Poisson mean and the draws that are there: running out is then very rare
+_ROUNDING = 1e-9  # relative: means that add up to just the capacity must not fail by floating-point error
 
 
 class Query(ABC):
-    """A statistic of a fold, computed on disjoint ranges of values and merged in any order."""
+    """A statistic of a fold, in map-reduce form: it is computed on disjoint ranges of values, and the parts merged."""
 
     @abstractmethod
-    def local(self, tally: Tally) -> Any: ...
+    def local(self, tally: Tally) -> Any:
+        """The partial result for the draws in one range of values."""
 
     def merge(self, a: Any, b: Any) -> Any:
+        """Two partial results as one. They may come in any order."""
         return a + b
 
     def finish(self, merged: Any) -> Any:
+        """The statistic itself, from the merged result of all the ranges."""
         return merged
 
 
@@ -30,42 +41,45 @@ Question = tuple[Query, Fold]
 
 
 class OutOfDraws(Exception):
-    """A batch needs more draws than are left. Only `Sample.draw` raises it."""
+    """A batch needs more draws than the sample has left. Of a sample's methods, only `draw` raises it."""
 
 
 def poisson_room(draws: float) -> float:
-    """The largest mean whose Poisson count stays five standard deviations below `draws`."""
-    return (math.sqrt(draws + 6.25) - 2.5) ** 2
+    """The largest mean whose Poisson count stays safely below `draws`: the m with m + 5 sqrt(m) = draws."""
+    half = _SAFETY_SIGMAS / 2
+    return (math.sqrt(draws + half**2) - half) ** 2
 
 
 class Sample(ABC):
-    """A supply of independent batches. Each is a Poisson number of independent draws."""
+    """A supply of independent batches. Each is a Poisson number of independent draws from the target."""
 
     def __init__(self, axis: Axis, capacity: float) -> None:
         self.axis = axis
         self.capacity = capacity  # the most that the batches' mean sizes may add up to
-        self.spent = 0.0
-        self._sizes: dict[int, int] = {}
+        self.spent = 0.0  # what they add up to so far
+        self._sizes: dict[int, int] = {}  # the actual size of each batch, once it is known
 
     @property
     def used(self) -> int:
-        """The number of draws that the statistics have seen."""
+        """The actual number of draws in the batches that have been read."""
         return sum(self._sizes.values())
 
     def draw(self, mean: float) -> int:
-        """Set a new batch aside and return its number."""
-        if self.spent + mean > self.capacity * (1 + 1e-9):
+        """Reserve a new batch of Poisson(`mean`) draws, and return its number."""
+        if self.spent + mean > self.capacity * (1 + _ROUNDING):
             raise OutOfDraws
         batch = self._draw(mean)
         self.spent += mean
         return batch
 
     def ask(self, query: Query, fold: Fold) -> Any:
+        """The query's statistic of the draws in the fold."""
         return self.ask_all([(query, fold)])[0]
 
     @abstractmethod
-    def _draw(self, mean: float) -> int: ...
+    def _draw(self, mean: float) -> int:
+        """`draw`, once the capacity has been checked."""
 
     @abstractmethod
     def ask_all(self, questions: Sequence[Question]) -> list[Any]:
-        """Answer several questions in one pass over the sample: one job, on Spark."""
+        """Answer several questions in one pass over the sample, which on Spark is one job."""

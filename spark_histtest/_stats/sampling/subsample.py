@@ -1,4 +1,8 @@
-"""A few of a table's rows, on the driver: shapes need no more, however large the sample is."""
+"""What the shape tests need from a sample: a small subsample on the driver, and a count of the repeated values.
+
+The search for shapes needs no more than `SUBSAMPLE_ROWS` rows, however large the sample is. `with_replacement` turns
+such rows into independent draws from their table. `Repeats` summarises the duplicates among all the sampled rows.
+"""
 
 from __future__ import annotations
 
@@ -14,36 +18,43 @@ SUBSAMPLE_ROWS = 1 << 17
 
 
 class Repeats(NamedTuple):
+    """How many of some rows are duplicates, and which value is the most frequent."""
+
     rows: int
-    repeated: int  # rows that have the value of an earlier one
-    most: int  # rows with the most frequent value
+    repeated: int  # the rows that have the value of an earlier row
+    most: int  # the number of rows with the most frequent value
     example: int  # that value
 
     @classmethod
     def of(cls, tally: Tally) -> Repeats:
         if not len(tally.values):
             return cls(0, 0, 0, 0)
-        rows, top = int(tally.counts.sum()), int(tally.counts.argmax())
-        return cls(rows, rows - len(tally.values), int(tally.counts[top]), int(tally.values[top]))
+        rows = int(tally.counts.sum())
+        mode = int(tally.counts.argmax())
+        return cls(rows, rows - len(tally.values), int(tally.counts[mode]), int(tally.values[mode]))
 
-    def joined(self, other: Repeats) -> Repeats:
-        """With those of another range of values."""
-        top = max(self, other, key=lambda each: each.most)
-        return Repeats(self.rows + other.rows, self.repeated + other.repeated, top.most, top.example)
+    def merged_with(self, other: Repeats) -> Repeats:
+        """The repeats of two disjoint ranges of values together."""
+        with_mode = max(self, other, key=lambda repeats: repeats.most)
+        return Repeats(self.rows + other.rows, self.repeated + other.repeated, with_mode.most, with_mode.example)
 
 
 class CountRepeats(Query):
+    """The query whose answer is the `Repeats` of a fold."""
+
     def local(self, tally: Tally) -> Repeats:
         return Repeats.of(tally)
 
     def merge(self, a: Repeats, b: Repeats) -> Repeats:
-        return a.joined(b)
+        return a.merged_with(b)
 
 
 def with_replacement(shuffled: Offsets, rows: int, size: int, rng: np.random.Generator) -> Offsets:
-    """Independent draws from a table of `rows`, given some of its rows in random order.
+    """`size` draws with replacement from a table of `rows` rows, given only some of its rows in random order.
 
-    Row numbers are drawn, and each new one gets the next of the given rows. So `size` may exceed their number only
-    if they are all the rows.
+    Row numbers are drawn, and each distinct number gets one of the `shuffled` rows. So `size` may exceed the number of
+    those only if they are the whole table.
     """
-    return shuffled[np.unique(rng.integers(0, rows, size), return_inverse=True)[1]]
+    row_numbers = rng.integers(0, rows, size)
+    _, rank_among_distinct = np.unique(row_numbers, return_inverse=True)
+    return shuffled[rank_among_distinct]

@@ -1,0 +1,52 @@
+"""Bernoulli sampling: each row is kept with the same probability, independently of the others.
+
+The engines call `thin` and `kept_rows` as they scan a table. `is_plausible_sample` checks afterwards that the number of
+rows kept fits the table's size, which it may not if the table changed between two reads.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spark_histtest._stats.arrays import Counts, Indices, Offsets
+
+_SPARSE_RATE = 0.3  # below it, drawing the gaps between kept rows is quicker than a draw for each row
+_SPARE_GAPS_FACTOR, _SPARE_GAPS = 1.1, 16  # more gaps are drawn than expected, so one round nearly always suffices
+# Chance alone practically never takes a binomial count further from its mean. The rows allow for small counts.
+_PLAUSIBLE_SIGMAS, _PLAUSIBLE_ROWS = 8, 10
+
+
+def thin(
+    values: Offsets, weights: Counts | None, rate: float, rng: np.random.Generator
+) -> tuple[Offsets, Counts | None]:
+    """The values and weights that are left if each row is kept with probability `rate`.
+
+    A value with a weight stands for that many rows, so its weight is thinned instead, and may become 0.
+    """
+    if rate >= 1:
+        return values, weights
+    if weights is None:
+        return values[kept_rows(len(values), rate, rng)], None
+    return values, rng.binomial(weights, rate)
+
+
+def kept_rows(rows: int, rate: float, rng: np.random.Generator) -> Indices:
+    """The sorted indices of a sample that keeps each of `rows` rows with probability `rate`."""
+    if rate > _SPARSE_RATE:
+        return np.flatnonzero(rng.random(rows) < rate)
+    # The gaps between kept rows are geometric: exponential variables, rounded up.
+    gaps_at_once = int(_SPARE_GAPS_FACTOR * rate * rows) + _SPARE_GAPS
+    kept = np.full(1, -1, np.intp)  # the first gap is counted from just before row 0
+    while kept[-1] < rows:
+        waits = rng.standard_exponential(gaps_at_once) / -math.log1p(-rate)
+        gaps = np.minimum(waits, rows).astype(np.intp) + 1
+        kept = np.append(kept, kept[-1] + np.cumsum(gaps))
+    return kept[1 : np.searchsorted(kept, rows)]
+
+
+def is_plausible_sample(kept: int, rows: int, rate: float) -> bool:
+    """Whether keeping each of `rows` rows with probability `rate` could well have kept `kept` of them."""
+    deviation = math.sqrt(rate * (1 - rate) * rows)
+    return abs(kept - rate * rows) <= _PLAUSIBLE_SIGMAS * deviation + (_PLAUSIBLE_ROWS if rate < 1 else 0)
