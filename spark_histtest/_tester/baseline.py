@@ -1,4 +1,10 @@
-"""What `compare` knows of the old data, and when today's data are shown to come from another source."""
+"""The `Baseline` that `compare` tests today's data against, and the margins of error that a reject must exceed.
+
+A stored histogram only approximates the old data, and those were only a sample of their source. So a distance from the
+histogram does not by itself show that the source has changed. `Baseline.reach` is the largest distance that an
+unchanged source can explain, and `Baseline.shift` is a lower bound on how far the source has moved. `run/baselines.py`
+builds a `Baseline` from a stored result.
+"""
 
 from __future__ import annotations
 
@@ -11,98 +17,119 @@ import numpy as np
 from spark_histtest._stats.margins import cdf_error, greatest_mean, sampling_error, sampling_error_of_any_cells
 from spark_histtest._stats.steps import ONE, Axis, Steps
 
-# A false alarm needs none of a run's upper bounds but the old run's own, so 40% of either run's delta is free.
-# It pays for at most seven bounds a run: two on its draws, three on its table, and its shares outside and missing.
+# The share of a run's delta that each margin here gets. Of all the upper bounds, only the old run's own can cause a
+# false alarm, which leaves 40% of either run's delta free. That pays for at most seven margins a run: two on its draws,
+# three on its table, and one each on its shares of outside and of missing rows.
 SHARE_OF_DELTA = 0.4 / 7
 _MOST_ROUNDS = 400  # the old run could have ended at any of them: fewer than 40 a scan, in at most 10 scans
 
-# Choices of what is worth saying, in units of epsilon. No error bound rests on them.
+# These choose what is worth reporting, in units of epsilon. No error bound rests on them.
 SMALLEST_SHIFT = 0.25  # a proved shift below this raises no alarm
 VISIBLE_SHIFT = 0.5  # from here on, the evidence opens with the ranges that gained and lost
 
 
 @dataclass(frozen=True)
 class Errors:
-    """How far some data can be from what they stand for, in three senses."""
+    """Margins of error: how far some data can be from the distribution that they stand for, by three measures."""
 
-    by_value: float = 0.0
-    by_range: float = 0.0  # on the coarse ranges
-    cdf: float = 0.0
+    by_value: float = 0.0  # the distance over single values
+    by_range: float = 0.0  # the distance over the coarse ranges
+    cdf: float = 0.0  # the largest gap between the distribution functions
 
     def __add__(self, other: Errors) -> Errors:
         return Errors(self.by_value + other.by_value, self.by_range + other.by_range, self.cdf + other.cdf)
 
     @classmethod
     def of_old_draws(cls, ranges: int, draws: float, delta: float) -> Errors:
-        """`radius` covers the single values."""
-        surprise = math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta))
+        """The sampling error of the old run's coarse counts. For single values, `Baseline.radius` covers it."""
+        surprise = _surprise_in_any_round(delta)
         return cls(0.0, sampling_error(ranges, draws, surprise), cdf_error(draws, surprise))
 
     @classmethod
     def of_share_outside(cls, rows: int, delta: float) -> Errors:
-        error = cdf_error(rows, math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta)))
+        """The sampling error of the share of the old rows that lay outside the domain."""
+        error = cdf_error(rows, _surprise_in_any_round(delta))
         return cls(error, error, error)
 
     @classmethod
     def of_none_outside(cls, rows: int, delta: float) -> Errors:
-        """The domain's ends came from these rows, so the source may have a tail beyond each that no row fell in."""
+        """The mass that the source may have beyond either end of the domain, although none of the old rows lay there.
+
+        It is needed where the domain's ends came from those rows.
+        """
         error = 2 * greatest_mean(0, rows, math.log(2 / (SHARE_OF_DELTA * delta)))
         return cls(error, error, error)
 
     @classmethod
     def of_table(cls, size: int, ranges: int, rows: int, delta: float) -> Errors:
-        """A table is itself a sample of its source."""
+        """How far a whole table can be from its source, of which it is itself a sample. `size` is the domain's."""
         surprise = -math.log(SHARE_OF_DELTA * delta)
         by_value = sampling_error(size, rows, surprise)
-        return cls(
-            by_value, min(by_value, sampling_error_of_any_cells(ranges, rows, surprise)), cdf_error(rows, surprise)
-        )
+        by_range = min(by_value, sampling_error_of_any_cells(ranges, rows, surprise))
+        return cls(by_value, by_range, cdf_error(rows, surprise))
+
+
+def _surprise_in_any_round(delta: float) -> float:
+    """The surprise of a margin that must hold whichever round ended the old run."""
+    return math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta))
 
 
 class Share(NamedTuple):
+    """A fraction, kept as its two counts: `rows` out of `of`."""
+
     rows: int
     of: int
 
 
 @dataclass(frozen=True)
 class Baseline:
+    """What is known of the old data. A bare histogram, which is taken as exact, sets only the first field."""
+
     histogram: Steps
-    radius: float = 0.0  # the old target was at most this far from the histogram; 0 for a bare histogram
+    radius: float = 0.0  # the old target was at most this far from the histogram
     shares: Steps | None = None  # the old data's shares of coarse ranges
-    errors: Errors = Errors()  # of everything between the two targets
-    old_table: Errors | None = None  # from its source, if the old target was the table
+    errors: Errors = Errors()  # how far apart the old target and today's can seem, if their source is the same
+    old_table: Errors | None = None  # how far the old table can be from its source, if the old target was the table
     outside: float = 0.0  # the share of the old values that lay outside the domain
-    missing: Share | None = None  # of the old rows, those without a value
+    missing: Share | None = None  # the share of the old rows that had no value
 
     @property
     def cells(self) -> Steps:
-        """The ranges on which today's data are set against the old."""
+        """The ranges on which today's data are compared with the old, and the old share of each."""
         return self.histogram if self.shares is None else self.shares
 
     @property
     def reach(self) -> float:
-        """How far from the histogram an unchanged source can put today's target."""
+        """The furthest that today's target can be from the histogram if the source has not changed."""
         return self.radius + self.errors.by_value
 
     def between_sources(self, todays_table: int | None, delta: float) -> Baseline:
-        """Allowing for each target that is a table. `todays_table` is its number of rows, if today's is one."""
+        """A copy whose margins also allow for each table's distance from its source.
+
+        `todays_table` is the number of today's rows if today's target is the table, and otherwise None.
+        """
         errors = self.errors + (self.old_table or Errors())
         if self.radius and todays_table is not None:
             errors += Errors.of_table(self.histogram.axis.size, len(self.cells), todays_table, delta)
         return replace(self, errors=errors)
 
-    def shift(self, counts: Steps, own: Errors) -> float:
-        """A lower bound on the distance between today's source and the old one, from the coarse ranges."""
+    def shift(self, counts: Steps, todays_errors: Errors) -> float:
+        """A lower bound on the distance between today's source and the old one, from today's counts in `cells`."""
         if self.shares is None or not counts.mass.sum():
             return 0.0
-        change, errors = counts.normalised().mass - self.shares.mass, self.errors + own
-        return float(max(np.abs(change).sum() / 2 - errors.by_range, np.abs(np.cumsum(change)).max() - errors.cdf))
+        change = counts.normalised().mass - self.shares.mass
+        errors = self.errors + todays_errors
+        by_range = np.abs(change).sum() / 2 - errors.by_range
+        by_cdf = np.abs(np.cumsum(change)).max() - errors.cdf
+        return float(max(by_range, by_cdf))
 
     def with_outside(self) -> Baseline:
-        """The same on an axis whose offset 0 stands for every value outside the domain."""
+        """The same baseline on an axis with a new offset 0, which stands for every value outside the domain."""
 
-        def moved(steps: Steps) -> Steps:
-            axis, starts = Axis(steps.axis.size + 1, steps.axis.last, True), np.append(np.uint64(0), steps.starts + ONE)
+        def on_new_axis(steps: Steps) -> Steps:
+            axis = Axis(steps.axis.size + 1, steps.axis.last, first_is_outside=True)
+            starts = np.append(np.uint64(0), steps.starts + ONE)
             return Steps(axis, starts, np.append(self.outside, steps.mass * (1 - self.outside)))
 
-        return replace(self, histogram=moved(self.histogram), shares=self.shares and moved(self.shares))
+        shares = None if self.shares is None else on_new_axis(self.shares)
+        return replace(self, histogram=on_new_axis(self.histogram), shares=shares)

@@ -1,4 +1,8 @@
-"""What a method hands back, still in offsets. `run/present.py` turns it into a result in the column's units."""
+"""The records that the testing methods return.
+
+An `Outcome` is a verdict with its histogram, its distance bounds and its evidence, all still in offsets. The post-hoc
+analysis amends it, and `run/present.py` turns it into a result in the column's units.
+"""
 
 from __future__ import annotations
 
@@ -11,39 +15,42 @@ from spark_histtest._tester.findings.finding import Fault
 
 
 class Certificate(NamedTuple):
-    """The column is within `upper` of a k-histogram once its values are merged in blocks of 2**level."""
+    """An accept at a coarser resolution: merged in blocks of 2**level, the column is within `upper` of a k-histogram."""
 
     level: int
     upper: float
 
 
 class FoldPair(NamedTuple):
-    """Two folds of a sample with their mean sizes, and the share of an error probability that they may use."""
+    """A learning fold and a testing fold of one sample, each as its batch numbers and its mean number of draws."""
 
     learning: tuple[int, ...]
     learning_draws: float
     testing: tuple[int, ...]
     testing_draws: float
-    share: float = 1.0
+    share: float = 1.0  # the part of an error probability that a claim on these folds may use
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A method's answer for one column."""
+
     verdict: str
     k: int
-    fit: Steps
-    lower: float = 0.0
+    fit: Steps  # the histogram that was tested
+    lower: float = 0.0  # the two bounds on the distance
     upper: float = 1.0
     why: str = ""  # the reason, where the verdict and the fault do not give it
     fault: Fault = Fault()  # noqa: RUF009
-    log10_p: float | None = None
-    coarse_counts: Steps | None = None  # of draws, for plots and for later comparisons
-    tried: tuple[Tried, ...] = ()
+    log10_p: float | None = None  # log10 of the p-value against every k-histogram, if the bets rejected
+    coarse_counts: Steps | None = None  # the draws in coarse ranges, for plots and for later comparisons
+    tried: tuple[Tried, ...] = ()  # each k that `select` tested
     notes: tuple[str, ...] = ()
-    effective_size: float | None = None  # of the part of the domain that holds the mass
+    effective_size: float | None = None  # the size of a flat domain that would be as hard to test
     settled: bool = True  # False if more draws could still change the answer
-    last_round: FoldPair | None = None
-    fitted_on: int | None = None  # the draws behind a refitted histogram
+    last_round: FoldPair | None = None  # the folds on which the adaptive tester decided
+    fitted_on: int | None = None  # the number of draws behind `fit`, if it was refitted after the verdict
 
     def noting(self, note: str) -> Outcome:
+        """A copy with one more note."""
         return replace(self, notes=(*self.notes, note))

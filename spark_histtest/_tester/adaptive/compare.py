@@ -1,7 +1,8 @@
-"""The tolerant identity test against a stored histogram, for `compare`.
+"""The adaptive tester for `compare`: a tolerant identity test against a stored histogram.
 
-An accept is the usual upper bound. A reject must allow for the old data's own distance from the stored
-histogram, so that an unchanged source raises no alarm.
+`adaptive_compare` runs the same rounds as `tester.py`, and returns an `Outcome`. An accept is the usual upper bound. A
+reject must also allow for the old data's own distance from the stored histogram, so that an unchanged source raises no
+alarm.
 """
 
 from __future__ import annotations
@@ -22,60 +23,80 @@ from spark_histtest._tester.findings.explain import moved_mass
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import Outcome
 
+# A round's error probability for lower bounds is shared by two bounds on the distance, and two margins of the shift.
+_DISTANCE_SHARE, _SHIFT_SHARE = 1 / 3, 1 / 6
+
 
 def adaptive_compare(sample: Sample, baseline: Baseline, epsilon: float, delta: float, supply: Supply) -> Outcome:
-    histogram, k = baseline.histogram, len(baseline.histogram)
-    candidate = Candidate(histogram, 1, refine(histogram.starts, baseline.cells.starts))
-    latest = Outcome(INCONCLUSIVE, k, histogram, settled=False)
+    """Accept if the target is within `epsilon` of the baseline's histogram; reject if the source has changed."""
+    histogram = baseline.histogram
+    k = len(histogram)
+    # The histogram is given, so it has no cuts to learn, and needs no more draws than one piece would.
+    candidate = Candidate(histogram, pieces=1, extra_cuts=refine(histogram.starts, baseline.cells.starts))
+    outcome = Outcome(INCONCLUSIVE, k, histogram, settled=False)
     for current in rounds(sample, k, epsilon, delta, supply, lambda _: candidate, min(k, tuning.PILOT_PIECES)):
         folds = current.folds
         upper = folds.upper_bound(histogram)
         lower = min(_lower_bound(folds, histogram), upper.bound)
-        latest = replace(
-            latest, lower=lower, upper=upper.bound, coarse_counts=folds.coarse_counts, effective_size=current.size
+        outcome = replace(
+            outcome,
+            lower=lower,
+            upper=upper.bound,
+            coarse_counts=folds.coarse_counts,
+            effective_size=current.effective_size,
         )
         if upper.bound <= epsilon:
-            return replace(latest, verdict=ACCEPT, settled=True)
-        large = lower > tuning.CLEARLY_HIGH * epsilon or accept_is_out_of_reach(current, histogram, 1, upper)
-        if (large or current.final) and (fault := _drift(folds, baseline, lower)):
-            return replace(latest, verdict=REJECT, settled=large, fault=fault)
-        if large and lower > epsilon and upper.bound - lower < epsilon:
-            latest = replace(latest, settled=True)  # no accept can come, and the distance is the old data's own
+            return replace(outcome, verdict=ACCEPT, settled=True)
+        is_far = lower > tuning.CLEARLY_HIGH * epsilon or accept_is_out_of_reach(current, histogram, 1, upper)
+        if is_far or current.is_last:
+            fault = _proved_change(folds, baseline, lower)
+            if fault is not None:
+                return replace(outcome, verdict=REJECT, settled=is_far, fault=fault)
+        if is_far and lower > epsilon and upper.bound - lower < epsilon:
+            outcome = replace(outcome, settled=True)  # no accept can come, and the distance is the old data's own
             break
+    if outcome.lower <= epsilon:
+        return outcome
     why = (
         f"No drift was shown, but the data are more than {epsilon:g} from the stored histogram, as the old data may"
         f" have been (up to {min(baseline.reach, 1):.3g}); store a baseline that `select` accepted on more rows, or"
         " use `drift`."
     )
-    return replace(latest, why=why) if latest.lower > epsilon else latest
+    return replace(outcome, why=why)
 
 
 def _lower_bound(folds: Folds, histogram: Steps) -> float:
-    """The better of two lower bounds on the distance from the histogram: coarse cells, and single values."""
-    surprise = folds.lower_surprise(1 / 3)  # a third each; the last third is for the two bounds on the shift
+    """The better of two lower bounds on the distance from the histogram: from coarse cells, and from single values."""
+    surprise = folds.lower_surprise(_DISTANCE_SHARE)
     counts = folds.counts(refine(histogram.starts, folds.model.learned.starts))
-    coarse = counts.normalised().distance(histogram) - sampling_error(len(counts), counts.mass.sum(), surprise)
+    by_cell = counts.normalised().distance(histogram) - sampling_error(len(counts), counts.mass.sum(), surprise)
     # One more draw lowers the shortfall by 1 at most, so its upper tail is sub-Gaussian.
-    fine = folds.shortfall(histogram) - math.sqrt(2 * surprise / folds.draws)
-    return max(coarse, fine, 0.0)
+    by_value = folds.shortfall(histogram) - math.sqrt(2 * surprise / folds.draws)
+    return max(by_cell, by_value, 0.0)
 
 
-def _drift(folds: Folds, baseline: Baseline, lower: float) -> Fault | None:
-    """What is wrong, if today's source is shown to differ from the old one."""
-    counts, surprise = folds.counts(baseline.cells.starts), folds.lower_surprise(1 / 6)
+def _proved_change(folds: Folds, baseline: Baseline, lower: float) -> Fault | None:
+    """A description of the change, if today's source is shown to differ from the old one; otherwise None.
+
+    `lower` is the lower bound on the distance from the stored histogram.
+    """
+    counts = folds.counts(baseline.cells.starts)
     draws = counts.mass.sum()
-    shift = baseline.shift(
-        counts, Errors(0.0, sampling_error(len(counts), draws, surprise), cdf_error(draws, surprise))
-    )
-    proved = lower > baseline.reach or shift > SMALLEST_SHIFT * folds.epsilon
-    coarse = counts.normalised().distance(baseline.cells) > VISIBLE_SHIFT * folds.epsilon
-    # The bets refute a bare histogram. Against a stored result, they only describe what a bound has proved.
-    fine = not (proved and coarse) and (proved or not baseline.radius)
-    evidence = folds.evidence(len(baseline.histogram)) if fine else None
-    if not (proved or evidence):
+    surprise = folds.lower_surprise(_SHIFT_SHARE)
+    todays_errors = Errors(0.0, sampling_error(len(counts), draws, surprise), cdf_error(draws, surprise))
+    shift = baseline.shift(counts, todays_errors)
+    is_proved = lower > baseline.reach or shift > SMALLEST_SHIFT * folds.epsilon
+    shows_in_ranges = counts.normalised().distance(baseline.cells) > VISIBLE_SHIFT * folds.epsilon
+
+    # The bets can refute a bare histogram. Against a stored result they only describe a change that a bound has
+    # proved, and are not needed if the coarse ranges show it.
+    is_bare_histogram = not baseline.radius
+    needs_bets = not shows_in_ranges if is_proved else is_bare_histogram
+    evidence = folds.evidence(len(baseline.histogram)) if needs_bets else None
+    if not (is_proved or evidence):
         return None
     fault = folds.explain(evidence.level) if evidence else Fault()
-    if fault.findings and not coarse:
+    if fault.findings and not shows_in_ranges:
         return fault
     if baseline.shares is None:
         counts = folds.counts(refine(counts.starts, folds.coarse_counts.starts))

@@ -1,4 +1,9 @@
-"""The two folds in one round: what was learned from the first, and what the second says of it."""
+"""The statistics of one round of the adaptive tester.
+
+`Folds` holds the model from the learning fold and the counts of the testing fold. From them it computes all that a
+verdict needs: the upper bound for an accept, the lower bound and the bets for a reject, and a description of the
+fault. `schedule.py` makes one for each round, and `tester.py` and `compare.py` decide from it.
+"""
 
 from __future__ import annotations
 
@@ -26,32 +31,51 @@ from spark_histtest._tester.findings.explain import Window, explain_windows
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import FoldPair
 
+_MOST_STEPS = 5  # that a reject names
+_BARS_A_SIDE = 16  # the close-up of a step divides the shorter side of its range into so many bars
+_TINY = 1e-300  # keeps log(0) out
 
-class Risk(NamedTuple):
-    delta: float  # of the whole run
+
+class ErrorBudget(NamedTuple):
+    """The error probabilities that a round works with."""
+
+    delta: float  # that of all the rounds together
     alpha: float  # this round's part of it
 
 
 class Folds:
-    """The testing fold against a model."""
+    """A model, and the testing fold that it is tested on. Making one takes a pass over the testing fold.
+
+    `draws` is that fold's mean size. It is counted on the model's cells, and also at `extra_cuts`.
+    """
 
     def __init__(
-        self, sample: Sample, model: Model, fold: Fold, draws: float, risk: Risk, epsilon: float, extra: Offsets
+        self,
+        sample: Sample,
+        model: Model,
+        testing: Fold,
+        draws: float,
+        budget: ErrorBudget,
+        epsilon: float,
+        extra_cuts: Offsets,
     ) -> None:
         self.sample, self.model, self.draws, self.epsilon = sample, model, draws, epsilon
-        self._fold = fold
-        self._both, self._alpha, self._delta = model.fold + fold, risk.alpha, risk.delta
-        axis, pieces = sample.axis, model.learned.starts
-        self._quarters = axis.split(axis.split(pieces, 2), 2)
+        self._testing = testing
+        self._both_folds = model.fold + testing
+        self._delta, self._alpha = budget
+        axis = sample.axis
+        self._quarters = axis.split(axis.split(model.learned.starts, 2), 2)  # of each learned step
         self._coarse = coarse_cells(model.learned)
-        cells = refine(self._quarters, model.cells, self._coarse, axis.ragged, extra)
-        self.terms: Terms = sample.ask(ChiSquareTerms(cells), fold)
+        cells = refine(self._quarters, model.cells, self._coarse, axis.ragged, extra_cuts)
+        self.terms: Terms = sample.ask(ChiSquareTerms(cells), testing)
 
     @property
     def pair(self) -> FoldPair:
-        return FoldPair(self.model.fold, self.model.draws, self._fold, self.draws, self._alpha / self._delta)
+        """The two folds without their counts, for the post-hoc analysis."""
+        return FoldPair(self.model.fold, self.model.draws, self._testing, self.draws, self._alpha / self._delta)
 
     def counts(self, starts: Offsets) -> Steps:
+        """The testing fold's counts on a partition. Its cuts must be among those at which the fold was counted."""
         return Steps(self.sample.axis, starts, self.terms.counts(starts))
 
     @property
@@ -59,58 +83,73 @@ class Folds:
         return self.counts(self._coarse)
 
     def regions(self, histogram: Steps) -> tuple[Regions, Terms]:
+        """What is expected of the testing fold in each region of the histogram, and what it really holds there."""
         starts = self.model.partition(histogram)
         return self.model.regions(histogram, self.draws), self.terms.on(starts)
 
     def upper_bound(self, histogram: Steps, share: float = 1.0) -> UpperBound:
-        """The upper bound on the distance from a histogram that the testing fold did not choose."""
-        return upper_bound(*self.regions(histogram), self.epsilon, -math.log(self._alpha * shares.UPPER_BOUND * share))
+        """The upper bound on the distance from a histogram, which must have been chosen without the testing fold.
+
+        It uses `share` of the error probability that this round has for upper bounds.
+        """
+        regions, terms = self.regions(histogram)
+        return upper_bound(regions, terms, self.epsilon, -math.log(self._alpha * shares.UPPER_BOUND * share))
 
     def lower_surprise(self, share: float = 1.0) -> float:
+        """The surprise of a bound that uses `share` of the error probability that this round has for lower bounds."""
         return -math.log(self._alpha * shares.LOWER_BOUND * share)
 
     def lower_bound(self, k: int) -> float:
-        """The lower bound on the distance to every k-histogram, for all k at once, from coarse counts."""
+        """A lower bound on the distance from every k-histogram. It is valid for all k at once.
+
+        It is the distance of the counts in the quarters of the learned steps, less their sampling error.
+        """
         counts = self.counts(self._quarters)
         error = sampling_error(len(counts), counts.mass.sum(), self.lower_surprise())
-        if self.model.fit(k).distance(counts.normalised()) <= error:
+        if self.model.fit(k).distance(counts.normalised()) <= error:  # the dynamic programme could not find more
             return 0.0
         return max(lower_bound_on_cells(counts, k) - error, 0.0)
 
     def shortfall(self, histogram: Steps) -> float:
-        """An estimate of the distance from a histogram whose mean is never too high.
+        """A direct estimate of the distance from a histogram, whose mean is never too high.
 
-        It is the mass that single values lack, less what chance alone would make them lack.
+        It is the sum of (lam - N)+ over the values, less its mean under the histogram, as a share of the draws. Here N
+        is a value's count, and lam is the count that the histogram expects.
         """
         regions, terms = self.regions(histogram)
         lam = regions.expected
+        # Under Poisson(lam), the mean of (lam - N)+ is lam times the probability of the mode.
         mode = np.floor(lam)
-        log_pmf = mode * np.log(np.maximum(lam, 1e-300)) - lam - [math.lgamma(count + 1) for count in mode]
-        unseen = regions.lengths @ (lam * -np.expm1(log_pmf))
-        return float(unseen - terms.times @ np.minimum(lam[terms.cell], terms.count)) / self.draws
+        log_pmf_of_mode = mode * np.log(np.maximum(lam, _TINY)) - lam - [math.lgamma(count + 1) for count in mode]
+        # (lam - N)+ is lam - min(lam, N), and only the values that were drawn add to the second part.
+        expected_overlap = regions.lengths @ (lam * -np.expm1(log_pmf_of_mode))
+        observed_overlap = terms.times @ np.minimum(lam[terms.cell], terms.count)
+        return float(expected_overlap - observed_overlap) / self.draws
 
     @cached_property
     def _splits(self) -> Splits:
-        return self.sample.ask(Halves(self.sample.axis), self._both)
+        return self.sample.ask(Halves(self.sample.axis), self._both_folds)
 
     @cached_property
     def _bets(self) -> Bets:
         return Bets(self._splits, self.model.counts, self.terms, Halves(self.sample.axis).levels)
 
     def evidence(self, k: int) -> BetOutcome | None:
-        """Evidence against every k-histogram, if it is significant; for all k at once."""
-        found = self._bets.against(k, self._alpha / self._delta)
-        return found if found.log_e >= -math.log(self._delta * shares.BETS) else None
+        """The bets' evidence against every k-histogram, or None if it is not significant. Valid for all k at once."""
+        evidence = self._bets.against(k, self._alpha / self._delta)
+        is_significant = evidence.log_e >= -math.log(self._delta * shares.BETS)
+        return evidence if is_significant else None
 
     def explain(self, level: int | None) -> Fault:
-        steps = self._bets.strongest_steps(5)
+        """A description of the fault: from the windows of `level`, or from the learned steps if that is None."""
+        steps = self._bets.strongest_steps(_MOST_STEPS)
         if level is not None:
-            fault = explain_windows(self._ask, self._splits, level, self.model.learned)
+            fault = explain_windows(self._ask_both_folds, self._splits, level, self.model.learned)
             return fault if fault.findings else fault.led_by(*steps)
         if not steps:
             return Fault()
-        view = Window(self.sample.axis, steps[0].split, max(steps[0].scale // 16, 1))
-        return view.read(self._ask(view.queries()), then=steps)
+        close_up = Window(self.sample.axis, steps[0].split, max(steps[0].scale // _BARS_A_SIDE, 1))
+        return close_up.read(self._ask_both_folds(close_up.queries()), then=steps)
 
-    def _ask(self, queries: Sequence[Query]) -> list[Any]:
-        return self.sample.ask_all([(query, self._both) for query in queries])
+    def _ask_both_folds(self, queries: Sequence[Query]) -> list[Any]:
+        return self.sample.ask_all([(query, self._both_folds) for query in queries])

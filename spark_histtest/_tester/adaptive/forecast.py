@@ -1,4 +1,9 @@
-"""How many draws the adaptive tester expects to need. Only its stopping time depends on these figures."""
+"""Forecasts of the number of draws that the adaptive tester needs.
+
+`schedule.py` sizes the folds by them, and `expected_draws` tells a run how much of a table to sample. In these
+formulas n is the domain's size, or its `effective_size` once a histogram has been learned. Only the tester's stopping
+time depends on them, not its error probability.
+"""
 
 from __future__ import annotations
 
@@ -7,39 +12,52 @@ import math
 import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Masses
+from spark_histtest._stats.steps import Steps
 from spark_histtest._tester.adaptive import tuning
 
 
 def yardstick(n: float, k: int, epsilon: float) -> float:
-    """m*: the paper's bound with constant 1 and no logarithms."""
+    """m*: the sample complexity of the paper's Theorem 1, with a constant of 1 and no logarithms."""
     return math.sqrt(n) / epsilon**2 + math.sqrt(n * k) / epsilon + k / epsilon**2
 
 
 def effective_size(lengths: Floats, mass: Masses, epsilon: float) -> float:
-    """The size of the flat domain that is as hard to test: the 2/3-norm, without its thinnest mass."""
-    order = np.argsort(mass / lengths)
-    lengths, mass = lengths[order], mass[order]
-    kept = np.cumsum(mass) > tuning.NEGLIGIBLE_MASS * epsilon
-    return max(float((lengths[kept] ** (1 / 3) @ mass[kept] ** (2 / 3)) ** 3), 1.0)
+    """The size of a flat domain that is as hard to test as the histogram with these pieces.
+
+    It is the square of the histogram's 2/3-norm, without its thinnest mass, as in Valiant and Valiant's identity test.
+    """
+    thinnest_first = np.argsort(mass / lengths)
+    lengths, mass = lengths[thinnest_first], mass[thinnest_first]
+    is_kept = np.cumsum(mass) > tuning.NEGLIGIBLE_MASS * epsilon
+    sum_of_powers = lengths[is_kept] ** (1 / 3) @ mass[is_kept] ** (2 / 3)  # of p^(2/3), over the values
+    return max(float(sum_of_powers**3), 1.0)
+
+
+def effective_size_of(histogram: Steps, epsilon: float) -> float:
+    return effective_size(histogram.axis.lengths(histogram.starts), histogram.mass, epsilon)
 
 
 def testing_draws(n: float, k: int, epsilon: float, delta: float) -> float:
-    """The yardstick's three terms, each with its constant."""
-    surprise, cost = math.log(tuning.FIRST_BOUND_PARTS / delta), tuning.TESTING
-    collisions = cost.collisions * math.sqrt(surprise * n) * (1 + cost.large_epsilon * epsilon**2) / epsilon**2
-    cuts = cost.cuts * math.sqrt(n * (k - 1)) / epsilon
-    return collisions + cuts + (cost.confidence * surprise + cost.pieces * (k - 1)) / epsilon**2
+    """The planned sample: the testing fold that an accept should need. It has m*'s three terms, with tuned factors."""
+    cost = tuning.TESTING
+    surprise = math.log(tuning.FIRST_BOUND_PARTS / delta)
+    for_collisions = cost.collisions * math.sqrt(surprise * n) * (1 + cost.large_epsilon * epsilon**2) / epsilon**2
+    for_cuts = cost.cuts * math.sqrt(n * (k - 1)) / epsilon
+    for_masses = (cost.confidence * surprise + cost.pieces * (k - 1)) / epsilon**2
+    return for_collisions + for_cuts + for_masses
 
 
 def learning_draws(n: float, k: int, epsilon: float) -> float:
-    per_root = tuning.LEARNING_FLAT / epsilon + tuning.LEARNING_CUTS * math.sqrt(k - 1)
-    return per_root * math.sqrt(n) / epsilon + pilot_draws(k, epsilon)
+    """The planned size of the learning fold, including the pilot sample."""
+    factor = tuning.LEARNING_FLAT / epsilon + tuning.LEARNING_CUTS * math.sqrt(k - 1)
+    return factor * math.sqrt(n) / epsilon + pilot_draws(k, epsilon)
 
 
 def pilot_draws(k: int, epsilon: float) -> float:
+    """The size of the pilot sample, which is drawn first to estimate the effective size. It does not depend on n."""
     return (tuning.PILOT_MASSES * k + tuning.PILOT_BASE) / epsilon**2 + tuning.PILOT_CUTS * k / epsilon
 
 
 def expected_draws(n: float, k: int, epsilon: float, delta: float) -> float:
-    """The typical total on a flat column: between the first round that can accept and the second."""
+    """The typical total for a flat column, which lies between those of the first round that can accept and the next."""
     return tuning.TYPICAL_TOTAL * (testing_draws(n, k, epsilon, delta) + learning_draws(n, k, epsilon))

@@ -1,15 +1,19 @@
-"""After the verdict: the histogram that every sampled row supports, as long as an accept stays true of it.
+"""Refits the histogram to every sampled row, after the verdict.
 
-The upper bound is about the histogram that was tested. By the triangle inequality it holds for any other, plus the
-distance between the two. If that is too much, a histogram from most of the rows is tested afresh on the rest.
-If that fails too, the tested cuts are kept. Other verdicts always get the new histogram, with the larger upper bound.
+The histogram that was tested came from the learning fold alone. `refitted` returns the outcome with a better one, as
+long as an accept stays true of it. The post-hoc analysis calls it.
+
+The upper bound is about the tested histogram. By the triangle inequality it holds for any other, plus the distance
+between the two. If that sum exceeds epsilon, a histogram from many more rows is tested afresh on the rest. If that does
+not help either, the tested cuts are kept. Other verdicts always get the new histogram, with the larger upper bound.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from spark_histtest._results.model import ACCEPT
 from spark_histtest._stats.fitting.cells import cut_point_budget, most_learned_pieces
@@ -23,39 +27,62 @@ from spark_histtest._tester.adaptive.model import Model
 from spark_histtest._tester.adaptive.upper_bound import upper_bound
 from spark_histtest._tester.outcome import Outcome
 
-Count = Callable[[Query], Steps]  # answers on every sampled row
+
+class _TestedFit(NamedTuple):
+    """A histogram with an upper bound on its distance from the target."""
+
+    fit: Steps
+    upper: float
 
 
-def refitted(outcome: Outcome, count: Count, rows: int, fresh: Sample | None, epsilon: float, alpha: float) -> Outcome:
-    """`fresh` deals the same rows anew. `alpha` is the error probability of a second upper bound."""
-    if outcome.k == 1 or not rows:
+def refitted(
+    outcome: Outcome, count: Callable[[Query], Steps], rows: int, fresh: Sample | None, epsilon: float, alpha: float
+) -> Outcome:
+    """The outcome with the best histogram that its verdict allows, and the upper bound for that histogram.
+
+    `count` answers a query on all the `rows` that were sampled. `fresh`, if given, deals the same rows into new folds
+    for a second upper bound, whose error probability is `alpha`.
+    """
+    k = outcome.k
+    if k == 1 or not rows:
         return outcome
-    fine = count(CutPoints(outcome.fit.axis, cut_point_budget(outcome.k, epsilon) / rows))
-    best = NearestHistograms(segment(fine, most_learned_pieces(outcome.k)).normalised(), outcome.k).fit(outcome.k)
+    fine_counts = count(CutPoints(outcome.fit.axis, cut_point_budget(k, epsilon) / rows))
+    learned = segment(fine_counts, most_learned_pieces(k)).normalised()
+    best = NearestHistograms(learned, k).fit(k)
+    upper_of_best = outcome.upper + best.distance(outcome.fit)
     if outcome.verdict != ACCEPT:
-        return replace(outcome, fit=best, upper=min(outcome.upper + best.distance(outcome.fit), 1.0), fitted_on=rows)
-    data, tested = fine.normalised(), [(outcome.fit, outcome.upper)]
-    if fresh is not None and outcome.upper + best.distance(outcome.fit) > epsilon:
-        tested[:0] = _tested_afresh(outcome, fresh, epsilon, alpha)
-    # Failing the best fit: the cuts that were tested, with every row's masses.
-    whole_buckets = (fit for fit, _ in tested if fit.sharp is None)
-    for candidate in (best, *(Steps(fit.axis, fit.starts, data.on(fit.starts)) for fit in whole_buckets)):
-        upper = min(bound + candidate.distance(fit) for fit, bound in tested)
+        return replace(outcome, fit=best, upper=min(upper_of_best, 1.0), fitted_on=rows)
+
+    tested = [_TestedFit(outcome.fit, outcome.upper)]
+    if fresh is not None and upper_of_best > epsilon:
+        second_test = _test_afresh(outcome, fresh, epsilon, alpha)
+        if second_test is not None:
+            tested.insert(0, second_test)
+    for candidate in (best, *_with_new_masses(tested, fine_counts.normalised())):
+        upper = min(test.upper + candidate.distance(test.fit) for test in tested)
         if upper <= epsilon:
             return replace(outcome, fit=candidate, upper=upper, fitted_on=rows)
-    fit, upper = next(each for each in tested if each[1] <= epsilon)
-    return replace(outcome, fit=fit, upper=upper)
+    accepted = next(test for test in tested if test.upper <= epsilon)
+    return replace(outcome, fit=accepted.fit, upper=accepted.upper)
 
 
-def _tested_afresh(accept: Outcome, sample: Sample, epsilon: float, alpha: float) -> Iterator[tuple[Steps, float]]:
+def _with_new_masses(tested: Sequence[_TestedFit], data: Steps) -> Iterator[Steps]:
+    """Each tested histogram's cuts with the masses of `data`, unless it has a cut inside a bucket."""
+    for fit, _ in tested:
+        if fit.sharp is None:
+            yield Steps(fit.axis, fit.starts, data.on(fit.starts))
+
+
+def _test_afresh(accept: Outcome, sample: Sample, epsilon: float, alpha: float) -> _TestedFit | None:
+    """Learn and test a histogram on new, larger folds. The result is None if the draws run out."""
     assert accept.last_round is not None
-    used = accept.last_round.testing_draws
-    testing = min(tuning.RETEST_GROWTH * used, tuning.RETEST_SHARE * sample.capacity)
-    learning = min(sample.capacity - testing, tuning.MOST_RELEARNING * used)
+    first_testing_draws = accept.last_round.testing_draws
+    testing = min(tuning.RETEST_GROWTH * first_testing_draws, tuning.RETEST_SHARE * sample.capacity)
+    learning = min(sample.capacity - testing, tuning.MOST_RELEARNING * first_testing_draws)
     try:
         model = Model.learn(sample, (sample.draw(learning),), learning, accept.k, epsilon)
         fit = model.fit(accept.k)
         terms = sample.ask(ChiSquareTerms(model.partition(fit)), (sample.draw(testing),))
     except OutOfDraws:
-        return
-    yield fit, upper_bound(model.regions(fit, testing), terms, epsilon, -math.log(alpha)).bound
+        return None
+    return _TestedFit(fit, upper_bound(model.regions(fit, testing), terms, epsilon, -math.log(alpha)).bound)

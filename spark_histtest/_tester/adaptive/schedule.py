@@ -1,7 +1,10 @@
-"""The sizes of the two folds in each round, and how `delta` is shared among the rounds.
+"""The rounds of the adaptive tester: how large the two folds are in each, and what part of `delta` it gets.
 
-Sizes and shares depend on the learning fold alone. So each round sees a testing fold of a size that was
-fixed before it was drawn, and a union bound covers them all, whichever round ends the run.
+`rounds` is a generator. It draws a pilot sample, learns a model, and then yields one `Round` after another, each with
+larger folds, until its caller has a verdict or the sample runs out.
+
+Sizes and shares depend on the learning fold alone. So each round has a testing fold of a size that was fixed before it
+was drawn, and a union bound covers all the rounds, whichever of them ends the run.
 """
 
 from __future__ import annotations
@@ -15,52 +18,59 @@ from spark_histtest._stats.sampling.sample import Fold, OutOfDraws, Sample
 from spark_histtest._stats.steps import Steps
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
-from spark_histtest._tester.adaptive.folds import Folds, Risk
-from spark_histtest._tester.adaptive.forecast import effective_size, learning_draws, pilot_draws, testing_draws
+from spark_histtest._tester.adaptive.folds import ErrorBudget, Folds
+from spark_histtest._tester.adaptive.forecast import effective_size_of, learning_draws, pilot_draws, testing_draws
 from spark_histtest._tester.adaptive.model import Model
+
+_NEGLIGIBLE_GROWTH = 1e-9  # relative: a fold does not grow by what is only floating-point error
 
 
 @dataclass(frozen=True)
 class Supply:
-    """What the schedule should know about where the draws come from."""
+    """What the schedule should know about the source of the draws. The defaults suit a sampler."""
 
-    size_factor: float = 1.0  # above 1 where draws are paid for already and each round costs Spark jobs
+    size_factor: float = 1.0  # on the planned folds: above 1 if the rows are read already, and rounds cost Spark jobs
     rows: float | None = None  # the draws that the table could give in all; None for a sampler
     learning_share: float = 0.0  # if above 0 there is just one round, which learns from this share of the draws
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """What the learning fold suggests: the histogram to be tested, its pieces, and cells to count too."""
+    """The histogram that a round is going to test, which decides how many draws the round needs."""
 
     histogram: Steps
-    pieces: int
-    extra: Offsets
-    delta_share: float = 1.0
+    pieces: int  # the number of its pieces that had to be learned
+    extra_cuts: Offsets  # at which the testing fold must be counted, besides the model's own
+    delta_share: float = 1.0  # the part of the error probability that its upper bound gets
 
 
 @dataclass(frozen=True)
 class Round:
+    """One attempt at a verdict."""
+
     folds: Folds
     supply: Supply
-    size: float  # the effective size of the domain
-    planned_samples: float  # the testing fold, as a multiple of what an accept is expected to need
-    final: bool
+    effective_size: float  # of the domain
+    planned_samples: float  # the size of the testing fold, as a multiple of what an accept is expected to need
+    is_last: bool
 
     @property
     def has_planned_sample(self) -> bool:
         return self.planned_samples >= tuning.NEARLY_PLANNED
 
 
-class _Growing:
+class _GrowingFold:
+    """A fold that starts empty, and grows by a batch at a time."""
+
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
         self.fold: Fold = ()
-        self.draws = 0.0
+        self.draws = 0.0  # its mean size
 
-    def grow(self, to: float) -> bool:
-        more = min(to - self.draws, self._sample.capacity - self._sample.spent)
-        if more <= 1e-9 * to:
+    def grow_to(self, draws: float) -> bool:
+        """Grow to that size, or as near as the sample allows. Return whether anything was added."""
+        more = min(draws - self.draws, self._sample.capacity - self._sample.spent)
+        if more <= _NEGLIGIBLE_GROWTH * draws:
             return False
         self.fold += (self._sample.draw(more),)
         self.draws += more
@@ -68,9 +78,11 @@ class _Growing:
 
 
 class _Sizes(NamedTuple):
+    """The mean sizes of a round's two folds, and whether that round is the last."""
+
     learning: float
     testing: float
-    final: bool = False
+    is_last: bool = False
 
 
 def rounds(
@@ -82,74 +94,95 @@ def rounds(
     candidate_of: Callable[[Model], Candidate],
     pilot_k: int,
 ) -> Iterator[Round]:
-    """Rounds with ever larger folds, until the sample runs out."""
-    learning, testing = _Growing(sample), _Growing(sample)
-    unspent, planned_rounds = delta, 0
-    pilot_share = tuning.PILOT_SHARE_FLAT if k == 1 else tuning.PILOT_SHARE_STEPS
+    """Yield rounds with ever larger folds, until the sample runs out.
+
+    Models have fits of up to `k` pieces, and `candidate_of` says which histogram will be tested for a model. The pilot
+    sample is sized for `pilot_k` pieces.
+    """
+    learning, testing = _GrowingFold(sample), _GrowingFold(sample)
+    unspent_delta = delta
+    planned_rounds = 0  # the rounds so far that had their planned sample
     try:
-        pilot = min(pilot_draws(pilot_k, epsilon), sample.capacity * pilot_share)
-        learning.grow(max(pilot, supply.learning_share * sample.capacity))
+        learning.grow_to(_pilot_size(sample.capacity, k, pilot_k, epsilon, supply))
         model = Model.learn(sample, learning.fold, learning.draws, k, epsilon)
         while True:
+            # Choose the sizes of the folds.
             candidate = candidate_of(model)
-            size = effective_size(sample.axis.lengths(candidate.histogram.starts), candidate.histogram.mass, epsilon)
+            size = effective_size_of(candidate.histogram, epsilon)
             needed = testing_draws(size, candidate.pieces, epsilon, delta * candidate.delta_share)
-            now = _Sizes(learning.draws, testing.draws)
-            to = _Sizes(
-                supply.size_factor * learning_draws(size, candidate.pieces, epsilon), supply.size_factor * needed
-            )
+            present = _Sizes(learning.draws, testing.draws)
+            planned_learning = learning_draws(size, candidate.pieces, epsilon)
+            goal = _Sizes(supply.size_factor * planned_learning, supply.size_factor * needed)
             if supply.learning_share:
-                to = _Sizes(now.learning, sample.capacity, final=True)
+                goal = _Sizes(present.learning, sample.capacity, is_last=True)
             elif planned_rounds:
-                to = _grown(now, to, planned_rounds, supply)
+                goal = _after_undecided_round(present, goal, planned_rounds, supply)
             elif candidate.histogram.distance(model.learned) > tuning.CLEARLY_HIGH * epsilon:
-                to = _early(now, to)
-            to = to if to.final else _within(sample.capacity, now, to)
-            # A better fit may show that far fewer draws are needed.
-            learn_first = not (to.final or planned_rounds) and to.learning > tuning.LEARN_FIRST * now.learning
-            if to.learning > tuning.LEARN_AGAIN * now.learning and learning.grow(to.learning):
+                goal = _early_round(present, goal)
+            if not goal.is_last:
+                goal = _within_capacity(present, goal, sample.capacity)
+
+            # Grow the learning fold, and learn again.
+            if goal.learning > tuning.LEARN_AGAIN * present.learning and learning.grow_to(goal.learning):
                 model = Model.learn(sample, learning.fold, learning.draws, k, epsilon)
-                if learn_first and to.testing >= needed:
-                    continue
+                grew_much = goal.learning > tuning.LEARN_FIRST * present.learning
+                if grew_much and goal.testing >= needed and not (goal.is_last or planned_rounds):
+                    continue  # plan again before testing: the better fit may show that far fewer draws are needed
                 candidate = candidate_of(model)
-            testing.grow(to.testing)
+
+            # Grow the testing fold, and give the round its part of delta.
+            testing.grow_to(goal.testing)
             if not testing.draws:
                 return
-            planned = testing.draws >= tuning.NEARLY_PLANNED * needed
-            share = _nth(shares.PLANNED_ROUNDS, planned_rounds) if planned else shares.EARLY_ROUND
-            alpha = unspent if to.final else unspent * share
-            unspent, planned_rounds = unspent - alpha, planned_rounds + planned
-            folds = Folds(sample, model, testing.fold, testing.draws, Risk(delta, alpha), epsilon, candidate.extra)
-            yield Round(folds, supply, size, testing.draws / needed, to.final)
-            if to.final:
+            share = shares.EARLY_ROUND
+            if testing.draws >= tuning.NEARLY_PLANNED * needed:
+                share = _nth_or_last(shares.PLANNED_ROUNDS, planned_rounds)
+                planned_rounds += 1
+            alpha = unspent_delta if goal.is_last else unspent_delta * share
+            unspent_delta -= alpha
+            budget = ErrorBudget(delta, alpha)
+            folds = Folds(sample, model, testing.fold, testing.draws, budget, epsilon, candidate.extra_cuts)
+            yield Round(folds, supply, size, testing.draws / needed, goal.is_last)
+            if goal.is_last:
                 return
     except OutOfDraws:
         return
 
 
-def _nth(values: tuple[float, ...], index: int) -> float:
-    """The last value stands for all later ones."""
+def _pilot_size(capacity: float, k: int, pilot_k: int, epsilon: float, supply: Supply) -> float:
+    """The first size of the learning fold. If there is just one round, it is the only size."""
+    largest_share = tuning.PILOT_SHARE_FLAT if k == 1 else tuning.PILOT_SHARE_STEPS
+    pilot = min(pilot_draws(pilot_k, epsilon), capacity * largest_share)
+    return max(pilot, supply.learning_share * capacity)
+
+
+def _nth_or_last(values: tuple[float, ...], index: int) -> float:
     return values[min(index, len(values) - 1)]
 
 
-def _grown(now: _Sizes, planned: _Sizes, planned_rounds: int, supply: Supply) -> _Sizes:
-    """After a round that had its planned sample and could not decide."""
-    growth = max(_nth(tuning.GROWTH, planned_rounds - 1), supply.size_factor)
-    testing = min(max(planned.testing, growth * now.testing), tuning.LARGEST_GROWTH * now.testing)
-    return _Sizes(growth * now.learning, testing)
+def _after_undecided_round(present: _Sizes, planned: _Sizes, planned_rounds: int, supply: Supply) -> _Sizes:
+    """The sizes after a round that had its planned sample and could not decide: both folds grow by a factor."""
+    growth = max(_nth_or_last(tuning.GROWTH, planned_rounds - 1), supply.size_factor)
+    testing = max(planned.testing, growth * present.testing)
+    return _Sizes(growth * present.learning, min(testing, tuning.LARGEST_GROWTH * present.testing))
 
 
-def _early(now: _Sizes, planned: _Sizes) -> _Sizes:
-    """The coarse shape already looks wrong, so a small round may settle it."""
-    larger = tuning.LARGEST_GROWTH * now.learning
+def _early_round(present: _Sizes, planned: _Sizes) -> _Sizes:
+    """Smaller sizes than planned, for when the learned steps already look far from the candidate.
+
+    A small round may then be enough for a reject.
+    """
+    larger = tuning.LARGEST_GROWTH * present.learning
     if larger >= planned.testing:
         return planned
-    return _Sizes(larger, larger) if now.testing else _Sizes(now.learning, now.learning)
+    if not present.testing:
+        return _Sizes(present.learning, present.learning)
+    return _Sizes(larger, larger)
 
 
-def _within(capacity: float, now: _Sizes, wanted: _Sizes) -> _Sizes:
-    """A round that would leave few draws takes them all, and is the last."""
-    if tuning.LAST_ROUND * (max(wanted.learning, now.learning) + wanted.testing) < capacity:
-        return wanted
-    learning = capacity * wanted.learning / (wanted.learning + wanted.testing)
-    return _Sizes(min(learning, capacity - now.testing), capacity, final=True)
+def _within_capacity(present: _Sizes, goal: _Sizes, capacity: float) -> _Sizes:
+    """The goal, unless it would leave few draws or none. Then the round takes them all, and is the last."""
+    if tuning.LAST_ROUND * (max(goal.learning, present.learning) + goal.testing) < capacity:
+        return goal
+    learning = capacity * goal.learning / (goal.learning + goal.testing)
+    return _Sizes(min(learning, capacity - present.testing), capacity, is_last=True)

@@ -1,10 +1,13 @@
-"""The scores that `upper_bound.py` sums, chosen from the learning fold alone.
+"""Chooses the score f(N) that `upper_bound.py` gives to a value that was drawn N times.
 
-Inside a window of likely counts a value's score is a chi-square term, ((N - b)^2 - N) / 4a with
-b = lam + a. Its mean, (mu - b)^2 / 4a, is the parabola that lies above (lam - mu)+ and touches it at
-mu = lam +- a. The terms are weighted by lam^(-2/3), as in Valiant and Valiant's identity test.
-Outside the window, and in regions that are set aside, the score is the plain (lam - N)+.
-So a heavy value costs its mass and not its square.
+`choose_parameters` picks the exponent s and each region's slack a, from the learning fold alone. `score_tables` then
+lists the scores. Any choice gives a valid bound; these aim at a tight one.
+
+The histogram expects a count of lam, and the true mean is mu. Inside a window of likely counts, the score is the
+chi-square term ((N - b)^2 - N) / 4a, with b = lam + a. Its mean is (mu - b)^2 / 4a, the parabola that lies above
+(lam - mu)+ and touches it at mu = lam +- a. The terms are weighted by lam^(-2/3), as in Valiant and Valiant's identity
+test. Outside the window, and in regions that the sieve set aside, the score is the plain (lam - N)+. So a heavy value
+costs its mass and not its square.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,120 +23,163 @@ from spark_histtest._stats.arrays import Counts, Floats, Indices, Mask
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.forecast import effective_size
 
-_TABLE_CELLS = 40_000  # scores in one table, so that its temporaries stay in the cache
-_PLAIN_MEAN = 0.4  # derived: the mean of (lam - N)+ tends to sqrt(lam / 2 pi)
+_TABLE_CELLS = 40_000  # scores in one table, so that its temporary arrays stay in the cache
+_PLAIN_MEAN = 0.4  # 1 / sqrt(2 pi): the mean of (lam - N)+ tends to this times sqrt(lam)
 _LARGEST_EXPONENT = 30  # of a score, times s: exp() of it must stay accurate
+_FIXED_POINT_STEPS = 3  # s depends on which regions use chi-square terms, and they depend on s
 _TINY = 1e-100  # keeps a divisor from being 0
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Ranges on which the histogram is flat. Expectations are for one value, in `draws` draws."""
+    """Ranges on which the histogram is flat, with the count expected of one value in a testing fold of `draws`."""
 
     draws: float
     lengths: Floats
-    expected: Floats  # under the histogram
-    learned: Floats  # under the richer fit to the learning fold
-    support: Floats  # the learning draws behind that fit
-    aside: Mask  # where the sieve does not trust it
+    expected: Floats  # lam: under the histogram
+    learned: Floats  # the estimate of mu: under the learned steps, which may be more than k
+    learning_draws: Floats  # the draws behind that estimate
+    is_set_aside: Mask  # where the sieve does not trust it
 
     @property
-    def crowded(self) -> bool:
-        return bool(
-            (self.lengths * self.expected) @ (self.expected > tuning.CROWDED_COUNT) > tuning.CROWDED_MASS * self.draws
-        )
+    def is_crowded(self) -> bool:
+        """Whether a fair share of the mass lies on values that are likely to be drawn."""
+        crowded_draws = (self.lengths * self.expected) @ (self.expected > tuning.CROWDED_COUNT)
+        return bool(crowded_draws > tuning.CROWDED_MASS * self.draws)
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    s: float
+    """The free parameters of one upper bound."""
+
+    s: float  # the exponent in Markov's inequality
     surprise: float
     slack: Floats  # a, for each region
-    squared: Mask  # the regions that use chi-square terms
-    variance: float
+    uses_chi_square: Mask  # for each region; the others use the plain score
+    variance: float  # the forecast variance of the bound's sum
 
 
-def design(regions: Regions, epsilon: float, surprise: float, stretch: float) -> Design:
-    """Slacks in proportion to lam^(2/3), as in Valiant and Valiant's identity test, and s to match."""
+class _Forecast(NamedTuple):
+    """What the bound's sum would be like if the learned steps were true, for each of several choices of slacks."""
+
+    mean: Floats
+    variance: Floats
+    s: Floats  # the best exponent for that variance
+    uses_chi_square: Mask  # with a row for each choice and a column for each region
+
+
+def choose_parameters(regions: Regions, epsilon: float, surprise: float, stretch: float) -> Design:
+    """The slacks and the exponent that are forecast to give the best bound.
+
+    The slacks are then multiplied by `stretch`. An infinite `stretch` gives every region the plain score.
+    """
+    allows_chi_square = math.isfinite(stretch)
+    slacks = _candidate_slacks(regions, epsilon)
+    forecast = _forecast(regions, slacks, surprise, allows_chi_square)
+    tightest = int((forecast.mean + surprise / forecast.s + forecast.s * forecast.variance / 2).argmin())
+    # With draws to spare, take the largest slack, which forgives the most, that uses only half of what epsilon leaves.
+    known_misfit = np.maximum(regions.expected - regions.learned, 0) @ regions.lengths
+    is_affordable = np.maximum.accumulate(forecast.mean) <= (epsilon * regions.draws + known_misfit) / 2
+    best = max(tightest, int(np.sum(is_affordable)) - 1)
+
+    slack = slacks[best : best + 1] * (stretch if allows_chi_square else 1)
+    chosen = _forecast(regions, slack, surprise, allows_chi_square)
+    return Design(float(chosen.s[0]), surprise, slack[0], chosen.uses_chi_square[0], float(chosen.variance[0]))
+
+
+def _candidate_slacks(regions: Regions, epsilon: float) -> Floats:
+    """Choices of the slack a, in rising order, with a row for each choice and a column for each region.
+
+    Four parts add as squares: one in proportion to lam^(2/3), whose size the rows vary; room for a slight ripple; the
+    learned departure from the histogram; and the uncertainty of what was learned.
+    """
     lam, mu, lengths, draws = regions.expected, regions.learned, regions.lengths, regions.draws
+    typical_count = draws / effective_size(lengths, lengths * lam / draws, epsilon)
+    relative_slacks = np.geomspace(tuning.LEAST_SLACK * epsilon, tuning.MOST_SLACK, tuning.SLACKS_TRIED)
+    scales = relative_slacks[:, None] * typical_count ** (1 / 3)
+    ripple = tuning.RIPPLE * epsilon * lam
+    learning_variance = np.minimum(mu, lam) ** 2 / (regions.learning_draws + 1)
+    return np.sqrt(scales**2 * lam ** (4 / 3) + ripple**2 + (lam - mu) ** 2 + learning_variance) + _TINY
+
+
+def _forecast(regions: Regions, slacks: Floats, surprise: float, allows_chi_square: bool) -> _Forecast:
+    """The forecast for each row of `slacks`. A region uses chi-square terms where they cost less than plain scores."""
+    lam, mu, lengths = regions.expected, regions.learned, regions.lengths
     gap = lam - mu
-    typical = draws / effective_size(lengths, lengths * lam / draws, epsilon)
-    scales = np.geomspace(tuning.LEAST_SLACK * epsilon, tuning.MOST_SLACK, tuning.SLACKS_TRIED)[:, None] * typical ** (
-        1 / 3
-    )
-    doubt = np.minimum(mu, lam) ** 2 / (regions.support + 1)
-    slack = np.sqrt(scales**2 * lam ** (4 / 3) + (tuning.RIPPLE * epsilon * lam) ** 2 + gap**2 + doubt) + _TINY
-    plain = np.minimum(lam, np.maximum(gap, 0) + _PLAIN_MEAN * np.sqrt(mu) * np.exp(-np.abs(gap) / np.sqrt(mu + _TINY)))
-    usable = ~regions.aside & (lam > 0) & (lam < tuning.MOST_EXPECTED) & math.isfinite(stretch)
+    # The mean of each score under Poisson(mu), approximate for the plain one, and the variance of a chi-square term.
+    plain_noise = _PLAIN_MEAN * np.sqrt(mu) * np.exp(-np.abs(gap) / np.sqrt(mu + _TINY))
+    plain_mean = np.minimum(lam, np.maximum(gap, 0) + plain_noise)
+    term_mean = (slacks + gap) ** 2 / (4 * slacks)
+    term_variance = (np.maximum(lam, mu) ** 2 + slacks**2) / (8 * slacks**2)
 
-    def forecast(slack: Floats) -> tuple[Floats, Floats, Floats, Mask]:
-        # Derived: the mean and the variance of a chi-square term, under Poisson(mu).
-        bias, spread = (slack + gap) ** 2 / (4 * slack), (np.maximum(lam, mu) ** 2 + slack**2) / (8 * slack**2)
-        s = np.zeros((len(slack), 1))
-        for _ in range(3):  # s and the regions that it suits settle each other
-            squared = usable & (bias + s * spread / 2 < plain) & (s < slack)
-            variance = np.where(squared, spread, 0) @ lengths + draws / 4
-            s = np.minimum(np.sqrt(2 * surprise / variance), tuning.LARGEST_S)[:, None]
-        squared &= s < slack
-        return np.where(squared, bias, plain) @ lengths, variance, s[:, 0], squared
-
-    bias, variance, s, _ = forecast(slack)
-    best = int((bias + surprise / s + s * variance / 2).argmin())
-    # With draws to spare, keep the slack that forgives the most: half of what epsilon leaves.
-    known = np.maximum(gap, 0) @ lengths
-    best = max(best, int(np.sum(np.maximum.accumulate(bias) <= (epsilon * draws + known) / 2)) - 1)
-    chosen = slack[best : best + 1] * (stretch if math.isfinite(stretch) else 1)
-    _, variance, s, squared = forecast(chosen)
-    return Design(float(s[0]), surprise, chosen[0], squared[0], float(variance[0]))
+    is_eligible = ~regions.is_set_aside & (lam > 0) & (lam < tuning.MOST_EXPECTED) & allows_chi_square
+    s = np.zeros((len(slacks), 1))
+    for _ in range(_FIXED_POINT_STEPS):
+        uses_chi_square = is_eligible & (term_mean + s * term_variance / 2 < plain_mean) & (s < slacks)
+        variance = np.where(uses_chi_square, term_variance, 0) @ lengths + regions.draws / 4  # that of sum N / 2
+        s = np.minimum(np.sqrt(2 * surprise / variance), tuning.LARGEST_S)[:, None]
+    uses_chi_square &= s < slacks
+    mean = np.where(uses_chi_square, term_mean, plain_mean) @ lengths
+    return _Forecast(mean, variance, s[:, 0], uses_chi_square)
 
 
 @dataclass(frozen=True, eq=False)
 class ScoreTable:
-    """For some regions, one a row: a window of consecutive counts, and their scores."""
+    """The scores of some regions, with a row for each region and a column for each count in its window."""
 
     regions: Indices
-    expected: Floats
-    slack: Floats
-    counts: Counts
-    log_factorial: Floats
+    expected: Floats  # lam, for each row
+    slack: Floats  # a, for each row
+    counts: Counts  # consecutive along each row
+    log_factorial: Floats  # of each count
     score: Floats
 
     def at(self, row: Indices, count: Counts) -> Floats:
+        """The score of each count in its row. Outside the row's window, it is the plain score."""
         column = count - self.counts[row, 0]
-        inside = (column >= 0) & (column < self.counts.shape[1])
-        plain = np.maximum(self.expected[row] - count, 0)
-        return np.where(inside, self.score[row, np.where(inside, column, 0)], plain)
+        is_inside = (column >= 0) & (column < self.counts.shape[1])
+        from_table = self.score[row, np.where(is_inside, column, 0)]
+        return np.where(is_inside, from_table, np.maximum(self.expected[row] - count, 0))
 
 
-def score_tables(expected: Floats, plan: Design) -> Iterator[ScoreTable]:
-    """Tables for the regions that use chi-square terms, grouped by the width of their windows."""
-    regions = np.flatnonzero(plan.squared)
-    lam, slack = expected[regions], plan.slack[regions]
-    top = lam + slack
-    low = np.maximum(lam - slack - tuning.WINDOW_BELOW * np.sqrt(top), 0).astype(int)
-    widths = 2 ** np.ceil(np.log2(top + tuning.WINDOW_ABOVE * np.sqrt(top) + tuning.WINDOW_EXTRA - low)).astype(int)
+def score_tables(expected: Floats, parameters: Design) -> Iterator[ScoreTable]:
+    """Tables for all the regions that use chi-square terms. Regions share a table if their windows are equally wide."""
+    regions = np.flatnonzero(parameters.uses_chi_square)
+    lam, slack = expected[regions], parameters.slack[regions]
+    largest_mean = lam + slack
+    deviation = np.sqrt(largest_mean)
+    lowest = np.maximum(lam - slack - tuning.WINDOW_BELOW * deviation, 0).astype(int)
+    highest = largest_mean + tuning.WINDOW_ABOVE * deviation + tuning.WINDOW_EXTRA
+    widths = 2 ** np.ceil(np.log2(highest - lowest)).astype(int)
     for width in np.unique(widths):
         rows = np.flatnonzero(widths == width)
-        for part in np.array_split(rows, min(len(rows), len(rows) * width // _TABLE_CELLS + 1)):
-            yield _table(regions[part], lam[part, None], slack[part, None], low[part], int(width), plan.s)
+        tables = min(len(rows), len(rows) * width // _TABLE_CELLS + 1)
+        for part in np.array_split(rows, tables):
+            yield _table(regions[part], lam[part, None], slack[part, None], lowest[part], int(width), parameters.s)
 
 
-def _table(regions: Indices, lam: Floats, slack: Floats, low: Counts, width: int, s: float) -> ScoreTable:
-    counts = low[:, None] + np.arange(width)
-    steps = np.log(np.maximum(counts, 1))
-    steps[:, 0] = [math.lgamma(first + 1) for first in low]
-    log_factorial = np.cumsum(steps, axis=1)
-    # The exponential moment flattens the parabola by the factor 1 - s / 4a; start from one that much steeper.
+def _table(regions: Indices, lam: Floats, slack: Floats, lowest: Counts, width: int, s: float) -> ScoreTable:
+    """The table of `width` counts from `lowest` on. `lam` and `slack` are columns."""
+    counts = lowest[:, None] + np.arange(width)
+    log_factors = np.log(np.maximum(counts, 1))
+    log_factors[:, 0] = [math.lgamma(count + 1) for count in lowest]
+    log_factorial = np.cumsum(log_factors, axis=1)
+
+    # The exponential moment flattens the parabola by the factor 1 - s / 4a, so start from one that much steeper.
     a = (slack + np.sqrt(np.maximum(slack * (slack - s), 0))) / 2
     b = (lam + slack) * (1 - s / (4 * a))
-    squared = (counts * (counts - 1.0) - 2 * b * counts + b * (lam + slack)) / (4 * a)
+    chi_square = (counts * (counts - 1.0) - 2 * b * counts + b * (lam + slack)) / (4 * a)
     plain = np.maximum(lam - counts, 0)
-    # Fall back on the plain score in each tail, as far in as that barely tilts the mean.
-    pmf = np.maximum(*(np.exp(counts * np.log(mu) - mu - log_factorial) for mu in (lam + slack, lam)))
-    tilt = pmf * np.abs(squared - plain) * np.abs(counts - lam) / lam
-    kept = (np.cumsum(tilt, axis=1) > tuning.NEGLIGIBLE_TILT) & (
-        np.cumsum(tilt[:, ::-1], axis=1)[:, ::-1] > tuning.NEGLIGIBLE_TILT
-    )
-    kept |= (counts == 0) & kept[:, 1:2]
-    score = np.clip(np.where(kept, squared, plain), np.maximum(lam - counts, 0) - _LARGEST_EXPONENT / s, None)
+
+    def poisson_pmf(mu: Floats) -> Floats:
+        return np.exp(counts * np.log(mu) - mu - log_factorial)
+
+    # Use the plain score in each tail, as far in as that barely changes the slope of the score's mean.
+    pmf = np.maximum(poisson_pmf(lam + slack), poisson_pmf(lam))
+    tilt = pmf * np.abs(chi_square - plain) * np.abs(counts - lam) / lam
+    tilt_from_below = np.cumsum(tilt, axis=1)
+    tilt_from_above = np.cumsum(tilt[:, ::-1], axis=1)[:, ::-1]
+    keeps_chi_square = (tilt_from_below > tuning.NEGLIGIBLE_TILT) & (tilt_from_above > tuning.NEGLIGIBLE_TILT)
+    keeps_chi_square |= (counts == 0) & keeps_chi_square[:, 1:2]  # a count of 0 does if a count of 1 does
+    score = np.clip(np.where(keeps_chi_square, chi_square, plain), plain - _LARGEST_EXPONENT / s, None)
     return ScoreTable(regions, lam[:, 0], slack[:, 0], counts, log_factorial, score)

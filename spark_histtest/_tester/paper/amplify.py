@@ -1,4 +1,9 @@
-"""From error 1/3 to `delta`, by the majority of independent runs; and model selection on top of that."""
+"""The entry points of `method="paper"`: amplification by majority vote, and model selection.
+
+One run of the paper's tester errs with probability up to 1/3. `amplify` repeats it, and returns the `Outcome` of the
+majority, which errs with probability at most `delta`. `paper_select` uses that to find the smallest k that fits, as in
+the paper's Theorem 8. `expected_draws` forecasts the sample that they need.
+"""
 
 from __future__ import annotations
 
@@ -16,88 +21,112 @@ from spark_histtest._stats.steps import Steps
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.paper.constants import CALIBRATED, Constants
 from spark_histtest._tester.paper.main import divide_and_learn_and_sieve
-from spark_histtest._tester.paper.mixing import Routine, T, UniformMixture
+from spark_histtest._tester.paper.mixing import Returned, Routine, UniformMixture
 
-_TOGETHER = 16  # runs that share their Spark jobs
+_RUNS_TOGETHER = 16  # runs that share their Spark jobs
+_ROUNDING = 1e-9  # relative: a delta of 1/3 must need one run, whatever the floating-point error
 
 
 def repetitions(delta: float) -> int:
-    """The fewest runs whose majority errs with probability at most `delta`, if each errs with 1/3."""
+    """The fewest runs whose majority errs with probability at most `delta`, if each errs with probability 1/3."""
     runs = 1
-    while sum(
-        math.comb(runs, wrong) * 2 ** (runs - wrong) for wrong in range(runs // 2 + 1, runs + 1)
-    ) / 3**runs > delta * (1 + 1e-9):
+    while _error_of_majority(runs) > delta * (1 + _ROUNDING):
         runs += 2
     return runs
 
 
+def _error_of_majority(runs: int) -> float:
+    """The probability that Binomial(runs, 1/3) is more than half of the runs."""
+    ways = sum(math.comb(runs, wrong) * 2 ** (runs - wrong) for wrong in range(runs // 2 + 1, runs + 1))
+    return ways / 3**runs
+
+
 def expected_draws(n: int, k: int, epsilon: float, delta: float, constants: Constants = CALIBRATED) -> float:
-    """For a k-histogram whose runs agree. Half of the mixture's draws are the column's."""
-    epsilon, parts = epsilon / 2, constants.intervals * k
-    total, mass, intervals = constants.identity_draws(n, epsilon), 1.0, 0
-    while mass > constants.bad_mass * epsilon:
-        intervals = min(intervals + parts * 2 // 3 + 1, n)
-        total += constants.divide * parts * math.log(parts + 1) / mass + constants.mass_draws / epsilon
-        total += (2 * constants.batch_count(n) + 2) * constants.batch_draws(n, intervals, epsilon)
-        mass *= 1.5 * (k - 1) / parts
-    return total / 2 * (repetitions(delta) // 2 + 1)
+    """A forecast of the draws that `amplify` takes from a column that is a k-histogram, if all its runs agree."""
+    epsilon = epsilon / 2  # after mixing
+    B = constants.intervals * k
+    one_run = constants.identity_draws(n, epsilon)
+    bad_mass = 1.0
+    K = 0
+    while bad_mass > constants.bad_mass * epsilon:
+        # Approx-Divide gives each new interval about 3 / 2B of the bad mass, and k - 1 of them hold a breakpoint.
+        K = min(K + B * 2 // 3 + 1, n)
+        one_run += constants.divide_draws(B, bad_mass) + constants.mass_draws / epsilon
+        # The sieve takes T batches for p_hat, T for phi, and the size of two to find spikes.
+        one_run += (2 * constants.batch_count(n) + 2) * constants.batch_draws(n, K, epsilon)
+        bad_mass *= 1.5 * (k - 1) / B
+    majority = repetitions(delta) // 2 + 1
+    return one_run / 2 * majority  # half of the mixture's draws are the column's
 
 
-def run_together(sample: Sample, routines: Sequence[Routine[T]]) -> list[T]:
-    """Advance routines in step, so that each step of them all is one pass over the sample."""
-    results: dict[int, T] = {}
-    answers: dict[int, Any] = dict.fromkeys(range(len(routines)))
-    while answers:
-        asked = {}
-        for i, answer in answers.items():
+def run_together(sample: Sample, routines: Sequence[Routine[Returned]]) -> list[Returned]:
+    """Run routines to their ends, and return their results.
+
+    They advance in step, so that the questions of them all are answered by one pass over the sample at each step.
+    """
+    results: dict[int, Returned] = {}
+    answers_for: dict[int, Any] = dict.fromkeys(range(len(routines)))  # sending None starts a generator
+    while answers_for:
+        questions_of = {}
+        for i, answers in answers_for.items():
             try:
-                asked[i] = routines[i].send(answer)
+                questions_of[i] = routines[i].send(answers)
             except StopIteration as stop:
                 results[i] = stop.value
-        questions = [question for some in asked.values() for question in some]
-        replies = iter(sample.ask_all(questions) if questions else [])
-        answers = {i: [next(replies) for _ in some] for i, some in asked.items()}
+        all_questions = [question for questions in questions_of.values() for question in questions]
+        all_answers = iter(sample.ask_all(all_questions) if all_questions else [])
+        answers_for = {i: [next(all_answers) for _ in questions] for i, questions in questions_of.items()}
     return [results[i] for i in range(len(routines))]
 
 
 def amplify(
     sample: Sample, k: int, epsilon: float, delta: float, rng: np.random.Generator, constants: Constants = CALIBRATED
 ) -> Outcome:
-    """Stops as soon as the majority is certain."""
-    majority, mixture = repetitions(delta) // 2 + 1, UniformMixture(sample, rng)
+    """The majority verdict of independent runs of Algorithm 4, or an inconclusive one if the draws run out.
+
+    It stops as soon as one verdict has a majority of `repetitions(delta)`.
+    """
+    majority = repetitions(delta) // 2 + 1
+    # Every run needs at least one batch of the sieve. Without room for those, draw nothing.
+    if sample.capacity - sample.spent < majority * constants.batch_draws(sample.axis.size, k, epsilon):
+        return Outcome(INCONCLUSIVE, k, Steps.uniform(sample.axis), settled=False)
+    mixture = UniformMixture(sample, rng)
     votes: dict[str, list[Outcome]] = {ACCEPT: [], REJECT: []}
     try:
-        # The first round is the least that every run needs; without room for it, draw nothing.
-        if sample.capacity - sample.spent < majority * constants.batch_draws(sample.axis.size, k, epsilon):
-            raise OutOfDraws
-        while missing := majority - max(map(len, votes.values())):
-            runs = [divide_and_learn_and_sieve(mixture, k, epsilon, constants) for _ in range(min(missing, _TOGETHER))]
+        while votes_needed := majority - max(map(len, votes.values())):
+            count = min(votes_needed, _RUNS_TOGETHER)
+            runs = [divide_and_learn_and_sieve(mixture, k, epsilon, constants) for _ in range(count)]
             for outcome in run_together(sample, runs):
                 votes[outcome.verdict].append(outcome)
     except OutOfDraws:
-        fits = [outcome.fit for some in votes.values() for outcome in some] or [Steps.uniform(sample.axis)]
-        return Outcome(INCONCLUSIVE, k, fits[0], settled=False)
+        finished = votes[ACCEPT] + votes[REJECT]
+        return Outcome(INCONCLUSIVE, k, finished[0].fit if finished else Steps.uniform(sample.axis), settled=False)
     # Of the winning runs, report the one whose histogram is nearest to the others'.
     winners = max(votes.values(), key=len)
-    return min(winners, key=lambda one: np.median([one.fit.distance(other.fit) for other in winners]))
+    return min(winners, key=lambda run: np.median([run.fit.distance(other.fit) for other in winners]))
 
 
 def paper_select(sample: Sample, most: int, epsilon: float, delta: float, rng: np.random.Generator) -> Outcome:
-    """The j-th value of k that is tried gets delta / (j (j + 1)), and fresh draws."""
-    tried: dict[int, Outcome] = {}
+    """Model selection (Theorem 8): the outcome of the smallest accepted k up to `most`, or else that of `most`.
+
+    Each k is tested on fresh draws. Departures: the j-th k that is tried gets delta / (j (j + 1)), where the paper
+    has delta / 2j^2; both add up to at most delta. And the last doubling is bisected, where the paper tries each k.
+    """
+    outcomes: dict[int, Outcome] = {}
 
     def accepts(k: int) -> bool:
-        turn = len(tried) + 1
-        tried[k] = amplify(sample, k, epsilon, delta / (turn * (turn + 1)), rng)
-        if tried[k].verdict == INCONCLUSIVE:
+        j = len(outcomes) + 1
+        outcomes[k] = amplify(sample, k, epsilon, delta / (j * (j + 1)), rng)
+        if outcomes[k].verdict == INCONCLUSIVE:
             raise OutOfDraws
-        return tried[k].verdict == ACCEPT
+        return outcomes[k].verdict == ACCEPT
 
     try:
-        best = tried[smallest_accepted(accepts, most) or most]
+        best = outcomes[smallest_accepted(accepts, most) or most]
     except OutOfDraws:
-        accepted = [k for k, outcome in tried.items() if outcome.verdict == ACCEPT]
-        best = replace(tried[min(accepted) if accepted else max(tried)], settled=False)
+        accepted = [k for k, outcome in outcomes.items() if outcome.verdict == ACCEPT]
+        best = replace(outcomes[min(accepted) if accepted else max(outcomes)], settled=False)
         if accepted:
             best = best.noting("The draws ran out before every smaller k was decided: fewer pieces may do.")
-    return replace(best, tried=tuple(Tried(k, one.verdict, one.lower, one.upper) for k, one in sorted(tried.items())))
+    tried = tuple(Tried(k, outcome.verdict, outcome.lower, outcome.upper) for k, outcome in sorted(outcomes.items()))
+    return replace(best, tried=tried)

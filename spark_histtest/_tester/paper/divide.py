@@ -1,4 +1,9 @@
-"""Approx-Divide and Approx-Sub-Divide: intervals of about equal mass, with heavy values on their own."""
+"""Approx-Divide and Approx-Sub-Divide: the paper's Algorithms 5 and 6, and Lemmas 8 and 2.
+
+They cut the domain into about B intervals of nearly equal mass, and give each heavy value an interval of its own.
+`main.py` calls `approx_sub_divide` in each round, to divide the intervals that are still bad. It returns the new
+partition of the whole domain.
+"""
 
 from __future__ import annotations
 
@@ -12,45 +17,72 @@ from spark_histtest._stats.steps import Steps, locate, offsets, refine
 from spark_histtest._tester.paper.constants import Constants
 from spark_histtest._tester.paper.mixing import Routine, UniformMixture
 
+_CUTS_AN_INTERVAL = 16  # candidate cuts that are fetched: a sixteenth of an interval is precise enough
 
-def approx_divide(empirical: Steps, limit: float, keep: Offsets, chosen: Mask) -> Offsets:
-    """Cuts for the `chosen` cells of the partition `keep`, given a measure with mass 1/B = `limit` in mind.
 
-    A value with more than limit / 2 is a singleton; other intervals grow while they hold less than
-    3 limit / 2. Unlike the paper's listing, this keeps the element that closes an interval, the last open
-    interval, and the stretches before the first heavy value and after the last.
+def approx_divide(p_hat: Steps, unit: float, partition: Offsets, chosen: Mask) -> Offsets:
+    """Approx-Divide (Algorithm 5): `partition`, with its `chosen` intervals cut into lighter ones.
+
+    `p_hat` is the empirical distribution, and `unit` is the paper's 1 / B, as a mass. A value with more than 1 / 2B
+    becomes a singleton. Other intervals grow from left to right while they hold less than 3 / 2B.
+
+    Departures: the paper's listing loses the element that closes an interval, the last open interval, and the stretches
+    before the first heavy value and after the last. This keeps them all. It also crosses each flat stretch of `p_hat`
+    by arithmetic, not value by value, so its time does not grow with n.
     """
-    axis, starts = empirical.axis, refine(empirical.starts, keep)
-    home = locate(keep, starts)
-    inside = chosen[home]
-    fresh = np.isin(starts, keep)
-    columns = (starts, axis.ends(starts), empirical.on(starts), fresh)
-    cuts, held, full = [], 0.0, 1.5 * limit
-    for first, last, mass, new in zip(*(column[inside].tolist() for column in columns), strict=True):
-        held = 0.0 if new else held
-        each = mass / (last - first + 1)
+    axis = p_hat.axis
+    heavy_mass, full_mass = unit / 2, 1.5 * unit
+    starts = refine(p_hat.starts, partition)  # of the stretches on which p_hat is flat
+    is_chosen = chosen[locate(partition, starts)]
+    stretches = zip(
+        starts[is_chosen].tolist(),
+        axis.ends(starts)[is_chosen].tolist(),
+        p_hat.on(starts)[is_chosen].tolist(),
+        np.isin(starts, partition)[is_chosen].tolist(),
+        strict=True,
+    )
+    cuts = []
+    open_mass = 0.0  # of the interval that is growing
+    for first, last, mass, begins_an_interval in stretches:
+        if begins_an_interval:
+            open_mass = 0.0
+        value_mass = mass / (last - first + 1)
         while first <= last:
-            if each > limit / 2:
+            remaining_mass = value_mass * (last - first + 1)
+            if value_mass > heavy_mass:
                 cuts += [first, first + 1]
-                first, held = first + 1, 0.0
-            elif held + each * (last - first + 1) < full:
-                first, held = last + 1, held + each * (last - first + 1)
-            else:  # a flat stretch is crossed by arithmetic, so its length costs nothing
-                first, held = min(first + max(math.ceil((full - held) / each) - 1, 0), last), 0.0
+                first += 1
+                open_mass = 0.0
+            elif open_mass + remaining_mass < full_mass:
+                open_mass += remaining_mass
+                break
+            else:
+                values_that_fit = max(math.ceil((full_mass - open_mass) / value_mass) - 1, 0)
+                first = min(first + values_that_fit, last)
                 cuts.append(first)
-    return refine(keep, offsets(cut for cut in cuts if cut < axis.size))
+                open_mass = 0.0
+    return refine(partition, offsets(cut for cut in cuts if cut < axis.size))
 
 
 def approx_sub_divide(
-    mixture: UniformMixture, partition: Offsets, chosen: Mask, mass: float, parts: int, constants: Constants
+    mixture: UniformMixture, partition: Offsets, chosen: Mask, mass: float, B: int, constants: Constants
 ) -> Routine[Offsets]:
-    """Divide the `chosen` intervals, which hold about `mass`, into about B = `parts` lighter ones."""
-    mean = constants.divide * parts * math.log(parts + 1) / mass
-    # Only the draws in the chosen intervals matter; a sixteenth of an interval is precise enough.
-    share = 16 * parts / (mass * mean / 2)
-    heavy = (refine(), np.array([max(mass * mean / (4 * parts), 1)]))
-    (seen,) = yield [(CutPoints(mixture.axis, share, heavy), (mixture.draw(mean),))]
-    # The uniform half of the mixture is known, and enters with its exact mass.
-    starts = refine(seen.starts, mixture.axis.ragged)
-    empirical = Steps(seen.axis, starts, seen.on(starts) / mean + mixture.floor(starts))
-    return approx_divide(empirical, empirical.on(partition)[chosen].sum() / parts, partition, chosen)
+    """Approx-Sub-Divide (Algorithm 6): `partition`, with its `chosen` intervals cut into about B lighter ones in all.
+
+    `mass` is an estimate of what the chosen intervals hold.
+
+    Departures: the paper joins the chosen intervals end to end, and samples them by rejection. This takes 1 / `mass`
+    times as many draws from the whole domain, and divides each chosen interval where it lies. The uniform half of the
+    mixture is known, so it enters with its exact mass and is not sampled.
+    """
+    draws = constants.divide_draws(B, mass)
+    chosen_draws_from_p = mass * draws / 2
+    share_of_cuts = _CUTS_AN_INTERVAL * B / chosen_draws_from_p
+    heavy_count = max(mass * draws / (4 * B), 1)  # half that of a singleton, so that none is missed
+    query = CutPoints(mixture.axis, share_of_cuts, heavy=(refine(), np.array([heavy_count])))
+    (counts,) = yield [(query, (mixture.draw(draws),))]
+
+    starts = refine(counts.starts, mixture.axis.ragged)
+    p_hat = Steps(counts.axis, starts, counts.on(starts) / draws + mixture.uniform_mass(starts))
+    chosen_mass = p_hat.on(partition)[chosen].sum()
+    return approx_divide(p_hat, chosen_mass / B, partition, chosen)

@@ -1,4 +1,10 @@
-"""Divide-And-Learn-And-Sieve: one run of the paper's tester, which errs with probability at most 1/3."""
+"""Divide-And-Learn-And-Sieve: the paper's Algorithm 4 and Theorem 3.
+
+`divide_and_learn_and_sieve` is one run of the paper's tester. It returns an `Outcome` that accepts or rejects, and is
+wrong with probability at most 1/3; `amplify.py` takes the majority of many runs. The run learns a measure p_bar, and
+keeps dividing the intervals where that measure is wrong until they hold little mass. It accepts if p_bar is near a
+k-histogram, and the data are near p_bar.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +13,7 @@ import math
 import numpy as np
 
 from spark_histtest._results.model import ACCEPT, REJECT
-from spark_histtest._stats.arrays import Floats
+from spark_histtest._stats.arrays import Floats, Mask, Offsets
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.steps import Steps, locate, refine
 from spark_histtest._tester.findings.finding import Fault
@@ -19,56 +25,80 @@ from spark_histtest._tester.paper.identity import tolerant_identity_test
 from spark_histtest._tester.paper.mixing import Routine, UniformMixture, unmix
 from spark_histtest._tester.paper.sieve import learn_and_sieve
 
+_MOST_SUSPECTS = 5  # intervals that a reject names
+
 
 def most_rounds(epsilon: float) -> int:
+    """Algorithm 4's T = 3 log(1 / eps), where eps is `epsilon` halved by the mixing."""
     return math.ceil(3 * math.log(2 / epsilon))
 
 
 def divide_and_learn_and_sieve(
     mixture: UniformMixture, k: int, epsilon: float, constants: Constants
 ) -> Routine[Outcome]:
-    axis, rounds = mixture.axis, most_rounds(epsilon)
-    epsilon /= 2  # mixing halves every distance
-    measure, bad, mass = Steps.uniform(axis), np.ones(1, dtype=bool), 1.0
+    """Divide-And-Learn-And-Sieve (Algorithm 4): one verdict on whether p is a k-histogram or `epsilon`-far from all.
 
-    def verdict(word: str, why: str, suspects: Floats) -> Outcome:
-        fit = unmix(NearestHistograms(measure.normalised(), k).fit(k))
-        if word == ACCEPT:
-            return Outcome(word, k, fit, upper=2 * epsilon)
-        firsts, lasts = measure.starts.tolist(), axis.ends(measure.starts).tolist()
-        worst = [i for i in np.argsort(-suspects, kind="stable")[:5] if suspects[i] > 0]
-        findings = (Suspect(firsts[i], lasts[i], lasts[i] - firsts[i] + 1, suspects[i], 0.0, 0) for i in worst)
-        return Outcome(word, k, fit, why=why, fault=Fault(tuple(findings)))
+    The paper's partition I is `p_bar.starts`. Its sets of intervals are masks: S is `is_divided`, Q is `is_flagged`,
+    and the bad intervals B are `is_bad`. The comments below mark the departures.
+    """
+    axis = mixture.axis
+    T = most_rounds(epsilon)
+    epsilon /= 2  # Departure: mixing halves every distance, which the paper's listing leaves out.
+    B = constants.intervals * k
+    p_bar = Steps.uniform(axis)
+    is_bad = np.ones(1, dtype=bool)
+    r = 1.0  # the estimated mass of the bad intervals
 
-    for _ in range(rounds):
-        starts = yield from approx_sub_divide(mixture, measure.starts, bad, mass, constants.intervals * k, constants)
-        starts = refine(starts, axis.ragged)
-        divided = bad[locate(measure.starts, starts)]
-        learned, flagged = yield from learn_and_sieve(mixture, starts, epsilon, constants)
+    for _ in range(T):
+        partition = yield from approx_sub_divide(mixture, p_bar.starts, is_bad, r, B, constants)
+        partition = refine(partition, axis.ragged)
+        is_divided = is_bad[locate(p_bar.starts, partition)]
+        # Departure: the paper sieves at the accuracy eps / (4 sqrt(T)). This sieves at eps, with calibrated constants.
+        p_hat, is_flagged = yield from learn_and_sieve(mixture, partition, epsilon, constants)
         # Each interval keeps the estimate of the round in which it passed the sieve.
-        measure, bad = Steps(axis, starts, np.where(divided, learned.mass, measure.on(starts))), flagged & divided
-        if flagged.sum() > k:
-            return verdict(
-                REJECT,
-                f"The sieve found {flagged.sum()} intervals that are not flat, more than k.",
-                flagged * measure.mass,
-            )
-        draws = constants.mass_draws / epsilon
-        mass = (yield from mixture.counts(starts, 1, draws))[0, bad].sum() / draws if bad.any() else 0.0
-        if mass <= constants.bad_mass * epsilon:
+        p_bar = Steps(axis, partition, np.where(is_divided, p_hat.mass, p_bar.on(partition)))
+        is_bad = is_flagged & is_divided
+        if is_flagged.sum() > k:
+            why = f"The sieve found {is_flagged.sum()} intervals that are not flat, more than k."
+            return _reject(p_bar, k, why, is_flagged * p_bar.mass)
+        r = yield from _bad_mass(mixture, partition, is_bad, constants.mass_draws / epsilon)
+        if r <= constants.bad_mass * epsilon:
             break
-    else:
-        return verdict(
-            REJECT, "Dividing the intervals that are not flat did not shrink their mass.", bad * measure.mass
-        )
+    else:  # Departure: the paper's loop has no limit, and its proof shows that T rounds are likely to be enough.
+        why = "Dividing the intervals that are not flat did not shrink their mass."
+        return _reject(p_bar, k, why, is_bad * p_bar.mass)
 
-    # The paper sets the measure to 0 on the bad intervals; leaving its estimate there changes the distance
-    # by at most their mass, and lets the fit be reported.
-    whole = measure.normalised()
-    fit = NearestHistograms(whole, k).fit(k)
-    if fit.distance(whole) > constants.fit * epsilon:
-        return verdict(REJECT, "The learned shape is far from every k-histogram.", np.abs(fit.on(starts) - whole.mass))
-    passed, parts = yield from tolerant_identity_test(mixture, measure, ~bad, epsilon, constants)
-    if not passed:
-        return verdict(REJECT, "Values collide more often than the learned shape allows.", parts)
-    return verdict(ACCEPT, "", parts)
+    # Departure: the paper sets p_bar to 0 on the bad intervals. Leaving their estimates there changes the distance by
+    # at most their mass, and gives a histogram that can be reported.
+    learned = p_bar.normalised()
+    nearest = NearestHistograms(learned, k).fit(k)
+    if nearest.distance(learned) > constants.fit * epsilon:
+        misfit = np.abs(nearest.on(partition) - learned.mass)
+        return _reject(p_bar, k, "The learned shape is far from every k-histogram.", misfit)
+
+    # Departure: the listing passes p_hat here, but the proof needs p_bar on the good intervals.
+    accepts, chi_square = yield from tolerant_identity_test(mixture, p_bar, ~is_bad, epsilon, constants)
+    if not accepts:
+        return _reject(p_bar, k, "Values collide more often than the learned shape allows.", chi_square)
+    return Outcome(ACCEPT, k, unmix(nearest), upper=2 * epsilon)
+
+
+def _bad_mass(mixture: UniformMixture, partition: Offsets, is_bad: Mask, draws: float) -> Routine[float]:
+    """The paper's r = X / l: the share of l fresh draws that fall in the bad intervals."""
+    if not is_bad.any():
+        return 0.0
+    counts = yield from mixture.counts(partition, 1, draws)
+    return counts[0, is_bad].sum() / draws
+
+
+def _reject(p_bar: Steps, k: int, why: str, blame: Floats) -> Outcome:
+    """A reject that names the intervals with the most `blame`, which is each one's part of the check that failed."""
+    fit = unmix(NearestHistograms(p_bar.normalised(), k).fit(k))
+    firsts, lasts = p_bar.starts.tolist(), p_bar.axis.ends(p_bar.starts).tolist()
+    worst = np.argsort(-blame, kind="stable")[:_MOST_SUSPECTS]
+    suspects = tuple(
+        Suspect(firsts[i], lasts[i], scale=lasts[i] - firsts[i] + 1, observed=blame[i], expected=0.0, draws=0)
+        for i in worst
+        if blame[i] > 0
+    )
+    return Outcome(REJECT, k, fit, why=why, fault=Fault(suspects))

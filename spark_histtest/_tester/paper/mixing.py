@@ -1,7 +1,10 @@
-"""Uniform mixing: sample access to p' = (p + uniform) / 2, so that no value has less than 1/2n.
+"""Uniform mixing: the "preliminary simplification" of the paper's Section 2, and Fact 6.
 
-A Poisson batch from p' is a Poisson batch from p and another, of the same mean, from the uniform
-distribution. The second is never listed: the driver draws its counts.
+The paper tests p' = (p + u) / 2 in place of p, where u is uniform, so that every value has a mass of at least 1 / 2n.
+`UniformMixture` gives the routines sample access to p', and `unmix` turns a histogram of p' back into one of p.
+
+Departure: the paper tosses a coin for each draw. A Poisson batch from p' is the same as a Poisson batch from p and
+another from u, each with half the mean. So the uniform draws are never listed: the driver just draws their counts.
 """
 
 from __future__ import annotations
@@ -16,31 +19,35 @@ from spark_histtest._stats.sampling.queries import IntervalCounts
 from spark_histtest._stats.sampling.sample import Question, Sample
 from spark_histtest._stats.steps import Steps
 
-T = TypeVar("T")
-Routine = Generator[list[Question], list[Any], T]
+Returned = TypeVar("Returned")
+# One of the paper's routines: it yields lists of questions, is sent their answers, and at last returns its result.
+Routine = Generator[list[Question], list[Any], Returned]
 
 
 class UniformMixture:
+    """Sample access to p' = (p + u) / 2, given a sample of p."""
+
     def __init__(self, sample: Sample, rng: np.random.Generator) -> None:
         self.sample, self.axis, self.rng = sample, sample.axis, rng
         self.uniform = Steps.uniform(sample.axis)
 
     def draw(self, mean: float) -> int:
-        """The half of a batch that comes from p."""
+        """Reserve the half that comes from p of a batch of `mean` draws from p', and return its batch number."""
         return self.sample.draw(mean / 2)
 
-    def floor(self, starts: Offsets) -> Floats:
-        """|I| / 2n, the least mass of each cell."""
+    def uniform_mass(self, starts: Offsets) -> Floats:
+        """|I| / 2n for each cell I: the mass that the uniform half puts there, and so the least that p' can have."""
         return self.uniform.on(starts) / 2
 
     def counts(self, starts: Offsets, batches: int, mean: float) -> Routine[Counts]:
-        """The counts of each cell in each of some new batches, one batch a row."""
+        """The counts of new batches from p', with a row for each batch and a column for each cell."""
         query = IntervalCounts(starts)
-        counts = yield [(query, (self.draw(mean),)) for _ in range(batches)]
-        return np.array(counts) + self.rng.poisson(mean * self.floor(starts), (batches, len(starts)))
+        from_p = yield [(query, (self.draw(mean),)) for _ in range(batches)]
+        from_uniform = self.rng.poisson(mean * self.uniform_mass(starts), (batches, len(starts)))
+        return np.array(from_p) + from_uniform
 
 
 def unmix(mixed: Steps) -> Steps:
-    """The histogram of p from a histogram of p'."""
+    """The histogram of p = 2 p' - u from a histogram of p'. A mass that noise has made negative becomes 0."""
     mass = 2 * mixed.mass - Steps.uniform(mixed.axis).on(mixed.starts)
     return Steps(mixed.axis, mixed.starts, np.maximum(mass, 0)).normalised()

@@ -1,4 +1,9 @@
-"""Learn-And-Sieve: learn a flat measure on each interval, and flag the intervals where it is wrong."""
+"""Learn-And-Sieve: the paper's Algorithm 3 and Lemma 5.
+
+`learn_and_sieve` takes a partition into K intervals. It learns a measure p_hat that is flat on each, and then checks
+p_hat against fresh estimates phi(Q) of sub-intervals Q. It returns p_hat, and marks as bad the intervals where the two
+disagree. `main.py` calls it once in each round.
+"""
 
 from __future__ import annotations
 
@@ -6,53 +11,75 @@ import math
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Mask, Offsets
+from spark_histtest._stats.arrays import Floats, Mask, Offsets, ranks_in_groups
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.steps import Steps, locate, refine
 from spark_histtest._tester.paper.constants import Constants
 from spark_histtest._tester.paper.learn import empirical_learning, interval_mass_estimate
 from spark_histtest._tester.paper.mixing import Routine, UniformMixture
 
-_PARTS = 8
-_SPIKES = 8  # suspect values examined in each interval; one that is confirmed is enough
+_PARTS = 8  # equal cells into which each interval is cut
+_SPIKES = 8  # suspect values in each interval that get a cell of their own; one that is confirmed is enough
+# A value is suspect if its count is so many standard deviations, plus so many draws, above its mean.
+_SPIKE_SIGMAS, _SPIKE_EXTRA = 4, 1.5
+_NOISE_SIGMAS = 4  # standard deviations of phi's own noise, which are added to the threshold
 
 
 def learn_and_sieve(
     mixture: UniformMixture, partition: Offsets, epsilon: float, constants: Constants
 ) -> Routine[tuple[Steps, Mask]]:
-    """The learned measure, and which intervals are bad.
+    """Learn-And-Sieve (Algorithm 3): the measure p_hat, and whether each interval of the partition is bad.
 
-    The paper visits all O(n^2) sub-intervals. This visits a multiscale family that depends on the sample
-    alone: each interval is cut in eighths and around values that a separate batch drew too often, and
-    runs of 1, 2, 4, ... of those cells are examined.
+    The paper's last line, which rejects if more than k intervals are bad, is in `main.py`.
+
+    Departures: the paper visits all O(n^2) sub-intervals Q. This cuts each interval into a few cells that depend on the
+    sample alone, and visits the runs of 1, 2, 4, ... of those cells. And the paper's large constant hides the noise of
+    phi itself; with a small constant, that noise must be added to the threshold.
     """
-    axis, count = mixture.axis, len(partition)
-    batches, size = constants.batch_count(axis.size), constants.batch_draws(axis.size, count, epsilon)
-    learned = yield from empirical_learning(mixture, partition, batches, size)
+    axis = mixture.axis
+    n, K = axis.size, len(partition)
+    T = constants.batch_count(n)
+    b = constants.batch_draws(n, K, epsilon)
+    p_hat = yield from empirical_learning(mixture, partition, T, b)
+    cells = yield from _cells_to_check(mixture, p_hat, b)
+    phi = yield from interval_mass_estimate(mixture, cells, T, b)
 
-    due = 2 * size * learned.density
-    scout = CutPoints(axis, 0.0, (partition, np.ceil(due + 4 * np.sqrt(due) + 1.5)))
-    (seen,) = yield [(scout, (mixture.draw(2 * size),))]
-    cells = refine(axis.split(partition, _PARTS), _heaviest(seen, partition))
-    phi = yield from interval_mass_estimate(mixture, cells, batches, size)
+    def disagree(phi_of_q: Floats, p_hat_of_q: Floats) -> Mask:
+        """The paper's two conditions on Q. A single draw is never taken as too heavy."""
+        largest_ratio = constants.ratio * max(1, epsilon * math.sqrt(n / K))
+        is_too_heavy = (phi_of_q > largest_ratio * p_hat_of_q) & (phi_of_q > 1 / b)
+        noise = _NOISE_SIGMAS * np.sqrt(p_hat_of_q / (b * T)) + 1 / b
+        largest_deviation = constants.deviation * np.sqrt(p_hat_of_q * epsilon**2 / K) + noise
+        return is_too_heavy | (np.abs(phi_of_q - p_hat_of_q) > largest_deviation)
 
-    home, ends, bad = locate(partition, cells), axis.ends(cells), np.zeros(count, dtype=bool)
-    for run in 2 ** np.arange(int(np.bincount(home).max()).bit_length()):
-        first = np.flatnonzero(home[: len(cells) - run + 1] == home[run - 1 :])
-        estimate = phi(first, first + run)
-        flat = learned.density[home[first]] * axis.span(cells[first], ends[first + run - 1])
-        too_heavy = estimate > constants.ratio * max(1, epsilon * math.sqrt(axis.size / count)) * flat
-        # The paper's large constant hides the median's own noise; with a small one it must be added.
-        noise = 4 * np.sqrt(flat / (size * batches)) + 1 / size
-        too_far = np.abs(estimate - flat) > constants.deviation * np.sqrt(flat * epsilon**2 / count) + noise
-        bad[home[first[(too_heavy & (estimate > 1 / size)) | too_far]]] = True
-    return learned, bad
+    interval = locate(partition, cells)  # of each cell
+    ends = axis.ends(cells)
+    most_cells = int(np.bincount(interval).max())
+    is_bad = np.zeros(K, dtype=bool)
+    for length in 2 ** np.arange(most_cells.bit_length()):
+        # Each Q is a run of `length` cells that begins at `first`, and ends in the same interval.
+        first = np.flatnonzero(interval[: len(cells) - length + 1] == interval[length - 1 :])
+        p_hat_of_q = p_hat.density[interval[first]] * axis.span(cells[first], ends[first + length - 1])
+        is_wrong = disagree(phi(first, first + length), p_hat_of_q)
+        is_bad[interval[first[is_wrong]]] = True
+    return p_hat, is_bad
 
 
-def _heaviest(seen: Steps, partition: Offsets) -> Offsets:
-    """Cuts around the most drawn single values of each interval."""
-    single = np.flatnonzero((seen.axis.lengths(seen.starts) == 1) & (seen.mass > 1))
-    home = locate(partition, seen.starts[single])
-    order = np.lexsort((-seen.mass[single], home))
-    kept = single[order][np.arange(len(order)) - np.searchsorted(home[order], home[order]) < _SPIKES]
-    return seen.starts[np.minimum(np.append(kept, kept + 1), len(seen) - 1)]
+def _cells_to_check(mixture: UniformMixture, p_hat: Steps, b: float) -> Routine[Offsets]:
+    """The intervals of p_hat, cut into equal parts and around the values that a separate batch drew too often."""
+    partition = p_hat.starts
+    draws = 2 * b
+    expected = draws * p_hat.density
+    suspect_count = np.ceil(expected + _SPIKE_SIGMAS * np.sqrt(expected) + _SPIKE_EXTRA)
+    query = CutPoints(mixture.axis, share=0.0, heavy=(partition, suspect_count))
+    (counts,) = yield [(query, (mixture.draw(draws),))]
+    return refine(mixture.axis.split(partition, _PARTS), _cuts_around_spikes(counts, partition))
+
+
+def _cuts_around_spikes(counts: Steps, partition: Offsets) -> Offsets:
+    """The cuts before and after the few most drawn single values in each interval of the partition."""
+    spikes = np.flatnonzero((counts.axis.lengths(counts.starts) == 1) & (counts.mass > 1))
+    interval = locate(partition, counts.starts[spikes])
+    order = np.lexsort((-counts.mass[spikes], interval))
+    heaviest = spikes[order][ranks_in_groups(interval[order]) < _SPIKES]
+    return counts.starts[np.minimum(np.append(heaviest, heaviest + 1), len(counts) - 1)]
