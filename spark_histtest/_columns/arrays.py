@@ -1,4 +1,9 @@
-"""Arrays in this process: their numeric form."""
+"""Converts columns that are in this process's memory: first to Arrow, and then to the numeric form.
+
+`to_arrow` takes whatever a user may pass as one column (numpy, pandas, Polars, Arrow or a list) and returns a plain
+Arrow array. `type_of` gives the `ColumnType` of an Arrow type, and `to_numeric` the array's numeric form. Text is
+converted by `text/` instead.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +14,30 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import ColumnType, refuse_type
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType, refuse_type
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.objects import from_mixed
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._stats.arrays import Counts
 
-MOST_ROWS = 2**62
-UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+MOST_ROWS = 2**62  # weights must add up to less, so that sums of them fit an int64
+UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}  # the decimal places of a second in each of Arrow's time units
+_DAYS_PER_MONTH = 30  # as DuckDB assumes when it orders intervals
+_MICROS_PER_DAY = 86_400_000_000
 
 
 def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
+    """One column of the user's data as a plain Arrow array. Errors call it `name`.
+
+    With `mixed_as_text`, Python objects of several types become text instead of an error.
+    """
     if isinstance(data, (pa.Array, pa.ChunkedArray)):
         return plain_array(data)
     if type(data).__module__.startswith("polars"):
         return plain_array(_from_polars(data, name))
-    if "interval" in str(getattr(getattr(getattr(data, "dtype", None), "categories", data), "dtype", "")):
-        data = data.astype(str).where(data.notna(), None)  # the bands of pandas' cut are labels
+    if _holds_pandas_intervals(data):
+        data = data.astype(str).where(data.notna(), None)
     if not type(data).__module__.startswith("pandas") and hasattr(data, "__arrow_c_stream__"):
         return plain_array(pa.chunked_array(data))
     if isinstance(data, (str, bytes)) or not hasattr(data, "__len__") or isinstance(data, (dict, set)):
@@ -39,17 +50,34 @@ def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
     if isinstance(data, range):
         data = np.arange(data.start, data.stop, data.step)
     if isinstance(data, np.ndarray):
-        if data.dtype.kind == "M" and np.datetime_data(data.dtype)[0] not in ("D", "s", "ms", "us", "ns"):
-            data = data.astype("datetime64[D]" if np.datetime_data(data.dtype)[0] in "YMW" else "datetime64[s]")
-        if data.dtype.kind == "m" and np.datetime_data(data.dtype)[0] not in UNIT_DIGITS:
-            data = data.astype("timedelta64[s]")
-        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+        data = _in_arrow_compatible_dtype(data)
+    holds_objects = getattr(getattr(data, "dtype", None), "kind", "") == "O"
     try:
-        array = pa.array(data, from_pandas=getattr(getattr(data, "dtype", None), "kind", "") == "O")
+        array = pa.array(data, from_pandas=holds_objects)  # among objects, NaN stands for null
     except (OverflowError, pa.ArrowException, TypeError) as error:
-        if (array := from_mixed(data, mixed_as_text)) is None:
+        array = from_mixed(data, mixed_as_text)
+        if array is None:
             raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
     return plain_array(array)
+
+
+def _holds_pandas_intervals(data: Any) -> bool:
+    """Whether the values are intervals, such as the bands of `pandas.cut`. Those are treated as labels."""
+    values = getattr(getattr(data, "dtype", None), "categories", data)
+    return "interval" in str(getattr(values, "dtype", ""))
+
+
+def _in_arrow_compatible_dtype(data: np.ndarray) -> np.ndarray:
+    """The array in native byte order, and with times in a unit that Arrow has."""
+    if data.dtype.kind == "M":  # datetime64
+        unit = np.datetime_data(data.dtype)[0]
+        if unit in ("Y", "M", "W"):
+            data = data.astype("datetime64[D]")
+        elif unit != "D" and unit not in UNIT_DIGITS:
+            data = data.astype("datetime64[s]")
+    if data.dtype.kind == "m" and np.datetime_data(data.dtype)[0] not in UNIT_DIGITS:  # timedelta64
+        data = data.astype("timedelta64[s]")
+    return data.astype(data.dtype.newbyteorder("="), copy=False)
 
 
 def _from_polars(series: Any, name: str) -> pa.Array:
@@ -57,7 +85,7 @@ def _from_polars(series: Any, name: str) -> pa.Array:
 
     try:
         if "Int128" in str(series.dtype):  # Arrow has no such integers
-            series = series.cast(polars.Decimal(38, 0))
+            series = series.cast(polars.Decimal(MAX_DECIMAL_DIGITS, 0))
         if series.dtype == polars.Object:
             return to_arrow(series.to_list(), name, mixed_as_text=True)
         return series.to_arrow()
@@ -66,7 +94,7 @@ def _from_polars(series: Any, name: str) -> pa.Array:
 
 
 def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """In one piece, and without what only concerns the layout in memory."""
+    """The same values in one chunk, without dictionary encoding or extension type. Text becomes `large_string`."""
     if isinstance(array, pa.ChunkedArray):
         chunks = [plain_array(chunk) for chunk in array.chunks or [pa.nulls(0, array.type)]]
         return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
@@ -80,11 +108,11 @@ def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def _as_durations(intervals: pa.Array) -> pa.Array:
-    """DuckDB's intervals. A month is 30 days, as it is when DuckDB orders them."""
-    parts = np.dtype([("months", "<i4"), ("days", "<i4"), ("nanoseconds", "<i8")])
-    own = np.frombuffer(intervals.buffers()[1] or b"", parts, len(intervals), intervals.offset * parts.itemsize)
-    days = 30 * own["months"].astype(np.int64) + own["days"]
-    micros = days * 86_400_000_000 + own["nanoseconds"] // 1000
+    """DuckDB's intervals of months, days and nanoseconds, as durations in microseconds."""
+    layout = np.dtype([("months", "<i4"), ("days", "<i4"), ("nanoseconds", "<i8")])
+    fields = np.frombuffer(intervals.buffers()[1] or b"", layout, len(intervals), intervals.offset * layout.itemsize)
+    days = _DAYS_PER_MONTH * fields["months"].astype(np.int64) + fields["days"]
+    micros = days * _MICROS_PER_DAY + fields["nanoseconds"] // 1000
     return pa.array(micros, pa.duration("us"), mask=intervals.is_null().to_numpy(zero_copy_only=False))
 
 
@@ -93,7 +121,7 @@ def is_text(kind: pa.DataType) -> bool:
 
 
 def type_of(kind: pa.DataType, name: str) -> ColumnType:
-    """For any Arrow type but text."""
+    """The `ColumnType` for an Arrow type other than text. Raises `DataError` if its values have no order."""
     types = pa.types
     if types.is_null(kind) or types.is_integer(kind):
         return ColumnType(Units())
@@ -101,43 +129,52 @@ def type_of(kind: pa.DataType, name: str) -> ColumnType:
         return ColumnType(Units("boolean"))
     if types.is_floating(kind):
         return ColumnType(Units("float"), kind.bit_width)
-    if types.is_decimal(kind) and kind.precision <= 38 and kind.scale >= 0:
+    if types.is_decimal(kind) and kind.precision <= MAX_DECIMAL_DIGITS and kind.scale >= 0:
         return ColumnType(Units("decimal", kind.scale))
     if types.is_date(kind):
         return ColumnType(Units("date"))
     if types.is_timestamp(kind):
-        return ColumnType(Units("timestamp" if kind.tz else "timestamp_ntz", 9 if kind.unit == "ns" else 6))
+        return ColumnType(Units("timestamp" if kind.tz else "timestamp_ntz", _time_scale(kind)))
     if types.is_duration(kind) or types.is_time(kind):
-        return ColumnType(Units("duration" if types.is_duration(kind) else "time", 9 if kind.unit == "ns" else 6))
+        return ColumnType(Units("duration" if types.is_duration(kind) else "time", _time_scale(kind)))
     raise refuse_type(name, str(kind))
 
 
+def _time_scale(kind: pa.DataType) -> int:
+    """The decimal places of a second in the keys: microseconds as in Spark, unless the type has nanoseconds."""
+    return UNIT_DIGITS["ns" if kind.unit == "ns" else "us"]
+
+
 def to_numeric(array: pa.Array, column: ColumnType) -> pa.Array:
-    """For any Arrow type but text."""
+    """The numeric form of an array of any Arrow type but text. Nulls stay null."""
     kind, units = array.type, column.units
     if pa.types.is_float16(kind):  # older Arrow has no cast
         return pa.array(array.to_numpy(zero_copy_only=False).astype(float), mask=array.is_null().to_numpy(False))
     if pa.types.is_decimal128(kind) and kind.scale == units.scale:  # a cast would check every value
-        return array.view(pa.decimal128(38, units.scale))
+        return array.view(pa.decimal128(MAX_DECIMAL_DIGITS, units.scale))
     if units.kind in ("float", "decimal"):
-        return array.cast(pa.float64() if column.is_float else pa.decimal128(38, units.scale))
+        return array.cast(pa.float64() if column.is_float else pa.decimal128(MAX_DECIMAL_DIGITS, units.scale))
     if units.kind == "date":
         array = array.cast(pa.date32()).cast(pa.int32())
     elif units.has_clock:
-        whole = array.view(pa.int64() if kind.bit_width == 64 else pa.int32()).cast(pa.int64())
-        return pc.multiply_checked(whole, 10 ** (units.scale - UNIT_DIGITS[kind.unit]))
+        ticks = array.view(pa.int64() if kind.bit_width == 64 else pa.int32()).cast(pa.int64())
+        return pc.multiply_checked(ticks, 10 ** (units.scale - UNIT_DIGITS[kind.unit]))
     return array if kind == pa.uint64() else array.cast(pa.int64())
 
 
 def to_weights(numeric: pa.Array, column: ColumnType, name: str) -> Counts:
+    """The numeric form of a weight column as int64 counts of rows. Raises `DataError` unless all are such counts."""
     if column.units.kind not in ("integer", "decimal", "float"):
         raise bad_weight(name, f"{column.units.kind} values")
-    values, unit = numeric_values(numeric.drop_null()), 10**column.units.scale
+    if numeric.null_count:
+        raise bad_weight(name, "null")
+    values = numeric_values(numeric)
+    per_unit = 10**column.units.scale
     with np.errstate(invalid="ignore"):
-        bad = ~((values >= 0) & (values % unit == 0) & (values // unit < MOST_ROWS)).astype(bool)
-    if numeric.null_count or bad.any():
-        raise bad_weight(name, "null" if numeric.null_count else numeric[int(bad.argmax())].as_py())
-    weights = (values // unit).astype(np.int64)
+        is_count = ((values >= 0) & (values % per_unit == 0) & (values // per_unit < MOST_ROWS)).astype(bool)
+    if not is_count.all():
+        raise bad_weight(name, numeric[int(is_count.argmin())].as_py())
+    weights = (values // per_unit).astype(np.int64)
     if weights.sum(dtype=float) >= MOST_ROWS:
         raise bad_weight(name, "a total above 2^62")
     return weights
@@ -150,7 +187,7 @@ def bad_weight(name: str, example: object) -> DataError:
 
 
 def leaf(column: pa.Array | pa.ChunkedArray, below: Sequence[str]) -> pa.Array:
-    """A field of a struct, at any depth."""
+    """The nested field of a struct column that the field names in `below` lead to, as a plain array."""
     for name in below:
         column = pc.struct_field(column, [column.type.get_field_index(name)])
     return plain_array(column)

@@ -1,4 +1,8 @@
-"""Where most of a column's values lie, so that a few far ones decide nothing."""
+"""A robust estimate of where most of a column's values lie, so that a few outliers do not decide its resolution.
+
+`choose.py` calls `bulk_of` on a sample of the distinct values. It returns that sample without the outliers, and an
+effective width of their distribution.
+"""
 
 from __future__ import annotations
 
@@ -7,45 +11,64 @@ from fractions import Fraction
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Values
+from spark_histtest._stats.arrays import Floats, Values
 
 # Tuned on normal, lognormal and Pareto columns; `python -m benchmarks.accuracy outliers` shows the effect.
-_FAR_HALVES, _FAR_QUARTILES = 100, 20  # a far value is this many densest halves, and interquartile ranges, away
-_WIDEST = 20  # densest halves: however heavy the tail, the dense part keeps this share of the buckets
-_CELLS = 80  # of equal shares; the thinnest one, about the default epsilon / 8, is left out of the width
+# The shorth is the length of the shortest interval that holds half of the values.
+_FAR_SHORTHS = 100  # a far value is more than this many shorths from the median,
+_FAR_IQRS = 20  # and also more than this many interquartile ranges
+_MAX_WIDTH_IN_SHORTHS = 20  # so that, however heavy the tail, the dense half keeps a twentieth of the buckets
+_QUANTILE_CELLS = 80  # the sparsest one, whose share is about the default epsilon / 8, is left out of the width
+_SHRINK = 4  # distances are divided by this, so that no difference between two floats overflows
 
 
 @dataclass(frozen=True, eq=False)
 class Bulk:
+    """The values of a column that are not far from the rest, and the width that they effectively cover."""
+
     values: Values  # the distinct examples without the far ones, in order
-    width: Fraction  # of a flat column that is about as hard to test
+    width: Fraction  # that of a uniform distribution which is about as hard to test
 
     @property
     def centre(self) -> float:
-        return _plain(self.values[len(self.values) // 2])
+        """The median of the distinct values."""
+        return _python_number(self.values[len(self.values) // 2])
 
     def magnitude(self, share: float = 1.0) -> float:
-        """The size that this share of the values do not exceed."""
+        """The quantile of the absolute values at this share: by default, the largest."""
         return float(np.sort(np.abs(self.values))[int(share * (len(self.values) - 1))])
 
 
 def bulk_of(examples: Values) -> Bulk:
-    """`examples` are distinct and in order."""
-    count, centre = len(examples), _plain(examples[len(examples) // 2])
+    """The bulk of a column, from a sample of its values that is distinct and sorted."""
+    count = len(examples)
     if count < 3:
-        return Bulk(examples, Fraction(_plain(examples[-1])) - Fraction(_plain(examples[0])))
-    # Quarters of the distances from the centre, which no float overflows.
-    exact = examples / 4 - centre / 4 if examples.dtype.kind == "f" else (examples.astype(object) - centre) / 4
-    at = exact.astype(float)
-    densest_half = float((at[count // 2 :] - at[: count - count // 2]).min())
-    quartiles = float(at[3 * (count - 1) // 4] - at[(count - 1) // 4])
-    near = np.abs(at) <= max(_FAR_HALVES * densest_half, _FAR_QUARTILES * quartiles)
-    edges = at[near][np.linspace(0, near.sum() - 1, min(_CELLS, near.sum() - 1) + 1).astype(int)]
-    lengths = np.sort(np.diff(edges))[: _CELLS - 1]
-    # The 2/3-norm of the density, as in `effective_size`.
-    width = Fraction(float(np.cbrt(lengths).mean()) if len(lengths) else 0) ** 3 * len(lengths)
-    return Bulk(examples[near], 4 * min(width, _WIDEST * Fraction(densest_half)))
+        return Bulk(examples, Fraction(_python_number(examples[-1])) - Fraction(_python_number(examples[0])))
+    deviations = _shrunk_deviations(examples)
+    shorth = float((deviations[count // 2 :] - deviations[: count - count // 2]).min())
+    iqr = float(deviations[3 * (count - 1) // 4] - deviations[(count - 1) // 4])
+    is_near = np.abs(deviations) <= max(_FAR_SHORTHS * shorth, _FAR_IQRS * iqr)
+    width = min(_effective_width(deviations[is_near]), _MAX_WIDTH_IN_SHORTHS * Fraction(shorth))
+    return Bulk(examples[is_near], _SHRINK * width)
 
 
-def _plain(value: float) -> float:
+def _shrunk_deviations(examples: Values) -> Floats:
+    """Each value minus the median, divided by `_SHRINK`. Keys are subtracted exactly, as Python's integers."""
+    median = _python_number(examples[len(examples) // 2])
+    if examples.dtype.kind == "f":
+        return (examples / _SHRINK - median / _SHRINK).astype(float)
+    return ((examples.astype(object) - median) / _SHRINK).astype(float)
+
+
+def _effective_width(points: Floats) -> Fraction:
+    """The 2/3-norm of the sorted points' density, as in `effective_size`, estimated on cells of equal shares."""
+    cells = min(_QUANTILE_CELLS, len(points) - 1)
+    edges = points[np.linspace(0, len(points) - 1, cells + 1).astype(int)]
+    lengths = np.sort(np.diff(edges))[: _QUANTILE_CELLS - 1]
+    if not len(lengths):
+        return Fraction(0)
+    return Fraction(float(np.cbrt(lengths).mean())) ** 3 * len(lengths)
+
+
+def _python_number(value: float) -> float:
     return value.item() if isinstance(value, np.generic) else value

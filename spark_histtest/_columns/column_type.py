@@ -1,6 +1,8 @@
-"""What a column's type means for its values.
+"""The type of a column, as both engines describe it.
 
-Both engines hold a column in its *numeric form*: int64 or uint64 keys, float64, or Arrow decimals.
+An engine holds a column in its *numeric form*: int64 or uint64 keys, float64, or Arrow decimals. `ColumnType` says what
+those numbers mean, and `Medium` how much of a type the table's format can keep. The messages for types that cannot be
+used are here too.
 """
 
 from __future__ import annotations
@@ -14,19 +16,25 @@ from fractions import Fraction
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
 
-FLOAT_DIGITS = 9  # the finest decimal grid that is looked for in floats
-_TIME_GRIDS = (86400 * 10**9, 3600 * 10**9, 60 * 10**9, 10**9, 10**6, 10**3)  # in nanoseconds
-_ROUNDING = {16: 4.9e-4, 32: 6e-8, 64: 4e-16}  # relative: half the gap between floats; for doubles, two gaps
+MAX_DECIMAL_DIGITS = 38  # of Spark's DecimalType and of Arrow's decimal128
+# A day, an hour, a minute, a second, a millisecond and a microsecond, in nanoseconds.
+_TIME_GRIDS = (86400 * 10**9, 3600 * 10**9, 60 * 10**9, 10**9, 10**6, 10**3)
+# The relative rounding error to allow, by a float's bits: half the gap between floats; for doubles, two gaps.
+_ROUNDING_ERROR = {16: 4.9e-4, 32: 6e-8, 64: 4e-16}
 
 Bounds = tuple[Fraction, Fraction]  # inclusive, in keys; for floats, in the values themselves
+
+# Reasons why a column is skipped.
 SAME_NAME = "two columns have this name; rename one"
 NO_NAME = "the header gives this column no name"
 
 
 @dataclass(frozen=True)
 class ColumnType:
+    """What the numbers in a column's numeric form mean."""
+
     units: Units  # for floats the scale is 0 until a domain is chosen
-    float_bits: int = 64
+    float_bits: int = 64  # the precision of the original floats; the numeric form always has 64
 
     @property
     def is_float(self) -> bool:
@@ -34,37 +42,40 @@ class ColumnType:
 
     @property
     def has_open_grid(self) -> bool:
-        """Whether the values may lie on a coarser grid than the type's own, so that they must be looked at."""
+        """Whether the grid must be inferred from the values, as it may be coarser than the type's smallest step."""
         return self.units.kind in ("float", "decimal") or self.units.has_clock
 
     @property
     def time_grids(self) -> list[int]:
-        """Candidate grids in keys, coarsest first."""
+        """The grids that times may lie on, from a day down, as numbers of keys. Other types have none."""
         if not self.units.has_clock:
             return []
-        return [keys for grid in _TIME_GRIDS if (keys := grid // 10 ** (9 - self.units.scale)) > 1]
+        nanos_per_key = 10 ** (9 - self.units.scale)
+        grids = [nanos // nanos_per_key for nanos in _TIME_GRIDS]
+        return [grid for grid in grids if grid > 1]
 
     def limits(self, bounds: Bounds) -> tuple[float, float]:
-        """The least and greatest value in numeric form inside the bounds. Floats get room for their rounding."""
+        """The bounds as two numbers to compare the numeric form with. For floats they are widened for rounding."""
         if not self.is_float:
             return math.ceil(bounds[0]), math.floor(bounds[1])
-        most = sys.float_info.max
-        low, high = (float(min(max(end, Fraction(-most)), Fraction(most))) for end in bounds)
-        room = _ROUNDING[self.float_bits]
-        return max(low - abs(low) * room, -most), min(high + abs(high) * room, most)
+        largest = sys.float_info.max
+        low, high = (float(min(max(end, Fraction(-largest)), Fraction(largest))) for end in bounds)
+        error = _ROUNDING_ERROR[self.float_bits]
+        return max(low - abs(low) * error, -largest), min(high + abs(high) * error, largest)
 
 
 TEXT = ColumnType(Units("text"))  # labels, which only `profile` and `drift` take
 
 
-def unusable(kind: str) -> str:
-    """Why a column of this type is skipped."""
-    names = {"list": "arrays", "array": "arrays", "map": "maps", "binary": "binary values"}
-    what = next((name for word, name in names.items() if word in kind.split("<")[0]), f"values of type {kind}")
-    return f"{what} have neither an order nor labels"
+def unusable(type_name: str) -> str:
+    """The reason why `profile` and `drift` skip a column of this Spark or Arrow type."""
+    nouns = {"list": "arrays", "array": "arrays", "map": "maps", "binary": "binary values"}
+    noun = _for_outer_type(type_name, nouns, default=f"values of type {type_name}")
+    return f"{noun} have neither an order nor labels"
 
 
-def refuse_type(name: str, kind: str) -> DataError:
+def refuse_type(name: str, type_name: str) -> DataError:
+    """The error for a column whose Spark or Arrow type cannot be tested, with a hint at what to do."""
     hints = {
         "struct": f"name one of its fields, as in {name}.field",
         "list": "explode it first, or test its size",
@@ -72,14 +83,18 @@ def refuse_type(name: str, kind: str) -> DataError:
         "map": "select one of its entries first",
         "binary": "turn it into hexadecimal text and use parse='hex' (--parse hex)",
     }
-    hint = next(
-        (hint for word, hint in hints.items() if word in kind.split("<")[0]), "cast it to a number, date or timestamp"
-    )
-    return DataError(f"column {name!r} has type {kind}, which cannot be tested; {hint}")
+    hint = _for_outer_type(type_name, hints, default="cast it to a number, date or timestamp")
+    return DataError(f"column {name!r} has type {type_name}, which cannot be tested; {hint}")
+
+
+def _for_outer_type(type_name: str, texts: dict[str, str], default: str) -> str:
+    """The first of `texts` whose key occurs in the outer type, such as `array` in `array<binary>`."""
+    outer_type = type_name.split("<")[0]
+    return next((text for word, text in texts.items() if word in outer_type), default)
 
 
 class Medium(Enum):
-    """How a table holds its values."""
+    """The family of a table's format, by how much it keeps of its values' types."""
 
     TYPED = "typed"  # each column has a type, and text is text
     JSON = "json"  # numbers and truth values have types; a string may spell any value

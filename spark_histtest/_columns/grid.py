@@ -1,4 +1,9 @@
-"""The grid that a column's values lie on, and the precision of its floats."""
+"""Infers the grid that a column's values lie on, such as cents or whole minutes, and the precision of its floats.
+
+With buckets finer than the grid, most would be empty, and any column would look like a comb. So `bucketing.py` first
+calls `grid_of_keys` for decimals and times, or `float_bits` and `decimal_digits` for floats, on a sample of the
+distinct values.
+"""
 
 from __future__ import annotations
 
@@ -8,62 +13,86 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._columns.bulk import Bulk
-from spark_histtest._columns.column_type import FLOAT_DIGITS, ColumnType
+from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._stats.arrays import Floats, Mask, Values
 
-_ON_GRID = 0.999  # of the distinct values: a stray one must not turn all the others into a comb
-_RESOLVED = 0.9  # of the floats must be small enough to tell a decimal grid's points apart
-_LAST_BIT_USED = 0.02  # of the values, for floats to count as widened from a narrower type
-_FEWEST_FLOATS = 100  # from which that can be told
-_DOUBLE_ERROR, _MOST_ERROR = 1e-14, 0.02  # that arithmetic may leave: relative, and in steps of the grid
-_ROOMY_GRID = 16  # gaps between narrow floats in a step, from which they too may be off by a gap
+_NEARLY_ALL = 0.999  # of the distinct values must be on a grid: one odd value must not turn the others into a comb
+_MAX_DECIMALS = 9  # the finest decimal grid that is looked for in floats
+_RESOLVED_SHARE = 0.9  # of the floats must be small enough to tell a decimal grid's points apart
+
+# Floats count as widened from a narrower type only if there are enough to tell, and some use that type's last bit.
+_FEWEST_FLOATS = 100
+_LAST_BIT_SHARE = 0.02
+
+# How far arithmetic may have left a float from its grid point.
+_DOUBLE_RELATIVE_ERROR = 1e-14
+_DOUBLE_MAX_ERROR = 0.02  # in steps of the grid
+_ROOMY_GRID = 16  # a narrower float may be off by one gap, if a step of the grid is at least this many gaps
+
 _FLOAT_TYPES: dict[int, Any] = {16: np.float16, 32: np.float32, 64: np.float64}
 
 
 def grid_of_keys(values: Values, column: ColumnType, anchor: int) -> int:
-    """For decimals and times: the coarsest grid through `anchor`, in keys."""
+    """The coarsest grid, in keys, that nearly all values lie on.
+
+    For decimals it is a power of ten. For times it is a unit of the clock, counted from the key `anchor`.
+    """
+    keys = values.astype(object)
     if column.units.kind == "decimal":
-        grids, moved = [10**power for power in range(column.units.scale, 0, -1)], values.astype(object)
+        grids = [10**power for power in range(column.units.scale, 0, -1)]
     else:
-        grids, moved = column.time_grids, values.astype(object) - anchor
-    return next((grid for grid in grids if _nearly_all(moved % grid == 0)), 1)
+        grids = column.time_grids
+        keys = keys - anchor
+    return next((grid for grid in grids if _nearly_all(keys % grid == 0)), 1)
 
 
 def decimal_digits(values: Floats, bulk: Bulk, bits: int) -> int | None:
-    """For floats: the fewest digits after the point that they are written with, if there is such a number."""
-    gap = spacing(bulk.magnitude(_RESOLVED), bits)
+    """The fewest decimal places that nearly all of these floats can be written with; None if they are continuous."""
+    gap = spacing(bulk.magnitude(_RESOLVED_SHARE), bits)
     with np.errstate(over="ignore", invalid="ignore"):
-        for digits in range(FLOAT_DIGITS + 1):
-            if gap * 10**digits > 1:
+        for digits in range(_MAX_DECIMALS + 1):
+            if gap * 10**digits > 1:  # this grid is finer than the floats themselves
                 break
-            moved = values * 10.0**digits
-            on_grid = (np.rint(moved) / 10.0**digits).astype(_FLOAT_TYPES[bits]) == values
-            if bits == 64 or _ROOMY_GRID * gap * 10**digits <= 1:
-                relative = _DOUBLE_ERROR if bits == 64 else float(np.finfo(_FLOAT_TYPES[bits]).eps)
-                most = _MOST_ERROR if bits == 64 else 2 / _ROOMY_GRID
-                on_grid |= np.abs(moved - np.rint(moved)) <= np.minimum(relative * np.abs(moved), most)
-            if _nearly_all(on_grid):
+            if _nearly_all(_is_on_decimal_grid(values, digits, bits, gap)):
                 return digits
     return None
 
 
+def _is_on_decimal_grid(values: Floats, digits: int, bits: int, gap: float) -> Mask:
+    """Which floats are the nearest to a number with so many decimal places, or off only by errors of arithmetic."""
+    in_steps = values * 10.0**digits
+    nearest = np.rint(in_steps)
+    is_exact = (nearest / 10.0**digits).astype(_FLOAT_TYPES[bits]) == values
+    if bits == 64:
+        relative_error = _DOUBLE_RELATIVE_ERROR
+        max_error = _DOUBLE_MAX_ERROR
+    elif _ROOMY_GRID * gap * 10**digits <= 1:
+        relative_error = float(np.finfo(_FLOAT_TYPES[bits]).eps)
+        max_error = 2 / _ROOMY_GRID
+    else:
+        return is_exact
+    tolerance = np.minimum(relative_error * np.abs(in_steps), max_error)
+    return is_exact | (np.abs(in_steps - nearest) <= tolerance)
+
+
 def float_bits(values: Floats, declared: int) -> int:
-    """Floats keep the gaps of a narrower type that they have passed through."""
+    """The true precision of these floats in bits: less than `declared` if they passed through a narrower type."""
     for bits in (16, 32):
         if bits < declared and len(values) >= _FEWEST_FLOATS:
             with np.errstate(over="ignore"):
                 narrow = values.astype(_FLOAT_TYPES[bits])
-            if _nearly_all(narrow == values) and np.mean(narrow.view(f"u{bits // 8}") & 1) >= _LAST_BIT_USED:
+            last_bit = narrow.view(f"u{bits // 8}") & 1  # small whole numbers fit any type, but leave this bit 0
+            if _nearly_all(narrow == values) and np.mean(last_bit) >= _LAST_BIT_SHARE:
                 return bits
     return declared
 
 
 def spacing(magnitude: float, bits: int) -> float:
-    """The gap between the floats just below this size."""
+    """The gap between neighbouring floats of so many bits (one ulp), just below this magnitude."""
     limits = np.finfo(_FLOAT_TYPES[bits])
     exponent = math.frexp(math.nextafter(magnitude, 0))[1] - 1 if magnitude else limits.minexp
     return math.ldexp(1.0, max(exponent, limits.minexp) - limits.nmant)
 
 
 def _nearly_all(holds: Mask) -> bool:
-    return bool(np.mean(holds) >= _ON_GRID)
+    return bool(np.mean(holds) >= _NEARLY_ALL)

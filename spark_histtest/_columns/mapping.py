@@ -1,4 +1,8 @@
-"""From the numeric form to offsets, exactly."""
+"""Maps a column's values to their offsets, the numbers of their buckets.
+
+Both engines call a `Mapper` on each batch in numeric form, once the domain is chosen. It returns the offsets as uint64,
+and a mask of the rows that have one. Keys and decimals are mapped exactly, even where they need more than 64 bits.
+"""
 
 from __future__ import annotations
 
@@ -14,46 +18,59 @@ from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.domain import Domain
 from spark_histtest._stats.arrays import Floats, Mask, Offsets, Values
 
-_WORD = 2**64
-_NEAR_OVERFLOW = 10**307
+_WORD = 2**64  # the number of values that a uint64 can hold
+_NEAR_OVERFLOW = 10**307  # the difference of two doubles beyond this may overflow,
+_SHRINK = 4  # so they are divided by this first, which is exact
+_SAFE_EXPONENT = 300  # ten to this power, and to its negative, are well within the range of doubles
 
 
 def numeric_values(array: pa.Array) -> Values:
-    """A numeric form without nulls, in numpy. Decimals become their unscaled integers: Python's, if over 64 bits."""
+    """A numeric form without nulls as a numpy array.
+
+    Decimals become their unscaled integers: int64 if all fit, and Python's integers otherwise.
+    """
     if not pa.types.is_decimal(array.type):
         return array.to_numpy(zero_copy_only=False)
     if not len(array):
         return np.empty(0, dtype=np.int64)
-    low, high = np.frombuffer(array.buffers()[1], np.int64)[2 * array.offset :][: 2 * len(array)].reshape(-1, 2).T
-    if np.array_equal(high, low >> 63):
+    # A decimal128 is stored as two 64-bit words, the low one first.
+    words = np.frombuffer(array.buffers()[1], np.int64)[2 * array.offset :][: 2 * len(array)]
+    low, high = words.reshape(-1, 2).T
+    if np.array_equal(high, low >> 63):  # the high words only repeat the sign
         return np.ascontiguousarray(low)
     return high.astype(object) * _WORD + low.view(np.uint64).astype(object)
 
 
 def between(values: Values, low: float, high: float) -> Mask:
+    """Which values lie from `low` to `high`, both included. Integers are compared exactly."""
     if values.dtype.kind in "iu":  # numpy 1 would compare through floats
-        kind = np.iinfo(values.dtype)
-        if low > kind.max or high < kind.min:
+        limits = np.iinfo(values.dtype)
+        if low > limits.max or high < limits.min:
             return np.zeros(len(values), dtype=bool)
-        low, high = (values.dtype.type(end) for end in (max(low, kind.min), min(high, kind.max)))
+        low, high = (values.dtype.type(end) for end in (max(low, limits.min), min(high, limits.max)))
     return np.asarray((values >= low) & (values <= high), dtype=bool)
 
 
-def scaled(values: Floats, digits: int) -> Floats:
-    """values * 10**digits, in two steps where one would overflow."""
-    first = max(min(digits, 300), -300)
+def _times_power_of_ten(values: Floats, exponent: int) -> Floats:
+    """values * 10**exponent, in two steps where the power alone would overflow."""
+    first = max(min(exponent, _SAFE_EXPONENT), -_SAFE_EXPONENT)
     values = values * 10.0**first if first >= 0 else values / 10.0**-first
-    return values if first == digits else values * 10.0 ** (digits - first)
+    return values if first == exponent else values * 10.0 ** (exponent - first)
 
 
 def domain_bounds(column: ColumnType, domain: Domain) -> Bounds:
+    """The domain's ends in this column's units, which may differ from the domain's own."""
     ratio = column.units.per_unit / domain.units.per_unit
     return domain.low * ratio, domain.high * ratio
 
 
 @dataclass(frozen=True)
 class Mapper:
-    """With `keep_outside`, offset 0 stands for every value outside the domain, and the rest move up by one."""
+    """A function from a batch in numeric form to offsets in the domain.
+
+    Values outside `bounds` are dropped. With `keep_outside` they get offset 0 instead, and the rest move up by one.
+    Nulls, NaN and infinities are always dropped.
+    """
 
     column: ColumnType
     domain: Domain
@@ -61,55 +78,74 @@ class Mapper:
     keep_outside: bool = False
 
     def __call__(self, array: pa.Array) -> tuple[Offsets, Mask]:
-        """The offsets of the rows that count, and which rows those are."""
-        counted = np.ones(len(array), dtype=bool)
+        """The offsets of the rows that are kept, and a mask of those rows."""
+        is_kept = np.ones(len(array), dtype=bool)
         if array.null_count:
-            counted, array = array.is_valid().to_numpy(zero_copy_only=False).copy(), array.drop_null()
+            is_kept = array.is_valid().to_numpy(zero_copy_only=False).copy()
+            array = array.drop_null()
         values = numeric_values(array)
-        inside = between(values, *self.column.limits(self.bounds))
-        found = self._offsets(values if inside.all() else values[inside])
+        is_inside = between(values, *self.column.limits(self.bounds))
+        offsets = self._offsets(values if is_inside.all() else values[is_inside])
         if not self.keep_outside:
-            if len(found) < len(values):
-                counted[counted] = inside
-            return found, counted
-        every = np.zeros(len(values), dtype=np.uint64)
-        every[inside] = found + np.uint64(1)
-        finite = np.isfinite(values) if self.column.is_float else np.ones(len(values), dtype=bool)
-        counted[counted] = finite
-        return every[finite], counted
+            if len(offsets) < len(values):
+                is_kept[is_kept] = is_inside
+            return offsets, is_kept
+        shifted = np.zeros(len(values), dtype=np.uint64)
+        shifted[is_inside] = offsets + np.uint64(1)
+        is_finite = np.isfinite(values) if self.column.is_float else np.ones(len(values), dtype=bool)
+        is_kept[is_kept] = is_finite
+        return shifted[is_finite], is_kept
 
     def _offsets(self, values: Values) -> Offsets:
+        """The offsets of values that are all inside the bounds."""
         domain = self.domain
-        low, step = Fraction(domain.low), Fraction(domain.step)
-        if self.column.is_float and not domain.grain:
-            return self._continuous_offsets(values)
-        if self.column.is_float:
-            # Round to the grid first: a float32 is too coarse to be rounded at a finer scale.
-            spare = len(str(domain.grain)) - 1 if str(domain.grain).rstrip("0") == "1" else 0
-            keys = np.rint(scaled(values, domain.units.scale - spare)).astype(np.int64) * 10**spare
-            values = np.clip(keys, max(domain.low, -(2**63)), min(domain.high, 2**63 - 1))
-        else:
+        if not self.column.is_float:
             ratio = self.column.units.per_unit / domain.units.per_unit
-            low, step = low * ratio, step * ratio
-        common = math.lcm(low.denominator, step.denominator)
-        if common == 1 and values.dtype != object and step * domain.size <= _WORD and step < _WORD:
-            found = values.view(np.uint64) - np.uint64(int(low) % _WORD)  # wraps round to the true difference
+            return self._key_offsets(values, domain.low * ratio, domain.step * ratio)
+        if not domain.grain:
+            return self._continuous_offsets(values)
+        return self._key_offsets(self._rounded_to_keys(values), Fraction(domain.low), Fraction(domain.step))
+
+    def _rounded_to_keys(self, values: Floats) -> Values:
+        """Floats on a decimal grid as the domain's keys.
+
+        They are rounded to the grid first, because a float32 is too coarse to be rounded at a finer scale.
+        """
+        domain = self.domain
+        grain_digits = str(domain.grain)
+        is_power_of_ten = grain_digits.rstrip("0") == "1"
+        zeros = len(grain_digits) - 1 if is_power_of_ten else 0
+        keys = np.rint(_times_power_of_ten(values, domain.units.scale - zeros)).astype(np.int64) * 10**zeros
+        return np.clip(keys, max(domain.low, -(2**63)), min(domain.high, 2**63 - 1))
+
+    def _key_offsets(self, keys: Values, low: Fraction, step: Fraction) -> Offsets:
+        """floor((key - low) / step) for each key: in uint64 where that is exact, and else in Python's integers."""
+        domain = self.domain
+        denominator = math.lcm(low.denominator, step.denominator)
+        fits_uint64 = denominator == 1 and keys.dtype != object and step * domain.size <= _WORD and step < _WORD
+        if fits_uint64:
+            offsets = keys.view(np.uint64) - np.uint64(int(low) % _WORD)  # wraps round to the true difference
             if step == 1 and domain.grain:
-                return found
-            found //= np.uint64(int(step))
+                return offsets
+            offsets //= np.uint64(int(step))
         else:
-            found = ((values.astype(object) * common - int(low * common)) // int(step * common)).astype(np.uint64)
-        return np.minimum(found, np.uint64(domain.size - 1))  # a continuous domain's last bucket is closed
+            distances = keys.astype(object) * denominator - int(low * denominator)
+            offsets = (distances // int(step * denominator)).astype(np.uint64)
+        return np.minimum(offsets, np.uint64(domain.size - 1))  # a continuous domain's last bucket is closed
 
     def _continuous_offsets(self, values: Floats) -> Offsets:
-        """Measured from the bucket nearest to 0, where floats are finest: a far end then costs no precision."""
-        domain, per_unit = self.domain, self.domain.units.per_unit
+        """The offsets of floats that lie on no grid.
+
+        They are measured from the bucket nearest to 0, where floats are finest, so that a far end costs no precision.
+        """
+        domain = self.domain
+        per_unit = domain.units.per_unit
         origin = min(max(-domain.low // domain.step, 0), domain.size - 1)
-        shrink = 4 if max(-domain.low, domain.high) > _NEAR_OVERFLOW * per_unit else 1
+        shrink = _SHRINK if max(-domain.low, domain.high) > _NEAR_OVERFLOW * per_unit else 1
         from_origin = values / shrink - float(domain.first_key(origin) / per_unit / shrink)
         width = domain.step / per_unit / shrink
         if width > sys.float_info.min:
             buckets = from_origin / float(min(width, Fraction(sys.float_info.max)))
-        else:
-            buckets = scaled(from_origin, domain.units.scale) / domain.step
+        else:  # the width would be a subnormal float, which has few digits
+            buckets = _times_power_of_ten(from_origin, domain.units.scale) / domain.step
         return np.clip(np.floor(buckets).astype(np.int64) + origin, 0, domain.size - 1).astype(np.uint64)

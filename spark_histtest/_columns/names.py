@@ -1,4 +1,9 @@
-"""Finding a column by the name that a user typed."""
+"""Column names, including those of nested fields, and the search for a name that a user typed.
+
+Inside the package a column is a `Path`, such as ("address", "city"). Users write it with dots, and with backticks where
+a part has a dot of its own, as in Spark. `find_column` returns the path that a name means, or raises an error that
+suggests similar names.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +16,11 @@ from collections.abc import Collection, Sequence
 from spark_histtest._errors import ArgumentError
 
 Path = tuple[str, ...]  # a column, and the fields that lead down from it
+_MOST_LISTED = 20  # columns in an error message
 
 
 def name_of(path: Path, ambiguous: Collection[Path] = ()) -> str:
+    """The name under which a column is reported: with dots, and quoted if it is among the `ambiguous` paths."""
     return quoted(path) if path in ambiguous else ".".join(path)
 
 
@@ -24,16 +31,22 @@ def ambiguous_among(paths: Collection[Path]) -> set[Path]:
 
 
 def quoted(path: Path) -> str:
+    """The path with each part in backticks, as Spark SQL writes it."""
     return ".".join("`" + part.replace("`", "``") + "`" for part in path)
 
 
 def parts_of(name: str) -> Path:
-    """Dots divide a name, except between backticks."""
-    return tuple(plain or inner.replace("``", "`") for inner, plain in re.findall(r"`((?:[^`]|``)*)`|([^.`]+)", name))
+    """The path that a name spells. Dots divide it, except between backticks."""
+    parts = re.findall(r"`((?:[^`]|``)*)`|([^.`]+)", name)
+    return tuple(bare or in_backticks.replace("``", "`") for in_backticks, bare in parts)
 
 
 def find_column(name: object, paths: Sequence[Path]) -> Path:
-    """An exact name wins over a nested field, and that over a match that ignores case and accents' encoding."""
+    """The one path that a user's name refers to. Raises `ArgumentError` if there is none, or several.
+
+    A top-level column of exactly that name wins over a nested field, and that over a match that ignores case and the
+    encoding of accents.
+    """
     if not isinstance(name, str):
         raise ArgumentError(f"a column must be named by a string, got {name!r}; the columns are {_listed(paths)}")
     rules = (
@@ -43,25 +56,29 @@ def find_column(name: object, paths: Sequence[Path]) -> Path:
         lambda path: folded(".".join(path)) == folded(name),
     )
     for rule in rules:
-        found = [path for path in paths if rule(path)]
-        if len(found) > 1:
-            raise ArgumentError(f"column {name!r} could be any of {', '.join(map(quoted, found))}; rename or quote one")
-        if found:
-            return found[0]
+        matches = [path for path in paths if rule(path)]
+        if len(matches) > 1:
+            candidates = ", ".join(map(quoted, matches))
+            raise ArgumentError(f"column {name!r} could be any of {candidates}; rename or quote one")
+        if matches:
+            return matches[0]
     known = {folded(".".join(path)): ".".join(path) for path in paths}
-    near = [known[each] for each in difflib.get_close_matches(folded(name), known, n=3)]
+    near = [known[match] for match in difflib.get_close_matches(folded(name), known, n=3)]
     hint = f"did you mean {' or '.join(map(repr, near))}?" if near else f"the columns are {_listed(paths)}"
     raise ArgumentError(f"there is no column {name!r}; {hint}")
 
 
 def with_structs(leaves: Sequence[Path]) -> list[Path]:
-    """Also the structs that they are fields of."""
-    return list(dict.fromkeys([*leaves, *(path[:depth] for path in leaves for depth in range(1, len(path)))]))
+    """The paths of these fields, followed by those of the structs that contain them."""
+    structs = [path[:depth] for path in leaves for depth in range(1, len(path))]
+    return list(dict.fromkeys([*leaves, *structs]))
 
 
 def folded(name: str) -> str:
+    """The name in a form for comparing, which ignores case, the spaces around it, and how accents are encoded."""
     return unicodedata.normalize("NFC", name).strip().casefold()
 
 
 def _listed(paths: Sequence[Path]) -> str:
-    return ", ".join(repr(".".join(path)) for path in paths[:20]) + (", ..." if len(paths) > 20 else "")
+    names = ", ".join(repr(".".join(path)) for path in paths[:_MOST_LISTED])
+    return f"{names}, ..." if len(paths) > _MOST_LISTED else names

@@ -1,4 +1,8 @@
-"""Columns of Python objects, as pandas holds them, for which Arrow has no one type."""
+"""Converts columns of Python objects, as pandas holds them, that Arrow cannot give one type.
+
+`entries_of` splits a column of dicts into a column for each key, as if it were a struct. `from_mixed` is the fallback
+of `arrays.to_arrow` for very large integers and for values of mixed types.
+"""
 
 from __future__ import annotations
 
@@ -13,19 +17,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-_MOST_KEYS = 200  # dicts with more are maps from data to data, and no records
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS
+
+_MOST_KEYS = 200  # dicts with more distinct keys are maps whose keys are data, not records with fields
+_DECIMAL_LIMIT = 10**MAX_DECIMAL_DIGITS
 _PRINTABLE = (str, numbers.Number, np.bool_, dt.date, dt.time, dt.timedelta, uuid.UUID, enum.Enum)
 
 
 def _is_absent(item: object) -> bool:
+    """Whether the item is None, NaN, or pandas' NA or NaT. Those two go by name, so that pandas is not imported."""
     return item is None or type(item).__name__ in ("NAType", "NaTType") or (isinstance(item, float) and item != item)
 
 
 def entries_of(column: Any) -> list[tuple[str, Any]]:
-    """For a column of dicts, a column for each key. For any other, none."""
+    """For a column of dicts, each key with the array of its values. For any other column, an empty list."""
     if str(getattr(column, "dtype", None)) != "object":
         return []
-    if not isinstance(next((item for item in column if not _is_absent(item)), None), Mapping):
+    first_item = next((item for item in column if not _is_absent(item)), None)
+    if not isinstance(first_item, Mapping):
         return []
     records: list[Any] = [{} if _is_absent(item) else item for item in column]
     if not all(isinstance(item, Mapping) for item in records):
@@ -37,19 +46,24 @@ def entries_of(column: Any) -> list[tuple[str, Any]]:
 
 
 def from_mixed(column: Iterable[Any], as_text: bool) -> pa.Array | None:
-    """Integers too wide for 64 bits as decimals, and with `as_text` other plain values as they print."""
+    """An Arrow array for objects that Arrow itself refused, or None if they cannot be converted.
+
+    Integers too wide for 64 bits become decimals. With `as_text`, other scalars become the text that they print as.
+    """
     items = [None if _is_absent(item) else item for item in column]
     present = [item for item in items if item is not None]
-    if all(
-        isinstance(item, (int, np.integer)) and not isinstance(item, bool) and abs(int(item)) < 10**38
-        for item in present
-    ):
-        return pa.array([item if item is None else Decimal(int(item)) for item in items], pa.decimal128(38))
+    if all(map(_fits_a_decimal, present)):
+        decimals = [None if item is None else Decimal(int(item)) for item in items]
+        return pa.array(decimals, pa.decimal128(MAX_DECIMAL_DIGITS))
     if as_text and all(isinstance(item, _PRINTABLE) for item in present):
-        return pa.array([item if item is None else _printed(item) for item in items], pa.large_string())
+        return pa.array([None if item is None else _as_text(item) for item in items], pa.large_string())
     return None
 
 
-def _printed(item: object) -> str:
-    """A whole float is that integer."""
+def _fits_a_decimal(item: object) -> bool:
+    return isinstance(item, (int, np.integer)) and not isinstance(item, bool) and abs(int(item)) < _DECIMAL_LIMIT
+
+
+def _as_text(item: object) -> str:
+    """The item as it prints, except that a whole float such as 3.0 prints as the integer."""
     return str(item).removesuffix(".0") if isinstance(item, (float, np.floating)) else str(item)

@@ -1,4 +1,8 @@
-"""Which columns of a table a question is about, and how they are to be read."""
+"""The arguments of `test`, `select` and `compare` that say which columns to read, and how.
+
+`_engines/choice.py` builds a `Selection`, and either engine opens the table with it. Its counterpart for `profile` and
+`drift` is `Scope`.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +15,15 @@ from spark_histtest._errors import ArgumentError
 
 @dataclass(frozen=True)
 class Selection:
+    """The columns to test, and how their rows are to be grouped, weighted and parsed."""
+
     columns: Sequence[Any]
-    groups: Sequence[str] = ()
-    weight: str | None = None
-    distinct_by: str | None = None
-    parse: str | None = None
-    missing: tuple[str, ...] = ()
-    missing_before: Mapping[Any, tuple[str, ...]] = field(default_factory=dict)  # by column: its baseline's
+    groups: Sequence[str] = ()  # the columns to group by
+    weight: str | None = None  # the column that says how many rows each row stands for
+    distinct_by: str | None = None  # a key column: one random row is kept for each of its values
+    parse: str | None = None  # how to read text; see `text/parse.py`
+    missing: tuple[str, ...] = ()  # the values that stand for "no value"
+    missing_before: Mapping[Any, tuple[str, ...]] = field(default_factory=dict)  # by column: its baseline's `missing`
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -25,10 +31,12 @@ class Selection:
             raise ArgumentError("weight makes many rows of one, and distinct_by one of many; give only one of them")
 
     def missing_in(self, column: Any) -> tuple[str, ...]:
+        """The values that count as missing in this column: those its baseline declared, and those of this run."""
         return tuple(dict.fromkeys((*self.missing_before.get(column, ()), *self.missing)))
 
     @property
     def notes(self) -> list[str]:
+        """What a result should tell its reader about this selection."""
         if self.distinct_by is None:
             return []
         return [f"One row of each {self.distinct_by} was chosen at random, and the rows are counted after that."]

@@ -1,4 +1,8 @@
-"""Spans of time, and the rows of a column of dates or times that lie in them."""
+"""Intervals of time, and which interval each row of a date or timestamp column falls into.
+
+`monitor` describes the periods that it needs as a list of `Span`s, and the engines use them to pick and group the rows.
+`span_numbers` takes a column in numeric form and returns the index of each row's span.
+"""
 
 from __future__ import annotations
 
@@ -19,34 +23,41 @@ _LONG_AGO = -(2**40)  # seconds before 1970, and before any date
 
 
 class Span(NamedTuple):
-    """From `start` up to, but without, `stop`. Both have a zone."""
+    """The half-open interval of time from `start` up to `stop`. Both have a time zone."""
 
     start: dt.datetime | None  # None for all earlier times
     stop: dt.datetime
 
     def seconds(self, kind: ColumnType) -> tuple[int, int]:
-        """Since 1970. Dates, and times without a zone, are read on the clock of the span's own zone."""
+        """The start and the stop in seconds since 1970, to be compared with a column of this type.
 
-        def of(moment: dt.datetime) -> int:
+        Dates, and times without a zone, are taken to be on the wall clock of the span's own zone.
+        """
+
+        def epoch_seconds(moment: dt.datetime) -> int:
             on_the_columns_clock = moment if has_zone(kind) else moment.replace(tzinfo=dt.timezone.utc)
             return math.floor(on_the_columns_clock.timestamp())
 
-        return _LONG_AGO if self.start is None else of(self.start), of(self.stop)
+        start = _LONG_AGO if self.start is None else epoch_seconds(self.start)
+        return start, epoch_seconds(self.stop)
 
 
 class Times(NamedTuple):
-    """The rows that are wanted of a table. Those without a time are wanted too, to be counted."""
+    """A filter for the rows whose `column` lies in one of the spans. Rows without a time pass too, to be counted."""
 
     column: str
     spans: Sequence[Span]
 
 
 def joined(spans: Iterable[Span]) -> list[Span]:
-    """As few as cover these, which are in order."""
-    found: list[Span] = []
+    """These spans, which are in order, with each run of adjacent ones merged into one."""
+    merged: list[Span] = []
     for span in spans:
-        found.append(Span(found.pop().start, span.stop) if found and found[-1].stop == span.start else span)
-    return found
+        if merged and merged[-1].stop == span.start:
+            merged[-1] = Span(merged[-1].start, span.stop)
+        else:
+            merged.append(span)
+    return merged
 
 
 def has_zone(kind: ColumnType) -> bool:
@@ -54,6 +65,7 @@ def has_zone(kind: ColumnType) -> bool:
 
 
 def check_times(name: str, kind: ColumnType) -> None:
+    """Raises `DataError` unless the column that `period_by` names holds dates or timestamps."""
     if kind.units.kind not in ("date", "timestamp", "timestamp_ntz"):
         raise DataError(
             f"period_by names {name!r}, which holds {kind.units.kind} values; name a column of dates or timestamps,"
@@ -62,15 +74,16 @@ def check_times(name: str, kind: ColumnType) -> None:
 
 
 def in_seconds(keys: pa.Array, kind: ColumnType) -> Counts:
-    """Of a numeric form without nulls."""
+    """The keys of dates or timestamps, without nulls, as whole seconds since 1970."""
     per_second = kind.units.per_unit
     return np.asarray(keys.to_numpy() * per_second.denominator // per_second.numerator)
 
 
 def span_numbers(keys: pa.Array, kind: ColumnType, spans: Sequence[Span]) -> Indices:
-    """For each value of a numeric form, the number of its span; else -1. The spans are in order."""
+    """The index of the span that each key lies in; -1 if it is null or in no span. The spans are in order."""
     starts, stops = np.array([span.seconds(kind) for span in spans], np.int64).reshape(-1, 2).T
     seconds = in_seconds(keys.fill_null(0), kind)
     numbers = np.searchsorted(starts, seconds, "right") - 1
-    is_inside = (numbers >= 0) & (seconds < np.append(stops, 0)[numbers])
+    row_stops = np.append(stops, 0)[numbers]  # the extra entry serves the index -1, even without any span
+    is_inside = (numbers >= 0) & (seconds < row_stops)
     return np.where(is_inside & keys.is_valid().to_numpy(zero_copy_only=False), numbers, -1)

@@ -1,4 +1,8 @@
-"""What one pass over a column tells: its counts, its range and some of its values. Overviews of parts add up."""
+"""Column statistics: exact counts of the rows by kind, the range, and a sample of the distinct values.
+
+Both engines call `rows_and_extent` or `rows_and_extent_by_group` on each batch of a column in numeric form, and merge
+the results. `choose.py` then picks the column's domain from the merged `Extent`.
+"""
 
 from __future__ import annotations
 
@@ -17,23 +21,26 @@ EXAMPLES = 1 << 14  # distinct values: enough to see a grid, and to place quanti
 
 @dataclass(frozen=True)
 class Rows:
+    """The number of a column's rows, and how many of them are left out for each reason."""
+
     total: int = 0
     null: int = 0
-    not_finite: int = 0
-    outside: int = 0
+    not_finite: int = 0  # NaN or infinite
+    outside: int = 0  # of the bounds
     missing: int = 0  # declared to stand for no value
 
     @property
     def inside(self) -> int:
+        """The number of rows with a usable value inside the bounds."""
         return self.total - self.null - self.not_finite - self.outside - self.missing
 
 
 @dataclass(frozen=True, eq=False)
 class Extent:
-    """Of the values inside the bounds, in their numeric form.
+    """The least and greatest of a column's values inside the bounds, and a sample of them, in numeric form.
 
-    `examples` are the distinct values with the smallest hashes, in order. They depend neither on the seed nor
-    on how the rows are divided. A column whose type fixes its grid has none.
+    `examples` are the distinct values with the smallest hashes (a bottom-k sample), sorted by value. They depend
+    neither on the seed nor on how the rows are partitioned. A column whose type fixes its grid has none.
     """
 
     low: float
@@ -42,21 +49,24 @@ class Extent:
 
 
 def joined(a: Extent | None, b: Extent | None) -> Extent | None:
+    """The extent of two parts of a column together. None stands for a part without values."""
     if a is None or b is None:
         return a or b
-    parts = [each.examples for each in (a, b) if len(each.examples)]
-    return Extent(min(a.low, b.low), max(a.high, b.high), _examples(np.concatenate(parts)) if parts else a.examples)
+    samples = [part.examples for part in (a, b) if len(part.examples)]
+    examples = _bottom_k_sample(np.concatenate(samples)) if samples else a.examples
+    return Extent(min(a.low, b.low), max(a.high, b.high), examples)
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Some rows of a column. Those that were declared `missing` are null in the numeric form."""
+    """Some rows of a column in numeric form. `missing` marks those that are null because they were declared so."""
 
     numeric: pa.Array
     missing: Mask | None = None
 
 
 def rows_and_extent(cells: Cells, column: ColumnType, bounds: Bounds | None) -> tuple[Rows, Extent | None]:
+    """The row counts and the extent of a batch without weights or groups. The extent is None if no value is inside."""
     counts, extent = rows_and_extent_by_group(cells, column, bounds, None, None, 1)
     return Rows(*counts[0].tolist()), extent
 
@@ -64,54 +74,70 @@ def rows_and_extent(cells: Cells, column: ColumnType, bounds: Bounds | None) -> 
 def rows_and_extent_by_group(
     cells: Cells, column: ColumnType, bounds: Bounds | None, weights: Counts | None, group: Indices | None, groups: int
 ) -> tuple[Counts, Extent | None]:
-    """For each group the fields of `Rows`, and the extent of all. `group` has each row's number."""
+    """A matrix with the fields of `Rows` for each group, and the extent of all groups together.
 
-    def count(rows: Indices | slice) -> Counts:
+    `group` has each row's group number, or is None for one group. A row counts as many times as its weight.
+    """
+    numeric = cells.numeric
+    no_rows = np.empty(0, np.intp)
+    null_rows = np.flatnonzero(numeric.is_null().to_numpy(zero_copy_only=False)) if numeric.null_count else no_rows
+    missing_rows = no_rows if cells.missing is None else np.flatnonzero(cells.missing)
+    values = numeric_values(numeric.drop_null() if len(null_rows) else numeric)
+    # These masks are over `values`. None means true everywhere, which saves a pass over the data.
+    is_finite = np.isfinite(values) if column.is_float else None
+    is_inside = is_finite if bounds is None else between(values, *column.limits(bounds))
+
+    def rows_failing(condition: Mask | None) -> Indices:
+        if condition is None or condition.all():
+            return no_rows
+        return np.delete(np.arange(len(numeric)), null_rows)[~condition]
+
+    def count_by_group(rows: Indices | slice) -> Counts:
         if group is None:
-            size = len(cells.numeric) if isinstance(rows, slice) else len(rows)
+            size = len(numeric) if isinstance(rows, slice) else len(rows)
             return np.array([size if weights is None else weights[rows].sum()])
-        found = np.zeros(groups, dtype=np.int64)
-        np.add.at(found, group[rows], 1 if weights is None else weights[rows])
-        return found
+        counts = np.zeros(groups, dtype=np.int64)
+        np.add.at(counts, group[rows], 1 if weights is None else weights[rows])
+        return counts
 
-    numeric, nothing = cells.numeric, np.empty(0, np.intp)
-    null = np.flatnonzero(numeric.is_null().to_numpy(zero_copy_only=False)) if numeric.null_count else nothing
-    values = numeric_values(numeric.drop_null() if len(null) else numeric)
-    finite = np.isfinite(values) if column.is_float else None
-    inside = finite if bounds is None else between(values, *column.limits(bounds))
+    total = count_by_group(slice(None))
+    missing = count_by_group(missing_rows)
+    null = count_by_group(null_rows) - missing
+    not_finite = count_by_group(rows_failing(is_finite))
+    outside = count_by_group(rows_failing(is_inside)) - not_finite
 
-    def rows_without(holds: Mask | None) -> Indices:
-        if holds is None or holds.all():
-            return nothing
-        return np.delete(np.arange(len(numeric)), null)[~holds]
-
-    missing, not_finite = (
-        count(nothing if cells.missing is None else np.flatnonzero(cells.missing)),
-        count(rows_without(finite)),
-    )
-    counts = [count(slice(None)), count(null) - missing, not_finite, count(rows_without(inside)) - not_finite, missing]
     if weights is not None:
-        inside = (np.delete(weights, null) > 0) & (True if inside is None else inside)
-    return np.column_stack(counts), _extent(values if inside is None or inside.all() else values[inside], column)
+        has_weight = np.delete(weights, null_rows) > 0
+        is_inside = has_weight if is_inside is None else has_weight & is_inside
+    inside_values = values if is_inside is None or is_inside.all() else values[is_inside]
+    return np.column_stack([total, null, not_finite, outside, missing]), _extent(inside_values, column)
 
 
 def _extent(values: Values, column: ColumnType) -> Extent | None:
     if not len(values):
         return None
     number = float if column.is_float else int
-    return Extent(number(values.min()), number(values.max()), _examples(values if column.has_open_grid else values[:0]))
+    examples = _bottom_k_sample(values if column.has_open_grid else values[:0])
+    return Extent(number(values.min()), number(values.max()), examples)
 
 
-def _examples(values: Values) -> Values:
-    values = values + 0.0 if values.dtype.kind == "f" else values  # one zero, not two
-    if len(values) > 4 * EXAMPLES:  # then there are likely enough among the lowest hashes, and sorting those is quick
-        few = np.unique(values[_hashes(values) < 2 * EXAMPLES / len(values)])
-        values = few if len(few) >= EXAMPLES else values
+def _bottom_k_sample(values: Values) -> Values:
+    """The `EXAMPLES` distinct values with the smallest hashes, sorted by value."""
+    if values.dtype.kind == "f":
+        values = values + 0.0  # turns -0.0 into 0.0
+    if len(values) > 4 * EXAMPLES:
+        # A short cut: sort only the lowest hashes, about twice as many as needed. They suffice unless values repeat.
+        candidates = np.unique(values[_hashes(values) < 2 * EXAMPLES / len(values)])
+        if len(candidates) >= EXAMPLES:
+            values = candidates
     values = np.unique(values)
     if len(values) <= EXAMPLES:
         return values
-    return values[np.sort(np.argpartition(_hashes(values), EXAMPLES)[:EXAMPLES])]
+    lowest = np.argpartition(_hashes(values), EXAMPLES)[:EXAMPLES]
+    return values[np.sort(lowest)]
 
 
 def _hashes(values: Values) -> Floats:
-    return unit_hash((values % 2**64).astype(np.uint64) if values.dtype == object else values.view(np.uint64))
+    """A hash between 0 and 1 of each value's low 64 bits."""
+    bits = (values % 2**64).astype(np.uint64) if values.dtype == object else values.view(np.uint64)
+    return unit_hash(bits)

@@ -1,264 +1,163 @@
-"""Reading a column of text: one spelling must fit every value, and no other may fit them differently."""
+"""Type inference for a column of text.
+
+One spelling must fit every cell, and no other may fit them all with a different meaning, as `day-first` and
+`month-first` both fit 01/02/2024. The engines call `choose_reading` with the column's `SpellingCounts`. It returns the
+`Reading` that parses the column, or raises a `DataError` that quotes a cell and names the option that would settle it.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.text import spellings
-from spark_histtest._columns.text.durations import DURATION, microseconds
-from spark_histtest._columns.text.parse import choices, first_year, hex_window
-from spark_histtest._columns.text.spellings import BOOLEAN, CLOCK, DATES, IPV4, NUMBERS
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType
+from spark_histtest._columns.text.parse import hex_window, parse_options
+from spark_histtest._columns.text.reading import BAD_CELL_ADVICE, Reading
+from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, SpellingCounts, normalised  # noqa: F401
+from spark_histtest._columns.text.spellings import DATES, NUMBERS, has_two_digit_year
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
-from spark_histtest._stats.arrays import Mask
 
-SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK, "duration": DURATION}
-_RIVALS = {"decimal-point": "decimal-comma", "day-first": "month-first"}
-_RIVALS |= {b: a for a, b in _RIVALS.items()}
-SIGNS = {
-    "dot": r"\.",
-    "comma": ",",
-    "unmarked": "^[^.,]*$",
-    "inexact": "[a-z]",
-    "padded": r"^0\d",
-    "colon": ":",
-    "long": r"^(?:-|\d{3}|2[4-9]|[3-9]\d)",  # among readings of a clock: no time of day
-    "zone": r":\d\d.*(?:z|utc|gmt|[+-]\d\d:?\d*)$",
-    "nanoseconds": r":\d\d[.,]\d{6}0*[1-9]",
+_RIVALS = {  # for each spelling, the one that can read the same text as another value
+    "decimal-point": "decimal-comma",
+    "decimal-comma": "decimal-point",
+    "day-first": "month-first",
+    "month-first": "day-first",
 }
-
-
-_PLAIN_NUMBER = r"^-?\d+(?:\.\d+)?$"
-_OF_NUMBERS = (*NUMBERS, "dot", "unmarked", "padded")  # all that such numbers can differ in
-_MEND = "mend it, declare it with --missing, or filter it out with --where"
-_QUOTED = 80  # characters of a value, in a message
-
-
-@dataclass
-class SpellingCounts:
-    """What some text looks like. Surveys of parts of a column add up."""
-
-    cells: Counter[str] = field(default_factory=Counter)  # values in all, that fit a spelling, that show a sign
-    misfits: dict[str, str] = field(default_factory=dict)  # a value that does not fit, by spelling
-    examples: dict[str, str] = field(default_factory=dict)  # a value that shows a sign
-    digits: dict[str, int] = field(default_factory=dict)  # the most before and after the point, by spelling
-    units: dict[str, str] = field(default_factory=dict)  # a value with each currency or percent sign
-
-    @classmethod
-    def of(cls, array: pa.Array, parse: str | None = None) -> SpellingCounts:
-        raw = pc.unique(array)
-        text, units = normalised(raw, parse)
-        spelling_counts = cls(Counter(all=len(text) - text.null_count))
-        if units is not None:
-            for unit in pc.unique(units).drop_null():
-                spelling_counts.units[unit.as_py()] = raw[pc.index(units, unit).as_py()].as_py()[:_QUOTED]
-        raw, text = raw.filter(text.is_valid()), text.drop_null()
-        if len(text):
-            spelling_counts._match(raw, text)
-        if units is None and len(text):
-            spelling_counts.units[""] = raw[0].as_py()[:_QUOTED]
-        return spelling_counts
-
-    def _match(self, raw: pa.Array, text: pa.Array) -> None:
-        # Numbers are common and are no dates, and one pattern shows that for all the others.
-        numbers = pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py()
-        for name, pattern in (SPELLINGS | SIGNS).items():
-            fits = pc.match_substring_regex(text.slice(0, 1) if numbers and name not in _OF_NUMBERS else text, pattern)
-            self.cells[name] = _count(fits)
-            found, wanted = (self.examples, True) if name in SIGNS else (self.misfits, False)
-            if (index := pc.index(fits, wanted).as_py()) >= 0:
-                found[name] = raw[index].as_py()[:_QUOTED]
-            elif name in NUMBERS:
-                parts = pc.extract_regex(spellings.plain_numbers(text, name), r"^-?0*(?P<whole>\d*)\.?(?P<part>\d*)")
-                self.digits |= {
-                    f"{name} {side}": pc.max(pc.utf8_length(parts.field(side))).as_py() for side in ("whole", "part")
-                }
-
-    @property
-    def is_typed(self) -> bool:
-        """Whether some spelling fits every value, and they are not codes with leading zeros."""
-        fitting = [spelling for spelling in SPELLINGS if spelling not in self.misfits]
-        return bool(self.cells["all"] and fitting) and not (self.cells["padded"] and fitting[0] in NUMBERS)
-
-    def __add__(self, other: SpellingCounts) -> SpellingCounts:
-        digits = {key: max(self.digits.get(key, 0), other.digits.get(key, 0)) for key in self.digits | other.digits}
-        misfits, examples = other.misfits | self.misfits, other.examples | self.examples
-        return SpellingCounts(self.cells + other.cells, misfits, examples, digits, other.units | self.units)
-
-
-def _count(mask: pa.Array) -> int:
-    """Not `true_count`, on which Arrow 15 crashes."""
-    return int(pc.sum(mask).as_py() or 0)
-
-
-def normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array | None]:
-    """The text as the spellings expect it, and the unit of each number if any has one."""
-    text = spellings.cleaned(array)
-    if (year := first_year(parse)) is not None:
-        text = spellings.with_whole_years(text, year, "year-first" in choices(parse))
-    return spellings.undecorated(text)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How a column of text is read, and the numeric form that comes of it."""
-
-    name: str
-    spelling: str
-    column: ColumnType
-    numeric: pa.DataType
-    notes: list[str] = field(default_factory=list)
-    first_digit: int = 0  # of a hexadecimal window
-    parse: str | None = None
-
-    def convert(self, array: pa.Array) -> pa.Array:
-        units = self.column.units
-        text = spellings.cleaned(array) if units.kind in ("hex", "ipv4") else normalised(array, self.parse)[0]
-        if self.spelling in NUMBERS:
-            return spellings.plain_numbers(text, self.spelling).cast(self.numeric)
-        present = text.is_valid().to_numpy(zero_copy_only=False)
-        raw, text = array.filter(text.is_valid()), text.drop_null()
-        keys = np.zeros(len(array), dtype=np.uint64 if self.numeric != pa.int64() else np.int64)
-        pattern = (
-            spellings.hex_pattern(self.first_digit + units.scale)
-            if units.kind == "hex"
-            else SPELLINGS.get(self.spelling, IPV4)
-        )
-        self._refuse(raw, pc.invert(pc.match_substring_regex(text, pattern)))
-        if not len(text):
-            pass
-        elif self.spelling in DATES:
-            seconds, nanos, is_unreal = spellings.moments(text, self.spelling)
-            self._refuse(raw, pa.array(is_unreal | ((units.scale == 9) & (np.abs(seconds) >= 9223372036))))
-            keys[present] = (
-                seconds // 86400
-                if units.kind == "date"
-                else seconds * 10**units.scale + nanos // 10 ** (9 - units.scale)
-            )
-        elif self.spelling == "clock":
-            keys[present], is_unreal = spellings.clock_readings(text)
-            self._refuse(raw, pa.array(is_unreal))
-        elif self.spelling == "duration":
-            keys[present] = microseconds(text)
-        elif units.kind == "boolean":
-            keys[present] = pc.equal(text, "true").to_numpy(zero_copy_only=False)
-        else:
-            keys[present] = (
-                spellings.addresses(text)
-                if units.kind == "ipv4"
-                else spellings.hex_digits(text, self.first_digit, units.scale)
-            )
-        return pa.array(keys, mask=~present).cast(self.numeric)
-
-    def _refuse(self, raw: pa.Array, bad: pa.Array) -> None:
-        if _count(bad):
-            units = self.column.units
-            kind = {
-                "hex": f"{self.first_digit + units.scale} or more hexadecimal digits",
-                "ipv4": "an IPv4 address",
-            }.get(units.kind, "a real date" if self.spelling in DATES else "a real time")
-            example = raw[pc.index(bad, True).as_py()].as_py()[:_QUOTED]
-            raise DataError(f"column {self.name!r} holds {example!r}, which is not {kind}; {_MEND}")
-
-
-def unreal(text: pa.Array, spelling: str) -> Mask:
-    """Which of these cells, that all fit the spelling, name no real date or time."""
-    if spelling in DATES:
-        return spellings.moments(text, spelling)[2]
-    return spellings.clock_readings(text)[1] if spelling == "clock" else np.zeros(len(text), bool)
+_INT64_DIGITS = 18  # every whole number of so many digits fits an int64
+_UINT64_DIGITS = 20  # of the largest uint64
+_UINT64_HEX_DIGITS = 16
+_DOUBLE_DIGITS = 15  # the significant digits that a double always keeps
+_MAX_DECIMAL_SCALE = 9  # numbers with more decimal places are read as floats
+_MICROS, _NANOS = 6, 9  # as scales of `Units`
 
 
 def allowed_spellings(parse: str | None) -> list[str]:
-    ruled_out = [_RIVALS.get(word) for word in choices(parse)]
-    return [each for each in SPELLINGS if each not in ruled_out]
+    """The spellings to consider, in order of preference: all but the rivals of those that `parse` names."""
+    ruled_out = [_RIVALS.get(option) for option in parse_options(parse)]
+    return [spelling for spelling in SPELLINGS if spelling not in ruled_out]
 
 
 def choose_reading(
     name: str, parse: str | None, spelling_counts: Callable[[], SpellingCounts], semicolons: bool = False
 ) -> Reading:
-    """`survey` is called only if the text must be looked at. `semicolons` hints at a decimal comma."""
+    """The parser for the text column of this name. Raises `DataError` if no spelling fits, or if two do.
+
+    `spelling_counts` may scan the column, so it is called only if `parse` leaves the type open. `semicolons` says
+    that the file separates its fields with them, which hints at a decimal comma.
+    """
     if parse == "ipv4":
         return Reading(name, parse, ColumnType(Units("ipv4")), pa.int64())
     if parse and parse.startswith("hex"):
-        width, start = hex_window(parse)
-        numeric = pa.int64() if width < 16 else pa.decimal128(20)
-        return Reading(name, "hex", ColumnType(Units("hex", width)), numeric, first_digit=start)
-    found = spelling_counts()
-    seen, digits = found.cells, found.digits
-    spelling, notes = _spelling(name, found, allowed_spellings(parse), semicolons)
+        digits, start = hex_window(parse)
+        numeric = pa.int64() if digits < _UINT64_HEX_DIGITS else pa.decimal128(_UINT64_DIGITS)
+        return Reading(name, "hex", ColumnType(Units("hex", digits)), numeric, first_digit=start)
+
+    counts = spelling_counts()
+    spelling, notes = _choose_spelling(name, counts, allowed_spellings(parse), semicolons)
     if spelling in ("clock", "duration"):
-        is_time_of_day = spelling == "clock" and not seen["long"]
-        return Reading(name, spelling, ColumnType(Units("time" if is_time_of_day else "duration", 6)), pa.int64())
+        is_time_of_day = spelling == "clock" and not counts.cells["long"]
+        return Reading(name, spelling, ColumnType(Units("time" if is_time_of_day else "duration", _MICROS)), pa.int64())
     if spelling == "boolean":
         return Reading(name, spelling, ColumnType(Units("boolean")), pa.int64())
     if spelling in DATES:
-        if 0 < seen["zone"] < seen["all"]:
-            raise DataError(
-                f"column {name!r} mixes times with a zone, such as {found.examples['zone']!r}, and times without; "
-                "give all of them a zone, or none"
-            )
-        kind = "timestamp" if seen["zone"] else "timestamp_ntz"
-        units = Units(kind, 9 if seen["nanoseconds"] else 6) if seen["colon"] else Units("date")
-        return Reading(name, spelling, ColumnType(units), pa.int64(), notes, parse=parse)
-    notes += _unit_notes(name, found.units)
-    whole, part = (digits.get(f"{spelling} {side}", 0) for side in ("whole", "part"))
-    marked = seen["dot" if spelling == "decimal-point" else "comma"]
-    if not seen["inexact"] and not marked and whole <= 18:
-        return Reading(name, spelling, ColumnType(Units()), pa.int64(), notes)
-    if not seen["inexact"] and part <= 9 and 15 < whole + part <= 38:  # more digits than a float keeps
-        return Reading(name, spelling, ColumnType(Units("decimal", part)), pa.decimal128(38, part), notes)
-    return Reading(name, spelling, ColumnType(Units("float")), pa.float64(), notes)
+        return Reading(name, spelling, ColumnType(_date_units(name, counts)), pa.int64(), notes, parse=parse)
+    notes += _unit_notes(name, counts.units)
+    units, numeric = _number_type(counts, spelling)
+    return Reading(name, spelling, ColumnType(units), numeric, notes)
 
 
-def _unit_notes(name: str, units: dict[str, str]) -> list[str]:
-    """A number may leave out its column's currency, but 0.05 beside 5% could mean the same or not."""
-    signed = {unit: example for unit, example in units.items() if unit}
-    if len(signed) > 1 or ("%" in signed and "" in units):
-        first, second = list((signed if len(signed) > 1 else units).values())[:2]
+def _choose_spelling(name: str, counts: SpellingCounts, allowed: list[str], semicolons: bool) -> tuple[str, list[str]]:
+    """The first allowed spelling that fits every cell, and a note if it was preferred to a rival that fits too."""
+    fitting = [spelling for spelling in allowed if spelling not in counts.misfits]
+    if not fitting:
+        raise _no_spelling_error(name, counts, allowed)
+    spelling = fitting[0]
+    if _RIVALS.get(spelling) not in fitting or not counts.cells["all"]:
+        return spelling, []
+    if spelling in DATES:
+        # No such date fits `year-first`, so the misfit of that spelling serves as an example.
+        raise _ambiguity_error(name, spelling, counts.misfits["year-first"])
+    example = counts.examples.get("comma") or counts.examples.get("dot")
+    if not example:  # whole numbers, which both spellings read alike
+        return spelling, []
+    if counts.cells["comma"] or counts.cells["unmarked"] or semicolons:
+        raise _ambiguity_error(name, spelling, example)
+    # Every cell is like 1.234, and nothing hints that the point separates thousands.
+    note = f"The point in {example!r} was read as a decimal point; --parse decimal-comma reads it as thousands."
+    return spelling, [note]
+
+
+def _date_units(name: str, counts: SpellingCounts) -> Units:
+    """Dates, or timestamps if any cell has a time of day. Raises `DataError` if only some cells have a zone."""
+    cells = counts.cells
+    if 0 < cells["zone"] < cells["all"]:
+        raise DataError(
+            f"column {name!r} mixes times with a zone, such as {counts.examples['zone']!r}, and times without; "
+            "give all of them a zone, or none"
+        )
+    if not cells["colon"]:
+        return Units("date")
+    kind = "timestamp" if cells["zone"] else "timestamp_ntz"
+    return Units(kind, _NANOS if cells["nanoseconds"] else _MICROS)
+
+
+def _number_type(counts: SpellingCounts, spelling: str) -> tuple[Units, pa.DataType]:
+    """The units and Arrow type of numbers: integers if possible, decimals if a double would lose digits, or floats."""
+    whole_digits = counts.digits.get(f"{spelling} whole", 0)
+    decimals = counts.digits.get(f"{spelling} part", 0)
+    has_decimal_mark = counts.cells["dot" if spelling == "decimal-point" else "comma"]
+    if not counts.cells["inexact"]:
+        if not has_decimal_mark and whole_digits <= _INT64_DIGITS:
+            return Units(), pa.int64()
+        if decimals <= _MAX_DECIMAL_SCALE and _DOUBLE_DIGITS < whole_digits + decimals <= MAX_DECIMAL_DIGITS:
+            return Units("decimal", decimals), pa.decimal128(MAX_DECIMAL_DIGITS, decimals)
+    return Units("float"), pa.float64()
+
+
+def _unit_notes(name: str, examples: dict[str, str]) -> list[str]:
+    """A note if the numbers have a currency or percent sign. Raises `DataError` if they have several.
+
+    `examples` has a cell for each such unit, and under "" one without. A number may leave out its column's currency,
+    but not a percent sign: 0.05 beside 5% may or may not mean the same.
+    """
+    with_unit = {unit: example for unit, example in examples.items() if unit}
+    if len(with_unit) > 1 or ("%" in with_unit and "" in examples):
+        conflicting = with_unit if len(with_unit) > 1 else examples
+        first, second = list(conflicting.values())[:2]
         raise DataError(
             f"column {name!r} mixes units, as in {first!r} and {second!r}; convert them to one, or choose with --where"
         )
-    return [f"Values such as {example!r} were read as the number that they show." for example in signed.values()]
+    return [f"Values such as {example!r} were read as the number that they show." for example in with_unit.values()]
 
 
-def _spelling(
-    name: str, spelling_counts: SpellingCounts, allowed: list[str], semicolons: bool
-) -> tuple[str, list[str]]:
-    fitting = [spelling for spelling in allowed if spelling not in spelling_counts.misfits]
-    if not fitting:
-        nearest = max(allowed, key=lambda spelling: spelling_counts.cells[spelling])
-        if spellings.has_short_year(spelling_counts.misfits[nearest]):
-            raise DataError(
-                f"column {name!r} holds {spelling_counts.misfits[nearest]!r}, whose year has two digits; settle the"
-                " century and the order, as in --parse years-from:1950,day-first (or month-first, or year-first)"
-            )
-        noun = "number" if nearest in NUMBERS else "date" if nearest in DATES else nearest.replace("clock", "time")
-        like = f"is not a {noun} like the others"
-        raise DataError(
-            f"column {name!r} holds {spelling_counts.misfits[nearest]!r}, which "
-            + (
-                f"{like}; {_MEND}"
-                if spelling_counts.cells[nearest]
-                else ("is not a number, a date or a time; for addresses and hashes use --parse ipv4 or --parse hex")
-            )
+def _no_spelling_error(name: str, counts: SpellingCounts, allowed: list[str]) -> DataError:
+    """The error for a column that no spelling fits. It quotes a misfit of the spelling that fits the most cells."""
+    nearest = max(allowed, key=lambda spelling: counts.cells[spelling])
+    misfit = counts.misfits[nearest]
+    if has_two_digit_year(misfit):
+        problem = (
+            "whose year has two digits; settle the century and the order, as in --parse years-from:1950,day-first"
+            " (or month-first, or year-first)"
         )
-    first, example = fitting[0], spelling_counts.examples.get("comma") or spelling_counts.examples.get("dot")
-    if _RIVALS.get(first) not in fitting or not spelling_counts.cells["all"] or (first in NUMBERS and not example):
-        return first, []
-    if first in DATES:
-        example = spelling_counts.misfits["year-first"]
-    elif not (spelling_counts.cells["comma"] or spelling_counts.cells["unmarked"] or semicolons):
-        return first, [
-            f"The point in {example!r} was read as a decimal point; --parse decimal-comma reads it as thousands."
-        ]
-    raise DataError(
+    elif counts.cells[nearest]:
+        problem = f"which is not a {_noun_for(nearest)} like the others; {BAD_CELL_ADVICE}"
+    else:
+        problem = "which is not a number, a date or a time; for addresses and hashes use --parse ipv4 or --parse hex"
+    return DataError(f"column {name!r} holds {misfit!r}, {problem}")
+
+
+def _noun_for(spelling: str) -> str:
+    if spelling in NUMBERS:
+        return "number"
+    if spelling in DATES:
+        return "date"
+    return "time" if spelling == "clock" else spelling
+
+
+def _ambiguity_error(name: str, spelling: str, example: str) -> DataError:
+    return DataError(
         f"column {name!r} is ambiguous: {example!r} and every other value can be read in two ways; "
-        f"say which with --parse {first} or --parse {_RIVALS[first]}"
+        f"say which with --parse {spelling} or --parse {_RIVALS[spelling]}"
     )

@@ -1,17 +1,24 @@
-"""The spellings of numbers, dates, addresses and hashes in text, and their exact conversion."""
+"""The formats (*spellings*) in which text can hold numbers, dates, times, addresses and hashes, with their parsers.
+
+The first half has the regular expressions, in the RE2 syntax that Arrow uses. They expect text that is trimmed and in
+lower case, as `cleaned` returns it. The second half has the parsers. Each takes an Arrow array whose cells all match,
+and converts it exactly, without a loop over the rows.
+"""
 
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.units import SECONDS_PER_DAY
 from spark_histtest._stats.arrays import Counts, Mask, Offsets
 
-MISSING_WORDS = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n")
-_SPACES = "[ '\u2019\u00a0\u202f\u2009]"
+MISSING_WORDS = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n")  # the last is \N, of SQL dumps
+_SPACES = "[ '\u2019\u00a0\u202f\u2009]"  # the spaces and apostrophes that may separate thousands
 _MONTHS = [
     "january",
     "february",
@@ -28,45 +35,53 @@ _MONTHS = [
 ]
 
 
-def _number(thousands: str, point: str) -> str:
-    threes, indian = rf"[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+", rf"[1-9]\d?(?:{thousands}\d\d)+{thousands}\d{{3}}"
-    whole = rf"\d+|{threes}|{indian}|\d{{1,3}}(?:{_SPACES}\d{{3}})+"
+def _number_pattern(thousands: str, point: str) -> str:
+    """The regular expression for numbers with this separator of thousands and this decimal mark."""
+    western = rf"[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+"  # 1,234,567
+    indian = rf"[1-9]\d?(?:{thousands}\d\d)+{thousands}\d{{3}}"  # 12,34,567
+    spaced = rf"\d{{1,3}}(?:{_SPACES}\d{{3}})+"  # 1 234 567
+    whole = rf"\d+|{western}|{indian}|{spaced}"
     return rf"^[+\-−]?(?:(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|nan|inf|infinity)$"
 
 
-_Y, _M, _D = r"(?P<year>\d{4})", r"(?P<month>0?[1-9]|1[0-2])", r"(?P<day>0?[1-9]|[12]\d|3[01])"
-_NAME = "(?P<month>sept|" + "|".join(f"{month[:3]}(?:{month[3:]})?" for month in _MONTHS) + r")\.?"
-_CLOCK = (
+_YEAR = r"(?P<year>\d{4})"
+_MONTH = r"(?P<month>0?[1-9]|1[0-2])"
+_DAY = r"(?P<day>0?[1-9]|[12]\d|3[01])"
+_MONTH_NAME = "(?P<month>sept|" + "|".join(f"{month[:3]}(?:{month[3:]})?" for month in _MONTHS) + r")\.?"
+_OPTIONAL_TIME = (  # what may follow a date: a time of day, with am or pm, and a zone
     r"(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,](?P<part>\d{1,9}))?)?"
     rf"(?:{_SPACES}?(?P<half>[ap])m)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?$"
 )
 _OCTET = r"25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d"
 
-NUMBERS = {"decimal-point": _number(",", r"\."), "decimal-comma": _number(r"\.", ",")}
+NUMBERS = {"decimal-point": _number_pattern(",", r"\."), "decimal-comma": _number_pattern(r"\.", ",")}
 DATES = {
-    "year-first": rf"^{_Y}[-/.]{_M}[-/.]{_D}{_CLOCK}",
-    "day-first": rf"^{_D}[-/.]{_M}[-/.]{_Y}{_CLOCK}",
-    "month-first": rf"^{_M}[-/]{_D}[-/]{_Y}{_CLOCK}",
-    "day-and-name": rf"^{_D}\.?[- ]{_NAME}[- ,]+{_Y}{_CLOCK}",
-    "name-and-day": rf"^{_NAME} {_D},? {_Y}{_CLOCK}",
+    "year-first": rf"^{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_OPTIONAL_TIME}",
+    "day-first": rf"^{_DAY}[-/.]{_MONTH}[-/.]{_YEAR}{_OPTIONAL_TIME}",
+    "month-first": rf"^{_MONTH}[-/]{_DAY}[-/]{_YEAR}{_OPTIONAL_TIME}",
+    "day-and-name": rf"^{_DAY}\.?[- ]{_MONTH_NAME}[- ,]+{_YEAR}{_OPTIONAL_TIME}",
+    "name-and-day": rf"^{_MONTH_NAME} {_DAY},? {_YEAR}{_OPTIONAL_TIME}",
 }
-CLOCK = (
+CLOCK = (  # a time of day, or a duration such as -26:30:00
     r"^(?P<sign>-?)(?P<hour>\d{1,5}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,](?P<part>\d{1,9}))?)?"
     rf"(?:{_SPACES}?(?P<half>[ap])m)?$"
 )
-# A currency's sign or ISO 4217 code, or a percent sign, before or after a number.
-_CODES = (
+
+# A number's *unit* is a currency's sign or ISO 4217 code, or a percent sign, before or after it.
+_CURRENCY_CODES = (
     "aed ars aud bdt bgn brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr isk jpy kes krw mad mxn myr"
     " ngn nok nzd pen php pkr pln rmb ron rub sar sek sgd thb try twd uah usd vnd zar"
 )
-_UNIT = rf"[a-z]{{0,2}}\p{{Sc}}|%|{'|'.join(_CODES.split())}|kr\.?|zł|fr\.|[Kk]č"
+_UNIT = rf"[a-z]{{0,2}}\p{{Sc}}|%|{'|'.join(_CURRENCY_CODES.split())}|kr\.?|zł|fr\.|[Kk]č"
 _GAP = "[ \u00a0\u202f\u2009]*"
-_DECORATED = (
+_AMOUNT = (  # a number with a unit or accounting signs, such as ($5.00), eur -5 or 5%-
     rf"^(?P<lead>[(+\-−–]?){_GAP}(?P<before>{_UNIT})?{_GAP}(?P<inner>[(+\-−–]?){_GAP}"
     rf"(?P<number>[.,]?\d(?:[\d.,]|{_SPACES}\d)*){_GAP}(?P<close>[)\-−–]?){_GAP}"
     rf"(?P<after>{_UNIT})?{_GAP}(?P<end>[)\-−–]?)$"
 )
-_SHORT_YEARS = {  # two digits, with what stands before and after them
+# A quick test before `_AMOUNT`: a character that plain numbers and dates lack, a trailing minus, or a detached sign.
+_MAY_BE_AMOUNT = r"[^\d.,+\-e:/ ]|[^e]-$|^[+-] "
+_TWO_DIGIT_YEARS = {  # by where the year stands in the date
     "first": r"^(?P<before>)(?P<year>\d\d)(?P<after>[-/.]\d\d?[-/.]\d\d?(?:[ t,].*)?)$",
     "last": (
         r"^(?P<before>\d\d?[-/.]\d\d?[-/.]|\d\d?\.?[- ][a-z]{3,9}\.?[- ,]+|[a-z]{3,9}\.? \d\d?,? )"
@@ -78,54 +93,59 @@ IPV4 = "^" + r"\.".join(f"(?P<{name}>{_OCTET})" for name in "abcd") + "$"
 
 
 def cleaned(array: pa.Array) -> pa.Array:
-    """Trimmed and in lower case, with the usual words for a missing value turned to null."""
+    """The text trimmed and in lower case, with null in place of the usual words for a missing value."""
     text = pc.ascii_lower(pc.utf8_trim_whitespace(array))
     return pc.if_else(pc.is_in(text, pa.array(MISSING_WORDS, text.type)), pa.scalar(None, text.type), text)
 
 
-def undecorated(text: pa.Array) -> tuple[pa.Array, pa.Array | None]:
-    """Amounts such as ($5.00) or 5%- as signed numbers, and the unit of each. Other text stays as it is."""
-    if not pc.any(pc.match_substring_regex(text, r"[^\d.,+\-e:/ ]|[^e]-$|^[+-] ")).as_py():
+def split_off_units(text: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    """Rewrites amounts such as ($5.00) or 5%- as signed numbers, and returns that text and the unit of each amount.
+
+    Other cells stay as they are, and their unit is null. If no cell needs rewriting, the units are None.
+    """
+    if not pc.any(pc.match_substring_regex(text, _MAY_BE_AMOUNT)).as_py():
         return text, None
-    parts = pc.extract_regex(text, _DECORATED)
+    parts = pc.extract_regex(text, _AMOUNT)
     if parts.null_count == len(parts):
         return text, None
 
-    def joined(*names: str) -> pa.Array:
+    def concatenated(*names: str) -> pa.Array:
         return pc.binary_join_element_wise(*(pc.struct_field(parts, name) for name in names), pa.scalar("", text.type))
 
-    signs, number = joined("lead", "inner", "close", "end"), pc.struct_field(parts, "number")
-    negative = pc.is_in(signs, pa.array(["-", "−", "–", "()"], text.type))
-    fits = pc.or_(negative, pc.is_in(signs, pa.array(["", "+"], text.type)))
-    signed = pc.if_else(negative, pc.utf8_replace_slice(number, 0, 0, "-"), number)
-    return pc.if_else(fits, signed, text), pc.if_else(fits, joined("before", "after"), pa.scalar(None, text.type))
+    signs = concatenated("lead", "inner", "close", "end")
+    is_negative = pc.is_in(signs, pa.array(["-", "−", "–", "()"], text.type))
+    is_amount = pc.or_(is_negative, pc.is_in(signs, pa.array(["", "+"], text.type)))
+    number = pc.struct_field(parts, "number")
+    signed = pc.if_else(is_negative, pc.utf8_replace_slice(number, 0, 0, "-"), number)
+    units = pc.if_else(is_amount, concatenated("before", "after"), pa.scalar(None, text.type))
+    return pc.if_else(is_amount, signed, text), units
 
 
-def has_short_year(text: str) -> bool:
-    return any(re.match(pattern, text.lower()) for pattern in _SHORT_YEARS.values())
+def has_two_digit_year(text: str) -> bool:
+    return any(re.match(pattern, text.lower()) for pattern in _TWO_DIGIT_YEARS.values())
 
 
-def with_whole_years(text: pa.Array, first_year: int, year_first: bool) -> pa.Array:
-    """Years of two digits become those of the hundred years from `first_year` on."""
-    parts = pc.extract_regex(text, _SHORT_YEARS["first" if year_first else "last"])
+def with_four_digit_years(text: pa.Array, first_year: int, year_first: bool) -> pa.Array:
+    """The text with each date's two-digit year written out, as one of the hundred years from `first_year` on."""
+    parts = pc.extract_regex(text, _TWO_DIGIT_YEARS["first" if year_first else "last"])
     before, year, after = (pc.struct_field(parts, name) for name in ("before", "year", "after"))
-    whole = pa.array(first_year + (_whole(year.fill_null("0")) - first_year) % 100).cast(text.type)
-    return pc.coalesce(pc.binary_join_element_wise(before, whole, after, pa.scalar("", text.type)), text)
+    full_year = pa.array(first_year + (_integers(year.fill_null("0")) - first_year) % 100).cast(text.type)
+    return pc.coalesce(pc.binary_join_element_wise(before, full_year, after, pa.scalar("", text.type)), text)
 
 
 def clock_readings(text: pa.Array) -> tuple[Counts, Mask]:
-    """Microseconds, of times of day or of durations; and which rows name an hour that a half day lacks."""
+    """The microseconds of cells that match `CLOCK`, and a mask of the impossible ones, such as 13:00 pm."""
     fields = pc.extract_regex(text, CLOCK)
-    hour, minute, second = (_whole(fields.field(name)) for name in ("hour", "minute", "second"))
-    morning, evening = (pc.equal(fields.field("half"), half).to_numpy(zero_copy_only=False) for half in "ap")
-    seconds = np.where(morning | evening, hour % 12 + 12 * evening, hour) * 3600 + minute * 60 + second
+    hour, minute, second = (_integers(fields.field(name)) for name in ("hour", "minute", "second"))
+    hour_of_day, has_am_or_pm = _on_24_hour_clock(hour, fields)
+    seconds = hour_of_day * 3600 + minute * 60 + second
+    micros = seconds * 10**6 + _nanoseconds(fields) // 1000
     sign = np.where(pc.equal(fields.field("sign"), "-").to_numpy(zero_copy_only=False), -1, 1)
-    micros = seconds * 10**6 + _whole(pc.utf8_rpad(fields.field("part"), 9, "0")) // 1000
-    return sign * micros, (morning | evening) & (hour > 12)
+    return sign * micros, has_am_or_pm & (hour > 12)
 
 
 def plain_numbers(text: pa.Array, spelling: str) -> pa.Array:
-    """Numbers as Arrow reads them: no separators of thousands, and a decimal point."""
+    """Numbers in this spelling, rewritten so that Arrow can cast them: with a decimal point, and no separators."""
     if spelling == "decimal-point" and not pc.any(pc.match_substring_regex(text, r"[^\d.\-e]")).as_py():
         return text
     thousands = "," if spelling == "decimal-point" else r"\."
@@ -133,53 +153,89 @@ def plain_numbers(text: pa.Array, spelling: str) -> pa.Array:
     return text if spelling == "decimal-point" else pc.replace_substring(text, ",", ".")
 
 
-def _whole(text: pa.Array) -> Counts:
+def _integers(text: pa.Array) -> Counts:
+    """Strings of digits as int64. An empty string, from a group that matched nothing, is 0."""
     return pc.utf8_lpad(text, 1, "0").cast(pa.int64()).to_numpy()
 
 
-def moments(text: pa.Array, spelling: str) -> tuple[Counts, Counts, Mask]:
-    """Seconds since 1970 in UTC, nanoseconds within the second, and which rows name no real moment."""
+class Timestamps(NamedTuple):
+    """Parsed dates or timestamps. Those without a zone are taken to be in UTC."""
+
+    seconds: Counts  # since 1970
+    nanos: Counts  # within the second
+    is_impossible: Mask  # for cells such as 30 February or 25:00, whose other fields mean nothing
+
+
+def moments(text: pa.Array, spelling: str) -> Timestamps:
+    """Parses cells that match this spelling of `DATES`, with or without a time of day."""
     fields = pc.extract_regex(text, DATES[spelling])
     year, day, hour, minute, second = (
-        _whole(fields.field(name)) for name in ("year", "day", "hour", "minute", "second")
+        _integers(fields.field(name)) for name in ("year", "day", "hour", "minute", "second")
     )
-    if "name" in spelling:
-        month = (
-            pc.index_in(
-                pc.utf8_slice_codeunits(fields.field("month"), 0, 3), pa.array([m[:3] for m in _MONTHS])
-            ).to_numpy()
-            + 1
-        )
-    else:
-        month = _whole(fields.field("month"))
+    month = _month_numbers(fields.field("month")) if "name" in spelling else _integers(fields.field("month"))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
-    morning, evening = (pc.equal(fields.field("half"), half).to_numpy(zero_copy_only=False) for half in "ap")
-    unreal = (days.astype("datetime64[M]") != months) | (hour > np.where(morning | evening, 12, 23))
-    hour = np.where(morning | evening, hour % 12 + 12 * evening, hour)
-    zone = _whole(pc.utf8_rpad(pc.replace_substring_regex(fields.field("zone"), r"\D", ""), 4, "0"))
-    west = pc.starts_with(fields.field("zone"), "-").to_numpy(zero_copy_only=False)
-    ahead = np.where(west, -1, 1) * (zone // 100 * 3600 + zone % 100 * 60)
-    seconds = days.astype(np.int64) * 86400 + hour * 3600 + minute * 60 + second - ahead
-    return seconds, _whole(pc.utf8_rpad(fields.field("part"), 9, "0")), unreal
+    hour_of_day, has_am_or_pm = _on_24_hour_clock(hour, fields)
+    is_past_months_end = days.astype("datetime64[M]") != months
+    is_impossible = is_past_months_end | (hour > np.where(has_am_or_pm, 12, 23))
+    local_seconds = days.astype(np.int64) * SECONDS_PER_DAY + hour_of_day * 3600 + minute * 60 + second
+    return Timestamps(local_seconds - _utc_offsets(fields.field("zone")), _nanoseconds(fields), is_impossible)
 
 
-def addresses(text: pa.Array) -> Counts:
+def is_impossible_time(text: pa.Array, spelling: str) -> Mask:
+    """Which of these cells, all of which match the spelling, are no real date or time."""
+    if spelling in DATES:
+        return moments(text, spelling).is_impossible
+    if spelling == "clock":
+        _, is_impossible = clock_readings(text)
+        return is_impossible
+    return np.zeros(len(text), bool)
+
+
+def _month_numbers(names: pa.Array) -> Counts:
+    abbreviations = pa.array([month[:3] for month in _MONTHS])
+    return pc.index_in(pc.utf8_slice_codeunits(names, 0, 3), abbreviations).to_numpy() + 1
+
+
+def _on_24_hour_clock(hour: Counts, fields: pa.StructArray) -> tuple[Counts, Mask]:
+    """The hours with any am or pm applied, and which cells have one."""
+    is_am, is_pm = (pc.equal(fields.field("half"), half).to_numpy(zero_copy_only=False) for half in ("a", "p"))
+    has_am_or_pm = is_am | is_pm
+    return np.where(has_am_or_pm, hour % 12 + 12 * is_pm, hour), has_am_or_pm
+
+
+def _nanoseconds(fields: pa.StructArray) -> Counts:
+    """The digits after the seconds' decimal mark, as nanoseconds."""
+    return _integers(pc.utf8_rpad(fields.field("part"), 9, "0"))
+
+
+def _utc_offsets(zones: pa.Array) -> Counts:
+    """The seconds by which each zone, such as +05:30, is ahead of UTC. A zone without digits gives 0."""
+    hhmm = _integers(pc.utf8_rpad(pc.replace_substring_regex(zones, r"\D", ""), 4, "0"))
+    is_west = pc.starts_with(zones, "-").to_numpy(zero_copy_only=False)
+    return np.where(is_west, -1, 1) * (hhmm // 100 * 3600 + hhmm % 100 * 60)
+
+
+def parse_ipv4(text: pa.Array) -> Counts:
+    """The 32-bit number of each address. Every cell must match `IPV4`."""
     fields = pc.extract_regex(text, IPV4)
-    return np.array([_whole(fields.field(name)) for name in "abcd"]).T @ np.array([2**24, 2**16, 2**8, 1])
+    octets = np.array([_integers(fields.field(name)) for name in "abcd"]).T
+    return octets @ np.array([2**24, 2**16, 2**8, 1])
 
 
 def hex_pattern(digits: int) -> str:
+    """The regular expression for at least so many hexadecimal digits. It allows 0x, and a UUID's hyphens and braces."""
     return rf"^(?:0x|\{{)?(?:[0-9a-f]-?){{{digits}}}[0-9a-f-]*\}}?$"
 
 
-def hex_digits(text: pa.Array, start: int, digits: int) -> Offsets:
-    head = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), start, start + digits)
-    letters = head.buffers()[2] or b""  # a new array's texts stand in a row, and these are all equally long
-    codes = np.frombuffer(letters, np.uint8)[: len(head) * digits].reshape(-1, digits)
-    value = np.zeros(len(codes), dtype=np.uint64)
-    for column in codes.T:
-        value = value << np.uint64(4) | np.where(
-            column >= ord("a"), column - (ord("a") - 10), column - ord("0")
-        ).astype(np.uint64)
-    return value
+def parse_hex(text: pa.Array, start: int, digits: int) -> Offsets:
+    """The number that `digits` hexadecimal digits of each cell spell, after the first `start` are skipped."""
+    windows = pc.utf8_slice_codeunits(pc.replace_substring_regex(text, r"^0x|[{}-]", ""), start, start + digits)
+    # The strings of a new Arrow array lie end to end in one buffer, and these are equally long: a matrix of bytes.
+    buffer = windows.buffers()[2] or b""
+    characters = np.frombuffer(buffer, np.uint8)[: len(windows) * digits].reshape(-1, digits)
+    numbers = np.zeros(len(characters), dtype=np.uint64)
+    for character in characters.T:
+        digit = np.where(character >= ord("a"), character - (ord("a") - 10), character - ord("0"))
+        numbers = numbers << np.uint64(4) | digit.astype(np.uint64)
+    return numbers

@@ -1,4 +1,9 @@
-"""Text that is nearly all numbers or dates. Its other cells are *strays*."""
+"""Lenient type inference, for text that is nearly all numbers or dates.
+
+The cells that are not of the column's type, such as `?` among numbers, are its *strays*. `profile` and `drift` count
+them instead of failing on them. `strays_among` takes a column's distinct cells, and returns the spelling that fits the
+most rows, with a mask of the strays.
+"""
 
 from __future__ import annotations
 
@@ -9,66 +14,87 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.text.inference import SIGNS, SPELLINGS, normalised, unreal
-from spark_histtest._columns.text.spellings import DATES, NUMBERS
+from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, normalised
+from spark_histtest._columns.text.spellings import DATES, NUMBERS, is_impossible_time
 from spark_histtest._stats.arrays import Counts, Mask
 
 
 class Strays(NamedTuple):
-    """Of some distinct cells, under the spelling that fits the most rows."""
+    """How well some distinct cells fit the spelling that suits the most rows."""
 
     spelling: str
-    is_stray: Mask
+    is_stray: Mask  # for each distinct cell
     fitting_rows: int
     fitting_cells: int
-    padded_rows: int  # of those that fit: with leading zeros, as codes have
+    padded_rows: int  # the fitting rows that have leading zeros, as codes do
     unit: str | None  # the currency or percent sign of most numbers that have one
 
 
 def strays_among(
     cells: pa.Array, rows: Counts, spellings: Sequence[str], parse: str | None, usual_unit: str | None
 ) -> Strays:
-    """`cells` are distinct. Words for a missing value neither fit nor stray. Of equal spellings, the first wins.
+    """Finds the best of the `spellings` for these distinct cells, which have so many `rows` each, and its strays.
 
-    Numbers with another sign than the `usual_unit`, or than most have, are strays.
+    Besides the cells that do not match it, these are strays: numbers in another unit than `usual_unit`, or else than
+    the commonest; timestamps that differ from the majority in having a zone; and impossible dates and times. The usual
+    words for a missing value neither fit nor are strays.
     """
     text, units = normalised(cells, parse)
-    is_filled = _mask(text.is_valid())
-    best, fits = spellings[0], np.zeros(len(cells), bool)
-    for spelling in spellings:
-        found = _matches(text, SPELLINGS[spelling])
-        if rows[found].sum() > rows[fits].sum():
-            best, fits = spelling, found
-        if fits.any() and not np.any(is_filled & ~fits):
-            break
+    is_filled = to_mask(text.is_valid())
+    spelling, fits = _best_spelling(text, rows, spellings, is_filled)
     unit = None
-    if best in NUMBERS and units is not None:
-        signs = np.asarray(units.fill_null("").to_numpy(zero_copy_only=False))
-        unit = _commonest_unit(units.fill_null(""), rows * fits)
-        due = usual_unit or unit
-        fits &= (signs == due) | (
-            (signs == "") & (unit != "%")
-        )  # a number may leave out a currency, but no percent sign
-    if best in DATES:
+    if spelling in NUMBERS and units is not None:
+        units = units.fill_null("")
+        unit = _commonest_unit(units, rows * fits)
+        cell_units = np.asarray(units.to_numpy(zero_copy_only=False))
+        may_omit_unit = unit != "%"  # a number may leave out its currency, but not a percent sign
+        fits &= (cell_units == (usual_unit or unit)) | ((cell_units == "") & may_omit_unit)
+    if spelling in DATES:
         has_zone = _matches(text, SIGNS["zone"])
-        fits &= has_zone == (2 * rows[fits & has_zone].sum() > rows[fits].sum())
+        most_have_zone = 2 * rows[fits & has_zone].sum() > rows[fits].sum()
+        fits &= has_zone == most_have_zone
     if fits.any():
-        fits[fits] = ~unreal(text.filter(pa.array(fits)), best)
-    padded = rows[fits & _matches(text, SIGNS["padded"])].sum() if best in NUMBERS else 0
-    return Strays(best, is_filled & ~fits, int(rows[fits].sum()), int(fits.sum()), int(padded), unit)
+        fits[fits] = ~is_impossible_time(text.filter(pa.array(fits)), spelling)
+    padded_rows = rows[fits & _matches(text, SIGNS["padded"])].sum() if spelling in NUMBERS else 0
+    return Strays(
+        spelling,
+        is_stray=is_filled & ~fits,
+        fitting_rows=int(rows[fits].sum()),
+        fitting_cells=int(fits.sum()),
+        padded_rows=int(padded_rows),
+        unit=unit,
+    )
+
+
+def _best_spelling(text: pa.Array, rows: Counts, spellings: Sequence[str], is_filled: Mask) -> tuple[str, Mask]:
+    """The spelling that matches the most rows, and the cells that it matches. In a tie, the first wins."""
+    best = spellings[0]
+    best_matches = np.zeros(len(text), bool)
+    for spelling in spellings:
+        matches = _matches(text, SPELLINGS[spelling])
+        if rows[matches].sum() > rows[best_matches].sum():
+            best, best_matches = spelling, matches
+        if best_matches.any() and not np.any(is_filled & ~best_matches):  # no other can match more
+            break
+    return best, best_matches
 
 
 def _commonest_unit(units: pa.Array, rows: Counts) -> str | None:
-    """A percent sign counts only if most rows have it."""
-    coded = pc.dictionary_encode(units)
-    by_unit = dict(zip(coded.dictionary.to_pylist(), np.bincount(coded.indices.to_numpy(), rows), strict=True))
-    signs = [unit for unit, count in by_unit.items() if unit and count > (rows.sum() / 2 if unit == "%" else 0)]
-    return max(signs, key=lambda unit: by_unit[unit], default=None)
+    """The currency or percent sign of the most rows, if any. A percent sign counts only if over half have it."""
+    encoded = pc.dictionary_encode(units)
+    rows_by_unit = dict(zip(encoded.dictionary.to_pylist(), np.bincount(encoded.indices.to_numpy(), rows), strict=True))
+
+    def is_common_enough(unit: str) -> bool:
+        return rows_by_unit[unit] > (rows.sum() / 2 if unit == "%" else 0)
+
+    candidates = [unit for unit in rows_by_unit if unit and is_common_enough(unit)]
+    return max(candidates, key=lambda unit: rows_by_unit[unit], default=None)
 
 
 def _matches(text: pa.Array, pattern: str) -> Mask:
-    return _mask(pc.match_substring_regex(text, pattern))
+    return to_mask(pc.match_substring_regex(text, pattern))
 
 
-def _mask(flags: pa.Array) -> Mask:
+def to_mask(flags: pa.Array) -> Mask:
+    """Arrow's booleans as a writable numpy mask, in which null is false."""
     return np.array(flags.fill_null(False).to_numpy(zero_copy_only=False))

@@ -21,7 +21,7 @@ from spark_histtest._columns.missing import blanked, is_value, is_word
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.statistics import Cells
 from spark_histtest._columns.text.inference import SpellingCounts, allowed_spellings, choose_reading
-from spark_histtest._columns.text.parse import choices
+from spark_histtest._columns.text.parse import parse_options
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.text.strays import Strays, strays_among
 from spark_histtest._drift.samples.common_type import JSON_DECIMALS, family, spellings_of
@@ -191,7 +191,7 @@ class _Text:
             strays, is_stray = self._strays(sorted(allowed, key=lambda each: each != usual), self._filled)
         if not (strays.fitting_rows or strays.unit):
             return None
-        is_settled = strays.spelling == usual and usual not in choices(self._parse)
+        is_settled = strays.spelling == usual and usual not in parse_options(self._parse)
         return self._as_values(
             strays, is_stray, ",".join(filter(None, [self._parse, usual])) if is_settled else self._parse
         )

@@ -1,0 +1,130 @@
+"""The evidence for type inference: which spellings the cells of a text column fit.
+
+The engines call `SpellingCounts.of` on each batch of a column and add the results up. `inference.choose_reading` then
+picks the type from the sum. Besides the spellings, the counts cover *features* of the text that decide between
+related types, such as a time zone or a leading zero.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._columns.text import spellings
+from spark_histtest._columns.text.durations import DURATION
+from spark_histtest._columns.text.parse import first_year, parse_options
+from spark_histtest._columns.text.spellings import BOOLEAN, CLOCK, DATES, NUMBERS
+
+# The regular expression of each spelling that can be inferred, in order of preference.
+SPELLINGS = NUMBERS | DATES | {"boolean": BOOLEAN, "clock": CLOCK, "duration": DURATION}
+SIGNS = {  # the regular expression of each feature
+    "dot": r"\.",
+    "comma": ",",
+    "unmarked": "^[^.,]*$",  # neither a dot nor a comma
+    "inexact": "[a-z]",  # among numbers: an exponent, nan or inf
+    "padded": r"^0\d",  # a leading zero, as codes have
+    "colon": ":",  # among dates: a time of day
+    "long": r"^(?:-|\d{3}|2[4-9]|[3-9]\d)",  # among clock readings: negative or 24 hours and more, so a duration
+    "zone": r":\d\d.*(?:z|utc|gmt|[+-]\d\d:?\d*)$",
+    "nanoseconds": r":\d\d[.,]\d{6}0*[1-9]",
+}
+QUOTED_LENGTH = 80  # the most characters of a cell that a message quotes
+
+_PLAIN_NUMBER = r"^-?\d+(?:\.\d+)?$"
+_VARY_AMONG_PLAIN_NUMBERS = (*NUMBERS, "dot", "unmarked", "padded")  # any other pattern matches all of them, or none
+
+
+@dataclass
+class SpellingCounts:
+    """How many distinct cells fit each spelling and show each feature, with examples. Counts of batches add up."""
+
+    cells: Counter[str] = field(default_factory=Counter)  # by spelling and by feature; "all" has the total
+    misfits: dict[str, str] = field(default_factory=dict)  # by spelling: a cell that does not fit it, if there is one
+    examples: dict[str, str] = field(default_factory=dict)  # by feature: a cell that shows it
+    digits: dict[str, int] = field(default_factory=dict)  # the most in "<spelling> whole" and "<spelling> part"
+    units: dict[str, str] = field(default_factory=dict)  # by currency or percent sign, "" for none: a cell with it
+
+    @classmethod
+    def of(cls, array: pa.Array, parse: str | None = None) -> SpellingCounts:
+        """The counts for one batch of text. Nulls, and the usual words for a missing value, are ignored."""
+        raw = pc.unique(array)
+        text, units = normalised(raw, parse)
+        counts = cls(Counter(all=len(text) - text.null_count))
+        if units is not None:
+            for unit in pc.unique(units).drop_null():
+                counts.units[unit.as_py()] = quoted_cell(raw, pc.index(units, unit).as_py())
+        raw = raw.filter(text.is_valid())
+        text = text.drop_null()
+        if len(text):
+            counts._count_matches(raw, text)
+            if units is None:
+                counts.units[""] = quoted_cell(raw, 0)
+        return counts
+
+    def _count_matches(self, raw: pa.Array, text: pa.Array) -> None:
+        """Tries every spelling and feature on the normalised `text`. Examples are quoted from `raw`."""
+        # A short cut for the common case: among plain numbers, one cell answers most of the patterns for all.
+        are_plain_numbers = pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py()
+        for name, pattern in (SPELLINGS | SIGNS).items():
+            is_one_enough = are_plain_numbers and name not in _VARY_AMONG_PLAIN_NUMBERS
+            matches = pc.match_substring_regex(text.slice(0, 1) if is_one_enough else text, pattern)
+            self.cells[name] = count_true(matches)
+            if name in SIGNS:
+                first_match = pc.index(matches, True).as_py()
+                if first_match >= 0:
+                    self.examples[name] = quoted_cell(raw, first_match)
+                continue
+            first_misfit = pc.index(matches, False).as_py()
+            if first_misfit >= 0:
+                self.misfits[name] = quoted_cell(raw, first_misfit)
+            elif name in NUMBERS:
+                self._count_digits(text, name)
+
+    def _count_digits(self, text: pa.Array, spelling: str) -> None:
+        """Records the most digits that a number has before its decimal mark, and after it."""
+        sides = pc.extract_regex(spellings.plain_numbers(text, spelling), r"^-?0*(?P<whole>\d*)\.?(?P<part>\d*)")
+        for side in ("whole", "part"):
+            self.digits[f"{spelling} {side}"] = pc.max(pc.utf8_length(sides.field(side))).as_py()
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether some spelling fits every cell, and the cells are not codes with leading zeros."""
+        fitting = [spelling for spelling in SPELLINGS if spelling not in self.misfits]
+        if not self.cells["all"] or not fitting:
+            return False
+        return not (self.cells["padded"] and fitting[0] in NUMBERS)
+
+    def __add__(self, other: SpellingCounts) -> SpellingCounts:
+        digits = {key: max(self.digits.get(key, 0), other.digits.get(key, 0)) for key in self.digits | other.digits}
+        return SpellingCounts(
+            cells=self.cells + other.cells,
+            misfits=other.misfits | self.misfits,
+            examples=other.examples | self.examples,
+            digits=digits,
+            units=other.units | self.units,
+        )
+
+
+def normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array | None]:
+    """The text as the spellings expect it, and each number's currency or percent sign (None if no cell has one).
+
+    It is trimmed and in lower case, without those signs, and with four-digit years if `parse` gives the century.
+    """
+    text = spellings.cleaned(array)
+    year = first_year(parse)
+    if year is not None:
+        text = spellings.with_four_digit_years(text, year, year_first="year-first" in parse_options(parse))
+    return spellings.split_off_units(text)
+
+
+def count_true(mask: pa.Array) -> int:
+    """The number of true entries. It avoids `true_count`, on which Arrow 15 crashes."""
+    return int(pc.sum(mask).as_py() or 0)
+
+
+def quoted_cell(text: pa.Array, index: int) -> str:
+    """One cell, cut to the length that a message quotes."""
+    return text[index].as_py()[:QUOTED_LENGTH]
