@@ -112,7 +112,9 @@ class DomainChoice:
             bulk = replace(bulk, width=high - low)
         if self.column.is_float:
             return self._rules.for_floats(values.astype(float), bulk)
-        return self._rules.for_keys(values if len(examples) else examples, bulk)
+        if not len(examples):  # the type fixes the grid, so there are no values to infer it from
+            return self._rules.for_keys(examples, bulk)
+        return self._rules.for_keys(values, bulk)
 
     def _bucketing_for_whole_range(self, ends: Bounds) -> Bucketing:
         """The fallback for floats whose ends are too far apart: continuous buckets, as if the bulk filled the range."""

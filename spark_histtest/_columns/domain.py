@@ -65,7 +65,7 @@ class Domain:
         return self.high if offset >= self.size - 1 else self.first_key(offset + 1) - max(self.grain, 1)
 
     def text(self, key: int) -> str:
-        """The exact text of a key. Continuous values have no fixed number of decimals, so they get no trailing zeros."""
+        """The exact text of a key. Continuous values have no fixed decimal places, so they get no trailing zeros."""
         text = self.units.text(key)
         padded = self.units.kind == "float" and not self.grain and "." in text
         return text.rstrip("0").rstrip(".") if padded else text

@@ -153,9 +153,8 @@ class Units:
         except (ValueError, TypeError, ArithmeticError, KeyError):
             width = Fraction(0)
         if width <= 0:
-            form = (
-                f"a duration in {', '.join(_SECONDS_PER_UNIT)}, such as '1d'" if self.is_time else "a positive number"
-            )
+            time_units = ", ".join(_SECONDS_PER_UNIT)
+            form = f"a duration in {time_units}, such as '1d'" if self.is_time else "a positive number"
             raise ArgumentError(f"{name} must be {form} for this {self.kind} column, got {value!r}")
         return width
 

@@ -1,4 +1,9 @@
-"""Observing every column of a table, and making a profile of that."""
+"""Makes the profile of a table.
+
+`profile` and `monitor` call `make_profile` with an open table. It samples the rows once, summarises each column of each
+group, and returns a `ProfileRecord` that is ready to be stored. Given a `Select` function, it also fits a histogram to
+each ordered column.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +17,11 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._drift.findings.plots import plot_of
-from spark_histtest._drift.profiles.cores import on_every_core
+from spark_histtest._drift.profiles.parallel import parallel_starmap
 from spark_histtest._drift.profiles.remarks import remark_on
 from spark_histtest._drift.profiles.storing import from_stored, to_stored
-from spark_histtest._drift.samples.reading import Holding, Terms, read_column
+from spark_histtest._drift.samples.column_records import Holding, Terms
+from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope, paths_below
 from spark_histtest._drift.samples.summarise import Stream, sample_of, summarise_column
 from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable, ambiguous_in
@@ -26,45 +32,63 @@ from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRec
 from spark_histtest._stats.arrays import Indices
 
 Select = Callable[[ColumnType, pa.Array, Indices | None, int, bool], list[Record]]
-"""On a column's sampled values, each row's group, the number of groups, and whether that is the whole table."""
+"""Runs the task `select` on one column's sample, and returns a result for each group.
 
-_SECONDS_A_SUMMARY, _SECONDS_A_FIT, _SECONDS_A_ROW = 0.003, 0.03, 5e-7  # roughly, to tell if more cores would pay
+It takes the column's type, the sampled values, each row's group number, the number of groups, and whether the sample
+is the whole table. It is passed in, because `_drift` may not import `_tester`.
+"""
+
+# Rough costs, only to tell whether more cores would pay.
+_SECONDS_PER_SUMMARY = 0.003
+_SECONDS_PER_FIT = 0.03
+_SECONDS_PER_ROW = 5e-7
+_MOST_REASONS = 3  # skipped columns that an error message explains
 log = logging.getLogger(__name__)
 
 
 def skipped_in(table: WholeTable, paths: Sequence[Path]) -> tuple[Skipped, ...]:
+    """Those of these columns that cannot be used, each with the reason."""
     ambiguous = ambiguous_in(table)
     return tuple(Skipped(name_of(path, ambiguous), table.unusable[path]) for path in paths if path in table.unusable)
 
 
 def nothing_left(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
-    causes = "".join(f" ({each.column!r}: {each.reason})" for each in skipped[:3])
+    """The error for a table without any usable column. `purpose` is a verb, such as "profile"."""
+    causes = "".join(f" ({entry.column!r}: {entry.reason})" for entry in skipped[:_MOST_REASONS])
     return ArgumentError(f"no column is left to {purpose}{causes}; name one that holds numbers, dates, times or text")
 
 
 def make_profile(
     table: WholeTable, scope: Scope, select: Select | None, terms: Callable[[str], Terms] = lambda _: Terms()
 ) -> ProfileRecord:
+    """The profile of the columns in scope. Without `select`, no histograms are fitted.
+
+    `terms` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
+    """
     paths = scope.paths([*table.types, *table.unusable])
-    usable, skipped = [path for path in paths if path in table.types], skipped_in(table, paths)
+    usable = [path for path in paths if path in table.types]
+    skipped = skipped_in(table, paths)
     if not usable:
         raise nothing_left("profile", skipped)
     groups, sampled = sample_of(table, usable, scope, Stream.BASELINE_SAMPLE, with_statistics=True)
-    first, columns = next(sampled), list[ColumnProfile]()
-    each = len(groups) * (_SECONDS_A_FIT if select else _SECONDS_A_SUMMARY) + len(first.values) * _SECONDS_A_ROW
+
+    first = next(sampled)  # its length tells how much work there is
+    seconds_per_group = _SECONDS_PER_FIT if select else _SECONDS_PER_SUMMARY
+    seconds_per_column = len(groups) * seconds_per_group + len(first.values) * _SECONDS_PER_ROW
     ambiguous = ambiguous_in(table)
     names = {path: name_of(path, ambiguous) for path in usable}
     tasks = (
         (names[column.path], Holding.of(table, column.path), column, scope, terms(names[column.path]), groups, select)
         for column in itertools.chain([first], sampled)
     )
-    for done, by_group in enumerate(on_every_core(_profiled, tasks, len(usable) * each), 1):
+    columns: list[ColumnProfile] = []
+    for done, by_group in enumerate(parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
         log.info("%d of %d columns done", done, len(usable))
         columns += by_group
     return replace(empty_profile(table, scope), skipped=skipped, columns=tuple(columns))
 
 
-def _profiled(
+def _profile_column(
     name: str,
     holding: Holding,
     column: SampledColumn,
@@ -73,29 +97,39 @@ def _profiled(
     groups: list[Group],
     select: Select | None,
 ) -> list[ColumnProfile]:
-    read = read_column(holding, column, scope, terms)
-    summarised = summarise_column(column, read, scope.seed, Stream.BASELINE_SAMPLE)
-    stored = [to_stored(name, *each, bool(scope.missing)) for each in zip(groups, summarised, strict=True)]
-    if select is None or not any(each.summary.ordered and each.summary.has_values for each in summarised):
-        return stored
-    is_whole = all(each.is_whole for each in stored)
+    """The profile of one sampled column for each group. It may run in a worker process."""
+    parsed = read_column(holding, column, scope, terms)
+    by_group = summarise_column(column, parsed, scope.seed, Stream.BASELINE_SAMPLE)
+    profiles = [
+        to_stored(name, group, summarised, bool(scope.missing))
+        for group, summarised in zip(groups, by_group, strict=True)
+    ]
+    has_ordered_values = any(summarised.summary.ordered and summarised.summary.has_values for summarised in by_group)
+    if select is None or not has_ordered_values:
+        return profiles
+    is_whole = all(profile.is_whole for profile in profiles)
     try:
-        fits = list(map(_fit, select(read.type, read.cells.numeric, column.group, len(groups), is_whole)))
+        results = select(parsed.type, parsed.cells.numeric, column.group, len(groups), is_whole)
+        fits = [_fit(result) for result in results]
     except HisttestError as error:  # a column that `select` refuses must not stop the others
         fits = [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * len(groups)
-    return [
-        replace(own, fit=fit, remark=remark_on(each.summary, each.type, own.is_whole, fit.verdict != INCONCLUSIVE))
-        for own, each, fit in zip(stored, summarised, fits, strict=True)
-    ]
+    with_fits = []
+    for profile, summarised, fit in zip(profiles, by_group, fits, strict=True):
+        remark = remark_on(summarised.summary, summarised.type, profile.is_whole, fit.verdict != INCONCLUSIVE)
+        with_fits.append(replace(profile, fit=fit, remark=remark))
+    return with_fits
 
 
 def plot_of_stored(column: ColumnProfile) -> Plot | None:
+    """The data for a plot of a stored column's distribution; None if it has no values."""
     summarised = from_stored(column, None)
     return plot_of([summarised.summary.folds.whole.points], summarised.type) if summarised.summary.has_values else None
 
 
 def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
-    known, ambiguous = [*table.types, *table.unusable], ambiguous_in(table)
+    """A profile without any columns, which records only how the table was read."""
+    known = [*table.types, *table.unusable]
+    ambiguous = ambiguous_in(table)
     return ProfileRecord(
         seed=scope.seed,
         group_by=tuple(scope.group_by),
@@ -115,9 +149,18 @@ def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
 
 
 def _fit(result: Record) -> Fit:
+    """The part of a result of `select` that a profile keeps."""
     if result.domain is None:
         return Fit(result.verdict, result.reason)
     domain = domain_of(result.domain)
-    low, high, resolution = domain.shown(domain.low), domain.shown(domain.high), result.domain.resolution
-    upper, far = result.distance.upper, result.rows.outside or None
-    return Fit(result.verdict, result.reason, result.k, upper, low, high, resolution, result.histogram, far)
+    return Fit(
+        result.verdict,
+        result.reason,
+        result.k,
+        result.distance.upper,
+        domain.shown(domain.low),
+        domain.shown(domain.high),
+        result.domain.resolution,
+        result.histogram,
+        result.rows.outside or None,
+    )

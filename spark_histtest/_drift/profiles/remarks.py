@@ -1,4 +1,8 @@
-"""What the owner of an ordered column would want to know of it, in a few words. Each is exact for the sampled rows."""
+"""Describes an ordered column in a few words, for the table that `profile` prints.
+
+`making.py` calls `remark_on`, which returns a phrase about outliers, a dominant value or round numbers, or else gives
+the quartiles. A remark is no hypothesis test: it is an exact statement about the sampled rows.
+"""
 
 from __future__ import annotations
 
@@ -15,74 +19,101 @@ from spark_histtest._results.wording import IN_THE_SAMPLE, counted, the_commones
 from spark_histtest._stats.arrays import Values
 from spark_histtest._stats.outliers import without_outliers
 
-# Choices of what is worth saying.
-_FEWEST_ROWS, _FEWEST_VALUES = 50, 12  # among fewer, any pattern may be an accident
-_HEAVY, _HALF = 0.2, 0.5  # of the rows, for one value to be named among many, and among few
-_MOSTLY, _OVER_CHANCE = 0.6, 1.7
+# These thresholds are choices of what is worth saying. No error bound rests on them.
+_FEWEST_ROWS = 50  # with fewer rows, or fewer distinct values, any pattern may be an accident
+_FEWEST_VALUES = 12
+_DOMINANT_AMONG_MANY = 0.2  # the share of the rows from which one value is named, if there are many values,
+_DOMINANT_AMONG_FEW = 0.5  # and if there are few
+_MOSTLY = 0.6  # the share of the rows that must be multiples of a step,
+_OVER_CHANCE = 1.7  # and by what factor that share must exceed chance
+# The steps whose multiples are worth a remark.
 _STEPS = {2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 60, 100, 300, 500, 900, 1000, 1024, 1800, 3600, 10_000, 86_400}
 _LAST_TWO_DIGITS = Cycle(100, signed=False)
-_TWO_HOURS, _MIDNIGHT = 200, 2400  # as a clock's digits
+_TWO_HOURS, _MIDNIGHT = 200, 2400  # written as HHMM
+_MINUTES_PER_HOUR = 60
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: bool) -> str | None:
-    """Without a pattern, or a verdict on its shape, a column is described by its commonest value or its quartiles."""
-    sample, where = summary.folds.whole.exact, "" if is_whole else IN_THE_SAMPLE
+    """A short description of an ordered column, or None if there is nothing to say.
+
+    `is_whole` says that the sample has every row, and `has_shape` that `select` reached a verdict on the column.
+    With neither that verdict nor a pattern, the column is described by its commonest value or its quartiles.
+    """
+    sample = summary.folds.whole.exact
     if kind.is_float:
         sample = Weighted.of(narrowed(sample.values, kind.float_bits), sample.counts)
+    has_enough_rows = sample.total >= _FEWEST_ROWS
     if len(sample.values) < 2:
-        is_sure = sample.total >= _FEWEST_ROWS and not is_whole
-        return f"nearly always {value_texts(sample.values, kind)[0]}" if is_sure else None
-    is_varied, found = len(sample.values) >= _FEWEST_VALUES, []
-    is_heavy = sample.counts.max() >= (_HEAVY if is_varied else _HALF) * sample.total
-    if sample.total >= _FEWEST_ROWS and is_heavy:
-        found = [_commonest(sample, kind)]
-    elif sample.total >= _FEWEST_ROWS and is_varied:
-        found = [each for each in (_multiples(summary, kind, where), _clock_digits(summary, kind)) if each]
-    if not (found or has_shape):
+        return f"nearly always {value_texts(sample.values, kind)[0]}" if has_enough_rows and not is_whole else None
+
+    caveat = "" if is_whole else IN_THE_SAMPLE
+    has_many_values = len(sample.values) >= _FEWEST_VALUES
+    dominant_share = _DOMINANT_AMONG_MANY if has_many_values else _DOMINANT_AMONG_FEW
+    phrases: list[str | None] = []
+    if has_enough_rows and sample.counts.max() >= dominant_share * sample.total:
+        phrases = [_commonest_remark(sample, kind)]
+    elif has_enough_rows and has_many_values:
+        phrases = [_multiples_remark(summary, kind, caveat), _clock_remark(summary, kind)]
+    if not (any(phrases) or has_shape):
         has_repeats = sample.counts.max() > 1
-        found = [_commonest(sample, kind) if has_repeats and not is_varied else _quartiles(sample, kind)]
-    return "; ".join(filter(None, [_outliers(sample, summary.ends, kind, where), *found])) or None
+        describe = _commonest_remark if has_repeats and not has_many_values else _quartiles_remark
+        phrases = [describe(sample, kind)]
+    outliers = _outliers_remark(sample, summary.ends, kind, caveat)
+    return "; ".join(filter(None, [outliers, *phrases])) or None
 
 
-def _commonest(sample: Weighted, kind: ColumnType) -> str:
-    top, most = sample.commonest(1), sample.counts.max()
-    is_tied = bool(np.count_nonzero(sample.counts == most) > 1)
-    return the_commonest(value_texts(top.values, kind)[0], most / sample.total, is_tied)
+def _commonest_remark(sample: Weighted, kind: ColumnType) -> str:
+    mode = value_texts(sample.commonest(1).values, kind)[0]
+    rows = sample.counts.max()
+    is_tied = bool(np.count_nonzero(sample.counts == rows) > 1)
+    return the_commonest(mode, rows / sample.total, is_tied)
 
 
-def _quartiles(sample: Weighted, kind: ColumnType) -> str:
+def _quartiles_remark(sample: Weighted, kind: ColumnType) -> str:
     first, median, third = value_texts(sample.at_shares(_QUARTILES), kind)
     return f"median {median}, quartiles {first} and {third}"
 
 
-def _outliers(sample: Weighted, ends: Values, kind: ColumnType, where: str) -> str | None:
-    """The column's `ends` may be outliers that were not sampled."""
-    with_ends = Weighted.pooled([sample, Weighted.of(ends, np.zeros(len(ends), np.int64))]) if where else sample
-    rest = with_ends.subset(without_outliers(with_ends.values, with_ends.counts))
-    if len(rest.values) == len(with_ends.values):
+def _outliers_remark(sample: Weighted, ends: Values, kind: ColumnType, caveat: str) -> str | None:
+    """The number of outliers and the range of the other values; None if there are no outliers.
+
+    A `caveat` means that the sample is not the whole table. The column's `ends` may then be outliers that it missed.
+    """
+    candidates = sample
+    if caveat:
+        candidates = Weighted.pooled([sample, Weighted.of(ends, np.zeros(len(ends), np.int64))])
+    inliers = candidates.subset(without_outliers(candidates.values, candidates.counts))
+    if len(inliers.values) == len(candidates.values):
         return None
-    sampled, (low, high) = int(sample.total - rest.total), value_texts(rest.values[[0, -1]], kind)
-    how_many = f"{counted(sampled, 'outlier')}{where}" if sampled else "rare outliers"
+    sampled_outliers = int(sample.total - inliers.total)
+    low, high = value_texts(inliers.values[[0, -1]], kind)
+    how_many = f"{counted(sampled_outliers, 'outlier')}{caveat}" if sampled_outliers else "rare outliers"
     return f"{how_many} far outside {low}..{high}"
 
 
-def _multiples(summary: Summary, kind: ColumnType, where: str) -> str | None:
-    """The coarsest step that holds far more than chance would give it."""
-    is_fine = kind.is_float or kind.units.per_unit > 1
+def _multiples_remark(summary: Summary, kind: ColumnType, caveat: str) -> str | None:
+    """Names the largest step that most values are multiples of, far beyond chance; None if there is no such step."""
+    allows_fractions = kind.is_float or kind.units.per_unit > 1
     for pattern in reversed(digit_patterns(kind)):
-        if isinstance(pattern, MultipleOf) and (pattern.step in _STEPS or (pattern.step == 1 and is_fine)):
+        if not isinstance(pattern, MultipleOf):
+            continue
+        if pattern.step in _STEPS or (pattern.step == 1 and allows_fractions):
             share = summary.patterns.of_pattern(pattern)[0] / summary.folds.whole.present
-            chance = 0 if pattern.step == 1 else 1 / (pattern.step * min(kind.units.per_unit, Fraction(1)))
-            if share >= max(_MOSTLY, _OVER_CHANCE * chance):
-                return f"mostly {pattern.what}" if share < 1 else f"all {pattern.what}{where}"
+            by_chance = 0 if pattern.step == 1 else 1 / (pattern.step * min(kind.units.per_unit, Fraction(1)))
+            if share >= max(_MOSTLY, _OVER_CHANCE * by_chance):
+                return f"mostly {pattern.what}" if share < 1 else f"all {pattern.what}{caveat}"
     return None
 
 
-def _clock_digits(summary: Summary, kind: ColumnType) -> str | None:
-    (least, greatest), (first, _, third) = summary.ends, summary.folds.whole.exact.at_shares(_QUARTILES)
-    if kind.units.kind not in ("integer", "float") or least < 0 or greatest > _MIDNIGHT or third - first < _TWO_HOURS:
+def _clock_remark(summary: Summary, kind: ColumnType) -> str | None:
+    """Says so if the numbers look like times of day written as HHMM, such as 1745; otherwise None."""
+    least, greatest = summary.ends
+    if kind.units.kind not in ("integer", "float") or least < 0 or greatest > _MIDNIGHT:
+        return None
+    lower_quartile, _, upper_quartile = summary.folds.whole.exact.at_shares(_QUARTILES)
+    if upper_quartile - lower_quartile < _TWO_HOURS:
         return None
     counts = summary.patterns.of_pattern(_LAST_TWO_DIGITS)
-    is_clock = not counts[60:].any() and np.count_nonzero(counts) >= _FEWEST_VALUES
+    is_clock = not counts[_MINUTES_PER_HOUR:].any() and np.count_nonzero(counts) >= _FEWEST_VALUES
     return "last digits 00 to 59, as in times of day" if is_clock else None

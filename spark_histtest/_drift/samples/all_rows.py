@@ -1,4 +1,8 @@
-"""Adding to a sample's summary what is known of all the rows: the exact ends, and the distinct values."""
+"""Adds to a sample's summary two facts about all the rows: the exact ends, and the number of distinct values.
+
+`summarise.py` calls `as_whole_table` where the sample has every row. Otherwise `AllRows` takes the facts from the
+column statistics, which the engine collected from every row. Both return the summary with those fields filled in.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ import pyarrow.compute as pc
 from spark_histtest._columns.arrays import is_text
 from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.mapping import numeric_values
-from spark_histtest._drift.samples.reading import ReadColumn
+from spark_histtest._drift.samples.column_records import ReadColumn
 from spark_histtest._drift.samples.whole_table import SampledColumn
 from spark_histtest._drift.statistics.distinct import counted_exactly, estimated
 from spark_histtest._drift.statistics.extremes import Cell
@@ -22,68 +26,77 @@ from spark_histtest._stats.arrays import Counts, Indices, Values
 
 
 def as_whole_table(summary: Summary) -> Summary:
-    """Where the sample has every row."""
-    rows, repeats = int(summary.folds.whole.present), summary.repeats
-    distinct = None if repeats is None else counted_exactly(rows, repeats)
-    listed = (summary.fingerprints.folds if summary.fingerprints else summary.folds).whole
-    if distinct is not None and not listed.unlisted:
-        odd = int(np.count_nonzero(listed.exact.counts % 2))
-        distinct = replace(distinct, odd=odd, even=len(listed.exact.counts) - odd)
+    """The summary of a sample that has every row, with its ends marked exact and its distinct values counted."""
+    rows = int(summary.folds.whole.present)
+    distinct = None if summary.repeats is None else counted_exactly(rows, summary.repeats)
+    sketch = (summary.fingerprints.folds if summary.fingerprints else summary.folds).whole
+    if distinct is not None and not sketch.unlisted:
+        odd = int(np.count_nonzero(sketch.exact.counts % 2))  # the values that occur an odd number of times
+        distinct = replace(distinct, odd=odd, even=len(sketch.exact.counts) - odd)
     return replace(summary, has_exact_ends=True, distinct=distinct)
 
 
 class AllRows:
-    """A column's statistics, once its extreme cells have been read."""
+    """The statistics of all the rows of one column, with their extreme cells parsed, ready to add to summaries."""
 
     def __init__(self, column: SampledColumn, read: ReadColumn) -> None:
         statistics = column.statistics
         assert statistics is not None
         assert read.extremes is not None
-        self._cells, self._values, self._words = column.values, read.cells.numeric, statistics.words
-        self._is_boolean = read.type.units.kind == "boolean"
-        self._frequencies, self._is_float = statistics.frequencies, read.type.is_float
-        self._extremes = _by_group(statistics.extremes, read.extremes.numeric)
+        self._raw = column.values
+        self._parsed = read.cells.numeric
+        self._type = read.type
+        self._missing_words = statistics.words
+        self._hash_samples = statistics.frequencies
+        self._extremes = _extremes_by_group(statistics.extremes, read.extremes.numeric)
         # An extreme that turns out to be declared missing has hidden the true one.
-        has_hidden = read.extremes.missing is not None and read.extremes.missing.any()
-        self._has_exact_ends = read.origin.spelling not in statistics.untried and not has_hidden
+        is_end_hidden = read.extremes.missing is not None and read.extremes.missing.any()
+        self._has_exact_ends = read.origin.spelling not in statistics.untried and not is_end_hidden
 
-    def added_to(self, summary: Summary, group: int, sampled: Indices, with_value: int) -> Summary:
-        """`sampled` are the group's rows in the sample. Of all its rows, about `with_value` have a value."""
-        if self._frequencies is not None:
+    def added_to(self, summary: Summary, group: int, sampled: Indices, rows_with_value: int) -> Summary:
+        """The group's summary, with an estimate of its distinct values, and the ends of all its rows.
+
+        `sampled` are the group's rows in the sample. `rows_with_value` is an estimate for the group in the whole table.
+        """
+        if self._hash_samples is not None:
             row_rate = max(len(sampled), 1) / summary.table_rows
-            counts, other_cells = self._counts(sampled)
-            strays = summary.folds.whole.stray / row_rate
-            distinct = estimated(self._frequencies[group], counts, row_rate, with_value, other_cells, strays)
-            if self._is_boolean and distinct.high > 2:  # TRUE and true are two cells
+            counts, extra_cells = self._value_counts(sampled)
+            stray_rows = summary.folds.whole.stray / row_rate
+            distinct = estimated(self._hash_samples[group], counts, row_rate, rows_with_value, extra_cells, stray_rows)
+            if self._type.units.kind == "boolean" and distinct.high > 2:  # TRUE and true are two cells, but one value
                 distinct = replace(distinct, values=2, low=max(len(counts), 1), high=2)
             summary = replace(summary, distinct=distinct)
         if not summary.ordered:
             return summary
         return replace(summary, ends=self._ends(summary.ends, group), has_exact_ends=self._has_exact_ends)
 
-    def _counts(self, sampled: Indices) -> tuple[Counts, int]:
-        """The rows of each value; and by how many the distinct cells outnumber the values."""
-        values = self._values.take(sampled) if len(sampled) < len(self._values) else self._values
-        values = values.filter(pc.is_finite(values)) if self._is_float else values.drop_null()
+    def _value_counts(self, sampled: Indices) -> tuple[Counts, int]:
+        """How often each value occurs in these rows, and how many more distinct cells of text there are than values.
+
+        The extra cells are strays, and second ways to write a value, such as 1.50 beside 1.5.
+        """
+        values = self._parsed.take(sampled) if len(sampled) < len(self._parsed) else self._parsed
+        values = values.filter(pc.is_finite(values)) if self._type.is_float else values.drop_null()
         counts = pc.value_counts(values).field("counts").to_numpy()
-        if not is_text(self._cells.type):
+        if not is_text(self._raw.type):
             return counts, 0
-        cells = pc.unique(self._cells.take(sampled))
-        return counts, len(without_words(cells, self._words).drop_null()) - len(counts)
+        cells = without_words(pc.unique(self._raw.take(sampled)), self._missing_words).drop_null()
+        return counts, len(cells) - len(counts)
 
-    def _ends(self, sampled: Values, group: int) -> Values:
+    def _ends(self, sample_ends: Values, group: int) -> Values:
+        """The least and the greatest of the sample's ends and the group's extreme values."""
         if group not in self._extremes:
-            return sampled
+            return sample_ends
         extremes = numeric_values(self._extremes[group])
-        if self._is_float:
-            extremes = extremes[np.isfinite(extremes)] + 0.0
-        both = np.sort(np.append(sampled, extremes) if len(sampled) else extremes)
-        return both[[0, -1]] if len(both) else both
+        if self._type.is_float:
+            extremes = extremes[np.isfinite(extremes)] + 0.0  # adding 0.0 turns -0.0 into 0.0
+        candidates = np.sort(np.append(sample_ends, extremes) if len(sample_ends) else extremes)
+        return candidates[[0, -1]] if len(candidates) else candidates
 
 
-def _by_group(cells: Sequence[Cell], read: pa.Array) -> dict[int, pa.Array]:
-    """The values that were read from the cells, in each group that has any."""
-    places = defaultdict(list)
-    for at in np.flatnonzero(read.is_valid().to_numpy(zero_copy_only=False)).tolist():
-        places[cells[at].group].append(at)
-    return {group: read.take(own) for group, own in places.items()}
+def _extremes_by_group(cells: Sequence[Cell], parsed: pa.Array) -> dict[int, pa.Array]:
+    """The parsed values of the extreme cells, without nulls, for each group that has any."""
+    indices_by_group = defaultdict(list)
+    for index in np.flatnonzero(parsed.is_valid().to_numpy(zero_copy_only=False)).tolist():
+        indices_by_group[cells[index].group].append(index)
+    return {group: parsed.take(indices) for group, indices in indices_by_group.items()}

@@ -1,4 +1,9 @@
-"""Setting columns of different types side by side, where their values mean the same."""
+"""Converts the summaries of one column to a common type, where its type differs from day to day.
+
+Types of one *family* can be compared: integers with floats, say, or dates with timestamps. `drift` and `monitor` call
+`in_one_type`, which returns all the summaries in one type. Where a format has lost precision, every summary is rounded
+to match, so that the loss does not look like drift. `value_text` writes a value of any type for a message.
+"""
 
 from __future__ import annotations
 
@@ -21,19 +26,27 @@ _FAMILIES = {
     **dict.fromkeys(("date", "timestamp", "timestamp_ntz"), "moment"),
     **dict.fromkeys(("duration", "time"), "clock"),
 }
-_DOUBLE_DIGITS = 12  # in which two doubles must agree to be one value
-JSON_DECIMALS = 10  # that pandas writes
-_BLURRED_GAPS = 16  # between floats: within so many, `Digits` cannot tell decimals
-_BLUR_PARTS = 200  # of the rows
-_EXACT_IN_A_DOUBLE, _EXACT_POWER_OF_TEN = 2**53, 22
+_SPELLINGS_BY_FAMILY = {"number": tuple(NUMBERS), "moment": tuple(DATES), "clock": ("clock", "duration")}
+JSON_DECIMALS = 10  # the decimal places that pandas writes to JSON
+_DOUBLE_DIGITS = 12  # the significant digits in which two doubles must agree to count as one value
+_ROUNDING_TOLERANCE = 1e-15  # the relative error, of a few gaps between doubles, that rounding to decimals may leave
+_UNRESOLVED_GAPS = 16  # within so many gaps between floats, `Digits` cannot tell decimals apart
+_ERROR_QUANTILES = 200  # the rounding error of floats grows with their size, so it is taken at so many quantiles
+_EXACT_IN_A_DOUBLE = 2**53  # a double holds every whole number up to this exactly,
+_EXACT_POWER_OF_TEN = 22  # and every power of ten up to this exponent
+_MILLIS, _MICROS = 3, 6  # as decimal places of a second
 
 
 def family(kind: ColumnType) -> str:
-    """Types of one family are read from the same spellings."""
+    """The type's family: number, moment (dates and timestamps) or clock (durations and times of day).
+
+    Any other type is a family of its own. Types of one family are parsed from the same spellings.
+    """
     return _FAMILIES.get(kind.units.kind, kind.units.kind)
 
 
 def has_labels(kind: ColumnType) -> bool:
+    """Whether values of this type are compared as categories without an order."""
     return kind.units.kind in ("text", "boolean")
 
 
@@ -42,16 +55,18 @@ def are_comparable(a: ColumnType, b: ColumnType) -> bool:
 
 
 def spellings_of(kind: ColumnType) -> Sequence[str]:
-    return {"number": list(NUMBERS), "moment": list(DATES), "clock": ["clock", "duration"]}.get(
-        family(kind), [family(kind)]
-    )
+    """The spellings in which text can hold a value of this type's family."""
+    return _SPELLINGS_BY_FAMILY.get(family(kind), (family(kind),))
 
 
 def type_name(kind: ColumnType) -> str:
+    """The name of the type in messages."""
     return {"timestamp_ntz": "local timestamp", "time": "time of day"}.get(kind.units.kind, kind.units.kind)
 
 
 class AsStored(NamedTuple):
+    """One day's summary of a column, in the type and format that it came in."""
+
     type: ColumnType
     summary: Summary
     medium: Medium
@@ -59,55 +74,86 @@ class AsStored(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class InOneType:
+    """Several days' summaries of a column, converted to one type."""
+
     type: ColumnType
     summaries: list[Summary]
-    blur: Floats  # for equal shares of the rows: how far apart the formats alone can put one value, or hide its digits
+    rounding_error: Floats  # how far the formats alone can move a value: at evenly spaced quantiles, or one for all
     note: str | None = None  # on what a format has lost
 
     def allowance(self, pattern: DigitPattern) -> float:
-        """The part of a pattern's gap that the formats alone could make."""
-        return float(np.minimum(self.blur / pattern.fineness, 1).mean())
+        """How much of the difference in a digit pattern, as a share of the rows, rounding alone could explain."""
+        return float(np.minimum(self.rounding_error / pattern.fineness, 1).mean())
 
 
 def in_one_type(columns: Sequence[AsStored]) -> InOneType:
-    """For ordered columns of one family, and columns without any value. At least one has values."""
-    filled = [each for each in columns if each.summary.has_values]
-    return _as_floats(columns, filled) if any(each.type.is_float for each in filled) else _as_keys(columns, filled)
+    """The summaries in a common type: floats if any column has them, and otherwise the finest of their keys.
+
+    The columns that have values must be ordered and of one family, and there must be at least one.
+    """
+    filled = [column for column in columns if column.summary.has_values]
+    if any(column.type.is_float for column in filled):
+        return _as_floats(columns, filled)
+    return _as_keys(columns, filled)
 
 
 def _as_floats(columns: Sequence[AsStored], filled: Sequence[AsStored]) -> InOneType:
-    common = ColumnType(Units("float"), min(each.type.float_bits for each in filled if each.type.is_float))
-    has_few_decimals = [each.type.is_float and _has_decimals(each.summary, JSON_DECIMALS) for each in filled]
-    by_json = any(each.medium is Medium.JSON and few for each, few in zip(filled, has_few_decimals, strict=True))
-    is_cut = by_json and any(each.type.is_float and not few for each, few in zip(filled, has_few_decimals, strict=True))
+    """All columns as the narrowest floats among them. `filled` are those that have values."""
+    floats = [column for column in filled if column.type.is_float]
+    bits = min(column.type.float_bits for column in floats)
+    common = ColumnType(Units("float"), bits)
+    is_cut_by_json = _has_json_lost_decimals(floats)
+    summaries = [_float_summary(column, common, is_cut_by_json) for column in columns]
 
-    def converted(own: AsStored) -> Summary:
-        def convert(values: Values) -> Values:
-            floats = (
-                values.astype(float)
-                if own.type.is_float or not len(values)
-                else _nearest_doubles(values, own.type.units.scale)
-            )
-            return narrowed(_with_json_decimals(floats) if is_cut else floats, common.float_bits)
+    error = _float_error(summaries, bits) if any(column.type != common for column in filled) else np.zeros(1)
+    note = None
+    if is_cut_by_json:
+        error = error + 10.0**-JSON_DECIMALS
+        note = f"The JSON has only {JSON_DECIMALS} decimals, so both sides were read with so many."
+    if bits < 64 and any(map(_has_merged_values, columns, summaries)):
+        note = f"One side holds only float{bits}, so both were read so, which made some values equal."
+    return InOneType(common, summaries, error, note)
 
-        # A sketch that was thinned before its values were narrowed no longer knows each one's rows.
-        listed = own.summary.folds.whole.points.values
-        return own.summary.converted(convert, rounds=own.type != common or bool(np.any(convert(listed) != listed)))
 
-    summaries, blur = list(map(converted, columns)), np.zeros(1)
-    if any(each.type != common for each in filled):
-        sizes = [
-            np.sort(np.abs(each.folds.whole.points.at_ranks(_BLUR_PARTS))) for each in summaries if each.has_values
-        ]
-        blur = _BLURRED_GAPS * float(np.finfo(f"float{common.float_bits}").eps) * np.max(sizes, axis=0)
-    note = f"The JSON has only {JSON_DECIMALS} decimals, so both sides were read with so many." if is_cut else None
-    merged = (
-        len(a.folds.whole.points.values) < len(b.summary.folds.whole.points.values)
-        for a, b in zip(summaries, columns, strict=True)
-    )
-    if common.float_bits < 64 and any(merged):
-        note = f"One side holds only float{common.float_bits}, so both were read so, which made some values equal."
-    return InOneType(common, summaries, blur + (10.0**-JSON_DECIMALS if is_cut else 0), note)
+def _has_json_lost_decimals(floats: Sequence[AsStored]) -> bool:
+    """Whether a column from JSON has no more decimals than pandas writes, while another column has more."""
+    short = [column for column in floats if _has_at_most_decimals(column.summary, JSON_DECIMALS)]
+    return len(short) < len(floats) and any(column.medium is Medium.JSON for column in short)
+
+
+def _has_at_most_decimals(summary: Summary, decimals: int) -> bool:
+    values = summary.folds.whole.points.values
+    values = values[np.abs(values) < 10 ** (_DOUBLE_DIGITS - decimals)]  # larger ones lose those decimals anyway
+    return bool(np.allclose(values, values.round(decimals), rtol=_ROUNDING_TOLERANCE, atol=0))
+
+
+def _float_summary(column: AsStored, common: ColumnType, is_cut_by_json: bool) -> Summary:
+    """The column's summary with its values as floats of the common type."""
+
+    def convert(values: Values) -> Values:
+        if column.type.is_float or not len(values):
+            floats = values.astype(float)
+        else:
+            floats = _nearest_doubles(values, column.type.units.scale)
+        if is_cut_by_json:
+            floats = _with_json_decimals(floats)
+        return narrowed(floats, common.float_bits)
+
+    # Rounding may merge values. A sketch that was thinned beforehand then no longer knows each value's rows.
+    listed = column.summary.folds.whole.points.values
+    rounds = column.type != common or bool(np.any(convert(listed) != listed))
+    return column.summary.converted(convert, rounds=rounds)
+
+
+def _float_error(summaries: Sequence[Summary], bits: int) -> Floats:
+    """The rounding error of floats with so many bits, at evenly spaced quantiles of the values' magnitude."""
+    sketches = [summary.folds.whole for summary in summaries if summary.has_values]
+    magnitudes = [np.sort(np.abs(sketch.points.at_ranks(_ERROR_QUANTILES))) for sketch in sketches]
+    return _UNRESOLVED_GAPS * float(np.finfo(f"float{bits}").eps) * np.max(magnitudes, axis=0)
+
+
+def _has_merged_values(before: AsStored, after: Summary) -> bool:
+    return len(after.folds.whole.points.values) < len(before.summary.folds.whole.points.values)
 
 
 def _with_json_decimals(floats: Floats) -> Floats:
@@ -115,71 +161,80 @@ def _with_json_decimals(floats: Floats) -> Floats:
         return np.where(np.abs(floats) < 10**_DOUBLE_DIGITS, floats.round(JSON_DECIMALS), floats)
 
 
-def _has_decimals(summary: Summary, most: int) -> bool:
-    values = summary.folds.whole.points.values
-    values = values[np.abs(values) < 10 ** (_DOUBLE_DIGITS - most)]  # larger ones lose those decimals anyway
-    return bool(np.allclose(values, values.round(most), rtol=1e-15, atol=0))
-
-
 def narrowed(floats: Floats, bits: int) -> Floats:
-    """To that width. Doubles lose their last digits, on which parsers and arithmetic do not agree."""
+    """The floats rounded to the precision at which they are compared, and returned as doubles.
+
+    That is the float type of so many bits. Doubles are rounded to 12 significant digits, because parsers and
+    arithmetic do not agree on the last ones. Digits before the decimal point are always kept.
+    """
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         if bits < 64:
             narrow = floats.astype(f"float{bits}").astype(float)
             return np.where(np.isfinite(narrow), narrow, floats)
         places = np.clip(_DOUBLE_DIGITS - 1 - np.floor(np.log10(np.abs(floats))), 0, None)
         per_unit = 10.0 ** np.minimum(places, _EXACT_POWER_OF_TEN)
-        return np.where((places > 0) & (places <= _EXACT_POWER_OF_TEN), np.rint(floats * per_unit) / per_unit, floats)
+        can_round = (places > 0) & (places <= _EXACT_POWER_OF_TEN)
+        return np.where(can_round, np.rint(floats * per_unit) / per_unit, floats)
 
 
 def _as_keys(columns: Sequence[AsStored], filled: Sequence[AsStored]) -> InOneType:
-    common = _finest([each.type for each in filled])
-    keys = [end * _ratio(each.type, common) for each in filled for end in each.summary.ends.tolist()]
-    dtype = np.dtype(np.int64 if min(keys) >= -(2**63) and max(keys) < 2**63 else object)
-    digits = _digits_kept(filled) if common.units.has_clock else None
+    """All columns in the finest keys among them. Times are cut to the precision that every format has kept."""
+    common = _finest([column.type for column in filled])
+    ends = [end * _key_ratio(column.type, common) for column in filled for end in column.summary.ends.tolist()]
+    dtype = np.dtype(np.int64 if min(ends) >= -(2**63) and max(ends) < 2**63 else object)
+    digits = _subsecond_digits_kept(filled) if common.units.has_clock else None
     step = 1 if digits is None else 10 ** (common.units.scale - digits)
 
-    def converted(own: AsStored) -> Summary:
-        folds, ratio = own.summary.folds, _ratio(own.type, common)
-        arrays = (folds.learning.exact.values, folds.testing.exact.values, own.summary.ends)
-        if ratio == step == 1 and all(each.dtype == dtype for each in arrays):
-            return own.summary
-        return own.summary.converted(lambda values: values.astype(dtype) * ratio // step * step, rounds=step > 1)
+    def converted(column: AsStored) -> Summary:
+        summary = column.summary
+        ratio = _key_ratio(column.type, common)
+        arrays = (summary.folds.learning.exact.values, summary.folds.testing.exact.values, summary.ends)
+        if ratio == step == 1 and all(array.dtype == dtype for array in arrays):
+            return summary
+        return summary.converted(lambda keys: keys.astype(dtype) * ratio // step * step, rounds=step > 1)
 
+    summaries = list(map(converted, columns))
     if digits is None:
-        return InOneType(common, list(map(converted, columns)), np.zeros(1))
-    note = f"One side has its times only to the {'milli' if digits == 3 else 'micro'}second, so both were read so."
-    return InOneType(common, list(map(converted, columns)), np.full(1, 2 * 10.0**-digits), note)
+        return InOneType(common, summaries, np.zeros(1))
+    unit = "millisecond" if digits == _MILLIS else "microsecond"
+    note = f"One side has its times only to the {unit}, so both were read so."
+    return InOneType(common, summaries, np.full(1, 2 * 10.0**-digits), note)
 
 
-def _digits_kept(columns: Sequence[AsStored]) -> int | None:
-    """Of a second, by a format that has cut some off: text often keeps three, and Spark's types keep six."""
+def _subsecond_digits_kept(columns: Sequence[AsStored]) -> int | None:
+    """The decimal places of a second that one column's format has cut its times to, if another column has more.
+
+    Text often keeps three, and Spark's types keep six. None means that nothing seems to have been cut.
+    """
 
     def has_more(column: AsStored, digits: int) -> bool:
         spare = column.type.units.scale - digits
         return spare > 0 and bool(np.any(remainders(column.summary.folds.whole.points.values, 10**spare)))
 
-    clocks = [each for each in columns if each.type.units.has_clock]
-    cuts = {
-        3: [each for each in clocks if each.medium is not Medium.TYPED],
-        6: [each for each in clocks if each.type.units.scale == 6],
+    times = [column for column in columns if column.type.units.has_clock]
+    suspects_by_digits = {
+        _MILLIS: [column for column in times if column.medium is not Medium.TYPED],
+        _MICROS: [column for column in times if column.type.units.scale == _MICROS],
     }
-    for digits, suspects in cuts.items():
-        if any(not has_more(each, digits) for each in suspects) and any(has_more(each, digits) for each in clocks):
+    for digits, suspects in suspects_by_digits.items():
+        is_one_cut = any(not has_more(column, digits) for column in suspects)
+        if is_one_cut and any(has_more(column, digits) for column in times):
             return digits
     return None
 
 
 def _finest(kinds: Sequence[ColumnType]) -> ColumnType:
-    """The last one of those whose keys are finest."""
+    """The type with the finest keys. In a tie, a duration wins over a time of day, and then the last type wins."""
     return max(reversed(kinds), key=lambda kind: (kind.units.per_unit, kind.units.kind == "duration"))
 
 
-def _ratio(own: ColumnType, common: ColumnType) -> int:
-    return int(common.units.per_unit / own.units.per_unit)
+def _key_ratio(kind: ColumnType, common: ColumnType) -> int:
+    """The number of the common type's keys in one key of this type."""
+    return int(common.units.per_unit / kind.units.per_unit)
 
 
 def _nearest_doubles(keys: Values, scale: int) -> Values:
+    """keys / 10**scale, correctly rounded: by numpy where both operands are exact doubles, and else by Python."""
     if scale <= _EXACT_POWER_OF_TEN and max(abs(int(keys.min())), abs(int(keys.max()))) <= _EXACT_IN_A_DOUBLE:
         return keys.astype(float) / 10.0**scale
     return np.array([key / 10**scale for key in keys.tolist()])
@@ -190,9 +245,13 @@ def value_text(value: Any, kind: ColumnType) -> str:
 
 
 def value_texts(values: Iterable[Any], kind: ColumnType) -> list[str]:
-    """For values that stand side by side, and must be told apart."""
-    if kind.is_float:
-        narrow = np.dtype(f"float{kind.float_bits}").type
-        largest = float(np.finfo(narrow).max)
-        return float_texts([float(str(narrow(each) if abs(each) <= largest else each)) for each in values])
-    return [repr(each) if has_labels(kind) else kind.units.text(int(each)) for each in values]
+    """The values as text for a message. Labels are quoted, and floats get enough digits to be told apart."""
+    if has_labels(kind):
+        return [repr(label) for label in values]
+    if not kind.is_float:
+        return [kind.units.text(int(key)) for key in values]
+    narrow = np.dtype(f"float{kind.float_bits}").type
+    largest = float(np.finfo(narrow).max)
+    # A float32 goes through its own shortest text, so that 0.1 is not written as 0.10000000149.
+    narrowest = [narrow(value) if abs(value) <= largest else value for value in values]
+    return float_texts([float(str(value)) for value in narrowest])

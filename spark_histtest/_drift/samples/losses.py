@@ -1,4 +1,9 @@
-"""What a format has lost of a column, taken from the other side too, so that the loss is no move."""
+"""Evens out what a file format has lost, so that a change of format does not look like drift.
+
+CSV loses the spaces around labels, and some writers of JSON and CSV store times as bare numbers. Before `drift` or
+`monitor` compares the summaries of a column, it passes them through `alike`. That removes the spaces from the other
+side too, and turns such numbers back into times.
+"""
 
 from __future__ import annotations
 
@@ -8,108 +13,146 @@ from dataclasses import replace
 import numpy as np
 
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
-from spark_histtest._columns.units import Units
+from spark_histtest._columns.units import SECONDS_PER_DAY, Units
 from spark_histtest._drift.samples.common_type import family, has_labels
-from spark_histtest._drift.samples.reading import LOST_IN_CELLS, TRUTHS
-from spark_histtest._drift.samples.summarise import SummarisedColumn, label_summary, ordered_summary
+from spark_histtest._drift.samples.sketching import label_summary, ordered_summary
+from spark_histtest._drift.samples.summarise import SummarisedColumn
+from spark_histtest._drift.samples.text_columns import CANONICAL_BOOLEANS, LOST_IN_CELLS
 from spark_histtest._drift.summaries.forms import LABEL_HEAD
 from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 from spark_histtest._drift.summaries.summary import Summary
 
-_KNOWN_HEAD = 40  # characters of a long label that both its forms have
-_DECADE = 10 * 365 * 86_400  # seconds: how far beyond the other side's times those of a feed may lie
-_EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}  # by their digits
+_SHARED_HEAD = 40  # the leading characters of a shortened label that are the same in every format of profile
+_DECADE = 10 * 365 * SECONDS_PER_DAY  # bare numbers may be timestamps if they lie this near to the other side's
+_EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}  # by decimal places of a second
+_MAX_MAGNITUDE_RATIO = 30  # time units differ by a factor of 1000, so at most one comes within about its square root
 
 
 def alike(columns: Sequence[SummarisedColumn]) -> list[SummarisedColumn]:
-    """The days of one column, today's last. Today's labels were read in the baseline's terms already."""
+    """The summaries of one column on several days, today's last, with the differences between their formats removed.
+
+    Only the old labels are changed: today's were already read to match the baseline's.
+    """
     *olds, new = columns
-    olds = [_relabelled(old, _todays_spelling(new)) if old.origin.is_of_format_1 else old for old in olds]
-    if any(each.origin.medium is Medium.CELLS for each in columns):
-        olds = [
-            old
-            if old.origin.medium is Medium.CELLS
-            else _relabelled(old, lambda text: text.strip() or None, LOST_IN_CELLS)
-            for old in olds
-        ]
-    times = [each for each in (*olds, new) if each.type.units.is_time and each.summary.has_values]
-    return [_as_times(each, times[-1]) if times else each for each in (*olds, new)]
+    olds = [_relabelled(old, _format_1_upgrade(new)) if old.origin.is_of_format_1 else old for old in olds]
+    if any(column.origin.medium is Medium.CELLS for column in columns):
+        olds = [_trimmed_like_csv(old) for old in olds]
+    days = [*olds, new]
+    with_times = [day for day in days if day.type.units.is_time and day.summary.has_values]
+    if not with_times:
+        return days
+    return [_numbers_as_times(day, reference=with_times[-1]) for day in days]
 
 
-def _todays_spelling(new: SummarisedColumn) -> Callable[[str], str]:
-    """Of labels as format 1 kept them: truth values in any case, and long padded labels with another hash."""
-    todays = set(new.summary.folds.whole.exact.values.tolist()) if new.type == TEXT else set()
-    padded = {each.strip()[:_KNOWN_HEAD]: each for each in todays if len(each) > LABEL_HEAD and each != each.strip()}
+def _trimmed_like_csv(column: SummarisedColumn) -> SummarisedColumn:
+    if column.origin.medium is Medium.CELLS:
+        return column
+    return _relabelled(column, lambda label: label.strip() or None, trimming_note=LOST_IN_CELLS)
 
-    def respelt(label: str) -> str:
-        is_hashed = label[LABEL_HEAD : LABEL_HEAD + 1] == "…" and label not in todays
-        return padded.get(label.strip()[:_KNOWN_HEAD], label) if is_hashed else TRUTHS.get(label, label)
 
-    return respelt
+def _format_1_upgrade(new: SummarisedColumn) -> Callable[[str], str]:
+    """A function from a label in a profile of format 1 to the same label as today's column has it.
+
+    Format 1 kept True and TRUE apart from true. It also hashed a long label together with the spaces around it, so
+    such a label is matched with today's by its first characters.
+    """
+    todays_labels = set(new.summary.folds.whole.exact.values.tolist()) if new.type == TEXT else set()
+    long_and_padded = [label for label in todays_labels if len(label) > LABEL_HEAD and label != label.strip()]
+    by_head = {label.strip()[:_SHARED_HEAD]: label for label in long_and_padded}
+
+    def upgraded(label: str) -> str:
+        is_shortened = label[LABEL_HEAD : LABEL_HEAD + 1] == "…"
+        if is_shortened and label not in todays_labels:
+            return by_head.get(label.strip()[:_SHARED_HEAD], label)
+        return CANONICAL_BOOLEANS.get(label, label)
+
+    return upgraded
 
 
 def _relabelled(
-    old: SummarisedColumn, change: Callable[[str], str | None], note: str | None = None
+    column: SummarisedColumn, change: Callable[[str], str | None], trimming_note: str | None = None
 ) -> SummarisedColumn:
-    """By the labels that it lists. If any changes, the fingerprints of the others are lost."""
-    listed = old.summary.folds.whole.exact.values if old.type == TEXT else ()
-    if all(change(label) == label for label in listed) and not (note and old.type == TEXT and old.summary.is_padded):
-        return old
+    """The column with `change` applied to each label that it lists. A label that becomes None is missing.
 
-    def changed(fold: Sketch) -> Sketch:
+    If anything changes, the summary is rebuilt from the listed labels, and the fingerprints of the others are lost.
+    With a `trimming_note`, that also happens if only unlisted labels have spaces around them, and the note is added.
+    """
+    if column.type != TEXT:
+        return column
+    summary = column.summary
+    changes_listed_labels = any(change(label) != label for label in summary.folds.whole.exact.values)
+    if not (changes_listed_labels or (trimming_note and summary.is_padded)):
+        return column
+
+    def relabelled_fold(fold: Sketch) -> Sketch:
         labels = np.array(list(map(change, fold.exact.values)), object)
         is_kept = labels != None  # noqa: E711
         exact = Weighted.of(labels[is_kept], fold.exact.counts[is_kept])
         return replace(fold, exact=exact, missing=fold.missing + fold.exact.counts[~is_kept].sum())
 
-    own = old.summary
-    summary = replace(label_summary(own.folds.each(changed), own.table_rows, own.strays), singletons=own.singletons)
-    return replace(old, summary=summary).noting(note) if note else replace(old, summary=summary)
+    rebuilt = label_summary(summary.folds.each(relabelled_fold), summary.table_rows, summary.strays)
+    column = replace(column, summary=replace(rebuilt, singletons=summary.singletons))
+    return column.noting(trimming_note) if trimming_note else column
 
 
-def _as_times(column: SummarisedColumn, times: SummarisedColumn) -> SummarisedColumn:
-    """Some writers of JSON and CSV put a time down as a bare count of some unit, which then lies among the times."""
-    is_count = family(column.type) == "number" and not has_labels(column.type) and column.summary.has_values
-    if not is_count or column.origin.medium is Medium.TYPED:
+def _numbers_as_times(column: SummarisedColumn, reference: SummarisedColumn) -> SummarisedColumn:
+    """A column of bare numbers from JSON or CSV as times, if some unit puts them among the reference's times.
+
+    Any other column is returned as it is.
+    """
+    is_numeric = family(column.type) == "number" and not has_labels(column.type) and column.summary.has_values
+    if not is_numeric or column.origin.medium is Medium.TYPED:
         return column
-    if column.type.units.kind != "integer":
-        return _days_as_durations(column, times) if times.type.units.kind == "duration" else column
-    middle, (low, high) = column.summary.folds.whole.points.quantiles(2)[0], _sampled_ends(times)
-    room = _DECADE * times.type.units.per_unit if family(times.type) == "moment" else 0
-    for digits, unit in _EPOCH_UNITS.items():
-        kind = ColumnType(Units(times.type.units.kind.replace("date", "timestamp_ntz"), digits))
-        at = int(middle) / kind.units.per_unit * times.type.units.per_unit
-        if low - room <= at <= high + room and (middle or not digits) and _spans_alike(column, kind, times):
-            summary = _in_type(column.summary, kind)
-            note = f"The file has these times as bare numbers, which were read as {unit}."
-            return replace(column, type=kind, summary=summary).noting(note)
+    if column.type.units.kind == "integer":
+        return _integers_as_times(column, reference)
+    if reference.type.units.kind == "duration":
+        return _days_as_durations(column, reference)
     return column
 
 
-def _days_as_durations(column: SummarisedColumn, durations: SummarisedColumn) -> SummarisedColumn:
-    """As pandas writes them into a workbook."""
-    kind, per_day = ColumnType(Units("duration", 6)), 86_400e6 / 10**column.type.units.scale
-    own = column.summary.converted(lambda days: np.rint(days.astype(float) * per_day).astype(np.int64), rounds=True)
-    found = replace(column, type=kind, summary=_in_type(own, kind))
+def _integers_as_times(column: SummarisedColumn, reference: SummarisedColumn) -> SummarisedColumn:
+    """The column as times in the first unit, from seconds to nanoseconds, that fits the reference; or unchanged."""
+    reference_units = reference.type.units
+    median = column.summary.folds.whole.points.quantiles(2)[0]
+    low, high = _sampled_ends(reference)
+    margin = _DECADE * reference_units.per_unit if family(reference.type) == "moment" else 0
+    time_kind = "timestamp_ntz" if reference_units.kind == "date" else reference_units.kind
+    for scale, unit in _EPOCH_UNITS.items():
+        kind = ColumnType(Units(time_kind, scale))
+        median_key = int(median) / kind.units.per_unit * reference_units.per_unit
+        is_in_range = low - margin <= median_key <= high + margin
+        may_be_this_unit = median != 0 or unit == "seconds"  # a median of 0 is no evidence of a finer unit
+        if is_in_range and may_be_this_unit and _has_similar_magnitude(column, kind, reference):
+            note = f"The file has these times as bare numbers, which were read as {unit}."
+            return replace(column, type=kind, summary=_retyped(column.summary, kind)).noting(note)
+    return column
+
+
+def _days_as_durations(column: SummarisedColumn, reference: SummarisedColumn) -> SummarisedColumn:
+    """Fractions of days, which pandas writes into a workbook, as durations; or unchanged if they do not fit."""
+    kind = ColumnType(Units("duration", 6))
+    micros_per_key = SECONDS_PER_DAY * 1e6 / 10**column.type.units.scale
+    in_micros = column.summary.converted(
+        lambda keys: np.rint(keys.astype(float) * micros_per_key).astype(np.int64), rounds=True
+    )
+    durations = replace(column, type=kind, summary=_retyped(in_micros, kind))
     note = "The file has these durations as bare numbers, which were read as days."
-    return found.noting(note) if _spans_alike(found, kind, durations) else column
+    return durations.noting(note) if _has_similar_magnitude(durations, kind, reference) else column
 
 
-def _in_type(summary: Summary, kind: ColumnType) -> Summary:
-    """The same keys, with the patterns of another type."""
-    found = ordered_summary(summary.folds, kind, summary.table_rows, summary.strays)
-    return replace(found, ends=summary.ends, has_exact_ends=summary.has_exact_ends, distinct=summary.distinct)
+def _retyped(summary: Summary, kind: ColumnType) -> Summary:
+    """The summary of the same keys, with the digit patterns that belong to another type."""
+    rebuilt = ordered_summary(summary.folds, kind, summary.table_rows, summary.strays)
+    return replace(rebuilt, ends=summary.ends, has_exact_ends=summary.has_exact_ends, distinct=summary.distinct)
 
 
 def _sampled_ends(column: SummarisedColumn) -> list[int]:
-    """Not the exact ones: only one side may have those."""
+    """The least and greatest key in the sample. The exact ends are not used, as only one side may have those."""
     return list(column.summary.folds.whole.points.values[[0, -1]].tolist())
 
 
-def _spans_alike(column: SummarisedColumn, kind: ColumnType, times: SummarisedColumn) -> bool:
-    """Units differ by a thousand, so the right one gives a greatest size within a factor of thirty."""
-    own, other = (
-        max(map(abs, _sampled_ends(each))) / type_.units.per_unit
-        for each, type_ in ((column, kind), (times, times.type))
-    )
-    return bool(other / 30 <= own <= 30 * other)
+def _has_similar_magnitude(column: SummarisedColumn, kind: ColumnType, reference: SummarisedColumn) -> bool:
+    """Whether the column's largest absolute value, read in this type, is of the same order as the reference's."""
+    seconds = max(map(abs, _sampled_ends(column))) / kind.units.per_unit
+    reference_seconds = max(map(abs, _sampled_ends(reference))) / reference.type.units.per_unit
+    return bool(reference_seconds / _MAX_MAGNITUDE_RATIO <= seconds <= _MAX_MAGNITUDE_RATIO * reference_seconds)

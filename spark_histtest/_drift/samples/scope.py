@@ -1,4 +1,8 @@
-"""Which columns of a table the user asked about, and how they are to be read."""
+"""The arguments of `profile`, `drift` and `monitor` that say which columns to cover, and how to read them.
+
+`Scope` holds them. Its method `paths` picks the covered columns of a table, and `names` those of stored profiles. The
+name of a struct stands for all its fields.
+"""
 
 from __future__ import annotations
 
@@ -9,53 +13,61 @@ from dataclasses import dataclass
 from spark_histtest._columns.names import Path, find_column, folded, quoted, with_structs
 from spark_histtest._columns.text.parse import is_code
 
-_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")  # the column in which pandas stores an index without a name
 
 
 @dataclass(frozen=True)
 class Scope:
-    columns: Sequence[str] = ()  # none for all
+    """Which columns of a table to summarise, and how its rows are to be grouped, parsed and sampled."""
+
+    columns: Sequence[str] = ()  # empty for all columns
     exclude: Sequence[str] = ()
     group_by: Sequence[str] = ()
-    distinct_by: str | None = None
-    missing: tuple[str, ...] = ()
-    parse: str | None = None
+    distinct_by: str | None = None  # a key column: one row is kept for each of its values
+    missing: tuple[str, ...] = ()  # the values that stand for "no value"
+    parse: str | None = None  # how to read text; see `_columns/text/parse.py`
     seed: int = 0
     keep_na: bool = False  # whether words such as NA are labels in a column of labels
     sample_rows: int | None = None  # of each group, in a profile; None for the usual number
 
     @property
     def text_parse(self) -> str | None:
-        """Addresses and hashes stay labels."""
+        """`parse`, unless it is `ipv4` or `hex`: in a whole table, addresses and hashes stay labels."""
         return None if is_code(self.parse) else self.parse
 
     def paths(self, known: Sequence[Path]) -> list[Path]:
-        """Those of the `known` columns that it covers. Keys of groups and of rows are left out, unless named."""
-        named = [path for name in self.columns for path in paths_below(name, known)] if self.columns else known
+        """Those of a table's `known` columns that are covered.
+
+        Unless the user named the columns, those of `group_by` and `distinct_by` are left out, and so is pandas' index.
+        """
+        included = known
+        if self.columns:
+            included = [path for name in self.columns for path in paths_below(name, known)]
         left_out = {path for name in self.exclude for path in paths_below(name, known)}
         if not self.columns:
             left_out |= {find_column(name, known) for name in (*self.group_by, self.distinct_by) if name is not None}
             left_out |= {path for path in known if _PANDAS_INDEX.fullmatch(path[0])}
-        return [path for path in dict.fromkeys(named) if path not in left_out]
+        return [path for path in dict.fromkeys(included) if path not in left_out]
 
     def names(self, known: Sequence[str]) -> list[str]:
-        """The same among the columns of profiles. One that is excluded may have vanished since."""
+        """Those of the `known` column names of stored profiles that are covered.
 
-        def covers(names: Sequence[str], column: str) -> bool:
-            prefixes = (f"{folded(form)}." for name in names for form in (name, quoted((name,))))
-            return f"{folded(column)}.".startswith(tuple(prefixes))
-
+        Naming an unknown column is an error. Excluding one is not, as it may have been dropped from the table.
+        """
         for name in self.columns:
-            if not any(covers([name], column) for column in known):
-                find_column(name, [(column,) for column in known])  # which names the nearest
-        return [
-            each
-            for each in known
-            if (not self.columns or covers(self.columns, each)) and not covers(self.exclude, each)
-        ]
+            if not any(_covers([name], column) for column in known):
+                find_column(name, [(column,) for column in known])  # raises, and suggests similar names
+        included = [column for column in known if not self.columns or _covers(self.columns, column)]
+        return [column for column in included if not _covers(self.exclude, column)]
+
+
+def _covers(names: Sequence[str], column: str) -> bool:
+    """Whether one of the names, with or without backticks, is this column or a struct that contains it."""
+    prefixes = tuple(f"{folded(form)}." for name in names for form in (name, quoted((name,))))
+    return f"{folded(column)}.".startswith(prefixes)
 
 
 def paths_below(name: str, paths: Sequence[Path]) -> list[Path]:
-    """The column of this name, or every field of the struct."""
-    found = find_column(name, with_structs(paths))
-    return [path for path in paths if path[: len(found)] == found]
+    """The path of the column of this name; or, if it names a struct, the paths of all its fields."""
+    prefix = find_column(name, with_structs(paths))
+    return [path for path in paths if path[: len(prefix)] == prefix]

@@ -1,4 +1,9 @@
-"""From a sampled column to what is compared: a summary for each group."""
+"""Samples a table, and summarises each column of each group.
+
+`drift` calls `summarise_table`, which returns the groups, and for each column a `SummarisedColumn` for every group.
+`profile` calls its two halves itself, `sample_of` and `summarise_column`, so that it can spread the columns over
+processes.
+"""
 
 from __future__ import annotations
 
@@ -14,40 +19,32 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType, Medium
-from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.text.spellings import MISSING_WORDS
-from spark_histtest._drift.bounds.bursts import stretches_of
 from spark_histtest._drift.samples.all_rows import AllRows, as_whole_table
+from spark_histtest._drift.samples.column_records import Holding, Origin, ReadColumn, Terms
 from spark_histtest._drift.samples.common_type import has_labels
-from spark_histtest._drift.samples.reading import Holding, Origin, ReadColumn, Terms, read_column
+from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.sketching import ShuffledSample
 from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable
 from spark_histtest._drift.statistics.collector import Rules
-from spark_histtest._drift.summaries.digits import Digits, digit_patterns
-from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
-from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
-from spark_histtest._drift.summaries.patterns import CountedOnDemand
-from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._drift.summaries.summary import Runs, Summary
 from spark_histtest._errors import NoRows
 from spark_histtest._results.model import Group
-from spark_histtest._results.profile_model import SHOWN_LABELS
-from spark_histtest._stats.arrays import Counts, Values
+from spark_histtest._stats.arrays import Indices
 from spark_histtest._stats.sampling.tally import split_by_group
 from spark_histtest._stats.seeds import seed_for
 
 log = logging.getLogger(__name__)
-_LEARNING_ROWS, _LEARNING_SHARE = 2000, 0.2  # the learning fold: half the rows up to so many, and at least this share
-_MOST_LABELS = 4096  # that are listed by name
-_MOST_STRAYS = 8  # that are kept, to be quoted
-_ESTIMATED = "The rows that only their text marks as missing were counted on a sample."
+_COUNTED_ON_A_SAMPLE = "The rows that only their text marks as missing were counted on a sample."
 
 
 @dataclass(frozen=True, eq=False)
 class SummarisedColumn:
-    """One column of one group."""
+    """One column of one group: its type, its row counts in the whole table, and the summary of its sample."""
 
     type: ColumnType
     rows: Rows
@@ -55,22 +52,25 @@ class SummarisedColumn:
     origin: Origin
 
     def noting(self, note: str) -> SummarisedColumn:
+        """A copy with one more note for the result."""
         return replace(self, origin=replace(self.origin, notes=(*self.origin.notes, note)))
 
     @property
     def stray_rows(self) -> int:
-        """In the table, as far as the sample tells."""
+        """The number of stray cells in the whole table, estimated from the sample."""
         whole = self.summary.folds.whole
         return round(whole.share(whole.stray) * self.rows.total)
 
 
 class SummarisedTable(NamedTuple):
+    """A table's groups, and for each column one summary for every group, in the same order."""
+
     groups: list[Group]
-    columns: Iterable[tuple[Path, list[SummarisedColumn]]]  # each by group. They may be made as they are asked for.
+    columns: Iterable[tuple[Path, list[SummarisedColumn]]]  # may be a generator, so iterate over it only once
 
 
 class Stream(IntEnum):
-    """Of random numbers. Each keeps the others independent of it."""
+    """Independent streams of random numbers from one seed."""
 
     BASELINE_SAMPLE = 0
     TODAYS_SAMPLE = 1
@@ -78,7 +78,7 @@ class Stream(IntEnum):
 
 
 def summarise_table(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream) -> SummarisedTable:
-    """Of the columns in `terms`."""
+    """Samples the table, and lazily summarises the columns that are keys of `terms`."""
     groups, columns = sample_of(table, list(terms), scope, stream)
 
     def summarised() -> Iterator[tuple[Path, list[SummarisedColumn]]]:
@@ -93,11 +93,15 @@ def summarise_table(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope
 def sample_of(
     table: WholeTable, paths: Sequence[Path], scope: Scope, stream: Stream, with_statistics: bool = False
 ) -> tuple[list[Group], Iterator[SampledColumn]]:
+    """The table's groups, and the engine's sample of each of these columns. Raises `NoRows` for an empty table.
+
+    `with_statistics` also collects column statistics from every row: the extreme cells and a hash sample.
+    """
     log.info("reading the table")
     seed = int(np.random.default_rng([scope.seed, stream]).integers(2**62))
     usual_words = MISSING_WORDS if table.medium is Medium.CELLS and not scope.keep_na else ()
-    words = (*scope.missing, *usual_words)
-    rules = Rules(seed_for("hash sample", seed), scope.text_parse, scope.missing, words, scope.sample_rows)
+    missing_words = (*scope.missing, *usual_words)
+    rules = Rules(seed_for("hash sample", seed), scope.text_parse, scope.missing, missing_words, scope.sample_rows)
     groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed, rules if with_statistics else None)
     if not groups:
         raise NoRows("there are no rows in the table: it is empty; check the source and any filter")
@@ -105,127 +109,59 @@ def sample_of(
 
 
 def summarise_column(column: SampledColumn, read: ReadColumn, seed: int, stream: Stream) -> list[SummarisedColumn]:
-    """Each column has its own random numbers, so it matters nothing where or when it is observed."""
-    name = zlib.crc32(name_of(column.path).encode(errors="replace"))
-    return list(_by_group(column, read, stream, np.random.default_rng([seed, stream, name])))
+    """The summary of one column for each group. `read` is the same column, parsed.
 
-
-def _by_group(
-    column: SampledColumn, read: ReadColumn, stream: Stream, rng: np.random.Generator
-) -> Iterator[SummarisedColumn]:
-    values, declared = read.cells.numeric, read.cells.missing
-    if read.type.units.kind == "boolean":
+    The random numbers are seeded with the column's name, so they depend neither on the order of the columns nor on
+    the process that summarises them.
+    """
+    name_hash = zlib.crc32(name_of(column.path).encode(errors="replace"))
+    rng = np.random.default_rng([seed, stream, name_hash])
+    values = read.cells.numeric
+    if read.type.units.kind == "boolean":  # summarised as the labels "true" and "false"
         values = values.cast(pa.bool_()).cast(pa.string())
-    by_group = dict(split_by_group(column.group))
-    all_rows = None if column.statistics is None else AllRows(column, read)
-    for number, counted in enumerate(column.rows):
-        in_order = np.arange(len(values))[by_group.get(number, slice(0))]
-        rows = rng.permutation(in_order)
-        strays = pa.nulls(len(rows), pa.string()) if read.strays is None else read.strays.take(rows)
-        own = _Sample(values.take(rows), strays, counted.total)
-        summary = own.of_labels() if has_labels(read.type) else own.of_ordered(read.type)
+    rows_by_group = dict(split_by_group(column.group))
+    statistics = None if column.statistics is None else AllRows(column, read)
+
+    def summarise_group(group: int, table_rows: Rows) -> SummarisedColumn:
+        in_table_order = np.arange(len(values))[rows_by_group.get(group, slice(0))]
+        shuffled = rng.permutation(in_table_order)
+        strays = pa.nulls(len(shuffled), pa.string()) if read.strays is None else read.strays.take(shuffled)
+        sample = ShuffledSample(values.take(shuffled), strays, table_rows.total)
+        summary = sample.summarise_labels() if has_labels(read.type) else sample.summarise_ordered(read.type)
         if stream is Stream.TODAYS_SAMPLE:
-            summary = replace(summary, runs=_runs(values.take(in_order)))
-        missing = 0 if declared is None else int(declared[rows].sum())
-        spelt = own.without_value(slice(None)) - column.values.take(rows).null_count - missing  # such as NA
-        scale = counted.total / max(len(rows), 1)
-        counts = replace(counted, null=counted.null + round(scale * spelt), missing=round(scale * missing))
-        if len(rows) == counted.total:
+            summary = replace(summary, runs=_runs(values.take(in_table_order)))
+
+        scale = table_rows.total / max(len(shuffled), 1)  # the table's rows for each sampled one
+        declared, null_words = _nulls_from_parsing(column, read, shuffled, sample.null_rows)
+        counts = replace(table_rows, null=table_rows.null + round(scale * null_words), missing=round(scale * declared))
+
+        if len(shuffled) == table_rows.total:
             summary = as_whole_table(summary)
-        elif all_rows is not None:
-            with_value = counts.inside - round(scale * summary.folds.whole.stray)
-            summary = all_rows.added_to(summary, number, in_order, with_value)
+        elif statistics is not None:
+            rows_with_value = counts.inside - round(scale * summary.folds.whole.stray)
+            summary = statistics.added_to(summary, group, in_table_order, rows_with_value)
         summarised = SummarisedColumn(read.type, counts, summary, read.origin)
-        yield summarised.noting(_ESTIMATED) if scale > 1 and spelt + missing else summarised
+        return summarised.noting(_COUNTED_ON_A_SAMPLE) if scale > 1 and null_words + declared else summarised
+
+    return [summarise_group(group, table_rows) for group, table_rows in enumerate(column.rows)]
+
+
+def _nulls_from_parsing(column: SampledColumn, read: ReadColumn, rows: Indices, null_rows: int) -> tuple[int, int]:
+    """Of these sampled rows, how many hold a declared missing value, and how many a word such as NA.
+
+    `null_rows` of them are null once parsed. The engine's exact counts have only those that were null before.
+    """
+    declared = 0 if read.cells.missing is None else int(read.cells.missing[rows].sum())
+    null_in_table = column.values.take(rows).null_count
+    return declared, null_rows - null_in_table - declared
 
 
 def _runs(values: pa.Array) -> Runs:
+    """The runs of equal values in these rows: how often the value rises and falls, and how long the runs are."""
     present = values.filter(pc.is_finite(values)) if pa.types.is_floating(values.type) else values.drop_null()
     before, after = present[:-1], present[1:]
-    rises, falls = (compare(before, after).to_numpy(zero_copy_only=False) for compare in (pc.less, pc.greater))
-    lengths = np.diff(np.flatnonzero(rises | falls) + 1, prepend=0, append=len(present))
+    rises = pc.less(before, after).to_numpy(zero_copy_only=False)
+    falls = pc.greater(before, after).to_numpy(zero_copy_only=False)
+    run_starts = np.flatnonzero(rises | falls) + 1
+    lengths = np.diff(run_starts, prepend=0, append=len(present))
     return Runs(int(rises.sum()), int(falls.sum()), Weighted(*np.unique(lengths, return_counts=True)))
-
-
-class _Sample:
-    """One group's rows, in random order. A stray cell is null in `values`, and has its text in `strays`."""
-
-    def __init__(self, values: pa.Array, strays: pa.Array, table_rows: int) -> None:
-        self._values, self._strays, self._table_rows = values, strays, table_rows
-        split = max(min(len(values) // 2, _LEARNING_ROWS), int(_LEARNING_SHARE * len(values)))
-        self._folds = slice(split), slice(split, None)
-
-    def without_value(self, fold: slice) -> int:
-        return self._values[fold].null_count - self._stray(fold)
-
-    def _stray(self, fold: slice) -> int:
-        return len(self._strays[fold]) - self._strays[fold].null_count
-
-    def _sketch(self, fold: slice, counted: Weighted) -> Sketch:
-        stray = self._stray(fold)
-        return Sketch.of(counted, len(self._values[fold]) - counted.total - stray, stray)
-
-    def _commonest_strays(self) -> Weighted:
-        counted = pc.value_counts(self._strays.drop_null())
-        return _commonest(counted.field("values"), counted.field("counts").to_numpy(), _MOST_STRAYS)
-
-    def of_ordered(self, kind: ColumnType) -> Summary:
-        def sketch(fold: slice) -> Sketch:
-            values = numeric_values(self._values[fold].drop_null())
-            finite = values[np.isfinite(values)] + 0.0 if kind.is_float else values
-            return self._sketch(fold, Weighted(*np.unique(finite, return_counts=True)))
-
-        return ordered_summary(Folds.of(*map(sketch, self._folds)), kind, self._table_rows, self._commonest_strays())
-
-    def of_labels(self) -> Summary:
-        coded = pc.dictionary_encode(self._values.cast(pa.large_string()))
-        labels = coded.dictionary
-        prints = fingerprints_of(labels.cast(pa.large_binary()).to_numpy(zero_copy_only=False))
-        counts = [
-            np.bincount(coded.indices[fold].drop_null().to_numpy(), minlength=len(labels)) for fold in self._folds
-        ]
-        hashed, named = [], []
-        for fold, own in zip(self._folds, counts, strict=True):
-            hashed.append(self._sketch(fold, Weighted.of(prints[own > 0], own[own > 0])))
-            listed, tie = _commonest(labels, own, _MOST_LABELS), np.sort(own)[:-_MOST_LABELS].max(initial=0)
-            named.append(replace(hashed[-1], exact=listed, marks=listed.subset(slice(0)), tie=int(tie)))
-        return Summary(
-            folds=Folds.of(*named),
-            table_rows=self._table_rows,
-            patterns=CountedOnDemand(FORM_PATTERNS, lambda: Labels(labels, counts[0] + counts[1])),
-            strays=self._commonest_strays(),
-            ends=np.empty(0, object),
-            fingerprints=Fingerprints(FULL_BITS, Folds.of(*hashed)),
-            singletons=int(np.sum(counts[0] + counts[1] == 1)),
-            repeats=int(counts[0].sum() + counts[1].sum()) - len(labels),
-            commonest=_commonest(labels, counts[0] + counts[1], SHOWN_LABELS),
-        )
-
-
-def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Weighted) -> Summary:
-    """From the values that the folds list."""
-    listed, unlisted = folds.whole.exact, folds.whole.unlisted
-    patterns = CountedOnDemand(digit_patterns(kind), lambda: Digits.of(listed, kind), unlisted)
-    ends: Values = listed.values[[0, -1]] if len(listed.values) else listed.values
-    stretches = () if unlisted else stretches_of(listed)
-    return Summary(folds, table_rows, patterns, strays, ends, stretches, repeats=_repeats(folds.whole))
-
-
-def label_summary(folds: Folds, table_rows: int, strays: Weighted) -> Summary:
-    """From the labels that the folds list."""
-    listed = folds.whole.exact
-    patterns = CountedOnDemand(
-        FORM_PATTERNS, lambda: Labels(pa.array(listed.values, pa.large_string()), listed.counts), folds.whole.unlisted
-    )
-    prints, repeats = Fingerprints.of_listed(folds), _repeats(folds.whole)
-    return Summary(folds, table_rows, patterns, strays, np.empty(0, object), fingerprints=prints, repeats=repeats)
-
-
-def _repeats(sample: Sketch) -> int | None:
-    return None if sample.unlisted else round(sample.exact.total) - len(sample.exact.values)
-
-
-def _commonest(labels: pa.Array, counts: Counts, most: int) -> Weighted:
-    kept = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
-    kept = kept[pc.sort_indices(labels.take(kept)).to_numpy()]
-    return Weighted(np.array(labels.take(kept).to_pylist(), object), counts[kept])

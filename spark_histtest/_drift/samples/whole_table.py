@@ -1,4 +1,9 @@
-"""The interface that an engine offers for whole tables: exact counts, and a bounded sample of each group's rows."""
+"""The interface through which `profile`, `drift` and `monitor` read a table.
+
+Each engine's `for_drift.py` implements `WholeTable`. Its method `sample` returns the groups, and a `SampledColumn` for
+each column: exact row counts, and a random sample of bounded size. The functions here are the rules that both engines
+must share.
+"""
 
 from __future__ import annotations
 
@@ -21,67 +26,83 @@ from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGES
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Indices
 
-_ROWS_A_GROUP = 200_000  # then the margins are about 0.005, and more rows would only cost time
-COLUMN_BYTES = 128_000_000  # of one column's sample, over all groups, in the driver's memory
+_ROWS_A_GROUP = 200_000  # the most that are sampled: the margins of error are then about 0.005, and more only cost time
+COLUMN_BYTES = 128_000_000  # the most that one column's sample, over all groups, may take of the driver's memory
 NUMBER_BYTES = 8  # of one sampled number
 
 
 def rows_wanted(groups: int, rules: Rules | None, row_bytes: float = NUMBER_BYTES) -> int:
-    """Of each group, for a column whose values take so many bytes."""
-    return min(
-        (rules and rules.sample_rows) or _ROWS_A_GROUP, _ROWS_A_GROUP, int(COLUMN_BYTES / row_bytes) // max(groups, 1)
-    )
+    """How many rows to sample from each group, for a column whose values take `row_bytes` each."""
+    requested = rules.sample_rows if rules and rules.sample_rows else _ROWS_A_GROUP
+    fit_in_memory = int(COLUMN_BYTES / row_bytes) // max(groups, 1)
+    return min(requested, _ROWS_A_GROUP, fit_in_memory)
 
 
 def shortened(label: str) -> str:
-    """Of a long label. The spaces around it stay outside the hash, as one each, because CSV loses them."""
+    """A long label cut down to its first characters and a hash of the whole.
+
+    White space around it is left out of the hash, because CSV loses it. One space on either side marks where there was
+    any.
+    """
     core = label.strip()
     if len(core) > LONGEST_LABEL:
         core = f"{core[:LABEL_HEAD]}…{hashlib.sha256(core.encode()).hexdigest()[:LABEL_HASH]}"
-    return f"{' ' if label[0].isspace() else ''}{core}{' ' if label[-1].isspace() else ''}"
+    before = " " if label[0].isspace() else ""
+    after = " " if label[-1].isspace() else ""
+    return f"{before}{core}{after}"
 
 
 def without_value(column: pa.Array, group: Indices | None, groups: int) -> Counts:
-    """For each group its null rows, and for each those that are not finite."""
-    masks = [column.is_null() if column.null_count else None, None]
+    """A matrix of two rows, which count for each group the nulls, and the floats that are NaN or infinite.
+
+    `group` has each row's group number, or is None for one group.
+    """
+    is_null = column.is_null() if column.null_count else None
+    is_not_finite = None
     if pa.types.is_floating(column.type):
-        masks[1] = pc.invert(pc.is_finite(to_numeric(column, type_of(column.type, "")))).fill_null(False)
-    counts = np.zeros((len(masks), groups), np.int64)
-    for at, mask in enumerate(masks):
+        doubles = to_numeric(column, type_of(column.type, ""))
+        is_not_finite = pc.invert(pc.is_finite(doubles)).fill_null(False)
+    counts = np.zeros((2, groups), np.int64)
+    for index, mask in enumerate((is_null, is_not_finite)):
         if mask is not None and mask.true_count:
             rows = mask.to_numpy(zero_copy_only=False)
-            counts[at] = mask.true_count if group is None else np.bincount(group[rows], minlength=groups)
+            counts[index] = mask.true_count if group is None else np.bincount(group[rows], minlength=groups)
     return counts
 
 
 @dataclass(frozen=True, eq=False)
 class SampledColumn:
+    """The sampled rows of one column, from all groups together, with exact counts from the whole table."""
+
     path: Path
     values: pa.Array  # in numeric form, or text
-    group: Indices | None  # each row's number
-    rows: Sequence[Rows]  # by group: of the whole table
+    group: Indices | None  # each sampled row's group number; None for one group
+    rows: Sequence[Rows]  # for each group, the counts of all its rows
     statistics: ColumnStatistics | None = None  # if they were asked for, and the sample is not the whole table
 
 
 class WholeTable(Protocol):
+    """A table that an engine has opened: its schema, its format, and a way to sample it."""
+
     types: dict[Path, ColumnType | None]  # of the usable columns; None for text
-    unusable: dict[Path, str]  # with the reason
+    unusable: dict[Path, str]  # the other columns, each with the reason why it is skipped
     medium: Medium
     notes: tuple[str, ...]  # on how it was read
-    semicolons: bool
-    padded: Mapping[Path, tuple[str, ...]]  # of partition columns: the folders' names that have leading zeros
+    semicolons: bool  # whether the file separates its fields with them, which hints at a decimal comma
+    padded: Mapping[Path, tuple[str, ...]]  # by partition column: the values in folder names that have leading zeros
     on_spark: bool
     group_rules: GroupRules  # known once it has been sampled
 
     def sample(
         self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
-        """One shared sample of the rows, handed over a column at a time. With `distinct_by`, of one row a key.
+        """The groups, and one random sample of the rows, handed over a column at a time.
 
-        With `rules`, each column's statistics are collected too.
+        With `distinct_by`, only one row for each value of that column is considered. With `rules`, column statistics
+        are collected too.
         """
 
 
 def ambiguous_in(table: WholeTable) -> set[Path]:
-    """The fields whose names must be quoted."""
+    """The table's nested fields whose names must be quoted, because another column has the same dotted name."""
     return ambiguous_among([*table.types, *table.unusable])
