@@ -1,7 +1,9 @@
 """A sample of a column's distinct values, each with all its rows: those whose hash lies below a limit.
 
 A sample of rows at rate p holds both rows of a pair with probability p², so it misses the repeats of a large table.
-This one, known as a bottom-k or theta sample, holds them with probability p. Samples of parts of a table merge.
+This one, known as a bottom-k or theta sample, holds them with probability p. `HashSample` takes hashes batch by batch,
+and lowers each group's limit as its rows grow. Samples of parts of a table can be merged. In the end `frequencies`
+returns, for each group, the sampling rate and how many values have each number of rows.
 """
 
 from __future__ import annotations
@@ -17,83 +19,97 @@ from spark_histtest._drift.statistics.hashing import Hashes
 from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 
-# Of each group, the sample holds the values of about so many rows: then 33 of them repeat, if 0.05% of a key do.
+# Of each group, the sample holds the values of about so many rows. If 0.05% of a key's rows are repeats, it has 33.
 ROWS_KEPT = 1 << 16
 # It also holds at least so many values. Up to here they are counted exactly, and beyond it to within 2.2%.
 VALUES_KEPT = 1 << 13
-_GROUPS_IN_FULL = 64  # more groups share the room of so many
-_HASHES = 2.0**64
+_GROUPS_IN_FULL = 64  # so many groups get a sample of full size; more share the same memory
+_POSSIBLE_HASHES = 2.0**64
 _NO_LIMIT = np.iinfo(np.uint64).max
 
 
 class Frequencies(NamedTuple):
-    """All that is needed of one group's sample."""
+    """One group's hash sample, reduced to its frequencies of frequencies."""
 
-    rate: float  # the probability with which a value is in it
+    rate: float  # the probability with which a value is in the sample
     values_by_rows: Tally  # for each number of rows that a value has, how many values have it
-    uncounted: int = 0  # further values that it holds, without their rows
+    uncounted: int = 0  # further values that the sample holds, whose rows were not counted
 
 
 @dataclass
-class _OfGroup:
+class _GroupSample:
+    """The hashes that one group keeps, each with a number of rows."""
+
     limit: int = _NO_LIMIT  # the greatest hash that is kept
     hashes: Hashes = field(default_factory=lambda: np.empty(0, np.uint64))
     counts: Counts = field(default_factory=lambda: np.empty(0, np.int64))
 
-    def up_to(self, limit: int) -> _OfGroup:
+    def up_to(self, limit: int) -> _GroupSample:
+        """The sample with its limit lowered to this one. A limit never rises."""
         if limit >= self.limit:
             return self
         kept = np.flatnonzero(self.hashes <= np.uint64(limit))
-        return _OfGroup(limit, self.hashes[kept], self.counts[kept])
+        return _GroupSample(limit, self.hashes[kept], self.counts[kept])
 
-    def merged(self) -> _OfGroup:
-        """With each hash once."""
-        coded = pc.dictionary_encode(pa.array(self.hashes))
-        counts = np.bincount(coded.indices.to_numpy(), self.counts, len(coded.dictionary))
-        return _OfGroup(self.limit, coded.dictionary.to_numpy(), counts.astype(np.int64))
+    def aggregated(self) -> _GroupSample:
+        """The sample with each hash listed once, and its rows added up."""
+        encoded = pc.dictionary_encode(pa.array(self.hashes))
+        counts = np.bincount(encoded.indices.to_numpy(), self.counts, len(encoded.dictionary))
+        return _GroupSample(self.limit, encoded.dictionary.to_numpy(), counts.astype(np.int64))
 
 
 def room_for(groups: int) -> float:
-    """The share of a full sample that each of so many groups gets."""
+    """The share of a full-sized hash sample that each of so many groups gets."""
     return min(_GROUPS_IN_FULL / groups, 1.0)
 
 
 class HashSample:
+    """The hash samples of all the groups of one column.
+
+    Its methods take `totals`, which has each group's number of rows as far as it is known.
+    """
+
     def __init__(self, share: float = 1.0) -> None:
-        """With a `share` below 1 it is so much smaller."""
+        """The sample has this `share` of the usual size."""
         self._share = share
-        self._groups: dict[int, _OfGroup] = {}
+        self._groups: dict[int, _GroupSample] = {}
 
     def add(self, hashes: Hashes, counts: Counts | None, group: Indices | None, totals: Counts) -> None:
-        """Each hash stands for `counts` rows, or for one. `totals` has each group's rows, as far as they are known."""
+        """Takes in a batch. Each hash stands for `counts` rows, or for one if there are no counts."""
         limits = np.full(len(totals), _NO_LIMIT, np.uint64)
-        limits[list(self._groups)] = [each.limit for each in self._groups.values()]
+        limits[list(self._groups)] = [sample.limit for sample in self._groups.values()]
         kept = np.flatnonzero(hashes <= limits[0 if group is None else group])
-        hashes, counts = hashes[kept], np.ones(len(kept), np.int64) if counts is None else counts[kept]
+        hashes = hashes[kept]
+        counts = np.ones(len(kept), np.int64) if counts is None else counts[kept]
         for number, rows in split_by_group(None if group is None else group[kept]):
-            self._join(number, _OfGroup(_NO_LIMIT, hashes[rows], counts[rows]), totals)
+            self._add_to_group(number, _GroupSample(_NO_LIMIT, hashes[rows], counts[rows]), totals)
 
     def merge(self, other: HashSample, totals: Counts) -> None:
-        for number, part in other._groups.items():
-            self._join(number, part, totals)
+        """Takes in the sample of another part of the table."""
+        for number, sample in other._groups.items():
+            self._add_to_group(number, sample, totals)
 
     def frequencies(self, totals: Counts) -> list[Frequencies]:
-        """By group."""
+        """The final counts of each group's sample."""
         for number in range(len(totals)):
-            self._join(number, _OfGroup(), totals)  # its limit may have fallen since it last had rows
-        every = (self._groups[number] for number in range(len(totals)))
-        return [Frequencies((each.limit + 1) / _HASHES, Tally.of(each.counts)) for each in every]
+            self._add_to_group(number, _GroupSample(), totals)  # its limit may have fallen since it last had rows
+        samples = (self._groups[number] for number in range(len(totals)))
+        return [Frequencies((sample.limit + 1) / _POSSIBLE_HASHES, Tally.of(sample.counts)) for sample in samples]
 
-    def _join(self, number: int, new: _OfGroup, totals: Counts) -> None:
-        old = self._groups.get(number, _OfGroup())
-        both = _OfGroup(_NO_LIMIT, np.append(old.hashes, new.hashes), np.append(old.counts, new.counts))
-        both = both.up_to(min(old.limit, new.limit))
-        room = self._share * room_for(len(totals))
-        fewest = int(room * VALUES_KEPT)
+    def _add_to_group(self, number: int, new: _GroupSample, totals: Counts) -> None:
+        """Adds to a group's sample, and lowers its limit as far as `ROWS_KEPT` and `VALUES_KEPT` allow."""
+        old = self._groups.get(number, _GroupSample())
+        union = _GroupSample(_NO_LIMIT, np.append(old.hashes, new.hashes), np.append(old.counts, new.counts))
+        union = union.up_to(min(old.limit, new.limit))
+        share = self._share * room_for(len(totals))
+        fewest_values = int(share * VALUES_KEPT)
 
-        found = both.up_to(int(_HASHES * room * ROWS_KEPT / max(totals[number], 1))).merged()
-        if len(found.hashes) < fewest and found.limit < both.limit:
-            found = both.merged()
-            if len(found.hashes) > fewest:
-                found = found.up_to(int(np.partition(found.hashes, fewest)[fewest]) - 1)
-        self._groups[number] = found
+        limit_for_rows = int(_POSSIBLE_HASHES * share * ROWS_KEPT / max(totals[number], 1))
+        sample = union.up_to(limit_for_rows).aggregated()
+        if len(sample.hashes) < fewest_values and sample.limit < union.limit:
+            # That limit leaves too few values, so the smallest `fewest_values` hashes are kept instead.
+            sample = union.aggregated()
+            if len(sample.hashes) > fewest_values:
+                first_dropped = int(np.partition(sample.hashes, fewest_values)[fewest_values])
+                sample = sample.up_to(first_dropped - 1)
+        self._groups[number] = sample
