@@ -1,166 +1,239 @@
-"""Every column and group of today's table against a baseline."""
+"""Runs `drift`: compares every column and group of today's table with a baseline.
+
+The engines call `against_profiles` if the baseline is stored profiles, and `against_table` if it is another table. Both
+sample and summarise today's table, have `verdict.py` test each column of each group, and return a list with a `Record`
+for each. Columns and groups that are new, or have vanished, get a record too.
+"""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spark_histtest._choices import Target, Task
 from spark_histtest._columns.column_type import Medium
-from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import Path, folded, name_of
 from spark_histtest._columns.statistics import Rows
-from spark_histtest._drift.baseline import Past, names_of, scope_for
-from spark_histtest._drift.findings.causes import DOUBLED, Doubling
+from spark_histtest._drift.baseline import Past, SummariesByGroup, names_of, scope_for
+from spark_histtest._drift.findings.double_load import DOUBLED, Doubling
 from spark_histtest._drift.profiles.making import nothing_left, skipped_in
 from spark_histtest._drift.profiles.storing import row_counts
 from spark_histtest._drift.samples.reading import Terms
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.summarise import Stream, SummarisedColumn, SummarisedTable, summarise_table
 from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
-from spark_histtest._drift.verdict import Judge, changed_type, untested
+from spark_histtest._drift.verdict import ColumnTest, type_change_result, untested_result
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.model import Bracket, Group, Record, Skipped
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import Settings
 
+_MEDIA_BY_TYPING = (Medium.TYPED, Medium.JSON, Medium.CELLS)  # from the one whose types say most
+
 
 def against_profiles(
     table: WholeTable, profiles: Sequence[ProfileRecord], scope: Scope, settings: Settings
 ) -> list[Record]:
-    own = scope_for(profiles, scope)
-    known = [*table.types, *table.unusable]
-    if (
-        scope.distinct_by is None
-        and own.distinct_by
-        and folded(own.distinct_by) not in map(folded, map(name_of, known))
-    ):
-        raise DataError(
-            f"the baseline has one row of each {own.distinct_by}, and today's table has no such column; add it"
-        )
-    return _drift(table, Past.of_profiles(profiles), own, settings)
+    """The results of comparing a table with the pooled profiles. It is grouped and read as their tables were."""
+    full_scope = scope_for(profiles, scope)
+    key = full_scope.distinct_by
+    if key and scope.distinct_by is None:
+        todays_columns = {folded(name_of(path)) for path in _all_paths(table)}
+        if folded(key) not in todays_columns:
+            raise DataError(f"the baseline has one row of each {key}, and today's table has no such column; add it")
+    return _compare(table, Past.of_profiles(profiles), full_scope, settings)
 
 
 def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Settings) -> list[Record]:
-    """The table whose types say more is read first, and the other in its terms."""
-    paths = scope.paths(list(dict.fromkeys([*old.types, *old.unusable, *table.types, *table.unusable])))
-    today, media, ambiguous = None, list(Medium), ambiguous_in(old) | ambiguous_in(table)
-    if media.index(table.medium) < media.index(old.medium):
+    """The results of comparing a table with an `old` one.
+
+    The table whose types say more is summarised first, and guides the parsing of the other's text.
+    """
+    paths = scope.paths(list(dict.fromkeys([*_all_paths(old), *_all_paths(table)])))
+    old_paths = [path for path in paths if path in old.types]
+    ambiguous = ambiguous_in(old) | ambiguous_in(table)
+    today = None
+    if _MEDIA_BY_TYPING.index(table.medium) < _MEDIA_BY_TYPING.index(old.medium):
         terms = {path: Terms(from_cells=old.medium is Medium.CELLS) for path in paths if path in table.types}
         groups, columns = summarise_table(table, terms, scope, Stream.TODAYS_SAMPLE)
         today = SummarisedTable(groups, list(columns))
-        seen = Past.of_table(today, ambiguous)
-        old_terms = {path: seen.terms(name_of(path, ambiguous)) for path in paths if path in old.types}
+        guide = Past.of_table(today, ambiguous)
+        old_terms = {path: guide.terms(name_of(path, ambiguous)) for path in old_paths}
     else:
-        typed = {path: [kind] for path, kind in table.types.items() if kind}
+        todays_types = {path: [kind] for path, kind in table.types.items() if kind}
         from_cells = table.medium is Medium.CELLS
-        old_terms = {path: Terms(typed.get(path, ()), from_cells=from_cells) for path in paths if path in old.types}
-    before = summarise_table(old, old_terms, scope, Stream.BASELINE_SAMPLE)
-    ignored = {name_of(path, ambiguous) for path in set(old.types) - set(paths)}
-    past = replace(
-        Past.of_table(before, ambiguous),
-        ignored=ignored,
-        keys={scope.distinct_by},
+        old_terms = {path: Terms(todays_types.get(path, ()), from_cells=from_cells) for path in old_paths}
+    old_summaries = summarise_table(old, old_terms, scope, Stream.BASELINE_SAMPLE)
+    baseline = replace(
+        Past.of_table(old_summaries, ambiguous),
+        ignored={name_of(path, ambiguous) for path in set(old.types) - set(paths)},
+        distinct_by={scope.distinct_by},
         notes=old.notes,
         lost_zeros=old.group_rules.lost_zeros,
     )
-    return _drift(table, past, scope, settings, today)
+    return _compare(table, baseline, scope, settings, today)
 
 
-def _drift(
-    table: WholeTable, past: Past, scope: Scope, settings: Settings, today: SummarisedTable | None = None
+def _compare(
+    table: WholeTable, baseline: Past, scope: Scope, settings: Settings, today: SummarisedTable | None = None
 ) -> list[Record]:
-    past = past.without_namesakes(ambiguous_in(table))
-    name = functools.partial(name_of, ambiguous=past.ambiguous | ambiguous_in(table))
-    paths, skipped = _paths(table, past, scope, name)
-    terms = {path: past.terms(name(path)) for path in paths if path in table.types}
+    """The results by column, and within each by group. The table is summarised here, unless `today` has that."""
+    baseline = baseline.without_namesakes(ambiguous_in(table))
+    column_name = functools.partial(name_of, ambiguous=baseline.ambiguous | ambiguous_in(table))
+    paths, skipped = _choose_columns(table, baseline, scope, column_name)
+    terms = {path: baseline.terms(column_name(path)) for path in paths if path in table.types}
     groups, summarised = today or summarise_table(table, terms, scope, Stream.TODAYS_SAMPLE)
-    past, todays = past.with_names_of(groups, table.group_rules), set(map(names_of, groups))
-    old_groups = dict.fromkeys(names for by_group in past.columns.values() for names in by_group if names)
-    gone = [dict(zip(scope.group_by, each, strict=True)) for each in old_groups if each not in todays]
-    settings, notes = settings.among(len(paths) * (len(groups) + len(gone)))
-    read = [*table.notes, *(f"In the baseline: {note}" for note in past.notes if note not in table.notes)]
-    notes = (*notes, *read, *skipped_notes(skipped), *_key_notes(scope.distinct_by, past))
+    baseline = baseline.with_names_of(groups, table.group_rules)
+    vanished_groups = _vanished_groups(baseline, groups, scope.group_by)
+
+    settings, settings_notes = settings.among(len(paths) * (len(groups) + len(vanished_groups)))
+    notes = (*settings_notes, *_table_notes(table, baseline, skipped, scope.distinct_by))
+    templates = _Templates(table, scope, settings, column_name, notes, skipped)
+    may_have_bursts = scope.distinct_by is None
     rng = np.random.default_rng([scope.seed, Stream.COIN_TOSSES])
 
-    def blank(path: Path, group: Group, new: SummarisedColumn | None = None) -> Record:
-        return Record(
-            verdict="", task=Task.DRIFT.value, column=name(path), group=group, k=0, epsilon=settings.epsilon,
-            delta=settings.delta, method="two-sample", target=Target.SOURCE.value, seed=scope.seed,
-            samples=int(new.summary.folds.whole.rows) if new else 0, distance=Bracket(0.0, 1.0), domain=None,
-            rows=row_counts(new.rows if new else Rows(), bool(scope.missing), new.stray_rows if new else 0),
-            notes=notes, engine="spark" if table.on_spark else "local", missing=scope.missing or None,
-            skipped=skipped or None, tolerance=settings.tolerance or None,
-        )  # fmt: skip
-
-    results, twice = {}, Doubling()
+    results: dict[Path, list[Record]] = {}
+    double_load = Doubling()
     for path, by_group in summarised:
-        olds = past.of_column(name(path))
-        results[path] = [
-            _result(Judge(blank(path, group, new), scope.distinct_by is None, rng), olds, new)
-            for group, new in zip(groups, by_group, strict=True)
-        ]
+        olds = baseline.of_column(column_name(path))
+        results[path] = []
         for group, new in zip(groups, by_group, strict=True):
-            for old in olds.get(names_of(group), [])[-1:]:
-                twice.add(old.summary, new.summary)
-        results[path] += [untested(blank(path, group), "The group has no rows today.") for group in gone if olds]
+            test = ColumnTest(templates.of(path, group, new), may_have_bursts, rng)
+            results[path].append(_group_result(test, olds, new))
+            same_group = olds.get(names_of(group))
+            if same_group:
+                double_load.add(same_group[-1].summary, new.summary)
+        if olds:
+            for group in vanished_groups:
+                results[path].append(untested_result(templates.of(path, group), "The group has no rows today."))
     for path in set(paths) - set(results):
-        why = (
-            f"The column can no longer be compared: {table.unusable[path]}."
-            if path in table.unusable
-            else "The column has vanished."
+        reason = _lost_column_reason(table, path)
+        results[path] = [type_change_result(templates.of(path, group), reason) for group in groups]
+
+    records = [record for path in paths for record in results[path]]
+    first_notes = (DOUBLED,) if double_load.is_found else ()
+    return [replace(record, notes=(*first_notes, *record.notes)) for record in records]
+
+
+@dataclass(frozen=True)
+class _Templates:
+    """Makes the records of one run, with all that is known before a column is tested."""
+
+    table: WholeTable
+    scope: Scope
+    settings: Settings
+    column_name: Callable[[Path], str]
+    notes: tuple[str, ...]
+    skipped: tuple[Skipped, ...]
+
+    def of(self, path: Path, group: Group, new: SummarisedColumn | None = None) -> Record:
+        """A record without a verdict. `new` is None for a column or group that today's table lacks."""
+        rows = new.rows if new else Rows()
+        stray_rows = new.stray_rows if new else 0
+        return Record(
+            verdict="",
+            task=Task.DRIFT.value,
+            column=self.column_name(path),
+            group=group,
+            k=0,
+            epsilon=self.settings.epsilon,
+            delta=self.settings.delta,
+            method="two-sample",
+            target=Target.SOURCE.value,
+            seed=self.scope.seed,
+            samples=int(new.summary.folds.whole.rows) if new else 0,
+            distance=Bracket(0.0, 1.0),
+            domain=None,
+            rows=row_counts(rows, bool(self.scope.missing), stray_rows),
+            notes=self.notes,
+            engine="spark" if self.table.on_spark else "local",
+            missing=self.scope.missing or None,
+            skipped=self.skipped or None,
+            tolerance=self.settings.tolerance or None,
         )
-        results[path] = [changed_type(blank(path, group), why) for group in groups]
-    doubled = (DOUBLED,) if twice.is_found else ()
-    return [replace(result, notes=(*doubled, *result.notes)) for path in paths for result in results[path]]
 
 
-def _paths(
-    table: WholeTable, past: Past, scope: Scope, name: Callable[[Path], str]
+def _all_paths(table: WholeTable) -> list[Path]:
+    """A table's columns, including those of a type that cannot be compared."""
+    return [*table.types, *table.unusable]
+
+
+def _choose_columns(
+    table: WholeTable, baseline: Past, scope: Scope, column_name: Callable[[Path], str]
 ) -> tuple[list[Path], tuple[Skipped, ...]]:
-    """Today's columns, and then those of the baseline that have vanished; and the columns that cannot be compared."""
-    today = [*table.types, *table.unusable]
-    known = {*(past.own_name(name(path)) for path in today), *map(name, today)}
-    vanished = [(each,) for each in [*past.columns, *sorted(past.ignored)] if each not in known]
+    """The columns that get a result, and those that are skipped because they cannot be compared.
+
+    Today's columns come first, and then those of the baseline that have vanished.
+    """
+    todays_paths = _all_paths(table)
+    todays_names = [column_name(path) for path in todays_paths]
+    present = {*todays_names, *map(baseline.own_name, todays_names)}
+    vanished = [(name,) for name in [*baseline.columns, *sorted(baseline.ignored)] if name not in present]
     paths, unusable = [], []
-    for path in scope.paths([*today, *vanished]):
-        is_wanted = bool(scope.columns) or not (past.only_named or name(path) in past.ignored)
-        if past.of_column(name(path)) or (is_wanted and path in table.types):
+    for path in scope.paths([*todays_paths, *vanished]):
+        name = column_name(path)
+        baseline_left_it_out = baseline.only_named or name in baseline.ignored
+        is_requested = bool(scope.columns) or not baseline_left_it_out
+        if baseline.of_column(name) or (is_requested and path in table.types):
             paths.append(path)
         elif scope.columns and path not in table.unusable:
-            raise ArgumentError(
-                f"column {name(path)!r} cannot be compared: neither table has values of it; leave it out"
-            )
-        elif is_wanted:
+            raise ArgumentError(f"column {name!r} cannot be compared: neither table has values of it; leave it out")
+        elif is_requested:
             unusable.append(path)
+    skipped = skipped_in(table, unusable)
     if not paths:
-        raise nothing_left("compare", skipped_in(table, unusable))
-    return paths, skipped_in(table, unusable)
+        raise nothing_left("compare", skipped)
+    return paths, skipped
+
+
+def _vanished_groups(baseline: Past, groups: Sequence[Group], group_by: Sequence[str]) -> list[Group]:
+    """The baseline's groups that are not among today's."""
+    todays_groups = set(map(names_of, groups))
+    old_groups = dict.fromkeys(names for by_group in baseline.columns.values() for names in by_group)
+    vanished = [names for names in old_groups if names and names not in todays_groups]
+    return [dict(zip(group_by, names, strict=True)) for names in vanished]
+
+
+def _group_result(test: ColumnTest, olds: SummariesByGroup, new: SummarisedColumn) -> Record:
+    """One group's result: against the same group of the baseline, or against all of a baseline without groups."""
+    summaries = olds.get(names_of(test.template.group)) or olds.get(())
+    if summaries:
+        return test.result(summaries, new)
+    if olds:
+        return untested_result(test.template, "The baseline has nothing on this group.")
+    return untested_result(test.template, "The column is new: the baseline has nothing on it.")
+
+
+def _lost_column_reason(table: WholeTable, path: Path) -> str:
+    """Why a column of the baseline has no summary today."""
+    if path in table.unusable:
+        return f"The column can no longer be compared: {table.unusable[path]}."
+    return "The column has vanished."
+
+
+def _table_notes(table: WholeTable, baseline: Past, skipped: Sequence[Skipped], distinct_by: str | None) -> list[str]:
+    """The notes that every result gets: on how the tables were read, on skipped columns, and on `distinct_by`."""
+    notes = list(table.notes)
+    notes += [f"In the baseline: {note}" for note in baseline.notes if note not in table.notes]
+    notes += skipped_notes(skipped)
+    if distinct_by is None:
+        return notes
+    if None in baseline.distinct_by:
+        notes.append(
+            f"Today's table has one row of each {distinct_by}, but a profile of the baseline has every row. That alone"
+            " can look like a move; profile that table again, with the same key."
+        )
+    else:
+        notes.append(f"One row of each {distinct_by} was chosen at random, and so was every row without one.")
+    return notes
 
 
 def skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
+    """One note for each reason that columns were skipped, which names those columns."""
     by_reason: dict[str, list[str]] = {}
-    for each in skipped:
-        by_reason.setdefault(each.reason, []).append(repr(each.column))
+    for entry in skipped:
+        by_reason.setdefault(entry.reason, []).append(repr(entry.column))
     return [f"Skipped {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
-
-
-def _key_notes(key: str | None, past: Past) -> list[str]:
-    if key is None:
-        return []
-    if None in past.keys:
-        return [
-            f"Today's table has one row of each {key}, but a profile of the baseline has every row. That alone can"
-            " look like a move; profile that table again, with the same key."
-        ]
-    return [f"One row of each {key} was chosen at random, and so was every row without one."]
-
-
-def _result(judge: Judge, olds: dict[Names, list[SummarisedColumn]], new: SummarisedColumn) -> Record:
-    if own := olds.get(names_of(judge.blank.group)) or olds.get(()):
-        return judge.result(own, new)
-    why = "The baseline has nothing on this group." if olds else "The column is new: the baseline has nothing on it."
-    return untested(judge.blank, why)

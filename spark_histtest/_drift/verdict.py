@@ -1,4 +1,10 @@
-"""The result of `drift` for one column of one group."""
+"""The result of `drift` for one column of one group.
+
+`run.py` makes a `ColumnTest`, and gives its `result` the column's summaries from the baseline and from today. That
+brings them into one type, bounds the distance between them, and returns a `Record` with the verdict and its evidence.
+The verdict is accept if the distance is proved to be at most epsilon, reject if a move is proved that may be larger,
+and otherwise inconclusive.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
-from spark_histtest._drift.bounds.bracket import Comparison, Moved
+from spark_histtest._drift.bounds.bracket import Comparison, DistanceBounds
 from spark_histtest._drift.bounds.scores import scores_of
 from spark_histtest._drift.findings.description import Description
 from spark_histtest._drift.findings.plots import plot_of
@@ -38,135 +44,159 @@ from spark_histtest._results.model import (
     Scores,
 )
 
-_MOST_OLD_NOTES = 3
+_MOST_OLD_NOTES = 3  # on how the baseline was read
 
 
-def untested(blank: Record, why: str) -> Record:
-    return replace(blank, verdict=INCONCLUSIVE, reason=why, scores=Scores())
+def untested_result(template: Record, reason: str) -> Record:
+    """An inconclusive result, for a column or group that could not be tested."""
+    return replace(template, verdict=INCONCLUSIVE, reason=reason, scores=Scores())
 
 
-def changed_type(blank: Record, text: str) -> Record:
-    """Also for a column that vanished."""
-    evidence = (Evidence(kind="type", observed=1.0, draws=blank.samples, text=text),)
-    return replace(blank, verdict=REJECT, reason=text, distance=Bracket(1.0, 1.0), evidence=evidence, scores=Scores())
+def type_change_result(template: Record, reason: str) -> Record:
+    """A reject at distance 1, for a column that vanished, or whose new type cannot be compared with the old one."""
+    evidence = (Evidence(kind="type", observed=1.0, draws=template.samples, text=reason),)
+    return replace(
+        template, verdict=REJECT, reason=reason, distance=Bracket(1.0, 1.0), evidence=evidence, scores=Scores()
+    )
 
 
 @dataclass(frozen=True)
-class Judge:
-    blank: Record  # has the question and today's rows
+class ColumnTest:
+    """The two-sample test of one column of one group."""
+
+    template: Record  # the result so far: the parameters of the test and today's row counts, but no verdict
     may_have_bursts: bool  # false once the user has named the key that makes rows independent
     rng: np.random.Generator
 
     def result(self, olds: Sequence[SummarisedColumn], new: SummarisedColumn) -> Record:
-        """The `olds` are pooled."""
+        """The result of comparing today's column with the `olds`, which are pooled. The latest of them comes last."""
         *olds, new = alike([*olds, new])
-        filled = [old for old in olds if old.summary.has_values]
-        # Today's column may have no values, and then the latest profile says what the others must agree with.
-        kind = new.type if new.summary.has_values or not filled else filled[-1].type
-        usable = [old for old in olds if not old.summary.has_values or are_comparable(old.type, kind)]
-        before = next((old for old in reversed(usable) if old.summary.has_values), None)
-        notes = (*_notes(usable, new, len(olds)), *self.blank.notes)
-        blank = replace(self.blank, notes=notes, baseline_rows=sum(old.rows.total for old in usable or olds))
-        if filled and before is None:
-            return _incomparable(blank, filled[-1], new)
-        return self._compared(blank, usable, new, kind, _changes_of_kind(before, new) if before else [])
+        with_values = [old for old in olds if old.summary.has_values]
+        # Today's column may have no values, and then the latest profile says what type the others must agree with.
+        kind = new.type if new.summary.has_values or not with_values else with_values[-1].type
+        comparable = [old for old in olds if not old.summary.has_values or are_comparable(old.type, kind)]
+        latest = next((old for old in reversed(comparable) if old.summary.has_values), None)
+        template = replace(
+            self.template,
+            notes=(*_reading_notes(comparable, new, len(olds)), *self.template.notes),
+            baseline_rows=sum(old.rows.total for old in comparable or olds),
+        )
+        if with_values and latest is None:
+            return _incomparable_result(template, with_values[-1], new)
+        schema_changes = _unit_or_type_change(latest, new) if latest else []
+        return self._compare(template, [*comparable, new], kind, schema_changes)
 
-    def _compared(
-        self,
-        blank: Record,
-        olds: Sequence[SummarisedColumn],
-        new: SummarisedColumn,
-        kind: ColumnType,
-        changes: list[Evidence],
+    def _compare(
+        self, template: Record, columns: Sequence[SummarisedColumn], kind: ColumnType, schema_changes: list[Evidence]
     ) -> Record:
-        columns = [AsStored(each.type, each.summary, each.origin.medium) for each in (*olds, new)]
-        if has_labels(kind) or not any(each.summary.has_values for each in columns):
-            comparison = self._comparison([_as_labels(each.summary) for each in columns])
-            return _record(
-                blank, comparison, kind if has_labels(kind) else TEXT, comparison.of_labels(self.rng), changes
-            )
-        common = in_one_type(columns)
+        """The result for columns of comparable types, of which today's is the last."""
+        if has_labels(kind) or not any(column.summary.has_values for column in columns):
+            comparison = self._comparison([_as_labels(column.summary) for column in columns])
+            bounds = comparison.label_bounds(self.rng)
+            return _record(template, comparison, kind if has_labels(kind) else TEXT, bounds, schema_changes)
+        common = in_one_type([AsStored(column.type, column.summary, column.origin.medium) for column in columns])
         comparison = self._comparison(common.summaries)
-        found = comparison.of_ordered(common.type, common.allowance)
-        noted = replace(blank, notes=(common.note, *blank.notes)) if common.note else blank
-        return _record(noted, comparison, common.type, found, changes)
+        bounds = comparison.ordered_bounds(common.type, common.allowance)
+        if common.note:
+            template = replace(template, notes=(common.note, *template.notes))
+        return _record(template, comparison, common.type, bounds, schema_changes)
 
-    def _comparison(self, days: Sequence[Summary]) -> Comparison:
-        return Comparison(Side(days[:-1]), Side(days[-1:]), self.blank.epsilon, self.blank.delta, self.may_have_bursts)
-
-
-def _notes(olds: Sequence[SummarisedColumn], new: SummarisedColumn, days: int) -> list[str]:
-    """On how either side was read."""
-    notes = (
-        [*new.origin.notes, f"It was read as text, because {new.origin.doubt}."]
-        if new.origin.doubt
-        else [*new.origin.notes]
-    )
-    before = dict.fromkeys(note for old in olds for note in old.origin.notes if note not in notes)
-    notes += [note if note == LOST_IN_CELLS else f"In the baseline: {note}" for note in list(before)[:_MOST_OLD_NOTES]]
-    return (
-        [*notes, f"{days - len(olds)} of the {days} profiles hold another type, and were left out."]
-        if len(olds) < days
-        else notes
-    )
+    def _comparison(self, summaries: Sequence[Summary]) -> Comparison:
+        """The comparison of the last summary with all the others."""
+        old, new = Side(summaries[:-1]), Side(summaries[-1:])
+        return Comparison(old, new, self.template.epsilon, self.template.delta, self.may_have_bursts)
 
 
-def _incomparable(blank: Record, old: SummarisedColumn, new: SummarisedColumn) -> Record:
+def _reading_notes(olds: Sequence[SummarisedColumn], new: SummarisedColumn, profiles: int) -> list[str]:
+    """The notes on how either side was read. The `olds` are those of the baseline's `profiles` that are used."""
+    notes = list(new.origin.notes)
     if new.origin.doubt:
-        return untested(blank, f"Today's values cannot be read: {new.origin.doubt}.")
+        notes.append(f"It was read as text, because {new.origin.doubt}.")
+    old_notes = dict.fromkeys(note for old in olds for note in old.origin.notes)
+    only_old = [note for note in old_notes if note not in notes]
+    notes += [note if note == LOST_IN_CELLS else f"In the baseline: {note}" for note in only_old[:_MOST_OLD_NOTES]]
+    if len(olds) < profiles:
+        notes.append(f"{profiles - len(olds)} of the {profiles} profiles hold another type, and were left out.")
+    return notes
+
+
+def _incomparable_result(template: Record, old: SummarisedColumn, new: SummarisedColumn) -> Record:
+    """The result where the types cannot be compared: a reject, unless today's text merely could not be parsed."""
+    if new.origin.doubt:
+        return untested_result(template, f"Today's values cannot be read: {new.origin.doubt}.")
     change = f"The type changed from {type_name(old.type)} to {type_name(new.type)}"
-    tops = new.summary.folds.whole.points.commonest(1).values
-    example = f"; it holds {value_text(tops[0], new.type)}" if len(tops) else ""
-    return changed_type(blank, f"{change}, so the values cannot be compared{example}.")
+    commonest = new.summary.folds.whole.points.commonest(1).values
+    example = f"; it holds {value_text(commonest[0], new.type)}" if len(commonest) else ""
+    return type_change_result(template, f"{change}, so the values cannot be compared{example}.")
 
 
 def _as_labels(summary: Summary) -> Summary:
-    """A column without values has the type that it was stored with, which may be any."""
+    """The summary as one of labels. Only a column without values needs converting: it may be stored with any type."""
     if not summary.ordered:
         return summary
     folds = summary.folds.each(lambda fold: fold.converted(lambda values: values.astype(object), rounds=False))
     return replace(summary, folds=folds, fingerprints=Fingerprints.of_listed(folds))
 
 
-def _changes_of_kind(old: SummarisedColumn, new: SummarisedColumn) -> list[Evidence]:
-    """Of the currency; or between types that the tables have: one that was guessed can turn on a single cell."""
-    draws, units = int(new.summary.folds.whole.rows), [each.origin.unit for each in (old, new)]
-    if units[0] and units[1] and units[0] != units[1]:
-        text = f"The sign of the amounts changed from {units[0].upper()!r} to {units[1].upper()!r}."
+def _unit_or_type_change(old: SummarisedColumn, new: SummarisedColumn) -> list[Evidence]:
+    """The evidence that the currency or percent sign changed, or else the declared type, if either did.
+
+    A type that was inferred from text does not count, since it can turn on a single cell.
+    """
+    draws = int(new.summary.folds.whole.rows)
+    old_unit, new_unit = old.origin.unit, new.origin.unit
+    if old_unit and new_unit and old_unit != new_unit:
+        text = f"The sign of the amounts changed from {old_unit.upper()!r} to {new_unit.upper()!r}."
         return [Evidence(kind="unit", observed=new.stray_rows / new.rows.total, draws=draws, text=text)]
-    was, now = (each.origin.stored_as or (None if each.origin.spelling else each.type) for each in (old, new))
-    is_typed = all(each.origin.medium is Medium.TYPED for each in (old, new)) and new.summary.has_values
-    if not is_typed or was is None or now is None or type_name(was) == type_name(now):
+    old_type, new_type = _declared_type(old), _declared_type(new)
+    if old_type is None or new_type is None or not new.summary.has_values:
         return []
-    text = f"The type changed from {type_name(was)} to {type_name(now)}; the values were compared all the same."
+    old_name, new_name = type_name(old_type), type_name(new_type)
+    if old_name == new_name:
+        return []
+    text = f"The type changed from {old_name} to {new_name}; the values were compared all the same."
     return [Evidence(kind="type", draws=draws, text=text)]
 
 
-def _record(blank: Record, comparison: Comparison, kind: ColumnType, found: Moved, changes: list[Evidence]) -> Record:
+def _declared_type(column: SummarisedColumn) -> ColumnType | None:
+    """The type that the table's schema gives the column, or None if its type was inferred."""
+    if column.origin.medium is not Medium.TYPED:
+        return None
+    if column.origin.stored_as:
+        return column.origin.stored_as
+    return None if column.origin.spelling else column.type
+
+
+def _record(
+    template: Record, comparison: Comparison, kind: ColumnType, bounds: DistanceBounds, schema_changes: list[Evidence]
+) -> Record:
+    """The complete result: the verdict and its reason, the evidence, the scores, and the data for the charts."""
     old, new = comparison.old, comparison.new
-    description = Description(blank.column or "", old, new, kind, found, blank.epsilon)
-    per_unit = 1.0 if kind.is_float or kind.units.kind in ("date", "text") else float(kind.units.per_unit)
-    shares = (found.on_cells.cells.shares(side.folds.whole) for side in (old, new))
+    description = Description(template.column or "", old, new, kind, bounds, template.epsilon)
+    keys_are_units = kind.is_float or kind.units.kind in ("date", "text")
+    keys_per_unit = 1.0 if keys_are_units else float(kind.units.per_unit)
+    cells = bounds.on_cells.cells
+    filled_cells = int(np.count_nonzero(cells.shares(old.folds.whole) + cells.shares(new.folds.whole)))
+    # A change of unit that made rows stray explains the other findings, so it comes first.
+    with_rows = [change for change in schema_changes if change.observed]
+    without_rows = [change for change in schema_changes if not change.observed]
     record = replace(
-        blank,
-        verdict=_verdict(found, blank),
-        k=int(np.count_nonzero(sum(shares))),
-        distance=Bracket(found.lower, found.upper),
-        fineness=BY_VALUE if found.by_value else BY_RANGE,
-        evidence=(
-            *(each for each in changes if each.observed),
-            *description.evidence(),
-            *(each for each in changes if not each.observed),
-        ),
-        notes=(*description.notes(), *blank.notes),
-        scores=scores_of(old, new, not has_labels(kind), per_unit),
+        template,
+        verdict=_verdict(bounds, template),
+        k=filled_cells,
+        distance=Bracket(bounds.lower, bounds.upper),
+        fineness=BY_VALUE if bounds.by_value else BY_RANGE,
+        evidence=(*with_rows, *description.evidence(), *without_rows),
+        notes=(*description.notes(), *template.notes),
+        scores=scores_of(old, new, not has_labels(kind), keys_per_unit),
         shares=description.shares(),
-        plot=None if has_labels(kind) else plot_of([side.folds.whole.points for side in (old, new)], kind),
+        plot=None if has_labels(kind) else plot_of([old.folds.whole.points, new.folds.whole.points], kind),
     )
-    return with_reason(record, found, old, new)
+    return with_reason(record, bounds, old, new)
 
 
-def _verdict(found: Moved, question: Record) -> str:
-    if found.upper <= question.epsilon:
+def _verdict(bounds: DistanceBounds, template: Record) -> str:
+    if bounds.upper <= template.epsilon:
         return ACCEPT
-    return REJECT if found.is_large and found.lower > (question.tolerance or 0) else INCONCLUSIVE
+    exceeds_tolerance = bounds.lower > (template.tolerance or 0)
+    return REJECT if bounds.is_large and exceeds_tolerance else INCONCLUSIVE

@@ -1,14 +1,20 @@
-"""Upper bounds on the whole distance between two sources, value by value.
+"""An upper confidence bound on the total variation distance between two sources of many labels, each with few rows.
 
-Chance alone puts two samples of a label with t rows about 0.8 / sqrt(t) apart, so their overlap is a loose bound on
-many labels. Take rows from either side by the toss of a coin. Given t, a label's rows then split binomially, with an
-imbalance u between -1 and 1, and the distance is the mean of |u| over the rows. With d the difference of the two
+`chi_square_bound` takes the old and the new sample, and returns that bound. Chance alone puts two samples of a label
+with t rows about 0.8 / sqrt(t) apart, so the samples' own distance is a loose bound here. A chi-square score has no
+such bias.
+
+Take rows from either side by the toss of a coin. Given its total t, a label's rows then split binomially, with an
+imbalance u between -1 and 1, and the distance is the mean of |u| over the rows. With d the gap between the label's two
 counts, the score
 
     f = t a / 2 + (d^2 - t) / (2 a (t - 1))
 
-has the mean t (a + u^2 / a) / 2 >= t |u| for any slack a; beyond the likely d it grows only as d. Let c be the supremum
-over u of log E exp(-s f) + s t |u|. By Markov's inequality, sum t |u| <= sum f + (sum c + surprise) / s.
+has the mean t (a + u^2 / a) / 2 >= t |u| for any slack a; beyond the likely d it grows only as d. For a tilt s, let c
+be the supremum over u of log E exp(-s f) + s t |u|. By Markov's inequality,
+
+    sum t |u| <= sum f + (sum c + surprise) / s.
+
 Hoeffding's inequality leads from the rows' mean of |u| to the source's.
 """
 
@@ -23,98 +29,107 @@ from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 from spark_histtest._stats.arrays import Counts, Floats
 from spark_histtest._stats.margins import greatest_mean
 from spark_histtest._stats.sampling.sample import poisson_room
-from spark_histtest._stats.two_samples import difference_error
 
-# The bound holds for any of these. They were tuned for tightness on flat and Zipf labels.
+# The bound holds for any values of these. They were tuned for tightness on flat and Zipf labels.
 # A heavy label is cut into chunks. Large ones give a tighter bound but take longer, so only small samples get them.
-_LEAST_CHUNK, _CHUNK_TIMES_ROWS = 200, 10**8
+_LEAST_CHUNK = 200  # rows
+_CHUNK_TIMES_ROWS = 10**8  # a chunk's size times the sample's
 _LEAST_SLACK = 0.01
-_LIKELY_SIGMAS = 3  # beyond these, a score stops growing as a square
+_LIKELY_SIGMAS = 3  # beyond so many standard deviations, a score stops growing as a square
 _MIXTURE_SHARE = 0.2  # of the error probability, for how the rows fell among the labels
-_IMBALANCES = np.append(0, np.geomspace(0.0005, 1, 760))  # 1% apart
+_IMBALANCES = np.append(0, np.geomspace(0.0005, 1, 760))  # the grid of u, with points 1% apart
+
 _MISSING, _STRAY = -1, -2  # fingerprints that no label has
-
-
-def overlap_bound(old: Sketch, new: Sketch, alpha: float) -> float:
-    """The sources' distance is their difference on one fixed set, on which the samples differ by at most theirs.
-
-    Rows that a sketch does not list count as moved.
-    """
-    shared = np.minimum(old.exact.counts / old.rows, new.exact.at(old.exact.values) / new.rows).sum()
-    shared += min(old.share(old.missing), new.share(new.missing)) + min(old.share(old.stray), new.share(new.stray))
-    return min(1 - float(shared) + difference_error(old.commonest_share, new.commonest_share, alpha), 1.0)
 
 
 def chi_square_bound(
     olds: Sequence[Sketch], weights: Floats, new: Sketch, alpha: float, rng: np.random.Generator
 ) -> float:
-    """Tighter where labels have only a few rows each. The sketches hold fingerprints, and list every row."""
-    sketches, chances = [*olds, new], np.append(weights, 1) / 2
-    rows = int(min(poisson_room(each.rows) / chance for each, chance in zip(sketches, chances, strict=True)))
-    sizes = rng.multinomial(rows, chances)
-    if not rows or any(size > each.rows for size, each in zip(sizes, sketches, strict=True)):
+    """An upper bound on the distance between the source of `new` and the mixture of those of `olds`, with `weights`.
+
+    It fails with probability at most `alpha`. The sketches hold fingerprints, and must list every row.
+    """
+    sketches = [*olds, new]
+    chances = np.append(weights, 1) / 2  # that a toss takes its row from each sketch
+    tosses = int(min(poisson_room(sketch.rows) / chance for sketch, chance in zip(sketches, chances, strict=True)))
+    sizes = rng.multinomial(tosses, chances)
+    if not tosses or any(size > sketch.rows for size, sketch in zip(sizes, sketches, strict=True)):
         return 1.0
-    *days, now = (_some_rows(each, size, rng) for each, size in zip(sketches, sizes, strict=True))
-    then = Weighted.pooled(days)
-    labels = np.union1d(then.values, now.values)
-    totals, gaps = _in_chunks(then.at(labels), now.at(labels), rng)
-    imbalance = _total_imbalance(totals, gaps, -math.log((1 - _MIXTURE_SHARE) * alpha))
-    return greatest_mean(min(max(imbalance / rows, 0.0), 1.0), rows, -math.log(_MIXTURE_SHARE * alpha))
+    *old_subsamples, new_counts = (_subsample(sketch, size, rng) for sketch, size in zip(sketches, sizes, strict=True))
+    old_counts = Weighted.pooled(old_subsamples)
+
+    labels = np.union1d(old_counts.values, new_counts.values)
+    totals, gaps = _chunk_totals_and_gaps(old_counts.at(labels), new_counts.at(labels), rng)
+    total_imbalance = _total_imbalance(totals, gaps, -math.log((1 - _MIXTURE_SHARE) * alpha))
+    mean_imbalance = min(max(total_imbalance / tosses, 0.0), 1.0)
+    return greatest_mean(mean_imbalance, tosses, -math.log(_MIXTURE_SHARE * alpha))
 
 
-def _some_rows(sketch: Sketch, size: int, rng: np.random.Generator) -> Weighted:
+def _subsample(sketch: Sketch, size: int, rng: np.random.Generator) -> Weighted:
+    """The counts of `size` rows, drawn without replacement. Stray and missing rows are two more labels."""
     counts = np.append([sketch.stray, sketch.missing], sketch.exact.counts).astype(np.int64)
-    kept = rng.multivariate_hypergeometric(counts, size, method="count")
-    return Weighted(np.append([_STRAY, _MISSING], sketch.exact.values), kept).subset(kept > 0)
+    drawn = rng.multivariate_hypergeometric(counts, size, method="count")
+    return Weighted(np.append([_STRAY, _MISSING], sketch.exact.values), drawn).subset(drawn > 0)
 
 
-def _in_chunks(then: Counts, now: Counts, rng: np.random.Generator) -> tuple[Counts, Counts]:
-    """For each chunk of a label's rows: their number, and by how many one side has more."""
-    size = max(_LEAST_CHUNK, _CHUNK_TIMES_ROWS // int(then.sum() + now.sum()))
-    chunks = -(-(then + now) // size)
-    first = np.cumsum(chunks) - chunks
-    then, now = (
-        np.bincount(np.repeat(first, side) + rng.integers(np.repeat(chunks, side)), minlength=chunks.sum())
-        for side in (then, now)
-    )
-    return (then + now)[then + now > 0], np.abs(then - now)[then + now > 0]
+def _chunk_totals_and_gaps(old: Counts, new: Counts, rng: np.random.Generator) -> tuple[Counts, Counts]:
+    """Deals each label's rows into chunks at random, and returns the total t and the gap d of each chunk with rows."""
+    chunk_size = max(_LEAST_CHUNK, _CHUNK_TIMES_ROWS // int(old.sum() + new.sum()))
+    chunks_per_label = -(-(old + new) // chunk_size)  # rounded up
+    first_chunk = np.cumsum(chunks_per_label) - chunks_per_label
+
+    def rows_per_chunk(rows_per_label: Counts) -> Counts:
+        chunk_in_label = rng.integers(np.repeat(chunks_per_label, rows_per_label))
+        return np.bincount(np.repeat(first_chunk, rows_per_label) + chunk_in_label, minlength=chunks_per_label.sum())
+
+    old_chunks = rows_per_chunk(old)
+    new_chunks = rows_per_chunk(new)
+    totals = old_chunks + new_chunks
+    return totals[totals > 0], np.abs(old_chunks - new_chunks)[totals > 0]
 
 
 def _total_imbalance(totals: Counts, gaps: Counts, surprise: float) -> float:
-    """An upper bound on the sum of total * |u|. A row that is alone with its label tells nothing, and counts as 1."""
-    alone, totals, gaps = int(np.sum(totals == 1)), totals[totals > 1], gaps[totals > 1]
+    """An upper bound on the sum of t |u|. A row that is alone with its label tells nothing, and counts as 1."""
+    singletons = int(np.sum(totals == 1))
+    is_repeated = totals > 1
+    totals, gaps = totals[is_repeated], gaps[is_repeated]
     if not len(totals):
-        return alone
-    # Slacks in proportion to total^(-1/3), and s, make the least of bias and margin for an unchanged source.
-    bias, variance = np.sum(totals ** (2 / 3)), np.sum(totals ** (5 / 3) / (2 * (totals - 1)))
-    scale = math.sqrt(2 * math.sqrt(2 * surprise * variance) / bias)
-    s = min(scale * math.sqrt(2 * surprise / variance), 1.0)
-    bound = alone + surprise / s
+        return singletons
+    # Slacks in proportion to t^(-1/3), with this tilt, minimise bias plus margin for an unchanged source.
+    bias = np.sum(totals ** (2 / 3))
+    variance = np.sum(totals ** (5 / 3) / (2 * (totals - 1)))
+    slack_scale = math.sqrt(2 * math.sqrt(2 * surprise * variance) / bias)
+    tilt = min(slack_scale * math.sqrt(2 * surprise / variance), 1.0)
+
+    bound = singletons + surprise / tilt
     for total in np.unique(totals).tolist():
-        scores, own = _scores(total, min(max(scale / total ** (1 / 3), _LEAST_SLACK), 1.0)), gaps[totals == total]
-        bound += scores[own].sum() + len(own) * _supremum(total, scores, s) / s
+        slack = min(max(slack_scale / total ** (1 / 3), _LEAST_SLACK), 1.0)
+        scores = _scores(total, slack)
+        gaps_at_total = gaps[totals == total]
+        bound += scores[gaps_at_total].sum() + len(gaps_at_total) * _supremum(total, scores, tilt) / tilt
     return float(bound)
 
 
 def _scores(total: int, slack: float) -> Floats:
-    """By gap. The mean of the parabola is total * (slack + u^2 / slack) / 2, which is at least total * |u|."""
+    """The score f for each gap d from 0 to `total`: a parabola up to the likely gaps, and at least d beyond them."""
     gaps = np.arange(total + 1)
-    likely = np.minimum(gaps, total * slack + _LIKELY_SIGMAS * math.sqrt(total))
-    parabola = total * slack / 2 + (likely**2 - total) / (2 * slack * (total - 1))
-    return np.maximum.accumulate(np.where(gaps > likely, np.maximum(parabola, gaps), parabola))
+    capped_gaps = np.minimum(gaps, total * slack + _LIKELY_SIGMAS * math.sqrt(total))
+    parabola = total * slack / 2 + (capped_gaps**2 - total) / (2 * slack * (total - 1))
+    return np.maximum.accumulate(np.where(gaps > capped_gaps, np.maximum(parabola, gaps), parabola))
 
 
-def _supremum(total: int, scores: Floats, s: float) -> float:
-    """At least the greatest, over u, of log E exp(-s score) + s total |u|.
+def _supremum(total: int, scores: Floats, tilt: float) -> float:
+    """An upper bound on c, the supremum over u of log E exp(-s f) + s t |u|.
 
     Scores rise with the gap, and the gap with |u|. So the first term falls and the second rises, and between two
     points of a grid each is at most its value at one end.
     """
-    count = np.arange(total + 1)
+    count = np.arange(total + 1)  # of the rows on one side
     log_factorial = np.append(0, np.cumsum(np.log(count[1:])))
     chance = (1 + _IMBALANCES[:-1, None]) / 2
-    logs = count * np.log(chance) + count[::-1] * np.log1p(-chance) - s * scores[np.abs(2 * count - total)]
-    logs += log_factorial[-1] - log_factorial - log_factorial[::-1]
-    top = logs.max(axis=1)
-    log_mean = top + np.log(np.exp(logs - top[:, None]).sum(axis=1))
-    return float((log_mean + s * total * _IMBALANCES[1:]).max())
+    # The logarithm of binomial probability times exp(-s f), with a row for each u and a column for each count.
+    log_terms = count * np.log(chance) + count[::-1] * np.log1p(-chance) - tilt * scores[np.abs(2 * count - total)]
+    log_terms += log_factorial[-1] - log_factorial - log_factorial[::-1]
+    largest = log_terms.max(axis=1)
+    log_mean = largest + np.log(np.exp(log_terms - largest[:, None]).sum(axis=1))
+    return float((log_mean + tilt * total * _IMBALANCES[1:]).max())

@@ -1,4 +1,11 @@
-"""Lower bounds on the share of the rows that moved. Each measures a set that was fixed without the measured rows."""
+"""Lower confidence bounds on the total variation distance between two sources, for `bracket.py`.
+
+The distance is at least the difference between the two sources' shares of any one set of values, which is then a
+*witness* of the move. Each function here tries one kind of set, and returns a `Witness`: the estimated difference, and
+a lower bound that fails with probability at most `alpha`. The set is either chosen without the rows that measure it,
+or the bound holds for all sets of its kind at once. A one-sided witness looks for a set whose share is larger in the
+sample `gaining` than in the sample `losing`, and is called once in each direction.
+"""
 
 from __future__ import annotations
 
@@ -20,153 +27,187 @@ from spark_histtest._stats.two_samples import Share, cdf_gap_error, least_differ
 _SHARE_FOR_MASS = 0.1  # of a value's error probability, for the lower bound on its mass
 _WORTH_BOUNDING = 2  # standard errors: a smaller gap would get no bound above 0
 
+# Given a pattern, the part of its gap that the two sides' different types alone could make, as by rounding.
+Allowance = Callable[[Any], float]
+
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    estimate: float  # of the move that it sees
+    """The difference between the two sides' shares of one set of values: an estimate, and a lower bound."""
+
+    estimate: float
     lower: float
 
     @property
     def upper(self) -> float:
-        """As far above the estimate as `lower` is below it."""
+        """The point as far above the estimate as `lower` is below it."""
         return 2 * self.estimate - self.lower
 
 
 NO_WITNESS = Witness(0.0, 0.0)
+AnyWitness = TypeVar("AnyWitness", bound=Witness)
 
 
 @dataclass(frozen=True, eq=False)
 class SingleValues(Witness):
-    """Values that recur on one side, and hardly on the other."""
+    """A witness whose set is values that recur on one side, and hardly occur on the other."""
 
     values: Values
 
 
 @dataclass(frozen=True, eq=False)
 class PatternGap(Witness):
+    """A witness that the rows fall differently into the classes of a pattern, such as their last digit."""
+
     pattern: Pattern[Any]
-    then: Floats  # each class's share of the rows
-    now: Floats
+    old_shares: Floats  # each class's share of the rows
+    new_shares: Floats
 
 
 def strongest(*witnesses: Witness) -> Witness:
+    """The witness with the largest lower bound; of equals, the first."""
     return max(witnesses, key=lambda witness: witness.lower)
 
 
-Found = TypeVar("Found", bound=Witness)
+def without_burst_bias(witness: AnyWitness, old: Side, new: Side, cells: float) -> AnyWitness:
+    """The witness less the bias that bursts cause, if its set was learned from so many `cells`.
 
-
-def less_bursts(witness: Found, old: Side, new: Side, cells: float = math.inf) -> Found:
-    """For a set that was learned from so many cells. A burst lands in both folds, so what it adds is measured again.
-
-    That is at most the distance which the bursts' part of the noise makes on those cells. It is also at most the share
-    of the rows that are in a burst with another, which Markov's inequality puts at the design effect less 1.
+    A burst lands in both folds, so noise that was learned on one is measured again on the other. That bias is at most
+    the distance which the bursts' part of the noise makes on the cells. It is also at most the share of the rows that
+    are in a burst with another, which Markov's inequality puts at the design effect less 1.
     """
-    effect = new.design_effect
-    if effect == 1:
+    design_effect = new.design_effect
+    if design_effect == 1:
         return witness
-    variance = (1 - 1 / effect) * (1 / old.folds.whole.rows + 1 / new.folds.whole.rows)
-    bias = min(math.sqrt(cells * variance) / 2, effect - 1)
+    burst_variance = (1 - 1 / design_effect) * (1 / old.folds.whole.rows + 1 / new.folds.whole.rows)
+    bias = min(math.sqrt(cells * burst_variance) / 2, design_effect - 1)
     return replace(witness, estimate=witness.estimate - bias, lower=witness.lower - bias)
 
 
-def _gap(less: Sketch, less_share: float, more: Sketch, more_share: float, alpha: float) -> Witness:
-    """For one set's shares of two samples."""
-    less_share, more_share = min(less_share, 1.0), max(more_share, 0.0)
-    gap = more_share - less_share
-    if gap <= _WORTH_BOUNDING * _standard_error(less, less_share, more, more_share):
-        return NO_WITNESS
-    return Witness(gap, least_difference(Share(more_share, more.size), Share(less_share, less.size), alpha))
-
-
-def _standard_error(less: Sketch, less_share: Any, more: Sketch, more_share: Any) -> Any:
-    """Of the gap between two shares, or between two arrays of them."""
-    variance = less_share * (1 - less_share) / less.rows + more_share * (1 - more_share) / more.rows
-    return np.sqrt(np.maximum(variance, 0))
-
-
-def of_each_value(less: Sketch, more: Sketch, alpha: float) -> Witness:
+def best_value_witness(losing: Sketch, gaining: Sketch, alpha: float) -> Witness:
     """The one value that gained most clearly, on all the rows. The missing rows are a value, and so are the stray ones.
 
     The bound holds for all values at once, because each has a part of `alpha` in proportion to its mass.
     """
-    values = more.exact.values
-    before = np.append(less.exact.at(values) + less.unsure(values), [less.missing, less.stray]) / less.rows
-    after = np.append(more.exact.counts, [more.missing, more.stray]) / more.rows
-    best = int(np.argmax(after - before - _WORTH_BOUNDING * _standard_error(less, before, more, after)))
+    values = gaining.exact.values
+    most_losing_rows = losing.exact.at(values) + losing.unsure(values)
+    losing_shares = np.append(most_losing_rows, [losing.missing, losing.stray]) / losing.rows
+    gaining_shares = np.append(gaining.exact.counts, [gaining.missing, gaining.stray]) / gaining.rows
+    errors = _standard_error(losing, losing_shares, gaining, gaining_shares)
+    best = int(np.argmax(gaining_shares - losing_shares - _WORTH_BOUNDING * errors))
+
     # For this bound, rare values count in sets with a mass of 1 / rows to 2 / rows. So there are at most `rows` in all.
-    mass = least_mean(after[best], more.rows, math.log(max(more.rows, 1) / (_SHARE_FOR_MASS * alpha)))
-    if mass <= 2 / more.rows:
+    surprise = math.log(max(gaining.rows, 1) / (_SHARE_FOR_MASS * alpha))
+    least_mass = least_mean(gaining_shares[best], gaining.rows, surprise)
+    if least_mass <= 2 / gaining.rows:
         return NO_WITNESS
-    return _gap(less, before[best], more, after[best], (1 - _SHARE_FOR_MASS) * alpha * mass)
+    alpha_of_value = (1 - _SHARE_FOR_MASS) * alpha * least_mass
+    return _witness_of_shares(losing, losing_shares[best], gaining, gaining_shares[best], alpha_of_value)
 
 
-def of_cells(old: Folds, new: Folds, cells: Partition, alpha: float) -> Witness:
-    """The cells that gained in the learning folds, measured on the testing folds."""
+def cell_witness(old: Folds, new: Folds, cells: Partition, alpha: float) -> Witness:
+    """The union of the cells that gained in the learning folds, measured on the testing folds."""
     gained = cells.shares(new.learning) > cells.shares(old.learning)
-    then, now = (float(cells.shares(side.testing)[gained].sum()) for side in (old, new))
-    then, now = then + cells.error(old.testing, gained), now - cells.error(new.testing, gained)
-    return _gap(old.testing, then, new.testing, now, alpha)
+    most_old_share = float(cells.shares(old.testing)[gained].sum()) + cells.error(old.testing, gained)
+    least_new_share = float(cells.shares(new.testing)[gained].sum()) - cells.error(new.testing, gained)
+    return _witness_of_shares(old.testing, most_old_share, new.testing, least_new_share, alpha)
 
 
-def of_cdf(then: Sketch, now: Sketch, alpha: float) -> Witness:
-    """The gap of Kolmogorov and Smirnov, or Kuiper's, on all the rows. Those without a value lie above all values."""
-    points = np.union1d(then.points.values, now.points.values)
-    gap = np.append(0, now.points.below(points, "right") / now.rows - then.points.below(points, "right") / then.rows)
-    error = cdf_gap_error(then.size, now.size, alpha / 2) + then.share(then.slack) + now.share(now.slack)
-    one_sided, two_sided = float(np.abs(gap).max()), float(np.ptp(gap))
-    return strongest(Witness(one_sided, one_sided - error), Witness(two_sided, two_sided - 2 * error))
+def cdf_witness(old: Sketch, new: Sketch, alpha: float) -> Witness:
+    """The Kolmogorov-Smirnov statistic, or Kuiper's if that proves more, on all the rows.
 
-
-def of_single_values(less: Folds, more: Folds, alpha: float) -> SingleValues:
-    """The values that recur in one learning fold, with more than twice their share of the other."""
-    values, counts = more.learning.exact.values, more.learning.exact.counts
-    is_frequent = counts * less.learning.rows > 2 * less.learning.exact.at(values) * more.learning.rows
-    values = values[(counts > 1) & is_frequent]
-    unsure = min(float(less.testing.unsure(values).sum()), less.testing.unlisted)
-    gap = _gap_on(less.testing, more.testing, values, unsure, alpha)
-    return SingleValues(gap.estimate, gap.lower, values)
-
-
-def of_gained_labels(less: Folds, more: Folds, alpha: float) -> Witness:
-    """Every fingerprint that has a larger share of one learning fold than of the other."""
-    values, counts = more.learning.exact.values, more.learning.exact.counts
-    values = values[counts * less.learning.rows > less.learning.exact.at(values) * more.learning.rows]
-    return _gap_on(less.testing, more.testing, values, less.testing.unlisted, alpha)
-
-
-def of_known_labels(own: Folds, other: Sketch, alpha: float) -> Witness:
-    """All the fingerprints of one side's larger fold. Labels that are each too rare to be learned cannot hide in it."""
-    known = own.testing.exact.values
-
-    def share(side: Sketch, unsure: float) -> float:  # rows without a value are no unknown labels
-        return side.share(side.exact.at(known).sum() + unsure + side.missing + side.stray)
-
-    return _gap(other, share(other, other.unlisted), own.learning, share(own.learning, 0), alpha)
-
-
-def _gap_on(less: Sketch, more: Sketch, values: Values, unsure: float, alpha: float) -> Witness:
-    most, least = less.exact.at(values).sum() + unsure, more.exact.at(values).sum()
-    return _gap(less, less.share(most), more, more.share(least), alpha)
-
-
-def of_patterns(
-    old: Side, new: Side, patterns: Sequence[Pattern[Any]], allowance: Callable[[Any], float], alpha: float
-) -> list[PatternGap]:
-    """Those whose classes are shown to differ, on all the rows. They share `alpha` evenly.
-
-    `allowance` gives the part of a pattern's gap that the two sides' types alone could make.
+    Rows without a value count as lying above all values.
     """
+    points = np.union1d(old.points.values, new.points.values)
+    old_cdf = old.points.below(points, "right") / old.rows
+    new_cdf = new.points.below(points, "right") / new.rows
+    gaps = np.append(0, new_cdf - old_cdf)
+    error = cdf_gap_error(old.size, new.size, alpha / 2) + old.share(old.slack) + new.share(new.slack)
+    kolmogorov_smirnov = float(np.abs(gaps).max())
+    kuiper = float(np.ptp(gaps))
+    return strongest(Witness(kolmogorov_smirnov, kolmogorov_smirnov - error), Witness(kuiper, kuiper - 2 * error))
+
+
+def single_values_witness(losing: Folds, gaining: Folds, alpha: float) -> SingleValues:
+    """The values that recur in the gaining side's learning fold, with more than twice their share of the other's."""
+    values, counts = gaining.learning.exact.values, gaining.learning.exact.counts
+    has_doubled = counts * losing.learning.rows > 2 * losing.learning.exact.at(values) * gaining.learning.rows
+    values = values[(counts > 1) & has_doubled]
+    unlisted_rows = min(float(losing.testing.unsure(values).sum()), losing.testing.unlisted)
+    witness = _witness_of_values(losing.testing, gaining.testing, values, unlisted_rows, alpha)
+    return SingleValues(witness.estimate, witness.lower, values)
+
+
+def gained_labels_witness(losing: Folds, gaining: Folds, alpha: float) -> Witness:
+    """All the fingerprints that have a larger share of the gaining side's learning fold than of the other's."""
+    values, counts = gaining.learning.exact.values, gaining.learning.exact.counts
+    has_gained = counts * losing.learning.rows > losing.learning.exact.at(values) * gaining.learning.rows
+    return _witness_of_values(losing.testing, gaining.testing, values[has_gained], losing.testing.unlisted, alpha)
+
+
+def known_labels_witness(reference: Folds, other: Sketch, alpha: float) -> Witness:
+    """All the fingerprints in the reference side's testing fold, which is its larger one.
+
+    If the source is unchanged, they cover as much of the `other` side as of the reference's own learning fold. So this
+    sees a move to labels that are each too rare to be learned.
+    """
+    known = reference.testing.exact.values
+
+    def known_share(sketch: Sketch, unlisted_rows: float) -> float:
+        """Rows without a value count as known, since they are no new labels."""
+        return sketch.share(sketch.exact.at(known).sum() + unlisted_rows + sketch.missing + sketch.stray)
+
+    most_other_share = known_share(other, other.unlisted)
+    least_reference_share = known_share(reference.learning, 0)
+    return _witness_of_shares(other, most_other_share, reference.learning, least_reference_share, alpha)
+
+
+def pattern_gaps(
+    old: Side, new: Side, patterns: Sequence[Pattern[Any]], allowance: Allowance, alpha: float
+) -> list[PatternGap]:
+    """The patterns whose classes are proved to differ between the sides, on all the rows. They share `alpha` evenly."""
     old_rows, new_rows = old.folds.whole.rows, new.folds.whole.rows
-    variance, unlisted = 1 / old_rows + 1 / new_rows, old.patterns.unlisted / old_rows
-    tail, found = math.sqrt(math.log(2 * len(patterns) / alpha) * variance / 2), []
+    variance = 1 / old_rows + 1 / new_rows
+    unclassified = old.patterns.unlisted / old_rows
+    margin = math.sqrt(math.log(2 * len(patterns) / alpha) * variance / 2)  # by McDiarmid's inequality
+    gaps = []
     for pattern in patterns:
         if pattern.name not in old.patterns.counts and pattern.name not in new.patterns.counts:
             continue
-        then, now = old.patterns.of_pattern(pattern) / old_rows, new.patterns.of_pattern(pattern) / new_rows
-        # What the old rows of known class have more of. The rows in no class are one more.
-        estimate = float(np.maximum(then - now, 0).sum() + max(now.sum() - then.sum() - unlisted, 0))
-        noise = math.sqrt(pattern.classes * variance) / 2 if pattern.classes > 1 else 0.0
-        if estimate > noise + tail and (lower := estimate - noise - tail - allowance(pattern)) > 0:
-            found.append(PatternGap(estimate, lower, pattern, then, now))
-    return found
+        old_shares = old.patterns.of_pattern(pattern) / old_rows
+        new_shares = new.patterns.of_pattern(pattern) / new_rows
+        # The distance is what the old rows of known class have more of. The rows in no class form one more class.
+        lost_in_classes = np.maximum(old_shares - new_shares, 0).sum()
+        lost_outside_classes = max(new_shares.sum() - old_shares.sum() - unclassified, 0)
+        estimate = float(lost_in_classes + lost_outside_classes)
+        bias = math.sqrt(pattern.classes * variance) / 2 if pattern.classes > 1 else 0.0  # the distance due to noise
+        if estimate > bias + margin:
+            lower = estimate - bias - margin - allowance(pattern)
+            if lower > 0:
+                gaps.append(PatternGap(estimate, lower, pattern, old_shares, new_shares))
+    return gaps
+
+
+def _witness_of_values(losing: Sketch, gaining: Sketch, values: Values, unlisted_rows: float, alpha: float) -> Witness:
+    """The witness for a fixed set of values, which may have `unlisted_rows` more in `losing` than it lists."""
+    most_losing_rows = losing.exact.at(values).sum() + unlisted_rows
+    least_gaining_rows = gaining.exact.at(values).sum()
+    return _witness_of_shares(losing, losing.share(most_losing_rows), gaining, gaining.share(least_gaining_rows), alpha)
+
+
+def _witness_of_shares(
+    losing: Sketch, losing_share: float, gaining: Sketch, gaining_share: float, alpha: float
+) -> Witness:
+    """The witness for a fixed set that has these shares of the two samples."""
+    losing_share = min(losing_share, 1.0)
+    gaining_share = max(gaining_share, 0.0)
+    gap = gaining_share - losing_share
+    if gap <= _WORTH_BOUNDING * _standard_error(losing, losing_share, gaining, gaining_share):
+        return NO_WITNESS
+    return Witness(gap, least_difference(Share(gaining_share, gaining.size), Share(losing_share, losing.size), alpha))
+
+
+def _standard_error(first: Sketch, first_share: Any, second: Sketch, second_share: Any) -> Any:
+    """The standard error of the difference between two binomial shares, or between two arrays of them."""
+    variance = first_share * (1 - first_share) / first.rows + second_share * (1 - second_share) / second.rows
+    return np.sqrt(np.maximum(variance, 0))

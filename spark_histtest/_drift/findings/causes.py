@@ -1,4 +1,9 @@
-"""Likely causes, where they are plain. Each is a sentence that is true of the samples, whatever the cause was."""
+"""Recognises three common causes of a drift: a change of unit, another time zone, and labels in another spelling.
+
+`cause_of` takes the old and the new sample of a column that moved, and returns one piece of `Evidence`, or None if no
+cause is plain. Its sentence is true of the samples, whatever the real cause was. `description.py` puts it first, and
+`monitor` calls the single checks too.
+"""
 
 from __future__ import annotations
 
@@ -7,144 +12,171 @@ import math
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
+
+from spark_histtest._drift.findings.double_load import DOUBLED as DOUBLED, Doubling as Doubling  # isort: skip
 from spark_histtest._drift.samples.common_type import family, has_labels
-from spark_histtest._drift.summaries.sketch import Sketch
-from spark_histtest._drift.summaries.summary import Summary
+from spark_histtest._drift.summaries.sketch import Sketch, Weighted
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
 from spark_histtest._stats.arrays import Floats
 
-DOUBLED = "Every row seems to be there twice, as after a double load."
-_PARTS = 10  # of the rows, between whose quantiles a factor or a delay must hold
-_FEWEST_ROWS = 20
-_FEWEST_COINCIDENCES = 20  # each halves the chance
+# All these are choices of what is worth saying.
+_FEWEST_ROWS = 20  # with a value, for their deciles to mean anything
+_DECILES = 10
+_TOLERANCE = 0.2  # of a factor's logarithm, or of a delay: by so much a decile may differ from the median decile
+
+# A change of unit.
 _SMALLEST_FACTOR = 1.5
-_ROUGHLY = 0.2  # of a factor's logarithm, or of a delay: by so much each quantile may differ from it
+_MOST_SIGN_CHANGE = 0.4  # in the share of the values that are negative
 _CUSTOMARY = (*(10**power for power in range(1, 10)), 60, 24, 3600)  # factors between units, the likeliest first
 _NEAR_CUSTOMARY = 0.035  # of a factor's logarithm: 10 stands for 9.2 to 10.8, and 1,000 for 790 to 1,270
-_SPELT = 1000  # labels of each side that are compared
+_TINY = 1e-300  # stands in for a spread of 0 in a ratio
+
+# Another time zone.
+_HOUR = 3600  # seconds
+_LEAST_TOLERANCE_HOURS = 0.3  # a little more than rounding to the half hour can add
+_AGREEING_DECILES = 0.75  # this share of the deciles must show the same delay
+_LEAST_HOURS, _TOO_MANY_HOURS = 1, 15  # no time zone is more than 14 hours from UTC
+
+# Another spelling.
+_COMPARED_LABELS = 1000  # the commonest of each side
 _SMALLEST_RESPELT = 0.003  # of the rows
-_MOST_OF_THE_MOVE = 0.25  # that a cause must explain
+_EXPLAINED_SHARE = 0.25  # of the move, which the respelt labels must make up
 
 
-def cause_of(old: Sketch, new: Sketch, kind: ColumnType, before: str, moved: float) -> Evidence | None:
-    """`before` is the word for the old side, such as "usual". A share `moved` of the rows is to be explained."""
-    if min(old.present, new.present) < _FEWEST_ROWS and not has_labels(kind):
-        return None
+def cause_of(old: Sketch, new: Sketch, kind: ColumnType, old_word: str, moved: float) -> Evidence | None:
+    """The likely cause of a move of this share of the rows. `old_word` names the old side in the sentence."""
     if has_labels(kind):
         return respelt(old, new, moved)
-    text = _delayed(old, new, kind, before) if family(kind) == "moment" else rescaled(old, new, before)
+    if min(old.present, new.present) < _FEWEST_ROWS:
+        return None
+    text = _time_shift_sentence(old, new, kind, old_word) if family(kind) == "moment" else rescaled(old, new, old_word)
     return Evidence(kind="cause", observed=new.share(new.present), draws=round(new.rows), text=text) if text else None
 
 
-def _quantiles(sketch: Sketch) -> Floats:
-    return sketch.points.at_ranks(_PARTS)[1:-1].astype(float)
+def _deciles(sketch: Sketch) -> Floats:
+    return sketch.points.at_ranks(_DECILES)[1:-1].astype(float)
 
 
-def rescaled(old: Sketch, new: Sketch, before: str, uncertainty: float = 0.0) -> str | None:
-    """`uncertainty` is that of the factor's logarithm, where the old side differs from day to day."""
+def rescaled(old: Sketch, new: Sketch, old_word: str, uncertainty: float = 0.0) -> str | None:
+    """A sentence saying that the new values are the old ones times some factor, or None if they are not.
+
+    `old_word` names the old side, such as "usual". `uncertainty` is that of the factor's logarithm, where the old side
+    differs from day to day.
+    """
     if new.present < _FEWEST_ROWS:
         return None
-    then, now = (_quantiles(sizes_of(each)) if np.any(each.points.values != 0) else np.zeros(1) for each in (old, new))
-    signs = [each.points.below(np.zeros(1, each.points.values.dtype))[0] / each.points.total for each in (old, new)]
-    if not (then.all() and now.all()) or abs(signs[0] - signs[1]) > 2 * _ROUGHLY:
+    old_deciles, new_deciles = _magnitude_deciles(old), _magnitude_deciles(new)
+    sign_change = abs(_negative_share(old) - _negative_share(new))
+    if not (old_deciles.all() and new_deciles.all()) or sign_change > _MOST_SIGN_CHANGE:
         return None
-    logarithms = np.log(now / then)
-    middle = float(np.median(logarithms))
-    is_stretched = abs(math.log(max(np.ptp(now), 1e-300) / max(np.ptp(then), 1e-300)) - middle) <= abs(middle) / 2
-    is_even = np.abs(logarithms - middle).max() <= _ROUGHLY * abs(middle)
-    if abs(middle) < math.log(_SMALLEST_FACTOR) or not is_even or not (is_stretched or not np.ptp(then)):
+    log_factor = _common_log_factor(old_deciles, new_deciles)
+    if log_factor is None:
         return None
-    factor = math.exp(abs(middle))
-    near = [
-        each for each in _CUSTOMARY if abs(math.log(each / factor)) < max(_NEAR_CUSTOMARY * math.log(each), uncertainty)
-    ]
-    if not (near or np.ptp(then)):  # any two constants differ by some factor
+
+    factor = math.exp(abs(log_factor))
+    customary = _customary_factor(factor, uncertainty)
+    if customary is None and not np.ptp(old_deciles):  # any two constants differ by some factor
         return None
-    rounded = f"{near[0] if near else float(f'{factor:.2g}'):,.10g}"
-    times = f"{rounded} times" if middle > 0 else f"1/{rounded} of"
-    return f"Values are about {times} the {before} ones, as after a change of unit."
+    rounded = customary or float(f"{factor:.2g}")
+    times = f"{rounded:,.10g} times" if log_factor > 0 else f"1/{rounded:,.10g} of"
+    return f"Values are about {times} the {old_word} ones, as after a change of unit."
+
+
+def _common_log_factor(old_deciles: Floats, new_deciles: Floats) -> float | None:
+    """The logarithm of the factor by which all the deciles changed, or None if there is no such factor worth naming."""
+    log_ratios = np.log(new_deciles / old_deciles)
+    log_factor = float(np.median(log_ratios))
+    is_large = abs(log_factor) >= math.log(_SMALLEST_FACTOR)
+    deciles_agree = np.abs(log_ratios - log_factor).max() <= _TOLERANCE * abs(log_factor)
+    # A shift can change all the deciles by about the same ratio too, but it leaves their spread alone.
+    old_spread, new_spread = np.ptp(old_deciles), np.ptp(new_deciles)
+    log_spread_ratio = math.log(max(new_spread, _TINY) / max(old_spread, _TINY))
+    spread_agrees = abs(log_spread_ratio - log_factor) <= abs(log_factor) / 2 or not old_spread
+    return log_factor if is_large and deciles_agree and spread_agrees else None
+
+
+def _customary_factor(factor: float, uncertainty: float) -> int | None:
+    """The likeliest factor between units, such as 100 or 60, that is near this one."""
+    for customary in _CUSTOMARY:
+        if abs(math.log(customary / factor)) < max(_NEAR_CUSTOMARY * math.log(customary), uncertainty):
+            return customary
+    return None
+
+
+def _magnitude_deciles(sketch: Sketch) -> Floats:
+    """The deciles of the absolute values other than 0; or a single 0, if there are none."""
+    return _deciles(sizes_of(sketch)) if np.any(sketch.points.values != 0) else np.zeros(1)
+
+
+def _negative_share(sketch: Sketch) -> float:
+    zero = np.zeros(1, sketch.points.values.dtype)
+    return sketch.points.below(zero)[0] / sketch.points.total
 
 
 def sizes_of(sketch: Sketch) -> Sketch:
-    """Without signs and zeros."""
-    filled = sketch.points.subset(sketch.points.values != 0)
-    return Sketch.of(filled.of(np.abs(filled.values.astype(float)), filled.counts), 0)
+    """A sketch of the sample's absolute values, as floats, without the zeros."""
+    nonzero = sketch.points.subset(sketch.points.values != 0)
+    return Sketch.of(Weighted.of(np.abs(nonzero.values.astype(float)), nonzero.counts), missing=0)
 
 
-def _delayed(old: Sketch, new: Sketch, kind: ColumnType, before: str) -> str | None:
-    """To the half hour, if nearly all the quantiles have moved by so much."""
+def _time_shift_sentence(old: Sketch, new: Sketch, kind: ColumnType, old_word: str) -> str | None:
+    """A sentence saying that most deciles moved by the same number of half hours, or None if they did not."""
     if not kind.units.has_clock:
         return None
-    delays = (_quantiles(new) - _quantiles(old)) / float(3600 * kind.units.per_unit)
+    delays = (_deciles(new) - _deciles(old)) / float(_HOUR * kind.units.per_unit)
     hours = round(2 * float(np.median(delays))) / 2
-    is_even = np.mean(np.abs(delays - hours) <= max(_ROUGHLY * abs(hours), 0.3)) >= 0.75
-    return delay_sentence(hours, before) if is_even else None
+    agrees = np.abs(delays - hours) <= max(_TOLERANCE * abs(hours), _LEAST_TOLERANCE_HOURS)
+    return delay_sentence(hours, old_word) if np.mean(agrees) >= _AGREEING_DECILES else None
 
 
-def delay_sentence(hours: float, before: str) -> str | None:
-    """If time zones can differ by so much."""
-    if not 1 <= abs(hours) < 15:
+def delay_sentence(hours: float, old_word: str) -> str | None:
+    """A sentence saying that times are so many hours later, or None if time zones do not differ by so much."""
+    if not _LEAST_HOURS <= abs(hours) < _TOO_MANY_HOURS:
         return None
-    delay = f"{abs(hours):g} {'hour' if abs(hours) == 1 else 'hours'} {'later' if hours > 0 else 'earlier'}"
-    return f"Times are about {delay} than the {before} ones, as with another time zone."
+    unit = "hour" if abs(hours) == 1 else "hours"
+    direction = "later" if hours > 0 else "earlier"
+    return f"Times are about {abs(hours):g} {unit} {direction} than the {old_word} ones, as with another time zone."
 
 
 def bare(label: str) -> str:
-    """Without what careless handling changes: case, the spaces around it, and leading zeros."""
+    """The label without what careless handling changes: its case, the spaces around it, and its leading zeros."""
     text = label.strip().casefold()
-    return text.lstrip("0") or text[:1] if text.isdigit() else text
+    if text.isdigit():
+        return text.lstrip("0") or "0"
+    return text
 
 
 def respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
-    then, now = (each.exact.commonest(_SPELT) for each in (old, new))
-    usual = {bare(label): label for label in then.values[np.argsort(then.counts, kind="stable")]}
-    gains = now.counts / new.rows - old.exact.at(now.values) / old.rows
-    odd = [
-        (gain, label) for gain, label in zip(gains, now.values, strict=True) if usual.get(bare(label), label) != label
+    """The evidence that old labels are written differently today, if that explains enough of a move of this size."""
+    old_labels, new_labels = old.exact.commonest(_COMPARED_LABELS), new.exact.commonest(_COMPARED_LABELS)
+    rarest_first = old_labels.values[np.argsort(old_labels.counts, kind="stable")]
+    usual_spelling = {bare(label): label for label in rarest_first}  # the commonest spelling comes last, and stays
+    gains = new_labels.counts / new.rows - old.exact.at(new_labels.values) / old.rows
+    variants = [
+        (gain, label)
+        for gain, label in zip(gains, new_labels.values, strict=True)
+        if usual_spelling.get(bare(label), label) != label
     ]
-    share = sum(gain for gain, _ in odd)
-    if share < max(_SMALLEST_RESPELT, _MOST_OF_THE_MOVE * moved * now.total / max(new.present, 1)):
+    share = sum(gain for gain, _ in variants)
+    # Only the commonest labels were compared, so they need explain only their part of the move.
+    if share < max(_SMALLEST_RESPELT, _EXPLAINED_SHARE * moved * new_labels.total / max(new.present, 1)):
         return None
-    label = max(odd)[1]
-    was = usual[bare(label)]
-    if label.strip() == was.strip():
-        how = "with other spaces around them"
-    elif label.strip().casefold() == was.strip().casefold():
-        how = "in another case"
-    else:
-        how = "without their leading zeros" if len(label) < len(was) else "with leading zeros"
-    size = "At least " if new.unlisted or len(now.values) == _SPELT else ""
-    text = f"{size}{percent(share)} of the rows have the same labels {how}, such as {label!r} for {was!r}."
-    return Evidence(kind="cause", observed=float(share), draws=round(new.rows), text=text, labels=(label, was))
+
+    _, example = max(variants)
+    usual = usual_spelling[bare(example)]
+    qualifier = "At least " if new.unlisted or len(new_labels.values) == _COMPARED_LABELS else ""
+    text = (
+        f"{qualifier}{percent(share)} of the rows have the same labels {_difference_text(example, usual)}, such as"
+        f" {example!r} for {usual!r}."
+    )
+    return Evidence(kind="cause", observed=float(share), draws=round(new.rows), text=text, labels=(example, usual))
 
 
-class Doubling:
-    """Whether every row is there twice, told from each column in turn: then every value has an even number of rows."""
-
-    def __init__(self) -> None:
-        self._is_ruled_out, self._is_news = False, False
-        # Each is a number of coincidences that chance would need. Columns that say the same count once.
-        self._coincidences: set[int] = set()
-
-    @property
-    def is_found(self) -> bool:
-        return self._is_news and not self._is_ruled_out and sum(self._coincidences) >= _FEWEST_COINCIDENCES
-
-    def add(self, old: Summary, new: Summary) -> None:
-        sample = new.folds.whole
-        if new.distinct is not None and new.distinct.odd is not None and new.distinct.even is not None:
-            self._is_ruled_out |= new.distinct.odd > 0
-            self._is_news |= _has_odd_counts(old)
-            self._coincidences.add(max(new.distinct.even - 1, 0))
-        elif sample.rows < new.table_rows and old.repeats == 0 and old.has_values and new.repeats is not None:
-            # A sample of a share s of a doubled table has the twin of that share of its rows. Only a key shows it.
-            due = sample.present * sample.rows / new.table_rows / 2
-            self._is_ruled_out |= abs(new.repeats - due) > max(_ROUGHLY * due, 3 * math.sqrt(due))
-            self._is_news = True
-            self._coincidences.add(new.repeats)
-
-
-def _has_odd_counts(summary: Summary) -> bool:
-    """An older profile may not tell, and is then taken for an ordinary table."""
-    return summary.distinct is None or summary.distinct.odd != 0
+def _difference_text(variant: str, usual: str) -> str:
+    """The words for how a label differs from its usual spelling."""
+    if variant.strip() == usual.strip():
+        return "with other spaces around them"
+    if variant.strip().casefold() == usual.strip().casefold():
+        return "in another case"
+    return "without their leading zeros" if len(variant) < len(usual) else "with leading zeros"

@@ -1,10 +1,14 @@
-"""A change in one set's share of the rows, as a piece of evidence."""
+"""Words a change in the share of the rows that some set of values has, as one piece of `Evidence`.
+
+The other files of this folder choose the sets. They call `Changes.evidence` with the old and the new share, and get
+back a record with a sentence such as "Missing values went from 1% to 9% of the rows.", and the change's z-score.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,48 +20,77 @@ from spark_histtest._results.wording import percent
 from spark_histtest._stats.arrays import Values
 
 # Choices of what is worth saying.
-SIGMAS = 3  # of a change, for it to be listed
-EXAMPLES = 3
+SIGMAS = 3  # a change is listed if it has so many standard errors
+EXAMPLES = 3  # values are quoted in a sentence
+
+
+class ShareLimits(NamedTuple):
+    """A share of the rows that a sketch knows only within limits."""
+
+    least: float
+    most: float
 
 
 @dataclass(frozen=True, eq=False)
 class Changes:
+    """Makes the evidence for changes between two samples of one column."""
+
     old: Side
     new: Side
     type: ColumnType
 
-    def of(self, kind: str, what: str, then: float, now: float, **details: Any) -> Evidence:
-        """`details` are further fields of the evidence."""
-        pooled, variance = (then + now) / 2, 1 / self.old.folds.whole.rows + 1 / self.new.folds.whole.rows
-        spread = math.sqrt(max(pooled * (1 - pooled), 0) * variance)
-        sigmas = round(float(abs(now - then)) / spread, 1) if spread else None
-        details.setdefault("text", f"{what} went from {percent(then)} to {percent(now)} of the rows.")
-        draws = self.new.sampled
-        return Evidence(kind=kind, observed=float(now), expected=float(then), draws=draws, sigmas=sigmas, **details)
+    def evidence(self, kind: str, subject: str, old_share: float, new_share: float, **details: Any) -> Evidence:
+        """The evidence that the values which `subject` names went from one share of the rows to another.
 
-    def between(
-        self, kind: str, what: str, then: tuple[float, float], now: tuple[float, float], **details: Any
-    ) -> Evidence:
-        """For shares that a sketch knows only within limits. The nearest two are named."""
-        rose = sum(now) > sum(then)
-        old, new = (max(then), min(now)) if rose else (min(then), max(now))
-        words = ("at most ", "at least ") if rose else ("at least ", "at most ")
-        was, became = (
-            (word if percent(limits[0]) != percent(limits[1]) else "") + percent(share)
-            for word, limits, share in zip(words, (then, now), (old, new), strict=True)
+        `details` are further fields of the evidence. A `text` among them replaces the usual sentence.
+        """
+        mean_share = (old_share + new_share) / 2
+        inverse_rows = 1 / self.old.folds.whole.rows + 1 / self.new.folds.whole.rows
+        standard_error = math.sqrt(max(mean_share * (1 - mean_share), 0) * inverse_rows)
+        sigmas = round(float(abs(new_share - old_share)) / standard_error, 1) if standard_error else None
+        details.setdefault("text", f"{subject} went from {percent(old_share)} to {percent(new_share)} of the rows.")
+        return Evidence(
+            kind=kind,
+            observed=float(new_share),
+            expected=float(old_share),
+            draws=self.new.sampled,
+            sigmas=sigmas,
+            **details,
         )
-        if (new > old) != rose:
-            old = new
-        return self.of(kind, what, old, new, text=f"{what} went from {was} to {became} of the rows.", **details)
+
+    def cautious_evidence(
+        self, kind: str, subject: str, old: ShareLimits, new: ShareLimits, **details: Any
+    ) -> Evidence:
+        """The evidence for shares that are known only within limits. It states the smallest change that they allow."""
+        rose = sum(new) > sum(old)
+        if rose:
+            old_share, new_share = max(old), min(new)
+            old_text, new_text = _share_text(old_share, old, "at most"), _share_text(new_share, new, "at least")
+        else:
+            old_share, new_share = min(old), max(new)
+            old_text, new_text = _share_text(old_share, old, "at least"), _share_text(new_share, new, "at most")
+        limits_overlap = (new_share > old_share) != rose
+        if limits_overlap:
+            old_share = new_share
+        text = f"{subject} went from {old_text} to {new_text} of the rows."
+        return self.evidence(kind, subject, old_share, new_share, text=text, **details)
 
 
-def clear(found: list[Evidence]) -> list[Evidence]:
-    return [each for each in found if (each.sigmas or 0) >= SIGMAS]
+def _share_text(share: float, limits: ShareLimits, qualifier: str) -> str:
+    """The share as a percentage, after a qualifier such as "at most" if its limits would print differently."""
+    return percent(share) if percent(limits.least) == percent(limits.most) else f"{qualifier} {percent(share)}"
+
+
+def only_significant(evidence: list[Evidence]) -> list[Evidence]:
+    """The changes of at least `SIGMAS` standard errors."""
+    return [change for change in evidence if (change.sigmas or 0) >= SIGMAS]
 
 
 def commonest(values: Values, side: Side, most: int) -> Values:
+    """The `most` of these values that have most rows in a side's sample, the commonest first."""
     return values[np.argsort(-side.folds.whole.exact.at(values), kind="stable")[:most]]
 
 
-def examples(values: Values, side: Side, kind: ColumnType) -> str:
+def examples_text(values: Values, side: Side, kind: ColumnType) -> str:
+    """A few of the commonest of these values, as a list for a sentence."""
     return ", ".join(value_text(value, kind) for value in commonest(values, side, EXAMPLES))

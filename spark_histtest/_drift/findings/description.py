@@ -1,19 +1,33 @@
-"""What moved where, in the column's units. These describe; the bounds prove."""
+"""Describes what moved where in one column, in the column's own units.
+
+`verdict.py` makes a `Description` from the two samples and their bounds. Its `evidence` returns the findings, such as
+"Values from 10 to 20 went from 5% to 12% of the rows.", the most important first. Its `notes` returns advice on reading
+the result, and its `shares` the old and new share of each range or common label, for a chart. These only describe the
+samples, and carry no error probability.
+"""
 
 from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.bounds.bracket import Moved
+from spark_histtest._drift.bounds.bracket import DistanceBounds
 from spark_histtest._drift.bounds.cells import WITH_VALUE, CommonLabels, Partition, Ranges
 from spark_histtest._drift.findings.causes import cause_of
-from spark_histtest._drift.findings.changes import EXAMPLES, SIGMAS, Changes, clear, examples
-from spark_histtest._drift.findings.named_labels import new_labels, rare_labels
-from spark_histtest._drift.findings.named_patterns import named_pattern
+from spark_histtest._drift.findings.changes import (
+    EXAMPLES,
+    SIGMAS,
+    Changes,
+    ShareLimits,
+    examples_text,
+    only_significant,
+)
+from spark_histtest._drift.findings.named_labels import new_label_evidence, with_rare_labels
+from spark_histtest._drift.findings.named_patterns import pattern_evidence
 from spark_histtest._drift.samples.common_type import has_labels, value_text
 from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._drift.summaries.summary import Side
@@ -21,58 +35,66 @@ from spark_histtest._results.model import CellShares, Evidence
 from spark_histtest._results.wording import percent
 from spark_histtest._stats.arrays import Floats, Values
 
-# Choices of what is worth saying.
-_SHOWN_CELLS = 16
-_SMALLEST = 0.15  # of the largest change
-_MOST_LISTED = 4
+# Choices of what is worth saying. Evidence of the kind "mass" is a change in the share of a range or a label.
+_CELLS = 16  # ranges or common labels
+_SMALLEST_MASS = 0.15  # of the first finding's size
+_MOST_MASSES = 4
 _PAST_THE_OLD_RANGE = 0.5  # of today's values, for the column to look like an ID or a load time
-_SINGLE = 0.25  # of all that moved, for a value to be named apart from its neighbours
-# A cause explains what the other cells lost, so it goes first among equals. A pattern explains even new values.
+_NAMED_ALONE = 0.25  # of all that moved, for a value to be named apart from its neighbours
+# Findings are ranked by their size times a priority. New, missing or stray values explain what the other cells lost, so
+# they go before masses of the same size. A pattern explains even new values.
 _PRIORITY = {"mass": 1.0, "period": 1.5, "bits": 1.5, "form": 1.5}
-_CAUSE_FIRST = 1.25
+_OTHER_PRIORITY = 1.25
+_SHARE_DIGITS = 5  # that are stored
+_EMPTY_CELL = 1e-12  # a smaller share is a rounding error
+
+
+class _RangeText(NamedTuple):
+    """The least and the greatest value of a range, as they are printed."""
+
+    low: str
+    high: str
+
+    @property
+    def name(self) -> str:
+        return self.low if self.low == self.high else f"{self.low} to {self.high}"
 
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    name: str
+    """The findings, notes and cell shares of one column's comparison."""
+
+    name: str  # of the column
     old: Side
     new: Side
     type: ColumnType
-    moved: Moved
+    bounds: DistanceBounds
     epsilon: float
 
     def evidence(self) -> tuple[Evidence, ...]:
-        """The largest first. Without a proved move, only labels that are new."""
-        labelled = has_labels(self.type)
-        found = new_labels(self._changes) if labelled else []
-        if self.moved.lower > 0:
-            beyond = self._beyond()
-            has_left = self._has_left_the_old_range(beyond)  # then the digits and the single values tell nothing more
-            found = rare_labels(self._changes, self.moved, found) if labelled else found
-            found += [*self._without_value(), *beyond, *self._masses()]
-            found += [] if has_left else [*self._single_values(), *named_pattern(self._changes, self.moved)]
-        found.sort(key=lambda each: -round(_size(each) * _PRIORITY.get(each.kind, _CAUSE_FIRST), 2))
-        kept = [each for each in found if each.kind != "mass" or _size(each) >= _SMALLEST * _size(found[0])]
-        masses = [each for each in kept if each.kind == "mass"][:_MOST_LISTED]
-        return (*filter(None, [self._cause]), *(each for each in kept if each.kind != "mass" or each in masses))
-
-    @functools.cached_property
-    def _cause(self) -> Evidence | None:
-        old, new = self.old.folds.whole, self.new.folds.whole
-        return cause_of(old, new, self.type, "old", self.moved.lower) if self.moved.lower > 0 else None
+        """The likely cause, if any, and then the findings by rank. Without a proved move, only new labels are named."""
+        findings = new_label_evidence(self._changes) if has_labels(self.type) else []
+        if self.bounds.lower > 0:
+            if has_labels(self.type):
+                findings = with_rare_labels(self._changes, self.bounds, findings)
+            findings += [*self._missing_and_stray_evidence(), *self._out_of_range_evidence, *self._mass_evidence()]
+            if not self._has_left_the_old_range:  # otherwise single values and digits tell nothing more
+                findings += [*self._single_value_evidence(), *pattern_evidence(self._changes, self.bounds)]
+        ranked = _without_minor_masses(sorted(findings, key=_rank))
+        return (self._cause, *ranked) if self._cause else tuple(ranked)
 
     def notes(self) -> list[str]:
-        notes = [
-            note
-            for whose, side in (("the baseline's", self.old), ("today's", self.new))
-            if (note := _strays(whose, side))
-        ]
-        if self.moved.if_independent or (self.moved.design_effect > 1 and self._is_near_epsilon):
+        """Advice on stray cells, on bursts, on columns that move by design, and on a baseline that lacks patterns."""
+        stray_notes = (_stray_note("the baseline's", self.old), _stray_note("today's", self.new))
+        notes = [note for note in stray_notes if note]
+        straddles_epsilon = self.bounds.lower <= self.epsilon < self.bounds.upper
+        if self.bounds.lower_if_independent or (self.bounds.design_effect > 1 and straddles_epsilon):
             notes.append(
                 "Rows may come in bursts of one value, as an order's total does on its lines. If so, take one row of"
                 " each order with --distinct-by KEY (distinct_by in Python)."
             )
-        if self._has_left_the_old_range(self._beyond()) and self._cause is None and self._may_be_a_counter:
+        may_be_a_counter = self.type.units.kind == "integer" or self.type.units.is_time
+        if self._has_left_the_old_range and self._cause is None and may_be_a_counter:
             notes.append(
                 "Today's values lie past the old ones. If the column moves by design, as IDs and load times do, leave"
                 f" it out with --exclude {self.name}."
@@ -85,29 +107,18 @@ class Description:
             )
         return notes
 
-    @property
-    def _is_near_epsilon(self) -> bool:
-        return self.moved.lower <= self.epsilon < self.moved.upper
-
-    @property
-    def _may_be_a_counter(self) -> bool:
-        return self.type.units.kind == "integer" or self.type.units.is_time
-
-    def _has_left_the_old_range(self, beyond: list[Evidence]) -> bool:
-        today = self.new.folds.whole
-        return any(each.observed > _PAST_THE_OLD_RANGE * today.share(today.present) for each in beyond)
-
     def shares(self) -> tuple[CellShares, ...]:
-        """For a plot."""
-        cells, (then, now) = self._cells, self._shares
-        names = [*self._cell_names(cells), "(stray cells)", "(missing)"]
+        """The old and the new share of each cell that has rows: ranges in order, or labels from the commonest."""
+        old, new = self._shares
+        names = [*self._cell_names(), "(stray cells)", "(missing)"]
         order = list(range(len(names)))
-        if isinstance(cells, CommonLabels):
-            order[: len(cells.points)] = np.argsort(-(then + now)[: len(cells.points)], kind="stable").tolist()
+        if isinstance(self._cells, CommonLabels):
+            labels = len(self._cells.points)
+            order[:labels] = np.argsort(-(old + new)[:labels], kind="stable").tolist()
         return tuple(
-            CellShares(names[at], round(float(then[at]), 5), round(float(now[at]), 5))
-            for at in order
-            if then[at] + now[at] > 1e-12
+            CellShares(names[cell], round(float(old[cell]), _SHARE_DIGITS), round(float(new[cell]), _SHARE_DIGITS))
+            for cell in order
+            if old[cell] + new[cell] > _EMPTY_CELL
         )
 
     @functools.cached_property
@@ -115,124 +126,186 @@ class Description:
         return Changes(self.old, self.new, self.type)
 
     @functools.cached_property
+    def _cause(self) -> Evidence | None:
+        if self.bounds.lower > 0:
+            return cause_of(self.old.folds.whole, self.new.folds.whole, self.type, "old", self.bounds.lower)
+        return None
+
+    @functools.cached_property
     def _cells(self) -> Partition:
-        kind = CommonLabels if has_labels(self.type) else Ranges
-        return kind.of(self.old.folds.whole, self.new.folds.whole, _SHOWN_CELLS)
+        """The few ranges or common labels by which the move is described. They are chosen on the whole samples."""
+        partition = CommonLabels if has_labels(self.type) else Ranges
+        return partition.of(self.old.folds.whole, self.new.folds.whole, _CELLS)
 
     @functools.cached_property
     def _shares(self) -> tuple[Floats, Floats]:
+        """The old and the new sample's shares of `_cells`."""
         return self._cells.shares(self.old.folds.whole), self._cells.shares(self.new.folds.whole)
 
-    def _cell_names(self, cells: Partition) -> list[str]:
+    def _cell_names(self) -> list[str]:
+        cells = self._cells
         if isinstance(cells, CommonLabels):
             return [*cells.points.tolist(), "(other labels)" if len(cells.points) else "(any value)"]
-        return [self._range(cells, at, at)[0] for at in range(len(cells.edges) + 1)]
+        return [self._range_text(cells, cell, cell).name for cell in range(len(cells.edges) + 1)]
 
-    def _range(self, cells: Ranges, first: int, last: int) -> tuple[str, str, str]:
-        """A run of cells by the least and the greatest value seen in it: its name, and those two."""
-        edges, seen = cells.edges, self._seen
-        places = [
-            int(np.searchsorted(seen, cells.points[point], "right" if above else "left")) for point, above in edges
+    def _range_text(self, cells: Ranges, first: int, last: int) -> _RangeText:
+        """The least and the greatest known value in the cells from `first` to `last`."""
+        values = self._known_values
+        cuts = [
+            int(np.searchsorted(values, cells.points[edge.point], "right" if edge.is_above else "left"))
+            for edge in cells.edges
         ]
-        start, stop = [0, *places][first], [*places, len(seen)][last]
-        low, high = (value_text(seen[min(max(at, 0), len(seen) - 1)], self.type) for at in (start, stop - 1))
-        return low if low == high else f"{low} to {high}", low, high
+        starts, stops = [0, *cuts], [*cuts, len(values)]
+
+        def text_at(place: int) -> str:
+            return value_text(values[min(max(place, 0), len(values) - 1)], self.type)
+
+        return _RangeText(text_at(starts[first]), text_at(stops[last] - 1))
 
     @functools.cached_property
-    def _seen(self) -> Values:
-        sides = (self.old, self.new)
-        return np.unique(
-            np.concatenate([*(side.folds.whole.points.values for side in sides), *(side.ends for side in sides)])
-        )
+    def _known_values(self) -> Values:
+        """All the values that either side is known to have, in order."""
+        sketched = [side.folds.whole.points.values for side in (self.old, self.new)]
+        return np.unique(np.concatenate([*sketched, self.old.ends, self.new.ends]))
 
-    def _without_value(self) -> list[Evidence]:
-        then, now = self.old.folds.whole, self.new.folds.whole
-        found = [self._changes.of("missing", "Missing values", then.share(then.missing), now.share(now.missing))]
-        if then.stray or now.stray:
-            quoted = _quoted_strays(self.new if now.share(now.stray) > then.share(then.stray) else self.old)
-            what = f"Stray cells, such as {', '.join(map(repr, quoted))},"
-            found.append(self._changes.of("stray", what, then.share(then.stray), now.share(now.stray), labels=quoted))
-        return clear(found)
-
-    def _masses(self) -> list[Evidence]:
-        cells, (then, now) = self._cells, (each[WITH_VALUE] for each in self._shares)
-        if isinstance(cells, CommonLabels):
-            return clear(self._label_masses(cells, then, now))
-        change, found = now - then, []
-        single = np.array([False, *(not above and cells.alone[point] for point, above in cells.edges)])
-        apart = single & (np.abs(change) >= _SINGLE * np.abs(self._shares[1] - self._shares[0]).sum() / 2)
-        filled = np.flatnonzero(then + now)
-        breaks = ((change[filled[1:]] > 0) != (change[filled[:-1]] > 0)) | apart[filled[1:]] | apart[filled[:-1]]
-        for run in np.split(filled, np.flatnonzero(breaks) + 1):
-            name, low, high = self._range(cells, run[0], run[-1])
-            what = f"The value {name}" if low == high else f"Values from {name}"
-            found.append(self._changes.of("mass", what, then[run].sum(), now[run].sum(), low=low, high=high))
-        return clear(found)
-
-    def _label_masses(self, cells: CommonLabels, then: Floats, now: Floats) -> list[Evidence]:
-        """Of labels whose shares both sides know about as well as they are printed."""
+    def _missing_and_stray_evidence(self) -> list[Evidence]:
+        """The significant changes in the shares of missing rows and of stray rows."""
         old, new = self.old.folds.whole, self.new.folds.whole
-        unsure = old.unsure(cells.points) / old.rows + new.unsure(cells.points) / new.rows
-        is_known = (then[:-1] > 0) & (SIGMAS * unsure <= np.abs(now - then)[:-1])
-        found = [
-            self._changes.of("mass", f"The label {label!r}", then[at], now[at], labels=(label,))
-            for at, label in enumerate(cells.points.tolist())
-            if is_known[at]
+        findings = [self._changes.evidence("missing", "Missing values", old.share(old.missing), new.share(new.missing))]
+        if old.stray or new.stray:
+            old_share, new_share = old.share(old.stray), new.share(new.stray)
+            examples = _commonest_strays(self.new if new_share > old_share else self.old)
+            subject = f"Stray cells, such as {', '.join(map(repr, examples))},"
+            findings.append(self._changes.evidence("stray", subject, old_share, new_share, labels=examples))
+        return only_significant(findings)
+
+    def _mass_evidence(self) -> list[Evidence]:
+        """The significant changes in the shares of ranges, or of common labels."""
+        old, new = (shares[WITH_VALUE] for shares in self._shares)
+        if isinstance(self._cells, CommonLabels):
+            return only_significant(self._label_evidence(self._cells, old, new))
+        return only_significant(self._range_evidence(self._cells, old, new))
+
+    def _range_evidence(self, cells: Ranges, old: Floats, new: Floats) -> list[Evidence]:
+        """A finding for each run of neighbouring ranges that all gained, or all lost.
+
+        A single value that makes up much of the move gets a finding of its own.
+        """
+        change = new - old
+        all_old, all_new = self._shares
+        is_one_value = np.array([False, *(not edge.is_above and cells.is_heavy[edge.point] for edge in cells.edges)])
+        stands_alone = is_one_value & (np.abs(change) >= _NAMED_ALONE * np.abs(all_new - all_old).sum() / 2)
+
+        filled = np.flatnonzero(old + new)
+        left, right = filled[:-1], filled[1:]  # each pair of neighbours among the cells that have rows
+        changes_direction = (change[left] > 0) != (change[right] > 0)
+        ends_run = changes_direction | stands_alone[left] | stands_alone[right]
+        findings = []
+        for run in np.split(filled, np.flatnonzero(ends_run) + 1):
+            text = self._range_text(cells, run[0], run[-1])
+            subject = f"The value {text.name}" if text.low == text.high else f"Values from {text.name}"
+            findings.append(
+                self._changes.evidence("mass", subject, old[run].sum(), new[run].sum(), low=text.low, high=text.high)
+            )
+        return findings
+
+    def _label_evidence(self, cells: CommonLabels, old: Floats, new: Floats) -> list[Evidence]:
+        """A finding for each common label that is not new, and one for all the rarer labels together.
+
+        A label is left out if its change is not much larger than the sketches' error on it.
+        """
+        if not len(cells.points):
+            return []
+        old_sample, new_sample = self.old.folds.whole, self.new.folds.whole
+        error = old_sample.unsure(cells.points) / old_sample.rows + new_sample.unsure(cells.points) / new_sample.rows
+        is_reliable = (old[:-1] > 0) & (SIGMAS * error <= np.abs(new - old)[:-1])
+        findings = [
+            self._changes.evidence("mass", f"The label {label!r}", old[cell], new[cell], labels=(label,))
+            for cell, label in enumerate(cells.points.tolist())
+            if is_reliable[cell]
         ]
-        return [*found, self._changes.of("mass", "The rarer labels", then[-1], now[-1])] if len(cells.points) else found
+        return [*findings, self._changes.evidence("mass", "The rarer labels", old[-1], new[-1])]
 
-    def _single_values(self) -> list[Evidence]:
-        """As after rounding: many values that recur in one sample only."""
-        found, folds = [], (self.old.folds.testing, self.new.folds.testing)  # the values were chosen on the other ones
-        for witness, side in ((self.moved.gained, self.new), (self.moved.lost, self.old)):
+    def _single_value_evidence(self) -> list[Evidence]:
+        """The findings on many values that recur in one sample only, as after rounding."""
+        noun = "labels" if has_labels(self.type) else "values"
+        findings = []
+        for witness, side in ((self.bounds.gained, self.new), (self.bounds.lost, self.old)):
             if witness is not None and witness.lower > 0 and len(witness.values) > EXAMPLES:
-                values, noun = witness.values, "labels" if has_labels(self.type) else "values"
-                what = f"{len(values):,} single {noun}, such as {examples(values, side, self.type)},"
-                found.append(self._changes.between("mass", what, *(_share_of(values, fold) for fold in folds)))
-        return clear(found)
+                values = witness.values
+                subject = f"{len(values):,} single {noun}, such as {examples_text(values, side, self.type)},"
+                # The values were chosen on the learning folds, so they are measured on the testing folds.
+                old = _share_limits(values, self.old.folds.testing)
+                new = _share_limits(values, self.new.folds.testing)
+                findings.append(self._changes.cautious_evidence("mass", subject, old, new))
+        return only_significant(findings)
 
-    def _beyond(self) -> list[Evidence]:
+    @functools.cached_property
+    def _out_of_range_evidence(self) -> list[Evidence]:
+        """The findings on today's rows below the old minimum, and above the old maximum, if chance has fewer there."""
         if not (len(self.old.ends) and len(self.new.ends)):
             return []
-        then, now, found = self.old.folds.whole, self.new.folds.whole, []
-        (old_low, old_high), (low, high) = (
-            [value_text(end, self.type) for end in side.ends] for side in (self.old, self.new)
-        )
-        below = now.points.below(self.old.ends[:1])[0]
-        above = now.points.total - now.points.below(self.old.ends[1:], "right")[0]
-        for count, where, ends in (
-            (below, f"below the old minimum, {old_low}, down to {low}", {"low": low, "high": old_low}),
-            (above, f"above the old maximum, {old_high}, up to {high}", {"low": old_high, "high": high}),
+        old, new = self.old.folds.whole, self.new.folds.whole
+        old_low, old_high = (value_text(end, self.type) for end in self.old.ends)
+        new_low, new_high = (value_text(end, self.type) for end in self.new.ends)
+        rows_below = new.points.below(self.old.ends[:1])[0]
+        rows_above = new.points.total - new.points.below(self.old.ends[1:], "right")[0]
+        findings = []
+        for rows, where, ends in (
+            (rows_below, f"below the old minimum, {old_low}, down to {new_low}", _RangeText(new_low, old_low)),
+            (rows_above, f"above the old maximum, {old_high}, up to {new_high}", _RangeText(old_high, new_high)),
         ):
-            if count > SIGMAS**2 * (1 + now.present / then.present):
-                text = f"{percent(now.share(count))} of the rows lie {where}."
-                found.append(self._changes.of("new", "", 0, now.share(count), text=text, **ends))
-        return found
+            if rows > SIGMAS**2 * (1 + new.present / old.present):
+                share = new.share(rows)
+                text = f"{percent(share)} of the rows lie {where}."
+                findings.append(self._changes.evidence("new", "", 0, share, text=text, low=ends.low, high=ends.high))
+        return findings
+
+    @property
+    def _has_left_the_old_range(self) -> bool:
+        """Whether most of today's values lie on one side of all the old ones."""
+        new = self.new.folds.whole
+        threshold = _PAST_THE_OLD_RANGE * new.share(new.present)
+        return any(finding.observed > threshold for finding in self._out_of_range_evidence)
 
 
 def _size(finding: Evidence) -> float:
     return abs(finding.observed - finding.expected)
 
 
-def _share_of(values: Values, fold: Sketch) -> tuple[float, float]:
-    """The least and the most that it can be."""
-    listed = fold.exact.at(values).sum()
-    return fold.share(listed), fold.share(listed + min(fold.unsure(values).sum(), fold.unlisted))
+def _rank(finding: Evidence) -> float:
+    """The sort key of a finding. It is rounded, so that findings of about the same size keep their order."""
+    return -round(_size(finding) * _PRIORITY.get(finding.kind, _OTHER_PRIORITY), 2)
 
 
-def _quoted_strays(side: Side) -> tuple[str, ...]:
+def _without_minor_masses(ranked: list[Evidence]) -> list[Evidence]:
+    """The findings, less those masses that are small beside the first finding, or beyond the first few."""
+    masses = [finding for finding in ranked if finding.kind == "mass"]
+    major_masses = [mass for mass in masses if _size(mass) >= _SMALLEST_MASS * _size(ranked[0])][:_MOST_MASSES]
+    return [finding for finding in ranked if finding.kind != "mass" or finding in major_masses]
+
+
+def _share_limits(values: Values, fold: Sketch) -> ShareLimits:
+    """The least and the greatest share of a fold's rows that these values can have together."""
+    listed_rows = fold.exact.at(values).sum()
+    most_unlisted_rows = min(fold.unsure(values).sum(), fold.unlisted)
+    return ShareLimits(fold.share(listed_rows), fold.share(listed_rows + most_unlisted_rows))
+
+
+def _commonest_strays(side: Side) -> tuple[str, ...]:
     counts: dict[str, float] = {}
-    for day in side.days:
-        for cell, count in zip(day.strays.values, day.strays.counts, strict=True):
+    for summary in side.summaries:
+        for cell, count in zip(summary.strays.values, summary.strays.counts, strict=True):
             counts[cell] = counts.get(cell, 0) + count
     return tuple(sorted(counts, key=lambda cell: -counts[cell])[:EXAMPLES])
 
 
-def _strays(whose: str, side: Side) -> str | None:
-    rows = round(sum(day.folds.whole.stray for day in side.days))
+def _stray_note(whose: str, side: Side) -> str | None:
+    """The note on a side's stray cells, or None if its sample has none."""
+    rows = round(sum(summary.folds.whole.stray for summary in side.summaries))
     if not rows:
         return None
-    quoted = ", ".join(map(repr, _quoted_strays(side)))
+    quoted = ", ".join(map(repr, _commonest_strays(side)))
     return (
         f"Of {whose} {side.sampled:,} sampled rows, {rows:,} {'is' if rows == 1 else 'are'} not of the column's type,"
         f" such as {quoted}. Such stray cells count as one more value."

@@ -1,10 +1,16 @@
-"""Samples of one ordered column as shares of even cells, to be drawn over one axis."""
+"""Bins one or two samples of an ordered column on a common axis, for the charts of `profile` and `drift`.
+
+`plot_of` takes the samples and the column's type, and returns a `Plot`: the edges of the bins as text, and each
+sample's share in each bin. The bins have a round, equal width, or are logarithmic if most values are crowded near 0.
+The axis leaves out far tails. Edges are computed as exact fractions, since the values may be huge integers or decimals.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,64 +18,93 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._results.model import Plot
 from spark_histtest._results.pages.axes import clock_step, round_step
+from spark_histtest._stats.arrays import Values
 
-_CELLS, _ROWS_A_CELL, _FEWEST_CELLS = 120, 20, 16
-_PARTS = 500  # of the rows. The first and the last may lie beyond the axis,
-_REACH = 1.5  # unless taking them in makes it at most so many times as long.
-_CRAMPED = 0.08  # of the axis: where most of a sample has less, near 0, the scale is logarithmic
-_DIGITS = 5  # of a share
-_TINY, _OFF_GRID = 1e-9, 1e-4  # a span too small to have a grid; and of a step, what a float32's rounding may add
+# Choices of what looks right.
+_FEWEST_BINS, _MOST_BINS, _ROWS_PER_BIN = 16, 120, 20
+_QUANTILES = 500  # the axis may leave out the first and the last of so many equal parts of the rows
+_MOST_STRETCH = 1.5  # it takes them in if that makes it at most so many times as long
+_CROWDED = 0.08  # the scale is logarithmic if the middle 80% of a sample lie within this share of the axis from 0
+_LINEAR_PART = 20  # a logarithmic scale is linear near 0, up to the extent of that middle divided by this
+_WHOLE_EDGES_BELOW = 1000  # from here on, the three digits of a logarithmic edge make a whole number anyway
+_SHARE_DIGITS = 5  # that are stored
+
+# Room for the rounding of floats.
+_OFF_GRID = 1e-4  # of a step of the grid: what a float32's rounding may add
+_HAIR = Fraction(1, 10**6)  # of a step or a value: by so much the last edge lies beyond the greatest value
+_MOST_STEPS = 10**14  # from 0 to the end of the axis; doubles could not tell finer steps apart
+_TINY_SPAN = 1e-9  # no grid is sought on a shorter axis, nor on one longer than the inverse
+
+
+class _Bins(NamedTuple):
+    edges: list[Fraction]
+    grid: Fraction  # the spacing of the values, or 0 if they have none that matters
+    knee: float | None  # on a logarithmic scale, the size below which it is linear
 
 
 def plot_of(samples: Sequence[Weighted], kind: ColumnType) -> Plot | None:
-    filled = [each for each in samples if each.total]
+    """The samples' histograms on common bins. None if they have no values, or the axis would overflow a float."""
+    filled = [sample for sample in samples if sample.total]
     if not filled:
         return None
-    ranks = [each.at_ranks(_PARTS).tolist() for each in filled]
-    least, low, high, most = (
-        Fraction(pick(each[at] for each in ranks)) for at, pick in ((0, min), (1, min), (-2, max), (-1, max))
-    )
-    low, high = (least, most) if low == high or most - least <= _REACH * (high - low) else (low, high)
-    cells = int(min(max(min(each.total for each in filled) / _ROWS_A_CELL, _FEWEST_CELLS), _CELLS))
-    reach = min(max(abs(each[_PARTS // 10]), abs(each[-_PARTS // 10])) for each in ranks)
-    is_whole = not kind.is_float or all(np.all(each.values % 1 == 0) for each in filled)
-    grid = _grid(filled, kind, high - low) or Fraction(is_whole)
-    if 0 < reach < _CRAMPED * (high - low) and not kind.units.is_time:
-        knee: float | None = max(reach / 20, float(is_whole))
-        edges = _log_edges(low, high, knee or 1, cells // 2, is_whole)
-    else:
-        knee, edges = (
-            None,
-            _even_edges(low, high, kind, _CELLS if high - low < _CELLS * grid else cells, grid),
-        )
+    edges, grid, knee = _bins(filled, kind)
     if max(-edges[0], edges[-1]) > np.finfo(float).max:
         return None
-    keys = (
-        np.array([float(each) - _OFF_GRID * grid for each in edges])
-        if kind.is_float
-        else _as_keys([int(each) for each in edges], filled)
-    )
-    shares = (np.diff(each.below(keys)) / (each.total or 1) for each in samples)
-    return Plot(
-        kind.units.kind,
-        kind.units.scale,
-        tuple(repr(float(each)) if kind.is_float else kind.units.text(int(each)) for each in edges),
-        tuple(tuple(each.round(_DIGITS).tolist()) for each in shares),
-        knee and knee / float(1 if kind.is_float else kind.units.per_unit),
-    )
+    if kind.is_float:
+        # A float may lie just below the decimal that it stands for.
+        cuts = np.array([float(edge) - _OFF_GRID * grid for edge in edges])
+        edge_texts = tuple(repr(float(edge)) for edge in edges)
+    else:
+        cuts = _as_keys([int(edge) for edge in edges], filled)
+        edge_texts = tuple(kind.units.text(int(edge)) for edge in edges)
+        knee = knee and knee / float(kind.units.per_unit)
+    histograms = (np.diff(sample.below(cuts)) / (sample.total or 1) for sample in samples)
+    shares = tuple(tuple(histogram.round(_SHARE_DIGITS).tolist()) for histogram in histograms)
+    return Plot(kind.units.kind, kind.units.scale, edge_texts, shares, knee)
 
 
-def _as_keys(edges: list[int], samples: Sequence[Weighted]) -> np.ndarray:
-    fits = all(each.values.dtype == np.int64 for each in samples) and edges[0] >= -(2**63) and edges[-1] < 2**63
+def _bins(samples: Sequence[Weighted], kind: ColumnType) -> _Bins:
+    """Chooses the axis, its scale and the bins, for samples that all have values."""
+    quantiles = [sample.at_ranks(_QUANTILES).tolist() for sample in samples]
+    low, high = _axis_ends(quantiles)
+    fewest_rows = min(sample.total for sample in samples)
+    count = int(min(max(fewest_rows / _ROWS_PER_BIN, _FEWEST_BINS), _MOST_BINS))
+    is_whole = not kind.is_float or all(np.all(sample.values % 1 == 0) for sample in samples)
+    grid = _grid(samples, kind, high - low) or Fraction(1 if is_whole else 0)
+
+    decile = _QUANTILES // 10
+    middle_extent = min(max(abs(values[decile]), abs(values[-decile])) for values in quantiles)
+    if 0 < middle_extent < _CROWDED * (high - low) and not kind.units.is_time:
+        knee = max(middle_extent / _LINEAR_PART, 1.0 if is_whole else 0.0)
+        return _Bins(_log_edges(low, high, knee or 1, count // 2, is_whole), grid, knee)
+    if high - low < _MOST_BINS * grid:  # then each value gets a bin of its own
+        count = _MOST_BINS
+    return _Bins(_even_edges(low, high, kind, count, grid), grid, knee=None)
+
+
+def _axis_ends(quantiles: Sequence[Sequence[float]]) -> tuple[Fraction, Fraction]:
+    """The range of all the samples; or without their outermost quantiles, if those would stretch it too much."""
+    least = Fraction(min(values[0] for values in quantiles))
+    low = Fraction(min(values[1] for values in quantiles))
+    high = Fraction(max(values[-2] for values in quantiles))
+    greatest = Fraction(max(values[-1] for values in quantiles))
+    if low == high or greatest - least <= _MOST_STRETCH * (high - low):
+        return least, greatest
+    return low, high
+
+
+def _as_keys(edges: list[int], samples: Sequence[Weighted]) -> Values:
+    """The edges as an array that compares exactly with the samples' keys."""
+    fits = all(sample.values.dtype == np.int64 for sample in samples) and edges[0] >= -(2**63) and edges[-1] < 2**63
     return np.array(edges, np.int64 if fits else object)
 
 
 def _grid(samples: Sequence[Weighted], kind: ColumnType, span: Fraction) -> Fraction | None:
-    """A power of ten, as wide as a cell or wider, that divides every amount. Finer cells would draw a false comb."""
-    if kind.units.kind not in ("decimal", "float") or not _TINY < span < 1 / _TINY:
+    """A power of ten, as wide as a bin or wider, that divides every amount. Finer bins would draw a false comb."""
+    if kind.units.kind not in ("decimal", "float") or not _TINY_SPAN < span < 1 / _TINY_SPAN:
         return None
-    values = np.concatenate([each.values for each in samples]).astype(float).clip(-(2.0**53), 2.0**53)
-    finest, coarsest = math.ceil(math.log10(span / _CELLS)), math.floor(math.log10(span))
+    values = np.concatenate([sample.values for sample in samples]).astype(float).clip(-(2.0**53), 2.0**53)
+    finest, coarsest = math.ceil(math.log10(span / _MOST_BINS)), math.floor(math.log10(span))
     coarsest = min(coarsest, kind.units.scale if not kind.is_float else 0)  # beyond whole numbers, gaps are real
     for power in range(coarsest, (finest if kind.is_float else max(finest, 0)) - 1, -1):
         steps = values / 10.0**power
@@ -78,24 +113,28 @@ def _grid(samples: Sequence[Weighted], kind: ColumnType, span: Fraction) -> Frac
     return None
 
 
-def _even_edges(low: Fraction, high: Fraction, kind: ColumnType, cells: int, grid: Fraction) -> list[Fraction]:
-    per_unit, span = kind.units.per_unit, high - low or grid or abs(low)
-    step = clock_step(span / per_unit, cells) * per_unit if kind.units.is_time else round_step(span, cells)
-    step = math.ceil(step / grid) * grid if grid else max(step, round_step(max(abs(low), abs(high)), 10**14))
-    # A float may lie just below the decimal that it stands for.
-    first, last = math.floor(low / step), math.floor(high / step + Fraction(1, 10**6))
-    return [step * at for at in range(first, last + 2)]
+def _even_edges(low: Fraction, high: Fraction, kind: ColumnType, count: int, grid: Fraction) -> list[Fraction]:
+    """The edges of about `count` bins of one round width, which is a multiple of the grid."""
+    per_unit = kind.units.per_unit
+    span = (high - low) or grid or abs(low)
+    step = clock_step(span / per_unit, count) * per_unit if kind.units.is_time else round_step(span, count)
+    if grid:
+        step = math.ceil(step / grid) * grid
+    else:
+        finest_step = round_step(max(abs(low), abs(high)), _MOST_STEPS)
+        step = max(step, finest_step)
+    first = math.floor(low / step)
+    last = math.floor(high / step + _HAIR)  # a float may lie just below the decimal that it stands for
+    return [step * multiple for multiple in range(first, last + 2)]
 
 
-def _log_edges(low: Fraction, high: Fraction, knee: float, cells: int, is_whole: bool) -> list[Fraction]:
-    exact = knee * np.sinh(np.linspace(math.asinh(low / knee), math.asinh(high / knee), cells))
-    inner = {
-        Fraction(round(each)) if is_whole and abs(each) < 1000 else Fraction(f"{each:.3g}") for each in exact[1:-1]
-    }
-    return sorted(
-        {
-            low,
-            *(each for each in inner if low < each <= high),
-            high + (1 if is_whole else abs(high) / 10**6 + Fraction(knee) / 10**6),
-        }
-    )
+def _log_edges(low: Fraction, high: Fraction, knee: float, count: int, is_whole: bool) -> list[Fraction]:
+    """About `count` edges that are evenly spaced in asinh(value / knee), and rounded to three digits."""
+
+    def rounded(edge: float) -> Fraction:
+        return Fraction(round(edge)) if is_whole and abs(edge) < _WHOLE_EDGES_BELOW else Fraction(f"{edge:.3g}")
+
+    exact = knee * np.sinh(np.linspace(math.asinh(low / knee), math.asinh(high / knee), count))
+    inner = [edge for edge in map(rounded, exact[1:-1]) if low < edge <= high]
+    past_high = high + (1 if is_whole else (abs(high) + Fraction(knee)) * _HAIR)
+    return sorted({low, *inner, past_high})

@@ -1,6 +1,8 @@
-"""Every label of a sample by a short hash, so that rare labels can be compared in a bounded size.
+"""Fingerprints: 32-bit hashes of labels, which let a profile count all of a sample's labels in a bounded size.
 
-The hash is part of the stored profile, and must never change.
+A profile keeps the text of the commonest labels only, so rare labels are compared by fingerprint. If there are too many
+even for that, the fingerprints are shortened to their leading bits. The hash is part of the stored profile, and must
+never change.
 """
 
 from __future__ import annotations
@@ -19,21 +21,24 @@ _MIXER = 0x9E3779B1  # odd, so no two checksums merge; the leading bits then dep
 
 
 def fingerprints_of(labels: Iterable[bytes]) -> Counts:
-    """Of labels in UTF-8."""
+    """The full fingerprint of each label, which is given in UTF-8."""
     checksums = np.fromiter(map(zlib.crc32, labels), np.uint32)
     return (checksums * np.uint32(_MIXER)).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Fingerprints:
-    """With all their bits they tell labels apart. With fewer, each stands for a fixed set of labels."""
+    """A sample of labels, counted by fingerprint.
+
+    Full fingerprints are taken to tell labels apart. A shortened one stands for a fixed set of labels.
+    """
 
     bits: int
     folds: Folds
 
     @classmethod
     def of_listed(cls, labels: Folds) -> Fingerprints:
-        """Of the labels that the sketches list. The other rows stay unlisted."""
+        """The fingerprints of the labels that the sketches list. The other rows stay unlisted."""
 
         def hashed(sketch: Sketch) -> Sketch:
             exact = Weighted.of(fingerprints_of(map(str.encode, sketch.exact.values)), sketch.exact.counts)
@@ -42,7 +47,12 @@ class Fingerprints:
         return cls(FULL_BITS, labels.each(hashed))
 
     def shortened(self, bits: int) -> Fingerprints:
+        """The same sample, counted by at most so many leading bits."""
         if bits >= self.bits:
             return self
-        spare = self.bits - bits
-        return Fingerprints(bits, self.folds.each(lambda fold: fold.converted(lambda each: each >> spare, rounds=True)))
+        dropped_bits = self.bits - bits
+
+        def shorten(sketch: Sketch) -> Sketch:
+            return sketch.converted(lambda prints: prints >> dropped_bits, rounds=True)
+
+        return Fingerprints(bits, self.folds.each(shorten))

@@ -1,4 +1,8 @@
-"""Patterns in the form of labels: their case, their length, and how they begin and end."""
+"""The patterns for labels: their case, their length, and their first and last character.
+
+`FORM_PATTERNS` lists them all. Each takes a sample as `Labels`, and counts its rows in a few classes. So `drift` and
+`monitor` can see that the form of a text has changed, even if every label is unique.
+"""
 
 from __future__ import annotations
 
@@ -10,83 +14,106 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._drift.summaries.patterns import Pattern, listed
+from spark_histtest._drift.summaries.patterns import Pattern, alternatives_text
 from spark_histtest._stats.arrays import Counts, Indices, Mask, Values
 
-LONGEST_LABEL, LABEL_HEAD, LABEL_HASH = 64, 48, 12  # a longer one is cut to its head and so many digits of its SHA-256
-_ASCII = 128
-_KINDS = {
+# A label with more characters than `LONGEST_LABEL` is shortened: to its first `LABEL_HEAD` characters, an ellipsis, and
+# `LABEL_HASH` hexadecimal digits of its SHA-256.
+LONGEST_LABEL, LABEL_HEAD, LABEL_HASH = 64, 48, 12
+
+_ASCII = 128  # characters
+_CASES = ("lower", "upper", "mixed")
+_CHARACTERS_BY_KIND = {
     "a digit": string.digits,
     "a small letter": string.ascii_lowercase,
     "a capital letter": string.ascii_uppercase,
     "a space or a line break": string.whitespace,
     "a punctuation mark": string.punctuation,
 }
-_KIND_NAMES = [*_KINDS, "an unusual character"]
-SPACE = list(_KINDS.values()).index(string.whitespace)
-_KIND_OF_BYTE = np.array(
-    [next((at for at, some in enumerate(_KINDS.values()) if chr(byte) in some), len(_KINDS)) for byte in range(256)]
-)
+_KIND_NAMES = [*_CHARACTERS_BY_KIND, "an unusual character"]
+
+
+def _kind_of(character: str) -> int:
+    """The character's class in `KindOfCharacter`, which is an index into `_KIND_NAMES`."""
+    for kind, characters in enumerate(_CHARACTERS_BY_KIND.values()):
+        if character in characters:
+            return kind
+    return len(_CHARACTERS_BY_KIND)
+
+
+SPACE = _kind_of(" ")
+_KIND_OF_BYTE = np.array([_kind_of(chr(byte)) for byte in range(256)])
 
 
 class Labels(NamedTuple):
-    """Distinct labels, with their rows."""
+    """A sample's distinct labels, each with its number of rows."""
 
     text: pa.LargeStringArray
     rows: Values
 
     @property
     def is_shortened(self) -> Mask:
-        """Such a label shows only how it begins."""
-        has_length = _flags(pc.equal(pc.utf8_length(self.text), LABEL_HEAD + 1 + LABEL_HASH))
-        return (
-            has_length & _flags(pc.match_substring_regex(self.text, f"…[0-9a-f]{{{LABEL_HASH}}}$"))
-            if has_length.any()
-            else has_length
-        )
+        """Which labels were too long to be kept whole, so that only their beginning is known."""
+        has_length = _as_mask(pc.equal(pc.utf8_length(self.text), LABEL_HEAD + 1 + LABEL_HASH))
+        if not has_length.any():
+            return has_length
+        return has_length & _as_mask(pc.match_substring_regex(self.text, f"…[0-9a-f]{{{LABEL_HASH}}}$"))
 
     def known_rows(self, last: bool) -> Values:
+        """Each label's rows, or 0 if its `last` character is asked for, and was lost by shortening."""
         return np.where(self.is_shortened, 0, self.rows) if last else self.rows
 
     def byte_at(self, last: bool) -> Counts:
-        """The first or the last byte of each label, and 0 of an empty one."""
-        _, offsets, content = self.text.buffers()
-        edges = np.frombuffer(offsets or bytes(8), np.int64)[self.text.offset :][: len(self.text) + 1]
-        letters = np.append(np.frombuffer(content or b"", np.uint8), 0)
-        return np.where(edges[1:] > edges[:-1], letters[edges[1:] - 1 if last else edges[:-1]], 0).astype(np.int64)
+        """The first or the last byte of each label in UTF-8, and 0 for an empty label."""
+        _, offset_buffer, byte_buffer = self.text.buffers()
+        offsets = np.frombuffer(offset_buffer or bytes(8), np.int64)[self.text.offset :][: len(self.text) + 1]
+        starts, stops = offsets[:-1], offsets[1:]
+        padded_bytes = np.append(np.frombuffer(byte_buffer or b"", np.uint8), 0)
+        places = stops - 1 if last else starts
+        return np.where(stops > starts, padded_bytes[places], 0).astype(np.int64)
 
 
-def _flags(array: pa.Array) -> Mask:
+def _as_mask(array: pa.Array) -> Mask:
     return np.asarray(array.to_numpy(zero_copy_only=False))
 
 
 class Case(Pattern[Labels]):
-    classes, name = 3, "case"
+    """Whether a label's beginning is in lower, upper or mixed case. A label without letters is in no class."""
+
+    name = "case"
+    classes = len(_CASES)
 
     def count(self, data: Labels) -> Values:
         heads = pc.utf8_slice_codeunits(data.text, 0, LABEL_HEAD)
-        lower, upper = _flags(pc.utf8_is_lower(heads)), _flags(pc.utf8_is_upper(heads))
-        mixed = ~lower & ~upper & _flags(pc.not_equal(pc.utf8_lower(heads), heads))
-        return np.array([data.rows[each].sum() for each in (lower, upper, mixed)])
+        is_lower = _as_mask(pc.utf8_is_lower(heads))
+        is_upper = _as_mask(pc.utf8_is_upper(heads))
+        has_capitals = _as_mask(pc.not_equal(pc.utf8_lower(heads), heads))
+        is_mixed = ~is_lower & ~is_upper & has_capitals
+        return np.array([data.rows[in_class].sum() for in_class in (is_lower, is_upper, is_mixed)])
 
     def phrase(self, classes: Indices) -> str:
-        return f"Labels in {listed([('lower', 'upper', 'mixed')[each] for each in classes])} case"
+        return f"Labels in {alternatives_text([_CASES[case] for case in classes])} case"
 
 
 class Length(Pattern[Labels]):
-    classes, name = LONGEST_LABEL + 2, "length"
+    """A label's number of characters, from 0 to `LONGEST_LABEL`. The last class holds all longer labels."""
+
+    name = "length"
+    classes = LONGEST_LABEL + 2
 
     def count(self, data: Labels) -> Values:
         lengths = np.where(data.is_shortened, LONGEST_LABEL + 1, pc.utf8_length(data.text).to_numpy())
         return np.bincount(np.minimum(lengths, LONGEST_LABEL + 1), data.rows, self.classes)
 
     def phrase(self, classes: Indices) -> str:
-        lengths = [each if each <= LONGEST_LABEL else f"over {LONGEST_LABEL}" for each in classes.tolist()]
-        return f"Labels of length {listed(lengths)}"
+        lengths = [length if length <= LONGEST_LABEL else f"over {LONGEST_LABEL}" for length in classes.tolist()]
+        return f"Labels of length {alternatives_text(lengths)}"
 
 
 @dataclass(frozen=True)
 class KindOfCharacter(Pattern[Labels]):
+    """The kind of a label's first or `last` character, such as a digit or a capital letter."""
+
     last: bool
     classes = len(_KIND_NAMES)
 
@@ -98,12 +125,13 @@ class KindOfCharacter(Pattern[Labels]):
         return np.bincount(_KIND_OF_BYTE[data.byte_at(self.last)], data.known_rows(self.last), self.classes)
 
     def phrase(self, classes: Indices) -> str:
-        return f"Labels that {'end' if self.last else 'begin'} with {listed([_KIND_NAMES[each] for each in classes])}"
+        kinds = [_KIND_NAMES[kind] for kind in classes]
+        return f"Labels that {'end' if self.last else 'begin'} with {alternatives_text(kinds)}"
 
 
 @dataclass(frozen=True)
 class Character(Pattern[Labels]):
-    """Those beyond ASCII are among the other rows."""
+    """A label's first or `last` character, by its ASCII code. Any other character is in no class."""
 
     last: bool
     classes = _ASCII
@@ -116,14 +144,16 @@ class Character(Pattern[Labels]):
         return np.bincount(data.byte_at(self.last), data.known_rows(self.last), _ASCII)[:_ASCII]
 
     def phrase(self, classes: Indices) -> str:
-        characters = [repr(chr(each)) if each else "nothing" for each in classes]
-        return f"Labels that {'end' if self.last else 'begin'} with {listed(characters)}"
+        characters = [repr(chr(code)) if code else "nothing" for code in classes]
+        return f"Labels that {'end' if self.last else 'begin'} with {alternatives_text(characters)}"
 
 
-# The simplest to say comes first.
+# The order matters: of several patterns that explain a move, the first is reported, so the simplest come first.
 FORM_PATTERNS: tuple[Pattern[Labels], ...] = (
     Case(),
-    *map(KindOfCharacter, (False, True)),
-    *map(Character, (False, True)),
+    KindOfCharacter(last=False),
+    KindOfCharacter(last=True),
+    Character(last=False),
+    Character(last=True),
     Length(),
 )

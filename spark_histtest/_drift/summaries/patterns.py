@@ -1,6 +1,9 @@
-"""Patterns: ways to sort values into a few classes, fixed in advance, that see what ranges and common labels hide.
+"""Patterns: rules, fixed in advance, that sort values into a few classes, such as by last digit or by length.
 
-Their counts are small, and mix by adding up. A pattern's `name` is its key in a stored profile, and must never change.
+They show changes that ranges and common labels hide. This file has the base class `Pattern`, and `PatternCounts`, which
+holds a sample's rows in each class of each pattern. The patterns themselves are in `digits.py` and `forms.py`. Their
+counts are small, and are pooled by adding them up. A pattern's `name` is its key in a stored profile, and must never
+change.
 """
 
 from __future__ import annotations
@@ -14,11 +17,13 @@ import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Indices, Values
 
-Data = TypeVar("Data")
+Data = TypeVar("Data")  # the form in which a pattern takes a sample
 
 
 class Pattern(ABC, Generic[Data]):
-    classes = 1  # that are counted. All other rows form one more, so a pattern of one class is a set of values.
+    """A rule that puts each value into one of a few classes, or into none."""
+
+    classes = 1  # how many are counted. All other rows form one more, so a pattern of one class is a set of values.
 
     @property
     @abstractmethod
@@ -26,19 +31,20 @@ class Pattern(ABC, Generic[Data]):
 
     @abstractmethod
     def count(self, data: Data) -> Values:
-        """The rows in each class."""
+        """The number of rows in each class."""
 
     @abstractmethod
     def phrase(self, classes: Indices) -> str:
-        """The subject of a sentence on the values in these classes."""
+        """The values in these classes as the subject of a sentence, such as "Values that end in 0 or 5"."""
 
 
 class PatternCounts:
-    """By name. A pattern that no row has is left out."""
+    """A sample's number of rows in each class, by the pattern's name. A pattern that no row has is left out."""
 
     def __init__(self, counts: Mapping[str, Values], unlisted: float = 0) -> None:
-        """`unlisted` rows have no known value, because an earlier release stored no patterns."""
-        self._counts, self.unlisted = counts, unlisted
+        """`unlisted` rows are of unknown class, because an earlier release stored no patterns."""
+        self._counts = counts
+        self.unlisted = unlisted
 
     @property
     def counts(self) -> Mapping[str, Values]:
@@ -46,41 +52,45 @@ class PatternCounts:
 
     @classmethod
     def mixed(cls, parts: Sequence[PatternCounts], factors: Floats) -> PatternCounts:
-        counts: dict[str, Values] = {}
+        """The sum of several samples' counts, each multiplied by its factor."""
+        totals: dict[str, Values] = {}
         for part, factor in zip(parts, factors, strict=True):
-            for name, own in part.counts.items():
-                counts[name] = counts.get(name, 0) + factor * own
-        return cls(counts, float(factors @ [part.unlisted for part in parts]))
+            for name, counts in part.counts.items():
+                totals[name] = totals.get(name, 0) + factor * counts
+        return cls(totals, float(factors @ [part.unlisted for part in parts]))
 
     def of_pattern(self, pattern: Pattern[Data]) -> Values:
+        """The number of rows in each class of one pattern."""
         return self.counts[pattern.name] if pattern.name in self.counts else np.zeros(pattern.classes)
 
 
 class CountedOnDemand(PatternCounts, Generic[Data]):
-    """There are hundreds of patterns, and many a column is asked for few, or none."""
+    """Pattern counts that are computed only when asked for: there are hundreds, and many columns need few or none."""
 
     def __init__(self, patterns: Sequence[Pattern[Data]], data: Callable[[], Data], unlisted: float = 0) -> None:
         super().__init__({}, unlisted)
-        self._patterns, self._so_far = patterns, dict[str, Values]()
-        self._data: Callable[[], Data] | None = functools.cache(data)  # None once all are counted
+        self._patterns = patterns
+        self._cache: dict[str, Values] = {}
+        self._data: Callable[[], Data] | None = functools.cache(data)  # None once all patterns are counted
 
     @property
     def counts(self) -> Mapping[str, Values]:
         if self._data is not None:
-            found = ((pattern.name, self.of_pattern(pattern)) for pattern in self._patterns)
-            self._counts, self._data = {name: counts for name, counts in found if counts.any()}, None
+            by_name = ((pattern.name, self.of_pattern(pattern)) for pattern in self._patterns)
+            self._counts = {name: counts for name, counts in by_name if counts.any()}
+            self._data = None
         return self._counts
 
     def of_pattern(self, pattern: Pattern[Any]) -> Values:
         if self._data is None:
             return super().of_pattern(pattern)
-        if pattern.name not in self._so_far:
-            self._so_far[pattern.name] = pattern.count(self._data()).astype(np.int64)
-        return self._so_far[pattern.name]
+        if pattern.name not in self._cache:
+            self._cache[pattern.name] = pattern.count(self._data()).astype(np.int64)
+        return self._cache[pattern.name]
 
 
-def listed(items: Sequence[object], most: int = 4) -> str:
-    """Such as "1, 3 or 5"."""
+def alternatives_text(items: Sequence[object], most: int = 4) -> str:
+    """The items as alternatives, such as "1, 3 or 5". Those beyond the first `most` are only counted."""
     words = [str(item) for item in items]
     if len(words) > most:
         return f"{', '.join(words[:most])} or one of {len(words) - most:,} more"

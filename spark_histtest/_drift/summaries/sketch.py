@@ -1,4 +1,9 @@
-"""A sample of one column in a bounded size, with known errors. Sketches of several samples mix by adding up."""
+"""A sample of one column in a bounded size, with known errors.
+
+`Weighted` is a frequency table: distinct values with their counts. A `Sketch` is a sample as such a table, which may be
+thinned for storage, and then knows how far its counts can be off. `Folds` holds the sketches of a sample's learning
+fold, its testing fold and the whole. Sketches of several samples are pooled by adding them up.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,7 @@ class Weighted:
 
     @classmethod
     def of(cls, values: Values, counts: Values) -> Weighted:
-        """From values in any order, that may repeat."""
+        """Sorts the values, and adds up the counts of equal ones."""
         if np.all(values[1:] > values[:-1]):
             return cls(values, counts)
         distinct, place = np.unique(values, return_inverse=True)
@@ -30,12 +35,13 @@ class Weighted:
 
     @classmethod
     def pooled(cls, parts: Sequence[Weighted]) -> Weighted:
+        """The sum of several frequency tables."""
         filled = [part for part in parts if len(part.values)] or parts[:1]
         if len(filled) == 1:
             return filled[0]
-        return cls.of(
-            np.concatenate([part.values for part in filled]), np.concatenate([part.counts for part in filled])
-        )
+        values = np.concatenate([part.values for part in filled])
+        counts = np.concatenate([part.counts for part in filled])
+        return cls.of(values, counts)
 
     @property
     def total(self) -> float:
@@ -45,60 +51,71 @@ class Weighted:
         return Weighted(self.values[which], self.counts[which])
 
     def below(self, points: Values, side: Literal["left", "right"] = "left") -> Values:
-        """The rows below each point; on the `right`, up to and including it."""
+        """The number of rows below each point. With `side="right"`, those at the point are included."""
         if not len(self.values):
             return np.zeros(len(points), np.int64)
-        return np.append(0, np.cumsum(self.counts))[np.searchsorted(self.values, points, side)]
+        cumulative = np.append(0, np.cumsum(self.counts))
+        return cumulative[np.searchsorted(self.values, points, side)]
 
     def at(self, points: Values) -> Values:
+        """The number of rows at each point, which is 0 for a value that is not listed."""
         if not len(self.values):
             return np.zeros(len(points), np.int64)
         place = np.minimum(np.searchsorted(self.values, points), len(self.values) - 1)
         return np.where(self.values[place] == points, self.counts[place], 0)
 
     def quantiles(self, parts: int) -> Values:
-        """The distinct cuts between parts of about equal size."""
+        """The values that cut the rows into so many parts of about equal size, each value only once."""
         if not self.total:
             return self.values
         ranks = np.arange(1, parts) * self.total / parts
         return np.unique(self.values[np.searchsorted(np.cumsum(self.counts), ranks, "right")])
 
     def at_ranks(self, parts: int) -> Values:
-        """The least value, and the greatest of each of so many equal parts."""
-        return self._reaching(np.arange(parts + 1) * self.total / parts)
+        """The quantiles at the levels 0, 1 / parts, ..., 1, from the least value to the greatest."""
+        return self._values_reaching(np.arange(parts + 1) * self.total / parts)
 
     def at_shares(self, shares: Floats) -> Values:
         """The quantiles at these levels."""
-        return self._reaching(shares * self.total)
+        return self._values_reaching(shares * self.total)
 
-    def _reaching(self, rows: Floats) -> Values:
-        return self.values[np.minimum(np.searchsorted(np.cumsum(self.counts), rows), len(self.values) - 1)]
+    def _values_reaching(self, ranks: Floats) -> Values:
+        """For each rank, the first value at which the cumulative count reaches it."""
+        return self.values[np.minimum(np.searchsorted(np.cumsum(self.counts), ranks), len(self.values) - 1)]
 
     def commonest(self, most: int) -> Weighted:
+        """The `most` values with the largest counts, still in the order of the values."""
         return self.subset(np.sort(np.argsort(-self.counts, kind="stable")[:most]))
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """Frequent values are counted exactly. Of the others, ordered ones leave marks, and labels only their number."""
+    """A sample of one column, in which the frequent values are counted exactly.
 
-    rows: float
+    A fresh sample lists all its values in `exact`, and has no error. When it is thinned for storage, rare ordered
+    values are replaced by evenly spaced `marks`, as in a quantile sketch. Of rare labels only the total remains.
+    """
+
+    rows: float  # including the missing and the stray ones
     missing: float
     stray: float  # rows whose text is not of the column's type
     exact: Weighted
     marks: Weighted  # each stands for the neighbouring rows that `exact` leaves out
-    slack: float = 0  # by how many rows a count below any point can be off
-    tie: float = 0  # the most rows that one value can have that is not in `exact`
-    rounded: bool = False  # whether neighbouring values were merged afterwards, so that `tie` no longer holds
-    parts: tuple[Sketch, ...] = ()  # that were pooled
-    is_weighted: bool = False  # whether it is a mixture of several days
+    slack: float = 0  # the rank error: by how many rows a count below any point can be off
+    tie: float = 0  # the most rows that a value can have if it is not in `exact`
+    rounded: bool = False  # whether neighbouring values were merged after thinning, so that `tie` no longer holds
+    parts: tuple[Sketch, ...] = ()  # the sketches that were pooled into this one
+    is_weighted: bool = False  # whether it is a weighted mixture of several samples
 
     @classmethod
     def of(cls, counted: Weighted, missing: float, stray: float = 0) -> Sketch:
-        return cls(counted.total + missing + stray, missing, stray, counted, counted.subset(slice(0)))
+        """The sketch that lists every value of a sample."""
+        no_marks = counted.subset(slice(0))
+        return cls(counted.total + missing + stray, missing, stray, counted, no_marks)
 
     @classmethod
     def pooled(cls, parts: Sequence[Sketch]) -> Sketch:
+        """The sketch of all the parts' rows together. Their errors add up too."""
         if len(parts) == 1:
             return parts[0]
         return cls(
@@ -114,19 +131,21 @@ class Sketch:
 
     @property
     def present(self) -> float:
-        """The rows that have a value of the column's type."""
+        """The number of rows that have a value of the column's type."""
         return max(self.rows - self.missing - self.stray, 0)
 
     @property
     def unlisted(self) -> float:
-        """Of those, the ones that `exact` leaves out."""
+        """The number of rows that have a value, but are not counted in `exact`."""
         return max(self.present - self.exact.total, 0)
 
     @functools.cached_property
     def points(self) -> Weighted:
+        """The exact values and the marks together: the sketch's approximation of the sample's distribution."""
         return Weighted.pooled([self.exact, self.marks])
 
     def share(self, rows: float) -> float:
+        """A number of rows as a share of all the sample's rows."""
         return float(rows / self.rows) if self.rows else 0.0
 
     @property
@@ -135,55 +154,73 @@ class Sketch:
 
     @property
     def commonest_share(self) -> Share:
-        """At least that of its commonest value. The missing rows are one value, and so are the stray ones."""
-        return Share(self.share(max(self.exact.counts.max(initial=0), self.missing, self.stray)), self.size)
+        """A lower bound on the share of the commonest value. Missing rows are one value, and so are stray ones."""
+        most_rows = max(self.exact.counts.max(initial=0), self.missing, self.stray)
+        return Share(self.share(most_rows), self.size)
 
     def unsure(self, points: Values) -> Floats:
-        """How many rows each value can have beyond `exact.at`."""
+        """For each value, the most rows that it can have beyond those that `exact` lists."""
         if self.parts:
             return np.sum([part.unsure(points) for part in self.parts], axis=0)
         if self.rounded:
-            return self.marks.at(points) + 2.0 * self.slack
+            return self.marks.at(points) + 2.0 * self.slack  # the rank can be off on either side of the value
         return np.where(self.exact.at(points) > 0, 0.0, self.tie)
 
     def scaled(self, factor: float) -> Sketch:
-        """Each row counts as `factor` of one."""
+        """The sketch in which each row has the weight `factor`."""
         if factor == 1:
             return self
         if self.parts:
             return Sketch.pooled([part.scaled(factor) for part in self.parts])
-        exact, marks = (Weighted(each.values, factor * each.counts) for each in (self.exact, self.marks))
-        rows, missing, stray = factor * self.rows, factor * self.missing, factor * self.stray
-        return Sketch(rows, missing, stray, exact, marks, factor * self.slack, factor * self.tie, self.rounded)
+        return Sketch(
+            rows=factor * self.rows,
+            missing=factor * self.missing,
+            stray=factor * self.stray,
+            exact=Weighted(self.exact.values, factor * self.exact.counts),
+            marks=Weighted(self.marks.values, factor * self.marks.counts),
+            slack=factor * self.slack,
+            tie=factor * self.tie,
+            rounded=self.rounded,
+        )
 
     def converted(self, convert: Callable[[Values], Values], rounds: bool) -> Sketch:
-        """By a function that keeps the order. One that `rounds` may merge values."""
+        """The sketch after a conversion of its values that keeps their order. One that `rounds` may merge values."""
         exact, marks = (Weighted.of(convert(part.values), part.counts) for part in (self.exact, self.marks))
         return replace(self, exact=exact, marks=marks, rounded=rounds or self.rounded)
 
     def thinned(self, most: int) -> Sketch:
-        """At most about `most` points: every so-manyth of the ordered values, and those more frequent than that."""
+        """A sketch of ordered values with at most about `most` points.
+
+        Values with at least 1 / `most` of the rows stay exact. The other rows are cut, in order, into blocks of that
+        size, and each block is replaced by a mark at its median.
+        """
         values, counts = self.exact.values, self.exact.counts
         if len(values) <= most:
             return self
-        step = -(-int(self.exact.total) // most)
-        frequent = counts >= step
-        rest = np.cumsum(counts[~frequent])
-        firsts = np.arange(0, rest[-1] if len(rest) else 0, step)
-        sizes = np.minimum(step, rest[-1:] - firsts)
-        marks = Weighted.of(values[~frequent][np.searchsorted(rest, firsts + sizes // 2, "right")], sizes)
-        tie = int(counts[~frequent].max(initial=0))
-        return replace(self, exact=self.exact.subset(frequent), marks=marks, slack=step // 2, tie=tie)
+        block_rows = -(-int(self.exact.total) // most)  # rounded up
+        is_frequent = counts >= block_rows
+        rare = self.exact.subset(~is_frequent)
+        cumulative = np.cumsum(rare.counts)
+        block_starts = np.arange(0, cumulative[-1] if len(cumulative) else 0, block_rows)
+        block_sizes = np.minimum(block_rows, cumulative[-1:] - block_starts)
+        medians = rare.values[np.searchsorted(cumulative, block_starts + block_sizes // 2, "right")]
+        return replace(
+            self,
+            exact=self.exact.subset(is_frequent),
+            marks=Weighted.of(medians, block_sizes),
+            slack=block_rows // 2,
+            tie=int(rare.counts.max(initial=0)),
+        )
 
     def most_frequent(self, most: int) -> Sketch:
-        """For labels, which have no order."""
-        dropped = np.sort(self.exact.counts)[::-1][most:]
-        return replace(self, exact=self.exact.commonest(most), tie=max(self.tie, int(dropped.max(initial=0))))
+        """A sketch of labels that lists only the `most` commonest. Labels have no order, so there are no marks."""
+        dropped_counts = np.sort(self.exact.counts)[::-1][most:]
+        return replace(self, exact=self.exact.commonest(most), tie=max(self.tie, int(dropped_counts.max(initial=0))))
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """A sample in two parts. Whatever is chosen on one is measured on the other."""
+    """A sample in two parts, and as a whole. A set of values that is chosen on one fold is measured on the other."""
 
     learning: Sketch
     testing: Sketch
@@ -195,29 +232,33 @@ class Folds:
 
     @classmethod
     def mixed(cls, parts: Sequence[Folds], weights: Floats, design_effect: float = 1.0) -> Folds:
-        """Each part has the same weight in both folds and in the whole, however its own rows were divided.
+        """The mixture of several samples with these weights, in which `design_effect` rows count as one.
 
-        `design_effect` rows count as one.
+        Each part has the same weight in both folds and in the whole, however its own rows were divided.
         """
 
-        def mix(sketches: Sequence[Sketch]) -> Sketch:
-            # A part of one row has an empty fold. It stands as a row of unknown value.
-            sketches = [each if each.rows else replace(each, rows=1) for each in sketches]
-            factors = row_weights([each.rows for each in sketches], weights) / design_effect
-            scaled = [each.scaled(factor) for each, factor in zip(sketches, factors.tolist(), strict=True)]
+        def mixture(sketches: Sequence[Sketch]) -> Sketch:
+            # A part of one row has an empty fold. That fold counts as one row of unknown value.
+            sketches = [sketch if sketch.rows else replace(sketch, rows=1) for sketch in sketches]
+            factors = row_weights([sketch.rows for sketch in sketches], weights) / design_effect
+            scaled = [sketch.scaled(factor) for sketch, factor in zip(sketches, factors.tolist(), strict=True)]
             return replace(Sketch.pooled(scaled), is_weighted=True) if len(scaled) > 1 else scaled[0]
 
-        learning, testing = mix([each.learning for each in parts]), mix([each.testing for each in parts])
-        return cls(learning, testing, mix([each.whole for each in parts]))
+        return cls(
+            learning=mixture([part.learning for part in parts]),
+            testing=mixture([part.testing for part in parts]),
+            whole=mixture([part.whole for part in parts]),
+        )
 
     def each(self, change: Callable[[Sketch], Sketch]) -> Folds:
+        """Applies `change` to both folds, and pools the results into a new whole."""
         return Folds.of(change(self.learning), change(self.testing))
 
 
 def row_weights(rows: Sequence[float], weights: Floats) -> Floats:
-    """What a row of each sample counts for, so that the samples have these weights in a mixture.
+    """The weight of one row of each sample, such that the samples have the given `weights` in their mixture.
 
-    None counts for more than 1. So a sum over the mixture strays no further than one over as many whole rows, and every
+    No row weighs more than 1. So a sum over the mixture deviates no further than one over as many whole rows, and every
     bound of Hoeffding's or McDiarmid's holds with the mixture's number of rows.
     """
     per_row = weights / np.asarray(rows)
