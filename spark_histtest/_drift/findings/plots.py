@@ -14,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._columns.bulk import bulk_of
 from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.grid import decimal_digits, grid_of_keys
 from spark_histtest._drift.summaries.sketch import Weighted
 from spark_histtest._results.model import Plot
 from spark_histtest._results.pages.axes import clock_step, round_step
@@ -28,11 +30,14 @@ _CROWDED = 0.08  # the scale is logarithmic if the middle 80% of a sample lie wi
 _LINEAR_PART = 20  # a logarithmic scale is linear near 0, up to the extent of that middle divided by this
 _WHOLE_EDGES_BELOW = 1000  # from here on, the three digits of a logarithmic edge make a whole number anyway
 _SHARE_DIGITS = 5  # that are stored
+_PILOT_VALUES = 2000  # at most so many distinct values of a sample, evenly spread, decide its grid
 
 # Room for the rounding of floats.
 _OFF_GRID = 1e-4  # of a step of the grid: what a float32's rounding may add
 _HAIR = Fraction(1, 10**6)  # of a step or a value: by so much the last edge lies beyond the greatest value
 _MOST_STEPS = 10**14  # from 0 to the end of the axis; doubles could not tell finer steps apart
+_VISIBLE_PLACES = 3  # decimal places beyond the width of a bin, which count when a grid is sought
+_LARGEST_EXACT = 2.0**53  # a larger double is a whole number anyway
 _TINY_SPAN = 1e-9  # no grid is sought on a shorter axis, nor on one longer than the inverse
 
 
@@ -100,17 +105,26 @@ def _as_keys(edges: list[int], samples: Sequence[Weighted]) -> Values:
 
 
 def _grid(samples: Sequence[Weighted], kind: ColumnType, span: Fraction) -> Fraction | None:
-    """A power of ten, as wide as a bin or wider, that divides every amount. Finer bins would draw a false comb."""
+    """The decimal grid of the values, such as 0.1, if it is at least as wide as a bin. Finer bins would draw a comb.
+
+    It is never coarser than the axis is long, nor than whole numbers: gaps between those are real.
+    """
     if kind.units.kind not in ("decimal", "float") or not _TINY_SPAN < span < 1 / _TINY_SPAN:
         return None
-    values = np.concatenate([sample.values for sample in samples]).astype(float).clip(-(2.0**53), 2.0**53)
-    finest, coarsest = math.ceil(math.log10(span / _MOST_BINS)), math.floor(math.log10(span))
-    coarsest = min(coarsest, kind.units.scale if not kind.is_float else 0)  # beyond whole numbers, gaps are real
-    for power in range(coarsest, (finest if kind.is_float else max(finest, 0)) - 1, -1):
-        steps = values / 10.0**power
-        if np.allclose(steps, np.rint(steps), rtol=0, atol=_OFF_GRID):
-            return Fraction(10) ** power
-    return None
+    pilots = [sample.values[:: len(sample.values) // _PILOT_VALUES + 1] for sample in samples]
+    values = np.concatenate(pilots)
+    if kind.is_float:
+        # Errors of arithmetic, or of a float32, are rounded away if they are too small to show in a plot.
+        places = _VISIBLE_PLACES - math.ceil(math.log10(span / _MOST_BINS))
+        values = np.unique(values.astype(float).clip(-_LARGEST_EXACT, _LARGEST_EXACT).round(places))
+        digits = decimal_digits(values, bulk_of(values), bits=64)
+        if digits is None:
+            return None
+        grid = Fraction(1, 10**digits)
+    else:
+        grid = Fraction(grid_of_keys(values, kind, anchor=0))
+    grid = min(grid, Fraction(10) ** math.floor(math.log10(span)))
+    return grid if grid >= span / _MOST_BINS else None
 
 
 def _even_edges(low: Fraction, high: Fraction, kind: ColumnType, count: int, grid: Fraction) -> list[Fraction]:
