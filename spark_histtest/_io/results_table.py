@@ -1,4 +1,9 @@
-"""Results as rows of a table. A row is known by its run and its check, so a retry adds no second copy."""
+"""Results as the rows of a table, kept in a folder of Parquet files.
+
+The command line turns a run's results into rows with `rows_of`, and stores them with `append_to_folder`. A row is
+identified by its run and its check, so a retry adds no second copy. For a report, `rows_in_folder` reads the rows
+back and `history_of` picks the earlier runs of `drift`. A results table in Spark's catalog has the same rows.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,9 @@ from spark_histtest._results.codec import encode, to_json
 from spark_histtest._results.model import History, PastRun, Record, subject_of
 from spark_histtest._secrets import redacted
 
-_TYPES = {"string": pa.string(), "bigint": pa.int64(), "double": pa.float64(), "timestamp": pa.timestamp("us", "UTC")}
+MOST_RUNS = 60  # a report shows at most this many runs of each column
+_MOST_FILES = 1000  # at most this many files are read for a report
+_FINGERPRINT_DIGITS = 20  # hexadecimal; stored ids and file names depend on it
 
 
 class Row(NamedTuple):
@@ -50,79 +57,123 @@ class Row(NamedTuple):
 
 
 _SQL_TYPES = {int: "bigint", float: "double", dt.datetime: "timestamp"}
-SCHEMA = {name: _SQL_TYPES.get(kind, "string") for name, kind in get_type_hints(Row).items()}
-_ARROW_SCHEMA = pa.schema({name: _TYPES[kind] for name, kind in SCHEMA.items()})
-MOST_RUNS = 60  # that a report shows
-_MOST_FILES = 1000  # that are read for it
+_ARROW_TYPES = {"string": pa.string(), "bigint": pa.int64(), "double": pa.float64(), "timestamp": pa.timestamp("us", "UTC")}
+SCHEMA = {name: _SQL_TYPES.get(python_type, "string") for name, python_type in get_type_hints(Row).items()}
+_ARROW_SCHEMA = pa.schema({name: _ARROW_TYPES[sql_type] for name, sql_type in SCHEMA.items()})
 
 
 def fingerprint(*parts: Any) -> str:
-    return hashlib.sha256(redacted(json.dumps(parts, sort_keys=True)).encode()).hexdigest()[:20]
+    """A short hash of some JSON values. Secrets are redacted first, so that it does not depend on them."""
+    text = redacted(json.dumps(parts, sort_keys=True))
+    return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str | None) -> list[Row]:
-    """Without a `run_id`, a run is this check, on this day, on data with these counts and ranges."""
+    """One row for each result of a run.
+
+    Without a `run_id`, the run is identified by today's date and by the data's row counts and ranges.
+    """
     now = dt.datetime.now(dt.timezone.utc)
-    run_id = run_id or f"{now.date()}-{fingerprint([encode((each.rows, each.domain)) for each in results])}"
+    if not run_id:
+        counts_and_ranges = [encode((result.rows, result.domain)) for result in results]
+        run_id = f"{now.date()}-{fingerprint(counts_and_ranges)}"
     return [
         Row(
-            run_id, check_id, now, each.schema_version, redacted(source), each.task, each.column,
-            subject_of(each)[1], each.verdict, each.k, each.epsilon, each.delta, each.method,
-            each.target, each.samples, each.rows.total, each.distance.lower, each.distance.upper, to_json(each),
+            run_id=run_id,
+            check_id=check_id,
+            written_at=now,
+            schema_version=result.schema_version,
+            source=redacted(source),
+            task=result.task,
+            column_name=result.column,
+            group_json=subject_of(result)[1],
+            verdict=result.verdict,
+            k=result.k,
+            epsilon=result.epsilon,
+            delta=result.delta,
+            method=result.method,
+            target=result.target,
+            samples=result.samples,
+            row_count=result.rows.total,
+            distance_lower=result.distance.lower,
+            distance_upper=result.distance.upper,
+            result_json=to_json(result),
         )
-        for each in results
-    ]  # fmt: skip
+        for result in results
+    ]
 
 
 def append_to_folder(storage: Storage, folder: str, rows: list[Row], earlier_id: str | None = None) -> None:
-    """One Parquet file, named after the run and the check. Two attempts write the same file, so they count once."""
+    """Writes a run's rows as one Parquet file, and removes the file of the check `earlier_id`, which they supersede.
+
+    The file is named after the run and the check. Two attempts write the same file, so they count once.
+    """
     is_of_period = rows[0].task == Task.MONITOR  # whose check names the period: a backfill replaces its results
-    path = f"{folder.rstrip('/')}/part-{fingerprint('' if is_of_period else rows[0].run_id, rows[0].check_id)}.parquet"
-    for first in _parts(storage, folder)[:1]:
-        _read(storage, folder, first)  # refuses a table of something else
+    path = _part_path(folder, "" if is_of_period else rows[0].run_id, rows[0].check_id)
+    if parts := _part_files(storage, folder):
+        _read_part(storage, folder, parts[0])  # raises if the folder holds some other table
     if is_of_period or not storage.entry(path):
         content = io.BytesIO()
         pq.write_table(pa.Table.from_pylist([row._asdict() for row in rows], _ARROW_SCHEMA), content)
         write_bytes(storage, path, content.getvalue())
-    if earlier_id and storage.entry(superseded := f"{folder.rstrip('/')}/part-{fingerprint('', earlier_id)}.parquet"):
-        storage.remove(superseded)
+    if earlier_id:
+        superseded = _part_path(folder, "", earlier_id)
+        if storage.entry(superseded):
+            storage.remove(superseded)
 
 
 def rows_in_folder(storage: Storage, folder: str) -> list[Row]:
-    """Of its latest files."""
-    latest = sorted(_parts(storage, folder), key=lambda part: part.modified)[-_MOST_FILES:]
-    return [Row(**row) for part in latest for row in _read(storage, folder, part).to_pylist()]
+    """The rows of the folder's most recently written files."""
+    latest = sorted(_part_files(storage, folder), key=lambda part: part.modified)[-_MOST_FILES:]
+    return [Row(**row) for part in latest for row in _read_part(storage, folder, part).to_pylist()]
 
 
 def history_of(rows: Iterable[Row], source: str) -> History:
-    """The runs of `drift` on this source, or on one that differs only in its numbers, such as a date in its path.
+    """The latest runs of `drift` on this source, oldest first, for each column and group.
 
-    Where two attempts of a run both appended, the first counts.
+    A source that differs only in its numbers, such as a date in its path, counts as the same one.
+    Where two attempts of a run both appended their rows, the first counts.
     """
-    seen, history = set(), defaultdict(list)
+    source_pattern = _without_numbers(redacted(source))
+    included = set()
+    history = defaultdict(list)
     for row in sorted(rows, key=lambda row: row.written_at):
         key = row.run_id, row.check_id, row.column_name, row.group_json
-        if row.task == Task.DRIFT and _pattern(row.source) == _pattern(redacted(source)) and key not in seen:
-            seen.add(key)
+        if row.task == Task.DRIFT and _without_numbers(row.source) == source_pattern and key not in included:
+            included.add(key)
             run = PastRun(row.written_at, row.verdict, row.distance_lower, row.distance_upper)
             history[row.column_name, row.group_json].append(run)
     return {subject: runs[-MOST_RUNS:] for subject, runs in history.items()}
 
 
-def _pattern(source: str) -> str:
+def check_columns(name: str, are_ours: bool) -> None:
+    """Raises the error for a table that does not have the columns of `Row`, unless `are_ours`."""
+    if not are_ours:
+        raise DataError(f"{name} holds other columns than a table of results; name a new one")
+
+
+def _without_numbers(source: str) -> str:
     return re.sub(r"\d+", "0", source)
 
 
-def _parts(storage: Storage, folder: str) -> list[Entry]:
-    found = storage.entry(folder)
-    others = [each for each in storage.children(folder) if each.name[0] != "."] if found and found.is_folder else []
-    if any(each.is_folder for each in others) or (found and not found.is_folder):
+def _part_path(folder: str, run_id: str, check_id: str) -> str:
+    return f"{folder.rstrip('/')}/part-{fingerprint(run_id, check_id)}.parquet"
+
+
+def _part_files(storage: Storage, folder: str) -> list[Entry]:
+    """The data files of a results folder, which need not exist yet. A file, or a folder with subfolders, is refused."""
+    entry = storage.entry(folder)
+    if entry is None:
+        return []
+    children = storage.children(folder) if entry.is_folder else []
+    visible = [child for child in children if not child.name.startswith(".")]
+    if not entry.is_folder or any(child.is_folder for child in visible):
         raise DataError(f"{folder} is not a plain folder of results; name a new one, or use --results-table")
-    return [each for each in others if each.name[0] != "_"]
+    return [child for child in visible if not child.name.startswith("_")]
 
 
-def _read(storage: Storage, folder: str, part: Entry) -> pa.Table:
-    """In the types that we write, which a compaction by Spark may have changed."""
+def _read_part(storage: Storage, folder: str, part: Entry) -> pa.Table:
+    """One file's rows, cast to the types that we write, because a compaction by Spark may have changed them."""
     try:
         with storage.open(part) as raw:
             file = open_parquet(raw)
@@ -130,8 +181,3 @@ def _read(storage: Storage, folder: str, part: Entry) -> pa.Table:
             return file.read().cast(_ARROW_SCHEMA)
     except (pa.ArrowException, OSError):
         raise corrupt(part.path) from None
-
-
-def check_columns(name: str, are_ours: bool) -> None:
-    if not are_ours:
-        raise DataError(f"{name} holds other columns than a table of results; name a new one")

@@ -1,4 +1,8 @@
-"""Object stores and HDFS through Arrow's own file systems, for a Spark that keeps Hadoop's to itself."""
+"""A `Storage` for object stores and HDFS, built on `pyarrow.fs`.
+
+The Spark engine falls back on it where the session gives no access to Hadoop's file systems, as with Spark Connect.
+Callers pass and receive URIs such as s3a://bucket/key, which are translated to and from Arrow's paths.
+"""
 
 from __future__ import annotations
 
@@ -11,57 +15,64 @@ import pyarrow as pa
 from pyarrow import fs
 
 from spark_histtest._errors import DataError
-from spark_histtest._io.places.storage import THREADS, Entry, alternatives, hidden_name
+from spark_histtest._io.places.storage import THREADS, Entry, hidden_name, python_globs
 
 
 class ArrowStorage:
+    """The `Storage` for all paths that have the same scheme and host as `uri`."""
+
     def __init__(self, uri: str) -> None:
-        """For paths with the scheme and the host of this one."""
-        found = re.match(r"([\w+.-]+)://[^/]*", uri)
-        self._root = found[0] if found else uri.partition(":")[0] + ":"
+        scheme_and_host = re.match(r"([\w+.-]+)://[^/]*", uri)
+        self._uri_root = scheme_and_host[0] if scheme_and_host else uri.partition(":")[0] + ":"
+        arrow_uri = re.sub("^s3[an]:", "s3:", self._uri_root) + "/"  # s3a and s3n are Hadoop's names for S3
         try:
-            self._system, self._inner = fs.FileSystem.from_uri(re.sub("^s3[an]:", "s3:", self._root) + "/")
+            self._file_system, arrow_root = fs.FileSystem.from_uri(arrow_uri)
         except (pa.ArrowException, OSError) as error:
             raise DataError(
                 f"neither this Spark nor Arrow lets us reach {uri} ({error}); name a catalog table"
             ) from None
+        self._arrow_root: str = arrow_root.rstrip("/")
 
-    def _path(self, uri: str) -> str:
-        return str(self._inner.rstrip("/") + uri.removeprefix(self._root).rstrip("/"))
+    def _arrow_path(self, uri: str) -> str:
+        return self._arrow_root + uri.removeprefix(self._uri_root).rstrip("/")
 
-    def _entry(self, info: fs.FileInfo) -> Entry:
-        path = self._root + info.path.removeprefix(self._inner.rstrip("/"))
-        return Entry(path, info.type == fs.FileType.Directory, info.size or 0, (info.mtime_ns or 0) / 1e9)
+    def _to_entry(self, info: fs.FileInfo) -> Entry:
+        uri = self._uri_root + info.path.removeprefix(self._arrow_root)
+        return Entry(uri, info.type == fs.FileType.Directory, info.size or 0, (info.mtime_ns or 0) / 1e9)
 
     def entry(self, path: str) -> Entry | None:
-        info = self._system.get_file_info(self._path(path))
-        return None if info.type == fs.FileType.NotFound else self._entry(info)
+        info = self._file_system.get_file_info(self._arrow_path(path))
+        return None if info.type == fs.FileType.NotFound else self._to_entry(info)
 
     def matching(self, pattern: str) -> list[Entry]:
-        found = []
-        for each in alternatives(pattern):
-            folder, _, name = each.rpartition("/")
-            folders = self.matching(folder) if re.search(r"[*?\[]", folder) else filter(None, [self.entry(folder)])
-            children = (child for parent in folders if parent.is_folder for child in self.children(parent.path))
-            found += [child for child in children if fnmatch.fnmatchcase(child.name, name)]
-        return found
+        """Arrow has no globs, so the pattern is matched against listings, one level of folders at a time."""
+        matches = []
+        for python_glob in python_globs(pattern):
+            folder, _, name = python_glob.rpartition("/")
+            has_wildcard = re.search(r"[*?\[]", folder)
+            for parent in self.matching(folder) if has_wildcard else [self.entry(folder)]:
+                if parent and parent.is_folder:
+                    matches += [child for child in self.children(parent.path) if fnmatch.fnmatchcase(child.name, name)]
+        return matches
 
     def children(self, *folders: str) -> list[Entry]:
+        selectors = (fs.FileSelector(self._arrow_path(folder)) for folder in folders)
         with ThreadPoolExecutor(THREADS) as threads:
-            listings = threads.map(self._system.get_file_info, (fs.FileSelector(self._path(each)) for each in folders))
-            return [entry for listing in listings for entry in sorted(map(self._entry, listing))]
+            listings = threads.map(self._file_system.get_file_info, selectors)
+            return [entry for listing in listings for entry in sorted(map(self._to_entry, listing))]
 
     def open(self, file: Entry) -> IO[bytes]:
-        opened: IO[bytes] = self._system.open_input_file(self._path(file.path))
-        return opened
+        stream: IO[bytes] = self._file_system.open_input_file(self._arrow_path(file.path))
+        return stream
 
     def write(self, path: str, content: bytes) -> None:
-        target = self._path(path)
+        target = self._arrow_path(path)
         folder = target.rpartition("/")[0]
-        self._system.create_dir(folder)
-        with self._system.open_output_stream(draft := f"{folder}/{hidden_name()}", compression=None) as stream:
+        draft = f"{folder}/{hidden_name()}"
+        self._file_system.create_dir(folder)
+        with self._file_system.open_output_stream(draft, compression=None) as stream:
             stream.write(content)
-        self._system.move(draft, target)
+        self._file_system.move(draft, target)
 
     def remove(self, path: str) -> None:
-        self._system.delete_file(self._path(path))
+        self._file_system.delete_file(self._arrow_path(path))

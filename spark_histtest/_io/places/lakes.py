@@ -1,4 +1,9 @@
-"""The marks of tables whose files hold deleted or superseded rows. Such files are never read plainly."""
+"""Recognising Delta, Hudi, Iceberg and Hive ACID tables by their marker files and folders, such as `_delta_log`.
+
+The data files of these lake tables hold deleted or superseded rows, so reading them as plain files would give wrong
+counts. `lake_format` returns the kind of table that a folder is, so that the proper reader can be chosen. While
+`paths.py` lists plain files, it calls `refuse_lakes` to raise an error if they turn out to belong to such a table.
+"""
 
 from __future__ import annotations
 
@@ -10,20 +15,27 @@ from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import Entry, Storage, parent_of
 
 DELTA, HUDI, ICEBERG, HIVE = "delta", "hudi", "iceberg", "hive"
-MARK_NAMES = ("_delta_log", ".hoodie", "metadata")  # in a table's top folder
-_HUDI_PARTITION = ".hoodie_partition_metadata"
-# Hive pads a write's number to seven digits. A year and its day have seven too, and then only the other marks tell.
-_WRITE = r"(?!20\d\d[0-3])\d{7}"
-_HIVE_FOLDER = re.compile(rf"(base_({_WRITE}|-\d{{19}})|(delete_)?delta_{_WRITE}_\d{{7}}(_\d+)?)(_v\d+)?")
+
+_HUDI_PARTITION_MARKER = ".hoodie_partition_metadata"
+TABLE_MARKERS = ("_delta_log", ".hoodie", "metadata")  # these lie in a table's top folder
+# These lie beside the data files.
+PARTITION_MARKERS = (_HUDI_PARTITION_MARKER, f"{_HUDI_PARTITION_MARKER}.parquet", "_orc_acid_version")
+
+# Hive pads a write id to seven digits. A year with its day, such as 2024123, has seven too, and is not taken for one.
+# A table with such a write id is recognised by its other markers only.
+_WRITE_ID = r"(?!20\d\d[0-3])\d{7}"
+_HIVE_FOLDER = re.compile(rf"(base_({_WRITE_ID}|-\d{{19}})|(delete_)?delta_{_WRITE_ID}_\d{{7}}(_\d+)?)(_v\d+)?")
 _HIVE_FILE = re.compile(r"_orc_acid_version|_metadata_acid")
-PARTITION_MARK_NAMES = (_HUDI_PARTITION, f"{_HUDI_PARTITION}.parquet", "_orc_acid_version")  # beside the files
 
 
 class Lake(NamedTuple):
-    kind: str
-    folder: str  # the table's, or that of one of its partitions
+    """A lake table that a marker has revealed."""
 
-    def refusal(self) -> DataError:
+    kind: str  # DELTA, HUDI, ICEBERG or HIVE
+    folder: str  # the table's top folder, or one of its partitions
+
+    def error(self) -> DataError:
+        """The error for an attempt to read its data files plainly."""
         if self.kind == HIVE:
             return hive_refusal(self.folder)
         return DataError(
@@ -33,6 +45,7 @@ class Lake(NamedTuple):
 
 
 def hive_refusal(table: str) -> DataError:
+    """The error for a Hive ACID table, which neither engine can read."""
     return DataError(
         f"{table} is, or is part of, a Hive transactional (ACID) table, whose files hold superseded rows and delete"
         " events; have Hive copy its rows to an external table, or read it through Hive's JDBC driver"
@@ -40,36 +53,39 @@ def hive_refusal(table: str) -> DataError:
 
 
 def lakes_marked_by(storage: Storage, entries: Iterable[Entry]) -> Iterator[Lake]:
-    """For the contents of some folders."""
+    """A `Lake` for each of these files and folders that is the marker of one."""
     for entry in entries:
-        name, folder = entry.name, parent_of(entry.path)
+        name = entry.name
+        folder = parent_of(entry.path)
+        hive_marker = _HIVE_FOLDER if entry.is_folder else _HIVE_FILE
         if name == "_delta_log":
             yield Lake(DELTA, folder)
-        elif name == ".hoodie" or name.startswith(_HUDI_PARTITION):
+        elif name == ".hoodie" or name.startswith(_HUDI_PARTITION_MARKER):
             yield Lake(HUDI, folder)
-        elif name == "metadata" and entry.is_folder and _is_icebergs(storage, entry):
+        elif name == "metadata" and entry.is_folder and _holds_iceberg_metadata(storage, entry):
             yield Lake(ICEBERG, folder)
-        elif (_HIVE_FOLDER if entry.is_folder else _HIVE_FILE).fullmatch(name):
+        elif hive_marker.fullmatch(name):
             yield Lake(HIVE, folder)
 
 
-def _is_icebergs(storage: Storage, metadata: Entry) -> bool:
-    return any(".metadata.json" in each.name for each in storage.children(metadata.path))
+def _holds_iceberg_metadata(storage: Storage, folder: Entry) -> bool:
+    return any(".metadata.json" in child.name for child in storage.children(folder.path))
 
 
 def lake_format(storage: Storage, folder: str) -> str | None:
-    """Of the table whose top folder this is."""
-    marks = filter(None, (storage.entry(f"{folder}/{name}") for name in MARK_NAMES))
-    return next((lake.kind for lake in lakes_marked_by(storage, marks)), None)
+    """The kind of lake table whose top folder this is, or None for any other folder."""
+    markers = filter(None, (storage.entry(f"{folder}/{name}") for name in TABLE_MARKERS))
+    return next((lake.kind for lake in lakes_marked_by(storage, markers)), None)
 
 
 def refuse_lakes(storage: Storage, entries: Iterable[Entry]) -> None:
+    """Raises `DataError` if any of these files and folders is the marker of a lake table."""
     for lake in lakes_marked_by(storage, entries):
-        raise lake.refusal()
+        raise lake.error()
 
 
 def refuse_hive_folders(folders: Iterable[str]) -> None:
-    """Their names alone tell."""
+    """Raises `DataError` if any of these paths is named like a base or delta folder of a Hive ACID table."""
     for folder in sorted(folders):
         if _HIVE_FOLDER.fullmatch(folder.rpartition("/")[2]):
             raise hive_refusal(parent_of(folder))

@@ -1,9 +1,13 @@
-"""The partition values of a table's files, from folder names such as `city=Z%C3%BCrich`."""
+"""Partition discovery: the columns and values that folder names such as `city=Z%C3%BCrich` stand for.
+
+Both engines call `listing_of` with a table's data files. It returns a `Listing`, which holds each file with its
+partition values, and the inferred type of each partition column. The partition columns are called the listing's keys.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -20,8 +24,9 @@ from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import Entry
 from spark_histtest._io.request import Request
 
-NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
-_TYPES = {
+NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"  # how a folder's name spells a null
+# A partition column gets the first of these types whose pattern all its values match.
+_TYPE_BY_PATTERN = {
     r"[+-]?\d{1,18}": pa.int64(),
     r"[+-]?\d{1,38}": pa.decimal128(38),
     r"[+-]?(\d{1,15}(\.\d*)?|\.\d+)([eE][+-]?\d+)?": pa.float64(),
@@ -32,119 +37,164 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class DataFile:
+    """One file of a table, with its partition values."""
+
     path: str
     base: str  # the folder below which the partition folders begin
-    partition: Mapping[str, str | None]
+    partition: Mapping[str, str | None]  # by partition column, the value as text
     size: int = 0  # in bytes
 
     @property
     def entry(self) -> Entry:
-        return Entry(self.path, False, self.size, 0)
+        return Entry(self.path, is_folder=False, size=self.size, modified=0)
 
     @property
     def folders(self) -> list[str]:
+        """The names of the folders between the base and the file."""
         return self.path[len(self.base) :].split("/")[1:-1]
 
 
 @dataclass(frozen=True)
 class Listing:
+    """The data files of a table, and its partition columns."""
+
     files: Sequence[DataFile]
-    keys: Mapping[str, pa.DataType]  # the partition columns
+    keys: Mapping[str, pa.DataType]  # the partition columns, with their types
 
     def first(self) -> Entry:
-        """That has any bytes, if one has."""
-        return next((each for each in self.files if each.size), self.files[0]).entry
+        """The first file that is not empty, or the very first if all are."""
+        return next((file for file in self.files if file.size), self.files[0]).entry
 
     def during(self, times: Times | None) -> Listing:
-        """Without the partitions of other times, if that column is one of its keys."""
-        key = next((key for key in self.keys if times and folded(key) == folded(times.column)), None)
-        if times is None or key is None or not self.files or not pa.types.is_temporal(self.keys[key]):
+        """The listing without the partitions that lie outside the given spans of time.
+
+        Nothing is pruned unless the time column is a partition column of dates or timestamps.
+        """
+        if times is None or not self.files:
             return self
-        names, kind = self.names(key).drop_null().to_pylist(), type_of(self.keys[key], key)
-        numbers = span_numbers(to_numeric(typed(names, self.keys[key]), kind), kind, times.spans)
-        if kind.units.has_clock:  # in CSV a folder's time has no zone, and in other formats it is UTC
-            on_the_clock = ColumnType(Units("timestamp_ntz", kind.units.scale))
-            keys = to_numeric(typed(names, self.keys[key]), kind)
-            numbers = np.maximum(numbers, span_numbers(keys, on_the_clock, times.spans))
-        others = {name for name, number in zip(names, numbers, strict=True) if number < 0}
-        return self.with_only([file for file in self.files if file.partition.get(key) not in others])
+        key = next((key for key in self.keys if folded(key) == folded(times.column)), None)
+        if key is None or not pa.types.is_temporal(self.keys[key]):
+            return self
+        names = self.names(key).drop_null().to_pylist()
+        column_type = type_of(self.keys[key], key)
+        moments = to_numeric(typed(names, self.keys[key]), column_type)
+        span_of_name = span_numbers(moments, column_type, times.spans)  # negative outside every span
+        if column_type.units.has_clock:
+            # In a CSV table a folder's time has no zone, and in other formats it is UTC. Either reading keeps it.
+            without_zone = ColumnType(Units("timestamp_ntz", column_type.units.scale))
+            span_of_name = np.maximum(span_of_name, span_numbers(moments, without_zone, times.spans))
+        outside = {name for name, span in zip(names, span_of_name, strict=True) if span < 0}
+        return self.with_only([file for file in self.files if file.partition.get(key) not in outside])
 
     def with_only(self, files: Sequence[DataFile]) -> Listing:
-        """A table without rows still has its columns, so without any of its files it keeps the latest."""
-        return Listing(files or [max(reversed(self.files), key=lambda file: file.size > 0)], self.keys)
+        """The listing with just these files.
+
+        A table without rows still has its columns, so if none is given, the last file that has any bytes is kept.
+        """
+        if not files:
+            files = [next((file for file in reversed(self.files) if file.size > 0), self.files[-1])]
+        return Listing(files, self.keys)
 
     def names(self, key: str) -> pa.Array:
-        """Its values, as the folders spell them."""
-        return pa.array(list(dict.fromkeys(file.partition.get(key) for file in self.files)), pa.string())
+        """The distinct values of a partition column, as the folders spell them."""
+        distinct = dict.fromkeys(file.partition.get(key) for file in self.files)
+        return pa.array(list(distinct), pa.string())
 
     def padded_names(self, key: str) -> tuple[str, ...]:
-        """The folders' own spellings of a column of whole numbers, where they have leading zeros, as `month=01` has."""
+        """The values of a partition column of whole numbers that the folders spell with leading zeros: `month=01`."""
         if not (pa.types.is_integer(self.keys[key]) or pa.types.is_decimal(self.keys[key])):
             return ()
-        return tuple(sorted(name for name in self.names(key).drop_null().to_pylist() if re.fullmatch(r"0\d+", name)))
-
-
-def decoded(escaped: str) -> str:
-    """Writers escape the bytes of UTF-8. Escapes that are not UTF-8 are taken as Latin-1, as Spark takes all."""
-    try:
-        return unquote(escaped, errors="strict")
-    except UnicodeDecodeError:
-        return unquote(escaped, "latin-1")
-
-
-def folder_values(folders: Iterable[str]) -> dict[str, str | None]:
-    pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
-    return {decoded(key): None if value == NULL_FOLDER else decoded(value) for key, value in pairs}
+        names = self.names(key).drop_null().to_pylist()
+        return tuple(sorted(name for name in names if re.fullmatch(r"0\d+", name)))
 
 
 def listing_of(files: Files, data: Sequence[Entry], request: Request) -> Listing:
-    """A file beside the partition folders belongs to the table too, and has no value for their keys."""
+    """The `Listing` of the data files `data`, without the partitions of times that the request does not need.
+
+    A file that lies beside the partition folders belongs to the table too, and has no values for their columns.
+    """
     if not any(file.size for file in data):
         raise DataError(f"{files.path} is empty: it holds no data; check the source and its options")
-    if request.is_on("recursiveFileLookup"):  # as in Spark, folders then mean nothing
+    if request.is_on("recursiveFileLookup"):  # as in Spark, folder names then mean nothing
         return Listing([DataFile(file.path, file.path, {}, file.size) for file in sorted(data)], {})
-    base = request.option("basePath")
-    bases = [entry.path] if base and (entry := files.storage.entry(base)) else []
-    if base and not bases:
-        raise DataError(f"the option basePath names {base}, which does not exist; check its spelling")
-    spellings: dict[str, str] = {}  # of the keys: as in Spark, their case does not matter
-    roots, found = {path.rstrip("/") for path in bases or files.paths}, []
-    for path, _, size, _ in sorted(data):
-        root = path
-        while root and root not in roots:
-            root = root.rpartition("/")[0]
-        if not root:
-            raise DataError(f"the file {path} is not below {base or files.path}; check the option basePath")
-        folders = DataFile(path, root, {}).folders
-        if folders and "=" not in folders[0] and not bases:
+    data_files = _with_partition_values(files, data, request.option("basePath"))
+    keys = dict.fromkeys(key for file in data_files for key in file.partition)
+    types = {key: _infer_type({file.partition.get(key) for file in data_files}) for key in keys}
+    return Listing(data_files, types).during(request.times)
+
+
+def _with_partition_values(files: Files, data: Sequence[Entry], base_path: str | None) -> list[DataFile]:
+    """Each file, in order, with the values that the folders between it and its base folder spell."""
+    bases = _base_folders(files, base_path)
+    first_spelling: dict[str, str] = {}  # by a column's name in lower case: as in Spark, case does not matter
+    data_files = []
+    for file in sorted(data):
+        base = _nearest_base(file.path, bases)
+        if not base:
+            raise DataError(f"the file {file.path} is not below {base_path or files.path}; check the option basePath")
+        folders = DataFile(file.path, base, {}).folders
+        if folders and "=" not in folders[0] and not base_path:
             raise DataError(
                 f"{files.path} holds the folder {folders[0]!r}, which is no partition, so it may be another table; "
                 "name the files with a glob, or add --option recursiveFileLookup=true"
             )
-        values = {spellings.setdefault(key.lower(), key): value for key, value in folder_values(folders).items()}
-        found.append(DataFile(path, root, values, size))
-    keys = dict.fromkeys(key for file in found for key in file.partition)
-    types = {key: _type_of({file.partition.get(key) for file in found}) for key in keys}
-    return Listing(found, types).during(request.times)
+        values = {first_spelling.setdefault(key.lower(), key): value for key, value in folder_values(folders).items()}
+        data_files.append(DataFile(file.path, base, values, file.size))
+    return data_files
 
 
-def _type_of(values: set[str | None]) -> pa.DataType:
-    """Numbers, dates or times where every value spells one, and no two spell the same, as 007 and 7 do."""
+def _base_folders(files: Files, base_path: str | None) -> set[str]:
+    """The paths below which partition folders begin: Spark's option basePath, or else those that the user named."""
+    if not base_path:
+        return {path.rstrip("/") for path in files.paths}
+    entry = files.storage.entry(base_path)
+    if entry is None:
+        raise DataError(f"the option basePath names {base_path}, which does not exist; check its spelling")
+    return {entry.path.rstrip("/")}
+
+
+def _nearest_base(path: str, bases: Collection[str]) -> str:
+    """The lowest of the bases that is the path or holds it, or the empty string if none does."""
+    while path and path not in bases:
+        path = path.rpartition("/")[0]
+    return path
+
+
+def folder_values(folders: Iterable[str]) -> dict[str, str | None]:
+    """The value of each partition column that these folder names spell as key=value."""
+    pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
+    return {_unescape(key): None if value == NULL_FOLDER else _unescape(value) for key, value in pairs}
+
+
+def _unescape(text: str) -> str:
+    """The text with its %XX escapes decoded as UTF-8, or failing that as Latin-1, which is how Spark decodes all."""
+    try:
+        return unquote(text, errors="strict")
+    except UnicodeDecodeError:
+        return unquote(text, "latin-1")
+
+
+def _infer_type(values: set[str | None]) -> pa.DataType:
+    """The type of a partition column: a number, a date or a timestamp if every value spells one, and else text.
+
+    It is also text if two spellings would become the same value, as 007 and 7 would.
+    """
     present = [value for value in values if value is not None]
-    for pattern, kind in _TYPES.items():
+    for pattern, data_type in _TYPE_BY_PATTERN.items():
         if present and all(re.fullmatch(pattern, value, re.ASCII) for value in present):
             try:
-                distinct = len(set(typed(present, kind).to_pylist()))
+                distinct = set(typed(present, data_type).to_pylist())
             except pa.ArrowInvalid:  # such as 2024-13-45
                 continue
-            return kind if distinct == len(present) else pa.string()
+            return data_type if len(distinct) == len(present) else pa.string()
     return pa.string()
 
 
-def typed(values: Sequence[str | None], kind: pa.DataType) -> pa.Array:
-    """Partition values in their column's type. A time without a zone is UTC."""
-    if pa.types.is_timestamp(kind):
-        naive = pa.array([value and value.removesuffix("Z") for value in values], pa.string())
-        return naive.cast(pa.timestamp(kind.unit)).cast(kind)
-    plain = values if kind == pa.string() else [value and value.removeprefix("+") for value in values]
-    return pa.array(plain, pa.string()).cast(kind)
+def typed(values: Sequence[str | None], data_type: pa.DataType) -> pa.Array:
+    """Partition values, given as text, as an array of their column's type. A time without a zone is taken as UTC."""
+    if pa.types.is_timestamp(data_type):
+        without_zone = pa.array([value and value.removesuffix("Z") for value in values], pa.string())
+        return without_zone.cast(pa.timestamp(data_type.unit)).cast(data_type)
+    if data_type != pa.string():
+        values = [value and value.removeprefix("+") for value in values]
+    return pa.array(values, pa.string()).cast(data_type)

@@ -1,4 +1,9 @@
-"""The few things that we ask of a file system, and this machine's own."""
+"""The `Storage` interface to a file system, its implementation for the local disk, and helpers for paths.
+
+Tables, stored results and profiles are all listed, read and written through a `Storage`. The other implementations
+are `ArrowStorage` and the Spark engine's, which goes through Hadoop. `read_bytes` and `write_bytes` move a whole file,
+and turn the operating system's errors into `DataError`.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +19,15 @@ from typing import IO, NamedTuple, Protocol
 
 from spark_histtest._errors import DataError
 
-THREADS = 32  # requests in flight: on an object store, each is mostly waiting
+THREADS = 32  # requests in flight at once: on an object store, each is mostly waiting
 
 
 class Entry(NamedTuple):
-    path: str
+    """A file or a folder, like Hadoop's `FileStatus`."""
+
+    path: str  # with its scheme, as in file:/data/part-0.csv
     is_folder: bool
-    size: int
+    size: int  # in bytes
     modified: float  # seconds since 1970
 
     @property
@@ -29,38 +36,50 @@ class Entry(NamedTuple):
 
 
 class Storage(Protocol):
-    def entry(self, path: str) -> Entry | None: ...
+    """The few operations that we need of a file system."""
 
-    def matching(self, pattern: str) -> list[Entry]: ...
+    def entry(self, path: str) -> Entry | None:
+        """The file or folder at this path, or None if there is none."""
 
-    def children(self, *folders: str) -> list[Entry]: ...
+    def matching(self, pattern: str) -> list[Entry]:
+        """The files and folders that match a glob in Hadoop's syntax."""
 
-    def open(self, file: Entry) -> IO[bytes]: ...
+    def children(self, *folders: str) -> list[Entry]:
+        """The files and folders that lie directly in any of these folders."""
+
+    def open(self, file: Entry) -> IO[bytes]:
+        """Opens a file for reading."""
 
     def write(self, path: str, content: bytes) -> None:
-        """Whole or not at all: under a hidden name first, then renamed."""
+        """Writes a file atomically: it is written under a hidden name first, and then renamed."""
 
-    def remove(self, path: str) -> None: ...
+    def remove(self, path: str) -> None:
+        """Deletes a file."""
 
 
 def parent_of(path: str) -> str:
-    """Without a slash at its end, so the top folder is "file:" or "s3a://bucket". Empty above that."""
-    above = path.rstrip("/").rpartition("/")[0]
-    return "" if above.endswith(":/") else above
+    """The folder that holds a path, without a trailing slash.
+
+    The top folder is therefore "file:" or "s3a://bucket", and its parent is the empty string.
+    """
+    parent = path.rstrip("/").rpartition("/")[0]
+    return "" if parent.endswith(":/") else parent
 
 
 def folders_above(path: str) -> Iterator[str]:
-    """The lowest first."""
+    """The ancestors of a path, from its parent up to the top folder."""
     while path := parent_of(path):
         yield path
 
 
 def local_path(path: str) -> str:
+    """The absolute path on this machine for a relative path, one that starts with ~, or a file: URI."""
     return os.path.abspath(os.path.expanduser(re.sub("^file:(//)?", "", path)))
 
 
 @contextmanager
 def refusals(path: str, action: str) -> Iterator[None]:
+    """Turns an `OSError` into a `DataError` that names the path and the action, such as "read"."""
     try:
         yield
     except OSError as error:
@@ -69,23 +88,25 @@ def refusals(path: str, action: str) -> Iterator[None]:
         ) from None
 
 
-def alternatives(pattern: str) -> list[str]:
-    """The patterns of Python's that one of Hadoop's stands for, with its {a,b} and [^a]."""
-    choice = re.search(r"\{([^{}]*)\}", pattern)
-    if choice is None:
+def python_globs(pattern: str) -> list[str]:
+    """The globs in Python's syntax that one in Hadoop's stands for: {a,b} is expanded, and [^a] becomes [!a]."""
+    braces = re.search(r"\{([^{}]*)\}", pattern)
+    if braces is None:
         return [pattern.replace("[^", "[!")]
-    return [
-        each
-        for part in choice[1].split(",")
-        for each in alternatives(pattern[: choice.start()] + part + pattern[choice.end() :])
-    ]
+    globs = []
+    for alternative in braces[1].split(","):
+        globs += python_globs(pattern[: braces.start()] + alternative + pattern[braces.end() :])
+    return globs
 
 
 def hidden_name() -> str:
+    """A unique name for a temporary file. It starts with a dot, so that readers of the folder skip it."""
     return f".histtest-{uuid.uuid4().hex}.tmp"
 
 
 class LocalStorage:
+    """The `Storage` of this machine's own file system."""
+
     def entry(self, path: str) -> Entry | None:
         path = local_path(path)
         try:
@@ -95,24 +116,33 @@ class LocalStorage:
         return Entry(f"file:{path}", stat.S_ISDIR(status.st_mode), status.st_size, status.st_mtime)
 
     def matching(self, pattern: str) -> list[Entry]:
-        paths = (path for each in alternatives(pattern) for path in sorted(glob.glob(local_path(each))))
-        return [found for path in paths if (found := self.entry(path))]
+        paths = []
+        for python_glob in python_globs(pattern):
+            paths += sorted(glob.glob(local_path(python_glob)))
+        return [entry for path in paths if (entry := self.entry(path))]
 
     def children(self, *folders: str) -> list[Entry]:
-        found = []
+        children = []
         for folder in folders:
             with refusals(folder, "list"):
                 names = sorted(os.listdir(local_path(folder)))
-            found += [entry for name in names if (entry := self.entry(f"{folder}/{name}"))]
-        return found
+            children += [entry for name in names if (entry := self.entry(f"{folder}/{name}"))]
+        return children
 
-    def target(self, entry: Entry, above_too: bool) -> Entry | None:
-        """What a symbolic link leads to, if the entry is one; or, with `above_too`, if a folder above it is."""
+    def link_target(self, entry: Entry, resolve_ancestors: bool) -> Entry | None:
+        """The entry at its real path if it is a symbolic link, and otherwise None.
+
+        With `resolve_ancestors`, an entry also counts as a link if a folder above it is one. Without, the entry is
+        taken to lie inside a table, and a link to one of its own ancestors is refused.
+        """
         path = local_path(entry.path)
-        real = os.path.realpath(path) if above_too or os.path.islink(path) else path
-        if real != path and f"{os.path.realpath(os.path.dirname(path))}/".startswith(f"{real}/") and not above_too:
+        real = os.path.realpath(path) if resolve_ancestors or os.path.islink(path) else path
+        if real == path:
+            return None
+        real_parent = os.path.realpath(os.path.dirname(path))
+        if not resolve_ancestors and f"{real_parent}/".startswith(f"{real}/"):
             raise DataError(f"the link {path} leads to a folder that holds it, so the table has no end; remove it")
-        return None if real == path else entry._replace(path=f"file:{real}")
+        return entry._replace(path=f"file:{real}")
 
     def open(self, file: Entry) -> IO[bytes]:
         with refusals(file.path, "read"):
@@ -140,6 +170,7 @@ class LocalStorage:
 
 
 def read_bytes(storage: Storage, path: str) -> bytes:
+    """The whole content of a file. Raises `DataError` if it is missing or cannot be read."""
     with refusals(path, "read"):
         file = storage.entry(path)
         if file is None or file.is_folder:
@@ -149,7 +180,9 @@ def read_bytes(storage: Storage, path: str) -> bytes:
 
 
 def write_bytes(storage: Storage, path: str, content: bytes) -> None:
+    """Writes or replaces a file atomically. Raises `DataError` if it cannot."""
     with refusals(path, "write"):
-        if (old := storage.entry(path)) and old.is_folder:
+        existing = storage.entry(path)
+        if existing and existing.is_folder:
             raise DataError(f"cannot write {path}: it is a folder; name a file")
         storage.write(path, content)

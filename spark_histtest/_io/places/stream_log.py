@@ -1,4 +1,8 @@
-"""The output of a Spark stream. A batch that died leaves files behind, and only its log tells them from the table."""
+"""The commit log that Spark Structured Streaming keeps beside the files that it writes.
+
+A micro-batch that failed leaves files behind, and only the log tells them from the table's own.
+`paths.py` calls `committed_names` to get the names of the files that count.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +13,34 @@ from urllib.parse import unquote
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import Entry, Storage, read_bytes
 
-STREAM_LOG = "_spark_metadata"
+STREAM_LOG = "_spark_metadata"  # the log's folder
 
 
 def committed_names(storage: Storage, log: Entry) -> set[str]:
-    """Of the files that the log lists. Each name is unique, so a folder that was moved keeps its log's meaning."""
+    """The names, without their folders, of the data files that the log has committed.
+
+    Spark gives each file a unique name, so the log still applies after the table has been moved.
+    """
     batches = {
-        int(each.name.partition(".")[0]): each
-        for each in storage.children(log.path)
-        if re.fullmatch(r"\d+(\.compact)?", each.name)
+        int(file.name.partition(".")[0]): file
+        for file in storage.children(log.path)
+        if re.fullmatch(r"\d+(\.compact)?", file.name)
     }
-    first = max((number for number, each in batches.items() if each.name.endswith(".compact")), default=0)
+    # A compacted batch repeats all those before it.
+    first = max((number for number, file in batches.items() if file.name.endswith(".compact")), default=0)
+    last = max(batches, default=-1)
     names: set[str] = set()
-    for number in range(first, max(batches, default=-1) + 1):
+    for number in range(first, last + 1):
         try:
-            files = list(map(json.loads, read_bytes(storage, batches[number].path).splitlines()[1:]))
-            names |= {unquote(each["path"]).rpartition("/")[2] for each in files if each.get("action") != "delete"}
+            names |= _names_in_batch(read_bytes(storage, batches[number].path))
         except (KeyError, ValueError, TypeError, AttributeError):
             raise DataError(
                 f"batch {number} of the stream's log {log.path} is missing or corrupt; restore it"
             ) from None
     return names
+
+
+def _names_in_batch(content: bytes) -> set[str]:
+    """The names of the files that one batch adds. Its first line is a version, and each other is a file in JSON."""
+    files = [json.loads(line) for line in content.splitlines()[1:]]
+    return {unquote(file["path"]).rpartition("/")[2] for file in files if file.get("action") != "delete"}
