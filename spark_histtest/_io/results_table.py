@@ -57,7 +57,12 @@ class Row(NamedTuple):
 
 
 _SQL_TYPES = {int: "bigint", float: "double", dt.datetime: "timestamp"}
-_ARROW_TYPES = {"string": pa.string(), "bigint": pa.int64(), "double": pa.float64(), "timestamp": pa.timestamp("us", "UTC")}
+_ARROW_TYPES = {
+    "string": pa.string(),
+    "bigint": pa.int64(),
+    "double": pa.float64(),
+    "timestamp": pa.timestamp("us", "UTC"),
+}
 SCHEMA = {name: _SQL_TYPES.get(python_type, "string") for name, python_type in get_type_hints(Row).items()}
 _ARROW_SCHEMA = pa.schema({name: _ARROW_TYPES[sql_type] for name, sql_type in SCHEMA.items()})
 

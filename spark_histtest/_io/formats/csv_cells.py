@@ -1,4 +1,9 @@
-"""The cells of a CSV file as Arrow text, on either engine. Python's parser decides; Arrow's does the plain bulk."""
+"""Reading the cells of a CSV file as Arrow arrays of text, on either engine.
+
+`read_cells` yields batches of the named columns, with each cell trimmed and empty cells as nulls. Python's `csv`
+module defines how a file is read, and `csv_bulk.py` hands as much as is safe to Arrow's faster parser. A row of the
+wrong length, a broken quotation and a last row that looks like a total each raise `DataError`.
+"""
 
 from __future__ import annotations
 
@@ -18,83 +23,119 @@ from spark_histtest._io.formats.csv_bulk import PlainBulk
 from spark_histtest._io.formats.csv_dialect import NUL, UNDECODED, Choices, Dialect, dialect_of, is_blank
 from spark_histtest._io.formats.decoding import as_text, lines_of, unpacked
 
-_BATCH = 1 << 16
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_BATCH_ROWS = 1 << 16
+_MOST_QUOTED = 80  # characters of a row or a cell, in a message
+_TOTAL_LABEL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 def read_cells(
-    raw: IO[bytes], path: str, choices: Choices, names: Sequence[str], asked: Sequence[str] | None = None
+    raw: IO[bytes], path: str, options: Choices, names: Sequence[str], requested: Sequence[str] | None = None
 ) -> Iterator[list[pa.Array]]:
-    """Batches of the named columns. Each file has its own header, so their order may differ from file to file.
+    """Batches of the columns `names`. Each file has its own header, so their order may differ from file to file.
 
-    The header is found by the names that the user `asked` for, if those are others.
+    The header is recognised by the names that the user `requested`, or by `names` if they requested none.
     """
     with unpacked(raw, path) as stream:
         if not stream.peek(1):
             return
-    dialect = dialect_of(raw, path, choices, asked or names)
+    dialect = dialect_of(raw, path, options, requested or names)
     with unpacked(raw, path) as stream:
-        header: list[tuple[str, ...]] = [(name,) for name in dialect.names]
-        try:
-            places = [header.index(find_column(name, header)) for name in names]
-        except HisttestError as error:
-            raise DataError(f"in the file {path}, {error}") from None
-        bulk = PlainBulk(stream, dialect, places)
-        yield from bulk.batches()
+        positions = _column_positions(names, dialect, path)
+
+        def as_arrays(rows: list[list[str]]) -> list[pa.Array]:
+            return [_text_array([row[position] for row in rows], path, options) for position in positions]
+
+        fast_path = PlainBulk(stream, dialect, positions)
+        yield from fast_path.batches()
         batch = []
-        for row in _rows(bulk.rest(), path, dialect, bulk.lines):
+        for row in _data_rows(fast_path.rest(), path, dialect, fast_path.lines_read):
             batch.append(row)
-            if len(batch) == _BATCH:
-                yield [_column([row[at] for row in batch], path, choices) for at in places]
+            if len(batch) == _BATCH_ROWS:
+                yield as_arrays(batch)
                 batch = []
-        yield [_column([row[at] for row in batch], path, choices) for at in places]
+        yield as_arrays(batch)
 
 
-def _rows(stream: io.BufferedReader, path: str, dialect: Dialect, lines_read: int) -> Iterator[list[str]]:
-    """If any lines have been read, the header was among them."""
-    choices, names = dialect.choices, dialect.names
-    above = lines_read or dialect.data_from
-    lines = lines_of(as_text(stream, dialect.encoding.removesuffix("-sig") if lines_read else dialect.encoding), path)
-    reader = replace(dialect, skip=0 if lines_read else above).rows(lines, strict=True)
-    width = max((at + 1 for at, name in enumerate(names) if name), default=1)
-    held: deque[tuple[int, list[str]]] = deque()
-    footer, last = choices.skipfooter or 0, [""]
+def _column_positions(names: Sequence[str], dialect: Dialect, path: str) -> list[int]:
+    header: list[tuple[str, ...]] = [(name,) for name in dialect.names]
     try:
-        for row in reader:
-            if not (row and row[0].strip(" \t\x1a")) and is_blank(row) and (row != [""] or width > 1):
-                continue
-            held.append((reader.line_num, row))
-            if len(held) > footer:
-                line, last = held.popleft()
-                if len(last) != len(names) and (len(last) < width or not is_blank(last[len(names) :])):
+        return [header.index(find_column(name, header)) for name in names]
+    except HisttestError as error:
+        raise DataError(f"in the file {path}, {error}") from None
+
+
+def _data_rows(stream: io.BufferedReader, path: str, dialect: Dialect, lines_read: int) -> Iterator[list[str]]:
+    """The rows of data that Python's parser finds in the stream, without blank rows and without the footer.
+
+    The stream begins after the file's first `lines_read` lines. If there are any, the header is among them.
+    """
+    if lines_read:
+        encoding = dialect.encoding.removesuffix("-sig")  # the byte-order mark has been read too
+        lines_to_skip = 0
+    else:
+        encoding = dialect.encoding
+        lines_to_skip = dialect.data_from
+    lines_above = lines_read + lines_to_skip
+    lines = lines_of(as_text(stream, encoding), path)
+    reader = replace(dialect, skip=lines_to_skip).csv_reader(lines, strict=True)
+    header_width = len(dialect.names)
+    # A row may lack the cells after the last named column, and may have blank ones beyond the header.
+    named_width = max((index + 1 for index, name in enumerate(dialect.names) if name), default=1)
+    footer_rows = dialect.choices.skipfooter or 0
+    delayed: deque[tuple[int, list[str]]] = deque()  # the latest rows, which may yet turn out to be the footer
+    row = [""]
+    try:
+        for cells in reader:
+            has_first_cell = cells and cells[0].strip(" \t\x1a")  # a quick test, which most rows pass
+            if not has_first_cell and is_blank(cells):
+                is_null_in_only_column = cells == [""] and named_width == 1
+                if not is_null_in_only_column:
+                    continue
+            delayed.append((reader.line_num, cells))
+            if len(delayed) > footer_rows:
+                line, row = delayed.popleft()
+                if len(row) != header_width and (len(row) < named_width or not is_blank(row[header_width:])):
                     raise DataError(
-                        f"line {line + above} of {path} has {len(last)} cells, but the header has {len(names)}:"
-                        f" {dialect.delimiter.join(last)[:80]!r}; mend it, or set --option sep=, skipRows= or"
-                        " skipFooter="
+                        f"line {line + lines_above} of {path} has {len(row)} cells, but the header has {header_width}:"
+                        f" {_quoted(row, dialect)}; mend it, or set --option sep=, skipRows= or skipFooter="
                     )
-                yield last
+                yield row
     except csv.Error as error:
         raise DataError(
-            f"line {reader.line_num + above} of {path} has a broken quotation ({error}); "
+            f"line {reader.line_num + lines_above} of {path} has a broken quotation ({error}); "
             "mend it, or set --option quote= or escape="
         ) from None
-    if choices.skipfooter is None and _TOTAL.fullmatch(next((cell for cell in last if cell), "").strip()):
+    if dialect.choices.skipfooter is None:
+        _refuse_total(row, path, dialect)
+
+
+def _refuse_total(last_row: list[str], path: str, dialect: Dialect) -> None:
+    """Raises `DataError` if the row's first filled cell is a word such as "Total"."""
+    label = next((cell for cell in last_row if cell), "").strip()
+    if _TOTAL_LABEL.fullmatch(label):
         raise DataError(
-            f"the last row of {path} looks like a total, {dialect.delimiter.join(last)[:80]!r}; "
+            f"the last row of {path} looks like a total, {_quoted(last_row, dialect)}; "
             "leave it out with --option skipFooter=1, or keep it with skipFooter=0"
         )
 
 
-def _column(cells: list[str], path: str, choices: Choices) -> pa.Array:
-    values = [None if cell in ("", choices.nullvalue) else cell for cell in map(str.strip, cells)]
+def _quoted(row: list[str], dialect: Dialect) -> str:
+    return repr(dialect.delimiter.join(row)[:_MOST_QUOTED])
+
+
+def _text_array(cells: list[str], path: str, options: Choices) -> pa.Array:
+    """The trimmed cells as an array, with nulls for those that are empty or are the user's word for null."""
+    values = [None if cell in ("", options.nullvalue) else cell for cell in map(str.strip, cells)]
     try:
         return pa.array(values, pa.string())
-    except (UnicodeError, pa.ArrowException):  # the byte A0 is a no-break space in all the Windows code pages
+    except (UnicodeError, pa.ArrowException):
+        # Arrow refuses surrogates. Two can be restored without knowing the code page: our stand-in for NUL, and the
+        # byte A0, which is a no-break space in all the Windows code pages.
         values = [cell and cell.replace(NUL, "\0").replace("\udca0", "\u00a0") for cell in values]
     for cell in values:
         if cell and UNDECODED.search(cell):
             raise DataError(
-                f"the file {path} is not UTF-8, and {cell.encode(errors='surrogateescape')[:80]!r} depends on the "
-                "code page, which is unclear; name it, as in --option encoding=cp1252"
+                f"the file {path} is not UTF-8, and {cell.encode(errors='surrogateescape')[:_MOST_QUOTED]!r} depends on"
+                " the code page, which is unclear; name it, as in --option encoding=cp1252"
             )
     return pa.array(values, pa.string())

@@ -1,4 +1,9 @@
-"""The layout of a CSV file, found from its first lines and from the names that the user asked for."""
+"""Detecting the dialect of a CSV file: its encoding, its delimiter, and where its header and its data begin.
+
+`dialect_of` takes a file, the user's options and the names of the columns that they asked for, and returns a
+`Dialect`. It tries each delimiter with each of the first lines as the header. The best header has the requested
+names, and as many cells as the rows below it. Both engines call it before they read a file's cells.
+"""
 
 from __future__ import annotations
 
@@ -9,30 +14,34 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from spark_histtest._columns.names import folded
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.formats.code_pages import LATIN_PAGES, OTHER_PAGES, code_page_of
-from spark_histtest._io.formats.csv_header import second_row
+from spark_histtest._io.formats.csv_header import second_header_row
 from spark_histtest._io.formats.decoding import HEAD, LONGEST_LINE, encoding_of, unpacked
 
-_DELIMITERS = ",;\t|"
-_ROWS = 300
-_MOST_NULS = 0.1  # of the characters of a text file
-NUL = "\udc00"  # stands for NUL while a line is parsed, because Python 3.10 refuses the real one
-UNDECODED = re.compile("[\udc80-\udcff]")
+NUL = "\udc00"  # stands in for NUL while a line is parsed, because Python 3.10 refuses the real one
+UNDECODED = re.compile("[\udc80-\udcff]")  # the surrogates that stand for bytes that are not valid UTF-8
+
+_DELIMITERS = ",;\t|"  # of equally good ones, the first wins
+_SAMPLE_LINES = 300  # the dialect is detected from this many lines
+_MOST_HEADER_CANDIDATES = 60  # the header is one of this many first rows that are not blank
+_FEWEST_HEADER_CELLS = 2  # a row with fewer filled cells may be a title
+_MOST_NUL_SHARE = 0.1  # of the characters of a text file
+_OPTION_ALIASES = {"delimiter": "sep", "charset": "encoding"}
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user's --option settled."""
+    """The options for CSV that the user gave with --option. Each field is named like its option, in lower case."""
 
     sep: str | None = None
     encoding: str | None = None
     header: bool = True
-    skiprows: int | None = None
-    skipfooter: int | None = None
+    skiprows: int | None = None  # lines above the header
+    skipfooter: int | None = None  # rows to drop at the end
     quote: str = '"'
     escape: str | None = None
     comment: str | None = None
@@ -40,136 +49,193 @@ class Choices:
 
     @classmethod
     def of(cls, options: Mapping[str, str]) -> tuple[Choices, dict[str, str]]:
-        """The choices, and the options that only Spark's own reader knows."""
+        """Parses the user's options. Returns those that we know, and the rest, which only Spark's reader may know."""
         known: dict[str, Any] = {}
         rest = {}
         for key, value in options.items():
-            name = {"delimiter": "sep", "charset": "encoding"}.get(key.lower(), key.lower())
-            if name in ("skiprows", "skipfooter"):
-                if not value.isdecimal():
-                    raise ArgumentError(f"option {key} must be a number of rows, got {value!r}")
-                known[name] = int(value)
-            elif name in cls.__dataclass_fields__:
-                known[name] = value.lower() != "false" if name == "header" else value.replace("\\t", "\t")
-                if name in ("sep", "quote", "escape", "comment") and len(known[name]) != 1:
-                    raise ArgumentError(f"option {key} must be one character, got {value!r}")
-            elif name != "inferschema":  # types are always found from the values
+            name = _OPTION_ALIASES.get(key.lower(), key.lower())
+            if name in cls.__dataclass_fields__:
+                known[name] = _parse_option(name, key, value)
+            elif name != "inferschema":  # types are always inferred
                 rest[key] = value
         return cls(**known), rest
 
 
+def _parse_option(name: str, user_spelling: str, value: str) -> int | bool | str:
+    if name in ("skiprows", "skipfooter"):
+        if not value.isdecimal():
+            raise ArgumentError(f"option {user_spelling} must be a number of rows, got {value!r}")
+        return int(value)
+    if name == "header":
+        return value.lower() != "false"
+    text = value.replace("\\t", "\t")
+    if name in ("sep", "quote", "escape", "comment") and len(text) != 1:
+        raise ArgumentError(f"option {user_spelling} must be one character, got {value!r}")
+    return text
+
+
 @dataclass(frozen=True)
 class Dialect:
+    """Everything that is needed to parse one CSV file."""
+
     choices: Choices
     encoding: str
     delimiter: str
-    skip: int  # lines above the header
-    names: tuple[str, ...]
-    data_from: int = 0  # lines above the first row of data
-    notes: tuple[str, ...] = ()
+    skip: int  # the number of lines above the header
+    names: tuple[str, ...]  # of the columns
+    data_from: int = 0  # the number of lines above the first row of data
+    notes: tuple[str, ...] = ()  # for the user, on what was guessed
 
-    def rows(self, lines: Iterable[str], strict: bool) -> Any:
+    def csv_reader(self, lines: Iterable[str], strict: bool) -> Any:
+        """Python's `csv.reader` for these lines, after the first `skip` of them. A comment is read as an empty row."""
         csv.field_size_limit(LONGEST_LINE)
-        choices = self.choices
+        options = self.choices
         lines = (line.replace("\0", NUL) for line in lines)
-        if choices.comment:
-            lines = ("\n" if line.startswith(choices.comment) else line for line in lines)
-        escape = None if choices.escape == choices.quote else choices.escape
+        if options.comment:
+            lines = ("\n" if line.startswith(options.comment) else line for line in lines)
         return csv.reader(
             itertools.islice(lines, self.skip, None),
             delimiter=self.delimiter,
-            quotechar=choices.quote,
-            escapechar=escape,
+            quotechar=options.quote,
+            escapechar=None if options.escape == options.quote else options.escape,
             skipinitialspace=self.delimiter != " ",
             strict=strict,
         )
 
 
+class _Row(NamedTuple):
+    lines_above: int  # not counting those that the dialect skips
+    cells: list[str]
+
+
+class _HeaderScore(NamedTuple):
+    """How good a row is as the header. Scores are compared field by field, and the higher wins."""
+
+    requested_names: int  # how many of them it has
+    matches_rows_below: bool  # whether it has as many cells as most of them
+    fullness: int  # its filled cells; without a requested name, only enough are counted to tell it from a title
+    earliness: int  # minus its position
+    filled_cells: int
+
+
 def is_blank(row: Sequence[str]) -> bool:
+    """Whether a row holds nothing but spaces, byte-order marks and the end-of-file mark of DOS."""
     return not "".join(row).strip(" \t\x1a\u00a0\ufeff")
 
 
-def dialect_of(raw: IO[bytes], path: str, choices: Choices, wanted: Sequence[str]) -> Dialect:
-    """Leaves the file at its start."""
-    page = None if choices.encoding else code_page_of(raw, path)
+def dialect_of(raw: IO[bytes], path: str, options: Choices, columns: Sequence[str]) -> Dialect:
+    """The dialect of a file in which the user expects these `columns`. The file is rewound."""
+    guessed_page = None if options.encoding else code_page_of(raw, path)
+    with_guess = replace(options, encoding=options.encoding or guessed_page)
     with unpacked(raw, path) as stream:
-        found = _sniffed(
-            stream.peek(HEAD), path, replace(choices, encoding=choices.encoding or page), wanted, bool(page)
-        )
+        dialect = _dialect_of_head(stream.peek(HEAD), path, with_guess, columns, is_guessed=bool(guessed_page))
     raw.seek(0)
-    if choices.encoding or found.encoding.startswith("utf"):
-        return found
-    note = f"The file is not UTF-8, and was read as {found.encoding}; --option encoding=NAME names another code page."
-    return replace(found, notes=(note, *found.notes))
-
-
-def _sniffed(head: bytes, path: str, choices: Choices, wanted: Sequence[str], is_guessed: bool) -> Dialect:
-    """The header is the line that has the wanted names and as many cells as the rows below it."""
-    encoding = encoding_of(head, choices.encoding)
-    text = head.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
-    if "\0" in text.partition("\n")[0] or text.count("\0") > _MOST_NULS * len(text):
-        raise DataError(f"the file {path} is corrupt or is not text; restore it, or name its format with --format")
-    asked = {folded(name) for name in wanted}
-    found = _best(text, encoding, choices, asked)
-    if found is None:
-        raise DataError(f"the file {path} is empty; check the source")
-    if not choices.header:
-        return replace(found, names=tuple(f"_c{index}" for index in range(len(found.names))))
-    if (is_guessed or UNDECODED.search(text)) and not asked <= set(map(folded, found.names)):
-        # A code page that spells a wanted name is the right one.
-        for page in (*LATIN_PAGES, *OTHER_PAGES):
-            other = _best(head.decode(page, "replace"), page, choices, asked)
-            if other and len(asked & set(map(folded, other.names))) > len(asked & set(map(folded, found.names))):
-                return other
-    return found
-
-
-def _best(text: str, encoding: str, choices: Choices, asked: set[str]) -> Dialect | None:
-    lines = list(itertools.islice(io.StringIO(text, newline=""), _ROWS + (choices.skiprows or 0)))
-    declared = re.match(r'"?sep=(.)"?\s*$', lines[0]) if lines else None  # Excel's hint
-    delimiters = choices.sep or (declared[1] if declared else _DELIMITERS)
-    first = choices.skiprows or int(bool(declared))
-    scored = [
-        each
-        for delimiter in delimiters
-        for each in _headers(Dialect(choices, encoding, delimiter, first, ()), lines, asked)
-    ]
-    if not scored:
-        return None
-    found = max(scored, key=lambda each: each[0])[1]
-    return found if choices.skiprows is not None or not choices.header else _with_second_row(found, lines, asked)
-
-
-def _with_second_row(dialect: Dialect, lines: list[str], asked: set[str]) -> Dialect:
-    rows = _filled_rows(replace(dialect, skip=dialect.data_from), lines[:-1])  # the last line may be cut short
-    keep_names = bool(asked & set(map(folded, dialect.names)))
-    second = second_row(dialect.names, rows[0][1], [row for _, row in rows[1:]], keep_names) if len(rows) > 1 else None
-    if second is None:
+    if options.encoding or dialect.encoding.startswith("utf"):
         return dialect
-    note = f"{second.note} With --option skipRows={dialect.skip}, the header has one row."
-    return replace(dialect, names=second.names, data_from=dialect.data_from + rows[1][0], notes=(note,))
+    note = f"The file is not UTF-8, and was read as {dialect.encoding}; --option encoding=NAME names another code page."
+    return replace(dialect, notes=(note, *dialect.notes))
 
 
-def _filled_rows(dialect: Dialect, lines: list[str]) -> list[tuple[int, list[str]]]:
-    """Each with the number of lines above it, not counting those that the dialect skips."""
-    reader, rows, at = dialect.rows(lines, strict=False), [], 0
-    for row in reader:
-        if not is_blank(row):
-            rows.append((at, [cell.strip().lstrip("\ufeff") for cell in row]))
-        at = reader.line_num
+def _dialect_of_head(head: bytes, path: str, options: Choices, columns: Sequence[str], is_guessed: bool) -> Dialect:
+    """The dialect of a file that begins with these bytes. `is_guessed` says that the encoding in `options` is."""
+    encoding = encoding_of(head, options.encoding)
+    text = head.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
+    first_line = text.partition("\n")[0]
+    if "\0" in first_line or text.count("\0") > _MOST_NUL_SHARE * len(text):
+        raise DataError(f"the file {path} is corrupt or is not text; restore it, or name its format with --format")
+    requested = {folded(name) for name in columns}
+    dialect = _best_dialect(text, encoding, options, requested)
+    if dialect is None:
+        raise DataError(f"the file {path} is empty; check the source")
+    if not options.header:
+        return replace(dialect, names=tuple(f"_c{index}" for index in range(len(dialect.names))))
+    matches = _count_requested(dialect.names, requested)
+    is_encoding_in_doubt = is_guessed or UNDECODED.search(text)
+    if is_encoding_in_doubt and matches < len(requested):
+        # A code page that spells more of the requested names is the right one.
+        for page in (*LATIN_PAGES, *OTHER_PAGES):
+            other = _best_dialect(head.decode(page, "replace"), page, options, requested)
+            if other and _count_requested(other.names, requested) > matches:
+                return other
+    return dialect
+
+
+def _count_requested(names: Iterable[str], requested: set[str]) -> int:
+    """How many of the `requested` names, which are case-folded, are among these."""
+    return len(requested & set(map(folded, names)))
+
+
+def _best_dialect(text: str, encoding: str, options: Choices, requested: set[str]) -> Dialect | None:
+    """The dialect with the best header, over all delimiters and first rows. None if the text has no rows."""
+    lines = list(itertools.islice(io.StringIO(text, newline=""), _SAMPLE_LINES + (options.skiprows or 0)))
+    excel_hint = re.match(r'"?sep=(.)"?\s*$', lines[0]) if lines else None  # a first line such as sep=;
+    delimiters = options.sep or (excel_hint[1] if excel_hint else _DELIMITERS)
+    skip = options.skiprows or (1 if excel_hint else 0)
+    candidates: list[tuple[_HeaderScore, Dialect]] = []
+    for delimiter in delimiters:
+        candidates += _header_candidates(Dialect(options, encoding, delimiter, skip, names=()), lines, requested)
+    if not candidates:
+        return None
+    _, best = max(candidates, key=lambda candidate: candidate[0])
+    return best if _is_header_settled(options) else _with_second_header_row(best, lines, requested)
+
+
+def _is_header_settled(options: Choices) -> bool:
+    """Whether the user has said where the header is, or that there is none."""
+    return options.skiprows is not None or not options.header
+
+
+def _header_candidates(
+    dialect: Dialect, lines: list[str], requested: set[str]
+) -> Iterator[tuple[_HeaderScore, Dialect]]:
+    """For each row that could be the header, its score and the dialect in which it is the header."""
+    rows = _non_blank_rows(dialect, lines)
+    most_candidates = 1 if _is_header_settled(dialect.choices) else _MOST_HEADER_CANDIDATES
+    for position, (lines_above, cells) in enumerate(rows[:most_candidates]):
+        if folded(cells[0]) not in requested:
+            cells[0] = cells[0].removeprefix("#").strip()  # some programs write the header as a comment
+        skip = dialect.skip + lines_above
+        header_lines = 1 + sum(cell.count("\n") for cell in cells) if dialect.choices.header else 0
+        score = _header_score(cells, position, rows[position + 1 :], requested)
+        yield score, replace(dialect, skip=skip, names=tuple(cells), data_from=skip + header_lines)
+
+
+def _header_score(cells: list[str], position: int, rows_below: list[_Row], requested: set[str]) -> _HeaderScore:
+    widths = Counter(len(row.cells) for row in rows_below)
+    usual_width = widths.most_common(1)[0][0] if widths else len(cells)
+    requested_names = _count_requested(cells, requested)
+    filled_cells = sum(map(bool, cells))
+    return _HeaderScore(
+        requested_names=requested_names,
+        matches_rows_below=len(cells) == usual_width,
+        fullness=filled_cells if requested_names else min(filled_cells, _FEWEST_HEADER_CELLS),
+        earliness=-position,
+        filled_cells=filled_cells,
+    )
+
+
+def _with_second_header_row(dialect: Dialect, lines: list[str], requested: set[str]) -> Dialect:
+    """The dialect with the row below its header made part of the header, if that row holds units or names."""
+    whole_lines = lines[:-1]  # the last may be cut short
+    rows = _non_blank_rows(replace(dialect, skip=dialect.data_from), whole_lines)
+    if len(rows) <= 1:
+        return dialect
+    second_row, *body = rows
+    keep_names = _count_requested(dialect.names, requested) > 0
+    header = second_header_row(dialect.names, second_row.cells, [row.cells for row in body], keep_names)
+    if header is None:
+        return dialect
+    note = f"{header.note} With --option skipRows={dialect.skip}, the header has one row."
+    return replace(dialect, names=header.names, data_from=dialect.data_from + body[0].lines_above, notes=(note,))
+
+
+def _non_blank_rows(dialect: Dialect, lines: list[str]) -> list[_Row]:
+    """The rows that are not blank, parsed leniently and with their cells trimmed."""
+    reader = dialect.csv_reader(lines, strict=False)
+    rows = []
+    lines_above = 0
+    for cells in reader:
+        if not is_blank(cells):
+            rows.append(_Row(lines_above, [cell.strip().lstrip("\ufeff") for cell in cells]))
+        lines_above = reader.line_num
     return rows
-
-
-def _headers(dialect: Dialect, lines: list[str], asked: set[str]) -> Iterator[tuple[tuple[Any, ...], Dialect]]:
-    """Each line that could be the header, with its merits."""
-    rows = _filled_rows(dialect, lines)
-    fixed = dialect.choices.skiprows is not None or not dialect.choices.header
-    for index, (at, row) in enumerate(rows[: 1 if fixed else 60]):
-        row[0] = row[0] if folded(row[0]) in asked else row[0].removeprefix("#").strip()
-        below = Counter(len(each) for _, each in rows[index + 1 :]).most_common(1)
-        fits = not below or below[0][0] == len(row)
-        named = len(asked & set(map(folded, row)))
-        filled = sum(map(bool, row))
-        merits = (named, fits, filled if named else min(filled, 2), -index, filled)
-        data_from = at + 1 + sum(cell.count("\n") for cell in row) if dialect.choices.header else at
-        yield merits, replace(dialect, skip=dialect.skip + at, names=tuple(row), data_from=dialect.skip + data_from)

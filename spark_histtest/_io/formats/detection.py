@@ -1,4 +1,8 @@
-"""Which format a table has."""
+"""Detecting the format of a table. Both engines, and the command line when it chooses between them, ask in this order.
+
+`named_format` returns the format that the user gave with --format. `lake_of` says whether the path is a lake table,
+such as Delta. Otherwise `format_of` returns one of `FILE_FORMATS`, from the first file's name or content.
+"""
 
 from __future__ import annotations
 
@@ -7,50 +11,64 @@ import re
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.decoding import HEAD, encoding_of, unpacked
 from spark_histtest._io.formats.workbook import is_workbook
-from spark_histtest._io.places.lakes import lake_format
+from spark_histtest._io.places.lakes import DELTA, lake_format
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import Entry, Storage
 from spark_histtest._io.request import Request
 
 FILE_FORMATS = ("parquet", "orc", "csv", "json", "avro", "arrow", "excel")
-ALIASES = {"tsv": "csv", "jsonl": "json", "ndjson": "json", "pq": "parquet"}
-ALIASES |= dict.fromkeys(("feather", "ipc", "arrows"), "arrow")
-_WORKBOOKS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
-_MAGIC = {
+_ALIASES = {
+    "tsv": "csv",
+    "jsonl": "json",
+    "ndjson": "json",
+    "pq": "parquet",
+    "feather": "arrow",
+    "ipc": "arrow",
+    "arrows": "arrow",
+}
+_WORKBOOK_EXTENSIONS = ("xlsx", "xlsm", "xlsb", "xls", "ods")
+_FORMAT_BY_MAGIC = {
     b"PAR1": "parquet",
-    b"PARE": "parquet",
+    b"PARE": "parquet",  # with an encrypted footer
     b"ORC": "orc",
     b"Obj\x01": "avro",
     b"ARROW1": "arrow",
-    b"\xff\xff\xff\xff": "arrow",
+    b"\xff\xff\xff\xff": "arrow",  # its streaming format
 }
+_PROBE_BYTES = 4096  # of a file's content decide its format, if its name does not
 
 
 def named_format(request: Request) -> str:
-    """Empty if the user named none."""
+    """The format that the user named, with aliases such as tsv resolved, or the empty string if they named none."""
     name = (request.format or "").lower()
-    return "excel" if name in _WORKBOOKS else ALIASES.get(name, name)
+    return "excel" if name in _WORKBOOK_EXTENSIONS else _ALIASES.get(name, name)
 
 
-def lake_of(files: Files, named: str) -> str | None:
-    """The kind of lake table to read, if the path is one."""
-    lake = lake_format(files.storage, files.paths[0]) if len(files.roots) == 1 and files.roots[0].is_folder else None
-    if named == "delta" and lake != "delta":
+def lake_of(files: Files, requested_format: str) -> str | None:
+    """The kind of lake table to read the path as. None if it is no such table, or the user asked for another format."""
+    is_one_folder = len(files.roots) == 1 and files.roots[0].is_folder
+    lake = lake_format(files.storage, files.paths[0]) if is_one_folder else None
+    if requested_format == DELTA and lake != DELTA:
         raise DataError(f"{files.path} is not a Delta table: it has no _delta_log; name the table's top folder")
-    return lake if named in ("", lake) else None
+    return lake if requested_format in ("", lake) else None
 
 
 def format_of(storage: Storage, first: Entry) -> str:
-    """By the first file's name or, failing that, its first bytes."""
-    ending = re.sub(r"\.(gz|bz2|xz|zip|zst|lz4)$", "", first.name.lower()).rpartition(".")[2]
-    if (ending := ALIASES.get(ending, ending)) in FILE_FORMATS:
-        return ending
+    """The format of a table, from the extension of its first file or, failing that, from that file's first bytes."""
+    uncompressed_name = re.sub(r"\.(gz|bz2|xz|zip|zst|lz4)$", "", first.name.lower())
+    extension = uncompressed_name.rpartition(".")[2]
+    by_extension = _ALIASES.get(extension, extension)
+    if by_extension in FILE_FORMATS:
+        return by_extension
     with storage.open(first) as raw:
-        if is_workbook(raw) or (ending in _WORKBOOKS and raw.read(2) == b"PK"):  # programs also name plain text .xls
+        # A workbook's extension is not enough, because programs also give the name .xls to plain text.
+        if is_workbook(raw) or (extension in _WORKBOOK_EXTENSIONS and raw.read(2) == b"PK"):
             return "excel"
         with unpacked(raw, first.path) as stream:
-            head = stream.peek(HEAD)[:4096]
-    for magic, kind in _MAGIC.items():
-        if head.startswith(magic) and b"\0" in head:
-            return kind
-    return "json" if re.match(r"\s*(\[\s*)?\{", head.decode(encoding_of(head, None), "replace")) else "csv"
+            head = stream.peek(HEAD)[:_PROBE_BYTES]
+    is_binary = b"\0" in head  # a text file may begin with letters such as ORC too
+    for magic, file_format in _FORMAT_BY_MAGIC.items():
+        if is_binary and head.startswith(magic):
+            return file_format
+    text = head.decode(encoding_of(head, None), "replace")
+    return "json" if re.match(r"\s*(\[\s*)?\{", text) else "csv"

@@ -1,4 +1,9 @@
-"""A Parquet file, and the types that its columns stand for. Its statistics are never used."""
+"""Reading a Parquet file with Arrow, so that its columns have the types and values that Spark would give them.
+
+`ParquetFile` offers a file's fields and its rows in batches. `readers.py` reads through it, and the Spark engine uses
+it for footers alone. The statistics in a footer are never used. `unreadable` turns one of Arrow's errors, for any
+columnar format, into an error that tells the user what to do.
+"""
 
 from __future__ import annotations
 
@@ -15,127 +20,150 @@ import pyarrow.parquet as pq
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError, NeedsSpark
 from spark_histtest._io.formats.fields import Fields, fields_of
-from spark_histtest._io.formats.spark_written import in_todays_calendar, type_meant
+from spark_histtest._io.formats.spark_written import logical_type, rebase_to_gregorian
 
-_BUFFER = 1 << 22  # bytes of a column that are read at once, so that memory does not follow the row groups
 BATCH_ROWS = 1 << 20
-_CHECKSUMS = (
-    {"page_checksum_verification": True} if "page_checksum_verification" in (pq.ParquetFile.__doc__ or "") else {}
-)  # from pyarrow 15
+_BUFFER_BYTES = 1 << 22  # of a column are read at once, so that memory does not grow with the row groups
+_CAN_VERIFY_CHECKSUMS = "page_checksum_verification" in (pq.ParquetFile.__doc__ or "")  # from pyarrow 15
+_CHECKSUM_OPTIONS = {"page_checksum_verification": True} if _CAN_VERIFY_CHECKSUMS else {}
 _FARTHEST_INT96 = 10_000 * 366 * 86400 * 10**6  # microseconds: Spark lets farther times wrap round, and Arrow does not
+_MOST_QUOTED = 200  # characters of Arrow's message, in one of ours
 
 
 class Encrypted(DataError):
-    """A sound file, for which only Spark can be given the keys."""
+    """The file is encrypted rather than damaged. Only Spark can be given its keys."""
 
 
 @dataclass(frozen=True)
 class Footer:
+    """What the Spark engine needs to know of a file's schema."""
+
     fields: Fields
-    unsized_decimals: frozenset[Path]  # stored as byte arrays of any length
+    unsized_decimals: frozenset[Path]  # the decimal columns that are stored as byte arrays of variable length
 
 
 def open_parquet(raw: IO[bytes] | str) -> pq.ParquetFile:
-    """INT96, the timestamp of Hive and of older Spark, holds years that nanoseconds cannot."""
-    name = getattr(raw, "name", None)  # Arrow reads a local file faster by itself
+    """Arrow's reader for an open file or a local path.
+
+    INT96, the timestamp of Hive and of older Spark, is read in microseconds: it holds years that nanoseconds cannot.
+    """
+    local_name = raw if isinstance(raw, str) else getattr(raw, "name", None)
     return pq.ParquetFile(
-        pa.OSFile(name) if isinstance(name, str) else pa.OSFile(raw) if isinstance(raw, str) else raw,
+        pa.OSFile(local_name) if isinstance(local_name, str) else raw,  # Arrow reads a local file faster by itself
         coerce_int96_timestamp_unit="us",
         pre_buffer=False,
-        buffer_size=_BUFFER,
-        **_CHECKSUMS,
+        buffer_size=_BUFFER_BYTES,
+        **_CHECKSUM_OPTIONS,
     )
 
 
 class ParquetFile:
+    """An open Parquet file. `fields` has the type that Spark would give each column."""
+
     def __init__(self, raw: IO[bytes], path: str) -> None:
-        self._path, self._file = path, open_parquet(raw)
-        self._marks = {key.decode(): value for key, value in (self._file.metadata.metadata or {}).items()}
-        stored, physical = (
-            fields_of(self._file.schema_arrow),
-            {each.path: each.physical_type for each in self._file.schema},
-        )
-        self._stored_as = {own: physical.get(".".join(own)) for own in stored}
-        meant = dict(_types_meant(json.loads(self._marks.get("org.apache.spark.sql.parquet.row.metadata", "{}"))))
-        self.fields: Fields = {
-            own: pa.timestamp("us", "UTC")
-            if self._stored_as[own] == "INT96"
-            else meant.get(own, kind)
-            if kind == pa.int64()
-            else kind
-            for own, kind in stored.items()
-        }
+        self._path = path
+        self._file = open_parquet(raw)
+        self._metadata = {key.decode(): value for key, value in (self._file.metadata.metadata or {}).items()}
+        arrow_types = fields_of(self._file.schema_arrow)
+        by_dotted_name = {column.path: column.physical_type for column in self._file.schema}
+        self._physical_types = {field: by_dotted_name.get(".".join(field)) for field in arrow_types}
+        spark_schema = json.loads(self._metadata.get("org.apache.spark.sql.parquet.row.metadata", "{}"))
+        logical_types = dict(_logical_types(spark_schema))
+
+        def type_in_spark(field: Path, arrow_type: pa.DataType) -> pa.DataType:
+            if self._physical_types[field] == "INT96":
+                return pa.timestamp("us", "UTC")
+            return logical_types.get(field, arrow_type) if arrow_type == pa.int64() else arrow_type
+
+        self.fields: Fields = {field: type_in_spark(field, arrow_type) for field, arrow_type in arrow_types.items()}
 
     @property
     def rows(self) -> int:
-        """Those of its row groups, which is what any reader reads."""
+        """The number of rows, summed over the row groups, since those are what any reader reads."""
         metadata = self._file.metadata
-        return sum(metadata.row_group(at).num_rows for at in range(metadata.num_row_groups))
+        return sum(metadata.row_group(index).num_rows for index in range(metadata.num_row_groups))
 
     @property
     def footer(self) -> Footer:
-        unsized = (
-            own
-            for own, kind in self.fields.items()
-            if pa.types.is_decimal(kind) and self._stored_as[own] == "BYTE_ARRAY"
+        unsized_decimals = frozenset(
+            field
+            for field, data_type in self.fields.items()
+            if pa.types.is_decimal(data_type) and self._physical_types[field] == "BYTE_ARRAY"
         )
-        return Footer(self.fields, frozenset(unsized))
+        return Footer(self.fields, unsized_decimals)
 
     def batches(self, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
-        dotted = any("." in name for name in self._file.schema_arrow.names)  # Arrow could not tell those from fields
-        columns = dict.fromkeys(path[0] if dotted else ".".join(path) for path in paths)
+        """The rows of these columns, as Arrow reads them."""
+        # Arrow cannot tell a name with a dot from a struct's field. Where there is one, structs are read whole.
+        has_dotted_name = any("." in name for name in self._file.schema_arrow.names)
+        columns = dict.fromkeys(path[0] if has_dotted_name else ".".join(path) for path in paths)
         return iter(self._file.iter_batches(BATCH_ROWS, columns=list(columns)))
 
-    def mended(self, own: Path, column: pa.Array) -> pa.Array:
-        is_int96, kind = self._stored_as[own] == "INT96", self.fields[own]
-        if is_int96 and (pc.max(pc.abs(column.view(pa.int64()))).as_py() or 0) > _FARTHEST_INT96:
-            raise NeedsSpark(f"the file {self._path} holds INT96 times beyond the year 10,000")
-        is_moment = pa.types.is_date32(kind) or (pa.types.is_timestamp(kind) and kind.tz is not None)
-        if is_moment and self._has_legacy_calendar(is_int96):
-            return in_todays_calendar(column, self._marks.get("org.apache.spark.timeZone", b"").decode(), self._path)
+    def corrected(self, field: Path, column: pa.Array) -> pa.Array:
+        """A column of a batch, with dates and timestamps rebased if Spark wrote them in its legacy calendar."""
+        is_int96 = self._physical_types[field] == "INT96"
+        if is_int96:
+            farthest = pc.max(pc.abs(column.view(pa.int64()))).as_py() or 0
+            if farthest > _FARTHEST_INT96:
+                raise NeedsSpark(f"the file {self._path} holds INT96 times beyond the year 10,000")
+        data_type = self.fields[field]
+        is_instant = pa.types.is_timestamp(data_type) and data_type.tz is not None
+        if (pa.types.is_date32(data_type) or is_instant) and self._has_legacy_calendar(is_int96):
+            writer_zone = self._metadata.get("org.apache.spark.timeZone", b"").decode()
+            return rebase_to_gregorian(column, writer_zone, self._path)
         return column
 
     def _has_legacy_calendar(self, is_int96: bool) -> bool:
-        mark, since = ("legacyINT96", b"3.1.0") if is_int96 else ("legacyDateTime", b"3.0.0")
-        return f"org.apache.spark.{mark}" in self._marks or self._marks.get("org.apache.spark.version", since) < since
+        """Whether Spark wrote the file in the hybrid Julian calendar: in legacy mode, or before it changed over."""
+        flag = "legacyINT96" if is_int96 else "legacyDateTime"
+        gregorian_since = b"3.1.0" if is_int96 else b"3.0.0"
+        spark_version = self._metadata.get("org.apache.spark.version", gregorian_since)
+        return f"org.apache.spark.{flag}" in self._metadata or spark_version < gregorian_since
 
 
-def _types_meant(sparks: Any, above: Path = ()) -> Iterator[tuple[Path, pa.DataType]]:
-    """From Spark's own schema, in its JSON."""
-    for field in sparks.get("fields", ()) if isinstance(sparks, dict) else ():
-        yield from _types_meant(field["type"], (*above, field["name"]))
-        if kind := type_meant(field["type"]):
-            yield (*above, field["name"]), kind
+def _logical_types(spark_type: Any, parent: Path = ()) -> Iterator[tuple[Path, pa.DataType]]:
+    """Each field that Spark stores as plain integers, with its real type, from Spark's schema in JSON."""
+    if not isinstance(spark_type, dict):
+        return
+    for field in spark_type.get("fields", ()):
+        path = (*parent, field["name"])
+        yield from _logical_types(field["type"], path)
+        if data_type := logical_type(field["type"]):
+            yield path, data_type
 
 
-def corrupt(path: str, kind: str = "Parquet") -> DataError:
+def corrupt(path: str, format_name: str = "Parquet") -> DataError:
+    """The error for a file that is damaged, or is not in this format."""
     return DataError(
-        f"the file {path} is corrupt, truncated or not {kind}; restore or remove it, or name its format with --format"
+        f"the file {path} is corrupt, truncated or not {format_name}; restore or remove it, or name its format with"
+        " --format"
     )
 
 
-def unreadable(path: str, kind: str, error: Exception) -> DataError:
-    """By what Arrow says. Not every file that it cannot read is damaged."""
-    said = str(error).strip().partition("\n")[0]
-    if re.search("[de]n?e?crypt", said, re.IGNORECASE):
+def unreadable(path: str, format_name: str, error: Exception) -> DataError:
+    """Our error for a file that Arrow could not read, chosen by Arrow's message.
+
+    Not every such file is damaged: the result is `NeedsSpark` or `Encrypted` if Spark may be able to read it.
+    """
+    message = str(error).strip().partition("\n")[0]
+    if re.search("[de]n?e?crypt", message, re.IGNORECASE):
         return Encrypted(
             f"the file {path} is encrypted, and we have no key; decrypt it, or give Spark its keys with --conf"
         )
-    if re.search("CRC|checksum", said):
+    if re.search("CRC|checksum", message):
         return DataError(f"the file {path} is corrupt: a page does not match its checksum; restore it")
-    if re.search("Overflow in ORC Timestamp|ORC timestamp .* out of range", said):
+    if re.search("Overflow in ORC Timestamp|ORC timestamp .* out of range", message):
         return NeedsSpark(f"the file {path} holds times before 1677 or after 2262")
-    if "Unrecognized type" in said:
+    if "Unrecognized type" in message:
         return DataError(f"the file {path} has a type that is newer than pyarrow {pa.__version__}; upgrade pyarrow")
-    if isinstance(error, pa.ArrowNotImplementedError) or re.search(
-        "annotated|[uU]nsupported|not supported|Unknown", said
-    ):
-        return NeedsSpark(f"the file {path} is stored in a way that Arrow lacks ({said[:200]})")
-    return corrupt(path, kind)
+    says_unsupported = re.search("annotated|[uU]nsupported|not supported|Unknown", message)
+    if says_unsupported or isinstance(error, pa.ArrowNotImplementedError):
+        return NeedsSpark(f"the file {path} is stored in a way that Arrow lacks ({message[:_MOST_QUOTED]})")
+    return corrupt(path, format_name)
 
 
 def is_sound(path: str) -> bool:
-    """Whether Arrow reads every page of a local file as Parquet."""
+    """Whether Arrow can read every page of a local file as Parquet."""
     try:
         for _ in open_parquet(path).iter_batches():
             pass

@@ -24,7 +24,14 @@ from spark_histtest._io.places.storage import Entry, LocalStorage, Storage, fold
 from spark_histtest._io.request import Request
 
 # The reader features that a table may declare. Deletion vectors and column mapping are refused only if they are in use.
-_ALLOWED_FEATURES = {"timestampNtz", "vacuumProtocolCheck", "v2Checkpoint", "deletionVectors", "columnMapping", "variantType"}
+_ALLOWED_FEATURES = {
+    "timestampNtz",
+    "vacuumProtocolCheck",
+    "v2Checkpoint",
+    "deletionVectors",
+    "columnMapping",
+    "variantType",
+}
 _TIME_TRAVEL_OPTIONS = ("versionasof", "timestampasof")
 _ADD_CONNECTOR = "add Spark's connector, with spark-submit --packages io.delta:delta-spark_<scala>:<version>"
 
