@@ -1,1 +1,6 @@
-"""The two engines, side by side. Each implements `Table` of `_run/table.py`."""
+"""The two engines that read a table's rows: `local/` in this process, and `spark/` on a cluster.
+
+Each implements `Table` of `_tester/run/interface.py` for the histogram tester, `WholeTable` of
+`_drift/samples/whole_table.py` for profiles and drift, and `TimedTable` of `_monitor/backfill.py` for monitoring.
+Start with `choice.py`, which hands the data to the right engine. `nightly.py` does the same for `monitor`.
+"""

@@ -1,4 +1,9 @@
-"""Handing data to the engine that can read them. pyspark is imported only for those who bring a DataFrame."""
+"""Running a task on the engine that suits the data: Spark for a Spark DataFrame, and the local engine for the rest.
+
+The public functions and the command line call `run_on` to test columns, `profile_of` to profile a table and
+`drift_of` to compare it with a baseline. Each takes a source, which is a Spark DataFrame or a local `Source`, and
+returns records of results. pyspark is imported only when the source is a DataFrame.
+"""
 
 from __future__ import annotations
 
@@ -31,13 +36,15 @@ from spark_histtest._tester.run.scans import run
 
 
 def is_spark(data: Any) -> bool:
-    return any(
-        kind.__name__ == "DataFrame" and kind.__module__.startswith("pyspark.sql") for kind in type(data).__mro__
-    )
+    """Whether this is a Spark DataFrame, classic or Connect. It goes by class names, so as not to import pyspark."""
+    return any(cls.__name__ == "DataFrame" and cls.__module__.startswith("pyspark.sql") for cls in type(data).__mro__)
 
 
 def table_source(data: Any, name: str = "data") -> Any:
-    """A Spark DataFrame as it is, or the local engine's `Source` for any other table."""
+    """The source for a user's table: a Spark DataFrame as it is, and a local `Source` for any other table.
+
+    `name` is the argument's name, for the error that anything but a table raises.
+    """
     source = data if is_spark(data) else frame_source(data)
     if source is None:
         raise ArgumentError(
@@ -55,13 +62,20 @@ def selection_of(
     settings: Settings,
     baselines: Baselines | None,
 ) -> Selection:
-    """What a baseline declared missing is missing today too."""
-    before = {name: baselines.any_of(name).missing for name in columns if isinstance(name, str)} if baselines else {}
-    return Selection(columns, groups, weight, distinct_by, settings.parse, settings.missing, before, settings.seed)
+    """The `Selection` that tells an engine which columns to read, and how.
+
+    Values that a column's baseline declared missing count as missing in today's data too.
+    """
+    missing_in_baselines = {}
+    if baselines:
+        missing_in_baselines = {name: baselines.any_of(name).missing for name in columns if isinstance(name, str)}
+    return Selection(
+        columns, groups, weight, distinct_by, settings.parse, settings.missing, missing_in_baselines, settings.seed
+    )
 
 
 def run_on(source: Any, selection: Selection, settings: Settings, baselines: Baselines | None) -> list[Record]:
-    """`source` is a Spark DataFrame or a local `Source`."""
+    """Runs the task `test`, `select` or `compare`, and returns a result for each selected column and group."""
     if not is_spark(source):
         return run(LocalTable(source, selection), settings, baselines)
     from spark_histtest._engines.spark.for_tester import open_table
@@ -71,6 +85,7 @@ def run_on(source: Any, selection: Selection, settings: Settings, baselines: Bas
 
 
 def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
+    """Opens a source as a `WholeTable`, from which all its columns can be sampled together."""
     if not is_spark(source):
         return nullcontext(LocalWholeTable(source))
     from spark_histtest._engines.spark.for_drift import open_whole_table
@@ -79,21 +94,26 @@ def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
 
 
 def profile_of(source: Any, scope: Scope) -> ProfileRecord:
-    select = partial(_select, check_settings(Task.SELECT, DEFAULT_MAX_K, seed=scope.seed))
+    """The profile of a table: a summary of each column in scope."""
+    select = partial(_select_k, check_settings(Task.SELECT, DEFAULT_MAX_K, seed=scope.seed))
     with whole_table(source) as table:
         return make_profile(table, scope, select)
 
 
-def _select(
-    settings: Settings, kind: ColumnType, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
+def _select_k(
+    settings: Settings, column_type: ColumnType, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
 ) -> list[Record]:
-    return select_on_sample(settings, Column(None, kind), values, group, groups, is_whole)
+    """The result of `select` for each group of a sampled column.
+
+    A profile gets this as a callback, because `_drift` does not import `_tester`.
+    """
+    return select_on_sample(settings, Column(None, column_type), values, group, groups, is_whole)
 
 
 def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> list[Record]:
-    """`baseline` is a list of profiles, or another source."""
+    """The results of `drift` for a table's columns and groups. `baseline` is a list of profiles, or another source."""
     with whole_table(source) as table:
         if isinstance(baseline, list):
             return against_profiles(table, baseline, scope, settings)
-        with whole_table(baseline) as old:
-            return against_table(table, old, scope, settings)
+        with whole_table(baseline) as baseline_table:
+            return against_table(table, baseline_table, scope, settings)

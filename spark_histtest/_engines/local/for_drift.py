@@ -1,4 +1,9 @@
-"""A source of Arrow batches as a `WholeTable`, in one pass."""
+"""The local engine's `WholeTable`, which samples all the columns of a table for `profile`, `drift` and `monitor`.
+
+`LocalWholeTable.sample` reads a `Source` once. In that pass it counts each group's rows and missing values exactly,
+keeps a reservoir sample of each group's rows, and if asked collects column statistics from every row. It returns the
+groups' names and a `SampledColumn` for each column.
+"""
 
 from __future__ import annotations
 
@@ -17,79 +22,124 @@ from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.samples.whole_table import SampledColumn, rows_wanted, shortened, without_value
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
-from spark_histtest._engines.local.groups import Groups, one_of_each
+from spark_histtest._engines.local.groups import Groups, one_row_per_key
 from spark_histtest._engines.local.reservoir import Reservoir
-from spark_histtest._engines.local.source import Source, find_path, rules_of
-from spark_histtest._engines.local.statistics import Statistics
+from spark_histtest._engines.local.source import Source, find_path, group_rules_of
+from spark_histtest._engines.local.statistics import BackgroundStatistics
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
+from spark_histtest._stats.arrays import Indices
 from spark_histtest._tester.run.interface import MAX_GROUPS
 
 
+class _RowCounter:
+    """Exact counts for each group: of its rows, and of the nulls and the values that are not finite in each column."""
+
+    def __init__(self, columns: int, most_groups: int) -> None:
+        self._most_groups = most_groups
+        self.total = np.zeros(most_groups, np.int64)  # by group
+        self._null = np.zeros((columns, most_groups), np.int64)  # by column, then by group
+        self._not_finite = np.zeros((columns, most_groups), np.int64)
+
+    def add(self, columns: Sequence[pa.Array], group: Indices) -> None:
+        self.total += np.bincount(group, minlength=self._most_groups)
+        for index, column in enumerate(columns):
+            null, not_finite = without_value(column, group, self._most_groups)
+            self._null[index] += null
+            self._not_finite[index] += not_finite
+
+    def of_column(self, column: int, group: int) -> Rows:
+        return Rows(
+            total=int(self.total[group]),
+            null=int(self._null[column, group]),
+            not_finite=int(self._not_finite[column, group]),
+        )
+
+
 class LocalWholeTable:
+    """A `Source` as a `WholeTable`. Each column is in `types`, with None for text, or in `unusable` with the reason."""
+
     on_spark = False
 
     def __init__(self, source: Source) -> None:
-        self._source, self.medium, self.semicolons, self.notes = source, source.medium, source.semicolons, source.notes
-        self.group_rules, self.padded = GroupRules(), source.padded
+        self._source = source
+        self.medium = source.medium
+        self.semicolons = source.semicolons
+        self.notes = source.notes
+        self.padded = source.padded
+        self.group_rules = GroupRules()
         self.types: dict[Path, ColumnType | None] = {}
         self.unusable: dict[Path, str] = {}
         for path in source.paths:
             try:
-                kind = source.type_of(path)
+                data_type = source.type_of(path)
             except DataError as error:
                 self.unusable[path] = str(error)
                 continue
             try:
-                self.types[path] = None if is_text(kind) else type_of(kind, path[-1])
+                self.types[path] = None if is_text(data_type) else type_of(data_type, path[-1])
             except DataError:
-                self.unusable[path] = unusable(str(kind))
+                self.unusable[path] = unusable(str(data_type))
 
     def sample(
         self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
-        self.group_rules = rules_of(self._source, group_by)
-        groups, rng, reservoir = Groups(group_by), np.random.default_rng(seed), Reservoir()
-        labels = [find_path(self._source, name) for name in group_by]
-        counts = np.zeros((len(paths) + 1, 2, MAX_GROUPS if labels else 1), np.int64)  # null and not finite; all rows
-        key = [] if distinct_by is None else [find_path(self._source, distinct_by)]
-        batches: Iterable[list[pa.Array]] = self._source.batches(
-            [*paths, *labels, *key] or [*self.types, *self.unusable][:1]
-        )
-        if distinct_by is not None:
-            at_key = len(paths) + len(labels)
-            batches = one_of_each(batches, at_key, range(len(paths), at_key), distinct_by, seed)
+        """The names of the groups that have rows, in sorted order, and the sample of each column in `paths`.
+
+        All columns are sampled at the same rows. With `rules`, their statistics are collected too.
+        """
+        self.group_rules = group_rules_of(self._source, group_by)
+        groups = Groups(group_by)
+        rng = np.random.default_rng(seed)
+        reservoir = Reservoir()
+        counts = _RowCounter(len(paths), MAX_GROUPS if group_by else 1)
+        batches = self._batches(paths, group_by, distinct_by, seed)
         with ThreadPoolExecutor(1) as background:
-            statistics = None if rules is None else Statistics([self.types[path] for path in paths], rules, background)
+            column_types = [self.types[path] for path in paths]
+            statistics = None if rules is None else BackgroundStatistics(column_types, rules, background)
             for batch in batches:
                 size = len(batch[0])
-                group = (
-                    groups.number(batch[len(paths) : len(paths) + len(labels)]) if labels else np.zeros(size, np.intp)
-                )
-                assert group is not None
-                counts[-1, 0] += np.bincount(group, minlength=counts.shape[2])
-                for at, column in enumerate(batch[: len(paths)]):
-                    counts[at] += without_value(column, group, counts.shape[2])
-                reservoir.add(batch[: len(paths)], group, rng.random(size), rows_wanted(len(groups), rules))
+                columns = batch[: len(paths)]
+                group_or_none = groups.assign(batch[len(paths) : len(paths) + len(group_by)])
+                group = np.zeros(size, np.intp) if group_or_none is None else group_or_none
+                counts.add(columns, group)
+                reservoir.add(columns, group, rng.random(size), rows_wanted(len(groups), rules))
                 if statistics is not None:
-                    statistics.add(batch[: len(paths)], group if labels else None, counts[-1, 0, : len(groups)])
-            order = [number for number in groups.order() if counts[-1, 0, number]]
-            columns, group = reservoir.rows(rows_wanted(len(groups), rules))
-            collected = statistics.of_columns(counts[-1, 0, : len(groups)]) if statistics else None
+                    statistics.add(columns, group_or_none, counts.total[: len(groups)])
+            order = [number for number in groups.order() if counts.total[number]]
+            columns, group = reservoir.take_sample(rows_wanted(len(groups), rules))
+            statistics_by_column = statistics.finish(counts.total[: len(groups)]) if statistics else None
 
-        def sampled(at: int, path: Path) -> SampledColumn:
-            rows = [Rows(*map(int, (counts[-1, 0, number], *counts[at, :, number]))) for number in order]
-            kind = self.types[path]
-            values = _labels(columns[at]) if kind is None else to_numeric(columns[at], kind)
-            own = collected[at].in_order(order) if collected else None
-            return SampledColumn(path, values, np.argsort(order)[group] if labels else None, rows, own)
+        def sampled_column(index: int) -> SampledColumn:
+            """The groups are renumbered here, from the order of their appearance to sorted order."""
+            column_type = column_types[index]
+            sample = columns[index]
+            values = _with_long_labels_shortened(sample) if column_type is None else to_numeric(sample, column_type)
+            sorted_group = np.argsort(order)[group] if group_by else None
+            rows = [counts.of_column(index, number) for number in order]
+            column_statistics = statistics_by_column[index].in_order(order) if statistics_by_column else None
+            return SampledColumn(paths[index], values, sorted_group, rows, column_statistics)
 
-        return [groups.name(number) for number in order], (sampled(*each) for each in enumerate(paths))
+        return [groups.name(number) for number in order], (sampled_column(index) for index in range(len(paths)))
+
+    def _batches(
+        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int
+    ) -> Iterable[list[pa.Array]]:
+        """Batches that hold the columns `paths`, then the grouping columns, and then any key of `distinct_by`."""
+        paths_to_read = [*paths, *(find_path(self._source, name) for name in group_by)]
+        if distinct_by is None:
+            any_column = [*self.types, *self.unusable][:1]  # rows cannot be counted without one
+            return self._source.batches(paths_to_read or any_column)
+        key_position = len(paths_to_read)
+        batches = self._source.batches([*paths_to_read, find_path(self._source, distinct_by)])
+        return one_row_per_key(batches, key_position, range(len(paths), key_position), distinct_by, seed)
 
 
-def _labels(text: pa.Array) -> pa.Array:
-    if (pc.max(pc.binary_length(text)).as_py() or 0) <= LONGEST_LABEL:
+def _with_long_labels_shortened(text: pa.Array) -> pa.Array:
+    """The text with each value of more than `LONGEST_LABEL` characters replaced by its beginning and a hash."""
+    most_bytes = pc.max(pc.binary_length(text)).as_py() or 0  # bytes are quicker to count than characters
+    if most_bytes <= LONGEST_LABEL:
         return text
     is_long = pc.greater(pc.utf8_length(text), LONGEST_LABEL).fill_null(False)
-    short = pa.array([shortened(label) for label in text.filter(is_long).to_pylist()], text.type)
-    return pc.replace_with_mask(text, is_long, short)
+    replacements = pa.array([shortened(label) for label in text.filter(is_long).to_pylist()], text.type)
+    return pc.replace_with_mask(text, is_long, replacements)

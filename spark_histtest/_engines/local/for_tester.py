@@ -1,4 +1,10 @@
-"""A source of Arrow batches as a `Table`. It is read twice, and only the sample is kept."""
+"""The local engine's `Table`, through which the histogram tester reads a `Source`.
+
+The tester makes two passes. In the first, `LocalTable.statistics` returns each column's exact row counts and range,
+from which the tester plans a job for each column and group. In the second, `LocalTable.decide` keeps a Bernoulli
+sample for each job, runs the job on it in this process, and returns the results. Columns of text take one more pass
+beforehand, for type inference.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +25,8 @@ from spark_histtest._columns.selection import Selection
 from spark_histtest._columns.statistics import Extent, Rows, joined, rows_and_extent_by_group
 from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
 from spark_histtest._columns.text.parse import spelling_of_numbers
-from spark_histtest._engines.local.groups import Groups, one_of_each
-from spark_histtest._engines.local.source import Passes, Source, find_path, rules_of
+from spark_histtest._engines.local.groups import Groups, one_row_per_key
+from spark_histtest._engines.local.source import CachedBatches, Source, find_path, group_rules_of
 from spark_histtest._results.model import Record
 from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.pool import kept_rows, thin
@@ -33,132 +39,192 @@ from spark_histtest._tester.run.screening import PILOT_DRAWS
 
 log = logging.getLogger(__name__)
 
+_PILOT_SEED_LABEL = "glimpse"  # a part of the pilot sample's seed: another text would change the results
+
 
 class _Batch(NamedTuple):
-    columns: list[pa.Array]
-    weights: Counts | None
-    group: Indices | None  # each row's number
+    columns: list[pa.Array]  # as the source gives them, with the tested ones first
+    weights: Counts | None  # how many rows each row stands for
+    group: Indices | None  # the number of each row's group
+
+
+class _JobSample(NamedTuple):
+    """The sample that is being gathered for one job."""
+
+    rate: float  # the probability with which a row is kept
+    tallies: Tallies
 
 
 class _PilotSample:
-    """About `PILOT_DRAWS` rows, each with the same chance, of however many pass."""
+    """A Bernoulli sample of about `PILOT_DRAWS` rows, from a stream of batches whose length is not known.
+
+    As more rows arrive the rate falls, and the rows already kept are thinned to match.
+    """
 
     def __init__(self, seed: int) -> None:
-        self._rng, self._rows, self._rate = np.random.default_rng(seed_for("glimpse", seed)), 0, 1.0
+        self._rng = np.random.default_rng(seed_for(_PILOT_SEED_LABEL, seed))
+        self._rows_so_far = 0
+        self._rate = 1.0
         self.columns: list[pa.Array] = []
 
     def add(self, columns: list[pa.Array]) -> None:
-        self._rows += len(columns[0])
-        rate = min(PILOT_DRAWS / max(self._rows, 1), 1.0)
-        new = kept_rows(len(columns[0]), rate, self._rng)
-        old = kept_rows(len(self.columns[0]), rate / self._rate, self._rng) if self.columns else new[:0]
-        pairs = zip(self.columns or columns, columns, strict=True)
-        self.columns, self._rate = [pa.concat_arrays([a.take(old), b.take(new)]) for a, b in pairs], rate
+        self._rows_so_far += len(columns[0])
+        rate = min(PILOT_DRAWS / max(self._rows_so_far, 1), 1.0)
+        new_rows = kept_rows(len(columns[0]), rate, self._rng)
+        sample = [column.take(new_rows) for column in columns]
+        if self.columns:
+            old_rows = kept_rows(len(self.columns[0]), rate / self._rate, self._rng)
+            pairs = zip(self.columns, sample, strict=True)
+            sample = [pa.concat_arrays([old.take(old_rows), new]) for old, new in pairs]
+        self.columns = sample
+        self._rate = rate
 
 
 class LocalTable:
-    """A raw batch holds the tested columns, the grouping ones, and then the weight or the key."""
+    """The selected columns of a `Source`, as a `Table`.
+
+    A raw batch holds the tested columns, then the grouping columns, and last the weight or the key of `distinct_by`.
+    """
 
     on_spark = False
 
     def __init__(self, source: Source, selection: Selection) -> None:
-        self._source, self._selection, self._groups = source, selection, Groups(selection.groups)
-        self.group_rules = rules_of(source, selection.groups)
-        last = [name for name in (selection.weight, selection.distinct_by) if name is not None]
-        self._paths = [find_path(source, name) for name in (*selection.columns, *selection.groups, *last)]
-        self._labels = range(len(selection.columns), len(selection.columns) + len(selection.groups))
-        self._raw: Iterable[list[pa.Array]] = Passes(source, self._paths)
+        self._source = source
+        self._selection = selection
+        self._groups = Groups(selection.groups)
+        self.group_rules = group_rules_of(source, selection.groups)
+
+        weight_or_key = [name for name in (selection.weight, selection.distinct_by) if name is not None]
+        self._paths = [find_path(source, name) for name in (*selection.columns, *selection.groups, *weight_or_key)]
+        self._group_positions = range(len(selection.columns), len(selection.columns) + len(selection.groups))
+        self._last_position = len(self._paths) - 1
+        self._raw_batches: Iterable[list[pa.Array]] = CachedBatches(source, self._paths)
         if selection.distinct_by is not None:
-            self._raw = one_of_each(
-                self._raw, len(self._paths) - 1, self._labels, selection.distinct_by, selection.seed
+            self._raw_batches = one_row_per_key(
+                self._raw_batches, self._last_position, self._group_positions, selection.distinct_by, selection.seed
             )
+
         self._converters = [
-            self._converter(at, name, selection.parse, selection.missing_in(name))
-            for at, name in enumerate(selection.columns)
+            self._converter(position, name, selection.parse, selection.missing_in(name))
+            for position, name in enumerate(selection.columns)
         ]
-        if not any(each.reading for each in self._converters):
-            refuse_unusable(selection.missing, [each.type for each in self._converters])
-        self._weight = selection.weight and self._converter(
-            -1, selection.weight, spelling_of_numbers(selection.parse), ()
-        )
+        if not any(converter.reading for converter in self._converters):  # no column is text
+            refuse_unusable(selection.missing, [converter.type for converter in self._converters])
+        self._convert_weight: Converter | None = None
+        if selection.weight:
+            parse = spelling_of_numbers(selection.parse)
+            self._convert_weight = self._converter(self._last_position, selection.weight, parse, missing=())
+
         self.columns: Sequence[Column] = [
-            Column(
-                name,
-                each.type,
-                (*source.notes, *selection.notes, *(each.reading.notes if each.reading else ())),
-                each.missing,
-            )
-            for name, each in zip(selection.columns, self._converters, strict=True)
+            self._describe(name, converter) for name, converter in zip(selection.columns, self._converters, strict=True)
         ]
 
-    def _converter(self, at: int, name: str, parse: str | None, missing: tuple[str, ...]) -> Converter:
-        kind = self._source.type_of(self._paths[at])
-        if not is_text(kind):
-            return Converter(type_of(kind, name), None, missing)
-        reading = choose_reading(
-            name, parse, lambda: self._spelling_counts[at % len(self._paths)], self._source.semicolons
-        )
+    def _describe(self, name: str, converter: Converter) -> Column:
+        inference_notes = converter.reading.notes if converter.reading else ()
+        notes = (*self._source.notes, *self._selection.notes, *inference_notes)
+        return Column(name, converter.type, notes, converter.missing)
+
+    def _converter(self, position: int, name: str, parse: str | None, missing: tuple[str, ...]) -> Converter:
+        """The converter of one column of a raw batch to its numeric form. For text, the type is inferred."""
+        data_type = self._source.type_of(self._paths[position])
+        if not is_text(data_type):
+            return Converter(type_of(data_type, name), None, missing)
+        reading = choose_reading(name, parse, lambda: self._spelling_counts[position], self._source.semicolons)
         return Converter(reading.column, reading, missing)
 
     @functools.cached_property
     def _spelling_counts(self) -> dict[int, SpellingCounts]:
-        """Of all the text that is to be read as numbers, in one pass."""
+        """The counts that type inference needs, for each tested or weight column that is text, by its position.
+
+        They take a pass over the table, so they are counted only on demand, and for all those columns at once.
+        """
         selection = self._selection
-        missing = {at: selection.missing_in(name) for at, name in enumerate(selection.columns)}
-        missing |= {} if selection.weight is None else {len(self._paths) - 1: ()}
-        counts_by_column = {at: SpellingCounts() for at in missing if is_text(self._source.type_of(self._paths[at]))}
-        for batch in self._raw:
-            counts_by_column = {
-                at: old + SpellingCounts.of(without_words(batch[at], missing[at]), selection.parse)
-                for at, old in counts_by_column.items()
-            }
-        return counts_by_column
+        missing = {position: selection.missing_in(name) for position, name in enumerate(selection.columns)}
+        if selection.weight is not None:
+            missing[self._last_position] = ()
+        text_positions = [position for position in missing if is_text(self._source.type_of(self._paths[position]))]
+        counts = {position: SpellingCounts() for position in text_positions}
+        for batch in self._raw_batches:
+            for position in text_positions:
+                counts[position] += SpellingCounts.of(
+                    without_words(batch[position], missing[position]), selection.parse
+                )
+        return counts
 
     def _batches(self) -> Iterator[_Batch]:
-        name, total = f"weight column {self._selection.weight!r}", 0
-        for batch in self._raw:
-            weights = to_weights(self._weight(batch[-1]).numeric, self._weight.type, name) if self._weight else None
-            total += 0 if weights is None else int(weights.sum())
-            if total >= MOST_ROWS:
-                raise bad_weight(name, "a total above 2^62")
-            yield _Batch(batch, weights, self._groups.number([batch[at] for at in self._labels]))
+        """One pass over the table, with each row's checked weight and its group."""
+        description = f"weight column {self._selection.weight!r}"
+        total_weight = 0
+        for batch in self._raw_batches:
+            weights = None
+            if self._convert_weight:
+                weights = to_weights(self._convert_weight(batch[-1]).numeric, self._convert_weight.type, description)
+                total_weight += int(weights.sum())
+                if total_weight >= MOST_ROWS:
+                    raise bad_weight(description, "a total above 2^62")
+            group = self._groups.assign([batch[position] for position in self._group_positions])
+            yield _Batch(batch, weights, group)
 
     def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
-        counts = np.zeros((len(self.columns), MAX_GROUPS if self._labels else 1, len(Rows.__dataclass_fields__)), int)
+        """The first pass: the row counts of each column and group, and the range of each column.
+
+        A table without weights or groups also gets a pilot sample. `rates` is not used, as no other sample is kept.
+        """
+        most_groups = MAX_GROUPS if self._group_positions else 1
+        # By column, then by group, then by the fields of `Rows`.
+        counts = np.zeros((len(self.columns), most_groups, len(Rows.__dataclass_fields__)), int)
         extents: list[Extent | None] = [None] * len(self.columns)
         pilot = _PilotSample(self._selection.seed)
         for batch in self._batches():
             converted = [convert(column) for convert, column in zip(self._converters, batch.columns, strict=False)]
             if batch.weights is None and batch.group is None:
                 pilot.add([cells.numeric for cells in converted])
-            for at, (convert, cells) in enumerate(zip(self._converters, converted, strict=True)):
-                own, extent = rows_and_extent_by_group(
-                    cells, convert.type, bounds[at], batch.weights, batch.group, len(self._groups)
+            for index, (convert, cells) in enumerate(zip(self._converters, converted, strict=True)):
+                batch_counts, extent = rows_and_extent_by_group(
+                    cells, convert.type, bounds[index], batch.weights, batch.group, len(self._groups)
                 )
-                counts[at, : len(own)] += own
-                extents[at] = joined(extents[at], extent)
+                counts[index, : len(batch_counts)] += batch_counts
+                extents[index] = joined(extents[index], extent)
         order = self._groups.order()
-        rows = [[Rows(*each) for each in column[order].tolist()] for column in counts]
+        rows = [[Rows(*of_group) for of_group in of_column[order].tolist()] for of_column in counts]
         return TableStatistics([self._groups.name(number) for number in order], rows, extents, pilot=pilot.columns)
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
-        order, rng = self._groups.order(), jobs[0].rng(Randomness.SCAN)
-        tallies = {(job.column, order[job.group]): (job.rate, Tallies()) for job in jobs}
-        # Rows are first thinned as far as every job allows, so that few of them have to be converted.
-        top = 1.0 if self._weight else max(job.rate for job in jobs)
-        for columns, weights, group in self._batches():
-            if top < 1:
-                rows = kept_rows(len(columns[0]), top, rng)
-                columns, group = [each.take(rows) for each in columns], None if group is None else group[rows]
-            for column in sorted({job.column for job in jobs}):
-                values, counted = mappers[column](self._converters[column](columns[column]).numeric)
-                own = None if weights is None else weights[counted]
-                for number, rows_of in split_by_group(None if group is None else group[counted]):
-                    if (column, number) in tallies:
-                        rate, tally = tallies[column, number]
-                        tally.add(*thin(values[rows_of], None if own is None else own[rows_of], rate / top, rng))
+        """The second pass: samples the table for all the jobs, and then runs each.
+
+        Returns for each job its result, or a new job if it needs a larger sample.
+        """
+        order = self._groups.order()  # a job numbers its group in sorted order, and a batch in order of appearance
+        samples = {(job.column, order[job.group]): _JobSample(job.rate, Tallies()) for job in jobs}
+        self._fill_samples(samples, mappers, jobs[0].rng(Randomness.SCAN))
         answers = []
         for done, job in enumerate(jobs):
-            log.info("testing %s%s", job.subject.name, f"; {done:,} of {len(jobs):,} done" if len(jobs) > 1 else "")
-            answers.append(decide_here(job, tallies.pop((job.column, order[job.group]))[1].total()))
+            progress = f"; {done:,} of {len(jobs):,} done" if len(jobs) > 1 else ""
+            log.info("testing %s%s", job.subject.name, progress)
+            tally = samples.pop((job.column, order[job.group])).tallies.total()
+            answers.append(decide_here(job, tally))
         return answers
+
+    def _fill_samples(
+        self, samples: Mapping[tuple[int, int], _JobSample], mappers: Mapping[int, Mapper], rng: np.random.Generator
+    ) -> None:
+        """Reads the table once, and tallies each sample's offsets. A sample's key is its column and its group."""
+        # Rows are first thinned as far as every job allows, so that few of them have to be converted.
+        # A row with a weight stands for many, and cannot be dropped as a whole.
+        shared_rate = 1.0 if self._convert_weight else max(sample.rate for sample in samples.values())
+        tested_columns = sorted({column for column, _ in samples})
+        for columns, weights, group in self._batches():
+            if shared_rate < 1:
+                kept = kept_rows(len(columns[0]), shared_rate, rng)
+                columns = [array.take(kept) for array in columns]
+                group = None if group is None else group[kept]
+            for column in tested_columns:
+                numeric = self._converters[column](columns[column]).numeric
+                offsets, is_counted = mappers[column](numeric)
+                counted_weights = None if weights is None else weights[is_counted]
+                counted_group = None if group is None else group[is_counted]
+                for number, rows in split_by_group(counted_group):
+                    sample = samples.get((column, number))
+                    if sample is not None:
+                        group_weights = None if counted_weights is None else counted_weights[rows]
+                        sample.tallies.add(*thin(offsets[rows], group_weights, sample.rate / shared_rate, rng))

@@ -1,4 +1,9 @@
-"""Rows with equal keys: numbering and naming groups as the batches pass, and taking one row of each key."""
+"""The local engine's GROUP BY and its removal of duplicate keys, both over a stream of Arrow batches.
+
+`Groups` gives each row the number of its group, and afterwards gives the groups' names and their sorted order.
+`one_row_per_key` implements `distinct_by`: it keeps one row, chosen at random, for each key in each group.
+`for_tester.py` and `for_drift.py` use both.
+"""
 
 from __future__ import annotations
 
@@ -20,98 +25,134 @@ from spark_histtest._tester.run.interface import MAX_GROUPS, too_many_groups
 
 
 class _Label(NamedTuple):
-    value: Any  # by which groups are ordered
-    name: str | None
+    """A group's value in one grouping column."""
+
+    value: Any  # by which groups are sorted
+    name: str | None  # the value as text, which identifies it and is shown in results
+
+    def sort_key(self) -> tuple[bool, bool, Any]:
+        """Puts nulls first and NaN last."""
+        is_nan = self.value != self.value
+        return self.value is not None, is_nan, 0 if self.value is None else self.value
 
 
 class Groups:
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names = names
-        self._numbers: dict[tuple[str | None, ...], int] = {}
-        self._values: list[tuple[_Label, ...]] = []
+    """The groups that have occurred so far, numbered from 0. Without grouping columns there is one, of all rows."""
+
+    def __init__(self, column_names: Sequence[str]) -> None:
+        self._column_names = column_names
+        self._number_by_names: dict[tuple[str | None, ...], int] = {}
+        self._labels: list[tuple[_Label, ...]] = []  # by group, then by grouping column
 
     def __len__(self) -> int:
-        return len(self._values) if self._names else 1
+        return len(self._labels) if self._column_names else 1
 
-    def number(self, labels: Sequence[pa.Array]) -> Indices | None:
-        """Each row's group, in order of first appearance; None without grouping columns."""
-        if not labels:
+    def assign(self, columns: Sequence[pa.Array]) -> Indices | None:
+        """The number of each row's group, from a batch's grouping columns, or None if there are no such columns.
+
+        New groups are numbered in the order of their first appearance.
+        """
+        if not columns:
             return None
-        codes = row_codes(labels, self._names)
-        first = np.zeros(int(codes.max(initial=-1)) + 1, dtype=np.intp)
-        first[codes] = np.arange(len(codes))
-        if len(first) > MAX_GROUPS:
-            raise too_many_groups(self._names)
-        numbers = []
-        for values in zip(*(_distinct(label.take(first)) for label in labels), strict=True):
-            numbers.append(self._numbers.setdefault(tuple(each.name for each in values), len(self._values)))
-            if numbers[-1] == len(self._values):
-                self._values.append(values)
-        if len(self._values) > MAX_GROUPS:
-            raise too_many_groups(self._names)
-        return np.array(numbers, dtype=np.intp)[codes]
+        codes = _row_codes(columns, self._column_names)
+        row_of_code = np.zeros(int(codes.max(initial=-1)) + 1, dtype=np.intp)  # any one row that has the code
+        row_of_code[codes] = np.arange(len(codes))
+        if len(row_of_code) > MAX_GROUPS:
+            raise too_many_groups(self._column_names)
+        labels_by_column = [_labels_of(column.take(row_of_code)) for column in columns]
+        number_of_code = [self._number_of(labels) for labels in zip(*labels_by_column, strict=True)]
+        if len(self._labels) > MAX_GROUPS:
+            raise too_many_groups(self._column_names)
+        return np.array(number_of_code, dtype=np.intp)[codes]
+
+    def _number_of(self, labels: tuple[_Label, ...]) -> int:
+        """The number of the group with these labels, which is added if it is new."""
+        names = tuple(label.name for label in labels)
+        if names not in self._number_by_names:
+            self._number_by_names[names] = len(self._labels)
+            self._labels.append(labels)
+        return self._number_by_names[names]
 
     def order(self) -> list[int]:
-        """The numbers, by the groups' values: nulls first and NaN last."""
-        if not self._names:
+        """The groups' numbers, sorted by the groups' values. Results are given in this order."""
+        if not self._column_names:
             return [0]
-        keys = [
-            [(each is not None, each != each, 0 if each is None else each) for each, _ in row] for row in self._values
-        ]
-        return sorted(range(len(keys)), key=keys.__getitem__)
+        sort_keys = [[label.sort_key() for label in labels] for labels in self._labels]
+        return sorted(range(len(sort_keys)), key=sort_keys.__getitem__)
 
     def name(self, number: int) -> Group:
-        return (
-            dict(zip(self._names, (each.name for each in self._values[number]), strict=True)) if self._names else None
-        )
+        """A group as results show it: its value as text in each grouping column. None without such columns."""
+        if not self._column_names:
+            return None
+        return {column: label.name for column, label in zip(self._column_names, self._labels[number], strict=True)}
 
 
-def row_codes(columns: Sequence[pa.Array], names: Sequence[str]) -> Indices:
-    """Numbers from 0 that are equal where the rows are."""
+def _row_codes(columns: Sequence[pa.Array], names: Sequence[str]) -> Indices:
+    """A dictionary encoding of whole rows: consecutive codes from 0, which are equal where all the columns are."""
     codes = np.zeros(len(columns[0]), dtype=np.intp)
-    for at, (column, name) in enumerate(zip(columns, names, strict=True)):
-        column = column.storage if isinstance(column, pa.ExtensionArray) else column
+    for index, (column, name) in enumerate(zip(columns, names, strict=True)):
+        if isinstance(column, pa.ExtensionArray):
+            column = column.storage
+        if column.null_count == len(column):
+            continue
         try:
-            own = pc.dictionary_encode(column, null_encoding="encode") if len(column) > column.null_count else None
+            encoded = pc.dictionary_encode(column, null_encoding="encode")
         except pa.ArrowNotImplementedError:
             raise DataError(f"column {name!r} has type {column.type}, by which rows cannot be grouped") from None
-        if own is not None:
-            codes = codes * len(own.dictionary) + own.indices.to_numpy()
-            codes = pc.dictionary_encode(pa.array(codes)).indices.to_numpy().astype(np.intp) if at else codes
+        codes = codes * len(encoded.dictionary) + encoded.indices.to_numpy()
+        if index > 0:  # not every combination occurs, so the codes are made consecutive again
+            codes = pc.dictionary_encode(pa.array(codes)).indices.to_numpy().astype(np.intp)
     return codes
 
 
-def _distinct(labels: pa.Array) -> list[_Label]:
-    if isinstance(labels, pa.ExtensionArray):  # pandas' periods
-        names = labels.type.to_pandas_dtype().__from_arrow__(labels).astype(str)
+def _labels_of(values: pa.Array) -> list[_Label]:
+    """The label of each of these values of one grouping column."""
+    if isinstance(values, pa.ExtensionArray):  # pandas' periods
+        names = values.type.to_pandas_dtype().__from_arrow__(values).astype(str)
         return [
-            _Label(each, None if each is None else str(name))
-            for each, name in zip(labels.storage.to_pylist(), names, strict=True)
+            _Label(value, None if value is None else str(name))
+            for value, name in zip(values.storage.to_pylist(), names, strict=True)
         ]
     try:
-        kind = type_of(labels.type, "")
-    except DataError:
-        return [_Label(each, None if each is None else str(each)) for each in labels.to_pylist()]
-    return [_Label(each, group_name(each, kind)) for each in to_numeric(labels, kind).to_pylist()]
+        column_type = type_of(values.type, "")
+    except DataError:  # text, or another type that has no numeric form
+        return [_Label(value, None if value is None else str(value)) for value in values.to_pylist()]
+    return [_Label(value, group_name(value, column_type)) for value in to_numeric(values, column_type).to_pylist()]
 
 
-def one_of_each(
-    batches: Iterable[list[pa.Array]], key: int, groups: Sequence[int], name: str, seed: int
+def one_row_per_key(
+    batches: Iterable[list[pa.Array]], key_position: int, group_positions: Sequence[int], key_name: str, seed: int
 ) -> list[list[pa.Array]]:
-    """`key` and `groups` are positions in a batch. A row without a key is its own."""
+    """One row, chosen at random, for each key in each group. Every row whose key is null is kept.
+
+    The positions are those of the columns in a batch. The result is a list of one batch, or none if there were none.
+    """
     rng = np.random.default_rng(seed_for("distinct_by", seed))
-    held: list[list[pa.Array]] = []
+    pending: list[list[pa.Array]] = []  # batches with each row's random priority as a last column
     for batch in batches:
-        held.append([*batch, pa.array(rng.random(len(batch[key])))])  # the row with the lowest of these stays
-        if sum(len(each[key]) for each in held[1:]) > max(len(held[0][key]), BATCH_ROWS):
-            held = [_reduced(held, key, groups, name)]
-    return [_reduced(held, key, groups, name)[:-1]] if held else []
+        priority = pa.array(rng.random(len(batch[key_position])))
+        pending.append([*batch, priority])
+        # Duplicates are dropped whenever the rows have doubled, which keeps the total work linear.
+        old_rows = len(pending[0][key_position])
+        new_rows = sum(len(later[key_position]) for later in pending[1:])
+        if new_rows > max(old_rows, BATCH_ROWS):
+            pending = [_lowest_priority_rows(pending, key_position, group_positions, key_name)]
+    if not pending:
+        return []
+    *columns, _priority = _lowest_priority_rows(pending, key_position, group_positions, key_name)
+    return [columns]
 
 
-def _reduced(held: list[list[pa.Array]], key: int, groups: Sequence[int], name: str) -> list[pa.Array]:
-    columns = [pa.concat_arrays(parts) for parts in zip(*held, strict=True)]
-    codes = row_codes([columns[at] for at in (key, *groups)], [name] * (1 + len(groups)))
-    chance, lowest = columns[-1].to_numpy(), np.ones(len(codes))
-    np.minimum.at(lowest, codes, chance)
-    kept = pa.array((chance == lowest[codes]) | columns[key].is_null().to_numpy(zero_copy_only=False))
-    return [column.filter(kept) for column in columns]
+def _lowest_priority_rows(
+    batches: list[list[pa.Array]], key_position: int, group_positions: Sequence[int], key_name: str
+) -> list[pa.Array]:
+    """The batches joined into one, with only the row of lowest priority for each key in each group."""
+    columns = [pa.concat_arrays(parts) for parts in zip(*batches, strict=True)]
+    identifying = [columns[position] for position in (key_position, *group_positions)]
+    codes = _row_codes(identifying, [key_name] * len(identifying))
+    priority = columns[-1].to_numpy()
+    lowest_by_code = np.ones(len(codes))
+    np.minimum.at(lowest_by_code, codes, priority)
+    has_no_key = columns[key_position].is_null().to_numpy(zero_copy_only=False)
+    is_kept = pa.array((priority == lowest_by_code[codes]) | has_no_key)
+    return [column.filter(is_kept) for column in columns]

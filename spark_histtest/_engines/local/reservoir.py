@@ -1,4 +1,8 @@
-"""Reservoir sampling: of each group, the rows that drew the lowest random numbers."""
+"""Reservoir sampling by group: a uniform sample of bounded size from batches of rows, in one pass.
+
+Each row comes with a priority, a uniform random number, and each group keeps its rows of lowest priority
+(a bottom-k sample). `for_drift.py` calls `add` for each batch, and then `take_sample` for the sampled columns.
+"""
 
 from __future__ import annotations
 
@@ -11,46 +15,59 @@ from spark_histtest._stats.arrays import Floats, Indices
 from spark_histtest._stats.sampling.tally import split_by_group
 from spark_histtest._tester.run.interface import MAX_GROUPS
 
-_SPARE = 1.5  # times the rows wanted: held before those that have dropped out are let go
+_SLACK = 1.5  # a group may grow to this many times its capacity before its surplus rows are dropped
 
 
-class _Rows(NamedTuple):
+class _Chunk(NamedTuple):
+    """The rows of one batch that are still in the reservoir."""
+
     columns: list[pa.Array]
-    group: Indices
-    chance: Floats
+    group: Indices  # of each row
+    priority: Floats  # of each row
 
-    def below(self, limits: Floats) -> _Rows:
-        kept = np.flatnonzero(self.chance < limits[self.group])
+    def below(self, thresholds: Floats) -> _Chunk:
+        """The rows whose priority is below their group's threshold."""
+        kept = np.flatnonzero(self.priority < thresholds[self.group])
         if len(kept) == len(self.group):
             return self
-        return _Rows([column.take(kept) for column in self.columns], self.group[kept], self.chance[kept])
+        return _Chunk([column.take(kept) for column in self.columns], self.group[kept], self.priority[kept])
 
 
 class Reservoir:
+    """The rows of lowest priority in each group. `capacity` is the sample size a group, and may fall between calls."""
+
     def __init__(self) -> None:
-        self._held: list[_Rows] = []
-        self._limits = np.ones(MAX_GROUPS)  # by group: a row with a higher number is out
+        self._chunks: list[_Chunk] = []
+        self._thresholds = np.ones(MAX_GROUPS)  # by group: a row is kept only while its priority is below this
 
-    def add(self, columns: list[pa.Array], group: Indices, chance: Floats, wanted: int) -> None:
-        """To copy rows costs the most, so the limits are lowered first."""
-        is_in = chance < self._limits[group]
-        groups = np.concatenate([group[is_in], *(each.group for each in self._held)])
-        if np.bincount(groups).max(initial=0) > _SPARE * wanted:
-            self._lower_limits(groups, np.concatenate([chance[is_in], *(each.chance for each in self._held)]), wanted)
-            self._held = [each.below(self._limits) for each in self._held]
-        self._held.append(_Rows(columns, group, chance).below(self._limits))
+    def add(self, columns: list[pa.Array], group: Indices, priority: Floats, capacity: int) -> None:
+        """Offers a batch of rows. Copying rows costs the most, so the thresholds are lowered before any is copied."""
+        is_candidate = priority < self._thresholds[group]
+        groups = np.concatenate([group[is_candidate], *(chunk.group for chunk in self._chunks)])
+        if np.bincount(groups).max(initial=0) > _SLACK * capacity:
+            priorities = np.concatenate([priority[is_candidate], *(chunk.priority for chunk in self._chunks)])
+            self._lower_thresholds(groups, priorities, capacity)
+            self._chunks = [chunk.below(self._thresholds) for chunk in self._chunks]
+        self._chunks.append(_Chunk(columns, group, priority).below(self._thresholds))
 
-    def rows(self, wanted: int) -> tuple[list[pa.Array], Indices]:
-        """In the table's order, with each row's group."""
-        if not self._held:
+    def take_sample(self, capacity: int) -> tuple[list[pa.Array], Indices]:
+        """Empties the reservoir, and returns the sample's columns and each row's group, in the table's order."""
+        if not self._chunks:
             return [], np.empty(0, np.intp)
-        _, groups, chances = zip(*self._held, strict=True)
-        self._lower_limits(np.concatenate(groups), np.concatenate(chances), wanted)
-        parts, groups, _ = zip(*(each.below(self._limits) for each in self._held), strict=True)
-        self._held = []
-        return [pa.concat_arrays(column) for column in zip(*parts, strict=True)], np.concatenate(groups)
+        self._lower_thresholds(
+            np.concatenate([chunk.group for chunk in self._chunks]),
+            np.concatenate([chunk.priority for chunk in self._chunks]),
+            capacity,
+        )
+        chunks = [chunk.below(self._thresholds) for chunk in self._chunks]
+        self._chunks = []
+        parts_by_column = zip(*(chunk.columns for chunk in chunks), strict=True)
+        columns = [pa.concat_arrays(parts) for parts in parts_by_column]
+        return columns, np.concatenate([chunk.group for chunk in chunks])
 
-    def _lower_limits(self, group: Indices, chance: Floats, wanted: int) -> None:
+    def _lower_thresholds(self, group: Indices, priority: Floats, capacity: int) -> None:
+        """Sets the threshold of each group that has too many of these rows, so that `capacity` of them lie below it."""
         for number, rows in split_by_group(group):
-            if len(own := chance[rows]) > wanted:
-                self._limits[number] = np.partition(own, wanted)[wanted]
+            priorities = priority[rows]
+            if len(priorities) > capacity:
+                self._thresholds[number] = np.partition(priorities, capacity)[capacity]

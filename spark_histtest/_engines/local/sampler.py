@@ -1,4 +1,9 @@
-"""A function that draws values, in place of a table."""
+"""Running the histogram tester on a sampler: a user's function that draws integers, in place of a table.
+
+The public functions call `run_sampler`, which returns the result as a `Record`. The tester asks for draws as it needs
+them, up to `max_samples`. Before it takes many, the first draws are screened for a shape that proves a reject at once.
+After the verdict, the post-hoc analysis may take some more draws, to name a fault and to measure its size.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,7 @@ import pyarrow as pa
 
 from spark_histtest._choices import Method, Target
 from spark_histtest._columns.choose import DomainChoice
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._columns.units import Units
@@ -43,146 +48,222 @@ from spark_histtest._tester.run.present import Provenance, present, without_samp
 from spark_histtest._tester.run.screening import PILOT_DRAWS, is_proved, is_worth_screening, may_screen
 from spark_histtest._tester.run.subject import Subject
 
-Sampler = Callable[[int, np.random.Generator], Any]
+Sampler = Callable[[int, np.random.Generator], Any]  # takes a number of draws, and returns that many integers
 
 _SIZING_DRAWS = 40  # over epsilon^2, drawn after a reject: the margin of a witness is then about epsilon / 2
-_CONFIRMING_DRAWS = 1000  # that show whether a sampler stays inside its domain
+_CONFIRMING_DRAWS = 1000  # enough to show whether a sampler stays inside its domain
+_MOST_OUTSIDE_SHARE = 0.99  # if more of the draws lie outside the domain, the domain is taken for a mistake
 
 
-class _Proved(Exception):
-    """The first look has settled it."""
+class _RejectedByScreening(Exception):
+    """Interrupts the tester in the middle of a request for draws, because screening has proved a reject."""
 
 
-class _Source:
-    """A user's sampler, checked. Draws outside the domain are counted, and replaced unless they count."""
+class _CheckedSampler:
+    """The user's sampler as a function that returns a given number of offsets, with its output checked.
 
-    def __init__(self, sampler: Sampler, mapper: Mapper, limit: int, rng: np.random.Generator) -> None:
-        self._sampler, self._mapper, self._limit, self._rng = sampler, mapper, limit, rng
-        self.total = self.outside = 0
-        self.first = np.empty(0, np.uint64)  # draws, in their order
-        self.is_worth_screening: Callable[[Offsets], bool] | None = None  # asked once, before many more are drawn
+    Draws outside the domain are counted. They are replaced by new draws, unless the mapper keeps them as offset 0.
+    """
+
+    def __init__(self, sampler: Sampler, mapper: Mapper, most_draws: int, rng: np.random.Generator) -> None:
+        self._sampler = sampler
+        self._mapper = mapper
+        self._most_draws = most_draws
+        self._rng = rng
+        self.total = 0  # draws so far
+        self.outside = 0  # those of them outside the domain
+        self.first_draws = np.empty(0, np.uint64)  # the first `SUBSAMPLE_ROWS` offsets, in their order
+        # If set, this is asked once whether the pilot sample proves a reject, before many more are drawn.
+        self.screen: Callable[[Offsets], bool] | None = None
 
     def __call__(self, size: int) -> Offsets:
-        if self.is_worth_screening is None or len(self.first) + size < 2 * PILOT_DRAWS:
-            return self._drawn(size)
-        is_worth_screening, self.is_worth_screening = self.is_worth_screening, None
-        start = self._drawn(max(PILOT_DRAWS - len(self.first), 0))
-        if is_worth_screening(self.first[:PILOT_DRAWS]):
-            raise _Proved
-        return np.append(start, self._drawn(size - len(start)))
+        if self.screen is None or len(self.first_draws) + size < 2 * PILOT_DRAWS:
+            return self._draw(size)
+        proves_reject = self.screen
+        self.screen = None
+        rest_of_pilot = self._draw(max(PILOT_DRAWS - len(self.first_draws), 0))
+        if proves_reject(self.first_draws[:PILOT_DRAWS]):
+            raise _RejectedByScreening
+        return np.append(rest_of_pilot, self._draw(size - len(rest_of_pilot)))
 
-    def _drawn(self, size: int) -> Offsets:
-        parts = [self.first[:0]]
+    def _draw(self, size: int) -> Offsets:
+        """Exactly `size` offsets. Raises `OutOfDraws` if they would take the sampler past its limit."""
+        parts = [np.empty(0, np.uint64)]
         while size:
-            if self.total + size > self._limit:
-                raise OutOfDraws
-            values = np.asarray(self._sampler(size, self._rng))
-            if values.shape != (size,) or values.dtype.kind not in "iu":
-                raise DataError(
-                    f"the sampler was asked for {size:,} integers but gave shape {values.shape} of {values.dtype}; "
-                    "it must return `size` int64 values"
-                )
-            found, _ = self._mapper(
-                pa.array(values if values.dtype == np.uint64 else values.astype(np.int64, copy=False))
+            parts.append(self._call_sampler(size))
+            size -= len(parts[-1])
+        draws = np.concatenate(parts)
+        self.first_draws = np.append(self.first_draws, draws[: SUBSAMPLE_ROWS - len(self.first_draws)])
+        return draws
+
+    def _call_sampler(self, size: int) -> Offsets:
+        """The offsets from one call of the user's function. They are fewer than `size` if some draws were dropped."""
+        if self.total + size > self._most_draws:
+            raise OutOfDraws
+        values = np.asarray(self._sampler(size, self._rng))
+        if values.shape != (size,) or values.dtype.kind not in "iu":
+            raise DataError(
+                f"the sampler was asked for {size:,} integers but gave shape {values.shape} of {values.dtype}; "
+                "it must return `size` int64 values"
             )
-            self.total += size
-            self.outside += int((found == 0).sum()) if self._mapper.keep_outside else size - len(found)
-            if not self._mapper.keep_outside and self.total >= _CONFIRMING_DRAWS and self.outside > 0.99 * self.total:
-                raise DataError(
-                    f"{self.outside:,} of the sampler's {self.total:,} draws lie outside the domain; widen `domain`"
-                )
-            parts.append(found)
-            size -= len(found)
-        drawn = np.concatenate(parts)
-        self.first = np.append(self.first, drawn[: SUBSAMPLE_ROWS - len(self.first)])
-        return drawn
+        if values.dtype != np.uint64:
+            values = values.astype(np.int64, copy=False)
+        offsets, _ = self._mapper(pa.array(values))
+        self.total += size
+        if self._mapper.keep_outside:
+            self.outside += int((offsets == 0).sum())
+            return offsets
+        self.outside += size - len(offsets)
+        if self.total >= _CONFIRMING_DRAWS and self.outside > _MOST_OUTSIDE_SHARE * self.total:
+            raise DataError(
+                f"{self.outside:,} of the sampler's {self.total:,} draws lie outside the domain; widen `domain`"
+            )
+        return offsets
 
 
 def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> Record:
+    """The result of a task on the distribution that `sampler` draws from. `stored` is the baseline of `compare`."""
     if settings.target == Target.TABLE:
         raise ArgumentError("a sampler has no table, so method 'exact' and target 'table' do not apply; leave them out")
     column = Column(name, ColumnType(Units()))
     bounds = column_bounds(column, settings, stored)
     if bounds is None:
         raise ArgumentError("domain is required with a sampler; pass domain=(low, high)")
-    if stored is None:
-        domain, notes = DomainChoice(column.type, Extent(0, 0, np.empty(0)), settings.resolution, 1, 0).domain(bounds)
-        subject = Subject(name, None, domain, Rows(), tuple(notes), from_sampler=True)
-    else:
-        domain = stored.domain
-        subject = Subject(name, None, domain, Rows(), (), stored.baseline, domain.size < MAX_SIZE, from_sampler=True)
-    rng, own = (np.random.default_rng(seed_for(purpose, settings.seed)) for purpose in ("batches", "sampler"))
-    source = _Source(sampler, Mapper(column.type, domain, bounds, subject.outside_counts), settings.max_samples, own)
-    if subject.size == 1:
+    subject = _subject_of(column, bounds, settings, stored)
+    assert subject.domain is not None
+    tester_rng = np.random.default_rng(seed_for("batches", settings.seed))
+    sampler_rng = np.random.default_rng(seed_for("sampler", settings.seed))
+    mapper = Mapper(column.type, subject.domain, bounds, subject.outside_counts)
+    source = _CheckedSampler(sampler, mapper, settings.max_samples, sampler_rng)
+    if subject.size == 1:  # one value is always a histogram, so the draws only confirm the domain
         with suppress(OutOfDraws):
             source(min(_CONFIRMING_DRAWS, settings.max_samples))
-        return without_sampling(replace(subject, rows=Rows(source.total, outside=source.outside)), settings)
-    sample = StreamSample(subject.axis, source, settings.max_samples, rng)
-    look = _Screening(subject, settings, source)
-    source.is_worth_screening = look.is_proof if may_screen(subject, settings) else None
+        return without_sampling(_with_draw_counts(subject, source), settings)
+
+    sample = StreamSample(subject.axis, source, settings.max_samples, tester_rng)
+    screening = _Screening(subject, settings, source)
+    if may_screen(subject, settings):
+        source.screen = screening.proves_reject
     try:
-        first = run_method(sample, settings, subject.placed_baseline, Supply(), rng)
-    except _Proved:
-        return look.result()
-    source.is_worth_screening = None
-    method = Method.PAPER if settings.method == Method.PAPER else Method.ADAPTIVE
-    outcome, diagnostics = (
-        (first, Diagnostics()) if method == Method.PAPER else _with_post_hoc(first, subject, settings, source, sample)
-    )
-    subject = replace(subject, rows=Rows(source.total, outside=source.outside))
-    return present(
-        subject, settings, outcome, Provenance(method, Target.SOURCE, max(sample.used, len(source.first))), diagnostics
-    )
+        outcome = run_method(sample, settings, subject.placed_baseline, Supply(), tester_rng)
+    except _RejectedByScreening:
+        return screening.result()
+    source.screen = None
+
+    if settings.method == Method.PAPER:
+        method = Method.PAPER
+        diagnostics = Diagnostics()
+    else:
+        method = Method.ADAPTIVE
+        outcome, diagnostics = _with_post_hoc(outcome, subject, settings, source, sample)
+    provenance = Provenance(method, Target.SOURCE, max(sample.used, len(source.first_draws)))
+    return present(_with_draw_counts(subject, source), settings, outcome, provenance, diagnostics)
+
+
+def _subject_of(column: Column, bounds: Bounds, settings: Settings, stored: Stored | None) -> Subject:
+    """What is to be tested. Its domain is the baseline's if there is one, and otherwise comes from the bounds."""
+    name = column.name
+    if stored is None:
+        no_values = Extent(0, 0, np.empty(0))
+        domain, notes = DomainChoice(column.type, no_values, settings.resolution, 1, 0).domain(bounds)
+        return Subject(name, None, domain, Rows(), tuple(notes), from_sampler=True)
+    has_room_for_outside = stored.domain.size < MAX_SIZE  # draws outside the domain take one more offset
+    return Subject(name, None, stored.domain, Rows(), (), stored.baseline, has_room_for_outside, from_sampler=True)
+
+
+def _with_draw_counts(subject: Subject, source: _CheckedSampler) -> Subject:
+    return replace(subject, rows=Rows(source.total, outside=source.outside))
 
 
 class _Screening:
-    def __init__(self, subject: Subject, settings: Settings, source: _Source) -> None:
-        self._subject, self._settings, self._source = subject, settings, source
-        self._found: Record | None = None
+    """The screening of a sampler's first draws, which may prove a reject long before the tester would."""
 
-    def is_proof(self, draws: Offsets) -> bool:
-        self._found = self._on(draws) if is_worth_screening(self._subject, self._settings, draws) else None
-        return self._found is not None
+    def __init__(self, subject: Subject, settings: Settings, source: _CheckedSampler) -> None:
+        self._subject = subject
+        self._settings = settings
+        self._source = source
+        self._reject: Record | None = None
+
+    def proves_reject(self, draws: Offsets) -> bool:
+        """Whether these draws prove a reject. If so, `result` gives it."""
+        if is_worth_screening(self._subject, self._settings, draws):
+            self._reject = self._proved_reject(draws)
+        return self._reject is not None
 
     def result(self) -> Record:
-        """More draws size a fault better, unless a pattern holds every draw or none."""
-        found, source = self._found, self._source
-        assert found is not None
-        if not any(each.observed in (0, 1) for each in found.evidence[:1]):
-            with suppress(OutOfDraws):
-                source(SUBSAMPLE_ROWS - len(source.first))
-                found = self._on(source.first) or found
-        return replace(found, samples=len(source.first), rows=RowCounts(source.total, outside=source.outside))
+        """The reject that was proved, with its fault measured again on more draws.
 
-    def _on(self, draws: Offsets) -> Record | None:
-        """As a table of those draws. The two sizes halve the look's share of delta."""
-        subject, settings = replace(self._subject, rows=Rows(len(draws))), replace(self._settings, target=Target.SOURCE)
-        job = Job(subject, settings, 0, 0, len(draws), True, 1.0, shares.SCREENING / 2, is_screening=True)
-        found = decide_here(job, Tally.of(draws))
-        return found if isinstance(found, Record) and is_proved(found) else None
+        More draws would add nothing if the main finding is a set of values that holds every draw, or none.
+        """
+        reject = self._reject
+        source = self._source
+        assert reject is not None
+        is_all_or_nothing = any(finding.observed in (0, 1) for finding in reject.evidence[:1])
+        if not is_all_or_nothing:
+            with suppress(OutOfDraws):
+                source(SUBSAMPLE_ROWS - len(source.first_draws))
+                reject = self._proved_reject(source.first_draws) or reject
+        return replace(reject, samples=len(source.first_draws), rows=RowCounts(source.total, outside=source.outside))
+
+    def _proved_reject(self, draws: Offsets) -> Record | None:
+        """The result of screening the draws as if they were a table, if it is a proved reject, and otherwise None.
+
+        This runs at two sample sizes, so each gets half of screening's share of delta.
+        """
+        job = Job(
+            subject=replace(self._subject, rows=Rows(len(draws))),
+            settings=replace(self._settings, target=Target.SOURCE),
+            column=0,
+            group=0,
+            wanted=len(draws),
+            cheap_to_count=True,
+            size_factor=1.0,
+            delta_left=shares.SCREENING / 2,
+            is_screening=True,
+        )
+        answer = decide_here(job, Tally.of(draws))
+        return answer if isinstance(answer, Record) and is_proved(answer) else None
 
 
 def _with_post_hoc(
-    outcome: Outcome, subject: Subject, settings: Settings, source: _Source, sample: StreamSample
+    outcome: Outcome, subject: Subject, settings: Settings, source: _CheckedSampler, sample: StreamSample
 ) -> tuple[Outcome, Diagnostics]:
-    post_hoc = PostHoc(subject, settings, subject.placed_baseline, source.first[:0], 1.0, None)
+    """The outcome after the post-hoc analysis, which refits the histogram and, short of an accept, looks for shapes."""
+    no_draws = source.first_draws[:0]
+    post_hoc = PostHoc(subject, settings, subject.placed_baseline, no_draws, 1.0, None)
     outcome = post_hoc.refitted(outcome, sample.used, lambda query: sample.ask(query, sample.every_batch), None)
     if outcome.verdict == ACCEPT:  # a sampler's draws are independent by contract, so no shape can contradict it
         return outcome, Diagnostics()
-    # How many draws there are depends on what they showed. So a few sizes are fixed in advance, and share the risk.
-    most = min(settings.max_samples, SUBSAMPLE_ROWS)
-    for_one_piece, k = _SIZING_DRAWS / settings.epsilon**2, settings.k
-    for_k_pieces = min((2 * k - 1) * for_one_piece, yardstick(subject.size, k, settings.epsilon))
-    least = min(math.ceil(max(for_one_piece, for_k_pieces)), most)
-    sizes = [*(least << doublings for doublings in range(((most - 1) // least).bit_length())), most]
-    with suppress(OutOfDraws):
-        wanted = most if outcome.verdict == INCONCLUSIVE else least
-        if len(source.first) < wanted:
-            source(wanted - len(source.first))
-    draws = source.first[: max((size for size in sizes if size <= len(source.first)), default=0)]
+
+    sizes = _shape_test_sizes(subject, settings)
+    draws_needed = sizes[-1] if outcome.verdict == INCONCLUSIVE else sizes[0]
+    if len(source.first_draws) < draws_needed:
+        with suppress(OutOfDraws):
+            source(draws_needed - len(source.first_draws))
+    largest_size_reached = max((size for size in sizes if size <= len(source.first_draws)), default=0)
+    draws = source.first_draws[:largest_size_reached]
     repeats = sample.ask(CountRepeats(), sample.every_batch)
     post_hoc = replace(post_hoc, draws=draws, draws_share=1 / len(sizes), repeats=repeats)
-    named, folds = post_hoc.with_shapes(outcome), outcome.last_round
-    return named, post_hoc.diagnostics(
-        named, partial(certify, sample, folds, named.k, settings.epsilon) if folds else None
-    )
+
+    with_shapes = post_hoc.with_shapes(outcome)
+    folds = outcome.last_round
+    certifier = partial(certify, sample, folds, with_shapes.k, settings.epsilon) if folds else None
+    return with_shapes, post_hoc.diagnostics(with_shapes, certifier)
+
+
+def _shape_test_sizes(subject: Subject, settings: Settings) -> list[int]:
+    """The sample sizes at which the shape tests may run, doubling from the least useful one up to the limit.
+
+    How many draws the tester took depends on what they showed. So a few sizes are fixed in advance, and share the
+    error probability equally.
+    """
+    k = settings.k
+    most = min(settings.max_samples, SUBSAMPLE_ROWS)
+    for_one_piece = _SIZING_DRAWS / settings.epsilon**2
+    for_k_pieces = min((2 * k - 1) * for_one_piece, yardstick(subject.size, k, settings.epsilon))
+    size = math.ceil(max(for_one_piece, for_k_pieces))
+    sizes = []
+    while size < most:
+        sizes.append(size)
+        size *= 2
+    return [*sizes, most]

@@ -1,4 +1,8 @@
-"""What the local engine reads: named columns in Arrow batches, from files or from memory."""
+"""The `Source` interface through which the local engine reads a table, and its implementation for data in memory.
+
+A source has typed columns, named by their paths, and yields any of them in batches of Arrow arrays. `frame_source`
+returns one for a pandas, polars or Arrow table. `CachedBatches` saves reading a small table a second time.
+"""
 
 from __future__ import annotations
 
@@ -19,24 +23,29 @@ from spark_histtest._io.formats.fields import plain_type
 from spark_histtest._io.formats.parquet import BATCH_ROWS
 
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
+_MOST_NAMES_LISTED = 20  # columns, in a message
 
 
 class Source(Protocol):
-    paths: Sequence[Path]
-    medium: Medium
-    notes: tuple[str, ...]  # on how it was read
-    semicolons: bool  # a hint at a decimal comma
-    padded: Mapping[Path, tuple[str, ...]]  # of partition columns: the folders' names that have leading zeros
+    """A table that can be read in batches, any number of times."""
 
-    def type_of(self, path: Path) -> pa.DataType: ...
+    paths: Sequence[Path]  # of its columns; each field of a struct is a column
+    medium: Medium
+    notes: tuple[str, ...]  # for the user, on how it was read
+    semicolons: bool  # whether it is CSV with semicolons, which hints at a decimal comma
+    padded: Mapping[Path, tuple[str, ...]]  # by partition column, the values that folders spell with leading zeros
+
+    def type_of(self, path: Path) -> pa.DataType:
+        """The Arrow type of a column. Raises `DataError` if the column cannot be read."""
 
     def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
-        """The same rows each time."""
+        """The rows in batches, each with one array for each of these columns. Every call gives the same rows."""
 
 
 def find_path(source: Source, name: Any) -> Path:
+    """The path of the column that the user named. Raises an error if there is none, or if it is a whole struct."""
     if name is None:
-        names = ", ".join(".".join(path) for path in source.paths[:20])
+        names = ", ".join(".".join(path) for path in source.paths[:_MOST_NAMES_LISTED])
         raise ArgumentError(f"column is required with a DataFrame; choose one of {names}")
     path = find_column(name, with_structs(source.paths))
     if path not in source.paths:
@@ -44,108 +53,137 @@ def find_path(source: Source, name: Any) -> Path:
     return path
 
 
-class Passes:
-    """Some columns of a source, to be read several times. A small table is read only once."""
+def group_rules_of(source: Source, group_by: Sequence[str]) -> GroupRules:
+    """The rules for matching the names of this source's groups with those of a baseline."""
+    lost_zeros = any(source.padded.get(find_path(source, name)) for name in group_by)
+    return GroupRules(from_cells=source.medium is Medium.CELLS, lost_zeros=lost_zeros)
+
+
+class CachedBatches:
+    """The batches of some columns, to be iterated several times. If they are small enough, they are read only once."""
 
     def __init__(self, source: Source, paths: Sequence[Path]) -> None:
-        self._source, self._paths = source, paths
-        self._kept: list[list[pa.Array]] | None = None
+        self._source = source
+        self._paths = paths
+        self._cache: list[list[pa.Array]] | None = None
         self._too_large = False
 
     def __iter__(self) -> Iterator[list[pa.Array]]:
-        if self._kept is not None:
-            yield from self._kept
+        if self._cache is not None:
+            yield from self._cache
             return
-        kept, size = list[list[pa.Array]](), 0
+        batches: list[list[pa.Array]] = []
+        size = 0
         for batch in self._source.batches(self._paths):
             size += sum(column.nbytes for column in batch)
             self._too_large |= size > _KEPT_BYTES
-            kept = [] if self._too_large else [*kept, batch]
+            if self._too_large:
+                batches.clear()
+            else:
+                batches.append(batch)
             yield batch
-        self._kept = None if self._too_large else kept
+        self._cache = None if self._too_large else batches
 
 
 class MemorySource:
-    """Columns in this process. Each is converted to Arrow when it is first used."""
+    """A `Source` of named columns in this process. Each is converted to Arrow when it is first used."""
 
-    medium, semicolons = Medium.TYPED, False
+    medium = Medium.TYPED
+    semicolons = False
     notes: tuple[str, ...] = ()
     padded: Mapping[Path, tuple[str, ...]] = MappingProxyType({})
 
     def __init__(self, columns: Sequence[tuple[str, Any]]) -> None:
         leaves = [leaf for name, data in columns for leaf in _leaves((name,), data)]
-        self._repeated = {path for path, times in Counter(path for path, _ in leaves).items() if times > 1}
-        self._columns, self._arrow = dict(leaves), dict[Path, pa.Array | pa.ChunkedArray]()
+        occurrences = Counter(path for path, _ in leaves)
+        self._repeated_paths = {path for path, count in occurrences.items() if count > 1}
+        self._columns = dict(leaves)
+        self._in_arrow: dict[Path, pa.Array | pa.ChunkedArray] = {}
         self.paths: Sequence[Path] = list(self._columns)
 
     def name_of(self, column: Any, role: str) -> str | None:
-        """For an argument that is a column's name, or an array that stands beside the columns."""
+        """The column name for an argument such as `weight`, which is None, a name, or an array.
+
+        An array is added to the source as a new column, which is named after its `role`.
+        """
         if column is None or isinstance(column, str):
             return column
         name = role if (role,) not in self._columns else f"{role} (given)"
-        self._columns[name,], self.paths = column, [*self.paths, (name,)]
+        path = (name,)
+        self._columns[path] = column
+        self.paths = [*self.paths, path]
         return name
 
     def _column(self, path: Path) -> pa.Array | pa.ChunkedArray:
-        if path in self._repeated:
+        if path in self._repeated_paths:
             raise DataError(f"two columns have the name {name_of(path)!r}; rename one")
-        if path not in self._arrow:
+        if path not in self._in_arrow:
             data = self._columns[path]
-            self._arrow[path] = (
-                data if isinstance(data, pa.ChunkedArray) else to_arrow(data, name_of(path), mixed_as_text=True)
-            )
-        return self._arrow[path]
+            if not isinstance(data, pa.ChunkedArray):
+                data = to_arrow(data, name_of(path), mixed_as_text=True)
+            self._in_arrow[path] = data
+        return self._in_arrow[path]
 
     def type_of(self, path: Path) -> pa.DataType:
-        return plain_type(plain_array(self._column(path).slice(0, 0)).type)
+        no_rows = self._column(path).slice(0, 0)
+        return plain_type(plain_array(no_rows).type)
 
     def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
         columns = list(map(self._column, paths))
+        rows = len(columns[0])
         for path, column in zip(paths, columns, strict=True):
-            if len(column) != len(columns[0]):
+            if len(column) != rows:
                 raise ArgumentError(
-                    f"{path[0]} has {len(column):,} entries but the data have {len(columns[0]):,}; give one for each"
+                    f"{path[0]} has {len(column):,} entries but the data have {rows:,}; give one for each"
                 )
-        for start in range(0, len(columns[0]), BATCH_ROWS):
+        for start in range(0, rows, BATCH_ROWS):
             yield [plain_array(column.slice(start, BATCH_ROWS)) for column in columns]
 
 
 def _leaves(path: Path, data: Any) -> list[tuple[Path, Any]]:
-    """A struct's fields, or the entries of a column of dicts, at any depth; else the column itself."""
+    """A column flattened to paths and their data: the fields of a struct or of dicts at any depth, or else itself."""
     dtype = getattr(data, "dtype", None)
     if hasattr(dtype, "pyarrow_dtype"):  # pandas holds it in Arrow
         data = pa.array(data)
     if type(dtype).__name__ == "Struct":  # of polars
-        fields = [(each.name, each) for each in data.struct.unnest().get_columns()]
-    elif isinstance(data, (pa.Array, pa.ChunkedArray)):
-        is_struct = pa.types.is_struct(data.type)
-        fields = list(zip((field.name for field in data.type), data.flatten(), strict=True)) if is_struct else []
-    else:
+        fields = [(series.name, series) for series in data.struct.unnest().get_columns()]
+    elif not isinstance(data, (pa.Array, pa.ChunkedArray)):
         fields = entries_of(data)
-    return [leaf for name, field in fields for leaf in _leaves((*path, name), field)] or [(path, data)]
+    elif pa.types.is_struct(data.type):
+        fields = list(zip((field.name for field in data.type), data.flatten(), strict=True))
+    else:
+        fields = []
+    if not fields:
+        return [(path, data)]
+    return [leaf for name, field in fields for leaf in _leaves((*path, name), field)]
 
 
 def frame_source(data: Any) -> MemorySource | None:
-    """For a pandas or polars DataFrame, an Arrow table, or any other table that offers Arrow's C stream."""
-    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
-    if any(each.__name__ == "DataFrame" and each.__module__.startswith("pandas") for each in type(data).__mro__):
+    """A source for a pandas or polars DataFrame, an Arrow table, or any other table that offers Arrow's C stream.
+
+    The result is None for anything else, such as a single array. Neither pandas nor polars is imported.
+    """
+    library = type(data).__module__.partition(".")[0]
+    class_name = type(data).__name__
+    if any(cls.__name__ == "DataFrame" and cls.__module__.startswith("pandas") for cls in type(data).__mro__):
         return MemorySource([(str(name), column) for name, column in data.items()])
-    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
-        return MemorySource(
-            [(each.name, each) for each in (data.collect() if kind == "LazyFrame" else data).get_columns()]
-        )
+    if library == "polars" and class_name in ("DataFrame", "LazyFrame"):
+        frame = data.collect() if class_name == "LazyFrame" else data
+        return MemorySource([(series.name, series) for series in frame.get_columns()])
+    table = _arrow_table(data)
+    if table is None:
+        return None
+    return MemorySource(list(zip(table.schema.names, table.columns, strict=True)))
+
+
+def _arrow_table(data: Any) -> pa.Table | pa.RecordBatch | None:
+    if isinstance(data, (pa.Table, pa.RecordBatch)):
+        return data
     if isinstance(data, pa.RecordBatchReader):
-        data = data.read_all()
-    elif not isinstance(data, (pa.Table, pa.RecordBatch)):
-        if kind in ("Series", "ChunkedArray") or not hasattr(data, "__arrow_c_stream__"):
-            return None
-        try:
-            data = pa.table(data)
-        except pa.ArrowInvalid:  # the stream of one column
-            return None
-    return MemorySource(list(zip(data.schema.names, data.columns, strict=True)))
-
-
-def rules_of(source: Source, groups: Sequence[str]) -> GroupRules:
-    lost_zeros = any(source.padded.get(find_path(source, name)) for name in groups)
-    return GroupRules(from_cells=source.medium is Medium.CELLS, lost_zeros=lost_zeros)
+        return data.read_all()
+    if type(data).__name__ in ("Series", "ChunkedArray") or not hasattr(data, "__arrow_c_stream__"):
+        return None
+    try:
+        return pa.table(data)
+    except pa.ArrowInvalid:  # the stream is that of a single column
+        return None

@@ -1,4 +1,9 @@
-"""Collecting the statistics of several columns as their batches pass."""
+"""Collecting column statistics from every row of a local table, in the background while the table is being read.
+
+A profile needs each column's least and greatest value and its hash sample, which a sample of the rows cannot give.
+`for_drift.py` passes every batch to `BackgroundStatistics.add`, and `finish` returns the statistics of each column.
+A table that is small enough to be its own sample needs none, and the result is then None.
+"""
 
 from __future__ import annotations
 
@@ -21,57 +26,65 @@ _ROWS_AT_ONCE = 1 << 19  # smaller batches are joined, since each costs some tim
 
 class _Batch(NamedTuple):
     columns: list[pa.Array]
-    group: Indices | None
+    group: Indices | None  # of each row; None without grouping columns
 
 
-class Statistics:
-    """Nothing is collected for a table that is small enough to be its own sample.
+class BackgroundStatistics:
+    """Feeds batches to a collector for each column, on the executor `background` and one task at a time.
 
-    Batches are handed to `background`, so that the next ones are read meanwhile. It has one such task at a time.
+    Batches wait until some group has outgrown its sample. `column_types` has None for a column of text.
     """
 
-    def __init__(self, kinds: Sequence[ColumnType | None], rules: Rules, background: Executor) -> None:
-        self._kinds, self._rules, self._background = kinds, rules, background
-        self._collectors = [Collector(kind, rules) for kind in kinds]
+    def __init__(self, column_types: Sequence[ColumnType | None], rules: Rules, background: Executor) -> None:
+        self._column_types = column_types
+        self._rules = rules
+        self._background = background
+        self._collectors = [Collector(column_type, rules) for column_type in column_types]
         self._waiting: list[_Batch] = []
         self._rows_waiting = 0
         self._running: Future[None] | None = None
 
     def add(self, columns: list[pa.Array], group: Indices | None, totals: Counts) -> None:
-        """`totals` has each group's rows so far, these among them."""
+        """Takes a batch. `totals` has each group's number of rows so far, with those of this batch."""
         self._waiting.append(_Batch(columns, group))
         self._rows_waiting += len(columns[0])
-        if self._rows_waiting >= _ROWS_AT_ONCE and self._is_large(totals):
-            self._hand_over(totals)
+        if self._rows_waiting >= _ROWS_AT_ONCE and self._exceeds_sample(totals):
+            self._submit_waiting(totals)
 
-    def of_columns(self, totals: Counts) -> list[ColumnStatistics] | None:
-        if not self._is_large(totals):
+    def finish(self, totals: Counts) -> list[ColumnStatistics] | None:
+        """The statistics of each column, or None if the sample holds every row of the table."""
+        if not self._exceeds_sample(totals):
             return None
         if self._waiting:
-            self._hand_over(totals)
+            self._submit_waiting(totals)
         self._wait()
         return [collector.statistics(totals) for collector in self._collectors]
 
-    def _hand_over(self, totals: Counts) -> None:
+    def _submit_waiting(self, totals: Counts) -> None:
         self._wait()
         self._running = self._background.submit(self._collect, self._waiting, totals.copy())
-        self._waiting, self._rows_waiting = [], 0
+        self._waiting = []
+        self._rows_waiting = 0
 
     def _wait(self) -> None:
-        """Raises what the running task has raised."""
+        """Waits for the running task, and raises any error that it has raised."""
         if self._running is not None:
             self._running.result()
 
     def _collect(self, batches: Sequence[_Batch], totals: Counts) -> None:
+        """Joins the batches and passes them to the collectors, with the columns in parallel."""
         groups = [batch.group for batch in batches if batch.group is not None]
         group = np.concatenate(groups) if groups else None
 
-        def collect(at: int) -> None:
-            kind = self._kinds[at]
-            values = plain_array(pa.chunked_array([batch.columns[at] for batch in batches]))
-            self._collectors[at].add(values if kind is None else to_numeric(values, kind), group, totals)
+        def collect_column(index: int) -> None:
+            column_type = self._column_types[index]
+            values = plain_array(pa.chunked_array([batch.columns[index] for batch in batches]))
+            if column_type is not None:
+                values = to_numeric(values, column_type)
+            self._collectors[index].add(values, group, totals)
 
-        in_threads(collect, range(len(self._kinds)))
+        in_threads(collect_column, range(len(self._column_types)))
 
-    def _is_large(self, totals: Counts) -> bool:
+    def _exceeds_sample(self, totals: Counts) -> bool:
+        """Whether some group has more rows than its sample can hold."""
         return bool(totals.max(initial=0) > rows_wanted(len(totals), self._rules))
