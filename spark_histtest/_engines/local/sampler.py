@@ -210,13 +210,17 @@ class _Screening:
 
         This runs at two sample sizes, so each gets half of screening's share of delta.
         """
+        subject = replace(self._subject, rows=Rows(len(draws)))
+        settings = replace(self._settings, target=Target.SOURCE)
+        column = group = 0  # that table has one of each
+        keeps_every_row = True
         job = Job(
-            subject=replace(self._subject, rows=Rows(len(draws))),
-            settings=replace(self._settings, target=Target.SOURCE),
-            column=0,
-            group=0,
-            wanted=len(draws),
-            cheap_to_count=True,
+            subject,
+            settings,
+            column,
+            group,
+            len(draws),
+            keeps_every_row,
             size_factor=1.0,
             delta_left=shares.SCREENING / 2,
             is_screening=True,

@@ -87,7 +87,7 @@ class Dialect:
     notes: tuple[str, ...] = ()  # for the user, on what was guessed
 
     def csv_reader(self, lines: Iterable[str], strict: bool) -> Any:
-        """Python's `csv.reader` for these lines, after the first `skip` of them. A comment is read as an empty row."""
+        """Python's `csv.reader` for these lines, without those above the header. A comment is read as an empty row."""
         csv.field_size_limit(LONGEST_LINE)
         options = self.choices
         lines = (line.replace("\0", NUL) for line in lines)
@@ -137,7 +137,7 @@ def dialect_of(raw: IO[bytes], path: str, options: Choices, columns: Sequence[st
 
 
 def _dialect_of_head(head: bytes, path: str, options: Choices, columns: Sequence[str], is_guessed: bool) -> Dialect:
-    """The dialect of a file that begins with these bytes. `is_guessed` says that the encoding in `options` is."""
+    """The dialect of a file that begins with these bytes. `is_guessed` says that the encoding is our guess."""
     encoding = encoding_of(head, options.encoding)
     text = head.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
     first_line = text.partition("\n")[0]

@@ -105,8 +105,8 @@ def check_decompressed_size(path: str, compressed: int, decompressed: int) -> No
     """Raises `DataError` for a file that expands so much that it may be a decompression bomb. Sizes are in bytes."""
     if decompressed > max(_ALWAYS_UNPACKED, _MOST_RATIO * compressed):
         raise DataError(
-            f"the file {path} unpacks to more than {_MOST_RATIO} times its size, and over {_ALWAYS_UNPACKED >> 20} MB;"
-            " if that is right, unpack it first"
+            f"the file {path} unpacks to more than {_MOST_RATIO} times its size,"
+            f" and over {_ALWAYS_UNPACKED >> 20} MB; if that is right, unpack it first"
         )
 
 
