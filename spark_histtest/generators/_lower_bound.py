@@ -1,12 +1,17 @@
 """The paper's lower bound (its section 3 and appendix B): two ensembles that few draws cannot tell apart.
 
-H gives value i the weight 1/n + a U_i, and H' uses U'. These details differ from the paper:
+`moment_matched_pair` returns the paper's random variables U and U', whose first moments agree. `hard_instance` returns
+a `Distribution` from H, which gives value i the weight 1/n + a U_i and is a k-histogram, or from H', which uses U' and
+is far from every k-histogram. The U_i are independent copies of U. Nearly all take a *common* outcome, which is 1/n for
+U and 0 or 2/n for U'. A few take a *rare*, much larger one.
 
-- The weights go as 1 / |p'(root)|, as in its appendix and unlike its main text. H is normalised.
+These details differ from the paper:
+
+- The probabilities go as 1 / |p'(root)|, as in its appendix and unlike its main text. H is normalised.
 - Delta is the largest that meets the lemma's conditions at this n, and d is lowered until U stays below 1.
 - The paper takes a = epsilon and gets a distance of that order. Here a is the least at which H' is proved further than
   epsilon itself. H is drawn again until it has at most k pieces.
-- The common values of H' repeat after `_UNIT * _UNITS` values, so that nothing is of size n.
+- The common outcomes in H' repeat after `_UNIT_LENGTH * _PATTERN_ROWS` values, so that nothing is of size n.
 """
 
 from __future__ import annotations
@@ -20,36 +25,47 @@ from spark_histtest._checks import fraction, whole_number
 from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.arrays import Floats
 from spark_histtest.generators._distribution import Distribution
-from spark_histtest.generators._families import domain_size
+from spark_histtest.generators._families import checked_domain_size
 from spark_histtest.generators._tile import Tile
 
-_UNIT, _UNITS = 64, 4099  # the common values of H' are independent over _UNIT * _UNITS values, then repeat
-_MOST_RARE = 10**6
+_UNIT_LENGTH, _PATTERN_ROWS = 64, 4099  # the shape of the random pattern in the tile of H'
+_COMMON_IN_U, _COMMON_IN_U_PRIME = 1, 2  # the number of common outcomes, which come first in each variable
+_MOST_RARE = 10**6  # the values with a rare outcome are listed, and their number grows with k
+_MOST_DEGREE = 200
+_BISECTIONS, _SMALLEST_DELTA_OVER_N = 60, 1e-30  # so many steps from here reach a double's precision
+_OVER_EPSILON = 1.01  # H' is put a little beyond epsilon, so that rounding cannot leave it short
+_LARGEST_INT64 = 2**63 - 1  # the most that numpy's generator takes for n
 
 
 class RandomVariable(NamedTuple):
+    """A random variable with finitely many outcomes."""
+
     values: Floats
     probabilities: Floats
 
 
 def moment_matched_pair(n: int, k: int, *, degree: int | None = None) -> tuple[RandomVariable, RandomVariable]:
-    """U and U', on the roots of p(x) = x (x - 1/n) (x - 2/n) T_d(1 - Delta x), with weights 1 / |p'(root)|.
+    """The paper's U and U', on the roots of p(x) = x (x - 1/n) (x - 2/n) T_d(1 - Delta x), weighted by 1 / |p'(root)|.
 
-    Their moments 1 to d + 1 agree. U is 1/n but with probability (k - 1) / 4n at most; U' is mostly 0 or 2/n.
+    T_d is the Chebyshev polynomial of degree d. The moments 1 to d + 1 of U and U' agree. U is 1/n but with probability
+    (k - 1) / 4n at most, and U' is mostly 0 or 2/n.
     `degree` is d: by default log n, or the highest below it that this n allows. The paper sets
     Delta = sqrt(kn) / (C log^2 n) for a large C; here it is the largest value that meets the lemma's conditions.
     """
-    n = domain_size(n)
+    n = checked_domain_size(n)
     k = whole_number("k", k, 1)
     if not 3 <= k < n or n < 16:
         raise ArgumentError(
             f"the construction needs n >= 16 and 3 <= k < n, got n={n} and k={k}: "
             "each rare value of H takes two pieces; raise n, or choose k in that range"
         )
-    degrees = range(math.ceil(math.log(n)), 1, -1) if degree is None else [whole_number("degree", degree, 1, 200)]
+    if degree is None:
+        degrees = list(range(math.ceil(math.log(n)), 1, -1))
+    else:
+        degrees = [whole_number("degree", degree, 1, _MOST_DEGREE)]
     for d in degrees:
-        pair = _widest_pair(n, k, d)
-        largest = max(side.values.max() for side in pair)
+        pair = _pair_with_largest_delta(n, k, d)
+        largest = max(variable.values.max() for variable in pair)
         if largest < 1:
             return pair
     raise ArgumentError(
@@ -58,26 +74,43 @@ def moment_matched_pair(n: int, k: int, *, degree: int | None = None) -> tuple[R
     )
 
 
-def _widest_pair(n: int, k: int, d: int) -> tuple[RandomVariable, RandomVariable]:
-    """Bisects on Delta / n, up to the paper's condition T_d(1 - 2 Delta / n) >= 1/2."""
-    low, high = 1e-30, (1 - math.cos(math.pi / (3 * d))) / 2
-    for _ in range(60):
+def _pair_with_largest_delta(n: int, k: int, d: int) -> tuple[RandomVariable, RandomVariable]:
+    """U and U' for the largest Delta that meets the lemma's conditions, by geometric bisection on Delta / n."""
+    low = _SMALLEST_DELTA_OVER_N
+    high = (1 - math.cos(math.pi / (3 * d))) / 2  # the end of the paper's condition T_d(1 - 2 Delta / n) >= 1/2
+    for _ in range(_BISECTIONS):
         middle = math.sqrt(low * high)
-        u, v = _pair(n, d, middle)
-        meets = u.probabilities[1:].sum() <= (k - 1) / (4 * n) and v.probabilities[:2].min() > 1 / 3
-        low, high = (middle, high) if meets else (low, middle)
+        u, u_prime = _pair(n, d, middle)
+        u_is_seldom_rare = u.probabilities[_COMMON_IN_U:].sum() <= (k - 1) / (4 * n)
+        u_prime_is_split = u_prime.probabilities[:_COMMON_IN_U_PRIME].min() > 1 / 3
+        if u_is_seldom_rare and u_prime_is_split:
+            low = middle
+        else:
+            high = middle
     return _pair(n, d, low)
 
 
-def _pair(n: int, d: int, stretch: float) -> tuple[RandomVariable, RandomVariable]:
-    """Works with y = n x, so that the first three roots are 0, 1 and 2; `stretch` is Delta / n."""
+def _pair(n: int, d: int, delta_over_n: float) -> tuple[RandomVariable, RandomVariable]:
+    """U and U' for a given Delta. U lives on the roots at which p falls, and U' on those at which it rises.
+
+    The slopes are computed in y = n x, so that the first three roots are 0, 1 and 2.
+    """
+    # At those roots, the slope is T_d times that of the cubic y (y - 1) (y - 2).
+    chebyshev_values = np.cos(2 * d * np.arcsin(np.sqrt(delta_over_n * np.arange(3) / 2)))
+    cubic_slopes = chebyshev_values * [2, -1, 2]
+
+    # The others are the roots of T_d, where 1 - Delta x = cos(angle). There the slope is the cubic times that of T_d.
     angles = (2 * np.arange(1, d + 1) - 1) * math.pi / (2 * d)
-    far = 2 * np.sin(angles / 2) ** 2 / stretch
-    near = np.cos(2 * d * np.arcsin(np.sqrt(stretch * np.arange(3) / 2))) * [2, -1, 2]
-    slopes = np.append(near, -stretch * far * (far - 1) * (far - 2) * d * np.sin(d * angles) / np.sin(angles))
-    roots, weights = np.append([0, 1, 2], far) / n, 1 / np.abs(slopes)
-    u, v = (RandomVariable(roots[side], weights[side] / weights[side].sum()) for side in (slopes < 0, slopes > 0))
-    return u, v
+    y = 2 * np.sin(angles / 2) ** 2 / delta_over_n
+    chebyshev_slopes = -delta_over_n * y * (y - 1) * (y - 2) * d * np.sin(d * angles) / np.sin(angles)
+
+    roots = np.append([0, 1, 2], y) / n
+    slopes = np.append(cubic_slopes, chebyshev_slopes)
+    weights = 1 / np.abs(slopes)
+    falls, rises = slopes < 0, slopes > 0
+    u = RandomVariable(roots[falls], weights[falls] / weights[falls].sum())
+    u_prime = RandomVariable(roots[rises], weights[rises] / weights[rises].sum())
+    return u, u_prime
 
 
 def hard_instance(
@@ -88,46 +121,78 @@ def hard_instance(
     Value i has weight 1/n + a U_i. The paper takes a = epsilon and gets a distance of order epsilon; here a
     is the least at which H' passes epsilon itself, and is the same for both ensembles.
     """
-    epsilon, seed = fraction("epsilon", epsilon), whole_number("seed", seed, 0)
-    u, v = moment_matched_pair(n, k, degree=degree)
+    epsilon = fraction("epsilon", epsilon)
+    seed = whole_number("seed", seed, 0)
+    u, u_prime = moment_matched_pair(n, k, degree=degree)
     if k > _MOST_RARE:
         raise ArgumentError(f"k must be at most {_MOST_RARE:,}, got {k}: the rare values are listed; lower k")
-    rng = np.random.default_rng([seed, 1])
-    common = v.probabilities[:2] / v.probabilities[:2].sum()
-    pattern = 2.0 * (rng.random((min(max(n // _UNIT, 1), _UNITS), min(_UNIT, n))) >= common[0])
-    rare = _rare(n, v, 2, rng)
-
-    def far_member(a: float) -> Distribution:
-        units, rest = divmod(n, pattern.shape[1])
-        tiles = [Tile(0, units, (1,) * pattern.shape[1], 1 + a * pattern)]
-        if rest:
-            tiles.append(Tile(n - rest, 1, (1,) * rest, 1 + a * pattern[:1, :rest]))
-        under = {i: (tiles[-1] if i >= tiles[0].stop else tiles[0]).weight(i) for i in rare}
-        return Distribution(tiles, extra={i: 1 + a * n * value - under[i] for i, value in rare.items()})
-
-    # The bound is a * floor / (n + a * excess), so one evaluation at a = 1 gives a.
-    unit = far_member(1.0)
-    floor, excess = unit.distance_lower_bound(k) * unit._total, unit._total - n
-    wanted = 1.01 * epsilon
-    if floor <= wanted * excess:
-        raise ArgumentError(
-            f"at n={n} and k={k}, H' cannot be proved more than {floor / max(excess, 1e-300):.3g} from every"
-            f" k-histogram, but epsilon is {epsilon}; lower epsilon or k, or raise n"
-        )
-    a = wanted * n / (floor - wanted * excess)
+    copies = _copies_of_u_prime(n, u_prime, np.random.default_rng([seed, 1]))
+    a = _least_a(n, k, epsilon, copies)
     if far:
-        return far_member(a)
-    rng = np.random.default_rng([seed, 0])
-    while 2 * len(spiked := _rare(n, u, 1, rng)) + 1 > k:  # H is conditioned on being a k-histogram
-        pass
-    return Distribution([Tile.flat(0, n, 1 + a)], 2 * len(spiked) + 1, {i: a * (n * x - 1) for i, x in spiked.items()})
+        return _member_of_h_prime(n, a, copies)
+    return _member_of_h(n, k, a, u, np.random.default_rng([seed, 0]))
 
 
-def _rare(n: int, variable: RandomVariable, common: int, rng: np.random.Generator) -> dict[int, float]:
-    """Where independent copies of a variable take none of its first `common` values, and what they take."""
-    values, chances = variable.values[common:], variable.probabilities[common:]
-    count = int(rng.binomial(min(n, 2**63 - 1), chances.sum())) if len(values) else 0
+class _Copies(NamedTuple):
+    """The outcomes of n copies of U', one for each value of the domain."""
+
+    common: Floats  # n U', which is 0 or 2, as the pattern of a tile
+    rare: dict[int, float]  # U' itself, for the values at which a rare outcome replaces the pattern's
+
+
+def _copies_of_u_prime(n: int, u_prime: RandomVariable, rng: np.random.Generator) -> _Copies:
+    probability_of_zero = u_prime.probabilities[0] / u_prime.probabilities[:_COMMON_IN_U_PRIME].sum()
+    rows = min(max(n // _UNIT_LENGTH, 1), _PATTERN_ROWS)
+    common = 2.0 * (rng.random((rows, min(_UNIT_LENGTH, n))) >= probability_of_zero)
+    return _Copies(common, _rare_outcomes(n, u_prime, _COMMON_IN_U_PRIME, rng))
+
+
+def _rare_outcomes(n: int, variable: RandomVariable, common: int, rng: np.random.Generator) -> dict[int, float]:
+    """Which of n independent copies of a variable take none of its first `common` outcomes, and what they take."""
+    outcomes, probabilities = variable.values[common:], variable.probabilities[common:]
+    copies = min(n, _LARGEST_INT64)
+    count = int(rng.binomial(copies, probabilities.sum())) if len(outcomes) else 0
     if not count:
         return {}
-    places = rng.choice(min(n, 2**63 - 1), count, replace=False).tolist()
-    return dict(zip(places, rng.choice(values, count, p=chances / chances.sum()).tolist(), strict=True))
+    positions = rng.choice(copies, count, replace=False).tolist()
+    drawn = rng.choice(outcomes, count, p=probabilities / probabilities.sum()).tolist()
+    return dict(zip(positions, drawn, strict=True))
+
+
+def _least_a(n: int, k: int, epsilon: float, copies: _Copies) -> float:
+    """The least a at which this member of H' is proved to be more than epsilon from every k-histogram."""
+    # The bound on the distance is a * cost / (n + a * added_weight), so one evaluation at a = 1 gives a.
+    at_one = _member_of_h_prime(n, 1.0, copies)
+    cost = at_one.distance_lower_bound(k) * at_one._total_weight
+    added_weight = at_one._total_weight - n
+    distance = _OVER_EPSILON * epsilon
+    if cost <= distance * added_weight:
+        raise ArgumentError(
+            f"at n={n} and k={k}, H' cannot be proved more than {cost / max(added_weight, 1e-300):.3g} from every"
+            f" k-histogram, but epsilon is {epsilon}; lower epsilon or k, or raise n"
+        )
+    return distance * n / (cost - distance * added_weight)
+
+
+def _member_of_h_prime(n: int, a: float, copies: _Copies) -> Distribution:
+    """The distribution with the weights 1 + a n U'_i, which are n times the paper's."""
+    unit_length = copies.common.shape[1]
+    units, leftover = divmod(n, unit_length)
+    tiles = [Tile(0, units, (1,) * unit_length, 1 + a * copies.common)]
+    if leftover:
+        tiles.append(Tile(n - leftover, 1, (1,) * leftover, 1 + a * copies.common[:1, :leftover]))
+    extra = {}
+    for i, outcome in copies.rare.items():
+        tile = tiles[0] if i < tiles[0].stop else tiles[-1]
+        extra[i] = 1 + a * n * outcome - tile.weight(i)
+    return Distribution(tiles, extra=extra)
+
+
+def _member_of_h(n: int, k: int, a: float, u: RandomVariable, rng: np.random.Generator) -> Distribution:
+    """A distribution with the weights 1 + a n U_i, conditioned on being a k-histogram."""
+    while True:
+        rare = _rare_outcomes(n, u, _COMMON_IN_U, rng)
+        pieces = 2 * len(rare) + 1
+        if pieces <= k:
+            extra = {i: a * (n * outcome - 1) for i, outcome in rare.items()}
+            return Distribution([Tile.flat(0, n, 1 + a)], pieces, extra)

@@ -1,111 +1,199 @@
-"""A table's counts, summarised by cells, and the distances that follow from them."""
+"""The distances between a whole table and k-histograms, computed from a summary of its exact counts.
+
+`ExactCounts` reads the table's rows twice. The first pass finds a partition of the axis into cells. The second groups
+each cell's values into classes of about equal count. From those classes it gives `tester.py` the best k-histogram
+that it can find, the table's distance from any histogram, and a lower bound on the distance to all k-histograms.
+"""
 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats, Offsets
+from spark_histtest._stats.arrays import Counts, Floats, Indices, Offsets
 from spark_histtest._stats.fitting.cells import coarse_cells, cut_point_budget, most_learned_pieces
 from spark_histtest._stats.fitting.lower_bound import Atoms, lower_bound
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.fitting.segment import segment
 from spark_histtest._stats.sampling.pool import Pool
 from spark_histtest._stats.sampling.queries import CutPoints
-from spark_histtest._stats.steps import Steps, locate, refine
+from spark_histtest._stats.steps import Axis, Steps, locate, refine
 from spark_histtest._tester.exact.queries import CountClasses, Runs
 from spark_histtest._tester.findings.explain import Window
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.findings.of_ranges import Misfit
 
-_CELLS = 1000  # of the lower bound: striking one out for each cut then loses about a thousandth of the mass
+# The lower bound ignores a cell that holds a cut. With this many cells, a cut costs about a thousandth of the mass.
+_CELLS, _MORE_CELLS_A_PIECE = 1000, 4
+# Its search is refined in several rounds where that is quick: for so few pieces, or for fewer cells than this.
+_REFINING_ROUNDS, _FEW_PIECES, _FEW_CELLS = 3, 4, 200
+_DECIMALS = 14  # of a distance: what lies beyond is the rounding error of its sum
+_MOST_MISFITS = 3  # the ranges that a fault lists
+_BARS_A_RANGE = 16  # in the close-up of a range that is uneven on a large scale
+
+
+class _Classes(NamedTuple):
+    """Sets of values that lie in one cell and have about the same count. Each array has one entry for each class."""
+
+    cell: Indices
+    values: Floats  # how many values the class has
+    least: Floats  # the least share of the table's rows that one of its values holds
+    greatest: Floats  # the greatest such share
+    mass: Floats  # the share that they hold together
+
+
+class _Bracket(NamedTuple):
+    """The least and the greatest that a distance can be."""
+
+    lower: float
+    upper: float
 
 
 class ExactCounts:
-    def __init__(self, pool: Pool, k: int, epsilon: float, extra: Offsets) -> None:
-        self.pool, self.axis = pool, pool.axis
+    """A summary of the counts of every value in the pool, which must hold the whole table.
+
+    It can fit up to `k` pieces. `extra_cuts` are the cuts of any other histogram that it will be set against.
+    """
+
+    def __init__(self, pool: Pool, k: int, epsilon: float, extra_cuts: Offsets) -> None:
+        self._pool, self._axis = pool, pool.axis
         axis, budget = pool.axis, cut_point_budget(k, epsilon)
         # Heavy values would use up a budget that is counted in rows, so small tables are listed whole.
-        share = 1.0 if min(pool.distinct, pool.rows) <= budget else budget / pool.rows
-        self.runs, fine = pool.count(Runs(axis, max(_CELLS, 2 * k)), CutPoints(axis, share))
-        learned = segment(fine, most_learned_pieces(k))
-        self._coarse = coarse_cells(learned)
-        if self.runs is None:
-            # Cells must be short in mass and in length: a cut inside one strikes it from the lower bound.
-            rank = np.floor((np.cumsum(fine.mass) - fine.mass / 2) / pool.rows * (_CELLS + 4 * k))
-            self._cells = refine(learned.starts, fine.starts[np.unique(rank, return_index=True)[1]], axis.ragged)
+        cut_point_rate = 1.0 if min(pool.distinct, pool.rows) <= budget else budget / pool.rows
+        self._runs, fine_counts = pool.count(Runs(axis, max(_CELLS, 2 * k)), CutPoints(axis, cut_point_rate))
+        learned = segment(fine_counts, most_learned_pieces(k))
+
+        # Three partitions: a coarse one for plots, one for the lower bound, and the finest, on which classes are kept.
+        self._coarse_starts = coarse_cells(learned)
+        if self._runs is None:
+            # Cells must be short in mass and in length, since the lower bound ignores one that holds a cut.
+            quantiles = _quantile_cuts(fine_counts, pool.rows, _CELLS + _MORE_CELLS_A_PIECE * k)
+            self._bound_starts = refine(learned.starts, quantiles, axis.ragged)
         else:
-            self._cells = refine(self.runs, axis.ragged)
-        self._starts = refine(self._cells, learned.starts, self._coarse, extra)
-        (classes,) = pool.count(CountClasses(self._starts))
-        cell, least, greatest, values, rows = classes.T
-        occupied = np.zeros(len(self._starts), dtype=np.uint64)
-        np.add.at(occupied, cell, values.astype(np.uint64))
-        reach = axis.ends(self._starts) - self._starts
-        unseen = np.where(occupied > reach, 0, (reach - np.minimum(occupied, reach)).astype(float) + 1)
-        empty = np.flatnonzero(unseen)
-        self._cell, self._values = np.append(cell, empty), np.append(values, unseen[empty])
-        self._least, self._greatest, self._mass = (
-            np.append(x, np.zeros(len(empty))) / pool.rows for x in (least, greatest, rows)
-        )
-        shapes = [learned.starts] if self.runs is None else [self.runs, learned.starts]
-        self._nearest = [NearestHistograms(self.counts(starts).normalised(), k) for starts in shapes]
+            self._bound_starts = refine(self._runs, axis.ragged)
+        self._starts = refine(self._bound_starts, learned.starts, self._coarse_starts, extra_cuts)
+
+        (class_rows,) = pool.count(CountClasses(self._starts))
+        self._classes = _with_absent_values(class_rows, axis, self._starts, pool.rows)
+        candidate_cuts = [learned.starts] if self._runs is None else [self._runs, learned.starts]
+        self._fitters = [NearestHistograms(self.counts(starts).normalised(), k) for starts in candidate_cuts]
 
     def counts(self, starts: Offsets) -> Steps:
-        mass = np.bincount(locate(starts, self._starts)[self._cell], self._mass, len(starts))
-        return Steps(self.axis, starts, np.rint(mass * self.pool.rows))
+        """The number of rows in each cell of a partition whose cuts are among the summary's own."""
+        mass = np.bincount(self._cell_of_class(starts), self._classes.mass, len(starts))
+        return Steps(self._axis, starts, np.rint(mass * self._pool.rows))
 
     @property
     def coarse_counts(self) -> Steps:
-        return self.counts(self._coarse)
+        return self.counts(self._coarse_starts)
+
+    def is_histogram(self, k: int) -> bool:
+        """Whether the table's own frequencies are exactly a k-histogram."""
+        return self._runs is not None and len(self._runs) <= k
 
     def fit(self, k: int) -> Steps:
-        return min((nearest.fit(k) for nearest in self._nearest), key=lambda fit: self.bracket(fit)[1])
+        """The nearest k-histogram that was found. A nearer one may exist."""
+        fits = (fitter.fit(k) for fitter in self._fitters)
+        return min(fits, key=lambda fit: self.bracket(fit).upper)
 
-    def _misfit(self, histogram: Steps) -> tuple[Floats, Floats]:
-        """Least and greatest half L1 distance of each class; equal unless the level falls inside the class."""
-        level = (histogram.on(self._starts) / self.axis.lengths(self._starts))[self._cell]
-        least = np.abs(self._mass - level * self._values) / 2
-        inside = (self._least < level) & (level < self._greatest)
-        # The worst case puts each value at one end of its class.
-        high = (self._mass - self._least * self._values) / np.where(inside, self._greatest - self._least, 1)
-        chord = (high * (self._greatest - level) + (self._values - high) * (level - self._least)) / 2
-        return least, np.where(inside, chord, least)
+    def bracket(self, histogram: Steps) -> _Bracket:
+        """Bounds on the table's distance from a histogram whose cuts are among the summary's own."""
+        least, greatest = self._distance_by_class(histogram)
+        return _Bracket(_total_distance(least), _total_distance(greatest))
 
-    def bracket(self, histogram: Steps) -> tuple[float, float]:
-        """The table's distance from a histogram whose cuts are among the cells'."""
-        least, greatest = (round(min(float(part.sum()), 1.0), 14) for part in self._misfit(histogram))
-        return least, greatest
+    def lower_bound(self, k: int) -> float:
+        """A lower bound on the table's distance to every k-histogram."""
+        if self.is_histogram(k):
+            return 0.0
+        # If the cells are the table's own runs, no histogram gains by a cut inside one.
+        divisible = (self._axis.lengths(self._bound_starts) > 1) & (self._runs is None)
+        is_quick = k <= _FEW_PIECES or len(self._bound_starts) < _FEW_CELLS
+        rounds = _REFINING_ROUNDS if is_quick else 1
+        return lower_bound(self._atoms, divisible, k, cuts_in_buckets=self._axis.parts > 1, rounds=rounds)
+
+    def explain(self, histogram: Steps) -> Fault:
+        """The fault against a histogram: a period if there is one, the ranges with most of the distance, a close-up."""
+        starts = self._coarse_starts
+        ends = self._axis.ends(starts)
+        least, _ = self._distance_by_class(histogram)
+        distance_by_range = np.bincount(self._cell_of_class(starts), least, len(starts))
+        worst = np.argsort(-distance_by_range, kind="stable")[:_MOST_MISFITS]
+        lengths = [int(ends[i] - starts[i]) + 1 for i in worst]
+
+        # If the cells' totals show less than half of the distance, the unevenness is from value to value.
+        cell_shares = self.counts(self._starts).normalised().mass
+        distance_of_totals = np.abs(cell_shares - histogram.on(self._starts)).sum() / 2
+        is_fine_grained = distance_of_totals < distance_by_range.sum() / 2
+        scales = [1 if is_fine_grained else length for length in lengths]
+
+        misfits = [
+            Misfit(int(starts[i]), int(ends[i]), scale, distance_by_range[i], 0.0, self._pool.rows)
+            for i, scale in zip(worst, scales, strict=True)
+            if distance_by_range[i] > 0
+        ]
+        centre = int(starts[worst[0]]) + lengths[0] // 2
+        close_up = Window(self._axis, centre, max(scales[0] // _BARS_A_RANGE, 1))
+        return close_up.read(self._pool.count(*close_up.queries()), then=misfits)
+
+    def _cell_of_class(self, starts: Offsets) -> Indices:
+        """For each class, the cell of a coarser partition in which it lies."""
+        return locate(starts, self._starts)[self._classes.cell]
+
+    def _distance_by_class(self, histogram: Steps) -> tuple[Floats, Floats]:
+        """The least and the greatest that each class can add to the table's distance from the histogram.
+
+        The two are equal, unless the histogram's level lies between the least and the greatest share in the class.
+        """
+        classes = self._classes
+        level = (histogram.on(self._starts) / self._axis.lengths(self._starts))[classes.cell]  # the mass of one value
+        best_case = np.abs(classes.mass - level * classes.values) / 2
+        straddles = (classes.least < level) & (level < classes.greatest)
+        # In the worst case, each value has either the least or the greatest share of its class.
+        spread = np.where(straddles, classes.greatest - classes.least, 1)
+        at_greatest = (classes.mass - classes.least * classes.values) / spread
+        at_least = classes.values - at_greatest
+        worst_case = (at_greatest * (classes.greatest - level) + at_least * (level - classes.least)) / 2
+        return best_case, np.where(straddles, worst_case, best_case)
 
     @cached_property
     def _atoms(self) -> Atoms:
-        width = self._values * (self.axis.widths(self._starts) / self.axis.lengths(self._starts))[self._cell]
-        return Atoms(locate(self._cells, self._starts)[self._cell], width, self._mass)
+        """The classes in the form that the lower bound takes."""
+        width_of_value = self._axis.widths(self._starts) / self._axis.lengths(self._starts)
+        width = self._classes.values * width_of_value[self._classes.cell]
+        return Atoms(self._cell_of_class(self._bound_starts), width, self._classes.mass)
 
-    def lower_bound(self, k: int) -> float:
-        """A lower bound on the distance to every k-histogram. No cut inside one of the table's own runs helps."""
-        if self.is_histogram(k):
-            return 0.0
-        divisible = (self.axis.lengths(self._cells) > 1) & (self.runs is None)
-        rounds = 3 if k <= 4 or len(self._cells) < 200 else 1
-        return lower_bound(self._atoms, divisible, k, cuts_in_buckets=self.axis.parts > 1, rounds=rounds)
 
-    def is_histogram(self, k: int) -> bool:
-        return self.runs is not None and len(self.runs) <= k
+def _total_distance(by_class: Floats) -> float:
+    return round(min(float(by_class.sum()), 1.0), _DECIMALS)
 
-    def explain(self, histogram: Steps) -> Fault:
-        """The ranges that hold most of the distance, a period if there is one, and a close view."""
-        zones = self._coarse
-        misfit = np.bincount(locate(zones, self._starts)[self._cell], self._misfit(histogram)[0], len(zones))
-        between = np.abs(self.counts(self._starts).normalised().mass - histogram.on(self._starts)).sum() / 2
-        ends, worst = self.axis.ends(zones), np.argsort(-misfit, kind="stable")[:3]
-        lengths = [int(ends[i] - zones[i]) + 1 for i in worst]
-        scales = [1 if between < misfit.sum() / 2 else length for length in lengths]
-        view = Window(self.axis, int(zones[worst[0]]) + lengths[0] // 2, max(scales[0] // 16, 1))
-        found = [
-            Misfit(int(zones[i]), int(ends[i]), scale, misfit[i], 0.0, self.pool.rows)
-            for i, scale in zip(worst, scales, strict=True)
-            if misfit[i] > 0
-        ]
-        return view.read(self.pool.count(*view.queries()), then=found)
+
+def _quantile_cuts(counts: Steps, rows: int, cells: int) -> Offsets:
+    """Those of the counts' cuts that divide the rows into about `cells` equal parts."""
+    middle_rank = np.cumsum(counts.mass) - counts.mass / 2
+    quantile = np.floor(middle_rank / rows * cells)
+    _, first = np.unique(quantile, return_index=True)
+    return counts.starts[first]
+
+
+def _with_absent_values(class_rows: Counts, axis: Axis, starts: Offsets, table_rows: int) -> _Classes:
+    """The answer of `CountClasses` in shares of the table, and a class for each cell's values that never occur."""
+    cell, least, greatest, values, rows = class_rows.T
+    present = np.zeros(len(starts), dtype=np.uint64)
+    np.add.at(present, cell, values.astype(np.uint64))
+    length_less_one = axis.ends(starts) - starts  # the length itself may be 2^64, which uint64 cannot hold
+    absent_less_one = length_less_one - np.minimum(present, length_less_one)
+    absent = np.where(present > length_less_one, 0, absent_less_one.astype(float) + 1)
+    incomplete_cells = np.flatnonzero(absent)
+
+    def as_shares(counts: Counts) -> Floats:
+        return np.append(counts.astype(float), np.zeros(len(incomplete_cells))) / table_rows
+
+    return _Classes(
+        cell=np.append(cell, incomplete_cells),
+        values=np.append(values, absent[incomplete_cells]),
+        least=as_shares(least),
+        greatest=as_shares(greatest),
+        mass=as_shares(rows),
+    )

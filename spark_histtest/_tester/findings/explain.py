@@ -1,10 +1,15 @@
-"""Findings that a person can check, once a reject is decided. They describe; they prove nothing further."""
+"""Makes findings from the counts of a sample, once a reject is decided. They describe the fault, and prove nothing.
+
+The adaptive and the exact tester call three things here. `explain_windows` returns the `Fault` for draws that split
+unevenly between the halves of aligned windows. `Window` returns one with a close-up around an offset, and with a short
+period if there is one. `moved_mass` returns the ranges that gained or lost most against a histogram.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,127 +23,223 @@ from spark_histtest._tester.findings.of_patterns import Comb
 from spark_histtest._tester.findings.of_ranges import Clumps, Mass, Step
 
 Ask = Callable[[Sequence[Query]], list[Any]]
+"""Answers each of some queries on the sample, in one pass."""
 
-# Choices of what is worth saying. No error bound rests on them.
+# All these numbers choose what is worth saying. No error bound rests on them.
+
+# Windows.
+_LOPSIDED_SIGMAS = 4  # a window is listed if its halves differ by this many standard deviations
+_ZONES = 16  # the ranges of equal mass among which clumping is located
+_HEAVY_FACTOR, _HEAVY_QUANTILE = 4, 0.95  # a window is heavy with this many times the draws of that quantile
+_MOST_ALIKE = 50  # windows with the same split count at most so often towards the quantile
+
+# The close-up.
+_BARS = 96
+FEWEST_DRAWS_A_BAR = 4  # on average; a sparser close-up shows a period only if it is folded
+_SUBDIVISION_BITS = 6  # periods are sought in blocks of about 1/2^6 to 1/2^5 of a bar
+
+# Periods.
 _MODULUS = 64 * 9 * 25 * 7  # a multiple of most short periods that people make
 _PERIODS = [period for period in range(2, 129) if _MODULUS % period == 0]
-_BARS = 96  # in a close view
-_ZONES = 16  # of equal mass, among which clumping is located
-_LOPSIDED_SIGMAS = 4  # from which one window is worth naming
-_PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # that a period's chi-square must exceed its mean by: deviations, and units
-_WEAKEST_PERIOD = 0.002  # chi-square for each draw
-_NEARLY_AS_STRONG = 0.75  # the shortest period with this share of the best chi-square is the one named
-_SINGLE_MOVE = 0.15  # of all gains and losses, for one value to be named by itself
-_SMALLEST_MOVE = 0.05  # of the largest, for a range to be listed
+_FEWEST_CYCLES = 4  # a period must fit into the domain this many times
+_PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # its chi-square must exceed the mean by so many deviations, plus the margin
+_WEAKEST_PERIOD = 0.002  # the least excess of chi-square for each draw
+_NEARLY_AS_STRONG = 0.75  # the shortest period with this share of the greatest excess is the one reported
+
+# Moved mass.
+_SINGLE_MOVE = 0.15  # a single value is listed by itself if it has this share of all gains and losses
+_SMALLEST_MOVE = 0.05  # a range is listed if it moved by this share of the largest move
 
 
 def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> Fault:
-    """What the windows of one level show: a period, where draws clump, and the most lopsided windows."""
-    axis, scale = learned.axis, 1 << level
-    examples = [[int(x) for x in row[1:]] for row in splits.examples if row[0] == level]
-    steps = [
-        Step(2 * w * scale, 2 * (w + 1) * scale - 1, scale, left / (left + right), 0.5, left + right,
-             split=(2 * w + 1) * scale)
-        for w, left, right in examples
-        if (left - right) ** 2 >= _LOPSIDED_SIGMAS**2 * (left + right)
-    ]  # fmt: skip
-    at = splits.level == level
-    draws = np.sort(np.repeat((splits.left + splits.right)[at], np.minimum(splits.times[at], 50)))
-    zones = _zones(learned)
-    view = Window(axis, (2 * examples[0][0] + 1) * scale if examples else axis.size // 2, scale)
-    # Windows with 4 times the draws of nearly all others hold heavy values, which would drown the rest.
-    crowd = 4 * draws[int(0.95 * len(draws))] if len(draws) else 2
-    (pairs, same), *seen = ask([Clumping(level, zones, crowd), *view.queries()])
-    return view.read(seen, then=[*_clumps(axis, zones, pairs, same, scale), *steps])
+    """The fault that the aligned windows of one level show, whose halves are 2**level offsets wide.
+
+    Its findings are, where there are any: a period, the range in which draws clump, and the most lopsided windows.
+    """
+    axis, half_width = learned.axis, 1 << level
+    examples = [_ExampleWindow(*map(int, row[1:])) for row in splits.examples if row[0] == level]
+    steps = [example.as_step(half_width) for example in examples if example.is_lopsided]
+    centre = examples[0].middle(half_width) if examples else axis.size // 2
+    close_up = Window(axis, centre, half_width)
+    zones = _equal_mass_zones(learned)
+    clumping = Clumping(level, zones, _heavy_window_limit(splits, level))
+    (pairs, pairs_in_one_half), *close_up_answers = ask([clumping, *close_up.queries()])
+    clumps = _clumps(axis, zones, pairs, pairs_in_one_half, half_width)
+    return close_up.read(close_up_answers, then=[*clumps, *steps])
+
+
+class _ExampleWindow(NamedTuple):
+    """An aligned window, by its number along the axis, with the draws in its left and its right half."""
+
+    number: int
+    left: int
+    right: int
+
+    @property
+    def is_lopsided(self) -> bool:
+        return (self.left - self.right) ** 2 >= _LOPSIDED_SIGMAS**2 * (self.left + self.right)
+
+    def middle(self, half_width: int) -> int:
+        """The first offset of the right half."""
+        return (2 * self.number + 1) * half_width
+
+    def as_step(self, half_width: int) -> Step:
+        middle, draws = self.middle(half_width), self.left + self.right
+        return Step(middle - half_width, middle + half_width - 1, half_width, self.left / draws, 0.5, draws, middle)
+
+
+def _heavy_window_limit(splits: Splits, level: int) -> float:
+    """The number of draws above which a window is taken to hold a heavy value, whose pairs would drown all others."""
+    at_level = splits.level == level
+    totals = (splits.left + splits.right)[at_level]
+    draws = np.sort(np.repeat(totals, np.minimum(splits.times[at_level], _MOST_ALIKE)))
+    if not len(draws):
+        return 2  # one pair
+    return _HEAVY_FACTOR * draws[int(_HEAVY_QUANTILE * len(draws))]
+
+
+def _equal_mass_zones(learned: Steps) -> Offsets:
+    """The starts of about `_ZONES` ranges that have about equal mass under the histogram."""
+    cells = learned.axis.split(learned.starts, _ZONES)
+    mass = learned.normalised().on(cells)
+    mass_below = np.cumsum(mass) - mass
+    zone_of_cell = np.floor(mass_below * _ZONES + 1e-6)  # the small term absorbs rounding at a border
+    _, first_cells = np.unique(zone_of_cell, return_index=True)
+    return refine(cells[first_cells])
+
+
+def _clumps(axis: Axis, zones: Offsets, pairs: Floats, pairs_in_one_half: Floats, half_width: int) -> list[Finding]:
+    """A finding for the run of zones in which draws clump most clearly, or no finding if they do not clump.
+
+    Both arrays count, by zone, the pairs of draws that share a window. If the column is flat, half of those pairs
+    also share a half of it.
+    """
+    runs = [slice(start, stop) for start in range(len(zones)) for stop in range(start + 1, len(zones) + 1)]
+    runs = [run for run in runs if pairs[run].sum()]
+    if not runs:
+        return []
+    excess = 2 * pairs_in_one_half - pairs
+
+    def z_score(run: slice) -> float:
+        return excess[run].sum() / math.sqrt(pairs[run].sum())
+
+    best = max(runs, key=z_score)
+    total, in_one_half = pairs[best].sum(), pairs_in_one_half[best].sum()
+    if in_one_half <= total / 2:
+        return []
+    first, last = int(zones[best.start]), int(axis.ends(zones)[best.stop - 1])
+    return [Clumps(first, last, half_width, in_one_half / total, 0.5, int(total))]
 
 
 class Window:
-    """A close view of `scale`-wide blocks around one value, and a search for a short period."""
+    """A close-up of the counts around the offset `centre`, in bars `scale` wide, with a search for a short period.
+
+    It takes two steps, so that its queries can share a pass over the sample with others: have the `queries` answered,
+    and then `read` the answers.
+    """
 
     def __init__(self, axis: Axis, centre: int, scale: int) -> None:
         self._axis, self._scale = axis, scale
-        self._bars = max(min(_BARS, axis.size // scale), 1)
-        self._low = max(min(centre // scale - _BARS // 2, axis.size // scale - self._bars), 0) * scale
-        edges = (self._low + i * scale for i in range(self._bars + 1))
+        bars_in_domain = axis.size // scale
+        self._bars = max(min(_BARS, bars_in_domain), 1)
+        first_bar = min(centre // scale - _BARS // 2, bars_in_domain - self._bars)
+        self._low = max(first_bar, 0) * scale
+        edges = (self._low + bar * scale for bar in range(self._bars + 1))
         self._starts = refine(offsets(edge for edge in edges if edge < axis.size))
-        self._level = max(scale.bit_length() - 6, 0)
+        self._level = max(scale.bit_length() - _SUBDIVISION_BITS, 0)  # periods are in blocks of 2**level offsets
 
     def queries(self) -> list[Query]:
         return [IntervalCounts(self._starts), Residues(self._level, _MODULUS)]
 
     def read(self, answers: Sequence[Any], then: Sequence[Finding]) -> Fault:
-        """The period, if there is one, and `then` other findings."""
-        counts, residues = answers
-        close = counts[int(self._low > 0) :][: self._bars]
-        zoom = Zoom(self._low, self._scale, tuple(int(count) for count in close))
-        folded = self._fold(residues)
+        """The fault with this close-up. Its findings are the period, if there is one, and `then` those given."""
+        counts, residue_counts = answers
+        first_bar = 1 if self._low > 0 else 0  # the cell before it holds all the offsets below the close-up
+        bars = counts[first_bar : first_bar + self._bars]
+        zoom = Zoom(self._low, self._scale, tuple(int(count) for count in bars))
+        folded = self._folded_counts(residue_counts)
         if folded is None:
             return Fault(tuple(then), zoom)
-        total, odd = folded.sum(), int(np.abs(folded - folded.mean()).argmax())
-        block, period = 1 << self._level, len(folded)
-        shares = folded[odd] / total, 1 / period
-        found = Comb(0, self._axis.size - 1, block, *shares, int(total), period=period * block, first=odd * block)
-        if close.mean() < 4:  # too sparse to show the pattern without folding
-            zoom = Zoom(0, block, tuple(int(count) for count in folded), folded=True)
-        return Fault((found, *then), zoom)
+        if bars.mean() < FEWEST_DRAWS_A_BAR:
+            zoom = Zoom(0, 1 << self._level, tuple(int(count) for count in folded), folded=True)
+        return Fault((self._comb(folded), *then), zoom)
 
-    def _fold(self, residues: Floats) -> Floats | None:
-        """The counts over the shortest period that explains most of the unevenness, if that is clear."""
-        total, blocks = residues.sum(), self._axis.size >> self._level
-        found: list[tuple[float, Floats, float]] = []
-        for period in _PERIODS:
-            if 4 * period <= blocks and total:
-                folded = residues.reshape(-1, period).sum(axis=0)
-                # Without the heaviest class: one heavy value is uneven modulo everything.
-                rest = np.sort(residues)[-1] if not found else found[0][2]
-                excess = ((folded - total / period) ** 2).sum() * period / total - rest**2 * period / total
-                found.append((excess - period - _PERIOD_SIGMAS * math.sqrt(2 * period) - _PERIOD_MARGIN, folded, rest))
-        best = max((excess for excess, _, _ in found), default=0.0)
+    def _comb(self, folded: Floats) -> Comb:
+        """The finding for the place in the period whose count is furthest from the mean."""
+        total, block, blocks = folded.sum(), 1 << self._level, len(folded)
+        tooth = int(np.abs(folded - folded.mean()).argmax())
+        return Comb(
+            low=0,
+            high=self._axis.size - 1,
+            scale=block,
+            observed=folded[tooth] / total,
+            expected=1 / blocks,
+            draws=int(total),
+            period=blocks * block,
+            first=tooth * block,
+        )
+
+    def _folded_counts(self, residue_counts: Floats) -> Floats | None:
+        """The counts added up modulo the shortest period that explains most of their unevenness, by chi-square.
+
+        None if no period is clear.
+        """
+        total, blocks = residue_counts.sum(), self._axis.size >> self._level
+        periods = [period for period in _PERIODS if _FEWEST_CYCLES * period <= blocks]
+        if not (total and periods):
+            return None
+        heaviest = residue_counts.max()
+        foldings = [residue_counts.reshape(-1, period).sum(axis=0) for period in periods]
+        excesses = [_excess_chi_square(folded, total, heaviest) for folded in foldings]
+        best = max(excesses)
         if best <= _WEAKEST_PERIOD * total:
             return None
-        return next(folded for excess, folded, _ in found if excess >= _NEARLY_AS_STRONG * best)
+        candidates = zip(foldings, excesses, strict=True)
+        return next(folded for folded, excess in candidates if excess >= _NEARLY_AS_STRONG * best)
 
 
-def _zones(learned: Steps) -> Offsets:
-    """Ranges of about equal mass."""
-    fine = learned.axis.split(learned.starts, _ZONES)
-    mass = learned.normalised().on(fine)
-    return refine(fine[np.unique(np.floor((np.cumsum(mass) - mass) * _ZONES + 1e-6), return_index=True)[1]])
+def _excess_chi_square(folded: Floats, total: float, heaviest: float) -> float:
+    """How far the chi-square of the counts over one period lies above what chance could give.
 
-
-def _clumps(axis: Axis, zones: Offsets, pairs: Floats, same: Floats, scale: int) -> list[Finding]:
-    """The run of zones in which pairs of draws share a half most clearly more often than they should."""
-    runs = [(a, b) for a in range(len(zones)) for b in range(a + 1, len(zones) + 1) if pairs[a:b].sum()]
-    if not runs:
-        return []
-    a, b = max(runs, key=lambda run: (2 * same - pairs)[slice(*run)].sum() / math.sqrt(pairs[slice(*run)].sum()))
-    total = pairs[a:b].sum()
-    if same[a:b].sum() <= total / 2:
-        return []
-    last = int(axis.ends(zones)[b - 1])
-    return [Clumps(int(zones[a]), last, scale, same[a:b].sum() / total, 0.5, int(total))]
+    The part that the `heaviest` count alone would add is taken off, because one heavy value is uneven modulo anything.
+    """
+    period = len(folded)
+    chi_square = ((folded - total / period) ** 2).sum() * period / total
+    without_heaviest = chi_square - heaviest**2 * period / total
+    return without_heaviest - period - _PERIOD_SIGMAS * math.sqrt(2 * period) - _PERIOD_MARGIN
 
 
 def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
-    """The runs of cells whose share of the draws differs most clearly from the histogram's.
+    """Up to `most` findings for the ranges whose share of the draws differs most clearly from the histogram's.
 
-    A single value that moved much is a run of its own, and so is the offset that stands for the values outside.
+    A range is a run of neighbouring cells that all gained or all lost. A single value that moved much is a range of
+    its own, and so is the offset that stands for the values outside the domain.
     """
-    total, expected = counts.mass.sum(), histogram.on(counts.starts)
+    total, expected_by_cell = counts.mass.sum(), histogram.on(counts.starts)
     if not total:
         return []
-    change = counts.mass / total - expected
-    alone = (counts.axis.lengths(counts.starts) == 1) & (np.abs(change) > _SINGLE_MOVE * np.abs(change).sum())
-    alone[0] |= histogram.axis.first_is_outside
-    first = np.flatnonzero(np.r_[True, ((change[1:] > 0) != (change[:-1] > 0)) | alone[1:] | alone[:-1]])
-    seen, due = np.add.reduceat(counts.mass / total, first), np.add.reduceat(expected, first)
-    starts, ends = counts.starts[first], counts.axis.ends(counts.starts[first])
-    size = np.abs(seen - due)
-    # Their terms of the relative entropy put a spike above the wide ranges that only show what it took.
-    tiny = 1 / total
-    surprise = seen * np.log(np.maximum(seen, tiny) / np.maximum(due, tiny)) - seen + due
-    listed = np.flatnonzero(size > _SMALLEST_MOVE * size.max())
+    observed_by_cell = counts.mass / total
+    change = observed_by_cell - expected_by_cell
+
+    is_single_value = counts.axis.lengths(counts.starts) == 1
+    stands_alone = is_single_value & (np.abs(change) > _SINGLE_MOVE * np.abs(change).sum())
+    stands_alone[0] |= histogram.axis.first_is_outside
+    changes_sign = (change[1:] > 0) != (change[:-1] > 0)
+    first_cells = np.flatnonzero(np.r_[True, changes_sign | stands_alone[1:] | stands_alone[:-1]])
+
+    observed = np.add.reduceat(observed_by_cell, first_cells)
+    expected = np.add.reduceat(expected_by_cell, first_cells)
+    starts = counts.starts[first_cells]
+    ends = counts.axis.ends(starts)
+    move = np.abs(observed - expected)
+    listed = np.flatnonzero(move > _SMALLEST_MOVE * move.max())
+
+    # Ranking by their terms of the relative entropy puts a spike above the wide ranges that only lost what it took.
+    one_draw = 1 / total
+    ratio = np.maximum(observed, one_draw) / np.maximum(expected, one_draw)
+    entropy_terms = observed * np.log(ratio) - observed + expected
+    ranked = listed[np.argsort(-entropy_terms[listed], kind="stable")]
     return [
-        Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, seen[i], due[i], int(total))
-        for i in listed[np.argsort(-surprise[listed], kind="stable")[:most]]
+        Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, observed[i], expected[i], int(total))
+        for i in ranked[:most]
     ]

@@ -1,4 +1,8 @@
-"""What every finding has, and how its offsets become text in the column's units."""
+"""The base class of all findings, and the formatter that writes their offsets in the column's units.
+
+Every tester describes a fault by `Finding` objects, which it collects in a `Fault`. They are in offsets.
+`run/present.py` then calls `Finding.evidence`, which returns the `Evidence` record of a result, with its sentence.
+"""
 
 from __future__ import annotations
 
@@ -13,101 +17,126 @@ from spark_histtest._results.wording import percent
 
 
 @dataclass(frozen=True)
-class Places:
-    """Offsets as text."""
+class OffsetFormatter:
+    """Writes offsets as text in the column's units.
+
+    `low`, `high` and `width` give the exact text of a result's stored fields. `start` and `range` are for sentences.
+    """
 
     domain: Domain
-    shift: int  # 1 where offset 0 stands for the values outside the domain
-    unit: str = "rows"  # what was counted
+    shift: int  # 1 where offset 0 stands for the values outside the domain, so that the buckets start at 1; else 0
+    unit: str = "rows"  # the word for what was counted: "rows" or "draws"
 
     def low(self, offset: int) -> str:
-        return self.domain.text(self.domain.first_key(max(offset - self.shift, 0)))
+        """The least value in the offset's bucket."""
+        return self.domain.text(self.domain.first_key(self._bucket(offset)))
 
     def high(self, offset: int) -> str:
-        return self.domain.text(self.domain.last_key(max(offset - self.shift, 0)))
+        """The greatest value in the offset's bucket."""
+        return self.domain.text(self.domain.last_key(self._bucket(offset)))
 
-    def width(self, values: int) -> str:
-        return self.domain.units.width_text(values * self.domain.step)
+    def width(self, buckets: int) -> str:
+        """The width of this many buckets."""
+        return self.domain.units.width_text(buckets * self.domain.step)
 
     def start(self, offset: int) -> str:
-        """As `low`, for a reader."""
-        return self.domain.shown(self.domain.first_key(max(offset - self.shift, 0)))
+        """The least value in the offset's bucket, as it is written in a sentence."""
+        return self.domain.shown(self.domain.first_key(self._bucket(offset)))
 
     def range(self, first: int, last: int) -> str:
-        """For a reader."""
-        first, last = (max(offset - self.shift, 0) for offset in (first, last))
-        return self.domain.shown_range(self.domain.first_key(first), self.domain.last_key(last))
+        """The values of the offsets first..last, as they are written in a sentence: a range, or a single value."""
+        low = self.domain.first_key(self._bucket(first))
+        high = self.domain.last_key(self._bucket(last))
+        return self.domain.shown_range(low, high)
+
+    def _bucket(self, offset: int) -> int:
+        return max(offset - self.shift, 0)
 
 
 @dataclass(frozen=True)
 class Finding(ABC):
-    """One observation in low..high: the share `observed` of `draws`, where `expected` is due."""
+    """One checkable fact about the offsets low..high: an observed share against the expected one.
 
-    kind: ClassVar[str]
+    Each subclass says what the share is a share of.
+    """
+
+    kind: ClassVar[str]  # as it is stored in a result
     low: int
     high: int
-    scale: int
+    scale: int  # the size of the feature, in offsets
     observed: float
     expected: float
-    draws: int
-    apart_from: tuple[int, ...] = field(default=(), kw_only=True)  # heavy values, whose draws it leaves out
+    draws: int  # the denominator of the shares
+    apart_from: tuple[int, ...] = field(default=(), kw_only=True)  # heavy values, whose draws the shares leave out
 
     @abstractmethod
-    def sentence(self, places: Places) -> str: ...
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        """The finding in words."""
 
-    def sentence_outside(self, places: Places) -> str:
-        """Where the finding is about the offset that stands for all the values outside the domain."""
-        before = f", against {self.due} before" if self.expected else ""
-        return f"{self.seen(places)} lie outside the baseline's domain{before}."
+    def sentence_outside(self, formatter: OffsetFormatter) -> str:
+        """The sentence for a finding about offset 0, where that stands for all the values outside the domain."""
+        before = f", against {self.expected_text} before" if self.expected else ""
+        return f"{self.observed_text(formatter)} lie outside the baseline's domain{before}."
 
-    def evidence(self, places: Places) -> Evidence:
-        outside, spread = bool(places.shift) and self.high == 0, self.expected * (1 - self.expected)
-        sigmas = abs(self.observed - self.expected) * math.sqrt(self.draws / spread) if spread > 0 else None
+    def evidence(self, formatter: OffsetFormatter) -> Evidence:
+        """The finding as a result stores it, in the column's units."""
+        is_outside = bool(formatter.shift) and self.high == 0
         return Evidence(
-            kind="outside" if outside else self.kind,
-            low=None if outside else places.low(self.low),
-            high=None if outside else places.high(self.high),
-            scale=places.width(self.scale),
+            kind="outside" if is_outside else self.kind,
+            low=None if is_outside else formatter.low(self.low),
+            high=None if is_outside else formatter.high(self.high),
+            scale=formatter.width(self.scale),
             observed=float(self.observed),
             expected=float(self.expected),
             draws=self.draws,
-            sigmas=sigmas and round(sigmas, 1),
-            text=self.sentence_outside(places) if outside else self._qualified(self.sentence(places), places),
+            sigmas=self._sigmas(),
+            text=self.sentence_outside(formatter) if is_outside else self._sentence_with_exceptions(formatter),
         )
 
-    def _qualified(self, sentence: str, places: Places) -> str:
+    def _sigmas(self) -> float | None:
+        """The size of the binomial z-score, to one decimal. None if the expected share is 0 or 1."""
+        variance = self.expected * (1 - self.expected)
+        if not variance > 0:
+            return None
+        return round(abs(self.observed - self.expected) * math.sqrt(self.draws / variance), 1)
+
+    def _sentence_with_exceptions(self, formatter: OffsetFormatter) -> str:
+        """The sentence, opened by the heavy values that it leaves out, if there are any."""
+        sentence = self.sentence(formatter)
         if not self.apart_from:
             return sentence
-        values = " and ".join(places.range(each, each) for each in self.apart_from)
-        return f"Without the {places.unit} at {values}, {sentence[0].lower()}{sentence[1:]}"
+        values = " and ".join(formatter.range(offset, offset) for offset in self.apart_from)
+        return f"Without the {formatter.unit} at {values}, {sentence[0].lower()}{sentence[1:]}"
 
     @property
-    def due(self) -> str:
+    def expected_text(self) -> str:
         return percent(self.expected)
 
-    def seen(self, places: Places) -> str:
-        return f"{percent(self.observed)} of {self.draws:,} {places.unit}"
+    def observed_text(self, formatter: OffsetFormatter) -> str:
+        """The observed share with its denominator, such as "12% of 5,000 rows"."""
+        return f"{percent(self.observed)} of {self.draws:,} {formatter.unit}"
 
-    def where(self, places: Places) -> str:
-        return places.range(self.low, self.high)
+    def range_text(self, formatter: OffsetFormatter) -> str:
+        return formatter.range(self.low, self.high)
 
 
 @dataclass(frozen=True)
 class Zoom:
-    """Counts in consecutive blocks of `scale` values from `low`, or folded over one period."""
+    """The bars of a close-up plot of a fault: the counts in consecutive blocks of `scale` offsets, from `low` on."""
 
     low: int
     scale: int
     counts: tuple[int, ...]
-    folded: bool = False
+    folded: bool = False  # whether the bars are one period, each added up over all the periods of the domain
 
 
 @dataclass(frozen=True)
 class Fault:
-    """What is wrong: the most telling finding first, and a close view."""
+    """The description of what is wrong with a column: its findings, the most important first, and a close-up."""
 
     findings: tuple[Finding, ...] = ()
     zoom: Zoom | None = None
 
     def led_by(self, *findings: Finding) -> Fault:
+        """The same fault with these findings put first."""
         return Fault((*findings, *self.findings), self.zoom)

@@ -1,4 +1,8 @@
-"""Findings about periods and bits. Each has the share of all draws that show its pattern."""
+"""The kinds of finding that are about a period or about bits, such as "every value is even" or "bit 7 is always 0".
+
+Each class is a `Finding`, and its `sentence` returns the text that a result shows. In all of them, the `observed` and
+`expected` shares are those of all draws that show the pattern. Most are made by `shapes/describe.py`.
+"""
 
 from __future__ import annotations
 
@@ -7,113 +11,148 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from spark_histtest._results.model import Evidence
-from spark_histtest._tester.findings.finding import Finding, Places
+from spark_histtest._tester.findings.finding import Finding, OffsetFormatter
+
+_EXAMPLE_VALUES, _EXAMPLE_RANGES = 3, 2  # the teeth that a comb's sentence lists; a range takes more room
 
 
 @dataclass(frozen=True)
 class Period(Finding):
+    """The base class of findings about a pattern that repeats every `period` offsets."""
+
     kind = "period"
     period: int
 
-    def evidence(self, places: Places) -> Evidence:
-        return replace(super().evidence(places), period=places.width(self.period))
+    def evidence(self, formatter: OffsetFormatter) -> Evidence:
+        return replace(super().evidence(formatter), period=formatter.width(self.period))
 
 
 @dataclass(frozen=True)
 class Comb(Period):
-    """The `scale` values from `first` on, and so again in every period."""
+    """One run of `scale` offsets in every period, a tooth, with too many draws or too few."""
 
-    first: int
+    first: int  # the offset at which the first tooth starts
 
-    def sentence(self, places: Places) -> str:
-        domain, period = places.domain, self.period
-        first = self.first + period if self.first < places.shift else self.first
-        single = self.scale == 1 and domain.step == domain.grain
-        starts = [start for start in range(first, first + 3 * period, period) if start - places.shift < domain.size]
-        teeth = ", ".join(places.range(start, start + self.scale - 1) for start in starts[: 3 if single else 2])
-        inside = f" in {self.where(places)}" if self.low > 0 or self.high - places.shift < domain.size - 1 else ""
-        rest = (
-            f"{'values' if single else 'ranges'} {teeth}, ... (period {places.width(period)}) hold"
-            f" {self.seen(places)}{inside}; flat, they would hold {self.due}."
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        domain, shift = formatter.domain, formatter.shift
+        first = self.first + self.period if self.first < shift else self.first  # skips the offset for "outside"
+        has_single_values = self.scale == 1 and domain.step == domain.grain
+        is_partial = self.low > 0 or self.high - shift < domain.size - 1
+
+        noun = "values" if has_single_values else "ranges"
+        teeth = self._teeth_text(formatter, first, _EXAMPLE_VALUES if has_single_values else _EXAMPLE_RANGES)
+        period = formatter.width(self.period)
+        where = f" in {self.range_text(formatter)}" if is_partial else ""
+        details = (
+            f"{noun} {teeth}, ... (period {period}) hold {self.observed_text(formatter)}{where};"
+            f" flat, they would hold {self.expected_text}."
         )
+
         is_number = domain.units.kind in ("integer", "decimal", "float")
-        is_multiple = is_number and domain.first_key(first - places.shift) % (period * domain.step) == 0
-        if single and self.observed == 1 and is_multiple and not inside:
-            width = places.width(period)
-            return f"Every value is a multiple of {f'{int(width):,}' if width.isdecimal() else width}: the {rest}"
-        return f"The {rest}"
+        are_multiples = is_number and domain.first_key(first - shift) % (self.period * domain.step) == 0
+        if has_single_values and self.observed == 1 and are_multiples and not is_partial:
+            divisor = f"{int(period):,}" if period.isdecimal() else period
+            return f"Every value is a multiple of {divisor}: the {details}"
+        return f"The {details}"
+
+    def _teeth_text(self, formatter: OffsetFormatter, first: int, count: int) -> str:
+        """A list of `count` teeth from the offset `first` on, or of as many as the domain holds."""
+        starts = range(first, first + count * self.period, self.period)
+        inside = [start for start in starts if start - formatter.shift < formatter.domain.size]
+        return ", ".join(formatter.range(start, start + self.scale - 1) for start in inside)
 
 
 @dataclass(frozen=True)
 class ScatteredComb(Period):
-    """Some blocks of `scale` values in every period, that are no neighbours."""
+    """Several blocks of `scale` offsets in every period that have too many draws, and do not form one run."""
 
-    teeth: int
+    teeth: int  # how many such blocks a period has
 
-    def sentence(self, places: Places) -> str:
+    def sentence(self, formatter: OffsetFormatter) -> str:
         return (
-            f"Of the {self.period // self.scale:,} places in a period of {places.width(self.period)}, {self.teeth:,}"
-            f" hold {self.seen(places)}; flat, they would hold {self.due}."
+            f"Of the {self.period // self.scale:,} places in a period of {formatter.width(self.period)}, {self.teeth:,}"
+            f" hold {self.observed_text(formatter)}; flat, they would hold {self.expected_text}."
         )
 
 
 @dataclass(frozen=True)
 class Bits(Finding):
+    """The base class of findings about some bits of the stored values."""
+
     kind = "bits"
-    bits: tuple[int, ...]
+    bits: tuple[int, ...]  # in rising order; bit 0 is the least significant
 
-    def evidence(self, places: Places) -> Evidence:
-        return replace(super().evidence(places), bits=self.bits or None)
+    def evidence(self, formatter: OffsetFormatter) -> Evidence:
+        return replace(super().evidence(formatter), bits=self.bits or None)
 
-    def how_often(self, places: Places) -> str:
-        return f"in {self.seen(places)}, against {self.due} expected"
+    def frequency_text(self, formatter: OffsetFormatter) -> str:
+        return f"in {self.observed_text(formatter)}, against {self.expected_text} expected"
 
 
 @dataclass(frozen=True)
 class FixedBits(Bits):
-    pattern: int  # a number that has those bits
+    """Bits that are stuck at one pattern, or biased towards it or away from it."""
 
-    def sentence(self, places: Places) -> str:
-        always, parts = "always " if self.observed == 1 else "", []
+    pattern: int  # a number whose `bits` have that pattern
+
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        always = "always " if self.observed == 1 else ""
+        clauses = []
         for value in (0, 1):
-            bits = [bit for bit in self.bits if self.pattern >> bit & 1 == value]
+            bits = [bit for bit in self.bits if (self.pattern >> bit) & 1 == value]
             if len(bits) == 1:
-                parts.append(f"bit {bits[0]} is {always}{value}")
+                clauses.append(f"bit {bits[0]} is {always}{value}")
             elif bits:
-                which = f"the lowest {len(bits)} bits" if bits == list(range(len(bits))) else f"bits {_listed(bits)}"
-                parts.append(f"{which} are {always}{value}")
-        text = " and ".join(parts if always else [*parts[:-1], f"{parts[-1]} {self.how_often(places)}"])
+                are_lowest = bits == list(range(len(bits)))
+                which = f"the lowest {len(bits)} bits" if are_lowest else f"bits {_bits_text(bits)}"
+                clauses.append(f"{which} are {always}{value}")
+        text = " and ".join(clauses)
+        if not always:
+            text = f"{text} {self.frequency_text(formatter)}"
         return f"{text[0].upper()}{text[1:]}."
 
 
 class LostInDouble(Bits):
-    def sentence(self, places: Places) -> str:
+    """Low bits that are mostly 0, as they are in large integers that have been rounded to a double."""
+
+    def sentence(self, formatter: OffsetFormatter) -> str:
         cause = "as after a conversion to double"
-        return f"The lowest {len(self.bits)} bits are 0 in most values, {cause}: {self.how_often(places)}."
+        return f"The lowest {len(self.bits)} bits are 0 in most values, {cause}: {self.frequency_text(formatter)}."
 
 
 @dataclass(frozen=True)
 class BitWindow(Bits):
-    patterns: int  # that neighbouring bits favour
+    """A run of neighbouring bits that favours some of its possible patterns."""
 
-    def sentence(self, places: Places) -> str:
+    patterns: int  # how many it favours
+
+    def sentence(self, formatter: OffsetFormatter) -> str:
         patterns = f"{self.patterns:,} of their {2 ** len(self.bits):,} patterns"
-        return f"Bits {_listed(self.bits)} show one of just {patterns} {self.how_often(places)}."
+        return f"Bits {_bits_text(self.bits)} show one of just {patterns} {self.frequency_text(formatter)}."
 
 
 @dataclass(frozen=True)
 class BitPair(Bits):
+    """Two correlated bits: they are too often equal, or too often different."""
+
     equal: bool
 
-    def sentence(self, places: Places) -> str:
-        (low, high), verb = self.bits, "equals" if self.equal else "differs from"
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        low, high = self.bits
+        verb = "equals" if self.equal else "differs from"
         if self.observed == 1:
             return f"Bit {high} always {verb} bit {low}."
-        return f"Bit {high} {verb} bit {low} {self.how_often(places)}."
+        return f"Bit {high} {verb} bit {low} {self.frequency_text(formatter)}."
 
 
-def _listed(bits: Sequence[int]) -> str:
-    """Such as "3, 5 and 8 to 11"."""
-    runs = [[bit for _, bit in run] for _, run in itertools.groupby(enumerate(bits), lambda each: each[1] - each[0])]
-    parts = [text for run in runs for text in ([f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run))]
+def _bits_text(bits: Sequence[int]) -> str:
+    """Bit numbers in words, with runs of three or more shortened: "3, 5 and 8 to 11"."""
+    parts = []
+    # Along a run of consecutive numbers, a number less its index stays the same.
+    for _, pairs in itertools.groupby(enumerate(bits), lambda pair: pair[1] - pair[0]):
+        run = [bit for _, bit in pairs]
+        if len(run) > 2:
+            parts.append(f"{run[0]} to {run[-1]}")
+        else:
+            parts.extend(map(str, run))
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"

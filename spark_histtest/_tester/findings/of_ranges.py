@@ -1,4 +1,8 @@
-"""Findings about ranges and single values."""
+"""The kinds of finding that are about ranges, single values or whole rows: steps, spikes, gaps and the like.
+
+Each class is a `Finding`, and its `sentence` returns the text that a result shows. Its docstring says what the
+finding's `observed` and `expected` shares are shares of. Periods and bits are in `of_patterns.py`.
+"""
 
 from __future__ import annotations
 
@@ -6,120 +10,133 @@ from dataclasses import dataclass, replace
 
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
-from spark_histtest._tester.findings.finding import Finding, Places
+from spark_histtest._tester.findings.finding import Finding, OffsetFormatter
 
 
 class Mass(Finding):
-    """Of all draws, those in the range."""
+    """A range with too many draws or too few. The share is that of all draws which lie in the range."""
 
     kind = "mass"
 
-    def sentence(self, places: Places) -> str:
-        what = "The range" if ".." in self.where(places) else "The value"
-        return f"{what} {self.where(places)} holds {self.seen(places)}, against {self.due} expected."
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        where = self.range_text(formatter)
+        what = "The range" if ".." in where else "The value"
+        return f"{what} {where} holds {self.observed_text(formatter)}, against {self.expected_text} expected."
 
 
 @dataclass(frozen=True)
 class Step(Finding):
-    """Of the draws in the range, those below `split`."""
+    """A change of density at the offset `split`. The share is that of the range's draws which lie below it."""
 
     kind = "step"
     split: int
 
-    def sentence(self, places: Places) -> str:
+    def sentence(self, formatter: OffsetFormatter) -> str:
         return (
-            f"Of the {self.draws:,} {places.unit} in {self.where(places)}, {percent(self.observed)} lie below"
-            f" {places.start(self.split)}; if flat, {self.due} would."
+            f"Of the {self.draws:,} {formatter.unit} in {self.range_text(formatter)}, {percent(self.observed)} lie"
+            f" below {formatter.start(self.split)}; if flat, {self.expected_text} would."
         )
 
 
 class Clumps(Finding):
-    """Of the pairs of draws in one aligned window of 2 * scale values, those in one half."""
+    """Draws that cluster in blocks of `scale` offsets.
+
+    Of the pairs of draws that lie in one aligned window of two blocks, the share is that which lie in the same block.
+    """
 
     kind = "clumping"
 
-    def sentence(self, places: Places) -> str:
+    def sentence(self, formatter: OffsetFormatter) -> str:
         return (
-            f"In {self.where(places)}, values bunch together at a scale of {places.width(self.scale)}: of"
+            f"In {self.range_text(formatter)}, values bunch together at a scale of {formatter.width(self.scale)}: of"
             f" {self.draws:,} pairs of draws in two neighbouring blocks of that width, {percent(self.observed)} share"
-            f" one block; if flat, {self.due} would."
+            f" one block; if flat, {self.expected_text} would."
         )
 
 
 @dataclass(frozen=True)
 class Spikes(Finding):
-    """Of all draws, those on some heavy values."""
+    """Several single values with far too many draws. The share is that of all draws which lie on them."""
 
     kind = "spikes"
-    values: int
-    example: int
+    values: int  # how many there are
+    example: int  # the offset of the heaviest
 
-    def sentence(self, places: Places) -> str:
+    def sentence(self, formatter: OffsetFormatter) -> str:
         return (
-            f"{self.values:,} single values, such as {places.range(self.example, self.example)}, hold"
-            f" {self.seen(places)}; flat, they would hold {self.due}."
+            f"{self.values:,} single values, such as {formatter.range(self.example, self.example)}, hold"
+            f" {self.observed_text(formatter)}; flat, they would hold {self.expected_text}."
         )
 
 
 @dataclass(frozen=True)
 class RepeatedRows(Finding):
-    """Of all draws, those that repeat another."""
+    """More duplicates than independent draws would have. The share is that of the rows which repeat another."""
 
     kind = "repeats"
-    example: int
-    times: int
+    example: int  # the offset of the most frequent value
+    times: int  # how often that occurs
 
-    def sentence(self, places: Places) -> str:
-        due = "none" if self.expected * self.draws < 0.5 else self.due
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        expected = "none" if self.expected * self.draws < 0.5 else self.expected_text
+        example = formatter.range(self.example, self.example)
         return (
             f"{percent(self.observed)} of {self.draws:,} sampled rows repeat the value of another, where independent"
-            f" draws would repeat {due}; {places.range(self.example, self.example)} occurs {self.times:,} times."
+            f" draws would repeat {expected}; {example} occurs {self.times:,} times."
         )
 
 
 @dataclass(frozen=True)
 class Gaps(Finding):
-    """Of all values, those that occur."""
+    """Many values that never occur in the table. The share is that of the domain's values which do occur."""
 
     kind = "gaps"
-    values: int
+    values: int  # how many occur
 
-    def sentence(self, places: Places) -> str:
-        share = f"{percent(self.observed)} of those in {self.where(places)}"
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        share = f"{percent(self.observed)} of those in {self.range_text(formatter)}"
         return f"Only {self.values:,} values, {share}, occur in the table."
 
 
 class Misfit(Finding):
-    """Of all draws, those in the range that would have to move. None are due."""
+    """A range in which exact counts differ from the histogram.
+
+    The observed share is the range's part of the distance, and the expected one is 0.
+    """
 
     kind = "misfit"
 
-    def sentence(self, places: Places) -> str:
+    def sentence(self, formatter: OffsetFormatter) -> str:
         return (
-            f"The counts in {self.where(places)} are uneven at a scale of about {places.width(self.scale)}, which adds"
-            f" {self.observed:.3g} to the distance."
+            f"The counts in {self.range_text(formatter)} are uneven at a scale of about {formatter.width(self.scale)},"
+            f" which adds {self.observed:.3g} to the distance."
         )
 
-    def sentence_outside(self, places: Places) -> str:
+    def sentence_outside(self, formatter: OffsetFormatter) -> str:
         return f"Rows outside the baseline's domain add {self.observed:.3g} to the distance."
 
 
 class Suspect(Finding):
-    """The range's part of the statistic on which the paper's method rejected."""
+    """A range on which the paper's method rejected. `observed` is no share, but the range's part of the statistic."""
 
     kind = "suspect"
 
-    def sentence(self, places: Places) -> str:
-        return f"{self.where(places)} adds {self.observed:.3g} to the statistic that failed."
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        return f"{self.range_text(formatter)} adds {self.observed:.3g} to the statistic that failed."
 
 
 class MissingShare(Finding):
-    """Of all rows, those without a value. They lie nowhere."""
+    """A change from the baseline in the share of all rows that have no value. Such rows lie in no range."""
 
     kind = "missing"
 
-    def sentence(self, places: Places) -> str:
-        return f"{percent(self.observed)} of {self.draws:,} rows have no value, against {self.due} in the baseline."
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        return (
+            f"{percent(self.observed)} of {self.draws:,} rows have no value, against {self.expected_text} in the"
+            " baseline."
+        )
 
-    def evidence(self, places: Places) -> Evidence:
-        return replace(super().evidence(replace(places, shift=0)), low=None, high=None)
+    def evidence(self, formatter: OffsetFormatter) -> Evidence:
+        # With a shift, the finding's dummy range 0..0 would be taken for the values outside the domain.
+        evidence = super().evidence(replace(formatter, shift=0))
+        return replace(evidence, low=None, high=None)

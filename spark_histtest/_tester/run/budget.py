@@ -1,4 +1,9 @@
-"""How many draws a question needs, and what could be asked of the draws that there are."""
+"""Forecasts of sample size: how many draws a question needs, and what could be asked of the draws that there are.
+
+`draws_needed` returns the typical number of draws, from which `job.py` sizes a scan. The rest invert it.
+`supported_buckets` returns how finely `plan.py` may divide a column, and `needs_of` returns the advice that an
+inconclusive result gives. No error bound rests on any of them.
+"""
 
 from __future__ import annotations
 
@@ -15,87 +20,113 @@ from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.paper import amplify
 from spark_histtest._tester.run.subject import Subject
 
-# Tuned on the tables of `python -m benchmarks.speed` and on real columns. No error bound rests on them.
-_SELECT_PIECES = 24  # what `select` plans for before it has seen the data
-_SELECT_PARTS = 5  # times k: about the parts into which `select` divides delta
-MARGIN = 1.8  # over the typical total, so that most runs finish
-_MOST_ROWS = 10**7  # that a chosen resolution should call for
-_ROWS_TO_SPARE = 1.5
-# Advice, not bounds: enough of a change that following it does not end in the same place.
+# Tuned on the tables of `python -m benchmarks.speed` and on real columns.
+_SELECT_PIECES = 24  # the k that `select` plans for before it has any data
+_SELECT_PARTS = 5  # `select` divides delta into about this many parts for each piece
+_MARGIN = 1.8  # times the typical number of draws is enough for most runs to finish
+
+# The automatic resolution.
+_MOST_ROWS = 10**7  # it should not call for a larger sample than this
+_ROWS_TO_SPARE = 1.5  # and there should be this many times the rows that it calls for
+_FEWEST_BUCKETS, _FEWEST_BUCKETS_A_PIECE = 10, 4
+
+# Advice must ask for enough of a change that following it does not end in the same place. So it is at least these
+# multiples of the upper bound, of the present epsilon, and of the present rows.
 _OVER_UPPER_BOUND, _OVER_EPSILON, _OVER_ROWS = 1.1, 1.2, 2
+
+_BISECTIONS = 40  # they narrow a range of 2^64 to ten digits
+_INVERSE_EPSILONS = (1.5, 1e9)  # the range in which 1 / epsilon is sought
 
 
 def planned_k(settings: Settings) -> int:
+    """The number of pieces for which a first sample is sized."""
     return min(settings.k, _SELECT_PIECES) if settings.task == Task.SELECT else settings.k
 
 
 def draws_needed(settings: Settings, n: float, k: int, epsilon: float | None = None) -> float:
-    """The typical total for a k-histogram on n values."""
-    epsilon, searching = epsilon or settings.epsilon, settings.task == Task.SELECT
+    """The typical number of draws that the settings' task and method take on a k-histogram of n values."""
+    epsilon = epsilon or settings.epsilon
+    is_select = settings.task == Task.SELECT
     if settings.method == Method.PAPER:
-        tries = 2 * k.bit_length() if searching else 1
-        return tries * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tries**2)
-    return forecast.expected_draws(
-        n,
-        1 if settings.task == Task.COMPARE else k,
-        epsilon,
-        shares.ROUNDS * settings.delta / (_SELECT_PARTS * k if searching else 1),
-    )
-
-
-def _largest(fits: Callable[[float], bool], low: float, high: float) -> float | None:
-    """Geometric bisection, for a property that holds up to some point."""
-    if not fits(low):
-        return None
-    for _ in range(40):
-        middle = (low * high) ** 0.5
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return low
-
-
-def size_within(settings: Settings, k: int, draws: float) -> int | None:
-    """The largest domain on which this many draws should do."""
-    found = _largest(lambda n: MARGIN * draws_needed(settings, n, k) <= draws, 2, 2.0**64)
-    return None if found is None else int(found)
-
-
-def epsilon_within(settings: Settings, n: float, k: int, draws: float) -> float | None:
-    """The smallest epsilon for which this many draws should do."""
-    found = _largest(lambda inverse: MARGIN * draws_needed(settings, n, k, 1 / inverse) <= draws, 1.5, 1e9)
-    return None if found is None else 1 / found
+        tests = 2 * k.bit_length() if is_select else 1  # k is doubled, and then bisected
+        return tests * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tests**2)
+    pieces_to_learn = 1 if settings.task == Task.COMPARE else k
+    parts_of_delta = _SELECT_PARTS * k if is_select else 1
+    return forecast.expected_draws(n, pieces_to_learn, epsilon, shares.ROUNDS * settings.delta / parts_of_delta)
 
 
 def supported_buckets(settings: Settings, rows: int) -> int:
-    """The buckets for a column that has no grid of its own: few enough to be filled, and to be decided."""
-    filled = rows * settings.epsilon**2 / 4 if settings.target == Target.TABLE else rows * settings.epsilon / 2
-    decided = size_within(settings, planned_k(settings), min(rows, settings.max_samples, _MOST_ROWS) / _ROWS_TO_SPARE)
-    return int(max(min(filled, decided or 0), 4 * planned_k(settings), 10))
-
-
-def _rounded_up(number: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(number)) - 1)
-    return float(f"{math.ceil(number / unit) * unit:.2g}")
+    """The number of buckets for a column that has no grid of its own: few enough to be filled, and to be decided."""
+    k = planned_k(settings)
+    # A table's buckets need more rows than a source's: the noise in its own counts must stay well below epsilon.
+    fillable = rows * settings.epsilon**2 / 4 if settings.target == Target.TABLE else rows * settings.epsilon / 2
+    usable_rows = min(rows, settings.max_samples, _MOST_ROWS) / _ROWS_TO_SPARE
+    decidable = _largest_domain(settings, k, usable_rows) or 0
+    return int(max(min(fillable, decidable), _FEWEST_BUCKETS_A_PIECE * k, _FEWEST_BUCKETS))
 
 
 def needs_of(
     subject: Subject, domain: Domain, settings: Settings, outcome: Outcome, target: Target, samples: int
 ) -> Needs:
-    """What would settle an inconclusive run: any one of more rows, a larger epsilon, a coarser resolution."""
+    """What would settle an inconclusive run: any one of more rows, a larger epsilon, or a coarser resolution."""
     size, k = outcome.effective_size or subject.size, outcome.k
-    by_rows = target == Target.SOURCE and not subject.from_sampler and subject.counted < settings.max_samples
-    have = subject.counted if by_rows else settings.max_samples
-    epsilon, fewer = epsilon_within(settings, size, k, have), size_within(settings, k, have)
+    rows = subject.tested_rows
+    # A sampler has no end, and the target table is drawn from with replacement, so only max_samples limits those.
+    is_limited_by_rows = target == Target.SOURCE and not subject.from_sampler and rows < settings.max_samples
+    available = rows if is_limited_by_rows else settings.max_samples
+
+    enough_rows = max(_MARGIN * draws_needed(settings, size, k), _OVER_ROWS * available)
+
+    epsilon = _smallest_epsilon(settings, size, k, available)
     if outcome.upper < 1 and samples:
         epsilon = min(epsilon or 1, _OVER_UPPER_BOUND * outcome.upper)
+    if epsilon:
+        epsilon = _rounded_up(max(epsilon, _OVER_EPSILON * settings.epsilon))
+
     resolution = None
-    if fewer is not None and fewer < size:
-        resolution = domain.units.width_text(
-            round_width(domain.units, domain.step * size / fewer, max(domain.grain, 1))
-        )
-    epsilon = epsilon and _rounded_up(max(epsilon, _OVER_EPSILON * settings.epsilon))
+    decidable_size = _largest_domain(settings, k, available)
+    if decidable_size is not None and decidable_size < size and settings.task != Task.COMPARE:
+        width = round_width(domain.units, domain.step * size / decidable_size, max(domain.grain, 1))
+        resolution = domain.units.width_text(width)
+
     return Needs(
-        "rows" if by_rows else "max_samples",
-        int(_rounded_up(max(MARGIN * draws_needed(settings, size, k), _OVER_ROWS * have))),
+        "rows" if is_limited_by_rows else "max_samples",
+        int(_rounded_up(enough_rows)),
         epsilon if epsilon and epsilon < 1 else None,
-        resolution if settings.task != Task.COMPARE else None,
+        resolution,
     )
+
+
+def _largest_domain(settings: Settings, k: int, draws: float) -> int | None:
+    """The size of the largest domain on which this many draws should do, or None if they do on none."""
+    size = _largest_where(lambda n: _MARGIN * draws_needed(settings, n, k) <= draws, 2, 2.0**64)
+    return None if size is None else int(size)
+
+
+def _smallest_epsilon(settings: Settings, n: float, k: int, draws: float) -> float | None:
+    """The smallest epsilon for which this many draws should do, or None if they do for none."""
+
+    def is_affordable(inverse_epsilon: float) -> bool:
+        return _MARGIN * draws_needed(settings, n, k, 1 / inverse_epsilon) <= draws
+
+    inverse = _largest_where(is_affordable, *_INVERSE_EPSILONS)
+    return None if inverse is None else 1 / inverse
+
+
+def _largest_where(holds: Callable[[float], bool], low: float, high: float) -> float | None:
+    """The point up to which a property holds, by geometric bisection. None if it does not even hold at `low`."""
+    if not holds(low):
+        return None
+    for _ in range(_BISECTIONS):
+        middle = (low * high) ** 0.5
+        if holds(middle):
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def _rounded_up(number: float) -> float:
+    """The number rounded up to two significant digits."""
+    unit = 10.0 ** (math.floor(math.log10(number)) - 1)
+    return float(f"{math.ceil(number / unit) * unit:.2g}")

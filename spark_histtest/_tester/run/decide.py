@@ -1,10 +1,15 @@
-"""A job's verdict on the rows that were sampled for it."""
+"""Decides one job on the rows that were sampled for it.
+
+An engine calls `decide` with the job and its sample, or `decide_here` if the sample is in this process. That settles
+the target, runs the adaptive, the exact or the paper's method, and follows it with the post-hoc analysis. It returns
+the result as a `Record`, or else a larger `Job` if more rows could still change the answer.
+"""
 
 from __future__ import annotations
 
 import functools
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +17,7 @@ from spark_histtest._choices import Method, Target, Task
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
-from spark_histtest._stats.sampling.sample import Sample
+from spark_histtest._stats.sampling.sample import Query, Sample
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.certify import certify, certify_exactly, fresh_folds
@@ -23,177 +28,215 @@ from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.exact.tester import exact_compare, exact_select, exact_test, with_gaps
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.paper.amplify import amplify, paper_select
+from spark_histtest._tester.run.excluded_rows import epsilon_inside, far_share, with_far_rows, with_missing_share
 from spark_histtest._tester.run.job import Job, Randomness
-from spark_histtest._tester.run.left_out import epsilon_inside, far_share, with_far_rows, with_missing_share
-from spark_histtest._tester.run.notes import stand_in_notes
+from spark_histtest._tester.run.notes import sentinel_notes
 from spark_histtest._tester.run.post_hoc import Diagnostics, PostHoc
 from spark_histtest._tester.run.present import Provenance, present
 
-_KEYS = "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
+_NOT_INDEPENDENT = (
+    "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
+)
 _TOO_EVEN = "Values repeat less often than independent draws would"
 
 
 def decide(job: Job, blocks: Blocks) -> Record | Job:
-    """The result, or the job for a larger scan."""
+    """The job's result on the sample that `blocks` hold, or else the job for a larger scan."""
     decision = _Decision(job, blocks)
-    first, how = decision.first_answer()
-    if job.is_brief:
-        return present(job.subject, job.settings, decision.completed(decision.checked(first)), how, Diagnostics())
-    refitted = decision.refitted(decision.checked(first))
-    named = decision.with_shapes(refitted)
-    if job.extensible and not named.settled:
-        return job.larger(named.effective_size or job.subject.size, named.k)
-    if named.verdict != first.verdict or job.is_screening:  # the review's draws decided
-        how = how._replace(samples=max(how.samples, min(len(decision.draws), job.settings.max_samples)))
-    return present(job.subject, job.settings, decision.completed(named), how, decision.diagnostics(refitted, named))
+    method_outcome, provenance = decision.run_method()
+    outcome = decision.check_independence(method_outcome)
+    if job.is_one_round:
+        return present(job.subject, job.settings, decision.complete(outcome), provenance, Diagnostics())
+
+    outcome = decision.refit(outcome)
+    # An accept that was withdrawn for dependent rows has the upper bound 1, and a `why` that says so.
+    rows_seem_independent = outcome.upper < 1 or not outcome.why
+    outcome = decision.test_shapes(outcome)
+    if job.extensible and not outcome.settled:
+        return job.larger(outcome.effective_size or job.subject.size, outcome.k)
+
+    if outcome.verdict != method_outcome.verdict or job.is_screening:  # the post-hoc analysis gave the verdict
+        post_hoc_draws = min(len(decision.subsample), job.settings.max_samples)
+        provenance = provenance._replace(samples=max(provenance.samples, post_hoc_draws))
+    completed = decision.complete(outcome)
+    diagnostics = decision.diagnostics(outcome, may_certify=rows_seem_independent)
+    return present(job.subject, job.settings, completed, provenance, diagnostics)
 
 
 def decide_here(job: Job, tally: Tally) -> Record | Job:
+    """`decide`, for a sample that is in this process's memory."""
     return decide(job, LocalBlocks.of(tally, job.block_seed))
 
 
 def run_method(
     sample: Sample, settings: Settings, baseline: Baseline | None, supply: Supply, rng: np.random.Generator
 ) -> Outcome:
-    k, epsilon, delta = settings.k, settings.epsilon, shares.ROUNDS * settings.delta
+    """The outcome of the sampling method that the settings ask for: the adaptive tester, or the paper's."""
+    k, epsilon = settings.k, settings.epsilon
+    delta_of_rounds = shares.ROUNDS * settings.delta  # the rest is for the post-hoc analysis
     if baseline is not None:
-        return adaptive_compare(sample, baseline, epsilon, delta, supply)
+        return adaptive_compare(sample, baseline, epsilon, delta_of_rounds, supply)
     if settings.method == Method.PAPER:
-        return (paper_select if settings.task == Task.SELECT else amplify)(sample, k, epsilon, settings.delta, rng)
-    return (adaptive_select if settings.task == Task.SELECT else adaptive_test)(sample, k, epsilon, delta, supply)
+        paper_method = paper_select if settings.task == Task.SELECT else amplify
+        return paper_method(sample, k, epsilon, settings.delta, rng)
+    adaptive_method = adaptive_select if settings.task == Task.SELECT else adaptive_test
+    return adaptive_method(sample, k, epsilon, delta_of_rounds, supply)
 
 
 class _Answer(NamedTuple):
+    """A method's outcome, and how it came about."""
+
     outcome: Outcome
-    how: Provenance
+    provenance: Provenance
 
 
 class _Decision:
-    """The steps of `decide`. Each leaves an outcome as it is where it does not apply."""
+    """The steps of `decide`, with the state that they share. A step that does not apply returns its outcome as it is.
+
+    A pool is "too even" if its values repeat less often than independent draws would, as unique keys do. Such rows
+    have no source, so the target `auto` then means the table.
+    """
 
     def __init__(self, job: Job, blocks: Blocks) -> None:
-        asked, subject = job.settings, job.subject
-        check_repeats = asked.target != Target.TABLE or subject.baseline is not None
+        requested, subject = job.settings, job.subject
+        check_repeats = requested.target != Target.TABLE or subject.baseline is not None
         seed = int(job.rng(Randomness.SUBSAMPLE).integers(2**63))
-        self._job, self._pool = job, Pool(blocks, subject.axis, subject.counted, job.rate, check_repeats, seed)
-        self._target = (
-            asked.target if asked.target != Target.AUTO else Target.TABLE if self._pool.too_even else Target.SOURCE
-        )
-        self._far = far_share(subject, job.delta)
-        self._settings = replace(asked, epsilon=epsilon_inside(asked.epsilon, self._far), delta=job.delta)
-        self._is_exact = job.counts_every_row(self._target)
-        self._has_post_hoc = asked.method != Method.PAPER  # that one stands as the paper has it
+        self._job = job
+        self._pool = Pool(blocks, subject.axis, subject.tested_rows, job.rate, check_repeats, seed)
+        self._target = requested.target
+        if requested.target == Target.AUTO:
+            self._target = Target.TABLE if self._pool.too_even else Target.SOURCE
+        self._far_share = far_share(subject, job.delta)
+        self._settings = replace(requested, epsilon=epsilon_inside(requested.epsilon, self._far_share), delta=job.delta)
+        self._is_exact = job.uses_exact_method(self._target)
+        self._has_post_hoc = requested.method != Method.PAPER  # the paper's method stands as the paper has it
         self._has_no_source = self._target == Target.SOURCE and self._pool.too_even
-        self.draws = self._pool.independent_draws(self._target == Target.TABLE, job.rng(Randomness.POST_HOC))
+        self.subsample = self._pool.independent_draws(self._target == Target.TABLE, job.rng(Randomness.POST_HOC))
 
-    def first_answer(self) -> _Answer:
-        """Keys never collide, whatever their gaps, so their accept as a source stands only if the table agrees."""
-        outcome, how = self._answer(self._settings, self._target)
+    def run_method(self) -> _Answer:
+        """Runs the job's method on the pool.
+
+        Unique keys never collide, whatever their gaps, so they can pass as a flat source. An accept of their source
+        therefore stands only if the table is accepted too.
+        """
+        answer = self._answer(self._settings, self._target)
+        outcome = answer.outcome
         if not (self._has_no_source and outcome.verdict == ACCEPT):
-            return _Answer(outcome, how)
-        settings = (
-            replace(self._settings, k=outcome.k, task=Task.TEST)
-            if self._settings.task == Task.SELECT
-            else self._settings
-        )
+            return answer
+        settings = self._settings
+        if settings.task == Task.SELECT:
+            settings = replace(settings, k=outcome.k, task=Task.TEST)
         if self._answer(settings, Target.TABLE).outcome.verdict == ACCEPT:
-            return _Answer(outcome, how)
-        return _Answer(
-            Outcome(INCONCLUSIVE, outcome.k, outcome.fit, why=_KEYS, coarse_counts=outcome.coarse_counts), how
-        )
+            return answer
+        doubt = Outcome(INCONCLUSIVE, outcome.k, outcome.fit, why=_NOT_INDEPENDENT, coarse_counts=outcome.coarse_counts)
+        return _Answer(doubt, answer.provenance)
 
-    def checked(self, outcome: Outcome) -> Outcome:
+    def check_independence(self, outcome: Outcome) -> Outcome:
+        """Withdraws the accept of a source if a shape in the rows contradicts it."""
         applies = self._has_post_hoc and outcome.verdict == ACCEPT and self._target == Target.SOURCE
         return self._post_hoc.checked(outcome) if applies else outcome
 
-    def refitted(self, outcome: Outcome) -> Outcome:
+    def refit(self, outcome: Outcome) -> Outcome:
+        """Fits the histogram again on every row of the pool, unless a larger scan is likely to follow."""
         if not self._has_post_hoc or self._is_exact or (self._job.extensible and not outcome.settled):
             return outcome
-        pool = self._pool
-        return self._post_hoc.refitted(
-            outcome, pool.repeats.rows, lambda query: pool.count(query)[0], self._sample(Randomness.REFIT)
-        )
 
-    def with_shapes(self, outcome: Outcome) -> Outcome:
+        def on_every_row(query: Query) -> Any:
+            return self._pool.count(query)[0]
+
+        pool_rows = self._pool.repeats.rows
+        return self._post_hoc.refitted(outcome, pool_rows, on_every_row, self._fresh_sample(Randomness.REFIT))
+
+    def test_shapes(self, outcome: Outcome) -> Outcome:
+        """Runs the shape tests, which may prove, size and describe a fault."""
         return self._post_hoc.with_shapes(outcome, self._is_exact) if self._has_post_hoc else outcome
 
-    def completed(self, outcome: Outcome) -> Outcome:
-        """With the rows that the method never saw, and the notes on the sample."""
-        job, subject, pool = self._job, self._job.subject, self._pool
+    def complete(self, outcome: Outcome) -> Outcome:
+        """Allows for the far rows and the missing ones, which no method had, and adds the notes on the sample."""
+        job, subject = self._job, self._job.subject
         if self._is_exact and outcome.verdict == REJECT and subject.baseline is None:
-            outcome = with_gaps(outcome, pool.distinct, pool.rows)
-        whole = with_missing_share(
-            with_far_rows(outcome, subject, self._far, job.settings.epsilon), subject, job.settings, job.delta
-        )
-        return replace(whole, notes=(*self._notes(), *whole.notes))
+            outcome = with_gaps(outcome, self._pool.distinct, self._pool.rows)
+        outcome = with_far_rows(outcome, subject, self._far_share, job.settings.epsilon)
+        outcome = with_missing_share(outcome, subject, job.settings, job.delta)
+        return replace(outcome, notes=(*self._notes(), *outcome.notes))
 
-    def diagnostics(self, refitted: Outcome, named: Outcome) -> Diagnostics:
+    def diagnostics(self, outcome: Outcome, may_certify: bool) -> Diagnostics:
         if not self._has_post_hoc:
             return Diagnostics()
-        is_independent = refitted.upper < 1 or not refitted.why
-        return self._post_hoc.diagnostics(
-            named, functools.partial(self._certificate, named) if is_independent else None
+        certifier = functools.partial(self._certificate, outcome) if may_certify else None
+        return self._post_hoc.diagnostics(outcome, certifier)
+
+    def _answer(self, settings: Settings, target: Target) -> _Answer:
+        """The answer for one target, by exact counts or else from draws."""
+        job, pool, baseline = self._job, self._pool, self._baseline(target)
+        if job.uses_exact_method(target):
+            return _Answer(_exact_outcome(pool, settings, baseline), Provenance(Method.EXACT, target, pool.rows))
+        rng = job.rng(Randomness.ROUNDS)
+        sample = PoolSample(pool, target == Target.TABLE, settings.max_samples, rng)
+        if job.is_one_round:
+            outcome = select_at_once(sample, settings.k, settings.epsilon, shares.ROUNDS * settings.delta)
+        else:
+            supply = Supply(job.size_factor, min(job.subject.tested_rows, settings.max_samples))
+            outcome = run_method(sample, settings, baseline, supply, rng)
+        method = Method.PAPER if settings.method == Method.PAPER else Method.ADAPTIVE
+        return _Answer(outcome, Provenance(method, target, sample.used))
+
+    def _baseline(self, target: Target) -> Baseline | None:
+        """The baseline on the subject's axis, with the errors that lie between a table and its source added."""
+        baseline = self._job.subject.placed_baseline
+        if baseline is None or self._compares_two_tables:
+            return baseline
+        table_rows = self._pool.rows if target == Target.TABLE else None
+        return baseline.between_sources(table_rows, self._settings.delta)
+
+    @property
+    def _compares_two_tables(self) -> bool:
+        """Whether the tables themselves are compared: today's rows have no source, and the old target was a table."""
+        baseline = self._job.subject.baseline
+        return baseline is not None and baseline.old_table is not None and self._pool.too_even
+
+    @functools.cached_property
+    def _post_hoc(self) -> PostHoc:
+        return PostHoc(
+            self._job.subject,
+            self._settings,
+            self._baseline(self._target),
+            draws=self.subsample if self._is_exact else self.subsample[: self._settings.max_samples],
+            draws_share=1.0,
+            repeats=self._pool.repeats if self._target == Target.SOURCE else None,
         )
 
+    def _fresh_sample(self, purpose: Randomness) -> PoolSample:
+        """The pool's rows as a new sample, dealt into batches independently of the method's."""
+        return PoolSample(self._pool, self._target == Target.TABLE, self._settings.max_samples, self._job.rng(purpose))
+
+    def _certificate(self, outcome: Outcome, alpha: float) -> Certificate | None:
+        """The finest of the coarser resolutions at which the column is accepted, if there is one."""
+        if self._is_exact:
+            assert outcome.coarse_counts is not None
+            return certify_exactly(self._pool, outcome.coarse_counts, outcome.k, self._settings.epsilon)
+        if self._has_no_source:  # unique keys never collide, so any bound on their source would be too small
+            return None
+        sample = self._fresh_sample(Randomness.CERTIFICATE)
+        folds = fresh_folds(sample, outcome.k, self._pool.repeats.rows)
+        return certify(sample, folds, outcome.k, self._settings.epsilon, alpha) if folds else None
+
     def _notes(self) -> list[str]:
-        notes = stand_in_notes(self._job.subject, self.draws)
+        """The notes on rows that are too even, and on values that may stand for a missing one."""
+        notes = []
         if self._has_no_source:
-            notes.insert(0, f"{_TOO_EVEN}, so the rows have no source in that sense.")
+            notes.append(f"{_TOO_EVEN}, so the rows have no source in that sense.")
         elif self._target != self._settings.target and self._pool.too_even:
-            notes.insert(0, f"{_TOO_EVEN} (unique keys, a counter or a calendar), so the target is the table.")
+            notes.append(f"{_TOO_EVEN} (unique keys, a counter or a calendar), so the target is the table.")
+        notes += sentinel_notes(self._job.subject, self.subsample)
         if self._compares_two_tables:
             notes.append("The rows are no independent draws, so the two tables were compared, and not their sources.")
         return notes
 
-    @property
-    def _compares_two_tables(self) -> bool:
-        """Keys and calendars have no source. If the old target was a table too, the tables themselves are compared."""
-        baseline = self._job.subject.baseline
-        return baseline is not None and baseline.old_table is not None and self._pool.too_even
 
-    def _baseline(self, target: Target) -> Baseline | None:
-        baseline = self._job.subject.placed_baseline
-        if baseline is None or self._compares_two_tables:
-            return baseline
-        return baseline.between_sources(self._pool.rows if target == Target.TABLE else None, self._settings.delta)
-
-    def _answer(self, settings: Settings, target: Target) -> _Answer:
-        job, pool, baseline = self._job, self._pool, self._baseline(target)
-        if job.counts_every_row(target):
-            count = exact_select if settings.task == Task.SELECT else exact_test
-            found = (
-                exact_compare(pool, baseline, settings.epsilon)
-                if baseline
-                else count(pool, settings.k, settings.epsilon)
-            )
-            return _Answer(found, Provenance(Method.EXACT, target, pool.rows))
-        rng = job.rng(Randomness.ROUNDS)
-        sample = PoolSample(pool, target == Target.TABLE, settings.max_samples, rng)
-        supply = Supply(job.size_factor, min(job.subject.counted, settings.max_samples))
-        if job.is_brief:
-            outcome = select_at_once(sample, settings.k, settings.epsilon, shares.ROUNDS * settings.delta)
-        else:
-            outcome = run_method(sample, settings, baseline, supply, rng)
-        return _Answer(
-            outcome, Provenance(Method.ADAPTIVE if self._has_post_hoc else Method.PAPER, target, sample.used)
-        )
-
-    @functools.cached_property
-    def _post_hoc(self) -> PostHoc:
-        draws = self.draws if self._is_exact else self.draws[: self._settings.max_samples]
-        repeats = self._pool.repeats if self._target == Target.SOURCE else None
-        return PostHoc(self._job.subject, self._settings, self._baseline(self._target), draws, 1.0, repeats)
-
-    def _sample(self, purpose: Randomness) -> PoolSample:
-        """The same rows, dealt anew."""
-        return PoolSample(self._pool, self._target == Target.TABLE, self._settings.max_samples, self._job.rng(purpose))
-
-    def _certificate(self, outcome: Outcome, alpha: float) -> Certificate | None:
-        if self._is_exact:
-            assert outcome.coarse_counts is not None
-            return certify_exactly(self._pool, outcome.coarse_counts, outcome.k, self._settings.epsilon)
-        if self._has_no_source:  # keys never collide, so any bound on their source would flatter them
-            return None
-        sample = self._sample(Randomness.CERTIFICATE)
-        folds = fresh_folds(sample, outcome.k, self._pool.repeats.rows)
-        return certify(sample, folds, outcome.k, self._settings.epsilon, alpha) if folds else None
+def _exact_outcome(pool: Pool, settings: Settings, baseline: Baseline | None) -> Outcome:
+    if baseline is not None:
+        return exact_compare(pool, baseline, settings.epsilon)
+    if settings.task == Task.SELECT:
+        return exact_select(pool, settings.k, settings.epsilon)
+    return exact_test(pool, settings.k, settings.epsilon)

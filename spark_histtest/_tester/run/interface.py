@@ -1,4 +1,9 @@
-"""The interface that an engine offers: a table that can be counted, and sampled for jobs."""
+"""The interface between the tester and an engine: a table whose rows can be counted, and sampled for jobs.
+
+The local engine and the Spark engine each implement `Table` in their `for_tester.py`, and `scans.py` calls it.
+It has two methods. `statistics` returns the row counts and the range of each column, and `decide` draws the jobs'
+samples and returns their results.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +21,15 @@ from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group, Record
 from spark_histtest._tester.run.job import Job
 
-MAX_GROUPS = 20_000
+MAX_GROUPS = 20_000  # the driver holds the counts, the job and the result of each
 
 
 class TooManyGroups(DataError):
-    pass
+    """The grouping columns make more than `MAX_GROUPS` groups."""
 
 
 def too_many_groups(names: Sequence[str]) -> DataError:
+    """The error to raise for these grouping columns."""
     return TooManyGroups(
         f"grouping by {', '.join(names)} makes more than {MAX_GROUPS:,} groups; group by something coarser"
     )
@@ -31,32 +37,44 @@ def too_many_groups(names: Sequence[str]) -> DataError:
 
 @dataclass(frozen=True)
 class Column:
-    name: str | None
+    """A column that is to be tested."""
+
+    name: str | None  # None for a bare array of values
     type: ColumnType
-    notes: Sequence[str] = ()
-    missing: tuple[str, ...] = ()
+    notes: Sequence[str] = ()  # for its results, such as how its text was read
+    missing: tuple[str, ...] = ()  # the values that the user declared missing
 
 
 @dataclass(frozen=True)
 class TableStatistics:
+    """What one pass over the table tells of the tested columns: their exact row counts and their ranges."""
+
     groups: Sequence[Group]
     rows: Sequence[Sequence[Rows]]  # by column, then by group
-    extents: Sequence[Extent | None]  # by column, over all groups
-    kept: Sequence[float] = ()  # by group: the share of its rows that the engine has kept, if it has
-    pilot: Sequence[pa.Array] = ()  # by column, in numeric form: a few rows to go by, if there are no groups
+    extents: Sequence[Extent | None]  # by column, over all groups; None for a column without values
+    kept: Sequence[float] = ()  # by group: the share of its rows that the engine kept from the pass, if it kept any
+    pilot: Sequence[pa.Array] = ()  # by column, in numeric form: a pilot sample, if there are no groups
 
 
 Rates = Callable[[TableStatistics], list[float]]
-"""The share of each group's rows that the jobs would want, if a guessed overview were true."""
+"""Takes estimated table statistics, and returns the share of each group's rows that the jobs would then sample."""
 
 
 class Table(Protocol):
+    """The tested columns of a table, as an engine offers them."""
+
     columns: Sequence[Column]
     on_spark: bool
     group_rules: GroupRules
 
     def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
-        """Reads every value of the columns. The engine may keep a sample from that pass."""
+        """Reads every value of the columns, and counts those beyond a column's `bounds` as outside.
+
+        The engine may keep a sample from this pass, at the `rates` for its own estimate of the answer.
+        """
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
-        """For each job its result, or the job for a larger sample. Reads the table at most once."""
+        """For each job its result, or else the job for a larger sample. It reads the table at most once.
+
+        `mappers` has, by the column's number, the function that turns its values into offsets.
+        """

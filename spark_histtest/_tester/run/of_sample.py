@@ -1,4 +1,9 @@
-"""`select` on a sample that is in hand already, as a profile's is: one round on all its rows, and no second reading."""
+"""Runs `select` on a sample that is in memory already, to fit the histogram of a profile's column.
+
+`select_on_sample` presents the values to `scans.run` as a table of one column, and returns a `Record` for each group.
+For speed, the adaptive tester has one round on all the rows, and the post-hoc analysis neither refits its histogram nor
+describes a fault.
+"""
 
 from __future__ import annotations
 
@@ -25,25 +30,34 @@ from spark_histtest._tester.run.scans import run
 def select_on_sample(
     settings: Settings, column: Column, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
 ) -> list[Record]:
-    """A result for each group. `values` are in numeric form. A part of a table stands only for its source."""
-    own = settings if is_whole else replace(settings, target=Target.SOURCE)
-    table = _SampleAsTable(column, values, group, groups)
-    return run(table, own, quietly=True)
+    """The result of `select` for each of `groups` groups.
+
+    `values` are in numeric form, and `group` has each one's group number. `is_whole` says whether they are all the
+    rows of their table.
+    """
+    if not is_whole:  # a part of a table stands only for its source
+        settings = replace(settings, target=Target.SOURCE)
+    return run(_SampleAsTable(column, values, group, groups), settings, quietly=True)
 
 
 class _SampleAsTable:
-    on_spark, group_rules = False, GroupRules()
+    """A `Table` of one column, whose rows are the sample's."""
+
+    on_spark = False
+    group_rules = GroupRules()
 
     def __init__(self, column: Column, values: pa.Array, group: Indices | None, groups: int) -> None:
         self.columns: Sequence[Column] = [column]
         self._values, self._group, self._groups = values, group, groups
 
     def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
-        kind = self.columns[0].type
-        counts, extent = rows_and_extent_by_group(Cells(self._values), kind, bounds[0], None, self._group, self._groups)
-        return TableStatistics([None] * self._groups, [[Rows(*each) for each in counts.tolist()]], [extent])
+        cells, column_type = Cells(self._values), self.columns[0].type
+        counts, extent = rows_and_extent_by_group(cells, column_type, bounds[0], None, self._group, self._groups)
+        rows_by_group = [Rows(*group_counts) for group_counts in counts.tolist()]
+        return TableStatistics(groups=[None] * self._groups, rows=[rows_by_group], extents=[extent])
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
-        values, counted = mappers[0](self._values)
-        rows = dict(split_by_group(None if self._group is None else self._group[counted]))
-        return [decide_here(job.at_once(), Tally.of(values[rows[job.group]])) for job in jobs]
+        draws, is_tested = mappers[0](self._values)
+        group_of_draw = None if self._group is None else self._group[is_tested]
+        positions_by_group = dict(split_by_group(group_of_draw))
+        return [decide_here(job.in_one_round(), Tally.of(draws[positions_by_group[job.group]])) for job in jobs]

@@ -1,11 +1,16 @@
-"""From a table's overview to a subject for each column and group, and a job for each that needs a sample."""
+"""Plans a run from the table statistics: it chooses each column's domain, and makes a job for each column and group.
+
+`scans.py` makes a `Planner` and calls `plan`, which returns a `Plan`. That has the jobs that need a sample, and the
+results that need none, such as those of an empty group. Before that, the engine may call `rates` with estimated
+statistics, so that it can keep a sample during its first pass over the table.
+"""
 
 from __future__ import annotations
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from statistics import median
 
 from spark_histtest._columns.choose import DomainChoice, read_bounds
 from spark_histtest._columns.column_type import Bounds
@@ -24,169 +29,209 @@ from spark_histtest._tester.run.present import without_sampling, without_values
 from spark_histtest._tester.run.screening import is_worth_screening, may_screen
 from spark_histtest._tester.run.subject import Subject
 
-_WORTH_SCREENING = 8  # times the rows of a first look: a smaller sample is decided about as quickly as a whole
+# A job is screened only if its sample is this many times that of a screening. A smaller one is about as quick.
+_WORTH_SCREENING = 8
 
 
 @dataclass
 class Plan:
+    """The work of a run. Each column of each group has either a job or a result."""
+
     jobs: list[Job] = field(default_factory=list)
-    mappers: dict[int, Mapper] = field(default_factory=dict)  # by column
+    mappers: dict[int, Mapper] = field(default_factory=dict)  # by column: what turns its values into offsets
     results: dict[tuple[int, int], Record] = field(default_factory=dict)  # by column and group
 
 
 class Planner:
+    """Plans one run on one table. Columns are known here by their `index` among the table's tested columns."""
+
     def __init__(self, table: Table, settings: Settings, baselines: Baselines | None) -> None:
         self._table, self._settings, self._baselines = table, settings, baselines
-        self._narrowed: set[int] = set()
-        self._looks_far: dict[int, bool] = {}  # by column, once some of its rows have been looked at
+        self._has_far_values: set[int] = set()  # the columns whose bounds were narrowed to leave those out
+        self._is_promising: dict[int, bool] = {}  # by column: whether its pilot sample calls for screening
         self._stored = [baselines.any_of(column.name) if baselines else None for column in table.columns]
-        self.bounds = [
-            column_bounds(each, settings, old) for each, old in zip(table.columns, self._stored, strict=True)
+        self.bounds = [  # by column: the ends of its domain, where they are known before the table is read
+            column_bounds(column, settings, stored) for column, stored in zip(table.columns, self._stored, strict=True)
         ]
 
     def leave_out_far_values(self, statistics: TableStatistics) -> bool:
-        """Narrows the bounds of columns that 2^64 values cannot span. If there are any, they must be counted again."""
-        for c, extent in enumerate(statistics.extents):
-            if extent is not None and self.bounds[c] is None:
-                self.bounds[c] = self._choice(c, statistics.rows[c], extent, self._settings).without_far_values()
-                self._narrowed |= set() if self.bounds[c] is None else {c}
-        return bool(self._narrowed)
+        """Narrows the bounds of each column that 2^64 values cannot span, and returns whether there was one.
 
-    def rates(self, guess: TableStatistics) -> list[float]:
-        rates = [0.0] * len(guess.groups)
+        If so, the table statistics must be collected again.
+        """
+        for index, extent in enumerate(statistics.extents):
+            if extent is None or self.bounds[index] is not None:
+                continue
+            choice = self._domain_choice(index, statistics.rows[index], extent, self._settings)
+            self.bounds[index] = choice.without_far_values()
+            if self.bounds[index] is not None:
+                self._has_far_values.add(index)
+        return bool(self._has_far_values)
+
+    def rates(self, estimate: TableStatistics) -> list[float]:
+        """The share of each group's rows that the first jobs would sample, if these estimated statistics were true."""
+        rates = [0.0] * len(estimate.groups)
         try:
-            plan = self.plan(guess)
-        except HisttestError:  # only the true overview may refuse a table
+            plan = self.plan(estimate)
+        except HisttestError:  # a table may be refused only on its true statistics
             return rates
-        looks = {look.column: look for look in self.screening_jobs(plan, guess)}
-        for job in (looks.get(job.column, job) for job in plan.jobs):
-            if job.cheap_to_count or not job.exact:  # a large table is counted as it is read, and never kept whole
+        screenings = {job.column: job for job in self.screening_jobs(plan, estimate)}
+        for full_job in plan.jobs:
+            job = screenings.get(full_job.column, full_job)
+            # The exact method counts a large table as it reads it, and never keeps it whole.
+            if job.keeps_every_row or not job.exact:
                 rates[job.group] = max(rates[job.group], job.rate)
         return rates
 
     def screening_jobs(self, plan: Plan, statistics: TableStatistics) -> list[Job]:
-        def is_worth_it(job: Job) -> bool:
-            is_large = job.expected_rows > _WORTH_SCREENING * SUBSAMPLE_ROWS
-            may_look = statistics.pilot and is_large and may_screen(job.subject, job.settings)
-            if may_look and job.column not in self._looks_far:
-                draws = plan.mappers[job.column](statistics.pilot[job.column])[0]
-                shuffled = job.rng(Randomness.SUBSAMPLE).permutation(draws)
-                self._looks_far[job.column] = is_worth_screening(job.subject, job.settings, shuffled)
-            return self._looks_far.get(job.column, False)
-
-        looks = [job.screening() for job in plan.jobs if is_worth_it(job)]
-        return [look.content_with(statistics.kept[look.group]) if statistics.kept else look for look in looks]
+        """A screening for each large job whose column's pilot sample suggests a distance above epsilon."""
+        screenings = [job.screening() for job in plan.jobs if self._calls_for_screening(job, plan, statistics)]
+        return [_on_kept_rows(job, statistics) for job in screenings]
 
     def plan(self, statistics: TableStatistics) -> Plan:
+        """The job or the result for each column of each group. For `compare`, that includes groups that have gone."""
         if not any(rows.total for rows in statistics.rows[0]):
             raise DataError(_nothing_to_test(self._table.columns[0].name, Rows()))
+        vanished = []
         if self._baselines:
-            self._baselines.take_names_of(statistics.groups, self._table.group_rules)
-        gone = self._baselines.vanished(statistics.groups) if self._baselines else []
-        groups, plan = [*statistics.groups, *gone], Plan()
-        count = len(self._table.columns) * len(groups)
-        settings, shared_notes = self._settings.among(count)
-        for c in range(len(self._table.columns)):
-            by_group = [*statistics.rows[c], *[Rows()] * len(gone)]
-            whole, mapper = self._whole_column(c, by_group, statistics.extents[c], settings)
+            self._baselines.adopt_group_names(statistics.groups, self._table.group_rules)
+            vanished = self._baselines.vanished_groups(statistics.groups)
+        groups = [*statistics.groups, *vanished]
+        subject_count = len(self._table.columns) * len(groups)
+        settings, notes_on_delta = self._settings.among(subject_count)
+
+        plan = Plan()
+        for index in range(len(self._table.columns)):
+            rows_by_group = [*statistics.rows[index], *[Rows()] * len(vanished)]
+            template, mapper = self._column_template(index, rows_by_group, statistics.extents[index], settings)
             if mapper is not None:
-                plan.mappers[c] = mapper
-            for g, (group, rows) in enumerate(zip(groups, by_group, strict=True)):
-                subject = self._with_baseline(
-                    replace(whole, group=group, rows=rows, notes=(*whole.notes, *shared_notes))
-                )
-                if (result := self._without_a_job(subject, settings, alone=count == 1 and group is None)) is not None:
-                    plan.results[c, g] = result
+                plan.mappers[index] = mapper
+            for group_index, (group, rows) in enumerate(zip(groups, rows_by_group, strict=True)):
+                subject = replace(template, group=group, rows=rows, notes=(*template.notes, *notes_on_delta))
+                subject = self._with_baseline(subject)
+                result = self._result_without_job(subject, settings, is_alone=subject_count == 1 and group is None)
+                if result is None:
+                    job = Job.plan(subject, settings, index, group_index, subject_count, self._table.on_spark)
+                    plan.jobs.append(_on_kept_rows(job, statistics))
                 else:
-                    job = Job.plan(subject, settings, c, g, count, self._table.on_spark)
-                    plan.jobs.append(job.content_with(statistics.kept[g]) if statistics.kept else job)
+                    plan.results[index, group_index] = result
         return plan
 
-    def _choice(self, c: int, rows: Sequence[Rows], extent: Extent, settings: Settings) -> DomainChoice:
-        typical = int(statistics.median(each.inside for each in rows if each.inside))
-        buckets, total = supported_buckets(settings, typical), sum(each.inside for each in rows)
-        return DomainChoice(self._table.columns[c].type, extent, settings.resolution, buckets, total)
+    def _calls_for_screening(self, job: Job, plan: Plan, statistics: TableStatistics) -> bool:
+        """Whether the job is to be screened. A column's pilot sample is tested once, and the answer remembered."""
+        is_large = job.expected_rows > _WORTH_SCREENING * SUBSAMPLE_ROWS
+        is_eligible = bool(statistics.pilot) and is_large and may_screen(job.subject, job.settings)
+        if is_eligible and job.column not in self._is_promising:
+            draws, _ = plan.mappers[job.column](statistics.pilot[job.column])
+            shuffled = job.rng(Randomness.SUBSAMPLE).permutation(draws)
+            self._is_promising[job.column] = is_worth_screening(job.subject, job.settings, shuffled)
+        return self._is_promising.get(job.column, False)
 
-    def _whole_column(
-        self, c: int, rows: Sequence[Rows], extent: Extent | None, settings: Settings
+    def _domain_choice(
+        self, index: int, rows_by_group: Sequence[Rows], extent: Extent, settings: Settings
+    ) -> DomainChoice:
+        """The chooser of a column's domain. An automatic resolution suits the group of median size."""
+        sizes = [rows.inside for rows in rows_by_group if rows.inside]
+        buckets = supported_buckets(settings, int(median(sizes)))
+        return DomainChoice(self._table.columns[index].type, extent, settings.resolution, buckets, sum(sizes))
+
+    def _column_template(
+        self, index: int, rows_by_group: Sequence[Rows], extent: Extent | None, settings: Settings
     ) -> tuple[Subject, Mapper | None]:
-        """What the groups of a column share."""
-        column, bounds, old = self._table.columns[c], self.bounds[c], self._stored[c]
-        subject = Subject(column.name, None, None, Rows(), tuple(column.notes), missing=column.missing)
-        if old is not None:
-            assert bounds is not None
-            assert self._baselines is not None
-            outside = any(each.outside for each in rows) or self._baselines.had_rows_outside(column.name)
-            if old.domain.size + outside > MAX_SIZE:
-                raise DataError(
-                    "the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline"
-                )
-            mapper = Mapper(column.type, old.domain, bounds, outside)
-            return replace(subject, domain=old.domain, outside_counts=outside), mapper
+        """A subject with all that a column's groups have in common, and the column's mapper if it has a domain."""
+        column = self._table.columns[index]
+        template = Subject(column.name, None, None, Rows(), tuple(column.notes), missing=column.missing)
+        if self._stored[index] is not None:
+            return self._on_baseline_domain(template, index, rows_by_group)
         if extent is None:
-            return subject, None
-        choice, bounds = self._choice(c, rows, extent, settings), None if c in self._narrowed else bounds
-        domain, notes = choice.domain(bounds)
-        subject = replace(
-            subject,
+            return template, None
+
+        has_far_values = index in self._has_far_values
+        requested_bounds = None if has_far_values else self.bounds[index]
+        choice = self._domain_choice(index, rows_by_group, extent, settings)
+        domain, notes = choice.domain(requested_bounds)
+        template = replace(
+            template,
             domain=domain,
             notes=(*column.notes, *notes),
-            occupied=choice.occupied(bounds),
-            outside_is_far=c in self._narrowed,
-            buckets_are_ours=settings.resolution is None,
+            occupied=choice.occupied(requested_bounds),
+            outside_is_far=has_far_values,
+            has_automatic_resolution=settings.resolution is None,
         )
-        ends = self.bounds[c] or (Fraction(extent.low), Fraction(extent.high))
-        return subject, Mapper(column.type, domain, ends)
+        bounds = self.bounds[index] or (Fraction(extent.low), Fraction(extent.high))
+        return template, Mapper(column.type, domain, bounds)
+
+    def _on_baseline_domain(
+        self, template: Subject, index: int, rows_by_group: Sequence[Rows]
+    ) -> tuple[Subject, Mapper]:
+        """For `compare`: the template and the mapper on the baseline's domain.
+
+        If any old or new row lies outside that domain, the axis gets an extra offset for those rows.
+        """
+        column, bounds, stored = self._table.columns[index], self.bounds[index], self._stored[index]
+        assert bounds is not None
+        assert stored is not None
+        assert self._baselines is not None
+        has_outside = any(rows.outside for rows in rows_by_group) or self._baselines.had_rows_outside(column.name)
+        if stored.domain.size + int(has_outside) > MAX_SIZE:
+            raise DataError("the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline")
+        mapper = Mapper(column.type, stored.domain, bounds, has_outside)
+        return replace(template, domain=stored.domain, outside_counts=has_outside), mapper
 
     def _with_baseline(self, subject: Subject) -> Subject:
-        own = self._baselines.find(subject.name, subject.group) if self._baselines else None
-        return replace(subject, baseline=own.baseline) if own and own.domain == subject.domain else subject
+        """The subject with its own group's baseline, if there is one on the same domain."""
+        stored = self._baselines.find(subject.name, subject.group) if self._baselines else None
+        if stored and stored.domain == subject.domain:
+            return replace(subject, baseline=stored.baseline)
+        return subject
 
-    def _without_a_job(self, subject: Subject, settings: Settings, alone: bool) -> Record | None:
-        """The result, where the overview settles it."""
+    def _result_without_job(self, subject: Subject, settings: Settings, is_alone: bool) -> Record | None:
+        """The subject's result if the table statistics settle it, or None if it needs a sample.
+
+        A subject with nothing to test is an error if it `is_alone` in the run, and is otherwise inconclusive.
+        """
         untestable = replace(subject, domain=None, baseline=None)
-        if not subject.counted and subject.rows.total and subject.baseline and subject.baseline.missing:
-            return without_values(subject, settings)
-        if not subject.counted:
+        if not subject.tested_rows:
+            if subject.rows.total and subject.baseline and subject.baseline.missing:
+                return without_values(subject, settings)
             cause = _nothing_to_test(subject.name, subject.rows)
-            if alone:
+            if is_alone:
                 raise DataError(cause)
-            return without_sampling(untestable, settings, _sentence(cause))
+            return without_sampling(untestable, settings, f"{cause[0].upper()}{cause[1:]}.")
         if self._baselines and not subject.baseline:
             return without_sampling(untestable, settings, "The baseline has nothing on this group.")
         return without_sampling(subject, settings) if subject.size == 1 else None
 
 
 def column_bounds(column: Column, settings: Settings, stored: Stored | None) -> Bounds | None:
+    """The ends of a column's domain, from its baseline or else from the user. None if the data are to give them."""
     if stored is None:
         return read_bounds(column.type, settings.domain)
-    stored.check(column.name or "the data", column.type)
-    if settings.domain is not None or settings.resolution is not None:
-        domain, units = stored.domain, stored.domain.units
-        same_ends = settings.domain is None or [units.key(end) for end in settings.domain] == [domain.low, domain.high]
-        if not same_ends or (settings.resolution is not None and units.width(settings.resolution) != domain.step):
-            raise ArgumentError(
-                "compare takes its domain and resolution from the baseline, and these differ; leave them out"
-            )
-    return domain_bounds(column.type, stored.domain)
+    stored.check_type(column.name or "the data", column.type)
+    domain, units = stored.domain, stored.domain.units
+    ends_agree = settings.domain is None or [units.key(end) for end in settings.domain] == [domain.low, domain.high]
+    if not ends_agree or (settings.resolution is not None and units.width(settings.resolution) != domain.step):
+        raise ArgumentError(
+            "compare takes its domain and resolution from the baseline, and these differ; leave them out"
+        )
+    return domain_bounds(column.type, domain)
+
+
+def _on_kept_rows(job: Job, statistics: TableStatistics) -> Job:
+    return job.on_kept_rows(statistics.kept[job.group]) if statistics.kept else job
 
 
 def _nothing_to_test(name: str | None, rows: Rows) -> str:
+    """The message for a column of which no row can be tested, with the causes and a remedy."""
     what = "the data" if name is None else f"column {name!r}"
     if not rows.total:
         return f"there are no rows in {what}: it is empty; check the source and any filter"
-    causes = {
+    counts_by_cause = {
         "null": rows.null,
         "declared missing": rows.missing,
         "NaN or infinite": rows.not_finite,
         "outside the domain": rows.outside,
     }
-    listed = ", ".join(f"{number:,} {cause}" for cause, number in causes.items() if number)
-    return (
-        f"there is no value to test in {what} ({listed});"
-        f" {'widen the domain' if rows.outside else 'choose another column or filter'}"
-    )
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in counts_by_cause.items() if count)
+    remedy = "widen the domain" if rows.outside else "choose another column or filter"
+    return f"there is no value to test in {what} ({causes}); {remedy}"

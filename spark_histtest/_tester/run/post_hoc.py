@@ -1,7 +1,9 @@
-"""A second reading of the sample, once a method has its verdict: shapes, their size, and a better fit.
+"""The post-hoc analysis: further tests on the same sample, once a method has given its verdict.
 
-Each part has its own share of delta and its own division of the rows, so it matters nothing that the method has
-seen those rows before.
+`decide.py` and the local engine's sampler make a `PostHoc`. Three of its methods take an `Outcome` and return an
+improved one: `checked` withdraws an accept that a shape contradicts, `refitted` fits the histogram to every sampled
+row, and `with_shapes` proves, sizes and describes a fault. `diagnostics` returns what else a result can say.
+Each part has its own share of delta and its own division of the rows, so the method's use of them does no harm.
 """
 
 from __future__ import annotations
@@ -21,22 +23,28 @@ from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.refit import refitted
 from spark_histtest._tester.baseline import Baseline
+from spark_histtest._tester.findings.explain import FEWEST_DRAWS_A_BAR
 from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import Bits, Period
 from spark_histtest._tester.findings.of_ranges import Mass, Spikes, Step
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.run.subject import Subject, numbering_of
-from spark_histtest._tester.shapes.naming import bit_shares, name_repeats
-from spark_histtest._tester.shapes.ranges import cdf_bound
-from spark_histtest._tester.shapes.shape_tests import Shapes, ShapeTests, together
-from spark_histtest._tester.shapes.witness import Null, any_histogram
+from spark_histtest._tester.shapes.coarse import cdf_bound
+from spark_histtest._tester.shapes.describe import bit_shares, describe_repeats
+from spark_histtest._tester.shapes.shape_tests import ShapeResult, ShapeTests, together
+from spark_histtest._tester.shapes.witness import NullHypothesis, any_histogram
 
-_CHECK_DRAWS = 1 << 13  # before an accept: they show a shape that is some 0.05 above the upper bound
-# Derived. With r rows a value, dependent rows can hide a chi-square of 1/r, which is a distance of 1 / (2 sqrt(r)).
-# From this r on, that is less than `_CHECK_DRAWS` could show. With fewer draws, r falls in proportion.
+_CHECK_DRAWS = 1 << 13  # that an accept is checked on: they show a shape that is some 0.05 above the upper bound
+# With r rows for each value, dependent rows can hide a chi-square of 1/r, which is a distance of 1 / (2 sqrt(r)).
+# From this r on, that is less than `_CHECK_DRAWS` could show, so the check is skipped. With fewer draws, the
+# threshold falls in proportion.
 _TOO_CROWDED_TO_HIDE = 100
+
+# These choose what is worth saying. No error bound rests on them.
 _MOST_FINDINGS = 6
-_BITS_SHOWN_FROM = 2**30  # on a domain of this size, the result has each bit's share whatever was found
+_MOST_STEPS = 2  # of the method's own findings, after those of a coarse shape
+_WIDE_DOMAIN = 2**30  # from this size on, a result has each bit's share of ones, whatever its findings are
+
 _CONTRADICTED = (
     "The values have a shape that the collisions did not show, so the rows are not independent draws: keys, for"
     " instance, of which some were written twice."
@@ -44,113 +52,174 @@ _CONTRADICTED = (
 
 
 class Diagnostics(NamedTuple):
-    """What a result without an accept says besides."""
+    """What a reject or an inconclusive result reports besides its findings."""
 
-    certified: Certificate | None = None
-    bits: Sequence[BitShare] = ()
-    searched_bits: bool = False
+    certified: Certificate | None = None  # a coarser resolution at which the column is accepted
+    bits: Sequence[BitShare] = ()  # each bit's share of ones
+    searched_bits: bool = False  # whether the reason should say that the bits were searched
 
 
 @dataclass(frozen=True, eq=False)
 class PostHoc:
+    """The post-hoc analysis of one subject's sample."""
+
     subject: Subject
     settings: Settings  # with this scan's delta
     baseline: Baseline | None  # on the subject's axis
-    draws: Offsets  # independent draws of the target, in random order
-    draws_share: float  # of an error probability, where their number was not fixed in advance
-    repeats: Repeats | None  # among rows that are meant to be independent
+    draws: Offsets  # a subsample: independent draws of the target, in random order
+    draws_share: float  # of delta. It is below 1 where the data chose the number of draws among several.
+    repeats: Repeats | None  # among the sampled rows, if those are meant to be independent
 
     def checked(self, accept: Outcome) -> Outcome:
-        """Keys of which some were written twice collide like independent draws, whatever their gaps. A shape tells."""
-        settings, draws = self.settings, self.draws[:_CHECK_DRAWS]
-        if self.subject.counted / self.subject.size >= _TOO_CROWDED_TO_HIDE * len(draws) / _CHECK_DRAWS:
+        """The accept, or an inconclusive outcome if a period or a pattern of bits lies above its upper bound.
+
+        The upper bound assumes independent rows. Unique keys of which some were written twice can collide just as
+        often as independent draws, whatever their gaps, and then only a shape gives them away.
+        """
+        draws = self.draws[:_CHECK_DRAWS]
+        rows_a_value = self.subject.tested_rows / self.subject.size
+        if rows_a_value >= _TOO_CROWDED_TO_HIDE * len(draws) / _CHECK_DRAWS:
             return accept
         # Only an accept is taken back here, and no claim is made, so this check spends none of delta.
-        check = ShapeTests(draws, self._null(accept.k), accept.fit, shares.WITNESSES * settings.delta)
-        if check.periodic(numbering_of(self.subject), thorough=False).lower > accept.upper:
-            k = accept.k if self.baseline else settings.k
+        shape_tests = ShapeTests(draws, self._null(accept.k), accept.fit, shares.WITNESSES * self.settings.delta)
+        if shape_tests.periodic(numbering_of(self.subject), thorough=False).lower > accept.upper:
+            k = accept.k if self.baseline else self.settings.k
             return replace(accept, verdict=INCONCLUSIVE, k=k, upper=1.0, tried=(), why=_CONTRADICTED, last_round=None)
         return accept
 
     def refitted(self, outcome: Outcome, rows: int, count: Callable[[Query], Any], fresh: Sample | None) -> Outcome:
-        """`count` answers on all the `rows` that were sampled, and `fresh` deals them anew."""
-        settings = self.settings
+        """The outcome with its histogram fitted to all the `rows` that were sampled. A comparison has none to fit.
+
+        `count` answers a query on all those rows. `fresh` is the same rows dealt anew, for a second upper bound.
+        """
         if self.baseline is not None:
             return outcome
-        alpha = (
-            shares.REFIT * settings.delta * shares.of_k(outcome.k, settings.k if settings.task == Task.SELECT else None)
-        )
+        settings = self.settings
+        max_k = settings.k if settings.task == Task.SELECT else None
+        alpha = shares.REFIT * settings.delta * shares.of_k(outcome.k, max_k)
         return refitted(outcome, count, rows, fresh, settings.epsilon, alpha)
 
     def with_shapes(self, outcome: Outcome, exact: bool = False) -> Outcome:
-        """A shape sizes a reject, and can make one. With `exact` counts, it only names the fault."""
+        """The outcome after the shape tests, which an accept skips.
+
+        A shape raises the lower bound, turns an inconclusive outcome into a reject, and describes the fault. After the
+        `exact` method, whose bracket and verdict involve no chance, it only describes.
+        """
         if outcome.verdict == ACCEPT or not len(self.draws):
             return outcome
-        shapes = self._shapes(outcome)
-        sized = outcome if exact else replace(outcome, lower=max(outcome.lower, min(shapes.lower, outcome.upper)))
-        if not exact and shapes.lower > (self.baseline.reach if self.baseline and self.baseline.radius else 0):
-            settled = sized.settled or sized.lower > tuning.LARGE_LOWER_BOUND * self.settings.epsilon
-            noted = sized.noting(_CONTRADICTED) if sized.why == _CONTRADICTED else sized
-            sized = replace(noted, verdict=REJECT, settled=settled, why="")
-        if sized.verdict != REJECT:
-            return sized
-        return replace(sized, fault=Fault(tuple(self._findings(sized, shapes)), self._zoom(sized, shapes)))
+        shapes = self._test_shapes(outcome)
+        if not exact:
+            outcome = self._with_lower_bound(outcome, shapes.lower)
+        if outcome.verdict != REJECT:
+            return outcome
+        return replace(outcome, fault=Fault(tuple(self._findings(outcome, shapes)), _zoom(outcome, shapes)))
 
     def diagnostics(self, outcome: Outcome, certify: Callable[[float], Certificate | None] | None) -> Diagnostics:
-        """`certify` takes its error probability."""
+        """The diagnostics of an outcome, which are empty for an accept.
+
+        `certify` takes an error probability, and seeks a coarser resolution at which the column is accepted.
+        """
         if outcome.verdict == ACCEPT:
             return Diagnostics()
-        subject, numbering, certified = self.subject, numbering_of(self.subject), None
+        subject = self.subject
+        certified = None
         if certify and self.baseline is None and not subject.outside_is_far:
             certified = certify(shares.CERTIFIED * self.settings.delta)
+        numbering = numbering_of(subject)
         if not (numbering and numbering.has_bits and len(self.draws)):
             return Diagnostics(certified)
-        is_wide = subject.size >= _BITS_SHOWN_FROM
-        is_shown = is_wide or any(isinstance(each, Bits) for each in outcome.fault.findings)
-        return Diagnostics(certified, bit_shares(self.draws, numbering.base, subject.axis) if is_shown else (), is_wide)
+        is_wide = subject.size >= _WIDE_DOMAIN
+        has_bit_finding = any(isinstance(finding, Bits) for finding in outcome.fault.findings)
+        bits = bit_shares(self.draws, numbering.base, subject.axis) if is_wide or has_bit_finding else ()
+        return Diagnostics(certified, bits, searched_bits=is_wide)
 
-    def _null(self, k: int) -> Null:
-        axis = self.subject.axis
-        return any_histogram(axis, k) if self.baseline is None else Null(axis, self.baseline.histogram.starts, 0)
+    def _null(self, k: int) -> NullHypothesis:
+        """What the shape tests must refute: every k-histogram or, for `compare`, those with the baseline's cuts."""
+        if self.baseline is None:
+            return any_histogram(self.subject.axis, k)
+        return NullHypothesis(self.subject.axis, self.baseline.histogram.starts, breaks=0)
 
-    def _shapes(self, outcome: Outcome) -> Shapes:
+    def _test_shapes(self, outcome: Outcome) -> ShapeResult:
+        """The result of all the shape tests together."""
         delta = self.settings.delta * self.draws_share
         shape_tests = ShapeTests(self.draws, self._null(outcome.k), outcome.fit, shares.WITNESSES * delta)
         coarse = shape_tests.coarse()
-        if self.baseline is not None or outcome.k == 1:  # there is one histogram to refute
-            lower, finding = cdf_bound(self.draws, outcome.fit, -math.log(shares.CDF * delta))
-            if lower > coarse.lower:
-                findings = coarse.findings if coarse.lower > lower / 2 and coarse.findings else [finding]
-                coarse = Shapes(lower, findings)
-        return together(shape_tests.periodic(numbering_of(self.subject), thorough=True), coarse)
+        if self.baseline is not None or outcome.k == 1:  # there is just one histogram to refute
+            cdf_lower, cdf_step = cdf_bound(self.draws, outcome.fit, -math.log(shares.CDF * delta))
+            if cdf_lower > coarse.lower:
+                findings = coarse.findings if _explains_most_of(coarse, cdf_lower) else [cdf_step]
+                coarse = ShapeResult(cdf_lower, findings)
+        periodic = shape_tests.periodic(numbering_of(self.subject), thorough=True)
+        return together(periodic, coarse)
 
-    def _findings(self, outcome: Outcome, shapes: Shapes) -> Sequence[Finding]:
-        """Those that come with a size first, and none of the method's own that only repeats them."""
-        own: Sequence[Finding] = outcome.fault.findings
-        if self.baseline is not None:  # its ranges are set against the old data, which is what a reader wants
-            periodic = [finding for finding in shapes.findings if isinstance(finding, (Bits, Period))]
-            found = (
-                [*periodic, *(each for each in own if isinstance(each, Mass))] if shapes.is_periodic else own
-            ) or shapes.findings
-            return [each for each in found if not self._straddles_outside(each)][:_MOST_FINDINGS]
-        repeats = None
-        if self.repeats is not None and all(isinstance(each, Spikes) for each in shapes.findings[:1]):
-            repeats = name_repeats(self.repeats, self.draws, self.subject.axis)
-        if shapes.lower > outcome.lower / 2 and shapes.findings:
-            own = [] if shapes.is_periodic else [each for each in own if isinstance(each, Step)][:2]
-            return [*filter(None, [repeats]), *shapes.findings[: _MOST_FINDINGS - len(own) - 1], *own]
-        if repeats is not None:
-            return [repeats]
-        return [*own, *shapes.findings][:_MOST_FINDINGS]
+    def _with_lower_bound(self, outcome: Outcome, lower: float) -> Outcome:
+        """The outcome with a shape's lower bound on the distance, and as a reject if that bound proves a fault."""
+        outcome = replace(outcome, lower=max(outcome.lower, min(lower, outcome.upper)))
+        # Even an unchanged source can be some way from the histogram of an old result.
+        harmless_distance = self.baseline.reach if self.baseline and self.baseline.radius else 0
+        if not lower > harmless_distance:
+            return outcome
+        if outcome.why == _CONTRADICTED:  # the reject gets its own reason, so this one becomes a note
+            outcome = outcome.noting(_CONTRADICTED)
+        settled = outcome.settled or outcome.lower > tuning.LARGE_LOWER_BOUND * self.settings.epsilon
+        return replace(outcome, verdict=REJECT, settled=settled, why="")
+
+    def _findings(self, reject: Outcome, shapes: ShapeResult) -> Sequence[Finding]:
+        """The findings that a reject reports, chosen from the method's own and those of the shape tests."""
+        if self.baseline is None:
+            findings = self._findings_of_test(reject, shapes)
+        else:
+            findings = self._findings_of_comparison(reject, shapes)
+        return findings[:_MOST_FINDINGS]
+
+    def _findings_of_test(self, reject: Outcome, shapes: ShapeResult) -> list[Finding]:
+        """For `test` and `select`: duplicated rows first, if there are any, and then what best explains the bound."""
+        duplicates = self._duplicate_findings(shapes)
+        if _explains_most_of(shapes, reject.lower):
+            # The shapes lead, since they come with a size. Of the method's findings, only steps could add to them.
+            steps = [] if shapes.is_periodic else _of_kind(reject.fault.findings, Step)[:_MOST_STEPS]
+            room_for_shapes = _MOST_FINDINGS - len(steps) - 1  # one place is kept for the duplicates
+            return [*duplicates, *shapes.findings[:room_for_shapes], *steps]
+        return duplicates or [*reject.fault.findings, *shapes.findings]
+
+    def _findings_of_comparison(self, reject: Outcome, shapes: ShapeResult) -> list[Finding]:
+        """For `compare`: the method's findings are preferred, because they set ranges against the old data.
+
+        A period or a pattern of bits goes before them, and then replaces all but the ranges that gained or lost.
+        """
+        findings = reject.fault.findings
+        if shapes.is_periodic:
+            findings = (*_of_kind(shapes.findings, Bits, Period), *_of_kind(findings, Mass))
+        return [finding for finding in findings or shapes.findings if not self._straddles_outside(finding)]
+
+    def _duplicate_findings(self, shapes: ShapeResult) -> list[Finding]:
+        """The finding that rows are duplicated, or none. Any shape but spikes would explain the repeats better."""
+        has_other_shape = bool(shapes.findings) and not isinstance(shapes.findings[0], Spikes)
+        if self.repeats is None or has_other_shape:
+            return []
+        finding = describe_repeats(self.repeats, self.draws, self.subject.axis)
+        return [] if finding is None else [finding]
 
     def _straddles_outside(self, finding: Finding) -> bool:
+        """Whether the finding is a step whose range takes in the offset for the values outside, and so has no sense."""
         return self.subject.outside_counts and isinstance(finding, Step) and finding.low == 0
 
-    @staticmethod
-    def _zoom(outcome: Outcome, shapes: Shapes) -> Zoom | None:
-        """A close view in which the draws show the pattern, or else one period of it."""
-        close = outcome.fault.zoom
-        is_clear = (
-            close is not None and not close.folded and close.scale == 1 and sum(close.counts) >= 4 * len(close.counts)
-        )
-        return close if is_clear or not shapes.is_periodic else shapes.zoom
+
+def _explains_most_of(shapes: ShapeResult, lower: float) -> bool:
+    """Whether the shapes have findings, and their own bound is more than half of this lower bound."""
+    return bool(shapes.findings) and shapes.lower > lower / 2
+
+
+def _of_kind(findings: Sequence[Finding], *kinds: type) -> list[Finding]:
+    return [finding for finding in findings if isinstance(finding, kinds)]
+
+
+def _zoom(reject: Outcome, shapes: ShapeResult) -> Zoom | None:
+    """The method's close-up or, if that is too sparse to show a periodic fault value by value, one folded period."""
+    zoom = reject.fault.zoom
+    if not shapes.is_periodic:
+        return zoom
+    if zoom is None or zoom.folded or zoom.scale != 1:
+        return shapes.zoom
+    is_dense = sum(zoom.counts) >= FEWEST_DRAWS_A_BAR * len(zoom.counts)
+    return zoom if is_dense else shapes.zoom

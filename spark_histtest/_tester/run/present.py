@@ -1,4 +1,8 @@
-"""From an outcome in offsets to a result in the column's own units."""
+"""Turns a method's outcome, which is in offsets, into the result that the user gets, in the column's own units.
+
+`present` returns the `Record`, with its histogram, evidence, reason and notes. `decide.py` calls it last of all.
+`without_sampling` and `without_values` return the records of subjects that `plan.py` can settle with no sample.
+"""
 
 from __future__ import annotations
 
@@ -21,69 +25,30 @@ from spark_histtest._results.model import (
 )
 from spark_histtest._settings import Settings
 from spark_histtest._stats.steps import Steps
-from spark_histtest._tester.findings.finding import Places, Zoom
+from spark_histtest._tester.findings.finding import OffsetFormatter, Zoom
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.run.budget import needs_of
-from spark_histtest._tester.run.left_out import far_share, with_far_rows, with_missing_share
-from spark_histtest._tester.run.notes import caveats, emptiness
+from spark_histtest._tester.run.excluded_rows import far_share, with_far_rows, with_missing_share
+from spark_histtest._tester.run.notes import caveats, weak_accept_warning
 from spark_histtest._tester.run.post_hoc import Diagnostics
 from spark_histtest._tester.run.reason import reason_of
 from spark_histtest._tester.run.subject import Subject
 
 
 class Provenance(NamedTuple):
-    """How an outcome came about."""
+    """How an outcome came about: the method and the target that were used, and the number of draws."""
 
     method: Method
     target: Target
     samples: int
 
 
-def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Record:
-    """The result for a domain of one value or, given `why`, for something that cannot be tested."""
-    outcome = Outcome(
-        INCONCLUSIVE, settings.k if settings.task == Task.TEST else 1, Steps.uniform(subject.axis), why=why
-    )
-    if not why:
-        assert subject.domain is not None
-        only = subject.domain.shown_range(subject.domain.low, subject.domain.high)
-        why = f"The domain has one value, {only}, so the column is a 1-histogram."
-        outcome = with_missing_share(
-            replace(outcome, verdict=ACCEPT, upper=0.0, why=why), subject, settings, settings.delta
-        )
-        outcome = with_far_rows(outcome, subject, far_share(subject, settings.delta), settings.epsilon)
-    return _unsampled(subject, settings, outcome)
-
-
-def without_values(subject: Subject, settings: Settings) -> Record:
-    """A comparison of a column in which no row has a value."""
-    outcome = Outcome(
-        INCONCLUSIVE, 1, Steps.uniform(subject.axis), why="No row has a value, so there is nothing to compare."
-    )
-    return _unsampled(subject, settings, with_missing_share(outcome, subject, settings, settings.delta))
-
-
-def _unsampled(subject: Subject, settings: Settings, outcome: Outcome) -> Record:
-    method = (
-        settings.method
-        if settings.method != Method.AUTO
-        else Method.EXACT
-        if settings.target == Target.TABLE
-        else Method.ADAPTIVE
-    )
-    return present(
-        subject,
-        settings,
-        outcome,
-        Provenance(method, Target.SOURCE if settings.target == Target.AUTO else settings.target, 0),
-        Diagnostics(),
-    )
-
-
 def present(
-    subject: Subject, settings: Settings, outcome: Outcome, how: Provenance, diagnostics: Diagnostics
+    subject: Subject, settings: Settings, outcome: Outcome, provenance: Provenance, diagnostics: Diagnostics
 ) -> Record:
+    """The result for an outcome."""
     rows = subject.rows
+    declared_missing = rows.missing if subject.missing else None
     record = Record(
         verdict=outcome.verdict,
         task=settings.task.value,
@@ -92,58 +57,103 @@ def present(
         k=outcome.k if subject.baseline is None else len(subject.baseline.histogram),
         epsilon=settings.epsilon,
         delta=settings.delta,
-        method=how.method.value,
-        target=how.target.value,
+        method=provenance.method.value,
+        target=provenance.target.value,
         seed=settings.seed,
-        samples=how.samples,
+        samples=provenance.samples,
         distance=Bracket(float(outcome.lower), float(outcome.upper)),
         domain=None,
-        rows=RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, rows.missing if subject.missing else None),
+        rows=RowCounts(rows.total, rows.null, rows.not_finite, rows.outside, declared_missing),
         missing=subject.missing or None,
         log10_p=outcome.log10_p,
         tried=outcome.tried,
-        notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, how.method)),
+        notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, provenance.method)),
         fitted_on=outcome.fitted_on,
         bits=tuple(diagnostics.bits) or None,
     )
     if subject.domain is not None:
-        record = _on_domain(record, subject.domain, subject, settings, outcome, diagnostics.certified)
-    return replace(
-        record, reason=(outcome.why or reason_of(record, diagnostics.searched_bits)) + emptiness(subject, outcome)
-    )
+        record = _with_domain_fields(record, subject.domain, subject, settings, outcome, diagnostics.certified)
+    reason = outcome.why or reason_of(record, diagnostics.searched_bits)
+    return replace(record, reason=reason + weak_accept_warning(subject, outcome))
 
 
-def _on_domain(
+def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Record:
+    """The accept of a domain with one value or, given `why`, the inconclusive result of what cannot be tested."""
+    k = settings.k if settings.task == Task.TEST else 1
+    flat = Steps.uniform(subject.axis)
+    if why:
+        return _present_unsampled(subject, settings, Outcome(INCONCLUSIVE, k, flat, why=why))
+    assert subject.domain is not None
+    value = subject.domain.shown_range(subject.domain.low, subject.domain.high)
+    why = f"The domain has one value, {value}, so the column is a 1-histogram."
+    outcome = Outcome(ACCEPT, k, flat, upper=0.0, why=why)
+    outcome = with_missing_share(outcome, subject, settings, settings.delta)
+    outcome = with_far_rows(outcome, subject, far_share(subject, settings.delta), settings.epsilon)
+    return _present_unsampled(subject, settings, outcome)
+
+
+def without_values(subject: Subject, settings: Settings) -> Record:
+    """The result of comparing a column in which no row has a value. Only the share of such rows can be judged."""
+    why = "No row has a value, so there is nothing to compare."
+    outcome = Outcome(INCONCLUSIVE, 1, Steps.uniform(subject.axis), why=why)
+    outcome = with_missing_share(outcome, subject, settings, settings.delta)
+    return _present_unsampled(subject, settings, outcome)
+
+
+def _present_unsampled(subject: Subject, settings: Settings, outcome: Outcome) -> Record:
+    """The result for an outcome that took no draws. It names the method and the target that would have been used."""
+    method = settings.method
+    if method == Method.AUTO:
+        method = Method.EXACT if settings.target == Target.TABLE else Method.ADAPTIVE
+    target = Target.SOURCE if settings.target == Target.AUTO else settings.target
+    return present(subject, settings, outcome, Provenance(method, target, samples=0), Diagnostics())
+
+
+def _with_domain_fields(
     record: Record,
     domain: Domain,
     subject: Subject,
     settings: Settings,
     outcome: Outcome,
-    certified: Certificate | None,
+    certificate: Certificate | None,
 ) -> Record:
+    """The record with the fields that are in the column's units, which a column without a domain lacks."""
     target = Target(record.target)
+    # The target table is drawn from with replacement, so its draws are not distinct rows.
     unit = "rows" if target == Target.SOURCE and not subject.from_sampler else "draws"
-    places, zoom = Places(domain, subject.outside_counts, unit), outcome.fault.zoom
-    undecided = outcome.verdict == INCONCLUSIVE and not outcome.why
+    formatter = OffsetFormatter(domain, int(subject.outside_counts), unit)
+    histogram = outcome.fit if subject.baseline is None else subject.baseline.histogram
+
+    certified = None
+    if certificate:
+        certified = Certified(formatter.width(1 << certificate.level), outcome.k, certificate.upper)
+    needs = None
+    if outcome.verdict == INCONCLUSIVE and not outcome.why:  # the draws ran out
+        needs = needs_of(subject, domain, settings, outcome, target, record.samples)
     return replace(
         record,
         domain=text_of(domain),
-        histogram=pieces_of(
-            Histogram._of(domain, outcome.fit if subject.baseline is None else subject.baseline.histogram)
-        ),
-        evidence=tuple(finding.evidence(places) for finding in outcome.fault.findings),
-        certified=Certified(places.width(1 << certified.level), outcome.k, certified.upper) if certified else None,
-        needs=needs_of(subject, domain, settings, outcome, target, record.samples) if undecided else None,
-        profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, places),
-        zoom=_close_view(zoom, places) if zoom else None,
+        histogram=pieces_of(Histogram._of(domain, histogram)),
+        evidence=tuple(finding.evidence(formatter) for finding in outcome.fault.findings),
+        certified=certified,
+        needs=needs,
+        profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, formatter),
+        zoom=_close_up(outcome.fault.zoom, formatter) if outcome.fault.zoom else None,
     )
 
 
-def _coarse_counts(counts: Steps, places: Places) -> tuple[CoarseCount, ...]:
+def _coarse_counts(counts: Steps, formatter: OffsetFormatter) -> tuple[CoarseCount, ...]:
+    """The count of each cell in the column's units, but for a cell that holds only the values outside the domain."""
     cells = zip(counts.starts.tolist(), counts.axis.ends(counts.starts).tolist(), counts.mass.tolist(), strict=True)
-    return tuple(CoarseCount(places.low(a), places.high(b), round(count)) for a, b, count in cells if b >= places.shift)
+    return tuple(
+        CoarseCount(formatter.low(first), formatter.high(last), round(count))
+        for first, last, count in cells
+        if last >= formatter.shift
+    )
 
 
-def _close_view(zoom: Zoom, places: Places) -> CloseView:
+def _close_up(zoom: Zoom, formatter: OffsetFormatter) -> CloseView:
+    """The close-up in the column's units."""
     last = zoom.low + zoom.scale * len(zoom.counts) - 1
-    return CloseView(places.low(zoom.low), places.high(last), places.width(zoom.scale), zoom.folded, zoom.counts)
+    low, high = formatter.low(zoom.low), formatter.high(last)
+    return CloseView(low, high, formatter.width(zoom.scale), zoom.folded, zoom.counts)

@@ -1,4 +1,9 @@
-"""Runs a question on every column and group of a table, on either engine."""
+"""The main loop of `test`, `select` and `compare`, on either engine.
+
+`_engines/choice.py` calls `run` with a table and the user's settings. It collects the table statistics, plans a job for
+each column and group, and has the table sampled until every job has a result. It returns one `Record` for each column
+and group, ordered by column and then by group.
+"""
 
 from __future__ import annotations
 
@@ -17,23 +22,32 @@ log = logging.getLogger(__name__)
 
 
 def run(table: Table, settings: Settings, baselines: Baselines | None = None, quietly: bool = False) -> list[Record]:
-    say = log.debug if quietly else log.info
+    """The result for each column and group. With `quietly`, progress is logged only at the debug level."""
+    report_progress = log.debug if quietly else log.info
     planner = Planner(table, settings, baselines)
-    say("reading the table")
+    report_progress("reading the table")
     statistics = table.statistics(planner.bounds, planner.rates)
     if planner.leave_out_far_values(statistics):
         statistics = table.statistics(planner.bounds, planner.rates)
     plan = planner.plan(statistics)
-    jobs, results = plan.jobs, dict(plan.results)
-    if looks := planner.screening_jobs(plan, statistics):
-        answers = zip(looks, table.decide(looks, plan.mappers), strict=True)
-        results |= {
-            (job.column, job.group): each for job, each in answers if isinstance(each, Record) and is_proved(each)
-        }
-        jobs = [job for job in jobs if (job.column, job.group) not in results]
+    results = dict(plan.results)
+
+    screenings = planner.screening_jobs(plan, statistics)
+    if screenings:
+        for job, answer in zip(screenings, table.decide(screenings, plan.mappers), strict=True):
+            if isinstance(answer, Record) and is_proved(answer):
+                results[job.column, job.group] = answer
+
+    jobs = [job for job in plan.jobs if (job.column, job.group) not in results]
     while jobs:
-        say("sampling %s rows", f"{sum(job.expected_rows for job in jobs):,.0f}")
-        decided = list(zip(jobs, table.decide(jobs, plan.mappers), strict=True))
-        results |= {(job.column, job.group): answer for job, answer in decided if not isinstance(answer, Job)}
-        jobs = [answer for _, answer in decided if isinstance(answer, Job)]
-    return [replace(results[key], engine="spark" if table.on_spark else "local") for key in sorted(results)]
+        report_progress("sampling %s rows", f"{sum(job.expected_rows for job in jobs):,.0f}")
+        larger_jobs = []
+        for job, answer in zip(jobs, table.decide(jobs, plan.mappers), strict=True):
+            if isinstance(answer, Job):
+                larger_jobs.append(answer)
+            else:
+                results[job.column, job.group] = answer
+        jobs = larger_jobs
+
+    engine = "spark" if table.on_spark else "local"
+    return [replace(results[key], engine=engine) for key in sorted(results)]

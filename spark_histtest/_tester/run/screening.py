@@ -1,11 +1,12 @@
-"""A first look, on a few rows: a fault with a shape is often proved long before an accept could be.
+"""Screening: trying the test on a small sample before a large one is gathered.
 
-The look has its own share of delta, and ends a run only with a lower bound above epsilon. Otherwise it is forgotten.
+A fault with a shape is often proved from far fewer rows than an accept needs. The three functions here say yes or no:
+whether screening is allowed, whether a pilot sample makes it promising, and whether its result ends the run.
+Screening has its own share of delta. It ends a run only with a lower bound above epsilon, and any other result of it
+is discarded. `plan.py` and `scans.py` screen tables, and the local engine screens samplers.
 """
 
 from __future__ import annotations
-
-import math
 
 from spark_histtest._choices import Method, Target
 from spark_histtest._results.model import REJECT, Record
@@ -17,11 +18,13 @@ from spark_histtest._tester.run.subject import Subject, numbering_of
 from spark_histtest._tester.shapes.shape_tests import ShapeTests
 from spark_histtest._tester.shapes.witness import any_histogram
 
-PILOT_DRAWS = 1 << 14  # they show a shape that is some 0.05 above epsilon
-_FEWEST_DRAWS = 500
+PILOT_DRAWS = 1 << 14  # so many draws show a shape that is some 0.05 above epsilon
+_FEWEST_DRAWS = 500  # a smaller pilot sample is not searched
+_DRAWS_A_SQUARED_PIECE = 16  # coarse faults are sought only if the pilot sample has this many times k^2 draws
 
 
 def may_screen(subject: Subject, settings: Settings) -> bool:
+    """Whether the question allows screening: the adaptive tester, no baseline, and no request for the target table."""
     return (
         subject.baseline is None
         and settings.method in (Method.AUTO, Method.ADAPTIVE)
@@ -30,16 +33,19 @@ def may_screen(subject: Subject, settings: Settings) -> bool:
 
 
 def is_worth_screening(subject: Subject, settings: Settings, draws: Offsets) -> bool:
-    """Whether the look is worth taking. This claims nothing, and is quick."""
+    """Whether quick shape tests on a pilot sample suggest a distance above epsilon. This is a hint, and no claim."""
     if len(draws) < _FEWEST_DRAWS:
         return False
-    null, alpha = any_histogram(subject.axis, settings.k), shares.SCREENING * settings.delta
+    null = any_histogram(subject.axis, settings.k)
+    alpha = shares.SCREENING * settings.delta
     shape_tests = ShapeTests(draws[:PILOT_DRAWS], null, Steps.uniform(subject.axis), alpha)
     if shape_tests.periodic(numbering_of(subject), thorough=False).lower > settings.epsilon:
         return True
     # The rounds find coarse faults early by themselves, but only once a table's whole sample has been gathered.
-    return settings.k <= math.isqrt(len(draws)) // 4 and shape_tests.coarse().lower > settings.epsilon
+    has_enough_draws = len(draws) >= _DRAWS_A_SQUARED_PIECE * settings.k**2
+    return has_enough_draws and shape_tests.coarse().lower > settings.epsilon
 
 
 def is_proved(result: Record) -> bool:
+    """Whether the result of a screening proves a distance above epsilon, and so ends the run."""
     return result.verdict == REJECT and result.distance.lower > result.epsilon

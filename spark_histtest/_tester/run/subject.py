@@ -1,4 +1,8 @@
-"""One column of one group: what a result is about."""
+"""The subject of a test: one column of one group, with its domain, its row counts and its baseline.
+
+`plan.py` makes a `Subject` for each result that a run will have, and every later step reads it. `numbering_of` returns
+what the shape tests need to know of it in order to look for periods and bits.
+"""
 
 from __future__ import annotations
 
@@ -11,63 +15,75 @@ from spark_histtest._stats.steps import Axis
 from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.shapes.search import Numbering
 
-_DAY = 86400
-_CLOCK_CYCLES = ((1, 60), (60, 60), (3600, 24), (_DAY, 7))  # seconds in a block, and blocks in a cycle
+# A minute, an hour, a day and a week, each as the seconds in a block and the blocks in the cycle.
+_CLOCK_CYCLES = ((1, 60), (60, 60), (3600, 24), (86400, 7))
 
 
 @dataclass(frozen=True)
 class Subject:
-    name: str | None
+    """Everything that is known of one column of one group before it is sampled."""
+
+    name: str | None  # of the column
     group: Group
     domain: Domain | None  # None for a column that has no values
     rows: Rows
     notes: tuple[str, ...] = ()
     baseline: Baseline | None = None
-    outside_counts: bool = False  # whether offset 0 stands for the values outside the domain
-    from_sampler: bool = False
+    outside_counts: bool = False  # whether an extra offset 0 stands for the values outside the domain, as in `compare`
+    from_sampler: bool = False  # whether the values come from a function, and not from a table
     occupied: float = 1.0  # about the share of the domain that holds the mass
-    outside_is_far: bool = False  # whether the rows outside were left out by us, and so count against the distance
-    missing: tuple[str, ...] = ()
-    buckets_are_ours: bool = False  # whether we chose the resolution, so that the column's cuts may fall anywhere
+    outside_is_far: bool = False  # whether the rows outside were left out as far, and so add to the distance
+    missing: tuple[str, ...] = ()  # the values that the user declared missing
+    has_automatic_resolution: bool = False  # if so, the column's true cuts may fall inside the buckets
 
     @property
-    def counted(self) -> int:
+    def tested_rows(self) -> int:
+        """The number of rows that lie on the axis, and can therefore be sampled."""
         return self.rows.inside + (self.rows.outside if self.outside_counts else 0)
 
     @property
     def placed_baseline(self) -> Baseline | None:
-        """The baseline on this subject's axis."""
+        """The baseline on this subject's axis, which may have the extra offset for the values outside."""
         return self.baseline.with_outside() if self.baseline and self.outside_counts else self.baseline
 
     @property
     def size(self) -> int:
+        """The number of offsets, which is the paper's n."""
         return self.axis.size
 
     @property
     def axis(self) -> Axis:
         axis = self.domain.axis if self.domain else Axis(1)
-        if self.domain and self.buckets_are_ours:
+        if self.domain and self.has_automatic_resolution:
             axis = replace(axis, parts=self.domain.parts)
-        return replace(axis, size=axis.size + self.outside_counts, first_is_outside=self.outside_counts)
+        return replace(axis, size=axis.size + int(self.outside_counts), first_is_outside=self.outside_counts)
 
 
 def numbering_of(subject: Subject) -> Numbering | None:
+    """How the subject's offsets relate to its stored values, or None if it can have no periods or bits."""
     domain = subject.domain
     if domain is None or domain.units.kind == "boolean":
         return None
-    whole = domain.units.kind in ("integer", "hex", "ipv4", "decimal") or domain.units.has_clock
-    has_bits = whole and domain.step == 1 and domain.low >= -(2**63) and domain.high < 2**64
-    return Numbering(domain.low // domain.step - subject.outside_counts, has_bits, _clock_cycles(domain))
+    is_stored_as_integer = domain.units.kind in ("integer", "hex", "ipv4", "decimal") or domain.units.has_clock
+    fits_64_bits = domain.low >= -(2**63) and domain.high < 2**64
+    has_bits = is_stored_as_integer and domain.step == 1 and fits_64_bits
+    base = domain.low // domain.step - int(subject.outside_counts)
+    return Numbering(base, has_bits, _clock_cycles(domain))
 
 
 def _clock_cycles(domain: Domain) -> tuple[tuple[int, int], ...]:
-    """Minutes, hours, days and weeks, in buckets."""
+    """Those of a minute, an hour, a day and a week that are a whole number of buckets long.
+
+    Each is given as the buckets in a block and the blocks in the cycle. It has fewer blocks than the clock has where
+    the buckets do not divide evenly.
+    """
     if not domain.units.has_clock:
         return ()
-    second, found = 10**domain.units.scale, []
-    for seconds, blocks in _CLOCK_CYCLES:
-        period, rest = divmod(seconds * blocks * second, domain.step)
-        parts = next((count for count in range(blocks, 1, -1) if period % count == 0), None)
-        if parts and period and not rest:
-            found.append((period // parts, parts))
-    return tuple(found)
+    keys_a_second = 10**domain.units.scale
+    cycles = []
+    for seconds, clock_blocks in _CLOCK_CYCLES:
+        period, remainder = divmod(seconds * clock_blocks * keys_a_second, domain.step)
+        blocks = next((count for count in range(clock_blocks, 1, -1) if period % count == 0), None)
+        if blocks and period and not remainder:
+            cycles.append((period // blocks, blocks))
+    return tuple(cycles)

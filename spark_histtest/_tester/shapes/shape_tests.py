@@ -1,4 +1,9 @@
-"""Every kind of shape, sought on some draws and measured on the rest."""
+"""Runs the shape tests on some independent draws: each shape is sought in one half, and measured on the other.
+
+The post-hoc analysis and the screening (in `run/`) make a `ShapeTests`. Its method `periodic` tests for periods and
+patterns of bits, and `coarse` for steps, holes and spikes. Each returns a `ShapeResult`: a lower bound on the distance
+to the histograms of the null hypothesis, and findings that describe the shape. `together` merges the two results.
+"""
 
 from __future__ import annotations
 
@@ -16,168 +21,241 @@ from spark_histtest._stats.steps import Steps, offsets, refine
 from spark_histtest._tester.findings.explain import moved_mass
 from spark_histtest._tester.findings.finding import Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import BitWindow, Comb, Period, ScatteredComb
-from spark_histtest._tester.shapes import ranges
-from spark_histtest._tester.shapes.naming import name_bits, name_period
-from spark_histtest._tester.shapes.search import Numbering, Search
-from spark_histtest._tester.shapes.sets import BitPatterns, Residues, ValueSet
-from spark_histtest._tester.shapes.witness import Null, Witness
+from spark_histtest._tester.shapes.coarse import (
+    counts_on,
+    denser_ranges,
+    describe_spikes,
+    heavy_values,
+    learn_steps,
+    spikes_in,
+    steps_bound,
+)
+from spark_histtest._tester.shapes.describe import describe_bits, describe_period
+from spark_histtest._tester.shapes.search import Numbering, PatternSearch
+from spark_histtest._tester.shapes.sets import BitPatterns, Ranges, Residues, ValueSet
+from spark_histtest._tester.shapes.witness import NullHypothesis, Witness
 
-# The bounds that share the error probability: three patterns of bits, a window, a period, one by zones, a lattice,
-# the denser ranges, the spikes, and the dynamic programme.
+# The number of bounds that share the error probability, by a union bound: three patterns of bits, a window of bits,
+# a period, a period by zones, a lattice, the denser ranges, the spikes, and the dynamic programme.
 _KINDS = 10
 
-# Tuned with `python -m benchmarks.accuracy sizes hashes`. No error bound rests on them.
+# Tuned with `python -m benchmarks.accuracy sizes hashes`. No error bound rests on the numbers below.
 _FEWEST_DRAWS = 16
 _SEARCH_DRAWS = 1 << 14  # more would find little more, and take longer
-_AS_GOOD = 3.0  # over the root of the testing draws: a simpler shape within this of the best is the one named
-_LEADS = 0.5  # of the best bound: from here on, a periodic shape is named before the coarse one
-_WORTH_NAMING = 0.1  # of the best bound
-_TELLING = 0.2  # of a bound, for one finding to stand for it
-_WIDE = 2**30  # on a domain of this size, a fault is sooner one of bits than a period
-_MOST_ZONES, _ZONE_TURNS = 32, 16  # pieces with a phase of their own; and periods in one, for it to be named
-_PLAIN_PERIOD = 4  # up to here, a period says all that its bits would
-_FEW_SPIKES = 3  # are named one by one
+_MOST_ZONES = 32  # with more pieces than this, no comb is sought that has its own phase in each
+
+# Which shapes are reported, and in which order.
+_AS_GOOD = 3.0  # a simpler shape is preferred if its bound is within this / sqrt(testing draws) of the best
+_MAY_LEAD = 0.5  # a simpler shape may be reported first if it has this share of the best bound
+_WORTH_REPORTING = 0.1  # a further shape must have, or add, this share of another's bound
+_REPRESENTATIVE = 0.2  # one finding may stand for a bound if it accounts for this share of it
+_WIDE_DOMAIN = 2**30  # from this size on, a fault is more likely one of bits than a period
+_FEWEST_CYCLES_A_ZONE = 16  # for the comb in one piece to be reported
+_PLAIN_PERIOD = 4  # a period up to this says all that its bits would
+_FEW_SPIKES = 3  # up to so many are reported one by one
+
 _NO_VALUES = offsets([])
+
+_Pattern = Residues | BitPatterns
 
 
 @dataclass(frozen=True)
-class Shapes:
-    lower: float = 0.0  # on the distance
+class ShapeResult:
+    """What some shape tests have shown."""
+
+    lower: float = 0.0  # a lower bound on the distance
     findings: Sequence[Finding] = ()
     zoom: Zoom | None = None
     is_periodic: bool = False  # whether the first finding is one of bits or a period
 
 
-class _Measured(NamedTuple):
+class _MeasuredPattern(NamedTuple):
+    """A candidate of the search, with the lower bound on the distance that its witness gives."""
+
     lower: float
-    values: Residues | BitPatterns
+    pattern: _Pattern
 
 
 class ShapeTests:
-    """`draws` are independent, and in random order. `fit` is the histogram that findings are set against."""
+    """The shape tests on `draws`, which must be independent and in random order.
 
-    def __init__(self, draws: Offsets, null: Null, fit: Steps, alpha: float) -> None:
-        self._draws, self._null, self._fit, self._surprise = draws, null, fit, math.log(_KINDS / alpha)
-        self._learning, self._testing = draws[: len(draws) // 2], draws[len(draws) // 2 :]
-        self._sorted = np.sort(self._learning)
-        self._partitions = null.partitions(self._sorted)
+    `fit` is the histogram that findings are set against. All the bounds together fail with probability `alpha` at most.
+    """
 
-    def periodic(self, numbering: Numbering | None, thorough: bool) -> Shapes:
-        """Patterns of bits and periods."""
+    def __init__(self, draws: Offsets, null: NullHypothesis, fit: Steps, alpha: float) -> None:
+        self._draws, self._null, self._fit = draws, null, fit
+        self._axis = null.axis
+        self._k = null.breaks + 1
+        self._surprise = math.log(_KINDS / alpha)
+        half = len(draws) // 2
+        self._learning, self._testing = draws[:half], draws[half:]
+        self._search_draws = self._learning[:_SEARCH_DRAWS]
+        self._sorted_learning = np.sort(self._learning)
+        self._partitions = null.candidate_partitions(self._sorted_learning)
+
+    def periodic(self, numbering: Numbering | None, thorough: bool) -> ShapeResult:
+        """The result of the tests for periods and patterns of bits.
+
+        If `thorough`, larger moduli are tried too, and combs whose phase changes from piece to piece.
+        """
         if numbering is None or len(self._draws) < _FEWEST_DRAWS:
-            return Shapes()
-        axis, pieces = self._null.axis, len(self._null.starts) + self._null.breaks
-        draws = self._learning[:_SEARCH_DRAWS]
-        search = Search(draws[~np.isin(draws, self._heavy)], axis.size, pieces, numbering)
-        patterns = [each for each in search.bit_patterns() if each.patterns and search.persists(each)]
-        bits = self._measured([*patterns, search.bit_window()])
-        periods = self._measured([search.lattice(), search.period(thorough)])
-        lower = max((each.lower for each in bits + periods), default=0.0)
-        of_periods, of_bits = self._simplest(periods, lower), self._simplest(bits, lower)
-        period, zoom = self._named_period(of_periods) if isinstance(of_periods, Residues) else (None, None)
+            return ShapeResult()
+        light_draws = self._search_draws[~np.isin(self._search_draws, self._heavy_values)]
+        pieces = len(self._null.starts) + self._null.breaks
+        search = PatternSearch(light_draws, self._axis.size, pieces, numbering)
+        result = self._test_whole_domain(search, thorough)
+        if not (thorough and 1 < self._k <= _MOST_ZONES):
+            return result
+        zoned = self._test_by_zones(search)
+        if zoned.lower > (1 + _WORTH_REPORTING) * result.lower:
+            return zoned
+        return replace(result, lower=max(result.lower, zoned.lower))
+
+    def coarse(self) -> ShapeResult:
+        """The result of the tests for steps, holes and spikes."""
+        if len(self._draws) < _FEWEST_DRAWS:
+            return ShapeResult()
+        spikes = spikes_in(self._sorted_learning, self._axis)
+        steps_lower = self._steps_lower_bound()
+        spikes_lower = self._lower_bound(spikes) if spikes else 0.0
+
+        moved_ranges = []
+        if steps_lower > _WORTH_REPORTING * spikes_lower:
+            counts = counts_on(refine(self._learned.starts, self._fit.starts), self._testing, self._axis)
+            moved_ranges = moved_mass(counts, self._fit)
+        result = ShapeResult(max(steps_lower, spikes_lower), moved_ranges)
+
+        spikes_may_lead = spikes_lower > _MAY_LEAD * steps_lower or not _has_representative_finding(result)
+        return self._led_by_spikes(result, spikes) if spikes and spikes_may_lead else result
+
+    def _test_whole_domain(self, search: PatternSearch, thorough: bool) -> ShapeResult:
+        """The result for periods and patterns of bits that are the same all along the domain."""
+        bit_patterns = [pattern for pattern in search.bit_patterns() if pattern.patterns and search.persists(pattern)]
+        bit_candidates = self._measured([*bit_patterns, search.bit_window()])
+        period_candidates = self._measured([search.lattice(), search.period(thorough)])
+        lower = max((candidate.lower for candidate in bit_candidates + period_candidates), default=0.0)
+
+        residues = self._simplest(period_candidates, lower)
+        period, zoom = self._period_finding(residues) if isinstance(residues, Residues) else (None, None)
         findings: list[Finding] = [period] if period else []
-        if of_bits and (axis.size >= _WIDE or search.is_hash):
-            says_more = period and period.period.bit_count() > 1  # a power of two would only say it again
-            findings = [self._named_bits(of_bits), *(findings if says_more else [])]
-        elif of_bits and (period is None or period.period > _PLAIN_PERIOD):
-            findings.append(self._named_bits(of_bits))
-        found = Shapes(lower, findings, zoom, is_periodic=lower > 0)
-        zoned = self._zoned(search) if thorough and 0 < self._null.breaks < _MOST_ZONES else Shapes()
-        return (
-            zoned if zoned.lower > (1 + _WORTH_NAMING) * found.lower else replace(found, lower=max(lower, zoned.lower))
-        )
 
-    def _named_period(self, found: Residues) -> tuple[Period, Zoom | None]:
-        draws, apart_from = self._without_heavy_exceptions(found)
-        period, zoom = name_period(found, draws, self._null.axis)
-        return replace(period, apart_from=apart_from), zoom
+        bits = self._simplest(bit_candidates, lower)
+        bits_lead = self._axis.size >= _WIDE_DOMAIN or search.is_hash
+        if bits and bits_lead:
+            if period and period.period.bit_count() == 1:  # a power of two would only say the same again
+                findings = []
+            findings.insert(0, self._bits_finding(bits))
+        elif bits and (period is None or period.period > _PLAIN_PERIOD):
+            findings.append(self._bits_finding(bits))
+        return ShapeResult(lower, findings, zoom, is_periodic=lower > 0)
 
-    def _named_bits(self, found: Residues | BitPatterns) -> Finding:
-        draws, apart_from = self._without_heavy_exceptions(found)
-        return replace(name_bits(found, draws, self._null.axis), apart_from=apart_from)
+    def _test_by_zones(self, search: PatternSearch) -> ShapeResult:
+        """The result for a comb whose phase changes from piece to piece. Its finding is about the heaviest piece."""
+        pieces = self._nearest.fit(self._k)
+        zoned_residues = search.zoned_period(pieces.starts)
+        if zoned_residues is None:
+            return ShapeResult()
+        lower = self._lower_bound(zoned_residues, self._heavy_values)
+        if not lower:
+            return ShapeResult()
 
-    def _without_heavy_exceptions(self, found: ValueSet) -> tuple[Offsets, tuple[int, ...]]:
-        """The draws without the heavy values that do not follow the pattern, and would hide it; and those values."""
-        exceptions = self._heavy[~found.contains(self._heavy)]
+        heaviest = int(pieces.mass.argmax())
+        first, last = int(pieces.starts[heaviest]), int(self._axis.ends(pieces.starts)[heaviest])
+        residues = zoned_residues.parts[heaviest]
+        if not len(residues.members) or last - first < _FEWEST_CYCLES_A_ZONE * residues.cycle.period:
+            return ShapeResult(lower)
+        draws_in_piece = self._draws[(self._draws >= first) & (self._draws <= last)]
+        finding, zoom = describe_period(residues, draws_in_piece, self._axis)
+        if isinstance(finding, Comb):
+            first_tooth_in_piece = first + (finding.first - first) % finding.period
+            finding = replace(finding, first=first_tooth_in_piece)
+        return ShapeResult(lower, [replace(finding, low=first, high=last)], zoom, is_periodic=True)
+
+    def _steps_lower_bound(self) -> float:
+        """The lower bound from the ranges that are denser than the fit or, if it is larger, that of `steps_bound`."""
+        if self._k == 1:
+            return self._lower_bound(denser_ranges(self._learned, self._fit))
+        # With k > 1 the given fit may depend on the testing draws, so the witness needs a fit of its own.
+        by_witness = self._lower_bound(denser_ranges(self._learned, self._nearest.fit(self._k)))
+        return max(by_witness, steps_bound(self._learned, self._nearest, self._testing, self._k, self._surprise))
+
+    def _led_by_spikes(self, result: ShapeResult, spikes: Ranges) -> ShapeResult:
+        """The result with one finding for all the spikes put first, if they are many and explain much of its bound."""
+        finding = describe_spikes(spikes, self._testing)
+        if finding is None:
+            return result
+        are_many = finding.values > _FEW_SPIKES or (finding.values > 1 and not result.findings)
+        if are_many and finding.observed - finding.expected > _REPRESENTATIVE * result.lower:
+            return ShapeResult(result.lower, [finding, *result.findings])
+        return result
+
+    def _lower_bound(self, values: ValueSet, left_out: Offsets = _NO_VALUES) -> float:
+        """The lower bound on the distance that a set's excess gives on the testing draws."""
+        witness = Witness.best(values, self._null, self._partitions, self._search_draws, left_out)
+        return witness.lower_bound(self._testing, self._surprise)
+
+    def _measured(self, patterns: list[_Pattern | None]) -> list[_MeasuredPattern]:
+        return [
+            _MeasuredPattern(self._lower_bound(pattern, self._heavy_values), pattern)
+            for pattern in patterns
+            if pattern is not None
+        ]
+
+    def _simplest(self, candidates: list[_MeasuredPattern], best_lower: float) -> _Pattern | None:
+        """The first candidate whose bound is about as good as the best. They are listed from the simplest on."""
+        good_lower = max(best_lower - _AS_GOOD / math.sqrt(len(self._testing)), _MAY_LEAD * best_lower)
+        return next((pattern for lower, pattern in candidates if lower >= good_lower and lower > 0), None)
+
+    def _period_finding(self, residues: Residues) -> tuple[Period, Zoom | None]:
+        draws, exceptions = self._without_heavy_exceptions(residues)
+        period, zoom = describe_period(residues, draws, self._axis)
+        return replace(period, apart_from=exceptions), zoom
+
+    def _bits_finding(self, pattern: _Pattern) -> Finding:
+        draws, exceptions = self._without_heavy_exceptions(pattern)
+        return replace(describe_bits(pattern, draws, self._axis), apart_from=exceptions)
+
+    def _without_heavy_exceptions(self, pattern: ValueSet) -> tuple[Offsets, tuple[int, ...]]:
+        """The draws without the heavy values that break the pattern and would hide it, and those values."""
+        exceptions = self._heavy_values[~pattern.contains(self._heavy_values)]
         return self._draws[~np.isin(self._draws, exceptions)], tuple(exceptions.tolist())
 
-    def _zoned(self, search: Search) -> Shapes:
-        """A comb whose phase changes from piece to piece. The one in the heaviest piece is named."""
-        axis, pieces = self._null.axis, self._nearest.fit(self._null.breaks + 1)
-        found = search.zoned_period(pieces.starts)
-        if found is None or not (lower := self._lower_bound(found, self._heavy)):
-            return Shapes()
-        zone = int(pieces.mass.argmax())
-        first, last = int(pieces.starts[zone]), int(axis.ends(pieces.starts)[zone])
-        part, inside = found.parts[zone], self._draws[(self._draws >= first) & (self._draws <= last)]
-        if not len(part.members) or last - first < _ZONE_TURNS * part.cycle.period:
-            return Shapes(lower)
-        finding, view = name_period(part, inside, axis)
-        if isinstance(finding, Comb):
-            finding = replace(finding, first=first + (finding.first - first) % finding.period)
-        return Shapes(lower, [replace(finding, low=first, high=last)], view, is_periodic=True)
-
     @cached_property
-    def _heavy(self) -> Offsets:
-        return ranges.heavy_values(self._learning[:_SEARCH_DRAWS])
+    def _heavy_values(self) -> Offsets:
+        return heavy_values(self._search_draws)
 
     @cached_property
     def _learned(self) -> Steps:
-        return ranges.learn_steps(self._learning, self._null.axis, self._null.breaks + 1)
+        return learn_steps(self._learning, self._axis, self._k)
 
     @cached_property
     def _nearest(self) -> NearestHistograms:
-        return NearestHistograms(self._learned.normalised(), self._null.breaks + 1)
-
-    def coarse(self) -> Shapes:
-        """Steps, holes and spikes."""
-        if len(self._draws) < _FEWEST_DRAWS:
-            return Shapes()
-        axis, k = self._null.axis, self._null.breaks + 1
-        learned, nearest, spikes = self._learned, self._nearest, ranges.spikes_in(self._sorted, axis)
-        # For k > 1 the given fit may have seen the testing draws, so the witness needs one of its own.
-        of_steps = self._lower_bound(ranges.denser_than(learned, self._fit if k == 1 else nearest.fit(k)))
-        if k > 1:
-            of_steps = max(of_steps, ranges.steps_bound(learned, nearest, self._testing, k, self._surprise))
-        of_spikes = self._lower_bound(spikes) if spikes else 0.0
-        counts = ranges.counts_on(refine(learned.starts, self._fit.starts), self._testing, axis)
-        findings = moved_mass(counts, self._fit) if of_steps > _WORTH_NAMING * of_spikes else []
-        found = Shapes(max(of_steps, of_spikes), findings)
-        spikes_lead = of_spikes > _LEADS * of_steps or not _is_telling(found)
-        if spikes and spikes_lead and (named := ranges.name_spikes(spikes, self._testing)):
-            is_many = named.values > _FEW_SPIKES or (named.values > 1 and not findings)
-            if is_many and named.observed - named.expected > _TELLING * found.lower:
-                return Shapes(found.lower, [named, *findings])
-        return found
-
-    def _lower_bound(self, values: ValueSet, left_out: Offsets = _NO_VALUES) -> float:
-        witness = Witness.best(values, self._null, self._partitions, self._learning[:_SEARCH_DRAWS], left_out)
-        return witness.lower_bound(self._testing, self._surprise)
-
-    def _measured(self, candidates: list[Residues | BitPatterns | None]) -> list[_Measured]:
-        return [_Measured(self._lower_bound(each, self._heavy), each) for each in candidates if each is not None]
-
-    def _simplest(self, measured: list[_Measured], best: float) -> Residues | BitPatterns | None:
-        enough = max(best - _AS_GOOD / math.sqrt(len(self._testing)), _LEADS * best)
-        return next((each.values for each in measured if each.lower >= enough and each.lower > 0), None)
+        return NearestHistograms(self._learned.normalised(), self._k)
 
 
-def together(periodic: Shapes, coarse: Shapes) -> Shapes:
-    """The larger bound, and the findings of both with the more telling first."""
+def together(periodic: ShapeResult, coarse: ShapeResult) -> ShapeResult:
+    """One result from both kinds of test: the larger bound, and the findings that explain it best put first."""
     lower = max(periodic.lower, coarse.lower)
     if not periodic.findings:
-        return Shapes(lower, coarse.findings if coarse.lower else [])
+        return ShapeResult(lower, coarse.findings if coarse.lower else [])
+
     # Spikes are uneven in any window of bits and modulo any long period, so only a simple pattern may displace them.
-    simple = not isinstance(periodic.findings[0], (ScatteredComb, BitWindow))
-    adds_little = coarse.lower < (1 + _WORTH_NAMING) * periodic.lower
-    if periodic.lower > coarse.lower or (
-        simple and periodic.lower >= (_LEADS if _is_telling(coarse) else _TELLING) * lower
-    ):
-        view = periodic.zoom if isinstance(periodic.findings[0], Period) else None
-        return Shapes(lower, [*periodic.findings, *([] if adds_little else coarse.findings)], view, is_periodic=True)
-    return Shapes(lower, [*coarse.findings, *(periodic.findings if simple else [])])
+    is_simple = not isinstance(periodic.findings[0], (ScatteredComb, BitWindow))
+    share_to_lead = _MAY_LEAD if _has_representative_finding(coarse) else _REPRESENTATIVE
+    periodic_leads = periodic.lower > coarse.lower or (is_simple and periodic.lower >= share_to_lead * lower)
+    if not periodic_leads:
+        periodic_findings = periodic.findings if is_simple else []
+        return ShapeResult(lower, [*coarse.findings, *periodic_findings])
+
+    coarse_adds_little = coarse.lower < (1 + _WORTH_REPORTING) * periodic.lower
+    coarse_findings = [] if coarse_adds_little else coarse.findings
+    zoom = periodic.zoom if isinstance(periodic.findings[0], Period) else None
+    return ShapeResult(lower, [*periodic.findings, *coarse_findings], zoom, is_periodic=True)
 
 
-def _is_telling(shapes: Shapes) -> bool:
-    """Whether the first finding accounts for a fair part of the bound."""
-    return any(abs(each.observed - each.expected) > _TELLING * shapes.lower for each in shapes.findings[:1])
+def _has_representative_finding(result: ShapeResult) -> bool:
+    """Whether there is a first finding, and it accounts for a fair part of the bound."""
+    if not result.findings:
+        return False
+    first = result.findings[0]
+    return abs(first.observed - first.expected) > _REPRESENTATIVE * result.lower

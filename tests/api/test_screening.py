@@ -1,4 +1,4 @@
-"""A fault with a shape is proved on a few rows, and the look costs an accept nothing."""
+"""Screening proves a fault with a shape on a small sample, and costs an accept nothing."""
 
 import numpy as np
 import pyarrow as pa
@@ -30,9 +30,9 @@ def test_an_accept_takes_the_same_draws_with_the_look_and_without(monkeypatch):
             lambda size, rng: (10**7 * rng.random(size)).astype(int), k=1, domain=(0, 10**7 - 1), seed=0
         )
 
-    looked = run()
+    screened = run()
     monkeypatch.setattr(sampler, "may_screen", lambda *_: False)
-    assert (looked.verdict, looked) == ("accept", run())
+    assert (screened.verdict, screened) == ("accept", run())
 
 
 @pytest.mark.parametrize(
@@ -52,10 +52,11 @@ def test_on_spark_too(spark):
 
 
 def test_a_profile_is_the_same_on_any_number_of_cores(monkeypatch):
-    rng, found = np.random.default_rng(0), set()
+    rng = np.random.default_rng(0)
+    stored = set()
     table = pa.table({"a": rng.normal(0, 1, 5000), "b": rng.choice(["x", "y"], 5000), "c": rng.poisson(9, 5000)})
     for workers in "12":
         monkeypatch.setenv("HISTTEST_WORKERS", workers)
-        found.add(profile(table, group_by="b", seed=1).to_json())
-    assert len(found) == 1
-    assert Profile.from_json(found.pop()).to_dict()["columns"][0]["fit"]["verdict"] != "reject"
+        stored.add(profile(table, group_by="b", seed=1).to_json())
+    assert len(stored) == 1
+    assert Profile.from_json(stored.pop()).to_dict()["columns"][0]["fit"]["verdict"] != "reject"
