@@ -1,4 +1,9 @@
-"""The public functions."""
+"""The public functions that test a column against k-histograms.
+
+`histogram_test` tests a given k, `select_histogram` finds the smallest k that fits, and `compare` tests against a
+stored histogram. Each checks its arguments, hands the column to an engine, and returns a `Result`. The `_many`
+functions return a list of them, for several columns and groups. `plan` reads no data, and estimates sample sizes.
+"""
 
 from __future__ import annotations
 
@@ -43,25 +48,31 @@ def histogram_test(
     missing: Missing | None = None,
     distinct_by: str | Column | None = None,
 ) -> Result:
-    """Is the column flat on each of at most `k` intervals?
-
-    `accept` claims that it is within `epsilon` (total variation) of the result's histogram; `reject`, that
-    it is no k-histogram. Either is wrong with probability at most `delta`. `inconclusive` claims nothing,
-    and says what would settle the question.
+    """Test whether a column is a k-histogram: whether its distribution is flat on each of at most `k` intervals.
 
     Args:
         data: a Spark, pandas or polars DataFrame or an Arrow table, with `column`; a 1-D array or Series; or a
             sampler `draw(size, rng)` of integers, which needs `domain`.
+        column: the name of the column to test.
+        k: the most pieces that the histogram may have. With 1, the test is for a uniform distribution.
+        epsilon: the total variation distance from a k-histogram that an accepted column may have.
+        delta: the probability of a wrong verdict.
         domain: `(low, high)`, both inclusive, in the column's units. By default, its minimum and maximum.
         resolution: the width of one domain value, such as `0.01` or `"1d"`.
-        method: `adaptive`, `paper`, `exact`, or `auto`: adaptive, or exact where that is free.
-        target: `table`, its own frequencies; `source`, the process behind its rows; or `auto`.
+        method: `adaptive`, `paper`, `exact` or `auto`. `auto` is adaptive, unless an exact count costs no more.
+        target: the distribution that is tested: `table` for the table's own frequencies, `source` for the process
+            behind its rows, or `auto`.
         max_samples: the most draws to use; 100 million by default.
         seed: makes the run repeatable. The result always names the one that was used.
         weight: the column (for an array, the array) that says how many rows each row stands for.
         parse: how to read text: `ipv4`, `hex`, `hex:DIGITS@START`, or the choice that an error asks for.
         missing: values that stand for "no value", such as `[-99]`. They are left out and counted.
-        distinct_by: the column (for an array, the array) of keys, of each of which one row is tested.
+        distinct_by: the column (for an array, the array) of keys. One row is tested for each key.
+
+    Returns:
+        A result whose verdict is `accept`, `reject` or `inconclusive`. `accept` claims that the column is within
+        `epsilon` of the result's histogram, and `reject` that it is no k-histogram. Either is wrong with probability at
+        most `delta`. `inconclusive` claims nothing, and says what would settle the question.
 
     Example:
         >>> import numpy as np
@@ -73,7 +84,7 @@ def histogram_test(
         Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
-    return _one(data, column, weight, distinct_by, settings, None)
+    return _run_on_one_column(data, column, weight, distinct_by, settings, None)
 
 
 def select_histogram(
@@ -94,16 +105,16 @@ def select_histogram(
     missing: Missing | None = None,
     distinct_by: str | Column | None = None,
 ) -> Result:
-    """The smallest k up to `max_k` that is accepted, with its histogram. `delta` covers every k tried.
+    """Find the smallest k, up to `max_k`, for which the column is accepted as a k-histogram.
 
-    If none is accepted, the result says so and holds the best fit with `max_k` pieces. The other
-    arguments are those of `histogram_test`.
+    The result holds that k and its histogram. If no k is accepted, it says so and holds the best fit with `max_k`
+    pieces. `delta` covers all the k that are tried together. The other arguments are those of `histogram_test`.
     """
     settings = check_settings(
         Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
-    return _one(data, column, weight, distinct_by, settings, None)
+    return _run_on_one_column(data, column, weight, distinct_by, settings, None)
 
 
 def compare(
@@ -124,18 +135,18 @@ def compare(
     missing: Missing | None = None,
     distinct_by: str | Column | None = None,
 ) -> Result:
-    """Has the column drifted from a stored result, or does it differ from a histogram?
+    """Test whether a column still fits a `baseline`: an earlier result, its dict, or a `Histogram`.
 
-    `accept` claims that it is within `epsilon` of the baseline's histogram. `reject` claims that it differs
-    from the data behind a result, or from a bare `Histogram` itself. Rows outside the baseline's domain
-    count as drift. The domain and resolution are the baseline's; the other arguments are those of
+    `accept` claims that the column is within `epsilon` of the baseline's histogram. `reject` claims that it differs
+    from the data behind the earlier result or, if the baseline is a bare `Histogram`, from that histogram. Rows outside
+    the baseline's domain count as drift. The domain and resolution are the baseline's; the other arguments are those of
     `histogram_test`.
     """
     settings = check_settings(
         Task.COMPARE, 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
     )  # fmt: skip
-    return _one(data, column, weight, distinct_by, settings, _read_baseline(baseline))
+    return _run_on_one_column(data, column, weight, distinct_by, settings, _checked_baseline(baseline))
 
 
 def histogram_test_many(
@@ -158,16 +169,17 @@ def histogram_test_many(
     missing: Missing | None = None,
     distinct_by: str | None = None,
 ) -> list[Result]:
-    """`histogram_test` for each column and group of a DataFrame or an Arrow table, on one shared scan.
+    """Run `histogram_test` on several columns and groups of a DataFrame or an Arrow table, which share one scan.
 
-    `delta` is for each result by itself or, with `delta_scope="all"`, for all of them together. The groups
-    of a column share its domain. A group with too few rows is inconclusive and does not stop the rest.
+    It returns a result for each of the `columns` in each group of `group_by`. `delta` is for each result by itself or,
+    with `delta_scope="all"`, for all of them together. The groups of a column share its domain. A group with too few
+    rows is inconclusive, and does not stop the rest.
     """
     settings = check_settings(
         Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
     )  # fmt: skip
-    return _many(data, columns, group_by, weight, distinct_by, settings)
+    return _run_on_many_columns(data, columns, group_by, weight, distinct_by, settings)
 
 
 def select_histogram_many(
@@ -190,30 +202,27 @@ def select_histogram_many(
     missing: Missing | None = None,
     distinct_by: str | None = None,
 ) -> list[Result]:
-    """`select_histogram` for each column and group, as `histogram_test_many` does `histogram_test`."""
+    """Run `select_histogram` on several columns and groups, which share one scan, and return a result for each.
+
+    `group_by` and `delta_scope` work as in `histogram_test_many`.
+    """
     settings = check_settings(
         Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
     )  # fmt: skip
-    return _many(data, columns, group_by, weight, distinct_by, settings)
-
-
-def _many(
-    data: Table, columns: Names, group_by: Names, weight: str | None, distinct_by: str | None, settings: Settings
-) -> list[Result]:
-    if not (names := as_names(columns)):
-        raise ArgumentError("columns is empty; name at least one")
-    selection = selection_of(names, as_names(group_by), weight, distinct_by, settings, None)
-    return [Result._of(each) for each in run_on(table_source(data), selection, settings, None)]
+    return _run_on_many_columns(data, columns, group_by, weight, distinct_by, settings)
 
 
 def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str, int]:
-    """The samples that the `adaptive` and `paper` methods expect to need on a domain of `n` values.
+    """Estimate how many draws a test for `k` pieces needs, on a domain of `n` values. No data are read.
 
-    These are typical figures for a column whose mass is spread over the whole domain. `yardstick` is the
-    paper's bound with constant 1. The exact method reads every row, so it has no figure.
+    The result has an estimate for each of the methods `adaptive` and `paper`, which is typical of a column whose mass
+    is spread over the whole domain. Its third entry, `yardstick`, is the paper's bound with the constant 1. The exact
+    method reads every row, so it has no entry.
     """
-    n, k, (epsilon, delta) = whole_number("n", n, 1, MAX_SIZE), check_k(k), check_accuracy(epsilon, delta)
+    n = whole_number("n", n, 1, MAX_SIZE)
+    k = check_k(k)
+    epsilon, delta = check_accuracy(epsilon, delta)
     return {
         "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, shares.ROUNDS * delta)),
         "paper": math.ceil(amplify.expected_draws(n, k, epsilon, delta)),
@@ -221,7 +230,8 @@ def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str,
     }
 
 
-def _read_baseline(baseline: Any) -> Baselines:
+def _checked_baseline(baseline: Any) -> Baselines:
+    """The `baseline` of `compare`, as the tester takes it."""
     if isinstance(baseline, Histogram):
         return Baselines([(None, None, Stored.of_histogram(baseline))])
     if isinstance(baseline, (Result, Mapping)):
@@ -232,23 +242,45 @@ def _read_baseline(baseline: Any) -> Baselines:
     )
 
 
-def _one(
+def _run_on_many_columns(
+    data: Table, columns: Names, group_by: Names, weight: str | None, distinct_by: str | None, settings: Settings
+) -> list[Result]:
+    """Run the task of `settings` on each column and group of a table."""
+    names = as_names(columns)
+    if not names:
+        raise ArgumentError("columns is empty; name at least one")
+    selection = selection_of(names, as_names(group_by), weight, distinct_by, settings, None)
+    return [Result._of(record) for record in run_on(table_source(data), selection, settings, None)]
+
+
+def _run_on_one_column(
     data: Any, column: Any, weight: Any, distinct_by: Any, settings: Settings, baselines: Baselines | None
 ) -> Result:
-    if callable(data) and not hasattr(data, "__arrow_c_stream__"):
+    """Run the task of `settings` on a sampler, on a column of a Spark DataFrame, or on data in this process."""
+    is_sampler = callable(data) and not hasattr(data, "__arrow_c_stream__")
+    if is_sampler:
         if weight is not None or distinct_by is not None or settings.missing:
             raise ArgumentError("weight, distinct_by and missing do not apply to a sampler; leave them out")
-        stored = baselines.any_of(column) if baselines else None
-        return Result._of(replace(run_sampler(data, column, settings, stored), engine="local"))
+        baseline = baselines.any_of(column) if baselines else None
+        return Result._of(replace(run_sampler(data, column, settings, baseline), engine="local"))
     if is_spark(data):
         selection = selection_of([column], [], weight, distinct_by, settings, baselines)
         return Result._of(run_on(data, selection, settings, baselines)[0])
-    source, name = frame_source(data), column
-    if source is None:  # one array
-        name = column if column is not None else getattr(data, "name", None)
-        name = None if name in (None, "") else str(name)
-        column = name or "data"
+
+    source = frame_source(data)
+    name_in_result = column
+    if source is None:  # a bare array, which becomes a table of one column
+        name_in_result = _array_name(data, column)
+        column = name_in_result or "data"
         source = MemorySource([(column, to_arrow(data, "data"))])
-    weight, distinct_by = source.name_of(weight, "weight"), source.name_of(distinct_by, "key")
+    weight = source.name_of(weight, "weight")
+    distinct_by = source.name_of(distinct_by, "key")
     selection = selection_of([column], [], weight, distinct_by, settings, baselines)
-    return Result._of(replace(run_on(source, selection, settings, baselines)[0], column=name))
+    record = run_on(source, selection, settings, baselines)[0]
+    return Result._of(replace(record, column=name_in_result))
+
+
+def _array_name(array: Any, column: Any) -> str | None:
+    """What a result calls a bare array: `column` if that is given, or else the name of a Series, or else None."""
+    name = column if column is not None else getattr(array, "name", None)
+    return None if name in (None, "") else str(name)

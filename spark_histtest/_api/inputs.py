@@ -1,4 +1,8 @@
-"""What the public functions take, as type checkers and editors see it."""
+"""The types of the public functions' arguments, for type checkers and editors.
+
+They are protocols, so that none of pyspark, pandas and polars needs to be installed. Nothing checks them at run time.
+`as_names` turns an argument that takes one name or several into a list.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +25,14 @@ class ArrowStream(Protocol):
 
 
 class PandasFrame(Protocol):
+    """A pandas DataFrame."""
+
     @property
     def iloc(self) -> object: ...
 
 
 class LazyFrame(Protocol):
-    """Of polars."""
+    """A polars LazyFrame."""
 
     def sink_parquet(self, *arguments: Any, **options: Any) -> object: ...
 
@@ -39,12 +45,15 @@ class Array(Protocol):
 
 Table: TypeAlias = "DataFrame | PandasFrame | LazyFrame | ArrowStream"
 Column: TypeAlias = Array | ArrowStream | list[Any] | tuple[Any, ...] | range
-Sampler: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
-Names: TypeAlias = str | Sequence[str]
+Sampler: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]  # draw(size, rng) returns so many integers
+Names: TypeAlias = str | Sequence[str]  # of one column, or of several
 Value: TypeAlias = int | float | Decimal | str | dt.date | dt.time | dt.timedelta | np.generic  # in a column's units
-Missing: TypeAlias = Value | Iterable[Value | None]
-Width: TypeAlias = int | float | Decimal | str | dt.timedelta | np.generic
+Missing: TypeAlias = Value | Iterable[Value | None]  # one or more values that stand for "no value"
+Width: TypeAlias = int | float | Decimal | str | dt.timedelta | np.generic  # of a bucket, such as 0.01 or "1d"
 
 
 def as_names(names: Names | None) -> list[str]:
-    return [names] if isinstance(names, str) else [] if names is None else list(names)
+    """A list of column names, from one name, several, or None."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) else list(names)

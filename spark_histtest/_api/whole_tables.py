@@ -1,4 +1,9 @@
-"""The public profile, and the two functions for whole tables."""
+"""The public functions `profile` and `drift`, which take every column of a table at once.
+
+`profile` returns a `Profile`, a summary of the table that can be stored. `drift` compares a table with profiles or with
+another table, and returns a `Result` for each column and group. Both check their arguments, and leave the work to
+`_engines/choice.py`.
+"""
 
 from __future__ import annotations
 
@@ -25,23 +30,27 @@ from spark_histtest._settings import check_settings
 class Profile:
     """A compact summary of every column of a table, to compare later tables with. Immutable.
 
-    It holds values from the table: cut points and labels. It prints as a line for each column.
+    Make one with `profile`. It prints as a line for each column. It holds values from the table, namely cut points and
+    labels, so store it as carefully as the table.
     """
 
     _record: ProfileRecord
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Profile:
+        """Read a profile that `to_json` or the command `histtest profile` wrote."""
         return cls(read_profile(parse_json(text)))
 
     def to_json(self) -> str:
+        """The profile as JSON text, to store."""
         return to_json(self._record)
 
     def to_dict(self) -> dict[str, Any]:
+        """The content of `to_json`, as a dict."""
         return dict(encode(self._record))
 
     def to_html(self) -> str:
-        """The report: one self-contained page, with a chart for each column."""
+        """A report as one self-contained HTML page, with a chart for each column."""
         return profile_page(self._record, plot_of_stored)
 
     def _repr_html_(self) -> str:
@@ -62,13 +71,19 @@ def profile(
     parse: str | None = None,
     distinct_by: str | None = None,
 ) -> Profile:
-    """Summarise every column of a table, or the named ones, for a first look, and for `drift` or `monitor`.
+    """Summarise every column of a table, or the named ones, in a `Profile`.
+
+    Print the profile to get to know the table, or store it as a baseline for `drift` or a period for `monitor`.
 
     Args:
         data: a Spark, pandas or polars DataFrame, or an Arrow table.
+        columns: the columns to summarise; by default, all.
         exclude: columns to leave out, such as IDs and load times, which move by design.
-        missing: values that stand for "no value". `drift` remembers them.
-        distinct_by: a column of keys, such as orders' numbers. One row of each is taken, and `drift` does so too.
+        group_by: columns whose groups are summarised separately.
+        missing: values that stand for "no value". The profile records them, and `drift` applies them too.
+        seed: makes the sampling of rows repeatable.
+        parse: how to read text, as for `histogram_test`.
+        distinct_by: a column of keys, such as order numbers. One row is taken for each key, here and in `drift`.
     """
     settings = check_settings(Task.DRIFT, 1, seed=seed, parse=parse, missing=missing)
     scope = Scope(
@@ -93,15 +108,22 @@ def drift(
     distinct_by: str | None = None,
     tolerance: float = 0.0,
 ) -> list[Result]:
-    """Did any column move, by how much, and where? One result for each column and group.
-
-    `accept` claims that at most `epsilon` of the rows moved, at the result's `fineness`; `reject`, that at
-    least `distance.lower` of them did. Either is wrong with probability at most `delta`, if the rows are independent.
-    Columns that cannot be compared are listed in each result's `skipped`.
+    """Compare each column of a table with a baseline: did its distribution move, by how much, and where?
 
     Args:
+        data: a Spark, pandas or polars DataFrame, or an Arrow table.
         baseline: a `Profile`, a list of them to be pooled, or another table.
+        epsilon: the share of the rows that may have moved in a column that is accepted.
+        delta: the probability of a wrong verdict, if the rows are independent.
+        delta_scope: `each` if `delta` is for each result by itself, or `all` if it is for all of them together.
         tolerance: reject only if `distance.lower` is above it. It is at most `epsilon`.
+
+    The other arguments are those of `profile`. If the baseline is a profile, its own settings apply by default.
+
+    Returns:
+        One result for each column and group. `accept` claims that at most `epsilon` of the rows moved, at the result's
+        `fineness`. `reject` claims that at least `distance.lower` of them did. Columns that cannot be compared are
+        listed in each result's `skipped`.
 
     Example:
         >>> import numpy as np, pyarrow as pa
@@ -117,16 +139,20 @@ def drift(
     scope = Scope(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )
-    return [Result._of(each) for each in drift_of(table_source(data), _baseline(baseline), scope, settings)]
+    records = drift_of(table_source(data), _checked_baseline(baseline), scope, settings)
+    return [Result._of(record) for record in records]
 
 
-def _baseline(baseline: Any) -> Any:
-    if not isinstance(baseline, (Profile, Result, list, tuple, str)):
+def _checked_baseline(baseline: Any) -> Any:
+    """The `baseline` of `drift` as the engines take it: a table's source, or a list of the profiles' records."""
+    # A result or a path is a likely mistake for a profile, and gets the error below.
+    is_meant_as_profiles = isinstance(baseline, (Profile, list, tuple, Result, str))
+    if not is_meant_as_profiles:
         return table_source(baseline, "baseline")
-    profiles: list[Any] = list(baseline) if isinstance(baseline, (list, tuple)) else [baseline]
-    if not profiles or not all(isinstance(each, Profile) for each in profiles):
+    items: list[Any] = list(baseline) if isinstance(baseline, (list, tuple)) else [baseline]
+    if not items or not all(isinstance(item, Profile) for item in items):
         raise ArgumentError(
             f"baseline must be a Profile, a list of them, or a table, got {repr(baseline)[:60]}; make one with"
             " profile() or Profile.from_json, or use compare() for a result"
         )
-    return [each._record for each in profiles]
+    return [item._record for item in items]
