@@ -1,4 +1,8 @@
-"""The nightly check."""
+"""The public function `monitor`, the nightly check of a table against its own past.
+
+It checks its arguments and wraps the user's history, and `_engines/nightly.py` does the run. It returns a `Result` for
+each row count, and for each column of each group.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from spark_histtest._api.whole_tables import Profile
 from spark_histtest._choices import Task
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import table_source
-from spark_histtest._engines.nightly import monitor_of, monitor_of_profile
+from spark_histtest._engines.nightly import monitor_of, run_monitor_on_profile
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import Period
 from spark_histtest._monitor.question import Question
@@ -40,20 +44,32 @@ def monitor(
     missing: Missing | None = None,
     seed: int | None = None,
 ) -> list[Result]:
-    """Is anything unusual in this period, against the periods before? It stores nothing.
+    """Judge whether anything is unusual in one period of a table, against the periods before it.
 
-    There is one result for each column and group; and, with `column` None, one for the number of rows, overall and in
-    each group. `accept` means that nothing new is unusual, and `inconclusive` that there is too little history.
+    Metrics such as the number of rows, the share of missing values and the share of each common value are compared with
+    their usual variation, allowing for cycles such as the week. Nothing is stored: to keep a history, store each
+    period's `profile` yourself, or use the command `histtest monitor`.
 
     Args:
         data: the period's table, or its `Profile`. With `period_by`, the whole table.
+        columns: the columns to judge; by default, all.
         history: profiles by period. Those at or after `period`, and those older than the window, are not looked at.
-        period: a date, a datetime, or the ISO text of one. With `period_by` it defaults to the latest that has rows.
+        period: the period to judge, as a date, a datetime or the ISO text of one. With `period_by` it defaults to the
+            latest that has rows.
         period_by: the column of dates or times that says which period a row belongs to. Periods that `history` lacks
-            are then profiled from the table.
-        every: with `period_by`, "hour", "day" (the default), "week" or "month".
+            are then profiled from the table. Without it, both `history` and `period` are needed.
+        every: the length of a period, with `period_by`: "hour", "day" (the default), "week" or "month".
         skip_periods: holidays and known bad loads, which are kept out of the window.
         delta: the rate of false alarms to aim at, for the whole run. docs/monitor.md says what is proved.
+        exclude: columns to leave out.
+        group_by: columns whose groups are judged separately; by default, those of the latest profile in `history`.
+        missing: values that stand for "no value", such as `[-99]`.
+        seed: makes the sampling of rows repeatable.
+
+    Returns:
+        First the results for the number of rows, overall and in each group; their `column` is None. Then one result for
+        each column and group. `reject` means that something is unusual, `accept` that nothing new is, and
+        `inconclusive` that there is too little history.
 
     Example:
         >>> import numpy as np, pyarrow as pa
@@ -63,41 +79,55 @@ def monitor(
         '400 rows; it was 1,000 on each of the last 28 days.'
     """
     settings = check_settings(Task.MONITOR, 1, delta=delta, seed=seed, missing=missing)
-    scope = Scope(as_names(columns), as_names(exclude), as_names(group_by), None, settings.missing, None, settings.seed)
+    scope = Scope(
+        as_names(columns), as_names(exclude), as_names(group_by), missing=settings.missing, seed=settings.seed
+    )
     if period_by is None and (history is None or period is None):
         raise ArgumentError("history and period are needed; give both, or the whole table and period_by")
-    listed = (
-        [skip_periods] if isinstance(skip_periods, (str, dt.date)) else () if skip_periods is None else skip_periods
-    )
-    skipped = [Period.of(each, "each of skip_periods") for each in listed]
-    question = Question.of(None if period is None else Period.of(period), period_by, every, skipped, settings.delta)
-    stored = _stored({} if history is None else history)
-    if not isinstance(data, Profile):
+    skipped = _skipped_periods(skip_periods)
+    today = None if period is None else Period.of(period)
+    request = Question.of(today, period_by, every, skipped, settings.delta)
+    stored = _stored_profiles({} if history is None else history)
+    if isinstance(data, Profile):
+        if period_by is not None:
+            raise ArgumentError(f"period_by is {period_by!r}, but data is a profile, which has no rows; pass the table")
+        records = run_monitor_on_profile(data._record, request, stored, scope)
+    else:
         source = table_source(data)
-        return list(map(Result._of, monitor_of(lambda _: source, question, stored, scope).results))
-    if period_by is not None:
-        raise ArgumentError(f"period_by is {period_by!r}, but data is a profile, which has no rows; pass the table")
-    return list(map(Result._of, monitor_of_profile(data._record, question, stored, scope)))
+        records = monitor_of(lambda _: source, request, stored, scope).results
+    return [Result._of(record) for record in records]
 
 
-def _stored(history: History) -> Stored:
-    """Only the window's profiles are touched, so a mapping may load them as they are asked for."""
+def _skipped_periods(skip_periods: Iterable[dt.date | str] | None) -> list[Period]:
+    """Parse `skip_periods`, which may also be a single period."""
+    if skip_periods is None:
+        return []
+    values = [skip_periods] if isinstance(skip_periods, (str, dt.date)) else skip_periods
+    return [Period.of(value, "each of skip_periods") for value in values]
+
+
+def _stored_profiles(history: History) -> Stored:
+    """Check the keys of the user's history, and wrap it.
+
+    Only the window's profiles are looked up and checked, so a mapping may load them as they are asked for.
+    """
     if not isinstance(history, Mapping):
         raise ArgumentError(f"history must map periods to profiles, got {repr(history)[:60]}; pass a dict, or {{}}")
     keys: dict[Period, object] = {}
     for key in history:
         period = Period.of(key, "each key of history")
-        if keys.setdefault(period, key) != key:
-            raise ArgumentError(f"history has one period twice, as {keys[period]!r} and {key!r}; keep one")
+        first_key = keys.setdefault(period, key)
+        if first_key != key:
+            raise ArgumentError(f"history has one period twice, as {first_key!r} and {key!r}; keep one")
 
-    def opened(periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
-        found = {period: history[keys[period]] for period in periods}  # type: ignore[index]
-        for period, each in found.items():
-            if not isinstance(each, Profile):
+    def load(periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
+        profiles = {period: history[keys[period]] for period in periods}  # type: ignore[index]
+        for period, profile in profiles.items():
+            if not isinstance(profile, Profile):
                 raise ArgumentError(
-                    f"history must hold profiles, got {repr(each)[:60]} for {period}; make one with profile() or"
+                    f"history must hold profiles, got {repr(profile)[:60]} for {period}; make one with profile() or"
                     " Profile.from_json"
                 )
-        return {period: each._record for period, each in found.items()}
+        return {period: profile._record for period, profile in profiles.items()}
 
-    return Stored(keys, opened)
+    return Stored(keys, load)

@@ -1,42 +1,46 @@
-"""With `period_by`: which period is today's, and which periods of its window must be profiled from the table.
+"""Planning a run of `monitor` with `period_by`, where the source is the whole table and the history may have gaps.
 
-The table's rows are counted by period as far as the history does not tell. So once the window is stored, nothing is
-read but today's rows and those without a time.
+`_engines/nightly.py` calls `plan_backfill`, which returns a `Backfill`: today's period, its window, and the periods
+that have no stored profile and must be profiled from the table. To decide that, it counts the table's rows by period,
+but only in periods that the history lacks. So once the window is stored, only today's rows are read, and those without
+a time.
 """
 
 from __future__ import annotations
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.spans import Span, has_zone
+from spark_histtest._columns.spans import Span, has_zone, joined
 from spark_histtest._errors import ArgumentError, NoRows
-from spark_histtest._monitor.periods import LONGEST, UTC, Period, window_before, window_size
+from spark_histtest._monitor.periods import HOURS_A_DAY, MAX_WINDOW_GROWTH, UTC, Period, window_before, window_size
 from spark_histtest._monitor.schedule import Schedule
 from spark_histtest._monitor.stored import Stored
 
-_HOURS_A_DAY = 24
-_FIRST_SECOND = -62_000_000_000  # of the year 5, since 1970: Python has no much earlier date
+_EARLIEST_SECOND = -62_000_000_000  # since 1970. It lies in the year 5, and Python has no much earlier date.
 
 
 class RowsByTime(NamedTuple):
+    """A table's row counts by the value of its column of times."""
+
     counts: dict[int, int]  # by the seconds since 1970, rounded down to a resolution
-    without_time: int
+    without_time: int  # the rows whose time is missing
 
 
 class TimedTable(Protocol):
-    """What an engine offers of a table's rows in some spans of time, and of those without a time."""
+    """An engine's view of the rows that lie in some spans of time, and of the rows without a time."""
 
-    type: ColumnType  # of its times
+    type: ColumnType  # of the column that `period_by` names
 
-    def rows_by_time(self, resolution: int) -> RowsByTime: ...
+    def rows_by_time(self, resolution: int) -> RowsByTime:
+        """Count the rows by their time, rounded down to a multiple of `resolution` seconds."""
 
     def in_periods(self, spans: Sequence[Span]) -> Any:
-        """A source with the rows of these spans alone, and each row's span in the column `PERIOD`."""
+        """A source with the rows of these spans alone, and the number of each row's span in the column `PERIOD`."""
 
 
 OpenTable = Callable[[Sequence[Span]], TimedTable]
@@ -44,94 +48,134 @@ OpenTable = Callable[[Sequence[Span]], TimedTable]
 
 @dataclass(frozen=True)
 class Backfill:
+    """The plan of a run: which period is judged, and which periods must be profiled from the table."""
+
     today: Period
-    window: list[Period]
-    to_profile: list[Period]  # those of the window that are not stored, and then today's
-    with_rows: list[Period]  # among those
-    source: Any  # with their rows, each numbered by its period's place in `with_rows`
+    window: list[Period]  # the earlier periods, stored or not
+    to_profile: list[Period]  # the periods of the window that are not stored, and then today
+    with_rows: list[Period]  # the periods of `to_profile` that are not empty
+    source: Any  # their rows, each with the index of its period in `with_rows`
     rows_without_time: int
 
 
 def plan_backfill(
     open_table: OpenTable,
     schedule: Schedule,
-    asked: Period | None,
+    requested: Period | None,
     stored: Stored,
     skipped: Collection[Period],
     delta: float,
 ) -> Backfill:
-    counter = _Counter(open_table, schedule)
-    today = asked or _latest_with_rows(counter, schedule, stored)
-    reach = LONGEST * window_size(delta) * (_HOURS_A_DAY if schedule.every == "hour" else 1)
-    earlier = [period for period in schedule.before(today, reach) if period not in skipped]
-
-    def count_empty(periods: Sequence[Period]) -> int:
-        """Periods before the table's first count too, until that is known."""
-        unstored = [period for period in periods if period not in stored.periods]
-        if counter.is_unused:
-            counter.count([*unstored, today])
-        else:  # some are empty, so the window grows. One more pass must do for however far it grows.
-            counter.count(unstored, along_with=[period for period in earlier if period not in stored.periods])
-        return stored.count_empty(periods) + sum(not counter.rows[period] for period in unstored)
-
-    window = window_before(today, earlier, delta, count_empty)
-    first = min((period for period in window if period in stored.periods or counter.rows[period]), default=today)
-    window = window_before(today, [period for period in earlier if period >= first], delta, count_empty)
+    """Plan the run for the `requested` period or, if that is None, for the latest period that has rows."""
+    counter = _RowCounter(open_table, schedule)
+    today = requested or _latest_with_rows(counter, schedule, stored)
+    # An hourly window takes the same hour of many days.
+    max_periods_back = MAX_WINDOW_GROWTH * window_size(delta) * (HOURS_A_DAY if schedule.every == "hour" else 1)
+    candidates = [period for period in schedule.before(today, max_periods_back) if period not in skipped]
+    window = _choose_window(today, candidates, delta, stored, counter)
 
     to_profile = [*(period for period in window if period not in stored.periods), today]
     counter.count(to_profile)
     with_rows = [period for period in to_profile if counter.rows[period]]
-    source = counter.table_with(with_rows).in_periods(list(map(schedule.span, with_rows)))
+    source = counter.table_with(with_rows).in_periods([schedule.span(period) for period in with_rows])
     return Backfill(today, window, to_profile, with_rows, source, counter.rows_without_time)
 
 
-def _latest_with_rows(counter: _Counter, schedule: Schedule, stored: Stored) -> Period:
-    """It is looked for from the latest stored period on, and only then in the whole table."""
+def _choose_window(
+    today: Period, candidates: Sequence[Period], delta: float, stored: Stored, counter: _RowCounter
+) -> list[Period]:
+    """The candidates that make up today's window. It grows for each empty period, so rows are counted as it goes."""
+
+    def unstored(periods: Sequence[Period]) -> list[Period]:
+        return [period for period in periods if period not in stored.periods]
+
+    def count_empty(periods: Sequence[Period]) -> int:
+        to_count = unstored(periods)
+        if not counter.has_counted:
+            counter.count([*to_count, today])
+        else:  # The window may be growing. One more pass over the table must do for however far it grows.
+            counter.count(to_count, along_with=unstored(candidates))
+        return stored.count_empty(periods) + sum(not counter.rows[period] for period in to_count)
+
+    # The periods before the table's first rows look empty too. So find where it begins, and choose again from there.
+    provisional = window_before(today, candidates, delta, count_empty)
+    first = min((period for period in provisional if period in stored.periods or counter.rows[period]), default=today)
+    return window_before(today, [period for period in candidates if period >= first], delta, count_empty)
+
+
+def _latest_with_rows(counter: _RowCounter, schedule: Schedule, stored: Stored) -> Period:
+    """The latest period that has rows and is not in the future.
+
+    It is sought from the latest stored period on, and only then in the whole table.
+    """
     current = schedule.period_at(dt.datetime.now(UTC))
-    latest_stored = [period for period in sorted(stored.periods) if period <= current][-1:]
-    for first in (*map(schedule.period_of, latest_stored), None):
-        counter.count_range(first, current)
-        if counter.rows:
-            return max(counter.rows)
-    raise NoRows("no row has a time up to now in the column that period_by names; check it, or give a period")
+    latest_stored = max((period for period in stored.periods if period <= current), default=None)
+    if latest_stored is not None:
+        counter.count_range(schedule.period_of(latest_stored), current)
+    if not counter.rows:
+        counter.count_range(None, current)
+    if not counter.rows:
+        raise NoRows("no row has a time up to now in the column that period_by names; check it, or give a period")
+    return max(counter.rows)
 
 
-class _Counter:
-    """Counts the rows of each period once."""
+class _Pass(NamedTuple):
+    """One pass that counted rows: the part of the table that it opened, and a test for the periods in that part."""
+
+    table: TimedTable
+    covers: Callable[[Period], bool]
+
+
+class _RowCounter:
+    """Counts a table's rows by period. It remembers its passes, so that no period is counted twice."""
 
     def __init__(self, open_table: OpenTable, schedule: Schedule) -> None:
-        self._open, self._schedule = open_table, schedule
-        self._tables: list[tuple[Callable[[Period], bool], TimedTable]] = []  # each with the periods that it holds
-        self.rows, self.rows_without_time = Counter[Period](), 0
+        self._open_table = open_table
+        self._schedule = schedule
+        self._passes: list[_Pass] = []
+        self.rows = Counter[Period]()
+        self.rows_without_time = 0
 
     @property
-    def is_unused(self) -> bool:
-        return not self._tables
+    def has_counted(self) -> bool:
+        return bool(self._passes)
 
     def count(self, periods: Sequence[Period], along_with: Sequence[Period] = ()) -> None:
-        """If any of the `periods` is still to be counted, so are the others in the same pass."""
+        """Count any of the `periods` that are still uncounted. If that takes a pass, it counts `along_with` too."""
         if not all(map(self._is_counted, periods)):
-            wanted = {period for period in (*periods, *along_with) if not self._is_counted(period)}
-            self._count(self._schedule.joined_spans(wanted), wanted.__contains__)
+            uncounted = {period for period in (*periods, *along_with) if not self._is_counted(period)}
+            self._run_pass(self._spans_of(uncounted), lambda period: period in uncounted)
 
     def count_range(self, first: Period | None, last: Period) -> None:
-        span = Span(None if first is None else self._schedule.span(first).start, self._schedule.span(last).stop)
-        self._count([span], lambda period: first is None or period >= first)
+        """Count the periods from `first` to `last` inclusive. If `first` is None, start at the table's beginning."""
+        start = None if first is None else self._schedule.span(first).start
+        span = Span(start, self._schedule.span(last).stop)
+        self._run_pass([span], lambda period: first is None or period >= first)
 
     def table_with(self, periods: Sequence[Period]) -> TimedTable:
-        known = (table for holds, table in self._tables if all(map(holds, periods)))
-        return next(known, None) or self._open(self._schedule.joined_spans(periods))
+        """A part of the table that holds all these periods. That of an earlier pass is reused if it does."""
+        for table, covers in self._passes:
+            if all(map(covers, periods)):
+                return table
+        return self._open_table(self._spans_of(periods))
+
+    def _spans_of(self, periods: Iterable[Period]) -> list[Span]:
+        """The fewest spans of time that cover these periods."""
+        return joined(map(self._schedule.span, sorted(periods)))
 
     def _is_counted(self, period: Period) -> bool:
-        return any(holds(period) for holds, _ in self._tables)
+        return any(covers(period) for _, covers in self._passes)
 
-    def _count(self, spans: Sequence[Span], holds: Callable[[Period], bool]) -> None:
-        table, found = self._open(spans), Counter[Period]()
+    def _run_pass(self, spans: Sequence[Span], covers: Callable[[Period], bool]) -> None:
+        """Open these spans of the table, and enter their row counts in `rows`."""
+        table = self._open_table(spans)
         if self._schedule.every == "hour" and table.type.units.kind == "date":
             raise ArgumentError("every is 'hour', but period_by names a column of dates; name one of timestamps")
-        counts, self.rows_without_time = table.rows_by_time(self._schedule.resolution(has_zone(table.type)))
-        for seconds, rows in counts.items():
-            if seconds >= _FIRST_SECOND:
-                found[self._schedule.period_of_seconds(seconds, has_zone(table.type))] += rows
-        self.rows |= found
-        self._tables.append((holds, table))
+        is_zoned = has_zone(table.type)
+        rows_by_seconds, self.rows_without_time = table.rows_by_time(self._schedule.resolution(is_zoned))
+        rows_by_period = Counter[Period]()
+        for seconds, rows in rows_by_seconds.items():
+            if seconds >= _EARLIEST_SECOND:
+                rows_by_period[self._schedule.period_of_seconds(seconds, is_zoned)] += rows
+        self.rows |= rows_by_period
+        self._passes.append(_Pass(table, covers))

@@ -1,7 +1,9 @@
-"""Is a period's least or greatest value unusual? docs/method.md gives the rule.
+"""Outlier detection for a column's ends: is a period's least or greatest value unusual?
 
-An extreme value is not normal on any scale, so it is not scored as the other figures are. It is unusual if it lies
-many times further from the median than those of the other periods, or if it has a sign that none of them has.
+An extreme value is not normal on any scale, so it is not scored as the metrics are. It is unusual if it lies many times
+further from its period's median than the ends of the other periods do, or if it has a sign that none of them has.
+`scored_ends` takes a column over the window, and returns the scores of both its ends in every period. docs/method.md
+gives the rule.
 """
 
 from __future__ import annotations
@@ -13,105 +15,134 @@ import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family
-from spark_histtest._monitor.metrics.column import Column
+from spark_histtest._monitor.metrics.column import ColumnHistory, bulk_of, keys_per_unit
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
-_BULK = np.array([0.1, 0.5, 0.9])  # the quantiles that are its lower edge, its middle and its upper edge
-# An end must be at least so many times further out than the others, and never needs to be more than so many.
-_LEAST_FACTOR, _GREATEST_FACTOR = 3, 1000
-_STEADY = 0.25  # of the bulk's width: a column whose median usually moves by less does not wander across 0
-_NEW_SIGN = 10.0  # the score of a sign that no other period has
+# To be unusual, an end must lie at least so many times further out than the others, and never needs more than so many.
+_MIN_FACTOR, _MAX_FACTOR = 3, 1000
+_MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose median usually moves by less does not wander across 0
+_NEW_SIGN_SCORE = 10.0  # the score of a sign that no other period has: far above the usual alarm threshold
 _HUGE = np.finfo(float).max / 4  # no difference of two smaller floats overflows
 
 
 @dataclass(frozen=True, eq=False)
-class End:
-    """The least values of a column, or its greatest. Today's is the last."""
+class ScoredEnd:
+    """A column's least value in each period, or its greatest, with anomaly scores. Today is the last of each array."""
 
-    is_upper: bool
+    is_upper: bool  # True for the greatest value
     type: ColumnType
-    at: Indices  # the periods of the window that have it
-    values: Values
-    scores: Floats  # above 1 a period is unusual
+    positions: Indices  # the periods of the window whose ends are known
+    values: Values  # in the column's numeric form
+    scores: Floats  # above 1, a period's end is unusual
     has_new_sign: Mask
 
     def in_units(self, values: Values) -> Floats:
-        """For dates and times, in seconds."""
-        return values.astype(float) / _keys_per_unit(self.type)
+        """Values of the numeric form as floats in the column's units, which for dates and times are seconds."""
+        return values.astype(float) / keys_per_unit(self.type)
 
 
-def ends_of(column: Column, needed: int, delta: float) -> list[End]:
-    """None unless today and `needed` earlier periods have exact ends."""
-    known = column.only([day.has_exact_ends for day in column.days])
-    if known is None or len(known.days) <= needed:
-        return []
-    bulk = np.array([sketch.points.at_shares(_BULK) for sketch in known.sketches], float)
-    lows, medians, highs = np.clip(bulk, -_HUGE, _HUGE).T
-    width = float(np.median(highs - lows))
-    scales = np.maximum((highs - lows) / 2, _least_scale(known, width, medians))
-    is_steady = np.median(np.abs(np.diff(medians))) <= _STEADY * width
-    is_moment = family(known.type) == "moment"
-    # By `is_upper`. A first positive value is no news in a column that is mostly 0.
-    may_change_sign = {False: not is_moment, True: not is_moment and bool(np.median(medians) < 0)}
+def scored_ends(column: ColumnHistory, periods_needed: int, delta: float) -> list[ScoredEnd]:
+    """The scores of the column's least values, and those of its greatest.
 
-    found = []
-    for is_upper, direction in ((False, -1), (True, 1)):
-        values = np.array([day.ends[int(is_upper)] for day in known.days], object)
-        outward = direction * np.clip(values.astype(float), -_HUGE, _HUGE)  # the greater, the further out
-        reach = np.log(np.maximum(outward - direction * medians, scales)) - np.log(scales)
-        scores = _scores_of_reach(reach, outward, is_constant=not width, delta=delta / 2)
-        is_new = _has_new_sign(outward, bool(is_steady)) & may_change_sign[is_upper]
-        found.append(End(is_upper, known.type, known.at, values, np.where(is_new, _NEW_SIGN, scores), is_new))
-    return found
-
-
-def _keys_per_unit(kind: ColumnType) -> float:
-    return 1.0 if kind.is_float else float(kind.units.per_unit)
-
-
-def _least_scale(column: Column, width: float, medians: Floats) -> float:
-    """The unit in which an end's distance is measured: half the bulk's usual width, where it has one."""
-    if family(column.type) == "moment":
-        return max(width / 2, column.window.step * _keys_per_unit(column.type))
-    if not width:
-        return max(float(np.abs(medians).max()), _keys_per_unit(column.type))
-    return width / 2 if column.type.is_float else max(width / 2, 1)
-
-
-def _of_the_others(figures: Floats) -> Floats:
-    """For each period, the figures of all the others, the greatest first."""
-    others = np.broadcast_to(figures, (len(figures), len(figures)))[~np.eye(len(figures), dtype=bool)]
-    return -np.sort(-others.reshape(len(figures), -1), axis=1)
-
-
-def _scores_of_reach(reach: Floats, outward: Floats, is_constant: bool, delta: float) -> Floats:
-    """`reach` is the logarithm of each end's distance from the median.
-
-    A period is set against the furthest of the others. If that one is itself far beyond the next, it was a bad night,
-    and the next counts. The logarithms of a heavy tail's extremes fall off exponentially, at a rate that Hill's
-    estimator gives.
+    The list is empty unless today and `periods_needed` earlier periods know the ends of all their rows, and not just
+    those of a sample.
     """
-    periods, tail_size = len(reach), len(reach) // 2 - 1
-    others = _of_the_others(reach)
-    rank = (others[:, 0] - others[:, 1] > math.log(_GREATEST_FACTOR)).astype(np.intp)
-    furthest = others[np.arange(periods), rank]
-    excess = others[:, 1 : tail_size + 1] - others[:, [tail_size + 1]]
-    tail_scale = excess.sum(axis=1) / np.maximum(np.count_nonzero(excess, axis=1), 1)
+    known = column.restricted_to([summary.has_exact_ends for summary in column.summaries])
+    if known is None or len(known.summaries) <= periods_needed:
+        return []
+    lows, medians, highs = np.clip(bulk_of(known.sketches), -_HUGE, _HUGE)
+    usual_width = float(np.median(highs - lows))
+    scales = np.maximum((highs - lows) / 2, _min_scale(known, usual_width, medians))
+    is_steady = bool(np.median(np.abs(np.diff(medians))) <= _MAX_STEADY_MOVE * usual_width)
+
+    ends = []
+    for is_upper in (False, True):
+        direction = 1 if is_upper else -1
+        values = np.array([summary.ends[1 if is_upper else 0] for summary in known.summaries], object)
+        outward = direction * np.clip(values.astype(float), -_HUGE, _HUGE)  # the greater, the further out
+        log_distances = np.log(np.maximum(outward - direction * medians, scales)) - np.log(scales)
+        scores = _distance_scores(log_distances, outward, is_constant=not usual_width, delta=delta / 2)
+        has_new_sign = _has_new_sign(outward, is_steady) & _sign_matters(known.type, is_upper, medians)
+        scores = np.where(has_new_sign, _NEW_SIGN_SCORE, scores)
+        ends.append(ScoredEnd(is_upper, known.type, known.positions, values, scores, has_new_sign))
+    return ends
+
+
+def _min_scale(column: ColumnHistory, usual_width: float, medians: Floats) -> float:
+    """The smallest unit in which an end's distance from the median is measured: mostly, half the bulk's usual width.
+
+    It is at least one period for dates and timestamps, and one key for other types but floats. For a column that is
+    nearly constant, it is the size of that constant.
+    """
+    if family(column.type) == "moment":
+        return max(usual_width / 2, column.window.step * keys_per_unit(column.type))
+    if not usual_width:
+        return max(float(np.abs(medians).max()), keys_per_unit(column.type))
+    return usual_width / 2 if column.type.is_float else max(usual_width / 2, 1)
+
+
+def _others_descending(values: Floats) -> Floats:
+    """A matrix whose row i has the values of all periods but the i-th, the greatest first."""
+    periods = len(values)
+    is_other = ~np.eye(periods, dtype=bool)
+    others = np.broadcast_to(values, (periods, periods))[is_other].reshape(periods, -1)
+    return -np.sort(-others, axis=1)
+
+
+def _distance_scores(log_distances: Floats, outward: Floats, is_constant: bool, delta: float) -> Floats:
+    """For each period, by how much its end's log distance from the median exceeds the others', over what is allowed.
+
+    The reference is the furthest end of the other periods. If that is itself far beyond the next, its period was a bad
+    one, and the next is the reference. An end whose value does not lie beyond the others' scores 0.
+    """
+    every_period = np.arange(len(log_distances))
+    others = _others_descending(log_distances)
+    furthest_is_outlier = others[:, 0] - others[:, 1] > math.log(_MAX_FACTOR)
+    reference_rank = np.where(furthest_is_outlier, 1, 0)
+    reference = others[every_period, reference_rank]
+
+    # If neither the bulk nor the ends have any spread, nothing tells how far out a rare value may lie.
+    has_no_spread = is_constant & (reference == 0)
+    allowed = np.where(has_no_spread, math.log(_MAX_FACTOR), _allowed_excess(others, delta))
+
+    is_beyond_others = outward > _others_descending(outward)[every_period, reference_rank]
+    return np.where(is_beyond_others, np.maximum(log_distances - reference, 0) / allowed, 0)
+
+
+def _allowed_excess(others: Floats, delta: float) -> Floats:
+    """For each period, the excess over the others' log distances that chance reaches with probability delta.
+
+    `others` is the result of `_others_descending`. The logarithms of a heavy tail's extremes fall off exponentially.
+    Hill's estimator gives their scale, from the upper half of the others without the furthest.
+    """
+    periods = len(others)
+    tail_size = periods // 2 - 1
+    tail_excesses = others[:, 1 : tail_size + 1] - others[:, [tail_size + 1]]
+    tail_scale = tail_excesses.sum(axis=1) / np.maximum(np.count_nonzero(tail_excesses, axis=1), 1)
 
     # A period is the furthest with probability 1 / periods. It then passes the next by more than c estimated scales
-    # with probability (1 + c / tail_size) ** -tail_size. Their product is to be delta.
+    # with probability (1 + c / tail_size) ** -tail_size. Setting their product to delta gives c.
     scales_allowed = tail_size * ((1 / periods / delta) ** (1 / tail_size) - 1)
-    allowed = np.clip(scales_allowed * tail_scale, math.log(_LEAST_FACTOR), math.log(_GREATEST_FACTOR))
-    shows_no_spread = is_constant & (furthest == 0)  # so nothing tells how far a rare value may lie
-    allowed = np.where(shows_no_spread, math.log(_GREATEST_FACTOR), allowed)
+    return np.clip(scales_allowed * tail_scale, math.log(_MIN_FACTOR), math.log(_MAX_FACTOR))
 
-    is_a_new_value = outward > _of_the_others(outward)[np.arange(periods), rank]
-    return np.where(is_a_new_value, np.maximum(reach - furthest, 0) / allowed, 0)
+
+def _sign_matters(column_type: ColumnType, is_upper: bool, medians: Floats) -> bool:
+    """Whether it is worth an alarm when this end first crosses 0.
+
+    It is not for dates and timestamps. A first positive value is no news in a column that is mostly 0, so it counts
+    only in one that is mostly negative.
+    """
+    if family(column_type) == "moment":
+        return False
+    return not is_upper or bool(np.median(medians) < 0)
 
 
 def _has_new_sign(outward: Floats, is_steady: bool) -> Mask:
-    """A column that wanders, as temperatures do, must also pass the others' ends by more than their whole range."""
-    others = _of_the_others(outward)
+    """For each period, whether its end alone lies beyond 0.
+
+    In a column that wanders, as temperatures do, it must also pass the others' ends by more than their whole range.
+    """
+    others = _others_descending(outward)
     furthest, nearest = others[:, 0], others[:, -1]
-    is_first = (outward > 0) & (furthest <= 0)
-    return is_first & (is_steady | (outward - furthest > furthest - nearest))
+    is_alone_beyond_zero = (outward > 0) & (furthest <= 0)
+    return is_alone_beyond_zero & (is_steady | (outward - furthest > furthest - nearest))

@@ -1,6 +1,8 @@
-"""What each figure is expected to be in each period: a level and a seasonal component.
+"""Robust forecasts of a series: the expected value of each metric in each period, as level + seasonal component.
 
-Both are medians, so that wild periods do not move them. Arrays have a row for each figure and a column for each period.
+Both parts are medians, so that outlying periods do not move them. `ForecastModel` takes a `Series` and its window, and
+gives `scores.py` the forecasts and the dispersion of the residuals. Arrays have a row for each metric and a column for
+each period, and are on the series' variance-stabilising scale.
 """
 
 from __future__ import annotations
@@ -16,110 +18,160 @@ from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
-RECENT = 3  # periods whose median is the recent level: a lasting change stops alarming in its third period
-FORECAST_NOISE = 1.2  # times the sampling noise: a forecast is noisy too, so such a spread is nothing but chance
-_SPARED = 9  # one period in so many may be wild
-_CYCLE_GAIN = 0.7  # a cycle counts where allowing for it leaves less than this share of the spread
+RECENT_PERIODS = 3  # whose median is the recent level, so a lasting change stops alarming in its third period
+# A forecast is noisy too, so sampling alone spreads the residuals by this multiple of the metric's standard error.
+FORECAST_NOISE = 1.2
+_PERIODS_PER_OUTLIER = 9  # one period in so many may be an outlier: four of a full window
+_MAX_SEASONAL_SPREAD = 0.7  # a metric is seasonal if its seasonal forecast leaves less than this share of the spread
 
 
 class Forecast(NamedTuple):
-    overall: Floats  # at the level of the whole window
-    recent: Floats  # at that of the periods just before
+    """Two forecasts of a series, which share their seasonal component and differ in their level."""
+
+    overall: Floats  # its level is the median of the whole window
+    recent: Floats  # its level is the median of the `RECENT_PERIODS` before each period
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A series with its forecasts, on the gauge's variance-stabilising scale."""
+    """A series with its forecasts. Each metric gets a seasonal component only if that fits it clearly better."""
 
     series: Series
     window: Window
 
     @functools.cached_property
-    def observed(self) -> Floats:
-        return self.series.gauge.even(self.series.figures)
+    def actual(self) -> Floats:
+        """The series' metrics on the transformed scale."""
+        return self.series.transform.forward(self.series.metrics)
 
     @functools.cached_property
-    def _plain(self) -> Forecast:
-        return _forecast(self.observed, np.zeros(1))
+    def _non_seasonal(self) -> Forecast:
+        return _forecast(self.actual, seasonal=np.zeros(1))
 
     @functools.cached_property
     def _seasonal(self) -> Forecast:
         if self.window.phases is None:
-            return self._plain
-        return _forecast(self.observed, _seasonal_component(self.observed, self.window.phases[self.series.at]))
+            return self._non_seasonal
+        phases = self.window.phases[self.series.positions]
+        return _forecast(self.actual, _seasonal_component(self.actual, phases))
 
     @functools.cached_property
-    def is_cyclic(self) -> Mask:
-        """By figure: whether it has a cycle that is clear of chance."""
-        plain, seasonal = (self._least_spread(self.observed - np.array(each)) for each in (self._plain, self._seasonal))
-        noise = np.median(np.broadcast_to(self.series.gauge.noise(self._plain.overall), self.observed.shape), axis=1)
-        return (seasonal < _CYCLE_GAIN * plain) & (plain > FORECAST_NOISE * noise)
+    def is_seasonal(self) -> Mask:
+        """For each metric, whether it varies by more than sampling noise, and its cycle explains much of that."""
+        non_seasonal_sd = self._residual_sd(self.actual - np.array(self._non_seasonal))
+        seasonal_sd = self._residual_sd(self.actual - np.array(self._seasonal))
+        standard_errors = self.series.transform.standard_error(self._non_seasonal.overall)
+        sampling_sd = np.median(np.broadcast_to(standard_errors, self.actual.shape), axis=1)
+        cycle_helps = seasonal_sd < _MAX_SEASONAL_SPREAD * non_seasonal_sd
+        return cycle_helps & (non_seasonal_sd > FORECAST_NOISE * sampling_sd)
 
     @functools.cached_property
     def forecast(self) -> Forecast:
-        pairs = zip(self._seasonal, self._plain, strict=True)
-        return Forecast(*(np.where(self.is_cyclic[:, None], seasonal, plain) for seasonal, plain in pairs))
+        """The seasonal forecast of the metrics that are seasonal, and the non-seasonal forecast of the others."""
+        is_seasonal = self.is_seasonal[:, None]
+        return Forecast(
+            overall=np.where(is_seasonal, self._seasonal.overall, self._non_seasonal.overall),
+            recent=np.where(is_seasonal, self._seasonal.recent, self._non_seasonal.recent),
+        )
 
     @functools.cached_property
-    def lasting_levels(self) -> Floats:
-        """By level, figure and period: those that do not follow a change."""
-        overall, rare = self.forecast.overall, self.series.gauge.rare_level(self.observed)
-        of_rare_events = overall if rare is None else np.where(self.is_cyclic[:, None], overall, rare)
-        # A cycle that shows in too few periods to move the spread must still excuse them.
-        return np.array([overall, of_rare_events, self._seasonal.overall])
+    def long_run_forecasts(self) -> Floats:
+        """Three forecasts from the whole window, which do not adapt to a recent change, stacked on a first axis.
+
+        They are the overall forecast; one whose level suits rare events; and the seasonal one, even of a metric that is
+        not seasonal. A cycle that shows in too few periods to move the spread must still excuse those periods.
+        """
+        overall = self.forecast.overall
+        rare_level = self.series.transform.rare_event_level(self.actual)
+        for_rare_events = overall if rare_level is None else np.where(self.is_seasonal[:, None], overall, rare_level)
+        return np.array([overall, for_rare_events, self._seasonal.overall])
 
     @functools.cached_property
     def dispersion(self) -> Floats:
-        """By figure: its spread over that of independent rows. NaN for one that is too rare to show it."""
-        gauge, found = self.series.gauge, np.full(len(self.observed), np.nan)
-        if (is_common := gauge.shows_its_noise(self.series.figures)).any():
-            found[is_common] = self._least_spread(gauge.sigmas(self.observed, np.array(self.forecast)))[is_common]
-        return found
+        """For each metric, the standard deviation of its residuals over that which independent rows would give.
 
-    def _least_spread(self, residuals: Floats) -> Floats:
-        """By figure: the standard deviation around the better of two forecasts."""
-        spared = spared_of(len(self.series.at))
-        largest = np.sort(np.abs(residuals))[..., -1 - spared]
-        return largest.min(axis=0) / normal_residual(len(self.series.at), spared)
+        It is NaN for a metric that cannot show it: one that is no share, or counts too few rows.
+        """
+        transform = self.series.transform
+        dispersion = np.full(len(self.actual), np.nan)
+        is_measurable = transform.has_measurable_noise(self.series.metrics)
+        if is_measurable.any():
+            z_scores = transform.z_scores(self.actual, np.array(self.forecast))
+            dispersion[is_measurable] = self._residual_sd(z_scores)[is_measurable]
+        return dispersion
 
+    def _residual_sd(self, residuals: Floats) -> Floats:
+        """For each metric, a robust standard deviation of its residuals, around the better of two forecasts.
 
-def spared_of(periods: int) -> int:
-    """How many wild periods may not widen what is usual for the others."""
-    return max(periods // _SPARED, min(RECENT, (periods - 1) // 3))
-
-
-def normal_residual(periods: int, spared: int) -> float:
-    """The size of the largest of so many standard normal residuals, but for the `spared` ones."""
-    return NormalDist().inv_cdf(1 - (spared + 0.5) / periods / 2)
-
-
-def _forecast(observed: Floats, seasonal: Floats) -> Forecast:
-    adjusted = observed - seasonal
-    overall = np.broadcast_to(_median(adjusted)[:, None], adjusted.shape)
-    return Forecast(overall=seasonal + overall, recent=seasonal + _trailing_median(adjusted))
+        `residuals` has the overall and the recent forecast on its first axis. The estimate is the largest absolute
+        residual that is no outlier, over the value that it would have among standard normal residuals.
+        """
+        periods = len(self.series.positions)
+        outliers = outliers_allowed(periods)
+        largest = largest_inlier(np.abs(residuals), outliers)
+        return largest.min(axis=0) / normal_largest_inlier(periods, outliers)
 
 
-def _seasonal_component(observed: Floats, phases: Indices) -> Floats:
-    """Leave-one-out: each period gets the median of the other periods of its phase, less their moving median."""
-    periods, cycle = len(phases), len(set(phases.tolist()))
-    firsts = np.clip(np.arange(periods) - cycle // 2, 0, periods - cycle)
-    detrended = observed - _median(observed[:, firsts[:, None] + np.arange(cycle)])
-    seasonal = np.zeros_like(observed)
-    for phase in set(phases.tolist()):
-        own = np.flatnonzero(phases == phase)
-        if len(own) > 1:
-            others = own[(np.arange(len(own))[:, None] + np.arange(1, len(own))) % len(own)]
-            seasonal[:, own] = _median(detrended[:, others])
+def outliers_allowed(periods: int) -> int:
+    """How many of so many periods may be outliers without widening what counts as usual for the others.
+
+    A short window still allows `RECENT_PERIODS` of them, as long as they are less than a third of it.
+    """
+    return max(periods // _PERIODS_PER_OUTLIER, min(RECENT_PERIODS, (periods - 1) // 3))
+
+
+def largest_inlier(values: Floats, outliers: int) -> Floats:
+    """The largest value along the last axis, once the `outliers` largest are set aside."""
+    return np.sort(values)[..., -1 - outliers]
+
+
+def normal_largest_inlier(periods: int, outliers: int) -> float:
+    """About what `largest_inlier` returns for the absolute values of so many standard normal residuals."""
+    return NormalDist().inv_cdf(1 - (outliers + 0.5) / periods / 2)
+
+
+def _forecast(actual: Floats, seasonal: Floats) -> Forecast:
+    """The seasonal component plus the level of the seasonally adjusted values."""
+    adjusted = actual - seasonal
+    overall_level = np.broadcast_to(_median(adjusted)[:, None], adjusted.shape)
+    return Forecast(overall=seasonal + overall_level, recent=seasonal + _trailing_median(adjusted))
+
+
+def _seasonal_component(actual: Floats, phases: Indices) -> Floats:
+    """The leave-one-out seasonal component: for each period, the median detrended value of the others in its phase.
+
+    For daily periods, a phase is a weekday. A period that is alone in its phase gets 0.
+    """
+    distinct_phases = set(phases.tolist())
+    detrended = actual - _centred_moving_median(actual, width=len(distinct_phases))
+    seasonal = np.zeros_like(actual)
+    for phase in distinct_phases:
+        members = np.flatnonzero(phases == phase)
+        count = len(members)
+        if count > 1:
+            # Row i lists every member but the i-th.
+            others = members[(np.arange(count)[:, None] + np.arange(1, count)) % count]
+            seasonal[:, members] = _median(detrended[:, others])
     return seasonal
 
 
-def _trailing_median(figures: Floats) -> Floats:
-    """Of the `RECENT` periods before each. The first ones have too few, and take those after them."""
-    periods, lags = np.arange(figures.shape[1])[:, None], np.arange(1, RECENT + 1)
-    return _median(figures[:, np.where(periods < RECENT, periods + lags, periods - lags)])
+def _centred_moving_median(values: Floats, width: int) -> Floats:
+    """The median of the `width` periods around each period. Near an end of the series, they are its first or last."""
+    periods = values.shape[1]
+    starts = np.clip(np.arange(periods) - width // 2, 0, periods - width)
+    return _median(values[:, starts[:, None] + np.arange(width)])
+
+
+def _trailing_median(values: Floats) -> Floats:
+    """The median of the `RECENT_PERIODS` before each period. The first periods have too few, and take those after."""
+    periods = np.arange(values.shape[1])[:, None]
+    lags = np.arange(1, RECENT_PERIODS + 1)
+    neighbours = np.where(periods < RECENT_PERIODS, periods + lags, periods - lags)
+    return _median(values[:, neighbours])
 
 
 def _median(array: Floats) -> Floats:
-    """Along the last axis; for short ones, several times faster than numpy's."""
-    ranked, size = np.sort(array), array.shape[-1]
+    """The median along the last axis. For a short axis it is several times faster than `np.median`."""
+    ranked = np.sort(array)
+    size = array.shape[-1]
     return (ranked[..., (size - 1) // 2] + ranked[..., size // 2]) / 2

@@ -1,4 +1,9 @@
-"""How chance alone spreads a figure. Each gauge has a scale on which that spread is about even."""
+"""Variance-stabilising transforms: for each kind of metric, a scale on which its sampling noise is about constant.
+
+Shares take the arcsine of the square root, counts and sizes take the logarithm, and delays stay as they are. Every
+`Series` has a `Transform`, and is forecast and scored on its scale. The transform also knows the metric's sampling
+distribution, and so gives its standard error and the z-score of a residual.
+"""
 
 from __future__ import annotations
 
@@ -9,140 +14,160 @@ import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Mask
 
-_TINY = 1e-300
-_FEWEST_ROWS = 3  # that a figure must usually count, for chance to move it in most periods
+_TINY = 1e-300  # stands for 0 inside a logarithm
+_MIN_STANDARD_ERROR = 1e-9  # stands for 0 as a divisor
+_MIN_EXPECTED_ROWS = 0.5  # where no rows are expected, a few rows must still have a finite z-score
+_MIN_MEASURABLE_ROWS = 3  # that a share must usually count, for chance to move it in most periods
+_WINSORISED = 2  # the periods that are clipped on each side of a rare share: today, and one bad period
 
 
-class Gauge(ABC):
-    """Arrays have a row for each figure and a column for each period. Only `even` and `plain` see the plain figures."""
+class Transform(ABC):
+    """A variance-stabilising transform, with the sampling noise of the metrics that it is for.
 
-    name: str
+    Arrays have a row for each metric and a column for each period. An argument named `metrics` is untransformed, and
+    all others are on the transformed scale.
+    """
+
+    unit: str  # what the untransformed metric is, as a result stores it
 
     @abstractmethod
-    def even(self, plain: Floats) -> Floats: ...
+    def forward(self, metrics: Floats) -> Floats: ...
 
     @abstractmethod
-    def plain(self, even: Floats) -> Floats: ...
+    def inverse(self, transformed: Floats) -> Floats: ...
 
     @abstractmethod
-    def noise(self, expected: Floats) -> Floats:
-        """The standard deviation by chance alone."""
+    def standard_error(self, expected: Floats) -> Floats:
+        """The standard deviation of the transformed metric from sampling alone, if rows are independent."""
 
-    def sigmas(self, observed: Floats, expected: Floats) -> Floats:
-        return np.abs(observed - expected) / self.noise(expected)
+    def z_scores(self, actual: Floats, expected: Floats) -> Floats:
+        """The absolute residuals, in standard errors."""
+        return np.abs(actual - expected) / self.standard_error(expected)
 
-    def change(self, observed: Floats, expected: Floats) -> Floats:
-        """As the table's owner would size it."""
-        return np.abs(observed - expected)
+    def effect_size(self, actual: Floats, expected: Floats) -> Floats:
+        """The size of a change as the table's owner would measure it: a difference of shares, a log ratio, or hours."""
+        return np.abs(actual - expected)
 
-    def stepped(self, even: Floats, change: float) -> Floats:
-        """After a change of that size."""
-        return even + change
+    def shifted(self, transformed: Floats, effect_size: float) -> Floats:
+        """The transformed values after a change of this signed effect size."""
+        return transformed + effect_size
 
-    def rare_level(self, observed: Floats) -> Floats | None:
-        """A level for figures that are mostly 0, whose median says too little."""
+    def rare_event_level(self, actual: Floats) -> Floats | None:
+        """A level that suits metrics that are mostly 0, whose median says too little. Only shares have one."""
         return None
 
-    def shows_its_noise(self, figures: Floats) -> Mask:
-        """By figure: whether its noise can be measured, where rows are not independent."""
-        return np.zeros(len(figures), bool)
+    def has_measurable_noise(self, metrics: Floats) -> Mask:
+        """For each metric, whether its spread can show how far the rows are from independent. Only a share's can."""
+        return np.zeros(len(metrics), bool)
 
 
-def _log_ratio_term(count: Floats, due: Floats) -> Floats:
-    return count * np.log(np.maximum(count, _TINY) / np.maximum(due, _TINY))
+def _relative_entropy(actual: Floats, expected: Floats) -> Floats:
+    """The term `actual * log(actual / expected)` of a G statistic, for untransformed counts or shares."""
+    return actual * np.log(np.maximum(actual, _TINY) / np.maximum(expected, _TINY))
 
 
 @dataclass(frozen=True, eq=False)
-class Shares(Gauge):
-    """Of so many rows in each period. The arcsine of the root evens them out."""
+class Shares(Transform):
+    """The arcsine of the square root, for binomial proportions."""
 
-    rows: Floats
-    name = "share"
+    rows: Floats  # the denominator of the shares in each period
+    unit = "share"
 
-    def even(self, plain: Floats) -> Floats:
-        return np.arcsin(np.sqrt(np.clip(plain, 0, 1)))
+    def forward(self, metrics: Floats) -> Floats:
+        return np.arcsin(np.sqrt(np.clip(metrics, 0, 1)))
 
-    def plain(self, even: Floats) -> Floats:
-        return np.sin(np.clip(even, 0, np.pi / 2)) ** 2
+    def inverse(self, transformed: Floats) -> Floats:
+        return np.sin(np.clip(transformed, 0, np.pi / 2)) ** 2
 
-    def noise(self, expected: Floats) -> Floats:
+    def standard_error(self, expected: Floats) -> Floats:
         return 0.5 / np.sqrt(self.rows)
 
-    def sigmas(self, observed: Floats, expected: Floats) -> Floats:
-        """The root of the G statistic, between a period and all the others. It holds up where counts are small."""
-        own, others = self.plain(observed), self.plain(expected)
+    def z_scores(self, actual: Floats, expected: Floats) -> Floats:
+        """The square root of the G statistic between each period and all the others, which have the expected share.
+
+        Unlike the normal approximation, it holds up where counts are small.
+        """
+        period_share = self.inverse(actual)
+        others_share = self.inverse(expected)
         weight = self.rows / self.rows.sum()
-        pooled = weight * own + (1 - weight) * others
+        pooled = weight * period_share + (1 - weight) * others_share
 
         def divergence(share: Floats) -> Floats:
-            return _log_ratio_term(share, pooled) + _log_ratio_term(1 - share, 1 - pooled)
+            """The Kullback-Leibler divergence of a share from the pooled one."""
+            return _relative_entropy(share, pooled) + _relative_entropy(1 - share, 1 - pooled)
 
-        statistic = 2 * self.rows.sum() * (weight * divergence(own) + (1 - weight) * divergence(others))
-        return np.sqrt(np.maximum(statistic, 0))
+        mean_divergence = weight * divergence(period_share) + (1 - weight) * divergence(others_share)
+        g_statistic = 2 * self.rows.sum() * mean_divergence
+        return np.sqrt(np.maximum(g_statistic, 0))
 
-    def change(self, observed: Floats, expected: Floats) -> Floats:
-        return np.abs(self.plain(observed) - self.plain(expected))
+    def effect_size(self, actual: Floats, expected: Floats) -> Floats:
+        return np.abs(self.inverse(actual) - self.inverse(expected))
 
-    def stepped(self, even: Floats, change: float) -> Floats:
-        return self.even(self.plain(even) + change)
+    def shifted(self, transformed: Floats, effect_size: float) -> Floats:
+        return self.forward(self.inverse(transformed) + effect_size)
 
-    def shows_its_noise(self, figures: Floats) -> Mask:
-        return np.median(np.minimum(figures, 1 - figures) * self.rows, axis=1) >= _FEWEST_ROWS
-
-    def rare_level(self, observed: Floats) -> Floats:
-        """The mean, with the two farthest periods on each side pulled in: today's, and one bad night's."""
-        shares = self.plain(observed)
+    def rare_event_level(self, actual: Floats) -> Floats:
+        """The winsorised mean of each share, with the periods weighted by their rows."""
+        shares = self.inverse(actual)
         ranked = np.sort(shares, axis=1)
-        pulled = np.clip(shares, ranked[:, [2]], ranked[:, [-3]])
-        return self.even(pulled @ self.rows / self.rows.sum())[:, None]
+        winsorised = np.clip(shares, ranked[:, [_WINSORISED]], ranked[:, [-1 - _WINSORISED]])
+        return self.forward(winsorised @ self.rows / self.rows.sum())[:, None]
+
+    def has_measurable_noise(self, metrics: Floats) -> Mask:
+        minority_rows = np.minimum(metrics, 1 - metrics) * self.rows
+        return np.median(minority_rows, axis=1) >= _MIN_MEASURABLE_ROWS
 
 
-class RowCounts(Gauge):
-    """Poisson counts, by their logarithm."""
+class CountTransform(Transform):
+    """The transform log(1 + x), for numbers of rows. Their sampling noise is taken to be Poisson."""
 
-    name = "rows"
+    unit = "rows"
 
-    def even(self, plain: Floats) -> Floats:
-        return np.log1p(plain)
+    def forward(self, metrics: Floats) -> Floats:
+        return np.log1p(metrics)
 
-    def plain(self, even: Floats) -> Floats:
-        return np.expm1(np.maximum(even, 0))
+    def inverse(self, transformed: Floats) -> Floats:
+        return np.expm1(np.maximum(transformed, 0))
 
-    def noise(self, expected: Floats) -> Floats:
+    def standard_error(self, expected: Floats) -> Floats:
         return np.exp(-np.maximum(expected, 0) / 2)
 
-    def sigmas(self, observed: Floats, expected: Floats) -> Floats:
-        count, due = self.plain(observed), np.maximum(self.plain(expected), 0.5)
-        return np.sqrt(np.maximum(2 * (_log_ratio_term(count, due) - count + due), 0))
+    def z_scores(self, actual: Floats, expected: Floats) -> Floats:
+        """The square root of the Poisson deviance."""
+        count = self.inverse(actual)
+        expected_count = np.maximum(self.inverse(expected), _MIN_EXPECTED_ROWS)
+        deviance = 2 * (_relative_entropy(count, expected_count) - count + expected_count)
+        return np.sqrt(np.maximum(deviance, 0))
 
 
 @dataclass(frozen=True, eq=False)
-class Sizes(Gauge):
-    """Geometric means, with the standard error of each one's logarithm."""
+class SizeTransform(Transform):
+    """The logarithm, for positive sizes such as a geometric mean."""
 
-    errors: Floats
-    name = "size"
+    log_errors: Floats  # the standard error of the size's logarithm in each period
+    unit = "size"
 
-    def even(self, plain: Floats) -> Floats:
-        return np.log(plain)
+    def forward(self, metrics: Floats) -> Floats:
+        return np.log(metrics)
 
-    def plain(self, even: Floats) -> Floats:
-        return np.exp(np.minimum(even, np.log(np.finfo(float).max) - 1))
+    def inverse(self, transformed: Floats) -> Floats:
+        largest_exponent = np.log(np.finfo(float).max) - 1  # so that the result does not overflow
+        return np.exp(np.minimum(transformed, largest_exponent))
 
-    def noise(self, expected: Floats) -> Floats:
-        return np.maximum(self.errors, 1e-9)
+    def standard_error(self, expected: Floats) -> Floats:
+        return np.maximum(self.log_errors, _MIN_STANDARD_ERROR)
 
 
-class Hours(Gauge):
-    """Delays. All their spread is measured, as the swing between periods."""
+class DelayTransform(Transform):
+    """The identity, for delays in hours. They get no sampling noise: all their spread counts as between periods."""
 
-    name = "hours"
+    unit = "hours"
 
-    def even(self, plain: Floats) -> Floats:
-        return plain
+    def forward(self, metrics: Floats) -> Floats:
+        return metrics
 
-    def plain(self, even: Floats) -> Floats:
-        return even
+    def inverse(self, transformed: Floats) -> Floats:
+        return transformed
 
-    def noise(self, expected: Floats) -> Floats:
-        return np.full_like(expected, 1e-9)
+    def standard_error(self, expected: Floats) -> Floats:
+        return np.full_like(expected, _MIN_STANDARD_ERROR)

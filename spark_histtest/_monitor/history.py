@@ -1,4 +1,9 @@
-"""The profiles of a window, by column and group."""
+"""The profiles of the window's periods, decoded so that a column can be looked up by its name and group.
+
+A `PeriodProfile` is one period's profile, and a `History` holds those of the earlier periods. Today's table must be
+read and grouped as theirs were, or it would differ from them for no fault of its own. `History.profile_of` and the two
+`scope_` functions see to that, for `_engines/nightly.py`.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +21,7 @@ from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
 from spark_histtest._errors import ArgumentError, DataError, NoRows
-from spark_histtest._monitor.forecasts import RECENT
+from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.periods import Period
 from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import ProfileRecord
@@ -25,14 +30,15 @@ from spark_histtest._results.wording import counted
 
 @dataclass(frozen=True, eq=False)
 class Night:
-    """One period's profile, opened."""
+    """The profile of one period, both as it is stored and decoded."""
 
     period: Period
     profile: ProfileRecord
-    past: Past
+    decoded: Past  # the profile's column summaries, by column and group
 
     @classmethod
     def of(cls, period: Period, profile: ProfileRecord) -> Night:
+        """Decode a profile. If it is damaged, the error names its period."""
         try:
             return cls(period, profile, Past.of_profiles([profile]))
         except DataError as error:
@@ -40,86 +46,117 @@ class Night:
 
     @property
     def groups(self) -> list[Group]:
-        return list({names_of(each.group): each.group for each in self.profile.columns}.values())
+        """The distinct groups of the profile. An ungrouped table has the one group None, unless it is empty."""
+        return list({names_of(column.group): column.group for column in self.profile.columns}.values())
 
     @functools.cached_property
     def rows(self) -> dict[Names, int]:
-        """By group."""
-        by_group = next(iter(self.past.columns.values()), {})
-        return {names: sum(each.rows.total for each in parts) for names, parts in by_group.items()}
+        """The number of rows in each group. It is empty for a period without rows."""
+        first_column = next(iter(self.decoded.columns.values()), {})
+        return {group: sum(part.rows.total for part in parts) for group, parts in first_column.items()}
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether the table's format declares types, as Parquet does. Profiles of format 1 do not record that."""
+        return self.profile.medium == Medium.TYPED.value
 
     def column(self, column: str, group: Names) -> SummarisedColumn | None:
-        return next(iter(self.past.of_column(column).get(group, ())), None)
+        """The summary of one column in one group, or None if the period lacks either."""
+        return next(iter(self.decoded.of_column(column).get(group, ())), None)
 
     def has(self, column: str) -> bool:
-        return self.past.own_name(column) is not None
+        return self.decoded.own_name(column) is not None
 
-    def looked_for(self, column: str) -> bool:
-        """Whether the column would be there if the table had it."""
+    def covers(self, column: str) -> bool:
+        """Whether the profile would hold the column if the table had it.
+
+        It would not if the period has no rows, or if the user excluded the column or named only others.
+        """
         is_left_out = self.profile.only_named or folded(column) in map(folded, self.profile.excluded)
-        return self.has(column) or (bool(self.past.columns) and not is_left_out)
+        return self.has(column) or (bool(self.decoded.columns) and not is_left_out)
 
-    def with_names_of(self, today: Night) -> Night:
-        rules = GroupRules(today.past.from_cells, lost_zeros=today.past.lost_zeros)
-        return replace(self, past=self.past.with_names_of(today.groups, rules))
+    def with_group_names_of(self, today: Night) -> Night:
+        """This period, with its groups spelt as today's are. Another file format may spell one group differently."""
+        rules = GroupRules(today.decoded.from_cells, lost_zeros=today.decoded.lost_zeros)
+        return replace(self, decoded=self.decoded.with_names_of(today.groups, rules))
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    nights: Sequence[Night]  # the oldest first
-    notes: tuple[str, ...] = ()
+    """The decoded profiles of the window's earlier periods."""
+
+    earlier: Sequence[Night]  # the oldest first
+    notes: tuple[str, ...] = ()  # sentences that are added to every result
 
     @classmethod
     def of(cls, profiles: Mapping[Period, ProfileRecord], scope: Scope) -> History:
-        """Of those that were grouped and keyed as the scope asks."""
-        own = {period: each for period, each in sorted(profiles.items()) if _layout(each) == _layout(scope)}
-        unused = counted(len(profiles) - len(own), "period")
-        note = f"{unused} of the history had other groups or another key, and went unused."
-        return cls([Night.of(*each) for each in own.items()], (note,) if len(own) < len(profiles) else ())
+        """Decode the profiles that have the scope's `group_by` and `distinct_by`. A note counts the others."""
+        usable = [
+            Night.of(period, profile)
+            for period, profile in sorted(profiles.items())
+            if _key_columns(profile) == _key_columns(scope)
+        ]
+        if len(usable) == len(profiles):
+            return cls(usable)
+        unused = counted(len(profiles) - len(usable), "period")
+        return cls(usable, (f"{unused} of the history had other groups or another key, and went unused.",))
 
     def with_periods(self, profiles: Mapping[Period, ProfileRecord]) -> History:
-        """With further periods, which were just profiled. Opening a profile is slow, so the others stay as they are."""
-        nights = [*self.nights, *(Night.of(*each) for each in profiles.items())]
-        return replace(self, nights=sorted(nights, key=lambda night: night.period))
+        """This history with further periods added. Decoding is slow, so only the new profiles are decoded."""
+        added = [Night.of(period, profile) for period, profile in profiles.items()]
+        return replace(self, earlier=sorted([*self.earlier, *added], key=lambda old: old.period))
 
     def profile_of(self, table: WholeTable, scope: Scope) -> ProfileRecord:
-        """Today's. A column that the user named and the table has lost is a finding, and so is a table without rows."""
+        """Profile today's table, reading its text as the recent periods' was read.
+
+        Two things that `profile` refuses are let through, because `monitor` reports them as findings: a table without
+        rows, and a column that the user names and the table has lost.
+        """
         ambiguous = ambiguous_in(table)
-        known = {folded(name_of(path, ambiguous)) for path in with_structs([*table.types, *table.unusable])}
+        paths = with_structs([*table.types, *table.unusable])
+        in_table = {folded(name_of(path, ambiguous)) for path in paths}
 
-        def still_there(names: Sequence[str]) -> list[str]:
-            had = [
-                name
-                for name in names
-                if any(night.has(name) or name in night.profile.excluded for night in self.nights)
-            ]
-            return [name for name in names if name not in had or folded(name) in known]
+        def without_vanished(names: Sequence[str]) -> list[str]:
+            return [name for name in names if folded(name) in in_table or not self._knows(name)]
 
-        own = replace(scope, columns=still_there(scope.columns), exclude=still_there(scope.exclude))
+        scope = replace(scope, columns=without_vanished(scope.columns), exclude=without_vanished(scope.exclude))
         try:
-            return make_profile(table, own, None, self._terms)
+            return make_profile(table, scope, None, self._reading_rules)
         except NoRows:
-            return empty_profile(table, own)
+            return empty_profile(table, scope)
 
-    def _terms(self, column: str) -> Terms:
-        """Today's text is read as that of the recent periods was. A column that has a type keeps it."""
-        recent = [night.past.of_column(column) for night in self.nights[-RECENT:]]
-        found = terms_of(each for by_group in recent for parts in by_group.values() for each in parts)
-        return replace(found, may_spell_values=False)
+    def _knows(self, column: str) -> bool:
+        """Whether the table of an earlier period had this column, be it profiled or excluded."""
+        return any(old.has(column) or column in old.profile.excluded for old in self.earlier)
+
+    def _reading_rules(self, column: str) -> Terms:
+        """How to read a column's text today: as it was read in the recent periods. A column with a type keeps it."""
+        recent: list[SummarisedColumn] = []
+        for old in self.earlier[-RECENT_PERIODS:]:
+            for parts in old.decoded.of_column(column).values():
+                recent += parts
+        return replace(terms_of(recent), may_spell_values=False)
 
 
 def scope_after(profiles: Mapping[Period, ProfileRecord], scope: Scope) -> Scope:
-    """Today's table is grouped, read and sampled as the latest period's was, unless the user says otherwise."""
+    """The scope for today's table: grouped, read and sampled as the latest profile, unless the user says otherwise."""
     if not profiles:
         return scope
     latest = profiles[max(profiles)]
-    found = scope_for([latest], replace(scope, group_by=(), distinct_by=None))
-    group_by, distinct_by = scope.group_by or found.group_by, scope.distinct_by or found.distinct_by
-    return replace(found, group_by=group_by, distinct_by=distinct_by, sample_rows=latest.sample_rows)
+    inherited = scope_for([latest], replace(scope, group_by=(), distinct_by=None))
+    return replace(
+        inherited,
+        group_by=scope.group_by or inherited.group_by,
+        distinct_by=scope.distinct_by or inherited.distinct_by,
+        sample_rows=latest.sample_rows,
+    )
 
 
 def scope_of_profile(today: ProfileRecord, scope: Scope) -> Scope:
-    """Where today's profile is given, it has settled how the table is grouped and read."""
+    """The scope for a run that is given today's profile in place of a table.
+
+    The profile has settled how the table is grouped and read, so arguments that contradict it are an error.
+    """
     if scope.group_by and list(map(folded, scope.group_by)) != list(map(folded, today.group_by)):
         raise ArgumentError(
             f"group_by is {list(scope.group_by)}, but today's profile has {list(today.group_by)}; give it to profile()"
@@ -131,10 +168,6 @@ def scope_of_profile(today: ProfileRecord, scope: Scope) -> Scope:
     return replace(scope, group_by=today.group_by, distinct_by=today.distinct_by)
 
 
-def _layout(made: ProfileRecord | Scope) -> tuple[str, ...]:
-    return (folded(made.distinct_by or ""), *map(folded, made.group_by))
-
-
-def is_typed(night: Night) -> bool:
-    """Profiles of format 1 do not say."""
-    return night.profile.medium == Medium.TYPED.value
+def _key_columns(profile_or_scope: ProfileRecord | Scope) -> tuple[str, ...]:
+    """The names of the `distinct_by` and `group_by` columns, in which two periods must agree to be comparable."""
+    return (folded(profile_or_scope.distinct_by or ""), *map(folded, profile_or_scope.group_by))

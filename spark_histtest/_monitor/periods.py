@@ -1,4 +1,9 @@
-"""Periods, and the window of them that today is judged against."""
+"""The periods that `monitor` judges, and the window of earlier periods that today is compared with.
+
+A `Period` is known by its start alone, and is parsed from an argument or from the name of a stored profile.
+`window_before` takes today and the known periods, and returns those that make up the window. A `Window` infers the
+calendar from its periods: their spacing, and each one's place in the seasonal cycle.
+"""
 
 from __future__ import annotations
 
@@ -18,30 +23,41 @@ from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.arrays import Indices
 
-WINDOW = 35  # earlier periods with rows: five of each weekday
-HOUR, DAY = 3600, 86_400
 UTC = dt.timezone.utc
-LONGEST = 8  # times its usual length, that a window may have where most periods are empty
-_MONTH = 30.44 * DAY  # on average
-_FEWEST = 12  # earlier periods, whatever delta is: fewer show no usual variation
-_CYCLES = 2  # whole weeks or days that a window must span, for their cycle to be allowed for
-_NOUNS = {HOUR: "hour", DAY: "day", 7 * DAY: "week", 30 * DAY: "month"}
-_JITTER = 0.05  # of a step: periods that a scheduler names by its clock come a little late
-_EPOCH = dt.datetime(1970, 1, 1)
-_FILE_STEM = re.compile(r"(\d{4}-\d\d-\d\d)(?:T(\d\d)(\d\d)(\d\d(?:\.\d+)?))?")
-_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([+-])(\d\d):?(\d\d)?$")
+EPOCH = dt.datetime(1970, 1, 1)  # in UTC, without a zone, like `Period.start`
+HOUR, DAY = 3600, 86_400  # in seconds
+HOURS_A_DAY = DAY // HOUR
+SHORTEST_DAILY_STEP = DAY / 1.5  # periods that are closer together than this count as parts of a day
+
+WINDOW = 35  # the earlier periods with rows that a window usually has: five of each weekday
+MAX_WINDOW_GROWTH = 8  # where most periods are empty, a window may grow to this multiple of its usual length
+_MIN_EARLIER_PERIODS = 12  # whatever delta is: fewer periods do not show the usual variation
+
+_MEAN_MONTH = 30.44 * DAY
+_LONGEST_DAILY_STEP = 4 * DAY  # periods that are further apart than this show no weekly cycle
+_MIN_CYCLES = 2  # the whole weeks or days that a window must span, for their seasonality to be estimated
+_STEP_NOUNS = {HOUR: "hour", DAY: "day", 7 * DAY: "week", 30 * DAY: "month"}
+_STEP_TOLERANCE = 0.05  # as a share of the step: periods that a scheduler names by its clock come a little late
+_SMALLEST_GAP = 1.5  # in steps: if two neighbouring periods are this far apart, one is missing between them
+
+_FILE_STEM = re.compile(r"(\d{4}-\d\d-\d\d)(?:T(\d\d)(\d\d)(\d\d(?:\.\d+)?))?")  # 2026-03-01 or 2026-03-01T120000
+_UTC_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?([+-])(\d\d):?(\d\d)?$")  # the +10:00 that ends a time
 
 
 @dataclass(frozen=True, order=True)
 class Period:
-    start: dt.datetime  # in UTC, without a zone. A date is its midnight.
-    zone: dt.tzinfo | None = field(default=None, compare=False)  # in which the user named it
-    is_date: bool = field(default=False, compare=False)  # whether it was named without a time
+    """An hour, day, week or month of a table's rows. Periods are compared and ordered by their start alone."""
+
+    start: dt.datetime  # in UTC, without a zone. A date starts at its midnight.
+    zone: dt.tzinfo | None = field(default=None, compare=False)  # the time zone in which the user named it
+    is_date: bool = field(default=False, compare=False)  # whether the user named it without a time of day
 
     @classmethod
     def of(cls, value: Any, name: str = "period") -> Period:
+        """Parse a date, a datetime or ISO text. `name` is what an error message calls the argument."""
         with suppress(ArgumentError, OverflowError, ValueError):
-            start = _EPOCH + dt.timedelta(microseconds=int(Units("timestamp", 6).key(value)))
+            microseconds = int(Units("timestamp", 6).key(value))
+            start = EPOCH + dt.timedelta(microseconds=microseconds)
             return cls(start, _zone_of(value), is_date=":" not in str(value))
         raise ArgumentError(
             f"{name} must be a date, a datetime or the ISO text of one, got {value!r}; write it like 2026-03-01"
@@ -49,22 +65,29 @@ class Period:
 
     @classmethod
     def of_file(cls, name: str, suffix: str) -> Period | None:
+        """The inverse of `file_name`: the period that a file is named after, or None for any other file."""
+        if not name.endswith(suffix):
+            return None
+        match = _FILE_STEM.fullmatch(name.removesuffix(suffix))
+        if match is None:
+            return None
+        date, hour, minute, second = match.groups(default="00")
         with suppress(ArgumentError):
-            if name.endswith(suffix) and (found := _FILE_STEM.fullmatch(name.removesuffix(suffix))):
-                return cls.of("{}T{}:{}:{}".format(*found.groups("00")))
+            return cls.of(f"{date}T{hour}:{minute}:{second}")
         return None
 
     def file_name(self, suffix: str) -> str:
-        """Hadoop allows no colon in one."""
+        """The name of this period's file in a history folder. It has no colon, because Hadoop allows none."""
         return f"{str(self).replace(':', '')}{suffix}"
 
     @property
     def seconds(self) -> int:
-        return (self.start - _EPOCH) // dt.timedelta(seconds=1)
+        """The period's start, in seconds since 1970."""
+        return (self.start - EPOCH) // dt.timedelta(seconds=1)
 
     @property
     def local(self) -> dt.datetime:
-        """Its start, in its zone."""
+        """The period's start, in the time zone in which it was named."""
         return self.start.replace(tzinfo=UTC).astimezone(self.zone or UTC)
 
     def __str__(self) -> str:
@@ -72,48 +95,70 @@ class Period:
 
 
 def _zone_of(value: Any) -> dt.tzinfo | None:
-    if isinstance(value, str) and value.strip().endswith(("Z", "UTC")):
+    """The time zone of a datetime or of its ISO text, or None if it has none."""
+    if not isinstance(value, str):
+        return getattr(value, "tzinfo", None)
+    text = value.strip()
+    if text.endswith(("Z", "UTC")):
         return UTC
-    if isinstance(value, str) and (found := _OFFSET.search(value.strip())):
-        sign, hours, minutes = found.groups("0")
-        return dt.timezone(int(f"{sign}1") * dt.timedelta(hours=int(hours), minutes=int(minutes)))
-    return getattr(value, "tzinfo", None)
+    match = _UTC_OFFSET.search(text)
+    if match is None:
+        return None
+    sign, hours, minutes = match.groups(default="0")
+    offset = dt.timedelta(hours=int(hours), minutes=int(minutes))
+    return dt.timezone(-offset if sign == "-" else offset)
 
 
 def periods_needed(delta: float) -> int:
-    """With so many before it, an ordinary period outranks them all with probability at most delta."""
-    return max(math.ceil(1 / delta - 1e-9) - 1, _FEWEST)
+    """The number of earlier periods that a verdict needs.
+
+    With 1 / delta - 1 of them, an ordinary period scores higher than them all with probability at most delta.
+    """
+    periods_with_today = math.ceil(1 / delta - 1e-9)  # a rounding error must not add a period
+    return max(periods_with_today - 1, _MIN_EARLIER_PERIODS)
 
 
 def window_size(delta: float) -> int:
+    """The number of earlier periods with rows in a full window."""
     return max(WINDOW, periods_needed(delta))
 
 
 def window_before(
     today: Period, known: Iterable[Period], delta: float, count_empty: Callable[[Sequence[Period]], int]
 ) -> list[Period]:
-    """The oldest first. It reaches back by one more period for each that has no rows, as `count_empty` tells.
+    """The earlier periods that today is compared with, the oldest first. They are the latest of the `known` ones.
 
-    As many periods may be missing as it holds. Beyond that, a period is too old.
+    The window reaches back by one more period for each that has no rows, which `count_empty` counts. It may also have
+    gaps, of as many periods in all as its usual size. A period that lies further back than that is too old.
     """
-    size, earlier = window_size(delta), sorted(period for period in known if period < today)
+    size = window_size(delta)
+    earlier = sorted(period for period in known if period < today)
     step = Window([*earlier[-size:], today]).step
-    if step < DAY / 1.5:
-        earlier, step = _near_the_same_time(today, earlier, step, delta), DAY
+    if step < SHORTEST_DAILY_STEP:
+        earlier = _near_todays_time_of_day(today, earlier, step, delta)
+        step = DAY
 
     def latest(length: int) -> list[Period]:
-        return [period for period in earlier[-length:] if today.seconds - period.seconds <= (length + size) * step]
+        max_age = (length + size) * step
+        return [period for period in earlier[-length:] if today.seconds - period.seconds <= max_age]
 
     length = size
-    while (wanted := min(size + count_empty(latest(length)), LONGEST * size)) > length:
-        length = wanted
-    return latest(length)
+    while True:
+        needed_length = min(size + count_empty(latest(length)), MAX_WINDOW_GROWTH * size)
+        if needed_length <= length:
+            return latest(length)
+        length = needed_length
 
 
-def _near_the_same_time(today: Period, earlier: list[Period], step: int, delta: float) -> list[Period]:
-    """For periods shorter than a day: those at today's time of day, and as few of their neighbours as make enough."""
-    recent = [period for period in earlier if today.seconds - period.seconds <= 2 * window_size(delta) * DAY]
-    seconds_apart = [abs((period.seconds - today.seconds + DAY // 2) % DAY - DAY // 2) for period in recent]
+def _near_todays_time_of_day(today: Period, earlier: list[Period], step: int, delta: float) -> list[Period]:
+    """Of periods shorter than a day, those that start at the same time of day as today's.
+
+    If they are too few for a verdict, as few of the neighbouring times of day are added as make enough.
+    """
+    max_age = 2 * window_size(delta) * DAY  # a full window, and as many days of gaps
+    recent = [period for period in earlier if today.seconds - period.seconds <= max_age]
+    half_day = DAY // 2
+    seconds_apart = [abs((period.seconds - today.seconds + half_day) % DAY - half_day) for period in recent]
     steps_apart = [round(seconds / step) for seconds in seconds_apart]
     farthest = max(sorted(steps_apart)[: periods_needed(delta)], default=0)
     return [period for period, steps in zip(recent, steps_apart, strict=True) if steps <= farthest]
@@ -121,76 +166,89 @@ def _near_the_same_time(today: Period, earlier: list[Period], step: int, delta: 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    periods: Sequence[Period]  # today's is the last
+    """The periods of one run, and the calendar that their spacing implies. A position is an index into `periods`."""
+
+    periods: Sequence[Period]  # the oldest first; today is the last
 
     @functools.cached_property
     def seconds(self) -> Indices:
+        """The start of each period, in seconds since 1970."""
         return np.array([period.seconds for period in self.periods])
 
     @functools.cached_property
     def step(self) -> int:
-        """The usual seconds from one period to the next."""
+        """The median seconds from one period to the next, snapped to an hour, day, week or month if it is near one."""
         gaps = np.sort(np.diff(self.seconds))
         median = max(int(gaps[(len(gaps) - 1) // 2]), 1) if len(gaps) else DAY
-        return next((step for step in _NOUNS if abs(median - step) <= _JITTER * step), median)
+        return next((step for step in _STEP_NOUNS if abs(median - step) <= _STEP_TOLERANCE * step), median)
 
     @property
     def is_unbroken(self) -> bool:
-        """Whether no period is missing."""
-        return bool(np.all(np.diff(self.seconds) < 1.5 * self.step))
+        """Whether no period is missing between the first and today."""
+        return bool(np.all(np.diff(self.seconds) < _SMALLEST_GAP * self.step))
 
     @property
-    def changes_clocks(self) -> bool:
-        """Whether today is a day that is an hour longer or shorter than usual, in its zone."""
+    def clocks_change_today(self) -> bool:
+        """Whether today is a day on which daylight saving time begins or ends, in its time zone."""
         start = self.periods[-1].local
-        return self.step == DAY and start.utcoffset() != (start + dt.timedelta(1)).utcoffset()
+        return self.step == DAY and start.utcoffset() != (start + dt.timedelta(days=1)).utcoffset()
 
     @property
     def has_weekdays(self) -> bool:
-        return DAY / 1.5 <= self.step <= 4 * DAY
+        """Whether the periods are about a day apart, so that their seasonal cycle is the week."""
+        return SHORTEST_DAILY_STEP <= self.step <= _LONGEST_DAILY_STEP
 
     @functools.cached_property
     def phases(self) -> Indices | None:
-        """Each period's place in its cycle: the day, the week or, for months, the year. Today's is 0.
+        """Each period's place in the seasonal cycle, counted from today's, which is 0.
 
-        None where no cycle could show.
+        The cycle is the year for months, the week for days, and the day for shorter periods. The result is None for
+        other periods, and for a window that is too short to show its cycle.
         """
         if self.noun == "month":
-            unit, length, shortest = _MONTH, 12, 12 * _MONTH
+            phase_seconds, cycle_length = _MEAN_MONTH, 12
+            shortest_window = 12 * _MEAN_MONTH
         elif self.has_weekdays:
-            unit, length, shortest = DAY, 7, _CYCLES * 7 * DAY
+            phase_seconds, cycle_length = DAY, 7
+            shortest_window = _MIN_CYCLES * 7 * DAY
         elif self.step < DAY:
-            unit, length, shortest = self.step, round(DAY / self.step), _CYCLES * DAY
+            phase_seconds, cycle_length = self.step, round(DAY / self.step)
+            shortest_window = _MIN_CYCLES * DAY
         else:
             return None
-        since = self.seconds - self.seconds[-1]
-        return np.rint(since / unit).astype(np.intp) % length if -since[0] >= shortest else None
+        seconds_from_today = self.seconds - self.seconds[-1]
+        if -seconds_from_today[0] < shortest_window:
+            return None
+        return np.rint(seconds_from_today / phase_seconds).astype(np.intp) % cycle_length
 
     @functools.cached_property
-    def a_month_before(self) -> list[int]:
-        """The days that are to the month before what today is to its own, such as its last working day."""
+    def same_day_last_month(self) -> list[int]:
+        """The positions of last month's days that match today: by their number, or as the last working day, say."""
         if not self.has_weekdays:
             return []
         today = self.periods[-1].local.date()
-        days = [today + dt.timedelta(round(since / DAY)) for since in (self.seconds - self.seconds[-1]).tolist()]
-        return [
-            at
-            for at, day in enumerate(days)
-            if (today.month - day.month) % 12 == 1 and _places_in_the_month(day) & _places_in_the_month(today)
-        ]
+        positions = []
+        for position, seconds_from_today in enumerate((self.seconds - self.seconds[-1]).tolist()):
+            day = today + dt.timedelta(days=round(seconds_from_today / DAY))
+            is_last_month = (today.month - day.month) % 12 == 1
+            if is_last_month and _roles_in_month(day) & _roles_in_month(today):
+                positions.append(position)
+        return positions
 
     @property
     def noun(self) -> str:
-        return _NOUNS.get(self.step, "period")
+        """What a message calls one period: "hour", "day", "week", "month", or else "period"."""
+        return _STEP_NOUNS.get(self.step, "period")
 
     @property
     def noun_in_cycle(self) -> str:
-        """For the periods that have today's place in the cycle."""
+        """What a message calls a period that has today's phase, such as "Monday" or "like hour"."""
         return f"{self.periods[-1].local:%A}" if self.has_weekdays else f"like {self.noun}"
 
 
-def _places_in_the_month(day: dt.date) -> set[int | str]:
-    last = calendar.monthrange(day.year, day.month)[1]
-    working = [each for each in range(1, last + 1) if day.replace(day=each).weekday() < calendar.SATURDAY]
-    named = {"last day": last, "first working day": working[0], "last working day": working[-1]}
-    return {day.day, *(name for name, each in named.items() if each == day.day)}
+def _roles_in_month(day: dt.date) -> set[int | str]:
+    """The day's number, and each of "last day", "first working day" and "last working day" that it is."""
+    _, last = calendar.monthrange(day.year, day.month)
+    working = [number for number in range(1, last + 1) if day.replace(day=number).weekday() < calendar.SATURDAY]
+    special_days = {"last day": last, "first working day": working[0], "last working day": working[-1]}
+    return {day.day, *(role for role, number in special_days.items() if number == day.day)}

@@ -1,80 +1,95 @@
-"""The periods into which `period_by` divides a table: hours, days, weeks or months."""
+"""Calendar arithmetic for `period_by`, which divides a table's rows into hours, days, weeks or months.
+
+A `Schedule` is a length of period and a time zone. It returns the period that holds a moment, the periods before and
+after one, and the span of time that a period covers. It allows for daylight saving time.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from spark_histtest._columns.spans import Span, joined
-from spark_histtest._monitor.periods import DAY, HOUR, UTC, Period
+from spark_histtest._columns.spans import Span
+from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_A_DAY, UTC, Period
 
-STEPS = ("hour", "day", "week", "month")
-_INSIDE_THE_NEXT = {"hour": 1, "day": 36, "week": 8 * 24, "month": 32 * 24}  # hours from a start, however clocks change
-_QUARTER_HOUR = 900  # seconds, by multiples of which all zones differ
-_EPOCH = dt.datetime(1970, 1, 1, tzinfo=UTC)
+STEPS = ("hour", "day", "week", "month")  # the choices for `every`, the shortest first
+# So many hours after a period's start lies a moment of the next period, however the clocks change.
+_HOURS_INTO_NEXT_PERIOD = {"hour": 1, "day": 36, "week": 8 * HOURS_A_DAY, "month": 32 * HOURS_A_DAY}
+_QUARTER_HOUR = 900  # in seconds: all time zones differ by multiples of it
 
 
 @dataclass(frozen=True)
 class Schedule:
-    every: str
+    """A division of time into consecutive periods, which begin by the clock of `zone`. Weeks begin on Monday."""
+
+    every: str  # one of `PERIOD_LENGTHS`
     zone: dt.tzinfo = UTC
 
     @classmethod
     def of(cls, every: str, named: Period | None) -> Schedule:
-        """In the zone of the period that was named. Hours keep its offset, so that none of them is there twice."""
+        """The schedule in the time zone of the period that the user named, or else in UTC.
+
+        An hourly schedule keeps that period's fixed offset from UTC, so that no hour occurs twice when clocks go back.
+        """
         if named is None or named.zone is None:
             return cls(every)
         offset = named.local.utcoffset() or dt.timedelta()
         return cls(every, dt.timezone(offset) if every == "hour" else named.zone)
 
     def periods_in(self, named: Period) -> list[Period]:
-        """The one that holds it; or, for a date, each of its hours."""
+        """The periods that the user means by `named`: the one that holds it or, if hourly, all hours of a date."""
         first = self.period_of(named)
-        hours = range(DAY // HOUR) if self.every == "hour" and named.is_date else [0]
+        hours = range(HOURS_A_DAY) if self.every == "hour" and named.is_date else [0]
         return [replace(first, start=first.start + dt.timedelta(hours=hour)) for hour in hours]
 
     def nearest(self, stored: Period) -> Period:
-        """The period that a stored one stands for, though clocks have changed since; or else that one itself."""
-        slack = dt.timedelta(hours=0 if self.every == "hour" else 1)
-        own = self.period_at(stored.start.replace(tzinfo=UTC) + slack)
-        return own if abs(own.start - stored.start) <= slack else stored
+        """This schedule's period that starts within an hour of a stored one, or else the stored one unchanged.
+
+        The hour allows for a change of the clocks since the profile was stored. An hourly schedule allows none.
+        """
+        tolerance = dt.timedelta(hours=0 if self.every == "hour" else 1)
+        scheduled = self.period_at(stored.start.replace(tzinfo=UTC) + tolerance)
+        return scheduled if abs(scheduled.start - stored.start) <= tolerance else stored
 
     def period_at(self, moment: dt.datetime) -> Period:
-        """The one that holds this moment, which has a zone."""
+        """The period that holds this moment, which must have a time zone."""
         start = moment.astimezone(self.zone).replace(minute=0, second=0, microsecond=0)
         if self.every != "hour":
-            days_into_it = {"day": 0, "week": start.weekday(), "month": start.day - 1}[self.every]
-            start = start.replace(hour=0, fold=0) - dt.timedelta(days_into_it)
+            days_into_period = {"day": 0, "week": start.weekday(), "month": start.day - 1}[self.every]
+            start = start.replace(hour=0, fold=0) - dt.timedelta(days=days_into_period)
         return Period(start.astimezone(UTC).replace(tzinfo=None), self.zone)
 
     def period_of(self, named: Period) -> Period:
-        """A period that was named without a zone is read on this schedule's clock."""
+        """The period that holds the start of `named`. If that has no time zone, it is read on this schedule's clock."""
         return self.period_at(named.start.replace(tzinfo=self.zone) if named.zone is None else named.local)
 
     def period_of_seconds(self, seconds: int, has_zone: bool) -> Period:
-        """Of a column's value, in seconds since 1970."""
-        moment = _EPOCH + dt.timedelta(seconds=seconds)
-        return self.period_at(moment if has_zone else moment.replace(tzinfo=self.zone))
+        """The period that holds a column's value, given in seconds since 1970.
+
+        The values of a column without a time zone are read on this schedule's clock.
+        """
+        moment = EPOCH + dt.timedelta(seconds=seconds)
+        return self.period_at(moment.replace(tzinfo=UTC if has_zone else self.zone))
 
     def resolution(self, has_zone: bool) -> int:
-        """Seconds: the coarsest unit of a column's values in which every period is whole."""
+        """The coarsest unit, in seconds, to which a column's times can be rounded down and stay in their period."""
         if has_zone and self.zone is not UTC:
             return _QUARTER_HOUR
         return HOUR if self.every == "hour" else DAY
 
     def after(self, period: Period) -> Period:
-        return self.period_at(period.start.replace(tzinfo=UTC) + dt.timedelta(hours=_INSIDE_THE_NEXT[self.every]))
+        """The period that follows this one."""
+        into_next = dt.timedelta(hours=_HOURS_INTO_NEXT_PERIOD[self.every])
+        return self.period_at(period.start.replace(tzinfo=UTC) + into_next)
 
     def before(self, period: Period, count: int) -> list[Period]:
-        """The oldest first."""
-        found = [period]
+        """The `count` periods that precede this one, the oldest first."""
+        newest_first = []
         for _ in range(count):
-            found.append(self.period_at(found[-1].start.replace(tzinfo=UTC) - dt.timedelta(seconds=1)))
-        return found[:0:-1]
+            period = self.period_at(period.start.replace(tzinfo=UTC) - dt.timedelta(seconds=1))
+            newest_first.append(period)
+        return newest_first[::-1]
 
     def span(self, period: Period) -> Span:
+        """The time from the period's start to that of the next, on this schedule's clock."""
         return Span(period.start.replace(tzinfo=UTC).astimezone(self.zone), self.after(period).local)
-
-    def joined_spans(self, periods: Iterable[Period]) -> list[Span]:
-        return joined(map(self.span, sorted(periods)))

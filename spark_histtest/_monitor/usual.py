@@ -1,7 +1,10 @@
-"""How far each figure is from its forecast. docs/method.md explains the steps and what they promise.
+"""Anomaly scores: the residual of each metric from its forecast, divided by the residual that is allowed.
 
-Every period gets a score by the same rule as today's. A score above 1 is unusual. Arrays have a row for each figure
-and a column for each period, and are on the gauge's variance-stabilising scale.
+`AnomalyScores` takes a `ForecastModel` and scores every period by the same rule as today. A score above 1 is more than
+sampling noise, the usual variation between periods and the smallest change of interest allow together. The functions
+at the top give the design effect, and the thresholds that a score must also pass to alarm. Arrays have a row for each
+metric and a column for each period, and are on the series' variance-stabilising scale. docs/method.md explains the
+steps and what they promise.
 """
 
 from __future__ import annotations
@@ -10,157 +13,228 @@ import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._monitor.forecasts import FORECAST_NOISE, Model, normal_residual, spared_of
+from spark_histtest._monitor.forecasts import (
+    FORECAST_NOISE,
+    Model,
+    largest_inlier,
+    normal_largest_inlier,
+    outliers_allowed,
+)
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats
 
-_LASTING = 3  # a lasting change shows until it fills one period in so many
-_OFTEN = 4  # the run's limit is at most its margin, unless one period in so many scores as high
-_LARGEST_DELTA = 0.01  # for one side of one figure
-_MONTHLY = 0.5  # from this score on, a figure's departure a month ago excuses the same one today
-# A figure with less than this dispersion counts the same things each period. Its noise is then taken as twice the
-# measured one, but never as less than this share of that of independent rows.
-_CENSUS, _LEAST_NOISE = 0.5, 0.3
-# These were set on the flights, the shop and the air sensors of benchmarks/monitor.py.
-_HEAVY_TAILS = 1.4  # swings between real periods reach so many times further than normal ones of their spread
-_LEAST_SWING = 0.005  # however steady a figure has been, real periods differ by so much
-_MARGIN, MARGIN_OF_RUN = 1.5, 1.8  # by which a score must pass those that are routine: in a series, and in the table
+_PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills one period in so many
+_PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if one period in so many scores above 1
+_MAX_TAIL_PROBABILITY = 0.01  # for one side of one metric, however large delta is
+_MIN_MONTHLY_SCORE = 0.5  # a departure that scored more than this a month ago excuses the same departure today
+_TINY = 1e-12  # stands for 0 as a divisor
+# A metric with less than this dispersion counts the same things each period, like a census. Its sampling noise is then
+# taken as twice the measured one, but as at least `_MIN_NOISE_FACTOR` times that of independent rows.
+_CENSUS_DISPERSION = 0.5
+_MIN_NOISE_FACTOR = 0.3
+
+# These four were tuned on the flights, the shop and the air sensors of benchmarks/monitor.py.
+_HEAVY_TAIL_FACTOR = 1.4  # real periods stray so many times further than normal ones of the same standard deviation
+_MIN_BETWEEN_PERIOD_SD = 0.005  # however steady a metric has been, real periods differ by this much
+_SERIES_MARGIN = 1.5  # the factor by which a score must exceed the routine scores of its series
+TABLE_MARGIN = 1.8  # the factor by which it must then exceed the routine scores of the whole table
 
 
 def design_effect(models: Iterable[Model]) -> float | None:
-    """How many rows are worth one independent draw, from a column's figures. None if they are all too rare to tell."""
-    dispersions = np.concatenate([[], *(each.dispersion for each in models if not each.series.is_defect)])
-    known = dispersions[~np.isnan(dispersions)]
-    return max(float(np.median(known)) / FORECAST_NOISE, 1.0) ** 2 if len(known) else None
+    """A column's design effect: how many of its rows are worth one independent draw.
+
+    It is estimated from the median dispersion of the column's metrics, and is None if none of them has one.
+    """
+    dispersions = np.concatenate([[], *(model.dispersion for model in models if not model.series.is_defect)])
+    measured = dispersions[~np.isnan(dispersions)]
+    if not len(measured):
+        return None
+    return max(float(np.median(measured)) / FORECAST_NOISE, 1.0) ** 2
 
 
 def against_routine(scores: Floats) -> float:
-    """What each period's highest score is divided by. Where high ones are routine, only a far higher is unusual."""
-    return max(1.0, _MARGIN * float(np.sort(scores)[-1 - spared_of(len(scores))]))
+    """The number, at least 1, by which a series' scores are divided. `scores` has its highest in each period.
+
+    Where high scores are routine, as with IDs, only a far higher one is unusual.
+    """
+    routine_score = float(largest_inlier(scores, outliers_allowed(len(scores))))
+    return max(1.0, _SERIES_MARGIN * routine_score)
 
 
 def limit_of_run(scores: Floats) -> float:
-    """The same for the whole table, in which a few bad nights of one column must not blind the others."""
-    ranked = np.sort(scores)
-    now_and_then, often = ranked[-1 - spared_of(len(scores))], ranked[-1 - len(scores) // _OFTEN]
-    return max(1.0, MARGIN_OF_RUN * float(max(min(now_and_then, 1.0), often)))
+    """The score, at least 1, above which a period alarms. `scores` has the whole table's highest in each period.
+
+    It rises with the routine scores, as `series_threshold` does. But a few bad periods of one column must not hide
+    faults in the others, so high scores count only up to 1, unless a quarter of the periods have them.
+    """
+    occasional_score = float(largest_inlier(scores, outliers_allowed(len(scores))))
+    frequent_score = float(largest_inlier(scores, len(scores) // _PERIODS_PER_HIGH_SCORE))
+    routine_score = max(min(occasional_score, 1.0), frequent_score)
+    return max(1.0, TABLE_MARGIN * routine_score)
+
+
+class _LongRun(NamedTuple):
+    """What would be expected of a series if no lasting change had happened."""
+
+    expected: Floats
+    between_period_sd: Floats  # of each metric, around `expected`
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
+    """The anomaly scores of one series: `scores` for a sudden change, and `shift_scores` for a lasting one."""
+
     model: Model
-    design_effect: float  # of its column
-    delta: float  # it is divided among the series' figures
+    design_effect: float  # that of the series' column
+    delta: float  # the series' part of the rate of false alarms, which is divided among its metrics
 
     @property
     def series(self) -> Series:
         return self.model.series
 
     @property
-    def observed(self) -> Floats:
-        return self.model.observed
-
-    @functools.cached_property
-    def _threshold(self) -> float:
-        """In standard deviations: Bonferroni's, for both sides of each figure."""
-        figures = max(len(self.observed), self.series.tried)
-        return -NormalDist().inv_cdf(min(self.delta / (2 * figures), _LARGEST_DELTA))
-
-    @functools.cached_property
-    def levels(self) -> Floats:
-        """By level, figure and period: any of them is usual."""
-        forecast = self.model.forecast
-        levels = [*self.model.lasting_levels, forecast.recent]
-        for at in np.flatnonzero(np.isin(self.series.at, self.model.window.a_month_before)):
-            expected = self._nearest(np.array(levels))
-            stood_out = self._scores(expected, self._swing)[:, at] > _MONTHLY
-            departure = self.observed[:, at] - expected[:, at]
-            for as_a_month_ago in (self.observed[:, at], forecast.overall[:, -1] + departure):
-                levels.append(forecast.overall.copy())
-                levels[-1][stood_out, -1] = as_a_month_ago[stood_out]
-        return np.array(levels)
-
-    def _nearest(self, levels: Floats) -> Floats:
-        return np.take_along_axis(levels, np.abs(levels - self.observed).argmin(axis=0)[None], axis=0)[0]
-
-    @functools.cached_property
-    def expected(self) -> Floats:
-        return self._nearest(self.levels)
-
-    @functools.cached_property
-    def _noise_factor(self) -> Floats:
-        """By figure: its sampling noise, over that of independent rows."""
-        dispersion = self.model.dispersion[:, None]
-        in_bursts = 1.0 if self.series.is_defect else self.design_effect**0.5
-        return np.where(dispersion < _CENSUS, np.maximum(dispersion / _CENSUS, _LEAST_NOISE), in_bursts)
-
-    def _swing_around(self, expected: Floats, spared: int, periods: slice = slice(None)) -> Floats:
-        """The standard deviation between periods that sampling does not explain."""
-        residuals = self.observed - expected
-        variances = (residuals / normal_residual(len(self.series.at[periods]), spared)) ** 2
-        noise = FORECAST_NOISE * self._noise_factor * self.series.gauge.noise(expected)
-        return np.sqrt(np.maximum(np.sort((variances - noise**2)[..., periods])[..., -1 - spared], 0))
-
-    @functools.cached_property
-    def _swing(self) -> Floats:
-        """By figure, around the better of the two forecasts."""
-        return self._swing_around(np.array(self.model.forecast), spared_of(len(self.series.at))).min(axis=0)
-
-    def _reach(self, swing: Floats) -> Floats:
-        least = 0 if self.series.is_rigid else _LEAST_SWING
-        return _HEAVY_TAILS * self._threshold * np.hypot(swing, least)[:, None]
-
-    def _scores(self, expected: Floats, swing: Floats) -> Floats:
-        """Chance, the swing between periods and the smallest change of interest add up as squares."""
-        gauge, observed = self.series.gauge, self.observed
-        allowed_and_found = (
-            (self._threshold * self._noise_factor, gauge.sigmas(observed, expected)),
-            (self._reach(swing), np.abs(observed - expected)),
-            (self.series.smallest, gauge.change(observed, expected)),
-        )
-        return 1 / np.sqrt(sum((allowed / np.maximum(found, 1e-12)) ** 2 for allowed, found in allowed_and_found))
+    def actual(self) -> Floats:
+        return self.model.actual
 
     @functools.cached_property
     def scores(self) -> Floats:
-        """Of a sudden change: against the nearest level."""
-        return self._scores(self.expected, self._swing)
+        """The scores for a sudden change: each value is scored against the nearest of the candidate forecasts."""
+        return self._scores_against(self.expected, self._between_period_sd)
 
     @functools.cached_property
-    def _before(self) -> tuple[Floats, Floats]:
-        """What would be expected without a lasting change, and the swing around that.
+    def expected(self) -> Floats:
+        """For each metric and period, the candidate forecast that is nearest to the actual value."""
+        return self._nearest(self._candidate_forecasts)
 
-        Most figures may have a trend, which then widens their swing in the whole window. A share of defects should have
-        none, so it is set against the window's older half.
-        """
-        levels, overall, periods = self.model.lasting_levels, self.model.forecast.overall, len(self.series.at)
-        if not self.series.is_defect:
-            return self._nearest(levels), self._swing_around(overall, periods // _LASTING)
-        older = slice(periods // 2)
-        level_then = overall + np.median((self.observed - overall)[:, older], axis=1, keepdims=True)
-        return level_then, self._swing_around(level_then, spared_of(periods // 2), older)
+    @functools.cached_property
+    def shift_scores(self) -> Floats:
+        """The scores for a lasting change: against the long-run forecast alone, and with the sign of the residual."""
+        expected, between_period_sd = self._long_run
+        return np.sign(self.actual - expected) * self._scores_against(expected, between_period_sd)
 
     @property
-    def expected_before(self) -> Floats:
-        return self._before[0]
+    def long_run_expected(self) -> Floats:
+        """The forecast that `shift_scores` is measured from."""
+        return self._long_run.expected
+
+    def band(self, metric: int, threshold: float) -> tuple[Floats, Floats]:
+        """The lower and upper edge of a chart's band: the untransformed values at which a metric scores `threshold`."""
+        forecasts = self._candidate_forecasts[:, metric]
+        lower = self._band_edge(metric, threshold, forecasts.min(axis=0), sign=-1)
+        upper = self._band_edge(metric, threshold, forecasts.max(axis=0), sign=1)
+        return lower, upper
+
+    def _band_edge(self, metric: int, threshold: float, forecast: Floats, sign: int) -> Floats:
+        """One edge of `band`, above the outermost forecast if `sign` is 1 and below it if `sign` is -1."""
+        transform = self.series.transform
+        sampling = self._critical_value * self._noise_factor[metric] * transform.standard_error(forecast)
+        between_periods = self._between_period_allowance(self._between_period_sd)[metric]
+        min_change = transform.shifted(forecast, sign * self.series.min_change) - forecast
+        width = threshold * np.sqrt(sampling**2 + between_periods**2 + min_change**2)
+
+        # That is a normal approximation, and inexact for small counts. Where it would put a period on the wrong side of
+        # the edge, the width is taken from the period's own score.
+        scores = self.scores[metric]
+        residual = sign * (self.actual[metric] - forecast)
+        is_on_wrong_side = (residual > 0) & ((scores <= threshold) != (residual <= width))
+        width_from_score = residual * threshold / np.maximum(scores, _TINY)
+        return transform.inverse(forecast + sign * np.where(is_on_wrong_side, width_from_score, width))
+
+    def _scores_against(self, expected: Floats, between_period_sd: Floats) -> Floats:
+        """Each residual from `expected`, divided by its allowance.
+
+        Three allowances add as squares: for sampling noise, for the variation between periods, and for changes that are
+        too small to matter. Each has a scale of its own, so each is divided by the residual on that scale.
+        """
+        transform = self.series.transform
+
+        def squared_ratio(allowance: Floats | float, residual: Floats) -> Floats:
+            return (allowance / np.maximum(residual, _TINY)) ** 2
+
+        sampling = squared_ratio(self._critical_value * self._noise_factor, transform.z_scores(self.actual, expected))
+        between = squared_ratio(self._between_period_allowance(between_period_sd), np.abs(self.actual - expected))
+        too_small = squared_ratio(self.series.min_change, transform.effect_size(self.actual, expected))
+        return 1 / np.sqrt(sampling + between + too_small)
 
     @functools.cached_property
-    def displacements(self) -> Floats:
-        """Scores against that, with the sign of the difference."""
-        return np.sign(self.observed - self.expected_before) * self._scores(*self._before)
+    def _candidate_forecasts(self) -> Floats:
+        """The forecasts that a value may be near without being unusual, stacked on a first axis.
 
-    def band(self, figure: int, limit: float) -> tuple[Floats, Floats]:
-        """The plain figures between which each period would score about `limit`, or less."""
-        gauge, levels, observed = self.series.gauge, self.levels[:, figure], self.observed[figure]
-        is_inside, ends = self.scores[figure] <= limit, []
-        for sign, level in ((-1, levels.min(axis=0)), (1, levels.max(axis=0))):
-            chance = self._threshold * self._noise_factor[figure] * gauge.noise(level)
-            smallest = gauge.stepped(level, sign * self.series.smallest) - level
-            width = limit * np.sqrt(chance**2 + self._reach(self._swing)[figure] ** 2 + smallest**2)
-            # Small counts make that inexact, so each period is put on the side that its score says.
-            own = sign * (observed - level)
-            exact = own * limit / np.maximum(self.scores[figure], 1e-12)
-            ends.append(gauge.plain(level + sign * np.where((own > 0) & (is_inside != (own <= width)), exact, width)))
-        return ends[0], ends[1]
+        They are the long-run ones and the recent one. If a metric stood out on the same day of last month, as at a
+        month's end, then today may also repeat that day's value or its residual.
+        """
+        overall, recent = self.model.forecast
+        candidates = [*self.model.long_run_forecasts, recent]
+        is_a_month_ago = np.isin(self.series.positions, self.model.window.same_day_last_month)
+        for month_ago in np.flatnonzero(is_a_month_ago):
+            expected = self._nearest(np.array(candidates))
+            stood_out = self._scores_against(expected, self._between_period_sd)[:, month_ago] > _MIN_MONTHLY_SCORE
+            value_then = self.actual[:, month_ago]
+            residual_then = value_then - expected[:, month_ago]
+            for repeated in (value_then, overall[:, -1] + residual_then):
+                candidate = overall.copy()
+                candidate[stood_out, -1] = repeated[stood_out]
+                candidates.append(candidate)
+        return np.array(candidates)
+
+    def _nearest(self, forecasts: Floats) -> Floats:
+        """For each metric and period, the one of the stacked forecasts that is nearest to the actual value."""
+        nearest = np.abs(forecasts - self.actual).argmin(axis=0)
+        return np.take_along_axis(forecasts, nearest[None], axis=0)[0]
+
+    @functools.cached_property
+    def _long_run(self) -> _LongRun:
+        """The forecast and the spread against which a lasting change is scored.
+
+        Most metrics may have a trend, so they are set against the whole window, in which a trend widens their spread.
+        A share of defects should have no trend, so it is set against the window's older half.
+        """
+        overall = self.model.forecast.overall
+        periods = len(self.series.positions)
+        if not self.series.is_defect:
+            expected = self._nearest(self.model.long_run_forecasts)
+            return _LongRun(expected, self._excess_sd(overall, outliers=periods // _PERIODS_PER_SHIFTED))
+        older_half = slice(periods // 2)
+        expected = overall + np.median((self.actual - overall)[:, older_half], axis=1, keepdims=True)
+        return _LongRun(expected, self._excess_sd(expected, outliers_allowed(periods // 2), older_half))
+
+    @functools.cached_property
+    def _critical_value(self) -> float:
+        """The critical z-score of a two-sided test, with a Bonferroni correction for the number of metrics."""
+        tests = max(len(self.actual), self.series.candidates)
+        return -NormalDist().inv_cdf(min(self.delta / (2 * tests), _MAX_TAIL_PROBABILITY))
+
+    @functools.cached_property
+    def _noise_factor(self) -> Floats:
+        """For each metric, its standard error as a multiple of that of independent rows."""
+        dispersion = self.model.dispersion[:, None]
+        factor_of_census = np.maximum(dispersion / _CENSUS_DISPERSION, _MIN_NOISE_FACTOR)
+        factor_of_sample = 1.0 if self.series.is_defect else self.design_effect**0.5
+        return np.where(dispersion < _CENSUS_DISPERSION, factor_of_census, factor_of_sample)
+
+    @functools.cached_property
+    def _between_period_sd(self) -> Floats:
+        """For each metric, `_excess_sd` around the overall or the recent forecast, whichever fits it better."""
+        outliers = outliers_allowed(len(self.series.positions))
+        return self._excess_sd(np.array(self.model.forecast), outliers).min(axis=0)
+
+    def _excess_sd(self, expected: Floats, outliers: int, periods: slice = slice(None)) -> Floats:
+        """For each metric, the robust standard deviation of its residuals that sampling noise does not explain.
+
+        It is estimated from the given `periods`, of which `outliers` are set aside.
+        """
+        residuals = self.actual - expected
+        normal_residual = normal_largest_inlier(len(self.series.positions[periods]), outliers)
+        total_variances = (residuals / normal_residual) ** 2
+        sampling_sd = FORECAST_NOISE * self._noise_factor * self.series.transform.standard_error(expected)
+        excess_variances = total_variances - sampling_sd**2
+        return np.sqrt(np.maximum(largest_inlier(excess_variances[..., periods], outliers), 0))
+
+    def _between_period_allowance(self, between_period_sd: Floats) -> Floats:
+        """For each metric, the residual that the usual variation between periods allows."""
+        min_sd = 0 if self.series.may_be_constant else _MIN_BETWEEN_PERIOD_SD
+        return _HEAVY_TAIL_FACTOR * self._critical_value * np.hypot(between_period_sd, min_sd)[:, None]

@@ -1,4 +1,9 @@
-"""The figures of a column of labels."""
+"""The metrics of a column of labels, that is, of text or booleans.
+
+`checks/columns.py` calls `label_series`, which yields each `Series` that suits the column. An ordinary column gets the
+shares of other spellings, of each frequent label, of forms of text, of repeats and of new labels. A column that moves
+with the calendar, such as the name of the month, gets the metrics of `stamps.py` in place of most of those.
+"""
 
 from __future__ import annotations
 
@@ -12,81 +17,102 @@ from spark_histtest._drift.findings.causes import bare
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
 from spark_histtest._drift.summaries.forms import FORM_PATTERNS
 from spark_histtest._drift.summaries.summary import fingerprints_in
-from spark_histtest._monitor.gauges import Sizes
-from spark_histtest._monitor.metrics.column import (
-    SMALLEST_DEFECT,
-    SMALLEST_FACTOR,
-    SMALLEST_SHARE,
-    Column,
-    heavy_values,
-    in_patterns,
-    repeats,
+from spark_histtest._monitor.gauges import SizeTransform
+from spark_histtest._monitor.metrics.column import MIN_DEFECT_CHANGE, MIN_SIZE_FACTOR, MIN_VALUE_CHANGE, ColumnHistory
+from spark_histtest._monitor.metrics.common import (
+    MAX_EXAMPLES,
+    frequent_value_series,
+    pattern_series,
+    repeat_series,
+    with_examples,
 )
-from spark_histtest._monitor.metrics.stamps import has_months, is_stamp, off_the_calendar, off_the_months
-from spark_histtest._monitor.series import Series, Subject
+from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
+from spark_histtest._monitor.series import Description, Series
 
-_WATCHED = 100  # labels of each period, each by itself
-_SPELT = 300  # labels of each period, whose spellings are compared
+_MAX_FREQUENT_LABELS = 100  # so many of each period's commonest labels can get a metric of their own
+_MAX_SPELLINGS = 300  # so many of each period's commonest labels have their spellings compared
 
 
-def of_labels(column: Column) -> Iterator[Series]:
-    yield from _respelt(column)
-    if has_months(column):
-        yield off_the_months(column)
+def label_series(column: ColumnHistory) -> Iterator[Series]:
+    """Every series by which the values of a column of labels are judged."""
+    yield from _other_spelling_series(column)
+    if holds_months(column):
+        yield wrong_month_series(column)
         return
     if is_stamp(column):
-        yield from (off_the_calendar(column), *_typical_length(column))
+        yield wrong_stamp_series(column)
+        yield from _label_length_series(column)
         return
-    # A period of a few rows may have only unique labels, and then its profile lists none.
-    is_unique = sum(day.is_nearly_unique for day in column.days) >= len(column.days) / 2
-    if listing := column.only([is_unique or not day.is_nearly_unique for day in column.days]):
-        yield from heavy_values(listing, _WATCHED)
-    yield from in_patterns(column, "form", FORM_PATTERNS)
-    yield from repeats(column)
-    if not is_unique:
-        yield from _new_labels(column)
+    is_usually_unique = sum(summary.is_nearly_unique for summary in column.summaries) >= len(column.summaries) / 2
+    # A period of a few rows may happen to have only unique labels. Its profile then lists none, so it is left out.
+    listing = column.restricted_to([is_usually_unique or not summary.is_nearly_unique for summary in column.summaries])
+    if listing is not None:
+        yield from frequent_value_series(listing, _MAX_FREQUENT_LABELS)
+    yield from pattern_series(column, "form", FORM_PATTERNS)
+    yield from repeat_series(column)
+    if not is_usually_unique:
+        yield from _new_label_series(column)
 
 
-def _typical_length(column: Column) -> Iterator[Series]:
-    if known := column.only([len(sketch.exact.values) > 0 for sketch in column.sketches]):
-        lengths = np.array([[max(len(each.exact.commonest(1).values[0]), 1) for each in known.sketches]], float)
-        subject = Subject("The length of the commonest label")
-        yield Series(
-            "size", known.at, lengths, Sizes(np.zeros(len(known.at))), np.log(SMALLEST_FACTOR), lambda _: subject
-        )
-
-
-def _respelt(column: Column) -> Iterator[Series]:
-    """Labels that differ from a commoner one only in their case, their spaces or their leading zeros."""
-    listed = [sketch.exact.commonest(_SPELT) for sketch in column.sketches]
-    periods = Counter(label for each in listed for label in each.values)
-    usual: dict[str, str] = {}
-    odd = {label for label, _ in periods.most_common() if usual.setdefault(bare(label), label) != label}
-    todays = listed[-1].subset(np.array([label in odd for label in listed[-1].values], bool)).commonest(1).values
-    example = "".join(f", such as {label!r} for {usual[bare(label)]!r}" for label in todays)
-    subject = Subject(f"Labels in another spelling{example}", labels=tuple(todays) or None)
-    if odd:
-        labels = np.array(sorted(odd), object)
-        counts = [each.at(labels).sum() for each in listed]
-        yield replace(column.shares("spelling", counts, SMALLEST_DEFECT, lambda _: subject), is_defect=True)
-
-
-def _new_labels(column: Column) -> Iterator[Series]:
-    """Those that no other period has."""
-    bits = min(day.fingerprints.bits for day in column.days if day.fingerprints)
-    known = column.only([not fingerprints_in(day, bits).whole.unlisted for day in column.days])
+def _label_length_series(column: ColumnHistory) -> Iterator[Series]:
+    """The length of each period's commonest label, which shows when a stamp is written in another format."""
+    known = column.restricted_to([len(sketch.exact.values) > 0 for sketch in column.sketches])
     if known is None:
         return
-    prints = [fingerprints_in(day, bits).whole.exact for day in known.days]
-    every, periods = np.unique(np.concatenate([each.values for each in prints]), return_counts=True)
-    are_new = [periods[np.searchsorted(every, each.values)] == 1 for each in prints]
+    lengths = np.array([[max(len(sketch.exact.commonest(1).values[0]), 1) for sketch in known.sketches]], float)
+    transform = SizeTransform(log_errors=np.zeros(len(known.positions)))
+    description = Description("The length of the commonest label")
+    yield Series("size", known.positions, lengths, transform, np.log(MIN_SIZE_FACTOR), lambda _: description)
 
-    def subject(_: int) -> Subject:
-        listed = column.sketches[-1].exact
-        own = fingerprints_of(map(str.encode, listed.values)) >> (FULL_BITS - bits)
-        quoted = tuple(listed.subset(np.isin(own, prints[-1].values[are_new[-1]])).commonest(3).values)
-        example = f", such as {', '.join(map(repr, quoted))}" if quoted else ""
-        return Subject(f"New labels{example}", labels=quoted or None)
 
-    counts = [each.counts[is_new].sum() for each, is_new in zip(prints, are_new, strict=True)]
-    yield known.shares("new", counts, SMALLEST_SHARE, subject)
+def _other_spelling_series(column: ColumnHistory) -> Iterator[Series]:
+    """The share of labels that differ from their usual spelling only in case, spaces or leading zeros.
+
+    The usual spelling is the one that most periods have. There is no series if no period has another.
+    """
+    commonest = [sketch.exact.commonest(_MAX_SPELLINGS) for sketch in column.sketches]
+    periods_with_label = Counter(label for labels in commonest for label in labels.values)
+    usual_spellings: dict[str, str] = {}
+    for label, _ in periods_with_label.most_common():
+        usual_spellings.setdefault(bare(label), label)
+    variants = set(periods_with_label) - set(usual_spellings.values())
+    if not variants:
+        return
+
+    today = commonest[-1]
+    todays_variants = today.subset(np.array([label in variants for label in today.values], bool))
+    description = Description("Labels in another spelling")
+    if len(todays_variants.values):
+        example = todays_variants.commonest(1).values[0]
+        name = f"{description.name}, such as {example!r} for {usual_spellings[bare(example)]!r}"
+        description = Description(name, labels=(example,))
+
+    sorted_variants = np.array(sorted(variants), object)
+    counts = [labels.at(sorted_variants).sum() for labels in commonest]
+    yield replace(column.share_series("spelling", counts, MIN_DEFECT_CHANGE, lambda _: description), is_defect=True)
+
+
+def _new_label_series(column: ColumnHistory) -> Iterator[Series]:
+    """The share of each period's values whose label no other period of the window has.
+
+    Labels are compared by their fingerprints, which are short hashes that a profile keeps of unlisted labels too.
+    """
+    bits = min(summary.fingerprints.bits for summary in column.summaries if summary.fingerprints)
+    known = column.restricted_to([not fingerprints_in(summary, bits).whole.unlisted for summary in column.summaries])
+    if known is None:
+        return
+    by_period = [fingerprints_in(summary, bits).whole.exact for summary in known.summaries]
+    distinct, periods_with_it = np.unique(np.concatenate([hashes.values for hashes in by_period]), return_counts=True)
+    new_by_period = []
+    for hashes in by_period:
+        is_new = periods_with_it[np.searchsorted(distinct, hashes.values)] == 1
+        new_by_period.append(hashes.subset(is_new))
+
+    def describe(_: int) -> Description:
+        todays_labels = column.sketches[-1].exact
+        todays_hashes = fingerprints_of(map(str.encode, todays_labels.values)) >> (FULL_BITS - bits)
+        new_labels = todays_labels.subset(np.isin(todays_hashes, new_by_period[-1].values))
+        return with_examples("New labels", tuple(new_labels.commonest(MAX_EXAMPLES).values))
+
+    counts = [hashes.counts.sum() for hashes in new_by_period]
+    yield known.share_series("new", counts, MIN_VALUE_CHANGE, describe)

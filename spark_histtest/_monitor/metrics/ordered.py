@@ -1,4 +1,10 @@
-"""The figures of a column of numbers, dates or times."""
+"""The metrics of an ordered column, that is, of numbers, dates or times.
+
+`checks/columns.py` calls `ordered_series`, which yields each `Series` that suits the column. An ordinary column gets
+the shares of its frequent values, of the values beyond its usual quantiles, of repeats and of round numbers, and its
+typical size. Some columns move by design: load times, stamps such as a month, and growing IDs. They get only metrics
+that such movement does not affect, such as the share of values far from the rest.
+"""
 
 from __future__ import annotations
 
@@ -12,160 +18,230 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family, value_text
 from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.sketch import Weighted
-from spark_histtest._monitor.forecasts import spared_of
-from spark_histtest._monitor.gauges import Sizes
-from spark_histtest._monitor.metrics.clocks import Aligned, delay, hours
+from spark_histtest._monitor.forecasts import outliers_allowed
+from spark_histtest._monitor.gauges import SizeTransform
+from spark_histtest._monitor.metrics.clocks import AlignedColumn, delay_series, hour_of_day_series
 from spark_histtest._monitor.metrics.column import (
-    SMALLEST_FACTOR,
-    SMALLEST_MOVE,
-    SMALLEST_SHAPE,
-    SMALLEST_SHARE,
-    Column,
-    commonest_value,
-    heavy_values,
-    in_patterns,
-    repeats,
+    MIN_PATTERN_CHANGE,
+    MIN_QUANTILE_CHANGE,
+    MIN_SIZE_FACTOR,
+    MIN_VALUE_CHANGE,
+    ColumnHistory,
+    bulk_of,
+    keys_per_unit,
+    median_move,
 )
-from spark_histtest._monitor.metrics.stamps import has_months, is_stamp, off_the_calendar, off_the_months
+from spark_histtest._monitor.metrics.common import frequent_value_series, pattern_series, repeat_series
+from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
 from spark_histtest._monitor.periods import DAY
-from spark_histtest._monitor.series import Series, Subject
-from spark_histtest._stats.arrays import Values
+from spark_histtest._monitor.series import Description, Series
+from spark_histtest._stats.arrays import Floats, Values
 
-_WATCHED = 10  # values of each period, each by itself
-_CUTS = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
-_BULK = np.array([0.1, 0.5, 0.9])
-_MOVING = 0.5  # of its bulk's width: a column whose median usually moves by more has no usual ranges
-_STEADY = 0.25  # and one in which a part of the bulk often moves by more than this has no usual ends
-_FAR = 10  # times the bulk's usual width, from the median
+_MAX_FREQUENT_VALUES = 10  # so many of each period's commonest values can get a metric of their own
+_QUANTILE_LEVELS = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
+_MAX_FLAG_VALUES = 2  # a column with so few values is a flag, whose median jumps though its values stay
+# A column whose median usually moves by more than this share of its bulk's width has no usual quantiles.
+_MAX_MEDIAN_MOVE = 0.5
+# It has no usual ends if the upper quartile of the moves of its median, or of an edge of its bulk, is above this share.
+_MAX_STEADY_MOVE = 0.25
+_FAR_WIDTHS = 10  # a value is far if it lies so many times the bulk's usual width from the median
 _YEAR = 365 * DAY
-_HASH = 2**30  # integers above it may be hashes, whose bits are watched
-_STEPS = {
+_MIN_HASH = 2**30  # integers above it may be hashes, whose bits get metrics
+_MAX_BIT_CLASSES = 10  # of a pattern of bits or remainders that gets metrics
+# The steps that people round to: 1 or 5 times a power of ten; 2 and 3; and a minute, quarter hour, hour and day.
+_ROUND_STEPS = {
     *(Fraction(10) ** power * digit for power in range(-6, 7) for digit in (1, 5)),
     *map(Fraction, (2, 3, 60, 900, 3600, 86400)),
 }
 
 
-def of_ordered(found: Aligned) -> Iterator[Series]:
-    column = found.column
-    if found.is_load_time:
-        yield from (_far_from_the_rest(column, _YEAR), _from_another_age(column))
-        return
-    if has_months(column):
-        yield off_the_months(column)
-        return
-    if is_stamp(column):
-        yield off_the_calendar(column)
-        yield from () if column.type.units.is_time else _of_a_rate(column)
-        return
-    lows, medians, highs = np.array([each.points.at_shares(_BULK) for each in column.sketches[:-1]], float).T
-    is_few_valued = np.median([len(each.points.values) for each in column.sketches]) <= 2
-    unrest, width = np.median(np.abs(np.diff(medians))), np.median(highs - lows)
-    is_moving = not is_few_valued and unrest > _MOVING * width
-    is_steady = np.quantile(np.abs(np.diff([lows, medians, highs])), 0.75, axis=1).max() <= _STEADY * width
-    if is_moving:
-        yield from (commonest_value(column), _far_from_the_rest(column))
-        yield from (each for each in heavy_values(column, _WATCHED) if each.is_defect)  # its placeholders
+def ordered_series(aligned: AlignedColumn) -> Iterator[Series]:
+    """Every series by which the values of an ordered column are judged."""
+    column = aligned.column
+    if aligned.is_load_time:
+        yield _far_value_series(column, min_far_seconds=_YEAR)
+        yield _long_ago_series(column)
+    elif holds_months(column):
+        yield wrong_month_series(column)
+    elif is_stamp(column):
+        yield wrong_stamp_series(column)
+        if _is_rate(column):
+            yield from _typical_size_series(column)
+            yield _zero_series(column)
     else:
-        yield from (*heavy_values(column, _WATCHED), *_ranges(found, is_steady))
-    yield from repeats(column)
-    yield from in_patterns(column, "period", _multiples(column))
-    yield from (*hours(column), *delay(found))
+        yield from _distribution_series(aligned)
+
+
+def _distribution_series(aligned: AlignedColumn) -> Iterator[Series]:
+    """The series of a column that is neither a load time nor a stamp.
+
+    If its values move from period to period, as those of a growing ID do, it has no usual values or quantiles.
+    """
+    column = aligned.column
+    lows, medians, highs = bulk_of(column.sketches[:-1])
+    usual_width = np.median(highs - lows)
+    is_flag = np.median([len(distribution.values) for distribution in column.distributions]) <= _MAX_FLAG_VALUES
+    is_moving = not is_flag and median_move(medians) > _MAX_MEDIAN_MOVE * usual_width
+    large_move = np.quantile(np.abs(np.diff([lows, medians, highs])), 0.75, axis=1).max()
+    has_usual_ends = large_move <= _MAX_STEADY_MOVE * usual_width
+
+    frequent_values = frequent_value_series(column, _MAX_FREQUENT_VALUES)
+    if is_moving:
+        yield _mode_series(column)
+        yield _far_value_series(column)
+        yield from (series for series in frequent_values if series.is_defect)  # only its placeholders
+    else:
+        yield from frequent_values
+        yield from _quantile_series(aligned, has_usual_ends)
+    yield from repeat_series(column)
+    yield from pattern_series(column, "period", _round_number_patterns(column))
+    yield from hour_of_day_series(column)
+    yield from delay_series(aligned)
     if family(column.type) != "moment":
-        yield from _typical_size(column)
-    if column.type.units.kind == "integer" and np.abs([*lows, *highs]).max() > _HASH and not is_moving:
-        is_bit = (Bit, Cycle)
-        bits = [each for each in digit_patterns(column.type) if isinstance(each, is_bit) and each.classes <= 10]
-        yield from in_patterns(column, "bits", bits)
+        yield from _typical_size_series(column)
+    may_be_hash = column.type.units.kind == "integer" and np.abs([*lows, *highs]).max() > _MIN_HASH
+    if may_be_hash and not is_moving:
+        yield from pattern_series(column, "bits", _bit_patterns(column.type))
+
+
+def _mode_series(column: ColumnHistory) -> Series:
+    """The share of each period's commonest value, whichever that is. It suits a column whose values never recur."""
+    counts = [sketch.exact.counts.max(initial=0) for sketch in column.sketches]
+    description = Description("The commonest value")
+    todays_modes = column.sketches[-1].exact.commonest(1).values
+    if len(todays_modes):
+        text = value_text(todays_modes[0], column.type)
+        description = Description(f"The commonest value, today {text}", low=text, high=text)
+    return column.share_series("value", counts, MIN_VALUE_CHANGE, lambda _: description)
+
+
+def _bit_patterns(column_type: ColumnType) -> list[DigitPattern]:
+    """The patterns that show a broken hash: single bits, and remainders by small numbers."""
+    return [
+        pattern
+        for pattern in digit_patterns(column_type)
+        if isinstance(pattern, (Bit, Cycle)) and pattern.classes <= _MAX_BIT_CLASSES
+    ]
 
 
 @functools.cache
-def _round_steps(kind: ColumnType) -> list[MultipleOf]:
-    """The coarsest first: of those that changed alike, it is the one to name."""
-    return [each for each in digit_patterns(kind)[::-1] if isinstance(each, MultipleOf) and each.step in _STEPS]
+def _round_number_patterns_of_type(column_type: ColumnType) -> list[MultipleOf]:
+    """A pattern for the multiples of each round step. The coarsest is first, to be named if several change alike."""
+    coarsest_first = digit_patterns(column_type)[::-1]
+    return [pattern for pattern in coarsest_first if isinstance(pattern, MultipleOf) and pattern.step in _ROUND_STEPS]
 
 
-def _multiples(column: Column) -> list[DigitPattern]:
-    """Of the steps that people round to."""
-    every = _round_steps(column.type)
-    largest = max(abs(float(end)) for day in column.days for end in day.ends)
+def _round_number_patterns(column: ColumnHistory) -> list[DigitPattern]:
+    """The patterns of round numbers whose step is coarser than one key, and no larger than the column's values."""
+    patterns = _round_number_patterns_of_type(column.type)
+    largest = max(abs(float(end)) for summary in column.summaries for end in summary.ends)
     if column.type.is_float:
-        return [each for each in every if each.step <= largest]
-    return [each for each in every if 1 < each.step * column.type.units.per_unit <= largest]
+        return [pattern for pattern in patterns if pattern.step <= largest]
+    return [pattern for pattern in patterns if 1 < pattern.step * column.type.units.per_unit <= largest]
 
 
-def _ranges(found: Aligned, is_steady: bool) -> Iterator[Series]:
-    """Beyond each usual quantile; and beyond the ends that only a few periods pass."""
-    column, smallest = found.column, SMALLEST_SHAPE / 2 if found.keeps_time else SMALLEST_MOVE
-    ranked = np.sort(np.array([each.points.at_shares(_CUTS) for each in column.sketches]), axis=0)
-    usual, few = ranked[len(ranked) // 2], spared_of(len(ranked))
-    yield _beyond(column, np.unique(usual[_CUTS <= 0.5]), np.unique(usual[_CUTS >= 0.5]), smallest)
-    if is_steady:
-        yield _beyond(column, ranked[few, :1], ranked[-1 - few, -1:], 2 * SMALLEST_SHARE)
+def _quantile_series(aligned: AlignedColumn, has_usual_ends: bool) -> Iterator[Series]:
+    """The shares of the values beyond each usual quantile and, if the column has them, beyond its usual ends.
+
+    A usual quantile is the median of that quantile over the periods. The usual ends are those that only a few outlying
+    periods pass.
+    """
+    column = aligned.column
+    quantiles = np.array([distribution.at_shares(_QUANTILE_LEVELS) for distribution in column.distributions])
+    ranked = np.sort(quantiles, axis=0)  # at each level, over the periods
+    usual = ranked[len(ranked) // 2]
+    lower_cuts = np.unique(usual[_QUANTILE_LEVELS <= 0.5])
+    upper_cuts = np.unique(usual[_QUANTILE_LEVELS >= 0.5])
+    min_change = MIN_PATTERN_CHANGE / 2 if aligned.has_aligned_clock else MIN_QUANTILE_CHANGE
+    yield _tail_series(column, lower_cuts, upper_cuts, min_change)
+    if has_usual_ends:
+        outliers = outliers_allowed(len(ranked))
+        usual_least = ranked[outliers, :1]
+        usual_greatest = ranked[-1 - outliers, -1:]
+        yield _tail_series(column, usual_least, usual_greatest, 2 * MIN_VALUE_CHANGE)
 
 
-def _beyond(column: Column, lower: Values, upper: Values, smallest: float) -> Series:
-    def subject(at: int) -> Subject:
-        if at < len(lower):
-            cut = value_text(lower[at], column.type)
-            return Subject(f"Values below {cut}", high=cut)
-        cut = value_text(upper[at - len(lower)], column.type)
-        return Subject(f"Values above {cut}", low=cut)
+def _tail_series(column: ColumnHistory, lower_cuts: Values, upper_cuts: Values, min_change: float) -> Series:
+    """The shares of the values below each of the `lower_cuts`, and then above each of the `upper_cuts`."""
 
-    points = [sketch.points for sketch in column.sketches]
-    counts = [np.append(each.below(lower), each.total - each.below(upper, "right")) for each in points]
-    return column.shares("mass", counts, smallest, subject)
+    def describe(metric: int) -> Description:
+        if metric < len(lower_cuts):
+            cut = value_text(lower_cuts[metric], column.type)
+            return Description(f"Values below {cut}", high=cut)
+        cut = value_text(upper_cuts[metric - len(lower_cuts)], column.type)
+        return Description(f"Values above {cut}", low=cut)
 
-
-def _from_another_age(column: Column) -> Series:
-    """A load may come late, but not years before all the others."""
-    points = [sketch.points for sketch in column.sketches]
-    earliest = np.median([each.at_shares(_BULK).astype(float)[0] for each in points])
-    earliest -= (_YEAR + np.ptp(column.window.seconds)) * float(column.type.units.per_unit)
-    counts = [each.counts[each.values.astype(float) < earliest].sum() for each in points]
-    return column.shares("mass", counts, SMALLEST_SHARE, lambda _: Subject("Times over a year before the usual ones"))
+    counts = []
+    for distribution in column.distributions:
+        rows_below = distribution.below(lower_cuts)
+        rows_above = distribution.total - distribution.below(upper_cuts, "right")
+        counts.append(np.append(rows_below, rows_above))
+    return column.share_series("mass", counts, min_change, describe)
 
 
-def _far_from_the_rest(column: Column, least_seconds: int = 0) -> Series:
-    points = [sketch.points for sketch in column.sketches]
-    lows, medians, highs = np.array([each.at_shares(_BULK) for each in points], float).T
-    step = (
-        float(max(column.window.step, least_seconds // _FAR) * column.type.units.per_unit)
-        if column.type.units.is_time
-        else 0.0
-    )
-    reach = _FAR * max(np.median(highs - lows), np.median(np.abs(np.diff(medians))), step)
-    counts = [
-        each.counts[np.abs(each.values.astype(float) - median) > reach].sum()
-        for each, median in zip(points, medians, strict=True)
-    ]
-    return column.shares("mass", counts, SMALLEST_SHARE, lambda _: Subject("Values far from the period's others"))
+def _long_ago_series(column: ColumnHistory) -> Series:
+    """The share of load times more than a year before the window. A load may come late, but not years early."""
+    lows, _, _ = bulk_of(column.sketches)
+    margin_seconds = _YEAR + np.ptp(column.window.seconds)
+    earliest = np.median(lows) - margin_seconds * float(column.type.units.per_unit)
+    counts = [times.counts[times.values.astype(float) < earliest].sum() for times in column.distributions]
+    description = Description("Times over a year before the usual ones")
+    return column.share_series("mass", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
-def _of_a_rate(column: Column) -> Iterator[Series]:
-    """A stamp with fractions is no part of a date, but a rate or a price of the day."""
-    if column.type.units.kind != "integer" and any(
-        float(day.ends[0]) % 10**column.type.units.scale for day in column.days
-    ):
-        yield from _typical_size(column)
-        zeros = [each.points.counts[each.points.values == 0].sum() for each in column.sketches]
-        yield column.shares("value", zeros, SMALLEST_SHARE, lambda _: Subject("The value 0", "0", "0"))
+def _far_value_series(column: ColumnHistory, min_far_seconds: int = 0) -> Series:
+    """The share of the values that lie far from their own period's median.
+
+    Far is `_FAR_WIDTHS` times the largest of the bulk's usual width, the median's usual move and, for times, the length
+    of a period. A time must also be at least `min_far_seconds` away.
+    """
+    lows, medians, highs = bulk_of(column.sketches)
+    min_width = 0.0
+    if column.type.units.is_time:
+        min_width_seconds = max(column.window.step, min_far_seconds // _FAR_WIDTHS)
+        min_width = float(min_width_seconds * column.type.units.per_unit)
+    far = _FAR_WIDTHS * max(np.median(highs - lows), median_move(medians), min_width)
+    counts = []
+    for distribution, median in zip(column.distributions, medians, strict=True):
+        is_far = np.abs(distribution.values.astype(float) - median) > far
+        counts.append(distribution.counts[is_far].sum())
+    description = Description("Values far from the period's others")
+    return column.share_series("mass", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
-def _typical_size(column: Column) -> Iterator[Series]:
-    """It tells a changed unit even in a column that swings widely."""
-    known = column.only([bool(np.any(each.points.values != 0)) for each in column.sketches])
+def _is_rate(stamp: ColumnHistory) -> bool:
+    """Whether a stamp has fractions. It is then no part of a date, but a rate or a price of the day."""
+    units = stamp.type.units
+    if units.is_time or units.kind == "integer":
+        return False
+    return any(float(summary.ends[0]) % 10**units.scale for summary in stamp.summaries)
+
+
+def _zero_series(column: ColumnHistory) -> Series:
+    """The share of the values that are 0."""
+    counts = [distribution.counts[distribution.values == 0].sum() for distribution in column.distributions]
+    description = Description("The value 0", low="0", high="0")
+    return column.share_series("value", counts, MIN_VALUE_CHANGE, lambda _: description)
+
+
+def _typical_size_series(column: ColumnHistory) -> Iterator[Series]:
+    """The geometric mean of the absolute values that are not 0. It shows a change of unit even in a volatile column."""
+    known = column.restricted_to([bool(np.any(distribution.values != 0)) for distribution in column.distributions])
     if known is None:
         return
-    per_unit = 1.0 if column.type.is_float else float(column.type.units.per_unit)
-    means, spreads, rows = np.array([_of_logarithms(each.points, per_unit) for each in known.sketches]).T
-    gauge = Sizes(np.sqrt(np.maximum(spreads, np.average(spreads, weights=rows)) / rows))
-    subject = Subject("The typical size of a value" + (", in seconds" if column.type.units.is_time else ""))
-    yield Series("size", known.at, gauge.plain(means[None]), gauge, np.log(SMALLEST_FACTOR), lambda _: subject)
+    per_unit = keys_per_unit(column.type)
+    means, variances, rows = np.array([_log_moments(distribution, per_unit) for distribution in known.distributions]).T
+    pooled_variance = np.average(variances, weights=rows)  # a period of a few rows may underestimate its own
+    transform = SizeTransform(log_errors=np.sqrt(np.maximum(variances, pooled_variance) / rows))
+    geometric_means = transform.inverse(means[None])
+    description = Description("The typical size of a value" + (", in seconds" if column.type.units.is_time else ""))
+    yield Series("size", known.positions, geometric_means, transform, np.log(MIN_SIZE_FACTOR), lambda _: description)
 
 
-def _of_logarithms(points: Weighted, per_unit: float) -> Values:
-    """Their mean, their variance and their rows."""
-    filled = points.subset(points.values != 0)
-    logarithms = np.log(np.abs(filled.values.astype(float)) / per_unit)
-    mean = logarithms @ filled.counts / filled.total
-    return np.array([mean, (logarithms - mean) ** 2 @ filled.counts / filled.total, filled.total])
+def _log_moments(distribution: Weighted, per_unit: float) -> Floats:
+    """Three numbers: the mean and the variance of log |value| over the rows that are not 0, and the count of those."""
+    nonzero = distribution.subset(distribution.values != 0)
+    logarithms = np.log(np.abs(nonzero.values.astype(float)) / per_unit)
+    mean = logarithms @ nonzero.counts / nonzero.total
+    variance = (logarithms - mean) ** 2 @ nonzero.counts / nonzero.total
+    return np.array([mean, variance, nonzero.total])

@@ -1,0 +1,181 @@
+"""The checks of a table's columns, one for each column of each group.
+
+`run.py` calls `column_checks`, which returns them. A column that has vanished or changed its type is rejected at once,
+and one with too little history is inconclusive. Of every other column, the metrics are computed, forecast and scored.
+Scoring comes last, because a column may need the design effects of the other columns in its group.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spark_histtest._columns.group_names import Names
+from spark_histtest._columns.names import folded
+from spark_histtest._drift.baseline import names_of
+from spark_histtest._drift.profiles.storing import row_counts
+from spark_histtest._drift.samples.common_type import AsStored, are_comparable, has_labels, in_one_type
+from spark_histtest._drift.samples.losses import alike
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._drift.samples.summarise import SummarisedColumn
+from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
+from spark_histtest._monitor.checks.base import Check, RunContext, rejected, too_little_history
+from spark_histtest._monitor.checks.schema import has_vanished, type_change_sentence
+from spark_histtest._monitor.ends import ScoredEnd, scored_ends
+from spark_histtest._monitor.forecasts import Model
+from spark_histtest._monitor.metrics.clocks import align_times
+from spark_histtest._monitor.metrics.column import MIN_PERIODS, ColumnHistory
+from spark_histtest._monitor.metrics.common import missing_and_stray_series
+from spark_histtest._monitor.metrics.labels import label_series
+from spark_histtest._monitor.metrics.ordered import ordered_series
+from spark_histtest._monitor.periods import Window
+from spark_histtest._monitor.usual import Scored, design_effect
+from spark_histtest._results.model import Evidence, Group, Record
+from spark_histtest._stats.arrays import Indices
+
+_SERIES_PER_COLUMN = 8  # a column has about so many series, and each gets this fraction of the column's part of delta
+
+
+@dataclass(frozen=True, eq=False)
+class _UnscoredCheck:
+    """The check of a column whose series are forecast, but not yet scored."""
+
+    record: Record
+    models: Sequence[Model]
+    column: ColumnHistory | None
+    ends: Sequence[ScoredEnd]
+    delta: float  # for each series
+
+    @functools.cached_property
+    def design_effect(self) -> float | None:
+        return design_effect(self.models)
+
+    def scored(self, window: Window, group_design_effects: Sequence[float]) -> Check:
+        """The scored check. A nearly constant column cannot show its design effect, and takes its group's median."""
+        effect = self.design_effect or float(np.median(group_design_effects or [1.0]))
+        series = [CalibratedSeries(Scored(model, effect, self.delta)) for model in self.models]
+        return Check(self.record, CheckScores(window, series, self.column, self.ends))
+
+
+def column_checks(run: RunContext, scope: Scope) -> list[Check]:
+    """The checks of the scope's columns, ordered by column and then by group. They share delta equally."""
+    today = run.today
+    groups = today.groups
+    latest_spellings = {folded(name): name for profile in (*run.earlier, today) for name in profile.decoded.columns}
+    absent = [name for name in latest_spellings.values() if not today.has(name)]
+    names = scope.names([*today.decoded.columns, *absent])
+
+    checks: list[Check | _UnscoredCheck] = []
+    for name in names:
+        if name not in absent:
+            checks += [_column_check(run, name, group, run.delta / len(names) / len(groups)) for group in groups]
+        elif groups and (scope.columns or today.covers(name)) and has_vanished(name, run.earlier):
+            checks += [_vanished_column_check(run, name, group) for group in groups]
+    return _all_scored(checks, run.window)
+
+
+def _all_scored(checks: Sequence[Check | _UnscoredCheck], window: Window) -> list[Check]:
+    """The same checks, with those that are unscored scored."""
+    design_effects = defaultdict[Names, list[float]](list)  # by group
+    for check in checks:
+        if isinstance(check, _UnscoredCheck) and check.design_effect:
+            design_effects[names_of(check.record.group)].append(check.design_effect)
+    return [
+        check if isinstance(check, Check) else check.scored(window, design_effects[names_of(check.record.group)])
+        for check in checks
+    ]
+
+
+def _vanished_column_check(run: RunContext, name: str, group: Group) -> Check:
+    """The alarm for a column that today's profile lacks: the table has lost it, or it could not be profiled."""
+    why = next((skipped.reason for skipped in run.today.profile.skipped if skipped.column == name), None)
+    text = f"The column can no longer be compared: {why}." if why else "The column has vanished."
+    return _schema_alarm(replace(run.blank_record, column=name, group=group), text)
+
+
+def _schema_alarm(record: Record, text: str) -> Check:
+    return Check(rejected(record, Evidence(kind="type", observed=1.0, draws=record.samples, text=text)))
+
+
+def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Check | _UnscoredCheck:
+    """The check of one column of one group: settled if its type has changed or its history is short, else unscored."""
+    record = replace(run.blank_record, column=name, group=group)
+    new = run.today.column(name, names_of(group))
+    if new is None:
+        return Check(too_little_history(run, record, "group", 0))
+    record = replace(
+        record,
+        samples=int(new.summary.folds.whole.rows),
+        rows=row_counts(new.rows, bool(record.missing), new.stray_rows),
+        notes=(*new.origin.notes, *record.notes),
+    )
+
+    olds = _earlier_columns(run, name, group)
+    *converted, new = alike([*olds.values(), new])  # evens out what only their file formats made different
+    olds = dict(zip(olds, converted, strict=True))
+    type_change = type_change_sentence([(run.earlier[position], old) for position, old in olds.items()], run.today, new)
+    if type_change:
+        return _schema_alarm(record, type_change)
+
+    comparable = {position: old for position, old in olds.items() if _can_compare(old, new)}
+    if len(comparable) < run.periods_needed:
+        subject = "group" if group else "column"
+        if len(comparable) < len(olds):
+            subject = "column's type"
+        return Check(too_little_history(run, record, subject, len(comparable)))
+    positions = np.array([*comparable, len(run.earlier)])
+    return _unscored_check(run, record, [*comparable.values(), new], positions, delta / _SERIES_PER_COLUMN)
+
+
+def _earlier_columns(run: RunContext, name: str, group: Group) -> dict[int, SummarisedColumn]:
+    """The column's summary in each earlier period that has it, by that period's position in the window."""
+    columns = (profile.column(name, names_of(group)) for profile in run.earlier)
+    return {position: column for position, column in enumerate(columns) if column is not None}
+
+
+def _can_compare(old: SummarisedColumn, new: SummarisedColumn) -> bool:
+    """Whether two periods of a column can be compared. A period without values goes with any type."""
+    return not (old.summary.has_values and new.summary.has_values) or are_comparable(old.type, new.type)
+
+
+def _unscored_check(
+    run: RunContext, record: Record, periods: Sequence[SummarisedColumn], positions: Indices, series_delta: float
+) -> _UnscoredCheck:
+    """Compute the metrics that suit the column's type, from its summaries in the `periods`, of which today is last."""
+    all_series = list(missing_and_stray_series(periods, positions))
+    column = _column_history(periods, positions, run.window)
+    ends: list[ScoredEnd] = []
+    if column is not None and has_labels(column.type):
+        all_series += label_series(column)
+    elif column is not None:
+        aligned = align_times(column)
+        ends = scored_ends(column, run.periods_needed, series_delta)
+        all_series += ordered_series(aligned)
+        column = aligned.column
+    models = [Model(series, run.window) for series in all_series]
+    return _UnscoredCheck(record, models, column, ends, series_delta)
+
+
+def _column_history(periods: Sequence[SummarisedColumn], positions: Indices, window: Window) -> ColumnHistory | None:
+    """The column in the periods in which it has values, converted to one type.
+
+    So a sparse column is judged on the values that it has. The result is None if today has none, or too few periods do.
+    """
+    has_values = np.array([period.summary.has_values for period in periods])
+    filled = [period for period in periods if period.summary.has_values]
+    if not has_values[-1] or len(filled) < MIN_PERIODS:
+        return None
+    todays_type = periods[-1].type
+    is_one_type = len({(period.type, period.origin.medium) for period in filled}) == 1
+    # Floats are converted even if their type is the same, because older profiles keep every digit of them.
+    if has_labels(todays_type) or (is_one_type and not todays_type.is_float):
+        return ColumnHistory(todays_type, window, positions[has_values], [period.summary for period in filled])
+    # A summary's stretches serve only `drift`, and would take the longest to convert.
+    common = in_one_type(
+        [AsStored(period.type, replace(period.summary, stretches=()), period.origin.medium) for period in filled]
+    )
+    return ColumnHistory(common.type, window, positions[has_values], common.summaries)

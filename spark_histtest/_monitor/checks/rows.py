@@ -1,0 +1,125 @@
+"""The checks of the number of rows, in the whole table and in each group.
+
+`run.py` calls `row_count_checks`, which returns a `Check` for each. A row count is mostly scored like any other metric.
+But two rules come first if today is empty: the feed may have stopped, or it may be usual for it to have no rows on such
+a day.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
+from spark_histtest._monitor.checks.base import Check, RunContext, accepted_with_ongoing, rejected, too_little_history
+from spark_histtest._monitor.forecasts import RECENT_PERIODS, Model
+from spark_histtest._monitor.metrics.row_counts import NEVER_EMPTY_BY_CHANCE, row_count_series, zeros_are_gaps
+from spark_histtest._monitor.periods import Window
+from spark_histtest._monitor.series_report import periods_phrase
+from spark_histtest._monitor.usual import Scored
+from spark_histtest._results.model import ACCEPT, Evidence, Group, RowCounts
+from spark_histtest._stats.arrays import Indices, Mask
+
+_IRREGULAR_SHARE = 0.25  # a feed is irregular if this share of the periods that should have rows have none
+_GAP_FACTOR = 2  # a feed has stopped only once it is empty for this multiple of its longest earlier gap
+
+
+class _EmptyPrecedents(NamedTuple):
+    """The earlier periods that make it usual for today to be empty."""
+
+    is_comparable: Mask  # for each earlier period, whether it is like today
+    empty: int  # how many of the comparable periods had no rows
+
+
+def row_count_checks(run: RunContext) -> list[Check]:
+    """The check of the table's number of rows, and then one for each group that any period of the window has.
+
+    A group's series begins in the first period that has the group, and is 0 in later periods that lack it. Half of
+    delta goes to the table, and the groups share the other half.
+    """
+    rows_by_period = [profile.rows for profile in (*run.earlier, run.today)]
+    totals = [sum(rows.values()) for rows in rows_by_period]
+    checks = [_row_count_check(run, None, totals, run.delta / 2)]
+
+    todays_first = dict.fromkeys(names for rows in reversed(rows_by_period) for names in rows)
+    groups = [names for names in todays_first if names]  # an ungrouped table has one group without names
+    for names in groups:
+        first = next(position for position, rows in enumerate(rows_by_period) if names in rows)
+        counts = [rows.get(names, 0) for rows in rows_by_period[first:]]
+        group = dict(zip(run.today.profile.group_by, names, strict=True))
+        checks.append(_row_count_check(run, group, counts, run.delta / 2 / len(groups)))
+    return checks
+
+
+def _row_count_check(run: RunContext, group: Group, counts: Sequence[int], delta: float) -> Check:
+    """The check of one series of row counts, which covers the window's last periods and ends with today."""
+    window = run.window
+    record = replace(run.blank_record, group=group, samples=counts[-1], rows=RowCounts(counts[-1]))
+    if len(counts) <= run.periods_needed:
+        return Check(too_little_history(run, record, "group", len(counts) - 1))
+    positions = np.arange(len(window.periods))[-len(counts) :]
+
+    stopped_at = _stopped_at(counts, positions)
+    if stopped_at is not None:
+        since = str(window.periods[stopped_at])
+        evidence = Evidence(kind="rows", since=since, text=f"0 rows; there have been none since {since}.")
+        # A group may close for good, but a table that stays empty keeps alarming.
+        return Check(rejected(record, evidence) if group is None else accepted_with_ongoing(record, evidence))
+
+    precedents = _empty_precedents(counts, positions, window)
+    if precedents is not None:
+        when = periods_phrase(window, positions, precedents.empty, precedents.is_comparable)
+        return Check(replace(record, verdict=ACCEPT, reason=f"No rows, as {when}."))
+
+    model = Model(row_count_series(counts, positions), window)
+    scores = Scored(model, design_effect=1.0, delta=delta)
+    return Check(record, CheckScores(window, [CalibratedSeries(scores)]))
+
+
+def _stopped_at(counts: Sequence[int], positions: Indices) -> int | None:
+    """The position of the period from which on there have been no rows, or None if the feed has not stopped.
+
+    It has stopped if it has been empty for longer than chance or its earlier gaps explain.
+    """
+    with_rows = np.flatnonzero(counts)
+    if not len(with_rows):
+        return None
+    first_empty = with_rows[-1] + 1
+    empty_periods = len(counts) - first_empty
+    longest_gap = np.diff(with_rows).max(initial=1) - 1
+    rows_expected = empty_periods * np.mean(counts[:first_empty])
+    is_long = empty_periods >= RECENT_PERIODS and empty_periods > _GAP_FACTOR * longest_gap
+    return int(positions[first_empty]) if is_long and rows_expected >= NEVER_EMPTY_BY_CHANCE else None
+
+
+def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window) -> _EmptyPrecedents | None:
+    """The earlier periods that excuse an empty today. None if today has rows, or if nothing excuses it.
+
+    It is excused in a phase that mostly has no rows, such as a shop's Sundays, and in a feed that often has none. The
+    empty periods that lead up to today are no excuse, or a feed that stays empty would become usual.
+    """
+    rows = np.array(counts, float)
+    if rows[-1] or not zeros_are_gaps(rows):
+        return None
+    with_rows = np.flatnonzero(rows)
+    is_empty = rows[:-1] == 0
+    is_precedent = np.arange(len(is_empty)) < with_rows[-1]
+
+    # These two have a row for each period, and a column for each earlier period.
+    phases = np.zeros(len(positions)) if window.phases is None else window.phases[positions]
+    same_phase = phases[:-1] == phases[:, None]
+    precedents = same_phase & is_precedent
+    phase_is_mostly_empty = 2 * (precedents & is_empty).sum(axis=1) >= precedents.sum(axis=1)
+    if phase_is_mostly_empty[-1] and precedents[-1].any():
+        return _EmptyPrecedents(same_phase[-1], int(is_empty[same_phase[-1]].sum()))
+
+    should_have_rows = is_precedent & ~phase_is_mostly_empty[:-1]
+    is_irregular = is_empty[should_have_rows].sum() >= _IRREGULAR_SHARE * should_have_rows.sum()
+    periods_since_rows = (~is_precedent).sum()
+    longest_wait = np.diff(with_rows).max()
+    if is_irregular and periods_since_rows <= _GAP_FACTOR * longest_wait:
+        return _EmptyPrecedents(np.ones(len(is_empty), bool), int(is_empty.sum()))
+    return None

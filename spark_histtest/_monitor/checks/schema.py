@@ -1,0 +1,79 @@
+"""Changes of the schema: a column that has vanished, or whose type has changed.
+
+`columns.py` calls `has_vanished`, which says whether an absent column is worth an alarm, and `type_change_sentence`,
+which returns the reason for an alarm or None. Neither needs to know the usual variation, so both work from the second
+period on. Like other changes, these alarm in their first two periods only.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from spark_histtest._columns.column_type import TEXT, ColumnType
+from spark_histtest._drift.findings.causes import bare
+from spark_histtest._drift.samples.common_type import are_comparable, type_name, value_text
+from spark_histtest._drift.samples.summarise import SummarisedColumn
+from spark_histtest._monitor.forecasts import RECENT_PERIODS
+from spark_histtest._monitor.history import Night
+
+# A column that more than this share of the periods lack is optional, like a field of JSON that is written only where
+# it has a value.
+_MAX_ABSENT_SHARE = 0.1
+_EXAMPLE_CANDIDATES = 100  # today's commonest values, among which an example is sought
+
+
+def has_vanished(column: str, earlier: Sequence[Night]) -> bool:
+    """Whether it is worth an alarm that today lacks this column: the recent periods had it, and it is not optional."""
+    was_present = [old.has(column) for old in earlier if old.covers(column)]
+    if not any(was_present):
+        return False
+    since_it_appeared = was_present[was_present.index(True) :]
+    alarming_periods = RECENT_PERIODS - 1  # an absence in these may be the same fault as today's
+    before_the_fault = since_it_appeared[:-alarming_periods]
+    is_optional = before_the_fault.count(False) > _MAX_ABSENT_SHARE * len(before_the_fault)
+    return _at_least_half(was_present[-RECENT_PERIODS:]) and not is_optional
+
+
+def type_change_sentence(
+    earlier: Sequence[tuple[Night, SummarisedColumn]], today: Night, new: SummarisedColumn
+) -> str | None:
+    """A sentence that says how a column's type has changed, or None if it has not.
+
+    `earlier` has each earlier period with its summary of the column, and `new` is today's summary. The type has not
+    changed if it is comparable with that of half the window, or with that of half the recent periods.
+    """
+    filled = [(profile, old) for profile, old in earlier if old.summary.has_values]
+    if not (filled and new.summary.has_values):
+        return None
+    type_pairs = []
+    for profile, old in filled:
+        are_both_typed = profile.is_typed and today.is_typed
+        type_pairs.append((_type_to_compare(old, are_both_typed), _type_to_compare(new, are_both_typed)))
+    agrees = [are_comparable(old_type, new_type) for old_type, new_type in type_pairs]
+    if _at_least_half(agrees) or _at_least_half(agrees[-RECENT_PERIODS:]):
+        return None
+    last_different = max(index for index, agree in enumerate(agrees) if not agree)
+    old_type, new_type = type_pairs[last_different]
+    _, old = filled[last_different]
+    return f"The type changed from {type_name(old_type)} to {type_name(new_type)}{_example_clause(old, new)}."
+
+
+def _at_least_half(flags: Sequence[bool]) -> bool:
+    return 2 * sum(flags) >= len(flags)
+
+
+def _type_to_compare(column: SummarisedColumn, are_both_typed: bool) -> ColumnType:
+    """The column's inferred type. But if both tables declare their types, text counts as text whatever it spells."""
+    return TEXT if are_both_typed and column.origin.spelling else column.type
+
+
+def _example_clause(old: SummarisedColumn, new: SummarisedColumn) -> str:
+    """A clause that quotes one of today's values: if possible, a code that has lost its leading zeros."""
+    todays_values = new.summary.folds.whole.points.commonest(_EXAMPLE_CANDIDATES).values
+    if old.type == TEXT and new.type.units.kind == "integer":
+        old_labels = old.summary.folds.whole.exact.values
+        zero_padded = {bare(label): label for label in old_labels if label.startswith("0")}
+        for number in map(str, todays_values):
+            if zero_padded.get(number, number) != number:
+                return f", and leading zeros were lost, as in {number} for {zero_padded[number]!r}"
+    return f"; it holds {value_text(todays_values[0], new.type)}" if len(todays_values) else ""

@@ -1,0 +1,105 @@
+"""The evidence and the charts of one result of `monitor`.
+
+`run.py` makes a `Report` from the scores of one column or row count, and the run's alarm threshold. `Report.evidence`
+returns what is unusual today, most important first, and is empty if nothing is. `series_report.py` words the finding
+of each series; this file ranks those, and adds unusual ends and the likely cause.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spark_histtest._drift.samples.common_type import value_texts
+from spark_histtest._monitor.alarms import CheckScores
+from spark_histtest._monitor.causes import likely_cause
+from spark_histtest._monitor.ends import ScoredEnd
+from spark_histtest._monitor.series_report import SeriesReport, periods_phrase, range_phrase
+from spark_histtest._results.model import Evidence, Figure
+
+_MAX_SERIES_LISTED = 3  # in a result's evidence
+
+
+class Report:
+    """What is said about one column or row count. `rows` is the number of today's rows behind the evidence."""
+
+    def __init__(self, scores: CheckScores, threshold: float, rows: int) -> None:
+        self._scores = scores
+        self._threshold = threshold
+        self._rows = rows
+        self._series_reports = [SeriesReport(series, scores.window, threshold) for series in scores.series]
+
+    def evidence(self) -> tuple[Evidence, ...]:
+        """Today's alarms: the likely cause if there is one, then the most important series, then unusual ends."""
+        unusual = _most_important_first([report for report in self._series_reports if report.is_unusual])
+        findings = [report.evidence(self._rows) for report in unusual[:_MAX_SERIES_LISTED]]
+        findings += [self._end_evidence(end) for end in self._scores.ends if end.scores[-1] > self._threshold]
+        cause = self._likely_cause(unusual)
+        if cause is None:
+            return tuple(findings)
+        # The cause's sentence comes with the numbers of the most important finding.
+        lead = replace(findings[0], kind=cause.kind, text=cause.text, labels=cause.labels, low=None, high=None)
+        return (lead, *findings)
+
+    def ongoing_change(self) -> Evidence | None:
+        """Evidence of the most important change that has alarmed before and still goes on, or None if none does."""
+        ongoing = _most_important_first([report for report in self._series_reports if report.lasting is not None])
+        if not ongoing:
+            return None
+        finding = ongoing[0].evidence(self._rows)
+        cause = self._likely_cause(ongoing)
+        if cause is None:
+            return finding
+        return replace(finding, text=f"{cause.text} It has been so since {finding.since}.")
+
+    def charts(self) -> tuple[Figure, ...]:
+        """The data for a chart of each series, the highest score first. A result stores them as its `figures`."""
+        return tuple(report.chart() for report in sorted(self._series_reports, key=lambda report: -report.score))
+
+    def _end_evidence(self, end: ScoredEnd) -> Evidence:
+        """The finding that today's least or greatest value is unusual, with its range in the ordinary periods."""
+        is_ordinary = end.scores[:-1] <= self._threshold
+        usual_range = np.sort(end.values[:-1][is_ordinary])[[0, -1]]
+        low_text, high_text, today_text = value_texts([*usual_range, end.values[-1]], end.type)
+        adjective, side = ("greatest", "above") if end.is_upper else ("least", "below")
+        new_sign = f", the first {side} 0" if end.has_new_sign[-1] else ""
+        all_earlier = np.ones(len(is_ordinary), bool)
+        when = periods_phrase(self._scores.window, end.positions, int(is_ordinary.sum()), all_earlier)
+        low, high, today = end.in_units(np.append(usual_range, end.values[-1])).tolist()
+        return Evidence(
+            kind="end",
+            low=today_text,
+            high=today_text,
+            observed=today,
+            expected=high if end.is_upper else low,
+            usual=(low, high),
+            draws=self._rows,
+            text=f"The {adjective} value is {today_text}{new_sign}; it was {range_phrase(low_text, high_text)} {when}.",
+        )
+
+    def _likely_cause(self, changed: list[SeriesReport]) -> Evidence | None:
+        """The likely cause of the changes in these series, which are in order of importance. None if none is plain.
+
+        Today's values are compared with those of the ordinary periods before the change: if possible, only of those
+        with today's phase. Missing and stray values are a cause in themselves, and need no other.
+        """
+        column = self._scores.column
+        changed = [report for report in changed if report.kind not in ("missing", "stray")]
+        if column is None or not changed:
+            return None
+        main = changed[0]
+        earlier = column.positions[:-1]
+        is_ordinary = (self._scores.sudden_scores[earlier] <= self._threshold) & (earlier < main.first_position)
+        is_like_today = is_ordinary & main.has_todays_phase(earlier)
+        is_reference = is_like_today if is_like_today.any() else is_ordinary
+        if not is_reference.any():
+            return None
+        sketches = column.sketches
+        ordinary = [sketches[index] for index in np.flatnonzero(is_reference)]
+        changes = {report.kind: report.signed_effect_size for report in changed}
+        return likely_cause(ordinary, sketches[-1], column.type, changes, main.effect_size)
+
+
+def _most_important_first(reports: list[SeriesReport]) -> list[SeriesReport]:
+    return sorted(reports, key=lambda report: -report.importance)
