@@ -1,4 +1,9 @@
-"""Spark's failures that a user can mend, as one message each."""
+"""Translating the Spark exceptions that a user can mend into one-line errors.
+
+Code that calls Spark runs inside the context manager `explained`. It matches the exception's text and Java stack trace
+against a list of known causes, and raises a `DataError` that says what is wrong and what to do. Secrets are removed from
+the message. An exception of no known cause is raised as it is.
+"""
 
 from __future__ import annotations
 
@@ -15,19 +20,25 @@ from spark_histtest._io.formats.parquet import is_sound
 from spark_histtest._io.places.storage import local_path
 from spark_histtest._secrets import redacted
 
+# Captures a path or a URI, without the punctuation that may follow it in a sentence.
 _FILE = r"((?:[a-z][a-z0-9+.-]*:)?/[^\s;,'\"]*[^\s;,.'\"])"
-_DAMAGED = (
+_DAMAGED_FILE = (
     "Spark cannot read the file {}: it is corrupt, truncated, of another format, or stored in a way that Spark lacks;"
     " restore or rewrite it, or name its format with --format"
 )
-_SOUND = (
+_UNDECODABLE_FILE = (
     "the file {} is sound, but Spark cannot decode it (its compression, an encoding or a type); use --engine local,"
     " or rewrite it"
 )
+_MALFORMED_RECORD = "a record cannot be parsed ({}); mend the file, or set its format with --option"
+_MISMATCHED_TYPE = "the file {} holds the column with another type than the other files; rewrite it"
 OUT_OF_MEMORY = (
     "Spark ran out of memory ({}); raise spark.driver.memory (for spark-submit, --driver-memory), and on a cluster"
     " spark.executor.memory too"
 )
+
+# Each cause is a regular expression and a message, whose {} is filled with the expression's first group.
+# The first that matches is used, so a particular cause stands before a general one.
 _CAUSES = [
     (
         r"(ParquetCryptoRuntimeException)",
@@ -38,6 +49,7 @@ _CAUSES = [
         r"spark_histtest\._errors\.NeedsSpark: (.+), which only",
         "{}; for ORC, start Spark's JVMs in the writer's time zone, with -Duser.timezone",
     ),
+    # One of our own errors, raised on an executor.
     (r"spark_histtest\.[\w.]+\.(?:\w+Error|Encrypted): (.+)", "{}"),
     (
         r"(spark-histtest is \S+ on the driver but \S+ on an executor)",
@@ -65,7 +77,7 @@ _CAUSES = [
             r"(?s)Malformed (?:records are detected in (?:record parsing|schema inference)|CSV record)[^\n]*?:?"
             r" ([^\n]{0,200})"
         ),
-        "a record cannot be parsed ({}); mend the file, or set its format with --option",
+        _MALFORMED_RECORD,
     ),
     (
         r"Illegal Parquet type: (INT64 \(TIMESTAMP\(NANOS)",
@@ -76,13 +88,13 @@ _CAUSES = [
     ),
     (
         r"PARQUET_COLUMN_DATA_TYPE_MISMATCH\] Encountered error while reading file " + _FILE,
-        "the file {} holds the column with another type than the other files; rewrite it",
+        _MISMATCHED_TYPE,
     ),
     (
         r"Parquet column cannot be converted in file " + _FILE,
-        "the file {} holds the column with another type than the other files; rewrite it",
+        _MISMATCHED_TYPE,
     ),
-    (_FILE + r" is not a Parquet file", _DAMAGED),
+    (_FILE + r" is not a Parquet file", _DAMAGED_FILE),
     (
         r"(?s)(OutOfMemoryError).{0,1500}(?:parquet\.hadoop|Decompressor)",
         "Spark ran out of memory while it decoded a Parquet page ({}): the file may be sound, with a variant of LZ4"
@@ -90,9 +102,9 @@ _CAUSES = [
     ),
     (r"(OutOfMemoryError[^\n]{0,60})", OUT_OF_MEMORY),
     (r"is bigger than (spark\.driver\.maxResultSize)", "the sample is larger than {} allows; raise that to 1g or more"),
-    (r"Could not read footer for file:? (?:\w*FileStatus\{path=)?" + _FILE, _DAMAGED),
-    (r"Malformed ORC file " + _FILE, _DAMAGED),
-    (r"(?:Encountered error while reading file|Error while reading file) " + _FILE, _DAMAGED),
+    (r"Could not read footer for file:? (?:\w*FileStatus\{path=)?" + _FILE, _DAMAGED_FILE),
+    (r"Malformed ORC file " + _FILE, _DAMAGED_FILE),
+    (r"(?:Encountered error while reading file|Error while reading file) " + _FILE, _DAMAGED_FILE),
     (
         r"(?:DATA_SOURCE_NOT_FOUND\] Failed to find the data source|Failed to find data source): (\S+?)\.?\s",
         "Spark has no data source {!r}; check --format, or add its jar with spark-submit --packages",
@@ -121,19 +133,49 @@ _CAUSES = [
 
 @contextmanager
 def explained() -> Iterator[None]:
+    """Raise a `DataError` in place of any Spark exception whose cause is known. It also serves as a decorator."""
     try:
         yield
     except (PySparkException, Py4JError) as error:
-        text = f"{error}\n{getattr(error, '_stackTrace', None) or getattr(error, 'stackTrace', None) or ''}"
-        for pattern, message in _CAUSES:
-            if found := re.search(pattern, text):
-                part = unquote(found[1]) if _FILE in pattern else found[1]
-                if "record cannot" in message and (file := re.search("reading file " + _FILE, text)):
-                    part = f"in {unquote(file[1])}: {part}"
-                if message == _DAMAGED and part.startswith(("file:", "/")) and is_sound(local_path(part)):
-                    message = _SOUND
-                raise DataError(redacted(message.format(part))) from None
-        if isinstance(error, AnalysisException) or type(error).__name__ == "IllegalArgumentException":
-            first = re.split(r";\s*\n|\n== |\n\n|\s*SQLSTATE", str(error).strip())[0]
-            raise DataError(redacted(f"Spark refused the query: {' '.join(first.split())}")) from None
-        raise
+        message = _known_cause(_text_with_stack_trace(error))
+        if message is None:
+            message = _refused_query(error)
+        if message is None:
+            raise
+        raise DataError(redacted(message)) from None
+
+
+def _text_with_stack_trace(error: Exception) -> str:
+    """The exception's message and its Java stack trace, whose attribute differs between Spark's releases."""
+    stack_trace = getattr(error, "_stackTrace", None) or getattr(error, "stackTrace", None) or ""
+    return f"{error}\n{stack_trace}"
+
+
+def _known_cause(text: str) -> str | None:
+    """The message for the first of `_CAUSES` that an exception's text matches, or None if it matches none."""
+    for pattern, message in _CAUSES:
+        match = re.search(pattern, text)
+        if match is None:
+            continue
+        detail = unquote(match[1]) if _FILE in pattern else match[1]
+        if message == _MALFORMED_RECORD:
+            file = re.search("reading file " + _FILE, text)
+            if file:
+                detail = f"in {unquote(file[1])}: {detail}"
+        if message == _DAMAGED_FILE and _is_sound_local_parquet(detail):
+            message = _UNDECODABLE_FILE
+        return message.format(detail)
+    return None
+
+
+def _is_sound_local_parquet(path: str) -> bool:
+    return path.startswith(("file:", "/")) and is_sound(local_path(path))
+
+
+def _refused_query(error: Exception) -> str | None:
+    """The message for a query or an argument that Spark rejects, or None for any other exception."""
+    if not isinstance(error, AnalysisException) and type(error).__name__ != "IllegalArgumentException":
+        return None
+    # Spark's reason is followed by the query plan, the SQL text or an SQLSTATE code.
+    reason = re.split(r";\s*\n|\n== |\n\n|\s*SQLSTATE", str(error).strip())[0]
+    return f"Spark refused the query: {' '.join(reason.split())}"

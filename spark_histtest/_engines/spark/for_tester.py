@@ -1,4 +1,9 @@
-"""A DataFrame as a `Table`. Whatever it caches is released when it closes."""
+"""A DataFrame as the `Table` that the histogram tester reads.
+
+`open_table` takes the user's DataFrame and a `Selection` of its columns, and gives a `SparkTable`. That selects the
+columns in their numeric form, and offers the tester's two passes: `statistics` counts the rows and keeps a sample, and
+`decide` runs the tests on a sample.
+"""
 
 from __future__ import annotations
 
@@ -8,177 +13,157 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from pyspark.sql import Column as SqlColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.arrays import bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.mapping import Mapper
-from spark_histtest._columns.missing import as_ranges, as_words, refuse_unusable
+from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.names import quoted
 from spark_histtest._columns.selection import Selection
-from spark_histtest._columns.text.inference import Reading, choose_reading
+from spark_histtest._columns.text.inference import Reading, SpellingCounts, choose_reading
 from spark_histtest._columns.text.parse import is_code, spelling_of_numbers
-from spark_histtest._engines.spark import scan, text
-from spark_histtest._engines.spark.columns import (
-    NOTES,
-    ROWS,
-    SEMICOLONS,
-    find_field,
-    in_bytes,
-    is_text,
-    mark_of,
-    to_numeric,
-)
-from spark_histtest._engines.spark.counting import group_key, inside_bounds, rules_of
+from spark_histtest._engines.spark import scan
+from spark_histtest._engines.spark.aliases import DISTINCT_KEY, GROUP_HASH, LABEL, VALUE, WEIGHT, GroupHashes
+from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric, without_collation
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.first_pass import FirstPass
-from spark_histtest._engines.spark.sampling import KeptRows
-from spark_histtest._engines.spark.snapshot import one_snapshot
-from spark_histtest._engines.spark.streams import keep_frame
-from spark_histtest._engines.spark.working import DISTINCT_KEY, GROUP_HASH, IS_MISSING, LABEL, VALUE, WEIGHT, Hashes
-from spark_histtest._errors import ArgumentError
+from spark_histtest._engines.spark.groups import group_hash, group_rules_of
+from spark_histtest._engines.spark.metadata import NOTES, ROWS, SEMICOLONS, table_metadata
+from spark_histtest._engines.spark.missing import null_missing_values, null_missing_words
+from spark_histtest._engines.spark.sampling import RowSample, one_row_per_key
+from spark_histtest._engines.spark.snapshot import one_snapshot, refuse_streaming
+from spark_histtest._engines.spark.streams import persist_frame
+from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings
 from spark_histtest._results.model import Record
-from spark_histtest._stats.seeds import seed_for
 from spark_histtest._tester.run.interface import Column, Rates, TableStatistics
 from spark_histtest._tester.run.job import Job
 
 
 @contextmanager
 def open_table(frame: DataFrame, selection: Selection) -> Iterator[SparkTable]:
+    """The selected columns of the frame as a `Table`. Whatever it persists is released when the context closes."""
     with explained(), ExitStack() as cleanup:
-        refuse_streams(frame)
+        refuse_streaming(frame)
         yield SparkTable(frame, selection, cleanup)
 
 
-def refuse_streams(frame: DataFrame) -> None:
-    if frame.isStreaming:
-        raise ArgumentError("data is a streaming DataFrame; test each batch, with foreachBatch")
-
-
 class SparkTable:
-    """Its frame has the columns of `working.py`."""
+    """Spark's implementation of `Table`. Its frame holds numeric forms, under the names in `aliases.py`."""
 
     on_spark = True
 
     def __init__(self, frame: DataFrame, selection: Selection, cleanup: ExitStack) -> None:
-        self._selection, self._cleanup = selection, cleanup
-        self._keys: Hashes | None = None
-        self._kept: KeptRows | None = None
-        self.group_rules = rules_of(frame, selection.groups)
-        self._rows: int | None = mark_of(frame, ROWS, None) if selection.distinct_by is None else None
-        notes = (*mark_of(frame, NOTES, ()), *selection.notes)
+        self._selection = selection
+        self._cleanup = cleanup
+        self._group_hashes: GroupHashes | None = None  # the first pass sets this, and the sample
+        self._sample: RowSample | None = None
+        self.group_rules = group_rules_of(frame, selection.groups)
+        self._known_rows: int | None = table_metadata(frame, ROWS, None) if selection.distinct_by is None else None
+        table_notes = (*table_metadata(frame, NOTES, ()), *selection.notes)
+
+        # Each of these maps an alias to the user's name for the column.
         tested = {VALUE.at(index): name for index, name in enumerate(selection.columns)}
-        numbers = tested | ({} if selection.weight is None else {WEIGHT: selection.weight})
+        numeric = tested if selection.weight is None else tested | {WEIGHT: selection.weight}
         labels = {LABEL.at(index): name for index, name in enumerate(selection.groups)}
-        missing = {at: found for at, name in enumerate(selection.columns) if (found := selection.missing_in(name))}
-        frame = _with_words_blanked(_selected(frame, numbers, labels, selection), missing)
-        frame, readings = self._with_text_read(frame, numbers)
-        forms = {alias: to_numeric(name, F.col(alias), frame.schema[alias]) for alias, name in numbers.items()}
-        types = {alias: kind for alias, (_, kind) in forms.items()}
+        declared_missing = _declared_missing(selection)
+
+        frame = _select(frame, numeric, labels, selection)
+        frame = null_missing_words(frame, declared_missing)
+        frame, readings = self._snapshot_with_text_converted(frame, numeric)
+        frame, types = _in_numeric_form(frame, numeric, list(labels))
         if WEIGHT in types and types[WEIGHT].units.kind not in ("integer", "decimal", "float"):
-            raise bad_weight(f"weight column {selection.weight!r}", f"{types['weight'].units.kind} values")
+            raise bad_weight(f"weight column {selection.weight!r}", f"{types[WEIGHT].units.kind} values")
         if not readings:
             refuse_unusable(selection.missing, [types[alias] for alias in tested])
-        key = [group_key(list(labels)).alias(GROUP_HASH)] if labels else []
-        others = (name for name in frame.columns if name not in forms)
-        frame = frame.select(*(value.alias(alias) for alias, (value, _) in forms.items()), *others, *key)
-        self._frame = _with_values_blanked(frame, missing, types)
-        self.columns: Sequence[Column] = [
-            Column(
-                name,
-                types[a],
-                (*notes, *(readings[a].notes if a in readings else ())),
-                selection.missing_in(name),
-            )
-            for a, name in tested.items()
-        ]
+        self._frame = null_missing_values(frame, declared_missing, types)
 
-    def _with_text_read(self, frame: DataFrame, names: Mapping[str, str]) -> tuple[DataFrame, dict[str, Reading]]:
-        """One snapshot of the frame, with its columns of text in their numeric form."""
-        parse, texts = self._selection.parse, [alias for alias in names if is_text(frame.schema[alias])]
-        # Text takes a pass of its own, and is slow to read.
-        if not (texts and not is_code(parse) and keep_frame(frame, self._cleanup)):
+        columns = []
+        for alias, name in tested.items():
+            reading_notes = readings[alias].notes if alias in readings else ()
+            columns.append(Column(name, types[alias], (*table_notes, *reading_notes), selection.missing_in(name)))
+        self.columns: Sequence[Column] = columns
+
+    def _snapshot_with_text_converted(
+        self, frame: DataFrame, names: Mapping[str, str]
+    ) -> tuple[DataFrame, dict[str, Reading]]:
+        """One snapshot of the frame with its text in numeric form, and how each column of text is read, by alias."""
+        parse = self._selection.parse
+        text_aliases = [alias for alias in names if is_text(frame.schema[alias])]
+        # Type inference takes a pass of its own, and text is slow to read, so it is worth persisting.
+        needs_inference = bool(text_aliases) and not is_code(parse)
+        is_persisted = needs_inference and persist_frame(frame, self._cleanup)
+        if not is_persisted:
             frame = one_snapshot(frame, self._cleanup)
-        counts_by_column = functools.cache(functools.partial(text.count_spellings, frame, texts, parse))
-        readings = {
-            alias: choose_reading(
-                names[alias],
-                spelling_of_numbers(parse) if alias == WEIGHT else parse,
-                lambda alias=alias: counts_by_column()[alias],  # type: ignore[misc]
-                SEMICOLONS in frame.schema[alias].metadata,
-            )
-            for alias in texts
-        }
-        return text.convert(frame, readings) if readings else frame, readings
+
+        # That pass serves all columns, and runs only if `choose_reading` asks for some column's counts.
+        counts_by_alias = functools.cache(functools.partial(count_spellings, frame, text_aliases, parse))
+
+        def spelling_counts(alias: str) -> SpellingCounts:
+            return counts_by_alias()[alias]
+
+        readings = {}
+        for alias in text_aliases:
+            column_parse = spelling_of_numbers(parse) if alias == WEIGHT else parse
+            has_semicolons = SEMICOLONS in frame.schema[alias].metadata
+            get_counts = functools.partial(spelling_counts, alias)
+            readings[alias] = choose_reading(names[alias], column_parse, get_counts, has_semicolons)
+        return convert_text_columns(frame, readings), readings
 
     def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
+        """The exact counts and ranges, from the first pass. Any sample that it keeps is remembered for `decide`."""
         types = [column.type for column in self.columns]
-        first_pass = FirstPass(self._frame, types, bounds, self._selection, self._cleanup, self._rows)
-        statistics, self._keys, self._kept = first_pass.run(rates)
-        pilot = self._kept.pilot if self._kept and not self._selection.groups else None
-        if pilot is None:
+        first_pass = FirstPass(self._frame, types, bounds, self._selection, self._cleanup, self._known_rows)
+        statistics, self._group_hashes, self._sample = first_pass.run(rates)
+        if self._selection.groups or self._sample is None or self._sample.pilot is None:
             return statistics
-        return replace(statistics, pilot=[pilot[name].combine_chunks() for name in VALUE.first(len(types))])
+        pilot_columns = [self._sample.pilot[alias].combine_chunks() for alias in VALUE.first(len(types))]
+        return replace(statistics, pilot=pilot_columns)
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
-        return scan.decide_all(self._frame, self._kept, jobs, mappers, self._keys)
+        """For each job its result, or a new job that asks for a larger sample."""
+        return scan.decide_all(self._frame, self._sample, jobs, mappers, self._group_hashes)
 
 
-def _selected(
-    frame: DataFrame, numbers: Mapping[str, Any], labels: Mapping[str, str], selection: Selection
-) -> DataFrame:
-    """The named columns alone, under their aliases. A type that cannot be tested is refused before any read."""
-    key = {} if selection.distinct_by is None else {DISTINCT_KEY: selection.distinct_by}
-    found = {alias: find_field(frame, name) for alias, name in {**numbers, **labels, **key}.items()}
-    for alias, name in numbers.items():
-        if not is_text(found[alias][1]):
-            to_numeric(name, F.lit(None), found[alias][1])
-    frame = frame.select(
-        *(
-            (in_bytes(F.col(quoted(p)), field) if alias in numbers else F.col(quoted(p))).alias(
-                alias, metadata=field.metadata
-            )
-            for alias, (p, field) in found.items()
-        )
-    )
-    return one_of_each(frame, list(numbers), list(labels), selection.seed) if key else frame
+def _declared_missing(selection: Selection) -> dict[int, Sequence[str]]:
+    """The values that the user declared missing, by the index of each tested column that has any."""
+    by_index = enumerate(map(selection.missing_in, selection.columns))
+    return {index: values for index, values in by_index if values}
 
 
-def one_of_each(frame: DataFrame, values: Sequence[str], labels: Sequence[str], seed: int) -> DataFrame:
-    """One row for each distinct key, at random: the first one would follow the table's order."""
-    keyless = F.when(F.isnull(DISTINCT_KEY), F.monotonically_increasing_id())  # a row without a key is its own
-    marked = frame.withColumns({"chance": F.rand(seed_for("distinct_by", seed)), "keyless": keyless})
-    chosen = marked.groupBy(DISTINCT_KEY, "keyless", *labels).agg(F.min_by(F.struct(*values), "chance").alias("row"))
-    return chosen.select(
-        *(F.col("row")[name].alias(name, metadata=frame.schema[name].metadata) for name in values), *labels
-    )
+def _select(frame: DataFrame, numeric: Mapping[str, Any], labels: Mapping[str, str], selection: Selection) -> DataFrame:
+    """The named columns alone, under their aliases. With `distinct_by`, one row for each key."""
+    names = {**numeric, **labels}
+    if selection.distinct_by is not None:
+        names[DISTINCT_KEY] = selection.distinct_by
+    fields = {alias: find_field(frame, name) for alias, name in names.items()}
+
+    for alias, name in numeric.items():
+        _, field = fields[alias]
+        if not is_text(field):
+            to_numeric(name, F.lit(None), field)  # refuses a type that cannot be tested, before any row is read
+
+    columns = []
+    for alias, (path, field) in fields.items():
+        column = F.col(quoted(path))
+        if alias in numeric:  # labels and keys keep their collation, which says what the user takes as equal
+            column = without_collation(column, field)
+        columns.append(column.alias(alias, metadata=field.metadata))
+    frame = frame.select(*columns)
+    if selection.distinct_by is None:
+        return frame
+    return one_row_per_key(frame, list(numeric), list(labels), selection.seed)
 
 
-def _with_words_blanked(frame: DataFrame, missing: Mapping[int, Sequence[str]]) -> DataFrame:
-    for at, declared in missing.items():
-        word = F.lit(False)
-        if is_text(frame.schema[VALUE.at(at)]):
-            word = F.lower(F.regexp_replace(VALUE.at(at), r"(?U)^\s+|\s+$", "")).isin(as_words(declared))
-        frame = _blanked(frame, at, word, F.lit(False))
-    return frame
-
-
-def _with_values_blanked(
-    frame: DataFrame, missing: Mapping[int, Sequence[str]], types: Mapping[str, ColumnType]
-) -> DataFrame:
-    for at, declared in missing.items():
-        name = VALUE.at(at)
-        for ends in as_ranges(declared, types[name]):
-            value = inside_bounds(F.col(name), types[name], frame.schema[name].dataType, ends)
-            frame = _blanked(frame, at, value, F.col(IS_MISSING.at(at)))
-    return frame
-
-
-def _blanked(frame: DataFrame, at: int, is_missing: SqlColumn, already: SqlColumn) -> DataFrame:
-    value, flag, found = VALUE.at(at), IS_MISSING.at(at), F.coalesce(is_missing, F.lit(False))
-    blank = F.when(~found, F.col(value)).alias(value, metadata=frame.schema[value].metadata)
-    return frame.select(
-        blank, (found | already).alias(flag), *(name for name in frame.columns if name not in (value, flag))
-    )
+def _in_numeric_form(
+    frame: DataFrame, numeric: Mapping[str, str], labels: Sequence[str]
+) -> tuple[DataFrame, dict[str, ColumnType]]:
+    """The frame with the `numeric` columns in numeric form and with the hash of its labels; and those columns' types."""
+    values, types = [], {}
+    for alias, name in numeric.items():
+        value, types[alias] = to_numeric(name, F.col(alias), frame.schema[alias])
+        values.append(value.alias(alias))
+    others = [alias for alias in frame.columns if alias not in numeric]
+    hash_column = [group_hash(labels).alias(GROUP_HASH)] if labels else []
+    return frame.select(*values, *others, *hash_column), types

@@ -1,4 +1,9 @@
-"""A sampler as a DataFrame."""
+"""Generating a DataFrame of random draws on the executors.
+
+The distributions in `spark_histtest.generators` call `generate` with their sampling function. It returns a DataFrame
+of one column of longs. The rows are drawn in chunks, each under a seed of its own, so they do not depend on how the
+chunks fall into partitions.
+"""
 
 from __future__ import annotations
 
@@ -10,27 +15,31 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
-from spark_histtest._engines.spark.shipping import shipped
+from spark_histtest._engines.spark.shipping import REPEATABLE_FUNCTION, with_package
 from spark_histtest._stats.arrays import Integers
 
-_CHUNK = 1 << 19  # rows under one seed; the rows do not depend on how chunks fall into partitions
-_CHUNKS_A_PARTITION = 16
+_CHUNK_ROWS = 1 << 19  # that are drawn under one seed
+_CHUNKS_A_PARTITION = 16  # at most
+_FEWEST_PARTITIONS = 4  # if there are so many chunks
 
-Sampler = Callable[[int, np.random.Generator], Integers]
+Sampler = Callable[[int, np.random.Generator], Integers]  # returns so many draws
 
 
 def generate(spark: SparkSession, sampler: Sampler, rows: int, seed: int, column: str) -> DataFrame:
-    chunks = -(-rows // _CHUNK)
-    partitions = max(-(-chunks // _CHUNKS_A_PARTITION), min(chunks, 4))
-    draw = shipped(partial(_draw, sampler, rows, seed, column), "histtest_repeatable")
-    return spark.range(0, chunks, 1, partitions).mapInArrow(draw, T.StructType([T.StructField(column, T.LongType())]))
+    """A DataFrame of `rows` draws from the sampler, which are the same each time that it is read."""
+    chunks = -(-rows // _CHUNK_ROWS)  # rounded up, as is the next
+    partitions = max(-(-chunks // _CHUNKS_A_PARTITION), min(chunks, _FEWEST_PARTITIONS))
+    draw = with_package(partial(_draw_chunks, sampler, rows, seed, column), REPEATABLE_FUNCTION)
+    chunk_numbers = spark.range(0, chunks, 1, partitions)
+    return chunk_numbers.mapInArrow(draw, T.StructType([T.StructField(column, T.LongType())]))
 
 
-def _draw(
-    sampler: Sampler, rows: int, seed: int, column: str, batches: Iterator[pa.RecordBatch]
+def _draw_chunks(
+    sampler: Sampler, rows: int, seed: int, column: str, chunk_numbers: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
+    """On an executor: one batch of draws for each chunk. The table's last chunk may be short."""
+    for batch in chunk_numbers:
         for chunk in batch.column(0).to_pylist():
-            yield pa.record_batch(
-                [sampler(min(_CHUNK, rows - chunk * _CHUNK), np.random.default_rng([seed, chunk]))], [column]
-            )
+            size = min(_CHUNK_ROWS, rows - chunk * _CHUNK_ROWS)
+            rng = np.random.default_rng([seed, chunk])
+            yield pa.record_batch([sampler(size, rng)], [column])

@@ -1,7 +1,10 @@
-"""Choosing the ranges of values that become blocks, from *marks*: a few of the sampled values.
+"""Range partitioning for a large job: choosing the ranges of values that become its blocks.
 
-Any ranges give right answers; these give even blocks. The draws depend on the blocks, so the ranges must not depend
-on how many executors happen to be alive.
+As in Spark's `RangePartitioner`, the bounds are quantiles of a few *candidates* that are taken from the sample.
+`even_ranges` takes the candidates, and returns the offset at which each block starts.
+
+Any ranges give right answers; these give blocks of even size. The tester's draws depend on the blocks, so the ranges
+must not depend on how many executors happen to be alive.
 """
 
 from __future__ import annotations
@@ -17,35 +20,53 @@ from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import ONE, Axis, refine
 from spark_histtest._tester.run.job import Job
 
-MARKS_A_BLOCK = 32  # of those that are taken from sorted runs
-_BLOCKS_TOGETHER = 8  # their number is a multiple of this, so that 2, 4 or 8 cores have equal work
+CANDIDATES_A_BLOCK = 32  # where they are taken from sorted runs, and not from the pilot sample
+_BLOCK_MULTIPLE = 8  # the number of blocks is a multiple of this, so that 2, 4 or 8 cores have equal work
+_POOL_SLACK = 1.1  # a pool is a little larger than the rows that its job asks for
+_CHECKSUM_STRIDE = 97  # a run's checksum adds up only every so many values, to be cheap
 
-Marks = list[tuple[int, Offsets]]  # by job, in parts
+Candidates = list[tuple[int, Offsets]]  # a job's number with some of its candidates; a job may have many entries
 
 
 def is_one_block(job: Job) -> bool:
-    return job.expected_rows <= 1.1 * BLOCK_ROWS  # a pool is a little larger than the rows wanted
+    """Whether the job's sample fits in a single block."""
+    return job.expected_rows <= _POOL_SLACK * BLOCK_ROWS
 
 
 def block_rows(job: Job) -> float:
-    """For counting: distinct values."""
-    return job.expected_rows / (_BLOCKS_TOGETHER * math.ceil(job.expected_rows / BLOCK_ROWS / _BLOCKS_TOGETHER))
+    """The number of rows that each block of a job should hold. If every row is counted, of distinct values."""
+    blocks = _BLOCK_MULTIPLE * math.ceil(job.expected_rows / BLOCK_ROWS / _BLOCK_MULTIPLE)
+    return job.expected_rows / blocks
 
 
-def marks(strides: Mapping[int, int], by_value: Collection[int], run: Run) -> Marks:
-    """Every stride-th value of a run, from a phase that looks random, so that short runs count too."""
+def marks(strides: Mapping[int, int], exact_jobs: Collection[int], run: Run) -> Candidates:
+    """A systematic sample of a sorted run: every n-th row, where n is its job's stride.
+
+    For the jobs that count every row it is every n-th entry, however many rows that stands for. The first is chosen
+    pseudo-randomly, from a checksum of the run, so that runs shorter than the stride contribute their share too.
+    """
     stride = strides[run.job]
-    through = None if run.counts is None or run.job in by_value else np.cumsum(run.counts)
-    phase = np.random.default_rng([len(run.values), int(run.values[::97].sum(dtype=np.uint64))]).integers(stride)
-    ranks = np.arange(phase, len(run.values) if through is None or not len(through) else through[-1], stride)
-    found = run.values[ranks if through is None else np.searchsorted(through, ranks, side="right")]
-    return [(run.job, found.astype(np.uint64))] if len(found) else []
+    checksum = int(run.values[::_CHECKSUM_STRIDE].sum(dtype=np.uint64))
+    first = np.random.default_rng([len(run.values), checksum]).integers(stride)
+    if run.counts is None or run.job in exact_jobs:
+        positions = np.arange(first, len(run.values), stride)
+    else:
+        cumulative_rows = np.cumsum(run.counts)
+        total_rows = cumulative_rows[-1] if len(cumulative_rows) else 0
+        positions = np.searchsorted(cumulative_rows, np.arange(first, total_rows, stride), side="right")
+    candidates = run.values[positions]
+    return [(run.job, candidates.astype(np.uint64))] if len(candidates) else []
 
 
-def even_ranges(found: Offsets, marks_a_block: float, axis: Axis) -> Offsets:
-    """Where each begins. A value that would fill much of a block gets its own, where it costs nothing."""
-    found = np.sort(found)
-    values, counts = Tally.of_sorted(found)
-    heavy = values[counts >= marks_a_block / 2]
-    blocks = max(round(len(found) / marks_a_block), 1)
-    return refine(found[np.arange(1, blocks) * len(found) // blocks], heavy, heavy[heavy < axis.top] + ONE)
+def even_ranges(candidates: Offsets, candidates_a_block: float, axis: Axis) -> Offsets:
+    """The offset at which each block starts, so that each holds about `candidates_a_block` of the candidates.
+
+    A value that would fill half a block gets a block of its own, where its rows cost nothing.
+    """
+    candidates = np.sort(candidates)
+    blocks = max(round(len(candidates) / candidates_a_block), 1)
+    quantiles = candidates[np.arange(1, blocks) * len(candidates) // blocks]
+    values, counts = Tally.of_sorted(candidates)
+    heavy_values = values[counts >= candidates_a_block / 2]
+    after_heavy_values = heavy_values[heavy_values < axis.top] + ONE
+    return refine(quantiles, heavy_values, after_heavy_values)

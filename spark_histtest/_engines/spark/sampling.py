@@ -1,4 +1,8 @@
-"""Sampling rows in the JVM, and taking them over in Python."""
+"""Sampling a DataFrame's rows in the JVM, and receiving them in Python as Arrow tables.
+
+The main function, `sampled`, returns a Bernoulli sample with one rate for each group, as a lazy DataFrame. Both the
+tester's passes and those over a whole table use it. A `RowSample` is such a sample once the executors' Python has it.
+"""
 
 from __future__ import annotations
 
@@ -10,26 +14,37 @@ from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from spark_histtest._engines.spark.internals import attempt
-from spark_histtest._engines.spark.streams import Pairs, Stream, is_connect
-from spark_histtest._engines.spark.working import GROUP, GROUP_HASH, IS_SAMPLED, LABEL, RATE, WEIGHT, Hashes
+from spark_histtest._engines.spark.aliases import (
+    DISTINCT_KEY,
+    GROUP,
+    GROUP_HASH,
+    IS_SAMPLED,
+    LABEL,
+    RATE,
+    WEIGHT,
+    GroupHashes,
+)
+from spark_histtest._engines.spark.internals import attempt, is_connect
+from spark_histtest._engines.spark.streams import Pairs, Stream
+from spark_histtest._stats.seeds import seed_for
 
-PILOT_RATE = 1 / 1024  # enough to cut the kept rows into even blocks, with hundreds of values for each
-_BYTES_AT_ONCE = 1 << 25  # that a task holds before it works on them
-_ROWS_READ = 10**6  # tasks are merged until they read about this many,
-_FEWEST_TASKS = 32  # but never to fewer than this,
-_MOST_MERGED = 16  # nor more than this many into one
+PILOT_RATE = 1 / 1024  # enough to cut the sample into even blocks, with hundreds of values for each
+_TABLE_BYTES = 1 << 25  # of the batches that a task gathers before it works on them
+_ROWS_A_PARTITION = 10**6  # partitions are coalesced until each reads about this many rows,
+_FEWEST_PARTITIONS = 32  # but never to fewer than this,
+_MOST_COALESCED = 16  # nor more than this many into one
+_UNIFORM = "chance"  # the alias of a row's uniform random number
 
 
-class KeptRows(NamedTuple):
-    """Arrow tables of the values in numeric form, and perhaps each row's weight and group."""
+class RowSample(NamedTuple):
+    """A sample on the executors: Arrow tables of values in numeric form, and perhaps each row's weight and group."""
 
     stream: Stream  # of tables, or of tuples that begin with one
-    rates: Sequence[float]  # by group: the share of its rows that is here
-    pilot: pa.Table | None = None  # on the driver: a share PILOT_RATE of those rows
+    rates: Sequence[float]  # by group: the share of its rows that is in the sample
+    pilot: pa.Table | None = None  # on the driver: a share PILOT_RATE of the sample. Only the first pass takes one.
 
     def tables(self, tasks: int) -> Stream:
-        """Read by about this many tasks, or more."""
+        """The stream of the tables alone, to be read by about this many tasks or more."""
         return self.stream.in_fewer_tasks(tasks).map(_tables_alone)
 
 
@@ -38,61 +53,94 @@ def _tables_alone(pairs: Pairs) -> Pairs:
 
 
 def sampled(
-    frame: DataFrame, rates: Sequence[float], groups: Hashes | None, seed: int, ordinary: Column | None = None
+    frame: DataFrame,
+    rates: Sequence[float],
+    group_hashes: GroupHashes | None,
+    seed: int,
+    is_ordinary: Column | None = None,
 ) -> DataFrame:
-    """Each row with its group's probability. `groups` has the hashes of each.
+    """A Bernoulli sample, which keeps each row with its group's rate. A GROUP number replaces the labels.
 
-    Rows that are not `ordinary` stay in any case, and a further column tells which were chosen.
+    Rows that fail the condition `is_ordinary` are kept in any case. The column IS_SAMPLED then tells which rows belong
+    to the sample.
     """
     frame = frame.drop(*LABEL.among(frame.columns))
     if WEIGHT in frame.columns:
         frame = frame.withColumn(WEIGHT, F.col(WEIGHT).cast("long"))
-    if groups is None and rates[0] >= 1:
+    if group_hashes is None and rates[0] >= 1:
         return frame
-    stays = F.lit(False) if ordinary is None else ~ordinary
-    frame = frame.withColumn("chance", F.rand(seed)).where((F.col("chance") < max(rates)) | stays)
-    rate = F.lit(rates[0])
-    if groups is not None:  # only the rows that are left need be looked up
-        frame, rate = with_groups(frame, rates, groups), F.col(RATE)
-    chosen = F.col("chance") < rate
-    frame = frame.where(chosen | stays)
-    return (frame if ordinary is None else frame.withColumn(IS_SAMPLED, chosen)).drop(GROUP_HASH, "chance", RATE)
+
+    is_side_row = F.lit(False) if is_ordinary is None else ~is_ordinary
+    # Filter at the highest rate first, so that only the rows that are left need their group looked up.
+    frame = frame.withColumn(_UNIFORM, F.rand(seed)).where((F.col(_UNIFORM) < max(rates)) | is_side_row)
+    if group_hashes is None:
+        rate = F.lit(rates[0])
+    else:
+        frame = with_group_and_rate(frame, rates, group_hashes)
+        rate = F.col(RATE)
+    is_sampled = F.col(_UNIFORM) < rate
+    frame = frame.where(is_sampled | is_side_row)
+    if is_ordinary is not None:
+        frame = frame.withColumn(IS_SAMPLED, is_sampled)
+    return frame.drop(GROUP_HASH, _UNIFORM, RATE)
 
 
-def with_groups(frame: DataFrame, rates: Sequence[float], groups: Hashes | None) -> DataFrame:
-    """With each row's group and that group's rate. `groups` has the hashes of each."""
-    if groups is None:
+def with_group_and_rate(frame: DataFrame, rates: Sequence[float], group_hashes: GroupHashes | None) -> DataFrame:
+    """The frame with each row's GROUP number and that group's RATE, by a broadcast join on GROUP_HASH."""
+    if group_hashes is None:
         return frame.withColumns({GROUP: F.lit(0), RATE: F.lit(rates[0])})
-    lookup = frame.sparkSession.createDataFrame(
-        [(key, group, rates[group]) for group, keys in enumerate(groups) for key in keys],
-        f"{GROUP_HASH} long, {GROUP} int, {RATE} double",
-    )
+    entries = []
+    for group, hashes in enumerate(group_hashes):
+        entries += [(hash_value, group, rates[group]) for hash_value in hashes]
+    lookup = frame.sparkSession.createDataFrame(entries, f"{GROUP_HASH} long, {GROUP} int, {RATE} double")
     return frame.join(F.broadcast(lookup), GROUP_HASH)
 
 
-def optional_column(table: pa.Table, name: str) -> NDArray[Any] | None:
-    return table[name].to_numpy() if name in table.column_names else None
+def one_row_per_key(frame: DataFrame, values: Sequence[str], labels: Sequence[str], seed: int) -> DataFrame:
+    """The `values` and `labels` of one row for each DISTINCT_KEY in each group. Rows without a key are all kept.
+
+    The row is chosen at random, since the first one would follow the table's order.
+    """
+    id_if_keyless = F.when(F.isnull(DISTINCT_KEY), F.monotonically_increasing_id())
+    frame_with_chance = frame.withColumns({_UNIFORM: F.rand(seed_for("distinct_by", seed)), "keyless": id_if_keyless})
+    random_row = F.min_by(F.struct(*values), _UNIFORM).alias("row")
+    chosen = frame_with_chance.groupBy(DISTINCT_KEY, "keyless", *labels).agg(random_row)
+    columns = [F.col("row")[alias].alias(alias, metadata=frame.schema[alias].metadata) for alias in values]
+    return chosen.select(*columns, *labels)
 
 
-def without_tiny_partitions(frame: DataFrame, rows: int) -> DataFrame:
-    """Each task pays for a Python worker, however few rows it has."""
+def coalesce_tiny_partitions(frame: DataFrame, table_rows: int) -> DataFrame:
+    """The frame in fewer partitions, if it has far too many for the `table_rows` that it reads.
+
+    Each task pays for a Python worker, however few rows it has.
+    """
     if is_connect(frame):
         return frame
     partitions = attempt(
-        "count partitions", lambda: frame._jdf.queryExecution().toRdd().getNumPartitions(), "tiny ones stay apart", int
+        "count partitions",
+        lambda: frame._jdf.queryExecution().toRdd().getNumPartitions(),
+        "tiny ones stay apart",
+        lambda: 0,
     )
-    enough = max(_FEWEST_TASKS, rows // _ROWS_READ, partitions // _MOST_MERGED)
+    enough = max(_FEWEST_PARTITIONS, table_rows // _ROWS_A_PARTITION, partitions // _MOST_COALESCED)
     return frame.coalesce(enough) if partitions > 2 * enough else frame
 
 
-def in_tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
-    """Batches, gathered until they are worth numpy's while."""
-    held, size = [], 0
+def batches_to_tables(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """A partition's Arrow batches, gathered into tables that are large enough for numpy to work on efficiently."""
+    gathered = []
+    size = 0
     for batch in batches:
-        held.append(batch)
+        gathered.append(batch)
         size += batch.nbytes
-        if size >= _BYTES_AT_ONCE:
-            yield pa.Table.from_batches(held)
-            held, size = [], 0
-    if any(map(len, held)):
-        yield pa.Table.from_batches(held)
+        if size >= _TABLE_BYTES:
+            yield pa.Table.from_batches(gathered)
+            gathered = []
+            size = 0
+    if any(map(len, gathered)):
+        yield pa.Table.from_batches(gathered)
+
+
+def optional_column(table: pa.Table, name: str) -> NDArray[Any] | None:
+    """A column as a numpy array, or None if the table has no such column."""
+    return table[name].to_numpy() if name in table.column_names else None

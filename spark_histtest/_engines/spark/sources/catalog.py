@@ -1,4 +1,8 @@
-"""Tables of a catalog, now or as they were."""
+"""Reading a table by its name in Spark's catalog, for --table.
+
+`read_table` returns the table as a DataFrame. The options for time travel, which choose an earlier version of a Delta
+or Iceberg table, differ between Spark's releases, and are translated here.
+"""
 
 from __future__ import annotations
 
@@ -12,47 +16,49 @@ from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
 from spark_histtest._io.places.lakes import hive_refusal
 
-_MILLISECONDS = Units("timestamp", 3)
-
-
-def in_sparks_words(options: Mapping[str, str]) -> dict[str, str]:
-    """Iceberg's own options for time travel, which its runtime for Spark 4.1 refuses, under Spark's names."""
-    found = {}
-    for key, value in options.items():
-        if key.lower() in ("snapshot-id", "tag"):
-            found["versionAsOf"] = value
-        elif key.lower() == "as-of-timestamp" and value.isdecimal():
-            found["timestampAsOf"] = _MILLISECONDS.text(int(value))
-        else:
-            found[key] = value
-    return found
+_MILLISECONDS = Units("timestamp", 3)  # in which Iceberg's `as-of-timestamp` counts
+_TIME_TRAVEL_KEYWORDS = {"versionasof": "VERSION", "timestampasof": "TIMESTAMP"}  # in SQL, by Spark's option
 
 
 def read_table(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
-    frame = _read_table(spark, name, options)
-    if _is_transactional(spark, name):  # Spark would read its folders as plain files
+    """The named table. A transactional Hive table is refused, since Spark would read its folders as plain files."""
+    if spark.version.startswith("3."):
+        frame = _read_on_spark_3(spark, name, options)
+    else:
+        frame = spark.read.options(**translate_iceberg_options(options)).table(name)
+    if _is_transactional(spark, name):
         raise hive_refusal(name)
     return frame
+
+
+def translate_iceberg_options(options: Mapping[str, str]) -> dict[str, str]:
+    """The options, with Iceberg's own for time travel under Spark's names. Its runtime for Spark 4.1 refuses them."""
+    translated = {}
+    for key, value in options.items():
+        if key.lower() in ("snapshot-id", "tag"):
+            translated["versionAsOf"] = value
+        elif key.lower() == "as-of-timestamp" and value.isdecimal():
+            translated["timestampAsOf"] = _MILLISECONDS.text(int(value))
+        else:
+            translated[key] = value
+    return translated
 
 
 def _is_transactional(spark: SparkSession, name: str) -> bool:
     try:
         properties = spark.sql(f"SHOW TBLPROPERTIES {quoted(parts_of(name))}").collect()
-    except PySparkException:  # such as Iceberg's tables of metadata
+    except PySparkException:  # some tables have no properties, such as Iceberg's tables of metadata
         return False
-    return any((key, value.lower()) == ("transactional", "true") for key, value in properties)
+    return any(key == "transactional" and value.lower() == "true" for key, value in properties)
 
 
-def _read_table(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
-    if not spark.version.startswith("3."):
-        return spark.read.options(**in_sparks_words(options)).table(name)
-    travel = {key.lower(): value for key, value in options.items() if key.lower() in ("versionasof", "timestampasof")}
-    if not travel:
+def _read_on_spark_3(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
+    """The named table. Time travel is asked for in SQL, since Spark 3 ignores the options and reads the latest version."""
+    time_travel = {key.lower(): value for key, value in options.items() if key.lower() in _TIME_TRAVEL_KEYWORDS}
+    if not time_travel:
         return spark.read.options(**options).table(name)
-    # Spark 3 would pass over these two options, and read the table as it is now.
     if len(options) > 1:
         raise ArgumentError("on Spark 3, an option for time travel must be the only --option of a --table")
-    ((key, value),) = travel.items()
-    literal = value.replace("\\", "\\\\").replace("'", "\\'")
-    clause = "VERSION" if key == "versionasof" else "TIMESTAMP"
-    return spark.sql(f"SELECT * FROM {quoted(parts_of(name))} {clause} AS OF '{literal}'")
+    option, value = time_travel.popitem()
+    escaped = value.replace("\\", "\\\\").replace("'", "\\'")
+    return spark.sql(f"SELECT * FROM {quoted(parts_of(name))} {_TIME_TRAVEL_KEYWORDS[option]} AS OF '{escaped}'")

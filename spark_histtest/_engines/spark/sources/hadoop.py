@@ -1,5 +1,6 @@
-"""Files behind one of Hadoop's connectors.
+"""Listing, reading and writing files through Hadoop's `FileSystem` in the driver's JVM.
 
+`HadoopStorage` lets our own file code reach whatever Spark can, such as HDFS or S3, with Spark's credentials.
 Each call into the JVM is a round trip, and py4j decodes bytes one at a time. So whole listings are asked for at once,
 and a file's bytes come through a temporary file, which the driver's JVM and its Python share.
 """
@@ -7,6 +8,7 @@ and a file's bytes come through a temporary file, which the driver's JVM and its
 from __future__ import annotations
 
 import io
+import math
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -16,116 +18,147 @@ from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._io.places.storage import THREADS, Entry, hidden_name
 
-_APART = "\0"  # parts the items of a list in one text: no path holds it
+_SEPARATOR = "\0"  # between the items of a list that crosses py4j as one string: no path holds it
 _FOLDERS_A_THREAD = 8  # at least
-_FIRST_FETCH, _LARGEST_FETCH = 1 << 20, 1 << 26  # bytes. Each is twice the last, so a file takes a few.
+_FIRST_FETCH, _LARGEST_FETCH = 1 << 20, 1 << 26  # bytes. Each fetch is twice the last, so a file takes only a few.
+_OBJECT_STORES = ("s3", "s3a", "gs")  # schemes under which a file appears whole when it is closed
+_MILLIS_A_SECOND = 1000
 
 
 class HadoopStorage:
-    def __init__(self, spark: Any) -> None:
-        self._spark, self._jvm, self._fs = spark, spark._jvm, spark._jvm.org.apache.hadoop.fs
-        self._settings = spark._jsparkSession.sessionState().newHadoopConf()
-        self._path_class = self._fs.Path
-        self.default: str = self._settings.get("fs.defaultFS")
+    """The implementation of `Storage` over Hadoop's connectors, configured as in the Spark session."""
 
-    def _at(self, path: str) -> tuple[Any, Any]:
-        place = self._path_class(path)
-        return place.getFileSystem(self._settings), place
+    def __init__(self, spark: Any) -> None:
+        self._spark = spark
+        self._jvm = spark._jvm
+        self._fs_package = spark._jvm.org.apache.hadoop.fs
+        self._configuration = spark._jsparkSession.sessionState().newHadoopConf()
+        self._path_class = self._fs_package.Path
+        self.default_file_system: str = self._configuration.get("fs.defaultFS")  # of a path without a scheme
+
+    def _resolve(self, path: str) -> tuple[Any, Any]:
+        """The Java `FileSystem` that holds a path, and the path as a Java `Path`."""
+        java_path = self._path_class(path)
+        return java_path.getFileSystem(self._configuration), java_path
 
     @explained()
     def entry(self, path: str) -> Entry | None:
-        system, place = self._at(path)
-        return _entry(system.getFileStatus(place)) if system.exists(place) else None
+        """The file or folder at this path, or None if there is nothing there."""
+        file_system, java_path = self._resolve(path)
+        return _entry_of(file_system.getFileStatus(java_path)) if file_system.exists(java_path) else None
 
     @explained()
     def matching(self, pattern: str) -> list[Entry]:
-        system, place = self._at(pattern)
-        statuses = system.globStatus(place)
+        """The files and folders that match a glob."""
+        file_system, java_path = self._resolve(pattern)
+        statuses = file_system.globStatus(java_path)
         return [] if statuses is None else self._entries(statuses)
 
     def children(self, *folders: str) -> list[Entry]:
-        size = max(-(-len(folders) // THREADS), _FOLDERS_A_THREAD)
+        """The files and folders directly inside these folders, which several threads list."""
+        size = max(math.ceil(len(folders) / THREADS), _FOLDERS_A_THREAD)
+        batches = [folders[start : start + size] for start in range(0, len(folders), size)]
         with ThreadPoolExecutor(THREADS) as threads:
-            parts = threads.map(self._children, (folders[at : at + size] for at in range(0, len(folders), size)))
-            return [entry for part in parts for entry in part]
+            return [entry for entries in threads.map(self._list_folders, batches) for entry in entries]
 
     @explained()
-    def _children(self, folders: tuple[str, ...]) -> list[Entry]:
-        system, _ = self._at(folders[0])
-        texts = self._jvm.java.util.regex.Pattern.compile(_APART).split(_APART.join(folders))
-        return self._entries(system.listStatus(self._jvm.org.apache.hadoop.util.StringUtils.stringToPath(texts)))
+    def _list_folders(self, folders: tuple[str, ...]) -> list[Entry]:
+        file_system, _ = self._resolve(folders[0])
+        # One string is sent and split in the JVM: to fill a Java array would take a call for each folder.
+        names = self._jvm.java.util.regex.Pattern.compile(_SEPARATOR).split(_SEPARATOR.join(folders))
+        java_paths = self._jvm.org.apache.hadoop.util.StringUtils.stringToPath(names)
+        return self._entries(file_system.listStatus(java_paths))
 
     def _entries(self, statuses: Any) -> list[Entry]:
+        """The entries for a Java array of `FileStatus`."""
         return attempt(
             "read a listing at once",
             partial(self._entries_at_once, statuses),
             "each file is asked for",
-            lambda: list(map(_entry, statuses)),
+            lambda: list(map(_entry_of, statuses)),
         )
 
     def _entries_at_once(self, statuses: Any) -> list[Entry]:
-        """By Apache Commons, which Spark brings. A status's own text would also look up each file's owner."""
+        """The same in a fixed number of calls: Apache Commons, which Spark brings, maps each getter over the array.
+
+        A status's own `toString` would also look up each file's owner.
+        """
         collections = self._jvm.org.apache.commons.collections4
-        iterators, getter = collections.IteratorUtils, collections.TransformerUtils.invokerTransformer
-        paths, folders, sizes, times = (
-            texts_of(self._jvm, iterators.transformedIterator(iterators.getIterator(statuses), getter(name)))
-            for name in ("getPath", "isDirectory", "getLen", "getModificationTime")
-        )
+        iterators = collections.IteratorUtils
+        invoker = collections.TransformerUtils.invokerTransformer
+
+        def results_of(getter: str) -> list[str]:
+            results = iterators.transformedIterator(iterators.getIterator(statuses), invoker(getter))
+            return java_strings(self._jvm, results)
+
+        attributes = map(results_of, ("getPath", "isDirectory", "getLen", "getModificationTime"))
         return [
-            Entry(path, is_folder == "true", int(size), int(time) / 1000)
-            for path, is_folder, size, time in zip(paths, folders, sizes, times, strict=True)
+            Entry(path, is_folder == "true", int(size), int(millis) / _MILLIS_A_SECOND)
+            for path, is_folder, size, millis in zip(*attributes, strict=True)
         ]
 
     @explained()
     def open(self, file: Entry) -> IO[bytes]:
-        system, place = self._at(file.path)
-        return io.BufferedReader(_JavaFile(self._jvm, system.open(place), file.size))
+        file_system, java_path = self._resolve(file.path)
+        return io.BufferedReader(_JavaFile(self._jvm, file_system.open(java_path), file.size))
 
     @explained()
     def write(self, path: str, content: bytes) -> None:
-        system, place = self._at(path)
-        if system.getScheme() in ("s3", "s3a", "gs"):  # an object appears whole when it is closed
-            _put(system, place, content)
+        """Write a file whole or not at all: under a hidden name first, unless the store is atomic by itself."""
+        file_system, java_path = self._resolve(path)
+        if file_system.getScheme() in _OBJECT_STORES:
+            _create_file(file_system, java_path, content)
             return
-        draft = self._path_class(place.getParent(), hidden_name())
+        draft = self._path_class(java_path.getParent(), hidden_name())
         try:
-            _put(system, draft, content)
-            if not system.rename(draft, place):  # only FileContext renames over a file
-                choices = self._spark.sparkContext._gateway.new_array(self._fs.Options.Rename, 1)
-                choices[0] = self._fs.Options.Rename.OVERWRITE
-                self._fs.FileContext.getFileContext(system.getUri(), self._settings).rename(draft, place, choices)
+            _create_file(file_system, draft, content)
+            if not file_system.rename(draft, java_path):
+                self._rename_over(file_system, draft, java_path)
         finally:
-            system.delete(draft, False)
+            file_system.delete(draft, False)
+
+    def _rename_over(self, file_system: Any, source: Any, target: Any) -> None:
+        """Rename a file over one that exists, which only Hadoop's `FileContext` can do."""
+        rename_option = self._fs_package.Options.Rename
+        options = self._spark.sparkContext._gateway.new_array(rename_option, 1)
+        options[0] = rename_option.OVERWRITE
+        context = self._fs_package.FileContext.getFileContext(file_system.getUri(), self._configuration)
+        context.rename(source, target, options)
 
     @explained()
     def remove(self, path: str) -> None:
-        system, place = self._at(path)
-        system.delete(place, False)
+        file_system, java_path = self._resolve(path)
+        file_system.delete(java_path, False)
 
 
-def texts_of(jvm: Any, objects: Any) -> list[str]:
-    """Of all that a Java array or iterator holds, in two calls."""
+def java_strings(jvm: Any, objects: Any) -> list[str]:
+    """The `toString` of everything in a Java array or iterator, fetched in two calls."""
     commons = jvm.org.apache.commons
-    joined = commons.lang3.StringUtils.join(commons.collections4.IteratorUtils.getIterator(objects), _APART)
-    return joined.split(_APART) if joined else []
+    text = commons.lang3.StringUtils.join(commons.collections4.IteratorUtils.getIterator(objects), _SEPARATOR)
+    return text.split(_SEPARATOR) if text else []
 
 
-def _put(system: Any, place: Any, content: bytes) -> None:
-    stream = system.create(place, True)
-    stream.write(bytearray(content))
-    stream.close()
+def _create_file(file_system: Any, java_path: Any, content: bytes) -> None:
+    output = file_system.create(java_path, True)  # overwriting any that is there
+    output.write(bytearray(content))
+    output.close()
 
 
-def _entry(status: Any) -> Entry:
-    return Entry(
-        status.getPath().toString(), status.isDirectory(), status.getLen(), status.getModificationTime() / 1000
-    )
+def _entry_of(status: Any) -> Entry:
+    modified = status.getModificationTime() / _MILLIS_A_SECOND
+    return Entry(status.getPath().toString(), status.isDirectory(), status.getLen(), modified)
 
 
 class _JavaFile(io.RawIOBase):
-    def __init__(self, jvm: Any, stream: Any, size: int) -> None:
-        self._jvm, self._stream, self._size = jvm, stream, size
-        self._position, self._held_from, self._held = 0, 0, b""
+    """A Python file that reads from a seekable Java stream, and reads ahead in ever larger pieces."""
+
+    def __init__(self, jvm: Any, java_stream: Any, size: int) -> None:
+        self._jvm = jvm
+        self._stream = java_stream
+        self._size = size
+        self._position = 0
+        self._cache = b""  # the bytes that were fetched last
+        self._cache_start = 0  # their position in the file
 
     def readable(self) -> bool:
         return True
@@ -133,8 +166,9 @@ class _JavaFile(io.RawIOBase):
     def seekable(self) -> bool:
         return True
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}
+        self._position = origins[whence] + offset
         return self._position
 
     def readall(self) -> bytes:
@@ -143,29 +177,31 @@ class _JavaFile(io.RawIOBase):
         return content
 
     def readinto(self, buffer: Any) -> int:
-        if not 0 <= self._position - self._held_from < len(self._held):
-            wanted = max(len(buffer), _FIRST_FETCH, min(2 * len(self._held), _LARGEST_FETCH))
-            self._held_from, self._held = self._position, self._fetch(wanted)
-        start = self._position - self._held_from
-        found = self._held[start : start + len(buffer)]
-        buffer[: len(found)] = found
-        self._position += len(found)
-        return len(found)
+        is_cached = self._cache_start <= self._position < self._cache_start + len(self._cache)
+        if not is_cached:
+            read_ahead = max(_FIRST_FETCH, min(2 * len(self._cache), _LARGEST_FETCH))
+            self._cache = self._fetch(max(len(buffer), read_ahead))
+            self._cache_start = self._position
+        start = self._position - self._cache_start
+        content = self._cache[start : start + len(buffer)]
+        buffer[: len(content)] = content
+        self._position += len(content)
+        return len(content)
 
     @explained()
-    def _fetch(self, most: int) -> bytes:
-        """From the position on."""
-        size = min(most, self._size - self._position)
+    def _fetch(self, most_bytes: int) -> bytes:
+        """Up to so many bytes from the current position, which does not move. They come through a temporary file."""
+        size = min(most_bytes, self._size - self._position)
         if size <= 0:
             return b""
         self._stream.seek(self._position)
-        with tempfile.NamedTemporaryFile(prefix="histtest-") as shared:
-            target = self._jvm.java.io.FileOutputStream(shared.name)
+        with tempfile.NamedTemporaryFile(prefix="histtest-") as temporary:
+            output = self._jvm.java.io.FileOutputStream(temporary.name)
             try:
-                self._jvm.org.apache.commons.io.IOUtils.copyLarge(self._stream, target, 0, size)
+                self._jvm.org.apache.commons.io.IOUtils.copyLarge(self._stream, output, 0, size)
             finally:
-                target.close()
-            return shared.read()
+                output.close()
+            return temporary.read()
 
     def close(self) -> None:
         if not self.closed:

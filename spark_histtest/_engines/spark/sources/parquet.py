@@ -1,8 +1,14 @@
-"""Parquet files as a DataFrame: only the columns asked for, each file in its own types."""
+"""Reading a table of Parquet files as a DataFrame, with Spark's own reader.
+
+The files of one table may hold a column in different types, and in types that Spark lacks. So `read_parquet` reads
+every footer first, and finds a common type for each column that is asked for. It reads each file in its own types,
+casts the columns to the common ones, and returns the union.
+"""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -13,92 +19,130 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import UNIT_DIGITS
 from spark_histtest._columns.names import Path, quoted
-from spark_histtest._engines.spark.columns import ROWS, SCALE, fields_in, micros
-from spark_histtest._engines.spark.sources.assemble import SparkFiles
+from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
+from spark_histtest._engines.spark.metadata import ROWS, SCALE, fields_in
+from spark_histtest._engines.spark.sources.files import SparkFiles
 from spark_histtest._engines.spark.sources.footers import read_footers
-from spark_histtest._engines.spark.sources.types import held_type, nested, readable, stored_type, with_unreadable
+from spark_histtest._engines.spark.sources.types import (
+    frame_type,
+    nested_columns,
+    nested_schema,
+    read_type,
+    readable_by_spark,
+    with_unreadable_columns,
+)
 from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, stored_path
-from spark_histtest._io.formats.parquet import Encrypted
+from spark_histtest._io.formats.parquet import Encrypted, Footer
 from spark_histtest._io.formats.readers import united
 from spark_histtest._io.places.partitions import Listing
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
-_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
-_STORED = "histtest.stored"  # field metadata: the Arrow type in the file
+_VERIFY_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
+_ARROW_TYPE = "histtest.stored"  # field metadata: the name of the column's Arrow type in the file
+
+# IEEE 754's binary16 has a sign bit, 5 bits of exponent and 10 of fraction.
+_FRACTION_BITS = 10
+_EXPONENTS = 2**5
+_EXPONENT_BIAS = 15
+_SIGN_BIT = 2**15
 
 
 def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
+    """The requested columns of the listed files, with their partition columns."""
     request = source.request
     try:
-        described = read_footers(source, listing.files)
+        by_path = read_footers(source, listing.files)
     except (NeedsSpark, Encrypted):  # Spark may know the layout, or have the keys
-        reader = partial(source.reader, "parquet", **_CHECKSUMS | {"mergeSchema": "true"} | request.reader_options)
-        return source.assemble_by_sparks_schema(reader, listing)
-    footers = {path: each.footer for path, each in described.items()}
-    distinct = dict({id(footer): (path, footer) for path, footer in footers.items()}.values())
-    stored = {path: footer.fields for path, footer in distinct.items()}
-    schema = readable(united(stored, list(listing.keys), request), strict=bool(request.columns))
-    common = schema.fields
-    if any(footer.unsized_decimals & set(common) for footer in distinct.values()):
-        source.spark.conf.set(VECTORISED, "false")  # that reader fails on them
-    schemas = {id(footer): _schema(footer.fields, common) for footer in distinct.values()}
+        options = _VERIFY_CHECKSUMS | {"mergeSchema": "true"} | request.reader_options
+        return source.assemble_with_inferred_schema(partial(source.reader, "parquet", **options), listing)
+
+    footers = {path: metadata.footer for path, metadata in by_path.items()}
+    distinct_footers = _one_file_per_footer(footers)
+    fields_by_path = {path: footer.fields for path, footer in distinct_footers.items()}
+    schema = readable_by_spark(united(fields_by_path, list(listing.keys), request), strict=bool(request.columns))
+    common_types = schema.fields
+    if any(footer.unsized_decimals & set(common_types) for footer in distinct_footers.values()):
+        source.spark.conf.set(VECTORISED, "false")  # that reader fails on decimals in byte arrays of any length
+    read_schemas = {id(footer): _read_schema(footer.fields, common_types) for footer in distinct_footers.values()}
+
     reads_every_row = request.where is None and not request.reader_options
-    counted = {ROWS: sum(each.rows for each in described.values())} if reads_every_row else {}
+    row_count = {ROWS: sum(metadata.rows for metadata in by_path.values())} if reads_every_row else {}
     frame = source.assemble(
-        partial(source.reader, "parquet", **_CHECKSUMS | request.reader_options),
-        Listing([file for file in listing.files if file.path in footers], listing.keys),
-        lambda file: schemas[id(footers[file.path])],
-        partial(_conformed, common, counted),
+        new_reader=partial(source.reader, "parquet", **_VERIFY_CHECKSUMS | request.reader_options),
+        listing=Listing([file for file in listing.files if file.path in footers], listing.keys),
+        schema_of=lambda file: read_schemas[id(footers[file.path])],
+        to_common_types=partial(_to_common_types, common_types, row_count),
     )
-    return with_unreadable(frame, schema)
+    return with_unreadable_columns(frame, schema)
 
 
-def _schema(fields: Fields, common: Fields) -> T.StructType:
-    """A column that the file lacks is read as nulls of the common type."""
+def _one_file_per_footer(footers: Mapping[str, Footer]) -> dict[str, Footer]:
+    """The distinct footers, each under the path of the last file that has it. Equal footers are one object."""
+    last_paths = {id(footer): path for path, footer in footers.items()}
+    return {path: footers[path] for path in last_paths.values()}
+
+
+def _read_schema(file_types: Fields, common_types: Fields) -> T.StructType:
+    """The schema with which Spark reads one file. A column that the file lacks is read as nulls of the common type."""
     leaves = {}
-    for path, shared in common.items():
-        own = stored_path(fields, path)
-        kind = shared if own is None else fields[own]
-        leaves[path] = T.StructField(path[-1], stored_type(path, kind), metadata={_STORED: str(kind)})
-    return nested(leaves, T.StructType, T.StructField)
+    for path, common_type in common_types.items():
+        path_in_file = stored_path(file_types, path)
+        arrow_type = common_type if path_in_file is None else file_types[path_in_file]
+        leaves[path] = T.StructField(path[-1], read_type(path, arrow_type), metadata={_ARROW_TYPE: str(arrow_type)})
+    return nested_schema(leaves)
 
 
-def _conformed(common: Fields, marks: dict[str, Any], frame: DataFrame) -> DataFrame:
-    read = dict(fields_in(frame.schema))
-    leaves = {
-        path: _converted(path, read[path], kind, marks)
-        for path, kind in common.items()
-        if _STORED in getattr(read.get(path), "metadata", ())
-    }
-    keys = [F.col(quoted((name,))) for name in frame.columns if name not in {path[0] for path in leaves}]
-    members = nested(leaves, list, lambda name, inner: F.struct(*inner).alias(name))
-    return frame.select(*members, *keys)
+def _to_common_types(common_types: Fields, extra_metadata: dict[str, Any], frame: DataFrame) -> DataFrame:
+    """The rows of files with one schema, cast to the table's types. Partition columns pass through unchanged."""
+    fields = dict(fields_in(frame.schema))
+    leaves = {}
+    for path, common_type in common_types.items():
+        is_from_file = path in fields and _ARROW_TYPE in fields[path].metadata
+        if is_from_file:
+            leaves[path] = _to_common_type(path, fields[path], common_type, extra_metadata)
+    data_names = {path[0] for path in leaves}
+    partition_columns = [top_level_column(name) for name in frame.columns if name not in data_names]
+    return frame.select(*nested_columns(leaves), *partition_columns)
 
 
-def _converted(path: Path, field: T.StructField, common: pa.DataType, more_marks: dict[str, Any]) -> Column:
-    value, stored = F.col(quoted(path)), field.metadata[_STORED]
-    if pa.types.is_nested(common):  # a cast would fail on what may be null inside it
+def _to_common_type(
+    path: Path, field: T.StructField, common_type: pa.DataType, extra_metadata: dict[str, Any]
+) -> Column:
+    """One column, cast from the type in which it was read to the one that it has in the table's DataFrame."""
+    value = F.col(quoted(path))
+    if pa.types.is_nested(common_type):  # a cast would fail on what may be null inside it
         return value.alias(path[-1])
-    if stored == "null":
+    type_in_file = field.metadata[_ARROW_TYPE]
+    if type_in_file == "null":
         value = F.lit(None)
-    elif stored == "halffloat":
-        value = _from_float16(value)
-    held, marks = held_type(path, common)
-    if SCALE in marks and isinstance(field.dataType, (T.TimestampType, T.TimestampNTZType)):
-        value = micros(value, field.dataType) * 10 ** (marks[SCALE] - UNIT_DIGITS["us"])
-    elif SCALE in marks and (unit := re.search(r"\[(\w+)", stored)):
-        value = value.cast("long") * 10 ** (marks[SCALE] - UNIT_DIGITS[unit[1]])
-    return value.cast(held).alias(path[-1], metadata=marks | more_marks)
+    elif type_in_file == "halffloat":
+        value = _decode_float16(value)
+    data_type, metadata = frame_type(path, common_type)
+    if SCALE in metadata:
+        value = _rescale_time(value, field, metadata[SCALE])
+    return value.cast(data_type).alias(path[-1], metadata=metadata | extra_metadata)
 
 
-def _from_float16(raw: Column) -> Column:
-    """IEEE 754's binary16, low byte first: a sign, 5 bits of exponent with a bias of 15, and 10 of fraction."""
-    bits = F.conv(F.concat(F.hex(raw).substr(3, 2), F.hex(raw).substr(1, 2)), 16, 10).cast("int")
-    exponent, fraction = F.shiftright(bits, 10) % 32, bits % 1024
-    size = (
-        F.when(exponent == 31, F.when(fraction == 0, float("inf")).otherwise(float("nan")))
-        .when(exponent == 0, fraction * 2.0**-24)
-        .otherwise((fraction + 1024) * F.pow(F.lit(2.0), exponent - 25))
-    )
-    return F.when(bits >= 2**15, -size).otherwise(size)
+def _rescale_time(value: Column, field: T.StructField, scale: int) -> Column:
+    """A time or a duration as a count of 10^-scale seconds, from whatever unit its file has."""
+    if isinstance(field.dataType, (T.TimestampType, T.TimestampNTZType)):
+        return epoch_micros(value, field.dataType) * 10 ** (scale - UNIT_DIGITS["us"])
+    unit = re.search(r"\[(\w+)", field.metadata[_ARROW_TYPE])  # as in "duration[ms]"
+    if unit is None:  # the file holds only nulls
+        return value
+    return value.cast("long") * 10 ** (scale - UNIT_DIGITS[unit[1]])
+
+
+def _decode_float16(two_bytes: Column) -> Column:
+    """The value of a half-precision float, which Spark can read only as its two bytes. The low byte comes first."""
+    high_byte, low_byte = F.hex(two_bytes).substr(3, 2), F.hex(two_bytes).substr(1, 2)
+    bits = F.conv(F.concat(high_byte, low_byte), 16, 10).cast("int")
+    exponent = F.shiftright(bits, _FRACTION_BITS) % _EXPONENTS
+    fraction = bits % 2**_FRACTION_BITS
+
+    not_finite = F.when(fraction == 0, float("inf")).otherwise(float("nan"))
+    subnormal = fraction * 2.0 ** (1 - _EXPONENT_BIAS - _FRACTION_BITS)
+    normal = (fraction + 2**_FRACTION_BITS) * F.pow(F.lit(2.0), exponent - (_EXPONENT_BIAS + _FRACTION_BITS))
+    magnitude = F.when(exponent == _EXPONENTS - 1, not_finite).when(exponent == 0, subnormal).otherwise(normal)
+    return F.when(bits >= _SIGN_BIT, -magnitude).otherwise(magnitude)

@@ -1,4 +1,8 @@
-"""Files where Spark sees them: on this machine, or behind one of Hadoop's connectors."""
+"""Choosing the `Storage` through which the driver lists, reads and writes the files at a path.
+
+`storage_of` returns the one that finds the same files as Spark does: this machine's disk, or Hadoop's connector for the
+path's scheme. If Spark forbids access to Hadoop's classes, Arrow's file systems stand in.
+"""
 
 from __future__ import annotations
 
@@ -6,31 +10,34 @@ import re
 
 from pyspark.sql import SparkSession
 
-from spark_histtest._engines.spark.internals import attempt
+from spark_histtest._engines.spark.internals import attempt, is_connect
 from spark_histtest._engines.spark.sources.hadoop import HadoopStorage
-from spark_histtest._engines.spark.streams import is_connect
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.arrow_storage import ArrowStorage
 from spark_histtest._io.places.storage import LocalStorage, Storage
 
 
 def storage_of(spark: SparkSession, path: str) -> Storage:
-    scheme = re.match(r"([a-zA-Z][\w+.-]+):/", path)
+    """The storage that holds a path. One without a scheme is on Hadoop's default file system, as it is for Spark."""
+    match = re.match(r"([a-zA-Z][\w+.-]+):/", path)
+    scheme = match[1] if match else None
+    has_remote_scheme = scheme is not None and scheme != "file"
     if is_connect(spark):
-        if scheme and scheme[1] != "file":
+        if has_remote_scheme:
             raise DataError(
                 f"over Spark Connect, {path} must be a path that this machine shares with the server; "
                 "name a catalog table, or read it in Python and pass the DataFrame"
             )
         return LocalStorage()
 
-    def through_spark() -> Storage:
+    def through_hadoop() -> Storage:
         hadoop = HadoopStorage(spark)
-        return LocalStorage() if (scheme[1] if scheme else hadoop.default).startswith("file") else hadoop
+        is_local = (scheme or hadoop.default_file_system).startswith("file")
+        return LocalStorage() if is_local else hadoop
 
-    def without_spark() -> Storage:
-        return ArrowStorage(path) if scheme and scheme[1] != "file" else LocalStorage()
+    def through_arrow() -> Storage:
+        return ArrowStorage(path) if has_remote_scheme else LocalStorage()
 
     return attempt(
-        "use Hadoop's file systems", through_spark, "Arrow's are used, with their own credentials", without_spark
+        "use Hadoop's file systems", through_hadoop, "Arrow's are used, with their own credentials", through_arrow
     )

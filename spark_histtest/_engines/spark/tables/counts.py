@@ -1,9 +1,13 @@
-"""The first pass over a whole table: one aggregation, for each group's rows and each column's nulls and ends."""
+"""The first pass over a table that is profiled: one aggregation in the JVM.
+
+`count_columns` returns the groups with their numbers of rows, and for each column and group the rows that are null or
+not finite. Where column statistics are asked for, it also finds the least and the greatest value.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -13,59 +17,83 @@ from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, rows_wanted
 from spark_histtest._drift.statistics.collector import Rules
 from spark_histtest._drift.statistics.extremes import Cell
-from spark_histtest._engines.spark.counting import by_group, count_rows, inside_bounds
+from spark_histtest._engines.spark.aliases import GroupHashes
+from spark_histtest._engines.spark.bounds import inside_bounds
+from spark_histtest._engines.spark.groups import aggregate_by_group, count_rows
 from spark_histtest._engines.spark.tables.columns import TableColumn
-from spark_histtest._engines.spark.working import Hashes
 from spark_histtest._results.model import Group
 
-_WIDE = 30  # columns: Spark compiles no wider aggregation as a whole, and then counts slowly
+_WIDE = 30  # columns: Spark's whole-stage code generation covers no wider aggregation, which then counts slowly
 
 
-class Counted(NamedTuple):
+class TableCounts(NamedTuple):
+    """The exact counts of a table. The two mappings are by a column's number, and lack those that were not counted."""
+
     groups: list[Group]
-    totals: list[int]  # by group
-    keys: Hashes | None
-    rows: Mapping[int, Sequence[Rows]]  # by column and group. A sample that is the whole table shows them itself.
-    extremes: Mapping[int, list[Cell]]  # by column, but for text
+    totals: list[int]  # each group's rows
+    group_hashes: GroupHashes | None  # None if the table is not grouped
+    row_counts: Mapping[int, Sequence[Rows]]  # for each group
+    extremes: Mapping[int, list[Cell]]  # each group's least and greatest value; never of text
 
 
 def count_columns(
     frame: DataFrame, columns: Sequence[TableColumn], group_by: Sequence[str], rules: Rules | None
-) -> Counted:
-    """With `rules` it finds the ends too, and reads no text."""
-    most_bytes = max((each.most_bytes for each in columns), default=NUMBER_BYTES)
-    columns = columns if rules is None else [each for each in columns if each.type is not None]
+) -> TableCounts:
+    """The counts of every column. With `rules` it finds the ends too, and leaves text to `statistics.py`.
+
+    Of a wide table whose sample will hold every row, only the rows are counted. The sample then shows the rest.
+    """
+    most_bytes = max((column.most_bytes for column in columns), default=NUMBER_BYTES)
+    if rules is not None:
+        columns = [column for column in columns if not column.is_text]
     if len(columns) > _WIDE:
-        groups, totals, keys = count_rows(frame, group_by)
+        groups, totals, hashes = count_rows(frame, group_by)
         if max(totals, default=0) <= rows_wanted(len(totals), rules, most_bytes):
-            return Counted(groups, totals, keys, {}, {})
-    aggregates = [F.struct(*_counts(each), *(_ends(each, rules) if rules else ())) for each in columns]
-    groups, found, keys = by_group(frame, [F.count(F.lit(1)), *aggregates], group_by)
-    totals, rows, extremes = [row[0] for row in found], {}, {}
-    for at, column in enumerate(columns, 1):
-        own = [row[at] for row in found]
-        rows[column.number] = [
-            Rows(total, total - each.present, each.not_finite) for total, each in zip(totals, own, strict=True)
+            return TableCounts(groups, totals, hashes, {}, {})
+
+    # Each group's row of the result has its total, and then one struct for each column.
+    structs = [_column_aggregates(column, rules) for column in columns]
+    groups, group_rows, hashes = aggregate_by_group(frame, [F.count(F.lit(1)), *structs], group_by)
+    totals = [row[0] for row in group_rows]
+    row_counts, extremes = {}, {}
+    for position, column in enumerate(columns, start=1):
+        by_group = [row[position] for row in group_rows]
+        row_counts[column.number] = [
+            Rows(total, total - counts.present, counts.not_finite)
+            for total, counts in zip(totals, by_group, strict=True)
         ]
-        ends = ((group, end) for group, each in enumerate(own) for end in (each.low, each.high)) if rules else ()
-        extremes[column.number] = [Cell(group, end) for group, end in ends if end is not None]
-    return Counted(groups, totals, keys, rows, extremes)
+        extremes[column.number] = [] if rules is None else _extreme_cells(by_group)
+    return TableCounts(groups, totals, hashes, row_counts, extremes)
 
 
-def _counts(column: TableColumn) -> list[Column]:
-    not_finite = f"count_if(NOT {_is_finite(column)})" if column.type is not None and column.type.is_float else "0"
-    return [F.expr(f"count({column.alias}) AS present"), F.expr(f"{not_finite} AS not_finite")]
+def _column_aggregates(column: TableColumn, rules: Rules | None) -> Column:
+    """A struct of one column's counts `present` and `not_finite`, and with `rules` of its ends `low` and `high`."""
+    not_finite = f"count_if(NOT {_is_finite_sql(column)})" if column.is_float else "0"
+    aggregates = [F.expr(f"count({column.alias}) AS present"), F.expr(f"{not_finite} AS not_finite")]
+    if rules is not None:
+        value = _usable_value(column, rules)
+        # The numeric form keeps the order and can be costly, so only the two ends are converted.
+        aggregates += [column.numeric(F.min(value)).alias("low"), column.numeric(F.max(value)).alias("high")]
+    return F.struct(*aggregates)
 
 
-def _ends(column: TableColumn, rules: Rules) -> list[Column]:
-    """Of the finite values that are not declared missing. The numeric form keeps the order, and can be costly."""
+def _usable_value(column: TableColumn, rules: Rules) -> Column:
+    """The column's value, or null where that is not finite or is declared missing."""
     assert column.type is not None
-    value = F.expr(f"IF({_is_finite(column)}, {column.sql}, NULL)" if column.type.is_float else column.sql)
-    for declared in as_ranges(rules.missing, column.type):
-        is_declared = inside_bounds(column.numeric(F.col(column.alias)), column.type, column.numeric_type, declared)
-        value = F.when(~is_declared, value)
-    return [column.numeric(F.min(value)).alias("low"), column.numeric(F.max(value)).alias("high")]
+    value = F.expr(f"IF({_is_finite_sql(column)}, {column.sql}, NULL)" if column.is_float else column.sql)
+    for bounds in as_ranges(rules.missing, column.type):
+        is_missing = inside_bounds(column.numeric(F.col(column.alias)), column.type, column.numeric_type, bounds)
+        value = F.when(~is_missing, value)
+    return value
 
 
-def _is_finite(column: TableColumn) -> str:
-    return f"abs({column.sql}) < double('inf')"  # NaN sorts above everything
+def _is_finite_sql(column: TableColumn) -> str:
+    return f"abs({column.sql}) < double('inf')"  # false for NaN, which Spark sorts above everything
+
+
+def _extreme_cells(by_group: Sequence[Any]) -> list[Cell]:
+    """The ends in each group's struct of aggregates, with the group's number. A group without values has none."""
+    cells = []
+    for group, aggregates in enumerate(by_group):
+        cells += [Cell(group, end) for end in (aggregates.low, aggregates.high) if end is not None]
+    return cells

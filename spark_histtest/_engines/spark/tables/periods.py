@@ -1,4 +1,9 @@
-"""A DataFrame as a `TimedTable`. Its conditions are on the column as it is, so that Spark can leave out partitions."""
+"""A DataFrame as the `TimedTable` from which `monitor` selects periods by a column of dates or times.
+
+`SparkTimedTable.rows_by_time` counts the rows at each time, and `in_periods` returns a DataFrame of the rows in given
+periods. The conditions compare the column, as it is, with literals of its own type. So Spark can prune partitions and
+push the filter down to the files.
+"""
 
 from __future__ import annotations
 
@@ -20,91 +25,113 @@ from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import first_year
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.spark import text
-from spark_histtest._engines.spark.columns import UNREADABLE, find_field, is_text, to_numeric
-from spark_histtest._engines.spark.counting import inside_bounds
+from spark_histtest._engines.spark.bounds import inside_bounds
+from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric
 from spark_histtest._engines.spark.failures import explained
-from spark_histtest._engines.spark.for_tester import refuse_streams
+from spark_histtest._engines.spark.metadata import UNREADABLE
+from spark_histtest._engines.spark.snapshot import refuse_streaming
+from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings
 from spark_histtest._errors import DataError
 from spark_histtest._monitor.backfill import RowsByTime
 
-_TIME = "histtest_time"  # a copy of the column, as a date or a time
+_TIME = "histtest_time"  # the alias of a copy of the column, as a date or a time
 _ISO_DATE = r"^\d{4}-\d\d-\d\d"
-_SLACK = dt.timedelta(2)  # by less than this, a date in any zone differs from that in any other
+_ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 
 
 class SparkTimedTable:
+    """Spark's implementation of `TimedTable`. `times` names the column, and the spans of time that are of interest."""
+
     def __init__(self, frame: DataFrame, times: Times, scope: Scope) -> None:
-        refuse_streams(frame)
+        refuse_streaming(frame)
         path, field = find_field(frame, times.column)
         if UNREADABLE in field.metadata:
             raise DataError(f"period_by needs a column that cannot be read: {field.metadata[UNREADABLE]}")
         frame = frame.withColumn(_TIME, F.col(quoted(path))).withMetadata(_TIME, field.metadata)
         if is_text(field):
             with explained():
-                frame = _with_text_read(frame, times, scope)
-        self._frame, self._spans, self._missing = frame, times.spans, scope.missing
-        self._keys, self.type = to_numeric(times.column, F.col(_TIME), frame.schema[_TIME])
+                frame = _with_times_parsed(frame, times, scope)
+        self._frame = frame
+        self._spans = times.spans
+        self._declared_missing = scope.missing
+        self._numeric_time, self.type = to_numeric(times.column, F.col(_TIME), frame.schema[_TIME])
         check_times(times.column, self.type)
 
     def rows_by_time(self, resolution: int) -> RowsByTime:
-        declared = (
-            inside_bounds(self._keys, self.type, T.LongType(), each) for each in as_ranges(self._missing, self.type)
-        )
-        has_no_time = reduce(operator.or_, declared, F.col(_TIME).isNull())
-        width = max(int(resolution * self.type.units.per_unit), 1)  # in keys
-        start = F.when(~has_no_time, self._keys - F.pmod(self._keys, F.lit(width)))
+        """The number of rows in each interval of `resolution` seconds within the spans, and of those without a time."""
+        has_no_time = F.col(_TIME).isNull()
+        for bounds in as_ranges(self._declared_missing, self.type):
+            has_no_time |= inside_bounds(self._numeric_time, self.type, T.LongType(), bounds)
+        units_a_second = self.type.units.per_unit
+        width = max(int(resolution * units_a_second), 1)  # in the units of the numeric form
+        rounded_down = self._numeric_time - F.pmod(self._numeric_time, F.lit(width))
+        interval_start = F.when(~has_no_time, rounded_down).alias("start")
         with explained():
-            wanted = self._frame.where(has_no_time | self._is_in_any(self._spans))
-            found = dict(map(tuple, wanted.groupBy(start.alias("start")).count().collect()))
-        without_time = found.pop(None, 0)
-        return RowsByTime({int(key / self.type.units.per_unit): rows for key, rows in found.items()}, without_time)
+            rows = self._frame.where(has_no_time | self._is_in_any(self._spans))
+            counts = dict(map(tuple, rows.groupBy(interval_start).count().collect()))
+        without_time = counts.pop(None, 0)
+        return RowsByTime({int(start / units_a_second): count for start, count in counts.items()}, without_time)
 
     def in_periods(self, spans: Sequence[Span]) -> DataFrame:
-        number = F.lit(None).cast("int")
+        """The rows within these spans, with the index of each row's span in the column `PERIOD`."""
         if spans:
-            number = F.when(self._is_in(spans[0]), 0)
-            for at, span in enumerate(spans[1:], 1):
-                number = number.when(self._is_in(span), at)
-        return self._frame.where(self._is_in_any(joined(spans))).withColumn(PERIOD, number).drop(_TIME)
+            span_index = F.when(self._is_in(spans[0]), 0)
+            for index, span in enumerate(spans[1:], start=1):
+                span_index = span_index.when(self._is_in(span), index)
+        else:
+            span_index = F.lit(None).cast("int")
+        return self._frame.where(self._is_in_any(joined(spans))).withColumn(PERIOD, span_index).drop(_TIME)
 
     def _is_in_any(self, spans: Sequence[Span]) -> Column:
         return reduce(operator.or_, map(self._is_in, spans)) if spans else F.lit(False)
 
     def _is_in(self, span: Span) -> Column:
-        start, stop = (
-            _literal(each, self.type, self._frame.schema[_TIME].dataType) for each in span.seconds(self.type)
-        )
-        return F.expr(f"{_TIME} < {stop}" if span.start is None else f"{_TIME} >= {start} AND {_TIME} < {stop}")
+        """The condition that a row's time lies in the span, which includes its start and may have none."""
+        data_type = self._frame.schema[_TIME].dataType
+        start, stop = (_time_literal(seconds, self.type, data_type) for seconds in span.seconds(self.type))
+        if span.start is None:
+            return F.expr(f"{_TIME} < {stop}")
+        return F.expr(f"{_TIME} >= {start} AND {_TIME} < {stop}")
 
 
-def _literal(seconds: int, kind: ColumnType, held_as: T.DataType) -> str:
-    """In SQL: the column's first value that is not before this second."""
-    key = math.ceil(seconds * kind.units.per_unit)
-    if isinstance(held_as, T.DateType):
-        return f"date_from_unix_date({key})"
-    if isinstance(held_as, T.TimestampType):
+def _time_literal(seconds: int, column_type: ColumnType, data_type: T.DataType) -> str:
+    """SQL for the first value of the column's type that is not before this second since 1970."""
+    numeric_form = math.ceil(seconds * column_type.units.per_unit)
+    if isinstance(data_type, T.DateType):
+        return f"date_from_unix_date({numeric_form})"
+    if isinstance(data_type, T.TimestampType):
         return f"timestamp_seconds({seconds})"
-    if isinstance(held_as, T.TimestampNTZType):
+    if isinstance(data_type, T.TimestampNTZType):
         return f"CAST('{Units('timestamp_ntz').text(seconds)}' AS TIMESTAMP_NTZ)"
-    return str(key)
+    return str(numeric_form)
 
 
-def _with_text_read(frame: DataFrame, times: Times, scope: Scope) -> DataFrame:
-    """Python finds the spelling. Plain dates, such as the names of partitions, are then read in the JVM."""
+def _with_times_parsed(frame: DataFrame, times: Times, scope: Scope) -> DataFrame:
+    """The frame with the text in `_TIME` converted to dates or times.
+
+    Python infers the spelling. Plain dates, such as the names of partitions, are then cast in the JVM, where Spark can
+    still prune by them. Python converts any other spelling.
+    """
     cell = F.col(_TIME)
-    first, last = times.spans[0].start, times.spans[-1].stop
-    is_near = cell.between(f"{first - _SLACK:%Y-%m-%d}" if first else "", f"{last + _SLACK:%Y-%m-%d}")
-    frame = frame.where(cell.isNull() | ~cell.rlike(_ISO_DATE) | is_near)
+    frame = frame.where(_may_be_in_spans(cell, times.spans))
     if scope.missing:
-        frame = frame.withColumn(_TIME, F.when(~F.lower(F.trim(cell)).isin(as_words(scope.missing)), cell))
-    spelling_counts = text.count_spellings(frame, [_TIME], scope.text_parse)[_TIME]
+        is_missing = F.lower(F.trim(cell)).isin(as_words(scope.missing))
+        frame = frame.withColumn(_TIME, F.when(~is_missing, cell))
+
+    spelling_counts = count_spellings(frame, [_TIME], scope.text_parse)[_TIME]
     reading = choose_reading(times.column, scope.text_parse, lambda: spelling_counts)
-    is_plain = (
-        reading.spelling == "year-first" and reading.column.units.kind == "date" and not first_year(scope.text_parse)
-    )
+    is_year_first_date = reading.spelling == "year-first" and reading.column.units.kind == "date"
+    is_plain_date = is_year_first_date and not first_year(scope.text_parse)  # which is set for years of two digits
     if not spelling_counts.cells["all"]:  # no row has a time
         return frame.withColumn(_TIME, F.lit(None).cast("timestamp"))
-    if is_plain:
+    if is_plain_date:
         return frame.withColumn(_TIME, F.expr(f"try_cast(translate({_TIME}, '/.', '--') AS date)"))
-    return text.convert(frame, {_TIME: reading})
+    return convert_text_columns(frame, {_TIME: reading})
+
+
+def _may_be_in_spans(cell: Column, spans: Sequence[Span]) -> Column:
+    """A cheap condition on text that rules out only ISO dates far from the spans. Such dates sort as their text does."""
+    start, stop = spans[0].start, spans[-1].stop
+    earliest = f"{start - _ZONE_SLACK:%Y-%m-%d}" if start else ""
+    latest = f"{stop + _ZONE_SLACK:%Y-%m-%d}"
+    return cell.isNull() | ~cell.rlike(_ISO_DATE) | cell.between(earliest, latest)

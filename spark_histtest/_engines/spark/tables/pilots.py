@@ -1,4 +1,9 @@
-"""What the executors' sample tells of each column, before it is fetched: its size, and how to scan all its rows."""
+"""Summarising the sample while it is still on the executors, as a pilot sample for the steps that follow.
+
+`summarise_pilot` runs one Spark job, and returns a small `PilotSummary` for each column. From it `fetching.py` learns
+how many bytes a value takes. `statistics.py` learns how to scan all the column's rows: how many distinct values to
+expect, whether it may be a key, and whether its text spells numbers or dates.
+"""
 
 from __future__ import annotations
 
@@ -19,126 +24,166 @@ from spark_histtest._drift.statistics.extremes import PILOT_CELLS, fitting_cells
 from spark_histtest._drift.statistics.hash_sample import HashSample
 from spark_histtest._drift.statistics.hashing import hashes_in_groups
 from spark_histtest._drift.summaries.forms import LONGEST_LABEL
+from spark_histtest._engines.spark.aliases import GROUP, VALUE
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Stream
 from spark_histtest._engines.spark.tables.columns import OFFSET_BYTES, TableColumn
-from spark_histtest._engines.spark.working import GROUP, VALUE
-from spark_histtest._stats.arrays import Counts, Floats
+from spark_histtest._stats.arrays import Counts, Floats, Indices
 
-_FEW_LABELS = 10  # Spark compares a row with so many in turn. For more it uses a set, which is slower.
-_HASH_SAMPLE = 1 / 16  # of a full one: 512 values, which count a sample's distinct ones to within 9%
-_CHANCE = 0.01  # room for the noise in a share of those values
-_MANY_ROWS = np.array([2**62])  # so that the hash sample keeps no more than those
+_FEW_LABELS = 10  # Spark's IN compares a row with so many in turn. For more it uses a set, which is slower.
+_HASH_SAMPLE_SHARE = 1 / 16  # of a full hash sample: 512 values, which count a sample's distinct ones to within 9%
+_NOISE_ALLOWANCE = 0.01  # for the sampling error in a share of those values
+_HUGE_TABLE = np.array([2**62])  # the total of rows that a hash sample is told, so that it keeps no more than those
 
 
-class _Text(NamedTuple):
-    """What a sample's distinct cells look like."""
+class _TextSummary(NamedTuple):
+    """What the distinct cells of a sampled column of text look like."""
 
-    labels: frozenset[str] | None  # if they are few and short
-    tried: int  # cells, whose spelling was looked at
-    fitting: int  # of those, that spell a number, a date or a time
+    labels: frozenset[str] | None  # all of them, if they are few and short
+    cells_tested: int  # for their spelling
+    cells_fitting: int  # of those, that spell a number, a date or a time
     has_only_digits: bool
 
-    def joined(self, other: _Text) -> _Text:
+    @classmethod
+    def of(cls, distinct_cells: pa.Array, rules: Rules) -> _TextSummary:
+        labels = None
+        if len(distinct_cells) <= _FEW_LABELS:
+            cells = distinct_cells.to_pylist()
+            # A label that may have been shortened would not equal its cells in the table.
+            if all(len(cell) < LONGEST_LABEL and "…" not in cell for cell in cells):
+                labels = frozenset(cells)
+        return cls(
+            labels=labels,
+            cells_tested=min(len(distinct_cells), PILOT_CELLS),
+            cells_fitting=max(fitting_cells(distinct_cells, rules.parse).values()),
+            has_only_digits=pc.all(pc.ascii_is_decimal(distinct_cells), min_count=0).as_py(),
+        )
+
+    def merged_with(self, other: _TextSummary) -> _TextSummary:
         labels = None if self.labels is None or other.labels is None else self.labels | other.labels
-        return _Text(
-            labels if labels is not None and len(labels) <= _FEW_LABELS else None,
-            self.tried + other.tried,
-            self.fitting + other.fitting,
+        if labels is not None and len(labels) > _FEW_LABELS:
+            labels = None
+        return _TextSummary(
+            labels,
+            self.cells_tested + other.cells_tested,
+            self.cells_fitting + other.cells_fitting,
             self.has_only_digits and other.has_only_digits,
         )
 
 
 @dataclass
-class Pilot:
-    rows: Counts  # by group
-    size: Floats  # by group, in bytes
-    hash_sample: HashSample | None = None  # in which a value counts anew in each group
-    text: _Text | None = None
+class PilotSummary:
+    """A summary of one column's sample."""
+
+    rows: Counts  # by group: the sampled rows
+    total_bytes: Floats  # by group: of their values
+    hash_sample: HashSample | None = None  # of text or whole numbers. A value counts anew in each group.
+    text: _TextSummary | None = None
 
     @property
-    def row_bytes(self) -> float:
-        """Of a value, in the group where that is most."""
-        return float(np.max(self.size / np.maximum(self.rows, 1), initial=OFFSET_BYTES))
+    def value_bytes(self) -> float:
+        """The mean size of a value, in the group where that is greatest."""
+        return float(np.max(self.total_bytes / np.maximum(self.rows, 1), initial=OFFSET_BYTES))
 
     @property
     def few_labels(self) -> Sequence[str]:
-        """All the sample's labels, if it has only a few."""
+        """All the sample's labels if it has only a few, and otherwise none."""
         return sorted(self.text.labels) if self.text and self.text.labels else ()
 
     def may_be_a_key(self, table_rows: int) -> bool:
-        """Whether it has text or whole numbers, and no more repeats than a key that was loaded twice.
+        """Whether the column has text or whole numbers, and no more repeats than a key that was loaded twice.
 
         In a sample at rate p, a share of at most p of such a key's values occur more than once.
         """
         if self.hash_sample is None:
             return False
-        values, singletons = self._values_and_singletons
-        return values - singletons <= (self.rows.sum() / table_rows + _CHANCE) * values
+        distinct, singletons = self._distinct_and_singletons()
+        sampling_rate = self.rows.sum() / table_rows
+        return distinct - singletons <= (sampling_rate + _NOISE_ALLOWANCE) * distinct
 
     def may_spell_values(self, are_digits_codes: bool) -> bool:
-        text = self.text
-        return text is not None and 2 * text.fitting >= text.tried and not (are_digits_codes and text.has_only_digits)
+        """Whether at least half of the tested cells spell numbers, dates or times.
 
-    def distinct_among(self, table_rows: int) -> float:
-        """A guess, by the guaranteed-error estimator of Charikar, Chaudhuri, Motwani and Narasayya (2000)."""
-        values, singletons = self._values_and_singletons
-        return max(values + (math.sqrt(table_rows / max(self.rows.sum(), 1)) - 1) * singletons, 1)
+        With `are_digits_codes`, text of digits alone is taken for codes, such as postcodes, and not for numbers.
+        """
+        if self.text is None or (are_digits_codes and self.text.has_only_digits):
+            return False
+        return 2 * self.text.cells_fitting >= self.text.cells_tested
 
-    @property
-    def _values_and_singletons(self) -> tuple[float, float]:
+    def estimate_distinct(self, table_rows: int) -> float:
+        """The number of distinct values in the whole table, summed over the groups.
+
+        This is the guaranteed-error estimator of Charikar, Chaudhuri, Motwani and Narasayya (2000): a value that occurs
+        once in a sample at rate p stands for 1/√p values, and any other for itself.
+        """
+        distinct, singletons = self._distinct_and_singletons()
+        singleton_weight = math.sqrt(table_rows / max(self.rows.sum(), 1))
+        return max(distinct + (singleton_weight - 1) * singletons, 1)
+
+    def _distinct_and_singletons(self) -> tuple[float, float]:
+        """Estimates of the number of distinct values in the sample, and of those among them that occur once."""
         assert self.hash_sample is not None
-        ((rate, (copies, how_many), _),) = self.hash_sample.frequencies(_MANY_ROWS)
-        return how_many.sum() / rate, how_many[copies == 1].sum() / rate
+        (frequencies,) = self.hash_sample.frequencies(_HUGE_TABLE)
+        rate, (occurrences, value_counts), _ = frequencies
+        return value_counts.sum() / rate, value_counts[occurrences == 1].sum() / rate
+
+    def merge(self, other: PilotSummary) -> None:
+        """Add the summary of other rows of the same column to this one."""
+        self.rows = self.rows + other.rows
+        self.total_bytes = self.total_bytes + other.total_bytes
+        if self.hash_sample is not None and other.hash_sample is not None:
+            self.hash_sample.merge(other.hash_sample, _HUGE_TABLE)
+        else:  # some of the numbers are not whole
+            self.hash_sample = None
+        if self.text is not None and other.text is not None:
+            self.text = self.text.merged_with(other.text)
 
 
-def pilots_of(tables: Stream, columns: Sequence[TableColumn], groups: int, rules: Rules | None) -> Mapping[int, Pilot]:
-    """By column. Without `rules` only the size of text is measured."""
-    kinds = {each.number: each.type for each in columns if rules or each.type is None}
-    found = tables.aggregate(partial(_of_table, kinds, groups, rules), _joined) if kinds else None
-    return found or {}
+def summarise_pilot(
+    tables: Stream, columns: Sequence[TableColumn], group_count: int, rules: Rules | None
+) -> Mapping[int, PilotSummary]:
+    """The summary of each column's sample, by its number. Without `rules`, only text is summarised, by its size alone."""
+    types = {column.number: column.type for column in columns if rules is not None or column.is_text}
+    if not types:
+        return {}
+    return tables.aggregate(partial(_summarise_table, types, group_count, rules), _merge_summaries) or {}
 
 
-def _of_table(
-    kinds: Mapping[int, ColumnType | None], groups: int, rules: Rules | None, table: pa.Table
-) -> dict[int, Pilot]:
+def _summarise_table(
+    types: Mapping[int, ColumnType | None], group_count: int, rules: Rules | None, table: pa.Table
+) -> dict[int, PilotSummary]:
+    """On an executor: the summaries of one Arrow table of sampled rows. In `types`, None stands for text."""
     group = optional_column(table, GROUP)
-    group = np.zeros(len(table), np.intp) if group is None else group
-    rows, found = np.bincount(group, minlength=groups), {}
-    for number, kind in kinds.items():
+    if group is None:
+        group = np.zeros(len(table), np.intp)
+    rows = np.bincount(group, minlength=group_count)
+    summaries = {}
+    for number, column_type in types.items():
         values = plain_array(table[VALUE.at(number)])
-        if kind is None:
-            size = OFFSET_BYTES * rows + np.bincount(group, pc.binary_length(values).fill_null(0), groups)
+        if column_type is None:
+            character_bytes = np.bincount(group, pc.binary_length(values).fill_null(0), group_count)
+            total_bytes = OFFSET_BYTES * rows + character_bytes
         else:
-            size = values.type.bit_width // 8 * rows
-        found[number] = pilot = Pilot(rows, size.astype(float))
-        if rules is not None and (kind is None or are_whole_numbers(values, kind)):
-            filled, is_filled = values.drop_null(), values.is_valid().to_numpy(zero_copy_only=False)
-            pilot.hash_sample = HashSample(_HASH_SAMPLE)
-            pilot.hash_sample.add(hashes_in_groups(filled, group[is_filled], rules.seed), None, None, _MANY_ROWS)
-            pilot.text = _of_text(pc.unique(filled), rules) if kind is None else None
-    return found
+            total_bytes = values.type.bit_width // 8 * rows
+        summary = PilotSummary(rows, total_bytes.astype(float))
+        if rules is not None and (column_type is None or are_whole_numbers(values, column_type)):
+            present = values.drop_null()
+            is_present = values.is_valid().to_numpy(zero_copy_only=False)
+            summary.hash_sample = _small_hash_sample(present, group[is_present], rules.seed)
+            if column_type is None:
+                summary.text = _TextSummary.of(pc.unique(present), rules)
+        summaries[number] = summary
+    return summaries
 
 
-def _of_text(cells: pa.Array, rules: Rules) -> _Text:
-    labels = cells.to_pylist() if len(cells) <= _FEW_LABELS else None
-    are_few = labels is not None and all(len(label) < LONGEST_LABEL and "…" not in label for label in labels)
-    return _Text(
-        labels=frozenset(labels or ()) if are_few else None,
-        tried=min(len(cells), PILOT_CELLS),
-        fitting=max(fitting_cells(cells, rules.parse).values()),
-        has_only_digits=pc.all(pc.ascii_is_decimal(cells), min_count=0).as_py(),
-    )
+def _small_hash_sample(values: pa.Array, group: Indices, seed: int) -> HashSample:
+    """One hash sample of the (group, value) pairs of all groups."""
+    hash_sample = HashSample(_HASH_SAMPLE_SHARE)
+    hash_sample.add(hashes_in_groups(values, group, seed), None, None, _HUGE_TABLE)
+    return hash_sample
 
 
-def _joined(first: dict[int, Pilot], second: dict[int, Pilot]) -> dict[int, Pilot]:
-    for number, pilot in first.items():
-        other = second[number]
-        pilot.rows, pilot.size = pilot.rows + other.rows, pilot.size + other.size
-        if pilot.hash_sample is not None and other.hash_sample is not None:
-            pilot.hash_sample.merge(other.hash_sample, _MANY_ROWS)
-        else:
-            pilot.hash_sample = None
-        if pilot.text is not None and other.text is not None:
-            pilot.text = pilot.text.joined(other.text)
+def _merge_summaries(first: dict[int, PilotSummary], second: dict[int, PilotSummary]) -> dict[int, PilotSummary]:
+    for number, summary in first.items():
+        summary.merge(second[number])
     return first
