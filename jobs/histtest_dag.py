@@ -1,4 +1,8 @@
-"""An example DAG: each night, judge the day's orders against the days before, and check the shard keys."""
+"""An example Airflow DAG with two nightly checks of a table of orders.
+
+One task fails if the day's orders are unusual against the days before. The other fails if, in any region, the day's
+shard keys are not uniform. Both append their results to a Parquet table. Copy the file, and set `lake` to your own.
+"""
 
 import datetime as dt
 

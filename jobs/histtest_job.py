@@ -1,4 +1,4 @@
-"""The job for spark-submit. It takes the command line's arguments: flags, or a file of checks.
+"""The script to hand to spark-submit. It runs the `histtest` command line, and takes the same arguments.
 
     spark-submit --properties-file conf/laptop.conf jobs/histtest_job.py test orders.parquet --column id -k 1
     spark-submit --properties-file conf/laptop.conf jobs/histtest_job.py run jobs/checks.json

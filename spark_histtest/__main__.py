@@ -1,3 +1,5 @@
+"""Runs the command line as `python -m spark_histtest`. The scripts for spark-submit also start here."""
+
 import sys
 
 from spark_histtest._cli.main import main

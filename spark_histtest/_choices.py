@@ -1,4 +1,8 @@
-"""The tasks, methods and targets that a user chooses among. A result stores each as its plain text."""
+"""The enums for the options that a user chooses among: the task, the method and the target.
+
+The code compares these members, never bare strings. Each member equals its own text, so it can be compared with a flag
+from the command line or with a field of a stored result, which holds the plain text.
+"""
 
 from __future__ import annotations
 

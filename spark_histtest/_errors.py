@@ -1,8 +1,12 @@
-"""Errors that the user can mend."""
+"""The exceptions for faults that the user can mend, such as a bad argument or an unreadable file.
+
+The public functions raise them. The command line prints them as one line, without a stack trace, and exits with
+status 2. Any other exception is unexpected.
+"""
 
 
 class HisttestError(Exception):
-    """Base of every error that the user can mend. The message names the cause and the mend."""
+    """The base class of every error that the user can mend. The message names the cause and the remedy."""
 
 
 class ArgumentError(HisttestError, ValueError):
@@ -14,11 +18,11 @@ class DataError(HisttestError, ValueError):
 
 
 class NoRows(DataError):
-    """The table is empty. For `monitor` that is a finding."""
+    """The table is empty. `monitor` catches this, because an empty period is a finding and not an error."""
 
 
 class NeedsSpark(DataError):
-    """A sound file holds something that only Spark reads rightly. The engine `auto` then turns to Spark."""
+    """A valid file holds something that only Spark reads correctly. The engine `auto` then runs again on Spark."""
 
     def __str__(self) -> str:
         return f"{super().__str__()}, which only Spark's own reader handles; use --engine spark"

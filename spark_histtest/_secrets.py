@@ -1,34 +1,46 @@
-"""Keeping secrets out of everything that we print or store."""
+"""Masking passwords and tokens in everything that the package prints or stores.
+
+`redacted` takes a text and returns it with each secret replaced by `***`. It recognises a secret by its place in a URL,
+or because the command line has passed it to `remember`. The second way is for errors of other programs, such as a JDBC
+driver, which may quote a password without the URL around it.
+"""
 
 from __future__ import annotations
 
 import re
 
+# A regular expression for the name of an option whose value is a secret.
 SENSITIVE = r"[\w.-]*(?:password|passwd|pwd|secret|token|credential|signature|sig|sas|key|auth)[\w.-]*"
-_PATTERNS = [
-    (r"(?<=://)([^/\s:@]*:)[^\s]*(?=@)", r"\1***"),
-    (r"(jdbc:oracle:\w+:[^/\s]+/)[^@\s]+(?=@)", r"\1***"),
-    (rf"((?<=[?&;:])\s*{SENSITIVE}=)(?:\{{[^}}]*\}}|[^&;\s]+)", r"\1***"),
-]
-_known: set[str] = set()
+# In each of these, group 1 is the text before the secret, and the rest of the match is the secret.
+_SECRET_IN_URL = (
+    r"(?<=://)([^/\s:@]*:)[^\s]*(?=@)",  # scheme://user:SECRET@host
+    r"(jdbc:oracle:\w+:[^/\s]+/)[^@\s]+(?=@)",  # jdbc:oracle:thin:user/SECRET@host
+    rf"((?<=[?&;:])\s*{SENSITIVE}=)(?:\{{[^}}]*\}}|[^&;\s]+)",  # ?token=SECRET or ;password={SECRET}
+)
+_SHORTEST_REMEMBERED = 4  # characters: a shorter secret from a URL is masked only inside a URL
+_SHORTEST_INSIDE_WORDS = 6  # characters: a shorter secret would be found by chance inside other words
+
+_known_secrets: set[str] = set()
 
 
 def remember(name: str, value: str) -> None:
-    """Note an option or URL, so that its secrets are masked wherever another program quotes them."""
+    """Record the secrets in an option: its whole value if the name is sensitive, and any secret in a URL within it."""
     if re.fullmatch(SENSITIVE, name, re.IGNORECASE) and value.lower() not in ("true", "false", ""):
-        _known.add(value)
-    for pattern, _ in _PATTERNS:
-        _known.update(
-            found[0][len(found[1]) :]
-            for found in re.finditer(pattern, value, re.IGNORECASE)
-            if len(found[0]) - len(found[1]) > 3
-        )
+        _known_secrets.add(value)
+    for pattern in _SECRET_IN_URL:
+        for match in re.finditer(pattern, value, re.IGNORECASE):
+            secret = match[0].removeprefix(match[1])
+            if len(secret) >= _SHORTEST_REMEMBERED:
+                _known_secrets.add(secret)
 
 
 def redacted(text: str) -> str:
-    for secret in sorted(_known, key=len, reverse=True):
-        # A short one would otherwise be found inside every other word.
-        text = re.sub(re.escape(secret) if len(secret) > 5 else rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
-    for pattern, mask in _PATTERNS:
-        text = re.sub(pattern, mask, text, flags=re.IGNORECASE)
+    """The text with `***` in place of each remembered secret, and of each secret in a URL."""
+    for secret in sorted(_known_secrets, key=len, reverse=True):
+        pattern = re.escape(secret)
+        if len(secret) < _SHORTEST_INSIDE_WORDS:
+            pattern = rf"(?<!\w){pattern}(?!\w)"
+        text = re.sub(pattern, "***", text)
+    for pattern in _SECRET_IN_URL:
+        text = re.sub(pattern, r"\1***", text, flags=re.IGNORECASE)
     return text

@@ -1,4 +1,8 @@
-"""The question that was asked, checked once."""
+"""The statistical settings of a run: k, epsilon, delta, the method and so on.
+
+The public functions and the command line pass the user's arguments to `check_settings`. It validates them before any
+data are read, fills in the defaults, and returns an immutable `Settings`, which the rest of the package trusts.
+"""
 
 from __future__ import annotations
 
@@ -12,50 +16,64 @@ from spark_histtest._columns.missing import check_missing
 from spark_histtest._columns.text.parse import check_parse
 from spark_histtest._errors import ArgumentError
 
-METHODS = tuple(each.value for each in Method)
-TARGETS = tuple(each.value for each in Target)
+METHODS = tuple(method.value for method in Method)
+TARGETS = tuple(target.value for target in Target)
 DELTA_SCOPES = ("each", "all")
 MAX_K = 2000  # the dynamic programme takes time and memory in proportion to k^2
 MAX_SAMPLES = 4 * 10**9  # counts are packed in 32 bits
 DEFAULT_MAX_SAMPLES = 10**8
 DEFAULT_MAX_K = 100
+_LEAST_EPSILON = 1e-9
+_LEAST_DELTA = 1e-30
+_SEED_BITS = 32  # of the seed that is drawn if the user gives none
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The validated arguments of one run."""
+
     task: Task
-    k: int  # for "select", the most
-    epsilon: float
-    delta: float
-    domain: tuple[Any, Any] | None
-    resolution: Any
+    k: int  # the number of pieces; for `select`, the largest that is tried
+    epsilon: float  # the distance that matters
+    delta: float  # the error probability
+    domain: tuple[Any, Any] | None  # (low, high) as the user wrote them; None to take them from the data
+    resolution: Any  # a bucket's width as the user wrote it; None to choose it from the data
     method: Method
     target: Target
     max_samples: int
     seed: int
-    parse: str | None
-    delta_scope: str
-    missing: tuple[str, ...]
-    tolerance: float = 0.0  # for "drift"
+    parse: str | None  # how a text column is to be read
+    delta_scope: str  # whether delta is for "each" result, or for "all" results together
+    missing: tuple[str, ...]  # values that stand for no value, such as -99
+    tolerance: float = 0.0  # `drift` rejects only if more than this share of the rows is proved to have moved
 
     def among(self, results: int) -> tuple[Settings, tuple[str, ...]]:
-        """The settings for one of several results, and a note on what its delta covers."""
+        """The settings for each result of a run that has several, and a note for the user on what delta covers.
+
+        If delta is for all the results together, each gets an equal part of it: the Bonferroni correction.
+        """
         if results == 1:
             return self, ()
-        together = self.delta_scope == "all"
-        scope = "of all the results together" if together else "of each result by itself"
+        if self.delta_scope == "all":
+            settings = replace(self, delta=self.delta / results)
+            scope = "of all the results together"
+        else:
+            settings = self
+            scope = "of each result by itself"
         note = f"The run has {results:,} results; delta = {self.delta:g} is the error probability {scope}."
-        return replace(self, delta=self.delta / results) if together else self, (note,)
+        return settings, (note,)
 
 
 def check_k(k: Any, name: str = "k") -> int:
+    """A number of pieces as an int, or an `ArgumentError` that calls the argument `name`."""
     return whole_number(name, k, 1, MAX_K)
 
 
 def check_accuracy(epsilon: Any, delta: Any) -> tuple[float, float]:
-    if fraction("epsilon", epsilon) < 1e-9:
+    """Epsilon and delta as floats, or an `ArgumentError` if either is out of range."""
+    if fraction("epsilon", epsilon) < _LEAST_EPSILON:
         raise ArgumentError(f"epsilon must be at least 1e-9, got {epsilon!r}; raise it")
-    if fraction("delta", delta) < 1e-30:
+    if fraction("delta", delta) < _LEAST_DELTA:
         raise ArgumentError(f"delta must be at least 1e-30, got {delta!r}; raise it")
     return float(epsilon), float(delta)
 
@@ -68,8 +86,8 @@ def check_settings(
     delta: Any = 0.05,
     domain: Any = None,
     resolution: Any = None,
-    method: Any = "auto",
-    target: Any = "auto",
+    method: Any = Method.AUTO,
+    target: Any = Target.AUTO,
     max_samples: Any = None,
     seed: Any = None,
     parse: Any = None,
@@ -77,33 +95,52 @@ def check_settings(
     missing: Any = None,
     tolerance: Any = 0,
 ) -> Settings:
-    if domain is not None and (
-        isinstance(domain, (str, dict, set)) or not hasattr(domain, "__len__") or len(domain) != 2
-    ):
+    """The user's arguments as `Settings`, or an `ArgumentError` for the first that is wrong.
+
+    Of `domain` only the form is checked, and `resolution` not at all: what they may be depends on the column's type.
+    """
+    if domain is not None and not _is_pair(domain):
         raise ArgumentError(f"domain must be a pair (low, high), got {domain!r}")
+    method, target = _check_method_and_target(task, method, target)
+    checked_tolerance = fraction("tolerance", tolerance, closed=True)
+    checked_epsilon, checked_delta = check_accuracy(epsilon, delta)
+    if checked_tolerance > checked_epsilon:
+        raise ArgumentError(f"tolerance must be at most epsilon, {epsilon!r}, got {tolerance!r}; raise epsilon too")
+    if max_samples is None:
+        max_samples = DEFAULT_MAX_SAMPLES
+    return Settings(
+        task=task,
+        k=check_k(k, "max_k" if task == Task.SELECT else "k"),
+        epsilon=checked_epsilon,
+        delta=checked_delta,
+        domain=None if domain is None else tuple(domain),
+        resolution=resolution,
+        method=method,
+        target=target,
+        max_samples=whole_number("max_samples", max_samples, 1, MAX_SAMPLES),
+        seed=secrets.randbits(_SEED_BITS) if seed is None else whole_number("seed", seed, 0),
+        parse=check_parse(parse),
+        delta_scope=one_of("delta_scope", delta_scope, DELTA_SCOPES),
+        missing=check_missing(missing),
+        tolerance=checked_tolerance,
+    )
+
+
+def _is_pair(value: Any) -> bool:
+    return not isinstance(value, (str, dict, set)) and hasattr(value, "__len__") and len(value) == 2
+
+
+def _check_method_and_target(task: Task, method: Any, target: Any) -> tuple[Method, Target]:
+    """Both as enums, if they suit each other and the task. The exact method always has the table as its target."""
     method = Method(one_of("method", method, METHODS))
     target = Target(one_of("target", target, TARGETS))
-    if (method, target) == (Method.EXACT, Target.SOURCE):
+    if method == Method.EXACT and target == Target.SOURCE:
         raise ArgumentError(
             "method 'exact' counts the table and cannot speak of target 'source'; use target 'table', or method"
             " 'adaptive'"
         )
-    if (method, task) == (Method.PAPER, Task.COMPARE):
+    if method == Method.PAPER and task == Task.COMPARE:
         raise ArgumentError("method 'paper' cannot compare with a baseline; use 'adaptive' or 'exact'")
-    if fraction("tolerance", tolerance, closed=True) > check_accuracy(epsilon, delta)[0]:
-        raise ArgumentError(f"tolerance must be at most epsilon, {epsilon!r}, got {tolerance!r}; raise epsilon too")
-    return Settings(
-        task,
-        check_k(k, "max_k" if task == Task.SELECT else "k"),
-        *check_accuracy(epsilon, delta),
-        None if domain is None else tuple(domain),
-        resolution,
-        method,
-        Target.TABLE if method == Method.EXACT else target,
-        DEFAULT_MAX_SAMPLES if max_samples is None else whole_number("max_samples", max_samples, 1, MAX_SAMPLES),
-        secrets.randbits(32) if seed is None else whole_number("seed", seed, 0),
-        check_parse(parse),
-        one_of("delta_scope", delta_scope, DELTA_SCOPES),
-        check_missing(missing),
-        float(tolerance),
-    )
+    if method == Method.EXACT:
+        target = Target.TABLE
+    return method, target

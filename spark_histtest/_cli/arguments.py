@@ -1,28 +1,31 @@
-"""The commands and their options."""
+"""The commands of the command line, each with its options and its help.
+
+`parser` returns the argparse parser of the whole command line. `main.py` uses it, and so does `checks_file.py` for each
+entry of a file of checks. Each command is declared by an `_add_` function below, from the options in `options.py`.
+"""
 
 from __future__ import annotations
 
 import argparse
 import functools
 import re
-from collections.abc import Callable
-from decimal import Decimal
 from typing import Any, NoReturn
 
-from spark_histtest._choices import Task
-from spark_histtest._columns.text.parse import PARSE_CHOICES
+from spark_histtest._choices import Method, Target, Task
+from spark_histtest._cli import options
+from spark_histtest._cli.options import DEFAULT_DELTA, DEFAULT_EPSILON, add_repeatable, parse_count
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.schedule import STEPS
-from spark_histtest._secrets import SENSITIVE, remember
-from spark_histtest._settings import DEFAULT_MAX_K, DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
+from spark_histtest._secrets import SENSITIVE
+from spark_histtest._settings import DEFAULT_MAX_K
 from spark_histtest._version import __version__
 
-FAILURES = {"reject": 3, "inconclusive": 4}
 WHOLE_TABLE_COMMANDS = (Task.PROFILE, Task.DRIFT, Task.MONITOR)
-FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")
-_EXITS = "exit status: 0 for any verdict; 2 for bad arguments or input; 3 and 4 with --fail-on; 1 for anything else"
+_FAMILIES = ("histogram", "pairs", "gaps", "spikes", "hard-yes", "hard-no")  # of the tables that `generate` writes
+_TOP_LEVEL = ""  # in place of a command's name, for `histtest` itself
+_EPILOG = "exit status: 0 for any verdict; 2 for bad arguments or input; 3 and 4 with --fail-on; 1 for anything else"
 _EXAMPLES = {
-    "": ["profile orders.csv", "test orders.csv --column customer_id -k 1", "COMMAND --help"],
+    _TOP_LEVEL: ["profile orders.csv", "test orders.csv --column customer_id -k 1", "COMMAND --help"],
     Task.TEST: [
         "test orders.csv --column customer_id -k 1",
         "test --table lake.orders -c shard -k 1 --group-by region",
@@ -51,279 +54,209 @@ _EXAMPLES = {
     "demo": ["demo --report demo.html"],
     "generate": ["generate gaps gaps.parquet --n 1e6 --rows 1e6 --period 4"],
 }
-_UNUSED: dict[str, Any] = {  # what an option means to a command that lacks it
-    "k": 1, "epsilon": 0.1, "delta": 0.05, "delta_scope": "each", "method": "auto", "target": "auto", "exclude": [],
+# The value of each option for a command that lacks it. So `check.py` can read any option, whichever the command is.
+_ABSENT_OPTIONS: dict[str, Any] = {
+    "k": 1, "epsilon": DEFAULT_EPSILON, "delta": DEFAULT_DELTA, "delta_scope": "each",
+    "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
-    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance")), "skip_period": [],
+    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance")),
 }  # fmt: skip
 
-Add = Callable[..., Any]  # adds an option to a group
+Commands = argparse._SubParsersAction
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argparse parser that raises an `ArgumentError` where the standard one would exit."""
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings, allow_abbrev=False)  # so that a new option cannot break a script
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e9, and years before 0
+        # A word such as -1e9, or a date before the year 0, is a value and not a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
-        message = re.sub(rf"({SENSITIVE}=)[^\s']+", r"\1***", message, flags=re.IGNORECASE)  # after a misspelt flag
+        # After a misspelt flag, argparse quotes the words that it did not understand, and they may hold a secret.
+        message = re.sub(rf"({SENSITIVE}=)[^\s']+", r"\1***", message, flags=re.IGNORECASE)
         raise ArgumentError(f"{message}; see `{self.prog} --help`")
 
 
-def count(text: str) -> int:
-    """A whole number, also as 1e9 or 2^64."""
-    try:
-        base, power = re.split(r"\^|\*\*", text) if re.search(r"\^|\*\*", text) else (text, "1")
-        number = Decimal(base)
-        if abs(number.adjusted()) <= 99 and 0 <= int(power) <= 999 and number == int(number):
-            return int(int(number) ** int(power))
-    except (ArithmeticError, ValueError):
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number; write it like 1000, 1e9 or 2^64")
-
-
-def _pair(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key and equals):
-        raise argparse.ArgumentTypeError("write it as KEY=VALUE")
-    remember(key, value)
-    return key, value
-
-
-def _verdicts(text: str) -> list[str]:
-    names = [name.strip() for name in text.split(",")]
-    if not set(names) <= set(FAILURES):
-        raise argparse.ArgumentTypeError(f"{text!r} is not reject, inconclusive, or both with a comma between")
-    return names
-
-
 def parser() -> argparse.ArgumentParser:
-    return _parsers()[""]
+    """The parser of the whole command line. It puts the command's name in the attribute `command`."""
+    return _parsers()[_TOP_LEVEL]
 
 
-def flag_of(name: str) -> str:
-    """For a key of a file of checks, which may be the flag's name or that of the function's argument."""
-    return "--skip-period" if name == "skip_periods" else f"--{name.replace('_', '-')}"
+def flag_of(key: str) -> str:
+    """The flag for a key in a file of checks. A key is the name of a flag, or of the Python function's argument."""
+    return "--skip-period" if key == "skip_periods" else f"--{key.replace('_', '-')}"
 
 
-def takes(command: str, name: str) -> bool:
-    """Whether a default from a file of checks is for this command. One that no command takes is left to be refused."""
-    knows = {each: flag_of(name) in reader._option_string_actions for each, reader in _parsers().items()}
-    return knows.get(command, True) or not any(knows.values())
+def default_applies_to(command: str, key: str) -> bool:
+    """Whether this key of the "defaults" in a file of checks is to be passed to the command.
+
+    That is so if the command has such an option. It is also so if the key or the command is unknown, so that the
+    parser refuses the misspelling.
+    """
+    has_option = {name: flag_of(key) in subparser._option_string_actions for name, subparser in _parsers().items()}
+    return has_option.get(command, True) or not any(has_option.values())
 
 
 @functools.cache
 def _parsers() -> dict[str, argparse.ArgumentParser]:
-    """By command; the empty name has the one above them all."""
-    top = _Parser(prog="histtest", **_help("", "Test whether a column of a large table is a k-histogram."))
-    top.add_argument("--version", action="version", version=f"histtest {__version__}")
-    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(str(name), help=purpose, prog=f"histtest {name}", **_help(name, purpose))
-
-    _histogram_commands(command)
-    _whole_table_commands(command)
-
-    run = command("run", "run a JSON file of checks, in one Spark session if any needs it")
-    run.add_argument("checks", metavar="FILE")
-    run.add_argument("--run-id", help="for every check that sets none")
-    _engine(run)
-    _spark(run)
-
-    doctor = command("doctor", "run a tiny job on a cluster, and report what a first run would trip over")
-    _source(doctor.add_argument_group("a source to try").add_argument)
-    doctor.add_argument("--output", metavar="PATH", help="a file that a run would write; it is left as it is")
-    doctor.set_defaults(**_UNUSED, column=[], group_by=[], parse=None)
-    _spark(doctor)
-
-    plan = command("plan", "the samples that each method expects to need")
-    plan.add_argument("--n", "-n", type=count, required=True, help="the number of values in the domain")
-    plan.add_argument("-k", "--k", type=count, required=True, help="the most pieces")
-    _accuracy(plan)
-    plan.add_argument("--json", action="store_true", help="print JSON")
-
-    demo = command("demo", "make a table, and show an accept and a reject that bins would miss")
-    demo.add_argument("--report", metavar="PATH", help="also write an HTML page")
-    _spark(demo)
-    _generate(command("generate", "write a Parquet table whose truth is known"))
-    return {"": top, **commands.choices}
+    """The top-level parser and that of each command, by name."""
+    purpose = "Test whether a column of a large table is a k-histogram."
+    top_level = _Parser(prog="histtest", **_help_settings(_TOP_LEVEL, purpose))
+    top_level.add_argument("--version", action="version", version=f"histtest {__version__}")
+    commands = top_level.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_histogram_commands(commands)
+    _add_profile(commands)
+    _add_drift(commands)
+    _add_monitor(commands)
+    _add_run(commands)
+    _add_doctor(commands)
+    _add_plan(commands)
+    _add_demo(commands)
+    _add_generate(commands)
+    return {_TOP_LEVEL: top_level, **commands.choices}
 
 
-def _help(name: str, purpose: str) -> dict[str, Any]:
-    """Examples stand where the list of flags would."""
+def _new_command(commands: Commands, name: str, purpose: str) -> argparse.ArgumentParser:
+    return commands.add_parser(str(name), help=purpose, prog=f"histtest {name}", **_help_settings(name, purpose))
+
+
+def _help_settings(name: str, purpose: str) -> dict[str, Any]:
+    """The texts around the options in --help. The usage line shows examples, in place of a list of every flag."""
     examples = "".join(f"\n  histtest {line}" for line in _EXAMPLES[name])
-    return {"usage": f"for example{examples}", "description": purpose, "epilog": _EXITS}
+    return {"usage": f"for example{examples}", "description": purpose, "epilog": _EPILOG}
 
 
-def _histogram_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
-    test = command(Task.TEST, "is the column flat on each of k intervals?")
-    test.add_argument("-k", "--k", type=count, help="the most pieces (required)")
-    select = command(Task.SELECT, "find the smallest k that fits, and its histogram")
+def _finish_table_command(command: argparse.ArgumentParser) -> None:
+    """Add the last options of a command that reads a table, and give each option that it lacks a value."""
+    options.add_engine(command)
+    options.add_spark_group(command)
+    present = {action.dest for action in command._actions}
+    command.set_defaults(**{name: value for name, value in _ABSENT_OPTIONS.items() if name not in present})
+
+
+def _add_histogram_commands(commands: Commands) -> None:
+    """Add `test`, `select` and `compare`, which differ in one option each."""
+    test = _new_command(commands, Task.TEST, "is the column flat on each of k intervals?")
+    test.add_argument("-k", "--k", type=parse_count, help="the most pieces (required)")
+
+    select = _new_command(commands, Task.SELECT, "find the smallest k that fits, and its histogram")
     select.add_argument(
-        "--max-k", dest="k", type=count, default=DEFAULT_MAX_K, help="the most to try (default %(default)s)"
+        "--max-k", dest="k", type=parse_count, default=DEFAULT_MAX_K, help="the most to try (default %(default)s)"
     )
-    compare = command(Task.COMPARE, "does the column still fit a stored histogram, value by value?")
+
+    compare = _new_command(commands, Task.COMPARE, "does the column still fit a stored histogram, value by value?")
     compare.add_argument("--baseline", required=True, metavar="PATH", help="a file that --output wrote")
     compare.set_defaults(k=1)
-    for each in (test, select, compare):
-        add = _data(each, "the column to test; may be repeated. Without it, the columns are listed")
-        add("--weight", metavar="NAME", help="the column that says how many rows each row stands for")
-        add("--distinct-by", metavar="KEY", help="test one row of each key, chosen at random")
-        _histogram_question(_question(each))
-        _results(_outputs(each, "one JSON object a line"))
-        _finish(each)
+
+    for command in (test, select, compare):
+        column_help = "the column to test; may be repeated. Without it, the columns are listed"
+        data = options.add_data_group(command, column_help)
+        data.add_argument("--weight", metavar="NAME", help="the column that says how many rows each row stands for")
+        data.add_argument("--distinct-by", metavar="KEY", help="test one row of each key, chosen at random")
+        question = options.add_question_group(command)
+        options.add_tester_options(question)
+        options.add_verdicts_group(command)
+        _finish_table_command(command)
 
 
-def _whole_table_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
-    profile = command(Task.PROFILE, "summarise every column of a table: for a first look, and for `drift`")
-    drift = command(Task.DRIFT, "did any column move, by how much, and where?")
-    add = drift.add_argument_group("the baseline").add_argument
-    add("--baseline", action="append", default=[], metavar="PATH", help="a profile, or a glob; several are pooled")
+def _add_whole_table_data_group(command: argparse.ArgumentParser) -> None:
+    data = options.add_data_group(command, column_help="only this column; may be repeated")
+    add_repeatable(data, "--exclude", metavar="NAME", help="leave this column out; may be repeated")
+    add = data.add_argument
+    add("--distinct-by", metavar="KEY", help="take one row of each key, chosen at random")
+    add("--keep-na", action="store_true", help="among labels in CSV, words such as NA and None are labels too")
+
+
+def _add_profile(commands: Commands) -> None:
+    purpose = "summarise every column of a table: for a first look, and for `drift`"
+    profile = _new_command(commands, Task.PROFILE, purpose)
+    _add_whole_table_data_group(profile)
+    options.add_seed(profile)
+    options.add_results_group(profile, json_form="the profile as JSON")
+    _finish_table_command(profile)
+
+
+def _add_drift(commands: Commands) -> None:
+    drift = _new_command(commands, Task.DRIFT, "did any column move, by how much, and where?")
+    baseline = drift.add_argument_group("the baseline")
+    add_repeatable(baseline, "--baseline", metavar="PATH", help="a profile, or a glob; several are pooled")
+    add = baseline.add_argument
     add("--baseline-source", metavar="SOURCE", help="another table, read with the same options")
     add("--baseline-table", metavar="NAME", help="another catalog table")
     add("--baseline-where", metavar="SQL", help="in place of --where; by itself, other rows of the same table")
-    monitor = command(Task.MONITOR, "store this period's profile; is anything unusual, against the periods before?")
-    add = monitor.add_argument_group("the history").add_argument
+    _add_whole_table_data_group(drift)
+    question = options.add_question_group(drift)
+    question.add_argument("--tolerance", type=float, help="reject only if more than this share is proved to have moved")
+    options.add_verdicts_group(drift)
+    _finish_table_command(drift)
+
+
+def _add_monitor(commands: Commands) -> None:
+    purpose = "store this period's profile; is anything unusual, against the periods before?"
+    monitor = _new_command(commands, Task.MONITOR, purpose)
+    history = monitor.add_argument_group("the history")
+    add = history.add_argument
     add("--history", metavar="FOLDER", help="holds a profile for each period, of this table alone")
     add("--period", help="a date or a time (default: today in UTC; with --period-by, the latest that has rows)")
     add("--period-by", metavar="COLUMN", help="the source is the whole table, and this column has each row's time")
     add("--every", choices=STEPS, help="with --period-by: the length of a period (default day)")
-    add("--skip-period", action="append", default=[], metavar="PERIOD", help="a holiday or a bad load; may be repeated")
-    add("--delta", type=float, default=0.05, help="the rate of false alarms, for the whole run (default %(default)s)")
-    add("--seed", type=count, help="makes the run repeatable")
-    for each in (profile, drift, monitor):
-        add = _data(each, "only this column; may be repeated")
-        add("--exclude", action="append", default=[], metavar="NAME", help="leave this column out; may be repeated")
-        add("--distinct-by", metavar="KEY", help="take one row of each key, chosen at random")
-        add("--keep-na", action="store_true", help="among labels in CSV, words such as NA and None are labels too")
-    profile.add_argument("--seed", type=count, help="makes the run repeatable")
-    _outputs(profile, "the profile as JSON")("--report", metavar="PATH", help="write an HTML page")
-    _question(drift)("--tolerance", type=float, help="reject only if more than this share is proved to have moved")
-    for each in (drift, monitor):
-        _results(_outputs(each, "one JSON object a line"))
-    for each in (profile, drift, monitor):
-        _finish(each)
+    add_repeatable(history, "--skip-period", metavar="PERIOD", help="a holiday or a bad load; may be repeated")
+    delta_help = "the rate of false alarms, for the whole run (default %(default)s)"
+    add("--delta", type=float, default=DEFAULT_DELTA, help=delta_help)
+    options.add_seed(history)
+    _add_whole_table_data_group(monitor)
+    options.add_verdicts_group(monitor)
+    _finish_table_command(monitor)
 
 
-def _finish(command: argparse.ArgumentParser) -> None:
-    """Every check has the same attributes, whichever options its command takes."""
-    _engine(command)
-    _spark(command)
-    own = {action.dest for action in command._actions}
-    command.set_defaults(**{name: value for name, value in _UNUSED.items() if name not in own})
+def _add_run(commands: Commands) -> None:
+    run = _new_command(commands, "run", "run a JSON file of checks, in one Spark session if any needs it")
+    run.add_argument("checks", metavar="FILE")
+    run.add_argument("--run-id", help="for every check that sets none")
+    options.add_engine(run)
+    options.add_spark_group(run)
 
 
-def _engine(command: argparse.ArgumentParser) -> None:
-    choices = ("auto", "local", "spark")
-    command.add_argument(
-        "--engine", choices=choices, help="local starts no JVM; auto, the default, picks it for small local files"
+def _add_doctor(commands: Commands) -> None:
+    doctor = _new_command(
+        commands, "doctor", "run a tiny job on a cluster, and report what a first run would trip over"
     )
+    options.add_source(doctor.add_argument_group("a source to try"))
+    doctor.add_argument("--output", metavar="PATH", help="a file that a run would write; it is left as it is")
+    doctor.set_defaults(**_ABSENT_OPTIONS, column=[], group_by=[], parse=None)
+    options.add_spark_group(doctor)
 
 
-def _source(add: Add) -> None:
-    add("source", nargs="?", metavar="SOURCE", help="a path, glob or URI; - for standard input")
-    add("--table", metavar="NAME", help="a catalog table, in place of SOURCE")
-    add("--where", metavar="SQL", help="keep only the rows that meet this condition")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--format", help="parquet, orc, csv, json, arrow, excel, delta, or any Spark source (default: from the files)")
-    add(
-        "--option", action="append", default=[], type=_pair, metavar="KEY=VALUE", help="for the reader; may be repeated"
-    )
-    add(
-        "--option-env",
-        action="append",
-        default=[],
-        type=_named,
-        metavar="KEY=VARIABLE",
-        help="the same, from the environment: for secrets",
-    )
+def _add_plan(commands: Commands) -> None:
+    plan = _new_command(commands, "plan", "the samples that each method expects to need")
+    plan.add_argument("--n", "-n", type=parse_count, required=True, help="the number of values in the domain")
+    plan.add_argument("-k", "--k", type=parse_count, required=True, help="the most pieces")
+    options.add_accuracy(plan)
+    plan.add_argument("--json", action="store_true", help="print JSON")
 
 
-def _data(command: argparse.ArgumentParser, column: str) -> Add:
-    add = command.add_argument_group("the data").add_argument
-    _source(add)
-    add("--column", "-c", action="append", default=[], metavar="NAME", help=column)
-    add("--group-by", action="append", default=[], metavar="NAME", help="one result for each group; may be repeated")
-    add("--missing", action="append", default=[], metavar="VALUE", help="stands for no value, as -99; may be repeated")
-    add("--parse", metavar="HOW", help=f"how to read text: {PARSE_CHOICES}")
-    return add
+def _add_demo(commands: Commands) -> None:
+    demo = _new_command(commands, "demo", "make a table, and show an accept and a reject that bins would miss")
+    demo.add_argument("--report", metavar="PATH", help="also write an HTML page")
+    options.add_spark_group(demo)
 
 
-def _named(text: str) -> tuple[str, str]:
-    if not re.fullmatch(r"[^=]+=\w+", text):
-        raise argparse.ArgumentTypeError("write it as KEY=VARIABLE")
-    key, _, variable = text.partition("=")
-    return key, variable
-
-
-def _accuracy(command: Any) -> None:
-    command.add_argument("--epsilon", type=float, default=0.1, help="the distance that matters (default %(default)s)")
-    command.add_argument("--delta", type=float, default=0.05, help="the error probability (default %(default)s)")
-
-
-def _question(command: argparse.ArgumentParser) -> Add:
-    group = command.add_argument_group("the question")
-    _accuracy(group)
-    add = group.add_argument
-    add("--delta-scope", choices=DELTA_SCOPES, default="each", help="is delta for each result (default), or for all?")
-    add("--seed", type=count, help="makes the run repeatable")
-    return add
-
-
-def _histogram_question(add: Add) -> None:
-    add("--domain", nargs=2, metavar=("LOW", "HIGH"), help="both inclusive (default: the minimum and maximum)")
-    add("--resolution", help="the width of one domain value, such as 0.01 or 1d")
-    add("--method", choices=METHODS, default="auto", help="auto is adaptive, or exact where that is free")
-    add("--target", choices=TARGETS, default="auto", help="the process behind the rows, or the table itself")
-    add("--max-samples", type=count, metavar="N", help=f"the most draws (default {DEFAULT_MAX_SAMPLES:,})")
-
-
-def _outputs(command: argparse.ArgumentParser, form: str) -> Add:
-    add = command.add_argument_group("the results").add_argument
-    add("--json", action="store_true", help=f"print {form}")
-    add("--output", metavar="PATH", help="write that JSON to a file")
-    add("--run-id", help="names the run in its results; a run appends each check only once")
-    return add
-
-
-def _results(add: Add) -> None:
-    add("--report", metavar="PATH", help="write an HTML page")
-    add("--results-path", metavar="FOLDER", help="append to a Parquet table")
-    add("--results-table", metavar="NAME", help="append to a catalog table")
-    add(
-        "--fail-on",
-        action="extend",
-        nargs="+",
-        default=[],
-        type=_verdicts,
-        metavar="VERDICT",
-        help="exit 3 on reject, 4 on inconclusive",
-    )
-
-
-def _spark(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("Spark, where spark-submit has not set it up").add_argument
-    add("--master", metavar="URL", help="default: local[*]")
-    add("--remote", metavar="URL", help="a Spark Connect server")
-    add("--conf", action="append", default=[], type=_pair, metavar="KEY=VALUE", help="a Spark setting; may be repeated")
-    add("--quiet", "-q", action="store_true", help="show no progress")
-    add("--verbose", "-v", action="store_true", help="show Spark's own log")
-
-
-def _generate(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("family", choices=FAMILIES)
+def _add_generate(commands: Commands) -> None:
+    generate = _new_command(commands, "generate", "write a Parquet table whose truth is known")
+    add = generate.add_argument
+    add("family", choices=_FAMILIES)
     add("path", metavar="PATH", help="a folder that does not exist yet")
-    add("--n", "-n", type=count, required=True, help="the values are 0 to n - 1")
-    add("--rows", type=count, required=True)
-    add("-k", "--k", type=count, default=1, help="the pieces of the histogram, or of the one under the pattern")
+    add("--n", "-n", type=parse_count, required=True, help="the values are 0 to n - 1")
+    add("--rows", type=parse_count, required=True)
+    add("-k", "--k", type=parse_count, default=1, help="the pieces of the histogram, or of the one under the pattern")
     add("--epsilon", type=float, default=0.1, help="about how far pairs, spikes and hard-no are (default %(default)s)")
-    add("--scale", type=count, default=1, help="pairs: the width of a block")
-    add("--period", type=count, default=4, help="gaps: the length of the pattern")
-    add("--missing", type=count, default=1, help="gaps: the values of each period that never occur")
-    add("--count", type=count, default=1000, help="spikes: how many")
+    add("--scale", type=parse_count, default=1, help="pairs: the width of a block")
+    add("--period", type=parse_count, default=4, help="gaps: the length of the pattern")
+    add("--missing", type=parse_count, default=1, help="gaps: the values of each period that never occur")
+    add("--count", type=parse_count, default=1000, help="spikes: how many")
     add("--column", default="value", metavar="NAME")
-    add("--seed", type=count, default=0)
-    _spark(command)
+    add("--seed", type=parse_count, default=0)
+    options.add_spark_group(generate)

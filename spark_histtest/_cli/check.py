@@ -1,19 +1,25 @@
-"""The commands that read a table: test, select, compare, profile, drift and monitor."""
+"""The commands that read a table: test, select, compare, profile, drift and monitor.
+
+A `Check` is one such command with its options, from the command line or from a file of checks. `main.py` first makes
+every `Check`, which validates the options and decides whether Spark is needed. It then calls `Check.run`, which reads
+the table, prints and stores the results, and returns the exit status.
+"""
 
 from __future__ import annotations
 
 import argparse
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from spark_histtest._choices import Task
-from spark_histtest._cli import output
-from spark_histtest._cli.arguments import FAILURES
+from spark_histtest._cli import exit_status, output
 from spark_histtest._cli.engines import Engine, uses_spark
 from spark_histtest._cli.history import HistoryFolder
-from spark_histtest._cli.inputs import baseline_request, no_column_named, request_of
+from spark_histtest._cli.inputs import baseline_request, no_column_error, request_of
+from spark_histtest._cli.options import EngineChoice
 from spark_histtest._cli.progress import progress
 from spark_histtest._columns.spans import Times
 from spark_histtest._drift.profiles.making import plot_of_stored
@@ -35,88 +41,93 @@ from spark_histtest._results.versions import parse_json_lines
 from spark_histtest._settings import Settings, check_settings
 from spark_histtest._tester.run.baselines import Baselines
 
-_QUESTION = ("epsilon", "delta", "domain", "resolution", "method", "target", "max_samples", "parse", "delta_scope")
-# With the question, these make a check what it is. The later ones count only if given, so that older checks keep
-# their ids.
-_IDENTITY = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
-_LATER = (
-    *("missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where"),
-    *("keep_na", "tolerance", "history", "period", "period_by", "every"),
-)
+# A check's ID in a results table is a hash of the options in these three lists. Those in the last came with later
+# releases, and count only if they are given, so that older checks keep their IDs.
+_STATISTICAL_OPTIONS = (
+    "epsilon", "delta", "domain", "resolution", "method", "target", "max_samples", "parse", "delta_scope",
+)  # fmt: skip
+_DATA_OPTIONS = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
+_NEWER_OPTIONS = (
+    "missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where",
+    "keep_na", "tolerance", "history", "period", "period_by", "every",
+)  # fmt: skip
 
 
 class Check:
-    """Its arguments are checked when it is made, before any engine starts."""
+    """One command that reads a table. Its options are validated when it is made, before any engine starts."""
 
-    def __init__(self, arguments: argparse.Namespace, session: argparse.Namespace) -> None:
-        """`session` has the options that are for a whole run."""
+    def __init__(self, arguments: argparse.Namespace, run_arguments: argparse.Namespace) -> None:
+        """`run_arguments` has the options of the whole run, such as --master. They differ only for a file of checks."""
         self._arguments = arguments
+        self._task = Task(arguments.command)
         if arguments.k is None and arguments.column:
             raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
-        if arguments.command == Task.MONITOR:
-            self._question = _question_of_monitor(arguments)
-            arguments.period = self._question.period and str(self._question.period)
-        question = {name: getattr(arguments, name) for name in _QUESTION}
-        self._settings: Settings = check_settings(
-            Task(arguments.command),
-            1 if arguments.k is None else arguments.k,
-            seed=arguments.seed,
-            missing=arguments.missing,
-            tolerance=arguments.tolerance or 0,
-            **question,
-        )
-        later = {name: value for name in _LATER if (value := getattr(arguments, name))}
-        self._id = fingerprint(
-            arguments.command,
-            arguments.k,
-            question,
-            *(getattr(arguments, name) for name in _IDENTITY),
-            *([later] if later else []),
-        )
+        if self._task == Task.MONITOR:
+            self._monitor_question = _monitor_question_of(arguments)
+            period = self._monitor_question.period
+            arguments.period = period and str(period)  # in its standard form, for the check's ID
+        self._settings = _settings_of(arguments)
+        self._id = _check_id(arguments)
         self._request = request_of(arguments)
-        self._other = baseline_request(arguments, self._request)
-        requests = [self._request, *filter(None, [self._other])]
-        written = [
-            path for path in (arguments.output, arguments.report, arguments.results_path, arguments.history) if path
-        ]
-        places, profiles = list(map(local_path, written)), arguments.baseline if arguments.command == Task.DRIFT else []
-        inputs = {local_path(path) for path in (*profiles, *(each.source for each in requests)) if path}
-        if len(set(places)) < len(places) or inputs & set(places):
-            raise ArgumentError(
-                "SOURCE, --output, --report and --results-path must all differ, and from --history, or one would"
-                " overwrite another"
-            )
+        self._baseline_request = baseline_request(arguments, self._request)
+
+        requests = [request for request in (self._request, self._baseline_request) if request is not None]
+        output_options = (arguments.output, arguments.report, arguments.results_path, arguments.history)
+        output_paths = [path for path in output_options if path]
+        profile_paths = arguments.baseline if self._task == Task.DRIFT else []
+        _refuse_overwriting(output_paths, input_paths=[*profile_paths, *(request.source for request in requests)])
+
+        baseline_paths = [arguments.baseline] if self._task == Task.COMPARE else profile_paths
+        choice = EngineChoice(arguments.engine or run_arguments.engine or EngineChoice.AUTO)
         self.uses_catalog = bool(arguments.table or arguments.results_table or arguments.baseline_table)
-        baselines = [arguments.baseline] if arguments.command == Task.COMPARE else profiles
-        engine = arguments.engine or session.engine or "auto"
-        self.may_use_spark = engine != "local"
-        self.uses_spark = uses_spark(engine, session, requests, [*written, *baselines], self.uses_catalog)
+        self.may_use_spark = choice != EngineChoice.LOCAL
+        other_paths = [*output_paths, *baseline_paths]
+        self.uses_spark = uses_spark(choice, run_arguments, requests, other_paths, self.uses_catalog)
 
     def run(self, engine: Engine) -> int:
+        """Run the command, print and store its results, and return its exit status."""
         arguments = self._arguments
-        if arguments.command == Task.PROFILE:
-            self._profile(engine)
-            return 0
-        with progress(engine.spark, arguments.quiet), engine.reading():
-            commands = {Task.DRIFT: self._drift, Task.MONITOR: self._monitor}
-            results = commands.get(arguments.command, self._histogram_results)(engine)
+        if self._task == Task.PROFILE:
+            self._run_profile(engine)
+            return exit_status.SUCCESS
+        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
+            if self._task == Task.DRIFT:
+                results = self._drift_results(engine)
+            elif self._task == Task.MONITOR:
+                results = self._monitor_results(engine)
+            else:
+                results = self._histogram_results(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
-        # A period has one set of results, whatever the other options are.
-        place = arguments.history.rstrip("/") if arguments.history else None
-        of_period = place and fingerprint("monitor", place, results[0].period)
-        own = fingerprint(self._id, results[0].period) if arguments.period_by else self._id
-        output.publish(engine, arguments, results, of_period or own, earlier_id=self._id if of_period else None)
-        failing = {name for names in arguments.fail_on for name in names} & {result.verdict for result in results}
-        return min((FAILURES[name] for name in failing), default=0)
+        self._publish(engine, results)
+        fail_on = {verdict for verdicts in arguments.fail_on for verdict in verdicts}
+        failing = fail_on & {result.verdict for result in results}
+        return exit_status.combined(exit_status.OF_VERDICT[verdict] for verdict in failing)
+
+    def _publish(self, engine: Engine, results: Sequence[Record]) -> None:
+        """Print and store the results, under the ID by which a results table knows this check."""
+        arguments = self._arguments
+        period = results[0].period
+        history_folder = (arguments.history or "").rstrip("/")
+        earlier_id = None
+        if history_folder:  # a period of a history has one set of results, whatever the other options are
+            check_id = fingerprint(Task.MONITOR.value, history_folder, period)
+            earlier_id = self._id
+        elif arguments.period_by:
+            check_id = fingerprint(self._id, period)
+        else:
+            check_id = self._id
+        output.publish(engine, arguments, results, check_id, earlier_id)
 
     def _histogram_results(self, engine: Engine) -> list[Record]:
-        arguments, baselines = self._arguments, None
-        if arguments.command == Task.COMPARE:
+        """The results of `test`, `select` or `compare`."""
+        arguments = self._arguments
+        baselines = None
+        if self._task == Task.COMPARE:
             stored = parse_json_lines(read_bytes(engine.storage(arguments.baseline), arguments.baseline))
             baselines = Baselines.of_stored(stored)
         source = engine.read(self._request)
         if not arguments.column:
-            raise no_column_named(source, arguments.parse)
+            raise no_column_error(source, arguments.parse)
         selection = selection_of(
             arguments.column, arguments.group_by, arguments.weight, arguments.distinct_by, self._settings, baselines
         )
@@ -124,6 +135,7 @@ class Check:
 
     @property
     def _scope(self) -> Scope:
+        """Which columns `profile`, `drift` or `monitor` covers, and how they are read."""
         arguments, settings = self._arguments, self._settings
         return Scope(
             arguments.column,
@@ -136,54 +148,97 @@ class Check:
             arguments.keep_na,
         )
 
-    def _profile(self, engine: Engine) -> None:
+    def _run_profile(self, engine: Engine) -> None:
         arguments = self._arguments
-        with progress(engine.spark, arguments.quiet), engine.reading():
+        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
             profile = replace(profile_of(engine.read(self._request), self._scope), run_id=arguments.run_id)
-        stored = to_json(profile) + "\n" if arguments.json or arguments.output else ""
-        output.show(stored if arguments.json else profile_summary(profile) + "\n")
-        output.write(engine, arguments.output, stored)
+        json_line = to_json(profile) + "\n" if arguments.json or arguments.output else ""
+        output.show(json_line if arguments.json else profile_summary(profile) + "\n")
+        output.write(engine, arguments.output, json_line)
         if arguments.report:
             output.write(engine, arguments.report, profile_page(profile, plot_of_stored))
 
-    def _monitor(self, engine: Engine) -> list[Record]:
+    def _monitor_results(self, engine: Engine) -> list[Record]:
+        """The results of `monitor`. With --history, the profiles that it has made are also stored there."""
+
         def read(times: Times | None) -> Any:
             return engine.read(replace(self._request, times=times))
 
-        arguments, question = self._arguments, replace(self._question, delta=self._settings.delta)
+        arguments = self._arguments
+        question = replace(self._monitor_question, delta=self._settings.delta)
         if arguments.history is None:
             return monitor_of(read, question, Stored(), self._scope).results
         folder = HistoryFolder(engine.storage(arguments.history), arguments.history)
         question = replace(question, skipped={*question.skipped, *folder.skipped})
-        check = partial(folder.refuse_another_table, arguments.column)
-        today, made, results = monitor_of(read, question, folder.stored, self._scope, check)
-        folder.store(
-            {period: replace(each, run_id=arguments.run_id) for period, each in made.items()}, question.skipped
-        )
-        replaced = (f"The stored profile of {today} was replaced.",) if today in folder.stored.periods else ()
-        return [replace(result, notes=(*result.notes, *replaced)) for result in results]
+        check_table = partial(folder.refuse_another_table, arguments.column)
+        today, new_profiles, results = monitor_of(read, question, folder.stored, self._scope, check_table)
+        new_profiles = {period: replace(profile, run_id=arguments.run_id) for period, profile in new_profiles.items()}
+        folder.store(new_profiles, question.skipped)
+        notes = (f"The stored profile of {today} was replaced.",) if today in folder.stored.periods else ()
+        return [replace(result, notes=(*result.notes, *notes)) for result in results]
 
-    def _drift(self, engine: Engine) -> list[Record]:
-        profiles = [profile for pattern in self._arguments.baseline for profile in _profiles(engine, pattern)]
-        baseline = profiles if self._other is None else engine.read(self._other)
+    def _drift_results(self, engine: Engine) -> list[Record]:
+        profiles = [profile for pattern in self._arguments.baseline for profile in _read_profiles(engine, pattern)]
+        baseline = profiles if self._baseline_request is None else engine.read(self._baseline_request)
         return drift_of(engine.read(self._request), baseline, self._scope, self._settings)
 
 
-def _question_of_monitor(arguments: argparse.Namespace) -> Question:
+def _values_of(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _settings_of(arguments: argparse.Namespace) -> Settings:
+    return check_settings(
+        Task(arguments.command),
+        1 if arguments.k is None else arguments.k,  # `test` needs no k if it is only to list the columns
+        seed=arguments.seed,
+        missing=arguments.missing,
+        tolerance=arguments.tolerance or 0,
+        **_values_of(arguments, _STATISTICAL_OPTIONS),
+    )
+
+
+def _check_id(arguments: argparse.Namespace) -> str:
+    """A hash of what the check asks, and of which data. By it, a repeated run finds its rows in a results table."""
+    parts = [arguments.command, arguments.k, _values_of(arguments, _STATISTICAL_OPTIONS)]
+    parts += _values_of(arguments, _DATA_OPTIONS).values()
+    newer_options = {name: value for name, value in _values_of(arguments, _NEWER_OPTIONS).items() if value}
+    if newer_options:
+        parts.append(newer_options)
+    return fingerprint(*parts)
+
+
+def _refuse_overwriting(output_paths: Sequence[str], input_paths: Sequence[str | None]) -> None:
+    """Raise an error if two outputs have the same path, or an output has that of an input."""
+    outputs = set(map(local_path, output_paths))
+    inputs = {local_path(path) for path in input_paths if path}
+    if len(outputs) < len(output_paths) or inputs & outputs:
+        raise ArgumentError(
+            "SOURCE, --output, --report and --results-path must all differ, and from --history, or one would"
+            " overwrite another"
+        )
+
+
+def _monitor_question_of(arguments: argparse.Namespace) -> Question:
+    """The validated options of `monitor`: which period it judges, and which ones it skips."""
     if arguments.history is None and arguments.period_by is None:
         raise ArgumentError(
             "the following arguments are required: --history or --period-by; see `histtest monitor --help`"
         )
-    named = arguments.period or (None if arguments.period_by else dt.datetime.now(dt.timezone.utc).date())
-    skipped = [Period.of(each, "--skip-period") for each in arguments.skip_period]
-    period = None if named is None else Period.of(named, "--period")
+    skipped = [Period.of(text, "--skip-period") for text in arguments.skip_period]
+    if arguments.period:
+        period = Period.of(arguments.period, "--period")
+    elif arguments.period_by:
+        period = None  # the latest that has rows
+    else:
+        period = Period.of(dt.datetime.now(dt.timezone.utc).date(), "--period")
     return Question.of(period, arguments.period_by, arguments.every, skipped, arguments.delta)
 
 
-def _profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:
-    """Of a file, or of each that a glob matches."""
+def _read_profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:
+    """The profiles in a file, or in every file that a glob matches."""
     storage = engine.storage(pattern)
     paths = [pattern] if storage.entry(pattern) else [entry.path for entry in storage.matching(pattern)]
     if not paths:
         raise DataError(f"there is no profile {pattern}; check its spelling, or make one with `histtest profile`")
-    return [read_profile(each) for path in paths for each in parse_json_lines(read_bytes(storage, path))]
+    return [read_profile(stored) for path in paths for stored in parse_json_lines(read_bytes(storage, path))]

@@ -1,4 +1,9 @@
-"""The command doctor: a tiny job on the given cluster, and what a first run would trip over."""
+"""The command `doctor`, which checks that a Spark cluster is ready for a first run.
+
+It checks the versions on the driver and on the executors, and runs a tiny test whose verdict is known. If the user
+names a source or an output, it also reads a row of the one and writes a file beside the other. `doctor` prints a line
+for each finding, and returns the exit status: 2 if any check failed.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +19,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from spark_histtest._api.histograms import histogram_test
+from spark_histtest._cli import exit_status
 from spark_histtest._cli.inputs import request_of
 from spark_histtest._cli.session import SparkEngine, spark_session
 from spark_histtest._engines.spark.failures import explained
@@ -21,113 +27,149 @@ from spark_histtest._engines.spark.first_rows import first_rows
 from spark_histtest._engines.spark.internals import fallbacks_told
 from spark_histtest._errors import DataError, HisttestError
 from spark_histtest._io.places.storage import hidden_name, refusals, write_bytes
-from spark_histtest._results.text.summary import printable
+from spark_histtest._results.model import REJECT
+from spark_histtest._results.text.common import printable
 from spark_histtest._secrets import redacted
 from spark_histtest._version import __version__
 
-_OLDEST = {"numpy": (1, 23), "pandas": (1, 5), "pyarrow": (14, 0)}  # as in pyproject.toml
-_TASKS = 16  # so that most executors of a small cluster get one
+_OLDEST_VERSIONS = {"numpy": (1, 23), "pandas": (1, 5), "pyarrow": (14, 0)}  # as in pyproject.toml
+_PROBE_TASKS = 16  # so that most executors of a small cluster get one
+_TINY_DOMAIN = 20_000
+_LONGEST_QUOTE = 300  # characters of another program's error
+_OK, _SLOW, _FAIL = "ok", "slow", "FAIL"
 
 
-class Finding(NamedTuple):
-    state: str  # ok, slow or FAIL
+class _Diagnosis(NamedTuple):
+    """One line of the output."""
+
+    state: str  # _OK, _SLOW or _FAIL
     text: str
 
 
+_HealthCheck = Callable[[], Iterator[_Diagnosis]]
+
+
 def doctor(arguments: argparse.Namespace) -> int:
+    """Run every health check, print its findings, and return the exit status."""
     failed = False
     with spark_session(arguments, catalog=bool(arguments.table)) as spark:
         engine = SparkEngine(spark)
-        checks: dict[str, Callable[[], Iterator[Finding]]] = {
-            "driver": partial(_driver, spark),
-            "executors": partial(_executors, spark),
-            "a tiny test": partial(_tiny_test, engine),
+        checks: dict[str, _HealthCheck] = {
+            "driver": partial(_check_driver, spark),
+            "executors": partial(_check_executors, spark),
+            "a tiny test": partial(_check_tiny_test, engine),
         }
         if arguments.source or arguments.table or arguments.format:
-            checks["source"] = partial(_source, engine, arguments)
+            checks["source"] = partial(_check_source, engine, arguments)
         if arguments.output:
-            checks["output"] = partial(_output, engine, arguments.output)
+            checks["output"] = partial(_check_output, engine, arguments.output)
         for name, check in checks.items():
-            for state, text in _findings(check):
-                failed |= state == "FAIL"
+            for state, text in _run_catching_errors(check):
+                failed |= state == _FAIL
                 print(printable(redacted(f"{state:<5}{name}: {text}")), flush=True)
-    return 2 if failed else 0
+    return exit_status.BAD_INPUT if failed else exit_status.SUCCESS
 
 
-def _findings(check: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
-    """One check that fails does not stop the others."""
+def _run_catching_errors(check: _HealthCheck) -> Iterator[_Diagnosis]:
+    """The findings of one check. An error becomes a finding too, so that it does not stop the other checks."""
     try:
         with explained():
             yield from check()
     except HisttestError as error:
-        yield Finding("FAIL", str(error))
+        yield _Diagnosis(_FAIL, str(error))
     except Exception as error:
-        causes = re.findall(r"(?m)^\S*(?:Error|Exception): .+", str(error)) or [str(error).strip().partition("\n")[0]]
-        yield Finding("FAIL", f"{causes[-1][:300]}; mend the failures above first, or read Spark's log with --verbose")
+        cause = _root_cause(error)[:_LONGEST_QUOTE]
+        yield _Diagnosis(_FAIL, f"{cause}; mend the failures above first, or read Spark's log with --verbose")
 
 
-def _driver(spark: SparkSession) -> Iterator[Finding]:
-    yield Finding("ok", f"Spark {spark.version}, Python {sys.version.split()[0]}, spark-histtest {__version__}")
+def _root_cause(error: Exception) -> str:
+    """The last line that names an exception in the stack traces of a message, or else its first line."""
+    causes = re.findall(r"(?m)^\S*(?:Error|Exception): .+", str(error))
+    return causes[-1] if causes else str(error).strip().partition("\n")[0]
 
 
-def _executors(spark: SparkSession) -> Iterator[Finding]:
-    def versions(_: int) -> str:
+def _check_driver(spark: SparkSession) -> Iterator[_Diagnosis]:
+    yield _Diagnosis(_OK, f"Spark {spark.version}, Python {sys.version.split()[0]}, spark-histtest {__version__}")
+
+
+def _check_executors(spark: SparkSession) -> Iterator[_Diagnosis]:
+    """A finding for each distinct set of versions on the executors. It fails if a package is missing or too old."""
+
+    def installed_versions(_: int) -> str:
+        """The versions as JSON. This runs on executors that may lack this package, so it uses nothing outside it."""
         import importlib
         import json
         import sys
 
-        found: dict[str, str | None] = {"Python": sys.version.split()[0]}
+        versions: dict[str, str | None] = {"Python": sys.version.split()[0]}
         for name in ("numpy", "pandas", "pyarrow"):
             try:
-                found[name] = importlib.import_module(name).__version__
+                versions[name] = importlib.import_module(name).__version__
             except Exception:  # a package that is there but broken is as bad
-                found[name] = None
-        return json.dumps(found)
+                versions[name] = None
+        return json.dumps(versions)
 
-    probe = F.udf(versions, "string", useArrow=False)
-    for text in sorted({row[0] for row in spark.range(0, _TASKS, 1, _TASKS).select(probe("id")).collect()}):
-        found = json.loads(text)
-        lacking = [
-            f"{name}>={'.'.join(map(str, least))}" for name, least in _OLDEST.items() if _numbers(found[name]) < least
-        ]
-        listed = ", ".join(f"{name} {version}" if version else f"no {name}" for name, version in found.items())
-        mend = f"; install {' '.join(lacking)} there, or point PYSPARK_PYTHON at a Python that has that"
-        yield Finding("FAIL", listed + mend) if lacking else Finding("ok", listed)
+    probe = F.udf(installed_versions, "string", useArrow=False)
+    answers = spark.range(0, _PROBE_TASKS, 1, _PROBE_TASKS).select(probe("id")).collect()
+    for answer in sorted({row[0] for row in answers}):
+        yield _diagnose_versions(json.loads(answer))
 
 
-def _numbers(version: str | None) -> tuple[int, ...]:
+def _diagnose_versions(versions: dict[str, str | None]) -> _Diagnosis:
+    installed = ", ".join(f"{name} {version}" if version else f"no {name}" for name, version in versions.items())
+    requirements = [
+        f"{name}>={major}.{minor}"
+        for name, (major, minor) in _OLDEST_VERSIONS.items()
+        if _major_and_minor(versions[name]) < (major, minor)
+    ]
+    if not requirements:
+        return _Diagnosis(_OK, installed)
+    remedy = f"install {' '.join(requirements)} there, or point PYSPARK_PYTHON at a Python that has that"
+    return _Diagnosis(_FAIL, f"{installed}; {remedy}")
+
+
+def _major_and_minor(version: str | None) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", version or "")[:2]))
 
 
-def _tiny_test(engine: SparkEngine) -> Iterator[Finding]:
+def _check_tiny_test(engine: SparkEngine) -> Iterator[_Diagnosis]:
+    """Test that the even numbers are rejected as not flat, and report each fast path that the cluster forbids."""
+    spark = engine.spark
     fallbacks: list[str] = []
     with fallbacks_told(fallbacks.append):
+        # These two have fast paths that a test on so small a table would not reach.
         engine.storage(".")
-        first_rows(engine.spark.range(0, 20_000, 1, 2))  # only larger tables than the next need them
-        result = histogram_test(engine.spark.range(0, 20_000, 2, 4), "id", k=1, seed=1)
-    if result.verdict != "reject":
+        first_rows(spark.range(0, _TINY_DOMAIN, step=1, numPartitions=2))
+        even_numbers = spark.range(0, _TINY_DOMAIN, step=2, numPartitions=4)
+        result = histogram_test(even_numbers, "id", k=1, seed=1)
+    if result.verdict != REJECT:
         raise DataError(f"the even numbers were not rejected ({result.reason}); report this, with the versions above")
-    yield Finding("ok", "the even numbers are rejected, as they should be")
+    yield _Diagnosis(_OK, "the even numbers are rejected, as they should be")
     for note in fallbacks:
-        yield Finding("slow", f"{note}. Verdicts are the same; for speed, use a cluster that allows calls into its JVM")
+        remedy = "for speed, use a cluster that allows calls into its JVM"
+        yield _Diagnosis(_SLOW, f"{note}. Verdicts are the same; {remedy}")
     if not fallbacks:
-        yield Finding("ok", "every fast path that this kind of session has works")
+        yield _Diagnosis(_OK, "every fast path that this kind of session has works")
 
 
-def _source(engine: SparkEngine, arguments: argparse.Namespace) -> Iterator[Finding]:
-    with engine.reading():
+def _check_source(engine: SparkEngine, arguments: argparse.Namespace) -> Iterator[_Diagnosis]:
+    """Read every column of one row of the user's table."""
+    with engine.restoring_settings():
         frame = engine.read(request_of(arguments))
         # Only a hash comes back: Python may not be able to hold every type.
         if not frame.limit(1).select(F.xxhash64(F.to_json(F.struct("*")))).collect():
             raise DataError("it has no rows; check the source and any filter")
-    yield Finding("ok", f"a row of {len(frame.columns):,} columns was read")
+    yield _Diagnosis(_OK, f"a row of {len(frame.columns):,} columns was read")
 
 
-def _output(engine: SparkEngine, path: str) -> Iterator[Finding]:
-    storage, beside = engine.storage(path), re.sub(r"[^/]*$", hidden_name(), path, count=1)
-    if (found := storage.entry(path)) and found.is_folder:
+def _check_output(engine: SparkEngine, path: str) -> Iterator[_Diagnosis]:
+    """Write and remove an empty hidden file in the folder of `path`, which itself is left as it is."""
+    storage = engine.storage(path)
+    trial_path = re.sub(r"[^/]*$", hidden_name(), path, count=1)
+    entry = storage.entry(path)
+    if entry and entry.is_folder:
         raise DataError(f"{path} is a folder; name a file")
-    write_bytes(storage, beside, b"")
-    with refusals(beside, "remove"):
-        storage.remove(beside)
-    yield Finding("ok", f"a file beside {path} was written and removed")
+    write_bytes(storage, trial_path, b"")
+    with refusals(trial_path, "remove"):
+        storage.remove(trial_path)
+    yield _Diagnosis(_OK, f"a file beside {path} was written and removed")

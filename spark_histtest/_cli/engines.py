@@ -1,4 +1,9 @@
-"""Which engine a command gets, and what it needs of one. pyspark is imported only if Spark is chosen."""
+"""The choice between Spark and the local engine, for a command that reads a table.
+
+`uses_spark` takes a check's options and files, and returns whether it is to run on Spark. Small local files are read
+faster in this process, with no JVM. `Engine` is what a command needs of either engine, and `LocalEngine` is the local
+one. `SparkEngine` is in `session.py`, so that pyspark is imported only if Spark is chosen.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +14,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
+from spark_histtest._cli.options import EngineChoice
 from spark_histtest._engines.local.file_source import FileSource
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._io.formats.csv_dialect import Choices
@@ -19,25 +25,34 @@ from spark_histtest._io.request import Request
 
 # Up to these sizes of the files the local engine was the faster on two cores: `python -m benchmarks.laptop`.
 _LOCAL_BYTES = {"parquet": 1 << 30, "orc": 1 << 30, "csv": 1 << 29, "json": 1 << 26, "arrow": 1 << 62, "excel": 1 << 62}
-_PACKING = 8  # about how much text grows when it is unpacked
-_ANY_FORMAT = ("recursivefilelookup", "basepath")
-_OPTIONS = {"json": ("encoding",), "delta": ("versionasof", "timestampasof")}
+_LOCAL_FORMATS = (*_LOCAL_BYTES, "delta")  # the local engine reads Delta too, but only on --engine local
+_COMPRESSION_RATIO = 8  # about how much text grows when it is decompressed
+_COMPRESSED_FILE = re.compile(r"\.(gz|bz2|xz|zip|zst|lz4)$")
+_REMOTE_URI = re.compile(r"(?!file:)[a-zA-Z][\w+.-]+:/")
+# The reader options that the local engine understands, apart from those of CSV.
+_OPTIONS_OF_EVERY_FORMAT = ("recursivefilelookup", "basepath")
+_OPTIONS_BY_FORMAT = {"json": ("encoding",), "delta": ("versionasof", "timestampasof")}
 _COLUMNAR_OPTIONS = ("ignorecorruptfiles", "mergeschema")
 
 
 class Engine(Protocol):
+    """What a command needs of an engine: to open tables, and to read and write other files."""
+
     spark: Any  # the session; None for the local engine
 
-    def storage(self, path: str) -> Storage: ...
+    def storage(self, path: str) -> Storage:
+        """The file system that holds this path."""
 
     def read(self, request: Request) -> Any:
-        """A DataFrame, or a local `Source`."""
+        """The table that the request names: a Spark DataFrame, or a source for the local engine."""
 
-    def reading(self) -> AbstractContextManager[Any]:
-        """Around one check: whatever its readers change is put back."""
+    def restoring_settings(self) -> AbstractContextManager[Any]:
+        """A context for one check. On leaving it, any setting that reading a table has changed is put back."""
 
 
 class LocalEngine:
+    """The `Engine` that reads local files in this process."""
+
     spark = None
 
     def storage(self, path: str) -> Storage:
@@ -46,52 +61,79 @@ class LocalEngine:
     def read(self, request: Request) -> FileSource:
         return FileSource(request)
 
-    def reading(self) -> AbstractContextManager[Any]:
+    def restoring_settings(self) -> AbstractContextManager[Any]:
         return nullcontext()
 
 
 def uses_spark(
-    engine: str, session: argparse.Namespace, requests: Sequence[Request], paths: Sequence[str], catalog: bool
+    choice: EngineChoice,
+    run_arguments: argparse.Namespace,
+    requests: Sequence[Request],
+    other_paths: Sequence[str],
+    uses_catalog: bool,
 ) -> bool:
-    """`paths` are the other files that the check reads or writes."""
-    if engine == "spark":
+    """Whether a check runs on Spark. `requests` are its tables, and `other_paths` its baselines and outputs.
+
+    `auto` picks Spark if the check needs it, if Spark is there already, or if it would be the faster. `local` raises an
+    error if the check needs Spark.
+    """
+    if choice == EngineChoice.SPARK:
         return True
-    asked = _session_flag(session) or ("a catalog table" if catalog else None)
-    asked = asked or next((f"the URI {path}" for path in paths if re.match(r"(?!file:)[a-zA-Z][\w+.-]+:/", path)), None)
-    asked = asked or next(filter(None, map(_needs_spark, requests)), None)
-    if engine == "local":
-        if asked:
-            raise ArgumentError(f"{asked} needs Spark; leave it out, or use --engine spark")
+    requirement = _what_needs_spark(run_arguments, requests, other_paths, uses_catalog)
+    if choice == EngineChoice.LOCAL:
+        if requirement:
+            raise ArgumentError(f"{requirement} needs Spark; leave it out, or use --engine spark")
         return False
-    around = any(name in os.environ for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE"))  # spark-submit, or Connect
-    return bool(asked) or around or not all(map(_suits_this_process, requests))
+    is_spark_there = "PYSPARK_GATEWAY_PORT" in os.environ or "SPARK_REMOTE" in os.environ  # spark-submit, or Connect
+    return bool(requirement) or is_spark_there or not all(map(_suits_local_engine, requests))
 
 
-def _session_flag(session: argparse.Namespace) -> str | None:
-    return next((f"--{name}" for name in ("master", "remote", "conf") if getattr(session, name)), None)
+def _what_needs_spark(
+    run_arguments: argparse.Namespace, requests: Sequence[Request], other_paths: Sequence[str], uses_catalog: bool
+) -> str | None:
+    """The first thing in a check that the local engine cannot handle, as a phrase for an error. None if it can."""
+    for option in ("master", "remote", "conf"):
+        if getattr(run_arguments, option):
+            return f"--{option}"
+    if uses_catalog:
+        return "a catalog table"
+    for path in other_paths:
+        if _REMOTE_URI.match(path):
+            return f"the URI {path}"
+    for request in requests:
+        if requirement := _what_needs_spark_to_read(request):
+            return requirement
+    return None
 
 
-def _needs_spark(request: Request) -> str | None:
-    if request.source is None or re.match(r"(?!file:)[a-zA-Z][\w+.-]+:/|jdbc:", request.source):
+def _what_needs_spark_to_read(request: Request) -> str | None:
+    """The same phrase for one table: its place, a filter, its format or a reader option. None if there is none."""
+    if request.source is None or _REMOTE_URI.match(request.source) or request.source.startswith("jdbc:"):
         return "a source that is no local file"
     if request.where is not None:
         return "--where"
     try:
         files = Files(LocalStorage(), request.source)
         kind = lake_of(files, named_format(request)) or named_format(request) or format_of(files.storage, files.first())
-    except HisttestError:  # reading gives the same error, at its proper time
+    except HisttestError:  # reading the table will raise the same error, at its proper time
         kind = named_format(request)
-        return f"the format {kind}" if kind and kind not in (*_LOCAL_BYTES, "delta") else None
-    if kind not in (*_LOCAL_BYTES, "delta"):
+        return f"the format {kind}" if kind and kind not in _LOCAL_FORMATS else None
+    if kind not in _LOCAL_FORMATS:
         return f"the format {kind}"
-    if kind in ("csv", "excel"):
-        unknown = [key for key in Choices.of(request.options)[1] if key.lower() != "multiline"]
-    else:
-        unknown = [key for key in request.options if key.lower() not in _OPTIONS.get(kind, _COLUMNAR_OPTIONS)]
-    return next((f"the option {key}" for key in unknown if key.lower() not in _ANY_FORMAT), None)
+    spark_options = _options_only_spark_knows(request, kind)
+    return f"the option {spark_options[0]}" if spark_options else None
 
 
-def _suits_this_process(request: Request) -> bool:
+def _options_only_spark_knows(request: Request, file_format: str) -> list[str]:
+    if file_format in ("csv", "excel"):
+        _, other_options = Choices.of(request.options)
+        return [key for key in other_options if key.lower() not in ("multiline", *_OPTIONS_OF_EVERY_FORMAT)]
+    known = (*_OPTIONS_BY_FORMAT.get(file_format, _COLUMNAR_OPTIONS), *_OPTIONS_OF_EVERY_FORMAT)
+    return [key for key in request.options if key.lower() not in known]
+
+
+def _suits_local_engine(request: Request) -> bool:
+    """Whether the table is plain files on this machine, small enough for the local engine to be the faster."""
     source = request.source or ""
     if source.startswith("file:") or _default_file_system_is_remote():
         return False
@@ -99,17 +141,18 @@ def _suits_this_process(request: Request) -> bool:
         files = Files(LocalStorage(), source)
         if lake_of(files, named_format(request)):
             return False
-        kind, size = named_format(request) or format_of(files.storage, files.first()), 0
-        data = files.data
-    except HisttestError:
+        file_format = named_format(request) or format_of(files.storage, files.first())
+        data_files = files.data
+    except HisttestError:  # the local engine will report this, without the wait for a JVM
         return True
-    for file in data:
-        size += file.size * (_PACKING if re.search(r"\.(gz|bz2|xz|zip|zst|lz4)$", file.name) else 1)
-        if size > _LOCAL_BYTES[kind]:
+    size = 0
+    for file in data_files:
+        size += file.size * (_COMPRESSION_RATIO if _COMPRESSED_FILE.search(file.name) else 1)
+        if size > _LOCAL_BYTES[file_format]:
             return False
     return True
 
 
 def _default_file_system_is_remote() -> bool:
-    """On a Hadoop cluster's machines, a plain path means HDFS."""
+    """Whether this is a machine of a Hadoop cluster, where a plain path means HDFS."""
     return "HADOOP_CONF_DIR" in os.environ or "YARN_CONF_DIR" in os.environ

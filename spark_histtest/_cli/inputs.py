@@ -1,4 +1,9 @@
-"""From a command's arguments to what it asks to have read."""
+"""What a command is to read, from its parsed arguments.
+
+`request_of` returns a `Request`, which tells an engine the table's path, format and options, and the columns that are
+needed. `baseline_request` does the same for the second table of `drift`. `no_column_error` lists a table's columns for
+a user who has named none.
+"""
 
 from __future__ import annotations
 
@@ -24,63 +29,89 @@ from spark_histtest._io.request import Request
 from spark_histtest._results.wording import first_few
 from spark_histtest._secrets import remember
 
-_LISTED = 60  # columns
+_MOST_LISTED_COLUMNS = 60
 
 
 def request_of(arguments: argparse.Namespace) -> Request:
+    """The request for the command's table. If the source is `-`, standard input is first copied to a file."""
     if arguments.table is not None and (arguments.source is not None or arguments.format):
         raise ArgumentError("--table takes the place of SOURCE and --format; give one or the other")
-    if not (arguments.source or arguments.table or (arguments.format and arguments.option)):
+    is_named_by_options = arguments.format and arguments.option  # as a JDBC table is
+    if not (arguments.source or arguments.table or is_named_by_options):
         raise ArgumentError("there is nothing to read; give SOURCE, a path, or --table NAME")
+    options = _reader_options(arguments)
+    columns = _needed_columns(arguments)
+    source = _copy_standard_input() if arguments.source == "-" else arguments.source
+    return Request(
+        source, arguments.table, arguments.format, options, columns, arguments.where, arguments.parse, arguments.sheet
+    )
+
+
+def _reader_options(arguments: argparse.Namespace) -> dict[str, str]:
+    """The values of --option and of --option-env. Those from the environment are masked in all later output."""
     options = dict(arguments.option)
     for key, variable in arguments.option_env:
         if variable not in os.environ:
             raise ArgumentError(f"--option-env names the variable {variable}, which is not set; export it")
         options[key] = os.environ[variable]
         remember("secret", options[key])
-    columns = [*arguments.column, *arguments.group_by, *filter(None, [arguments.weight, arguments.distinct_by])]
-    if not arguments.column or arguments.command in WHOLE_TABLE_COMMANDS:  # there a vanished column is no error
-        columns = []
-    source = _spooled_input() if arguments.source == "-" else arguments.source
-    return Request(
-        source, arguments.table, arguments.format, options, columns, arguments.where, arguments.parse, arguments.sheet
-    )
+    return options
 
 
-def baseline_request(arguments: argparse.Namespace, today: Request) -> Request | None:
-    """The other table of `drift`, which is read as today's is."""
-    source, table, where = arguments.baseline_source, arguments.baseline_table, arguments.baseline_where
-    if arguments.command != Task.DRIFT:
-        return None
-    if bool(arguments.baseline) == bool(source or table or where) or (source and table):
-        raise ArgumentError(
-            "give one baseline: --baseline PROFILE, or --baseline-source, --baseline-table or --baseline-where"
-        )
-    if arguments.baseline:
-        return None
-    other = replace(today, source=source, table=table) if source or table else today
-    return replace(other, where=where or today.where)
+def _needed_columns(arguments: argparse.Namespace) -> list[str]:
+    """The columns that must be read, or an empty list for all.
+
+    `profile`, `drift` and `monitor` always ask for all, because a named column that has vanished is no error there.
+    """
+    if not arguments.column or arguments.command in WHOLE_TABLE_COMMANDS:
+        return []
+    return [*arguments.column, *arguments.group_by, *filter(None, [arguments.weight, arguments.distinct_by])]
 
 
-def _spooled_input() -> str:
-    """A table is read more than once, so standard input goes to a file first."""
+def _copy_standard_input() -> str:
+    """Copy standard input to a temporary file and return its path, because a table is read more than once."""
     folder = tempfile.mkdtemp(prefix="histtest-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with open(path := os.path.join(folder, "standard input"), "wb") as file:
+    path = os.path.join(folder, "standard input")
+    with open(path, "wb") as file:
         shutil.copyfileobj(sys.stdin.buffer, file)
     return path
 
 
-def no_column_named(source: Any, parse: str | None) -> ArgumentError:
-    """The error that lists the columns, with their types."""
+def baseline_request(arguments: argparse.Namespace, today: Request) -> Request | None:
+    """The request for the table that `drift` compares with, which is read with the same options as today's.
+
+    None for any other command, or if the baseline is stored profiles.
+    """
+    if arguments.command != Task.DRIFT:
+        return None
+    source, table, where = arguments.baseline_source, arguments.baseline_table, arguments.baseline_where
+    has_profiles = bool(arguments.baseline)
+    has_baseline_rows = bool(source or table or where)
+    if has_profiles == has_baseline_rows or (source and table):
+        raise ArgumentError(
+            "give one baseline: --baseline PROFILE, or --baseline-source, --baseline-table or --baseline-where"
+        )
+    if has_profiles:
+        return None
+    request = replace(today, source=source, table=table) if source or table else today
+    return replace(request, where=where or today.where)
+
+
+def no_column_error(source: Any, parse: str | None) -> ArgumentError:
+    """The error for a missing --column. It lists the table's columns with their types.
+
+    In a format such as CSV, the types are inferred from a sample of the rows.
+    """
     with whole_table(source) as table:
-        types = {path: type_name(kind) if kind else "text" for path, kind in table.types.items()}
-        if texts := [path for path, kind in table.types.items() if kind is None and table.medium is not Medium.TYPED]:
-            types |= {
-                each.path: type_name(read_column(Holding.of(table, each.path), each, Scope(parse=parse), Terms()).type)
-                for each in table.sample(texts, [], None, 0, None)[1]
-            }
-        types |= dict.fromkeys(table.unusable, "cannot be tested")
-    ambiguous = ambiguous_among(types)
-    listed = [f"{name_of(path, ambiguous)} ({kind})" for path, kind in types.items()]
-    return ArgumentError(f"name a column with --column: {first_few(listed, _LISTED)}")
+        type_names = {path: type_name(kind) if kind else "text" for path, kind in table.types.items()}
+        text_paths = [path for path, kind in table.types.items() if kind is None]
+        if text_paths and table.medium is not Medium.TYPED:
+            _, sampled_columns = table.sample(text_paths, [], None, 0, None)
+            for column in sampled_columns:
+                inferred = read_column(Holding.of(table, column.path), column, Scope(parse=parse), Terms())
+                type_names[column.path] = type_name(inferred.type)
+        type_names |= dict.fromkeys(table.unusable, "cannot be tested")
+    ambiguous = ambiguous_among(type_names)
+    columns = [f"{name_of(path, ambiguous)} ({kind})" for path, kind in type_names.items()]
+    return ArgumentError(f"name a column with --column: {first_few(columns, _MOST_LISTED_COLUMNS)}")

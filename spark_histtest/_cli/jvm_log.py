@@ -1,7 +1,8 @@
-"""What the driver's JVM has to say when it dies.
+"""Turning the death of the driver's JVM into one readable error, and keeping its log quiet otherwise.
 
-Under spark-submit the JVM is our parent and carries our output, so its own log must tell the cause. Otherwise it is our
-child, its log goes to a file, and we tell the cause from there.
+If the command line starts Spark itself, the JVM is a child process and its log goes to a file. `explaining_jvm_death`
+then finds the cause in that file. Under spark-submit the JVM is the parent process and carries all output, so its own
+log must show the cause. `silence_failed_tasks` then turns off only the loggers that would repeat an error.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import re
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import IO, Any
 
 from pyspark import SparkContext
@@ -18,29 +19,32 @@ from spark_histtest._engines.spark.failures import OUT_OF_MEMORY
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._errors import HisttestError
 
-_OF_FAILED_TASKS = (
+_LOGGERS_OF_FAILED_TASKS = (
     "org.apache.spark.executor.Executor",
     "org.apache.spark.scheduler.TaskSetManager",
     "org.apache.spark.api.python",
     "org.apache.spark.sql.execution.python",
 )
 _SECONDS_TO_DIE = 2  # between the JVM's last answer and its exit
-_LONGEST = 400  # characters that are quoted
+_QUOTED_LINES = 2
+_LONGEST_QUOTE = 400  # characters
 
 
 def silence_failed_tasks(spark: Any) -> None:
-    """A failed task comes back as an exception, and gets one message of ours. Spark would log its stack trace too."""
+    """Stop Spark from logging the stack trace of a failed task, which also comes back as an exception."""
 
     def silence() -> None:
         log4j = spark._jvm.org.apache.logging.log4j
-        for name in _OF_FAILED_TASKS:
+        for name in _LOGGERS_OF_FAILED_TASKS:
             log4j.core.config.Configurator.setLevel(name, log4j.Level.OFF)
 
     attempt("set its loggers", silence, "a failed task is logged too", lambda: None)
 
 
-def last_words(log: IO[bytes]) -> str:
-    return " ".join([line for line in _text_of(log).splitlines() if re.match(r"(?!WARN)\S", line)][-2:])[:_LONGEST]
+def last_messages(log: IO[bytes]) -> str:
+    """The end of the JVM's log as one line, without warnings and without the indented lines of stack traces."""
+    messages = [line for line in _text_of(log).splitlines() if re.match(r"(?!WARN)\S", line)]
+    return " ".join(messages[-_QUOTED_LINES:])[:_LONGEST_QUOTE]
 
 
 def _text_of(log: IO[bytes]) -> str:
@@ -49,31 +53,36 @@ def _text_of(log: IO[bytes]) -> str:
 
 
 @contextmanager
-def deaths_explained(log: IO[bytes]) -> Iterator[None]:
-    """Whatever a dead JVM makes py4j raise becomes one message with the cause."""
+def explaining_jvm_death(log: IO[bytes]) -> Iterator[None]:
+    """A context in which any exception becomes a `HisttestError` with the cause, if the JVM died or ran out of memory.
+
+    Otherwise the user would get only py4j's complaint about a lost connection.
+    """
     try:
         yield
     except HisttestError:
         raise
     except Exception:
-        status = _exit_status()
+        status = _jvm_exit_status()
         if out_of_memory := re.search(r"OutOfMemoryError[^\n]{0,60}", _text_of(log)):
             raise HisttestError(OUT_OF_MEMORY.format(out_of_memory[0])) from None
         if status is None:
             raise
-        how = (
-            f"was killed by signal {-status}, as when the machine runs out of memory"
-            if status < 0
-            else f"ended with status {status}"
-        )
+        if status < 0:
+            ending = f"was killed by signal {-status}, as when the machine runs out of memory"
+        else:
+            ending = f"ended with status {status}"
         raise HisttestError(
-            f"Spark's JVM {how}. It last said: {last_words(log) or 'nothing'}; add --verbose for its log"
+            f"Spark's JVM {ending}. It last said: {last_messages(log) or 'nothing'}; add --verbose for its log"
         ) from None
 
 
-def _exit_status() -> int | None:
-    """None while the JVM lives, or if it is not our child."""
+def _jvm_exit_status() -> int | None:
+    """The JVM's exit status, which is negative for a signal. None if it is still alive, or is not a child process."""
     process = getattr(SparkContext._gateway, "proc", None)
-    with suppress(subprocess.TimeoutExpired):
-        return None if process is None else int(process.wait(_SECONDS_TO_DIE))
-    return None
+    if process is None:
+        return None
+    try:
+        return int(process.wait(_SECONDS_TO_DIE))
+    except subprocess.TimeoutExpired:
+        return None

@@ -1,4 +1,8 @@
-"""Where results go: to standard output, to files, and to a results table."""
+"""Printing and storing the results of a command.
+
+`publish` takes a check's results and sends them wherever its options say: to standard output as text or JSON, to a file
+of JSON, to an HTML report, and to a results table in a folder or in the catalog.
+"""
 
 from __future__ import annotations
 
@@ -13,45 +17,28 @@ from spark_histtest._io.places.storage import write_bytes
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.page import page
+from spark_histtest._results.text.drift import drift_summary
 from spark_histtest._results.text.summary import summary, verdict_table
-from spark_histtest._results.text.whole_tables import drift_summary, monitor_summary
+from spark_histtest._results.text.whole_tables import monitor_summary
 
-_IN_FULL = 8  # results; more are printed as a table
-
-
-def for_people(results: Sequence[Record]) -> str:
-    if results[0].task == Task.MONITOR:
-        return monitor_summary(results) + "\n"
-    if results[0].task == Task.DRIFT and len(results) > 1:
-        return drift_summary(results) + "\n"
-    if len(results) > _IN_FULL:
-        return verdict_table(results) + "\n"
-    can_plot = (sys.stdout.encoding or "").lower().startswith("utf")
-    return "\n\n".join(summary(each, plot=can_plot) for each in results) + "\n"
-
-
-def show(text: str) -> None:
-    sys.stdout.write(text)
-    sys.stdout.flush()  # the results are out even if storing them fails
-
-
-def write(engine: Engine, path: str | None, text: str) -> None:
-    if path:
-        write_bytes(engine.storage(path), path, text.encode())
+_MOST_PRINTED_IN_FULL = 8  # more results are printed as a table
 
 
 def publish(
     engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str, earlier_id: str | None
 ) -> None:
-    """`earlier_id` is the one under which release 0.3 would have stored the same check."""
-    lines = "".join(f"{to_json(result)}\n" for result in results)
-    show(lines if arguments.json else for_people(results))
-    write(engine, arguments.output, lines)
+    """Print the results, and write them to each file and table that the arguments name.
+
+    A results table knows the check by `check_id`. `earlier_id` is the ID that release 0.3 gave it, if that is another.
+    """
+    json_lines = "".join(f"{to_json(result)}\n" for result in results)
+    show(json_lines if arguments.json else results_text(results))
+    write(engine, arguments.output, json_lines)
     source = arguments.table or arguments.source or arguments.format
     rows = results_table.rows_of(results, source, check_id, arguments.run_id)
     if arguments.report:
-        history = _history(engine, arguments, rows, source) if arguments.command == Task.DRIFT else None
-        write(engine, arguments.report, page(results, history=history))
+        past_runs = _past_runs(engine, arguments, rows, source) if arguments.command == Task.DRIFT else None
+        write(engine, arguments.report, page(results, history=past_runs))
     if folder := arguments.results_path:
         results_table.append_to_folder(engine.storage(folder), folder, rows, earlier_id)
     if arguments.results_table:
@@ -60,12 +47,40 @@ def publish(
         append_to_table(engine.spark, arguments.results_table, rows, earlier_id)
 
 
-def _history(engine: Engine, arguments: argparse.Namespace, todays: list[results_table.Row], source: str) -> History:
-    earlier = []
+def results_text(results: Sequence[Record]) -> str:
+    """The results as text for a terminal, in the form that suits their task and their number."""
+    task = results[0].task
+    if task == Task.MONITOR:
+        return monitor_summary(results) + "\n"
+    if task == Task.DRIFT and len(results) > 1:
+        return drift_summary(results) + "\n"
+    if len(results) > _MOST_PRINTED_IN_FULL:
+        return verdict_table(results) + "\n"
+    shows_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+    return "\n\n".join(summary(result, plot=shows_unicode) for result in results) + "\n"
+
+
+def show(text: str) -> None:
+    """Print the text at once, so that the user has the results even if storing them fails."""
+    sys.stdout.write(text)
+    sys.stdout.flush()
+
+
+def write(engine: Engine, path: str | None, text: str) -> None:
+    """Write the text to a file, if a path is given."""
+    if path:
+        write_bytes(engine.storage(path), path, text.encode())
+
+
+def _past_runs(
+    engine: Engine, arguments: argparse.Namespace, todays_rows: list[results_table.Row], source: str
+) -> History:
+    """The runs on this source that the results table has, followed by today's, for the charts of a drift's report."""
+    earlier_rows = []
     if folder := arguments.results_path:
-        earlier = results_table.rows_in_folder(engine.storage(folder), folder)
+        earlier_rows = results_table.rows_in_folder(engine.storage(folder), folder)
     elif arguments.results_table:
         from spark_histtest._engines.spark.results_catalog import rows_in_table
 
-        earlier = rows_in_table(engine.spark, arguments.results_table)
-    return results_table.history_of([*earlier, *todays], source)
+        earlier_rows = rows_in_table(engine.spark, arguments.results_table)
+    return results_table.history_of([*earlier_rows, *todays_rows], source)

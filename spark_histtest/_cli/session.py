@@ -1,4 +1,9 @@
-"""The command line's Spark session."""
+"""The Spark session of the command line.
+
+`spark_session` takes the parsed arguments, and is a context that yields a configured `SparkSession`. It connects to a
+Spark Connect server, or borrows the session of the calling program, or starts one: in spark-submit's JVM if there is
+one, and otherwise in a new JVM. `SparkEngine` wraps the session as the `Engine` that a command runs on.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_histtest._cli.java import ensure_java
-from spark_histtest._cli.jvm_log import deaths_explained, last_words, silence_failed_tasks
+from spark_histtest._cli.jvm_log import explaining_jvm_death, last_messages, silence_failed_tasks
 from spark_histtest._engines.spark.failures import explained
 from spark_histtest._engines.spark.internals import fallbacks_told
 from spark_histtest._engines.spark.sources.parquet import VECTORISED
@@ -27,56 +32,63 @@ from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._io.places.storage import Storage
 from spark_histtest._io.request import Request
 
-# What makes a misread loud, and a result the same on every machine. The user's own settings win.
-_SQL = {
+# With these, a misread value is an error and a result is the same on every machine. The user's own settings win.
+_SQL_DEFAULTS = {
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.ansi.enabled": "true",
     "spark.sql.legacy.parquet.nanosAsLong": "true",
-    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",  # as Spark 4 has it
+    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",  # the default of Spark 4
     "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
     "spark.sql.csv.parser.columnPruning.enabled": "false",
     # To list folders, Spark would start a task for each, up to 10,000. Each costs more than its listing does.
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "100",
 }
-_ALONE = {"spark.driver.bindAddress": "127.0.0.1", "spark.driver.host": "127.0.0.1", "spark.ui.enabled": "false"}
+# With a local master, nothing needs to be reachable from another machine.
+_LOCAL_MASTER_DEFAULTS = {
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.driver.host": "127.0.0.1",
+    "spark.ui.enabled": "false",
+}
+_STDOUT, _STDERR = 1, 2  # file descriptors
 
 
 @contextmanager
 def spark_session(arguments: argparse.Namespace, catalog: bool = False) -> Iterator[SparkSession]:
+    """A context that yields the run's session. With `catalog`, a new session gets the Hive catalog."""
     for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):  # they would repeat each error, as JSON
         logging.getLogger(name).disabled = not arguments.verbose
-    warnings.filterwarnings(
-        "ignore", ".*pandas.*3", FutureWarning
-    )  # of Spark's own pandas functions, which we do without
-    with fallbacks_told(_tell) if arguments.verbose else nullcontext(), _session(arguments, catalog) as spark:
+    # This warning is about Spark's own pandas functions, which this package does not use.
+    warnings.filterwarnings("ignore", ".*pandas.*3", FutureWarning)
+    fallback_notes = fallbacks_told(_print_note) if arguments.verbose else nullcontext()
+    with fallback_notes, _open_session(arguments, catalog) as spark:
         yield spark
 
 
-def _tell(note: str) -> None:
+def _print_note(note: str) -> None:
     print(f"histtest: note: {note}", file=sys.stderr)
 
 
 @contextmanager
-def _session(arguments: argparse.Namespace, catalog: bool) -> Iterator[SparkSession]:
-    chosen = dict(arguments.conf)
-    if remote := arguments.remote or (not arguments.master and os.environ.get("SPARK_REMOTE")):
-        spark = _connect(remote, _SQL | chosen)
-    elif active := SparkSession.getActiveSession():  # called from a program that has its own, which stays as it is
-        spark = active.newSession()
-        for key, value in (_SQL | chosen).items():
-            spark.conf.set(key, value)
+def _open_session(arguments: argparse.Namespace, catalog: bool) -> Iterator[SparkSession]:
+    """Connect to a session, borrow one or start one. It is stopped afterwards, unless it is borrowed."""
+    user_settings = dict(arguments.conf)
+    remote = arguments.remote
+    if not remote and not arguments.master:
+        remote = os.environ.get("SPARK_REMOTE")
+    if remote:
+        with _stopping(_connect(remote, _SQL_DEFAULTS | user_settings)) as spark:
+            yield spark
+    elif callers_session := SparkSession.getActiveSession():
+        spark = callers_session.newSession()  # it has settings of its own, so the caller's stay as they are
+        _configure(spark, _SQL_DEFAULTS | user_settings)
         yield spark
-        return
     else:
         with (
             tempfile.TemporaryFile() as log,
-            deaths_explained(log),
-            _stopping(_start(arguments, chosen, catalog, log)) as spark,
+            explaining_jvm_death(log),
+            _stopping(_start_session(arguments, user_settings, catalog, log)) as spark,
         ):
             yield spark
-        return
-    with _stopping(spark):
-        yield spark
 
 
 @contextmanager
@@ -87,11 +99,16 @@ def _stopping(spark: SparkSession) -> Iterator[SparkSession]:
         spark.stop()
 
 
+def _configure(spark: SparkSession, settings: dict[str, str]) -> None:
+    for key, value in settings.items():
+        spark.conf.set(key, value)
+
+
 def _connect(url: str, settings: dict[str, str]) -> SparkSession:
+    """A session on a Spark Connect server, with these settings."""
     try:
         spark = SparkSession.builder.remote(url).getOrCreate()
-        for key, value in settings.items():
-            spark.conf.set(key, value)
+        _configure(spark, settings)
     except (ImportError, PySparkException) as error:
         cause = str(error).strip().splitlines()[0]
         raise HisttestError(
@@ -100,52 +117,73 @@ def _connect(url: str, settings: dict[str, str]) -> SparkSession:
     return spark
 
 
-def _start(arguments: argparse.Namespace, chosen: dict[str, str], catalog: bool, log: IO[bytes]) -> SparkSession:
-    submitted = "PYSPARK_GATEWAY_PORT" in os.environ
-    if submitted and arguments.master:
-        raise ArgumentError("--master has no effect after the job's name; give it to spark-submit, before that")
-    chosen |= {"spark.master": arguments.master} if arguments.master else {}
-    if not submitted:
+def _start_session(
+    arguments: argparse.Namespace, user_settings: dict[str, str], catalog: bool, log: IO[bytes]
+) -> SparkSession:
+    """A new session, in spark-submit's JVM if there is one, and otherwise in a new JVM that writes to `log`."""
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    if arguments.master:
+        if is_submitted:
+            raise ArgumentError("--master has no effect after the job's name; give it to spark-submit, before that")
+        user_settings = user_settings | {"spark.master": arguments.master}
+    if not is_submitted:
         ensure_java()
         os.environ.setdefault("SPARK_DRIVER_MEMORY", "2g")
-        _launch(SparkConf(loadDefaults=False).setAll(list(chosen.items())), arguments.verbose, log)
+        _launch_jvm(SparkConf(loadDefaults=False).setAll(list(user_settings.items())), arguments.verbose, log)
     SparkContext._ensure_initialized()
-    conf = SparkConf().setAll(list(chosen.items()))  # now with spark-defaults.conf and spark-submit's flags
-    defaults = _SQL | {"spark.ui.showConsoleProgress": "false"}
-    if catalog:
-        defaults["spark.sql.catalogImplementation"] = "hive"
+
+    # Once the JVM runs, a SparkConf also has what spark-defaults.conf and spark-submit's flags set.
+    conf = SparkConf().setAll(list(user_settings.items()))
     is_quiet = not (arguments.verbose or conf.contains("spark.log.level"))
-    if is_quiet:
-        defaults["spark.log.level"] = "ERROR"  # the cause of a JVM's death is logged at this level, and nowhere else
-    if conf.get("spark.master", "local").startswith("local"):
+    has_local_master = conf.get("spark.master", "local").startswith("local")
+    if has_local_master:
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-        defaults |= _ALONE
-    for key, value in defaults.items():
+    for key, value in _default_settings(catalog, is_quiet, has_local_master).items():
         conf.setIfMissing(key, value)
     with explained():
-        spark = SparkSession.builder.config(conf=conf if submitted else conf.setAppName("histtest")).getOrCreate()
-    if is_quiet and submitted:
+        if not is_submitted:
+            conf.setAppName("histtest")
+        spark = SparkSession.builder.config(conf=conf).getOrCreate()
+    if is_quiet and is_submitted:
         silence_failed_tasks(spark)
     return spark
 
 
-def _launch(conf: SparkConf, verbose: bool, log: IO[bytes]) -> None:
-    """Starts the JVM. It inherits this process's output, so both streams point to the log for that moment."""
+def _default_settings(catalog: bool, is_quiet: bool, has_local_master: bool) -> dict[str, str]:
+    """The settings of a new session, wherever the user has not set another value."""
+    defaults = _SQL_DEFAULTS | {"spark.ui.showConsoleProgress": "false"}
+    if catalog:
+        defaults["spark.sql.catalogImplementation"] = "hive"
+    if is_quiet:
+        defaults["spark.log.level"] = "ERROR"  # the cause of a JVM's death is logged at this level, and nowhere else
+    if has_local_master:
+        defaults |= _LOCAL_MASTER_DEFAULTS
+    return defaults
+
+
+def _launch_jvm(conf: SparkConf, verbose: bool, log: IO[bytes]) -> None:
+    """Start the JVM, with its output going to `log` or, if `verbose`, to standard error.
+
+    The JVM inherits this process's two output streams, so both are redirected for the moment of the launch.
+    """
     try:
         with ExitStack() as restore:
-            for stream in (1, 2):
+            for stream in (_STDOUT, _STDERR):
                 saved = os.dup(stream)
                 restore.callback(os.close, saved)
                 restore.callback(os.dup2, saved, stream)
-                os.dup2(2 if verbose else log.fileno(), stream)
+                os.dup2(_STDERR if verbose else log.fileno(), stream)
             SparkContext._ensure_initialized(conf=conf)
     except (PySparkException, OSError) as error:
+        cause = last_messages(log) or error
         raise HisttestError(
-            f"Spark did not start ({last_words(log) or error}); check --master, --conf and JAVA_HOME, or add --verbose"
+            f"Spark did not start ({cause}); check --master, --conf and JAVA_HOME, or add --verbose"
         ) from None
 
 
 class SparkEngine:
+    """The `Engine` of `engines.py` that reads tables and files through a Spark session."""
+
     def __init__(self, spark: SparkSession) -> None:
         self.spark = spark
 
@@ -156,7 +194,8 @@ class SparkEngine:
         return read(self.spark, request)
 
     @contextmanager
-    def reading(self) -> Iterator[None]:
+    def restoring_settings(self) -> Iterator[None]:
+        """A context that turns Spark's vectorised Parquet reader back on, if a check's files made it be turned off."""
         before = self.spark.conf.get(VECTORISED)
         try:
             yield

@@ -1,4 +1,9 @@
-"""Typed parts to JSON and back, by their annotations. What is read is written back whole."""
+"""JSON serialisation of results and profiles, driven by the type annotations of their dataclasses.
+
+`encode` turns a record into plain dicts and lists, `to_json` turns it into text, and `decode` rebuilds a record and
+checks its types. JSON from another release survives a round trip unchanged: fields that this release does not know are
+kept, and fields that an older release did not write are not added.
+"""
 
 from __future__ import annotations
 
@@ -8,86 +13,118 @@ import math
 import types
 import typing
 from collections.abc import Mapping
-from dataclasses import MISSING, Field, dataclass, field, fields
-from typing import Any, TypeVar, cast
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, NamedTuple, TypeVar, cast
 
-P = TypeVar("P", bound="Part")
-WHEN_SET = {"when_set": True}
+RecordT = TypeVar("RecordT", bound="JsonRecord")
+WHEN_SET = {"when_set": True}  # the metadata of a field that is left out of the JSON while it is None
+_LONGEST_QUOTE = 60  # characters of a wrong value that an error shows
 
 
 @dataclass(frozen=True)
-class Part:
-    """A JSON object. One that was read remembers how it differed from what this release writes."""
+class JsonRecord:
+    """The base of every dataclass that is stored as a JSON object.
 
-    absent: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)  # fields that it left out
+    Its two fields are not stored. They remember how the JSON that was read differs from what this release writes.
+    """
+
+    absent: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)  # fields that the JSON left out
     unknown: str = field(default="{}", kw_only=True, repr=False)  # the JSON of fields from a later release
 
 
 def when_set() -> Any:
-    """A field that is written only when it is not None."""
+    """A dataclass field that defaults to None, and is written only when it is not None."""
     return field(default=None, metadata=WHEN_SET)
 
 
+class _StoredField(NamedTuple):
+    name: str
+    annotation: Any
+    default: Any  # MISSING if the field is required
+    only_when_set: bool
+
+
 @functools.cache
-def _fields(kind: Any) -> list[tuple[Field[Any], Any]]:
-    annotations = typing.get_type_hints(kind)
-    return [(each, annotations[each.name]) for each in fields(kind) if each.name not in Part.__dataclass_fields__]
+def _stored_fields(record_type: Any) -> list[_StoredField]:
+    annotations = typing.get_type_hints(record_type)
+    return [
+        _StoredField(declared.name, annotations[declared.name], declared.default, bool(declared.metadata))
+        for declared in fields(record_type)
+        if declared.name not in JsonRecord.__dataclass_fields__
+    ]
 
 
 def encode(value: Any) -> Any:
-    """Plain dicts and lists."""
-    if isinstance(value, Part):
-        written = {
-            each.name: encode(item)
-            for each, _ in _fields(cast(Any, type(value)))
-            if (item := getattr(value, each.name)) != each.default or not (each.metadata or each.name in value.absent)
-        }
-        return written if value.unknown == "{}" else written | json.loads(value.unknown)
+    """A record, or the value of any of its fields, as the plain dicts and lists that `json.dumps` takes."""
+    if isinstance(value, JsonRecord):
+        return _encode_record(value)
     if isinstance(value, Mapping):
         return {key: encode(item) for key, item in value.items()}
     if not isinstance(value, tuple):
         return value
-    return list(value) if value and isinstance(value[0], (str, int, float)) else list(map(encode, value))
+    if value and isinstance(value[0], (str, int, float)):  # a shortcut: a profile has thousands of plain values
+        return list(value)
+    return list(map(encode, value))
 
 
-def to_json(part: Part) -> str:
-    return json.dumps(encode(part), allow_nan=False)
+def _encode_record(record: JsonRecord) -> dict[str, Any]:
+    encoded = {}
+    for name, _, default, only_when_set in _stored_fields(cast(Any, type(record))):
+        value = getattr(record, name)
+        may_be_left_out = only_when_set or name in record.absent
+        if not may_be_left_out or value != default:
+            encoded[name] = encode(value)
+    if record.unknown != "{}":
+        encoded |= json.loads(record.unknown)
+    return encoded
 
 
-def decode(kind: type[P], stored: Any) -> P:
-    """Raises ValueError, which names the field that is missing or has another type."""
-    _expect(stored, Mapping, kind.__name__)
-    found, absent = {}, set()
-    for each, annotation in _fields(cast(Any, kind)):
-        if each.name in stored:
-            found[each.name] = _decoded(annotation, stored[each.name], each.name)
-        elif each.default is MISSING:
-            raise ValueError(f"the field {each.name!r} is missing")
-        elif not each.metadata:
-            absent.add(each.name)
-    unknown = json.dumps({key: value for key, value in stored.items() if key not in found}, allow_nan=False)
-    return kind(**found, absent=frozenset(absent), unknown=unknown)
+def to_json(record: JsonRecord) -> str:
+    """The record as one line of strict JSON, which has no NaN or infinity."""
+    return json.dumps(encode(record), allow_nan=False)
 
 
-def _decoded(annotation: Any, value: Any, name: str) -> Any:
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if origin in (types.UnionType, typing.Union):  # a type, or None
-        return None if value is None else _decoded(arguments[0], value, name)
-    if origin is tuple:
-        items = _expect(value, (list, tuple), name)
-        is_plain = arguments[0] in (str, int) and set(map(type, items)) <= {arguments[0]}  # a profile has thousands
-        return tuple(items) if is_plain else tuple(_decoded(arguments[0], item, name) for item in items)
-    if origin is Mapping:
-        return {key: _decoded(arguments[1], item, name) for key, item in _expect(value, Mapping, name).items()}
-    if issubclass(annotation, Part):
+def decode(record_type: type[RecordT], stored: Any) -> RecordT:
+    """A record of this type, from parsed JSON. A ValueError names the field that is missing or has the wrong type."""
+    _check_type(stored, Mapping, record_type.__name__)
+    values = {}
+    absent = set()
+    for name, annotation, default, only_when_set in _stored_fields(cast(Any, record_type)):
+        if name in stored:
+            values[name] = _decode_value(annotation, stored[name], name)
+        elif default is MISSING:
+            raise ValueError(f"the field {name!r} is missing")
+        elif not only_when_set:
+            absent.add(name)
+    unknown = {key: value for key, value in stored.items() if key not in values}
+    return record_type(**values, absent=frozenset(absent), unknown=json.dumps(unknown, allow_nan=False))
+
+
+def _decode_value(annotation: Any, value: Any, name: str) -> Any:
+    """A value of the field `name`, checked against its annotation. Lists become tuples, and objects records."""
+    container = typing.get_origin(annotation)
+    parameters = typing.get_args(annotation)
+    if container in (types.UnionType, typing.Union):  # always a type or None
+        return None if value is None else _decode_value(parameters[0], value, name)
+    if container is tuple:
+        item_type = parameters[0]
+        items = _check_type(value, (list, tuple), name)
+        if item_type in (str, int) and set(map(type, items)) <= {item_type}:  # a shortcut, as in `encode`
+            return tuple(items)
+        return tuple(_decode_value(item_type, item, name) for item in items)
+    if container is Mapping:
+        _, item_type = parameters
+        return {key: _decode_value(item_type, item, name) for key, item in _check_type(value, Mapping, name).items()}
+    if issubclass(annotation, JsonRecord):
         return decode(annotation, value)
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"the field {name!r} holds {value}")
     # Tools that rewrite JSON turn 1.0 into 1 and back, and people write values of the column as numbers.
-    return _expect(value, (int, float, str) if annotation is str else (int, float), name)
+    allowed_types = (int, float, str) if annotation is str else (int, float)
+    return _check_type(value, allowed_types, name)
 
 
-def _expect(value: Any, kinds: Any, name: str) -> Any:
-    if not isinstance(value, kinds):
-        raise ValueError(f"the field {name!r} holds {repr(value)[:60]}")
+def _check_type(value: Any, allowed_types: Any, name: str) -> Any:
+    if not isinstance(value, allowed_types):
+        raise ValueError(f"the field {name!r} holds {repr(value)[:_LONGEST_QUOTE]}")
     return value

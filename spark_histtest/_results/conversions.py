@@ -1,4 +1,8 @@
-"""Between a result's text and the objects that it stands for."""
+"""Conversions between the stored form of a result, in which values are text, and the objects that compute with them.
+
+`read_record` takes the parsed JSON of a result and returns its `Record`. The other functions convert a domain or a
+histogram, in either direction.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,7 @@ from spark_histtest._results.versions import check_version
 
 
 def read_record(stored: Any) -> Record:
+    """The `Record` of a result's parsed JSON, or a `DataError` if that is damaged or from a newer format."""
     check_version(stored)
     try:
         return decode(Record, stored)
@@ -21,6 +26,7 @@ def read_record(stored: Any) -> Record:
 
 
 def histogram_of(record: Record) -> Histogram | None:
+    """The result's histogram as the public class. None if the result has no domain, as for a group without values."""
     if record.domain is None:
         return None
     parts = {"schema_version": record.schema_version, "domain": record.domain, "histogram": record.histogram}
@@ -28,12 +34,15 @@ def histogram_of(record: Record) -> Histogram | None:
 
 
 def domain_of(text: DomainText) -> Domain:
+    """The `Domain` that a result's stored domain describes."""
     return Domain.from_dict(encode(text))
 
 
 def text_of(domain: Domain) -> DomainText:
+    """A domain in the form that a result stores."""
     return decode(DomainText, domain.to_dict())
 
 
 def pieces_of(histogram: Histogram) -> tuple[Piece, ...]:
+    """A histogram's pieces in the form that a result stores."""
     return tuple(decode(Piece, piece) for piece in histogram.to_dict()["histogram"])

@@ -1,4 +1,9 @@
-"""The public histogram."""
+"""The public class `Histogram`: a piecewise constant distribution over a column's domain.
+
+A result carries one as its fit, and a user may write one by hand as the baseline of `compare`. It gives probabilities,
+quantiles and random values in the column's own units, and is stored as JSON. Inside, the ends of the pieces are keys
+(whole numbers), so that no value is rounded.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +24,17 @@ from spark_histtest._results.versions import SCHEMA_VERSION, check_version, pars
 from spark_histtest._stats.arrays import Values
 from spark_histtest._stats.steps import MAX_SIZE, Steps, offsets
 
+# Allowances for rounding: in a cumulative sum of masses, in one mass that is read, and in the sum of those.
+_CDF_TOLERANCE = 1e-15
+_MASS_TOLERANCE = 1e-9
+_TOTAL_MASS_TOLERANCE = 1e-6
+_RANDOM_BYTES = 24  # for a draw among keys beyond 64 bits: so many that taking a remainder has no noticeable bias
+_LARGEST_EXACT_POWER_OF_TEN = 22  # in a double
+_NANOSECOND_SCALE = 9
+
 
 class Piece(NamedTuple):
-    """Both ends are inclusive, in the column's units."""
+    """An interval on which a histogram is flat, and its probability. Both ends are inclusive, in the column's units."""
 
     low: Any
     high: Any
@@ -29,8 +42,18 @@ class Piece(NamedTuple):
 
 
 class _KeyedPiece(NamedTuple):
+    """A `Piece` whose ends are keys."""
+
     low: int
     high: int
+    mass: float
+
+
+class _GridPiece(NamedTuple):
+    """A piece as the values that can occur in it: `size` keys from `start` on, one grain apart."""
+
+    start: int
+    size: int
     mass: float
 
 
@@ -43,46 +66,63 @@ class Histogram:
 
     __slots__ = ("_domain", "_keys")
     _domain: Domain
-    _keys: tuple[_KeyedPiece, ...]  # they cover the domain
+    _keys: tuple[_KeyedPiece, ...]  # the pieces, in order; they cover the domain
 
     def __init__(self, pieces: Iterable[tuple[int, int, float]]) -> None:
         try:
-            listed = [(low, high, mass) for low, high, mass in pieces]
+            triples = [(low, high, mass) for low, high, mass in pieces]
             units = Units()
-            domain = Domain(units, int(units.key(listed[0][0])), int(units.key(listed[-1][1])))
-            self._domain, self._keys = domain, _read_pieces(domain, listed)
+            least = int(units.key(triples[0][0]))
+            greatest = int(units.key(triples[-1][1]))
+            self._domain = Domain(units, least, greatest)
+            self._keys = _read_pieces(self._domain, triples)
         except (ValueError, TypeError, IndexError) as error:
             raise ArgumentError(f"pieces must be (low, high, mass) triples in order: {error}") from None
 
     @classmethod
-    def _keyed(cls, domain: Domain, pieces: tuple[_KeyedPiece, ...]) -> Histogram:
-        made = cls.__new__(cls)
-        made._domain, made._keys = domain, pieces
-        return made
+    def _from_keys(cls, domain: Domain, pieces: tuple[_KeyedPiece, ...]) -> Histogram:
+        histogram = cls.__new__(cls)
+        histogram._domain = domain
+        histogram._keys = pieces
+        return histogram
 
     @classmethod
     def _of(cls, domain: Domain, steps: Steps) -> Histogram:
-        step = domain.step if steps.sharp is None else domain.step // steps.axis.parts
-        shown = steps.sharp or steps
-        lows = [domain.low + start * step for start in shown.starts.tolist()]
-        return cls._keyed(domain, _from_lows(domain, lows, shown.mass.tolist()))
+        """The histogram of a step function over the domain's offsets, as the tester fits one."""
+        keys_per_offset = domain.step
+        if steps.sharp is not None:  # its cuts lie inside buckets, and are counted in parts of a bucket
+            keys_per_offset = domain.step // steps.axis.parts
+        finest = steps.sharp or steps
+        lows = [domain.low + start * keys_per_offset for start in finest.starts.tolist()]
+        return cls._from_keys(domain, _pieces_from_lows(domain, lows, finest.mass.tolist()))
 
     def _in_buckets(self) -> Steps:
-        """A bucket that holds a cut is a cell of its own."""
-        domain, mass = self._domain, dict[int, float]()  # by the cell's first offset
-        cuts = [Fraction(piece.low - domain.low, domain.step) for piece in self._keys]  # in buckets
-        ends = [*cuts[1:], domain.size - 1 + Fraction(domain.axis.last)]
-        borders = [Fraction(side(cut)) for cut in cuts for side in (math.floor, math.ceil)]
-        edges = sorted({*cuts, *(border for border in borders if border < ends[-1]), ends[-1]})
-        for start, end in itertools.pairwise(edges):
-            at, cell = bisect.bisect_right(cuts, start) - 1, math.floor(start)
-            mass[cell] = mass.get(cell, 0.0) + self._keys[at].mass * float((end - start) / (ends[at] - cuts[at]))
-        return Steps(domain.axis, offsets(mass), np.array(list(mass.values())))
+        """The histogram as a step function over the domain's offsets, as the tester needs a baseline.
+
+        A bucket that holds a cut between two pieces becomes a cell of its own, with its mass from both.
+        """
+        domain = self._domain
+        # Positions are measured in buckets from the start of the domain, and need not be whole.
+        starts = [Fraction(piece.low - domain.low, domain.step) for piece in self._keys]
+        domain_end = domain.size - 1 + Fraction(domain.axis.last)
+        ends = [*starts[1:], domain_end]
+        bucket_borders = {Fraction(math.floor(start)) for start in starts}
+        bucket_borders |= {Fraction(math.ceil(start)) for start in starts}
+        edges = sorted({*starts, *(border for border in bucket_borders if border < domain_end), domain_end})
+
+        cell_masses: dict[int, float] = {}  # by the cell's first offset
+        for left, right in itertools.pairwise(edges):
+            piece = bisect.bisect_right(starts, left) - 1
+            part_of_piece = float((right - left) / (ends[piece] - starts[piece]))
+            cell = math.floor(left)
+            cell_masses[cell] = cell_masses.get(cell, 0.0) + self._keys[piece].mass * part_of_piece
+        return Steps(domain.axis, offsets(cell_masses), np.array(list(cell_masses.values())))
 
     @property
     def pieces(self) -> tuple[Piece, ...]:
-        value = self._domain.units.value
-        return tuple(Piece(value(low), value(high), mass) for low, high, mass in self._keys)
+        """The `(low, high, mass)` of each piece, in order. Together they cover the domain."""
+        value_of = self._domain.units.value
+        return tuple(Piece(value_of(low), value_of(high), mass) for low, high, mass in self._keys)
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -94,29 +134,38 @@ class Histogram:
         return hash((self._domain, self._keys))
 
     def __repr__(self) -> str:
-        text = self._domain.text
-        return f"<Histogram: {len(self)} pieces on {text(self._domain.low)}..{text(self._domain.high)}>"
+        domain = self._domain
+        return f"<Histogram: {len(self)} pieces on {domain.text(domain.low)}..{domain.text(domain.high)}>"
 
-    def _lattice(self) -> tuple[int, list[tuple[int, int, float]]]:
-        """The spacing of the values that can occur, and each piece's first key, number of them and mass."""
-        grain = max(self._domain.grain, 1)
-        return grain, [(low, (high - low) // grain + 1, mass) for low, high, mass in self._keys]
+    @property
+    def _grain(self) -> int:
+        """The number of keys from one value that can occur to the next."""
+        return max(self._domain.grain, 1)
 
-    def _key(self, value: Any, name: str) -> Fraction | float:
-        return value if isinstance(value, float) and math.isinf(value) else self._domain.units.key(value, name)
+    def _grid_pieces(self) -> list[_GridPiece]:
+        grain = self._grain
+        return [_GridPiece(low, (high - low) // grain + 1, mass) for low, high, mass in self._keys]
+
+    def _key_or_infinity(self, value: Any, name: str) -> Fraction | float:
+        if isinstance(value, float) and math.isinf(value):
+            return value
+        return self._domain.units.key(value, name)
 
     def mass(self, low: Any, high: Any) -> float:
         """The probability of a value from `low` to `high`, both inclusive."""
-        first, last = self._key(low, "low"), self._key(high, "high")
+        first = self._key_or_infinity(low, "low")
+        last = self._key_or_infinity(high, "high")
         if first > last:
             raise ArgumentError(f"low {low!r} is above high {high!r}; swap them")
-        grain, pieces = self._lattice()
+        grain = self._grain
         total = 0.0
-        for start, count, mass in pieces:
-            end = start + (count - 1) * grain
+        for start, size, mass in self._grid_pieces():
+            end = start + (size - 1) * grain
             if first <= end and last >= start:
-                inside = (min(last, end) - start) // grain + (start - max(first, start)) // grain + 1
-                total += mass * (int(inside) / count)
+                first_index = -((start - max(first, start)) // grain)  # a division that rounds up
+                last_index = (min(last, end) - start) // grain
+                values_inside = int(last_index - first_index + 1)
+                total += mass * (values_inside / size)
         return min(total, 1.0)
 
     def cdf(self, value: Any) -> float:
@@ -127,47 +176,54 @@ class Histogram:
         """The smallest value with any mass whose cdf is at least `q`."""
         if isinstance(q, bool) or not isinstance(q, (int, float, np.floating)) or not 0 <= q <= 1:
             raise ArgumentError(f"q must be a number between 0 and 1, got {q!r}")
-        grain, pieces = self._lattice()
-        pieces = [piece for piece in pieces if piece[2] > 0]
-        through = list(itertools.accumulate(mass for _, _, mass in pieces))
-        index = len(pieces) - 1 if q == 1 else min(bisect.bisect_left(through, q - 1e-15), len(pieces) - 1)
-        start, count, mass = pieces[index]
-        share = 1.0 if q == 1 else (q - (through[index - 1] if index else 0)) / mass
-        rank = math.ceil(Fraction(share) * count - min(Fraction(1e-15 / mass) * count, Fraction(1, 2)))
-        return self._domain.units.value(start + (min(max(rank, 1), count) - 1) * grain)
+        pieces = [piece for piece in self._grid_pieces() if piece.mass > 0]
+        if q == 1:
+            piece = pieces[-1]
+            part_of_piece = 1.0
+        else:
+            cumulative = list(itertools.accumulate(piece.mass for piece in pieces))
+            index = min(bisect.bisect_left(cumulative, q - _CDF_TOLERANCE), len(pieces) - 1)
+            piece = pieces[index]
+            mass_before = cumulative[index - 1] if index else 0
+            part_of_piece = (q - mass_before) / piece.mass
+        # A rounding error must not push the rank up to the next value, nor its allowance pull the rank down.
+        allowance = min(Fraction(_CDF_TOLERANCE / piece.mass) * piece.size, Fraction(1, 2))
+        rank = math.ceil(Fraction(part_of_piece) * piece.size - allowance)
+        rank = min(max(rank, 1), piece.size)
+        return self._domain.units.value(piece.start + (rank - 1) * self._grain)
 
     def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Values:
-        """`size` independent values. `histogram.sample` is itself a sampler for an integer column."""
+        """An array of `size` independent random values.
+
+        For an integer column, `histogram.sample` can itself be passed to the tester as a sampler.
+        """
         if isinstance(size, bool) or not isinstance(size, (int, np.integer)) or size < 0:
             raise ArgumentError(f"size must be a whole number from 0, got {size!r}")
-        rng, domain, masses = np.random.default_rng(rng), self._domain, np.array([each.mass for each in self._keys])
-        grain, pieces = self._lattice()
-        piece = rng.choice(len(pieces), size, p=masses / masses.sum())
-        units = domain.units
-        if max(abs(domain.low), abs(domain.high), grain) < 2**63:
-            starts = np.array([start for start, _, _ in pieces], dtype=np.int64).view(np.uint64)
-            rank = rng.integers(0, offsets(count - 1 for _, count, _ in pieces)[piece], dtype=np.uint64, endpoint=True)
-            keys = (starts[piece] + rank * np.uint64(grain)).view(np.int64)
-        else:
-            keys = np.array(
-                [pieces[i][0] + grain * (int.from_bytes(rng.bytes(24), "big") % pieces[i][1]) for i in piece],
-                dtype=object,
-            )
-        if units.kind == "integer":
-            return keys.astype(np.uint64) if keys.dtype == object and domain.low >= 0 and domain.high < 2**64 else keys
-        if units.kind == "boolean":
-            return keys.astype(bool)
-        if units.kind == "float" and 0 <= units.scale <= 22:
-            return keys.astype(float) / 10.0**units.scale
-        if units.kind in ("duration", "time"):
-            return keys.astype(f"timedelta64[{'ns' if units.scale == 9 else 'us'}]")
-        if units.is_time:
-            return keys.astype(
-                "datetime64[D]" if units.kind == "date" else f"datetime64[{'ns' if units.scale == 9 else 'us'}]"
-            )
-        return np.array([units.value(key) for key in keys.tolist()], dtype=float if units.kind == "float" else object)
+        keys = self._random_keys(size, np.random.default_rng(rng))
+        return _values_of_keys(keys, self._domain)
+
+    def _random_keys(self, size: int, rng: np.random.Generator) -> Values:
+        """Random keys: for each a piece is chosen by its mass, and then one of the piece's values uniformly."""
+        grain = self._grain
+        pieces = self._grid_pieces()
+        masses = np.array([piece.mass for piece in pieces])
+        chosen = rng.choice(len(pieces), size, p=masses / masses.sum())
+        fits_int64 = max(abs(self._domain.low), abs(self._domain.high), grain) < 2**63
+        if fits_int64:
+            # A piece may be wider than the greatest int64, so the sum is taken in uint64, where it wraps around.
+            starts = np.array([piece.start for piece in pieces], dtype=np.int64).view(np.uint64)
+            last_indices = offsets(piece.size - 1 for piece in pieces)
+            indices = rng.integers(0, last_indices[chosen], dtype=np.uint64, endpoint=True)
+            return (starts[chosen] + indices * np.uint64(grain)).view(np.int64)
+        keys = []
+        for number in chosen:
+            piece = pieces[number]
+            index = int.from_bytes(rng.bytes(_RANDOM_BYTES), "big") % piece.size
+            keys.append(piece.start + grain * index)
+        return np.array(keys, dtype=object)
 
     def to_dict(self) -> dict[str, Any]:
+        """The domain and the pieces as plain dicts and lists, with the column's values as text."""
         text = self._domain.text
         pieces = [{"low": text(low), "high": text(high), "mass": mass} for low, high, mass in self._keys]
         return {"schema_version": SCHEMA_VERSION, "domain": self._domain.to_dict(), "histogram": pieces}
@@ -177,12 +233,12 @@ class Histogram:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Histogram:
-        """Reads what `to_dict` gives, of a histogram or of a whole result."""
+        """The histogram in what `to_dict` gives, whether that of a histogram or that of a whole result."""
         check_version(stored)
         try:
             domain = Domain.from_dict(stored["domain"])
             pieces = [(piece["low"], piece["high"], piece["mass"]) for piece in stored["histogram"]]
-            return cls._keyed(domain, _read_pieces(domain, pieces))
+            return cls._from_keys(domain, _read_pieces(domain, pieces))
         except (KeyError, TypeError, ValueError, HisttestError) as error:
             cause = f"the field {error} is missing" if isinstance(error, KeyError) else error
             raise DataError(f"this is not a stored histogram ({cause}); use the JSON that --output wrote") from None
@@ -192,33 +248,57 @@ class Histogram:
         return cls.from_dict(parse_json(text))
 
 
-def _from_lows(domain: Domain, lows: list[int], masses: list[float]) -> tuple[_KeyedPiece, ...]:
-    highs = [*(low - max(domain.grain, 1) for low in lows[1:]), domain.high]
+def _values_of_keys(keys: Values, domain: Domain) -> Values:
+    """Keys as an array of the column's values, in the NumPy type that suits the column."""
+    units = domain.units
+    if units.kind == "integer":
+        needs_uint64 = keys.dtype == object and domain.low >= 0 and domain.high < 2**64
+        return keys.astype(np.uint64) if needs_uint64 else keys
+    if units.kind == "boolean":
+        return keys.astype(bool)
+    if units.kind == "float" and 0 <= units.scale <= _LARGEST_EXACT_POWER_OF_TEN:
+        return keys.astype(float) / 10.0**units.scale
+    if units.kind == "date":
+        return keys.astype("datetime64[D]")
+    if units.is_time:
+        time_type = "timedelta64" if units.kind in ("duration", "time") else "datetime64"
+        time_unit = "ns" if units.scale == _NANOSECOND_SCALE else "us"
+        return keys.astype(f"{time_type}[{time_unit}]")
+    return np.array([units.value(key) for key in keys.tolist()], dtype=float if units.kind == "float" else object)
+
+
+def _pieces_from_lows(domain: Domain, lows: list[int], masses: list[float]) -> tuple[_KeyedPiece, ...]:
+    """The pieces that begin at these keys. Each ends just before the next begins, and the last with the domain."""
+    grain = max(domain.grain, 1)
+    highs = [*(low - grain for low in lows[1:]), domain.high]
     return tuple(map(_KeyedPiece, lows, highs, masses))
 
 
 def _read_pieces(domain: Domain, pieces: list[tuple[Any, Any, float]]) -> tuple[_KeyedPiece, ...]:
-    """Values between two pieces become a piece without mass."""
+    """Validate (low, high, mass) triples, and return them in keys. Each gap is filled by a piece without mass."""
     if not 1 <= domain.size <= MAX_SIZE:
         raise ValueError(f"the domain must hold 1 to 2^64 values, not {domain.size}")
     grain = max(domain.grain, 1)
-    lows, masses, free = [], [], domain.low
+    lows = []
+    masses = []
+    first_uncovered = domain.low
     for low, high, mass in pieces:
         first, last = domain.units.key(low), domain.units.key(high)
-        on_grid = (first - domain.low) % grain == 0 and ((last - domain.low) % grain == 0 or last == domain.high)
-        if not (on_grid and free <= first <= last <= domain.high):
+        starts_on_grid = (first - domain.low) % grain == 0
+        ends_on_grid = (last - domain.low) % grain == 0 or last == domain.high
+        if not (starts_on_grid and ends_on_grid and first_uncovered <= first <= last <= domain.high):
             raise ValueError(f"the piece {low}..{high} is out of order, overlaps another or is off the domain")
-        if not 0 <= mass <= 1 + 1e-9:
+        if not 0 <= mass <= 1 + _MASS_TOLERANCE:
             raise ValueError(f"the mass {mass} is not between 0 and 1")
-        if first > free:
-            lows.append(free)
+        if first > first_uncovered:
+            lows.append(first_uncovered)
             masses.append(0.0)
         lows.append(int(first))
         masses.append(float(mass))
-        free = int(last) + grain
-    if abs(sum(masses) - 1) > 1e-6:
+        first_uncovered = int(last) + grain
+    if abs(sum(masses) - 1) > _TOTAL_MASS_TOLERANCE:
         raise ValueError(f"the masses add up to {sum(masses):.6g}, not 1")
-    if free <= domain.high:
-        lows.append(free)
+    if first_uncovered <= domain.high:
+        lows.append(first_uncovered)
         masses.append(0.0)
-    return _from_lows(domain, lows, masses)
+    return _pieces_from_lows(domain, lows, masses)

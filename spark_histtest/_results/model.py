@@ -1,6 +1,8 @@
-"""A result and its parts, typed and immutable. docs/results.md describes each field.
+"""The data model of a result: the immutable dataclass `Record`, and the dataclasses of its parts.
 
-The fields are those of the JSON, in its order. Values of the column are text, so that no reader rounds them.
+Every task but `profile` makes one `Record` for each column and group. `codec.py` stores it as JSON, and the public
+`Result` wraps it. The fields are those of the JSON, in its order, so none may be renamed; docs/results.md describes
+each. Values of the column are kept as text, so that no reader of the JSON rounds them.
 """
 
 from __future__ import annotations
@@ -11,26 +13,32 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from spark_histtest._results.codec import Part, when_set
+from spark_histtest._choices import Task
+from spark_histtest._results.codec import JsonRecord, when_set
 from spark_histtest._results.versions import SCHEMA_VERSION
 
-Group = Mapping[str, str | None] | None
+Group = Mapping[str, str | None] | None  # the value of each grouping column; None if the run has no groups
 ACCEPT, REJECT, INCONCLUSIVE = "accept", "reject", "inconclusive"
-BY_VALUE, BY_RANGE = "values", "ranges"  # the fineness at which the upper end of a drift holds
+# The values of `Record.fineness`: a drift's upper bound counts every move, or only the moves between ranges.
+BY_VALUE, BY_RANGE = "values", "ranges"
 
 
 @dataclass(frozen=True)
-class Bracket(Part):
+class Bracket(JsonRecord):
+    """The lower and the upper bound on a distance."""
+
     lower: float
     upper: float
 
 
 @dataclass(frozen=True)
-class DomainText(Part):
+class DomainText(JsonRecord):
+    """A domain in its stored form. The fields from `type` on say how to read its values back."""
+
     low: str
     high: str
     resolution: str
-    size: str = ""
+    size: str = ""  # n, the number of buckets
     type: str | None = None
     scale: int = 0
     grid: str | None = None
@@ -38,12 +46,14 @@ class DomainText(Part):
 
 
 @dataclass(frozen=True)
-class RowCounts(Part):
+class RowCounts(JsonRecord):
+    """The number of rows, and how many of them were left out for each reason."""
+
     total: int
     null: int = 0
     not_finite: int = 0
-    outside: int = 0
-    missing: int | None = when_set()
+    outside: int = 0  # outside the domain
+    missing: int | None = when_set()  # with a value that the user declared missing, such as -99
     stray: int | None = when_set()
 
     @property
@@ -52,39 +62,47 @@ class RowCounts(Part):
 
 
 @dataclass(frozen=True)
-class Piece(Part):
+class Piece(JsonRecord):
+    """One piece of a histogram: a range with both ends inclusive, and its probability."""
+
     low: str
     high: str
     mass: float
 
 
 @dataclass(frozen=True)
-class CoarseCount(Part):
+class CoarseCount(JsonRecord):
+    """The number of values in one wide range. A result's coarse counts serve its plots, and a later `compare`."""
+
     low: str
     high: str
     count: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence(Part):
-    kind: str = ""
+class Evidence(JsonRecord):
+    """One finding: where the data depart from what was expected, by how much, and a sentence that says so."""
+
+    kind: str = ""  # docs/results.md lists the kinds
     low: str | None = None
     high: str | None = None
-    scale: str | None = None
-    observed: float = 0.0
+    scale: str | None = None  # the width of the blocks in which it shows
+    observed: float = 0.0  # like `expected`, a share of `draws`
     expected: float = 0.0
     draws: int = 0
-    sigmas: float | None = None
+    sigmas: float | None = None  # its size in standard deviations, with no allowance for multiple testing
     text: str = ""
     bits: tuple[int, ...] | None = when_set()
-    period: str | None = when_set()
+    period: str | None = when_set()  # of a comb
     labels: tuple[str, ...] | None = when_set()
-    usual: tuple[float, ...] | None = when_set()
-    since: str | None = when_set()
+    usual: tuple[float, ...] | None = when_set()  # for `monitor`: the metric's usual range
+    since: str | None = when_set()  # for `monitor`: the first period of a change that has lasted
 
 
 @dataclass(frozen=True)
-class Tried(Part):
+class Tried(JsonRecord):
+    """One value of k that `select` tried, with its verdict and the bounds on its distance."""
+
     k: int
     verdict: str
     lower: float
@@ -92,33 +110,39 @@ class Tried(Part):
 
 
 @dataclass(frozen=True)
-class Needs(Part):
-    limit: str
+class Needs(JsonRecord):
+    """The remedies for an inconclusive verdict. Any one of them should settle it."""
+
+    limit: str  # which limit the run met
     rows: int
     epsilon: float | None = None
     resolution: str | None = None
-    periods: int | None = when_set()
+    periods: int | None = when_set()  # for `monitor`: how many more periods of history
 
 
 @dataclass(frozen=True)
-class CloseView(Part):
+class CloseView(JsonRecord):
+    """Counts in consecutive narrow blocks from `low` to `high`, for a plot that zooms in on a fault."""
+
     low: str
     high: str
-    scale: str
-    folded: bool
+    scale: str  # the width of a block
+    folded: bool  # whether the whole domain is folded onto one period of a comb
     counts: tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Certified(Part):
+class Certified(JsonRecord):
+    """What is proved without an accept: at this coarser resolution, the column is within `upper` of a k-histogram."""
+
     resolution: str
     k: int
     upper: float
 
 
 @dataclass(frozen=True)
-class BitShare(Part):
-    """The share of the values in which a bit is 1."""
+class BitShare(JsonRecord):
+    """The share of the values in which one bit is 1, and the share that a flat column would have."""
 
     bit: int
     observed: float
@@ -126,18 +150,18 @@ class BitShare(Part):
 
 
 @dataclass(frozen=True)
-class Scores(Part):
-    """Descriptions of a drift, with no error probability."""
+class Scores(JsonRecord):
+    """The customary measures of drift. They only describe the samples, and come with no error probability."""
 
-    psi: float | None = None
-    js: float | None = None
+    psi: float | None = None  # population stability index
+    js: float | None = None  # Jensen-Shannon
     wasserstein: float | None = None
-    ks: float | None = None
+    ks: float | None = None  # Kolmogorov-Smirnov
 
 
 @dataclass(frozen=True)
-class CellShares(Part):
-    """A range or a label, with its share of the old rows and of the new."""
+class CellShares(JsonRecord):
+    """A range or a label, with its share of the baseline's rows (`old`) and of today's (`new`)."""
 
     name: str
     old: float
@@ -145,41 +169,45 @@ class CellShares(Part):
 
 
 @dataclass(frozen=True)
-class Plot(Part):
-    """Samples of an ordered column, as their shares of the cells between the edges."""
+class Plot(JsonRecord):
+    """The data for a chart of an ordered column: the edges of its bins, and each sample's share of every bin."""
 
-    type: str
+    type: str  # with `scale`, the `Units` of the edges
     scale: int
     edges: tuple[str, ...]
-    shares: tuple[tuple[float, ...], ...]  # for a drift, the old and the new
-    knee: float | None = when_set()  # on a log scale: the size below which it is linear
+    shares: tuple[tuple[float, ...], ...]  # one tuple a sample; for a drift, the baseline's and then today's
+    knee: float | None = when_set()  # for a log scale: the magnitude below which the scale is linear
 
 
 @dataclass(frozen=True)
-class Figure(Part):
-    """What `monitor` watched, in each of a result's periods, with its usual band."""
+class Figure(JsonRecord):
+    """One metric of `monitor` as a time series: its value and its usual band in each of the result's periods."""
 
     name: str
     unit: str  # share, rows, size or hours
     score: float  # today's; above 1 it is unusual
-    values: tuple[float | None, ...]
+    values: tuple[float | None, ...]  # None in a period for which the metric has no value
     low: tuple[float | None, ...]
     high: tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
-class Skipped(Part):
+class Skipped(JsonRecord):
+    """A column that could not be profiled or compared, and why."""
+
     column: str
     reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record(Part):
+class Record(JsonRecord):
+    """The whole result for one column and group: the question, the verdict, and all that the verdict rests on."""
+
     schema_version: int = SCHEMA_VERSION
     verdict: str
     reason: str = ""
-    task: str = "test"
-    column: str | None = None
+    task: str = Task.TEST.value
+    column: str | None = None  # for `monitor`, None in the result about the number of rows
     group: Group = field(default=None, hash=False)
     k: int
     epsilon: float
@@ -208,25 +236,33 @@ class Record(Part):
     skipped: tuple[Skipped, ...] | None = when_set()
     missing: tuple[str, ...] | None = when_set()
     bits: tuple[BitShare, ...] | None = when_set()
-    fitted_on: int | None = when_set()
+    fitted_on: int | None = when_set()  # the rows that the histogram was fitted on, if more than `samples`
     period: str | None = when_set()
     periods: tuple[str, ...] | None = when_set()
-    figures: tuple[Figure, ...] | None = when_set()
+    figures: tuple[Figure, ...] | None = when_set()  # the metrics of `monitor`
     baseline_rows: int | None = when_set()
     tolerance: float | None = when_set()
     run_id: str | None = when_set()
 
 
 class PastRun(NamedTuple):
+    """The verdict and the bracket of one run, as read back from a results table for a report."""
+
     when: dt.datetime
     verdict: str
     lower: float
     upper: float
 
 
-Subject = tuple[str | None, str | None]  # a column, and its group as JSON
-History = Mapping[Subject, Sequence[PastRun]]  # the oldest first
+class ColumnAndGroup(NamedTuple):
+    """What a result is about, in a form that can be the key of a dict."""
+
+    column: str | None
+    group: str | None  # as JSON
 
 
-def subject_of(result: Record) -> Subject:
-    return result.column, json.dumps(result.group) if result.group else None
+History = Mapping[tuple[str | None, str | None], Sequence[PastRun]]  # by column and group; the oldest run first
+
+
+def subject_of(result: Record) -> ColumnAndGroup:
+    return ColumnAndGroup(result.column, json.dumps(result.group) if result.group else None)

@@ -1,4 +1,8 @@
-"""The public result: a read-only view of the typed record."""
+"""The public class `Result`, which every function that gives a verdict returns.
+
+It is a read-only view of the internal `Record` of `model.py`, with the parts as plain mappings and tuples. It prints as
+a short summary, converts to and from JSON, and shows as an HTML report in a notebook.
+"""
 
 from __future__ import annotations
 
@@ -17,14 +21,17 @@ from spark_histtest._results.versions import parse_json
 
 
 class Distance(NamedTuple):
+    """The lower and the upper bound on a total variation distance."""
+
     lower: float
     upper: float
 
 
-def _frozen(value: Any) -> Any:
+def _read_only(value: Any) -> Any:
+    """A copy of nested dicts and lists as read-only mappings and tuples."""
     if isinstance(value, dict):
-        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        return MappingProxyType({key: _read_only(item) for key, item in value.items()})
+    return tuple(map(_read_only, value)) if isinstance(value, list) else value
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,28 +67,31 @@ class Result:
 
     @classmethod
     def _of(cls, record: Record) -> Result:
-        made = {"distance", "histogram", "_record"}
-        plain = {name: _frozen(encode(getattr(record, name))) for name in cls.__dataclass_fields__ if name not in made}
+        copied_names = [name for name in cls.__dataclass_fields__ if name not in ("distance", "histogram", "_record")]
+        copied = {name: _read_only(encode(getattr(record, name))) for name in copied_names}
+        copied["skipped"] = copied["skipped"] or ()
         distance = Distance(record.distance.lower, record.distance.upper)
-        plain["skipped"] = plain["skipped"] or ()
-        return cls(**plain, distance=distance, histogram=histogram_of(record), _record=record)
+        return cls(**copied, distance=distance, histogram=histogram_of(record), _record=record)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Result:
+        """The result that `to_dict` gave, in this release or an earlier one."""
         return cls._of(read_record(stored))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Result:
+        """The result that `to_json`, --json or --output wrote."""
         return cls.from_dict(parse_json(text))
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field as plain dicts and lists, with the column's values as text."""
         return dict(encode(self._record))
 
     def to_json(self) -> str:
         return to_json(self._record)
 
     def to_html(self) -> str:
-        """The report: one self-contained page."""
+        """The report, as one self-contained HTML page."""
         return page([self._record])
 
     def _repr_html_(self) -> str:
@@ -91,4 +101,5 @@ class Result:
         return summary(self._record)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the result as its JSON, because read-only mappings cannot be pickled."""
         return Result.from_json, (self.to_json(),)

@@ -1,4 +1,8 @@
-"""What the Airflow operator hands to spark-submit. It is alone here, because a script's folder joins sys.path."""
+"""The script that the Airflow operators hand to spark-submit. It runs the `histtest` command line.
+
+It is alone in this folder because Python puts a script's folder on sys.path. Any module beside it could then be
+imported in place of a library of the same name.
+"""
 
 import runpy
 

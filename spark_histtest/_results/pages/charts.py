@@ -1,4 +1,9 @@
-"""The charts of a histogram test, and of past runs."""
+"""The charts in the report of a histogram test, and the chart of a drift's past runs.
+
+Each function whose name ends in `_chart` takes a result or a part of one, and returns an HTML figure. `fit_chart` draws
+the histogram over the data, `zoom_chart` and `bits_chart` show a fault, and `search_chart` and `history_chart` show
+bounds on a distance side by side.
+"""
 
 from __future__ import annotations
 
@@ -13,133 +18,193 @@ from spark_histtest._results.model import BitShare, CloseView, PastRun, Record, 
 from spark_histtest._results.pages import axes
 from spark_histtest._results.pages.axes import Axis, Tick
 from spark_histtest._results.pages.canvas import Canvas, Step
-from spark_histtest._results.text.summary import shown_range
+from spark_histtest._results.pages.html import log_scale_remark
+from spark_histtest._results.text.summary import range_text
 from spark_histtest._results.wording import percent
 
-_CRAMPED = 0.05  # of an axis: where the bulk of the mass has less, the scale is logarithmic
+# An axis gets a log scale if the bulk of the picture would otherwise be cramped into this share of its length.
 _BULK = 0.8
+_CRAMPED = 0.05
+_BULK_IN_KNEES = 20  # a log scale of values is linear up to a twentieth of the bulk's extent
+_DENSITY_RANGE = 10**6  # a log scale of densities spans at most this ratio
+# The top of a y axis, as a multiple of the greatest value on it.
+_DENSITY_HEADROOM = 1.1
+_LOG_HEADROOM = 1.5
+_BAR_HEADROOM = 1.05
+_BRACKET_HEADROOM = 1.15
+_LABEL_CHARACTERS = 70  # that fit along an x axis
+_LABEL_GAP = 3  # characters
+_MOST_LABELLED_BITS = 16  # with more, only every eighth bit gets a label
 
 
-class _Cell(NamedTuple):
+class _Range(NamedTuple):
+    """A range of values, from `left` up to but excluding `right`, with its share of the mass."""
+
     left: Fraction
     right: Fraction
     mass: float
     name: str
 
+    @property
+    def width(self) -> Fraction:
+        return self.right - self.left
+
+    @property
+    def extent(self) -> Fraction:
+        """How far from 0 it reaches."""
+        return max(abs(self.left), abs(self.right))
+
 
 def fit_chart(result: Record) -> str:
+    """The histogram as a line, over the data's coarse counts as a shaded area. Both are drawn as densities."""
     assert result.domain is not None
-    domain, counted = domain_of(result.domain), sum(each.count for each in result.profile)
-    units, past = domain.units, max(domain.grain, 1)
+    domain = domain_of(result.domain)
+    units = domain.units
+    grain = max(domain.grain, 1)
 
-    def cell(low: str, high: str, mass: float) -> _Cell:
-        ends = (units.key(low) / units.per_unit, (units.key(high) + past) / units.per_unit)
-        return _Cell(*ends, mass, shown_range(result, low, high))
+    def range_of(low: str, high: str, mass: float) -> _Range:
+        left = units.key(low) / units.per_unit
+        right = (units.key(high) + grain) / units.per_unit
+        return _Range(left, right, mass, range_text(result, low, high))
 
-    fitted = [cell(each.low, each.high, each.mass) for each in result.histogram]
-    data = [cell(each.low, each.high, each.count / counted) for each in result.profile if counted]
-    whole = cell(result.domain.low, result.domain.high, 1)
+    pieces = [range_of(piece.low, piece.high, piece.mass) for piece in result.histogram]
+    total = sum(cell.count for cell in result.profile)
+    data = [range_of(cell.low, cell.high, cell.count / total) for cell in result.profile] if total else []
+    whole = range_of(result.domain.low, result.domain.high, 1)
+    fit_steps = _density_steps(pieces, whole)
+    data_steps = _density_steps(data, whole)
 
-    def steps(cells: Sequence[_Cell]) -> list[Step]:
-        width = whole.right - whole.left
-        return [Step(each.left, each.right, each.mass * float(width / (each.right - each.left))) for each in cells]
-
-    x = axes.in_units(whole.left, whole.right, units, _knee(data or fitted, whole))
-    y = _densities(steps(fitted) + steps(data), x)
+    x = axes.in_units(whole.left, whole.right, units, _knee_of_values(data or pieces, whole))
+    y = _density_axis(fit_steps + data_steps, x)
     canvas = Canvas(x, y)
-    canvas.steps("data", steps(data))
-    canvas.steps("fit", steps(fitted))
-    for each in sorted(fitted, key=lambda each: each.left - each.right):  # the narrow ones on top
-        canvas.strip(each.left, each.right, f"{each.name}: {percent(each.mass)} of the mass")
+    canvas.steps("data", data_steps)
+    canvas.steps("fit", fit_steps)
+    for piece in sorted(pieces, key=lambda piece: -piece.width):  # so that the narrow ones lie on top
+        canvas.strip(piece.left, piece.right, f"{piece.name}: {percent(piece.mass)} of the mass")
+
     line = "the baseline" if result.task == Task.COMPARE else "the fitted histogram"
     shaded = "; the shaded area is the data, in coarse ranges" if data else ""
-    logs = " and ".join(name for name, axis in (("values", x), ("density", y)) if axis.knee)
-    caption = (
-        f"Density as a multiple of the mean. The line is {line}{shaded}.{f' Log scale for {logs}.' if logs else ''}"
-    )
+    log_scales = log_scale_remark(values=bool(x.knee), density=bool(y.knee))
+    caption = f"Density as a multiple of the mean. The line is {line}{shaded}.{log_scales}"
     return canvas.figure("The histogram over the data", caption)
 
 
-def _knee(cells: Sequence[_Cell], whole: _Cell) -> float | None:
-    """For a log scale, where the bulk is cramped near 0."""
-    mass, nearest = 0.0, sorted(cells, key=lambda each: max(abs(each.left), abs(each.right)))
-    for each in nearest:
-        mass, reach = mass + each.mass, max(abs(each.left), abs(each.right))
+def _density_steps(ranges: Sequence[_Range], whole: _Range) -> list[Step]:
+    """Each range with its density, as a multiple of the mean density over the whole domain."""
+    return [Step(part.left, part.right, part.mass * float(whole.width / part.width)) for part in ranges]
+
+
+def _knee_of_values(ranges: Sequence[_Range], whole: _Range) -> float | None:
+    """The knee of a log scale for the values, if the bulk of the mass is cramped near 0. None for a linear scale."""
+    mass = 0.0
+    for part in sorted(ranges, key=lambda part: part.extent):
+        mass += part.mass
         if mass >= _BULK:
-            return float(reach / 20) if reach < _CRAMPED * (whole.right - whole.left) else None
+            is_cramped = part.extent < _CRAMPED * whole.width
+            return float(part.extent / _BULK_IN_KNEES) if is_cramped else None
     return None
 
 
-def _densities(steps: Sequence[Step], x: Axis) -> Axis:
-    """On a log scale where spikes would flatten most of the picture."""
-    top, filled = 1.1 * max(step.height for step in steps), [step for step in steps if step.height > 0]
-    widths = [x.place(step.right) - x.place(step.left) for step in filled]
-    flat = sum(width for step, width in zip(filled, widths, strict=True) if step.height < _CRAMPED * top)
-    if flat <= _BULK * sum(widths):
-        return axes.linear(0, top, 4, suffix="×")
-    return axes.logarithmic(0, 1.5 * top, max(min(step.height for step in filled), top / 10**6), 6, "×")
+def _density_axis(steps: Sequence[Step], x: Axis) -> Axis:
+    """The y axis of `fit_chart`. It has a log scale if spikes would otherwise flatten most of the picture."""
+    top = _DENSITY_HEADROOM * max(step.height for step in steps)
+    with_mass = [step for step in steps if step.height > 0]
+    widths = [x.position(step.right) - x.position(step.left) for step in with_mass]
+    flattened = sum(width for step, width in zip(with_mass, widths, strict=True) if step.height < _CRAMPED * top)
+    if flattened <= _BULK * sum(widths):
+        return axes.linear(0, top, most=4, suffix="×")
+    least_density = min(step.height for step in with_mass)
+    knee = max(least_density, top / _DENSITY_RANGE)
+    return axes.logarithmic(0, _LOG_HEADROOM * top, knee, most=6, suffix="×")
 
 
-def _bars(canvas: Canvas, heights: Sequence[float], texts: Sequence[str]) -> None:
-    canvas.steps("bar", [Step(at + 0.1, at + 0.9, height) for at, height in enumerate(heights)])
-    for at, text in enumerate(texts):
-        canvas.strip(at, at + 1, text)
+def _draw_bars(canvas: Canvas, heights: Sequence[float], tooltips: Sequence[str]) -> None:
+    """Draw bar i between x = i and x = i + 1, with a small gap on either side."""
+    canvas.steps("bar", [Step(index + 0.1, index + 0.9, height) for index, height in enumerate(heights)])
+    for index, tooltip in enumerate(tooltips):
+        canvas.strip(index, index + 1, tooltip)
 
 
 def zoom_chart(result: Record, zoom: CloseView) -> str:
-    """Each bar is named by its first value."""
+    """A bar chart of the counts in narrow blocks, in which a fault can be made out.
+
+    A bar is named by its first value or, if the domain is folded onto one period, by its distance from the start.
+    """
     assert result.domain is not None
-    domain, blocks = domain_of(result.domain), len(zoom.counts)
+    domain = domain_of(result.domain)
     units = domain.units
-    names = [f"+{units.width_text(int(at * units.width(zoom.scale)))}" if at else "+0" for at in range(blocks)]
-    if not zoom.folded:
-        names = [domain.shown(int(units.key(zoom.low) + at * units.width(zoom.scale))) for at in range(blocks)]
-    every = max(int(axes.round_step(blocks, max(70 // (3 + max(map(len, names))), 2))), 1)
-    first = 0 if zoom.folded else int(-(units.key(zoom.low) // units.width(zoom.scale)) % every)
-    ticks = [Tick(at + 0.5, names[at]) for at in range(first, blocks, every)]
-    canvas = Canvas(Axis(0, blocks, ticks), axes.linear(0, 1.05 * max(*zoom.counts, 1), 4, 1))
-    _bars(canvas, zoom.counts, [f"{name}: {count:,}" for name, count in zip(names, zoom.counts, strict=True)])
-    folded = f", with the whole domain folded onto one period, from {zoom.low}."
-    ending = folded if zoom.folded else ". A flat column has bars of about one height."
-    caption = f"Counts in blocks of width {zoom.scale}{ending}"
-    return canvas.figure("A close view of the evidence", escape(caption))
+    blocks = len(zoom.counts)
+    block_width = units.width(zoom.scale)
+    if zoom.folded:
+        names = [f"+{units.width_text(int(index * block_width))}" if index else "+0" for index in range(blocks)]
+        ending = f", with the whole domain folded onto one period, from {zoom.low}."
+    else:
+        names = [domain.shown(int(units.key(zoom.low) + index * block_width)) for index in range(blocks)]
+        ending = ". A flat column has bars of about one height."
+
+    most_labels = max(_LABEL_CHARACTERS // (_LABEL_GAP + max(map(len, names))), 2)
+    stride = max(int(axes.round_step(blocks, most_labels)), 1)
+    first_labelled = 0
+    if not zoom.folded:  # the labels go to blocks that begin at round values
+        blocks_from_zero = units.key(zoom.low) // block_width
+        first_labelled = int(-blocks_from_zero % stride)
+    ticks = [Tick(index + 0.5, names[index]) for index in range(first_labelled, blocks, stride)]
+
+    y = axes.linear(0, _BAR_HEADROOM * max(*zoom.counts, 1), most=4, least_step=1)
+    canvas = Canvas(Axis(0, blocks, ticks), y)
+    _draw_bars(canvas, zoom.counts, [f"{name}: {count:,}" for name, count in zip(names, zoom.counts, strict=True)])
+    return canvas.figure("A close view of the evidence", escape(f"Counts in blocks of width {zoom.scale}{ending}"))
 
 
 def bits_chart(bits: Sequence[BitShare]) -> str:
-    """The highest bit is on the left, as in a number."""
-    shown, every = bits[::-1], 8 if len(bits) > 16 else 1
-    ticks = [Tick(at + 0.5, f"{each.bit:d}") for at, each in enumerate(shown) if each.bit % every == 0]
-    canvas = Canvas(Axis(0, len(bits), ticks), axes.linear(0, 1, 5, suffix="%"))
-    _bars(canvas, [each.observed for each in shown], [f"bit {each.bit:d}: {each.observed:.1%}" for each in shown])
-    canvas.steps("fit", [Step(at, at + 1, each.expected) for at, each in enumerate(shown)])
+    """A bar chart of how often each bit is 1. The highest bit is on the left, as in a written number."""
+    shares = bits[::-1]
+    stride = 8 if len(shares) > _MOST_LABELLED_BITS else 1
+    ticks = [Tick(index + 0.5, f"{share.bit:d}") for index, share in enumerate(shares) if share.bit % stride == 0]
+    canvas = Canvas(Axis(0, len(shares), ticks), axes.linear(0, 1, most=5, suffix="%"))
+    tooltips = [f"bit {share.bit:d}: {share.observed:.1%}" for share in shares]
+    _draw_bars(canvas, [share.observed for share in shares], tooltips)
+    canvas.steps("fit", [Step(index, index + 1, share.expected) for index, share in enumerate(shares)])
     caption = "The share of the values in which each bit is 1. The line is what a flat column would show."
     return canvas.figure("The bias of each bit", caption)
 
 
-def _brackets(results: Sequence[PastRun | Tried], names: Sequence[str], epsilon: float, suffix: str) -> Canvas:
-    """Side by side, each with a dot at its upper end; and a dashed line at epsilon."""
-    every = 1 + sum(len(name) + 3 for name in names) // 70
-    ticks = [Tick(at + 0.5, name) for at, name in enumerate(names)][::every]
-    top = min(1.15 * max(epsilon, *(each.upper for each in results)), 1.0)
-    canvas = Canvas(Axis(0, len(results), ticks), axes.linear(0, top, 5, suffix=suffix))
-    canvas.line("limit", [(0, epsilon), (len(results), epsilon)])
-    for at, (each, name) in enumerate(zip(results, names, strict=True)):
-        ends = f"{each.lower:.1%} to {each.upper:.1%}" if suffix else f"{each.lower:.3g} to {each.upper:.3g}"
-        canvas.line("range", [(at + 0.5, each.lower), (at + 0.5, each.upper)])
-        canvas.dot(each.verdict, at + 0.5, each.upper, f"{name}: {ends}")
-    return canvas
-
-
 def history_chart(runs: Sequence[PastRun], epsilon: float) -> str:
-    caption = f"The share of the rows that moved, in the last {len(runs)} runs. The dashed line is epsilon."
-    caption += " For an ordered column, an upper end may count only the moves between ranges."
-    canvas = _brackets(runs, [f"{run.when:%Y-%m-%d}" for run in runs], epsilon, "%")
+    """The bounds on a column's drift in each past run."""
+    canvas = _bracket_canvas(runs, [f"{run.when:%Y-%m-%d}" for run in runs], epsilon, in_percent=True)
+    caption = (
+        f"The share of the rows that moved, in the last {len(runs)} runs. The dashed line is epsilon."
+        " For an ordered column, an upper end may count only the moves between ranges."
+    )
     return canvas.figure("Distance over past runs", caption)
 
 
 def search_chart(result: Record) -> str:
+    """The bounds on the distance for each k that `select` tried."""
+    canvas = _bracket_canvas(result.tried, [f"k={trial.k}" for trial in result.tried], result.epsilon, in_percent=False)
     caption = (
         "The bounds on the distance for each k tried. A k is accepted when its dot is under the dashed line, epsilon."
     )
-    canvas = _brackets(result.tried, [f"k={trial.k}" for trial in result.tried], result.epsilon, "")
     return canvas.figure("Distance against k", caption)
+
+
+def _bracket_canvas(
+    brackets: Sequence[PastRun | Tried], names: Sequence[str], epsilon: float, in_percent: bool
+) -> Canvas:
+    """A canvas with a vertical line for each bracket, and a dashed line at epsilon.
+
+    Each upper bound has a dot in the colour of its verdict.
+    """
+    stride = 1 + sum(len(name) + _LABEL_GAP for name in names) // _LABEL_CHARACTERS
+    ticks = [Tick(index + 0.5, name) for index, name in enumerate(names)][::stride]
+    top = min(_BRACKET_HEADROOM * max(epsilon, *(bracket.upper for bracket in brackets)), 1.0)
+    y = axes.linear(0, top, most=5, suffix="%" if in_percent else "")
+    canvas = Canvas(Axis(0, len(brackets), ticks), y)
+    canvas.line("limit", [(0, epsilon), (len(brackets), epsilon)])
+    number_format = ".1%" if in_percent else ".3g"
+    for index, (bracket, name) in enumerate(zip(brackets, names, strict=True)):
+        centre = index + 0.5
+        tooltip = f"{name}: {bracket.lower:{number_format}} to {bracket.upper:{number_format}}"
+        canvas.line("range", [(centre, bracket.lower), (centre, bracket.upper)])
+        canvas.dot(bracket.verdict, centre, bracket.upper, tooltip)
+    return canvas

@@ -1,4 +1,8 @@
-"""What the pages share. All text from the data is escaped."""
+"""The style sheet and the pieces of markup that all HTML reports share.
+
+`document` wraps the body of a report into a whole page. The other functions each return a small piece of HTML, such as
+a table or a verdict's badge. They escape all text that comes from the data, unless a docstring asks for HTML.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +11,15 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from spark_histtest._results.model import Record
-from spark_histtest._results.text.summary import title
+from spark_histtest._results.text.common import title
 
-DETAILED = 60  # results that get charts; a table lists them all
-_LONG_NAME = 28  # characters
+MOST_SECTIONS = 60  # so many results get a section with charts; the table at the top lists them all
+_LONGEST_UNBROKEN_NAME = 28  # characters
+# A long name may break after an underscore, a dot or a slash, or else after 24 characters.
 _NAME_PART = re.compile(r"[^_./]{0,24}[_./]|[^_./]{1,24}")
+# A date with an optional time (group 1), a word, or a character that must be escaped.
 _DATE_OR_WORD = re.compile(r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:[\d:]*\d(?:\.\d+)?Z?)?)|\w[\w./]*|[&<>\"']")
-STYLE = """
+_STYLE = """
 .histtest{font:15px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:800px;margin:0 auto}
 .histtest{padding:16px 20px;overflow-wrap:break-word}.histtest time{white-space:nowrap}
 .histtest h1,.histtest h2{font-size:22px;margin:24px 0 6px}.histtest h3{font-size:16px;margin:20px 0 4px}
@@ -55,42 +61,68 @@ STYLE = """
 """
 
 
-def wrapping(text: str) -> str:
-    """Escaped. No line breaks inside a date, nor inside a name that is short enough for a table."""
+def text_html(text: str) -> str:
+    """Plain text as escaped HTML, with hints for line breaks: none inside a date, and some inside a long name."""
+    return _DATE_OR_WORD.sub(_word_html, text)
 
-    def kept(found: re.Match[str]) -> str:
-        if found[1]:
-            return f"<time>{found[1]}</time>"
-        return (
-            "<wbr>".join(map(escape, _NAME_PART.findall(found[0]))) if len(found[0]) > _LONG_NAME else escape(found[0])
-        )
 
-    return _DATE_OR_WORD.sub(kept, text)
+def _word_html(match: re.Match[str]) -> str:
+    word, date = match[0], match[1]
+    if date:
+        return f"<time>{date}</time>"
+    if len(word) > _LONGEST_UNBROKEN_NAME:
+        return "<wbr>".join(map(escape, _NAME_PART.findall(word)))
+    return escape(word)
 
 
 def badge(result: Record) -> str:
+    """The verdict as a coloured label."""
     return f'<span class="badge {escape(result.verdict)}">{escape(result.verdict)}</span>'
 
 
 def link(result: Record, number: int) -> str:
-    """To the result's section, if it has one."""
-    return f'<a href="#result-{number}">{wrapping(title(result))}</a>' if number < DETAILED else wrapping(title(result))
+    """The result's title, as a link to its section if it has one. `number` is its place in the report, from 0."""
+    name = text_html(title(result))
+    return f'<a href="#result-{number}">{name}</a>' if number < MOST_SECTIONS else name
+
+
+def section_opening(result: Record, number: int) -> str:
+    """The heading that `link` points to, with the verdict, and then the reason."""
+    return f'<h2 id="result-{number}">{text_html(title(result))} {badge(result)}</h2><p>{text_html(result.reason)}</p>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "plain") -> str:
-    """The cells are HTML already."""
-    head = f"<tr>{''.join(f'<th>{name}</th>' for name in header)}</tr>"
-    body = "".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
+    """A table that scrolls sideways if it is too wide. The cells must be HTML already."""
+    head = _table_row("th", header)
+    body = "".join(_table_row("td", row) for row in rows)
     return f'<div style="overflow-x:auto"><table class="{style}">{head}{body}</table></div>'
 
 
+def _table_row(tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>"
+
+
 def bullets(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{wrapping(item)}</li>' for item in items)}</ul>"
+    return "<ul>" + "".join(f"<li>{text_html(item)}</li>" for item in items) + "</ul>"
+
+
+def aside(sentences: Iterable[str]) -> str:
+    """The sentences as one paragraph in small print."""
+    return f'<p class="aside">{escape(" ".join(sentences))}</p>'
+
+
+def log_scale_remark(**is_logarithmic: bool) -> str:
+    """The end of a caption, such as " Log scale for values.", from a flag for each axis. Empty if all are linear."""
+    names = [name for name, is_log in is_logarithmic.items() if is_log]
+    return f" Log scale for {' and '.join(names)}." if names else ""
 
 
 def document(name: str, content: str, fragment: bool) -> str:
-    """With `fragment`, just the part that a notebook embeds. Its styles touch nothing outside it."""
-    body = f'<div class="histtest"><style>{STYLE}</style>{content}</div>'
+    """A whole page around `content`, which must be HTML already.
+
+    With `fragment`, it is only the part that a notebook embeds. The style sheet touches nothing outside that part.
+    """
+    body = f'<div class="histtest"><style>{_STYLE}</style>{content}</div>'
     if fragment:
         return body
     return (

@@ -1,90 +1,136 @@
-"""The report of `monitor`: each watched figure over time, with its usual band. The unusual ones come first."""
+"""The HTML report of `monitor`.
+
+`monitor_content` takes the results of one period, and returns the body of the page, for `page.py`. That is a headline,
+one table of all the columns, and then a section for each column. A section draws each metric over time with its usual
+band, like a control chart, and has the unusual metrics first.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from html import escape
+from typing import NamedTuple
 
 from spark_histtest._columns.units import Units
 from spark_histtest._results.model import ACCEPT, Figure, Record
 from spark_histtest._results.pages import axes
 from spark_histtest._results.pages.canvas import Canvas
-from spark_histtest._results.pages.html import DETAILED, badge, bullets, link, table, wrapping
-from spark_histtest._results.text.summary import shared_notes, tally, title
+from spark_histtest._results.pages.html import (
+    MOST_SECTIONS,
+    aside,
+    badge,
+    bullets,
+    link,
+    section_opening,
+    table,
+    text_html,
+)
+from spark_histtest._results.text.common import shared_notes, unshared_notes, verdict_counts
 from spark_histtest._results.text.whole_tables import monitor_headline
 from spark_histtest._results.wording import counted, figure_text
 
-_WIDE = 50  # sizes that span so many times their least get a log scale
+_WIDEST_LINEAR_RATIO = 50  # sizes whose greatest is more times their least get a log scale
+_HEADROOM = 1.08  # the top of a y axis, as a multiple of the greatest value on it
+_TALLEST_BAND = 3  # times the greatest value: a band is cut off there, so that it cannot flatten the values
+_UNUSUAL_HEIGHT, _USUAL_HEIGHT = 150, 90  # of a chart, in pixels
+_TODAY_RADIUS, _EARLIER_RADIUS = 6, 3  # of a dot, in pixels
+
+
+class _Point(NamedTuple):
+    """A metric in one period, with the ends of its usual band."""
+
+    time: Fraction  # in seconds
+    period: str
+    value: float
+    low: float
+    high: float
 
 
 def monitor_content(results: Sequence[Record]) -> str:
-    """`results` are in order of urgency."""
+    """The body of the report. `results` must be sorted with the worst first."""
     shared = shared_notes(results)
-    rows = (
-        [link(each, number), badge(each), "" if each.verdict == ACCEPT and not each.evidence else wrapping(each.reason)]
-        for number, each in enumerate(results)
-    )
-    aside = [
-        "Each chart has a figure in each period, and today's is the large dot. The shaded band is what would be usual.",
-        *([f"The first {DETAILED} results are drawn."] if len(results) > DETAILED else []),
-        *shared,
+    opening = f'<h1>{escape(monitor_headline(results))}</h1><p class="lead">{escape(verdict_counts(results))}.</p>'
+    rows = [_table_row(result, number) for number, result in enumerate(results)]
+    verdicts = table(["column", "verdict", "what is unusual"], rows, "columns")
+    notes = [
+        "Each chart has a figure in each period, and today's is the large dot. The shaded band is what would be usual."
     ]
-    sections = (_section(each, number, shared) for number, each in enumerate(results[:DETAILED]))
-    return (
-        f'<h1>{escape(monitor_headline(results))}</h1><p class="lead">{escape(tally(results))}.</p>'
-        f"{table(['column', 'verdict', 'what is unusual'], rows, 'columns')}"
-        f'<p class="aside">{escape(" ".join(aside))}</p>{"".join(sections)}'
-    )
+    if len(results) > MOST_SECTIONS:
+        notes.append(f"The first {MOST_SECTIONS} results are drawn.")
+    sections = [_section(result, number, shared) for number, result in enumerate(results[:MOST_SECTIONS])]
+    return "".join([opening, verdicts, aside([*notes, *shared]), *sections])
+
+
+def _table_row(result: Record, number: int) -> list[str]:
+    has_nothing_to_report = result.verdict == ACCEPT and not result.evidence
+    return [link(result, number), badge(result), "" if has_nothing_to_report else text_html(result.reason)]
+
+
+def _is_unusual(metric: Figure) -> bool:
+    return metric.score > 1
 
 
 def _section(result: Record, number: int, shared: Sequence[str]) -> str:
-    charts = [(each.score > 1, _chart(each, result.periods or ())) for each in result.figures or ()]
-    unusual, usual = ([chart for is_unusual, chart in charts if is_unusual == wanted] for wanted in (True, False))
-    parts = [f'<h2 id="result-{number}">{wrapping(title(result))} {badge(result)}</h2><p>{wrapping(result.reason)}</p>']
-    if more := [item.text for item in result.evidence if item.text not in result.reason]:
-        parts.append(bullets(more))
-    rest = f'<div class="tiles">{"".join(usual)}</div>'
-    if unusual and usual:
-        rest = f"<details><summary>{counted(len(usual), 'figure')} as usual</summary>{rest}</details>"
-    notes = " ".join(note for note in result.notes if note not in shared)
-    return f'<section>{"".join(parts)}{"".join(unusual)}{rest}<p class="aside">{escape(notes)}</p></section>'
+    """One column in full. Its usual metrics get small charts, which are folded away if any metric is unusual."""
+    metrics = result.figures or ()
+    periods = result.periods or ()
+    unusual_charts = [_metric_chart(metric, periods) for metric in metrics if _is_unusual(metric)]
+    usual_charts = [_metric_chart(metric, periods) for metric in metrics if not _is_unusual(metric)]
+    tiles = f'<div class="tiles">{"".join(usual_charts)}</div>'
+    if unusual_charts and usual_charts:
+        tiles = f"<details><summary>{counted(len(usual_charts), 'figure')} as usual</summary>{tiles}</details>"
+
+    parts = [section_opening(result, number)]
+    if findings := [finding.text for finding in result.evidence if finding.text not in result.reason]:
+        parts.append(bullets(findings))
+    parts += [*unusual_charts, tiles, aside(unshared_notes(result, shared))]
+    return f"<section>{''.join(parts)}</section>"
 
 
-def _chart(figure: Figure, periods: Sequence[str]) -> str:
-    times = [Units("timestamp").key(period) for period in periods]
-    known = [
-        (time, period, value, low, high)
-        for time, period, value, low, high in zip(times, periods, figure.values, figure.low, figure.high, strict=True)
+def _metric_chart(metric: Figure, periods: Sequence[str]) -> str:
+    """One metric over time, as a line with a dot for each period, over its usual band. The last period is today."""
+    units = Units("timestamp")
+    times = [units.key(period) for period in periods]
+    points = [
+        _Point(time, period, value, low, high)
+        for time, period, value, low, high in zip(times, periods, metric.values, metric.low, metric.high, strict=True)
         if value is not None and low is not None and high is not None
     ]
-    values = [value for _, _, value, _, _ in known]
-    canvas = Canvas(
-        axes.in_units(times[0], times[-1], Units("timestamp"), most=5),
-        _heights(figure.unit, values, max(high for *_, high in known)),
-    )
-    edge = [(time, high) for time, _, _, _, high in known] + [(time, low) for time, _, _, low, _ in reversed(known)]
-    canvas.line("band", edge)
-    canvas.line("trace", ((time, value) for time, _, value, _, _ in known))
-    for time, period, value, low, high in known:
-        shown = [figure_text(each, figure.unit) for each in (value, low, high)]
-        style = "reject" if not low <= value <= high else "bar"
-        if time == times[-1]:
-            style = "reject" if figure.score > 1 else "accept"
-        canvas.dot(
-            style,
-            time,
-            value,
-            f"{period}: {shown[0]}; usual is {shown[1]} to {shown[2]}",
-            6 if time == times[-1] else 3,
-        )
-    return canvas.figure(figure.name, escape(figure.name), 150 if figure.score > 1 else 90)
+    x = axes.in_units(times[0], times[-1], units, most=5)
+    y = _metric_axis(metric.unit, [point.value for point in points], max(point.high for point in points))
+    canvas = Canvas(x, y)
+    upper_edge = [(point.time, point.high) for point in points]
+    lower_edge = [(point.time, point.low) for point in reversed(points)]
+    canvas.line("band", upper_edge + lower_edge)
+    canvas.line("trace", [(point.time, point.value) for point in points])
+    for point in points:
+        if point.time == times[-1]:
+            style = "reject" if _is_unusual(metric) else "accept"
+            radius = _TODAY_RADIUS
+        else:
+            style = "bar" if point.low <= point.value <= point.high else "reject"
+            radius = _EARLIER_RADIUS
+        canvas.dot(style, point.time, point.value, _tooltip(point, metric.unit), radius)
+    height = _UNUSUAL_HEIGHT if _is_unusual(metric) else _USUAL_HEIGHT
+    return canvas.figure(metric.name, escape(metric.name), height)
 
 
-def _heights(unit: str, values: Sequence[float], band: float) -> axes.Axis:
-    if unit == "size" and max(values) > _WIDE * min(values) > 0:
-        return axes.logarithmic(min(values) / 2, 2 * max(values), min(values) / 10, 5)
+def _tooltip(point: _Point, unit: str) -> str:
+    value, low, high = (figure_text(number, unit) for number in (point.value, point.low, point.high))
+    return f"{point.period}: {value}; usual is {low} to {high}"
+
+
+def _metric_axis(unit: str, values: Sequence[float], band_top: float) -> axes.Axis:
+    """The y axis for a metric: logarithmic for sizes that vary widely, centred on 0 for hours, and otherwise from 0."""
+    least, greatest = min(values), max(values)
+    if unit == "size" and greatest > _WIDEST_LINEAR_RATIO * least > 0:
+        return axes.logarithmic(least / 2, 2 * greatest, knee=least / 10, most=5)
     if unit == "hours":
-        reach = 1.08 * max(*map(abs, values), abs(band))
-        return axes.linear(-reach, reach, 4)
-    top = 1.08 * max(*values, min(band, 3 * max(values)) or band) or 1
-    return axes.linear(0, min(top, 1), 4, suffix="%") if unit == "share" else axes.linear(0, top, 4)
+        extent = _HEADROOM * max(*map(abs, values), abs(band_top))
+        return axes.linear(-extent, extent, most=4)
+    visible_band_top = min(band_top, _TALLEST_BAND * greatest) or band_top  # the whole band, if every value is 0
+    top = _HEADROOM * max(greatest, visible_band_top) or 1
+    if unit == "share":
+        return axes.linear(0, min(top, 1), most=4, suffix="%")
+    return axes.linear(0, top, most=4)

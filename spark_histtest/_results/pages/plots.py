@@ -1,4 +1,9 @@
-"""A column's shares of even cells, over an axis in its units."""
+"""Binned charts of an ordered column, for the reports of `drift` and `profile`.
+
+Both functions take a `Plot`, which has the edges of the bins and each sample's share of every bin, and return an HTML
+figure. `drift_chart` draws today's sample over the baseline's. `profile_chart` draws one sample under its fitted
+histogram.
+"""
 
 from __future__ import annotations
 
@@ -12,80 +17,117 @@ from spark_histtest._columns.units import Units
 from spark_histtest._results.model import Evidence, Plot
 from spark_histtest._results.pages import axes
 from spark_histtest._results.pages.canvas import Canvas, Step
+from spark_histtest._results.pages.html import log_scale_remark
 from spark_histtest._results.profile_model import Fit
 from spark_histtest._results.wording import percent
 
-_SPIKE = 12  # times the other cells: beside such a one, shares get a log scale
+OLD_AND_NEW_LEGEND = '<i class="key old"></i>baseline <i class="key new"></i>today'
+
+# Shares get a log scale if many bins are filled, and one or two of each sample are spikes far above all the others.
+_MOST_FILLED_BINS_WITHOUT_SPIKE = 12
+_SPIKES_A_SAMPLE = 2
+_SPIKE_RATIO = 12
+_SMALLEST_KNEE = 1e-4  # of that log scale
+_HEADROOM = 1.05  # the top of a linear scale, as a multiple of the greatest share
+_NEGLIGIBLE_SHARE = 6e-4  # beyond the axis: the caption would round it to about 0.0%
+_PROFILE_CHART_HEIGHT = 100  # pixels
 
 
-class _Drawing:
-    def __init__(self, plot: Plot, is_small: bool) -> None:
-        self._plot, self.units = plot, Units(plot.type, plot.scale)
-        self.edges = list(map(self.place, plot.edges))
-        heights = sorted((share for shares in plot.shares for share in shares if share), reverse=True) or [1.0]
-        self._is_spiked = len(heights) > _SPIKE and heights[0] > _SPIKE * heights[2 * len(plot.shares)]
-        y = axes.linear(0, min(1.05 * heights[0], 1), 4 if is_small else 5, suffix="%")
-        if self._is_spiked:
-            log = axes.logarithmic(0, 1, max(heights[-1], 1e-4), 5)
-            y = axes.Axis(
-                0, 1, [axes.Tick(each.value, f"{axes.number_text(100 * each.value)}%") for each in log.ticks], log.knee
-            )
-        self.canvas = Canvas(axes.in_units(self.edges[0], self.edges[-1], self.units, plot.knee), y)
+def drift_chart(plot: Plot, evidence: Sequence[Evidence]) -> str:
+    """Today's shares over the baseline's, with a highlight on the first range that the evidence says has moved."""
+    chart = _BinnedChart(plot, most_y_ticks=5)
+    legend = OLD_AND_NEW_LEGEND
+    for finding in evidence:
+        if finding.kind in ("mass", "new") and finding.low and finding.high:
+            chart.highlight(finding.low, finding.high, finding.text)
+            legend += ' <i class="key moved"></i>moved most'
+            break  # the range that gained and the range that lost would together often cover the whole axis
+    chart.draw("old", plot.shares[0])
+    chart.draw("new", plot.shares[1])
+    chart.add_tooltips()
+    return chart.canvas.figure("Old against new", f"Share of the values:{legend}.{chart.remarks()}")
 
-    def place(self, value: str) -> Fraction:
+
+def profile_chart(plot: Plot, fit: Fit | None) -> str:
+    """A small chart of a column's shares as a shaded area, with its fitted histogram as a line if it has one."""
+    chart = _BinnedChart(plot, most_y_ticks=4)
+    chart.draw("data", plot.shares[0])
+    if fit and fit.histogram:
+        chart.draw("fit", _fitted_shares(chart, fit))
+    chart.add_tooltips()
+    return chart.canvas.figure("The values, and their fitted histogram", chart.remarks(), _PROFILE_CHART_HEIGHT)
+
+
+def _fitted_shares(chart: _BinnedChart, fit: Fit) -> list[float]:
+    """The histogram's mass in each of the chart's bins: the differences of its cdf at their edges."""
+    if chart.units.kind in ("decimal", "float") and fit.resolution:
+        last_value_width = Fraction(fit.resolution)
+    else:
+        last_value_width = 1 / chart.units.per_unit
+    piece_edges = [chart.x_of(piece.low) for piece in fit.histogram]
+    piece_edges.append(chart.x_of(fit.histogram[-1].high) + last_value_width)
+    cdf_at_piece_edges = np.cumsum([0, *(piece.mass for piece in fit.histogram)])
+
+    def from_first_edge(edges: Sequence[Fraction]) -> list[float]:
+        """Subtract before converting, since floats could not tell apart a narrow range of huge values."""
+        return [float(edge - chart.edges[0]) for edge in edges]
+
+    cdf_at_bin_edges = np.interp(from_first_edge(chart.edges), from_first_edge(piece_edges), cdf_at_piece_edges)
+    return np.diff(cdf_at_bin_edges).tolist()
+
+
+class _BinnedChart:
+    """A canvas whose axes suit a `Plot`, with the steps that both charts share."""
+
+    def __init__(self, plot: Plot, most_y_ticks: int) -> None:
+        self._plot = plot
+        self.units = Units(plot.type, plot.scale)
+        self.edges = list(map(self.x_of, plot.edges))
+        self._y = _share_axis(plot, most_y_ticks)
+        self.canvas = Canvas(axes.in_units(self.edges[0], self.edges[-1], self.units, plot.knee), self._y)
+
+    def x_of(self, value: str) -> Fraction:
+        """A value of the column as a number on the x axis, on which times are in seconds."""
         return Fraction(self.units.key(value) / self.units.per_unit)
 
     def draw(self, style: str, shares: Sequence[float]) -> None:
-        cells = zip(itertools.pairwise(self.edges), shares, strict=True)
-        self.canvas.steps(style, [Step(left, right, share) for (left, right), share in cells])
+        """Draw a share for each bin, as a step function."""
+        bins = zip(itertools.pairwise(self.edges), shares, strict=True)
+        self.canvas.steps(style, [Step(left, right, share) for (left, right), share in bins])
 
-    def explain(self, joiner: str) -> None:
-        names = [each.removesuffix(".0") for each in self._plot.edges]
-        for at, shares in enumerate(zip(*self._plot.shares, strict=True)):
-            left, right = self.edges[at : at + 2]
-            is_single = self.units.kind != "float" and (right - left) * self.units.per_unit == 1
-            name = names[at] if is_single else f"{names[at]} to under {names[at + 1]}"
+    def highlight(self, low: str, high: str, tooltip: str) -> None:
+        """Colour the background from `low` to the end of the bin that holds `high`."""
+        left, last = self.x_of(low), self.x_of(high)
+        right = next((edge for edge in self.edges if edge > last), last)
+        self.canvas.strip(left, right, tooltip, "moved")
+
+    def add_tooltips(self) -> None:
+        """Give each bin that is not empty a tooltip with its range and each sample's share."""
+        edge_texts = [edge.removesuffix(".0") for edge in self._plot.edges]
+        for index, shares in enumerate(zip(*self._plot.shares, strict=True)):
+            left, right = self.edges[index : index + 2]
+            is_one_value = self.units.kind != "float" and (right - left) * self.units.per_unit == 1
+            name = edge_texts[index] if is_one_value else f"{edge_texts[index]} to under {edge_texts[index + 1]}"
             if any(shares):
-                self.canvas.strip(left, right, f"{name}: {joiner.join(map(percent, shares))}")
+                self.canvas.strip(left, right, f"{name}: {' → '.join(map(percent, shares))}")
 
-    @property
     def remarks(self) -> str:
-        beyond = max(1 - sum(shares) for shares in self._plot.shares if any(shares))
-        logs = " and ".join(
-            name for name, is_log in (("values", self._plot.knee), ("shares", self._is_spiked)) if is_log
-        )
-        return (f" Log scale for {logs}." if logs else "") + (
-            f" {beyond:.1%} lie beyond the axis." if beyond > 6e-4 else ""
-        )
+        """The end of the caption: which scales are logarithmic, and what share of the values is not drawn."""
+        remarks = log_scale_remark(values=bool(self._plot.knee), shares=bool(self._y.knee))
+        beyond_axis = max(1 - sum(shares) for shares in self._plot.shares if any(shares))
+        if beyond_axis > _NEGLIGIBLE_SHARE:
+            remarks += f" {beyond_axis:.1%} lie beyond the axis."
+        return remarks
 
 
-def old_and_new(plot: Plot, evidence: Sequence[Evidence]) -> str:
-    drawing = _Drawing(plot, is_small=False)
-    moved = next((each for each in evidence if each.kind in ("mass", "new") and each.low and each.high), None)
-    if moved:  # only the first: with its counterpart, it often covers the whole axis
-        low, high = drawing.place(moved.low or ""), drawing.place(moved.high or "")
-        drawing.canvas.strip(low, next((edge for edge in drawing.edges if edge > high), high), moved.text, "moved")
-    drawing.draw("old", plot.shares[0])
-    drawing.draw("new", plot.shares[1])
-    drawing.explain(" → ")
-    keys = '<i class="key old"></i>baseline <i class="key new"></i>today'
-    marked = ' <i class="key moved"></i>moved most' if moved else ""
-    return drawing.canvas.figure("Old against new", f"Share of the values:{keys}{marked}.{drawing.remarks}")
-
-
-def with_fit(plot: Plot, fit: Fit | None) -> str:
-    drawing = _Drawing(plot, is_small=True)
-    drawing.draw("data", plot.shares[0])
-    if fit and (pieces := fit.histogram):
-        is_on_grid = plot.type in ("decimal", "float") and fit.resolution
-        grain = Fraction(fit.resolution or 0) if is_on_grid else 1 / drawing.units.per_unit
-        edges = [float(drawing.place(each.low) - drawing.edges[0]) for each in pieces]
-        edges.append(float(drawing.place(pieces[-1].high) + grain - drawing.edges[0]))
-        below = np.interp(
-            [float(each - drawing.edges[0]) for each in drawing.edges],
-            edges,
-            np.cumsum([0, *(each.mass for each in pieces)]),
-        )
-        drawing.draw("fit", np.diff(below).tolist())
-    drawing.explain("")
-    return drawing.canvas.figure("The values, and their fitted histogram", drawing.remarks, 100)
+def _share_axis(plot: Plot, most_ticks: int) -> axes.Axis:
+    """The y axis, in percent. It has a log scale if a spike would otherwise flatten the other bins."""
+    all_shares = itertools.chain.from_iterable(plot.shares)
+    heights = sorted(filter(None, all_shares), reverse=True) or [1.0]
+    most_spikes = _SPIKES_A_SAMPLE * len(plot.shares)
+    has_spike = len(heights) > _MOST_FILLED_BINS_WITHOUT_SPIKE and heights[0] > _SPIKE_RATIO * heights[most_spikes]
+    if not has_spike:
+        return axes.linear(0, min(_HEADROOM * heights[0], 1), most_ticks, suffix="%")
+    log_axis = axes.logarithmic(0, 1, knee=max(heights[-1], _SMALLEST_KNEE), most=5)
+    percent_ticks = [axes.Tick(tick.value, f"{axes.number_text(100 * tick.value)}%") for tick in log_axis.ticks]
+    return axes.Axis(0, 1, percent_ticks, log_axis.knee)

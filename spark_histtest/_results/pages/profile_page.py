@@ -1,4 +1,9 @@
-"""The report of `profile`: a small chart for each column, with its fitted histogram."""
+"""The HTML report of `profile`.
+
+`profile_page` takes a profile and returns the page as a string, for --report and for notebooks. The page has a tile for
+each column and group, with a description of its values and a small chart: the fitted histogram for an ordered column,
+and otherwise the commonest labels.
+"""
 
 from __future__ import annotations
 
@@ -6,29 +11,39 @@ from collections.abc import Callable
 from html import escape
 
 from spark_histtest._results.model import Plot
-from spark_histtest._results.pages.html import bullets, document, wrapping
-from spark_histtest._results.pages.plots import with_fit
+from spark_histtest._results.pages.html import aside, bullets, document, text_html
+from spark_histtest._results.pages.plots import profile_chart
 from spark_histtest._results.profile_model import SHOWN_LABELS, ColumnProfile, ProfileRecord
-from spark_histtest._results.text.profiles import label_counts, profile_notes, values_of
-from spark_histtest._results.text.summary import title
+from spark_histtest._results.text.column_values import describe_values, label_counts
+from spark_histtest._results.text.common import title
+from spark_histtest._results.text.profiles import profile_notes
 from spark_histtest._results.wording import counted, percent
 
-_DRAWN = 500  # columns and groups
-_LONGEST = 32  # characters of a label
+_MOST_CHARTS = 500  # later tiles have only their text
+_LONGEST_LABEL = 32  # characters; a longer one is cut short
+
+# Bins a column's stored sketches. The caller passes it in, because it is in `_drift/`, which imports this folder.
+PlotOf = Callable[[ColumnProfile], Plot | None]
 
 
-def profile_page(
-    profile: ProfileRecord, plot_of: Callable[[ColumnProfile], Plot | None], fragment: bool = False
-) -> str:
-    names = {each.column for each in profile.columns}
-    rows = sum(each.rows.total for each in profile.columns if each.column == profile.columns[0].column)
+def profile_page(profile: ProfileRecord, plot_of: PlotOf, fragment: bool = False) -> str:
+    """The report on a profile. With `fragment`, it is only the part that a notebook embeds."""
+    names = {column.column for column in profile.columns}
+    groups_of_first_column = [column for column in profile.columns if column.column == profile.columns[0].column]
+    rows = sum(group.rows.total for group in groups_of_first_column)
     heading = f"{counted(len(names), 'column')}, {counted(rows, 'row')}"
-    tiles = (_tile(each, _chart(each, plot_of) if at < _DRAWN else "") for at, each in enumerate(profile.columns))
-    key = "Shaded: the share of the values in each range. The line is the fitted histogram."
-    rest = f" The first {_DRAWN} are drawn." if len(profile.columns) > _DRAWN else ""
-    notes = [*(f"Skipped {each.column!r}: {each.reason}." for each in profile.skipped), *profile_notes(profile)]
+
+    legend = ["Shaded: the share of the values in each range. The line is the fitted histogram."]
+    if len(profile.columns) > _MOST_CHARTS:
+        legend.append(f"The first {_MOST_CHARTS} are drawn.")
+    tiles = []
+    for number, column in enumerate(profile.columns):
+        chart = _chart(column, plot_of) if number < _MOST_CHARTS else ""
+        tiles.append(_tile(column, chart))
+    notes = [f"Skipped {skipped.column!r}: {skipped.reason}." for skipped in profile.skipped]
+    notes += profile_notes(profile)
     content = (
-        f'<h1>{heading}</h1><p class="aside">{key}{rest}</p><div class="tiles">{"".join(tiles)}</div>'
+        f'<h1>{heading}</h1>{aside(legend)}<div class="tiles">{"".join(tiles)}</div>'
         f'<div class="aside">{bullets(notes)}</div>'
     )
     return document(heading, content, fragment)
@@ -38,19 +53,31 @@ def _tile(column: ColumnProfile, chart: str) -> str:
     missing = f", {percent(column.missing_share)} missing" if column.missing_share else ""
     rows = f", {counted(column.rows.total, 'row')}" if column.group else ""
     return (
-        f'<div><h3>{wrapping(title(column))} <span class="aside">{escape(column.type)}{rows}{missing}</span></h3>'
-        f'<p class="aside">{wrapping(values_of(column))}</p>{chart}</div>'
+        f'<div><h3>{text_html(title(column))} <span class="aside">{escape(column.type)}{rows}{missing}</span></h3>'
+        f'<p class="aside">{text_html(describe_values(column))}</p>{chart}</div>'
     )
 
 
-def _chart(column: ColumnProfile, plot_of: Callable[[ColumnProfile], Plot | None]) -> str:
-    if column.ends:
-        plot = plot_of(column) if column.ends[0] != column.ends[1] else None
-        return with_fit(plot, column.fit) if plot else ""
-    rows, top = column.sampled_values, label_counts(column).most_common(SHOWN_LABELS)
-    cells = "".join(
-        f'<span title="{escape(label)}">{escape(label if len(label) <= _LONGEST else f"{label[:_LONGEST]}…")}</span>'
-        f'<span><i class="new" style="width:{count / top[0][1]:.1%}"></i></span><span>{percent(count / rows)}</span>'
-        for label, count in top
-    )
-    return f'<figure><div class="cells">{cells}</div></figure>'
+def _chart(column: ColumnProfile, plot_of: PlotOf) -> str:
+    """The chart in a column's tile. It is empty for an ordered column with a single value."""
+    if not column.ends:
+        return _label_bars(column)
+    if column.ends[0] == column.ends[1]:
+        return ""
+    plot = plot_of(column)
+    return profile_chart(plot, column.fit) if plot else ""
+
+
+def _label_bars(column: ColumnProfile) -> str:
+    """A horizontal bar for each of the commonest labels, with its share of the sampled values."""
+    commonest = label_counts(column).most_common(SHOWN_LABELS)
+    greatest_count = max((count for _, count in commonest), default=0)
+    rows = []
+    for label, count in commonest:
+        short_label = label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}…"
+        rows.append(
+            f'<span title="{escape(label)}">{escape(short_label)}</span>'
+            f'<span><i class="new" style="width:{count / greatest_count:.1%}"></i></span>'
+            f"<span>{percent(count / column.sampled_values)}</span>"
+        )
+    return f'<figure><div class="cells">{"".join(rows)}</div></figure>'

@@ -1,66 +1,103 @@
-"""The few lines that a result prints as."""
+"""Results as text for a terminal.
+
+`summary` takes one result and returns the few lines that it prints as: the verdict, the distance, the fitted pieces and
+the evidence. It is the `repr` of a `Result`, and what the command line prints. `verdict_table` gives one line a result,
+for a run that has many.
+"""
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from spark_histtest._choices import Task
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import domain_of
-from spark_histtest._results.densities import columns, data_bars, fitted_bars
-from spark_histtest._results.model import Record
-from spark_histtest._results.profile_model import ColumnProfile
-from spark_histtest._results.text.brackets import cells_of_upper_end
-from spark_histtest._results.wording import counted
+from spark_histtest._results.model import REJECT, Record
+from spark_histtest._results.text.brackets import distance_bracket, ranges_of_upper_bound
+from spark_histtest._results.text.common import printable, shared_notes, texts_not_in_reason, title, verdict_counts
+from spark_histtest._results.text.sparklines import data_sparkline, fit_sparkline, sparkline
 
-_BLOCKS = " ▁▂▃▄▅▆▇█"
-_WIDTH = 64
-_PIECES = 5
-_URGENCY = {"reject": 0, "inconclusive": 1, "accept": 2}
+_MOST_PIECES = 5  # that a summary lists
+_MOST_FINDINGS = 3
 _SMALLEST_LOG10_P = -300  # a smaller p says nothing more
 
-
-def printable(text: object) -> str:
-    """Names and values come from the data; their control characters must not reach a terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+LabelledLine = tuple[str, str]  # a label for the margin, and the text beside it
 
 
-def by_urgency(results: Sequence[Record]) -> list[Record]:
-    """Rejects first, and among them the largest. `monitor` puts rows that are lost or doubled above what follows."""
+def summary(result: Record, plot: bool = False) -> str:
+    """A headline with the verdict and its reason, and below it a labelled line for each detail.
 
-    def size(result: Record) -> float:
-        if result.task != Task.MONITOR or result.verdict != "reject":
-            return result.distance.lower
-        return result.figures[0].score if result.figures and result.column is not None else math.inf
-
-    return sorted(results, key=lambda each: (_URGENCY.get(each.verdict, 0), -size(each)))
-
-
-def title(result: Record | ColumnProfile) -> str:
-    group = ", ".join(f"{name}={'null' if value is None else value}" for name, value in (result.group or {}).items())
-    unnamed = "(rows)" if getattr(result, "task", None) == Task.MONITOR else "data"
-    return (result.column or unnamed) + (f" [{group}]" if group else "")
-
-
-def bracket(result: Record) -> str:
-    """Where a reject has no measured size, no lower end is shown: a 0 would look like a measurement."""
-    lower, upper = result.distance.lower, result.distance.upper
-    if lower == 0 and upper >= 1:
-        return "not measured"
-    if lower == 0 and result.verdict == "reject":
-        return f"not measured, but at most {_rounded(upper, ROUND_CEILING)}"
-    return f"{_rounded(lower, ROUND_FLOOR)} to {_rounded(upper, ROUND_CEILING)}"
+    `plot` adds sparklines, which need a terminal that shows Unicode.
+    """
+    lines = list(facts(result).items())
+    lines += _under_one_label("fit", _piece_texts(result))
+    if result.tried:
+        lines.append(("tried", ", ".join(f"k={trial.k}: {trial.upper:.3g}" for trial in result.tried)))
+    lines += _under_one_label("evidence", texts_not_in_reason(result.evidence[:_MOST_FINDINGS], result.reason))
+    if plot:
+        lines += _plot_lines(result)
+    lines += [("note", note) for note in result.notes]
+    k_text = "" if result.task in (Task.DRIFT, Task.MONITOR) else f", k = {result.k}"
+    headline = f"{result.verdict}: {title(result)}{k_text}. {result.reason}"
+    details = [f"  {label:<10}{text}" for label, text in lines]
+    return "\n".join(map(printable, [headline, *details]))
 
 
-def _rounded(bound: float, way: str) -> str:
-    """To three digits, in the direction in which a bound stays true."""
-    return f"{float(Context(3, way).create_decimal(f'{bound:.12g}')):g}"
+def _under_one_label(label: str, texts: Sequence[str]) -> list[LabelledLine]:
+    return [(label if index == 0 else "", text) for index, text in enumerate(texts)]
+
+
+def _piece_texts(result: Record) -> list[str]:
+    pieces = result.histogram
+    texts = [f"{range_text(result, piece.low, piece.high)}: {piece.mass:.4g}" for piece in pieces[:_MOST_PIECES]]
+    if len(pieces) > _MOST_PIECES:
+        texts.append(f"and {len(pieces) - _MOST_PIECES} more pieces")
+    return texts
+
+
+def _plot_lines(result: Record) -> list[LabelledLine]:
+    densities = {"data": data_sparkline(result), "fitted": fit_sparkline(result)}
+    lines = [(label, f"|{line}|") for label, line in densities.items() if line]
+    if zoom := result.zoom:
+        place = "one period" if zoom.folded else f"from {zoom.low}"
+        lines.append(("zoom", f"|{sparkline(zoom.counts)}| {place}, width {zoom.scale} each"))
+    return lines
 
 
 def facts(result: Record) -> dict[str, str]:
+    """The main numbers of a result as text, by label: distance, rows, samples, domain and so on, where it has them."""
+    if result.task == Task.MONITOR:
+        return {"period": result.period or "", "rows": _rows_text(result)}
+    texts = {"distance": _distance_text(result), "rows": _rows_text(result), "samples": _samples_text(result)}
+    if domain := result.domain:
+        ends = range_text(result, domain.low, domain.high)
+        texts["domain"] = f"{ends}: n = {domain_of(domain).size:,} at resolution {domain.resolution}"
+    if certified := result.certified:
+        texts["certified"] = (
+            f"within {certified.upper:.3g} of a {certified.k}-histogram at resolution {certified.resolution}"
+        )
+    scores = encode(result.scores) or {}
+    score_texts = [f"{name} {value:.3g}" for name, value in scores.items() if value is not None]
+    if score_texts:
+        texts["scores"] = ", ".join(score_texts)
+    if result.log10_p is not None:
+        exponent = max(int(result.log10_p), _SMALLEST_LOG10_P)
+        texts["strength"] = f"p < 1e{exponent} against every {result.k}-histogram"
+    return texts
+
+
+def _distance_text(result: Record) -> str:
+    text = distance_bracket(result)
+    is_measured = result.distance.lower > 0 or result.distance.upper < 1
+    if is_measured:
+        reference = f"the nearest {result.k}-histogram" if result.task in (Task.TEST, Task.SELECT) else "the baseline"
+        text += f" from {reference}"
+    if ranges := ranges_of_upper_bound(result):
+        text += f"; the upper end is for moves between {ranges}"
+    return f"{text} (epsilon {result.epsilon:g}, delta {result.delta:.3g})"
+
+
+def _rows_text(result: Record) -> str:
     rows = result.rows
     left_out = {
         "null": rows.null,
@@ -69,90 +106,36 @@ def facts(result: Record) -> dict[str, str]:
         "outside the domain": rows.outside,
         "stray": rows.stray,
     }
-    to = f"the nearest {result.k}-histogram" if result.task in (Task.TEST, Task.SELECT) else "the baseline"
-    measured = bracket(result) + (f" from {to}" if result.distance.lower > 0 or result.distance.upper < 1 else "")
-    if cells := cells_of_upper_end(result):
-        measured += f"; the upper end is for moves between {cells}"
-    refitted = f"; {result.fitted_on:,} for the fit" if result.fitted_on else ""
-    found = {
-        "distance": f"{measured} (epsilon {result.epsilon:g}, delta {result.delta:.3g})",
-        "rows": ", ".join([f"{rows.total:,}", *(f"{count:,} {name}" for name, count in left_out.items() if count)]),
-        "samples": f"{result.samples:,}{refitted} (method {result.method}, target {result.target}, seed {result.seed})",
-    }
+    left_out_texts = [f"{count:,} {reason}" for reason, count in left_out.items() if count]
+    text = ", ".join([f"{rows.total:,}", *left_out_texts])
     if result.baseline_rows is not None:
-        found["rows"] += f"; {result.baseline_rows:,} in the baseline"
-    if result.task == Task.MONITOR:
-        return {"period": result.period or "", "rows": found["rows"]}
-    if text := result.domain:
-        found["domain"] = (
-            f"{shown_range(result, text.low, text.high)}: n = {domain_of(text).size:,} at resolution {text.resolution}"
-        )
-    if certified := result.certified:
-        found["certified"] = (
-            f"within {certified.upper:.3g} of a {certified.k}-histogram at resolution {certified.resolution}"
-        )
-    if result.scores and (given := {name: value for name, value in encode(result.scores).items() if value is not None}):
-        found["scores"] = ", ".join(f"{name} {value:.3g}" for name, value in given.items())
-    if result.log10_p is not None:
-        found["strength"] = f"p < 1e{max(int(result.log10_p), _SMALLEST_LOG10_P)} against every {result.k}-histogram"
-    return found
+        text += f"; {result.baseline_rows:,} in the baseline"
+    return text
 
 
-def shown_range(result: Record, low: str, high: str) -> str:
+def _samples_text(result: Record) -> str:
+    for_the_fit = f"; {result.fitted_on:,} for the fit" if result.fitted_on else ""
+    return f"{result.samples:,}{for_the_fit} (method {result.method}, target {result.target}, seed {result.seed})"
+
+
+def range_text(result: Record, low: str, high: str) -> str:
+    """A range of the result's domain as "low..high", with continuous values rounded for a reader."""
     assert result.domain is not None
     domain = domain_of(result.domain)
     return domain.shown_range(int(domain.units.key(low)), int(domain.units.key(high)))
 
 
-def _spark_line(heights: Sequence[float]) -> str:
-    top = max(heights) or 1
-    return "".join(_BLOCKS[max(round(8 * height / top), height > 0)] for height in heights)
-
-
-def summary(result: Record, plot: bool = False) -> str:
-    lines = list(facts(result).items())
-    pieces = result.histogram
-    lines += [
-        ("" if i else "fit", f"{shown_range(result, p.low, p.high)}: {p.mass:.4g}")
-        for i, p in enumerate(pieces[:_PIECES])
-    ]
-    if len(pieces) > _PIECES:
-        lines.append(("", f"and {len(pieces) - _PIECES} more pieces"))
-    if result.tried:
-        lines.append(("tried", ", ".join(f"k={trial.k}: {trial.upper:.3g}" for trial in result.tried)))
-    more = [item.text for item in result.evidence[:3] if item.text[1:] not in result.reason]
-    lines += [("" if i else "evidence", text) for i, text in enumerate(more)]
-    if plot:
-        for label, cells in (("data", data_bars(result)), ("fitted", fitted_bars(result))):
-            if cells:
-                lines.append((label, f"|{_spark_line(columns(cells, _WIDTH))}|"))
-        if zoom := result.zoom:
-            view = "one period" if zoom.folded else f"from {zoom.low}"
-            lines.append(("zoom", f"|{_spark_line(zoom.counts[:_WIDTH])}| {view}, width {zoom.scale} each"))
-    lines += [("note", note) for note in result.notes]
-    pieces_asked = "" if result.task in (Task.DRIFT, Task.MONITOR) else f", k = {result.k}"
-    head = f"{result.verdict}: {title(result)}{pieces_asked}. {result.reason}"
-    return "\n".join(map(printable, [head, *(f"  {label:<10}{text}" for label, text in lines)]))
-
-
-def shared_notes(results: Sequence[Record]) -> list[str]:
-    return [note for note in results[0].notes if all(note in each.notes for each in results)]
-
-
-def tally(results: Sequence[Record]) -> str:
-    counts = Counter(result.verdict for result in results)
-    return f"{counted(len(results), 'result')}: " + ", ".join(
-        f"{count:,} {verdict}" for verdict, count in sorted(counts.items())
-    )
-
-
 def verdict_table(results: Sequence[Record]) -> str:
-    """One line a result."""
-    lines = [
-        f"{each.verdict:<13}{title(each)}: k = {each.k}, distance {bracket(each)}, rows {facts(each)['rows']}"
-        + (f". {each.evidence[0].text}" if each.evidence and each.verdict == "reject" else "")
-        for each in results
-    ]
-    return "\n".join(
-        map(printable, [*lines, f"{tally(results)}. --json or --report gives the evidence.", *shared_notes(results)])
-    )
+    """A line for each result, then the number of each verdict, and the notes that all results share."""
+    lines = list(map(_verdict_line, results))
+    lines.append(f"{verdict_counts(results)}. --json or --report gives the evidence.")
+    lines += shared_notes(results)
+    return "\n".join(map(printable, lines))
+
+
+def _verdict_line(result: Record) -> str:
+    details = f"k = {result.k}, distance {distance_bracket(result)}, rows {_rows_text(result)}"
+    line = f"{result.verdict:<13}{title(result)}: {details}"
+    if result.evidence and result.verdict == REJECT:
+        line += f". {result.evidence[0].text}"
+    return line

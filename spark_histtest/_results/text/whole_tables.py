@@ -1,137 +1,127 @@
-"""Whole tables as text: a line for each column."""
+"""The results of `monitor` as text.
+
+`monitor_summary` takes the results of one period, and returns a headline followed by a line for each thing that needs
+attention. The command line and the Airflow operator print it. Results that probably have one cause share a line, so
+that a fault in fifty columns does not fill the screen.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from spark_histtest._results.model import Record, subject_of
-from spark_histtest._results.text.brackets import both_ends, cells_of_upper_end
-from spark_histtest._results.text.summary import by_urgency, printable, shared_notes, tally, title
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Evidence, Record, subject_of
+from spark_histtest._results.text.common import (
+    MOST_NAMED,
+    ROW_COUNT_TITLE,
+    by_urgency,
+    note_lines,
+    printable,
+    shared_notes,
+    title,
+    unshared_notes,
+    verdict_counts,
+)
 from spark_histtest._results.wording import counted, first_few
 
-_WIDEST = 40  # of a padded cell; a longer one only pushes its own line along
-_ALIKE = 0.25  # by so much of itself, one share of missing values may differ from another of the same cause
-_MOST_NAMED = 5
+_SAME_CAUSE_TOLERANCE = 0.25  # two shares of missing values that have one cause may differ by so much, relatively
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    rows = [list(map(printable, row)) for row in rows]
-    widths = [min(max(map(len, cells)), _WIDEST) for cells in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def fineness_notes(results: Sequence[Record]) -> list[str]:
-    cells = next(filter(None, map(cells_of_upper_end, results)), None)
-    if cells is None:
-        return []
-    return [f'"({cells})": the upper end counts only moves between so many ranges. Elsewhere it counts every move.']
-
-
-def what_moved(result: Record) -> str:
-    if result.verdict == "accept":
-        return result.evidence[0].text if result.evidence else ""
-    return result.evidence[0].text if result.verdict == "reject" and result.evidence else result.reason
-
-
-def by_note(columns: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
-    """Each note once, after the columns that have it."""
-    names: dict[str, list[str]] = {}
-    for name, notes in columns:
-        for note in notes:
-            names.setdefault(note, []).append(name)
-    return [f"{first_few(some, 5)}: {note}" for note, some in names.items()]
-
-
-def both_row_counts(results: Sequence[Record]) -> str:
-    """Of the groups that both sides have."""
-    by_group = {subject_of(each)[1]: each for each in results if each.baseline_rows is not None}.values()
-    new, old = sum(each.rows.total for each in by_group), sum(each.baseline_rows or 0 for each in by_group)
-    if any(by_group) and next(iter(by_group)).group:
-        return f"The {counted(len(by_group), 'group')} compared have {new:,} rows, against {old:,} in the baseline."
-    return f"The table has {new:,} rows, against {old:,} in the baseline." if by_group else ""
+def monitor_summary(results: Sequence[Record]) -> str:
+    """The lines on what is unusual, which earlier changes go on, and what could not be judged. The rest is counted."""
+    shared = shared_notes(results)
+    results = by_urgency(results)
+    unusual = [result for result in results if result.verdict == REJECT]
+    lasting = [result for result in results if _has_lasting_change(result)]
+    inconclusive = [result for result in results if result.verdict == INCONCLUSIVE]
+    lines = [
+        f"{monitor_headline(results)}.",
+        *map(_finding_line, _group_by_cause(unusual)),
+        *map(_finding_line, _group_by_cause(lasting)),
+        *_inconclusive_lines(inconclusive, len(results)),
+        _totals_line(results),
+        *shared,
+        *note_lines((title(result), unshared_notes(result, shared)) for result in unusual),
+    ]
+    return "\n".join(map(printable, lines))
 
 
 def monitor_headline(results: Sequence[Record]) -> str:
-    counts, period = Counter(each.verdict for each in results), results[0].period
-    if counts["reject"]:
-        return f"{period}: {counts['reject']:,} of {counted(len(results), 'result')} unusual"
-    if lasting := sum(map(_goes_on, results)):
-        return f"{period}: nothing is new, but {counted(lasting, 'change')} {'goes' if lasting == 1 else 'go'} on"
-    if counts["accept"]:
+    """The period and its outcome in a few words, such as "2026-03-01: 2 of 14 results unusual"."""
+    period = results[0].period
+    counts = Counter(result.verdict for result in results)
+    if counts[REJECT]:
+        return f"{period}: {counts[REJECT]:,} of {counted(len(results), 'result')} unusual"
+    if lasting := sum(map(_has_lasting_change, results)):
+        verb = "goes" if lasting == 1 else "go"
+        return f"{period}: nothing is new, but {counted(lasting, 'change')} {verb} on"
+    if counts[ACCEPT]:
         return f"{period}: nothing is unusual"
     return f"{period}: {'too early to judge' if results[0].needs else 'skipped'}"
 
 
-def _goes_on(result: Record) -> bool:
-    return result.verdict == "accept" and any(each.since for each in result.evidence)
+def _has_lasting_change(result: Record) -> bool:
+    """Whether the result raises no alarm, but reports a change that began in an earlier period."""
+    return result.verdict == ACCEPT and any(finding.since for finding in result.evidence)
 
 
-def monitor_summary(results: Sequence[Record]) -> str:
-    """What is unusual, what goes on, and what could not be judged. The rest is only counted."""
-    results, shared = by_urgency(results), shared_notes(results)
-    unusual = [each for each in results if each.verdict == "reject"]
-    found = [*map(_line_of, _by_cause(unusual)), *map(_line_of, _by_cause(list(filter(_goes_on, results))))]
-    young = _not_judged([each for each in results if each.verdict == "inconclusive"], len(results))
-    notes = by_note((title(each), [note for note in each.notes if note not in shared]) for each in unusual)
-    rows = next((f"{each.rows.total:,} rows; " for each in results if each.column is None and not each.group), "")
-    lines = [f"{monitor_headline(results)}.", *found, *young, f"{rows}{tally(results)}.", *shared, *notes]
-    return "\n".join(map(printable, lines))
+def _totals_line(results: Sequence[Record]) -> str:
+    for result in results:
+        is_row_count_of_table = result.column is None and not result.group
+        if is_row_count_of_table:
+            return f"{result.rows.total:,} rows; {verdict_counts(results)}."
+    return f"{verdict_counts(results)}."
 
 
-def _by_cause(results: Sequence[Record]) -> list[list[Record]]:
-    """Together those that say the same, and those that lack values in about as many rows, as blanked rows do."""
-
-    def are_alike(first: Record, other: Record) -> bool:
-        a, b = first.evidence[0], other.evidence[0]
-        is_as_missing = a.kind == b.kind == "missing" and (a.observed > a.expected) == (b.observed > b.expected)
-        return a.text == b.text or (is_as_missing and abs(a.observed - b.observed) <= _ALIKE * a.observed)
-
+def _group_by_cause(results: Sequence[Record]) -> list[list[Record]]:
+    """The results in lists whose first findings probably have the same cause. The order is kept."""
     causes: list[list[Record]] = []
     for result in results:
-        own = next((each for each in causes if are_alike(each[0], result)), None)
-        if own is None:
-            causes.append(own := [])
-        own.append(result)
+        for same_cause in causes:
+            if _have_same_cause(same_cause[0].evidence[0], result.evidence[0]):
+                same_cause.append(result)
+                break
+        else:
+            causes.append([result])
     return causes
 
 
-def _line_of(alike: Sequence[Record]) -> str:
-    first, others = alike[0], list(map(title, alike[1:]))
+def _have_same_cause(first: Evidence, other: Evidence) -> bool:
+    """Whether two findings have the same text, or find about the same share missing, as when whole rows are blank."""
+    if first.text == other.text:
+        return True
+    both_of_missing_values = first.kind == other.kind == "missing"
+    same_direction = (first.observed > first.expected) == (other.observed > other.expected)
+    similar_share = abs(first.observed - other.observed) <= _SAME_CAUSE_TOLERANCE * first.observed
+    return both_of_missing_values and same_direction and similar_share
+
+
+def _finding_line(same_cause: Sequence[Record]) -> str:
+    """The first result's finding, followed by the names of the other results."""
+    first, *others = same_cause
     line = f"  {title(first)}: {first.evidence[0].text}"
-    how_many = f"{len(others):,} more: " if len(others) > _MOST_NAMED else ""
-    return f"{line} Likewise {how_many}{first_few(others, _MOST_NAMED)}." if others else line
+    if not others:
+        return line
+    how_many = f"{len(others):,} more: " if len(others) > MOST_NAMED else ""
+    return f"{line} Likewise {how_many}{first_few(list(map(title, others)), MOST_NAMED)}."
 
 
-def _not_judged(results: Sequence[Record], of_all: int) -> list[str]:
-    """One line for all the groups that are too young, and one for each other reason."""
-    if len(results) == of_all and len({each.reason for each in results}) == 1:
-        return [results[0].reason]
-    young = {subject_of(each)[1]: each for each in results if each.group and each.column is None and each.needs}
-    if len(young) < 2:
-        young = {}
-    lines = by_note((title(each), [each.reason]) for each in results if subject_of(each)[1] not in young)
-    if young:
-        names = first_few([title(each).removeprefix("(rows) ") for each in young.values()], _MOST_NAMED)
-        most = max(each.needs.periods or 0 for each in young.values() if each.needs)
-        lines.append(
-            f"{len(young):,} groups are too young to judge, and need up to {counted(most, 'more period')}: {names}"
-        )
+def _inconclusive_lines(inconclusive: Sequence[Record], result_count: int) -> list[str]:
+    """A line for each reason why results could not be judged. Groups with too little history share one line."""
+    if len(inconclusive) == result_count and len({result.reason for result in inconclusive}) == 1:
+        return [inconclusive[0].reason]
+    row_counts_of_groups = [result for result in inconclusive if result.group and result.column is None]
+    young_groups = {subject_of(result).group: result for result in row_counts_of_groups if result.needs}
+    if len(young_groups) < 2:
+        young_groups = {}
+    others = [result for result in inconclusive if subject_of(result).group not in young_groups]
+    lines = note_lines((title(result), [result.reason]) for result in others)
+    if young_groups:
+        lines.append(_young_groups_line(list(young_groups.values())))
     return lines
 
 
-def drift_summary(results: Sequence[Record]) -> str:
-    """The worst first."""
-    results, shared = by_urgency(results), shared_notes(results)
-    rows = [[each.verdict, title(each), both_ends(each), what_moved(each)] for each in results]
-    lines = by_note((title(each), [note for note in each.notes if note not in shared]) for each in results)
-    last = (
-        f"{tally(results)} (epsilon {results[0].epsilon:g}, seed {results[0].seed}). {both_row_counts(results)}".strip()
-    )
-    return "\n".join(
-        [
-            *aligned([["verdict", "column", "rows moved", "what moved"], *rows]),
-            "",
-            *map(printable, [last, *fineness_notes(results), *shared, *lines]),
-        ]
-    )
+def _young_groups_line(groups: Sequence[Record]) -> str:
+    names = first_few([title(result).removeprefix(f"{ROW_COUNT_TITLE} ") for result in groups], MOST_NAMED)
+    periods = max(result.needs.periods or 0 for result in groups if result.needs)
+    return f"{len(groups):,} groups are too young to judge, and need up to {counted(periods, 'more period')}: {names}"

@@ -1,0 +1,21 @@
+"""The exit statuses of the command line, as docs/results.md lists them.
+
+A run that reaches a verdict exits with 0, whichever the verdict is, unless --fail-on names that verdict.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from spark_histtest._results.model import INCONCLUSIVE, REJECT
+
+SUCCESS = 0
+UNEXPECTED_ERROR = 1
+BAD_INPUT = 2  # any `HisttestError`
+OF_VERDICT = {REJECT: 3, INCONCLUSIVE: 4}  # with --fail-on
+INTERRUPTED = 130  # 128 + SIGINT, as shells report Ctrl-C
+
+
+def combined(statuses: Iterable[int]) -> int:
+    """The status of a run with several results or checks: the lowest that is a failure, or else success."""
+    return min((status for status in statuses if status != SUCCESS), default=SUCCESS)
