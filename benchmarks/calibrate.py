@@ -16,7 +16,7 @@ import numpy as np
 
 from spark_histtest._stats.sampling.stream import StreamSample
 from spark_histtest._stats.steps import Axis
-from spark_histtest._tester.adaptive.forecast import yardstick
+from spark_histtest._tester.adaptive.forecast import sample_complexity
 from spark_histtest._tester.paper.amplify import amplify
 from spark_histtest._tester.paper.constants import CALIBRATED, Constants
 
@@ -39,7 +39,7 @@ def measure(constants: Constants, setting: tuple[int, int, float], name: str, ru
         rng = np.random.default_rng(seed)
         sample = StreamSample(Axis(n), lambda size: source(size, rng).view(np.uint64), 10**9, rng)  # noqa: B023
         wrong += (amplify(sample, k, epsilon, 1 / 3, rng, constants).verdict == "reject") != (name in FAR)
-        samples.append(sample.used / yardstick(n, k, epsilon))
+        samples.append(sample.used / sample_complexity(n, k, epsilon))
     return wrong, statistics.median(samples)
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import table_source, whole_table
-from spark_histtest._monitor.history import History, Night
+from spark_histtest._monitor.history import History, PeriodProfile
 from spark_histtest._monitor.periods import Period, periods_needed, window_before
-from spark_histtest._monitor.run import judged
+from spark_histtest._monitor.run import judge_period
 from spark_histtest._results.model import Record
 
 from .nights import FAULTS, Targets
@@ -26,14 +26,14 @@ _EARLIER = 3  # periods, by which another fault came first
 
 @dataclass
 class Replay:
-    judged: int = 0
+    judge_period: int = 0
     alarms: dict[dt.date, list[Record]] = field(default_factory=dict)
     planted: Counter[str] = field(default_factory=Counter)
     caught: Counter[str] = field(default_factory=Counter)
     caught_after: Counter[str] = field(default_factory=Counter)  # three periods after another fault
 
 
-def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, Night]) -> tuple[Night, list[Record]]:
+def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, PeriodProfile]) -> tuple[PeriodProfile, list[Record]]:
     """What the command does, but for reading the window from its files again."""
     period, scope = Period.of(day), Scope(seed=day.toordinal())
     history = History(
@@ -43,15 +43,15 @@ def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, Night]) -> tup
         ]
     )
     with whole_table(table_source(frame)) as table:
-        today = Night.of(period, history.profile_of(table, scope))
-    return today, [each for each in judged(today, history, scope, DELTA, "local") if each.verdict == "reject"]
+        today = PeriodProfile.of(period, history.profile_of(table, scope))
+    return today, [each for each in judge_period(today, history, scope, DELTA, "local") if each.verdict == "reject"]
 
 
 def replay(
     periods: Iterable[tuple[dt.date, pd.DataFrame]], targets: Targets, every: int, after_another: bool = False
 ) -> Replay:
     """Every kind of fault is planted in one period of `every`. The history stays as it really was."""
-    found, nights, rng = Replay(), dict[Period, Night](), np.random.default_rng(1)
+    found, nights, rng = Replay(), dict[Period, PeriodProfile](), np.random.default_rng(1)
     recent: list[tuple[dt.date, pd.DataFrame]] = []
     for number, (day, frame) in enumerate(periods):
         today, rejects = night(day, frame, nights)
@@ -70,6 +70,6 @@ def replay(
     return found
 
 
-def _profiled(day: dt.date, frame: pd.DataFrame) -> Night:
+def _profiled(day: dt.date, frame: pd.DataFrame) -> PeriodProfile:
     with whole_table(table_source(frame)) as table:
-        return Night.of(Period.of(day), History([]).profile_of(table, Scope(seed=0)))
+        return PeriodProfile.of(Period.of(day), History([]).profile_of(table, Scope(seed=0)))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._monitor.history import Night
+from spark_histtest._monitor.history import PeriodProfile
 from spark_histtest._monitor.periods import Period
 
 from .nights import START
@@ -76,7 +76,7 @@ def _as_table(column: str, values: np.ndarray) -> pa.Table:
 
 def _least_caught(column: str, rows: int) -> dict[str, float | None]:
     """For each fault of the column, the least size at which every trial alarms. Larger ones are taken to alarm too."""
-    rng, nights, today = np.random.default_rng(rows), dict[Period, Night](), START + dt.timedelta(WARM_UP + 1)
+    rng, nights, today = np.random.default_rng(rows), dict[Period, PeriodProfile](), START + dt.timedelta(WARM_UP + 1)
     for number in range(WARM_UP + 1):
         day = START + dt.timedelta(number)
         made, _ = night(day, _as_table(column, _COLUMNS[column](rng, rows, day)), {})
@@ -108,7 +108,7 @@ _HEAVY_TAILS: dict[str, Callable[[Rng, int], np.ndarray]] = {
 
 def _false_alarms(rows: int) -> tuple[Counter[str], Counter[str]]:
     """By column: without its ends, and by those alone."""
-    rng, nights = np.random.default_rng(rows), dict[Period, Night]()
+    rng, nights = np.random.default_rng(rows), dict[Period, PeriodProfile]()
     without_ends, by_ends = Counter[str](), Counter[str]()
     for number in range(WARM_UP + _DAYS):
         frame = pa.table({name: draw(rng, rows) for name, draw in _HEAVY_TAILS.items()})

@@ -16,7 +16,7 @@ from spark_histtest._api.inputs import Column, Missing, Names, Sampler, Table, V
 from spark_histtest._checks import whole_number
 from spark_histtest._choices import Task
 from spark_histtest._columns.arrays import to_arrow
-from spark_histtest._engines.choice import is_spark, run_on, selection_of, table_source
+from spark_histtest._engines.choice import is_spark, run_tester, selection_of, table_source
 from spark_histtest._engines.local.sampler import run_sampler
 from spark_histtest._engines.local.source import MemorySource, frame_source
 from spark_histtest._errors import ArgumentError
@@ -27,7 +27,7 @@ from spark_histtest._stats.steps import MAX_SIZE
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import forecast
 from spark_histtest._tester.paper import amplify
-from spark_histtest._tester.run.baselines import Baselines, Stored
+from spark_histtest._tester.run.baselines import Baselines, StoredBaseline
 
 
 def histogram_test(
@@ -226,14 +226,14 @@ def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str,
     return {
         "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, shares.ROUNDS * delta)),
         "paper": math.ceil(amplify.expected_draws(n, k, epsilon, delta)),
-        "yardstick": math.ceil(forecast.yardstick(n, k, epsilon)),
+        "yardstick": math.ceil(forecast.sample_complexity(n, k, epsilon)),
     }
 
 
 def _checked_baseline(baseline: Any) -> Baselines:
     """The `baseline` of `compare`, as the tester takes it."""
     if isinstance(baseline, Histogram):
-        return Baselines([(None, None, Stored.of_histogram(baseline))])
+        return Baselines([(None, None, StoredBaseline.of_histogram(baseline))])
     if isinstance(baseline, (Result, Mapping)):
         return Baselines.of_stored([baseline.to_dict() if isinstance(baseline, Result) else baseline])
     raise ArgumentError(
@@ -250,7 +250,7 @@ def _run_on_many_columns(
     if not names:
         raise ArgumentError("columns is empty; name at least one")
     selection = selection_of(names, as_names(group_by), weight, distinct_by, settings, None)
-    return [Result._of(record) for record in run_on(table_source(data), selection, settings, None)]
+    return [Result._of(record) for record in run_tester(table_source(data), selection, settings, None)]
 
 
 def _run_on_one_column(
@@ -265,7 +265,7 @@ def _run_on_one_column(
         return Result._of(replace(run_sampler(data, column, settings, baseline), engine="local"))
     if is_spark(data):
         selection = selection_of([column], [], weight, distinct_by, settings, baselines)
-        return Result._of(run_on(data, selection, settings, baselines)[0])
+        return Result._of(run_tester(data, selection, settings, baselines)[0])
 
     source = frame_source(data)
     name_in_result = column
@@ -276,7 +276,7 @@ def _run_on_one_column(
     weight = source.name_of(weight, "weight")
     distinct_by = source.name_of(distinct_by, "key")
     selection = selection_of([column], [], weight, distinct_by, settings, baselines)
-    record = run_on(source, selection, settings, baselines)[0]
+    record = run_tester(source, selection, settings, baselines)[0]
     return Result._of(replace(record, column=name_in_result))
 
 

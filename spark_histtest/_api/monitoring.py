@@ -15,11 +15,11 @@ from spark_histtest._api.whole_tables import Profile
 from spark_histtest._choices import Task
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import table_source
-from spark_histtest._engines.nightly import monitor_of, run_monitor_on_profile
+from spark_histtest._engines.nightly import run_monitor, run_monitor_on_profile
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.question import Question
-from spark_histtest._monitor.stored import Stored
+from spark_histtest._monitor.request import MonitorRequest
+from spark_histtest._monitor.stored import StoredProfiles
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.result import Result
 from spark_histtest._settings import check_settings
@@ -86,7 +86,7 @@ def monitor(
         raise ArgumentError("history and period are needed; give both, or the whole table and period_by")
     skipped = _skipped_periods(skip_periods)
     today = None if period is None else Period.of(period)
-    request = Question.of(today, period_by, every, skipped, settings.delta)
+    request = MonitorRequest.of(today, period_by, every, skipped, settings.delta)
     stored = _stored_profiles({} if history is None else history)
     if isinstance(data, Profile):
         if period_by is not None:
@@ -94,7 +94,7 @@ def monitor(
         records = run_monitor_on_profile(data._record, request, stored, scope)
     else:
         source = table_source(data)
-        records = monitor_of(lambda _: source, request, stored, scope).results
+        records = run_monitor(lambda _: source, request, stored, scope).results
     return [Result._of(record) for record in records]
 
 
@@ -106,7 +106,7 @@ def _skipped_periods(skip_periods: Iterable[dt.date | str] | None) -> list[Perio
     return [Period.of(value, "each of skip_periods") for value in values]
 
 
-def _stored_profiles(history: History) -> Stored:
+def _stored_profiles(history: History) -> StoredProfiles:
     """Check the keys of the user's history, and wrap it.
 
     Only the window's profiles are looked up and checked, so a mapping may load them as they are asked for.
@@ -130,4 +130,4 @@ def _stored_profiles(history: History) -> Stored:
                 )
         return {period: profile._record for period, profile in profiles.items()}
 
-    return Stored(keys, load)
+    return StoredProfiles(keys, load)

@@ -15,7 +15,7 @@ from spark_histtest._api.inputs import Missing, Names, Table, as_names
 from spark_histtest._choices import Task
 from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import drift_of, profile_of, table_source
+from spark_histtest._engines.choice import run_drift, run_profile, table_source
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode, to_json
 from spark_histtest._results.pages.profile_page import profile_page
@@ -89,7 +89,7 @@ def profile(
     scope = Scope(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )
-    return Profile(profile_of(table_source(data), scope))
+    return Profile(run_profile(table_source(data), scope))
 
 
 def drift(
@@ -139,7 +139,7 @@ def drift(
     scope = Scope(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )
-    records = drift_of(table_source(data), _checked_baseline(baseline), scope, settings)
+    records = run_drift(table_source(data), _checked_baseline(baseline), scope, settings)
     return [Result._of(record) for record in records]
 
 

@@ -15,7 +15,7 @@ from spark_histtest._choices import Method, Target, Task
 from spark_histtest._cli import options
 from spark_histtest._cli.options import DEFAULT_DELTA, DEFAULT_EPSILON, add_repeatable, parse_count
 from spark_histtest._errors import ArgumentError
-from spark_histtest._monitor.schedule import STEPS
+from spark_histtest._monitor.schedule import PERIOD_LENGTHS
 from spark_histtest._secrets import SENSITIVE
 from spark_histtest._settings import DEFAULT_MAX_K
 from spark_histtest._version import __version__
@@ -202,7 +202,7 @@ def _add_monitor(commands: Commands) -> None:
     add("--history", metavar="FOLDER", help="holds a profile for each period, of this table alone")
     add("--period", help="a date or a time (default: today in UTC; with --period-by, the latest that has rows)")
     add("--period-by", metavar="COLUMN", help="the source is the whole table, and this column has each row's time")
-    add("--every", choices=STEPS, help="with --period-by: the length of a period (default day)")
+    add("--every", choices=PERIOD_LENGTHS, help="with --period-by: the length of a period (default day)")
     add_repeatable(history, "--skip-period", metavar="PERIOD", help="a holiday or a bad load; may be repeated")
     delta_help = "the rate of false alarms, for the whole run (default %(default)s)"
     add("--delta", type=float, default=DEFAULT_DELTA, help=delta_help)

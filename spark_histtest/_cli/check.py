@@ -24,14 +24,14 @@ from spark_histtest._cli.progress import progress
 from spark_histtest._columns.spans import Times
 from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import drift_of, profile_of, run_on, selection_of
-from spark_histtest._engines.nightly import monitor_of
+from spark_histtest._engines.choice import run_drift, run_profile, run_tester, selection_of
+from spark_histtest._engines.nightly import run_monitor
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
 from spark_histtest._io.results_table import fingerprint
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.question import Question
-from spark_histtest._monitor.stored import Stored
+from spark_histtest._monitor.request import MonitorRequest
+from spark_histtest._monitor.stored import StoredProfiles
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.pages.profile_page import profile_page
@@ -63,8 +63,8 @@ class Check:
         if arguments.k is None and arguments.column:
             raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
         if self._task == Task.MONITOR:
-            self._monitor_question = _monitor_question_of(arguments)
-            period = self._monitor_question.period
+            self._monitor_request = _monitor_request_of(arguments)
+            period = self._monitor_request.period
             arguments.period = period and str(period)  # in its standard form, for the check's ID
         self._settings = _settings_of(arguments)
         self._id = _check_id(arguments)
@@ -131,7 +131,7 @@ class Check:
         selection = selection_of(
             arguments.column, arguments.group_by, arguments.weight, arguments.distinct_by, self._settings, baselines
         )
-        return run_on(source, selection, self._settings, baselines)
+        return run_tester(source, selection, self._settings, baselines)
 
     @property
     def _scope(self) -> Scope:
@@ -151,7 +151,7 @@ class Check:
     def _run_profile(self, engine: Engine) -> None:
         arguments = self._arguments
         with progress(engine.spark, arguments.quiet), engine.restoring_settings():
-            profile = replace(profile_of(engine.read(self._request), self._scope), run_id=arguments.run_id)
+            profile = replace(run_profile(engine.read(self._request), self._scope), run_id=arguments.run_id)
         json_line = to_json(profile) + "\n" if arguments.json or arguments.output else ""
         output.show(json_line if arguments.json else profile_summary(profile) + "\n")
         output.write(engine, arguments.output, json_line)
@@ -165,22 +165,22 @@ class Check:
             return engine.read(replace(self._request, times=times))
 
         arguments = self._arguments
-        question = replace(self._monitor_question, delta=self._settings.delta)
+        request = replace(self._monitor_request, delta=self._settings.delta)
         if arguments.history is None:
-            return monitor_of(read, question, Stored(), self._scope).results
+            return run_monitor(read, request, StoredProfiles(), self._scope).results
         folder = HistoryFolder(engine.storage(arguments.history), arguments.history)
-        question = replace(question, skipped={*question.skipped, *folder.skipped})
+        request = replace(request, skipped={*request.skipped, *folder.skipped})
         check_table = partial(folder.refuse_another_table, arguments.column)
-        today, new_profiles, results = monitor_of(read, question, folder.stored, self._scope, check_table)
+        today, new_profiles, results = run_monitor(read, request, folder.stored, self._scope, check_table)
         new_profiles = {period: replace(profile, run_id=arguments.run_id) for period, profile in new_profiles.items()}
-        folder.store(new_profiles, question.skipped)
+        folder.store(new_profiles, request.skipped)
         notes = (f"The stored profile of {today} was replaced.",) if today in folder.stored.periods else ()
         return [replace(result, notes=(*result.notes, *notes)) for result in results]
 
     def _drift_results(self, engine: Engine) -> list[Record]:
         profiles = [profile for pattern in self._arguments.baseline for profile in _read_profiles(engine, pattern)]
         baseline = profiles if self._baseline_request is None else engine.read(self._baseline_request)
-        return drift_of(engine.read(self._request), baseline, self._scope, self._settings)
+        return run_drift(engine.read(self._request), baseline, self._scope, self._settings)
 
 
 def _values_of(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -219,7 +219,7 @@ def _refuse_overwriting(output_paths: Sequence[str], input_paths: Sequence[str |
         )
 
 
-def _monitor_question_of(arguments: argparse.Namespace) -> Question:
+def _monitor_request_of(arguments: argparse.Namespace) -> MonitorRequest:
     """The validated options of `monitor`: which period it judges, and which ones it skips."""
     if arguments.history is None and arguments.period_by is None:
         raise ArgumentError(
@@ -232,7 +232,7 @@ def _monitor_question_of(arguments: argparse.Namespace) -> Question:
         period = None  # the latest that has rows
     else:
         period = Period.of(dt.datetime.now(dt.timezone.utc).date(), "--period")
-    return Question.of(period, arguments.period_by, arguments.every, skipped, arguments.delta)
+    return MonitorRequest.of(period, arguments.period_by, arguments.every, skipped, arguments.delta)
 
 
 def _read_profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:

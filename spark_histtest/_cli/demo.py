@@ -20,7 +20,7 @@ from spark_histtest._cli import exit_status
 from spark_histtest._cli.output import results_text, write
 from spark_histtest._cli.progress import progress
 from spark_histtest._cli.session import SparkEngine, spark_session
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._results.pages.page import page
 
 _KEY_ROWS = 2_000_000
@@ -74,7 +74,7 @@ def generate(arguments: argparse.Namespace) -> int:
     """Write a table of random rows, and print as JSON what is known about their distribution."""
     distribution = _distribution(arguments)
     rows = whole_number("rows", arguments.rows, 1)
-    with spark_session(arguments) as spark, progress(spark, arguments.quiet), explained():
+    with spark_session(arguments) as spark, progress(spark, arguments.quiet), explaining_failures():
         table = distribution.dataframe(spark, rows, seed=arguments.seed, column=arguments.column)
         table.write.parquet(arguments.path)
     truth = {

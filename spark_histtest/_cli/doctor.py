@@ -22,11 +22,11 @@ from spark_histtest._api.histograms import histogram_test
 from spark_histtest._cli import exit_status
 from spark_histtest._cli.inputs import request_of
 from spark_histtest._cli.session import SparkEngine, spark_session
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.first_rows import first_rows
-from spark_histtest._engines.spark.internals import fallbacks_told
+from spark_histtest._engines.spark.internals import reporting_fallbacks
 from spark_histtest._errors import DataError, HisttestError
-from spark_histtest._io.places.storage import hidden_name, refusals, write_bytes
+from spark_histtest._io.places.storage import explaining_os_errors, hidden_name, write_bytes
 from spark_histtest._results.model import REJECT
 from spark_histtest._results.text.common import printable
 from spark_histtest._secrets import redacted
@@ -73,7 +73,7 @@ def doctor(arguments: argparse.Namespace) -> int:
 def _run_catching_errors(check: _HealthCheck) -> Iterator[_Diagnosis]:
     """The findings of one check. An error becomes a finding too, so that it does not stop the other checks."""
     try:
-        with explained():
+        with explaining_failures():
             yield from check()
     except HisttestError as error:
         yield _Diagnosis(_FAIL, str(error))
@@ -136,7 +136,7 @@ def _check_tiny_test(engine: SparkEngine) -> Iterator[_Diagnosis]:
     """Test that the even numbers are rejected as not flat, and report each fast path that the cluster forbids."""
     spark = engine.spark
     fallbacks: list[str] = []
-    with fallbacks_told(fallbacks.append):
+    with reporting_fallbacks(fallbacks.append):
         # These two have fast paths that a test on so small a table would not reach.
         engine.storage(".")
         first_rows(spark.range(0, _TINY_DOMAIN, step=1, numPartitions=2))
@@ -170,6 +170,6 @@ def _check_output(engine: SparkEngine, path: str) -> Iterator[_Diagnosis]:
     if entry and entry.is_folder:
         raise DataError(f"{path} is a folder; name a file")
     write_bytes(storage, trial_path, b"")
-    with refusals(trial_path, "remove"):
+    with explaining_os_errors(trial_path, "remove"):
         storage.remove(trial_path)
     yield _Diagnosis(_OK, f"a file beside {path} was written and removed")

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 from spark_histtest._cli.options import EngineChoice
 from spark_histtest._engines.local.file_source import FileSource
 from spark_histtest._errors import ArgumentError, HisttestError
-from spark_histtest._io.formats.csv_dialect import Choices
+from spark_histtest._io.formats.csv_dialect import CsvOptions
 from spark_histtest._io.formats.detection import format_of, lake_of, named_format
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import LocalStorage, Storage
@@ -126,7 +126,7 @@ def _what_needs_spark_to_read(request: Request) -> str | None:
 
 def _options_only_spark_knows(request: Request, file_format: str) -> list[str]:
     if file_format in ("csv", "excel"):
-        _, other_options = Choices.of(request.options)
+        _, other_options = CsvOptions.of(request.options)
         return [key for key in other_options if key.lower() not in ("multiline", *_OPTIONS_OF_EVERY_FORMAT)]
     known = (*_OPTIONS_BY_FORMAT.get(file_format, _COLUMNAR_OPTIONS), *_OPTIONS_OF_EVERY_FORMAT)
     return [key for key in request.options if key.lower() not in known]

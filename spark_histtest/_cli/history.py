@@ -12,11 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 from spark_histtest._columns.names import folded, name_of
 from spark_histtest._columns.spans import PERIOD
-from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
+from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import THREADS, Storage, read_bytes, write_bytes
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.stored import Stored
+from spark_histtest._monitor.stored import StoredProfiles
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._results.versions import parse_json
@@ -46,7 +46,7 @@ class HistoryFolder:
                 self._paths[period] = file.path
             if period := Period.of_file(file.name, _SKIP_SUFFIX):
                 self.skipped.add(period)
-        self.stored = Stored(self._paths, self._read)
+        self.stored = StoredProfiles(self._paths, self._read)
 
     def refuse_another_table(
         self, named_columns: Sequence[str], table: WholeTable, today: Period, window: Mapping[Period, ProfileRecord]
@@ -57,7 +57,7 @@ class HistoryFolder:
         stored. Columns that the user has named count as the table's own, since one that has vanished is a finding.
         """
         profiles = _with_columns(window) or self._nearest_profile(today, window)
-        ambiguous = ambiguous_in(table)
+        ambiguous = ambiguous_paths(table)
         table_columns = [name_of(path, ambiguous) for path in (*table.types, *table.unusable) if path != (PERIOD,)]
         if not (profiles and table_columns):
             return

@@ -20,8 +20,9 @@ from spark_histtest._choices import Task
 from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import ambiguous_among, name_of
+from spark_histtest._drift.samples.column_records import ColumnStorage, TypeHints
 from spark_histtest._drift.samples.common_type import type_name
-from spark_histtest._drift.samples.reading import Holding, Terms, read_column
+from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
@@ -109,7 +110,7 @@ def no_column_error(source: Any, parse: str | None) -> ArgumentError:
         if text_paths and table.medium is not Medium.TYPED:
             _, sampled_columns = table.sample(text_paths, [], None, 0, None)
             for column in sampled_columns:
-                inferred = read_column(Holding.of(table, column.path), column, Scope(parse=parse), Terms())
+                inferred = read_column(ColumnStorage.of(table, column.path), column, Scope(parse=parse), TypeHints())
                 type_names[column.path] = type_name(inferred.type)
         type_names |= dict.fromkeys(table.unusable, "cannot be tested")
     ambiguous = ambiguous_among(type_names)

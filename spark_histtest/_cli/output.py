@@ -18,8 +18,8 @@ from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import History, Record
 from spark_histtest._results.pages.page import page
 from spark_histtest._results.text.drift import drift_summary
+from spark_histtest._results.text.monitor import monitor_summary
 from spark_histtest._results.text.summary import summary, verdict_table
-from spark_histtest._results.text.whole_tables import monitor_summary
 
 _MOST_PRINTED_IN_FULL = 8  # more results are printed as a table
 

@@ -23,8 +23,8 @@ from pyspark.sql import DataFrame, SparkSession
 
 from spark_histtest._cli.java import ensure_java
 from spark_histtest._cli.jvm_log import explaining_jvm_death, last_messages, silence_failed_tasks
-from spark_histtest._engines.spark.failures import explained
-from spark_histtest._engines.spark.internals import fallbacks_told
+from spark_histtest._engines.spark.failures import explaining_failures
+from spark_histtest._engines.spark.internals import reporting_fallbacks
 from spark_histtest._engines.spark.sources.parquet import VECTORISED
 from spark_histtest._engines.spark.sources.read import read
 from spark_histtest._engines.spark.sources.storage import storage_of
@@ -59,7 +59,7 @@ def spark_session(arguments: argparse.Namespace, catalog: bool = False) -> Itera
         logging.getLogger(name).disabled = not arguments.verbose
     # This warning is about Spark's own pandas functions, which this package does not use.
     warnings.filterwarnings("ignore", ".*pandas.*3", FutureWarning)
-    fallback_notes = fallbacks_told(_print_note) if arguments.verbose else nullcontext()
+    fallback_notes = reporting_fallbacks(_print_note) if arguments.verbose else nullcontext()
     with fallback_notes, _open_session(arguments, catalog) as spark:
         yield spark
 
@@ -140,7 +140,7 @@ def _start_session(
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     for key, value in _default_settings(catalog, is_quiet, has_local_master).items():
         conf.setIfMissing(key, value)
-    with explained():
+    with explaining_failures():
         if not is_submitted:
             conf.setAppName("histtest")
         spark = SparkSession.builder.config(conf=conf).getOrCreate()

@@ -1,8 +1,8 @@
 """Chooses how a column's values are cut into buckets: the units, the grid and the resolution.
 
-`choose.py` calls a `BucketingChoice`, and then adds the ends to make a domain. The user's resolution wins if there
-is one. Otherwise values on a grid get a bucket for each grid point. Continuous floats, and times finer than a second,
-get a round width that suits the number of rows.
+`domain_choice.py` calls a `BucketingChoice`, and then adds the ends to make a domain. The user's resolution wins if
+there is one. Otherwise values on a grid get a bucket for each grid point. Continuous floats, and times finer than a
+second, get a round width that suits the number of rows.
 """
 
 from __future__ import annotations

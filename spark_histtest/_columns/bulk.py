@@ -1,7 +1,7 @@
 """A robust estimate of where most of a column's values lie, so that a few outliers do not decide its resolution.
 
-`choose.py` calls `bulk_of` on a sample of the distinct values. It returns that sample without the outliers, and an
-effective width of their distribution.
+`domain_choice.py` calls `bulk_of` on a sample of the distinct values. It returns that sample without the outliers, and
+an effective width of their distribution.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Column statistics: exact counts of the rows by kind, the range, and a sample of the distinct values.
 
 Both engines call `rows_and_extent` or `rows_and_extent_by_group` on each batch of a column in numeric form, and merge
-the results. `choose.py` then picks the column's domain from the merged `Extent`.
+the results. `domain_choice.py` then picks the column's domain from the merged `Extent`.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """The baseline that today's table is compared with: one or more stored profiles, or another table.
 
-`Past` holds the baseline's summaries by column and by group, whichever they came from. `scope_for` and `terms_of` say
-how today's table must be grouped and parsed, so that it can be compared with them. `run.py` uses these for `drift`, and
-`monitor` uses them for each stored period.
+`BaselineSummaries` holds the baseline's summaries by column and by group, whichever they came from. `scope_for` and
+`type_hints_of` say how today's table must be grouped and parsed, so that it can be compared with them. `run.py` uses
+these for `drift`, and `monitor` uses them for each stored period.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from spark_histtest._columns.group_names import GroupRules, Names, todays_names
 from spark_histtest._columns.names import Path, folded, name_of, parts_of, quoted
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._drift.profiles.storing import from_stored
-from spark_histtest._drift.samples.reading import Terms
+from spark_histtest._drift.samples.column_records import TypeHints
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.summarise import SummarisedColumn, SummarisedTable
 from spark_histtest._errors import ArgumentError
@@ -34,7 +34,7 @@ SummariesByGroup = dict[Names, list[SummarisedColumn]]
 
 
 @dataclass
-class Past:
+class BaselineSummaries:
     """The baseline's summaries, by column and by group, and what is known of how its tables were read.
 
     A nested field is *ambiguous* if its dotted name is also another column's name. Its name is then quoted.
@@ -51,7 +51,7 @@ class Past:
     ambiguous: set[Path] = field(default_factory=set)  # the fields whose names it quotes
 
     @classmethod
-    def of_profiles(cls, profiles: Sequence[ProfileRecord]) -> Past:
+    def of_profiles(cls, profiles: Sequence[ProfileRecord]) -> BaselineSummaries:
         """The baseline that pools these stored profiles."""
         baseline = cls(only_named=all(profile.only_named for profile in profiles))
         for profile in profiles:
@@ -59,30 +59,30 @@ class Past:
         return baseline
 
     @classmethod
-    def of_table(cls, table: SummarisedTable, ambiguous: set[Path]) -> Past:
+    def of_table(cls, table: SummarisedTable, ambiguous: set[Path]) -> BaselineSummaries:
         """The baseline of one table that has just been summarised."""
-        baseline = cls(groups_by_table=[set(map(names_of, table.groups))], ambiguous=ambiguous)
+        baseline = cls(groups_by_table=[set(map(group_values, table.groups))], ambiguous=ambiguous)
         for path, by_group in table.columns:
             for group, column in zip(table.groups, by_group, strict=True):
                 baseline._add_column(name_of(path, ambiguous), group, column)
         return baseline
 
     def _add_profile(self, profile: ProfileRecord) -> None:
-        self.groups_by_table.append({names_of(stored.group) for stored in profile.columns})
+        self.groups_by_table.append({group_values(stored.group) for stored in profile.columns})
         self.lost_zeros |= bool(profile.lost_zeros)
         self.distinct_by.add(profile.distinct_by)
         self.ignored |= set(profile.excluded)
         self.ambiguous |= {parts_of(stored.column) for stored in profile.columns if _is_quoted(stored.column)}
         # Release 0.3 stored an ambiguous field without quotes. Nothing tells it from its namesake, so both are skipped.
-        copies = Counter((stored.column, names_of(stored.group)) for stored in profile.columns)
+        copies = Counter((stored.column, group_values(stored.group)) for stored in profile.columns)
         for stored in profile.columns:
-            if copies[stored.column, names_of(stored.group)] == 1:
+            if copies[stored.column, group_values(stored.group)] == 1:
                 self._add_column(stored.column, stored.group, from_stored(stored, profile.medium))
 
     def _add_column(self, name: str, group: Group, column: SummarisedColumn) -> None:
         self.from_cells |= column.origin.medium is Medium.CELLS
         if column.summary.folds.whole.rows:
-            self.columns.setdefault(name, {}).setdefault(names_of(group), []).append(column)
+            self.columns.setdefault(name, {}).setdefault(group_values(group), []).append(column)
 
     def of_column(self, name: str) -> SummariesByGroup:
         """The summaries of the column with this name. Empty if the baseline has no such column."""
@@ -94,22 +94,22 @@ class Past:
             return name
         return next((candidate for candidate in self.columns if folded(candidate) == folded(name)), None)
 
-    def without_namesakes(self, ambiguous_today: set[Path]) -> Past:
+    def without_namesakes(self, ambiguous_today: set[Path]) -> BaselineSummaries:
         """The baseline without any name that it has once, but two of today's columns share: it could be either."""
         unclear = set(map(name_of, ambiguous_today - self.ambiguous))
         return replace(self, columns={name: by_group for name, by_group in self.columns.items() if name not in unclear})
 
-    def terms(self, name: str) -> Terms:
+    def hints(self, name: str) -> TypeHints:
         """What the baseline holds in this column, over all its groups, as a guide for parsing today's."""
-        return terms_of(column for columns in self.of_column(name).values() for column in columns)
+        return type_hints_of(column for columns in self.of_column(name).values() for column in columns)
 
-    def with_names_of(self, today: Sequence[Group], rules: GroupRules) -> Past:
+    def with_names_of(self, today: Sequence[Group], rules: GroupRules) -> BaselineSummaries:
         """The baseline with its groups under today's names, where the two spell one group differently."""
         old_groups = [groups - {()} for groups in self.groups_by_table]  # () stands for a table without groups
         rules_for_both = rules._replace(
             from_cells=rules.from_cells or self.from_cells, lost_zeros=rules.lost_zeros or self.lost_zeros
         )
-        renamed = todays_names(old_groups, list(map(names_of, today)), rules_for_both)
+        renamed = todays_names(old_groups, list(map(group_values, today)), rules_for_both)
         columns: dict[str, SummariesByGroup] = {name: {} for name in self.columns}
         for name, by_group in self.columns.items():
             for names, summaries in by_group.items():
@@ -122,12 +122,12 @@ def _is_quoted(name: str) -> bool:
     return len(parts_of(name)) > 1 and quoted(parts_of(name)) == name
 
 
-def names_of(group: Group) -> Names:
+def group_values(group: Group) -> Names:
     """A group's value in each of the grouping columns. The whole table has the empty tuple."""
     return tuple((group or {}).values())
 
 
-def terms_of(summaries: Iterable[SummarisedColumn]) -> Terms:
+def type_hints_of(summaries: Iterable[SummarisedColumn]) -> TypeHints:
     """What these summaries of one column hold, the latest last, as a guide for parsing the other side's column."""
     columns = list(summaries)
     with_values = [column for column in columns if column.summary.has_values]
@@ -135,7 +135,7 @@ def terms_of(summaries: Iterable[SummarisedColumn]) -> Terms:
     label_lists = [column.summary.folds.whole.exact.values for column in with_values if column.type == TEXT]
     words = _missing_words_among(label_lists)
     from_cells = any(column.origin.medium is Medium.CELLS for column in columns)
-    return Terms(
+    return TypeHints(
         types=[column.type for column in with_values],
         spelling=latest_parsed.spelling if latest_parsed else None,
         unit=latest_parsed.unit if latest_parsed else None,

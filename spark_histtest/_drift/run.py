@@ -17,14 +17,14 @@ from spark_histtest._choices import Target, Task
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import Path, folded, name_of
 from spark_histtest._columns.statistics import Rows
-from spark_histtest._drift.baseline import Past, SummariesByGroup, names_of, scope_for
-from spark_histtest._drift.findings.double_load import DOUBLED, Doubling
-from spark_histtest._drift.profiles.making import nothing_left, skipped_in
+from spark_histtest._drift.baseline import BaselineSummaries, SummariesByGroup, group_values, scope_for
+from spark_histtest._drift.findings.double_load import DOUBLED, DoubleLoadCheck
+from spark_histtest._drift.profiles.making import no_columns_error, skipped_columns
 from spark_histtest._drift.profiles.storing import row_counts
-from spark_histtest._drift.samples.reading import Terms
+from spark_histtest._drift.samples.column_records import TypeHints
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._drift.samples.summarise import Stream, SummarisedColumn, SummarisedTable, summarise_table
-from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
+from spark_histtest._drift.samples.summarise import RandomStream, SummarisedColumn, SummarisedTable, summarise_table
+from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
 from spark_histtest._drift.verdict import ColumnTest, type_change_result, untested_result
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.model import Bracket, Group, Record, Skipped
@@ -44,7 +44,7 @@ def against_profiles(
         todays_columns = {folded(name_of(path)) for path in _all_paths(table)}
         if folded(key) not in todays_columns:
             raise DataError(f"the baseline has one row of each {key}, and today's table has no such column; add it")
-    return _compare(table, Past.of_profiles(profiles), full_scope, settings)
+    return _compare(table, BaselineSummaries.of_profiles(profiles), full_scope, settings)
 
 
 def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Settings) -> list[Record]:
@@ -54,21 +54,21 @@ def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Se
     """
     paths = scope.paths(list(dict.fromkeys([*_all_paths(old), *_all_paths(table)])))
     old_paths = [path for path in paths if path in old.types]
-    ambiguous = ambiguous_in(old) | ambiguous_in(table)
+    ambiguous = ambiguous_paths(old) | ambiguous_paths(table)
     today = None
     if _MEDIA_BY_TYPING.index(table.medium) < _MEDIA_BY_TYPING.index(old.medium):
-        terms = {path: Terms(from_cells=old.medium is Medium.CELLS) for path in paths if path in table.types}
-        groups, columns = summarise_table(table, terms, scope, Stream.TODAYS_SAMPLE)
+        hints = {path: TypeHints(from_cells=old.medium is Medium.CELLS) for path in paths if path in table.types}
+        groups, columns = summarise_table(table, hints, scope, RandomStream.TODAYS_SAMPLE)
         today = SummarisedTable(groups, list(columns))
-        guide = Past.of_table(today, ambiguous)
-        old_terms = {path: guide.terms(name_of(path, ambiguous)) for path in old_paths}
+        guide = BaselineSummaries.of_table(today, ambiguous)
+        old_hints = {path: guide.hints(name_of(path, ambiguous)) for path in old_paths}
     else:
         todays_types = {path: [kind] for path, kind in table.types.items() if kind}
         from_cells = table.medium is Medium.CELLS
-        old_terms = {path: Terms(todays_types.get(path, ()), from_cells=from_cells) for path in old_paths}
-    old_summaries = summarise_table(old, old_terms, scope, Stream.BASELINE_SAMPLE)
+        old_hints = {path: TypeHints(todays_types.get(path, ()), from_cells=from_cells) for path in old_paths}
+    old_summaries = summarise_table(old, old_hints, scope, RandomStream.BASELINE_SAMPLE)
     baseline = replace(
-        Past.of_table(old_summaries, ambiguous),
+        BaselineSummaries.of_table(old_summaries, ambiguous),
         ignored={name_of(path, ambiguous) for path in set(old.types) - set(paths)},
         distinct_by={scope.distinct_by},
         notes=old.notes,
@@ -78,14 +78,18 @@ def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Se
 
 
 def _compare(
-    table: WholeTable, baseline: Past, scope: Scope, settings: Settings, today: SummarisedTable | None = None
+    table: WholeTable,
+    baseline: BaselineSummaries,
+    scope: Scope,
+    settings: Settings,
+    today: SummarisedTable | None = None,
 ) -> list[Record]:
     """The results by column, and within each by group. The table is summarised here, unless `today` has that."""
-    baseline = baseline.without_namesakes(ambiguous_in(table))
-    column_name = functools.partial(name_of, ambiguous=baseline.ambiguous | ambiguous_in(table))
+    baseline = baseline.without_namesakes(ambiguous_paths(table))
+    column_name = functools.partial(name_of, ambiguous=baseline.ambiguous | ambiguous_paths(table))
     paths, skipped = _choose_columns(table, baseline, scope, column_name)
-    terms = {path: baseline.terms(column_name(path)) for path in paths if path in table.types}
-    groups, summarised = today or summarise_table(table, terms, scope, Stream.TODAYS_SAMPLE)
+    hints = {path: baseline.hints(column_name(path)) for path in paths if path in table.types}
+    groups, summarised = today or summarise_table(table, hints, scope, RandomStream.TODAYS_SAMPLE)
     baseline = baseline.with_names_of(groups, table.group_rules)
     vanished_groups = _vanished_groups(baseline, groups, scope.group_by)
 
@@ -93,17 +97,17 @@ def _compare(
     notes = (*settings_notes, *_table_notes(table, baseline, skipped, scope.distinct_by))
     templates = _Templates(table, scope, settings, column_name, notes, skipped)
     may_have_bursts = scope.distinct_by is None
-    rng = np.random.default_rng([scope.seed, Stream.COIN_TOSSES])
+    rng = np.random.default_rng([scope.seed, RandomStream.COIN_TOSSES])
 
     results: dict[Path, list[Record]] = {}
-    double_load = Doubling()
+    double_load = DoubleLoadCheck()
     for path, by_group in summarised:
         olds = baseline.of_column(column_name(path))
         results[path] = []
         for group, new in zip(groups, by_group, strict=True):
             test = ColumnTest(templates.of(path, group, new), may_have_bursts, rng)
             results[path].append(_group_result(test, olds, new))
-            same_group = olds.get(names_of(group))
+            same_group = olds.get(group_values(group))
             if same_group:
                 double_load.add(same_group[-1].summary, new.summary)
         if olds:
@@ -162,7 +166,7 @@ def _all_paths(table: WholeTable) -> list[Path]:
 
 
 def _choose_columns(
-    table: WholeTable, baseline: Past, scope: Scope, column_name: Callable[[Path], str]
+    table: WholeTable, baseline: BaselineSummaries, scope: Scope, column_name: Callable[[Path], str]
 ) -> tuple[list[Path], tuple[Skipped, ...]]:
     """The columns that get a result, and those that are skipped because they cannot be compared.
 
@@ -183,15 +187,15 @@ def _choose_columns(
             raise ArgumentError(f"column {name!r} cannot be compared: neither table has values of it; leave it out")
         elif is_requested:
             unusable.append(path)
-    skipped = skipped_in(table, unusable)
+    skipped = skipped_columns(table, unusable)
     if not paths:
-        raise nothing_left("compare", skipped)
+        raise no_columns_error("compare", skipped)
     return paths, skipped
 
 
-def _vanished_groups(baseline: Past, groups: Sequence[Group], group_by: Sequence[str]) -> list[Group]:
+def _vanished_groups(baseline: BaselineSummaries, groups: Sequence[Group], group_by: Sequence[str]) -> list[Group]:
     """The baseline's groups that are not among today's."""
-    todays_groups = set(map(names_of, groups))
+    todays_groups = set(map(group_values, groups))
     old_groups = dict.fromkeys(names for by_group in baseline.columns.values() for names in by_group)
     vanished = [names for names in old_groups if names and names not in todays_groups]
     return [dict(zip(group_by, names, strict=True)) for names in vanished]
@@ -199,7 +203,7 @@ def _vanished_groups(baseline: Past, groups: Sequence[Group], group_by: Sequence
 
 def _group_result(test: ColumnTest, olds: SummariesByGroup, new: SummarisedColumn) -> Record:
     """One group's result: against the same group of the baseline, or against all of a baseline without groups."""
-    summaries = olds.get(names_of(test.template.group)) or olds.get(())
+    summaries = olds.get(group_values(test.template.group)) or olds.get(())
     if summaries:
         return test.result(summaries, new)
     if olds:
@@ -214,7 +218,9 @@ def _lost_column_reason(table: WholeTable, path: Path) -> str:
     return "The column has vanished."
 
 
-def _table_notes(table: WholeTable, baseline: Past, skipped: Sequence[Skipped], distinct_by: str | None) -> list[str]:
+def _table_notes(
+    table: WholeTable, baseline: BaselineSummaries, skipped: Sequence[Skipped], distinct_by: str | None
+) -> list[str]:
     """The notes that every result gets: on how the tables were read, on skipped columns, and on `distinct_by`."""
     notes = list(table.notes)
     notes += [f"In the baseline: {note}" for note in baseline.notes if note not in table.notes]

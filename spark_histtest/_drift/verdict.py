@@ -16,7 +16,7 @@ import numpy as np
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._drift.bounds.bracket import Comparison, DistanceBounds
 from spark_histtest._drift.bounds.scores import scores_of
-from spark_histtest._drift.findings.description import Description
+from spark_histtest._drift.findings.description import DriftDescription
 from spark_histtest._drift.findings.plots import plot_of
 from spark_histtest._drift.findings.reasons import with_reason
 from spark_histtest._drift.samples.common_type import (
@@ -27,9 +27,9 @@ from spark_histtest._drift.samples.common_type import (
     type_name,
     value_text,
 )
-from spark_histtest._drift.samples.losses import alike
-from spark_histtest._drift.samples.reading import LOST_IN_CELLS
+from spark_histtest._drift.samples.format_losses import with_equal_precision
 from spark_histtest._drift.samples.summarise import SummarisedColumn
+from spark_histtest._drift.samples.text_columns import LOST_IN_CELLS
 from spark_histtest._drift.summaries.fingerprints import Fingerprints
 from spark_histtest._drift.summaries.summary import Side, Summary
 from spark_histtest._results.model import (
@@ -70,7 +70,7 @@ class ColumnTest:
 
     def result(self, olds: Sequence[SummarisedColumn], new: SummarisedColumn) -> Record:
         """The result of comparing today's column with the `olds`, which are pooled. The latest of them comes last."""
-        *olds, new = alike([*olds, new])
+        *olds, new = with_equal_precision([*olds, new])
         with_values = [old for old in olds if old.summary.has_values]
         # Today's column may have no values, and then the latest profile says what type the others must agree with.
         kind = new.type if new.summary.has_values or not with_values else with_values[-1].type
@@ -172,7 +172,7 @@ def _record(
 ) -> Record:
     """The complete result: the verdict and its reason, the evidence, the scores, and the data for the charts."""
     old, new = comparison.old, comparison.new
-    description = Description(template.column or "", old, new, kind, bounds, template.epsilon)
+    description = DriftDescription(template.column or "", old, new, kind, bounds, template.epsilon)
     keys_are_units = kind.is_float or kind.units.kind in ("date", "text")
     keys_per_unit = 1.0 if keys_are_units else float(kind.units.per_unit)
     cells = bounds.on_cells.cells

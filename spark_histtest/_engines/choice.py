@@ -1,7 +1,7 @@
 """Running a task on the engine that suits the data: Spark for a Spark DataFrame, and the local engine for the rest.
 
-The public functions and the command line call `run_on` to test columns, `profile_of` to profile a table and
-`drift_of` to compare it with a baseline. Each takes a source, which is a Spark DataFrame or a local `Source`, and
+The public functions and the command line call `run_tester` to test columns, `run_profile` to profile a table and
+`run_drift` to compare it with a baseline. Each takes a source, which is a Spark DataFrame or a local `Source`, and
 returns records of results. pyspark is imported only when the source is a DataFrame.
 """
 
@@ -74,7 +74,7 @@ def selection_of(
     )
 
 
-def run_on(source: Any, selection: Selection, settings: Settings, baselines: Baselines | None) -> list[Record]:
+def run_tester(source: Any, selection: Selection, settings: Settings, baselines: Baselines | None) -> list[Record]:
     """Runs the task `test`, `select` or `compare`, and returns a result for each selected column and group."""
     if not is_spark(source):
         return run(LocalTable(source, selection), settings, baselines)
@@ -93,7 +93,7 @@ def whole_table(source: Any) -> AbstractContextManager[WholeTable]:
     return open_whole_table(source)
 
 
-def profile_of(source: Any, scope: Scope) -> ProfileRecord:
+def run_profile(source: Any, scope: Scope) -> ProfileRecord:
     """The profile of a table: a summary of each column in scope."""
     select = partial(_select_k, check_settings(Task.SELECT, DEFAULT_MAX_K, seed=scope.seed))
     with whole_table(source) as table:
@@ -110,7 +110,7 @@ def _select_k(
     return select_on_sample(settings, Column(None, column_type), values, group, groups, is_whole)
 
 
-def drift_of(source: Any, baseline: Any, scope: Scope, settings: Settings) -> list[Record]:
+def run_drift(source: Any, baseline: Any, scope: Scope, settings: Settings) -> list[Record]:
     """The results of `drift` for a table's columns and groups. `baseline` is a list of profiles, or another source."""
     with whole_table(source) as table:
         if isinstance(baseline, list):

@@ -18,12 +18,12 @@ from spark_histtest._drift.samples.whole_table import WholeTable
 from spark_histtest._engines.choice import is_spark, whole_table
 from spark_histtest._engines.local.periods import LocalTimedTable
 from spark_histtest._monitor.backfill import Backfill, OpenTable, TimedTable, plan_backfill
-from spark_histtest._monitor.history import History, Night, scope_after, scope_of_profile
+from spark_histtest._monitor.history import History, PeriodProfile, scope_after, scope_of_profile
 from spark_histtest._monitor.periods import Period, window_before
-from spark_histtest._monitor.question import Question, refuse_other_periods
-from spark_histtest._monitor.run import as_skipped, judged
+from spark_histtest._monitor.request import MonitorRequest, refuse_other_periods
+from spark_histtest._monitor.run import as_skipped, judge_period
 from spark_histtest._monitor.schedule import Schedule
-from spark_histtest._monitor.stored import Stored
+from spark_histtest._monitor.stored import StoredProfiles
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.wording import counted
@@ -47,8 +47,8 @@ class MonitorOutput(NamedTuple):
     results: list[Record]
 
 
-def monitor_of(
-    read: Read, request: Question, stored: Stored, scope: Scope, check: CheckTable = lambda *_: None
+def run_monitor(
+    read: Read, request: MonitorRequest, stored: StoredProfiles, scope: Scope, check: CheckTable = lambda *_: None
 ) -> MonitorOutput:
     """Profile the table that `read` gives, and judge the requested period against those before it."""
     if request.period_by is None:
@@ -56,22 +56,24 @@ def monitor_of(
     return _run_on_whole_table(read, request, stored, scope, check)
 
 
-def run_monitor_on_profile(profile: ProfileRecord, request: Question, stored: Stored, scope: Scope) -> list[Record]:
+def run_monitor_on_profile(
+    profile: ProfileRecord, request: MonitorRequest, stored: StoredProfiles, scope: Scope
+) -> list[Record]:
     """The results for a period whose profile is given. No table is read."""
     assert request.period is not None
     scope = scope_of_profile(profile, scope)
     history = History.of(_stored_window(request.period, request, stored), scope)
-    return _results(Night.of(request.period, profile), history, request, scope, engine=None)
+    return _results(PeriodProfile.of(request.period, profile), history, request, scope, engine=None)
 
 
-def _stored_window(today: Period, request: Question, stored: Stored) -> dict[Period, ProfileRecord]:
+def _stored_window(today: Period, request: MonitorRequest, stored: StoredProfiles) -> dict[Period, ProfileRecord]:
     """The profiles of today's window, where it can have only periods that are stored."""
     candidates = stored.periods - set(request.skipped)
     return stored.profiles(window_before(today, candidates, request.delta, stored.count_empty))
 
 
 def _run_on_todays_rows(
-    read: Read, request: Question, stored: Stored, scope: Scope, check: CheckTable
+    read: Read, request: MonitorRequest, stored: StoredProfiles, scope: Scope, check: CheckTable
 ) -> MonitorOutput:
     """A run without `period_by`: all the source's rows are today's."""
     today = request.period
@@ -83,12 +85,12 @@ def _run_on_todays_rows(
         check(table, today, window)
         history = History.of(window, scope)
         profile = history.profile_of(table, scope)
-    results = _results(Night.of(today, profile), history, request, scope, _engine_name(source))
+    results = _results(PeriodProfile.of(today, profile), history, request, scope, _engine_name(source))
     return MonitorOutput(today, {today: profile}, results)
 
 
 def _run_on_whole_table(
-    read: Read, request: Question, stored: Stored, scope: Scope, check: CheckTable
+    read: Read, request: MonitorRequest, stored: StoredProfiles, scope: Scope, check: CheckTable
 ) -> MonitorOutput:
     """A run with `period_by`: today, and each period of its window that is not stored, is profiled from the table."""
     schedule = request.schedule
@@ -113,7 +115,7 @@ def _run_on_whole_table(
     profiles = profiler.profiles(plan.source, plan.with_rows, plan.to_profile)
     history = history.with_periods({period: profile for period, profile in profiles.items() if period != plan.today})
     history = replace(history, notes=(*_backfill_notes(plan, request), *history.notes))
-    today = Night.of(plan.today, profiles[plan.today])
+    today = PeriodProfile.of(plan.today, profiles[plan.today])
     results = _results(today, history, request, scope, _engine_name(plan.source))
 
     # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
@@ -122,7 +124,7 @@ def _run_on_whole_table(
     return MonitorOutput(plan.today, to_store, results)
 
 
-def _table_opener(read: Read, request: Question, scope: Scope) -> OpenTable:
+def _table_opener(read: Read, request: MonitorRequest, scope: Scope) -> OpenTable:
     """A function that opens the table's rows in some spans of time, on the engine that holds the source."""
 
     def open_table(spans: Sequence[Span]) -> TimedTable:
@@ -184,7 +186,7 @@ def _profile_of_period(combined: ProfileRecord, period_name: str | None) -> Prof
     return replace(combined, group_by=combined.group_by[1:], columns=tuple(columns))
 
 
-def _backfill_notes(plan: Backfill, request: Question) -> list[str]:
+def _backfill_notes(plan: Backfill, request: MonitorRequest) -> list[str]:
     """The notes that tell the user of earlier periods that were profiled, and of rows that belong to no period."""
     notes = []
     if earlier_periods := len(plan.to_profile) - 1:
@@ -199,12 +201,14 @@ def _engine_name(source: Any) -> str:
     return "spark" if is_spark(source) else "local"
 
 
-def _results(today: Night, history: History, request: Question, scope: Scope, engine: str | None) -> list[Record]:
+def _results(
+    today: PeriodProfile, history: History, request: MonitorRequest, scope: Scope, engine: str | None
+) -> list[Record]:
     """Today's results, with a note if its time zone is not UTC. They are inconclusive if today is a period to skip."""
     if today.period.local.utcoffset():
         note = f"Periods are named in UTC. This one begins at {today.period.local.isoformat()}."
         history = replace(history, notes=(note, *history.notes))
-    results = judged(today, history, scope, request.delta, engine)
+    results = judge_period(today, history, scope, request.delta, engine)
     if today.period in request.skipped:
         return [as_skipped(result) for result in results]
     return results

@@ -18,8 +18,8 @@ from spark_histtest._monitor.ends import ScoredEnd
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import ColumnHistory
 from spark_histtest._monitor.periods import Window
+from spark_histtest._monitor.scores import TABLE_MARGIN, AnomalyScores, series_threshold, table_threshold
 from spark_histtest._monitor.series import Series
-from spark_histtest._monitor.usual import TABLE_MARGIN, Scored, against_routine, limit_of_run
 from spark_histtest._stats.arrays import Floats
 
 
@@ -34,7 +34,7 @@ class LastingChange(NamedTuple):
 class CalibratedSeries:
     """The scores of one series, relative to those that are routine in it. Arrays run over the series' periods."""
 
-    raw: Scored
+    raw: AnomalyScores
 
     @property
     def series(self) -> Series:
@@ -76,7 +76,7 @@ class CalibratedSeries:
     @functools.cached_property
     def _routine(self) -> float:
         """The divisor of the raw scores. It is above 1 where high scores are routine in this series."""
-        return against_routine(self.raw.scores.max(axis=0))
+        return series_threshold(self.raw.scores.max(axis=0))
 
     @functools.cached_property
     def _boost(self) -> float:
@@ -132,5 +132,5 @@ def threshold_of_run(checks: Sequence[CheckScores]) -> float:
     """
     if not checks:
         return 1.0
-    sudden_threshold = limit_of_run(np.max([check.sudden_scores for check in checks], axis=0))
-    return limit_of_run(np.max([check.highest_scores(sudden_threshold) for check in checks], axis=0))
+    sudden_threshold = table_threshold(np.max([check.sudden_scores for check in checks], axis=0))
+    return table_threshold(np.max([check.highest_scores(sudden_threshold) for check in checks], axis=0))

@@ -19,7 +19,7 @@ from spark_histtest._columns.spans import Span, has_zone, joined
 from spark_histtest._errors import ArgumentError, NoRows
 from spark_histtest._monitor.periods import HOURS_A_DAY, MAX_WINDOW_GROWTH, UTC, Period, window_before, window_size
 from spark_histtest._monitor.schedule import Schedule
-from spark_histtest._monitor.stored import Stored
+from spark_histtest._monitor.stored import StoredProfiles
 
 _EARLIEST_SECOND = -62_000_000_000  # since 1970. It lies in the year 5, and Python has no much earlier date.
 
@@ -62,7 +62,7 @@ def plan_backfill(
     open_table: OpenTable,
     schedule: Schedule,
     requested: Period | None,
-    stored: Stored,
+    stored: StoredProfiles,
     skipped: Collection[Period],
     delta: float,
 ) -> Backfill:
@@ -82,7 +82,7 @@ def plan_backfill(
 
 
 def _choose_window(
-    today: Period, candidates: Sequence[Period], delta: float, stored: Stored, counter: _RowCounter
+    today: Period, candidates: Sequence[Period], delta: float, stored: StoredProfiles, counter: _RowCounter
 ) -> list[Period]:
     """The candidates that make up today's window. It grows for each empty period, so rows are counted as it goes."""
 
@@ -103,7 +103,7 @@ def _choose_window(
     return window_before(today, [period for period in candidates if period >= first], delta, count_empty)
 
 
-def _latest_with_rows(counter: _RowCounter, schedule: Schedule, stored: Stored) -> Period:
+def _latest_with_rows(counter: _RowCounter, schedule: Schedule, stored: StoredProfiles) -> Period:
     """The latest period that has rows and is not in the future.
 
     It is sought from the latest stored period on, and only then in the whole table.

@@ -13,9 +13,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.findings.causes import delay_sentence, rescaled, respelt, sizes_of
+from spark_histtest._drift.findings.causes import (
+    absolute_values,
+    delay_sentence,
+    rescaling_sentence,
+    respelling_evidence,
+)
 from spark_histtest._drift.samples.common_type import has_labels
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._monitor.periods import HOUR
 from spark_histtest._results.model import Evidence
 from spark_histtest._stats.arrays import Floats
@@ -39,7 +44,7 @@ def likely_cause(
     of series that is unusual, and `main_change` is the effect size of the finding that is listed first.
     """
     if has_labels(column_type):
-        return respelt(ordinary[-1], today, min(main_change, 1.0))
+        return respelling_evidence(ordinary[-1], today, min(main_change, 1.0))
     text = None
     if "delay" in changes:
         text = _time_zone_sentence(ordinary, today, column_type, changes["delay"])
@@ -73,15 +78,15 @@ def _change_of_unit_sentence(ordinary: Sequence[Sketch], today: Sketch) -> str |
     if _share_of_zeros(today) > max(map(_share_of_zeros, ordinary)) + _MAX_NEW_ZEROS:
         return None
     usual_quantiles = np.median(_quantiles(ordinary), axis=0)
-    usual = Sketch.of(Weighted.of(usual_quantiles, np.ones(len(usual_quantiles), np.int64)), 0)
+    usual = Sketch.of(WeightedValues.of(usual_quantiles, np.ones(len(usual_quantiles), np.int64)), 0)
     log_sizes = [math.log(_median_size(sketch)) for sketch in ordinary if _share_of_zeros(sketch) < 1]
     uncertainty = _FACTOR_TOLERANCE * float(np.std(log_sizes)) if log_sizes else 0.0
-    return rescaled(usual, today, "usual", uncertainty=uncertainty)
+    return rescaling_sentence(usual, today, "usual", uncertainty=uncertainty)
 
 
 def _median_size(sketch: Sketch) -> float:
     """The median absolute value among the values that are not 0."""
-    return sizes_of(sketch).points.quantiles(2)[0]
+    return absolute_values(sketch).points.quantiles(2)[0]
 
 
 def _share_of_zeros(sketch: Sketch) -> float:

@@ -33,7 +33,7 @@ class Forecast(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ForecastModel:
     """A series with its forecasts. Each metric gets a seasonal component only if that fits it clearly better."""
 
     series: Series

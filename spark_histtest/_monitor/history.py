@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.group_names import GroupRules, Names
 from spark_histtest._columns.names import folded, name_of, with_structs
-from spark_histtest._drift.baseline import Past, names_of, scope_for, terms_of
+from spark_histtest._drift.baseline import BaselineSummaries, group_values, scope_for, type_hints_of
 from spark_histtest._drift.profiles.making import empty_profile, make_profile
-from spark_histtest._drift.samples.reading import Terms
+from spark_histtest._drift.samples.column_records import TypeHints
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.summarise import SummarisedColumn
-from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_in
+from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
 from spark_histtest._errors import ArgumentError, DataError, NoRows
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.periods import Period
@@ -29,25 +29,25 @@ from spark_histtest._results.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
-class Night:
+class PeriodProfile:
     """The profile of one period, both as it is stored and decoded."""
 
     period: Period
     profile: ProfileRecord
-    decoded: Past  # the profile's column summaries, by column and group
+    decoded: BaselineSummaries  # the profile's column summaries, by column and group
 
     @classmethod
-    def of(cls, period: Period, profile: ProfileRecord) -> Night:
+    def of(cls, period: Period, profile: ProfileRecord) -> PeriodProfile:
         """Decode a profile. If it is damaged, the error names its period."""
         try:
-            return cls(period, profile, Past.of_profiles([profile]))
+            return cls(period, profile, BaselineSummaries.of_profiles([profile]))
         except DataError as error:
             raise DataError(f"in the history, for {period}: {error}") from None
 
     @property
     def groups(self) -> list[Group]:
         """The distinct groups of the profile. An ungrouped table has the one group None, unless it is empty."""
-        return list({names_of(column.group): column.group for column in self.profile.columns}.values())
+        return list({group_values(column.group): column.group for column in self.profile.columns}.values())
 
     @functools.cached_property
     def rows(self) -> dict[Names, int]:
@@ -75,7 +75,7 @@ class Night:
         is_left_out = self.profile.only_named or folded(column) in map(folded, self.profile.excluded)
         return self.has(column) or (bool(self.decoded.columns) and not is_left_out)
 
-    def with_group_names_of(self, today: Night) -> Night:
+    def with_group_names_of(self, today: PeriodProfile) -> PeriodProfile:
         """This period, with its groups spelt as today's are. Another file format may spell one group differently."""
         rules = GroupRules(today.decoded.from_cells, lost_zeros=today.decoded.lost_zeros)
         return replace(self, decoded=self.decoded.with_names_of(today.groups, rules))
@@ -85,14 +85,14 @@ class Night:
 class History:
     """The decoded profiles of the window's earlier periods."""
 
-    earlier: Sequence[Night]  # the oldest first
+    earlier: Sequence[PeriodProfile]  # the oldest first
     notes: tuple[str, ...] = ()  # sentences that are added to every result
 
     @classmethod
     def of(cls, profiles: Mapping[Period, ProfileRecord], scope: Scope) -> History:
         """Decode the profiles that have the scope's `group_by` and `distinct_by`. A note counts the others."""
         usable = [
-            Night.of(period, profile)
+            PeriodProfile.of(period, profile)
             for period, profile in sorted(profiles.items())
             if _key_columns(profile) == _key_columns(scope)
         ]
@@ -103,7 +103,7 @@ class History:
 
     def with_periods(self, profiles: Mapping[Period, ProfileRecord]) -> History:
         """This history with further periods added. Decoding is slow, so only the new profiles are decoded."""
-        added = [Night.of(period, profile) for period, profile in profiles.items()]
+        added = [PeriodProfile.of(period, profile) for period, profile in profiles.items()]
         return replace(self, earlier=sorted([*self.earlier, *added], key=lambda old: old.period))
 
     def profile_of(self, table: WholeTable, scope: Scope) -> ProfileRecord:
@@ -112,7 +112,7 @@ class History:
         Two things that `profile` refuses are let through, because `monitor` reports them as findings: a table without
         rows, and a column that the user names and the table has lost.
         """
-        ambiguous = ambiguous_in(table)
+        ambiguous = ambiguous_paths(table)
         paths = with_structs([*table.types, *table.unusable])
         in_table = {folded(name_of(path, ambiguous)) for path in paths}
 
@@ -129,13 +129,13 @@ class History:
         """Whether the table of an earlier period had this column, be it profiled or excluded."""
         return any(old.has(column) or column in old.profile.excluded for old in self.earlier)
 
-    def _reading_rules(self, column: str) -> Terms:
+    def _reading_rules(self, column: str) -> TypeHints:
         """How to read a column's text today: as it was read in the recent periods. A column with a type keeps it."""
         recent: list[SummarisedColumn] = []
         for old in self.earlier[-RECENT_PERIODS:]:
             for parts in old.decoded.of_column(column).values():
                 recent += parts
-        return replace(terms_of(recent), may_spell_values=False)
+        return replace(type_hints_of(recent), may_spell_values=False)
 
 
 def scope_after(profiles: Mapping[Period, ProfileRecord], scope: Scope) -> Scope:

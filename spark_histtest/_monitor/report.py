@@ -16,7 +16,7 @@ from spark_histtest._monitor.alarms import CheckScores
 from spark_histtest._monitor.causes import likely_cause
 from spark_histtest._monitor.ends import ScoredEnd
 from spark_histtest._monitor.series_report import SeriesReport, periods_phrase, range_phrase
-from spark_histtest._results.model import Evidence, Figure
+from spark_histtest._results.model import Evidence, MetricChart
 
 _MAX_SERIES_LISTED = 3  # in a result's evidence
 
@@ -53,7 +53,7 @@ class Report:
             return finding
         return replace(finding, text=f"{cause.text} It has been so since {finding.since}.")
 
-    def charts(self) -> tuple[Figure, ...]:
+    def charts(self) -> tuple[MetricChart, ...]:
         """The data for a chart of each series, the highest score first. A result stores them as its `figures`."""
         return tuple(report.chart() for report in sorted(self._series_reports, key=lambda report: -report.score))
 

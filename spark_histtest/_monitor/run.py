@@ -15,16 +15,18 @@ from spark_histtest._monitor.checks.base import Check, RunContext, accepted_with
 from spark_histtest._monitor.checks.columns import column_checks
 from spark_histtest._monitor.checks.double_load import with_double_load
 from spark_histtest._monitor.checks.rows import row_count_checks
-from spark_histtest._monitor.history import History, Night
+from spark_histtest._monitor.history import History, PeriodProfile
 from spark_histtest._monitor.report import Report
-from spark_histtest._monitor.usual import TABLE_MARGIN
+from spark_histtest._monitor.scores import TABLE_MARGIN
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
 from spark_histtest._results.wording import counted
 
 _HIGH_THRESHOLD_NOTE = "So many of the earlier periods were wild that only a large change alarms."
 
 
-def judged(today: Night, history: History, scope: Scope, delta: float, engine: str | None) -> list[Record]:
+def judge_period(
+    today: PeriodProfile, history: History, scope: Scope, delta: float, engine: str | None
+) -> list[Record]:
     """The results for today: first those for the numbers of rows, then one for each column and group.
 
     `delta` is the rate of false alarms to aim at, for all the results together. `engine` is only recorded in them.

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from spark_histtest._monitor.gauges import Transform
+from spark_histtest._monitor.transforms import Transform
 from spark_histtest._stats.arrays import Floats, Indices
 
 
-class Description(NamedTuple):
+class MetricDescription(NamedTuple):
     """What a metric measures, for the evidence of an alarm."""
 
     name: str  # the subject of a sentence, such as "Values above 100"
@@ -31,7 +31,7 @@ class Series:
     metrics: Floats  # the untransformed values: a row for each metric, and a column for each of those periods
     transform: Transform
     min_change: float  # the smallest change that is worth an alarm, as `Transform.effect_size` measures it
-    describe: Callable[[int], Description]  # takes a metric's row number
+    describe: Callable[[int], MetricDescription]  # takes a metric's row number
     # If the metrics were selected for being large, the number of candidates. It enters the Bonferroni correction.
     candidates: int = 0
     # Whether it counts what a fault does row by row, as with missing values. The design effect then does not apply.

@@ -11,7 +11,7 @@ import numpy as np
 
 from spark_histtest._monitor.alarms import CalibratedSeries
 from spark_histtest._monitor.periods import Window
-from spark_histtest._results.model import Evidence, Figure
+from spark_histtest._results.model import Evidence, MetricChart
 from spark_histtest._results.wording import counted, figure_text
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
@@ -149,11 +149,11 @@ class SeriesReport:
         whole = "rows" if self.kind == "stray" else "values"
         return f"{name}: {text} of the {whole}"
 
-    def chart(self) -> Figure:
+    def chart(self) -> MetricChart:
         """The data for the metric's chart: its value in each period of the window, and the band of usual values."""
         values = self._series.metrics[self._metric]
         lower, upper = self._raw.band(self._metric, self._raw_threshold)
-        return Figure(
+        return MetricChart(
             self._series.describe(self._metric).name,
             self._series.transform.unit,
             round(self.score, 3),

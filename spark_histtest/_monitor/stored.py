@@ -14,7 +14,7 @@ from spark_histtest._results.profile_model import ProfileRecord
 LoadProfiles = Callable[[Sequence[Period]], Mapping[Period, ProfileRecord]]  # it leaves out a profile that is damaged
 
 
-class Stored:
+class StoredProfiles:
     """The set of `periods` that have a stored profile, and a cache of the profiles that were loaded."""
 
     def __init__(self, periods: Collection[Period] = (), load: LoadProfiles = lambda _: {}) -> None:
@@ -32,7 +32,7 @@ class Stored:
             self._cache.update(loaded)
         return {period: profile for period in stored if (profile := self._cache[period])}
 
-    def renamed(self, rename: Callable[[Period], Period]) -> Stored:
+    def renamed(self, rename: Callable[[Period], Period]) -> StoredProfiles:
         """The same profiles, each under the period that `rename` gives. If two get one period, the later counts."""
         originals = {rename(period): period for period in sorted(self.periods)}
 
@@ -40,7 +40,7 @@ class Stored:
             profiles = self.profiles(originals[period] for period in periods)
             return {rename(period): profile for period, profile in profiles.items()}
 
-        return Stored(originals, load)
+        return StoredProfiles(originals, load)
 
     def count_empty(self, periods: Iterable[Period]) -> int:
         """How many of these periods have a stored profile of a table without rows."""

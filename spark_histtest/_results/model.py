@@ -180,7 +180,7 @@ class Plot(JsonRecord):
 
 
 @dataclass(frozen=True)
-class Figure(JsonRecord):
+class MetricChart(JsonRecord):
     """One metric of `monitor` as a time series: its value and its usual band in each of the result's periods."""
 
     name: str
@@ -239,7 +239,7 @@ class Record(JsonRecord):
     fitted_on: int | None = when_set()  # the rows that the histogram was fitted on, if more than `samples`
     period: str | None = when_set()
     periods: tuple[str, ...] | None = when_set()
-    figures: tuple[Figure, ...] | None = when_set()  # the metrics of `monitor`
+    figures: tuple[MetricChart, ...] | None = when_set()  # the metrics of `monitor`
     baseline_rows: int | None = when_set()
     tolerance: float | None = when_set()
     run_id: str | None = when_set()

@@ -29,30 +29,30 @@ VISIBLE_SHIFT = 0.5  # from here on, the evidence opens with the ranges that gai
 
 
 @dataclass(frozen=True)
-class Errors:
+class Margins:
     """Margins of error: how far some data can be from the distribution that they stand for, by three measures."""
 
     by_value: float = 0.0  # the distance over single values
     by_range: float = 0.0  # the distance over the coarse ranges
     cdf: float = 0.0  # the largest gap between the distribution functions
 
-    def __add__(self, other: Errors) -> Errors:
-        return Errors(self.by_value + other.by_value, self.by_range + other.by_range, self.cdf + other.cdf)
+    def __add__(self, other: Margins) -> Margins:
+        return Margins(self.by_value + other.by_value, self.by_range + other.by_range, self.cdf + other.cdf)
 
     @classmethod
-    def of_old_draws(cls, ranges: int, draws: float, delta: float) -> Errors:
+    def of_old_draws(cls, ranges: int, draws: float, delta: float) -> Margins:
         """The sampling error of the old run's coarse counts. For single values, `Baseline.radius` covers it."""
         surprise = _surprise_in_any_round(delta)
         return cls(0.0, sampling_error(ranges, draws, surprise), cdf_error(draws, surprise))
 
     @classmethod
-    def of_share_outside(cls, rows: int, delta: float) -> Errors:
+    def of_share_outside(cls, rows: int, delta: float) -> Margins:
         """The sampling error of the share of the old rows that lay outside the domain."""
         error = cdf_error(rows, _surprise_in_any_round(delta))
         return cls(error, error, error)
 
     @classmethod
-    def of_none_outside(cls, rows: int, delta: float) -> Errors:
+    def of_none_outside(cls, rows: int, delta: float) -> Margins:
         """The mass that the source may have beyond either end of the domain, although none of the old rows lay there.
 
         It is needed where the domain's ends came from those rows.
@@ -61,7 +61,7 @@ class Errors:
         return cls(error, error, error)
 
     @classmethod
-    def of_table(cls, size: int, ranges: int, rows: int, delta: float) -> Errors:
+    def of_table(cls, size: int, ranges: int, rows: int, delta: float) -> Margins:
         """How far a whole table can be from its source, of which it is itself a sample. `size` is the domain's."""
         surprise = -math.log(SHARE_OF_DELTA * delta)
         by_value = sampling_error(size, rows, surprise)
@@ -88,8 +88,8 @@ class Baseline:
     histogram: Steps
     radius: float = 0.0  # the old target was at most this far from the histogram
     shares: Steps | None = None  # the old data's shares of coarse ranges
-    errors: Errors = Errors()  # how far apart the old target and today's can seem, if their source is the same
-    old_table: Errors | None = None  # how far the old table can be from its source, if the old target was the table
+    errors: Margins = Margins()  # how far apart the old target and today's can seem, if their source is the same
+    old_table: Margins | None = None  # how far the old table can be from its source, if the old target was the table
     outside: float = 0.0  # the share of the old values that lay outside the domain
     missing: Share | None = None  # the share of the old rows that had no value
 
@@ -108,12 +108,12 @@ class Baseline:
 
         `todays_table` is the number of today's rows if today's target is the table, and otherwise None.
         """
-        errors = self.errors + (self.old_table or Errors())
+        errors = self.errors + (self.old_table or Margins())
         if self.radius and todays_table is not None:
-            errors += Errors.of_table(self.histogram.axis.size, len(self.cells), todays_table, delta)
+            errors += Margins.of_table(self.histogram.axis.size, len(self.cells), todays_table, delta)
         return replace(self, errors=errors)
 
-    def shift(self, counts: Steps, todays_errors: Errors) -> float:
+    def shift(self, counts: Steps, todays_errors: Margins) -> float:
         """A lower bound on the distance between today's source and the old one, from today's counts in `cells`."""
         if self.shares is None or not counts.mass.sum():
             return 0.0

@@ -15,7 +15,7 @@ from spark_histtest._tester.findings.finding import Fault
 
 
 class Certificate(NamedTuple):
-    """An accept at a coarser resolution: merged in blocks of 2**level, the column is within `upper` of a k-histogram."""
+    """An accept at a coarser resolution: in blocks of 2**level, the column is within `upper` of a k-histogram."""
 
     level: int
     upper: float

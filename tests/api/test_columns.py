@@ -11,12 +11,13 @@ from hypothesis import strategies as st
 
 from spark_histtest import HisttestError, histogram_test
 from spark_histtest._columns import arrays
-from spark_histtest._columns.choose import DomainChoice
 from spark_histtest._columns.converter import Converter
 from spark_histtest._columns.domain import Domain
+from spark_histtest._columns.domain_choice import DomainChoice
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.statistics import rows_and_extent
-from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
+from spark_histtest._columns.text.inference import choose_reading
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._columns.units import Units
 
 RNG = np.random.default_rng(0)

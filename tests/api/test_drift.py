@@ -15,7 +15,7 @@ from scipy import stats
 from spark_histtest import HisttestError, Profile, Result, compare, drift, profile
 from spark_histtest._api import whole_tables
 from spark_histtest._drift.bounds import bracket
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 
 
 def day(seed, rows=20_000):
@@ -174,7 +174,7 @@ def test_false_alarms_are_no_more_frequent_than_delta(rows):
 
 @given(st.lists(st.lists(st.integers(0, 60), min_size=1, max_size=200), min_size=1, max_size=3), st.integers(1, 30))
 def test_a_pooled_sketch_is_never_off_by_more_than_it_says(samples, most):
-    whole = [Sketch.of(Weighted(*np.unique(each, return_counts=True)), 0) for each in samples]
+    whole = [Sketch.of(WeightedValues(*np.unique(each, return_counts=True)), 0) for each in samples]
     true, sketch, points = (
         Sketch.pooled(whole).exact,
         Sketch.pooled([each.thinned(most) for each in whole]),

@@ -11,11 +11,11 @@ import pytest
 
 from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
 from spark_histtest._drift.samples import whole_table
-from spark_histtest._monitor.forecasts import Model
-from spark_histtest._monitor.gauges import Shares
+from spark_histtest._monitor.forecasts import ForecastModel
 from spark_histtest._monitor.periods import Period, Window
+from spark_histtest._monitor.scores import AnomalyScores, series_threshold, table_threshold
 from spark_histtest._monitor.series import Series
-from spark_histtest._monitor.usual import Scored, against_routine, limit_of_run
+from spark_histtest._monitor.transforms import ShareTransform
 from tests.api.stored_tables import wide_day
 from tests.api.test_stored_profiles import stored
 
@@ -275,10 +275,15 @@ def test_exchangeable_periods_alarm_within_the_proved_bound(tails):
     for _ in range(runs):
         shares = 1 / (1 + np.exp(np.clip(1 + 0.1 * rng.standard_t(tails, (300, periods)), -30, 30)))
         series = Series(
-            "value", np.arange(periods), rng.binomial(5000, shares) / 5000, Shares(np.full(periods, 5e3)), 0.01, None
+            "value",
+            np.arange(periods),
+            rng.binomial(5000, shares) / 5000,
+            ShareTransform(np.full(periods, 5e3)),
+            0.01,
+            None,
         )
-        scores = Scored(Model(series, window), 1.0, 0.05).scores.max(axis=0)
-        alarms += scores[-1] / against_routine(scores) > limit_of_run(scores / against_routine(scores))
+        scores = AnomalyScores(ForecastModel(series, window), 1.0, 0.05).scores.max(axis=0)
+        alarms += scores[-1] / series_threshold(scores) > table_threshold(scores / series_threshold(scores))
     assert alarms / runs <= (0.05 if tails > 1 else 1 / 9)
 
 

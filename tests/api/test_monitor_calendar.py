@@ -9,7 +9,7 @@ import pytest
 
 from spark_histtest import monitor, profile
 from spark_histtest._drift.samples import whole_table
-from spark_histtest._results.text.whole_tables import monitor_summary
+from spark_histtest._results.text.monitor import monitor_summary
 
 MONDAY = dt.date(2026, 1, 5)
 

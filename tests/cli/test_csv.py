@@ -14,7 +14,7 @@ from spark_histtest import HisttestError, histogram_test
 from spark_histtest._engines.spark.sources import texts
 from spark_histtest._io.formats import csv_bulk
 from spark_histtest._io.formats.csv_cells import read_cells
-from spark_histtest._io.formats.csv_dialect import Choices, dialect_of
+from spark_histtest._io.formats.csv_dialect import CsvOptions, dialect_of
 from tests.helpers import gzipped, zipped
 
 CLEAN = 'id,café,note\n1,1234.5,a\n2,,"b,\nc"\n3,-7.25,é\n'
@@ -46,7 +46,7 @@ SAVED = {
 
 
 def read(content, name="café", **options):
-    batches = read_cells(io.BytesIO(content), "data.csv", Choices.of(options)[0], [name])
+    batches = read_cells(io.BytesIO(content), "data.csv", CsvOptions.of(options)[0], [name])
     return pa.concat_arrays([cells for (cells,) in batches])
 
 
@@ -149,6 +149,6 @@ def test_arrows_parser_gives_what_pythons_gives(rows, ending, block):
 
 def test_arrow_reads_the_bulk_of_a_plain_file():
     raw = io.BytesIO(b"Title\n\na,b\n" + b'1,"x,y"\n' * 5000)
-    dialect = dialect_of(raw, "data.csv", Choices(), ["b"])
+    dialect = dialect_of(raw, "data.csv", CsvOptions(), ["b"])
     bulk = csv_bulk.PlainBulk(io.BufferedReader(raw, 1 << 18), dialect, [1])
     assert sum(len(cells) for (cells,) in bulk.batches()) > 4800

@@ -17,7 +17,7 @@ from spark_histtest import histogram_test, histogram_test_many
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.units import Units
 from spark_histtest._engines.spark import first_pass, scan
-from spark_histtest._engines.spark.counting import inside_bounds
+from spark_histtest._engines.spark.bounds import inside_bounds
 from spark_histtest._tester.run import job
 
 ROWS = 300_000

@@ -67,7 +67,7 @@ def test_keys_are_the_same_when_a_lost_cache_is_made_again_in_fewer_tasks(spark)
 def test_a_value_that_holds_half_the_rows_gets_a_block_of_its_own_and_no_block_is_large():
     values = np.r_[np.random.default_rng(0).integers(0, 10**9, 10**6), [5 * 10**8] * 10**6].astype(np.uint64)
     pairs = [(0, runs.Run.of(0, part, None)) for part in np.array_split(np.sort(values), 50)]
-    marks = [found for _, run in pairs for _, found in ranges.marks({0: 4000}, set(), run)]
+    marks = [found for _, run in pairs for _, found in ranges.systematic_sample({0: 4000}, set(), run)]
     starts = ranges.even_ranges(np.concatenate(marks), 32, Axis(10**9))
     blocks = [block for _, block in runs.build_blocks(0, runs.cut(0, starts, pairs))]
     assert [(block.rows, len(block.values)) for block in blocks if block.rows > 200_000] == [(10**6, 1)]

@@ -19,7 +19,7 @@ from spark_histtest._columns.units import Units
 from spark_histtest._drift.bounds.closeness import _scores, _supremum, chi_square_bound
 from spark_histtest._drift.summaries.digits import Digits, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.patterns import CountedOnDemand
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 
 
 @pytest.mark.parametrize("change", CHANGES)
@@ -56,7 +56,7 @@ def test_the_chi_square_bound_fails_no_more_often_than_it_may(labels, ripple):
 
     def sketch(chances, rows):
         counts = rng.multinomial(rows, chances)
-        return Sketch.of(Weighted(np.arange(labels), counts).subset(counts > 0), 0)
+        return Sketch.of(WeightedValues(np.arange(labels), counts).subset(counts > 0), 0)
 
     days = [(sketch(flat, 3000), sketch(flat, 9000), sketch(rippled, 8000)) for _ in range(runs)]
     bounds = [chi_square_bound([a, b], np.array([0.25, 0.75]), new, alpha, rng) for a, b, new in days]
@@ -73,7 +73,7 @@ def test_digits_are_counted_exactly_and_alike_in_every_type(numbers, factor):
         ColumnType(Units("float")): np.array([float(Decimal(int(each)) / 100) for each in cents]),
     }
     found = [
-        CountedOnDemand(digit_patterns(kind), partial(Digits.of, Weighted(each, rows), kind))
+        CountedOnDemand(digit_patterns(kind), partial(Digits.of, WeightedValues(each, rows), kind))
         for kind, each in forms.items()
     ]
     plain = [{name: counts.tolist() for name, counts in each.counts.items()} for each in found]

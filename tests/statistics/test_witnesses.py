@@ -10,13 +10,13 @@ from scipy import stats
 
 from spark_histtest import histogram_test
 from spark_histtest._stats.margins import greatest_mean, least_mean, sampling_error_of_any_cells
-from spark_histtest._stats.sampling.pool import kept_rows
 from spark_histtest._stats.sampling.queries import ChiSquareTerms, CoarseTerms
 from spark_histtest._stats.sampling.subsample import with_replacement
+from spark_histtest._stats.sampling.thinning import kept_rows
 from spark_histtest._stats.steps import Axis, Steps, offsets
 from spark_histtest._tester.shapes.search import Numbering
 from spark_histtest._tester.shapes.sets import BitPatterns, Cycle, Ranges, Residues, ZonedResidues
-from spark_histtest._tester.shapes.shape_tests import ShapeTests, together
+from spark_histtest._tester.shapes.shape_tests import ShapeTests, combined_result
 from spark_histtest._tester.shapes.witness import any_histogram
 from spark_histtest.generators import planted_histogram
 from tests.helpers import brute_force_distance, plain, pool_of
@@ -83,7 +83,7 @@ def test_the_margin_for_cells_chosen_from_the_draws_covers_the_worst_choice():
 
 def lower_bound(draws, size, k, alpha, base=0):
     shape_tests = ShapeTests(draws.astype(np.uint64), any_histogram(Axis(size), k), Steps.uniform(Axis(size)), alpha)
-    return together(shape_tests.periodic(Numbering(base, True), thorough=True), shape_tests.coarse()).lower
+    return combined_result(shape_tests.periodic(Numbering(base, True), thorough=True), shape_tests.coarse()).lower
 
 
 @pytest.mark.parametrize("k", [1, 2, 6])

@@ -29,7 +29,7 @@ from spark_histtest._drift.bounds.upper_bounds import (
 from spark_histtest._drift.bounds.witnesses import Allowance, AnyWitness, PatternGap, SingleValues, Witness, strongest
 from spark_histtest._drift.summaries.digits import digit_patterns
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS
-from spark_histtest._drift.summaries.forms import FORM_PATTERNS
+from spark_histtest._drift.summaries.label_patterns import FORM_PATTERNS
 from spark_histtest._drift.summaries.summary import Side
 
 

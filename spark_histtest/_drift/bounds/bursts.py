@@ -23,7 +23,7 @@ import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._drift.summaries.summary import Runs, Side, fingerprints_in
 from spark_histtest._stats.arrays import Floats
 
@@ -64,7 +64,7 @@ class _PairedCounts(NamedTuple):
     ratio: Floats  # of the old rows to the new, in each value's stretch
 
 
-def stretches_of(counted: Weighted) -> tuple[Weighted, ...]:
+def stretches_of(counted: WeightedValues) -> tuple[WeightedValues, ...]:
     """A sample's *stretches*: a few blocks of consecutive distinct values with exact counts, spread over the rows.
 
     A profile stores them, since its sketch has no exact counts for rare values.
@@ -95,7 +95,12 @@ def label_bursts(old: Side, new: Side) -> Bursts:
 
 
 def _bursts(
-    olds: Sequence[Sequence[Weighted]], new: Weighted, runs: Runs | None, *, labels: bool, whole_numbers: bool
+    olds: Sequence[Sequence[WeightedValues]],
+    new: WeightedValues,
+    runs: Runs | None,
+    *,
+    labels: bool,
+    whole_numbers: bool,
 ) -> Bursts:
     """The larger of the two estimates. `olds` has each old sample's stretches; `new` and `runs` are today's."""
     paired = [_paired_counts(stretches, new) for stretches in olds]
@@ -115,7 +120,7 @@ def _beyond_noise(excess: float, error: float) -> float:
     return excess - (_SIGMAS * error) ** 2 / excess if excess > _SIGMAS * error else 0.0
 
 
-def _excess_by_runs(counted: Weighted, runs: Runs) -> float:
+def _excess_by_runs(counted: WeightedValues, runs: Runs) -> float:
     """The design effect less 1, estimated from the runs of equal values.
 
     The number of runs shows it best where one value is common, and their lengths otherwise.
@@ -145,7 +150,7 @@ def _mean_burst(shares: Floats, rows: float, changes: int) -> float:
     return expected / (expected - _beyond_noise(expected - changes, math.sqrt(variance)))
 
 
-def _excess_by_lengths(p: Floats, rows: float, lengths: Weighted) -> float:
+def _excess_by_lengths(p: Floats, rows: float, lengths: WeightedValues) -> float:
     """The design effect less 1, estimated from the sum of the squared run lengths.
 
     In a random order, the runs of a value with the share p have geometric lengths.
@@ -158,7 +163,7 @@ def _excess_by_lengths(p: Floats, rows: float, lengths: Weighted) -> float:
     return _beyond_noise(squares - expected, math.sqrt(variance)) / expected
 
 
-def _paired_counts(stretches: Sequence[Weighted], new: Weighted) -> _PairedCounts | None:
+def _paired_counts(stretches: Sequence[WeightedValues], new: WeightedValues) -> _PairedCounts | None:
     """One old sample's stretches beside today's counts in the same ranges, or None if they have too few values."""
     parts = []
     for stretch in stretches:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._stats.arrays import Floats, Mask, Values
 
 WITH_VALUE = slice(-2)  # selects all cells but those of the stray and the missing rows
@@ -48,10 +48,10 @@ class Ranges:
         heavy = np.concatenate([sample.values[sample.counts >= max(sample.total / count, 2)] for sample in samples])
         # Each sample is scaled by the other's size, so that both weigh the same.
         scaled = [
-            Weighted(sample.values, sample.counts * other.total)
+            WeightedValues(sample.values, sample.counts * other.total)
             for sample, other in zip(samples, reversed(samples), strict=True)
         ]
-        points = np.unique(np.concatenate([Weighted.pooled(scaled).quantiles(count), heavy]))
+        points = np.unique(np.concatenate([WeightedValues.pooled(scaled).quantiles(count), heavy]))
         return cls(points, np.isin(points, heavy))
 
     def shares(self, sketch: Sketch) -> Floats:

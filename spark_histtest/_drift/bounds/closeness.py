@@ -25,7 +25,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._stats.arrays import Counts, Floats
 from spark_histtest._stats.margins import greatest_mean
 from spark_histtest._stats.sampling.sample import poisson_room
@@ -56,7 +56,7 @@ def chi_square_bound(
     if not tosses or any(size > sketch.rows for size, sketch in zip(sizes, sketches, strict=True)):
         return 1.0
     *old_subsamples, new_counts = (_subsample(sketch, size, rng) for sketch, size in zip(sketches, sizes, strict=True))
-    old_counts = Weighted.pooled(old_subsamples)
+    old_counts = WeightedValues.pooled(old_subsamples)
 
     labels = np.union1d(old_counts.values, new_counts.values)
     totals, gaps = _chunk_totals_and_gaps(old_counts.at(labels), new_counts.at(labels), rng)
@@ -65,11 +65,11 @@ def chi_square_bound(
     return greatest_mean(mean_imbalance, tosses, -math.log(_MIXTURE_SHARE * alpha))
 
 
-def _subsample(sketch: Sketch, size: int, rng: np.random.Generator) -> Weighted:
+def _subsample(sketch: Sketch, size: int, rng: np.random.Generator) -> WeightedValues:
     """The counts of `size` rows, drawn without replacement. Stray and missing rows are two more labels."""
     counts = np.append([sketch.stray, sketch.missing], sketch.exact.counts).astype(np.int64)
     drawn = rng.multivariate_hypergeometric(counts, size, method="count")
-    return Weighted(np.append([_STRAY, _MISSING], sketch.exact.values), drawn).subset(drawn > 0)
+    return WeightedValues(np.append([_STRAY, _MISSING], sketch.exact.values), drawn).subset(drawn > 0)
 
 
 def _chunk_totals_and_gaps(old: Counts, new: Counts, rng: np.random.Generator) -> tuple[Counts, Counts]:

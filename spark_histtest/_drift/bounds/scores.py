@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from spark_histtest._drift.bounds.cells import WITH_VALUE, CommonLabels, Ranges
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._drift.summaries.summary import Side
 from spark_histtest._results.model import Scores
 from spark_histtest._stats.arrays import Floats
@@ -56,7 +56,7 @@ def _jensen_shannon_distance(p: Floats, q: Floats) -> float:
     return max(divergence, 0.0) ** 0.5
 
 
-def _cdf_distances(old: Weighted, new: Weighted, per_unit: float) -> tuple[float | None, float]:
+def _cdf_distances(old: WeightedValues, new: WeightedValues, per_unit: float) -> tuple[float | None, float]:
     """The Wasserstein distance, or None if it overflows, and the Kolmogorov-Smirnov distance."""
     points = np.union1d(old.values, new.values)
     gaps = np.abs(new.below(points, "right") / new.total - old.below(points, "right") / old.total)

@@ -14,7 +14,7 @@ import numpy as np
 
 from spark_histtest._drift.bounds.cells import Partition, cell_count
 from spark_histtest._drift.bounds.closeness import chi_square_bound
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Side, fingerprints_in
 from spark_histtest._stats.two_samples import difference_error
 
@@ -91,11 +91,11 @@ def unmatched_stray_share(old: Side, new: Side) -> float:
     return max(stray_on_both - with_same_text, 0.0)
 
 
-def _stray_shares(side: Side) -> Weighted:
+def _stray_shares(side: Side) -> WeightedValues:
     """The commonest stray cells, each with its share of the side's rows."""
-    return Weighted.pooled(
+    return WeightedValues.pooled(
         [
-            Weighted(summary.strays.values, summary.strays.counts * weight / summary.folds.whole.rows)
+            WeightedValues(summary.strays.values, summary.strays.counts * weight / summary.folds.whole.rows)
             for summary, weight in zip(side.summaries, side.weights, strict=True)
         ]
     )

@@ -12,10 +12,8 @@ import math
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-
-from spark_histtest._drift.findings.double_load import DOUBLED as DOUBLED, Doubling as Doubling  # isort: skip
 from spark_histtest._drift.samples.common_type import family, has_labels
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
 from spark_histtest._stats.arrays import Floats
@@ -47,10 +45,14 @@ _EXPLAINED_SHARE = 0.25  # of the move, which the respelt labels must make up
 def cause_of(old: Sketch, new: Sketch, kind: ColumnType, old_word: str, moved: float) -> Evidence | None:
     """The likely cause of a move of this share of the rows. `old_word` names the old side in the sentence."""
     if has_labels(kind):
-        return respelt(old, new, moved)
+        return respelling_evidence(old, new, moved)
     if min(old.present, new.present) < _FEWEST_ROWS:
         return None
-    text = _time_shift_sentence(old, new, kind, old_word) if family(kind) == "moment" else rescaled(old, new, old_word)
+    text = (
+        _time_shift_sentence(old, new, kind, old_word)
+        if family(kind) == "moment"
+        else rescaling_sentence(old, new, old_word)
+    )
     return Evidence(kind="cause", observed=new.share(new.present), draws=round(new.rows), text=text) if text else None
 
 
@@ -58,7 +60,7 @@ def _deciles(sketch: Sketch) -> Floats:
     return sketch.points.at_ranks(_DECILES)[1:-1].astype(float)
 
 
-def rescaled(old: Sketch, new: Sketch, old_word: str, uncertainty: float = 0.0) -> str | None:
+def rescaling_sentence(old: Sketch, new: Sketch, old_word: str, uncertainty: float = 0.0) -> str | None:
     """A sentence saying that the new values are the old ones times some factor, or None if they are not.
 
     `old_word` names the old side, such as "usual". `uncertainty` is that of the factor's logarithm, where the old side
@@ -106,7 +108,7 @@ def _customary_factor(factor: float, uncertainty: float) -> int | None:
 
 def _magnitude_deciles(sketch: Sketch) -> Floats:
     """The deciles of the absolute values other than 0; or a single 0, if there are none."""
-    return _deciles(sizes_of(sketch)) if np.any(sketch.points.values != 0) else np.zeros(1)
+    return _deciles(absolute_values(sketch)) if np.any(sketch.points.values != 0) else np.zeros(1)
 
 
 def _negative_share(sketch: Sketch) -> float:
@@ -114,10 +116,10 @@ def _negative_share(sketch: Sketch) -> float:
     return sketch.points.below(zero)[0] / sketch.points.total
 
 
-def sizes_of(sketch: Sketch) -> Sketch:
+def absolute_values(sketch: Sketch) -> Sketch:
     """A sketch of the sample's absolute values, as floats, without the zeros."""
     nonzero = sketch.points.subset(sketch.points.values != 0)
-    return Sketch.of(Weighted.of(np.abs(nonzero.values.astype(float)), nonzero.counts), missing=0)
+    return Sketch.of(WeightedValues.of(np.abs(nonzero.values.astype(float)), nonzero.counts), missing=0)
 
 
 def _time_shift_sentence(old: Sketch, new: Sketch, kind: ColumnType, old_word: str) -> str | None:
@@ -139,7 +141,7 @@ def delay_sentence(hours: float, old_word: str) -> str | None:
     return f"Times are about {abs(hours):g} {unit} {direction} than the {old_word} ones, as with another time zone."
 
 
-def bare(label: str) -> str:
+def normalised_label(label: str) -> str:
     """The label without what careless handling changes: its case, the spaces around it, and its leading zeros."""
     text = label.strip().casefold()
     if text.isdigit():
@@ -147,16 +149,18 @@ def bare(label: str) -> str:
     return text
 
 
-def respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
+def respelling_evidence(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
     """The evidence that old labels are written differently today, if that explains enough of a move of this size."""
     old_labels, new_labels = old.exact.commonest(_COMPARED_LABELS), new.exact.commonest(_COMPARED_LABELS)
     rarest_first = old_labels.values[np.argsort(old_labels.counts, kind="stable")]
-    usual_spelling = {bare(label): label for label in rarest_first}  # the commonest spelling comes last, and stays
+    usual_spelling = {
+        normalised_label(label): label for label in rarest_first
+    }  # the commonest spelling comes last, and stays
     gains = new_labels.counts / new.rows - old.exact.at(new_labels.values) / old.rows
     variants = [
         (gain, label)
         for gain, label in zip(gains, new_labels.values, strict=True)
-        if usual_spelling.get(bare(label), label) != label
+        if usual_spelling.get(normalised_label(label), label) != label
     ]
     share = sum(gain for gain, _ in variants)
     # Only the commonest labels were compared, so they need explain only their part of the move.
@@ -164,7 +168,7 @@ def respelt(old: Sketch, new: Sketch, moved: float) -> Evidence | None:
         return None
 
     _, example = max(variants)
-    usual = usual_spelling[bare(example)]
+    usual = usual_spelling[normalised_label(example)]
     qualifier = "At least " if new.unlisted or len(new_labels.values) == _COMPARED_LABELS else ""
     text = (
         f"{qualifier}{percent(share)} of the rows have the same labels {_difference_text(example, usual)}, such as"

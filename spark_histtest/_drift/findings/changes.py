@@ -1,7 +1,7 @@
 """Words a change in the share of the rows that some set of values has, as one piece of `Evidence`.
 
-The other files of this folder choose the sets. They call `Changes.evidence` with the old and the new share, and get
-back a record with a sentence such as "Missing values went from 1% to 9% of the rows.", and the change's z-score.
+The other files of this folder choose the sets. They call `ShareChanges.evidence` with the old and the new share, and
+get back a record with a sentence such as "Missing values went from 1% to 9% of the rows.", and the change's z-score.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class ShareLimits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class ShareChanges:
     """Makes the evidence for changes between two samples of one column."""
 
     old: Side

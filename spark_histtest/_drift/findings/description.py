@@ -1,9 +1,9 @@
 """Describes what moved where in one column, in the column's own units.
 
-`verdict.py` makes a `Description` from the two samples and their bounds. Its `evidence` returns the findings, such as
-"Values from 10 to 20 went from 5% to 12% of the rows.", the most important first. Its `notes` returns advice on reading
-the result, and its `shares` the old and new share of each range or common label, for a chart. These only describe the
-samples, and carry no error probability.
+`verdict.py` makes a `DriftDescription` from the two samples and their bounds. Its `evidence` returns the findings, such
+as "Values from 10 to 20 went from 5% to 12% of the rows.", the most important first. Its `notes` returns advice on
+reading the result, and its `shares` the old and new share of each range or common label, for a chart. These only
+describe the samples, and carry no error probability.
 """
 
 from __future__ import annotations
@@ -21,13 +21,13 @@ from spark_histtest._drift.findings.causes import cause_of
 from spark_histtest._drift.findings.changes import (
     EXAMPLES,
     SIGMAS,
-    Changes,
+    ShareChanges,
     ShareLimits,
     examples_text,
     only_significant,
 )
-from spark_histtest._drift.findings.named_labels import new_label_evidence, with_rare_labels
-from spark_histtest._drift.findings.named_patterns import pattern_evidence
+from spark_histtest._drift.findings.label_evidence import new_label_evidence, with_rare_labels
+from spark_histtest._drift.findings.pattern_evidence import pattern_evidence
 from spark_histtest._drift.samples.common_type import has_labels, value_text
 from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._drift.summaries.summary import Side
@@ -61,7 +61,7 @@ class _RangeText(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Description:
+class DriftDescription:
     """The findings, notes and cell shares of one column's comparison."""
 
     name: str  # of the column
@@ -122,8 +122,8 @@ class Description:
         )
 
     @functools.cached_property
-    def _changes(self) -> Changes:
-        return Changes(self.old, self.new, self.type)
+    def _changes(self) -> ShareChanges:
+        return ShareChanges(self.old, self.new, self.type)
 
     @functools.cached_property
     def _cause(self) -> Evidence | None:

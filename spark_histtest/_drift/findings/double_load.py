@@ -1,8 +1,8 @@
 """Notices a table that holds every row twice, as after a job that loaded the same data again.
 
 A double load changes no column's distribution, so the bounds cannot see it. But it gives every value an even number of
-rows. `drift` and `monitor` show each column's old and new summary to a `Doubling`, and add the note `DOUBLED` to their
-results if it `is_found`.
+rows. `drift` and `monitor` show each column's old and new summary to a `DoubleLoadCheck`, and add the note `DOUBLED` to
+their results if it `is_found`.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ _FEWEST_COINCIDENCES = 20  # each halves the probability that chance is the caus
 _TOLERANCE, _SIGMAS = 0.2, 3
 
 
-class Doubling:
+class DoubleLoadCheck:
     """Gathers the evidence for a double load, column by column. One column can rule it out."""
 
     def __init__(self) -> None:

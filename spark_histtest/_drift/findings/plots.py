@@ -17,7 +17,7 @@ import numpy as np
 from spark_histtest._columns.bulk import bulk_of
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.grid import decimal_digits, grid_of_keys
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._results.model import Plot
 from spark_histtest._results.pages.axes import clock_step, round_step
 from spark_histtest._stats.arrays import Values
@@ -47,7 +47,7 @@ class _Bins(NamedTuple):
     knee: float | None  # on a logarithmic scale, the size below which it is linear
 
 
-def plot_of(samples: Sequence[Weighted], kind: ColumnType) -> Plot | None:
+def plot_of(samples: Sequence[WeightedValues], kind: ColumnType) -> Plot | None:
     """The samples' histograms on common bins. None if they have no values, or the axis would overflow a float."""
     filled = [sample for sample in samples if sample.total]
     if not filled:
@@ -68,7 +68,7 @@ def plot_of(samples: Sequence[Weighted], kind: ColumnType) -> Plot | None:
     return Plot(kind.units.kind, kind.units.scale, edge_texts, shares, knee)
 
 
-def _bins(samples: Sequence[Weighted], kind: ColumnType) -> _Bins:
+def _bins(samples: Sequence[WeightedValues], kind: ColumnType) -> _Bins:
     """Chooses the axis, its scale and the bins, for samples that all have values."""
     quantiles = [sample.at_ranks(_QUANTILES).tolist() for sample in samples]
     low, high = _axis_ends(quantiles)
@@ -98,13 +98,13 @@ def _axis_ends(quantiles: Sequence[Sequence[float]]) -> tuple[Fraction, Fraction
     return low, high
 
 
-def _as_keys(edges: list[int], samples: Sequence[Weighted]) -> Values:
+def _as_keys(edges: list[int], samples: Sequence[WeightedValues]) -> Values:
     """The edges as an array that compares exactly with the samples' keys."""
     fits = all(sample.values.dtype == np.int64 for sample in samples) and edges[0] >= -(2**63) and edges[-1] < 2**63
     return np.array(edges, np.int64 if fits else object)
 
 
-def _grid(samples: Sequence[Weighted], kind: ColumnType, span: Fraction) -> Fraction | None:
+def _grid(samples: Sequence[WeightedValues], kind: ColumnType, span: Fraction) -> Fraction | None:
     """The decimal grid of the values, such as 0.1, if it is at least as wide as a bin. Finer bins would draw a comb.
 
     It is never coarser than the axis is long, nor than whole numbers: gaps between those are real.

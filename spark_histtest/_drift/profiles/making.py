@@ -20,11 +20,11 @@ from spark_histtest._drift.findings.plots import plot_of
 from spark_histtest._drift.profiles.parallel import parallel_starmap
 from spark_histtest._drift.profiles.remarks import remark_on
 from spark_histtest._drift.profiles.storing import from_stored, to_stored
-from spark_histtest._drift.samples.column_records import Holding, Terms
+from spark_histtest._drift.samples.column_records import ColumnStorage, TypeHints
 from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope, paths_below
-from spark_histtest._drift.samples.summarise import Stream, sample_of, summarise_column
-from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable, ambiguous_in
+from spark_histtest._drift.samples.summarise import RandomStream, sample_of, summarise_column
+from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable, ambiguous_paths
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.model import INCONCLUSIVE, Group, Plot, Record, Skipped
@@ -46,39 +46,47 @@ _MOST_REASONS = 3  # skipped columns that an error message explains
 log = logging.getLogger(__name__)
 
 
-def skipped_in(table: WholeTable, paths: Sequence[Path]) -> tuple[Skipped, ...]:
+def skipped_columns(table: WholeTable, paths: Sequence[Path]) -> tuple[Skipped, ...]:
     """Those of these columns that cannot be used, each with the reason."""
-    ambiguous = ambiguous_in(table)
+    ambiguous = ambiguous_paths(table)
     return tuple(Skipped(name_of(path, ambiguous), table.unusable[path]) for path in paths if path in table.unusable)
 
 
-def nothing_left(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
+def no_columns_error(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
     """The error for a table without any usable column. `purpose` is a verb, such as "profile"."""
     causes = "".join(f" ({entry.column!r}: {entry.reason})" for entry in skipped[:_MOST_REASONS])
     return ArgumentError(f"no column is left to {purpose}{causes}; name one that holds numbers, dates, times or text")
 
 
 def make_profile(
-    table: WholeTable, scope: Scope, select: Select | None, terms: Callable[[str], Terms] = lambda _: Terms()
+    table: WholeTable, scope: Scope, select: Select | None, hints: Callable[[str], TypeHints] = lambda _: TypeHints()
 ) -> ProfileRecord:
     """The profile of the columns in scope. Without `select`, no histograms are fitted.
 
-    `terms` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
+    `hints` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
     """
     paths = scope.paths([*table.types, *table.unusable])
     usable = [path for path in paths if path in table.types]
-    skipped = skipped_in(table, paths)
+    skipped = skipped_columns(table, paths)
     if not usable:
-        raise nothing_left("profile", skipped)
-    groups, sampled = sample_of(table, usable, scope, Stream.BASELINE_SAMPLE, with_statistics=True)
+        raise no_columns_error("profile", skipped)
+    groups, sampled = sample_of(table, usable, scope, RandomStream.BASELINE_SAMPLE, with_statistics=True)
 
     first = next(sampled)  # its length tells how much work there is
     seconds_per_group = _SECONDS_PER_FIT if select else _SECONDS_PER_SUMMARY
     seconds_per_column = len(groups) * seconds_per_group + len(first.values) * _SECONDS_PER_ROW
-    ambiguous = ambiguous_in(table)
+    ambiguous = ambiguous_paths(table)
     names = {path: name_of(path, ambiguous) for path in usable}
     tasks = (
-        (names[column.path], Holding.of(table, column.path), column, scope, terms(names[column.path]), groups, select)
+        (
+            names[column.path],
+            ColumnStorage.of(table, column.path),
+            column,
+            scope,
+            hints(names[column.path]),
+            groups,
+            select,
+        )
         for column in itertools.chain([first], sampled)
     )
     columns: list[ColumnProfile] = []
@@ -90,16 +98,16 @@ def make_profile(
 
 def _profile_column(
     name: str,
-    holding: Holding,
+    storage: ColumnStorage,
     column: SampledColumn,
     scope: Scope,
-    terms: Terms,
+    hints: TypeHints,
     groups: list[Group],
     select: Select | None,
 ) -> list[ColumnProfile]:
     """The profile of one sampled column for each group. It may run in a worker process."""
-    parsed = read_column(holding, column, scope, terms)
-    by_group = summarise_column(column, parsed, scope.seed, Stream.BASELINE_SAMPLE)
+    parsed = read_column(storage, column, scope, hints)
+    by_group = summarise_column(column, parsed, scope.seed, RandomStream.BASELINE_SAMPLE)
     profiles = [
         to_stored(name, group, summarised, bool(scope.missing))
         for group, summarised in zip(groups, by_group, strict=True)
@@ -129,7 +137,7 @@ def plot_of_stored(column: ColumnProfile) -> Plot | None:
 def empty_profile(table: WholeTable, scope: Scope) -> ProfileRecord:
     """A profile without any columns, which records only how the table was read."""
     known = [*table.types, *table.unusable]
-    ambiguous = ambiguous_in(table)
+    ambiguous = ambiguous_paths(table)
     return ProfileRecord(
         seed=scope.seed,
         group_by=tuple(scope.group_by),

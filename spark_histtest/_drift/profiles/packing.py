@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints
-from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Folds, Sketch, WeightedValues
 from spark_histtest._results.profile_model import StoredFingerprints
 
 _MOST_BYTES = 75_000  # 100 KB in Base64: about 20,000 labels with all their bits
@@ -61,7 +61,7 @@ def unpack_fingerprints(stored: StoredFingerprints, labels: Folds) -> Fingerprin
     gaps, learning_counts, testing_counts = _decompressed(stored)
 
     def fold(by_name: Sketch, counts: np.ndarray) -> Sketch:
-        exact = Weighted(np.cumsum(gaps), counts).subset(counts > 0)
+        exact = WeightedValues(np.cumsum(gaps), counts).subset(counts > 0)
         if exact.total != by_name.present:
             raise ValueError("its fingerprints do not add up")
         return replace(by_name, exact=exact, marks=exact.subset(slice(0)), tie=0)

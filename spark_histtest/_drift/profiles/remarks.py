@@ -13,7 +13,7 @@ import numpy as np
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import narrowed, value_texts
 from spark_histtest._drift.summaries.digits import Cycle, MultipleOf, digit_patterns
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._results.wording import IN_THE_SAMPLE, counted, the_commonest
 from spark_histtest._stats.arrays import Values
@@ -42,7 +42,7 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     """
     sample = summary.folds.whole.exact
     if kind.is_float:
-        sample = Weighted.of(narrowed(sample.values, kind.float_bits), sample.counts)
+        sample = WeightedValues.of(narrowed(sample.values, kind.float_bits), sample.counts)
     has_enough_rows = sample.total >= _FEWEST_ROWS
     if len(sample.values) < 2:
         return f"nearly always {value_texts(sample.values, kind)[0]}" if has_enough_rows and not is_whole else None
@@ -63,26 +63,26 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     return "; ".join(filter(None, [outliers, *phrases])) or None
 
 
-def _commonest_remark(sample: Weighted, kind: ColumnType) -> str:
+def _commonest_remark(sample: WeightedValues, kind: ColumnType) -> str:
     mode = value_texts(sample.commonest(1).values, kind)[0]
     rows = sample.counts.max()
     is_tied = bool(np.count_nonzero(sample.counts == rows) > 1)
     return the_commonest(mode, rows / sample.total, is_tied)
 
 
-def _quartiles_remark(sample: Weighted, kind: ColumnType) -> str:
+def _quartiles_remark(sample: WeightedValues, kind: ColumnType) -> str:
     first, median, third = value_texts(sample.at_shares(_QUARTILES), kind)
     return f"median {median}, quartiles {first} and {third}"
 
 
-def _outliers_remark(sample: Weighted, ends: Values, kind: ColumnType, caveat: str) -> str | None:
+def _outliers_remark(sample: WeightedValues, ends: Values, kind: ColumnType, caveat: str) -> str | None:
     """The number of outliers and the range of the other values; None if there are no outliers.
 
     A `caveat` means that the sample is not the whole table. The column's `ends` may then be outliers that it missed.
     """
     candidates = sample
     if caveat:
-        candidates = Weighted.pooled([sample, Weighted.of(ends, np.zeros(len(ends), np.int64))])
+        candidates = WeightedValues.pooled([sample, WeightedValues.of(ends, np.zeros(len(ends), np.int64))])
     inliers = candidates.subset(without_outliers(candidates.values, candidates.counts))
     if len(inliers.values) == len(candidates.values):
         return None

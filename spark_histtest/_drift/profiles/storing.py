@@ -23,9 +23,9 @@ from spark_histtest._drift.samples.common_type import has_labels, narrowed
 from spark_histtest._drift.samples.sketching import label_summary, ordered_summary
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.summaries.digits import digit_patterns
-from spark_histtest._drift.summaries.forms import FORM_PATTERNS
+from spark_histtest._drift.summaries.label_patterns import FORM_PATTERNS
 from spark_histtest._drift.summaries.patterns import PatternCounts
-from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Folds, Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group, RowCounts
@@ -139,7 +139,7 @@ def _stored_sketch(sketch: Sketch, summary: Summary, kind: ColumnType, budget: i
         most_values = max(min(most_values - 1, likely_to_fit), 1)
 
 
-def _stored_counts(counted: Weighted, kind: ColumnType | None) -> StoredCounts:
+def _stored_counts(counted: WeightedValues, kind: ColumnType | None) -> StoredCounts:
     """Values with their counts, as they are stored. Without a type, the values are text already."""
     values = tuple(counted.values) if kind is None else _texts(counted.values, kind)
     return StoredCounts(values, tuple(counted.counts.tolist()))
@@ -228,8 +228,8 @@ def _load_sketch(stored: StoredSketch, kind: ColumnType) -> Sketch:
     return Sketch(stored.rows, stored.missing, stray, exact, marks, stored.slack, stored.tie)
 
 
-def _load_counts(texts: Sequence[str], counts: Sequence[int], kind: ColumnType) -> Weighted:
-    return Weighted.of(_load_values(texts, kind), np.array(counts, np.int64))
+def _load_counts(texts: Sequence[str], counts: Sequence[int], kind: ColumnType) -> WeightedValues:
+    return WeightedValues.of(_load_values(texts, kind), np.array(counts, np.int64))
 
 
 def _load_values(texts: Sequence[str], kind: ColumnType) -> Values:

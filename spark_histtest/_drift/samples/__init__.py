@@ -5,5 +5,5 @@
 1. `whole_table`: what an engine provides. `scope`: which columns the user asked about.
 2. `column_records`, `reading` and `text_columns`: type inference and parsing of a sampled column.
 3. `summarise` and `sketching`: the summary of each group. `all_rows` adds what is known of the whole table.
-4. `losses` and `common_type`: making two summaries comparable, if their tables differ in format or in type.
+4. `format_losses` and `common_type`: making two summaries comparable, if their tables differ in format or in type.
 """

@@ -19,7 +19,7 @@ from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._drift.samples.column_records import ReadColumn
 from spark_histtest._drift.samples.whole_table import SampledColumn
-from spark_histtest._drift.statistics.distinct import counted_exactly, estimated
+from spark_histtest._drift.statistics.distinct import estimated_distinct, exact_distinct
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._stats.arrays import Counts, Indices, Values
@@ -28,7 +28,7 @@ from spark_histtest._stats.arrays import Counts, Indices, Values
 def as_whole_table(summary: Summary) -> Summary:
     """The summary of a sample that has every row, with its ends marked exact and its distinct values counted."""
     rows = int(summary.folds.whole.present)
-    distinct = None if summary.repeats is None else counted_exactly(rows, summary.repeats)
+    distinct = None if summary.repeats is None else exact_distinct(rows, summary.repeats)
     sketch = (summary.fingerprints.folds if summary.fingerprints else summary.folds).whole
     if distinct is not None and not sketch.unlisted:
         odd = int(np.count_nonzero(sketch.exact.counts % 2))  # the values that occur an odd number of times
@@ -62,7 +62,9 @@ class AllRows:
             row_rate = max(len(sampled), 1) / summary.table_rows
             counts, extra_cells = self._value_counts(sampled)
             stray_rows = summary.folds.whole.stray / row_rate
-            distinct = estimated(self._hash_samples[group], counts, row_rate, rows_with_value, extra_cells, stray_rows)
+            distinct = estimated_distinct(
+                self._hash_samples[group], counts, row_rate, rows_with_value, extra_cells, stray_rows
+            )
             if self._type.units.kind == "boolean" and distinct.high > 2:  # TRUE and true are two cells, but one value
                 distinct = replace(distinct, values=2, low=max(len(counts), 1), high=2)
             summary = replace(summary, distinct=distinct)

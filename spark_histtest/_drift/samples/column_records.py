@@ -1,7 +1,7 @@
 """The inputs and the result of `reading.read_column`, which gives a sampled column its type.
 
-`Holding` says how the table stores the column, and `Terms` what the other side of a comparison holds in it. The result
-is a `ReadColumn`. Its `Origin` records how the type was found, and is kept with the summary.
+`ColumnStorage` says how the table stores the column, and `TypeHints` what the other side of a comparison holds in it.
+The result is a `ReadColumn`. Its `Origin` records how the type was found, and is kept with the summary.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._drift.samples.whole_table import WholeTable
 
 
-class Holding(NamedTuple):
+class ColumnStorage(NamedTuple):
     """How a table stores one column. Unlike the table, it can be sent to a worker process."""
 
     type: ColumnType | None  # None for text
@@ -28,12 +28,12 @@ class Holding(NamedTuple):
     padded: tuple[str, ...] = ()  # for a partition column: the values in its folder names that have leading zeros
 
     @classmethod
-    def of(cls, table: WholeTable, path: Path) -> Holding:
+    def of(cls, table: WholeTable, path: Path) -> ColumnStorage:
         return cls(table.types[path], table.medium, table.semicolons, table.padded.get(path, ()))
 
 
 @dataclass(frozen=True)
-class Terms:
+class TypeHints:
     """What the other side of a comparison holds in a column, so that this side can be read in the same way.
 
     The defaults say that nothing is known of it.

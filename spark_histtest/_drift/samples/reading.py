@@ -2,7 +2,7 @@
 
 `read_column` takes an engine's `SampledColumn` and returns a `ReadColumn`. A type inferred from one sample may differ
 from that of the next. So it is inferred on only one side of a comparison, and the other side is read to match, by its
-`Terms`. This module handles columns that the table gives a type, and leaves text to `text_columns.py`.
+`TypeHints`. This module handles columns that the table gives a type, and leaves text to `text_columns.py`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import blanked, is_value
 from spark_histtest._columns.statistics import Cells
-from spark_histtest._drift.samples.column_records import Holding, Origin, ReadColumn, Terms
+from spark_histtest._drift.samples.column_records import ColumnStorage, Origin, ReadColumn, TypeHints
 from spark_histtest._drift.samples.common_type import JSON_DECIMALS
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.text_columns import LOST_IN_CELLS, TextColumn  # noqa: F401
@@ -32,16 +32,16 @@ _JSON_ERROR = 0.6 * 10.0**-JSON_DECIMALS  # the absolute error in JSON: half its
 _SHORT_DIGITS = 8  # a number with no more digits, such as 0.125, may be a float32 by chance
 
 
-def read_column(holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
+def read_column(storage: ColumnStorage, column: SampledColumn, scope: Scope, hints: TypeHints) -> ReadColumn:
     """The sampled column with its type and its parsed values.
 
     If it has column statistics, their extreme cells are read together with the sample, so that the type fits them too.
     """
     if column.statistics is None:
-        return _read(holding, column, scope, terms)
+        return _read(storage, column, scope, hints)
     extremes = pa.array([cell.content for cell in column.statistics.extremes], column.values.type)
     with_extremes = replace(column, values=pa.concat_arrays([column.values, extremes]))
-    parsed = _read(holding, with_extremes, scope, terms)
+    parsed = _read(storage, with_extremes, scope, hints)
 
     def cells_in(rows: slice) -> Cells:
         missing = parsed.cells.missing
@@ -53,30 +53,32 @@ def read_column(holding: Holding, column: SampledColumn, scope: Scope, terms: Te
     return replace(parsed, cells=cells_in(sample_rows), strays=strays, extremes=cells_in(extreme_rows))
 
 
-def _read(holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> ReadColumn:
+def _read(storage: ColumnStorage, column: SampledColumn, scope: Scope, hints: TypeHints) -> ReadColumn:
     """Reads text or typed values, and then marks doubles that have only the precision of float32."""
-    if holding.type is None:
-        parsed = TextColumn(holding, column, scope, terms).read()
+    if storage.type is None:
+        parsed = TextColumn(storage, column, scope, hints).read()
     else:
-        parsed = _read_typed(holding.type, holding, column.values, scope, terms)
+        parsed = _read_typed(storage.type, storage, column.values, scope, hints)
     is_double = parsed.type.is_float and parsed.type.float_bits == 64
-    if is_double and _are_widened_float32(parsed.cells.numeric, holding.medium):
+    if is_double and _are_widened_float32(parsed.cells.numeric, storage.medium):
         return replace(parsed, type=replace(parsed.type, float_bits=32))
     return parsed
 
 
-def _read_typed(kind: ColumnType, holding: Holding, values: pa.Array, scope: Scope, terms: Terms) -> ReadColumn:
+def _read_typed(
+    kind: ColumnType, storage: ColumnStorage, values: pa.Array, scope: Scope, hints: TypeHints
+) -> ReadColumn:
     """A column in the table's own type; or as labels, if the other side holds labels that such values could match."""
     is_missing = None
     if scope.missing:
         is_missing = is_value(values, kind, scope.missing)
         values = blanked(values, is_missing)
-    other_side_is_text = set(terms.types) == {TEXT}
-    if other_side_is_text and (terms.may_spell_values or holding.padded):
-        labels = _as_labels(values, kind, holding.padded)
-        origin = Origin(holding.medium, stored_as=None if holding.padded else kind)
+    other_side_is_text = set(hints.types) == {TEXT}
+    if other_side_is_text and (hints.may_spell_values or storage.padded):
+        labels = _as_labels(values, kind, storage.padded)
+        origin = Origin(storage.medium, stored_as=None if storage.padded else kind)
         return ReadColumn(TEXT, Cells(labels, is_missing), origin)
-    return ReadColumn(kind, Cells(values, is_missing), Origin(holding.medium))
+    return ReadColumn(kind, Cells(values, is_missing), Origin(storage.medium))
 
 
 def _as_labels(values: pa.Array, kind: ColumnType, padded: Sequence[str]) -> pa.Array:

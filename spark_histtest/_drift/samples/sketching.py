@@ -18,9 +18,9 @@ from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._drift.bounds.bursts import stretches_of
 from spark_histtest._drift.summaries.digits import Digits, digit_patterns
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints, fingerprints_of
-from spark_histtest._drift.summaries.forms import FORM_PATTERNS, Labels
+from spark_histtest._drift.summaries.label_patterns import FORM_PATTERNS, Labels
 from spark_histtest._drift.summaries.patterns import CountedOnDemand
-from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Folds, Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._results.profile_model import SHOWN_LABELS
 from spark_histtest._stats.arrays import Counts, Values
@@ -55,7 +55,7 @@ class ShuffledSample:
             values = numeric_values(self._values[fold].drop_null())
             if kind.is_float:
                 values = values[np.isfinite(values)] + 0.0  # adding 0.0 turns -0.0 into 0.0
-            return self._sketch(fold, Weighted(*np.unique(values, return_counts=True)))
+            return self._sketch(fold, WeightedValues(*np.unique(values, return_counts=True)))
 
         return ordered_summary(Folds.of(*map(sketch, self._folds)), kind, self._table_rows, self._commonest_strays())
 
@@ -70,7 +70,7 @@ class ShuffledSample:
             counts = np.bincount(encoded.indices[fold].drop_null().to_numpy(), minlength=len(labels))
             total_counts += counts
             occurs = counts > 0
-            sketch = self._sketch(fold, Weighted.of(hashes[occurs], counts[occurs]))
+            sketch = self._sketch(fold, WeightedValues.of(hashes[occurs], counts[occurs]))
             by_fingerprint.append(sketch)
             listed = _commonest(labels, counts, _MOST_LABELS)
             largest_unlisted = int(np.sort(counts)[:-_MOST_LABELS].max(initial=0))
@@ -90,18 +90,18 @@ class ShuffledSample:
     def _stray_rows(self, fold: slice) -> int:
         return len(self._strays[fold]) - self._strays[fold].null_count
 
-    def _sketch(self, fold: slice, value_counts: Weighted) -> Sketch:
+    def _sketch(self, fold: slice, value_counts: WeightedValues) -> Sketch:
         """The sketch of a fold with these values. Its other rows are strays or missing."""
         stray_rows = self._stray_rows(fold)
         missing_rows = len(self._values[fold]) - value_counts.total - stray_rows
         return Sketch.of(value_counts, missing_rows, stray_rows)
 
-    def _commonest_strays(self) -> Weighted:
+    def _commonest_strays(self) -> WeightedValues:
         value_counts = pc.value_counts(self._strays.drop_null())
         return _commonest(value_counts.field("values"), value_counts.field("counts").to_numpy(), _MOST_STRAYS)
 
 
-def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Weighted) -> Summary:
+def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: WeightedValues) -> Summary:
     """The summary of an ordered column, as far as it follows from the values that the folds list."""
     listed = folds.whole.exact
     unlisted_rows = folds.whole.unlisted
@@ -111,7 +111,7 @@ def ordered_summary(folds: Folds, kind: ColumnType, table_rows: int, strays: Wei
     return Summary(folds, table_rows, patterns, strays, ends, stretches, repeats=_repeats(folds.whole))
 
 
-def label_summary(folds: Folds, table_rows: int, strays: Weighted) -> Summary:
+def label_summary(folds: Folds, table_rows: int, strays: WeightedValues) -> Summary:
     """The summary of a column of labels, as far as it follows from the labels that the folds list."""
     listed = folds.whole.exact
     patterns = CountedOnDemand(
@@ -133,8 +133,8 @@ def _repeats(sample: Sketch) -> int | None:
     return None if sample.unlisted else round(sample.exact.total) - len(sample.exact.values)
 
 
-def _commonest(labels: pa.Array, counts: Counts, most: int) -> Weighted:
+def _commonest(labels: pa.Array, counts: Counts, most: int) -> WeightedValues:
     """At most so many of the most frequent labels, with their counts, sorted by label."""
     top = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
     top = top[pc.sort_indices(labels.take(top)).to_numpy()]
-    return Weighted(np.array(labels.take(top).to_pylist(), object), counts[top])
+    return WeightedValues(np.array(labels.take(top).to_pylist(), object), counts[top])

@@ -23,14 +23,14 @@ from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._drift.samples.all_rows import AllRows, as_whole_table
-from spark_histtest._drift.samples.column_records import Holding, Origin, ReadColumn, Terms
+from spark_histtest._drift.samples.column_records import ColumnStorage, Origin, ReadColumn, TypeHints
 from spark_histtest._drift.samples.common_type import has_labels
 from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.sketching import ShuffledSample
 from spark_histtest._drift.samples.whole_table import SampledColumn, WholeTable
-from spark_histtest._drift.statistics.collector import Rules
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.statistics.collector import CollectorOptions
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._drift.summaries.summary import Runs, Summary
 from spark_histtest._errors import NoRows
 from spark_histtest._results.model import Group
@@ -69,7 +69,7 @@ class SummarisedTable(NamedTuple):
     columns: Iterable[tuple[Path, list[SummarisedColumn]]]  # may be a generator, so iterate over it only once
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """Independent streams of random numbers from one seed."""
 
     BASELINE_SAMPLE = 0
@@ -77,21 +77,23 @@ class Stream(IntEnum):
     COIN_TOSSES = 2
 
 
-def summarise_table(table: WholeTable, terms: Mapping[Path, Terms], scope: Scope, stream: Stream) -> SummarisedTable:
-    """Samples the table, and lazily summarises the columns that are keys of `terms`."""
-    groups, columns = sample_of(table, list(terms), scope, stream)
+def summarise_table(
+    table: WholeTable, hints: Mapping[Path, TypeHints], scope: Scope, stream: RandomStream
+) -> SummarisedTable:
+    """Samples the table, and lazily summarises the columns that are keys of `hints`."""
+    groups, columns = sample_of(table, list(hints), scope, stream)
 
     def summarised() -> Iterator[tuple[Path, list[SummarisedColumn]]]:
         for done, column in enumerate(columns):
-            log.info("%d of %d columns done", done, len(terms))
-            read = read_column(Holding.of(table, column.path), column, scope, terms[column.path])
+            log.info("%d of %d columns done", done, len(hints))
+            read = read_column(ColumnStorage.of(table, column.path), column, scope, hints[column.path])
             yield column.path, summarise_column(column, read, scope.seed, stream)
 
     return SummarisedTable(groups, summarised())
 
 
 def sample_of(
-    table: WholeTable, paths: Sequence[Path], scope: Scope, stream: Stream, with_statistics: bool = False
+    table: WholeTable, paths: Sequence[Path], scope: Scope, stream: RandomStream, with_statistics: bool = False
 ) -> tuple[list[Group], Iterator[SampledColumn]]:
     """The table's groups, and the engine's sample of each of these columns. Raises `NoRows` for an empty table.
 
@@ -101,14 +103,18 @@ def sample_of(
     seed = int(np.random.default_rng([scope.seed, stream]).integers(2**62))
     usual_words = MISSING_WORDS if table.medium is Medium.CELLS and not scope.keep_na else ()
     missing_words = (*scope.missing, *usual_words)
-    rules = Rules(seed_for("hash sample", seed), scope.text_parse, scope.missing, missing_words, scope.sample_rows)
+    rules = CollectorOptions(
+        seed_for("hash sample", seed), scope.text_parse, scope.missing, missing_words, scope.sample_rows
+    )
     groups, columns = table.sample(paths, scope.group_by, scope.distinct_by, seed, rules if with_statistics else None)
     if not groups:
         raise NoRows("there are no rows in the table: it is empty; check the source and any filter")
     return groups, columns
 
 
-def summarise_column(column: SampledColumn, read: ReadColumn, seed: int, stream: Stream) -> list[SummarisedColumn]:
+def summarise_column(
+    column: SampledColumn, read: ReadColumn, seed: int, stream: RandomStream
+) -> list[SummarisedColumn]:
     """The summary of one column for each group. `read` is the same column, parsed.
 
     The random numbers are seeded with the column's name, so they depend neither on the order of the columns nor on
@@ -128,7 +134,7 @@ def summarise_column(column: SampledColumn, read: ReadColumn, seed: int, stream:
         strays = pa.nulls(len(shuffled), pa.string()) if read.strays is None else read.strays.take(shuffled)
         sample = ShuffledSample(values.take(shuffled), strays, table_rows.total)
         summary = sample.summarise_labels() if has_labels(read.type) else sample.summarise_ordered(read.type)
-        if stream is Stream.TODAYS_SAMPLE:
+        if stream is RandomStream.TODAYS_SAMPLE:
             summary = replace(summary, runs=_runs(values.take(in_table_order)))
 
         scale = table_rows.total / max(len(shuffled), 1)  # the table's rows for each sampled one
@@ -164,4 +170,4 @@ def _runs(values: pa.Array) -> Runs:
     falls = pc.greater(before, after).to_numpy(zero_copy_only=False)
     run_starts = np.flatnonzero(rises | falls) + 1
     lengths = np.diff(run_starts, prepend=0, append=len(present))
-    return Runs(int(rises.sum()), int(falls.sum()), Weighted(*np.unique(lengths, return_counts=True)))
+    return Runs(int(rises.sum()), int(falls.sum()), WeightedValues(*np.unique(lengths, return_counts=True)))

@@ -24,7 +24,7 @@ from spark_histtest._columns.text.parse import parse_options
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.text.strays import Strays, strays_among, to_mask
-from spark_histtest._drift.samples.column_records import Holding, Origin, ReadColumn, Terms
+from spark_histtest._drift.samples.column_records import ColumnStorage, Origin, ReadColumn, TypeHints
 from spark_histtest._drift.samples.common_type import family, spellings_of
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.whole_table import SampledColumn
@@ -44,11 +44,11 @@ LOST_IN_CELLS = "CSV keeps neither empty labels nor the spaces around a label, s
 class TextColumn:
     """A sampled column of text, with all that bears on how it is read."""
 
-    def __init__(self, holding: Holding, column: SampledColumn, scope: Scope, terms: Terms) -> None:
-        self._storage = holding
+    def __init__(self, storage: ColumnStorage, column: SampledColumn, scope: Scope, hints: TypeHints) -> None:
+        self._storage = storage
         self._name = name_of(column.path)
         self._scope = scope
-        self._other_side = terms
+        self._other_side = hints
         self._parse = scope.text_parse
         self._raw = column.values
         self._text = without_words(column.values, scope.missing)  # declared missing values are null here

@@ -21,8 +21,8 @@ from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, ambiguous_among
 from spark_histtest._columns.statistics import Rows
-from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
-from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
+from spark_histtest._drift.statistics.collector import CollectorOptions, ColumnStatistics
+from spark_histtest._drift.summaries.label_patterns import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Indices
 
@@ -31,14 +31,14 @@ COLUMN_BYTES = 128_000_000  # the most that one column's sample, over all groups
 NUMBER_BYTES = 8  # of one sampled number
 
 
-def rows_wanted(groups: int, rules: Rules | None, row_bytes: float = NUMBER_BYTES) -> int:
+def rows_wanted(groups: int, rules: CollectorOptions | None, row_bytes: float = NUMBER_BYTES) -> int:
     """How many rows to sample from each group, for a column whose values take `row_bytes` each."""
     requested = rules.sample_rows if rules and rules.sample_rows else _ROWS_A_GROUP
     fit_in_memory = int(COLUMN_BYTES / row_bytes) // max(groups, 1)
     return min(requested, _ROWS_A_GROUP, fit_in_memory)
 
 
-def shortened(label: str) -> str:
+def shortened_label(label: str) -> str:
     """A long label cut down to its first characters and a hash of the whole.
 
     White space around it is left out of the hash, because CSV loses it. One space on either side marks where there was
@@ -52,7 +52,7 @@ def shortened(label: str) -> str:
     return f"{before}{core}{after}"
 
 
-def without_value(column: pa.Array, group: Indices | None, groups: int) -> Counts:
+def count_missing(column: pa.Array, group: Indices | None, groups: int) -> Counts:
     """A matrix of two rows, which count for each group the nulls, and the floats that are NaN or infinite.
 
     `group` has each row's group number, or is None for one group.
@@ -94,7 +94,12 @@ class WholeTable(Protocol):
     group_rules: GroupRules  # known once it has been sampled
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
+        self,
+        paths: Sequence[Path],
+        group_by: Sequence[str],
+        distinct_by: str | None,
+        seed: int,
+        rules: CollectorOptions | None,
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         """The groups, and one random sample of the rows, handed over a column at a time.
 
@@ -103,6 +108,6 @@ class WholeTable(Protocol):
         """
 
 
-def ambiguous_in(table: WholeTable) -> set[Path]:
+def ambiguous_paths(table: WholeTable) -> set[Path]:
     """The table's nested fields whose names must be quoted, because another column has the same dotted name."""
     return ambiguous_among([*table.types, *table.unusable])

@@ -25,7 +25,7 @@ from spark_histtest._stats.arrays import Counts, Indices, Mask
 _PILOT_ROWS, _FEW_DISTINCT = 10_000, 0.8
 
 
-class Rules(NamedTuple):
+class CollectorOptions(NamedTuple):
     """The user's arguments that bear on the statistics."""
 
     seed: int
@@ -70,7 +70,7 @@ class _Rows(NamedTuple):
 class Collector:
     """Accumulates one column's extremes and its hash sample. Only text and possible keys get a hash sample."""
 
-    def __init__(self, kind: ColumnType | None, rules: Rules) -> None:
+    def __init__(self, kind: ColumnType | None, rules: CollectorOptions) -> None:
         """`kind` is None for text."""
         self._kind = kind
         self._rules = rules
@@ -110,7 +110,7 @@ class Collector:
                 self._hash_sample = None
 
 
-def are_values(cells: pa.Array, kind: ColumnType | None, rules: Rules) -> Mask:
+def are_values(cells: pa.Array, kind: ColumnType | None, rules: CollectorOptions) -> Mask:
     """Which cells hold a value, and do not stand for a missing one. They are text or in numeric form, without nulls."""
     if kind is None:
         return ~is_word(cells, rules.words) if rules.words else np.ones(len(cells), bool)

@@ -1,8 +1,8 @@
 """A column's number of distinct values, and of rows that repeat an earlier row's value.
 
-`estimated` takes the counts of a hash sample and of the sample of rows, and returns both numbers as `Distinct`, with a
-95% interval for the first. `counted_exactly` makes the same record where the sample is the whole table. Both are called
-from `_drift/samples/`, when a column is summarised for a profile.
+`estimated_distinct` takes the counts of a hash sample and of the sample of rows, and returns both numbers as
+`Distinct`, with a 95% interval for the first. `exact_distinct` makes the same record where the sample is the whole
+table. Both are called from `_drift/samples/`, when a column is summarised for a profile.
 """
 
 from __future__ import annotations
@@ -19,13 +19,13 @@ _STANDARD_ERRORS = 1.96  # for an interval of 95%
 _COMMON = 3  # a value with so many rows in the row sample has its repeats estimated from that sample
 
 
-def counted_exactly(rows: int, repeats: int) -> Distinct:
+def exact_distinct(rows: int, repeats: int) -> Distinct:
     """The distinct count of a table whose rows were all counted."""
     values = rows - repeats
     return Distinct(values=values, low=values, high=values, repeats=repeats, rate=1.0)
 
 
-def estimated(
+def estimated_distinct(
     hash_sample: Frequencies, sample_counts: Counts, row_rate: float, rows: int, other_cells: int, stray_rows: float
 ) -> Distinct:
     """The estimated distinct count: the values in the hash sample, divided by its rate.

@@ -21,7 +21,8 @@ from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import is_value
 from spark_histtest._columns.text.durations import microseconds
-from spark_histtest._columns.text.inference import SIGNS, SPELLINGS, allowed_spellings, normalised
+from spark_histtest._columns.text.inference import allowed_spellings
+from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, normalised
 from spark_histtest._columns.text.spellings import DATES, NUMBERS, clock_readings, moments, plain_numbers
 from spark_histtest._columns.units import Units
 from spark_histtest._stats.arrays import Indices, Mask, Values

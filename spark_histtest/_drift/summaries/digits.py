@@ -17,7 +17,7 @@ import numpy as np
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.units import Units
 from spark_histtest._drift.summaries.patterns import Pattern, alternatives_text
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._stats.arrays import Counts, Indices, Mask, Values, remainders
 
 _DECIMALS = 9  # decimal places are looked at
@@ -34,22 +34,22 @@ _BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1  # a row of 8 bits 
 class Digits:
     """A sample's distinct values, each split into its sign, its whole part and its decimals, with its rows."""
 
-    def __init__(self, whole: Values, decimals: Counts, is_complete: Mask, counted: Weighted) -> None:
+    def __init__(self, whole: Values, decimals: Counts, is_complete: Mask, counted: WeightedValues) -> None:
         """`decimals` has the first nine as one integer. `is_complete` marks the values that have no further ones."""
         self.whole = whole
         self.decimals = decimals
         self.rows = counted.counts
         self.is_negative: Mask = np.asarray(counted.values < 0, bool)
         self.largest = int(whole.max()) if len(whole) else 0
-        self._fractions = Weighted.of(decimals[is_complete], self.rows[is_complete])
+        self._fractions = WeightedValues.of(decimals[is_complete], self.rows[is_complete])
         is_whole = is_complete & (decimals == 0)
-        whole_numbers = Weighted(whole[is_whole], self.rows[is_whole])
+        whole_numbers = WeightedValues(whole[is_whole], self.rows[is_whole])
         self._zeros = whole_numbers.subset(whole_numbers.values == 0)
         self._multiples = {1: whole_numbers}  # a cache, by step
         self._residues: dict[tuple[int, bool], Values] = {}  # a cache, by modulus and whether signs count
 
     @classmethod
-    def of(cls, counted: Weighted, kind: ColumnType) -> Digits:
+    def of(cls, counted: WeightedValues, kind: ColumnType) -> Digits:
         """Splits values that are in the numeric form of a column of this type."""
         if kind.is_float:
             return cls._of_floats(counted.subset(np.abs(counted.values) < _LARGEST_FLOAT), kind.float_bits)
@@ -72,7 +72,7 @@ class Digits:
         return cls(whole, leading.astype(np.int64) * padding, is_complete, counted)
 
     @classmethod
-    def _of_floats(cls, counted: Weighted, bits: int) -> Digits:
+    def _of_floats(cls, counted: WeightedValues, bits: int) -> Digits:
         """Splits floats. Each is taken for the shortest decimal that it can stand for, given its precision."""
         magnitudes = np.abs(counted.values.astype(float))
         gaps_of_error = _ARITHMETIC_ERROR if bits == 64 else 0.5  # a narrower float is only rounded
@@ -110,7 +110,7 @@ class Digits:
             return self._fractions.counts[_divides(step_in_decimals, self._fractions.values)].sum()
         return self._whole_multiples(step.numerator).counts.sum()
 
-    def _whole_multiples(self, step: int) -> Weighted:
+    def _whole_multiples(self, step: int) -> WeightedValues:
         """The values that are multiples of `step`. They are sought among those of a divisor, which are soon few."""
         if step > max(self.largest, 1):
             return self._zeros

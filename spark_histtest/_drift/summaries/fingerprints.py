@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_histtest._drift.summaries.sketch import Folds, Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Folds, Sketch, WeightedValues
 from spark_histtest._stats.arrays import Counts
 
 FULL_BITS = 32
@@ -41,7 +41,7 @@ class Fingerprints:
         """The fingerprints of the labels that the sketches list. The other rows stay unlisted."""
 
         def hashed(sketch: Sketch) -> Sketch:
-            exact = Weighted.of(fingerprints_of(map(str.encode, sketch.exact.values)), sketch.exact.counts)
+            exact = WeightedValues.of(fingerprints_of(map(str.encode, sketch.exact.values)), sketch.exact.counts)
             return replace(sketch, exact=exact, marks=exact.subset(slice(0)))
 
         return cls(FULL_BITS, labels.each(hashed))

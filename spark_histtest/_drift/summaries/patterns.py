@@ -1,9 +1,9 @@
 """Patterns: rules, fixed in advance, that sort values into a few classes, such as by last digit or by length.
 
 They show changes that ranges and common labels hide. This file has the base class `Pattern`, and `PatternCounts`, which
-holds a sample's rows in each class of each pattern. The patterns themselves are in `digits.py` and `forms.py`. Their
-counts are small, and are pooled by adding them up. A pattern's `name` is its key in a stored profile, and must never
-change.
+holds a sample's rows in each class of each pattern. The patterns themselves are in `digits.py` and `label_patterns.py`.
+Their counts are small, and are pooled by adding them up. A pattern's `name` is its key in a stored profile, and must
+never change.
 """
 
 from __future__ import annotations

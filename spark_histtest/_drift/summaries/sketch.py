@@ -1,8 +1,8 @@
 """A sample of one column in a bounded size, with known errors.
 
-`Weighted` is a frequency table: distinct values with their counts. A `Sketch` is a sample as such a table, which may be
-thinned for storage, and then knows how far its counts can be off. `Folds` holds the sketches of a sample's learning
-fold, its testing fold and the whole. Sketches of several samples are pooled by adding them up.
+`WeightedValues` is a frequency table: distinct values with their counts. A `Sketch` is a sample as such a table, which
+may be thinned for storage, and then knows how far its counts can be off. `Folds` holds the sketches of a sample's
+learning fold, its testing fold and the whole. Sketches of several samples are pooled by adding them up.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from spark_histtest._stats.two_samples import Share, Size
 
 
 @dataclass(frozen=True, eq=False)
-class Weighted:
+class WeightedValues:
     """Distinct values in order, each with a number of rows. In a mixture, those numbers need not be whole."""
 
     values: Values
     counts: Values
 
     @classmethod
-    def of(cls, values: Values, counts: Values) -> Weighted:
+    def of(cls, values: Values, counts: Values) -> WeightedValues:
         """Sorts the values, and adds up the counts of equal ones."""
         if np.all(values[1:] > values[:-1]):
             return cls(values, counts)
@@ -34,7 +34,7 @@ class Weighted:
         return cls(distinct, np.bincount(place, counts, len(distinct)).astype(counts.dtype))
 
     @classmethod
-    def pooled(cls, parts: Sequence[Weighted]) -> Weighted:
+    def pooled(cls, parts: Sequence[WeightedValues]) -> WeightedValues:
         """The sum of several frequency tables."""
         filled = [part for part in parts if len(part.values)] or parts[:1]
         if len(filled) == 1:
@@ -47,8 +47,8 @@ class Weighted:
     def total(self) -> float:
         return self.counts.sum().item()
 
-    def subset(self, which: Values | slice) -> Weighted:
-        return Weighted(self.values[which], self.counts[which])
+    def subset(self, which: Values | slice) -> WeightedValues:
+        return WeightedValues(self.values[which], self.counts[which])
 
     def below(self, points: Values, side: Literal["left", "right"] = "left") -> Values:
         """The number of rows below each point. With `side="right"`, those at the point are included."""
@@ -83,7 +83,7 @@ class Weighted:
         """For each rank, the first value at which the cumulative count reaches it."""
         return self.values[np.minimum(np.searchsorted(np.cumsum(self.counts), ranks), len(self.values) - 1)]
 
-    def commonest(self, most: int) -> Weighted:
+    def commonest(self, most: int) -> WeightedValues:
         """The `most` values with the largest counts, still in the order of the values."""
         return self.subset(np.sort(np.argsort(-self.counts, kind="stable")[:most]))
 
@@ -99,8 +99,8 @@ class Sketch:
     rows: float  # including the missing and the stray ones
     missing: float
     stray: float  # rows whose text is not of the column's type
-    exact: Weighted
-    marks: Weighted  # each stands for the neighbouring rows that `exact` leaves out
+    exact: WeightedValues
+    marks: WeightedValues  # each stands for the neighbouring rows that `exact` leaves out
     slack: float = 0  # the rank error: by how many rows a count below any point can be off
     tie: float = 0  # the most rows that a value can have if it is not in `exact`
     rounded: bool = False  # whether neighbouring values were merged after thinning, so that `tie` no longer holds
@@ -108,7 +108,7 @@ class Sketch:
     is_weighted: bool = False  # whether it is a weighted mixture of several samples
 
     @classmethod
-    def of(cls, counted: Weighted, missing: float, stray: float = 0) -> Sketch:
+    def of(cls, counted: WeightedValues, missing: float, stray: float = 0) -> Sketch:
         """The sketch that lists every value of a sample."""
         no_marks = counted.subset(slice(0))
         return cls(counted.total + missing + stray, missing, stray, counted, no_marks)
@@ -122,8 +122,8 @@ class Sketch:
             rows=sum(part.rows for part in parts),
             missing=sum(part.missing for part in parts),
             stray=sum(part.stray for part in parts),
-            exact=Weighted.pooled([part.exact for part in parts]),
-            marks=Weighted.pooled([part.marks for part in parts]),
+            exact=WeightedValues.pooled([part.exact for part in parts]),
+            marks=WeightedValues.pooled([part.marks for part in parts]),
             slack=sum(part.slack for part in parts),
             tie=sum(part.tie for part in parts),
             parts=tuple(parts),
@@ -140,9 +140,9 @@ class Sketch:
         return max(self.present - self.exact.total, 0)
 
     @functools.cached_property
-    def points(self) -> Weighted:
+    def points(self) -> WeightedValues:
         """The exact values and the marks together: the sketch's approximation of the sample's distribution."""
-        return Weighted.pooled([self.exact, self.marks])
+        return WeightedValues.pooled([self.exact, self.marks])
 
     def share(self, rows: float) -> float:
         """A number of rows as a share of all the sample's rows."""
@@ -176,8 +176,8 @@ class Sketch:
             rows=factor * self.rows,
             missing=factor * self.missing,
             stray=factor * self.stray,
-            exact=Weighted(self.exact.values, factor * self.exact.counts),
-            marks=Weighted(self.marks.values, factor * self.marks.counts),
+            exact=WeightedValues(self.exact.values, factor * self.exact.counts),
+            marks=WeightedValues(self.marks.values, factor * self.marks.counts),
             slack=factor * self.slack,
             tie=factor * self.tie,
             rounded=self.rounded,
@@ -185,7 +185,7 @@ class Sketch:
 
     def converted(self, convert: Callable[[Values], Values], rounds: bool) -> Sketch:
         """The sketch after a conversion of its values that keeps their order. One that `rounds` may merge values."""
-        exact, marks = (Weighted.of(convert(part.values), part.counts) for part in (self.exact, self.marks))
+        exact, marks = (WeightedValues.of(convert(part.values), part.counts) for part in (self.exact, self.marks))
         return replace(self, exact=exact, marks=marks, rounded=rounds or self.rounded)
 
     def thinned(self, most: int) -> Sketch:
@@ -207,7 +207,7 @@ class Sketch:
         return replace(
             self,
             exact=self.exact.subset(is_frequent),
-            marks=Weighted.of(medians, block_sizes),
+            marks=WeightedValues.of(medians, block_sizes),
             slack=block_rows // 2,
             tie=int(rare.counts.max(initial=0)),
         )

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, Fingerprints
-from spark_histtest._drift.summaries.forms import SPACE, KindOfCharacter
+from spark_histtest._drift.summaries.label_patterns import SPACE, KindOfCharacter
 from spark_histtest._drift.summaries.patterns import PatternCounts
-from spark_histtest._drift.summaries.sketch import Folds, Weighted, row_weights
+from spark_histtest._drift.summaries.sketch import Folds, WeightedValues, row_weights
 from spark_histtest._results.profile_model import Distinct
 from spark_histtest._stats.arrays import Floats, Values
 
@@ -30,7 +30,7 @@ class Runs(NamedTuple):
 
     rises: int  # how often a run is followed by one of a greater value
     falls: int  # and by one of a smaller value
-    lengths: Weighted  # each length, with the number of runs that have it
+    lengths: WeightedValues  # each length, with the number of runs that have it
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +40,13 @@ class Summary:
     folds: Folds
     table_rows: int  # the number of rows that the sample was drawn from
     patterns: PatternCounts
-    strays: Weighted  # the commonest stray cells
+    strays: WeightedValues  # the commonest stray cells
     ends: Values  # for an ordered column with any values: the least and the greatest
-    stretches: tuple[Weighted, ...] = ()  # for an ordered column: blocks of consecutive values, with exact counts
+    stretches: tuple[WeightedValues, ...] = ()  # for an ordered column: blocks of consecutive values, with exact counts
     fingerprints: Fingerprints | None = None  # for labels, and only for them
     singletons: int = 0  # the number of labels that occur once in the sample
     repeats: int | None = None  # rows of the sample whose value an earlier row has; profiles of format 1 may not tell
-    commonest: Weighted | None = None  # a few labels, counted in both folds together, whatever each fold lists
+    commonest: WeightedValues | None = None  # a few labels, counted in both folds together, whatever each fold lists
     runs: Runs | None = None  # None if the summary was read from a profile
     has_exact_ends: bool = False  # whether `ends` are those of all the rows, and not just of the sample
     distinct: Distinct | None = None  # counted on all the rows; older profiles of large tables do not tell
@@ -76,7 +76,7 @@ class Summary:
             self,
             folds=self.folds.each(lambda fold: fold.converted(convert, rounds)),
             ends=convert(self.ends),
-            stretches=tuple(Weighted.of(convert(stretch.values), stretch.counts) for stretch in self.stretches),
+            stretches=tuple(WeightedValues.of(convert(stretch.values), stretch.counts) for stretch in self.stretches),
         )
 
 

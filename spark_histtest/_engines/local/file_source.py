@@ -17,12 +17,12 @@ from spark_histtest._columns.names import Path, folded
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.detection import format_of, lake_of, named_format
 from spark_histtest._io.formats.fields import Fields, fields_of
-from spark_histtest._io.formats.readers import Schema, reader_for, united
+from spark_histtest._io.formats.readers import Schema, merged_schema, reader_for
 from spark_histtest._io.places.delta import open_delta
 from spark_histtest._io.places.lakes import DELTA
 from spark_histtest._io.places.partitions import DataFile, Listing, listing_of, typed
 from spark_histtest._io.places.paths import Files
-from spark_histtest._io.places.storage import LocalStorage, local_path, refusals
+from spark_histtest._io.places.storage import LocalStorage, explaining_os_errors, local_path
 from spark_histtest._io.request import Request
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class FileSource:
             version = open_delta(files, request)
             self._listing = version.listing.during(request.times)
             self._reader = reader_for("parquet", request)
-            self._schema = united({"": fields_of(version.schema)}, list(self._listing.keys), request)
+            self._schema = merged_schema({"": fields_of(version.schema)}, list(self._listing.keys), request)
         else:
             raise DataError(f"{files.path} is an {lake.title()} table, which only Spark reads; use --engine spark")
         self.medium = self._reader.medium
@@ -122,5 +122,5 @@ class FileSource:
 
 
 def _open_file(path: str) -> IO[bytes]:
-    with refusals(path, "read"):
+    with explaining_os_errors(path, "read"):
         return open(local_path(path), "rb")

@@ -19,9 +19,9 @@ from spark_histtest._columns.column_type import ColumnType, unusable
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.statistics import Rows
-from spark_histtest._drift.samples.whole_table import SampledColumn, rows_wanted, shortened, without_value
-from spark_histtest._drift.statistics.collector import Rules
-from spark_histtest._drift.summaries.forms import LONGEST_LABEL
+from spark_histtest._drift.samples.whole_table import SampledColumn, count_missing, rows_wanted, shortened_label
+from spark_histtest._drift.statistics.collector import CollectorOptions
+from spark_histtest._drift.summaries.label_patterns import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_row_per_key
 from spark_histtest._engines.local.reservoir import Reservoir
 from spark_histtest._engines.local.source import Source, find_path, group_rules_of
@@ -44,7 +44,7 @@ class _RowCounter:
     def add(self, columns: Sequence[pa.Array], group: Indices) -> None:
         self.total += np.bincount(group, minlength=self._most_groups)
         for index, column in enumerate(columns):
-            null, not_finite = without_value(column, group, self._most_groups)
+            null, not_finite = count_missing(column, group, self._most_groups)
             self._null[index] += null
             self._not_finite[index] += not_finite
 
@@ -82,7 +82,12 @@ class LocalWholeTable:
                 self.unusable[path] = unusable(str(data_type))
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
+        self,
+        paths: Sequence[Path],
+        group_by: Sequence[str],
+        distinct_by: str | None,
+        seed: int,
+        rules: CollectorOptions | None,
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         """The names of the groups that have rows, in sorted order, and the sample of each column in `paths`.
 
@@ -141,5 +146,5 @@ def _with_long_labels_shortened(text: pa.Array) -> pa.Array:
     if most_bytes <= LONGEST_LABEL:
         return text
     is_long = pc.greater(pc.utf8_length(text), LONGEST_LABEL).fill_null(False)
-    replacements = pa.array([shortened(label) for label in text.filter(is_long).to_pylist()], text.type)
+    replacements = pa.array([shortened_label(label) for label in text.filter(is_long).to_pylist()], text.type)
     return pc.replace_with_mask(text, is_long, replacements)

@@ -23,14 +23,15 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.selection import Selection
 from spark_histtest._columns.statistics import Extent, Rows, joined, rows_and_extent_by_group
-from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
+from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import spelling_of_numbers
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.local.groups import Groups, one_row_per_key
 from spark_histtest._engines.local.source import CachedBatches, Source, find_path, group_rules_of
 from spark_histtest._results.model import Record
 from spark_histtest._stats.arrays import Counts, Indices
-from spark_histtest._stats.sampling.pool import kept_rows, thin
 from spark_histtest._stats.sampling.tally import Tallies, split_by_group
+from spark_histtest._stats.sampling.thinning import kept_rows, thin
 from spark_histtest._stats.seeds import seed_for
 from spark_histtest._tester.run.decide import decide_here
 from spark_histtest._tester.run.interface import MAX_GROUPS, Column, Rates, TableStatistics

@@ -17,7 +17,8 @@ from spark_histtest._columns.arrays import is_text, type_of
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, in_seconds, span_numbers
-from spark_histtest._columns.text.inference import SpellingCounts, choose_reading
+from spark_histtest._columns.text.inference import choose_reading
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.local.source import CachedBatches, Source, find_path
 from spark_histtest._monitor.backfill import RowsByTime

@@ -18,8 +18,8 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._choices import Method, Target
-from spark_histtest._columns.choose import DomainChoice
 from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.domain_choice import DomainChoice
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._columns.units import Units
@@ -35,10 +35,10 @@ from spark_histtest._stats.seeds import seed_for
 from spark_histtest._stats.steps import MAX_SIZE
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.certify import certify
-from spark_histtest._tester.adaptive.forecast import yardstick
+from spark_histtest._tester.adaptive.forecast import sample_complexity
 from spark_histtest._tester.adaptive.schedule import Supply
 from spark_histtest._tester.outcome import Outcome
-from spark_histtest._tester.run.baselines import Stored
+from spark_histtest._tester.run.baselines import StoredBaseline
 from spark_histtest._tester.run.decide import decide_here, run_method
 from spark_histtest._tester.run.interface import Column
 from spark_histtest._tester.run.job import Job
@@ -121,7 +121,7 @@ class _CheckedSampler:
         return offsets
 
 
-def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: Stored | None) -> Record:
+def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: StoredBaseline | None) -> Record:
     """The result of a task on the distribution that `sampler` draws from. `stored` is the baseline of `compare`."""
     if settings.target == Target.TABLE:
         raise ArgumentError("a sampler has no table, so method 'exact' and target 'table' do not apply; leave them out")
@@ -160,7 +160,7 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
     return present(_with_draw_counts(subject, source), settings, outcome, provenance, diagnostics)
 
 
-def _subject_of(column: Column, bounds: Bounds, settings: Settings, stored: Stored | None) -> Subject:
+def _subject_of(column: Column, bounds: Bounds, settings: Settings, stored: StoredBaseline | None) -> Subject:
     """What is to be tested. Its domain is the baseline's if there is one, and otherwise comes from the bounds."""
     name = column.name
     if stored is None:
@@ -264,7 +264,7 @@ def _shape_test_sizes(subject: Subject, settings: Settings) -> list[int]:
     k = settings.k
     most = min(settings.max_samples, SUBSAMPLE_ROWS)
     for_one_piece = _SIZING_DRAWS / settings.epsilon**2
-    for_k_pieces = min((2 * k - 1) * for_one_piece, yardstick(subject.size, k, settings.epsilon))
+    for_k_pieces = min((2 * k - 1) * for_one_piece, sample_complexity(subject.size, k, settings.epsilon))
     size = math.ceil(max(for_one_piece, for_k_pieces))
     sizes = []
     while size < most:

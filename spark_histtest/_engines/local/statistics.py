@@ -17,7 +17,7 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import plain_array, to_numeric
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.whole_table import rows_wanted
-from spark_histtest._drift.statistics.collector import Collector, ColumnStatistics, Rules
+from spark_histtest._drift.statistics.collector import Collector, CollectorOptions, ColumnStatistics
 from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.pool import in_threads
 
@@ -35,7 +35,9 @@ class BackgroundStatistics:
     Batches wait until some group has outgrown its sample. `column_types` has None for a column of text.
     """
 
-    def __init__(self, column_types: Sequence[ColumnType | None], rules: Rules, background: Executor) -> None:
+    def __init__(
+        self, column_types: Sequence[ColumnType | None], rules: CollectorOptions, background: Executor
+    ) -> None:
         self._column_types = column_types
         self._rules = rules
         self._background = background

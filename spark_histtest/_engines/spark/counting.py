@@ -75,7 +75,7 @@ def count_all(
 
 
 def _count_where(condition: Column, weight: Column | None) -> Column:
-    """The number of rows that meet a condition, or their total weight. That is summed as a decimal, lest it overflow."""
+    """The number of rows that meet a condition, or their total weight. Weights add as decimals, to avoid overflow."""
     if weight is None:
         return F.count(F.when(condition, 1))
     return F.coalesce(F.sum(F.when(condition, weight.cast("decimal(38,0)"))), F.lit(0))

@@ -1,8 +1,8 @@
 """Translating the Spark exceptions that a user can mend into one-line errors.
 
-Code that calls Spark runs inside the context manager `explained`. It matches the exception's text and Java stack trace
-against a list of known causes, and raises a `DataError` that says what is wrong and what to do. Secrets are removed from
-the message. An exception of no known cause is raised as it is.
+Code that calls Spark runs inside the context manager `explaining_failures`. It matches the exception's text and Java
+stack trace against a list of known causes, and raises a `DataError` that says what is wrong and what to do. Secrets are
+removed from the message. An exception of no known cause is raised as it is.
 """
 
 from __future__ import annotations
@@ -132,7 +132,7 @@ _CAUSES = [
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def explaining_failures() -> Iterator[None]:
     """Raise a `DataError` in place of any Spark exception whose cause is known. It also serves as a decorator."""
     try:
         yield

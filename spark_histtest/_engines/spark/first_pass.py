@@ -34,7 +34,7 @@ from spark_histtest._engines.spark.groups import GroupSizes, count_rows
 from spark_histtest._engines.spark.partition_statistics import PartitionStatistics, SampleKeeper, cells_of
 from spark_histtest._engines.spark.sampling import RowSample, coalesce_tiny_partitions, sampled
 from spark_histtest._engines.spark.streams import stream
-from spark_histtest._stats.sampling.pool import is_plausible_sample
+from spark_histtest._stats.sampling.thinning import is_plausible_sample
 from spark_histtest._stats.seeds import seed_for
 from spark_histtest._tester.run.interface import Rates, TableStatistics
 from spark_histtest._tester.run.job import CHEAP_ROWS
@@ -94,7 +94,7 @@ class FirstPass:
         from_rows, sample = self._persist_and_summarise(rows, rates, total)
         if from_rows is None or not all(map(is_plausible_sample, from_rows.sample_sizes, sizes.totals, rates)):
             return None
-        # The guessed ends are values of the table, so they count. The first rows are no sample, so their examples don't.
+        # The guessed ends are values of the table, so they count. Their examples do not: they are no sample.
         extents = list(map(joined, from_rows.extents, map(_without_examples, guesses)))
         statistics = TableStatistics(sizes.groups, from_rows.table_counts(sizes.totals), extents, rates)
         return FirstPassResult(statistics, sizes.hashes, sample)

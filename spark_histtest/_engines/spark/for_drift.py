@@ -24,10 +24,10 @@ from spark_histtest._columns.column_type import SAME_NAME, ColumnType, Medium, u
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted
-from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules
+from spark_histtest._drift.statistics.collector import CollectorOptions, ColumnStatistics
 from spark_histtest._engines.spark.aliases import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE
 from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.groups import group_hash, group_rules_of
 from spark_histtest._engines.spark.metadata import (
     MEDIUM,
@@ -44,7 +44,7 @@ from spark_histtest._engines.spark.streams import Stream, persist_frame, stream
 from spark_histtest._engines.spark.tables.columns import TableColumn
 from spark_histtest._engines.spark.tables.counts import TableCounts, count_columns
 from spark_histtest._engines.spark.tables.fetching import BYTES_AT_ONCE, fetch_columns, sampling_rates
-from spark_histtest._engines.spark.tables.pilots import PilotSummary, summarise_pilot
+from spark_histtest._engines.spark.tables.pilot import PilotSummary, summarise_pilot
 from spark_histtest._engines.spark.tables.statistics import collect_statistics
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
@@ -53,7 +53,7 @@ from spark_histtest._results.model import Group
 @contextmanager
 def open_whole_table(frame: DataFrame) -> Iterator[SparkWholeTable]:
     """The frame as a `WholeTable`. Whatever it persists is released when the context closes."""
-    with explained(), ExitStack() as cleanup:
+    with explaining_failures(), ExitStack() as cleanup:
         refuse_streaming(frame)
         yield SparkWholeTable(frame, cleanup)
 
@@ -99,7 +99,12 @@ class SparkWholeTable:
                     self.unusable[path] = unusable(field.dataType.simpleString())
 
     def sample(
-        self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int, rules: Rules | None
+        self,
+        paths: Sequence[Path],
+        group_by: Sequence[str],
+        distinct_by: str | None,
+        seed: int,
+        rules: CollectorOptions | None,
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         """The groups, and one shared sample of the rows a column at a time. With `rules`, column statistics too.
 
@@ -142,9 +147,9 @@ class SparkWholeTable:
         columns: Sequence[TableColumn],
         counts: TableCounts,
         seed: int,
-        rules: Rules | None,
+        rules: CollectorOptions | None,
     ) -> Iterator[SampledColumn]:
-        """Each column's sample, fetched from the stream of sampled `tables`, with its statistics over all of `frame`."""
+        """Each column's sample, from the stream of sampled `tables`, with its statistics over all of `frame`."""
         if not columns:
             return
         group_count = len(counts.totals)

@@ -22,12 +22,14 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.names import quoted
 from spark_histtest._columns.selection import Selection
-from spark_histtest._columns.text.inference import Reading, SpellingCounts, choose_reading
+from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import is_code, spelling_of_numbers
+from spark_histtest._columns.text.reading import Reading
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.spark import scan
 from spark_histtest._engines.spark.aliases import DISTINCT_KEY, GROUP_HASH, LABEL, VALUE, WEIGHT, GroupHashes
 from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric, without_collation
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.first_pass import FirstPass
 from spark_histtest._engines.spark.groups import group_hash, group_rules_of
 from spark_histtest._engines.spark.metadata import NOTES, ROWS, SEMICOLONS, table_metadata
@@ -44,7 +46,7 @@ from spark_histtest._tester.run.job import Job
 @contextmanager
 def open_table(frame: DataFrame, selection: Selection) -> Iterator[SparkTable]:
     """The selected columns of the frame as a `Table`. Whatever it persists is released when the context closes."""
-    with explained(), ExitStack() as cleanup:
+    with explaining_failures(), ExitStack() as cleanup:
         refuse_streaming(frame)
         yield SparkTable(frame, selection, cleanup)
 
@@ -159,7 +161,7 @@ def _select(frame: DataFrame, numeric: Mapping[str, Any], labels: Mapping[str, s
 def _in_numeric_form(
     frame: DataFrame, numeric: Mapping[str, str], labels: Sequence[str]
 ) -> tuple[DataFrame, dict[str, ColumnType]]:
-    """The frame with the `numeric` columns in numeric form and with the hash of its labels; and those columns' types."""
+    """The frame with the `numeric` columns in numeric form and the hash of its labels; and those columns' types."""
     values, types = [], {}
     for alias, name in numeric.items():
         value, types[alias] = to_numeric(name, F.col(alias), frame.schema[alias])

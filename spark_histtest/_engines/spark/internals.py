@@ -2,7 +2,7 @@
 
 A vendor's build may change or forbid any of them, and Spark Connect has no JVM on the client at all. So each such call
 goes through `attempt`, which returns its result or, if it fails, logs a note and returns that of a public fallback.
-The command line shows those notes through `fallbacks_told`.
+The command line shows those notes through `reporting_fallbacks`.
 """
 
 from __future__ import annotations
@@ -54,7 +54,7 @@ class _ReportOnce(logging.Handler):
 
 
 @contextmanager
-def fallbacks_told(report: Callable[[str], None]) -> Iterator[None]:
+def reporting_fallbacks(report: Callable[[str], None]) -> Iterator[None]:
     """Within the context, call `report` with the note of each fallback, the first time that it is taken."""
     handler = _ReportOnce(report)
     previous_level = log.level

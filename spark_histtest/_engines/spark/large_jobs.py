@@ -54,7 +54,7 @@ def _candidates_from_pilot(pilot: pa.Table, sampler: JobSampler) -> ranges.Candi
     """Candidates for the range bounds: every value that the jobs take from the pilot sample, which is on the driver."""
     candidates = []
     for _, run in runs.sorted_runs(sampler([(0, pilot)])):
-        candidates += ranges.marks({run.job: 1}, (), run)
+        candidates += ranges.systematic_sample({run.job: 1}, (), run)
     return candidates
 
 
@@ -62,7 +62,7 @@ def _candidates_from_runs(sorted_runs: Stream, jobs: Mapping[int, Job]) -> range
     """Candidates for the range bounds: evenly spaced values of every run. This takes a Spark job."""
     strides = {number: math.ceil(ranges.block_rows(job) / ranges.CANDIDATES_A_BLOCK) for number, job in jobs.items()}
     exact_jobs = {number for number, job in jobs.items() if job.exact}
-    return sorted_runs.aggregate(partial(ranges.marks, strides, exact_jobs), operator.add) or []
+    return sorted_runs.aggregate(partial(ranges.systematic_sample, strides, exact_jobs), operator.add) or []
 
 
 def _shuffle_and_decide(sorted_runs: Stream, number: int, job: Job, block_starts: Offsets) -> Record | Job:

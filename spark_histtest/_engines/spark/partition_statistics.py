@@ -18,7 +18,7 @@ from spark_histtest._columns.statistics import Cells, Extent, Rows, joined, rows
 from spark_histtest._engines.spark.aliases import GROUP, IS_MISSING, IS_SAMPLED, VALUE, WEIGHT
 from spark_histtest._engines.spark.sampling import PILOT_RATE, batches_to_tables, optional_column
 from spark_histtest._stats.arrays import Counts
-from spark_histtest._stats.sampling.pool import kept_rows
+from spark_histtest._stats.sampling.thinning import kept_rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ def block_rows(job: Job) -> float:
     return job.expected_rows / blocks
 
 
-def marks(strides: Mapping[int, int], exact_jobs: Collection[int], run: Run) -> Candidates:
+def systematic_sample(strides: Mapping[int, int], exact_jobs: Collection[int], run: Run) -> Candidates:
     """A systematic sample of a sorted run: every n-th row, where n is its job's stride.
 
     For the jobs that count every row it is every n-th entry, however many rows that stands for. The first is chosen

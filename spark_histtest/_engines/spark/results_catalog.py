@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
 
 from spark_histtest._choices import Task
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._io.results_table import MOST_RUNS, SCHEMA, Row, check_columns
 
 _ROWS_READ = 2 * MOST_RUNS  # of each column and group: twice those that are shown, since some may be duplicates
@@ -23,7 +23,7 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id:
 
     `earlier_id` is the `check_id` under which release 0.3 would have stored the same check.
     """
-    with explained():
+    with explaining_failures():
         schema = ", ".join(f"{column} {sql_type}" for column, sql_type in SCHEMA.items())
         frame = spark.createDataFrame(rows, schema).coalesce(1)  # one task, so that the rows are committed together
         if not spark.catalog.tableExists(name):
@@ -39,8 +39,8 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id:
 
 
 def rows_in_table(spark: SparkSession, name: str) -> list[Row]:
-    """The latest rows of `drift` for each source, column and group, without their JSON. No rows if there is no table."""
-    with explained():
+    """The latest rows of `drift` for each source, column and group, without their JSON. Empty if there is no table."""
+    with explaining_failures():
         if not spark.catalog.tableExists(name):
             return []
         table = spark.table(name)

@@ -54,7 +54,7 @@ def sorted_runs(pairs: Pairs) -> Pairs:
 
 
 def cut(job: int, block_starts: Offsets, pairs: Pairs) -> Pairs:
-    """The runs of one job, split where each block starts. Each part that is not empty is keyed by its block's number."""
+    """The runs of one job, split where each block starts. Each non-empty part is keyed by its block's number."""
     for key, run in pairs:
         if key != job:
             continue

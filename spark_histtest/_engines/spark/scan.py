@@ -62,7 +62,7 @@ def _needs_new_sample(job: Job, sample: RowSample) -> bool:
 
 
 def _fits_one_task(job: Job, is_only_job: bool) -> bool:
-    """Whether one task should decide the job. A job that is alone has every core to itself, and is spread out sooner."""
+    """Whether one task should decide the job. A job that is alone has all the cores, and is spread out sooner."""
     return is_one_block(job) if is_only_job else job.expected_rows <= ROWS_A_TASK
 
 

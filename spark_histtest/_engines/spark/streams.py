@@ -86,7 +86,7 @@ def stream(frame: DataFrame, read: ReadObjects) -> Stream:
 
 
 def persist_frame(frame: DataFrame, cleanup: ExitStack) -> bool:
-    """Persist a frame on disk until `cleanup` closes, unless the caller has cached it. False if the session forbids it."""
+    """Persist a frame on disk until `cleanup` closes, unless the caller has cached it. False if Spark forbids it."""
     try:
         if not (frame.storageLevel.useDisk or frame.storageLevel.useMemory):
             frame.persist(StorageLevel.DISK_ONLY)

@@ -19,7 +19,7 @@ from spark_histtest._engines.spark.aliases import GROUP, VALUE, WEIGHT
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Pairs
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Integers
-from spark_histtest._stats.sampling.pool import thin
+from spark_histtest._stats.sampling.thinning import thin
 from spark_histtest._tester.run.job import Job
 
 

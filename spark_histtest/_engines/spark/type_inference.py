@@ -15,7 +15,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from spark_histtest._columns.text.inference import Reading, SpellingCounts
+from spark_histtest._columns.text.reading import Reading
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.spark.metadata import KIND, SCALE
 from spark_histtest._engines.spark.shipping import REPEATABLE_FUNCTION, with_package
 from spark_histtest._engines.spark.streams import stream

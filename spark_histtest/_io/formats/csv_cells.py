@@ -20,7 +20,7 @@ import pyarrow as pa
 from spark_histtest._columns.names import find_column
 from spark_histtest._errors import DataError, HisttestError
 from spark_histtest._io.formats.csv_bulk import PlainBulk
-from spark_histtest._io.formats.csv_dialect import NUL, UNDECODED, Choices, Dialect, dialect_of, is_blank
+from spark_histtest._io.formats.csv_dialect import NUL, UNDECODED, CsvOptions, Dialect, dialect_of, is_blank
 from spark_histtest._io.formats.decoding import as_text, lines_of, unpacked
 
 _BATCH_ROWS = 1 << 16
@@ -29,7 +29,7 @@ _TOTAL_LABEL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECAS
 
 
 def read_cells(
-    raw: IO[bytes], path: str, options: Choices, names: Sequence[str], requested: Sequence[str] | None = None
+    raw: IO[bytes], path: str, options: CsvOptions, names: Sequence[str], requested: Sequence[str] | None = None
 ) -> Iterator[list[pa.Array]]:
     """Batches of the columns `names`. Each file has its own header, so their order may differ from file to file.
 
@@ -123,7 +123,7 @@ def _quoted(row: list[str], dialect: Dialect) -> str:
     return repr(dialect.delimiter.join(row)[:_MOST_QUOTED])
 
 
-def _text_array(cells: list[str], path: str, options: Choices) -> pa.Array:
+def _text_array(cells: list[str], path: str, options: CsvOptions) -> pa.Array:
     """The trimmed cells as an array, with nulls for those that are empty or are the user's word for null."""
     values = [None if cell in ("", options.nullvalue) else cell for cell in map(str.strip, cells)]
     try:

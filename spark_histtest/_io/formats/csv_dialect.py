@@ -34,7 +34,7 @@ _OPTION_ALIASES = {"delimiter": "sep", "charset": "encoding"}
 
 
 @dataclass(frozen=True)
-class Choices:
+class CsvOptions:
     """The options for CSV that the user gave with --option. Each field is named like its option, in lower case."""
 
     sep: str | None = None
@@ -48,7 +48,7 @@ class Choices:
     nullvalue: str | None = None
 
     @classmethod
-    def of(cls, options: Mapping[str, str]) -> tuple[Choices, dict[str, str]]:
+    def of(cls, options: Mapping[str, str]) -> tuple[CsvOptions, dict[str, str]]:
         """Parses the user's options. Returns those that we know, and the rest, which only Spark's reader may know."""
         known: dict[str, Any] = {}
         rest = {}
@@ -78,7 +78,7 @@ def _parse_option(name: str, user_spelling: str, value: str) -> int | bool | str
 class Dialect:
     """Everything that is needed to parse one CSV file."""
 
-    choices: Choices
+    choices: CsvOptions
     encoding: str
     delimiter: str
     skip: int  # the number of lines above the header
@@ -123,7 +123,7 @@ def is_blank(row: Sequence[str]) -> bool:
     return not "".join(row).strip(" \t\x1a\u00a0\ufeff")
 
 
-def dialect_of(raw: IO[bytes], path: str, options: Choices, columns: Sequence[str]) -> Dialect:
+def dialect_of(raw: IO[bytes], path: str, options: CsvOptions, columns: Sequence[str]) -> Dialect:
     """The dialect of a file in which the user expects these `columns`. The file is rewound."""
     guessed_page = None if options.encoding else code_page_of(raw, path)
     with_guess = replace(options, encoding=options.encoding or guessed_page)
@@ -136,7 +136,7 @@ def dialect_of(raw: IO[bytes], path: str, options: Choices, columns: Sequence[st
     return replace(dialect, notes=(note, *dialect.notes))
 
 
-def _dialect_of_head(head: bytes, path: str, options: Choices, columns: Sequence[str], is_guessed: bool) -> Dialect:
+def _dialect_of_head(head: bytes, path: str, options: CsvOptions, columns: Sequence[str], is_guessed: bool) -> Dialect:
     """The dialect of a file that begins with these bytes. `is_guessed` says that the encoding is our guess."""
     encoding = encoding_of(head, options.encoding)
     text = head.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
@@ -165,7 +165,7 @@ def _count_requested(names: Iterable[str], requested: set[str]) -> int:
     return len(requested & set(map(folded, names)))
 
 
-def _best_dialect(text: str, encoding: str, options: Choices, requested: set[str]) -> Dialect | None:
+def _best_dialect(text: str, encoding: str, options: CsvOptions, requested: set[str]) -> Dialect | None:
     """The dialect with the best header, over all delimiters and first rows. None if the text has no rows."""
     lines = list(itertools.islice(io.StringIO(text, newline=""), _SAMPLE_LINES + (options.skiprows or 0)))
     excel_hint = re.match(r'"?sep=(.)"?\s*$', lines[0]) if lines else None  # a first line such as sep=;
@@ -180,7 +180,7 @@ def _best_dialect(text: str, encoding: str, options: Choices, requested: set[str
     return best if _is_header_settled(options) else _with_second_header_row(best, lines, requested)
 
 
-def _is_header_settled(options: Choices) -> bool:
+def _is_header_settled(options: CsvOptions) -> bool:
     """Whether the user has said where the header is, or that there is none."""
     return options.skiprows is not None or not options.header
 

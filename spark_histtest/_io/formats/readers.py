@@ -21,7 +21,7 @@ from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats import json_lines
 from spark_histtest._io.formats.csv_cells import read_cells
-from spark_histtest._io.formats.csv_dialect import Choices, Dialect, dialect_of
+from spark_histtest._io.formats.csv_dialect import CsvOptions, Dialect, dialect_of
 from spark_histtest._io.formats.fields import Fields, common_type, fields_of, requested_paths, stored_path
 from spark_histtest._io.formats.orc import OrcFile
 from spark_histtest._io.formats.parquet import ParquetFile, unreadable
@@ -64,13 +64,13 @@ def reader_for(file_format: str, request: Request) -> Reader:
         return JsonReader(request)
     if file_format not in ("csv", "excel"):
         return ColumnarReader(request, file_format)
-    options, _ = Choices.of(request.options)
+    options, _ = CsvOptions.of(request.options)
     if file_format == "excel":
         return WorkbookReader(request, replace(options, sep=","))
     return CsvReader(request, options)
 
 
-def united(fields_by_file: Mapping[str, Fields], keys: Sequence[str], request: Request) -> Schema:
+def merged_schema(fields_by_file: Mapping[str, Fields], keys: Sequence[str], request: Request) -> Schema:
     """The merged schema of several files: each requested column, in a type that holds its values from all of them.
 
     A column that has no such type is an error if the request names columns, and is otherwise listed as unreadable.
@@ -92,7 +92,7 @@ class CsvReader:
     """The `Reader` of CSV. Every column is read as text, and its type is inferred later."""
 
     request: Request
-    options: Choices
+    options: CsvOptions
     medium = Medium.CELLS
 
     def inspect(self, raw: IO[bytes], path: str) -> Dialect:
@@ -144,7 +144,7 @@ class JsonReader:
 
     def schema(self, by_file: Mapping[str, json_lines.KindsByField], keys: Sequence[str]) -> Schema:
         fields = json_lines.infer_fields(list(by_file.values()))
-        return united({"": fields}, keys, self.request)
+        return merged_schema({"": fields}, keys, self.request)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
         return json_lines.read_json(raw, path, self.request.option("encoding"), fields)
@@ -177,7 +177,7 @@ class ColumnarReader:
     def schema(self, by_file: Mapping[str, Fields], keys: Sequence[str]) -> Schema:
         # Most files have the same schema, and one of them can stand for the others.
         file_by_schema = {tuple(fields.items()): path for path, fields in by_file.items()}
-        return united({path: by_file[path] for path in file_by_schema.values()}, keys, self.request)
+        return merged_schema({path: by_file[path] for path in file_by_schema.values()}, keys, self.request)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
         """A column that this file lacks is read as nulls."""

@@ -78,7 +78,7 @@ def local_path(path: str) -> str:
 
 
 @contextmanager
-def refusals(path: str, action: str) -> Iterator[None]:
+def explaining_os_errors(path: str, action: str) -> Iterator[None]:
     """Turns an `OSError` into a `DataError` that names the path and the action, such as "read"."""
     try:
         yield
@@ -124,7 +124,7 @@ class LocalStorage:
     def children(self, *folders: str) -> list[Entry]:
         children = []
         for folder in folders:
-            with refusals(folder, "list"):
+            with explaining_os_errors(folder, "list"):
                 names = sorted(os.listdir(local_path(folder)))
             children += [entry for name in names if (entry := self.entry(f"{folder}/{name}"))]
         return children
@@ -145,7 +145,7 @@ class LocalStorage:
         return entry._replace(path=f"file:{real}")
 
     def open(self, file: Entry) -> IO[bytes]:
-        with refusals(file.path, "read"):
+        with explaining_os_errors(file.path, "read"):
             return open(local_path(file.path), "rb")
 
     def write(self, path: str, content: bytes) -> None:
@@ -171,7 +171,7 @@ class LocalStorage:
 
 def read_bytes(storage: Storage, path: str) -> bytes:
     """The whole content of a file. Raises `DataError` if it is missing or cannot be read."""
-    with refusals(path, "read"):
+    with explaining_os_errors(path, "read"):
         file = storage.entry(path)
         if file is None or file.is_folder:
             raise DataError(f"there is no file {path}; check its spelling")
@@ -181,7 +181,7 @@ def read_bytes(storage: Storage, path: str) -> bytes:
 
 def write_bytes(storage: Storage, path: str, content: bytes) -> None:
     """Writes or replaces a file atomically. Raises `DataError` if it cannot."""
-    with refusals(path, "write"):
+    with explaining_os_errors(path, "write"):
         existing = storage.entry(path)
         if existing and existing.is_folder:
             raise DataError(f"cannot write {path}: it is a folder; name a file")

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from spark_histtest._choices import Target, Task
 from spark_histtest._drift.run import skipped_notes
 from spark_histtest._monitor.alarms import CheckScores
-from spark_histtest._monitor.history import History, Night
+from spark_histtest._monitor.history import History, PeriodProfile
 from spark_histtest._monitor.periods import MAX_WINDOW_GROWTH, Window, periods_needed
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Bracket, Evidence, Needs, Record, RowCounts
 from spark_histtest._results.wording import counted
@@ -31,14 +31,14 @@ class Check:
 class RunContext:
     """The inputs of one run."""
 
-    today: Night
-    earlier: Sequence[Night]  # the oldest first, with their groups spelt as today's are
+    today: PeriodProfile
+    earlier: Sequence[PeriodProfile]  # the oldest first, with their groups spelt as today's are
     window: Window  # the periods of `earlier`, and then today's
     delta: float  # the rate of false alarms to aim at
     blank_record: Record  # a result with only the fields that all results of the run share
 
     @classmethod
-    def of(cls, today: Night, history: History, delta: float, engine: str | None) -> RunContext:
+    def of(cls, today: PeriodProfile, history: History, delta: float, engine: str | None) -> RunContext:
         earlier = [old.with_group_names_of(today) for old in history.earlier]
         window = Window([*(old.period for old in earlier), today.period])
         profile = today.profile

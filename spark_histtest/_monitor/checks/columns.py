@@ -16,24 +16,24 @@ import numpy as np
 
 from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import folded
-from spark_histtest._drift.baseline import names_of
+from spark_histtest._drift.baseline import group_values
 from spark_histtest._drift.profiles.storing import row_counts
 from spark_histtest._drift.samples.common_type import AsStored, are_comparable, has_labels, in_one_type
-from spark_histtest._drift.samples.losses import alike
+from spark_histtest._drift.samples.format_losses import with_equal_precision
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
 from spark_histtest._monitor.checks.base import Check, RunContext, rejected, too_little_history
 from spark_histtest._monitor.checks.schema import has_vanished, type_change_sentence
 from spark_histtest._monitor.ends import ScoredEnd, scored_ends
-from spark_histtest._monitor.forecasts import Model
+from spark_histtest._monitor.forecasts import ForecastModel
 from spark_histtest._monitor.metrics.clocks import align_times
 from spark_histtest._monitor.metrics.column import MIN_PERIODS, ColumnHistory
 from spark_histtest._monitor.metrics.common import missing_and_stray_series
 from spark_histtest._monitor.metrics.labels import label_series
 from spark_histtest._monitor.metrics.ordered import ordered_series
 from spark_histtest._monitor.periods import Window
-from spark_histtest._monitor.usual import Scored, design_effect
+from spark_histtest._monitor.scores import AnomalyScores, design_effect
 from spark_histtest._results.model import Evidence, Group, Record
 from spark_histtest._stats.arrays import Indices
 
@@ -45,7 +45,7 @@ class _UnscoredCheck:
     """The check of a column whose series are forecast, but not yet scored."""
 
     record: Record
-    models: Sequence[Model]
+    models: Sequence[ForecastModel]
     column: ColumnHistory | None
     ends: Sequence[ScoredEnd]
     delta: float  # for each series
@@ -57,7 +57,7 @@ class _UnscoredCheck:
     def scored(self, window: Window, group_design_effects: Sequence[float]) -> Check:
         """The scored check. A nearly constant column cannot show its design effect, and takes its group's median."""
         effect = self.design_effect or float(np.median(group_design_effects or [1.0]))
-        series = [CalibratedSeries(Scored(model, effect, self.delta)) for model in self.models]
+        series = [CalibratedSeries(AnomalyScores(model, effect, self.delta)) for model in self.models]
         return Check(self.record, CheckScores(window, series, self.column, self.ends))
 
 
@@ -83,9 +83,9 @@ def _all_scored(checks: Sequence[Check | _UnscoredCheck], window: Window) -> lis
     design_effects = defaultdict[Names, list[float]](list)  # by group
     for check in checks:
         if isinstance(check, _UnscoredCheck) and check.design_effect:
-            design_effects[names_of(check.record.group)].append(check.design_effect)
+            design_effects[group_values(check.record.group)].append(check.design_effect)
     return [
-        check if isinstance(check, Check) else check.scored(window, design_effects[names_of(check.record.group)])
+        check if isinstance(check, Check) else check.scored(window, design_effects[group_values(check.record.group)])
         for check in checks
     ]
 
@@ -104,7 +104,7 @@ def _schema_alarm(record: Record, text: str) -> Check:
 def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Check | _UnscoredCheck:
     """The check of one column of one group: settled if its type has changed or its history is short, else unscored."""
     record = replace(run.blank_record, column=name, group=group)
-    new = run.today.column(name, names_of(group))
+    new = run.today.column(name, group_values(group))
     if new is None:
         return Check(too_little_history(run, record, "group", 0))
     record = replace(
@@ -115,7 +115,9 @@ def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Che
     )
 
     olds = _earlier_columns(run, name, group)
-    *converted, new = alike([*olds.values(), new])  # evens out what only their file formats made different
+    *converted, new = with_equal_precision(
+        [*olds.values(), new]
+    )  # evens out what only their file formats made different
     olds = dict(zip(olds, converted, strict=True))
     type_change = type_change_sentence([(run.earlier[position], old) for position, old in olds.items()], run.today, new)
     if type_change:
@@ -133,7 +135,7 @@ def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Che
 
 def _earlier_columns(run: RunContext, name: str, group: Group) -> dict[int, SummarisedColumn]:
     """The column's summary in each earlier period that has it, by that period's position in the window."""
-    columns = (profile.column(name, names_of(group)) for profile in run.earlier)
+    columns = (profile.column(name, group_values(group)) for profile in run.earlier)
     return {position: column for position, column in enumerate(columns) if column is not None}
 
 
@@ -156,7 +158,7 @@ def _unscored_check(
         ends = scored_ends(column, run.periods_needed, series_delta)
         all_series += ordered_series(aligned)
         column = aligned.column
-    models = [Model(series, run.window) for series in all_series]
+    models = [ForecastModel(series, run.window) for series in all_series]
     return _UnscoredCheck(record, models, column, ends, series_delta)
 
 

@@ -10,10 +10,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from spark_histtest._columns.group_names import Names
-from spark_histtest._drift.baseline import names_of
-from spark_histtest._drift.findings.causes import DOUBLED, Doubling
+from spark_histtest._drift.baseline import group_values
+from spark_histtest._drift.findings.double_load import DOUBLED, DoubleLoadCheck
 from spark_histtest._monitor.checks.base import RunContext, rejected
-from spark_histtest._monitor.history import Night
+from spark_histtest._monitor.history import PeriodProfile
 from spark_histtest._results.model import REJECT, Evidence, Record
 
 _PERIODS_COMPARED = 7  # the latest periods that today is compared with; at most one of them may look doubled too
@@ -26,7 +26,7 @@ def with_double_load(run: RunContext, result: Record) -> Record:
     """
     if result.column is not None or not result.rows.total:
         return result
-    groups = [names_of(result.group)] if result.group else list(run.today.rows)
+    groups = [group_values(result.group)] if result.group else list(run.today.rows)
     if not all(_is_doubled(run, group) for group in groups):
         return result
     findings = result.evidence if result.verdict == REJECT else ()
@@ -46,9 +46,9 @@ def _is_doubled(run: RunContext, group: Names) -> bool:
     return doubled_against >= max(len(latest) - 1, 1)
 
 
-def _looks_doubled(today: Night, earlier: Night, group: Names) -> bool:
+def _looks_doubled(today: PeriodProfile, earlier: PeriodProfile, group: Names) -> bool:
     """Whether the group's columns show every row twice today, and did not in the earlier period."""
-    doubling = Doubling()
+    doubling = DoubleLoadCheck()
     for name in today.decoded.columns:
         old, new = earlier.column(name, group), today.column(name, group)
         if old is not None and new is not None:

@@ -15,11 +15,11 @@ import numpy as np
 
 from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
 from spark_histtest._monitor.checks.base import Check, RunContext, accepted_with_ongoing, rejected, too_little_history
-from spark_histtest._monitor.forecasts import RECENT_PERIODS, Model
+from spark_histtest._monitor.forecasts import RECENT_PERIODS, ForecastModel
 from spark_histtest._monitor.metrics.row_counts import NEVER_EMPTY_BY_CHANCE, row_count_series, zeros_are_gaps
 from spark_histtest._monitor.periods import Window
+from spark_histtest._monitor.scores import AnomalyScores
 from spark_histtest._monitor.series_report import periods_phrase
-from spark_histtest._monitor.usual import Scored
 from spark_histtest._results.model import ACCEPT, Evidence, Group, RowCounts
 from spark_histtest._stats.arrays import Indices, Mask
 
@@ -74,8 +74,8 @@ def _row_count_check(run: RunContext, group: Group, counts: Sequence[int], delta
         when = periods_phrase(window, positions, precedents.empty, precedents.is_comparable)
         return Check(replace(record, verdict=ACCEPT, reason=f"No rows, as {when}."))
 
-    model = Model(row_count_series(counts, positions), window)
-    scores = Scored(model, design_effect=1.0, delta=delta)
+    model = ForecastModel(row_count_series(counts, positions), window)
+    scores = AnomalyScores(model, design_effect=1.0, delta=delta)
     return Check(record, CheckScores(window, [CalibratedSeries(scores)]))
 
 

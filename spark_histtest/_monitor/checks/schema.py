@@ -10,11 +10,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from spark_histtest._columns.column_type import TEXT, ColumnType
-from spark_histtest._drift.findings.causes import bare
+from spark_histtest._drift.findings.causes import normalised_label
 from spark_histtest._drift.samples.common_type import are_comparable, type_name, value_text
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
-from spark_histtest._monitor.history import Night
+from spark_histtest._monitor.history import PeriodProfile
 
 # A column that more than this share of the periods lack is optional, like a field of JSON that is written only where
 # it has a value.
@@ -22,7 +22,7 @@ _MAX_ABSENT_SHARE = 0.1
 _EXAMPLE_CANDIDATES = 100  # today's commonest values, among which an example is sought
 
 
-def has_vanished(column: str, earlier: Sequence[Night]) -> bool:
+def has_vanished(column: str, earlier: Sequence[PeriodProfile]) -> bool:
     """Whether it is worth an alarm that today lacks this column: the recent periods had it, and it is not optional."""
     was_present = [old.has(column) for old in earlier if old.covers(column)]
     if not any(was_present):
@@ -35,7 +35,7 @@ def has_vanished(column: str, earlier: Sequence[Night]) -> bool:
 
 
 def type_change_sentence(
-    earlier: Sequence[tuple[Night, SummarisedColumn]], today: Night, new: SummarisedColumn
+    earlier: Sequence[tuple[PeriodProfile, SummarisedColumn]], today: PeriodProfile, new: SummarisedColumn
 ) -> str | None:
     """A sentence that says how a column's type has changed, or None if it has not.
 
@@ -72,7 +72,7 @@ def _example_clause(old: SummarisedColumn, new: SummarisedColumn) -> str:
     todays_values = new.summary.folds.whole.points.commonest(_EXAMPLE_CANDIDATES).values
     if old.type == TEXT and new.type.units.kind == "integer":
         old_labels = old.summary.folds.whole.exact.values
-        zero_padded = {bare(label): label for label in old_labels if label.startswith("0")}
+        zero_padded = {normalised_label(label): label for label in old_labels if label.startswith("0")}
         for number in map(str, todays_values):
             if zero_padded.get(number, number) != number:
                 return f", and leading zeros were lost, as in {number} for {zero_padded[number]!r}"

@@ -17,12 +17,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from spark_histtest._drift.samples.common_type import family
-from spark_histtest._drift.summaries.sketch import Folds, Weighted
+from spark_histtest._drift.summaries.sketch import Folds, WeightedValues
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
-from spark_histtest._monitor.gauges import DelayTransform
 from spark_histtest._monitor.metrics.column import MIN_PATTERN_CHANGE, ColumnHistory, bulk_of, median_move
 from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_A_DAY, SHORTEST_DAILY_STEP, Window
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._monitor.transforms import DelayTransform
 from spark_histtest._stats.arrays import Floats, Values
 
 # People keep to their clocks, so their times in UTC move by an hour twice a year. Most zones change with one of these.
@@ -183,7 +183,7 @@ def hour_of_day_series(column: ColumnHistory) -> Iterator[Series]:
         hours_of_day = (_in_hours(column, times.values) % HOURS_A_DAY).astype(np.intp)
         counts.append(np.bincount(hours_of_day, times.counts, HOURS_A_DAY))
     yield column.share_series(
-        "period", counts, MIN_PATTERN_CHANGE / 2, lambda hour: Description(f"Times in hour {hour} of the day")
+        "period", counts, MIN_PATTERN_CHANGE / 2, lambda hour: MetricDescription(f"Times in hour {hour} of the day")
     )
 
 
@@ -209,11 +209,11 @@ def delay_series(aligned: AlignedColumn) -> Iterator[Series]:
     smallest_first = np.argsort(np.abs(lags), kind="stable")  # so that the smallest lag wins a tie
     best = correlations[:, smallest_first].round(_CORRELATION_DECIMALS).argmax(axis=1)
     delays = lags[smallest_first][best] * _DELAY_BIN / HOUR
-    description = Description("The delay against the usual times")
+    description = MetricDescription("The delay against the usual times")
     yield Series("delay", column.positions, delays[None], DelayTransform(), _MIN_DELAY_HOURS, lambda _: description)
 
 
-def _root_density(times: Weighted, keys_per_bin: int, first_bin: int, bins: int) -> Floats:
+def _root_density(times: WeightedValues, keys_per_bin: int, first_bin: int, bins: int) -> Floats:
     """The square root of the times' histogram on these bins, smoothed over an hour.
 
     Rows that share a time may be one event, so they count by the square root of their number.
@@ -225,7 +225,7 @@ def _root_density(times: Weighted, keys_per_bin: int, first_bin: int, bins: int)
     return np.sqrt(np.convolve(shares, np.ones(HOUR // _DELAY_BIN), "same"))
 
 
-def _median_key(times: Weighted) -> Values:
+def _median_key(times: WeightedValues) -> Values:
     """The median, as an array of one key. A float could not hold it exactly."""
     return times.at_shares(np.array([0.5]))
 

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
-from spark_histtest._monitor.gauges import Shares
 from spark_histtest._monitor.periods import Period, Window
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._monitor.transforms import ShareTransform
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 # The smallest changes that are worth an alarm, as shares of the rows. docs/monitor.md lists them.
@@ -47,7 +47,7 @@ class ColumnHistory:
         return [summary.folds.whole for summary in self.summaries]
 
     @property
-    def distributions(self) -> list[Weighted]:
+    def distributions(self) -> list[WeightedValues]:
         """Each period's approximate distribution: its sketch's values in order, each with a number of rows."""
         return [sketch.points for sketch in self.sketches]
 
@@ -74,7 +74,7 @@ class ColumnHistory:
         return replace(self, positions=self.positions[kept], summaries=summaries)
 
     def share_series(
-        self, kind: str, counts: Sequence[Any], min_change: float, describe: Callable[[int], Description]
+        self, kind: str, counts: Sequence[Any], min_change: float, describe: Callable[[int], MetricDescription]
     ) -> Series:
         """A series of shares among the sampled rows that have a value.
 
@@ -82,7 +82,7 @@ class ColumnHistory:
         """
         rows = np.array([sketch.present for sketch in self.sketches], float)
         shares = np.array(counts, float).reshape(len(rows), -1).T / rows
-        return Series(kind, self.positions, shares, Shares(rows), min_change, describe)
+        return Series(kind, self.positions, shares, ShareTransform(rows), min_change, describe)
 
 
 def bulk_of(sketches: Sequence[Sketch]) -> Floats:

@@ -17,15 +17,15 @@ import numpy as np
 from spark_histtest._drift.samples.common_type import value_text
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.summaries.patterns import Pattern
-from spark_histtest._drift.summaries.sketch import Weighted
-from spark_histtest._monitor.gauges import Shares
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._monitor.metrics.column import (
     MIN_DEFECT_CHANGE,
     MIN_PATTERN_CHANGE,
     MIN_VALUE_CHANGE,
     ColumnHistory,
 )
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._monitor.transforms import ShareTransform
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 MAX_EXAMPLES = 3  # the labels that a description quotes
@@ -42,25 +42,25 @@ def missing_and_stray_series(periods: Sequence[SummarisedColumn], positions: Ind
     Unlike the other series, these cover the periods in which the column has no value at all.
     """
     sketches = [period.summary.folds.whole for period in periods]
-    transform = Shares(np.array([sketch.rows for sketch in sketches], float))
+    transform = ShareTransform(np.array([sketch.rows for sketch in sketches], float))
 
-    def defect_series(kind: str, shares: list[float], description: Description) -> Series:
+    def defect_series(kind: str, shares: list[float], description: MetricDescription) -> Series:
         metrics = np.array([shares])
         return Series(kind, positions, metrics, transform, MIN_DEFECT_CHANGE, lambda _: description, is_defect=True)
 
     missing_shares = [1 - period.rows.inside / max(period.rows.total, 1) for period in periods]
-    yield defect_series("missing", missing_shares, Description("Missing values"))
+    yield defect_series("missing", missing_shares, MetricDescription("Missing values"))
     if any(sketch.stray for sketch in sketches):
         stray_shares = [sketch.share(sketch.stray) for sketch in sketches]
         examples = tuple(periods[-1].summary.strays.commonest(MAX_EXAMPLES).values)
         yield defect_series("stray", stray_shares, with_examples("Cells of another type", examples))
 
 
-def with_examples(name: str, examples: tuple[str, ...]) -> Description:
+def with_examples(name: str, examples: tuple[str, ...]) -> MetricDescription:
     """The description of a metric that counts labels, with some of today's quoted if there are any."""
     if not examples:
-        return Description(name)
-    return Description(f"{name}, such as {', '.join(map(repr, examples))}", labels=examples)
+        return MetricDescription(name)
+    return MetricDescription(f"{name}, such as {', '.join(map(repr, examples))}", labels=examples)
 
 
 def frequent_value_series(column: ColumnHistory, max_per_period: int) -> Iterator[Series]:
@@ -78,11 +78,11 @@ def frequent_value_series(column: ColumnHistory, max_per_period: int) -> Iterato
     is_placeholder &= usual_shares < _MAX_PLACEHOLDER_SHARE
 
     def series_of(is_included: Mask) -> Series:
-        def describe(metric: int) -> Description:
+        def describe(metric: int) -> MetricDescription:
             text = texts[is_included][metric]
             if column.is_ordered:
-                return Description(f"The value {text}", low=text, high=text)
-            return Description(f"The label {text}", labels=(values[is_included][metric],))
+                return MetricDescription(f"The value {text}", low=text, high=text)
+            return MetricDescription(f"The label {text}", labels=(values[is_included][metric],))
 
         return column.share_series("value", list(counts[:, is_included]), MIN_VALUE_CHANGE, describe)
 
@@ -99,7 +99,7 @@ def _frequent_values(column: ColumnHistory, max_per_period: int) -> Values:
     for sketch in column.sketches:
         is_frequent = sketch.exact.counts >= max(_MIN_FREQUENT_ROWS, MIN_VALUE_CHANGE * sketch.present)
         by_period.append(sketch.exact.subset(is_frequent).commonest(max_per_period))
-    return Weighted.pooled(by_period).values
+    return WeightedValues.pooled(by_period).values
 
 
 def pattern_series(column: ColumnHistory, kind: str, patterns: Sequence[Pattern[Any]]) -> Iterator[Series]:
@@ -117,9 +117,9 @@ def pattern_series(column: ColumnHistory, kind: str, patterns: Sequence[Pattern[
     rows = np.array([[sketch.present] for sketch in known.sketches])
     kept = np.flatnonzero(np.ptp(counts / rows, axis=0) >= MIN_PATTERN_CHANGE / 2)
 
-    def describe(metric: int) -> Description:
+    def describe(metric: int) -> MetricDescription:
         pattern, number = classes[kept[metric]]
-        return Description(pattern.phrase(np.array([number])))
+        return MetricDescription(pattern.phrase(np.array([number])))
 
     if len(kept):
         yield known.share_series(kind, list(counts[:, kept]), MIN_PATTERN_CHANGE, describe)
@@ -168,9 +168,9 @@ def _series_of_repeats(column: ColumnHistory, shares: Floats, sampled_rows: Floa
         "repeats",
         column.positions,
         shares[None],
-        Shares(sampled_rows),
+        ShareTransform(sampled_rows),
         min_change=0.0 if is_key else MIN_VALUE_CHANGE,
-        describe=lambda _: Description("Repeats of a value that is usually unique"),
+        describe=lambda _: MetricDescription("Repeats of a value that is usually unique"),
         is_defect=True,
         may_be_constant=is_key,
     )

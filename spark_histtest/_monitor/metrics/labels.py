@@ -13,11 +13,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_histtest._drift.findings.causes import bare
+from spark_histtest._drift.findings.causes import normalised_label
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
-from spark_histtest._drift.summaries.forms import FORM_PATTERNS
+from spark_histtest._drift.summaries.label_patterns import FORM_PATTERNS
 from spark_histtest._drift.summaries.summary import fingerprints_in
-from spark_histtest._monitor.gauges import SizeTransform
 from spark_histtest._monitor.metrics.column import MIN_DEFECT_CHANGE, MIN_SIZE_FACTOR, MIN_VALUE_CHANGE, ColumnHistory
 from spark_histtest._monitor.metrics.common import (
     MAX_EXAMPLES,
@@ -27,7 +26,8 @@ from spark_histtest._monitor.metrics.common import (
     with_examples,
 )
 from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._monitor.transforms import SizeTransform
 
 _MAX_FREQUENT_LABELS = 100  # so many of each period's commonest labels can get a metric of their own
 _MAX_SPELLINGS = 300  # so many of each period's commonest labels have their spellings compared
@@ -61,7 +61,7 @@ def _label_length_series(column: ColumnHistory) -> Iterator[Series]:
         return
     lengths = np.array([[max(len(sketch.exact.commonest(1).values[0]), 1) for sketch in known.sketches]], float)
     transform = SizeTransform(log_errors=np.zeros(len(known.positions)))
-    description = Description("The length of the commonest label")
+    description = MetricDescription("The length of the commonest label")
     yield Series("size", known.positions, lengths, transform, np.log(MIN_SIZE_FACTOR), lambda _: description)
 
 
@@ -74,18 +74,18 @@ def _other_spelling_series(column: ColumnHistory) -> Iterator[Series]:
     periods_with_label = Counter(label for labels in commonest for label in labels.values)
     usual_spellings: dict[str, str] = {}
     for label, _ in periods_with_label.most_common():
-        usual_spellings.setdefault(bare(label), label)
+        usual_spellings.setdefault(normalised_label(label), label)
     variants = set(periods_with_label) - set(usual_spellings.values())
     if not variants:
         return
 
     today = commonest[-1]
     todays_variants = today.subset(np.array([label in variants for label in today.values], bool))
-    description = Description("Labels in another spelling")
+    description = MetricDescription("Labels in another spelling")
     if len(todays_variants.values):
         example = todays_variants.commonest(1).values[0]
-        name = f"{description.name}, such as {example!r} for {usual_spellings[bare(example)]!r}"
-        description = Description(name, labels=(example,))
+        name = f"{description.name}, such as {example!r} for {usual_spellings[normalised_label(example)]!r}"
+        description = MetricDescription(name, labels=(example,))
 
     sorted_variants = np.array(sorted(variants), object)
     counts = [labels.at(sorted_variants).sum() for labels in commonest]
@@ -108,7 +108,7 @@ def _new_label_series(column: ColumnHistory) -> Iterator[Series]:
         is_new = periods_with_it[np.searchsorted(distinct, hashes.values)] == 1
         new_by_period.append(hashes.subset(is_new))
 
-    def describe(_: int) -> Description:
+    def describe(_: int) -> MetricDescription:
         todays_labels = column.sketches[-1].exact
         todays_hashes = fingerprints_of(map(str.encode, todays_labels.values)) >> (FULL_BITS - bits)
         new_labels = todays_labels.subset(np.isin(todays_hashes, new_by_period[-1].values))

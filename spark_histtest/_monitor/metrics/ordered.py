@@ -17,9 +17,8 @@ import numpy as np
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family, value_text
 from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
-from spark_histtest._drift.summaries.sketch import Weighted
+from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._monitor.forecasts import outliers_allowed
-from spark_histtest._monitor.gauges import SizeTransform
 from spark_histtest._monitor.metrics.clocks import AlignedColumn, delay_series, hour_of_day_series
 from spark_histtest._monitor.metrics.column import (
     MIN_PATTERN_CHANGE,
@@ -34,7 +33,8 @@ from spark_histtest._monitor.metrics.column import (
 from spark_histtest._monitor.metrics.common import frequent_value_series, pattern_series, repeat_series
 from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
 from spark_histtest._monitor.periods import DAY
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._monitor.transforms import SizeTransform
 from spark_histtest._stats.arrays import Floats, Values
 
 _MAX_FREQUENT_VALUES = 10  # so many of each period's commonest values can get a metric of their own
@@ -107,11 +107,11 @@ def _distribution_series(aligned: AlignedColumn) -> Iterator[Series]:
 def _mode_series(column: ColumnHistory) -> Series:
     """The share of each period's commonest value, whichever that is. It suits a column whose values never recur."""
     counts = [sketch.exact.counts.max(initial=0) for sketch in column.sketches]
-    description = Description("The commonest value")
+    description = MetricDescription("The commonest value")
     todays_modes = column.sketches[-1].exact.commonest(1).values
     if len(todays_modes):
         text = value_text(todays_modes[0], column.type)
-        description = Description(f"The commonest value, today {text}", low=text, high=text)
+        description = MetricDescription(f"The commonest value, today {text}", low=text, high=text)
     return column.share_series("value", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
@@ -164,12 +164,12 @@ def _quantile_series(aligned: AlignedColumn, has_usual_ends: bool) -> Iterator[S
 def _tail_series(column: ColumnHistory, lower_cuts: Values, upper_cuts: Values, min_change: float) -> Series:
     """The shares of the values below each of the `lower_cuts`, and then above each of the `upper_cuts`."""
 
-    def describe(metric: int) -> Description:
+    def describe(metric: int) -> MetricDescription:
         if metric < len(lower_cuts):
             cut = value_text(lower_cuts[metric], column.type)
-            return Description(f"Values below {cut}", high=cut)
+            return MetricDescription(f"Values below {cut}", high=cut)
         cut = value_text(upper_cuts[metric - len(lower_cuts)], column.type)
-        return Description(f"Values above {cut}", low=cut)
+        return MetricDescription(f"Values above {cut}", low=cut)
 
     counts = []
     for distribution in column.distributions:
@@ -185,7 +185,7 @@ def _long_ago_series(column: ColumnHistory) -> Series:
     margin_seconds = _YEAR + np.ptp(column.window.seconds)
     earliest = np.median(lows) - margin_seconds * float(column.type.units.per_unit)
     counts = [times.counts[times.values.astype(float) < earliest].sum() for times in column.distributions]
-    description = Description("Times over a year before the usual ones")
+    description = MetricDescription("Times over a year before the usual ones")
     return column.share_series("mass", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
@@ -205,7 +205,7 @@ def _far_value_series(column: ColumnHistory, min_far_seconds: int = 0) -> Series
     for distribution, median in zip(column.distributions, medians, strict=True):
         is_far = np.abs(distribution.values.astype(float) - median) > far
         counts.append(distribution.counts[is_far].sum())
-    description = Description("Values far from the period's others")
+    description = MetricDescription("Values far from the period's others")
     return column.share_series("mass", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
@@ -220,7 +220,7 @@ def _is_rate(stamp: ColumnHistory) -> bool:
 def _zero_series(column: ColumnHistory) -> Series:
     """The share of the values that are 0."""
     counts = [distribution.counts[distribution.values == 0].sum() for distribution in column.distributions]
-    description = Description("The value 0", low="0", high="0")
+    description = MetricDescription("The value 0", low="0", high="0")
     return column.share_series("value", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
@@ -234,11 +234,13 @@ def _typical_size_series(column: ColumnHistory) -> Iterator[Series]:
     pooled_variance = np.average(variances, weights=rows)  # a period of a few rows may underestimate its own
     transform = SizeTransform(log_errors=np.sqrt(np.maximum(variances, pooled_variance) / rows))
     geometric_means = transform.inverse(means[None])
-    description = Description("The typical size of a value" + (", in seconds" if column.type.units.is_time else ""))
+    description = MetricDescription(
+        "The typical size of a value" + (", in seconds" if column.type.units.is_time else "")
+    )
     yield Series("size", known.positions, geometric_means, transform, np.log(MIN_SIZE_FACTOR), lambda _: description)
 
 
-def _log_moments(distribution: Weighted, per_unit: float) -> Floats:
+def _log_moments(distribution: WeightedValues, per_unit: float) -> Floats:
     """Three numbers: the mean and the variance of log |value| over the rows that are not 0, and the count of those."""
     nonzero = distribution.subset(distribution.values != 0)
     logarithms = np.log(np.abs(nonzero.values.astype(float)) / per_unit)

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spark_histtest._monitor.gauges import CountTransform
 from spark_histtest._monitor.metrics.column import MIN_PERIODS
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._monitor.transforms import CountTransform
 from spark_histtest._stats.arrays import Floats, Indices
 
 NEVER_EMPTY_BY_CHANCE = 12  # rows: a smaller load may be empty by chance, and its zeros are counts like any other
@@ -25,7 +25,7 @@ def row_count_series(counts: Sequence[int], positions: Indices) -> Series:
     if zeros_are_gaps(rows):
         is_kept = np.append(rows[:-1] > 0, True)
         rows, positions = rows[is_kept], positions[is_kept]
-    return Series("rows", positions, rows[None], CountTransform(), _MIN_LOG_CHANGE, lambda _: Description("Rows"))
+    return Series("rows", positions, rows[None], CountTransform(), _MIN_LOG_CHANGE, lambda _: MetricDescription("Rows"))
 
 
 def zeros_are_gaps(rows: Floats) -> bool:

@@ -20,7 +20,7 @@ from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import MIN_VALUE_CHANGE, ColumnHistory
 from spark_histtest._monitor.periods import DAY, Period
-from spark_histtest._monitor.series import Description, Series
+from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._stats.arrays import Floats
 
 # The lengths of the calendar's cycles: quarters, weekdays, months, hours, days of a month, weeks, and days of a year.
@@ -75,10 +75,10 @@ def wrong_stamp_series(column: ColumnHistory) -> Series:
         return sketch.present - commonest.counts[np.array(follows, bool)].sum()
 
     counts = [rows_that_do_not_follow(index, sketch) for index, sketch in enumerate(column.sketches)]
-    description = Description("Values that do not follow from the recent ones")
+    description = MetricDescription("Values that do not follow from the recent ones")
     if _changes_in_most_periods(modes) and np.mean(np.array(counts[:-1]) > 0) > _MAX_MISFIT_SHARE:
         counts = [sketch.present - sketch.points.counts.max(initial=0) for sketch in column.sketches]
-        description = Description("Values other than the period's commonest")
+        description = MetricDescription("Values other than the period's commonest")
     return column.share_series("value", counts, MIN_VALUE_CHANGE, lambda _: description)
 
 
@@ -95,7 +95,7 @@ def holds_months(column: ColumnHistory) -> bool:
 
 def wrong_month_series(column: ColumnHistory) -> Series:
     """The share of the values that are not a month near their period."""
-    description = Description("Values that are no month near the period's")
+    description = MetricDescription("Values that are no month near the period's")
     return column.share_series("value", list(_rows_in_wrong_months(column)), MIN_VALUE_CHANGE, lambda _: description)
 
 

@@ -158,10 +158,8 @@ def in_units(low: Number, high: Number, units: Units, knee: float | None = None,
 def _binary_ticks(low: Number, high: Number, units: Units) -> list[Tick]:
     """Ticks at the multiples of a power of two, for addresses, hashes and truth values."""
     step = Fraction(2) ** math.ceil(math.log2(max((high - low) / _ADDRESS_PARTS, 1)))
-    if units.kind == "hex":
-        greatest_key = 16**units.scale - 1
-    else:
-        greatest_key = 2**32 - 1 if units.kind == "ipv4" else 1
+    bits = {"hex": 4 * units.scale, "ipv4": 32}.get(units.kind, 1)  # a hex digit has 4 bits, and a truth value 1
+    greatest_key = 2**bits - 1
     return [Tick(key, units.text(int(key))) for key in _multiples(low, min(high, greatest_key), step)]
 
 

@@ -13,7 +13,7 @@ from html import escape
 from typing import NamedTuple
 
 from spark_histtest._columns.units import Units
-from spark_histtest._results.model import ACCEPT, Figure, Record
+from spark_histtest._results.model import ACCEPT, MetricChart, Record
 from spark_histtest._results.pages import axes
 from spark_histtest._results.pages.canvas import Canvas
 from spark_histtest._results.pages.html import (
@@ -27,7 +27,7 @@ from spark_histtest._results.pages.html import (
     text_html,
 )
 from spark_histtest._results.text.common import shared_notes, unshared_notes, verdict_counts
-from spark_histtest._results.text.whole_tables import monitor_headline
+from spark_histtest._results.text.monitor import monitor_headline
 from spark_histtest._results.wording import counted, figure_text
 
 _WIDEST_LINEAR_RATIO = 50  # sizes whose greatest is more times their least get a log scale
@@ -67,7 +67,7 @@ def _table_row(result: Record, number: int) -> list[str]:
     return [link(result, number), badge(result), "" if has_nothing_to_report else text_html(result.reason)]
 
 
-def _is_unusual(metric: Figure) -> bool:
+def _is_unusual(metric: MetricChart) -> bool:
     return metric.score > 1
 
 
@@ -88,7 +88,7 @@ def _section(result: Record, number: int, shared: Sequence[str]) -> str:
     return f"<section>{''.join(parts)}</section>"
 
 
-def _metric_chart(metric: Figure, periods: Sequence[str]) -> str:
+def _metric_chart(metric: MetricChart, periods: Sequence[str]) -> str:
     """One metric over time, as a line with a dot for each period, over its usual band. The last period is today."""
     units = Units("timestamp")
     times = [units.key(period) for period in periods]

@@ -96,7 +96,7 @@ class Dispersion(Query):
 
 
 def _flat_moments(draws: Integers, lengths: Floats | float) -> Floats:
-    """The moments of the number of collisions in flat windows: by pairs and triples, by mean and variance, by window."""
+    """The moments of the collision count in flat windows: by pairs and triples, by mean and variance, by window."""
     draws_a_value = draws / lengths
     pairs = draws_a_value * (draws - 1) / 2
     triples = pairs * (draws - 2) / (3 * lengths)

@@ -54,7 +54,7 @@ def certify(sample: Sample, folds: FoldPair, k: int, epsilon: float, alpha: floa
 
 
 def certify_exactly(pool: Pool, counts: Steps, k: int, epsilon: float) -> Certificate | None:
-    """`certify` for a pool that holds every row, so that distances are exact. `counts` has its rows in coarse ranges."""
+    """`certify` for a pool that holds every row, where distances are exact. `counts` has its rows in coarse ranges."""
     if pool.rows >= 2**COUNT_BITS:  # a block's count might not fit in the query's packed form
         return None
 

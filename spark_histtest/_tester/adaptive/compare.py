@@ -18,7 +18,7 @@ from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.folds import Folds
 from spark_histtest._tester.adaptive.schedule import Candidate, Supply, rounds
 from spark_histtest._tester.adaptive.stopping import accept_is_out_of_reach
-from spark_histtest._tester.baseline import SMALLEST_SHIFT, VISIBLE_SHIFT, Baseline, Errors
+from spark_histtest._tester.baseline import SMALLEST_SHIFT, VISIBLE_SHIFT, Baseline, Margins
 from spark_histtest._tester.findings.explain import moved_mass
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import Outcome
@@ -83,7 +83,7 @@ def _proved_change(folds: Folds, baseline: Baseline, lower: float) -> Fault | No
     counts = folds.counts(baseline.cells.starts)
     draws = counts.mass.sum()
     surprise = folds.lower_surprise(_SHIFT_SHARE)
-    todays_errors = Errors(0.0, sampling_error(len(counts), draws, surprise), cdf_error(draws, surprise))
+    todays_errors = Margins(0.0, sampling_error(len(counts), draws, surprise), cdf_error(draws, surprise))
     shift = baseline.shift(counts, todays_errors)
     is_proved = lower > baseline.reach or shift > SMALLEST_SHIFT * folds.epsilon
     shows_in_ranges = counts.normalised().distance(baseline.cells) > VISIBLE_SHIFT * folds.epsilon

@@ -16,7 +16,7 @@ from spark_histtest._stats.steps import Steps
 from spark_histtest._tester.adaptive import tuning
 
 
-def yardstick(n: float, k: int, epsilon: float) -> float:
+def sample_complexity(n: float, k: int, epsilon: float) -> float:
     """m*: the sample complexity of the paper's Theorem 1, with a constant of 1 and no logarithms."""
     return math.sqrt(n) / epsilon**2 + math.sqrt(n * k) / epsilon + k / epsilon**2
 

@@ -137,7 +137,7 @@ def _log_1_plus(u: Floats) -> Floats:
 
 
 def _first_edges(table: ScoreTable, s: float) -> Floats:
-    """The first grid of mu: a row for each region from lam to far past its window, and then one for each from 0 to lam."""
+    """The first grid of mu: a row for each region from lam to far past its window, then one for each from 0 to lam."""
     lam, slack, highest = table.expected[:, None], table.slack[:, None], table.counts[:, -1:]
     above = lam + slack * _NEAR_EDGES
     below = np.maximum(lam - slack * _NEAR_EDGES, 0)

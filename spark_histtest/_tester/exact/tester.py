@@ -13,7 +13,7 @@ from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
 from spark_histtest._stats.fitting.search import smallest_accepted
 from spark_histtest._stats.sampling.pool import Pool
 from spark_histtest._stats.steps import refine
-from spark_histtest._tester.baseline import SMALLEST_SHIFT, VISIBLE_SHIFT, Baseline, Errors
+from spark_histtest._tester.baseline import SMALLEST_SHIFT, VISIBLE_SHIFT, Baseline, Margins
 from spark_histtest._tester.exact.counts import ExactCounts
 from spark_histtest._tester.findings.explain import moved_mass
 from spark_histtest._tester.findings.finding import Fault
@@ -75,7 +75,7 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
         return outcome
     counts = exact.counts(baseline.cells.starts)
     is_bare_histogram = not baseline.radius  # no sampling error stands between it and the old data
-    if is_bare_histogram or lower > baseline.reach or baseline.shift(counts, Errors()) > SMALLEST_SHIFT * epsilon:
+    if is_bare_histogram or lower > baseline.reach or baseline.shift(counts, Margins()) > SMALLEST_SHIFT * epsilon:
         shows_in_ranges = counts.normalised().distance(baseline.cells) > VISIBLE_SHIFT * epsilon
         moved_ranges = moved_mass(counts, baseline.cells) if shows_in_ranges else []
         return replace(outcome, verdict=REJECT, fault=exact.explain(histogram).led_by(*moved_ranges))

@@ -27,7 +27,7 @@ from spark_histtest._results.model import Group, Record
 from spark_histtest._results.versions import check_version
 from spark_histtest._settings import MAX_K
 from spark_histtest._stats.steps import Steps, offsets
-from spark_histtest._tester.baseline import Baseline, Errors, Share
+from spark_histtest._tester.baseline import Baseline, Margins, Share
 
 _NUMBER_KINDS = ("integer", "decimal", "float")  # any of these may be compared with any other
 _MOST_CELLS = 2 * MAX_K  # a cut inside a bucket makes that bucket a cell of its own
@@ -36,7 +36,7 @@ _SMALLEST_RADIUS = 1e-12
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredBaseline:
     """The baseline of one column of one group, with the domain on which it lies."""
 
     domain: Domain
@@ -44,12 +44,12 @@ class Stored:
     missing: tuple[str, ...] = ()  # the values that the old run declared missing
 
     @classmethod
-    def of_histogram(cls, histogram: Histogram) -> Stored:
+    def of_histogram(cls, histogram: Histogram) -> StoredBaseline:
         """The baseline for a bare histogram, which is taken as the exact truth."""
         return cls(histogram._domain, Baseline(histogram._in_buckets().normalised()))
 
     @classmethod
-    def of_dict(cls, stored: Mapping[str, Any]) -> Stored:
+    def of_dict(cls, stored: Mapping[str, Any]) -> StoredBaseline:
         """The baseline for the parsed JSON of a result, or of a bare histogram."""
         bare = cls.of_histogram(Histogram.from_dict(stored))
         if "distance" not in stored:
@@ -78,8 +78,8 @@ class Baselines:
     One that has no group serves every group. If all are of one column, they serve any column, whatever its name.
     """
 
-    def __init__(self, entries: Sequence[tuple[str | None, Group, Stored]]) -> None:
-        self._by_column: dict[str | None, dict[str, Stored]] = {}  # by `_column_key`, then by `_group_key`
+    def __init__(self, entries: Sequence[tuple[str | None, Group, StoredBaseline]]) -> None:
+        self._by_column: dict[str | None, dict[str, StoredBaseline]] = {}  # by `_column_key`, then by `_group_key`
         for column, group, stored in entries:
             whole_number("the baseline's number of pieces", len(stored.baseline.histogram), 1, _MOST_CELLS)
             by_group = self._by_column.setdefault(_column_key(column), {})
@@ -98,15 +98,15 @@ class Baselines:
         entries = []
         for result in usable:
             group = None if len(results) == 1 else result.get("group")
-            entries.append((result.get("column"), group, Stored.of_dict(result)))
+            entries.append((result.get("column"), group, StoredBaseline.of_dict(result)))
         return cls(entries)
 
-    def find(self, column: str | None, group: Group) -> Stored | None:
+    def find(self, column: str | None, group: Group) -> StoredBaseline | None:
         """The baseline of this group, or else the column's ungrouped one, or else None."""
         by_group = self._of_column(column)
         return by_group.get(_group_key(group)) or by_group.get(_group_key(None))
 
-    def any_of(self, column: str | None) -> Stored:
+    def any_of(self, column: str | None) -> StoredBaseline:
         """The baseline of any group of the column, for what all its groups share, such as the domain."""
         return next(iter(self._of_column(column).values()))
 
@@ -139,7 +139,7 @@ class Baselines:
     def _group_keys(self) -> list[str]:
         return [key for by_group in self._by_column.values() for key in by_group]
 
-    def _of_column(self, column: str | None) -> dict[str, Stored]:
+    def _of_column(self, column: str | None) -> dict[str, StoredBaseline]:
         """The column's baselines, by group."""
         if len(self._by_column) == 1:
             return next(iter(self._by_column.values()))
@@ -169,9 +169,9 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     if old.profile and old.method != Method.PAPER:
         starts = offsets((domain.units.key(cell.low) - domain.low) // domain.step for cell in old.profile)
         counts = Steps(domain.axis, starts, np.array([cell.count for cell in old.profile], dtype=float))
-        errors = Errors()
+        errors = Margins()
         if old.method != Method.EXACT:
-            errors = Errors.of_old_draws(len(counts), counts.mass.sum(), old.delta)
+            errors = Margins.of_old_draws(len(counts), counts.mass.sum(), old.delta)
         baseline = replace(baseline, shares=counts.normalised(), errors=errors)
 
     # The mass outside the domain. The distance of a comparison has that in it already.
@@ -179,12 +179,12 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     if old.task != Task.COMPARE:
         if rows.outside:
             with_value = inside + rows.outside
-            errors = baseline.errors + Errors.of_share_outside(with_value, old.delta)
+            errors = baseline.errors + Margins.of_share_outside(with_value, old.delta)
             baseline = replace(baseline, outside=rows.outside / with_value, errors=errors)
         else:
-            baseline = replace(baseline, errors=baseline.errors + Errors.of_none_outside(inside, old.delta))
+            baseline = replace(baseline, errors=baseline.errors + Margins.of_none_outside(inside, old.delta))
 
     # The old table is itself only a sample of its source.
     if old.target == Target.TABLE:
-        baseline = replace(baseline, old_table=Errors.of_table(domain.size, len(baseline.cells), inside, old.delta))
+        baseline = replace(baseline, old_table=Margins.of_table(domain.size, len(baseline.cells), inside, old.delta))
     return baseline

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from statistics import median
 
-from spark_histtest._columns.choose import DomainChoice, read_bounds
 from spark_histtest._columns.column_type import Bounds
+from spark_histtest._columns.domain_choice import DomainChoice, read_bounds
 from spark_histtest._columns.mapping import Mapper, domain_bounds
 from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
@@ -21,7 +21,7 @@ from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS
 from spark_histtest._stats.steps import MAX_SIZE
-from spark_histtest._tester.run.baselines import Baselines, Stored
+from spark_histtest._tester.run.baselines import Baselines, StoredBaseline
 from spark_histtest._tester.run.budget import supported_buckets
 from spark_histtest._tester.run.interface import Column, Table, TableStatistics
 from spark_histtest._tester.run.job import Job, Randomness
@@ -203,7 +203,7 @@ class Planner:
         return without_sampling(subject, settings) if subject.size == 1 else None
 
 
-def column_bounds(column: Column, settings: Settings, stored: Stored | None) -> Bounds | None:
+def column_bounds(column: Column, settings: Settings, stored: StoredBaseline | None) -> Bounds | None:
     """The ends of a column's domain, from its baseline or else from the user. None if the data are to give them."""
     if stored is None:
         return read_bounds(column.type, settings.domain)

@@ -31,7 +31,7 @@ from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.run.subject import Subject, numbering_of
 from spark_histtest._tester.shapes.coarse import cdf_bound
 from spark_histtest._tester.shapes.describe import bit_shares, describe_repeats
-from spark_histtest._tester.shapes.shape_tests import ShapeResult, ShapeTests, together
+from spark_histtest._tester.shapes.shape_tests import ShapeResult, ShapeTests, combined_result
 from spark_histtest._tester.shapes.witness import NullHypothesis, any_histogram
 
 _CHECK_DRAWS = 1 << 13  # that an accept is checked on: they show a shape that is some 0.05 above the upper bound
@@ -150,7 +150,7 @@ class PostHoc:
                 findings = coarse.findings if _explains_most_of(coarse, cdf_lower) else [cdf_step]
                 coarse = ShapeResult(cdf_lower, findings)
         periodic = shape_tests.periodic(numbering_of(self.subject), thorough=True)
-        return together(periodic, coarse)
+        return combined_result(periodic, coarse)
 
     def _with_lower_bound(self, outcome: Outcome, lower: float) -> Outcome:
         """The outcome with a shape's lower bound on the distance, and as a reject if that bound proves a fault."""

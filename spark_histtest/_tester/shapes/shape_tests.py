@@ -2,7 +2,8 @@
 
 The post-hoc analysis and the screening (in `run/`) make a `ShapeTests`. Its method `periodic` tests for periods and
 patterns of bits, and `coarse` for steps, holes and spikes. Each returns a `ShapeResult`: a lower bound on the distance
-to the histograms of the null hypothesis, and findings that describe the shape. `together` merges the two results.
+to the histograms of the null hypothesis, and findings that describe the shape. `combined_result` merges the two
+results.
 """
 
 from __future__ import annotations
@@ -233,7 +234,7 @@ class ShapeTests:
         return NearestHistograms(self._learned.normalised(), self._k)
 
 
-def together(periodic: ShapeResult, coarse: ShapeResult) -> ShapeResult:
+def combined_result(periodic: ShapeResult, coarse: ShapeResult) -> ShapeResult:
     """One result from both kinds of test: the larger bound, and the findings that explain it best put first."""
     lower = max(periodic.lower, coarse.lower)
     if not periodic.findings:

@@ -53,7 +53,7 @@ def _is_transactional(spark: SparkSession, name: str) -> bool:
 
 
 def _read_on_spark_3(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
-    """The named table. Time travel is asked for in SQL, since Spark 3 ignores the options and reads the latest version."""
+    """The named table. Time travel is asked for in SQL, since Spark 3 silently ignores the reader's options for it."""
     time_travel = {key.lower(): value for key, value in options.items() if key.lower() in _TIME_TRAVEL_KEYWORDS}
     if not time_travel:
         return spark.read.options(**options).table(name)

@@ -14,8 +14,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.text.inference import Reading, SpellingCounts, choose_reading
+from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import is_code
+from spark_histtest._columns.text.reading import Reading
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.spark.columns import is_text, top_level_column
 from spark_histtest._engines.spark.metadata import KIND, SCALE, SEMICOLONS, UNREADABLE
 from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import IO, Any
 
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._io.places.storage import THREADS, Entry, hidden_name
 
@@ -41,13 +41,13 @@ class HadoopStorage:
         java_path = self._path_class(path)
         return java_path.getFileSystem(self._configuration), java_path
 
-    @explained()
+    @explaining_failures()
     def entry(self, path: str) -> Entry | None:
         """The file or folder at this path, or None if there is nothing there."""
         file_system, java_path = self._resolve(path)
         return _entry_of(file_system.getFileStatus(java_path)) if file_system.exists(java_path) else None
 
-    @explained()
+    @explaining_failures()
     def matching(self, pattern: str) -> list[Entry]:
         """The files and folders that match a glob."""
         file_system, java_path = self._resolve(pattern)
@@ -61,7 +61,7 @@ class HadoopStorage:
         with ThreadPoolExecutor(THREADS) as threads:
             return [entry for entries in threads.map(self._list_folders, batches) for entry in entries]
 
-    @explained()
+    @explaining_failures()
     def _list_folders(self, folders: tuple[str, ...]) -> list[Entry]:
         file_system, _ = self._resolve(folders[0])
         # One string is sent and split in the JVM: to fill a Java array would take a call for each folder.
@@ -97,12 +97,12 @@ class HadoopStorage:
             for path, is_folder, size, millis in zip(*attributes, strict=True)
         ]
 
-    @explained()
+    @explaining_failures()
     def open(self, file: Entry) -> IO[bytes]:
         file_system, java_path = self._resolve(file.path)
         return io.BufferedReader(_JavaFile(self._jvm, file_system.open(java_path), file.size))
 
-    @explained()
+    @explaining_failures()
     def write(self, path: str, content: bytes) -> None:
         """Write a file whole or not at all: under a hidden name first, unless the store is atomic by itself."""
         file_system, java_path = self._resolve(path)
@@ -125,7 +125,7 @@ class HadoopStorage:
         context = self._fs_package.FileContext.getFileContext(file_system.getUri(), self._configuration)
         context.rename(source, target, options)
 
-    @explained()
+    @explaining_failures()
     def remove(self, path: str) -> None:
         file_system, java_path = self._resolve(path)
         file_system.delete(java_path, False)
@@ -188,7 +188,7 @@ class _JavaFile(io.RawIOBase):
         self._position += len(content)
         return len(content)
 
-    @explained()
+    @explaining_failures()
     def _fetch(self, most_bytes: int) -> bytes:
         """Up to so many bytes from the current position, which does not move. They come through a temporary file."""
         size = min(most_bytes, self._size - self._position)

@@ -34,7 +34,7 @@ from spark_histtest._engines.spark.sources.types import (
 from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, stored_path
 from spark_histtest._io.formats.parquet import Encrypted, Footer
-from spark_histtest._io.formats.readers import united
+from spark_histtest._io.formats.readers import merged_schema
 from spark_histtest._io.places.partitions import Listing
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
@@ -60,7 +60,7 @@ def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
     footers = {path: metadata.footer for path, metadata in by_path.items()}
     distinct_footers = _one_file_per_footer(footers)
     fields_by_path = {path: footer.fields for path, footer in distinct_footers.items()}
-    schema = readable_by_spark(united(fields_by_path, list(listing.keys), request), strict=bool(request.columns))
+    schema = readable_by_spark(merged_schema(fields_by_path, list(listing.keys), request), strict=bool(request.columns))
     common_types = schema.fields
     if any(footer.unsized_decimals & set(common_types) for footer in distinct_footers.values()):
         source.spark.conf.set(VECTORISED, "false")  # that reader fails on decimals in byte arrays of any length

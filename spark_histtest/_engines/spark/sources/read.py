@@ -1,7 +1,8 @@
 """Choosing how to read the command line's source on Spark.
 
-`read` takes a `Request`, which names a catalog table, a JDBC URL, a data source or a path. It returns the rows that meet
---where, as a DataFrame. For a path it detects the format and prunes the partitions, and then calls that format's reader.
+`read` takes a `Request`, which names a catalog table, a JDBC URL, a data source or a path. It returns the rows that
+meet --where, as a DataFrame. For a path it detects the format and prunes the partitions, and then calls that format's
+reader.
 """
 
 from __future__ import annotations
@@ -17,16 +18,16 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from spark_histtest._columns.converter import without_words
-from spark_histtest._columns.text.inference import SpellingCounts
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._columns.text.spelling_counts import SpellingCounts
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._engines.spark.metadata import fields_in
-from spark_histtest._engines.spark.sources.by_python import read_by_python
 from spark_histtest._engines.spark.sources.catalog import read_table, translate_iceberg_options
 from spark_histtest._engines.spark.sources.files import SparkFiles
 from spark_histtest._engines.spark.sources.filters import filtered, is_typed_for_filter
 from spark_histtest._engines.spark.sources.parquet import read_parquet
 from spark_histtest._engines.spark.sources.pruning import prune_partitions
+from spark_histtest._engines.spark.sources.python_readers import read_by_python
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.sources.texts import read_csv, read_json
 from spark_histtest._errors import ArgumentError, DataError, NeedsSpark
@@ -45,7 +46,7 @@ from spark_histtest._io.request import Request
 def read(spark: SparkSession, request: Request) -> DataFrame:
     """The rows of the request's source that meet its --where condition."""
     format_name = named_format(request)  # empty, unless the user has named one
-    with explained():
+    with explaining_failures():
         if request.table is not None:
             frame = read_table(spark, request.table, request.options)
         elif (request.source or "").startswith("jdbc:"):
@@ -122,7 +123,7 @@ def _read_orc_or_avro(source: SparkFiles, listing: Listing, format_name: str) ->
 
 
 def _is_written_in_jvm_zone(source: SparkFiles, listing: Listing) -> bool:
-    """Whether every ORC file was written in the time zone of Spark's JVM. Only then does Spark read its times rightly."""
+    """Whether every ORC file was written in the time zone of Spark's JVM. Only then are Spark's times right."""
     storage = source.files.storage
 
     def writer_zone(file: DataFile) -> str | None:
@@ -143,7 +144,7 @@ def _is_written_in_jvm_zone(source: SparkFiles, listing: Listing) -> bool:
 def _read_lake(source: SparkFiles, lake_format: str) -> DataFrame:
     """A table such as Delta's or Iceberg's, by its Spark connector. Only Delta can be read without one."""
     try:
-        with explained():
+        with explaining_failures():
             options = _options_for(lake_format, source.request)
             return source.spark.read.format(lake_format).options(**options).load(source.files.paths[0])
     except DataError as error:

@@ -1,8 +1,8 @@
 """Reading CSV and JSON Lines files as a DataFrame.
 
 `read_csv` and `read_json` look at the first file, and choose between Spark's own reader and the local engine's, which
-the executors then run (`by_python.py`). Where Spark's is used, it is set up and its rows are corrected so that both
-readers give the same table.
+the executors then run (`python_readers.py`). Where Spark's is used, it is set up and its rows are corrected so that
+both readers give the same table.
 """
 
 from __future__ import annotations
@@ -22,13 +22,13 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._engines.spark.columns import SPACES, top_level_column
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.metadata import source_metadata, with_metadata
-from spark_histtest._engines.spark.sources.by_python import read_by_python
 from spark_histtest._engines.spark.sources.files import SparkFiles, escape_globs
+from spark_histtest._engines.spark.sources.python_readers import read_by_python
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._errors import DataError
-from spark_histtest._io.formats.csv_dialect import Choices, Dialect
+from spark_histtest._io.formats.csv_dialect import CsvOptions, Dialect
 from spark_histtest._io.formats.decoding import HEAD, encoding_of, spark_unpacks, unpacked
 from spark_histtest._io.formats.json_lines import is_one_array, objects_of
 from spark_histtest._io.formats.readers import CsvReader, JsonReader
@@ -47,7 +47,7 @@ def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
 
     Spark's reader is used only for a large file that it reads rightly, or for an option that only it knows.
     """
-    choices, other_options = Choices.of(source.request.reader_options)
+    choices, other_options = CsvOptions.of(source.request.reader_options)
     reader = CsvReader(source.request, choices)
     first = listing.first()
     with source.files.storage.open(first) as raw:
@@ -107,14 +107,14 @@ def _csv_options(dialect: Dialect) -> dict[str, str]:
     return {key: value for key, value in options.items() if value}
 
 
-def _trimmed_cell(cell: Column, choices: Choices) -> Column:
+def _trimmed_cell(cell: Column, choices: CsvOptions) -> Column:
     """A cell as our own reader gives it: without the spaces around it, even inside quotes, and null if it is empty."""
     trimmed = F.btrim(cell, F.lit(SPACES))
     return F.when(~trimmed.isin("", choices.nullvalue or ""), trimmed)
 
 
 def read_json(source: SparkFiles, listing: Listing) -> DataFrame:
-    """The rows of files that hold JSON Lines, or one JSON array each. Spark's reader is tried first, where it can be."""
+    """The rows of files that hold JSON Lines, or one JSON array each. Spark's reader is tried first, if it can be."""
     first = listing.first()
     with source.files.storage.open(first) as raw:
         can_decompress = spark_unpacks(raw, first.path)
@@ -123,7 +123,7 @@ def read_json(source: SparkFiles, listing: Listing) -> DataFrame:
     encoding = encoding_of(head, source.request.option("encoding"))
     if can_decompress and encoding.startswith("utf-8"):
         try:
-            with explained():
+            with explaining_failures():
                 return _json_by_spark(source, listing, is_one_array(head.decode(encoding, "replace")))
         except DataError as error:
             if "a record cannot be parsed" not in str(error):

@@ -72,7 +72,7 @@ def is_integer_time(arrow_type: pa.DataType) -> bool:
 
 
 def readable_by_spark(schema: Schema, strict: bool) -> Schema:
-    """The schema with each column that has no Spark type moved to the unreadable ones. If `strict`, that is an error."""
+    """The schema with each column that has no Spark type moved to the unreadable ones. If `strict`, that raises."""
     unreadable = dict(schema.unreadable)
     for path, arrow_type in schema.fields.items():
         try:

@@ -16,7 +16,7 @@ from pyspark.sql import types as T
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import Path
 from spark_histtest._drift.samples.whole_table import NUMBER_BYTES
-from spark_histtest._drift.summaries.forms import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
+from spark_histtest._drift.summaries.label_patterns import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 from spark_histtest._engines.spark.aliases import VALUE
 from spark_histtest._engines.spark.columns import SPACES, to_numeric
 

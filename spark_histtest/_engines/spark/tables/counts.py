@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 from spark_histtest._columns.missing import as_ranges
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, rows_wanted
-from spark_histtest._drift.statistics.collector import Rules
+from spark_histtest._drift.statistics.collector import CollectorOptions
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._engines.spark.aliases import GroupHashes
 from spark_histtest._engines.spark.bounds import inside_bounds
@@ -37,7 +37,7 @@ class TableCounts(NamedTuple):
 
 
 def count_columns(
-    frame: DataFrame, columns: Sequence[TableColumn], group_by: Sequence[str], rules: Rules | None
+    frame: DataFrame, columns: Sequence[TableColumn], group_by: Sequence[str], rules: CollectorOptions | None
 ) -> TableCounts:
     """The counts of every column. With `rules` it finds the ends too, and leaves text to `statistics.py`.
 
@@ -66,7 +66,7 @@ def count_columns(
     return TableCounts(groups, totals, hashes, row_counts, extremes)
 
 
-def _column_aggregates(column: TableColumn, rules: Rules | None) -> Column:
+def _column_aggregates(column: TableColumn, rules: CollectorOptions | None) -> Column:
     """A struct of one column's counts `present` and `not_finite`, and with `rules` of its ends `low` and `high`."""
     not_finite = f"count_if(NOT {_is_finite_sql(column)})" if column.is_float else "0"
     aggregates = [F.expr(f"count({column.alias}) AS present"), F.expr(f"{not_finite} AS not_finite")]
@@ -77,7 +77,7 @@ def _column_aggregates(column: TableColumn, rules: Rules | None) -> Column:
     return F.struct(*aggregates)
 
 
-def _usable_value(column: TableColumn, rules: Rules) -> Column:
+def _usable_value(column: TableColumn, rules: CollectorOptions) -> Column:
     """The column's value, or null where that is not finite or is declared missing."""
     assert column.type is not None
     value = F.expr(f"IF({_is_finite_sql(column)}, {column.sql}, NULL)" if column.is_float else column.sql)

@@ -20,14 +20,15 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.statistics import Rows
-from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted, without_value
-from spark_histtest._drift.statistics.collector import Rules
+from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, SampledColumn, count_missing, rows_wanted
+from spark_histtest._drift.statistics.collector import CollectorOptions
 from spark_histtest._engines.spark.aliases import GROUP, VALUE
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Pairs, Stream
 from spark_histtest._engines.spark.tables.counts import TableCounts
 from spark_histtest._stats.arrays import Floats, Indices
-from spark_histtest._stats.sampling.pool import is_plausible_sample, rows_changed
+from spark_histtest._stats.sampling.pool import rows_changed
+from spark_histtest._stats.sampling.thinning import is_plausible_sample
 from spark_histtest._stats.seeds import seed_for
 
 BYTES_AT_ONCE = 48_000_000  # that pass through the driver's JVM, which holds several copies of them
@@ -42,7 +43,7 @@ class _Chunk(NamedTuple):
     group: Indices | None  # each value's group, if there are groups
 
 
-def sampling_rates(totals: Sequence[int], rules: Rules | None, value_bytes: float) -> list[float]:
+def sampling_rates(totals: Sequence[int], rules: CollectorOptions | None, value_bytes: float) -> list[float]:
     """Each group's sampling rate, given its total of rows, for a column whose values take so many bytes."""
     return [min(rows_wanted(len(totals), rules, value_bytes) / total, 1.0) for total in totals]
 
@@ -52,7 +53,7 @@ def fetch_columns(
     paths: Sequence[Path],
     value_bytes: Sequence[float],
     counts: TableCounts,
-    rules: Rules | None,
+    rules: CollectorOptions | None,
     seed: int,
 ) -> Iterator[SampledColumn]:
     """Each column's sample, in order. `value_bytes` has the size of one value of each column."""
@@ -85,8 +86,8 @@ def _column_batches(column_bytes: Floats) -> list[list[int]]:
 def _thin_columns(shares: Mapping[int, Floats], seed: int, tables: Pairs) -> Pairs:
     """On an executor: for each table, a list with one `_Chunk` for each column in `shares`.
 
-    `shares` has, for each column and group, the share of the sampled rows that it keeps. All columns use the same random
-    number for a row, so a smaller sample is a subset of a larger one.
+    `shares` has, for each column and group, the share of the sampled rows that it keeps. All columns use the same
+    random number for a row, so a smaller sample is a subset of a larger one.
     """
     for key, table in tables:
         group = optional_column(table, GROUP)
@@ -147,5 +148,5 @@ def _assemble_column(
     if number in counts.row_counts:
         return SampledColumn(path, values, group, counts.row_counts[number])
     # No pass has counted this column, because its sample is the whole table.
-    nulls, not_finite = without_value(values, group, len(totals)).tolist()
+    nulls, not_finite = count_missing(values, group, len(totals)).tolist()
     return SampledColumn(path, values, group, list(map(Rows, totals, nulls, not_finite)))

@@ -27,7 +27,7 @@ from spark_histtest._columns.units import Units
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.spark.bounds import inside_bounds
 from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric
-from spark_histtest._engines.spark.failures import explained
+from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.metadata import UNREADABLE
 from spark_histtest._engines.spark.snapshot import refuse_streaming
 from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings
@@ -49,7 +49,7 @@ class SparkTimedTable:
             raise DataError(f"period_by needs a column that cannot be read: {field.metadata[UNREADABLE]}")
         frame = frame.withColumn(_TIME, F.col(quoted(path))).withMetadata(_TIME, field.metadata)
         if is_text(field):
-            with explained():
+            with explaining_failures():
                 frame = _with_times_parsed(frame, times, scope)
         self._frame = frame
         self._spans = times.spans
@@ -66,7 +66,7 @@ class SparkTimedTable:
         width = max(int(resolution * units_a_second), 1)  # in the units of the numeric form
         rounded_down = self._numeric_time - F.pmod(self._numeric_time, F.lit(width))
         interval_start = F.when(~has_no_time, rounded_down).alias("start")
-        with explained():
+        with explaining_failures():
             rows = self._frame.where(has_no_time | self._is_in_any(self._spans))
             counts = dict(map(tuple, rows.groupBy(interval_start).count().collect()))
         without_time = counts.pop(None, 0)
@@ -130,7 +130,7 @@ def _with_times_parsed(frame: DataFrame, times: Times, scope: Scope) -> DataFram
 
 
 def _may_be_in_spans(cell: Column, spans: Sequence[Span]) -> Column:
-    """A cheap condition on text that rules out only ISO dates far from the spans. Such dates sort as their text does."""
+    """A cheap condition on text that rules out only ISO dates far from the spans. Such dates sort as text."""
     start, stop = spans[0].start, spans[-1].stop
     earliest = f"{start - _ZONE_SLACK:%Y-%m-%d}" if start else ""
     latest = f"{stop + _ZONE_SLACK:%Y-%m-%d}"

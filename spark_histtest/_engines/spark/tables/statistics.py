@@ -25,7 +25,7 @@ from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.spans import PERIOD
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.units import Units
-from spark_histtest._drift.statistics.collector import ColumnStatistics, Rules, are_values
+from spark_histtest._drift.statistics.collector import CollectorOptions, ColumnStatistics, are_values
 from spark_histtest._drift.statistics.extremes import ORDERED_SPELLINGS, Extremes
 from spark_histtest._drift.statistics.hash_sample import ROWS_KEPT, VALUES_KEPT, Frequencies, room_for
 from spark_histtest._engines.spark.aliases import GROUP, RATE, VALUE
@@ -33,7 +33,7 @@ from spark_histtest._engines.spark.sampling import batches_to_tables, with_group
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._engines.spark.tables.columns import TableColumn, text_literal
 from spark_histtest._engines.spark.tables.counts import TableCounts
-from spark_histtest._engines.spark.tables.pilots import PilotSummary
+from spark_histtest._engines.spark.tables.pilot import PilotSummary
 from spark_histtest._results.model import Group
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 
@@ -78,7 +78,7 @@ def collect_statistics(
     counts: TableCounts,
     pilots: Mapping[int, PilotSummary],
     medium: Medium,
-    rules: Rules,
+    rules: CollectorOptions,
 ) -> tuple[TableCounts, dict[int, ColumnStatistics]]:
     """The counts, completed with those of the columns of text; and every column's statistics, by its number."""
     shares = _hash_sample_shares(counts.groups)
@@ -131,7 +131,9 @@ def _plan_scan(
     )
 
 
-def _frequencies(result: _ScanResult, plan: _ScanPlan, key_rates: Sequence[float], rules: Rules) -> list[Frequencies]:
+def _frequencies(
+    result: _ScanResult, plan: _ScanPlan, key_rates: Sequence[float], rules: CollectorOptions
+) -> list[Frequencies]:
     """Each group's hash sample, as its rate and how many of its values have one row, two rows and so on."""
     skipped_labels = int(are_values(pa.array(plan.known_labels, pa.string()), None, rules).sum())
     by_group: dict[int, Counter[int]] = defaultdict(Counter)
@@ -147,7 +149,7 @@ def _frequencies(result: _ScanResult, plan: _ScanPlan, key_rates: Sequence[float
     return frequencies
 
 
-def _scan(frame: DataFrame, plans: Sequence[_ScanPlan], rules: Rules) -> _ScanResults:
+def _scan(frame: DataFrame, plans: Sequence[_ScanPlan], rules: CollectorOptions) -> _ScanResults:
     """The results of one pass for all the hash samples, and of one more for the columns that need their own."""
     if not plans:
         return {}
@@ -203,7 +205,7 @@ def _is_kept_sql(plan: _ScanPlan, seed: int) -> str:
 
 
 def _as_text_sql(column: TableColumn) -> str:
-    """SQL for the value as text, so that all columns can be unpivoted into one. A long label is replaced by its hash."""
+    """SQL for the value as text, so that all columns can be unpivoted into one. A long label becomes its hash."""
     text = f"CAST({column.sql} AS STRING)"
     return f"IF(octet_length({text}) > {_LONGEST_CELL}, concat('#', string(xxhash64({text}))), {text})"
 
@@ -219,7 +221,7 @@ def _read_partition(
     return map(read_table, batches_to_tables(batches))
 
 
-def _read_counted_cells(formats: Mapping[int, _CellFormat], rules: Rules, table: pa.Table) -> _ScanResults:
+def _read_counted_cells(formats: Mapping[int, _CellFormat], rules: CollectorOptions, table: pa.Table) -> _ScanResults:
     """On an executor: the results for each column that occurs in some rows of `_count_cells`."""
     return {
         number: _read_column_cells(table.take(rows), formats[number], rules)
@@ -227,7 +229,7 @@ def _read_counted_cells(formats: Mapping[int, _CellFormat], rules: Rules, table:
     }
 
 
-def _read_column_cells(table: pa.Table, cell_format: _CellFormat, rules: Rules) -> _ScanResult:
+def _read_column_cells(table: pa.Table, cell_format: _CellFormat, rules: CollectorOptions) -> _ScanResult:
     """The result for one column's rows of `_count_cells`. Cells that stand for a missing value are left out."""
     result = _ScanResult()
     nulls = table.filter(table["cell"].is_null())
@@ -246,7 +248,7 @@ def _read_column_cells(table: pa.Table, cell_format: _CellFormat, rules: Rules) 
     return result
 
 
-def _find_text_extremes(numbers: Sequence[int], rules: Rules, table: pa.Table) -> _ScanResults:
+def _find_text_extremes(numbers: Sequence[int], rules: CollectorOptions, table: pa.Table) -> _ScanResults:
     """On an executor: results that hold only the ends of these columns of text, among some of the table's rows."""
     results = {number: _ScanResult() for number in numbers}
     for number, result in results.items():

@@ -19,7 +19,7 @@ import numpy as np
 
 from spark_histtest._monitor.forecasts import (
     FORECAST_NOISE,
-    Model,
+    ForecastModel,
     largest_inlier,
     normal_largest_inlier,
     outliers_allowed,
@@ -44,7 +44,7 @@ _SERIES_MARGIN = 1.5  # the factor by which a score must exceed the routine scor
 TABLE_MARGIN = 1.8  # the factor by which it must then exceed the routine scores of the whole table
 
 
-def design_effect(models: Iterable[Model]) -> float | None:
+def design_effect(models: Iterable[ForecastModel]) -> float | None:
     """A column's design effect: how many of its rows are worth one independent draw.
 
     It is estimated from the median dispersion of the column's metrics, and is None if none of them has one.
@@ -56,7 +56,7 @@ def design_effect(models: Iterable[Model]) -> float | None:
     return max(float(np.median(measured)) / FORECAST_NOISE, 1.0) ** 2
 
 
-def against_routine(scores: Floats) -> float:
+def series_threshold(scores: Floats) -> float:
     """The number, at least 1, by which a series' scores are divided. `scores` has its highest in each period.
 
     Where high scores are routine, as with IDs, only a far higher one is unusual.
@@ -65,7 +65,7 @@ def against_routine(scores: Floats) -> float:
     return max(1.0, _SERIES_MARGIN * routine_score)
 
 
-def limit_of_run(scores: Floats) -> float:
+def table_threshold(scores: Floats) -> float:
     """The score, at least 1, above which a period alarms. `scores` has the whole table's highest in each period.
 
     It rises with the routine scores, as `series_threshold` does. But a few bad periods of one column must not hide
@@ -85,10 +85,10 @@ class _LongRun(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scored:
+class AnomalyScores:
     """The anomaly scores of one series: `scores` for a sudden change, and `shift_scores` for a lasting one."""
 
-    model: Model
+    model: ForecastModel
     design_effect: float  # that of the series' column
     delta: float  # the series' part of the rate of false alarms, which is divided among its metrics
 

@@ -67,7 +67,7 @@ def _relative_entropy(actual: Floats, expected: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Shares(Transform):
+class ShareTransform(Transform):
     """The arcsine of the square root, for binomial proportions."""
 
     rows: Floats  # the denominator of the shares in each period

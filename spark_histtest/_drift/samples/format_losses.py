@@ -1,8 +1,8 @@
 """Evens out what a file format has lost, so that a change of format does not look like drift.
 
 CSV loses the spaces around labels, and some writers of JSON and CSV store times as bare numbers. Before `drift` or
-`monitor` compares the summaries of a column, it passes them through `alike`. That removes the spaces from the other
-side too, and turns such numbers back into times.
+`monitor` compares the summaries of a column, it passes them through `with_equal_precision`. That removes the spaces
+from the other side too, and turns such numbers back into times.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from spark_histtest._drift.samples.common_type import family, has_labels
 from spark_histtest._drift.samples.sketching import label_summary, ordered_summary
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.samples.text_columns import CANONICAL_BOOLEANS, LOST_IN_CELLS
-from spark_histtest._drift.summaries.forms import LABEL_HEAD
-from spark_histtest._drift.summaries.sketch import Sketch, Weighted
+from spark_histtest._drift.summaries.label_patterns import LABEL_HEAD
+from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
 
 _SHARED_HEAD = 40  # the leading characters of a shortened label that are the same in every format of profile
@@ -28,7 +28,7 @@ _EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseco
 _MAX_MAGNITUDE_RATIO = 30  # time units differ by a factor of 1000, so at most one comes within about its square root
 
 
-def alike(columns: Sequence[SummarisedColumn]) -> list[SummarisedColumn]:
+def with_equal_precision(columns: Sequence[SummarisedColumn]) -> list[SummarisedColumn]:
     """The summaries of one column on several days, today's last, with the differences between their formats removed.
 
     Only the old labels are changed: today's were already read to match the baseline's.
@@ -87,7 +87,7 @@ def _relabelled(
     def relabelled_fold(fold: Sketch) -> Sketch:
         labels = np.array(list(map(change, fold.exact.values)), object)
         is_kept = labels != None  # noqa: E711
-        exact = Weighted.of(labels[is_kept], fold.exact.counts[is_kept])
+        exact = WeightedValues.of(labels[is_kept], fold.exact.counts[is_kept])
         return replace(fold, exact=exact, missing=fold.missing + fold.exact.counts[~is_kept].sum())
 
     rebuilt = label_summary(summary.folds.each(relabelled_fold), summary.table_rows, summary.strays)

@@ -13,9 +13,9 @@ import numpy as np
 
 from spark_histtest._drift.bounds.bracket import DistanceBounds
 from spark_histtest._drift.bounds.witnesses import PatternGap
-from spark_histtest._drift.findings.changes import Changes, ShareLimits
+from spark_histtest._drift.findings.changes import ShareChanges, ShareLimits
 from spark_histtest._drift.summaries.digits import Bit, ClockCycle, Cycle, DayOfMonth, DigitPattern, MultipleOf
-from spark_histtest._drift.summaries.forms import Case, Character, KindOfCharacter, Length
+from spark_histtest._drift.summaries.label_patterns import Case, Character, KindOfCharacter, Length
 from spark_histtest._drift.summaries.patterns import Pattern
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
@@ -33,7 +33,7 @@ _SMALL_GAIN = 0.5  # if no class gained this share of the largest loss, the gain
 _NAMED_SHARE = 0.9  # of the change lies in the classes that are named
 
 
-def pattern_evidence(changes: Changes, bounds: DistanceBounds) -> list[Evidence]:
+def pattern_evidence(changes: ShareChanges, bounds: DistanceBounds) -> list[Evidence]:
     """One piece of evidence on the best pattern, or none if a few ranges or labels say as much."""
     if not (changes.old.has_values and changes.new.has_values):
         return []
@@ -48,13 +48,13 @@ def pattern_evidence(changes: Changes, bounds: DistanceBounds) -> list[Evidence]
     return [_evidence(changes, _simplest(informative))] if informative else []
 
 
-def _is_distorted_by_shortening(changes: Changes, gap: PatternGap) -> bool:
+def _is_distorted_by_shortening(changes: ShareChanges, gap: PatternGap) -> bool:
     """Whether the pattern is about last characters, while some labels were too long for theirs to be kept."""
     is_about_endings = isinstance(gap.pattern, (Character, KindOfCharacter)) and gap.pattern.last
     return is_about_endings and any(side.patterns.of_pattern(Length())[-1] for side in (changes.old, changes.new))
 
 
-def _is_trivial(changes: Changes, gap: PatternGap) -> bool:
+def _is_trivial(changes: ShareChanges, gap: PatternGap) -> bool:
     """Whether the pattern only restates where the values lie.
 
     A side that is all zeros is a multiple of everything, and a cycle with few turns is just a set of ranges.
@@ -67,7 +67,7 @@ def _is_trivial(changes: Changes, gap: PatternGap) -> bool:
     return False
 
 
-def _is_new_rule(changes: Changes, gap: PatternGap) -> bool:
+def _is_new_rule(changes: ShareChanges, gap: PatternGap) -> bool:
     """Whether all of today's values are multiples, or all that moved are in one case, and the old ones were not."""
     old, new = changes.old.folds.whole, changes.new.folds.whole
     top = int(gap.new_shares.argmax())
@@ -80,7 +80,7 @@ def _is_new_rule(changes: Changes, gap: PatternGap) -> bool:
     return False
 
 
-def _holds_every_value(changes: Changes, gap: PatternGap) -> bool:
+def _holds_every_value(changes: ShareChanges, gap: PatternGap) -> bool:
     """Whether one class of the pattern holds nearly all of today's values."""
     new = changes.new.folds.whole
     return bool(gap.new_shares.max() >= _NEARLY_ALL * new.share(new.present))
@@ -100,7 +100,7 @@ def _simplest(gaps: list[PatternGap]) -> PatternGap:
     return [gap for gap in multiples if gap.estimate >= _AS_GOOD * largest][-1]
 
 
-def _evidence(changes: Changes, gap: PatternGap) -> Evidence:
+def _evidence(changes: ShareChanges, gap: PatternGap) -> Evidence:
     pattern = gap.pattern
     classes = _classes_to_name(gap)
     old_share = float(gap.old_shares[classes].sum())
@@ -138,7 +138,7 @@ def _kind_and_details(pattern: Pattern[Any]) -> tuple[str, dict[str, object]]:
     return "period" if isinstance(pattern, DigitPattern) else "form", {}
 
 
-def _subject(changes: Changes, pattern: Pattern[Any], classes: Indices) -> str:
+def _subject(changes: ShareChanges, pattern: Pattern[Any], classes: Indices) -> str:
     """The subject of the sentence, with a qualifier where the column's type needs one."""
     phrase = pattern.phrase(classes)
     kind = changes.type.units.kind

@@ -19,11 +19,11 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import plain_array
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.statistics.collector import Rules, are_whole_numbers
+from spark_histtest._drift.statistics.collector import CollectorOptions, are_whole_numbers
 from spark_histtest._drift.statistics.extremes import PILOT_CELLS, fitting_cells
 from spark_histtest._drift.statistics.hash_sample import HashSample
 from spark_histtest._drift.statistics.hashing import hashes_in_groups
-from spark_histtest._drift.summaries.forms import LONGEST_LABEL
+from spark_histtest._drift.summaries.label_patterns import LONGEST_LABEL
 from spark_histtest._engines.spark.aliases import GROUP, VALUE
 from spark_histtest._engines.spark.sampling import optional_column
 from spark_histtest._engines.spark.streams import Stream
@@ -45,7 +45,7 @@ class _TextSummary(NamedTuple):
     has_only_digits: bool
 
     @classmethod
-    def of(cls, distinct_cells: pa.Array, rules: Rules) -> _TextSummary:
+    def of(cls, distinct_cells: pa.Array, rules: CollectorOptions) -> _TextSummary:
         labels = None
         if len(distinct_cells) <= _FEW_LABELS:
             cells = distinct_cells.to_pylist()
@@ -140,9 +140,9 @@ class PilotSummary:
 
 
 def summarise_pilot(
-    tables: Stream, columns: Sequence[TableColumn], group_count: int, rules: Rules | None
+    tables: Stream, columns: Sequence[TableColumn], group_count: int, rules: CollectorOptions | None
 ) -> Mapping[int, PilotSummary]:
-    """The summary of each column's sample, by its number. Without `rules`, only text is summarised, by its size alone."""
+    """The summary of each column's sample, by its number. Without `rules`, only the size of text is measured."""
     types = {column.number: column.type for column in columns if rules is not None or column.is_text}
     if not types:
         return {}
@@ -150,7 +150,7 @@ def summarise_pilot(
 
 
 def _summarise_table(
-    types: Mapping[int, ColumnType | None], group_count: int, rules: Rules | None, table: pa.Table
+    types: Mapping[int, ColumnType | None], group_count: int, rules: CollectorOptions | None, table: pa.Table
 ) -> dict[int, PilotSummary]:
     """On an executor: the summaries of one Arrow table of sampled rows. In `types`, None stands for text."""
     group = optional_column(table, GROUP)

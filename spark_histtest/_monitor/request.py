@@ -12,14 +12,14 @@ from dataclasses import dataclass
 from spark_histtest._checks import one_of
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import Period, Window
-from spark_histtest._monitor.schedule import STEPS, Schedule
-from spark_histtest._monitor.stored import Stored
+from spark_histtest._monitor.schedule import PERIOD_LENGTHS, Schedule
+from spark_histtest._monitor.stored import StoredProfiles
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 9000  # well inside Python's dates, with a window of any length
 
 
 @dataclass(frozen=True)
-class Question:
+class MonitorRequest:
     """Which period the user wants judged, and how the table is divided into periods."""
 
     period: Period | None  # None for the latest period that has rows
@@ -32,12 +32,12 @@ class Question:
     @classmethod
     def of(
         cls, period: Period | None, period_by: str | None, every: str | None, skipped: Collection[Period], delta: float
-    ) -> Question:
+    ) -> MonitorRequest:
         """Check the user's arguments. With `period_by`, any moment stands for the period that holds it."""
         if period_by is None and every not in (None, "day"):
             raise ArgumentError(f"every is {every!r}, which needs period_by; name the column of dates or times")
         try:
-            schedule = Schedule.of(one_of("every", every or "day", STEPS), period)
+            schedule = Schedule.of(one_of("every", every or "day", PERIOD_LENGTHS), period)
             if period_by is not None:
                 skipped = [scheduled for named in skipped for scheduled in schedule.periods_in(named)]
             if period_by is not None and period is not None:
@@ -51,7 +51,7 @@ class Question:
         return cls(period, period_by, schedule, frozenset(skipped), delta, is_every_given=every is not None)
 
 
-def refuse_other_periods(request: Question, stored: Stored) -> None:
+def refuse_other_periods(request: MonitorRequest, stored: StoredProfiles) -> None:
     """Raise an `ArgumentError` if the stored profiles are of another length of period, or of another time zone.
 
     A day's profile must not pass for that of a week. Only one profile is opened: the latest up to today, or else the
@@ -74,12 +74,12 @@ def refuse_other_periods(request: Question, stored: Stored) -> None:
         )
 
 
-def _length_from_spacing(periods: list[Period], request: Question) -> str | None:
+def _length_from_spacing(periods: list[Period], request: MonitorRequest) -> str | None:
     """The length of period that the spacing implies, for profiles that do not record theirs. None if it is unclear.
 
     A weekly load may well be named by its day. So if the user gave `every`, only a closer spacing contradicts it.
     """
     spacing = Window(periods).noun
-    shorter_lengths = STEPS[: STEPS.index(request.schedule.every)]
-    conclusive = shorter_lengths if request.is_every_given else STEPS
+    shorter_lengths = PERIOD_LENGTHS[: PERIOD_LENGTHS.index(request.schedule.every)]
+    conclusive = shorter_lengths if request.is_every_given else PERIOD_LENGTHS
     return spacing if spacing in conclusive else None

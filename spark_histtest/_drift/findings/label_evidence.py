@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from spark_histtest._drift.bounds.bracket import DistanceBounds
-from spark_histtest._drift.findings.changes import SIGMAS, Changes, commonest, examples_text
+from spark_histtest._drift.findings.changes import SIGMAS, ShareChanges, commonest, examples_text
 from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
 from spark_histtest._drift.summaries.summary import Side
 from spark_histtest._results.model import Evidence
@@ -27,7 +27,7 @@ _SMALLEST_SHARE = 0.001  # of the rows, for rare labels to be worth a sentence
 _SAYS_MORE = 1.1  # they also need this many times the share of the new labels that were named
 
 
-def new_label_evidence(changes: Changes) -> list[Evidence]:
+def new_label_evidence(changes: ShareChanges) -> list[Evidence]:
     """One piece of evidence that names today's new labels, or none if there are no such labels."""
     if not changes.old.has_values:
         return []
@@ -67,7 +67,7 @@ def _are_new(old: Side, new: Side) -> Mask:
     return is_significant_alone if excess_is_noise or few_labels_explain_it else is_absent
 
 
-def with_rare_labels(changes: Changes, bounds: DistanceBounds, named: list[Evidence]) -> list[Evidence]:
+def with_rare_labels(changes: ShareChanges, bounds: DistanceBounds, named: list[Evidence]) -> list[Evidence]:
     """The evidence on the `named` new labels, revised if the bounds proved a larger move among rare labels.
 
     A larger move to unknown labels replaces it, since it includes them. A larger move from vanished labels is added.
@@ -81,7 +81,7 @@ def with_rare_labels(changes: Changes, bounds: DistanceBounds, named: list[Evide
     return named
 
 
-def _one_sided_labels(changes: Changes, lacking: Side, having: Side, share: float) -> Evidence:
+def _one_sided_labels(changes: ShareChanges, lacking: Side, having: Side, share: float) -> Evidence:
     """The evidence that labels which one side lacks have at least this share of the other side's rows."""
     listed = having.folds.whole.exact.values
     labels = listed[_most_rows(listed, lacking) == 0]
