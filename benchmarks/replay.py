@@ -26,7 +26,7 @@ _EARLIER = 3  # periods, by which another fault came first
 
 @dataclass
 class Replay:
-    judge_period: int = 0
+    judged: int = 0
     alarms: dict[dt.date, list[Record]] = field(default_factory=dict)
     planted: Counter[str] = field(default_factory=Counter)
     caught: Counter[str] = field(default_factory=Counter)

@@ -55,6 +55,15 @@ class Row(NamedTuple):
     distance_upper: float
     result_json: str
 
+    @property
+    def is_of_period(self) -> bool:
+        """Whether `check_id` names a period, and so identifies the results whichever run has made them.
+
+        That is so for `monitor`, where a backfill judges a period again. Other results are identified by their
+        `check_id` and `run_id` together.
+        """
+        return self.task == Task.MONITOR
+
 
 _SQL_TYPES = {int: "bigint", float: "double", dt.datetime: "timestamp"}
 _ARROW_TYPES = {
@@ -113,7 +122,7 @@ def append_to_folder(storage: Storage, folder: str, rows: list[Row], earlier_id:
 
     The file is named after the run and the check. Two attempts write the same file, so they count once.
     """
-    is_of_period = rows[0].task == Task.MONITOR  # whose check names the period: a backfill replaces its results
+    is_of_period = rows[0].is_of_period
     path = _part_path(folder, "" if is_of_period else rows[0].run_id, rows[0].check_id)
     if parts := _part_files(storage, folder):
         _read_part(storage, folder, parts[0])  # raises if the folder holds some other table

@@ -1,7 +1,7 @@
 """The data model of a profile: the immutable dataclass `ProfileRecord`, and the dataclasses of its parts.
 
 `profile` makes one, and `drift` and `monitor` use stored ones as their baseline. `read_profile` takes the parsed JSON
-of a profile and returns its `ProfileRecord`. The fields are those of the JSON, so none may be renamed; docs/drift.md
+of a profile and returns its `ProfileRecord`. The fields are those of the JSON, so none may be renamed; docs/profile.md
 describes the format.
 """
 

@@ -50,12 +50,12 @@ def strays_among(
         may_omit_unit = unit != "%"  # a number may leave out its currency, but not a percent sign
         fits &= (cell_units == (usual_unit or unit)) | ((cell_units == "") & may_omit_unit)
     if spelling in DATES:
-        has_zone = _matches(text, SIGNS["zone"])
+        has_zone = matches(text, SIGNS["zone"])
         most_have_zone = 2 * rows[fits & has_zone].sum() > rows[fits].sum()
         fits &= has_zone == most_have_zone
     if fits.any():
         fits[fits] = ~is_impossible_time(text.filter(pa.array(fits)), spelling)
-    padded_rows = rows[fits & _matches(text, SIGNS["padded"])].sum() if spelling in NUMBERS else 0
+    padded_rows = rows[fits & matches(text, SIGNS["padded"])].sum() if spelling in NUMBERS else 0
     return Strays(
         spelling,
         is_stray=is_filled & ~fits,
@@ -71,9 +71,9 @@ def _best_spelling(text: pa.Array, rows: Counts, spellings: Sequence[str], is_fi
     best = spellings[0]
     best_matches = np.zeros(len(text), bool)
     for spelling in spellings:
-        matches = _matches(text, SPELLINGS[spelling])
-        if rows[matches].sum() > rows[best_matches].sum():
-            best, best_matches = spelling, matches
+        matched = matches(text, SPELLINGS[spelling])
+        if rows[matched].sum() > rows[best_matches].sum():
+            best, best_matches = spelling, matched
         if best_matches.any() and not np.any(is_filled & ~best_matches):  # no other can match more
             break
     return best, best_matches
@@ -91,7 +91,8 @@ def _commonest_unit(units: pa.Array, rows: Counts) -> str | None:
     return max(candidates, key=lambda unit: rows_by_unit[unit], default=None)
 
 
-def _matches(text: pa.Array, pattern: str) -> Mask:
+def matches(text: pa.Array, pattern: str) -> Mask:
+    """Which cells the regular expression matches. A null does not."""
     return to_mask(pc.match_substring_regex(text, pattern))
 
 

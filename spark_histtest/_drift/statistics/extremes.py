@@ -24,6 +24,7 @@ from spark_histtest._columns.text.durations import microseconds
 from spark_histtest._columns.text.inference import allowed_spellings
 from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, normalised
 from spark_histtest._columns.text.spellings import DATES, NUMBERS, clock_readings, moments, plain_numbers
+from spark_histtest._columns.text.strays import matches
 from spark_histtest._columns.units import Units
 from spark_histtest._stats.arrays import Indices, Mask, Values
 from spark_histtest._stats.sampling.tally import split_by_group
@@ -148,14 +149,14 @@ def fitting_cells(cells: pa.Array, parse: str | None) -> dict[str, int]:
     places = np.linspace(0, len(cells) - 1, min(len(cells), PILOT_CELLS)).round().astype(np.intp)
     pilot, _ = normalised(cells.take(places), parse)
     spellings = (spelling for spelling in allowed_spellings(parse) if spelling in ORDERED_SPELLINGS)
-    return {spelling: int(_matches(pilot, SPELLINGS[spelling]).sum()) for spelling in spellings}
+    return {spelling: int(matches(pilot, SPELLINGS[spelling]).sum()) for spelling in spellings}
 
 
 def _rows_by_mark(text: pa.Array, units: pa.Array | None, spelling: str) -> Iterator[tuple[str, Indices]]:
     """The rows that fit the spelling, split by the `mark` of their notation."""
-    rows = np.flatnonzero(_matches(text, SPELLINGS[spelling]))
+    rows = np.flatnonzero(matches(text, SPELLINGS[spelling]))
     if spelling in DATES:
-        has_zone = _matches(text, SIGNS["zone"])[rows]
+        has_zone = matches(text, SIGNS["zone"])[rows]
         yield "", rows[~has_zone]
         yield "zone", rows[has_zone]
     elif spelling in NUMBERS and units is not None:
@@ -208,7 +209,3 @@ def _parsed_times(text: pa.Array, spelling: str, missing: Sequence[str]) -> _Par
 def _take(cells: pa.Array, rows: Indices) -> pa.Array:
     """The cells at these rising row numbers, without a copy if those are all."""
     return cells if len(rows) == len(cells) else cells.take(rows)
-
-
-def _matches(text: pa.Array, pattern: str) -> Mask:
-    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False))

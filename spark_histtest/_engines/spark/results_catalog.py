@@ -32,7 +32,7 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id:
         spark.catalog.refreshTable(name)
         table = spark.table(name)
         check_columns(name, table.dtypes == list(SCHEMA.items()))
-        is_this_run = F.lit(True) if rows[0].task == Task.MONITOR else F.col("run_id") == rows[0].run_id
+        is_this_run = F.lit(True) if rows[0].is_of_period else F.col("run_id") == rows[0].run_id
         is_this_check = F.col("check_id").isin(rows[0].check_id, earlier_id or rows[0].check_id)
         if table.where(is_this_run & is_this_check).isEmpty():
             frame.write.insertInto(name)
