@@ -139,8 +139,8 @@ def compare(
 
     `accept` claims that the column is within `epsilon` of the baseline's histogram. `reject` claims that it differs
     from the data behind the earlier result or, if the baseline is a bare `Histogram`, from that histogram. Rows outside
-    the baseline's domain count as drift. The domain and resolution are the baseline's; the other arguments are those of
-    `histogram_test`.
+    the baseline's domain count as drift. The domain and resolution are the baseline's, and others are refused. The
+    remaining arguments are those of `histogram_test`.
     """
     settings = check_settings(
         Task.COMPARE, 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,

@@ -42,7 +42,7 @@ def silence_failed_tasks(spark: Any) -> None:
 
 
 def last_messages(log: IO[bytes]) -> str:
-    """The end of the JVM's log as one line, without warnings and without the indented lines of stack traces."""
+    """The end of the JVM's log as one line, without the JVM's own WARNING lines and the indented stack traces."""
     messages = [line for line in _text_of(log).splitlines() if re.match(r"(?!WARN)\S", line)]
     return " ".join(messages[-_QUOTED_LINES:])[:_LONGEST_QUOTE]
 

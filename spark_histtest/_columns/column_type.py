@@ -33,7 +33,7 @@ NO_NAME = "the header gives this column no name"
 class ColumnType:
     """What the numbers in a column's numeric form mean."""
 
-    units: Units  # for floats the scale is 0 until a domain is chosen
+    units: Units  # for floats, its scale (the decimals that a key keeps) is 0 until a domain is chosen
     float_bits: int = 64  # the precision of the original floats; the numeric form always has 64
 
     @property
@@ -64,11 +64,11 @@ class ColumnType:
         return max(low - abs(low) * error, -largest), min(high + abs(high) * error, largest)
 
 
-TEXT = ColumnType(Units("text"))  # labels, which only `profile` and `drift` take
+TEXT = ColumnType(Units("text"))  # labels, which only `profile`, `drift` and `monitor` take
 
 
 def unusable(type_name: str) -> str:
-    """The reason why `profile` and `drift` skip a column of this Spark or Arrow type."""
+    """The reason why `profile`, `drift` and `monitor` skip a column of this Spark or Arrow type."""
     nouns = {"list": "arrays", "array": "arrays", "map": "maps", "binary": "binary values"}
     noun = _for_outer_type(type_name, nouns, default=f"values of type {type_name}")
     return f"{noun} have neither an order nor labels"

@@ -131,6 +131,7 @@ class ColumnProfile(JsonRecord):
 
     @property
     def has_exact_ends(self) -> bool:
+        """Whether `ends` are those of all the rows: they were collected from all, or the sample holds every row."""
         return self.is_whole or bool(self.exact_ends)
 
 

@@ -1,8 +1,8 @@
-"""Random k-histograms, and three perturbations that put one at a known distance from every histogram.
+"""Random k-histograms, and three ways to perturb one by a known amount.
 
 `planted_histogram` returns a `Distribution` that the tester should accept. `paired_perturbation`, `gaps` and `spikes`
-each lay a repeating pattern over such a histogram, and return a `Distribution` that it should reject. All four are
-public, through `spark_histtest.generators`.
+each lay a repeating pattern over such a histogram, and return a `Distribution` that needs many more pieces. All four
+are public, through `spark_histtest.generators`.
 """
 
 from __future__ import annotations

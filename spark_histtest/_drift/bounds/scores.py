@@ -21,7 +21,7 @@ _EMPTY_BIN = 1e-4  # the customary share of a bin without rows, where a logarith
 
 
 def scores_of(old: Side, new: Side, ordered: bool, per_unit: float) -> Scores:
-    """The scores between two samples. Labels get only the first two, and nearly unique labels get none.
+    """The scores between two samples. Labels get only the first two. If nearly unique on both sides, they get none.
 
     `per_unit` is the number of keys in the unit that the Wasserstein distance is given in.
     """
@@ -31,6 +31,7 @@ def scores_of(old: Side, new: Side, ordered: bool, per_unit: float) -> Scores:
     bins = (
         Ranges.of(old_sample, old_sample, _BINS) if ordered else CommonLabels.of(old_sample, new_sample, _MOST_LABELS)
     )
+    # Each bin's share of the rows that have a value.
     p, q = (bins.shares(sample)[WITH_VALUE] * sample.rows / sample.present for sample in (old_sample, new_sample))
     psi = _population_stability_index(p, q)
     js = _jensen_shannon_distance(p, q)

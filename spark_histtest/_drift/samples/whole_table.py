@@ -103,8 +103,8 @@ class WholeTable(Protocol):
     ) -> tuple[list[Group], Iterator[SampledColumn]]:
         """The groups, and one random sample of the rows, handed over a column at a time.
 
-        With `distinct_by`, only one row for each value of that column is considered. With `rules`, column statistics
-        are collected too.
+        A table that is not grouped has the one group None. With `distinct_by`, only one row for each value of that
+        column is considered. With `rules`, column statistics are collected too.
         """
 
 

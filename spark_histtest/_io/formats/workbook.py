@@ -43,7 +43,7 @@ class Sheet(NamedTuple):
 
 
 def is_workbook(raw: IO[bytes]) -> bool:
-    """Whether the file's content is that of an Excel or OpenDocument workbook. The file is rewound."""
+    """Whether the file is in one of the containers that Excel and OpenDocument use. The file is rewound."""
     magic = raw.read(len(_ZIP_MAGIC))
     try:
         names = zipfile.ZipFile(raw).namelist() if magic == _ZIP_MAGIC else []

@@ -2,8 +2,9 @@
 
 `checks/columns.py` calls `ordered_series`, which yields each `Series` that suits the column. An ordinary column gets
 the shares of its frequent values, of the values beyond its usual quantiles, of repeats and of round numbers, and its
-typical size. Some columns move by design: load times, stamps such as a month, and growing IDs. They get only metrics
-that such movement does not affect, such as the share of values far from the rest.
+typical size. Some columns move by design: load times, growing IDs, and *stamps*, which have one value a period, such
+as the month. They have no usual values or quantiles, and get other metrics, such as the share of values far from the
+rest. Times arrive *aligned*, that is, measured from the start of their period. Lists of periods end with today.
 """
 
 from __future__ import annotations
@@ -180,7 +181,7 @@ def _tail_series(column: ColumnHistory, lower_cuts: Values, upper_cuts: Values, 
 
 
 def _long_ago_series(column: ColumnHistory) -> Series:
-    """The share of load times more than a year before the window. A load may come late, but not years early."""
+    """The share of load times over a year before the usual ones. A load may come late, but not years early."""
     lows, _, _ = bulk_of(column.sketches)
     margin_seconds = _YEAR + np.ptp(column.window.seconds)
     earliest = np.median(lows) - margin_seconds * float(column.type.units.per_unit)
@@ -210,7 +211,7 @@ def _far_value_series(column: ColumnHistory, min_far_seconds: int = 0) -> Series
 
 
 def _is_rate(stamp: ColumnHistory) -> bool:
-    """Whether a stamp has fractions. It is then no part of a date, but a rate or a price of the day."""
+    """Whether a stamp's least value has a fraction in any period. It is then a daily rate or price, and no date."""
     units = stamp.type.units
     if units.is_time or units.kind == "integer":
         return False

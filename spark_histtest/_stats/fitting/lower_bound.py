@@ -49,7 +49,9 @@ def lower_bound_on_cells(counts: Steps, k: int) -> float:
     """`lower_bound` for a distribution of which only the share of each cell is known."""
     axis = counts.axis
     atoms = Atoms(np.arange(len(counts)), axis.widths(counts.starts), counts.normalised().mass)
-    return lower_bound(atoms, axis.lengths(counts.starts) > 1, k, cuts_in_buckets=axis.parts > 1)
+    has_several_buckets = axis.lengths(counts.starts) > 1
+    # Where we chose the resolution, a bucket merges several of the column's own values, and a cut may lie between them.
+    return lower_bound(atoms, has_several_buckets, k, cuts_in_buckets=axis.parts > 1)
 
 
 def lower_bound(atoms: Atoms, divisible: Mask, k: int, cuts_in_buckets: bool, rounds: int = 1) -> float:

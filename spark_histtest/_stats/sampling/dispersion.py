@@ -1,9 +1,9 @@
-"""A test for underdispersion: do the rows repeat values less often than independent draws must? Keys and calendars do.
+"""A test for underdispersion: do the rows repeat values less often than independent draws must? IDs and calendars do.
 
 `Pool` runs the `Dispersion` query, whose answer is True if so, and the target `auto` then becomes `table`. The test
-counts collisions, which are pairs and triples of draws of one value, in aligned windows of several sizes. Given the
-number of draws in a window, collisions are rarest if the source is flat there. A clear shortfall against that least
-mean shows that the rows are not independent draws from any source.
+counts collisions, which are pairs and triples of draws of one value, in ranges of 2**bits values (*windows*) of several
+sizes. Given the number of draws in a window, collisions are rarest if the source is flat there. A clear shortfall
+against that least mean shows that the rows are not independent draws from any source.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from spark_histtest._stats.steps import Axis
 _WINDOW_BITS = (3, 6, 12, 18, 24, 32, 40)  # log2 of the window sizes
 _SURPRISE = 11.0  # nats; independent rows exceed this less than once in ten thousand tables
 # A window's collisions are capped at so many standard deviations, plus so many, above their least mean. That keeps one
-# heavy value, such as a sentinel among keys, from hiding the shortfall.
+# heavy value, such as a sentinel among IDs, from hiding the shortfall.
 _CAP_SIGMAS, _CAP_EXTRA = 6, 10
 _LEAST_SHORTFALL = 0.03  # as a share of the least mean: it covers what the cap takes from the mean
 _TINY = 1e-300  # keeps log(0) out
@@ -89,9 +89,8 @@ class Dispersion(Query):
         shortfall = expected - observed
         # Chernoff's exponent for a Poisson count, scaled to the variance.
         surprise = (shortfall + observed * np.log(np.maximum(observed, _TINY) / expected)) * expected / variance
-        # Where windows are crowded, the shortfall is a small part of the pairs, and the cap is never reached.
-        is_crowded = is_of_pairs[falls_short] & (observed > expected / 2)
-        is_not_due_to_cap = is_crowded | (shortfall > _LEAST_SHORTFALL * expected)
+        # The cap alone can cause a slight shortfall of triples, whose tail is long, but not one of pairs.
+        is_not_due_to_cap = is_of_pairs[falls_short] | (shortfall > _LEAST_SHORTFALL * expected)
         return bool(np.any((surprise > _SURPRISE) & is_not_due_to_cap))
 
 
@@ -100,5 +99,7 @@ def _flat_moments(draws: Integers, lengths: Floats | float) -> Floats:
     draws_a_value = draws / lengths
     pairs = draws_a_value * (draws - 1) / 2
     triples = pairs * (draws - 2) / (3 * lengths)
+    # For a Poisson count of mean m, the triples have the mean m^3 / 6, and the variance m^3 / 6 + m^4 / 2 + m^5 / 4.
+    # The last term is taken twice here, which errs on the safe side.
     variance_of_triples = triples * (1 + 3 * draws_a_value * (1 + draws_a_value))
     return np.array([(pairs, pairs), (triples, variance_of_triples)])

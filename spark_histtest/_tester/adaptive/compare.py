@@ -70,8 +70,8 @@ def _lower_bound(folds: Folds, histogram: Steps) -> float:
     surprise = folds.lower_surprise(_DISTANCE_SHARE)
     counts = folds.counts(refine(histogram.starts, folds.model.learned.starts))
     by_cell = counts.normalised().distance(histogram) - sampling_error(len(counts), counts.mass.sum(), surprise)
-    # One more draw lowers the shortfall by 1 at most, so its upper tail is sub-Gaussian.
-    by_value = folds.shortfall(histogram) - math.sqrt(2 * surprise / folds.draws)
+    # One more draw lowers the direct distance by 1 / draws at most, so its upper tail is sub-Gaussian.
+    by_value = folds.direct_distance(histogram) - math.sqrt(2 * surprise / folds.draws)
     return max(by_cell, by_value, 0.0)
 
 

@@ -110,7 +110,7 @@ class Folds:
             return 0.0
         return max(lower_bound_on_cells(counts, k) - error, 0.0)
 
-    def shortfall(self, histogram: Steps) -> float:
+    def direct_distance(self, histogram: Steps) -> float:
         """A direct estimate of the distance from a histogram, whose mean is never too high.
 
         It is the sum of (lam - N)+ over the values, less its mean under the histogram, as a share of the draws. Here N

@@ -3,6 +3,10 @@
 A column may be slightly off a k-histogram and yet within epsilon of one, so that either verdict is allowed. The tester
 prefers to accept it, and so keeps drawing until `accept_is_out_of_reach` returns True. These are heuristics. A reject
 needs evidence as well, so no error bound rests on them.
+
+A *region* is a range on which the histogram is flat, and `lam` is the count that it expects of each value there. The
+*planned sample* is the size of testing fold at which an accept was forecast, and the *effective size* is that of a flat
+domain that is as hard to test; both come from `forecast.py`. The factors are in `tuning.py`.
 """
 
 from __future__ import annotations
@@ -34,9 +38,11 @@ def accept_is_out_of_reach(current: Round, histogram: Steps, k: int, upper: Uppe
 def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bool:
     """Whether the upper bound's estimate is high even after allowing for noise, and for the error of the fit."""
     folds, cuts = current.folds, k - 1
+    # Even a true k-histogram has some chi-square: its cuts are learned with an error, and it may have a piece of one
+    # value that is too light for the learning fold to show.
     fit_error = tuning.FIT_ERROR * cuts / max(folds.model.draws, 1)
     faint_spikes = tuning.FAINT_SPIKES * cuts * current.effective_size / folds.draws**2
-    # With a slack of 2 epsilon, a chi-square of x adds x / (8 epsilon) to the estimate.
+    # The score of `scores.py` is a chi-square term over 4a. With a = 2 epsilon, a chi-square of x adds x / (8 epsilon).
     of_a_true_histogram = (fit_error + faint_spikes) / (8 * folds.epsilon)
     is_late = current.planned_samples >= tuning.LATE or current.is_last
     limit = folds.epsilon * (tuning.CLEARLY_HIGH_LATE if is_late else tuning.CLEARLY_HIGH)
@@ -51,9 +57,9 @@ def _more_draws_would_not_help(current: Round, k: int) -> bool:
 
 def _measured_distance_is_high(folds: Folds, histogram: Steps, k: int) -> bool:
     """Whether the direct estimate of the distance, which does not square anything, is high too."""
-    fit_noise = tuning.SHORTFALL_FIT_NOISE * math.sqrt((k - 1) * folds.draws / max(folds.model.draws, 1))
-    noise = (tuning.SHORTFALL_NOISE + fit_noise) / math.sqrt(folds.draws)
-    return folds.shortfall(histogram) - noise > tuning.LARGE_SHORTFALL * folds.epsilon
+    fit_noise = tuning.DIRECT_FIT_NOISE * math.sqrt((k - 1) * folds.draws / max(folds.model.draws, 1))
+    noise = (tuning.DIRECT_NOISE + fit_noise) / math.sqrt(folds.draws)
+    return folds.direct_distance(histogram) - noise > tuning.LARGE_DIRECT_DISTANCE * folds.epsilon
 
 
 def _distance_can_be_measured(current: Round) -> bool:
@@ -95,14 +101,15 @@ def _visible_excess(folds: Folds, histogram: Steps) -> float:
 def _hidden_one_sided_mass(folds: Folds, histogram: Steps) -> float:
     """The mass in spikes (positive) or holes (negative), if the departure is clearly one or the other; else 0.
 
-    If some values depart from their expected count by x, and the others not at all, then (sum x^2)^2 / sum x^3 is
-    sum x. The second and third Charlier polynomials of the counts are unbiased estimates of x^2 and x^3. Regions and
-    values that are plainly too heavy are left out, because `_visible_excess` counts them.
+    If some values depart from their expected count by the same x, and the others not at all, then (sum w x^2)^2 / sum
+    w^2 x^3 is sum x, for any common weight w. The second and third Charlier polynomials of the counts are unbiased
+    estimates of x^2 and x^3. Regions and values that are plainly too heavy are left out, because `_visible_excess`
+    counts them.
     """
     regions, terms = folds.regions(histogram)
     lam, lengths = regions.expected, regions.lengths
     is_included = ~regions.is_set_aside & (lam > 0) & (regions.learned < tuning.HEAVY_REGION * lam)
-    region_weight = np.where(is_included, np.maximum(lam, _TINY) ** (-2 / 3), 0)  # as in the scores
+    region_weight = np.where(is_included, np.maximum(lam, _TINY) ** (-2 / 3), 0)  # the weights of `scores.py`
     count = terms.count.astype(float)
     mean, weight = lam[terms.cell], region_weight[terms.cell]
     times = terms.times * ~_stands_out(count, mean)
