@@ -27,6 +27,7 @@ SAVED = {
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman")
     },
     **{packer.__name__: packer.compress(CLEAN.encode()) for packer in (bz2, lzma)},
+    "bz2 at level 5": bz2.compress(CLEAN.encode(), 5),
     "gzip": gzipped(CLEAN.encode()),
     "zip": zipped("data.csv", CLEAN),
     "zstd": pa.compress(CLEAN.encode(), "zstd", asbytes=True),
@@ -80,6 +81,14 @@ def test_an_unclear_file_names_the_option_that_settles_it(content, message, opti
 def test_a_truncated_file_is_named(content):
     with pytest.raises(HisttestError, match=r"data\.csv"):
         read(content)
+
+
+@pytest.mark.parametrize(("field", "value"), [(8, 1), (10, 99)], ids=["encrypted", "an unknown method"])
+def test_a_zip_that_cannot_be_opened_is_named(field, value):
+    content = bytearray(SAVED["zip"])
+    content[content.index(b"PK\x01\x02") + field] = value  # in the file's entry of the central directory
+    with pytest.raises(HisttestError, match=r"data\.csv .* unpack it"):
+        read(bytes(content))
 
 
 @pytest.mark.parametrize("name", ["utf-16", "semicolons"])

@@ -49,10 +49,11 @@ LINES = '{"o": {"v": 9007199254740993}}\n\n{"o": null}\n{"o": {"v": 900719925474
     ("name", "content"),
     [
         ("a.jsonl.gz", gzipped(LINES.encode("utf-8-sig"))),
+        ("a.jsonl.gz", LINES.encode()),
         ("a.json", LINES.encode("utf-16")),
         ("a", json.dumps([json.loads(line) for line in LINES.split("\n") if line], indent=1).encode()),
     ],
-    ids=["marked and packed", "utf-16", "an array"],
+    ids=["marked and packed", "unpacked but not renamed", "utf-16", "an array"],
 )
 def test_json_lines(either, tmp_path, name, content):
     (tmp_path / name).write_bytes(content)

@@ -30,8 +30,7 @@ _MOST_RATIO = 200
 _UTF16_PROBE_BYTES = 200  # are searched for the zero bytes that ASCII characters have in UTF-16
 _COMPRESSION_BY_MAGIC = {
     b"\x1f\x8b": "gz",
-    b"BZh9": "bz2",
-    b"BZh1": "bz2",
+    **{b"BZh%d" % level: "bz2" for level in range(1, 10)},
     b"\xfd7zXZ": "xz",
     b"PK\x03\x04": "zip",
     b"\x28\xb5\x2f\xfd": "zst",
@@ -58,7 +57,8 @@ def _compression_of(raw: IO[bytes]) -> str | None:
 def spark_unpacks(raw: IO[bytes], path: str) -> bool:
     """Whether Spark's own readers would get the same bytes from this file as we do. They go by its extension."""
     compression = _compression_of(raw)
-    return compression is None or (compression in ("gz", "bz2") and path.endswith(f".{compression}"))
+    by_extension = next((name for name in ("gz", "bz2") if path.endswith(f".{name}")), None)
+    return compression == by_extension
 
 
 @contextmanager
@@ -98,7 +98,10 @@ def _only_file_in_zip(raw: IO[bytes], path: str) -> IO[bytes]:
         raise DataError(f"the file {path} is an archive of {len(names)} files, not one table; unpack it")
     member = archive.getinfo(names[0])
     check_decompressed_size(path, member.compress_size, member.file_size)
-    return archive.open(names[0])
+    try:
+        return archive.open(names[0])
+    except RuntimeError:  # which includes `NotImplementedError`, for a method of compression that Python lacks
+        raise DataError(f"the archive {path} is encrypted, or packed by an unusual method; unpack it") from None
 
 
 def check_decompressed_size(path: str, compressed: int, decompressed: int) -> None:
