@@ -44,7 +44,7 @@ def outliers(scale: float) -> None:
     cases = [(name, seed) for name in (*_CONTINUOUS, *_PLANTED) for seed in range(max(int(30 * scale), 3))]
     found = in_parallel(with_and_without, cases)
     same, widest = sum(plain == spoilt for _, plain, spoilt in found), max(ratio for ratio, _, _ in found)
-    text = f"The verdict stayed in {same} of {len(found)} runs. The resolution was at most {widest:.2g} times as wide."
+    text = f"The verdict stayed in {same} of {len(found)} runs. The worst ratio of resolutions was {widest:.2g}."
     publish("accuracy.md", "outliers", text)
 
 

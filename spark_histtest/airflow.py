@@ -53,7 +53,7 @@ class HistogramTestOperator(VerdictOperator):
 
 
 class DriftOperator(VerdictOperator):
-    """Runs `histtest drift`, with the arguments and the XComs of `HistogramTestOperator`.
+    """Runs `histtest drift`, with the XComs of `HistogramTestOperator`, and those of its arguments that apply.
 
     `baseline` names profiles: a path or a glob, or a list of them. Every column is compared, unless `column` or
     `exclude` says otherwise.
@@ -98,11 +98,12 @@ class DriftOperator(VerdictOperator):
         self.distinct_by = distinct_by
 
     def execute(self, context: Any) -> str:
+        """Run the command, and return the worst verdict."""
         return self._judge(Task.DRIFT, context)
 
 
 class MonitorOperator(VerdictOperator):
-    """Runs `histtest monitor`, with the arguments and the XComs of `HistogramTestOperator`.
+    """Runs `histtest monitor`, with the XComs of `HistogramTestOperator`, and those of its arguments that apply.
 
     `history` is the folder of this table's profiles. `period` defaults to the run's logical date, so that a retry or a
     backfill replaces its own profile. With `period_by`, the source is the whole table. A young table has too little
@@ -131,6 +132,8 @@ class MonitorOperator(VerdictOperator):
             raise ArgumentError("monitor judges by the history, and takes neither baseline nor epsilon; leave them out")
         if history is None and period_by is None:
             raise ArgumentError("give history, a folder of profiles, or period_by, a column of dates or times, or both")
+        if every and "{{" in every and period == "{{ ds }}":
+            raise ArgumentError("every is a template, so the default period may not suit it; give period as well")
         if every == "hour" and period == "{{ ds }}":  # a date alone would name the day's first hour
             period = "{{ ts }}"
         self.history = history
@@ -142,6 +145,7 @@ class MonitorOperator(VerdictOperator):
         self.skip_periods = skip_periods
 
     def execute(self, context: Any) -> str:
+        """Run the command, and return the worst verdict."""
         return self._judge(Task.MONITOR, context)
 
 

@@ -224,7 +224,7 @@ def plan(n: int, k: int, epsilon: float = 0.1, delta: float = 0.05) -> dict[str,
     k = check_k(k)
     epsilon, delta = check_accuracy(epsilon, delta)
     return {
-        "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, shares.ROUNDS * delta)),
+        "adaptive": math.ceil(forecast.expected_draws(n, k, epsilon, shares.ALL_ROUNDS * delta)),
         "paper": math.ceil(amplify.expected_draws(n, k, epsilon, delta)),
         "yardstick": math.ceil(forecast.sample_complexity(n, k, epsilon)),
     }

@@ -61,7 +61,10 @@ def _shrunk_deviations(examples: Values) -> Floats:
 
 
 def _effective_width(points: Floats) -> Fraction:
-    """The 2/3-norm of the sorted points' density, as in `effective_size`, estimated on cells of equal shares."""
+    """The width of a flat range that is as hard to test as these sorted points' density.
+
+    That is the square of the density's 2/3-norm, as in `effective_size`. It is estimated on cells of equal shares.
+    """
     cells = min(_QUANTILE_CELLS, len(points) - 1)
     edges = points[np.linspace(0, len(points) - 1, cells + 1).astype(int)]
     lengths = np.sort(np.diff(edges))[: _QUANTILE_CELLS - 1]

@@ -1,10 +1,10 @@
 """Anomaly scores: the residual of each metric from its forecast, divided by the residual that is allowed.
 
-`AnomalyScores` takes a `ForecastModel` and scores every period by the same rule as today. A score above 1 is more than
-sampling noise, the usual variation between periods and the smallest change of interest allow together. The functions
-at the top give the design effect, and the thresholds that a score must also pass to alarm. Arrays have a row for each
-metric and a column for each period, and are on the series' variance-stabilising scale. docs/method.md explains the
-steps and what they promise.
+`AnomalyScores` takes a `ForecastModel` and scores every period by one rule, except that only today may repeat a peak of
+a month ago. A score above 1 is more than sampling noise, the usual variation between periods and the smallest change of
+interest allow together. The functions at the top give the design effect, and the thresholds that a score must also pass
+to alarm. Arrays have a row for each metric and a column for each period, and are on the series' variance-stabilising
+scale. docs/method.md explains the steps and what they promise.
 """
 
 from __future__ import annotations

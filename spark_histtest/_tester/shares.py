@@ -11,7 +11,7 @@ import math
 SCAN = 0.9
 
 # Among the parts of one scan. The method's rounds get most; the screening and the post-hoc analysis share the rest.
-ROUNDS = 0.8
+ALL_ROUNDS = 0.8
 CDF = 0.07  # the lower bound from the gap between distribution functions
 WITNESSES = 0.06  # the shape tests; divided evenly among the kinds of shape
 SCREENING = 0.02  # a whole test on a small sample, which divides its share in this same way

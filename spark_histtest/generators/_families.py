@@ -93,7 +93,7 @@ def gaps(n: int, period: int, missing: int, *, base: Distribution | None = None)
 def spikes(n: int, count: int, mass: float, *, base: Distribution | None = None) -> Distribution:
     """A distribution in which about `count` evenly spaced single values share the extra `mass`.
 
-    It is itself a histogram, and its `k` counts the pieces that this takes.
+    It is itself a histogram, and its `k` is a number of pieces that is enough for it.
     """
     period = checked_domain_size(n) // whole_number("count", count, 1, max(n // 2, 1))
     mass = fraction("mass", mass)

@@ -44,8 +44,8 @@ class TypeHints:
     unit: str | None = None  # the currency or percent sign of its numbers
     may_spell_values: bool = False  # whether its labels could be numbers or dates
     from_cells: bool = False  # whether it is CSV or the like, which loses empty labels and the spaces around labels
-    kept_words: Sequence[str] = MISSING_WORDS  # the words such as NA that it could hold as labels,
-    held_words: Sequence[str] = ()  # and those that it does hold as labels
+    kept_words: Sequence[str] = MISSING_WORDS  # the words such as NA that its format does not read as missing,
+    held_words: Sequence[str] = ()  # and those of them that occur among its labels
 
 
 @dataclass(frozen=True)

@@ -31,15 +31,17 @@ def cut_point_budget(k: int, epsilon: float) -> int:
 def coarse_cells(learned: Steps) -> Offsets:
     """The partition on which a result reports its counts, for plots and for later comparisons.
 
-    It has the cuts of ranges of equal width, and those of ranges of about equal mass under `learned`.
+    It has the cuts of ranges of equal width, and those of ranges of about equal mass under `learned`. A heavy cell, and
+    the offset that stands for values outside the domain, also end at a cut. The result is the cells' sorted starts.
     """
     axis = learned.axis
-    fine = axis.split(learned.starts, _COARSE_CELLS if len(learned) < _EXTRA_PIECES else 2)
+    parts_of_a_step = _COARSE_CELLS if len(learned) < _EXTRA_PIECES else 2  # many steps are fine enough already
+    fine = axis.split(learned.starts, parts_of_a_step)
     mass = learned.normalised().on(fine)
     quantile = np.floor((np.cumsum(mass) - mass / 2) * _COARSE_CELLS)  # in which each fine cell's middle lies
     equal_mass_cuts = fine[np.unique(quantile, return_index=True)[1]]
     cuts_after_heavy_cells = fine[np.flatnonzero(mass[:-1] > 1 / _COARSE_CELLS) + 1]
-    equal_width_cuts = axis.split(refine(), _COARSE_CELLS)
+    equal_width_cuts = axis.split(offsets([0]), _COARSE_CELLS)
     cut_after_outside = offsets([1] if axis.first_is_outside else [])
     return refine(equal_mass_cuts, cuts_after_heavy_cells, equal_width_cuts, cut_after_outside)
 

@@ -72,7 +72,10 @@ class Block:
 
     @classmethod
     def of_first_rows(cls, index: int, first_rows: Offsets, has_one_value: bool) -> Block:
-        """A stand-in for a block, from its `subsample`. A batch within those rows is the same in both."""
+        """A stand-in for a block, from its `subsample`, so that the driver can take small batches without a Spark job.
+
+        A batch that lies within those rows is the same as the one that the whole block would give.
+        """
         values, order = np.unique(first_rows, return_inverse=True)
         if has_one_value:
             return cls(index, values, len(order), None, np.full(len(values), len(order)), checksum=0)

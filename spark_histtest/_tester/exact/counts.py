@@ -67,6 +67,7 @@ class ExactCounts:
 
         # Three partitions: a coarse one for plots, one for the lower bound, and the finest, on which classes are kept.
         self._coarse_starts = coarse_cells(learned)
+        # `_runs` has the starts of the table's own flat pieces, and is None if there are too many to list.
         if self._runs is None:
             # Cells must be short in mass and in length, since the lower bound ignores one that holds a cut.
             quantiles = _quantile_cuts(fine_counts, pool.rows, _CELLS + _MORE_CELLS_A_PIECE * k)

@@ -52,7 +52,7 @@ def draws_needed(settings: Settings, n: float, k: int, epsilon: float | None = N
         return tests * amplify.expected_draws(max(int(n), 1), k, epsilon, settings.delta / tests**2)
     pieces_to_learn = 1 if settings.task == Task.COMPARE else k
     parts_of_delta = _SELECT_PARTS * k if is_select else 1
-    return forecast.expected_draws(n, pieces_to_learn, epsilon, shares.ROUNDS * settings.delta / parts_of_delta)
+    return forecast.expected_draws(n, pieces_to_learn, epsilon, shares.ALL_ROUNDS * settings.delta / parts_of_delta)
 
 
 def supported_buckets(settings: Settings, rows: int) -> int:

@@ -73,7 +73,7 @@ def run_method(
 ) -> Outcome:
     """The outcome of the sampling method that the settings ask for: the adaptive tester, or the paper's."""
     k, epsilon = settings.k, settings.epsilon
-    delta_of_rounds = shares.ROUNDS * settings.delta  # the rest is for the post-hoc analysis
+    delta_of_rounds = shares.ALL_ROUNDS * settings.delta  # the rest is for the post-hoc analysis
     if baseline is not None:
         return adaptive_compare(sample, baseline, epsilon, delta_of_rounds, supply)
     if settings.method == Method.PAPER:
@@ -174,7 +174,7 @@ class _Decision:
         rng = job.rng(Randomness.ROUNDS)
         sample = PoolSample(pool, target == Target.TABLE, settings.max_samples, rng)
         if job.is_one_round:
-            outcome = select_at_once(sample, settings.k, settings.epsilon, shares.ROUNDS * settings.delta)
+            outcome = select_at_once(sample, settings.k, settings.epsilon, shares.ALL_ROUNDS * settings.delta)
         else:
             supply = Supply(job.size_factor, min(job.subject.tested_rows, settings.max_samples))
             outcome = run_method(sample, settings, baseline, supply, rng)

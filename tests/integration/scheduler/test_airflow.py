@@ -180,3 +180,16 @@ def test_yarn_cluster_mode_gets_as_far_as_spark_submit(airflow):
     home, run_dag = airflow
     run_dag("yarn", 1)  # no driver runs, so there is no verdict
     assert (home / "submitted").exists()
+
+
+def test_a_templated_length_of_period_needs_a_period(airflow):
+    program = """
+from spark_histtest import HisttestError
+from spark_histtest.airflow import MonitorOperator
+
+try:
+    MonitorOperator(task_id="check", source="orders", period_by="at", every="{{ params.every }}")
+except HisttestError as error:
+    print(error)
+"""
+    assert "give period as well" in run([sys.executable, "-c", program], airflow[0], AIRFLOW_HOME=str(airflow[0]))

@@ -5,7 +5,7 @@ text. The JVM drops every cell whose hash lies above its column's limit, and cou
 comes from the pilot sample, so that only some thousands of values are left. Python then gets each of them once.
 
 To find the ends of text that spells numbers or dates, Python must get every distinct cell, since only it reads all
-their spellings. Where those are many, it gets that column in a pass of its own.
+their spellings. Where those are many, one more pass hands it all such columns.
 """
 
 from __future__ import annotations
@@ -49,7 +49,7 @@ class _ScanPlan(NamedTuple):
     column: TableColumn
     rate: float  # the probability that a value is in its hash sample. At 1, Python gets every distinct cell.
     may_be_a_key: bool  # then the rate is at least that which keeps `ROWS_KEPT` rows of the group
-    known_labels: Sequence[str]  # from the pilot sample. Most rows have one, and skipping those saves the most.
+    known_labels: Sequence[str]  # of the pilot sample, and so known to the driver. Skipping their rows saves the most.
     needs_own_pass: bool  # for the ends of text that spells values
 
 
