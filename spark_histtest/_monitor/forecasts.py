@@ -19,8 +19,6 @@ from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 RECENT_PERIODS = 3  # whose median is the recent level, so a lasting change stops alarming in its third period
-# A forecast is noisy too, so sampling alone spreads the residuals by this multiple of the metric's standard error.
-FORECAST_NOISE = 1.2
 _PERIODS_PER_OUTLIER = 9  # one period in so many may be an outlier: four of a full window
 _MAX_SEASONAL_SPREAD = 0.7  # a metric is seasonal if its seasonal forecast leaves less than this share of the spread
 
@@ -57,13 +55,10 @@ class ForecastModel:
 
     @functools.cached_property
     def is_seasonal(self) -> Mask:
-        """For each metric, whether it varies by more than sampling noise, and its cycle explains much of that."""
+        """For each metric, whether its cycle explains much of its variation."""
         non_seasonal_sd = self._residual_sd(self.actual - np.array(self._non_seasonal))
         seasonal_sd = self._residual_sd(self.actual - np.array(self._seasonal))
-        standard_errors = self.series.transform.standard_error(self._non_seasonal.overall)
-        sampling_sd = np.median(np.broadcast_to(standard_errors, self.actual.shape), axis=1)
-        cycle_helps = seasonal_sd < _MAX_SEASONAL_SPREAD * non_seasonal_sd
-        return cycle_helps & (non_seasonal_sd > FORECAST_NOISE * sampling_sd)
+        return seasonal_sd < _MAX_SEASONAL_SPREAD * non_seasonal_sd
 
     @functools.cached_property
     def forecast(self) -> Forecast:

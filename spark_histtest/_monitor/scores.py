@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._monitor.forecasts import (
-    FORECAST_NOISE,
     ForecastModel,
     largest_inlier,
     normal_largest_inlier,
@@ -31,6 +30,8 @@ _PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills one perio
 _PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if one period in so many scores above 1
 _MAX_TAIL_PROBABILITY = 0.01  # for one side of one metric, however large delta is
 _MIN_MONTHLY_SCORE = 0.5  # a departure that scored more than this a month ago excuses the same departure today
+# A forecast is noisy too, so sampling alone spreads the residuals by this multiple of the metric's standard error.
+_FORECAST_NOISE = 1.2
 _TINY = 1e-12  # stands for 0 as a divisor
 # A metric with less than this dispersion counts the same things each period, like a census. Its sampling noise is then
 # taken as twice the measured one, but as at least `_MIN_NOISE_FACTOR` times that of independent rows.
@@ -53,7 +54,7 @@ def design_effect(models: Iterable[ForecastModel]) -> float | None:
     measured = dispersions[~np.isnan(dispersions)]
     if not len(measured):
         return None
-    return max(float(np.median(measured)) / FORECAST_NOISE, 1.0) ** 2
+    return max(float(np.median(measured)) / _FORECAST_NOISE, 1.0) ** 2
 
 
 def series_threshold(scores: Floats) -> float:
@@ -230,7 +231,7 @@ class AnomalyScores:
         residuals = self.actual - expected
         normal_residual = normal_largest_inlier(len(self.series.positions[periods]), outliers)
         total_variances = (residuals / normal_residual) ** 2
-        sampling_sd = FORECAST_NOISE * self._noise_factor * self.series.transform.standard_error(expected)
+        sampling_sd = _FORECAST_NOISE * self._noise_factor * self.series.transform.standard_error(expected)
         excess_variances = total_variances - sampling_sd**2
         return np.sqrt(np.maximum(largest_inlier(excess_variances[..., periods], outliers), 0))
 
