@@ -44,9 +44,7 @@ def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bo
     faint_spikes = tuning.FAINT_SPIKES * cuts * current.effective_size / folds.draws**2
     # The score of `scores.py` is a chi-square term over 4a. With a = 2 epsilon, a chi-square of x adds x / (8 epsilon).
     of_a_true_histogram = (fit_error + faint_spikes) / (8 * folds.epsilon)
-    is_late = current.planned_samples >= tuning.LATE or current.is_last
-    limit = folds.epsilon * (tuning.CLEARLY_HIGH_LATE if is_late else tuning.CLEARLY_HIGH)
-    return upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= limit
+    return upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= tuning.CLEARLY_HIGH * folds.epsilon
 
 
 def _more_draws_would_not_help(current: Round, k: int) -> bool:

@@ -43,8 +43,6 @@ NEARLY_PLANNED = 0.99  # a testing fold with this share of the planned sample co
 
 # Giving up on an accept (stopping.py). Distances and masses are in units of epsilon.
 CLEARLY_HIGH = 0.75  # an estimate of the distance above this will not come down to an accept
-CLEARLY_HIGH_LATE = 0.65  # the same limit in the last round, and in late ones
-LATE = 3  # a round is late if its testing fold has this many planned samples
 NOISE_SIGMAS = 2.2  # standard deviations that are taken off the chi-square estimate first
 FIT_ERROR = 5  # each cut adds this, over the learning draws, to the chi-square of a true k-histogram
 FAINT_SPIKES = 0.5  # and this times n, over the square of the testing draws, for a spike too faint to be learned
