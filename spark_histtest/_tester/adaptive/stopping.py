@@ -30,7 +30,7 @@ def accept_is_out_of_reach(current: Round, histogram: Steps, k: int, upper: Uppe
     if not current.has_planned_sample or not _chi_square_is_clearly_high(current, k, upper):
         return False
     # Chi-square overrates deep departures on few values, so a second opinion is needed.
-    if _more_draws_would_not_help(current, k) or _measured_distance_is_high(current.folds, histogram, k):
+    if _measured_distance_is_high(current.folds, histogram, k):
         return True
     return not (_distance_can_be_measured(current) or _spikes_or_holes_may_explain_it(current, histogram))
 
@@ -45,12 +45,6 @@ def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bo
     # The score of `scores.py` is a chi-square term over 4a. With a = 2 epsilon, a chi-square of x adds x / (8 epsilon).
     of_a_true_histogram = (fit_error + faint_spikes) / (8 * folds.epsilon)
     return upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= tuning.CLEARLY_HIGH * folds.epsilon
-
-
-def _more_draws_would_not_help(current: Round, k: int) -> bool:
-    """Whether every value has been drawn so often that its mass is already known well."""
-    values = current.effective_size + tuning.VALUES_A_PIECE * k
-    return current.folds.draws > tuning.SATURATION * values / current.folds.epsilon**2
 
 
 def _measured_distance_is_high(folds: Folds, histogram: Steps, k: int) -> bool:
