@@ -38,12 +38,10 @@ def accept_is_out_of_reach(current: Round, histogram: Steps, k: int, upper: Uppe
 def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bool:
     """Whether the upper bound's estimate is high even after allowing for noise, and for the error of the fit."""
     folds, cuts = current.folds, k - 1
-    # Even a true k-histogram has some chi-square: its cuts are learned with an error, and it may have a piece of one
-    # value that is too light for the learning fold to show.
+    # Even a true k-histogram has some chi-square, since its cuts are learned with an error.
     fit_error = tuning.FIT_ERROR * cuts / max(folds.model.draws, 1)
-    faint_spikes = tuning.FAINT_SPIKES * cuts * current.effective_size / folds.draws**2
     # The score of `scores.py` is a chi-square term over 4a. With a = 2 epsilon, a chi-square of x adds x / (8 epsilon).
-    of_a_true_histogram = (fit_error + faint_spikes) / (8 * folds.epsilon)
+    of_a_true_histogram = fit_error / (8 * folds.epsilon)
     return upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= tuning.CLEARLY_HIGH * folds.epsilon
 
 

@@ -45,7 +45,6 @@ NEARLY_PLANNED = 0.99  # a testing fold with this share of the planned sample co
 CLEARLY_HIGH = 0.75  # an estimate of the distance above this will not come down to an accept
 NOISE_SIGMAS = 2.2  # standard deviations that are taken off the chi-square estimate first
 FIT_ERROR = 5  # each cut adds this, over the learning draws, to the chi-square of a true k-histogram
-FAINT_SPIKES = 0.5  # and this times n, over the square of the testing draws, for a spike too faint to be learned
 LARGE_LOWER_BOUND = 0.6  # a proved distance above this is rejected without waiting for more draws
 LARGE_DIRECT_DISTANCE = 0.55  # a `Folds.direct_distance` above this confirms the chi-square
 DIRECT_NOISE, DIRECT_FIT_NOISE = 2, 0.6  # standard deviations taken off it: for the testing fold, and for the fit
