@@ -42,7 +42,9 @@ def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bo
     fit_error = tuning.FIT_ERROR * cuts / max(folds.model.draws, 1)
     # The score of `scores.py` is a chi-square term over 4a. With a = 2 epsilon, a chi-square of x adds x / (8 epsilon).
     of_a_true_histogram = fit_error / (8 * folds.epsilon)
-    return upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= tuning.CLEARLY_HIGH * folds.epsilon
+    return (
+        upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= tuning.CLEARLY_HIGH * folds.epsilon
+    )
 
 
 def _measured_distance_is_high(folds: Folds, histogram: Steps, k: int) -> bool:
