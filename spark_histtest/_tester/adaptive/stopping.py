@@ -40,11 +40,10 @@ def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bo
     folds, cuts = current.folds, k - 1
     # Even a true k-histogram has some chi-square, since its cuts are learned with an error.
     fit_error = tuning.FIT_ERROR * cuts / max(folds.model.draws, 1)
-    # The score of `scores.py` is a chi-square term over 4a. With a = 2 epsilon, a chi-square of x adds x / (8 epsilon).
+    # The score is a chi-square term over 4a (`scores.py`). With a = 2 epsilon, chi-square x adds x / (8 epsilon).
     of_a_true_histogram = fit_error / (8 * folds.epsilon)
-    return (
-        upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise >= tuning.CLEARLY_HIGH * folds.epsilon
-    )
+    cautious_estimate = upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise
+    return cautious_estimate >= tuning.CLEARLY_HIGH * folds.epsilon
 
 
 def _measured_distance_is_high(folds: Folds, histogram: Steps, k: int) -> bool:
