@@ -1,4 +1,4 @@
-"""Type aliases that name a numpy array by what it holds, and three small array functions.
+"""Type aliases that name a numpy array by what it holds, and a few small array functions.
 
 The whole package uses the aliases in its signatures. They are for readers: several stand for the same numpy type.
 """
@@ -28,6 +28,17 @@ def remainders(values: Values, modulus: int | np.integer[Any]) -> Values:
     """`values % modulus`, computed by division: numpy has a fast division by one number, but no fast remainder."""
     divisor = modulus if values.dtype == object else values.dtype.type(modulus)
     return values - values // divisor * divisor
+
+
+def positions_of_smallest(values: Floats, count: int) -> Indices:
+    """The positions of the `count` smallest values, in linear time. Among equal values the first ones are taken.
+
+    `np.argpartition` breaks ties by the processor's instruction set, so a seed would not repeat on another machine.
+    """
+    largest_taken = np.partition(values, count - 1)[count - 1]
+    smaller = np.flatnonzero(values < largest_taken)
+    tied = np.flatnonzero(values == largest_taken)
+    return np.concatenate([smaller, tied[: count - len(smaller)]])
 
 
 def ranks_in_groups(sorted_groups: Integers) -> Indices:

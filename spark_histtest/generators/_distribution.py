@@ -67,7 +67,7 @@ class Distribution:
         units = np.concatenate(units_by_tile)
 
         # At worst, the free units are the dearest ones.
-        dearest_first = np.argsort(-cost, axis=0)
+        dearest_first = np.argsort(-cost, axis=0, kind="stable")
         cost = np.take_along_axis(cost, dearest_first, axis=0)
         units = units[dearest_first]
         dearer_units = np.cumsum(units, axis=0) - units

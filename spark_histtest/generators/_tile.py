@@ -105,7 +105,7 @@ class Tile:
         ((1 + v) * its excess over the weights + (1 - v) * their excess over it) / 2. Over the whole domain, that adds
         up to the distance between two distributions for any v, since their two excesses are equal.
         """
-        order = np.argsort(self.pattern, axis=1)
+        order = np.argsort(self.pattern, axis=1, kind="stable")
         sorted_weights = np.take_along_axis(self.pattern, order, axis=1)
         sorted_widths = np.array(self.widths, dtype=float)[order]
         kinds, kind_of_row = np.unique(np.hstack([sorted_weights, sorted_widths]), axis=0, return_inverse=True)

@@ -48,6 +48,6 @@ def coarse_cells(learned: Steps) -> Offsets:
 
 def density_quantiles(density: Floats, mass: Masses, count: int) -> Floats:
     """`count` evenly spaced quantiles of some cells' densities, weighted by their masses, which sum to 1."""
-    order = np.argsort(density)
+    order = np.argsort(density, kind="stable")
     ranks = np.searchsorted(np.cumsum(mass[order]), np.linspace(0, _LAST_QUANTILE, count))
     return density[order][np.minimum(ranks, len(order) - 1)]

@@ -82,7 +82,7 @@ def _level_groups(density: Floats, mass: Masses) -> tuple[Floats, Floats]:
     if len(levels) <= _MOST_LEVELS:
         return levels, levels
     by_mass = np.searchsorted(levels, density_quantiles(density, mass, _MOST_LEVELS // 2))
-    by_gap = np.argsort(levels[:-1] / levels[1:])[: _MOST_LEVELS // 4] + 1
+    by_gap = np.argsort(levels[:-1] / levels[1:], kind="stable")[: _MOST_LEVELS // 4] + 1
     by_rank = np.linspace(0, len(levels) - 1, _MOST_LEVELS // 4).astype(int)
     first = np.unique(np.concatenate([by_mass, by_gap, by_rank]))
     last = np.append(first[1:], len(levels)) - 1

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats, Indices
+from spark_histtest._stats.arrays import Floats, Indices, positions_of_smallest
 from spark_histtest._stats.steps import Steps
 
 _LOOKBACK = 400  # the most pieces that one pass of the dynamic programme can join into one
@@ -78,7 +78,7 @@ def _merge_greedily(cells: _Cells, cuts: Indices, most: int) -> Indices:
         loss -= _log_likelihood(count[left] + count[right], width[left] + width[right])
         # Merge all but 2 * most of the pairs, and at least a third of them, but no more than needed.
         merges = min(max(len(loss) - 2 * most, len(loss) // 3, 1), pieces - most)
-        removed = parity + 1 + 2 * np.argpartition(loss, merges - 1)[:merges]
+        removed = parity + 1 + 2 * positions_of_smallest(loss, merges)
         count[removed - 1] += count[removed]
         width[removed - 1] += width[removed]
         is_kept = np.ones(pieces + 1, dtype=bool)

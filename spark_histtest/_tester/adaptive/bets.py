@@ -46,7 +46,7 @@ class _Payoffs(NamedTuple):
         """For each size of bet, the log of the product of the payoffs, without the `dropped` largest winning ones."""
         if not dropped:
             return self.logs @ self.times
-        best_first = np.argsort(-self.logs, axis=1)
+        best_first = np.argsort(-self.logs, axis=1, kind="stable")
         logs = np.take_along_axis(self.logs, best_first, axis=1)
         times = self.times[best_first]
         better_ranges = np.cumsum(times, axis=1) - times

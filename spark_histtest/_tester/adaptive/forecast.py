@@ -26,7 +26,7 @@ def effective_size(lengths: Floats, mass: Masses, epsilon: float) -> float:
 
     It is the square of the histogram's 2/3-norm, without its thinnest mass, as in Valiant and Valiant's identity test.
     """
-    thinnest_first = np.argsort(mass / lengths)
+    thinnest_first = np.argsort(mass / lengths, kind="stable")
     lengths, mass = lengths[thinnest_first], mass[thinnest_first]
     is_kept = np.cumsum(mass) > tuning.NEGLIGIBLE_MASS * epsilon
     sum_of_powers = lengths[is_kept] ** (1 / 3) @ mass[is_kept] ** (2 / 3)  # of p^(2/3), over the values
