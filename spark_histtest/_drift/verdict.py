@@ -109,9 +109,7 @@ class ColumnTest:
 
 def _reading_notes(olds: Sequence[SummarisedColumn], new: SummarisedColumn, profiles: int) -> list[str]:
     """The notes on how either side was read. The `olds` are those of the baseline's `profiles` that are used."""
-    notes = list(new.origin.notes)
-    if new.origin.doubt:
-        notes.append(f"It was read as text, because {new.origin.doubt}.")
+    notes = list(new.origin.all_notes)
     old_notes = dict.fromkeys(note for old in olds for note in old.origin.notes)
     only_old = [note for note in old_notes if note not in notes]
     notes += [note if note == LOST_IN_CELLS else f"In the baseline: {note}" for note in only_old[:_MOST_OLD_NOTES]]

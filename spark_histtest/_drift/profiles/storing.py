@@ -71,7 +71,7 @@ def to_stored(name: str, group: Group, summarised: SummarisedColumn, declared: b
         testing=_stored_sketch(folds.testing, summary, kind, budget),
         spelling=summarised.origin.spelling,
         unit=summarised.origin.unit,
-        notes=summarised.origin.notes or None,
+        notes=summarised.origin.all_notes or None,
         strays=_stored_counts(summary.strays, None) if summary.strays.total else None,
         exact_ends=(summary.ordered and summary.has_exact_ends) or None,
         distinct=summary.distinct,
@@ -171,7 +171,18 @@ def from_stored(stored: ColumnProfile, medium: str | None) -> SummarisedColumn:
             f"the profile of column {stored.column!r} is damaged ({error}); profile the table again"
         ) from None
     rows = Rows(stored.rows.total, stored.rows.null, stored.rows.not_finite, missing=stored.rows.missing or 0)
+    if kind.is_float and stored.spelling and stored.distinct is None:
+        rows = _with_not_finite_text(rows, summary.folds.whole)
     return SummarisedColumn(kind, rows, summary, origin)
+
+
+def _with_not_finite_text(rows: Rows, sample: Sketch) -> Rows:
+    """The row counts, with the cells such as NaN that only the sample has counted as missing.
+
+    Profiles without a distinct count are from releases that left such text out of their row counts.
+    """
+    without_value = round(rows.total * sample.share(sample.missing))
+    return replace(rows, not_finite=max(without_value - rows.null - rows.missing, 0))
 
 
 def _load_summary(stored: ColumnProfile, kind: ColumnType) -> Summary:

@@ -60,6 +60,11 @@ class Origin:
     notes: tuple[str, ...] = ()  # for the result
     is_of_format_1: bool = False  # whether it is from a profile of format 1, which hashed long labels with their spaces
 
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        """The notes, and one more that gives the doubt if there is any."""
+        return (*self.notes, f"It was read as text, because {self.doubt}.") if self.doubt else self.notes
+
 
 @dataclass(frozen=True, eq=False)
 class ReadColumn:

@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.arrays import is_text
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.statistics import Rows
@@ -132,14 +133,21 @@ def summarise_column(
         in_table_order = np.arange(len(values))[rows_by_group.get(group, slice(0))]
         shuffled = rng.permutation(in_table_order)
         strays = pa.nulls(len(shuffled), pa.string()) if read.strays is None else read.strays.take(shuffled)
-        sample = ShuffledSample(values.take(shuffled), strays, table_rows.total)
+        sampled_values = values.take(shuffled)
+        sample = ShuffledSample(sampled_values, strays, table_rows.total)
         summary = sample.summarise_labels() if has_labels(read.type) else sample.summarise_ordered(read.type)
         if stream is RandomStream.TODAYS_SAMPLE:
             summary = replace(summary, runs=_runs(values.take(in_table_order)))
 
         scale = table_rows.total / max(len(shuffled), 1)  # the table's rows for each sampled one
         declared, null_words = _nulls_from_parsing(column, read, shuffled, sample.null_rows)
-        counts = replace(table_rows, null=table_rows.null + round(scale * null_words), missing=round(scale * declared))
+        not_finite = _not_finite_from_parsing(column, sampled_values)
+        counts = replace(
+            table_rows,
+            null=table_rows.null + round(scale * null_words),
+            not_finite=table_rows.not_finite + round(scale * not_finite),
+            missing=round(scale * declared),
+        )
 
         if len(shuffled) == table_rows.total:
             summary = as_whole_table(summary)
@@ -147,7 +155,8 @@ def summarise_column(
             rows_with_value = counts.inside - round(scale * summary.folds.whole.stray)
             summary = statistics.added_to(summary, group, in_table_order, rows_with_value)
         summarised = SummarisedColumn(read.type, counts, summary, read.origin)
-        return summarised.noting(_COUNTED_ON_A_SAMPLE) if scale > 1 and null_words + declared else summarised
+        has_estimated_counts = scale > 1 and null_words + declared + not_finite > 0
+        return summarised.noting(_COUNTED_ON_A_SAMPLE) if has_estimated_counts else summarised
 
     return [summarise_group(group, table_rows) for group, table_rows in enumerate(column.rows)]
 
@@ -160,6 +169,13 @@ def _nulls_from_parsing(column: SampledColumn, read: ReadColumn, rows: Indices, 
     declared = 0 if read.cells.missing is None else int(read.cells.missing[rows].sum())
     null_in_table = column.values.take(rows).null_count
     return declared, null_rows - null_in_table - declared
+
+
+def _not_finite_from_parsing(column: SampledColumn, parsed: pa.Array) -> int:
+    """How many of these sampled values were text such as NaN or inf. The engine has counted only typed floats."""
+    if is_text(column.values.type) and pa.types.is_floating(parsed.type):
+        return pc.invert(pc.is_finite(parsed)).true_count
+    return 0
 
 
 def _runs(values: pa.Array) -> Runs:
