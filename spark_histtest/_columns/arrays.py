@@ -116,6 +116,11 @@ def _as_durations(intervals: pa.Array) -> pa.Array:
     return pa.array(micros, pa.duration("us"), mask=intervals.is_null().to_numpy(zero_copy_only=False))
 
 
+def count_true(mask: pa.Array) -> int:
+    """The number of true entries. Do not use Arrow's `true_count`: before Arrow 16 it can crash the process."""
+    return int(pc.sum(mask).as_py() or 0)
+
+
 def is_text(kind: pa.DataType) -> bool:
     return str(kind) in ("string", "large_string", "string_view")
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.arrays import count_true
 from spark_histtest._columns.text import spellings
 from spark_histtest._columns.text.durations import DURATION
 from spark_histtest._columns.text.parse import first_year, parse_options
@@ -118,11 +119,6 @@ def normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array |
     if year is not None:
         text = spellings.with_four_digit_years(text, year, year_first="year-first" in parse_options(parse))
     return spellings.split_off_units(text)
-
-
-def count_true(mask: pa.Array) -> int:
-    """The number of true entries. It avoids `true_count`, on which Arrow 15 crashes."""
-    return int(pc.sum(mask).as_py() or 0)
 
 
 def quoted_cell(text: pa.Array, index: int) -> str:

@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.arrays import is_text
+from spark_histtest._columns.arrays import count_true, is_text
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.statistics import Rows
@@ -174,7 +174,7 @@ def _nulls_from_parsing(column: SampledColumn, read: ReadColumn, rows: Indices, 
 def _not_finite_from_parsing(column: SampledColumn, parsed: pa.Array) -> int:
     """How many of these sampled values were text such as NaN or inf. The engine has counted only typed floats."""
     if is_text(column.values.type) and pa.types.is_floating(parsed.type):
-        return pc.invert(pc.is_finite(parsed)).true_count
+        return count_true(pc.invert(pc.is_finite(parsed)))
     return 0
 
 

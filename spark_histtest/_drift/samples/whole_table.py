@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.arrays import to_numeric, type_of
+from spark_histtest._columns.arrays import count_true, to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.names import Path, ambiguous_among
@@ -64,9 +64,9 @@ def count_missing(column: pa.Array, group: Indices | None, groups: int) -> Count
         is_not_finite = pc.invert(pc.is_finite(doubles)).fill_null(False)
     counts = np.zeros((2, groups), np.int64)
     for index, mask in enumerate((is_null, is_not_finite)):
-        if mask is not None and mask.true_count:
+        if mask is not None and count_true(mask):
             rows = mask.to_numpy(zero_copy_only=False)
-            counts[index] = mask.true_count if group is None else np.bincount(group[rows], minlength=groups)
+            counts[index] = count_true(mask) if group is None else np.bincount(group[rows], minlength=groups)
     return counts
 
 
