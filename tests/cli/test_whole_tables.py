@@ -79,6 +79,15 @@ def test_the_report_shows_past_runs_once_each_and_labels_stay_text(command, spar
     assert ("<script>" in page, "&lt;script&gt;" in page) == (False, True)
 
 
+@pytest.mark.parametrize(
+    ("rows", "headline"), [(20, "1 of 1 columns could not be judged"), (5000, "No move was found")]
+)
+def test_the_headline_of_a_report_is_calm_only_if_every_column_was_judged(command, tmp_path, rows, headline):
+    (table := tmp_path / "t.csv").write_text("flag\n" + "yes\nno\n" * rows)
+    command("drift", table, "--baseline-source", table, "--seed", 1, "--report", tmp_path / "r.html")
+    assert f"<h1>{headline}</h1>" in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_a_file_of_checks_profiles_and_compares(command, tmp_path):
     old, new = (str(write_day(tmp_path / f"{seed}.csv", seed)) for seed in (0, 1))
     checks = [

@@ -49,7 +49,12 @@ def _opening(results: Sequence[Record]) -> str:
     first = results[0]
     counts = Counter(result.verdict for result in results)
     noun = "columns and groups" if first.group else "columns"
-    headline = f"{counts[REJECT]:,} of {len(results):,} {noun} moved" if counts[REJECT] else "No move was found"
+    if counts[REJECT]:
+        headline = f"{counts[REJECT]:,} of {len(results):,} {noun} moved"
+    elif counts[INCONCLUSIVE]:
+        headline = f"{counts[INCONCLUSIVE]:,} of {len(results):,} {noun} could not be judged"
+    else:
+        headline = "No move was found"
     meanings = {
         REJECT: "changed (reject)",
         ACCEPT: f"stayed within {100 * first.epsilon:g}% of the baseline (accept)",
