@@ -194,3 +194,15 @@ def test_what_cannot_be_compared_is_listed_and_the_rest_is_compared():
         "arrays have neither" in form and "two columns have" in form
         for form in (str(results[0]), results[0].to_html(), results[0].to_json())
     )
+
+
+def test_a_shift_across_zero_is_no_change_of_unit():
+    """Its absolute values are about 1.5 times the old ones in every decile."""
+    rng = np.random.default_rng(0)
+
+    def reason(mean, deviation):
+        new, old = (pa.table({"v": rng.normal(*each, 5000).round()}) for each in ((mean, deviation), (0, 60)))
+        return drift(new, baseline=old, seed=0)[0].reason
+
+    assert not any("unit" in reason(60, 60) for _ in range(40))
+    assert "as after a change of unit" in reason(0, 150)

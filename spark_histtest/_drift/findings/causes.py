@@ -69,11 +69,10 @@ def rescaling_sentence(old: Sketch, new: Sketch, old_word: str, uncertainty: flo
     if new.present < _FEWEST_ROWS:
         return None
     old_deciles, new_deciles = _magnitude_deciles(old), _magnitude_deciles(new)
-    sign_change = abs(_negative_share(old) - _negative_share(new))
-    if not (old_deciles.all() and new_deciles.all()) or sign_change > _MOST_SIGN_CHANGE:
+    if not (old_deciles.all() and new_deciles.all()):
         return None
     log_factor = _common_log_factor(old_deciles, new_deciles)
-    if log_factor is None:
+    if log_factor is None or not _signs_agree(old, new, log_factor):
         return None
 
     factor = math.exp(abs(log_factor))
@@ -96,6 +95,15 @@ def _common_log_factor(old_deciles: Floats, new_deciles: Floats) -> float | None
     log_spread_ratio = math.log(max(new_spread, _TINY) / max(old_spread, _TINY))
     spread_agrees = abs(log_spread_ratio - log_factor) <= abs(log_factor) / 2 or not old_spread
     return log_factor if is_large and deciles_agree and spread_agrees else None
+
+
+def _signs_agree(old: Sketch, new: Sketch, log_factor: float) -> bool:
+    """Whether the share of negative values stayed, as it does under a factor but not under a shift across 0.
+
+    Like the deciles, it may differ more beside a large factor, which no ordinary swing could be mistaken for.
+    """
+    sign_change = abs(_negative_share(old) - _negative_share(new))
+    return sign_change <= min(_TOLERANCE * abs(log_factor), _MOST_SIGN_CHANGE)
 
 
 def _customary_factor(factor: float, uncertainty: float) -> int | None:
