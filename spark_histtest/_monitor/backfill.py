@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Protocol
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.spans import Span, has_zone, joined
 from spark_histtest._errors import ArgumentError, NoRows
-from spark_histtest._monitor.periods import HOURS_A_DAY, MAX_WINDOW_GROWTH, UTC, Period, window_before, window_size
+from spark_histtest._monitor.periods import HOURS_PER_DAY, MAX_WINDOW_GROWTH, UTC, Period, window_before, window_size
 from spark_histtest._monitor.schedule import Schedule
 from spark_histtest._monitor.stored import StoredProfiles
 
@@ -70,7 +70,7 @@ def plan_backfill(
     counter = _RowCounter(open_table, schedule)
     today = requested or _latest_with_rows(counter, schedule, stored)
     # An hourly window takes the same hour of many days.
-    max_periods_back = MAX_WINDOW_GROWTH * window_size(delta) * (HOURS_A_DAY if schedule.every == "hour" else 1)
+    max_periods_back = MAX_WINDOW_GROWTH * window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
     candidates = [period for period in schedule.before(today, max_periods_back) if period not in skipped]
     window = _choose_window(today, candidates, delta, stored, counter)
 

@@ -26,7 +26,7 @@ from spark_histtest._stats.arrays import Indices
 UTC = dt.timezone.utc
 EPOCH = dt.datetime(1970, 1, 1)  # in UTC, without a zone, like `Period.start`
 HOUR, DAY = 3600, 86_400  # in seconds
-HOURS_A_DAY = DAY // HOUR
+HOURS_PER_DAY = DAY // HOUR
 SHORTEST_DAILY_STEP = DAY / 1.5  # periods that are closer together than this count as parts of a day
 
 WINDOW = 35  # the earlier periods with rows that a window usually has: five of each weekday

@@ -10,11 +10,11 @@ import datetime as dt
 from dataclasses import dataclass, replace
 
 from spark_histtest._columns.spans import Span
-from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_A_DAY, UTC, Period
+from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_PER_DAY, UTC, Period
 
 PERIOD_LENGTHS = ("hour", "day", "week", "month")  # the choices for `every`, the shortest first
 # So many hours after a period's start lies a moment of the next period, however the clocks change.
-_HOURS_INTO_NEXT_PERIOD = {"hour": 1, "day": 36, "week": 8 * HOURS_A_DAY, "month": 32 * HOURS_A_DAY}
+_HOURS_INTO_NEXT_PERIOD = {"hour": 1, "day": 36, "week": 8 * HOURS_PER_DAY, "month": 32 * HOURS_PER_DAY}
 _QUARTER_HOUR = 900  # in seconds: all time zones differ by multiples of it
 
 
@@ -39,7 +39,7 @@ class Schedule:
     def periods_in(self, named: Period) -> list[Period]:
         """The periods that the user means by `named`: the one that holds it or, if hourly, all hours of a date."""
         first = self.period_of(named)
-        hours = range(HOURS_A_DAY) if self.every == "hour" and named.is_date else [0]
+        hours = range(HOURS_PER_DAY) if self.every == "hour" and named.is_date else [0]
         return [replace(first, start=first.start + dt.timedelta(hours=hour)) for hour in hours]
 
     def nearest(self, stored: Period) -> Period:

@@ -85,16 +85,16 @@ class Tile:
         stop = min(stop, self.stop) - self.start
         if low >= stop:
             return 0.0
-        shortfall_a_value = np.maximum(level - self.pattern, 0)
+        shortfall_per_value = np.maximum(level - self.pattern, 0)
         widths = np.array(self.widths, dtype=float)
         slot_starts = np.cumsum(widths) - widths
-        before_row = np.append(0, np.cumsum(shortfall_a_value @ widths))  # its last entry is that of a whole cycle
+        before_row = np.append(0, np.cumsum(shortfall_per_value @ widths))  # its last entry is that of a whole cycle
 
         def of_first(values: int) -> float:
             unit, place_in_unit = divmod(values, self.period)
             whole_cycles, row = divmod(unit, len(self.pattern))
             values_by_slot = np.clip(place_in_unit - slot_starts, 0, widths)
-            return whole_cycles * before_row[-1] + before_row[row] + shortfall_a_value[row] @ values_by_slot
+            return whole_cycles * before_row[-1] + before_row[row] + shortfall_per_value[row] @ values_by_slot
 
         return float(of_first(stop) - of_first(low))
 

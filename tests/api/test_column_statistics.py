@@ -24,7 +24,7 @@ PLACES = np.arange(ROWS)
 @pytest.fixture
 def few_rows_sampled(monkeypatch):
     def sample(rows):
-        monkeypatch.setattr(whole_table, "_ROWS_A_GROUP", rows)
+        monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", rows)
 
     return sample
 
@@ -111,7 +111,7 @@ def test_generated_columns_have_the_ends_of_a_whole_sample(kind, data):
     table = data.draw(sources(kind))(0)[:3000]
     (due,) = columns_of(table).values()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(whole_table, "_ROWS_A_GROUP", 500)
+        patch.setattr(whole_table, "_ROWS_PER_GROUP", 500)
         (found,) = columns_of(table).values()
     if found["type"] == due["type"]:
         assert found["ends"] == due["ends"]

@@ -128,7 +128,7 @@ def large_tables():
         key, amount = rng.integers(0, 2**62, 100_000), rng.pareto(1.2, 100_000).round(2)
         key[:repeated], amount[5] = key[len(key) - repeated :], least or amount[5]
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(whole_table, "_ROWS_A_GROUP", 1000)
+            patch.setattr(whole_table, "_ROWS_PER_GROUP", 1000)
             return profile(pd.DataFrame({"key": key, "amount": amount}), seed=seed)
 
     return {day(number): made(number) for number in range(TODAY)}, made(TODAY, repeated=50, least=-1)

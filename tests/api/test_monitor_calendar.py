@@ -35,7 +35,7 @@ def amounts(rng, rows):
 
 @pytest.mark.parametrize("sampled", [200_000, 100])
 def test_a_double_load_shows_in_the_values_though_the_rows_swing(monkeypatch, sampled):
-    monkeypatch.setattr(whole_table, "_ROWS_A_GROUP", sampled)
+    monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", sampled)
 
     def rows_of(rng, at):
         size = 300 if at == 21 else int(600 * rng.lognormal(0, 0.4))

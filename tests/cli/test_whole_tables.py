@@ -47,7 +47,7 @@ def test_a_profile_from_either_engine_serves_the_other(either, command, spark, t
 
 
 def test_groups_are_counted_exactly_and_sampled_throughout(either, tmp_path, monkeypatch):
-    monkeypatch.setattr(whole_table, "_ROWS_A_GROUP", 4000)
+    monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", 4000)
     monkeypatch.setattr(fetching, "BYTES_AT_ONCE", 80_000)
     old, new = write_day(tmp_path / "old.parquet", 0), write_day(tmp_path / "new.parquet", 1)
     pq.write_table(pq.read_table(new).sort_by("amount"), new, row_group_size=1000)

@@ -34,8 +34,8 @@ def verdict_and_bounds(column):
 
 @pytest.mark.parametrize("distance", [0.001, 0.01, 0.02])
 def test_skipping_the_check_of_a_crowded_column_changes_no_accept(monkeypatch, shape_searches, distance):
-    values, rows_a_value = 2000, 150
-    column = paired_perturbation(values, distance)(values * rows_a_value, np.random.default_rng(0))
+    values, rows_per_value = 2000, 150
+    column = paired_perturbation(values, distance)(values * rows_per_value, np.random.default_rng(0))
     skipped = verdict_and_bounds(column)
     searches_when_skipped = len(shape_searches)
 

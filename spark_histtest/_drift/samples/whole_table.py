@@ -26,16 +26,18 @@ from spark_histtest._drift.summaries.label_patterns import LABEL_HASH, LABEL_HEA
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Indices
 
-_ROWS_A_GROUP = 200_000  # the most that are sampled: the margins of error are then about 0.005, and more only cost time
+_ROWS_PER_GROUP = (
+    200_000  # the most that are sampled: the margins of error are then about 0.005, and more only cost time
+)
 COLUMN_BYTES = 128_000_000  # the most that one column's sample, over all groups, may take of the driver's memory
 NUMBER_BYTES = 8  # of one sampled number
 
 
 def rows_wanted(groups: int, rules: CollectorOptions | None, row_bytes: float = NUMBER_BYTES) -> int:
     """How many rows to sample from each group, for a column whose values take `row_bytes` each."""
-    requested = rules.sample_rows if rules and rules.sample_rows else _ROWS_A_GROUP
+    requested = rules.sample_rows if rules and rules.sample_rows else _ROWS_PER_GROUP
     fit_in_memory = int(COLUMN_BYTES / row_bytes) // max(groups, 1)
-    return min(requested, _ROWS_A_GROUP, fit_in_memory)
+    return min(requested, _ROWS_PER_GROUP, fit_in_memory)
 
 
 def shortened_label(label: str) -> str:

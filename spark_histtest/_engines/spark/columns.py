@@ -23,7 +23,7 @@ _LAST_SPACE = 0x3000  # the ideographic space: Unicode has no white space above 
 SPACES = "".join(char for char in map(chr, range(_LAST_SPACE + 1)) if char.isspace())  # what `str.strip` removes
 
 _COLUMNS_SUGGESTED = 20  # in an error message
-_MICROS_A_SECOND = 1_000_000
+_MICROS_PER_SECOND = 1_000_000
 _MICROS_SCALE = 6  # digits after the point, of seconds that are counted in microseconds
 
 
@@ -97,7 +97,7 @@ def epoch_micros(column: Column, data_type: T.DataType) -> Column:
     days = F.unix_date(column.cast("date")).cast("long")
     hours = days * 24 + F.hour(column)
     minutes = hours * 60 + F.minute(column)
-    return minutes * (60 * _MICROS_A_SECOND) + _in_micros(_seconds_field(column))
+    return minutes * (60 * _MICROS_PER_SECOND) + _in_micros(_seconds_field(column))
 
 
 def _seconds_field(column: Column) -> Column:
@@ -106,4 +106,4 @@ def _seconds_field(column: Column) -> Column:
 
 
 def _in_micros(seconds: Column) -> Column:
-    return (seconds * _MICROS_A_SECOND).cast("long")
+    return (seconds * _MICROS_PER_SECOND).cast("long")

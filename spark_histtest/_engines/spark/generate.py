@@ -19,7 +19,7 @@ from spark_histtest._engines.spark.shipping import REPEATABLE_FUNCTION, with_pac
 from spark_histtest._stats.arrays import Integers
 
 _CHUNK_ROWS = 1 << 19  # that are drawn under one seed
-_CHUNKS_A_PARTITION = 16  # at most
+_CHUNKS_PER_PARTITION = 16  # at most
 _FEWEST_PARTITIONS = 4  # if there are so many chunks
 
 Sampler = Callable[[int, np.random.Generator], Integers]  # returns so many draws
@@ -28,7 +28,7 @@ Sampler = Callable[[int, np.random.Generator], Integers]  # returns so many draw
 def generate(spark: SparkSession, sampler: Sampler, rows: int, seed: int, column: str) -> DataFrame:
     """A DataFrame of `rows` draws from the sampler, which are the same each time that it is read."""
     chunks = -(-rows // _CHUNK_ROWS)  # rounded up, as is the next
-    partitions = max(-(-chunks // _CHUNKS_A_PARTITION), min(chunks, _FEWEST_PARTITIONS))
+    partitions = max(-(-chunks // _CHUNKS_PER_PARTITION), min(chunks, _FEWEST_PARTITIONS))
     draw = with_package(partial(_draw_chunks, sampler, rows, seed, column), REPEATABLE_FUNCTION)
     chunk_numbers = spark.range(0, chunks, 1, partitions)
     return chunk_numbers.mapInArrow(draw, T.StructType([T.StructField(column, T.LongType())]))

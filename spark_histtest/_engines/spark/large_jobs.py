@@ -30,7 +30,7 @@ from spark_histtest._tester.run.job import Job
 def decide_large(sample: RowSample, sampler: JobSampler, jobs: Mapping[int, Job]) -> dict[int, Record | Job]:
     """The answer of each job, by its number. The jobs are decided one after another, each on all the executors."""
     rows = sum(job.expected_rows for job in jobs.values())
-    tasks = max(sample.stream.parallelism, math.ceil(rows / runs.ROWS_A_TASK))
+    tasks = max(sample.stream.parallelism, math.ceil(rows / runs.ROWS_PER_TASK))
     sorted_runs = sample.tables(tasks).map(sampler).map(runs.sorted_runs)
     answers = {}
     with ExitStack() as cleanup:
@@ -44,7 +44,7 @@ def decide_large(sample: RowSample, sampler: JobSampler, jobs: Mapping[int, Job]
         for number, job in jobs.items():
             parts = [values for job_number, values in candidates if job_number == number]
             job_candidates = np.concatenate([offsets([]), *parts])
-            per_block = ranges.CANDIDATES_A_BLOCK if sample.pilot is None else PILOT_RATE * ranges.block_rows(job)
+            per_block = ranges.CANDIDATES_PER_BLOCK if sample.pilot is None else PILOT_RATE * ranges.block_rows(job)
             block_starts = ranges.even_ranges(job_candidates, per_block, job.subject.axis)
             answers[number] = _shuffle_and_decide(sorted_runs, number, job, block_starts)
     return answers
@@ -60,7 +60,7 @@ def _candidates_from_pilot(pilot: pa.Table, sampler: JobSampler) -> ranges.Candi
 
 def _candidates_from_runs(sorted_runs: Stream, jobs: Mapping[int, Job]) -> ranges.Candidates:
     """Candidates for the range bounds: evenly spaced values of every run. This takes a Spark job."""
-    strides = {number: math.ceil(ranges.block_rows(job) / ranges.CANDIDATES_A_BLOCK) for number, job in jobs.items()}
+    strides = {number: math.ceil(ranges.block_rows(job) / ranges.CANDIDATES_PER_BLOCK) for number, job in jobs.items()}
     exact_jobs = {number for number, job in jobs.items() if job.exact}
     return sorted_runs.aggregate(partial(ranges.systematic_sample, strides, exact_jobs), operator.add) or []
 
@@ -68,7 +68,7 @@ def _candidates_from_runs(sorted_runs: Stream, jobs: Mapping[int, Job]) -> range
 def _shuffle_and_decide(sorted_runs: Stream, number: int, job: Job, block_starts: Offsets) -> Record | Job:
     """One job's answer, from blocks that are persisted only while it is decided."""
     # The tasks come in whole waves, each of which occupies every core.
-    waves = math.ceil(len(block_starts) / runs.BLOCKS_A_TASK / sorted_runs.parallelism)
+    waves = math.ceil(len(block_starts) / runs.BLOCKS_PER_TASK / sorted_runs.parallelism)
     tasks = min(len(block_starts), waves * sorted_runs.parallelism)
     runs_by_block = sorted_runs.map(partial(runs.cut, number, block_starts)).shuffle(tasks)
     with ExitStack() as cleanup:

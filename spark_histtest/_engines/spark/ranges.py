@@ -20,7 +20,7 @@ from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import ONE, Axis, refine
 from spark_histtest._tester.run.job import Job
 
-CANDIDATES_A_BLOCK = 32  # where they are taken from sorted runs, and not from the pilot sample
+CANDIDATES_PER_BLOCK = 32  # where they are taken from sorted runs, and not from the pilot sample
 _BLOCK_MULTIPLE = 8  # the number of blocks is a multiple of this, so that 2, 4 or 8 cores have equal work
 _POOL_SLACK = 1.1  # a pool is a little larger than the rows that its job asks for
 _CHECKSUM_STRIDE = 97  # a run's checksum adds up only every so many values, to be cheap
@@ -58,15 +58,15 @@ def systematic_sample(strides: Mapping[int, int], exact_jobs: Collection[int], r
     return [(run.job, candidates.astype(np.uint64))] if len(candidates) else []
 
 
-def even_ranges(candidates: Offsets, candidates_a_block: float, axis: Axis) -> Offsets:
-    """The offset at which each block starts, so that each holds about `candidates_a_block` of the candidates.
+def even_ranges(candidates: Offsets, candidates_per_block: float, axis: Axis) -> Offsets:
+    """The offset at which each block starts, so that each holds about `candidates_per_block` of the candidates.
 
     A value that would fill half a block gets a block of its own, where its rows cost nothing.
     """
     candidates = np.sort(candidates)
-    blocks = max(round(len(candidates) / candidates_a_block), 1)
+    blocks = max(round(len(candidates) / candidates_per_block), 1)
     quantiles = candidates[np.arange(1, blocks) * len(candidates) // blocks]
     values, counts = Tally.of_sorted(candidates)
-    heavy_values = values[counts >= candidates_a_block / 2]
+    heavy_values = values[counts >= candidates_per_block / 2]
     after_heavy_values = heavy_values[heavy_values < axis.top] + ONE
     return refine(quantiles, heavy_values, after_heavy_values)

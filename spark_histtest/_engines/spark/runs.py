@@ -19,8 +19,8 @@ from spark_histtest._stats.sampling.block import Block
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 
 BLOCK_ROWS = 1 << 21  # about the most sampled rows in one block
-BLOCKS_A_TASK = 4
-ROWS_A_TASK = BLOCKS_A_TASK * BLOCK_ROWS
+BLOCKS_PER_TASK = 4
+ROWS_PER_TASK = BLOCKS_PER_TASK * BLOCK_ROWS
 _RUNS_BETWEEN_CHECKS = 64  # how often a block's waiting runs are measured, to see whether to merge them early
 
 

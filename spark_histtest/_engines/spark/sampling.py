@@ -30,7 +30,7 @@ from spark_histtest._stats.seeds import seed_for
 
 PILOT_RATE = 1 / 1024  # enough to cut the sample into even blocks, with hundreds of values for each
 _TABLE_BYTES = 1 << 25  # of the batches that a task gathers before it works on them
-_ROWS_A_PARTITION = 10**6  # partitions are coalesced until each reads about this many rows,
+_ROWS_PER_PARTITION = 10**6  # partitions are coalesced until each reads about this many rows,
 _FEWEST_PARTITIONS = 32  # but never to fewer than this,
 _MOST_COALESCED = 16  # nor more than this many into one
 _UNIFORM = "chance"  # the alias of a row's uniform random number
@@ -122,7 +122,7 @@ def coalesce_tiny_partitions(frame: DataFrame, table_rows: int) -> DataFrame:
         "tiny ones stay apart",
         lambda: 0,
     )
-    enough = max(_FEWEST_PARTITIONS, table_rows // _ROWS_A_PARTITION, partitions // _MOST_COALESCED)
+    enough = max(_FEWEST_PARTITIONS, table_rows // _ROWS_PER_PARTITION, partitions // _MOST_COALESCED)
     return frame.coalesce(enough) if partitions > 2 * enough else frame
 
 

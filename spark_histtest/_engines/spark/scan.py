@@ -17,7 +17,7 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._engines.spark.aliases import GROUP_HASH, VALUE, WEIGHT, GroupHashes
 from spark_histtest._engines.spark.large_jobs import decide_large
 from spark_histtest._engines.spark.ranges import is_one_block
-from spark_histtest._engines.spark.runs import ROWS_A_TASK
+from spark_histtest._engines.spark.runs import ROWS_PER_TASK
 from spark_histtest._engines.spark.sampling import RowSample, batches_to_tables, coalesce_tiny_partitions, sampled
 from spark_histtest._engines.spark.small_jobs import decide_small
 from spark_histtest._engines.spark.streams import stream
@@ -26,7 +26,7 @@ from spark_histtest._results.model import Record
 from spark_histtest._tester.run.job import Job, Randomness
 
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting every row is cheapest in the JVM,
-_ROWS_A_VALUE = 64  # provided that the table has more than this many rows for each of so many values
+_ROWS_PER_VALUE = 64  # provided that the table has more than this many rows for each of so many values
 
 
 def decide_all(
@@ -63,7 +63,7 @@ def _needs_new_sample(job: Job, sample: RowSample) -> bool:
 
 def _fits_one_task(job: Job, is_only_job: bool) -> bool:
     """Whether one task should decide the job. A job that is alone has all the cores, and is spread out sooner."""
-    return is_one_block(job) if is_only_job else job.expected_rows <= ROWS_A_TASK
+    return is_one_block(job) if is_only_job else job.expected_rows <= ROWS_PER_TASK
 
 
 def _new_sample(frame: DataFrame, jobs: Sequence[Job], group_hashes: GroupHashes | None, seed: int) -> RowSample:
@@ -88,4 +88,4 @@ def _new_sample(frame: DataFrame, jobs: Sequence[Job], group_hashes: GroupHashes
 
 def _is_cheaper_to_count_in_jvm(job: Job) -> bool:
     """Whether the job counts every row of a large table with a small domain, which a `groupBy` shrinks greatly."""
-    return job.exact and job.subject.size <= _FEW_VALUES < job.expected_rows / _ROWS_A_VALUE
+    return job.exact and job.subject.size <= _FEW_VALUES < job.expected_rows / _ROWS_PER_VALUE

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from spark_histtest._engines.spark.runs import ROWS_A_TASK
+from spark_histtest._engines.spark.runs import ROWS_PER_TASK
 from spark_histtest._engines.spark.sampling import RowSample
 from spark_histtest._engines.spark.streams import Pairs
 from spark_histtest._engines.spark.thinning import JobRows, JobSampler
@@ -27,7 +27,7 @@ from spark_histtest._tester.run.job import Job
 def decide_small(sample: RowSample, sampler: JobSampler, jobs: Mapping[int, Job]) -> dict[int, Record | Job]:
     """The answer of each job, by its number. A job that got no rows reaches no task, and is decided on the driver."""
     rows = sum(job.expected_rows for job in jobs.values())
-    tasks = min(len(jobs), max(sample.stream.parallelism, math.ceil(rows / ROWS_A_TASK)))
+    tasks = min(len(jobs), max(sample.stream.parallelism, math.ceil(rows / ROWS_PER_TASK)))
     job_rows = sample.tables(tasks).map(sampler)
     if not (tasks == 1 and job_rows.is_one_task):
         job_rows = job_rows.map(partial(_key_by_task, tasks)).shuffle(tasks)

@@ -29,7 +29,7 @@ _LEAST_PLAUSIBILITY = 0.75  # a code page that scores less is not chosen
 
 # Words are in another script than Latin if more than this share of their bytes lie beyond ASCII,
 _OTHER_SCRIPT_SHARE = 0.6
-_OTHER_SCRIPT_BYTES_A_WORD = 2  # ... and more than this many in a word on average.
+_OTHER_SCRIPT_BYTES_PER_WORD = 2  # ... and more than this many in a word on average.
 _FEWEST_OTHER_SCRIPT_BYTES = 12  # with fewer bytes beyond ASCII, such a script's code page is not guessed
 
 # The search for words stops at the first of these limits.
@@ -55,7 +55,7 @@ def code_page_of(raw: IO[bytes], path: str) -> str | None:
     non_ascii_bytes = sum(byte > 127 for byte in text)
     is_other_script = non_ascii_bytes > _OTHER_SCRIPT_SHARE * sum(
         map(len, words)
-    ) and non_ascii_bytes > _OTHER_SCRIPT_BYTES_A_WORD * len(words)
+    ) and non_ascii_bytes > _OTHER_SCRIPT_BYTES_PER_WORD * len(words)
     if is_other_script:
         return _non_latin_code_page(text) if non_ascii_bytes >= _FEWEST_OTHER_SCRIPT_BYTES else None
     scores = {page: _plausibility(text.decode(page, "replace")) for page in LATIN_PAGES}

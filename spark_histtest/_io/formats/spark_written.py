@@ -16,9 +16,9 @@ from spark_histtest._stats.arrays import Counts
 UTC_NAMES = ("UTC", "GMT", "Z", "Etc/UTC", "Etc/GMT", "Etc/Universal", "+00:00")
 
 _DAY_TIME_INTERVALS = ("interval day", "interval hour", "interval minute", "interval second")
-_MICROS_A_DAY = 86400 * 10**6
+_MICROS_PER_DAY = 86400 * 10**6
 _GREGORIAN_FROM = -141427  # 15 October 1582, in days from 1970
-_ZONES_AGREE_FROM = -25567 * _MICROS_A_DAY  # 1900: before it, Java's old and new tables of time zones differ
+_ZONES_AGREE_FROM = -25567 * _MICROS_PER_DAY  # 1900: before it, Java's old and new tables of time zones differ
 _JULIAN_MARCH_0000 = -719470  # 1 March of the year 0 in the Julian calendar, in days from 1970
 _DAYS_IN_FOUR_YEARS = 1461  # in the Julian calendar
 
@@ -44,12 +44,12 @@ def rebase_to_gregorian(column: pa.Array, zone: str, path: str) -> pa.Array:
     ticks = integers.fill_null(0).to_numpy().astype(np.int64)  # days or microseconds from 1970
     if not is_date and zone not in UTC_NAMES and ticks.min(initial=0) < _ZONES_AGREE_FROM:
         raise NeedsSpark(f"the file {path} holds times before 1900 in Spark's legacy calendar")
-    ticks_a_day = 1 if is_date else _MICROS_A_DAY
-    days = ticks // ticks_a_day
+    ticks_per_day = 1 if is_date else _MICROS_PER_DAY
+    days = ticks // ticks_per_day
     if days.min(initial=0) >= _GREGORIAN_FROM:
         return column
     shift_in_days = np.where(days < _GREGORIAN_FROM, _same_date_in_gregorian(days) - days, 0)
-    ticks += shift_in_days * ticks_a_day
+    ticks += shift_in_days * ticks_per_day
     is_null = moments.is_null().to_numpy(zero_copy_only=False)
     rebased = pa.array(ticks.astype(np.int32) if is_date else ticks, mask=is_null)
     return rebased.view(moments.type)

@@ -20,7 +20,7 @@ from spark_histtest._drift.samples.common_type import family
 from spark_histtest._drift.summaries.sketch import Folds, WeightedValues
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import MIN_PATTERN_CHANGE, ColumnHistory, bulk_of, median_move
-from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_A_DAY, SHORTEST_DAILY_STEP, Window
+from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_PER_DAY, SHORTEST_DAILY_STEP, Window
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import DelayTransform
 from spark_histtest._stats.arrays import Floats, Values
@@ -180,8 +180,8 @@ def hour_of_day_series(column: ColumnHistory) -> Iterator[Series]:
         return
     counts = []
     for times in column.distributions:
-        hours_of_day = (_in_hours(column, times.values) % HOURS_A_DAY).astype(np.intp)
-        counts.append(np.bincount(hours_of_day, times.counts, HOURS_A_DAY))
+        hours_of_day = (_in_hours(column, times.values) % HOURS_PER_DAY).astype(np.intp)
+        counts.append(np.bincount(hours_of_day, times.counts, HOURS_PER_DAY))
     yield column.share_series(
         "period", counts, MIN_PATTERN_CHANGE / 2, lambda hour: MetricDescription(f"Times in hour {hour} of the day")
     )

@@ -18,7 +18,7 @@ _NARROWEST_STRIP = 3  # in the same units, so that a strip can be pointed at
 _PHONE_CHARACTERS = 34  # of tick labels, that fit across a phone
 # The left margin has room for the labels of the y axis.
 _MARGIN_PIXELS = 12
-_PIXELS_A_CHARACTER = 7
+_PIXELS_PER_CHARACTER = 7
 _FEWEST_MARGIN_CHARACTERS = 4
 # How far a label of the x axis may reach beyond the plot, into the margins, as a share of its width.
 _LEFT_OVERHANG = 0.12
@@ -93,7 +93,7 @@ class Canvas:
             self._x_tick(tick, is_hidden_if_narrow=index % phone_stride > 0) for index, tick in enumerate(self._x.ticks)
         )
         longest_y_label = max([_FEWEST_MARGIN_CHARACTERS, *(len(tick.text) for tick in self._y.ticks)])
-        margin = _MARGIN_PIXELS + _PIXELS_A_CHARACTER * longest_y_label
+        margin = _MARGIN_PIXELS + _PIXELS_PER_CHARACTER * longest_y_label
         return (
             f'<figure><div class="plot" style="padding-left:{margin}px">'
             f'<svg height="{height}" role="img" aria-label="{escape(label)}">'

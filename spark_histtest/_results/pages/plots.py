@@ -25,7 +25,7 @@ OLD_AND_NEW_LEGEND = '<i class="key old"></i>baseline <i class="key new"></i>tod
 
 # Shares get a log scale if many bins are filled, and one or two of each sample are spikes far above all the others.
 _MOST_FILLED_BINS_WITHOUT_SPIKE = 12
-_SPIKES_A_SAMPLE = 2
+_SPIKES_PER_SAMPLE = 2
 _SPIKE_RATIO = 12
 _SMALLEST_KNEE = 1e-4  # of that log scale
 _HEADROOM = 1.05  # the top of a linear scale, as a multiple of the greatest share
@@ -124,7 +124,7 @@ def _share_axis(plot: Plot, most_ticks: int) -> axes.Axis:
     """The y axis, in percent. It has a log scale if a spike would otherwise flatten the other bins."""
     all_shares = itertools.chain.from_iterable(plot.shares)
     heights = sorted(filter(None, all_shares), reverse=True) or [1.0]
-    most_spikes = _SPIKES_A_SAMPLE * len(plot.shares)
+    most_spikes = _SPIKES_PER_SAMPLE * len(plot.shares)
     has_spike = len(heights) > _MOST_FILLED_BINS_WITHOUT_SPIKE and heights[0] > _SPIKE_RATIO * heights[most_spikes]
     if not has_spike:
         return axes.linear(0, min(_HEADROOM * heights[0], 1), most_ticks, suffix="%")

@@ -14,7 +14,7 @@ from spark_histtest._stats.steps import Steps, offsets, refine
 _COARSE_CELLS = 48  # of equal width, and as many of equal mass: about what a plot in a terminal can show
 _EXTRA_PIECES = 200  # that the learned steps may have beyond 4 k, so that a shape far from any k-histogram shows
 _FEWEST_CUTS, _MOST_CUTS = 1 << 17, 1 << 20  # the range that the driver's time and memory allow
-_CUTS_A_PIECE = 40  # divided by epsilon: a misplaced cut then moves about epsilon / (40 k) of the mass
+_CUTS_PER_PIECE = 40  # divided by epsilon: a misplaced cut then moves about epsilon / (40 k) of the mass
 _LAST_QUANTILE = 0.999  # just short of 1, which a rounded sum of masses may never reach
 
 
@@ -25,7 +25,7 @@ def most_learned_pieces(k: int) -> int:
 
 def cut_point_budget(k: int, epsilon: float) -> int:
     """The most candidate cuts that are sent to the driver."""
-    return int(min(max(_FEWEST_CUTS, _CUTS_A_PIECE * k / epsilon), _MOST_CUTS))
+    return int(min(max(_FEWEST_CUTS, _CUTS_PER_PIECE * k / epsilon), _MOST_CUTS))
 
 
 def coarse_cells(learned: Steps) -> Offsets:

@@ -96,10 +96,10 @@ class Dispersion(Query):
 
 def _flat_moments(draws: Integers, lengths: Floats | float) -> Floats:
     """The moments of the collision count in flat windows: by pairs and triples, by mean and variance, by window."""
-    draws_a_value = draws / lengths
-    pairs = draws_a_value * (draws - 1) / 2
+    draws_per_value = draws / lengths
+    pairs = draws_per_value * (draws - 1) / 2
     triples = pairs * (draws - 2) / (3 * lengths)
     # For a Poisson count of mean m, the triples have the mean m^3 / 6, and the variance m^3 / 6 + m^4 / 2 + m^5 / 4.
     # The last term is taken twice here, which errs on the safe side.
-    variance_of_triples = triples * (1 + 3 * draws_a_value * (1 + draws_a_value))
+    variance_of_triples = triples * (1 + 3 * draws_per_value * (1 + draws_per_value))
     return np.array([(pairs, pairs), (triples, variance_of_triples)])

@@ -30,7 +30,7 @@ from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.sampling.thinning import is_plausible_sample, kept_rows, thin  # noqa: F401
 from spark_histtest._stats.steps import Axis
 
-_VALUES_A_BLOCK = 1 << 18  # in this process: such a block fits the processor's cache
+_VALUES_PER_BLOCK = 1 << 18  # in this process: such a block fits the processor's cache
 _MOST_THREADS = 8
 _TINY = 1e-300  # keeps a divisor from being 0
 
@@ -56,10 +56,10 @@ class LocalBlocks:
     @classmethod
     def of(cls, tally: Tally, seed: int | None) -> LocalBlocks:
         """The rows of a tally as blocks. A large tally gives several, which spread over the processor's cores."""
-        starts = range(0, max(len(tally.values), 1), _VALUES_A_BLOCK)
+        starts = range(0, max(len(tally.values), 1), _VALUES_PER_BLOCK)
 
         def build(index: int) -> Block:
-            part = slice(starts[index], starts[index] + _VALUES_A_BLOCK)
+            part = slice(starts[index], starts[index] + _VALUES_PER_BLOCK)
             return Block.build(index, Tally(tally.values[part], tally.counts[part]), seed)
 
         return cls(in_threads(build, range(len(starts))))

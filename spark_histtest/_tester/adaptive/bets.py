@@ -110,7 +110,7 @@ def _mixture_over_levels(by_level: Floats) -> float:
     # Bets at successive levels may be multiplied. Scattered structure fades by a factor of sqrt(2) a level, which is
     # one column of the tilts.
     multi_level = by_level.copy()
-    for depth in range(1, tuning.LEVELS_A_BET):
+    for depth in range(1, tuning.LEVELS_PER_BET):
         multi_level[:-depth, :-depth] += by_level[depth:, depth:]
     log_e = np.array([_log_mean(np.append(one, many)) for one, many in zip(by_level, multi_level, strict=True)])
     weights = np.full(len(by_level), shares.ALL_LEVELS / len(by_level))

@@ -79,7 +79,7 @@ def _coarse_models(model: Model, k: int, epsilon: float) -> dict[int, Model]:
     left for an accept to mean something.
     """
     axis = model.counts.axis
-    fewest_blocks = max(tuning.FEWEST_BLOCKS, tuning.BLOCKS_A_PIECE * k)
+    fewest_blocks = max(tuning.FEWEST_BLOCKS, tuning.BLOCKS_PER_PIECE * k)
     models = {}
     for level in range(1, axis.size.bit_length()):
         starts = refine(model.counts.starts >> np.uint64(level))

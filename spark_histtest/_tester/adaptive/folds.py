@@ -32,7 +32,7 @@ from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import FoldPair
 
 _MOST_STEPS = 5  # that a reject names
-_BARS_A_SIDE = 16  # the close-up of a step divides the shorter side of its range into so many bars
+_BARS_PER_SIDE = 16  # the close-up of a step divides the shorter side of its range into so many bars
 _TINY = 1e-300  # keeps log(0) out
 
 
@@ -148,7 +148,7 @@ class Folds:
             return fault if fault.findings else fault.led_by(*steps)
         if not steps:
             return Fault()
-        close_up = Window(self.sample.axis, steps[0].split, max(steps[0].scale // _BARS_A_SIDE, 1))
+        close_up = Window(self.sample.axis, steps[0].split, max(steps[0].scale // _BARS_PER_SIDE, 1))
         return close_up.read(self._ask_both_folds(close_up.queries()), then=steps)
 
     def _ask_both_folds(self, queries: Sequence[Query]) -> list[Any]:

@@ -83,7 +83,7 @@ MOST_MARGIN_GROWTH = 8  # the log of the ratio is added to that, up to this
 # The bets (bets.py).
 WINDOW_TILTS = 4.0 * 2.0 ** (-np.arange(24) / 2)  # the changes in log-odds that are bet on
 STEP_TILTS = np.array([0.125, 0.25, 0.5, 0.75, 1.0])  # the same around a learned cut, as shares of the learned change
-LEVELS_A_BET = 4  # the levels that one bet on scattered structure spans
+LEVELS_PER_BET = 4  # the levels that one bet on scattered structure spans
 STEP_PREFERENCE = 3  # a step is what is reported, unless the windows' log evidence is this many times its own
 
 # After the verdict (refit.py, certify.py). `python -m benchmarks.accuracy fits hashes` shows these.
@@ -91,5 +91,5 @@ RETEST_GROWTH, RETEST_SHARE = 2.5, 0.8  # a second testing fold: times the first
 MOST_RELEARNING = 10  # a second learning fold is at most this many times the first testing fold
 CERTIFY_LEARNING_FLAT, CERTIFY_LEARNING_STEPS = 0.03, 0.25  # the learning fold's share, for k = 1 and above
 CERTIFY_REACH = 1.3  # a level is tried if its planned sample is at most this multiple of the draws
-FEWEST_BLOCKS, BLOCKS_A_PIECE = 16, 4  # an accept on fewer blocks, in all or for each piece, would mean nothing
+FEWEST_BLOCKS, BLOCKS_PER_PIECE = 16, 4  # an accept on fewer blocks, in all or for each piece, would mean nothing
 FIRST_LEVELS = 3  # the finest levels, which are tried before the others are counted

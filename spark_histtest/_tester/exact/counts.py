@@ -26,12 +26,12 @@ from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.findings.of_ranges import Misfit
 
 # The lower bound ignores a cell that holds a cut. With this many cells, a cut costs about a thousandth of the mass.
-_CELLS, _MORE_CELLS_A_PIECE = 1000, 4
+_CELLS, _MORE_CELLS_PER_PIECE = 1000, 4
 # Its search is refined in several rounds where that is quick: for so few pieces, or for fewer cells than this.
 _REFINING_ROUNDS, _FEW_PIECES, _FEW_CELLS = 3, 4, 200
 _DECIMALS = 14  # of a distance: what lies beyond is the rounding error of its sum
 _MOST_MISFITS = 3  # the ranges that a fault lists
-_BARS_A_RANGE = 16  # in the close-up of a range that is uneven on a large scale
+_BARS_PER_RANGE = 16  # in the close-up of a range that is uneven on a large scale
 
 
 class _Classes(NamedTuple):
@@ -70,7 +70,7 @@ class ExactCounts:
         # `_runs` has the starts of the table's own flat pieces, and is None if there are too many to list.
         if self._runs is None:
             # Cells must be short in mass and in length, since the lower bound ignores one that holds a cut.
-            quantiles = _quantile_cuts(fine_counts, pool.rows, _CELLS + _MORE_CELLS_A_PIECE * k)
+            quantiles = _quantile_cuts(fine_counts, pool.rows, _CELLS + _MORE_CELLS_PER_PIECE * k)
             self._bound_starts = refine(learned.starts, quantiles, axis.ragged)
         else:
             self._bound_starts = refine(self._runs, axis.ragged)
@@ -135,7 +135,7 @@ class ExactCounts:
             if distance_by_range[i] > 0
         ]
         centre = int(starts[worst[0]]) + lengths[0] // 2
-        close_up = Window(self._axis, centre, max(scales[0] // _BARS_A_RANGE, 1))
+        close_up = Window(self._axis, centre, max(scales[0] // _BARS_PER_RANGE, 1))
         return close_up.read(self._pool.count(*close_up.queries()), then=misfits)
 
     def _cell_of_class(self, starts: Offsets) -> Indices:

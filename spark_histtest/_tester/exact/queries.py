@@ -79,8 +79,8 @@ class CountClasses(Query):
         values_by_cell = np.diff(np.searchsorted(values, self.starts), append=len(values))
         cell = np.repeat(np.arange(len(self.starts)), values_by_cell)
         if counts.max(initial=0) >= 1 << _CLASS_BITS:
-            one_class_a_value = np.column_stack([cell, counts, counts, np.ones_like(counts), counts])
-            return _merged_classes(one_class_a_value)
+            one_class_per_value = np.column_stack([cell, counts, counts, np.ones_like(counts), counts])
+            return _merged_classes(one_class_per_value)
         # A fast path: each small count is a class of its own, and fits into one number with its cell.
         packed, class_values = np.unique((cell << _CLASS_BITS) | counts, return_counts=True)
         count = packed & ((1 << _CLASS_BITS) - 1)

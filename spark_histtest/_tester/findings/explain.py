@@ -35,7 +35,7 @@ _MOST_ALIKE = 50  # windows with the same split count at most so often towards t
 
 # The close-up.
 _BARS = 96
-FEWEST_DRAWS_A_BAR = 4  # on average; a sparser close-up shows a period only if it is folded
+FEWEST_DRAWS_PER_BAR = 4  # on average; a sparser close-up shows a period only if it is folded
 _SUBDIVISION_BITS = 6  # periods are sought in blocks of about 1/2^6 to 1/2^5 of a bar
 
 # Periods.
@@ -160,7 +160,7 @@ class Window:
         folded = self._folded_counts(residue_counts)
         if folded is None:
             return Fault(tuple(then), zoom)
-        if bars.mean() < FEWEST_DRAWS_A_BAR:
+        if bars.mean() < FEWEST_DRAWS_PER_BAR:
             zoom = Zoom(0, 1 << self._level, tuple(int(count) for count in folded), folded=True)
         return Fault((self._comb(folded), *then), zoom)
 

@@ -17,7 +17,7 @@ from spark_histtest._stats.steps import Steps, locate, offsets, refine
 from spark_histtest._tester.paper.constants import Constants
 from spark_histtest._tester.paper.mixing import Routine, UniformMixture
 
-_CUTS_AN_INTERVAL = 16  # candidate cuts that are fetched: a sixteenth of an interval is precise enough
+_CUTS_PER_INTERVAL = 16  # candidate cuts that are fetched: a sixteenth of an interval is precise enough
 
 
 def approx_divide(p_hat: Steps, unit: float, partition: Offsets, chosen: Mask) -> Offsets:
@@ -77,7 +77,7 @@ def approx_sub_divide(
     """
     draws = constants.divide_draws(B, mass)
     chosen_draws_from_p = mass * draws / 2
-    share_of_cuts = _CUTS_AN_INTERVAL * B / chosen_draws_from_p
+    share_of_cuts = _CUTS_PER_INTERVAL * B / chosen_draws_from_p
     heavy_count = max(mass * draws / (4 * B), 1)  # half that of a singleton, so that none is missed
     query = CutPoints(mixture.axis, share_of_cuts, heavy=(refine(), np.array([heavy_count])))
     (counts,) = yield [(query, (mixture.draw(draws),))]

@@ -28,7 +28,7 @@ _MARGIN = 1.8  # times the typical number of draws is enough for most runs to fi
 # The automatic resolution.
 _MOST_ROWS = 10**7  # it should not call for a larger sample than this
 _ROWS_TO_SPARE = 1.5  # and there should be this many times the rows that it calls for
-_FEWEST_BUCKETS, _FEWEST_BUCKETS_A_PIECE = 10, 4
+_FEWEST_BUCKETS, _FEWEST_BUCKETS_PER_PIECE = 10, 4
 
 # Advice must ask for enough of a change that following it does not end in the same place. So it is at least these
 # multiples of the upper bound, of the present epsilon, and of the present rows.
@@ -62,7 +62,7 @@ def supported_buckets(settings: Settings, rows: int) -> int:
     fillable = rows * settings.epsilon**2 / 4 if settings.target == Target.TABLE else rows * settings.epsilon / 2
     usable_rows = min(rows, settings.max_samples, _MOST_ROWS) / _ROWS_TO_SPARE
     decidable = _largest_domain(settings, k, usable_rows) or 0
-    return int(max(min(fillable, decidable), _FEWEST_BUCKETS_A_PIECE * k, _FEWEST_BUCKETS))
+    return int(max(min(fillable, decidable), _FEWEST_BUCKETS_PER_PIECE * k, _FEWEST_BUCKETS))
 
 
 def needs_of(

@@ -32,7 +32,7 @@ _TRIM_ONE_IN = 200  # draws, at each end, when that range is measured
 _FEW_ROWS, _NEARLY_ALL = 10, 0.9
 
 _UUID_DIGITS = {12: "version", 16: "variant"}  # the hexadecimal digits that are fixed by design, counted from 0
-_BITS_A_DIGIT = 4
+_BITS_PER_DIGIT = 4
 
 
 def sentinel_notes(subject: Subject, draws: Offsets) -> list[str]:
@@ -114,7 +114,7 @@ def _uuid_notes(parse: str, outcome: Outcome) -> list[str]:
     stuck_digits: set[int] = set()
     for finding in outcome.fault.findings:
         if isinstance(finding, FixedBits) and finding.observed == 1:
-            stuck_digits.update(last_digit - bit // _BITS_A_DIGIT for bit in finding.bits)
+            stuck_digits.update(last_digit - bit // _BITS_PER_DIGIT for bit in finding.bits)
     names = [name for digit, name in _UUID_DIGITS.items() if digit in stuck_digits]
     if not names:
         return []

@@ -23,7 +23,7 @@ from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.refit import refitted
 from spark_histtest._tester.baseline import Baseline
-from spark_histtest._tester.findings.explain import FEWEST_DRAWS_A_BAR
+from spark_histtest._tester.findings.explain import FEWEST_DRAWS_PER_BAR
 from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import Bits, Period
 from spark_histtest._tester.findings.of_ranges import Mass, Spikes, Step
@@ -77,8 +77,8 @@ class PostHoc:
         often as independent draws, whatever their gaps, and then only a shape gives them away.
         """
         draws = self.draws[:_CHECK_DRAWS]
-        rows_a_value = self.subject.tested_rows / self.subject.size
-        if rows_a_value >= _TOO_CROWDED_TO_HIDE * len(draws) / _CHECK_DRAWS:
+        rows_per_value = self.subject.tested_rows / self.subject.size
+        if rows_per_value >= _TOO_CROWDED_TO_HIDE * len(draws) / _CHECK_DRAWS:
             return accept
         # Only an accept is taken back here, and no claim is made, so this check spends none of delta.
         shape_tests = ShapeTests(draws, self._null(accept.k), accept.fit, shares.WITNESSES * self.settings.delta)
@@ -221,5 +221,5 @@ def _zoom(reject: Outcome, shapes: ShapeResult) -> Zoom | None:
         return zoom
     if zoom is None or zoom.folded or zoom.scale != 1:
         return shapes.zoom
-    is_dense = sum(zoom.counts) >= FEWEST_DRAWS_A_BAR * len(zoom.counts)
+    is_dense = sum(zoom.counts) >= FEWEST_DRAWS_PER_BAR * len(zoom.counts)
     return zoom if is_dense else shapes.zoom

@@ -20,7 +20,7 @@ from spark_histtest._tester.shapes.witness import any_histogram
 
 PILOT_DRAWS = 1 << 14  # so many draws show a shape that is some 0.05 above epsilon
 _FEWEST_DRAWS = 500  # a smaller pilot sample is not searched
-_DRAWS_A_SQUARED_PIECE = 16  # coarse faults are sought only if the pilot sample has this many times k^2 draws
+_DRAWS_PER_SQUARED_PIECE = 16  # coarse faults are sought only if the pilot sample has this many times k^2 draws
 
 
 def may_screen(subject: Subject, settings: Settings) -> bool:
@@ -42,7 +42,7 @@ def is_worth_screening(subject: Subject, settings: Settings, draws: Offsets) -> 
     if shape_tests.periodic(numbering_of(subject), thorough=False).lower > settings.epsilon:
         return True
     # The rounds find coarse faults early by themselves, but only once a table's whole sample has been gathered.
-    has_enough_draws = len(draws) >= _DRAWS_A_SQUARED_PIECE * settings.k**2
+    has_enough_draws = len(draws) >= _DRAWS_PER_SQUARED_PIECE * settings.k**2
     return has_enough_draws and shape_tests.coarse().lower > settings.epsilon
 
 

@@ -79,10 +79,10 @@ def _clock_cycles(domain: Domain) -> tuple[tuple[int, int], ...]:
     """
     if not domain.units.has_clock:
         return ()
-    keys_a_second = 10**domain.units.scale
+    keys_per_second = 10**domain.units.scale
     cycles = []
     for seconds, clock_blocks in _CLOCK_CYCLES:
-        period, remainder = divmod(seconds * clock_blocks * keys_a_second, domain.step)
+        period, remainder = divmod(seconds * clock_blocks * keys_per_second, domain.step)
         blocks = next((count for count in range(clock_blocks, 1, -1) if period % count == 0), None)
         if blocks and period and not remainder:
             cycles.append((period // blocks, blocks))

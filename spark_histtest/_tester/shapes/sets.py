@@ -124,8 +124,8 @@ class BitPatterns(_CountableSet):
 
     def members_below(self, offset: int) -> int:
         whole_words, limit = divmod(offset + self.base, WORD)
-        members_a_word = len(self.patterns) << (WORD_BITS - self.mask.bit_count())
-        return whole_words * members_a_word + sum(self._matches_below(limit, pattern) for pattern in self.patterns)
+        members_per_word = len(self.patterns) << (WORD_BITS - self.mask.bit_count())
+        return whole_words * members_per_word + sum(self._matches_below(limit, pattern) for pattern in self.patterns)
 
     def _matches_below(self, limit: int, pattern: int) -> int:
         """How many of the numbers 0..limit - 1 have the pattern.

@@ -51,7 +51,7 @@ _MAY_LEAD = 0.5  # a simpler shape may be reported first if it has this share of
 _WORTH_REPORTING = 0.1  # a further shape must have, or add, this share of another's bound
 _REPRESENTATIVE = 0.2  # one finding may stand for a bound if it accounts for this share of it
 _WIDE_DOMAIN = 2**30  # from this size on, a fault is more likely one of bits than a period
-_FEWEST_CYCLES_A_ZONE = 16  # for the comb in one piece to be reported
+_FEWEST_CYCLES_PER_ZONE = 16  # for the comb in one piece to be reported
 _PLAIN_PERIOD = 4  # a period up to this says all that its bits would
 _FEW_SPIKES = 3  # up to so many are reported one by one
 
@@ -163,7 +163,7 @@ class ShapeTests:
         heaviest = int(pieces.mass.argmax())
         first, last = int(pieces.starts[heaviest]), int(self._axis.ends(pieces.starts)[heaviest])
         residues = zoned_residues.parts[heaviest]
-        if not len(residues.members) or last - first < _FEWEST_CYCLES_A_ZONE * residues.cycle.period:
+        if not len(residues.members) or last - first < _FEWEST_CYCLES_PER_ZONE * residues.cycle.period:
             return ShapeResult(lower)
         draws_in_piece = self._draws[(self._draws >= first) & (self._draws <= last)]
         finding, zoom = describe_period(residues, draws_in_piece, self._axis)

@@ -23,9 +23,9 @@ from spark_histtest._stats.steps import Axis, locate, offsets, refine
 from spark_histtest._tester.shapes.sets import ValueSet
 
 # Tuned with `python -m benchmarks.accuracy sizes`. The bound holds for any cells.
-_CELLS_A_BREAK = (3, 8, 32)  # each is tried: more cells lose less to the breakpoints, but each must span a period
+_CELLS_PER_BREAK = (3, 8, 32)  # each is tried: more cells lose less to the breakpoints, but each must span a period
 _MOST_CELLS = 2048
-_FEWEST_DRAWS_A_CELL = 8
+_FEWEST_DRAWS_PER_CELL = 8
 _SHARE_TOLERANCE = 0.1  # a cell is used if the set's share of it is this near the median, since others widen f's range
 
 
@@ -40,8 +40,8 @@ class NullHypothesis:
     def candidate_partitions(self, sorted_draws: Offsets) -> list[Offsets]:
         """The partitions on which a witness is tried: the fixed breakpoints, refined by quantiles of the draws."""
         fixed = refine(self.starts, self.axis.ragged)
-        most = max(min(_MOST_CELLS, len(sorted_draws) // _FEWEST_DRAWS_A_CELL), 1)
-        cell_counts = {min(cells * self.breaks, most) for cells in _CELLS_A_BREAK} if self.breaks else {1}
+        most = max(min(_MOST_CELLS, len(sorted_draws) // _FEWEST_DRAWS_PER_CELL), 1)
+        cell_counts = {min(cells * self.breaks, most) for cells in _CELLS_PER_BREAK} if self.breaks else {1}
         return [refine(fixed, quantile_cuts(sorted_draws, cells)) for cells in sorted(cell_counts)]
 
 

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _SMALL_FILE = 4 << 20  # bytes: Spark's own estimate of what it costs to open a file
 _WORTH_A_JOB = 100  # small files: with fewer, the driver reads them sooner than a Spark job would
-_FILES_A_TASK = 200  # at least, where the cores are few: each task pays for a Python worker
+_FILES_PER_TASK = 200  # at least, where the cores are few: each task pays for a Python worker
 # A Parquet file begins with the magic. It ends with its footer and a trailer: the footer's length, and the magic again.
 _MAGIC = b"PAR1"
 _LENGTH_BYTES = 4
@@ -103,7 +103,7 @@ def _read_on_executors(source: SparkFiles, paths: list[str]) -> dict[str, FileMe
     """
     contents = source.load(source.reader("binaryFile", recursiveFileLookup="true"), paths)
     tails = contents.select("path", _footer_and_trailer().alias("tail"))
-    tasks = max(source.spark.sparkContext.defaultParallelism, len(paths) // _FILES_A_TASK)
+    tasks = max(source.spark.sparkContext.defaultParallelism, len(paths) // _FILES_PER_TASK)
     by_uri = stream(tails.coalesce(tasks), _parse_tails).aggregate(dict, operator.or_) or {}
     listed_paths = set(paths)  # Spark may escape a path
     return {uri if uri in listed_paths else unquote(uri): metadata for uri, metadata in by_uri.items()}

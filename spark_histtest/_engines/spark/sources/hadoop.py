@@ -19,10 +19,10 @@ from spark_histtest._engines.spark.internals import attempt
 from spark_histtest._io.places.storage import THREADS, Entry, hidden_name
 
 _SEPARATOR = "\0"  # between the items of a list that crosses py4j as one string: no path holds it
-_FOLDERS_A_THREAD = 8  # at least
+_FOLDERS_PER_THREAD = 8  # at least
 _FIRST_FETCH, _LARGEST_FETCH = 1 << 20, 1 << 26  # bytes. Each fetch is twice the last, so a file takes only a few.
 _OBJECT_STORES = ("s3", "s3a", "gs")  # schemes under which a file appears whole when it is closed
-_MILLIS_A_SECOND = 1000
+_MILLIS_PER_SECOND = 1000
 
 
 class HadoopStorage:
@@ -56,7 +56,7 @@ class HadoopStorage:
 
     def children(self, *folders: str) -> list[Entry]:
         """The files and folders directly inside these folders, which several threads list."""
-        size = max(math.ceil(len(folders) / THREADS), _FOLDERS_A_THREAD)
+        size = max(math.ceil(len(folders) / THREADS), _FOLDERS_PER_THREAD)
         batches = [folders[start : start + size] for start in range(0, len(folders), size)]
         with ThreadPoolExecutor(THREADS) as threads:
             return [entry for entries in threads.map(self._list_folders, batches) for entry in entries]
@@ -93,7 +93,7 @@ class HadoopStorage:
 
         attributes = map(results_of, ("getPath", "isDirectory", "getLen", "getModificationTime"))
         return [
-            Entry(path, is_folder == "true", int(size), int(millis) / _MILLIS_A_SECOND)
+            Entry(path, is_folder == "true", int(size), int(millis) / _MILLIS_PER_SECOND)
             for path, is_folder, size, millis in zip(*attributes, strict=True)
         ]
 
@@ -145,7 +145,7 @@ def _create_file(file_system: Any, java_path: Any, content: bytes) -> None:
 
 
 def _entry_of(status: Any) -> Entry:
-    modified = status.getModificationTime() / _MILLIS_A_SECOND
+    modified = status.getModificationTime() / _MILLIS_PER_SECOND
     return Entry(status.getPath().toString(), status.isDirectory(), status.getLen(), modified)
 
 

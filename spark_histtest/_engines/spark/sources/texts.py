@@ -168,10 +168,10 @@ def _with_fields_as_text(schema: T.StructType, names: set[str]) -> T.StructType:
     return T.StructType(list(map(corrected, schema)))
 
 
-def _check_json_lines(one_object_a_line: bool, batches: Iterator[pa.RecordBatch]) -> Iterator[set[str]]:
+def _check_json_lines(one_object_per_line: bool, batches: Iterator[pa.RecordBatch]) -> Iterator[set[str]]:
     """On an executor: for each batch of (path, line) rows, the names of the fields that have the value "".
 
-    With `one_object_a_line`, a line that holds a second object is an error, since Spark would read only the first.
+    With `one_object_per_line`, a line that holds a second object is an error, since Spark would read only the first.
     """
     for batch in batches:
         paths = batch[0].to_pylist()
@@ -180,6 +180,6 @@ def _check_json_lines(one_object_a_line: bool, batches: Iterator[pa.RecordBatch]
         for path, content in zip(paths, lines_as_bytes, strict=True):
             line = content.decode("utf-8-sig", "replace")
             quoted_names.update(re.findall(rf"({_JSON_STRING})\s*{_EMPTY_STRING}", line))
-            if one_object_a_line and re.search(_SECOND_OBJECT, line):
+            if one_object_per_line and re.search(_SECOND_OBJECT, line):
                 objects_of(line, f"a line of {unquote(path)}")  # parses it, and raises if there is a second
         yield {json.loads(name, strict=False) for name in quoted_names}

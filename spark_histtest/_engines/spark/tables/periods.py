@@ -62,15 +62,15 @@ class SparkTimedTable:
         has_no_time = F.col(_TIME).isNull()
         for bounds in as_ranges(self._declared_missing, self.type):
             has_no_time |= inside_bounds(self._numeric_time, self.type, T.LongType(), bounds)
-        units_a_second = self.type.units.per_unit
-        width = max(int(resolution * units_a_second), 1)  # in the units of the numeric form
+        units_per_second = self.type.units.per_unit
+        width = max(int(resolution * units_per_second), 1)  # in the units of the numeric form
         rounded_down = self._numeric_time - F.pmod(self._numeric_time, F.lit(width))
         interval_start = F.when(~has_no_time, rounded_down).alias("start")
         with explaining_failures():
             rows = self._frame.where(has_no_time | self._is_in_any(self._spans))
             counts = dict(map(tuple, rows.groupBy(interval_start).count().collect()))
         without_time = counts.pop(None, 0)
-        return RowsByTime({int(start / units_a_second): count for start, count in counts.items()}, without_time)
+        return RowsByTime({int(start / units_per_second): count for start, count in counts.items()}, without_time)
 
     def in_periods(self, spans: Sequence[Span]) -> DataFrame:
         """The rows within these spans, with the index of each row's span in the column `PERIOD`."""
