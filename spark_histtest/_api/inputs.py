@@ -45,7 +45,7 @@ class Array(Protocol):
 
 Table: TypeAlias = "DataFrame | PandasFrame | LazyFrame | ArrowStream"
 Column: TypeAlias = Array | ArrowStream | list[Any] | tuple[Any, ...] | range
-Sampler: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]  # draw(size, rng) returns so many integers
+Sampler: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]  # draw(size, rng) returns `size` integers
 Names: TypeAlias = str | Sequence[str]  # of one column, or of several
 Value: TypeAlias = int | float | Decimal | str | dt.date | dt.time | dt.timedelta | np.generic  # in a column's units
 Missing: TypeAlias = Value | Iterable[Value | None]  # one or more values that stand for "no value"

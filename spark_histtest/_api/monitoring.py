@@ -53,7 +53,7 @@ def monitor(
     Args:
         data: the period's table, or its `Profile`. With `period_by`, the whole table.
         columns: the columns to judge; by default, all.
-        history: profiles by period. Those at or after `period`, and those older than the window, are not looked at.
+        history: profiles by period. Those at or after `period`, and those before the latest 35 with rows, are ignored.
         period: the period to judge, as a date, a datetime or the ISO text of one. With `period_by` it defaults to the
             latest that has rows.
         period_by: the column of dates or times that says which period a row belongs to. Periods that `history` lacks
@@ -68,8 +68,8 @@ def monitor(
 
     Returns:
         First the results for the number of rows, overall and in each group; their `column` is None. Then one result for
-        each column and group. `reject` means that something is unusual, `accept` that nothing new is, and
-        `inconclusive` that there is too little history.
+        each column and group. `reject` means that something is unusual, and `inconclusive` that there is too little
+        history. `accept` means that nothing is unusual, apart from lasting changes that have already alarmed.
 
     Example:
         >>> import numpy as np, pyarrow as pa

@@ -96,7 +96,7 @@ def _check_executors(spark: SparkSession) -> Iterator[_Diagnosis]:
     """A finding for each distinct set of versions on the executors. It fails if a package is missing or too old."""
 
     def installed_versions(_: int) -> str:
-        """The versions as JSON. This runs on executors that may lack this package, so it uses nothing outside it."""
+        """The versions as JSON. Executors may lack this package, so the function imports all that it needs."""
         import importlib
         import json
         import sys
@@ -137,7 +137,8 @@ def _check_tiny_test(engine: SparkEngine) -> Iterator[_Diagnosis]:
     spark = engine.spark
     fallbacks: list[str] = []
     with reporting_fallbacks(fallbacks.append):
-        # These two have fast paths that a test on so small a table would not reach.
+        # A fast path is a call into Spark's JVM that a cluster may forbid. These two calls try those that a test on a
+        # small table does not reach.
         engine.storage(".")
         first_rows(spark.range(0, _TINY_DOMAIN, step=1, numPartitions=2))
         even_numbers = spark.range(0, _TINY_DOMAIN, step=2, numPartitions=4)
@@ -149,7 +150,7 @@ def _check_tiny_test(engine: SparkEngine) -> Iterator[_Diagnosis]:
         remedy = "for speed, use a cluster that allows calls into its JVM"
         yield _Diagnosis(_SLOW, f"{note}. Verdicts are the same; {remedy}")
     if not fallbacks:
-        yield _Diagnosis(_OK, "every fast path that this kind of session has works")
+        yield _Diagnosis(_OK, "every fast path works, of those that this kind of session has")
 
 
 def _check_source(engine: SparkEngine, arguments: argparse.Namespace) -> Iterator[_Diagnosis]:

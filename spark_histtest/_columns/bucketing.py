@@ -26,7 +26,7 @@ from spark_histtest._stats.steps import MAX_SIZE
 
 MAX_FLOAT_SPAN = 2**62  # keys or buckets of a float column: floats become offsets through int64
 _DOUBLE_DIGITS = 15  # the significant digits that a double always keeps
-_FLOATS_PER_EVEN_BUCKET = 256  # with so many representable floats in a bucket, one more or less does not show
+_FLOATS_PER_EVEN_BUCKET = 256  # with this many representable floats in a bucket, one more or less does not show
 _SUITS_THE_ROWS = "Resolution {} was chosen to suit the rows; finer structure is not tested."
 
 
@@ -39,7 +39,8 @@ class Bucketing:
     step: int  # keys in a bucket
     anchor: int = 0  # a key on the grid
     notes: tuple[str, ...] = ()  # for the result: what was chosen, and why
-    coarse_bits: int | None = None  # the floats' precision, if it is so low that one float more in a bucket shows
+    # The floats' precision in bits. It is set only if a bucket holds few floats, so that buckets may look uneven.
+    coarse_bits: int | None = None
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,9 @@ class BucketingChoice:
         return self.continuous(bulk, bits)
 
     def continuous(self, bulk: Bulk, bits: int) -> Bucketing:
-        """The bucketing of floats that lie on no grid, and have so many bits of precision.
+        """The bucketing of floats that lie on no grid, and have a precision of `bits`.
 
-        A key is the last significant digit that a double keeps at the size of the bulk.
+        One key is one unit in the last significant digit that a double keeps for values of the bulk's size.
         """
         size = max(bulk.magnitude(), float(min(bulk.width, Fraction(sys.float_info.max))))
         units = Units("float", _DOUBLE_DIGITS - 1 - Decimal(size).adjusted())

@@ -24,7 +24,7 @@ from spark_histtest._columns.statistics import Extent
 from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.steps import MAX_SIZE
 
-# When far values are left out, so many buckets are kept on either side of the median. That is well below the limit of
+# When far values are left out, this many buckets are kept on either side of the median. That is well below the limit of
 # 2**62, which leaves room for a finer resolution to be chosen afterwards.
 _KEPT_BUCKETS = 2**56
 _FEWEST_ROWS_FOR_OUTLIERS = 100  # in a smaller column, even the far values take part in inferring the grid

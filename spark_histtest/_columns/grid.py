@@ -59,7 +59,7 @@ def decimal_digits(values: Floats, bulk: Bulk, bits: int) -> int | None:
 
 
 def _is_on_decimal_grid(values: Floats, digits: int, bits: int, gap: float) -> Mask:
-    """Which floats are the nearest to a number with so many decimal places, or off only by errors of arithmetic."""
+    """Which floats are the nearest to a number with `digits` decimal places, or off only by errors of arithmetic."""
     in_steps = values * 10.0**digits
     nearest = np.rint(in_steps)
     is_exact = (nearest / 10.0**digits).astype(_FLOAT_TYPES[bits]) == values
@@ -88,7 +88,7 @@ def float_bits(values: Floats, declared: int) -> int:
 
 
 def spacing(magnitude: float, bits: int) -> float:
-    """The gap between neighbouring floats of so many bits (one ulp), just below this magnitude."""
+    """The gap between neighbouring floats of the size `bits` (one ulp), just below this magnitude."""
     limits = np.finfo(_FLOAT_TYPES[bits])
     exponent = math.frexp(math.nextafter(magnitude, 0))[1] - 1 if magnitude else limits.minexp
     return math.ldexp(1.0, max(exponent, limits.minexp) - limits.nmant)

@@ -23,16 +23,18 @@ class Selection:
     distinct_by: str | None = None  # a key column: one random row is kept for each of its values
     parse: str | None = None  # how to read text; see `text/parse.py`
     missing: tuple[str, ...] = ()  # the values that stand for "no value"
-    missing_before: Mapping[Any, tuple[str, ...]] = field(default_factory=dict)  # by column: its baseline's `missing`
+    baseline_missing: Mapping[Any, tuple[str, ...]] = field(
+        default_factory=dict
+    )  # by column: what its baseline declared
     seed: int = 0
 
     def __post_init__(self) -> None:
         if self.weight is not None and self.distinct_by is not None:
-            raise ArgumentError("weight makes many rows of one, and distinct_by one of many; give only one of them")
+            raise ArgumentError("weight counts a row several times, and distinct_by once for its key; give only one")
 
     def missing_in(self, column: Any) -> tuple[str, ...]:
         """The values that count as missing in this column: those its baseline declared, and those of this run."""
-        return tuple(dict.fromkeys((*self.missing_before.get(column, ()), *self.missing)))
+        return tuple(dict.fromkeys((*self.baseline_missing.get(column, ()), *self.missing)))
 
     @property
     def notes(self) -> list[str]:

@@ -28,7 +28,7 @@ from spark_histtest._stats.arrays import Floats
 _QUANTILE_LEVELS = (np.arange(100) + 0.5) / 100  # the quantiles at these levels stand for a period's distribution
 _MAX_NEW_ZEROS = 0.05  # as a share of the rows: a change of unit rounds no more of them to 0
 _DELAY_ROUNDING = 0.25  # the hours by which a delay is off at most, once it is rounded to the half hour
-_FACTOR_TOLERANCE = 2  # a factor may be a customary one, such as 100, within so many standard deviations of a period
+_FACTOR_TOLERANCE = 2  # a factor may be a customary one, such as 100, within this many standard deviations of a period
 
 
 def likely_cause(

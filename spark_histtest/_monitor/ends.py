@@ -1,6 +1,6 @@
 """Outlier detection for a column's ends: is a period's least or greatest value unusual?
 
-An extreme value is not normal on any scale, so it is not scored as the metrics are. It is unusual if it lies many times
+No transform makes extreme values Gaussian, so it is not scored as the metrics are. It is unusual if it lies many times
 further from its period's median than the ends of the other periods do, or if it has a sign that none of them has.
 `scored_ends` takes a column over the window, and returns the scores of both its ends in every period. docs/method.md
 gives the rule.
@@ -18,10 +18,11 @@ from spark_histtest._drift.samples.common_type import family
 from spark_histtest._monitor.metrics.column import ColumnHistory, bulk_of, keys_per_unit
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
-# To be unusual, an end must lie at least so many times further out than the others, and never needs more than so many.
+# An end is unusual if it lies some factor further out than the others. The heavier the tail, the larger that factor,
+# within these limits.
 _MIN_FACTOR, _MAX_FACTOR = 3, 1000
 _MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose median usually moves by less does not wander across 0
-_NEW_SIGN_SCORE = 10.0  # the score of a sign that no other period has: far above the usual alarm threshold
+_NEW_SIGN_SCORE = 10.0  # the score of a sign that no other period has: far above 1, where alarms begin
 _HUGE = np.finfo(float).max / 4  # no difference of two smaller floats overflows
 
 
@@ -90,7 +91,7 @@ def _others_descending(values: Floats) -> Floats:
 
 
 def _distance_scores(log_distances: Floats, outward: Floats, is_constant: bool, delta: float) -> Floats:
-    """For each period, by how much its end's log distance from the median exceeds the others', over what is allowed.
+    """For each period, the excess of its end's log distance from the median, divided by the excess that is allowed.
 
     The reference is the furthest end of the other periods. If that is itself far beyond the next, its period was a bad
     one, and the next is the reference. An end whose value does not lie beyond the others' scores 0.

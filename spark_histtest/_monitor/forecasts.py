@@ -19,7 +19,7 @@ from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 RECENT_PERIODS = 3  # whose median is the recent level, so a lasting change stops alarming in its third period
-_PERIODS_PER_OUTLIER = 9  # one period in so many may be an outlier: four of a full window
+_PERIODS_PER_OUTLIER = 9  # a window may have one outlier for this many periods: four in a full one
 _MAX_SEASONAL_SPREAD = 0.7  # a metric is seasonal if its seasonal forecast leaves less than this share of the spread
 
 
@@ -108,7 +108,7 @@ class ForecastModel:
 
 
 def outliers_allowed(periods: int) -> int:
-    """How many of so many periods may be outliers without widening what counts as usual for the others.
+    """How many of a window's `periods` may be outliers without widening what counts as usual for the others.
 
     A short window still allows `RECENT_PERIODS` of them, as long as they are less than a third of it.
     """
@@ -121,7 +121,7 @@ def largest_inlier(values: Floats, outliers: int) -> Floats:
 
 
 def normal_largest_inlier(periods: int, outliers: int) -> float:
-    """About what `largest_inlier` returns for the absolute values of so many standard normal residuals."""
+    """About what `largest_inlier` returns for the absolute values of standard normal residuals, one a period."""
     return NormalDist().inv_cdf(1 - (outliers + 0.5) / periods / 2)
 
 

@@ -13,7 +13,7 @@ from spark_histtest._columns.spans import Span
 from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, HOURS_PER_DAY, UTC, Period
 
 PERIOD_LENGTHS = ("hour", "day", "week", "month")  # the choices for `every`, the shortest first
-# So many hours after a period's start lies a moment of the next period, however the clocks change.
+# This many hours after a period's start lies a moment of the next period, however the clocks change.
 _HOURS_INTO_NEXT_PERIOD = {"hour": 1, "day": 36, "week": 8 * HOURS_PER_DAY, "month": 32 * HOURS_PER_DAY}
 _QUARTER_HOUR = 900  # in seconds: all time zones differ by multiples of it
 

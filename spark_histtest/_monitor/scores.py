@@ -26,8 +26,8 @@ from spark_histtest._monitor.forecasts import (
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats
 
-_PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills one period in so many
-_PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if one period in so many scores above 1
+_PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills a third of the window
+_PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if a quarter of the periods score above 1
 _MAX_TAIL_PROBABILITY = 0.01  # for one side of one metric, however large delta is
 _MIN_MONTHLY_SCORE = 0.5  # a departure that scored more than this a month ago excuses the same departure today
 # A forecast is noisy too, so sampling alone spreads the residuals by this multiple of the metric's standard error.
@@ -39,7 +39,7 @@ _CENSUS_DISPERSION = 0.5
 _MIN_NOISE_FACTOR = 0.3
 
 # These four were tuned on the flights, the shop and the air sensors of benchmarks/monitor.py.
-_HEAVY_TAIL_FACTOR = 1.4  # real periods stray so many times further than normal ones of the same standard deviation
+_HEAVY_TAIL_FACTOR = 1.4  # real periods stray this many times further than normal ones of the same standard deviation
 _MIN_BETWEEN_PERIOD_SD = 0.005  # however steady a metric has been, real periods differ by this much
 _SERIES_MARGIN = 1.5  # the factor by which a score must exceed the routine scores of its series
 TABLE_MARGIN = 1.8  # the factor by which it must then exceed the routine scores of the whole table

@@ -163,7 +163,7 @@ class SeriesReport:
         )
 
     def _over_window(self, values: Floats, digits: int) -> tuple[float | None, ...]:
-        """The values rounded to so many significant digits, with None for each period that the series lacks."""
+        """The values rounded to `digits` significant digits, with None for each period that the series lacks."""
         rounded: list[float | None] = [None] * len(self._window.periods)
         for position, value in zip(self._series.positions.tolist(), values.tolist(), strict=True):
             rounded[position] = float(f"{value:.{digits}g}")

@@ -28,7 +28,7 @@ from spark_histtest._stats.steps import MAX_SIZE, Steps, offsets
 _CDF_TOLERANCE = 1e-15
 _MASS_TOLERANCE = 1e-9
 _TOTAL_MASS_TOLERANCE = 1e-6
-_RANDOM_BYTES = 24  # for a draw among keys beyond 64 bits: so many that taking a remainder has no noticeable bias
+_RANDOM_BYTES = 24  # for a draw among keys beyond 64 bits: enough that taking a remainder has no noticeable bias
 _LARGEST_EXACT_POWER_OF_TEN = 22  # in a double
 _NANOSECOND_SCALE = 9
 

@@ -17,7 +17,7 @@ from spark_histtest._results.model import Group, Piece, RowCounts, Skipped
 from spark_histtest._results.versions import check_version
 
 PROFILE_VERSION = 2
-SHOWN_LABELS = 6  # a report draws so many of a column's commonest labels
+SHOWN_LABELS = 6  # a report draws this many of a column's commonest labels
 
 
 @dataclass(frozen=True)

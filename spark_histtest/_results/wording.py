@@ -18,7 +18,7 @@ _SMALL_SHARE = 0.1  # below this, a metric gets two digits and not three
 
 
 def percent(share: float, digits: int = 3) -> str:
-    """A share as a percentage with so many significant digits. One just below 1 is rounded down, not up to 100%."""
+    """A share as a percentage with `digits` significant digits. One just below 1 is rounded down, not up to 100%."""
     if _ALL_IN_THREE_DIGITS <= share < 1:
         return f"{math.floor(1e4 * share) / 100:g}%"
     return f"{100 * share:.{digits}g}%"
@@ -52,7 +52,7 @@ def to_significant_digits(number: float, digits: int) -> float:
 
 
 def first_few(words: Sequence[str], most: int) -> str:
-    """At most so many of the words, with commas between them, and "..." if there are more."""
+    """Up to `most` of the words, with commas between them, and "..." if there are more."""
     return ", ".join([*words[:most], "..."] if len(words) > most else words)
 
 

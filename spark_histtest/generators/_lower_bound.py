@@ -32,7 +32,7 @@ _UNIT_LENGTH, _PATTERN_ROWS = 64, 4099  # the shape of the random pattern in the
 _COMMON_IN_U, _COMMON_IN_U_PRIME = 1, 2  # the number of common outcomes, which come first in each variable
 _MOST_RARE = 10**6  # the values with a rare outcome are listed, and their number grows with k
 _MOST_DEGREE = 200
-_BISECTIONS, _SMALLEST_DELTA_OVER_N = 60, 1e-30  # so many steps from here reach a double's precision
+_BISECTIONS, _SMALLEST_DELTA_OVER_N = 60, 1e-30  # this many steps from here reach a double's precision
 _OVER_EPSILON = 1.01  # H' is put a little beyond epsilon, so that rounding cannot leave it short
 _LARGEST_INT64 = 2**63 - 1  # the most that numpy's generator takes for n
 

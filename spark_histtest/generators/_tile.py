@@ -14,15 +14,15 @@ import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Offsets, sums_by
 
-# The tilts v in [-1, 1] that `unit_costs` tries. Each gives a valid bound. They crowd at the ends, where the best one
-# lies for a pattern with rare, heavy values.
+# The tilts v in [-1, 1] that `unit_costs` tries. Each gives a lower bound on the distance to k-histograms, as a
+# Lagrange multiplier does. They crowd at the ends, where the best one lies for a pattern with rare, heavy values.
 _NEAR_END = np.geomspace(1e-12, 0.1, 45)
 _TILTS = np.concatenate([np.linspace(-1, 1, 201), _NEAR_END - 1, 1 - _NEAR_END])
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A range of values that is made of `units` consecutive units. Unit i has the weights `pattern[i % rows]`."""
+    """A range of values that is made of `units` consecutive units. The units take the rows of `pattern` in turn."""
 
     start: int  # the first value
     units: int
@@ -99,7 +99,9 @@ class Tile:
         return float(of_first(stop) - of_first(low))
 
     def unit_costs(self) -> tuple[Floats, Floats]:
-        """The least cost of fitting a unit by one constant level, by kind of unit and tilt; and the units of each kind.
+        """The least cost of fitting a unit by one constant level, and the number of units of each kind.
+
+        The costs are a matrix with a row for each kind of unit, and a column for each tilt.
 
         Units are of one kind if their weights agree but for the order. With the tilt v, a level costs
         ((1 + v) * its excess over the weights + (1 - v) * their excess over it) / 2. Over the whole domain, that adds

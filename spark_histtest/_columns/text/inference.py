@@ -25,7 +25,7 @@ _RIVALS = {  # for each spelling, the one that can read the same text as another
     "day-first": "month-first",
     "month-first": "day-first",
 }
-_INT64_DIGITS = 18  # every whole number of so many digits fits an int64
+_INT64_DIGITS = 18  # every whole number of this many digits fits an int64
 _UINT64_DIGITS = 20  # of the largest uint64
 _UINT64_HEX_DIGITS = 16
 _DOUBLE_DIGITS = 15  # the significant digits that a double always keeps

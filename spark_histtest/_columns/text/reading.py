@@ -23,7 +23,7 @@ from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Counts, Values
 
 BAD_CELL_ADVICE = "mend it, declare it with --missing, or filter it out with --where"
-_MAX_SECONDS_IN_NANOS = 2**63 // 10**9  # from so many seconds since 1970 on, nanoseconds may overflow an int64
+_MAX_SECONDS_IN_NANOS = 2**63 // 10**9  # from this many seconds since 1970 on, nanoseconds may overflow an int64
 
 
 @dataclass(frozen=True)

@@ -224,7 +224,7 @@ def parse_ipv4(text: pa.Array) -> Counts:
 
 
 def hex_pattern(digits: int) -> str:
-    """The regular expression for at least so many hexadecimal digits. It allows 0x, and a UUID's hyphens and braces."""
+    """The regular expression for `digits` or more hexadecimal digits. It allows 0x, and a UUID's hyphens and braces."""
     return rf"^(?:0x|\{{)?(?:[0-9a-f]-?){{{digits}}}[0-9a-f-]*\}}?$"
 
 

@@ -33,7 +33,7 @@ class Strays(NamedTuple):
 def strays_among(
     cells: pa.Array, rows: Counts, spellings: Sequence[str], parse: str | None, usual_unit: str | None
 ) -> Strays:
-    """Finds the best of the `spellings` for these distinct cells, which have so many `rows` each, and its strays.
+    """Finds the best of the `spellings` for these distinct cells, and its strays. `rows` counts each cell.
 
     Besides the cells that do not match it, these are strays: numbers in another unit than `usual_unit`, or else than
     the commonest; timestamps that differ from the majority in having a zone; and impossible dates and times. The usual

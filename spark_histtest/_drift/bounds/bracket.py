@@ -39,9 +39,9 @@ class OrderedShares(NamedTuple):
     upper_by_range: float = 0.19
     upper_by_value: float = 0.04
     cdf: float = 0.31
-    each_value: float = 0.31
+    each_value: float = 0.31  # for the one value that moved most clearly
     cells: float = 0.07
-    single_values: float = 0.03
+    single_values: float = 0.03  # for the sets of values that gained or lost rows
     patterns: float = 0.05
 
 
@@ -60,8 +60,11 @@ class LabelShares(NamedTuple):
 
 
 # Tuned with `python -m benchmarks.accuracy drift truths`. The bounds hold for any values of these.
-_ROWS_PER_WITNESS_CELL = 64  # at the fewest cells; from there, their number grows as the square root of the rows
-_BY_VALUE_PREMIUM = 0.5  # times epsilon: a bound on single values is preferred to one on ranges, if only so much looser
+# The rows that a cell has while there are `FEWEST_CELLS`. The number of cells grows as the square root of the rows.
+_ROWS_PER_WITNESS_CELL = 64
+# An upper bound on single values says more than one on ranges. It is preferred if it is looser by less than this
+# multiple of epsilon.
+_BY_VALUE_PREMIUM = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,11 @@ class Comparison:
     ) -> DistanceBounds:
         """The bounds for independent rows, or the wider ones in which each burst counts as one draw.
 
-        The design effect is only an estimate, so it may take back a reject, but never an accept.
+        The design effect is only an estimate, so it may take back a reject, but never an accept. The cases:
+
+        - Bursts could explain a large move. The result says so, and if they are likely it claims no upper bound.
+        - Otherwise, if bursts are not likely, the bounds for independent rows stand.
+        - If they are likely, both bounds are widened, except that an accept keeps its upper one.
         """
         independent = bounds_of(self)
         is_accepted = independent.upper <= self.epsilon
@@ -153,6 +160,7 @@ class Comparison:
 
         # The upper bound: on single values if that is of any use, and otherwise on ranges.
         on_ranges = bound_on_cells(self.old, self.new, Ranges, self.epsilon, shares.upper_by_range * self.delta)
+        # If a move is proved, the bound must also cover the most that its witness may have moved.
         upper_by_range = max(on_ranges.upper, best.upper) if lower else on_ranges.upper
         upper_by_value = overlap_bound(old.whole, new.whole, shares.upper_by_value * self.delta)
         upper_by_value += unmatched_stray_share(self.old, self.new)
@@ -261,4 +269,5 @@ class Comparison:
         return strongest(witnesses.best_value_witness(old, new, alpha), witnesses.best_value_witness(new, old, alpha))
 
     def _debiased(self, witness: AnyWitness, cells: float = math.inf) -> AnyWitness:
+        """The witness without what bursts may add to it. For independent rows it is unchanged."""
         return witnesses.without_burst_bias(witness, self.old, self.new, cells)

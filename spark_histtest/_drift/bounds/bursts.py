@@ -28,7 +28,7 @@ from spark_histtest._drift.summaries.summary import Runs, Side, fingerprints_in
 from spark_histtest._stats.arrays import Floats
 
 # All tuned with `python -m benchmarks.accuracy bursts truths`, and on the flights and TPC-H's orders.
-_SIGMAS = 3  # an excess within so many standard errors of 0 is noise
+_SIGMAS = 3  # an excess within this many standard errors of 0 is noise
 _LARGEST_BURST = 300  # rows: a value or a run with more is no burst, and is left out
 
 # The evidence of runs.
@@ -36,17 +36,19 @@ _FEWEST_RUNS = 8  # fewer runs are just the parts that the table was put togethe
 _LARGEST_MEAN_BURST = 50  # rows: runs that average more are partitions, or parts that were sorted
 _SORTED = 0.9  # a column is sorted, and its runs say nothing, if this share of its changes go in one direction
 
-# The evidence of counts.
+# The evidence of counts. It is taken from stretches of consecutive values: see `stretches_of`.
 _STRETCHES, _STRETCH_VALUES = 32, 32  # these 1,024 values give the design effect to about a tenth
 _FEWEST_VALUES = 128  # among fewer, a few values that changed their shares would look like bursts
-# Fewer values will do if so many of each side's, with this share of its rows, do not occur on the other side.
+# Fewer values will do if each side has this many that the other lacks, and they hold this share of its rows.
 _FEWEST_UNSHARED, _UNSHARED_ROWS = 8, 0.3
-_MOST_ASYMMETRY = 4  # the excess is at most so many times the smaller side's: rounding makes only one side repeat
+# Bursts make values repeat on both sides, while values that were rounded repeat on one. So the estimate is capped at
+# this multiple of the smaller side's.
+_MOST_ASYMMETRY = 4
 
 # Telling bursts from a list of values.
 _LARGE_BURST = 40  # rows: if it would take larger bursts, even fractional values may be a list, such as one of prices
 _POISSON_MEAN, _POISSON_DISPERSION = 5, 1.3  # Poisson-like counts: the least mean, and most variance over the mean
-_PERSISTENT = 0.25  # the correlation of the two sides' counts from which values have shares of their own
+_PERSISTENT = 0.25  # if the two sides' counts correlate by more, some values are always commoner: a list
 
 
 class Bursts(NamedTuple):
@@ -134,6 +136,7 @@ def _excess_by_runs(counted: WeightedValues, runs: Runs) -> float:
     if mean_burst > _LARGEST_MEAN_BURST:
         return 0.0
     # Bursts of geometric sizes with the mean m have the design effect 2 m - 1, and those of one size have m.
+    # As a rule of thumb, this goes from the second to the first as one value comes to hold most of the rows.
     by_number = (mean_burst - 1) * (1 + float(shares @ shares))
     return max(by_number, _excess_by_lengths(shares, rows, runs.lengths))
 
@@ -201,6 +204,8 @@ def _extra_repeats(counts: Floats, other_counts: Floats, ratio: Floats) -> float
 
     What a value gained together with its neighbours is a move of their range, and does not count.
     """
+    # A burst raises a value's count above both its neighbours' and the other side's, so the product of the two
+    # differences measures it. Poisson noise alone adds the count itself to that product, and is subtracted.
     standing_out = _above_neighbours(counts)
     surplus = counts - ratio * other_counts
     excess = float(np.sum(standing_out * surplus - counts) / counts.sum())
@@ -214,7 +219,7 @@ def _above_neighbours(counts: Floats) -> Floats:
 
 
 def _look_poisson(counts: _PairedCounts) -> bool:
-    """Whether today's counts look like those of equally likely values. Bursts' sizes would only by coincidence."""
+    """Whether today's counts look like those of equally likely values. Those of bursts rarely do."""
     positive = counts.new[counts.new > 0]
     if positive.mean() < _POISSON_MEAN:
         return False

@@ -35,7 +35,7 @@ from spark_histtest._stats.sampling.sample import poisson_room
 _LEAST_CHUNK = 200  # rows
 _CHUNK_TIMES_ROWS = 10**8  # a chunk's size times the sample's
 _LEAST_SLACK = 0.01
-_LIKELY_SIGMAS = 3  # beyond so many standard deviations, a score stops growing as a square
+_LIKELY_SIGMAS = 3  # beyond this many standard deviations, a score stops growing as a square
 _MIXTURE_SHARE = 0.2  # of the error probability, for how the rows fell among the labels
 _IMBALANCES = np.append(0, np.geomspace(0.0005, 1, 760))  # the grid of u, with points 1% apart
 

@@ -70,7 +70,7 @@ def strongest(*witnesses: Witness) -> Witness:
 
 
 def without_burst_bias(witness: AnyWitness, old: Side, new: Side, cells: float) -> AnyWitness:
-    """The witness less the bias that bursts cause, if its set was learned from so many `cells`.
+    """The witness less the bias that bursts cause, given the number of `cells` from which its set was learned.
 
     A burst lands in both folds, so noise that was learned on one is measured again on the other. That bias is at most
     the distance which the bursts' part of the noise makes on the cells. It is also at most the share of the rows that

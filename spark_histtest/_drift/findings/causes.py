@@ -21,7 +21,7 @@ from spark_histtest._stats.arrays import Floats
 # All these are choices of what is worth saying.
 _FEWEST_ROWS = 20  # with a value, for their deciles to mean anything
 _DECILES = 10
-_TOLERANCE = 0.2  # of a factor's logarithm, or of a delay: by so much a decile may differ from the median decile
+_TOLERANCE = 0.2  # of a factor's logarithm, or of a delay: by this much a decile may differ from the median decile
 
 # A change of unit.
 _SMALLEST_FACTOR = 1.5
@@ -141,7 +141,7 @@ def _time_shift_sentence(old: Sketch, new: Sketch, kind: ColumnType, old_word: s
 
 
 def delay_sentence(hours: float, old_word: str) -> str | None:
-    """A sentence saying that times are so many hours later, or None if time zones do not differ by so much."""
+    """A sentence saying that times are later by `hours`, or None if no two time zones differ by that."""
     if not _LEAST_HOURS <= abs(hours) < _TOO_MANY_HOURS:
         return None
     unit = "hour" if abs(hours) == 1 else "hours"

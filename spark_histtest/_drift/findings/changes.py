@@ -20,7 +20,7 @@ from spark_histtest._results.wording import percent
 from spark_histtest._stats.arrays import Values
 
 # Choices of what is worth saying.
-SIGMAS = 3  # a change is listed if it has so many standard errors
+SIGMAS = 3  # a change is listed if it has this many standard errors
 EXAMPLES = 3  # values are quoted in a sentence
 
 

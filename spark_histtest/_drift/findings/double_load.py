@@ -13,7 +13,7 @@ from spark_histtest._drift.summaries.summary import Summary
 
 DOUBLED = "Every row seems to be there twice, as after a double load."
 _FEWEST_COINCIDENCES = 20  # each halves the probability that chance is the cause
-# A key's repeats in the sample may differ from their expected number by this share of it, or so many standard errors.
+# A key's repeats in the sample may differ from their expected number by this share of it, or this many standard errors.
 _TOLERANCE, _SIGMAS = 0.2, 3
 
 

@@ -24,17 +24,17 @@ from spark_histtest._stats.arrays import Values
 
 # Choices of what looks right.
 _FEWEST_BINS, _MOST_BINS, _ROWS_PER_BIN = 16, 120, 20
-_QUANTILES = 500  # the axis may leave out the first and the last of so many equal parts of the rows
-_MOST_STRETCH = 1.5  # it takes them in if that makes it at most so many times as long
+_QUANTILES = 500  # the axis may leave out the first and the last of this many equal parts of the rows
+_MOST_STRETCH = 1.5  # it takes them in if that makes it at most this many times as long
 _CROWDED = 0.08  # the scale is logarithmic if the middle 80% of a sample lie within this share of the axis from 0
 _LINEAR_PART = 20  # a logarithmic scale is linear near 0, up to the extent of that middle divided by this
 _WHOLE_EDGES_BELOW = 1000  # from here on, the three digits of a logarithmic edge make a whole number anyway
 _SHARE_DIGITS = 5  # that are stored
-_PILOT_VALUES = 2000  # at most so many distinct values of a sample, evenly spread, decide its grid
+_PILOT_VALUES = 2000  # at most this many distinct values of a sample, evenly spread, decide its grid
 
 # Room for the rounding of floats.
 _OFF_GRID = 1e-4  # of a step of the grid: what a float32's rounding may add
-_HAIR = Fraction(1, 10**6)  # of a step or a value: by so much the last edge lies beyond the greatest value
+_HAIR = Fraction(1, 10**6)  # of a step or a value: by this much the last edge lies beyond the greatest value
 _MOST_STEPS = 10**14  # from 0 to the end of the axis; doubles could not tell finer steps apart
 _VISIBLE_PLACES = 3  # decimal places beyond the width of a bin, which count when a grid is sought
 _LARGEST_EXACT = 2.0**53  # a larger double is a whole number anyway

@@ -20,7 +20,7 @@ from spark_histtest._drift.summaries.sketch import Folds, Sketch, WeightedValues
 from spark_histtest._results.profile_model import StoredFingerprints
 
 _MOST_BYTES = 75_000  # 100 KB in Base64: about 20,000 labels with all their bits
-_FEWEST_BITS = 16  # with so few bits, every possible fingerprint fits
+_FEWEST_BITS = 16  # with this few bits, every possible fingerprint fits
 _NEARLY_UNIQUE_BITS = 22  # enough for a lower bound, and too few to tell one person's address among millions
 _WORD = np.dtype("<u4")
 _ARRAYS = 3  # the gaps between the fingerprints, and their rows in each fold

@@ -39,7 +39,7 @@ _LABEL_BYTES = 32_000
 _LEAST_BYTES_PER_VALUE = 8  # about the least that a value and its count take in JSON, with quotes and commas
 
 # Nearly unique text may be names or keys, which a profile must not leak. So it lists a label only if that has at
-# least so many rows, and this share of them.
+# least this many rows, and this share of them.
 _LISTED_ROWS = 5
 _LISTED_SHARE = 0.001
 

@@ -30,8 +30,8 @@ _SPELLINGS_BY_FAMILY = {"number": tuple(NUMBERS), "moment": tuple(DATES), "clock
 JSON_DECIMALS = 10  # the decimal places that pandas writes to JSON
 _DOUBLE_DIGITS = 12  # the significant digits in which two doubles must agree to count as one value
 _ROUNDING_TOLERANCE = 1e-15  # the relative error, of a few gaps between doubles, that rounding to decimals may leave
-_UNRESOLVED_GAPS = 16  # within so many gaps between floats, `Digits` cannot tell decimals apart
-_ERROR_QUANTILES = 200  # the rounding error of floats grows with their size, so it is taken at so many quantiles
+_UNRESOLVED_GAPS = 16  # within this many gaps between floats, `Digits` cannot tell decimals apart
+_ERROR_QUANTILES = 200  # the rounding error of floats grows with their size, so it is taken at this many quantiles
 _EXACT_IN_A_DOUBLE = 2**53  # a double holds every whole number up to this exactly,
 _EXACT_POWER_OF_TEN = 22  # and every power of ten up to this exponent
 _MILLIS, _MICROS = 3, 6  # as decimal places of a second
@@ -146,7 +146,7 @@ def _float_summary(column: AsStored, common: ColumnType, is_cut_by_json: bool) -
 
 
 def _float_error(summaries: Sequence[Summary], bits: int) -> Floats:
-    """The rounding error of floats with so many bits, at evenly spaced quantiles of the values' magnitude."""
+    """The rounding error of floats of the size `bits`, at evenly spaced quantiles of the values' magnitude."""
     sketches = [summary.folds.whole for summary in summaries if summary.has_values]
     magnitudes = [np.sort(np.abs(sketch.points.at_ranks(_ERROR_QUANTILES))) for sketch in sketches]
     return _UNRESOLVED_GAPS * float(np.finfo(f"float{bits}").eps) * np.max(magnitudes, axis=0)
@@ -164,7 +164,7 @@ def _with_json_decimals(floats: Floats) -> Floats:
 def narrowed(floats: Floats, bits: int) -> Floats:
     """The floats rounded to the precision at which they are compared, and returned as doubles.
 
-    That is the float type of so many bits. Doubles are rounded to 12 significant digits, because parsers and
+    That is the float type of the size `bits`. Doubles are rounded to 12 significant digits, because parsers and
     arithmetic do not agree on the last ones. Digits before the decimal point are always kept.
     """
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

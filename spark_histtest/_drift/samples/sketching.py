@@ -25,7 +25,7 @@ from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._results.profile_model import SHOWN_LABELS
 from spark_histtest._stats.arrays import Counts, Values
 
-# The learning fold has half of the rows, up to so many; but never less than this share.
+# The learning fold has half of the rows, up to this many; but never less than this share.
 _LEARNING_ROWS = 2000
 _LEARNING_SHARE = 0.2
 
@@ -134,7 +134,7 @@ def _repeats(sample: Sketch) -> int | None:
 
 
 def _commonest(labels: pa.Array, counts: Counts, most: int) -> WeightedValues:
-    """At most so many of the most frequent labels, with their counts, sorted by label."""
+    """Up to `most` of the commonest labels, with their counts, sorted by label."""
     top = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
     top = top[pc.sort_indices(labels.take(top)).to_numpy()]
     return WeightedValues(np.array(labels.take(top).to_pylist(), object), counts[top])

@@ -21,7 +21,7 @@ from spark_histtest._drift.statistics.hash_sample import Frequencies, HashSample
 from spark_histtest._drift.statistics.hashing import hashes_in_groups, hashes_of
 from spark_histtest._stats.arrays import Counts, Indices, Mask
 
-# Values repeat often if, among so many rows of a batch, fewer than this share are distinct.
+# Values repeat often if, among this many rows of a batch, fewer than this share are distinct.
 _PILOT_ROWS, _FEW_DISTINCT = 10_000, 0.8
 
 

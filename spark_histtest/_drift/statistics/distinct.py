@@ -16,7 +16,7 @@ from spark_histtest._results.profile_model import Distinct
 from spark_histtest._stats.arrays import Counts, Floats, Values
 
 _STANDARD_ERRORS = 1.96  # for an interval of 95%
-_COMMON = 3  # a value with so many rows in the row sample has its repeats estimated from that sample
+_COMMON = 3  # a value with this many rows in the row sample has its repeats estimated from that sample
 
 
 def exact_distinct(rows: int, repeats: int) -> Distinct:
@@ -81,7 +81,7 @@ def _estimated_repeats(hash_sample: Frequencies, sample_counts: Counts, row_rate
 
 
 def _chance_to_be_common(copies: Values, row_rate: float) -> Floats:
-    """For a value with so many rows, one of which is sampled: the probability that at least two others are too."""
+    """For a value with `copies` rows, one of which is sampled: the probability that at least two others are too."""
     others = (copies - 1).astype(float)
     miss_rate = 1 - row_rate
     none = miss_rate**others

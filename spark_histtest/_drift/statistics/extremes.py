@@ -29,7 +29,7 @@ from spark_histtest._columns.units import Units
 from spark_histtest._stats.arrays import Indices, Mask, Values
 from spark_histtest._stats.sampling.tally import split_by_group
 
-PILOT_CELLS = 200  # so many cells of a batch tell which spellings are worth trying on all of it
+PILOT_CELLS = 200  # this many cells of a batch tell which spellings are worth trying on all of it
 ORDERED_SPELLINGS = frozenset(SPELLINGS) - {"boolean"}
 _FLOAT = ColumnType(Units("float"))
 _MICROSECOND_SCALE = 6  # decimal places of a second

@@ -19,11 +19,11 @@ from spark_histtest._drift.statistics.hashing import Hashes
 from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 
-# Of each group, the sample holds the values of about so many rows. If 0.05% of a key's rows are repeats, it has 33.
+# Of each group, the sample holds the values of about this many rows. If 0.05% of a key's rows are repeats, it has 33.
 ROWS_KEPT = 1 << 16
-# It also holds at least so many values. Up to here they are counted exactly, and beyond it to within 2.2%.
+# It also holds at least this many values. Up to here they are counted exactly, and beyond it to within 2.2%.
 VALUES_KEPT = 1 << 13
-_GROUPS_IN_FULL = 64  # so many groups get a sample of full size; more share the same memory
+_GROUPS_IN_FULL = 64  # this many groups get a sample of full size; more share the same memory
 _POSSIBLE_HASHES = 2.0**64
 _NO_LIMIT = np.iinfo(np.uint64).max
 
@@ -59,7 +59,7 @@ class _GroupSample:
 
 
 def room_for(groups: int) -> float:
-    """The share of a full-sized hash sample that each of so many groups gets."""
+    """The share of a full-sized hash sample that each group gets, given the number of `groups`."""
     return min(_GROUPS_IN_FULL / groups, 1.0)
 
 

@@ -47,7 +47,7 @@ class Fingerprints:
         return cls(FULL_BITS, labels.each(hashed))
 
     def shortened(self, bits: int) -> Fingerprints:
-        """The same sample, counted by at most so many leading bits."""
+        """The same sample, with each fingerprint cut to its first `bits` bits."""
         if bits >= self.bits:
             return self
         dropped_bits = self.bits - bits

@@ -65,7 +65,7 @@ class WeightedValues:
         return np.where(self.values[place] == points, self.counts[place], 0)
 
     def quantiles(self, parts: int) -> Values:
-        """The values that cut the rows into so many parts of about equal size, each value only once."""
+        """The values that cut the rows into `parts` parts of about equal size, each value only once."""
         if not self.total:
             return self.values
         ranks = np.arange(1, parts) * self.total / parts

@@ -88,7 +88,7 @@ class Side:
     """
 
     summaries: Sequence[Summary]
-    design_effect: float = 1.0  # so many rows count as one
+    design_effect: float = 1.0  # this many rows count as one
 
     @functools.cached_property
     def weights(self) -> Floats:

@@ -155,7 +155,7 @@ class SparkWholeTable:
         group_count = len(counts.totals)
 
         def leaves_rows_out(value_bytes: Sequence[float]) -> bool:
-            """Whether some column's sample is less than the whole table, if its values take so many bytes."""
+            """Whether some column's sample is less than the whole table, given each column's bytes per value."""
             return max(counts.totals) > rows_wanted(group_count, rules, max(value_bytes))
 
         # The size of text is not known yet, so assume the worst. If that matters, measure it on the executors' sample.

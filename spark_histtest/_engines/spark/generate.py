@@ -20,9 +20,9 @@ from spark_histtest._stats.arrays import Integers
 
 _CHUNK_ROWS = 1 << 19  # that are drawn under one seed
 _CHUNKS_PER_PARTITION = 16  # at most
-_FEWEST_PARTITIONS = 4  # if there are so many chunks
+_FEWEST_PARTITIONS = 4  # unless there are fewer chunks
 
-Sampler = Callable[[int, np.random.Generator], Integers]  # returns so many draws
+Sampler = Callable[[int, np.random.Generator], Integers]  # takes the number of draws
 
 
 def generate(spark: SparkSession, sampler: Sampler, rows: int, seed: int, column: str) -> DataFrame:

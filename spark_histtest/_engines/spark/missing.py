@@ -33,7 +33,7 @@ def null_missing_words(frame: DataFrame, declared_missing: Mapping[int, Sequence
             is_declared = cell.isin(as_words(declared))
         else:
             is_declared = F.lit(False)
-        frame = _null_where(frame, index, is_declared, is_flagged=F.lit(False))
+        frame = _null_where(frame, index, is_declared, was_flagged=F.lit(False))
     return frame
 
 
@@ -45,15 +45,15 @@ def null_missing_values(
         alias = VALUE.at(index)
         for bounds in as_ranges(declared, types[alias]):
             is_declared = inside_bounds(F.col(alias), types[alias], frame.schema[alias].dataType, bounds)
-            frame = _null_where(frame, index, is_declared, is_flagged=F.col(IS_MISSING.at(index)))
+            frame = _null_where(frame, index, is_declared, was_flagged=F.col(IS_MISSING.at(index)))
     return frame
 
 
-def _null_where(frame: DataFrame, index: int, condition: Column, is_flagged: Column) -> DataFrame:
-    """The frame with one column null where the condition holds. Its flag is set there, and where it `is_flagged`."""
+def _null_where(frame: DataFrame, index: int, condition: Column, was_flagged: Column) -> DataFrame:
+    """The frame with one column null where the condition holds. Its flag is set there, and where `was_flagged`."""
     value_alias, flag_alias = VALUE.at(index), IS_MISSING.at(index)
     is_missing = F.coalesce(condition, F.lit(False))
     value = F.when(~is_missing, F.col(value_alias)).alias(value_alias, metadata=frame.schema[value_alias].metadata)
-    flag = (is_missing | is_flagged).alias(flag_alias)
+    flag = (is_missing | was_flagged).alias(flag_alias)
     others = [alias for alias in frame.columns if alias not in (value_alias, flag_alias)]
     return frame.select(value, flag, *others)

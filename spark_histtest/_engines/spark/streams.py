@@ -55,7 +55,7 @@ class Stream(Protocol):
         """The stream with `step` applied to each partition, as by `mapPartitions`."""
 
     def shuffle(self, partitions: int) -> Stream:
-        """The stream in so many partitions, with equal keys in the same one."""
+        """The stream shuffled into `partitions` partitions, with equal keys in the same one."""
 
     def keep(self, cleanup: ExitStack) -> Stream:
         """The stream, persisted until `cleanup` closes."""

@@ -77,7 +77,7 @@ class JobSampler:
             for index, plan in self.plans.items():
                 rows = _thin_column(table, index, plan, rng)
                 if len(rows.values):
-                    yield 0, rows  # later steps give the keys their meaning
+                    yield 0, rows  # a stream holds (shuffle key, item) pairs, and these rows need no shuffle key yet
 
 
 def _thin_column(table: pa.Table, index: int, plan: _ColumnPlan, rng: np.random.Generator) -> JobRows:
@@ -93,7 +93,7 @@ def _thin_column(table: pa.Table, index: int, plan: _ColumnPlan, rng: np.random.
     else:
         jobs, shares = plan.jobs[group[valid_rows]], plan.shares[group[valid_rows]]
 
-    if weights is not None:  # a weight stands for so many rows, and each of those is kept or not by itself
+    if weights is not None:  # a weight of w stands for w rows, and each of those is kept or not by itself
         weights = rng.binomial(weights[valid_rows], shares)
         return JobRows(jobs, offsets, weights).take(np.flatnonzero(weights))
     if group is None:

@@ -21,8 +21,9 @@ TABLE_MARKERS = ("_delta_log", ".hoodie", "metadata")  # these lie in a table's 
 # These lie beside the data files.
 PARTITION_MARKERS = (_HUDI_PARTITION_MARKER, f"{_HUDI_PARTITION_MARKER}.parquet", "_orc_acid_version")
 
-# Hive pads a write id to seven digits. A year with its day, such as 2024123, has seven too, and is not taken for one.
-# A table with such a write id is recognised by its other markers only.
+# Hive's folders have names such as base_0000005 and delta_0000006_0000006_0000, in which a write id is padded to seven
+# digits. A folder of the user's may be named for a year and a day, as in base_2024123, so such numbers are left out. A
+# Hive table that has reached them is recognised by its other markers. The 19 digits are those of the least int64.
 _WRITE_ID = r"(?!20\d\d[0-3])\d{7}"
 _HIVE_FOLDER = re.compile(rf"(base_({_WRITE_ID}|-\d{{19}})|(delete_)?delta_{_WRITE_ID}_\d{{7}}(_\d+)?)(_v\d+)?")
 _HIVE_FILE = re.compile(r"_orc_acid_version|_metadata_acid")

@@ -80,7 +80,8 @@ class Listing:
         moments = to_numeric(typed(names, self.keys[key]), column_type)
         span_of_name = span_numbers(moments, column_type, times.spans)  # negative outside every span
         if column_type.units.has_clock:
-            # In a CSV table a folder's time has no zone, and in other formats it is UTC. Either reading keeps it.
+            # In a CSV table a folder's time has no zone, and in other formats it is UTC. Keep a partition
+            # that lies in a span by either reading.
             without_zone = ColumnType(Units("timestamp_ntz", column_type.units.scale))
             span_of_name = np.maximum(span_of_name, span_numbers(moments, without_zone, times.spans))
         outside = {name for name, span in zip(names, span_of_name, strict=True) if span < 0}
@@ -154,7 +155,7 @@ def _base_folders(files: Files, base_path: str | None) -> set[str]:
 
 
 def _nearest_base(path: str, bases: Collection[str]) -> str:
-    """The lowest of the bases that is the path or holds it, or the empty string if none does."""
+    """The deepest of the bases that is the path or holds it, or the empty string if none does."""
     while path and path not in bases:
         path = path.rpartition("/")[0]
     return path

@@ -70,7 +70,7 @@ class RunContext:
 
 
 def too_little_history(run: RunContext, record: Record, subject: str, periods: int) -> Record:
-    """The inconclusive result for a `subject`, such as "group" or "column", that has only so many earlier periods.
+    """The inconclusive result for a `subject`, such as "group" or "column", that has too few earlier `periods`.
 
     If the table itself has no more periods with rows, the reason speaks of the table.
     """

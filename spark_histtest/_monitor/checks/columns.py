@@ -37,7 +37,7 @@ from spark_histtest._monitor.scores import AnomalyScores, design_effect
 from spark_histtest._results.model import Evidence, Group, Record
 from spark_histtest._stats.arrays import Indices
 
-_SERIES_PER_COLUMN = 8  # a column has about so many series, and each gets this fraction of the column's part of delta
+_SERIES_PER_COLUMN = 8  # a column has about this many series, and each gets this fraction of the column's part of delta
 
 
 @dataclass(frozen=True, eq=False)

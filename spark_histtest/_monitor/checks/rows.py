@@ -16,7 +16,7 @@ import numpy as np
 from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
 from spark_histtest._monitor.checks.base import Check, RunContext, accepted_with_ongoing, rejected, too_little_history
 from spark_histtest._monitor.forecasts import RECENT_PERIODS, ForecastModel
-from spark_histtest._monitor.metrics.row_counts import NEVER_EMPTY_BY_CHANCE, row_count_series, zeros_are_gaps
+from spark_histtest._monitor.metrics.row_counts import MIN_ROWS_NEVER_EMPTY, row_count_series, zeros_are_gaps
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import AnomalyScores
 from spark_histtest._monitor.series_report import periods_phrase
@@ -44,8 +44,8 @@ def row_count_checks(run: RunContext) -> list[Check]:
     totals = [sum(rows.values()) for rows in rows_by_period]
     checks = [_row_count_check(run, None, totals, run.delta / 2)]
 
-    todays_first = dict.fromkeys(names for rows in reversed(rows_by_period) for names in rows)
-    groups = [names for names in todays_first if names]  # an ungrouped table has one group without names
+    all_names = dict.fromkeys(names for rows in reversed(rows_by_period) for names in rows)  # today's come first
+    groups = [names for names in all_names if names]  # an ungrouped table has one group without names
     for names in groups:
         first = next(position for position, rows in enumerate(rows_by_period) if names in rows)
         counts = [rows.get(names, 0) for rows in rows_by_period[first:]]
@@ -92,7 +92,7 @@ def _stopped_at(counts: Sequence[int], positions: Indices) -> int | None:
     longest_gap = np.diff(with_rows).max(initial=1) - 1
     rows_expected = empty_periods * np.mean(counts[:first_empty])
     is_long = empty_periods >= RECENT_PERIODS and empty_periods > _GAP_FACTOR * longest_gap
-    return int(positions[first_empty]) if is_long and rows_expected >= NEVER_EMPTY_BY_CHANCE else None
+    return int(positions[first_empty]) if is_long and rows_expected >= MIN_ROWS_NEVER_EMPTY else None
 
 
 def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window) -> _EmptyPrecedents | None:
@@ -106,19 +106,19 @@ def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window)
         return None
     with_rows = np.flatnonzero(rows)
     is_empty = rows[:-1] == 0
-    is_precedent = np.arange(len(is_empty)) < with_rows[-1]
+    is_before_last_load = np.arange(len(is_empty)) < with_rows[-1]
 
-    # These two have a row for each period, and a column for each earlier period.
     phases = np.zeros(len(positions)) if window.phases is None else window.phases[positions]
+    # In these two matrices, the entry (i, j) says whether period i is compared with the earlier period j.
     same_phase = phases[:-1] == phases[:, None]
-    precedents = same_phase & is_precedent
-    phase_is_mostly_empty = 2 * (precedents & is_empty).sum(axis=1) >= precedents.sum(axis=1)
-    if phase_is_mostly_empty[-1] and precedents[-1].any():
+    is_compared = same_phase & is_before_last_load
+    phase_is_mostly_empty = 2 * (is_compared & is_empty).sum(axis=1) >= is_compared.sum(axis=1)
+    if phase_is_mostly_empty[-1] and is_compared[-1].any():
         return _EmptyPrecedents(same_phase[-1], int(is_empty[same_phase[-1]].sum()))
 
-    should_have_rows = is_precedent & ~phase_is_mostly_empty[:-1]
+    should_have_rows = is_before_last_load & ~phase_is_mostly_empty[:-1]
     is_irregular = is_empty[should_have_rows].sum() >= _IRREGULAR_SHARE * should_have_rows.sum()
-    periods_since_rows = (~is_precedent).sum()
+    periods_since_rows = (~is_before_last_load).sum()
     longest_wait = np.diff(with_rows).max()
     if is_irregular and periods_since_rows <= _GAP_FACTOR * longest_wait:
         return _EmptyPrecedents(np.ones(len(is_empty), bool), int(is_empty.sum()))

@@ -27,9 +27,9 @@ from spark_histtest._stats.arrays import Floats, Values
 
 # People keep to their clocks, so their times in UTC move by an hour twice a year. Most zones change with one of these.
 _DAYLIGHT_SAVING_ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney")
-_CLOCK_CHANGE_TIME = 2 * HOUR  # clocks change about so long after the local midnight
+_CLOCK_CHANGE_TIME = 2 * HOUR  # clocks change about this long after the local midnight
 _MAX_LOAD_DURATION = 0.1  # as a share of the period: times whose bulk is this brief are those of a load
-_MAX_STEPPING_DATES = 6  # a column with so few dates a period may move on in steps, as the ends of months do
+_MAX_STEPPING_DATES = 6  # a column with at most this many dates a period may move on in steps, as the ends of months do
 
 # A sentinel date, such as 9999-12-31, is among the commonest values of many periods, and is far from today.
 _SENTINEL_CANDIDATES = 3  # the commonest values of each period that are considered
@@ -40,7 +40,7 @@ _DELAY_BIN = 300  # the seconds to which a delay is measured
 _MAX_DELAY = 15 * HOUR  # no time zone is further from UTC
 _MAX_STEP_FOR_DELAY = 8 * DAY  # delays are measured in periods from a day to a week
 _MIN_DELAY_HOURS = 0.25  # the smallest delay that is worth an alarm
-_CORRELATION_DECIMALS = 9  # correlations that agree in so many decimals are tied
+_CORRELATION_DECIMALS = 9  # correlations that agree in this many decimals are tied
 
 _Correction = Callable[[Values], Values]  # takes times as keys, and corrects them for daylight saving time
 

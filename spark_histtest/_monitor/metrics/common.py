@@ -31,7 +31,7 @@ from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 MAX_EXAMPLES = 3  # the labels that a description quotes
 _MIN_FREQUENT_ROWS = 4  # that a value needs in some period, to get a metric of its own
 _PLACEHOLDER = re.compile(r"(0|-1|-99|-?9{3,})(\.0*)?")  # numbers that programs write where they have no value
-_PLACEHOLDERS_IN_USE = 10  # about so many of those are common, which is their number in the Bonferroni correction
+_PLACEHOLDERS_IN_USE = 10  # about this many of those are common, which is their number in the Bonferroni correction
 _MAX_PLACEHOLDER_SHARE = 0.5  # such a number that usually fills this share of the rows is an ordinary value
 _MAX_KEY_REPEATS = 0.02  # a column is treated as a key if usually at most this share of its values repeat another
 

@@ -29,8 +29,8 @@ from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import SizeTransform
 
-_MAX_FREQUENT_LABELS = 100  # so many of each period's commonest labels can get a metric of their own
-_MAX_SPELLINGS = 300  # so many of each period's commonest labels have their spellings compared
+_MAX_FREQUENT_LABELS = 100  # this many of each period's commonest labels can get a metric of their own
+_MAX_SPELLINGS = 300  # this many of each period's commonest labels have their spellings compared
 
 
 def label_series(column: ColumnHistory) -> Iterator[Series]:

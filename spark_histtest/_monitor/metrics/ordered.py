@@ -38,14 +38,14 @@ from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import SizeTransform
 from spark_histtest._stats.arrays import Floats, Values
 
-_MAX_FREQUENT_VALUES = 10  # so many of each period's commonest values can get a metric of their own
+_MAX_FREQUENT_VALUES = 10  # this many of each period's commonest values can get a metric of their own
 _QUANTILE_LEVELS = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1])
-_MAX_FLAG_VALUES = 2  # a column with so few values is a flag, whose median jumps though its values stay
+_MAX_FLAG_VALUES = 2  # a column with at most this many values is a flag, whose median jumps though its values stay
 # A column whose median usually moves by more than this share of its bulk's width has no usual quantiles.
 _MAX_MEDIAN_MOVE = 0.5
 # It has no usual ends if the upper quartile of the moves of its median, or of an edge of its bulk, is above this share.
 _MAX_STEADY_MOVE = 0.25
-_FAR_WIDTHS = 10  # a value is far if it lies so many times the bulk's usual width from the median
+_FAR_WIDTHS = 10  # a value is far if it lies this many times the bulk's usual width from the median
 _YEAR = 365 * DAY
 _MIN_HASH = 2**30  # integers above it may be hashes, whose bits get metrics
 _MAX_BIT_CLASSES = 10  # of a pattern of bits or remainders that gets metrics

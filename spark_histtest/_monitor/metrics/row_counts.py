@@ -15,7 +15,7 @@ from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import CountTransform
 from spark_histtest._stats.arrays import Floats, Indices
 
-NEVER_EMPTY_BY_CHANCE = 12  # rows: a smaller load may be empty by chance, and its zeros are counts like any other
+MIN_ROWS_NEVER_EMPTY = 12  # rows: a smaller load may be empty by chance, and its zeros are counts like any other
 _MIN_LOG_CHANGE = np.log(1.15)  # a change of 15% is the smallest that is worth an alarm
 
 
@@ -32,4 +32,4 @@ def zeros_are_gaps(rows: Floats) -> bool:
     """Whether the earlier loads are so large that a period without rows means that no load came."""
     earlier = rows[:-1]
     loads = earlier[earlier > 0]
-    return len(loads) >= MIN_PERIODS and bool(np.median(loads) >= NEVER_EMPTY_BY_CHANCE)
+    return len(loads) >= MIN_PERIODS and bool(np.median(loads) >= MIN_ROWS_NEVER_EMPTY)

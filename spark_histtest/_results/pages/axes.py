@@ -22,7 +22,7 @@ Number = Fraction | float
 _MOST_TICKS = 7
 _MOST_LABEL_CHARACTERS = 75  # all the labels of a horizontal axis together, with their gaps
 _LABEL_GAP = 2  # characters
-_ADDRESS_PARTS = 4  # an axis of addresses or hashes is cut into at most so many parts, since its labels are long
+_ADDRESS_PARTS = 4  # an axis of addresses or hashes is cut into at most this many parts, since its labels are long
 
 # Times are in seconds.
 _MINUTE = 60
@@ -72,7 +72,7 @@ class Axis:
 
 
 def round_step(span: Number, most: int) -> Fraction:
-    """The smallest step of 1, 2 or 5 times a power of ten that cuts the span into at most so many parts."""
+    """The smallest step of 1, 2 or 5 times a power of ten that cuts the span into up to `most` parts."""
     least_step = Fraction(span or 1) / most
     exponent = len(str(least_step.numerator)) - len(str(least_step.denominator)) - 1  # log10, up to 2 too low
     power = Fraction(10) ** exponent
@@ -80,7 +80,7 @@ def round_step(span: Number, most: int) -> Fraction:
 
 
 def clock_step(span: Number, most: int) -> Fraction:
-    """The smallest round time, such as 15 minutes or 7 days, that cuts a span of seconds into at most so many parts."""
+    """The smallest round time, such as 15 minutes or 7 days, that cuts a span of seconds into up to `most` parts."""
     if span < most:  # the step is a part of a second
         return round_step(span, most)
     for step in (*_CLOCK_STEPS, *_DAY_STEPS):
@@ -111,7 +111,7 @@ def number_text(value: Number) -> str:
 
 
 def linear(low: Number, high: Number, most: int = _MOST_TICKS, least_step: Number = 0, suffix: str = "") -> Axis:
-    """A linear axis that round ticks cut into at most so many parts. The suffix % labels shares as percentages."""
+    """A linear axis that round ticks cut into up to `most` parts. The suffix % labels shares as percentages."""
     step = max(round_step(high - low, most), Fraction(least_step))
     factor = 100 if suffix == "%" else 1
     ticks = [Tick(value, number_text(factor * value) + suffix) for value in _multiples(low, high, step)]
@@ -119,7 +119,7 @@ def linear(low: Number, high: Number, most: int = _MOST_TICKS, least_step: Numbe
 
 
 def logarithmic(low: Number, high: Number, knee: float, most: int = _MOST_TICKS, suffix: str = "") -> Axis:
-    """A symmetric log axis with at most so many ticks. It is linear between -knee and knee.
+    """A symmetric log axis with up to `most` ticks. It is linear between -knee and knee.
 
     The ticks are at 1, 2 and 5 times each power of ten. If those are too many, they are at each power, or else at every
     second power, and so on.

@@ -26,17 +26,17 @@ from spark_histtest._results.pages.html import (
 from spark_histtest._results.pages.plots import OLD_AND_NEW_LEGEND, drift_chart
 from spark_histtest._results.text.brackets import percent_bracket
 from spark_histtest._results.text.common import shared_notes, texts_not_in_reason, unshared_notes
-from spark_histtest._results.text.drift import fineness_notes, row_counts_sentence, what_moved
+from spark_histtest._results.text.drift import ranges_footnote, row_counts_sentence, what_moved
 from spark_histtest._results.text.summary import facts
 
-_LATEST_BAR_START = 0.98  # so that a bracket at 100% still lies on its scale
+_RIGHTMOST_BAR_START = 0.98  # so that a bracket at 100% still lies on its scale
 
 
 def drift_content(results: Sequence[Record], past_runs: History) -> str:
     """The body of the report. `results` must be sorted with the worst first."""
     shared = shared_notes(results)
     rows = [_table_row(result, number) for number, result in enumerate(results)]
-    notes = [*fineness_notes(results), *shared]
+    notes = [*ranges_footnote(results), *shared]
     if len(results) > MOST_SECTIONS:
         notes.append(f"The first {MOST_SECTIONS} are shown in full below.")
     sections = [_section(result, number, past_runs, shared) for number, result in enumerate(results[:MOST_SECTIONS])]
@@ -77,7 +77,7 @@ def _table_row(result: Record, number: int) -> list[str]:
 def _bracket_bar(result: Record) -> str:
     """The bracket as a small bar on a scale from none of the rows to all, with a tick at epsilon."""
     lower, upper = result.distance.lower, result.distance.upper
-    geometry = f"left:{min(lower, _LATEST_BAR_START):.1%};width:{upper - lower:.1%}"
+    geometry = f"left:{min(lower, _RIGHTMOST_BAR_START):.1%};width:{upper - lower:.1%}"
     tick = f'<b style="left:{result.epsilon:.1%}"></b>'
     return f'<span class="track"><i class="{escape(result.verdict)}" style="{geometry}"></i>{tick}</span>'
 

@@ -13,7 +13,7 @@ from html import escape
 from spark_histtest._results.model import Record
 from spark_histtest._results.text.common import title
 
-MOST_SECTIONS = 60  # so many results get a section with charts; the table at the top lists them all
+MOST_SECTIONS = 60  # this many results get a section with charts; the table at the top lists them all
 _LONGEST_UNBROKEN_NAME = 28  # characters
 # A long name may break after an underscore, a dot or a slash, or else after 24 characters.
 _NAME_PART = re.compile(r"[^_./]{0,24}[_./]|[^_./]{1,24}")

@@ -55,7 +55,7 @@ def at_most(result: Record) -> str:
 def percent_bracket(result: Record) -> str:
     """Both bounds of a drift for a cell of a table, such as "3.0% to 8.5% (40 ranges)".
 
-    `fineness_notes` of `drift.py` explains the part in parentheses below the table.
+    `ranges_footnote` of `drift.py` explains the part in parentheses below the table.
     """
     lower = rounded_down(result.distance.lower)
     upper = rounded_up(result.distance.upper)

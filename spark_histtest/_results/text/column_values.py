@@ -26,7 +26,7 @@ from spark_histtest._results.wording import (
 
 _NEARLY_UNIQUE = 0.95  # a column is like a key if this share of its rows have a value of their own
 _FEWEST_VALUES = 50  # among fewer, whole numbers may be unique by accident, and a label the commonest
-_MOST_UNFITTED_RANGE = 0.01  # so much of a column's range may lie beyond its histogram without a mention
+_MOST_UNFITTED_RANGE = 0.01  # this much of a column's range may lie beyond its histogram without a mention
 # A column is "about flat" if one piece has this mass, and the column is within this distance of that piece alone.
 _FLAT_MASS = 0.99
 _FLAT_DISTANCE = 0.1

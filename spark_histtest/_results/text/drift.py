@@ -32,7 +32,7 @@ def drift_summary(results: Sequence[Record]) -> str:
     settings = f"epsilon {results[0].epsilon:g}, seed {results[0].seed}"
     totals = f"{verdict_counts(results)} ({settings}). {row_counts_sentence(results)}".strip()
     notes = note_lines((title(result), unshared_notes(result, shared)) for result in results)
-    footer = [totals, *fineness_notes(results), *shared, *notes]
+    footer = [totals, *ranges_footnote(results), *shared, *notes]
     return "\n".join([*table, "", *map(printable, footer)])
 
 
@@ -43,7 +43,7 @@ def what_moved(result: Record) -> str:
     return "" if result.verdict == ACCEPT else result.reason
 
 
-def fineness_notes(results: Sequence[Record]) -> list[str]:
+def ranges_footnote(results: Sequence[Record]) -> list[str]:
     """The footnote that explains "(40 ranges)" after an upper bound. The list is empty if no result shows that."""
     ranges = next(filter(None, map(ranges_of_upper_bound, results)), None)
     if ranges is None:

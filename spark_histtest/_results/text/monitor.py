@@ -24,7 +24,7 @@ from spark_histtest._results.text.common import (
 )
 from spark_histtest._results.wording import counted, first_few
 
-_SAME_CAUSE_TOLERANCE = 0.25  # two shares of missing values that have one cause may differ by so much, relatively
+_SAME_CAUSE_TOLERANCE = 0.25  # two shares of missing values that have one cause may differ by this much, relatively
 
 
 def monitor_summary(results: Sequence[Record]) -> str:

@@ -49,10 +49,10 @@ def profile_summary(profile: ProfileRecord) -> str:
 
 
 def _missing_share_text(column: ColumnProfile) -> str:
-    """The share of missing values as a percentage. It is never rounded to 0% or to 100%."""
+    """The share of missing values as a percentage. Only a share of exactly 0 or 1 prints as 0.0% or 100.0%."""
     share = column.missing_share
     is_known_to_have_values = column.ends or (column.distinct and column.distinct.low)
-    if share == 1 and is_known_to_have_values:  # the sample had none of them
+    if share == 1 and is_known_to_have_values:  # the table has values, but none was sampled
         return ">99.9%"
     text = f"{share:.1%}"
     if share in (0, 1):
@@ -81,7 +81,7 @@ def _sampling_notes(profile: ProfileRecord) -> list[str]:
     with_sampled_ends = [title(column) for column in profile.columns if column.ends and not column.has_exact_ends]
     if not with_sampled_ends:
         return [f"Ranges, labels and repeats are of all the rows; shapes and shares, of {sample}."]
-    if any(column.exact_ends for column in profile.columns):
+    if any(column.exact_ends for column in profile.columns):  # false for a profile of an earlier release
         return [
             f"Shapes and shares are of {sample}, and so is the range of {first_few(with_sampled_ends, MOST_NAMED)}."
         ]

@@ -63,7 +63,7 @@ def _density_sparkline(result: Record, ranges: list[tuple[str, str, float]]) -> 
 
 
 def _densities(bars: list[_Bar], bins: int) -> list[float]:
-    """The mass in each of so many equal bins, as a multiple of the mean."""
+    """The mass in each of `bins` equal bins, as a multiple of the mean."""
     densities = [0.0] * bins
     for left, right, share in bars:
         first = min(int(left * bins), bins - 1)

@@ -3,7 +3,7 @@
 Where the package chose the buckets, the column's pieces need not end where the buckets do. A cut inside a bucket gives
 that bucket a density between its neighbours'. Counted in whole buckets, it would be a piece of its own. So
 `nearest.py` moves the data to a finer axis with `split_mixed_buckets`, where that is one cut again, fits there, and
-moves the fit back with `in_buckets`.
+moves the fit back with `in_buckets`. On the finer axis, each bucket is divided into `Axis.parts` equal *parts*.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ def split_mixed_buckets(steps: Steps) -> Steps | None:
     """`steps` on the axis of the buckets' parts, with each mixed bucket divided between its two neighbours.
 
     A mixed bucket is one that seems to hold a cut. Every bucket keeps its mass. The result is None if no bucket is
-    mixed, or if the axis has no parts.
+    mixed, or if buckets may not be divided.
     """
     axis, density, parts = steps.axis, steps.density, steps.axis.parts
     if parts == 1 or axis.size * parts > MAX_SIZE:

@@ -20,7 +20,7 @@ _MOST_WORK = 3e8  # cells * pieces * levels; beyond it, only some of the levels 
 _FEWEST_LEVELS = 96  # that are tried, whatever the work
 # A fit is clearly nearer than another if its distance is below the factor times the other's, minus the gain.
 _NEARER_FACTOR, _NEARER_GAIN = 0.9, 1e-3
-_TIE_DECIMALS = 12  # shares that agree to so many decimals count as equal, whatever the rounding
+_TIE_DECIMALS = 12  # shares that agree to this many decimals count as equal, whatever the rounding
 
 
 class _Solution(NamedTuple):

@@ -32,7 +32,7 @@ from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import FoldPair
 
 _MOST_STEPS = 5  # that a reject names
-_BARS_PER_SIDE = 16  # the close-up of a step divides the shorter side of its range into so many bars
+_BARS_PER_SIDE = 16  # the close-up of a step divides the shorter side of its range into this many bars
 _TINY = 1e-300  # keeps log(0) out
 
 

@@ -30,7 +30,7 @@ PILOT_MASSES, PILOT_BASE = 1.5, 4  # the pilot sample: times k / epsilon^2, and 
 PILOT_CUTS = 8  # the pilot sample: times k / epsilon
 PILOT_PIECES = 8  # the k that the pilot sample is sized for, where the true one is not known
 TYPICAL_TOTAL = 1.15  # the draws of a typical run, as a multiple of the two planned folds
-NEGLIGIBLE_MASS = 1 / 8  # times epsilon: so much of the thinnest mass adds nothing to the effective size
+NEGLIGIBLE_MASS = 1 / 8  # times epsilon: this much of the thinnest mass adds nothing to the effective size
 
 # The rounds (schedule.py).
 PILOT_SHARE_FLAT, PILOT_SHARE_STEPS = 0.1, 0.4  # the pilot sample's largest share of all draws, for k = 1 and above
@@ -48,11 +48,11 @@ FIT_ERROR = 5  # each cut adds this, over the learning draws, to the chi-square 
 LARGE_LOWER_BOUND = 0.6  # a proved distance above this is rejected without waiting for more draws
 LARGE_DIRECT_DISTANCE = 0.55  # a `Folds.direct_distance` above this confirms the chi-square
 DIRECT_NOISE, DIRECT_FIT_NOISE = 2, 0.6  # standard deviations taken off it: for the testing fold, and for the fit
-DENSE_ROWS = 20  # with so many rows for each value, later rounds can measure the distance directly
+DENSE_ROWS = 20  # with this many rows for each value, later rounds can measure the distance directly
 SMALL_DOMAIN = 2000  # up to this size, measuring the distance directly is cheap for a sampler too
 LIGHT_HOLES = 0.7  # holes that lack less mass than this may still be accepted, so they are worth a wait
 SPIKE_WAITS = ((0.4, 8), (0.7, 2.8))  # (mass, planned samples): lighter spikes are worth a wait up to that size
-STANDS_OUT_SIGMAS, STANDS_OUT_COUNT = 6, 9  # a count so many deviations plus so many above its mean is no accident
+STANDS_OUT_SIGMAS, STANDS_OUT_COUNT = 6, 9  # a count this many deviations plus this many above its mean is no accident
 HEAVY_REGION = 2  # a region whose learned density is this multiple of the histogram's is plainly too heavy
 ONE_SIDED_SIGMAS = 3  # the significance at which a departure counts as spikes alone, or as holes alone
 
@@ -71,7 +71,7 @@ FORGIVING_STRETCH = 2.5  # the factor on the slack in the second upper bound
 CROWDED_MASS, CROWDED_COUNT = 0.05, 0.3
 MOST_EXPECTED = 1e6  # above this expected count, the plain score is as good as a chi-square term
 LARGEST_S = 2.0  # of the exponent s in Markov's inequality
-# A value's likely counts reach so many standard deviations below and above its mean, and so many counts further up.
+# A value's likely counts reach this many standard deviations below and above its mean, and this many counts further up.
 WINDOW_BELOW, WINDOW_ABOVE, WINDOW_EXTRA = 5.5, 7, 3.5
 NEGLIGIBLE_TILT = 0.01  # by how much the plain score in each tail may change the slope of the score's mean
 

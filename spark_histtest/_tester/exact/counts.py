@@ -27,7 +27,7 @@ from spark_histtest._tester.findings.of_ranges import Misfit
 
 # The lower bound ignores a cell that holds a cut. With this many cells, a cut costs about a thousandth of the mass.
 _CELLS, _MORE_CELLS_PER_PIECE = 1000, 4
-# Its search is refined in several rounds where that is quick: for so few pieces, or for fewer cells than this.
+# The search for the lower bound is refined in several rounds where that is quick: with few pieces, or with few cells.
 _REFINING_ROUNDS, _FEW_PIECES, _FEW_CELLS = 3, 4, 200
 _DECIMALS = 14  # of a distance: what lies beyond is the rounding error of its sum
 _MOST_MISFITS = 3  # the ranges that a fault lists
@@ -60,7 +60,7 @@ class ExactCounts:
     def __init__(self, pool: Pool, k: int, epsilon: float, extra_cuts: Offsets) -> None:
         self._pool, self._axis = pool, pool.axis
         axis, budget = pool.axis, cut_point_budget(k, epsilon)
-        # Heavy values would use up a budget that is counted in rows, so small tables are listed whole.
+        # Candidate cuts are sampled by row, which could miss rare values. If all the values fit the budget, take all.
         cut_point_rate = 1.0 if min(pool.distinct, pool.rows) <= budget else budget / pool.rows
         self._runs, fine_counts = pool.count(Runs(axis, max(_CELLS, 2 * k)), CutPoints(axis, cut_point_rate))
         learned = segment(fine_counts, most_learned_pieces(k))
@@ -115,7 +115,7 @@ class ExactCounts:
         return lower_bound(self._atoms, divisible, k, cuts_in_buckets=self._axis.parts > 1, rounds=rounds)
 
     def explain(self, histogram: Steps) -> Fault:
-        """The fault against a histogram: a period if there is one, the ranges with most of the distance, a close-up."""
+        """The fault against a histogram: the ranges with most of the distance, and a close-up that may show a comb."""
         starts = self._coarse_starts
         ends = self._axis.ends(starts)
         least, _ = self._distance_by_class(histogram)
@@ -153,9 +153,9 @@ class ExactCounts:
         straddles = (classes.least < level) & (level < classes.greatest)
         # In the worst case, each value has either the least or the greatest share of its class.
         spread = np.where(straddles, classes.greatest - classes.least, 1)
-        at_greatest = (classes.mass - classes.least * classes.values) / spread
-        at_least = classes.values - at_greatest
-        worst_case = (at_greatest * (classes.greatest - level) + at_least * (level - classes.least)) / 2
+        values_at_greatest = (classes.mass - classes.least * classes.values) / spread
+        values_at_least = classes.values - values_at_greatest
+        worst_case = (values_at_greatest * (classes.greatest - level) + values_at_least * (level - classes.least)) / 2
         return best_case, np.where(straddles, worst_case, best_case)
 
     @cached_property

@@ -31,7 +31,7 @@ Ask = Callable[[Sequence[Query]], list[Any]]
 _LOPSIDED_SIGMAS = 4  # a window is listed if its halves differ by this many standard deviations
 _ZONES = 16  # the ranges of equal mass among which clumping is located
 _HEAVY_FACTOR, _HEAVY_QUANTILE = 4, 0.95  # a window is heavy with this many times the draws of that quantile
-_MOST_ALIKE = 50  # windows with the same split count at most so often towards the quantile
+_MOST_ALIKE = 50  # windows with the same split count at most this often towards the quantile
 
 # The close-up.
 _BARS = 96
@@ -42,7 +42,7 @@ _SUBDIVISION_BITS = 6  # periods are sought in blocks of about 1/2^6 to 1/2^5 of
 _MODULUS = 64 * 9 * 25 * 7  # a multiple of most short periods that people make
 _PERIODS = [period for period in range(2, 129) if _MODULUS % period == 0]
 _FEWEST_CYCLES = 4  # a period must fit into the domain this many times
-_PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # its chi-square must exceed the mean by so many deviations, plus the margin
+_PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # its chi-square must exceed the mean by this many deviations, plus the margin
 _WEAKEST_PERIOD = 0.002  # the least excess of chi-square for each draw
 _NEARLY_AS_STRONG = 0.75  # the shortest period with this share of the greatest excess is the one reported
 

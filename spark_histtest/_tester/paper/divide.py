@@ -1,8 +1,8 @@
 """Approx-Divide and Approx-Sub-Divide: the paper's Algorithms 5 and 6, and Lemmas 8 and 2.
 
 They cut the domain into about B intervals of nearly equal mass, and give each heavy value an interval of its own.
-`main.py` calls `approx_sub_divide` in each round, to divide the intervals that are still bad. It returns the new
-partition of the whole domain.
+`main.py` calls `approx_sub_divide` in each round, to divide the intervals that the sieve has not yet passed. It is a
+generator, as `__init__.py` explains, and its result is the new partition of the whole domain.
 """
 
 from __future__ import annotations
@@ -23,8 +23,8 @@ _CUTS_PER_INTERVAL = 16  # candidate cuts that are fetched: a sixteenth of an in
 def approx_divide(p_hat: Steps, unit: float, partition: Offsets, chosen: Mask) -> Offsets:
     """Approx-Divide (Algorithm 5): `partition`, with its `chosen` intervals cut into lighter ones.
 
-    `p_hat` is the empirical distribution, and `unit` is the paper's 1 / B, as a mass. A value with more than 1 / 2B
-    becomes a singleton. Other intervals grow from left to right while they hold less than 3 / 2B.
+    `p_hat` is the empirical distribution, and `unit` is the paper's 1 / B, as a mass. A value with more than 1 / (2B)
+    becomes a singleton. Other intervals grow from left to right while they hold less than 3 / (2B).
 
     Departures: the paper's listing loses the element that closes an interval, the last open interval, and the stretches
     before the first heavy value and after the last. This keeps them all. It also crosses each flat stretch of `p_hat`
@@ -79,7 +79,8 @@ def approx_sub_divide(
     chosen_draws_from_p = mass * draws / 2
     share_of_cuts = _CUTS_PER_INTERVAL * B / chosen_draws_from_p
     heavy_count = max(mass * draws / (4 * B), 1)  # half that of a singleton, so that none is missed
-    query = CutPoints(mixture.axis, share_of_cuts, heavy=(refine(), np.array([heavy_count])))
+    whole_domain = offsets([0])  # a partition of one cell
+    query = CutPoints(mixture.axis, share_of_cuts, heavy=(whole_domain, np.array([heavy_count])))
     (counts,) = yield [(query, (mixture.draw(draws),))]
 
     starts = refine(counts.starts, mixture.axis.ragged)

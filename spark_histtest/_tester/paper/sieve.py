@@ -20,7 +20,7 @@ from spark_histtest._tester.paper.mixing import Routine, UniformMixture
 
 _PARTS = 8  # equal cells into which each interval is cut
 _SPIKES = 8  # suspect values in each interval that get a cell of their own; one that is confirmed is enough
-# A value is suspect if its count is so many standard deviations, plus so many draws, above its mean.
+# A value is suspect if its count is this many standard deviations, plus this many draws, above its mean.
 _SPIKE_SIGMAS, _SPIKE_EXTRA = 4, 1.5
 _NOISE_SIGMAS = 4  # standard deviations of phi's own noise, which are added to the threshold
 

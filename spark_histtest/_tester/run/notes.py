@@ -22,7 +22,7 @@ from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.subject import Subject
 
 # What looks like a sentinel.
-_MOST_SENTINELS = 3  # so many of the most frequent values are considered
+_MOST_SENTINELS = 3  # this many of the most frequent values are considered
 _VISIBLE_SHARE, _FEWEST_ROWS = 0.005, 5  # it holds at least this share of the rows, and this many
 _FEWEST_OTHER_VALUES = 8  # there are more other values than this
 _FAR, _SMALLEST_GAP = 0.5, 2  # it lies beyond them by more than this share of their range, and this many buckets

@@ -18,7 +18,7 @@ from spark_histtest._tester.run.subject import Subject, numbering_of
 from spark_histtest._tester.shapes.shape_tests import ShapeTests
 from spark_histtest._tester.shapes.witness import any_histogram
 
-PILOT_DRAWS = 1 << 14  # so many draws show a shape that is some 0.05 above epsilon
+PILOT_DRAWS = 1 << 14  # this many draws show a shape that is some 0.05 above epsilon
 _FEWEST_DRAWS = 500  # a smaller pilot sample is not searched
 _DRAWS_PER_SQUARED_PIECE = 16  # coarse faults are sought only if the pilot sample has this many times k^2 draws
 

@@ -26,7 +26,7 @@ from spark_histtest._tester.shapes.witness import quantile_cuts
 _SPIKE_SIGMAS = 4  # tuned with `python -m benchmarks.accuracy sizes`
 _BACKGROUND_CELLS = 32  # the cells of equal mass over which that mean is taken
 _HEAVY_SHARE, _FEWEST_HEAVY_DRAWS = 0.02, 4  # a value is heavy with more than this share of the draws, and this count
-_MANY_VALUES = 8  # with so many heavy values, or fewer light ones, the heavy values are no exceptions
+_MANY_VALUES = 8  # with this many heavy values, or fewer light ones, the heavy values are no exceptions
 _PARTS_PER_STEP = (2, 8)  # the divisions of each learned step that `steps_bound` chooses between
 
 

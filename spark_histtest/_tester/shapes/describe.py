@@ -47,7 +47,7 @@ _MOST_VALUES = 0.6  # the share that is called "most": clearly more than the hal
 _SHARE_DECIMALS = 5
 
 # Repeats.
-_TIMES_EXPECTED, _REPEAT_SIGMAS = 1.5, 5  # they are reported from this multiple of the mean, plus so many deviations
+_TIMES_EXPECTED, _REPEAT_SIGMAS = 1.5, 5  # they are reported from this multiple of the mean, plus this many deviations
 _ONE_VALUE = 0.5  # if one value has more than this share of them, it is a spike
 
 

@@ -27,7 +27,7 @@ _SMALL_MODULI = range(2, 129)
 _DECIMAL_CYCLES = [(1, 1000), *((10**power, modulus) for power in range(18) for modulus in (10, 100))]
 _SWEPT_MODULI, _SWEEP_DRAWS = range(1025, 2049), 2048  # every modulus up to 2,048 divides one of these
 _BIT_WINDOWS = ((2, 1), (4, 1), (8, 2), (12, 4))  # a window's width in bits, and the stride between its positions
-_COMMON_DIVISORS = 4  # of the differences between draws: so many of the most frequent are tried as periods
+_COMMON_DIVISORS = 4  # of the differences between draws: this many of the most frequent are tried as periods
 _FEWEST_TRIPLES = 3  # of draws, whose differences must have such a divisor
 _NOISE_SIGMAS = 2  # cycles whose scores are this close count as equally good, and the simpler one is taken
 
@@ -36,11 +36,11 @@ _TRIM_ONE_IN = 100  # draws, at each end, when their range is measured
 _FEWEST_CYCLES = 4  # a period must fit into that range this many times
 _ZONES = 8  # of equal mass. A periodic excess shows in most of them:
 _PERSISTENT = 0.4  # its median over the zones is at least this share of its mean.
-_CANDIDATES = 6  # so many of the best cycles are checked for that
+_CANDIDATES = 6  # this many of the best cycles are checked for that
 
 # Bits.
 _NEARLY_WHOLE = 0.99  # a domain that fills this share of a power of two is taken for that of a hash,
-_FEWEST_HASH_BITS = 16  # if it has at least so many bits
+_FEWEST_HASH_BITS = 16  # if it has at least this many bits
 _STUCK_SHARE = 0.995  # a bit counts as stuck if it is the same in this share of the draws
 
 BitMatrix = NDArray[np.float32]

@@ -53,7 +53,7 @@ _REPRESENTATIVE = 0.2  # one finding may stand for a bound if it accounts for th
 _WIDE_DOMAIN = 2**30  # from this size on, a fault is more likely one of bits than a period
 _FEWEST_CYCLES_PER_ZONE = 16  # for the comb in one piece to be reported
 _PLAIN_PERIOD = 4  # a period up to this says all that its bits would
-_FEW_SPIKES = 3  # up to so many are reported one by one
+_FEW_SPIKES = 3  # up to this many are reported one by one
 
 _NO_VALUES = offsets([])
 

@@ -190,7 +190,7 @@ class _JavaFile(io.RawIOBase):
 
     @explaining_failures()
     def _fetch(self, most_bytes: int) -> bytes:
-        """Up to so many bytes from the current position, which does not move. They come through a temporary file."""
+        """Up to `most_bytes` from the current position, which does not move. They come through a temporary file."""
         size = min(most_bytes, self._size - self._position)
         if size <= 0:
             return b""

@@ -1,7 +1,7 @@
 """Bringing a table's sample from the executors to the driver, within a budget of bytes.
 
 `fetch_columns` takes the stream of sampled rows, and yields one `SampledColumn` for each column. All columns share one
-sample of the rows, which is sized for numbers. A column of long labels would not fit with so many, so the executors
+sample of the rows, which is sized for numbers. A column of long labels would not fit at that size, so the executors
 thin it further. The columns then come a few at a time, and a large one in slices.
 """
 
@@ -44,7 +44,7 @@ class _Chunk(NamedTuple):
 
 
 def sampling_rates(totals: Sequence[int], rules: CollectorOptions | None, value_bytes: float) -> list[float]:
-    """Each group's sampling rate, given its total of rows, for a column whose values take so many bytes."""
+    """Each group's sampling rate, given its total of rows, for a column whose values take `value_bytes` each."""
     return [min(rows_wanted(len(totals), rules, value_bytes) / total, 1.0) for total in totals]
 
 
@@ -120,7 +120,7 @@ def _collect_in_slices(chunk_stream: Stream, expected_bytes: float) -> list[_Chu
 
 
 def _slice_chunks(index: int, slices: int, chunks: list[_Chunk]) -> list[_Chunk]:
-    """Of each chunk, the one with this index among so many equal slices."""
+    """Each chunk cut into `slices` equal slices, of which only the one with this `index` is kept."""
 
     def slice_of(chunk: _Chunk) -> _Chunk:
         length = len(chunk.values)

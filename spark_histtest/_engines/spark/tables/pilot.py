@@ -30,7 +30,7 @@ from spark_histtest._engines.spark.streams import Stream
 from spark_histtest._engines.spark.tables.columns import OFFSET_BYTES, TableColumn
 from spark_histtest._stats.arrays import Counts, Floats, Indices
 
-_FEW_LABELS = 10  # Spark's IN compares a row with so many in turn. For more it uses a set, which is slower.
+_FEW_LABELS = 10  # Spark's IN compares a row with this many in turn. For more it uses a set, which is slower.
 _HASH_SAMPLE_SHARE = 1 / 16  # of a full hash sample: 512 values, which count a sample's distinct ones to within 9%
 _NOISE_ALLOWANCE = 0.01  # for the sampling error in a share of those values
 _HUGE_TABLE = np.array([2**62])  # the total of rows that a hash sample is told, so that it keeps no more than those
