@@ -34,6 +34,8 @@ def orders(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_the_commands_run(spark, command, orders, page):
+    for checks in blocks(page, "json"):
+        (orders / "checks.json").write_text(checks)
     lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("histtest ")]
     for line in lines:
         # The shared JVM has another working directory than this test.
