@@ -155,6 +155,25 @@ def test_cells_that_stand_for_no_value_are_neither_repeats_nor_labels(either, fe
     assert [each["distinct"]["values"] for each in text["columns"]] == [ROWS - 3, 2, 2]
 
 
+@pytest.mark.parametrize("stray", ["unknown", "C{}", "C{0}, twice"])
+@pytest.mark.parametrize("repeated", [0, 600])
+def test_stray_cells_neither_hide_repeats_nor_pass_for_them(few_rows_sampled, command, tmp_path, stray, repeated):
+    few_rows_sampled(20_000)
+    keys = [str(key) for key in (*range(repeated), *range(40_000))]
+    strays = [stray.format(number // 2 if "twice" in stray else number) for number in range(1500)]
+    (tmp_path / "t.csv").write_text("key\n" + "".join(f'"{cell}"\n' for cell in (*keys, *strays)))
+    (column,) = command("profile", tmp_path / "t.csv", "--seed", 0, "--json").result["columns"]
+    assert repeated / 2 <= column["distinct"]["repeats"] <= 2 * repeated
+
+
+@pytest.mark.parametrize("kind", [pa.float64(), pa.decimal128(38, 0), pa.decimal128(38, 2)])
+def test_a_key_has_its_repeats_counted_in_any_numeric_type(kind):
+    table = pa.table({"key": pa.array([*range(500), *range(7), None]).cast(kind), "noise": np.arange(508) / 7 + 0.1})
+    said = " ".join(str(profile(table, seed=0)).split())
+    assert "unique but for 7 repeats" in said
+    assert "no repeats" not in said
+
+
 def test_the_interval_of_distinct_values_holds_nineteen_times_in_twenty(few_rows_sampled):
     few_rows_sampled(200)
     labels = pa.table({"v": pa.array(np.arange(120_000) % 40_000).cast("string")})

@@ -19,7 +19,7 @@ from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._drift.samples.column_records import ReadColumn
 from spark_histtest._drift.samples.whole_table import SampledColumn
-from spark_histtest._drift.statistics.distinct import estimated_distinct, exact_distinct
+from spark_histtest._drift.statistics.distinct import RowSample, estimated_distinct, exact_distinct
 from spark_histtest._drift.statistics.extremes import Cell
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._stats.arrays import Counts, Indices, Values
@@ -59,31 +59,26 @@ class AllRows:
         `sampled` are the group's rows in the sample. `rows_with_value` is an estimate for the group in the whole table.
         """
         if self._hash_samples is not None:
-            row_rate = max(len(sampled), 1) / summary.table_rows
-            counts, extra_cells = self._value_counts(sampled)
-            stray_rows = summary.folds.whole.stray / row_rate
-            distinct = estimated_distinct(
-                self._hash_samples[group], counts, row_rate, rows_with_value, extra_cells, stray_rows
-            )
+            row_sample = self._row_sample(sampled, summary.table_rows)
+            distinct = estimated_distinct(self._hash_samples[group], row_sample, rows_with_value)
             if self._type.units.kind == "boolean" and distinct.high > 2:  # TRUE and true are two cells, but one value
-                distinct = replace(distinct, values=2, low=max(len(counts), 1), high=2)
+                distinct = replace(distinct, values=2, low=max(len(row_sample.value_counts), 1), high=2)
             summary = replace(summary, distinct=distinct)
         if not summary.ordered:
             return summary
         return replace(summary, ends=self._ends(summary.ends, group), has_exact_ends=self._has_exact_ends)
 
-    def _value_counts(self, sampled: Indices) -> tuple[Counts, int]:
-        """How often each value occurs in these rows, and how many more distinct cells of text there are than values.
-
-        The extra cells are strays, and second ways to write a value, such as 1.50 beside 1.5.
-        """
-        values = self._parsed.take(sampled) if len(sampled) < len(self._parsed) else self._parsed
-        values = values.filter(pc.is_finite(values)) if self._type.is_float else values.drop_null()
-        counts = pc.value_counts(values).field("counts").to_numpy()
+    def _row_sample(self, sampled: Indices, table_rows: int) -> RowSample:
+        """How often each value, and each stray cell, occurs in these rows of a group that has `table_rows` in all."""
+        rate = max(len(sampled), 1) / table_rows
+        parsed = self._parsed.take(sampled) if len(sampled) < len(self._parsed) else self._parsed
+        value_counts = _counts(parsed.filter(pc.is_finite(parsed)) if self._type.is_float else parsed)
         if not is_text(self._raw.type):
-            return counts, 0
-        cells = without_words(pc.unique(self._raw.take(sampled)), self._missing_words).drop_null()
-        return counts, len(cells) - len(counts)
+            return RowSample(rate, value_counts, stray_counts=value_counts[:0], other_cells=0)
+        cells = self._raw.take(sampled)
+        stray_counts = _counts(without_words(cells.filter(parsed.is_null()), self._missing_words))
+        distinct_cells = without_words(pc.unique(cells), self._missing_words).drop_null()
+        return RowSample(rate, value_counts, stray_counts, other_cells=len(distinct_cells) - len(value_counts))
 
     def _ends(self, sample_ends: Values, group: int) -> Values:
         """The least and the greatest of the sample's ends and the group's extreme values."""
@@ -94,6 +89,11 @@ class AllRows:
             extremes = extremes[np.isfinite(extremes)] + 0.0  # adding 0.0 turns -0.0 into 0.0
         candidates = np.sort(np.append(sample_ends, extremes) if len(sample_ends) else extremes)
         return candidates[[0, -1]] if len(candidates) else candidates
+
+
+def _counts(values: pa.Array) -> Counts:
+    """How often each value but null occurs."""
+    return pc.value_counts(values.drop_null()).field("counts").to_numpy()
 
 
 def _extremes_by_group(cells: Sequence[Cell], parsed: pa.Array) -> dict[int, pa.Array]:

@@ -60,11 +60,18 @@ def _ordered_phrases(column: ColumnProfile) -> list[str | None]:
         caveat = "" if holds_for_all_rows else IN_THE_SAMPLE
         return [f"always {about}{low}{caveat}"]
     phrases = [f"{low}..{high}", column.remark]
-    if column.type == "integer" and column.sampled_values >= _FEWEST_VALUES:
+    if _has_whole_ends(column) and column.sampled_values >= _FEWEST_VALUES:
         phrases.append(_uniqueness_phrase(column, if_unique="no repeats"))
     if column.fit and column.sampled_values:
         phrases.append(_shape_phrase(column, column.fit))
     return phrases
+
+
+def _has_whole_ends(column: ColumnProfile) -> bool:
+    """Whether the column may hold IDs: whole numbers of any type. pandas stores them as floats if one is missing."""
+    keys_per_unit = 10**column.scale if column.type == "decimal" else 1
+    is_numeric = column.type in ("integer", "decimal", "float")
+    return is_numeric and not any(Fraction(end) % keys_per_unit for end in column.ends)
 
 
 def _value_texts(column: ColumnProfile, keys: Sequence[Fraction]) -> list[str]:
