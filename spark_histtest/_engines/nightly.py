@@ -103,7 +103,7 @@ def _run_on_whole_table(
     plan = plan_backfill(
         _table_opener(read, request, scope), schedule, request.period, stored, request.skipped, request.delta
     )
-    window = stored.profiles(plan.window)
+    window = stored.profiles(plan.stored_window)
     has_stored_rows = any(profile.columns for profile in window.values())
     if len(plan.with_rows) > 1 and not has_stored_rows:
         scope = replace(scope, sample_rows=_BACKFILL_ROWS)

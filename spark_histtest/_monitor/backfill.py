@@ -2,8 +2,8 @@
 
 `_engines/nightly.py` calls `plan_backfill`, which returns a `Backfill`: today's period, its window, and the periods
 that have no stored profile and must be profiled from the table. To decide that, it counts the table's rows by period,
-but only in periods that the history lacks. So once the window is stored, only today's rows are read, and those without
-a time.
+but only in periods that the history lacks or has as empty, since a load may have come late. So once the window is
+stored, only today's rows are read, and those without a time.
 """
 
 from __future__ import annotations
@@ -51,8 +51,8 @@ class Backfill:
     """The plan of a run: which period is judged, and which periods must be profiled from the table."""
 
     today: Period
-    window: list[Period]  # the earlier periods, stored or not
-    to_profile: list[Period]  # the periods of the window that are not stored, and then today
+    stored_window: list[Period]  # the earlier periods whose stored profiles serve
+    to_profile: list[Period]  # the window's other periods, and then today
     with_rows: list[Period]  # the periods of `to_profile` that are not empty
     source: Any  # their rows, each with the index of its period in `with_rows`
     rows_without_time: int
@@ -72,13 +72,25 @@ def plan_backfill(
     # An hourly window takes the same hour of many days.
     max_periods_back = MAX_WINDOW_GROWTH * window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
     candidates = [period for period in schedule.before(today, max_periods_back) if period not in skipped]
+    stored = stored.without(_late_loads(today, candidates, delta, stored, counter))
     window = _choose_window(today, candidates, delta, stored, counter)
 
+    stored_window = [period for period in window if period in stored.periods]
     to_profile = [*(period for period in window if period not in stored.periods), today]
     counter.count(to_profile)
     with_rows = [period for period in to_profile if counter.rows[period]]
     source = counter.table_with(with_rows).in_periods([schedule.span(period) for period in with_rows])
-    return Backfill(today, window, to_profile, with_rows, source, counter.rows_without_time)
+    return Backfill(today, stored_window, to_profile, with_rows, source, counter.rows_without_time)
+
+
+def _late_loads(
+    today: Period, candidates: Sequence[Period], delta: float, stored: StoredProfiles, counter: _RowCounter
+) -> list[Period]:
+    """The periods of the window that were empty when they were stored, and have rows now."""
+    stored_window = window_before(today, stored.periods.intersection(candidates), delta, stored.count_empty)
+    empty = [period for period in stored_window if stored.count_empty([period])]
+    counter.count(empty, along_with=[today])
+    return [period for period in empty if counter.rows[period]]
 
 
 def _choose_window(

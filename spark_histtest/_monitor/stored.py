@@ -42,6 +42,10 @@ class StoredProfiles:
 
         return StoredProfiles(originals, load)
 
+    def without(self, periods: Collection[Period]) -> StoredProfiles:
+        """The same profiles, but for those of these periods."""
+        return StoredProfiles(self.periods - set(periods), self.profiles)
+
     def count_empty(self, periods: Iterable[Period]) -> int:
         """How many of these periods have a stored profile of a table without rows."""
         return sum(not profile.columns for profile in self.profiles(periods).values())

@@ -61,6 +61,20 @@ def test_later_nights_read_only_their_own_partition(either, lake, tmp_path):
     assert night(LAST + 1)[None]["reason"].startswith("0 rows; it was")
 
 
+def test_a_load_that_came_late_replaces_its_empty_period(command, either, table, tmp_path):
+    def night(run, rows, number):
+        rows.to_parquet(tmp_path / "t.parquet")
+        words = "--period-by", "at", "--period", day(number), "--history", tmp_path / "past"
+        return run("monitor", tmp_path / "t.parquet", *words)
+
+    for number in range(LAST - 2, DAYS):
+        said = night(command, table[table["at"].dt.date < day(LAST - 2)], number)
+    assert f"there have been none since {day(LAST - 2)}" in said.out
+    assert night(either, table, DAYS).results[0]["reason"].startswith("0 rows; it was")
+    late = json.loads((tmp_path / "past" / f"{day(LAST)}.json").read_text())
+    assert late["columns"][0]["rows"]["total"] == len(of_day(LAST))
+
+
 @pytest.mark.parametrize("spelling", ["%d.%m.%Y %H:%M", "%Y-%m-%d"])
 def test_text_is_read_as_times_and_rows_without_one_are_counted(either, table, tmp_path, spelling):
     times = table["at"].dt.strftime(spelling).mask(table.index < 3)
