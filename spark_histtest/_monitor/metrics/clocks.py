@@ -12,6 +12,7 @@ import datetime as dt
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -54,6 +55,13 @@ class AlignedColumn:
     has_aligned_clock: bool = False  # whether its times were shifted, and have a time of day
 
 
+class _Alignment(NamedTuple):
+    """A column whose times are shifted to today, by one rule for daylight saving time."""
+
+    column: ColumnHistory
+    clocks_change_today: bool  # by that rule, within a day that was cut by this column
+
+
 def align_times(column: ColumnHistory) -> AlignedColumn:
     """The column with each period's times shifted to today, if they advance with the period; else as it is."""
     if family(column.type) != "moment":
@@ -73,9 +81,11 @@ def align_times(column: ColumnHistory) -> AlignedColumn:
         return AlignedColumn(column, is_load_time=True)
     if not advances:
         return AlignedColumn(column, is_load_time=_moves_in_steps(column, highs))
-    if window.clocks_change_today and units.has_clock:  # today has 23 or 25 hours, so no other period is like it
+    alignment = _best_alignment(column, ages)
+    clocks_change_today = window.clocks_change_today or alignment.clocks_change_today
+    if clocks_change_today and units.has_clock:  # today has 23 or 25 of the clock's hours, so no other day is like it
         return AlignedColumn(column, is_load_time=True)
-    return AlignedColumn(_best_alignment(column, ages), has_aligned_clock=units.has_clock)
+    return AlignedColumn(alignment.column, has_aligned_clock=units.has_clock)
 
 
 def _moves_in_steps(column: ColumnHistory, highs: Floats) -> bool:
@@ -89,7 +99,7 @@ def _moves_in_steps(column: ColumnHistory, highs: Floats) -> bool:
     return bool(has_few_dates and has_moved_on and moved_before_today)
 
 
-def _best_alignment(column: ColumnHistory, ages: list[int]) -> ColumnHistory:
+def _best_alignment(column: ColumnHistory, ages: list[int]) -> _Alignment:
     """The column shifted to today, with whichever daylight saving rule, or none, makes its periods most alike."""
     corrections: list[_Correction | None] = [None]
     if column.type.units.has_clock:
@@ -97,7 +107,7 @@ def _best_alignment(column: ColumnHistory, ages: list[int]) -> ColumnHistory:
         corrections += [correction for correction in by_zone if correction is not None]
     sentinels = _sentinel_dates(column)
     candidates = [_shifted(column, ages, correction, sentinels) for correction in corrections]
-    return min(candidates, key=_misalignment) if len(candidates) > 1 else candidates[0]
+    return min(candidates, key=lambda each: _misalignment(each.column)) if len(candidates) > 1 else candidates[0]
 
 
 def _sentinel_dates(column: ColumnHistory) -> Values:
@@ -110,20 +120,39 @@ def _sentinel_dates(column: ColumnHistory) -> Values:
     return dates[is_recurring & is_far]
 
 
-def _shifted(
-    column: ColumnHistory, ages: list[int], correction: _Correction | None, sentinels: Values
-) -> ColumnHistory:
-    """The column with each period's times corrected, and moved forward by the period's age. Sentinels stay."""
+def _shifted(column: ColumnHistory, ages: list[int], correction: _Correction | None, sentinels: Values) -> _Alignment:
+    """The column with each period's times corrected, and moved forward by the period's age. Sentinels stay.
+
+    If the periods were cut by this column, a correction pushes an hour of times out of one side of the period. Today
+    has that hour of the clock at its other side, so those times wrap round.
+    """
+    today = _todays_keys(column, ages) if correction else None
 
     def shift(age: int, keys: Values) -> Values:
-        corrected = correction(keys) if correction else keys
-        return np.where(np.isin(keys, sentinels), keys, corrected + age)
+        moved = (correction(keys) if correction else keys) + age
+        if today:
+            moved = today.start + (moved - today.start) % len(today)
+        return np.where(np.isin(keys, sentinels), keys, moved)
 
     summaries = []
     for summary, age in zip(column.summaries, ages, strict=True):
         whole = summary.folds.whole.converted(partial(shift, age), False)
         summaries.append(replace(summary, folds=Folds(whole, whole, whole)))  # `monitor` reads only the whole sample
-    return replace(column, summaries=summaries)
+
+    clocks_change_today = False
+    if correction and today and column.window.step == DAY:
+        first_and_last = np.array([today[0], today[-1]])
+        clocks_change_today = bool(np.ptp(correction(first_and_last) - first_and_last))
+    return _Alignment(replace(column, summaries=summaries), clocks_change_today)
+
+
+def _todays_keys(column: ColumnHistory, ages: list[int]) -> range | None:
+    """The range of keys from today's start to its end, if each period's times lie within that period; else None."""
+    keys_per_second = int(column.type.units.per_unit)
+    start = int(column.window.seconds[-1]) * keys_per_second
+    today = range(start, start + int(column.window.step) * keys_per_second)
+    shifted_ends = (int(end) + age for summary, age in zip(column.summaries, ages, strict=True) for end in summary.ends)
+    return today if all(end in today for end in shifted_ends) else None
 
 
 def _daylight_saving_correction(column: ColumnHistory, zone: str) -> _Correction | None:
