@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._monitor.ends import ScoredEnd
-from spark_histtest._monitor.forecasts import RECENT_PERIODS
+from spark_histtest._monitor.forecasts import ALARMING_PERIODS, RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import ColumnHistory
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import TABLE_MARGIN, AnomalyScores, series_threshold, table_threshold
@@ -52,9 +52,8 @@ class CalibratedSeries:
         is 0 if it was above `threshold` two periods before, or if a sudden change alarmed in the recent periods.
         """
         scores = self._lasting_scores.max(axis=0)
-        alarming_periods = RECENT_PERIODS - 1
         was_reported = np.zeros(len(scores), bool)
-        was_reported[alarming_periods:] = scores[:-alarming_periods] > threshold
+        was_reported[ALARMING_PERIODS:] = scores[:-ALARMING_PERIODS] > threshold
         for lag in range(1, RECENT_PERIODS + 1):
             was_reported[lag:] |= self.sudden_scores[:-lag] > threshold
         return np.where(was_reported, 0, scores)

@@ -29,6 +29,7 @@ _QUANTILE_LEVELS = (np.arange(100) + 0.5) / 100  # the quantiles at these levels
 _MAX_NEW_ZEROS = 0.05  # as a share of the rows: a change of unit rounds no more of them to 0
 _DELAY_ROUNDING = 0.25  # the hours by which a delay is off at most, once it is rounded to the half hour
 _FACTOR_TOLERANCE = 2  # a factor may be a customary one, such as 100, within this many standard deviations of a period
+_NORMAL_MEDIAN_DEVIATION = 0.6745  # the median absolute deviation of a standard normal variable
 
 
 def likely_cause(
@@ -80,8 +81,13 @@ def _change_of_unit_sentence(ordinary: Sequence[Sketch], today: Sketch) -> str |
     usual_quantiles = np.median(_quantiles(ordinary), axis=0)
     usual = Sketch.of(WeightedValues.of(usual_quantiles, np.ones(len(usual_quantiles), np.int64)), 0)
     log_sizes = [math.log(_median_size(sketch)) for sketch in ordinary if _share_of_zeros(sketch) < 1]
-    uncertainty = _FACTOR_TOLERANCE * float(np.std(log_sizes)) if log_sizes else 0.0
+    uncertainty = _FACTOR_TOLERANCE * _robust_sd(np.array(log_sizes)) if log_sizes else 0.0
     return rescaling_sentence(usual, today, "usual", uncertainty=uncertainty)
+
+
+def _robust_sd(values: Floats) -> float:
+    """A standard deviation from the median absolute deviation, which periods in yet another unit do not widen."""
+    return float(np.median(np.abs(values - np.median(values)))) / _NORMAL_MEDIAN_DEVIATION
 
 
 def _median_size(sketch: Sketch) -> float:

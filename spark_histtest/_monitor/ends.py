@@ -15,7 +15,9 @@ import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family
+from spark_histtest._monitor.forecasts import ALARMING_PERIODS
 from spark_histtest._monitor.metrics.column import ColumnHistory, bulk_of, keys_per_unit
+from spark_histtest._monitor.scores import PERIODS_PER_SHIFTED
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 # An end is unusual if it lies some factor further out than the others. The heavier the tail, the larger that factor,
@@ -35,7 +37,7 @@ class ScoredEnd:
     positions: Indices  # the periods of the window whose ends are known
     values: Values  # in the column's numeric form
     scores: Floats  # above 1, a period's end is unusual
-    has_new_sign: Mask
+    has_new_sign: Mask  # the consecutive periods, if any, whose ends alone lie beyond 0
 
     def in_units(self, values: Values) -> Floats:
         """Values of the numeric form as floats in the column's units, which for dates and times are seconds."""
@@ -64,7 +66,7 @@ def scored_ends(column: ColumnHistory, periods_needed: int, delta: float) -> lis
         log_distances = np.log(np.maximum(outward - direction * medians, scales)) - np.log(scales)
         scores = _distance_scores(log_distances, outward, is_constant=not usual_width, delta=delta / 2)
         has_new_sign = _has_new_sign(outward, is_steady) & _sign_matters(known.type, is_upper, medians)
-        scores = np.where(has_new_sign, _NEW_SIGN_SCORE, scores)
+        scores[np.flatnonzero(has_new_sign)[:ALARMING_PERIODS]] = _NEW_SIGN_SCORE
         ends.append(ScoredEnd(is_upper, known.type, known.positions, values, scores, has_new_sign))
     return ends
 
@@ -139,11 +141,15 @@ def _sign_matters(column_type: ColumnType, is_upper: bool, medians: Floats) -> b
 
 
 def _has_new_sign(outward: Floats, is_steady: bool) -> Mask:
-    """For each period, whether its end alone lies beyond 0.
+    """For each period, whether it is in the one short run of periods whose ends lie beyond 0.
 
-    In a column that wanders, as temperatures do, it must also pass the others' ends by more than their whole range.
+    No period is if there are several runs, or if the run is so long that it has become usual. In a column that wanders,
+    as temperatures do, the run must also begin by passing the other ends by more than their whole range.
     """
-    others = _others_descending(outward)
-    furthest, nearest = others[:, 0], others[:, -1]
-    is_alone_beyond_zero = (outward > 0) & (furthest <= 0)
-    return is_alone_beyond_zero & (is_steady | (outward - furthest > furthest - nearest))
+    is_beyond_zero = outward > 0
+    run = np.flatnonzero(is_beyond_zero)
+    is_one_short_run = 0 < len(run) <= len(outward) // PERIODS_PER_SHIFTED and bool(np.all(np.diff(run) == 1))
+    if not is_one_short_run:
+        return np.zeros(len(outward), bool)
+    others = outward[~is_beyond_zero]
+    return is_beyond_zero & (is_steady or outward[run[0]] - others.max() > np.ptp(others))

@@ -19,6 +19,7 @@ from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 RECENT_PERIODS = 3  # whose median is the recent level, so a lasting change stops alarming in its third period
+ALARMING_PERIODS = RECENT_PERIODS - 1  # the first ones of a lasting change
 _PERIODS_PER_OUTLIER = 9  # a window may have one outlier for this many periods: four in a full one
 _MAX_SEASONAL_SPREAD = 0.7  # a metric is seasonal if its seasonal forecast leaves less than this share of the spread
 

@@ -46,12 +46,12 @@ class Report:
         """Evidence of the most important change that has alarmed before and still goes on, or None if none does."""
         ongoing = _most_important_first([report for report in self._series_reports if report.lasting is not None])
         if not ongoing:
-            return None
+            return next((self._end_evidence(end) for end in self._scores.ends if end.has_new_sign[-1]), None)
         finding = ongoing[0].evidence(self._rows)
         cause = self._likely_cause(ongoing)
         if cause is None:
             return finding
-        return replace(finding, text=f"{cause.text} It has been so since {finding.since}.")
+        return replace(finding, text=f"{cause.text} It has been unusual since {finding.since}.")
 
     def charts(self) -> tuple[MetricChart, ...]:
         """The data for a chart of each series, the highest score first. A result stores them as its `figures`."""
@@ -59,11 +59,17 @@ class Report:
 
     def _end_evidence(self, end: ScoredEnd) -> Evidence:
         """The finding that today's least or greatest value is unusual, with its range in the ordinary periods."""
-        is_ordinary = end.scores[:-1] <= self._threshold
+        is_ordinary = (end.scores[:-1] <= self._threshold) & ~end.has_new_sign[:-1]
         usual_range = np.sort(end.values[:-1][is_ordinary])[[0, -1]]
         low_text, high_text, today_text = value_texts([*usual_range, end.values[-1]], end.type)
         adjective, side = ("greatest", "above") if end.is_upper else ("least", "below")
-        new_sign = f", the first {side} 0" if end.has_new_sign[-1] else ""
+        since = None
+        new_sign = ""
+        if end.has_new_sign[-2:].all():
+            since = str(self._scores.window.periods[end.positions[end.has_new_sign][0]])
+            new_sign = f", and has been {side} 0 since {since}"
+        elif end.has_new_sign[-1]:
+            new_sign = f", the first {side} 0"
         all_earlier = np.ones(len(is_ordinary), bool)
         when = periods_phrase(self._scores.window, end.positions, int(is_ordinary.sum()), all_earlier)
         low, high, today = end.in_units(np.append(usual_range, end.values[-1])).tolist()
@@ -75,6 +81,7 @@ class Report:
             expected=high if end.is_upper else low,
             usual=(low, high),
             draws=self._rows,
+            since=since,
             text=f"The {adjective} value is {today_text}{new_sign}; it was {range_phrase(low_text, high_text)} {when}.",
         )
 
@@ -102,4 +109,6 @@ class Report:
 
 
 def _most_important_first(reports: list[SeriesReport]) -> list[SeriesReport]:
-    return sorted(reports, key=lambda report: -report.importance)
+    """The reports by importance. If the values' size has changed, so do their round numbers, which then come last."""
+    size_has_changed = any(report.kind == "size" for report in reports)
+    return sorted(reports, key=lambda report: (size_has_changed and report.kind == "period", -report.importance))

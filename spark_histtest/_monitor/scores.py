@@ -26,7 +26,7 @@ from spark_histtest._monitor.forecasts import (
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats
 
-_PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills a third of the window
+PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills a third of the window
 _PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if a quarter of the periods score above 1
 _MAX_TAIL_PROBABILITY = 0.01  # for one side of one metric, however large delta is
 _MIN_MONTHLY_SCORE = 0.5  # a departure that scored more than this a month ago excuses the same departure today
@@ -198,7 +198,7 @@ class AnomalyScores:
         periods = len(self.series.positions)
         if not self.series.is_defect:
             expected = self._nearest(self.model.long_run_forecasts)
-            return _LongRun(expected, self._excess_sd(overall, outliers=periods // _PERIODS_PER_SHIFTED))
+            return _LongRun(expected, self._excess_sd(overall, outliers=periods // PERIODS_PER_SHIFTED))
         older_half = slice(periods // 2)
         expected = overall + np.median((self.actual - overall)[:, older_half], axis=1, keepdims=True)
         return _LongRun(expected, self._excess_sd(expected, outliers_allowed(periods // 2), older_half))

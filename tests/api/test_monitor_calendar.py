@@ -158,3 +158,57 @@ def test_a_day_on_which_the_clocks_change_is_not_short_of_an_hour():
     table = pd.DataFrame({"at": pd.date_range("2026-02-10", "2026-03-10", freq="2min", tz="UTC")})
     period = dt.datetime(2026, 3, 8, tzinfo=ZoneInfo("America/New_York"))
     assert {each.verdict for each in monitor(table, period_by="at", period=period, seed=0)} == {"accept"}
+
+
+@pytest.mark.parametrize("today", ["2026-03-08", "2026-03-09", "2026-03-10", "2026-11-01", "2026-11-02"])
+def test_summer_time_is_allowed_for_though_the_days_are_cut_in_utc(today):
+    """New York's evening runs past midnight in UTC, so each change of the clocks moves an hour to another day."""
+    hours = pd.date_range(pd.Timestamp(today) - pd.Timedelta(days=40), periods=42 * 24, freq="h", tz="UTC")
+    is_open = hours.tz_convert("America/New_York").hour.isin(range(6, 23))
+    times = hours.repeat(np.random.default_rng(0).poisson(60 * is_open))
+
+    def verdict(times):
+        return monitor(pd.DataFrame({"at": times}), period_by="at", period=today, seed=0)[1].verdict
+
+    assert verdict(times) == "accept"
+    is_day_of_change = today in ("2026-03-08", "2026-11-01")
+    late = times.where(times < pd.Timestamp(today, tz="UTC"), times + pd.Timedelta(hours=3))
+    assert is_day_of_change or verdict(late) == "reject"
+
+
+def test_a_factor_is_sized_rightly_though_the_window_has_two_units():
+    def rows_of(rng, at):
+        return {"x": amounts(rng, 500)["x"] * (100 if 14 <= at < 35 else 1)}
+
+    assert "about 1/100 of the usual" in alarms(rows_of, 35)["x"]
+
+
+def test_a_change_of_size_in_some_rows_is_not_told_by_their_digits():
+    def rows_of(rng, at):
+        return {"x": amounts(rng, 500)["x"] * np.where(np.arange(500) < 400 * (at == 20), 100, 1)}
+
+    assert alarms(rows_of, 20)["x"].startswith("Values above")
+
+
+def test_negative_values_alarm_twice_and_then_go_on():
+    def rows_of(rng, at):
+        return {"x": np.append(amounts(rng, 500)["x"], -5 if at >= 25 else 5)}
+
+    first, second, third = (results(rows_of, today)[1] for today in (25, 26, 27))
+    assert [each.verdict for each in (first, second, third)] == ["reject", "reject", "accept"]
+    assert "the first below 0" in first.reason
+    for later in (second, third):
+        assert f"has been below 0 since {daily(25)}" in later.reason
+        assert later.evidence[0]["usual"][0] > 0
+
+
+@pytest.mark.parametrize(("first_day", "usual_share"), [(27, 0), (30, 0.5)])
+def test_missing_values_of_another_date_or_level_get_their_own_line(first_day, usual_share):
+    def rows_of(rng, at):
+        rows = pd.DataFrame(rng.normal(size=(400, 2)), columns=["a", "b"])
+        rows.loc[rng.random(400) < 0.9 * (at >= 30), "a"] = np.nan
+        rows.loc[rng.random(400) < (0.9 if at >= first_day else usual_share), "b"] = np.nan
+        return rows
+
+    said = monitor_summary([each._record for each in results(rows_of, 33)])
+    assert ("  a: " in said, "  b: " in said, "Likewise" in said) == (True, True, False)

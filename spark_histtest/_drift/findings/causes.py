@@ -26,7 +26,8 @@ _TOLERANCE = 0.2  # of a factor's logarithm, or of a delay: by this much a decil
 # A change of unit.
 _SMALLEST_FACTOR = 1.5
 _MOST_SIGN_CHANGE = 0.4  # in the share of the values that are negative
-_CUSTOMARY = (*(10**power for power in range(1, 10)), 60, 24, 3600)  # factors between units, the likeliest first
+_MOST_POWER_OF_TEN = 9  # factors between units are mostly powers of ten,
+_FACTORS_OF_TIME = (60, 24, 3600)  # and else these, the likeliest first
 _NEAR_CUSTOMARY = 0.035  # of a factor's logarithm: 10 stands for 9.2 to 10.8, and 1,000 for 790 to 1,270
 _TINY = 1e-300  # stands in for a spread of 0 in a ratio
 
@@ -108,7 +109,8 @@ def _signs_agree(old: Sketch, new: Sketch, log_factor: float) -> bool:
 
 def _customary_factor(factor: float, uncertainty: float) -> int | None:
     """The likeliest factor between units, such as 100 or 60, that is near this one."""
-    for customary in _CUSTOMARY:
+    nearest_power = min(max(round(math.log10(factor)), 1), _MOST_POWER_OF_TEN)
+    for customary in (10**nearest_power, *_FACTORS_OF_TIME):
         if abs(math.log(customary / factor)) < max(_NEAR_CUSTOMARY * math.log(customary), uncertainty):
             return customary
     return None

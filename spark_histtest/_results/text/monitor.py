@@ -87,13 +87,21 @@ def _group_by_cause(results: Sequence[Record]) -> list[list[Record]]:
 
 
 def _have_same_cause(first: Evidence, other: Evidence) -> bool:
-    """Whether two findings have the same text, or find about the same share missing, as when whole rows are blank."""
+    """Whether the first finding's sentence is about true of the other too.
+
+    It is if they have the same text. It also is if about the same share went missing at the same time, from about the
+    same level, as when whole rows are blank.
+    """
     if first.text == other.text:
         return True
     both_of_missing_values = first.kind == other.kind == "missing"
-    same_direction = (first.observed > first.expected) == (other.observed > other.expected)
-    similar_share = abs(first.observed - other.observed) <= _SAME_CAUSE_TOLERANCE * first.observed
-    return both_of_missing_values and same_direction and similar_share
+    similar_share = _are_similar(first.observed, other.observed)
+    similar_change = _are_similar(first.observed - first.expected, other.observed - other.expected)
+    return both_of_missing_values and first.since == other.since and similar_share and similar_change
+
+
+def _are_similar(first: float, other: float) -> bool:
+    return abs(first - other) <= _SAME_CAUSE_TOLERANCE * abs(first)
 
 
 def _finding_line(same_cause: Sequence[Record]) -> str:
