@@ -128,13 +128,13 @@ def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):
     labels = rng.zipf(1.1, rows) % 10**6
     text = {"label": labels, "text key": twice}
     table = pa.table(
-        {"key": key, "twice": twice, "one value": one_value}
+        {"key": key, "twice": twice, "one value": one_value, "decimal": pa.array(twice).cast(pa.decimal128(38, 10))}
         | {name: pc.binary_join_element_wise("k", pa.array(each).cast("string"), "") for name, each in text.items()}
     )
     made = profile(on_engine(table), seed=0)
     found = {each["column"]: each["distinct"] for each in made.to_dict()["columns"]}
     assert found["key"]["repeats"] == 0
-    for name, due in {"twice": repeated, "text key": repeated, "one value": 10 * repeated}.items():
+    for name, due in {"twice": repeated, "text key": repeated, "decimal": repeated, "one value": 10 * repeated}.items():
         assert due / 2 <= found[name]["repeats"] <= 2 * due, name
     # Each engine and release of Spark keeps other values, and one 95% interval in twenty misses. Twice it does not.
     values, margin = found["label"]["values"], found["label"]["high"] - found["label"]["values"]

@@ -160,20 +160,29 @@ def test_a_day_on_which_the_clocks_change_is_not_short_of_an_hour():
     assert {each.verdict for each in monitor(table, period_by="at", period=period, seed=0)} == {"accept"}
 
 
+def opening_hours(today, zone, hours):
+    """Times in UTC, over the 40 days up to today, in these hours of the zone's clock."""
+    rng = np.random.default_rng(0)
+    starts = pd.date_range(pd.Timestamp(today) - pd.Timedelta(days=40), periods=42 * 24, freq="h", tz="UTC")
+    times = starts.repeat(rng.poisson(60 * starts.tz_convert(zone).hour.isin(hours)))
+    return times + pd.to_timedelta(rng.integers(0, 3600, len(times)), "s")
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "America/Los_Angeles"])
 @pytest.mark.parametrize("today", ["2026-03-08", "2026-03-09", "2026-03-10", "2026-11-01", "2026-11-02"])
-def test_summer_time_is_allowed_for_though_the_days_are_cut_in_utc(today):
-    """New York's evening runs past midnight in UTC, so each change of the clocks moves an hour to another day."""
-    hours = pd.date_range(pd.Timestamp(today) - pd.Timedelta(days=40), periods=42 * 24, freq="h", tz="UTC")
-    is_open = hours.tz_convert("America/New_York").hour.isin(range(6, 23))
-    times = hours.repeat(np.random.default_rng(0).poisson(60 * is_open))
+def test_summer_time_is_allowed_for_though_the_days_are_cut_in_utc(today, zone):
+    """America's evening runs past midnight in UTC, so each change of the clocks moves an hour to another day."""
+    times = opening_hours(today, zone, range(6, 23))
+    table = pd.DataFrame({"at": times, "paid": times + pd.Timedelta(minutes=10)})
+    assert {each.verdict for each in monitor(table, period_by="at", period=today, seed=0)} == {"accept"}
 
-    def verdict(times):
-        return monitor(pd.DataFrame({"at": times}), period_by="at", period=today, seed=0)[1].verdict
 
-    assert verdict(times) == "accept"
-    is_day_of_change = today in ("2026-03-08", "2026-11-01")
-    late = times.where(times < pd.Timestamp(today, tz="UTC"), times + pd.Timedelta(hours=3))
-    assert is_day_of_change or verdict(late) == "reject"
+@pytest.mark.parametrize("today", ["2026-03-08", "2026-03-09", "2026-03-29", "2026-11-01"])
+def test_another_time_zone_does_not_pass_for_summer_time(today):
+    times = opening_hours(today, "UTC", range(8, 18))
+    early = times.where(times < pd.Timestamp(today, tz="UTC"), times - pd.Timedelta(hours=3))
+    _, result = monitor(pd.DataFrame({"at": early}), period_by="at", period=today, seed=0)
+    assert "about 3 hours earlier" in result.reason
 
 
 def test_a_factor_is_sized_rightly_though_the_window_has_two_units():

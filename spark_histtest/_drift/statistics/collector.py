@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.missing import is_value, is_word
 from spark_histtest._drift.statistics.extremes import Cell, Extremes
 from spark_histtest._drift.statistics.hash_sample import Frequencies, HashSample
@@ -125,7 +126,10 @@ def are_whole_numbers(values: pa.Array, kind: ColumnType) -> bool:
     if kind.is_float:
         is_whole_or_nan = pc.or_(pc.equal(pc.floor(values), values), pc.is_nan(values))
         return bool(pc.all(is_whole_or_nan, min_count=0).as_py())
-    return kind.units.kind in ("integer", "decimal") and not kind.units.scale
+    if kind.units.kind == "decimal" and kind.units.scale:  # as an ID from Oracle, which Spark reads as decimal(38, 10)
+        pilot = numeric_values(values.slice(0, _PILOT_ROWS).drop_null())
+        return not any(int(key) % 10**kind.units.scale for key in pilot)
+    return kind.units.kind in ("integer", "decimal")
 
 
 def _repeat_often(values: pa.Array, group: Indices | None) -> bool:

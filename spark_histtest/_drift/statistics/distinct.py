@@ -97,7 +97,8 @@ def _most_repeats_of_rare_strays(row_sample: RowSample) -> float:
     """
     rare = row_sample.stray_counts[row_sample.stray_counts < _COMMON]
     sampled_pairs = np.count_nonzero(rare == 2)
-    most_pairs = (sampled_pairs + _PAIR_SIGMAS * math.sqrt(sampled_pairs)) / row_sample.rate**2
+    most_sampled_pairs = (math.sqrt(sampled_pairs) + _PAIR_SIGMAS / 2) ** 2  # a Poisson count's root has the SD 1/2
+    most_pairs = most_sampled_pairs / row_sample.rate**2
     return float(min(rare.sum() / row_sample.rate, most_pairs))
 
 

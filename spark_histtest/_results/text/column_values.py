@@ -93,6 +93,8 @@ def _uniqueness_phrase(column: ColumnProfile, if_unique: str) -> str | None:
     if distinct.repeats:
         repeats = _to_two_digits(distinct.repeats)
         return f"unique but for about {counted(repeats, 'repeat')} ({percent(repeats / rows, digits=2)})"
+    if column.rows.stray:  # the repeats that strays could explain were taken off, so there may still be some
+        return None
     if distinct.rate < 1:
         return f"no repeats among {_to_two_digits(distinct.rate * rows):,} values checked"
     return if_unique

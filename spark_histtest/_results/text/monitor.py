@@ -96,8 +96,9 @@ def _have_same_cause(first: Evidence, other: Evidence) -> bool:
         return True
     both_of_missing_values = first.kind == other.kind == "missing"
     similar_share = _are_similar(first.observed, other.observed)
+    similar_rest = _are_similar(1 - first.observed, 1 - other.observed)  # 80% missing is not like an empty column
     similar_change = _are_similar(first.observed - first.expected, other.observed - other.expected)
-    return both_of_missing_values and first.since == other.since and similar_share and similar_change
+    return both_of_missing_values and first.since == other.since and similar_share and similar_rest and similar_change
 
 
 def _are_similar(first: float, other: float) -> bool:
