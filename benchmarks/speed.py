@@ -245,7 +245,7 @@ def first_night(tables: Tables) -> None:
     spark, day = tables.spark, F.date_add(F.lit("2026-01-01").cast("date"), (F.col("l_orderkey") % 37 % 36).cast("int"))
     source = str(lineitem(tables.folder, 1))
     frame = tables.get("lineitem-by-day", lambda: spark.read.parquet(source).withColumn("day", day), ["day"])
-    night, once = in_turn(spark, [partial(monitor, frame, period_by="day"), partial(profile, frame)], 1)
+    night, once = in_turn(spark, [partial(monitor, frame, period_by="day"), partial(profile, frame)], 5)
     ratio = night.seconds / once.seconds
     text = f"With `lineitem` in 36 daily partitions, a first night on Spark takes {ratio:.1f} times one `profile`."
     publish("speed.md", "first-night-on-spark", text)

@@ -144,6 +144,15 @@ def test_repeats_and_distinct_values_are_sized(on_engine, few_rows_sampled):
     assert Profile.from_json(made.to_json()).to_dict() == made.to_dict()
 
 
+def test_a_label_of_one_group_is_not_counted_in_the_others(on_engine, few_rows_sampled):
+    few_rows_sampled(300)
+    labels = np.where(PLACES % 2, "everywhere", np.where(PLACES % 3, "b", "only in 0"))
+    table = pa.table({"group": PLACES % 3, "label": with_rare(labels.tolist(), "rare in 0", None, "rare in 2")})
+    found = columns_of(on_engine(table), group_by="group")
+    assert [found["label", group]["distinct"]["values"] for group in "012"] == [3, 2, 3]
+    assert [found["label", group]["rows"]["null"] for group in "012"] == [0, 1, 0]
+
+
 def test_cells_that_stand_for_no_value_are_neither_repeats_nor_labels(either, few_rows_sampled, tmp_path):
     few_rows_sampled(300)
     keys = with_rare(PLACES.tolist(), -1, -1, -1)

@@ -1,6 +1,7 @@
 """`monitor` on the whole table, with `period_by`, against separate runs on each period's rows."""
 
 import datetime as dt
+import itertools
 import json
 from zoneinfo import ZoneInfo
 
@@ -10,6 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_histtest import HisttestError, Profile, monitor, profile
+from spark_histtest._columns.spans import PERIOD, Span, Times
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._engines.spark.tables.periods import SparkTimedTable
 from tests.api.test_monitor import day, orders
 
 DAYS = 22
@@ -107,6 +111,21 @@ def test_on_spark_times_with_and_without_a_zone_are_in_the_right_period(spark):
     for column, due in (("zoned", 14), ("plain", 24)):
         rows = monitor(frame, "id", period_by=column, period="2026-03-01T12:00+10:00", seed=0)[0]
         assert rows.rows["total"] == due
+
+
+@pytest.mark.parametrize("kind", ["date", "timestamp", "timestamp_ntz"])
+@pytest.mark.parametrize("year", [1969, 2026])
+def test_on_spark_each_row_gets_its_span_whatever_the_lengths_and_gaps(spark, kind, year):
+    start = dt.datetime(year, 10, 1, tzinfo=dt.timezone.utc)
+    edges = np.cumsum(np.random.default_rng(year).integers(3, 9, 30)).tolist()
+    in_days = [pair for number, pair in enumerate(itertools.pairwise(edges)) if number % 4]
+    spans = [Span(start + dt.timedelta(first), start + dt.timedelta(stop)) for first, stop in in_days]
+    wall_clock = f"TIMESTAMP_NTZ'{year}-10-01' + make_dt_interval(0, id)"
+    at = f"timestamp_seconds({start.timestamp():.0f} + 3600 * id)" if kind == "timestamp" else wall_clock
+    frame = spark.range(0, 24 * 200, 1, 1).selectExpr("id", f"CAST({at} AS {kind}) AS at")
+    rows = SparkTimedTable(frame, Times("at", spans), Scope()).in_periods(spans).select("id", PERIOD).collect()
+    due = {hour: number for number, (first, stop) in enumerate(in_days) for hour in range(24 * first, 24 * stop)}
+    assert dict(rows) == due
 
 
 def test_a_skipped_period_is_remembered(command, lake, tmp_path):

@@ -7,6 +7,7 @@ push the filter down to the files.
 
 from __future__ import annotations
 
+import bisect
 import datetime as dt
 import math
 import operator
@@ -35,6 +36,7 @@ from spark_histtest._errors import DataError
 from spark_histtest._monitor.backfill import RowsByTime
 
 _TIME = "histtest_time"  # the alias of a copy of the column, as a date or a time
+_KEY = "histtest_key"  # and that of its numeric form
 _ISO_DATE = r"^\d{4}-\d\d-\d\d"
 _ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 
@@ -74,13 +76,9 @@ class SparkTimedTable:
 
     def in_periods(self, spans: Sequence[Span]) -> DataFrame:
         """The rows within these spans, with the index of each row's span in the column `PERIOD`."""
-        if spans:
-            span_index = F.when(self._is_in(spans[0]), 0)
-            for index, span in enumerate(spans[1:], start=1):
-                span_index = span_index.when(self._is_in(span), index)
-        else:
-            span_index = F.lit(None).cast("int")
-        return self._frame.where(self._is_in_any(joined(spans))).withColumn(PERIOD, span_index).drop(_TIME)
+        rows = self._frame.where(self._is_in_any(joined(spans))).withColumn(_KEY, self._numeric_time)
+        key_ranges = [range(*(_key_at(seconds, self.type) for seconds in span.seconds(self.type))) for span in spans]
+        return rows.withColumn(PERIOD, F.expr(_range_index_sql(key_ranges))).drop(_TIME, _KEY)
 
     def _is_in_any(self, spans: Sequence[Span]) -> Column:
         return reduce(operator.or_, map(self._is_in, spans)) if spans else F.lit(False)
@@ -94,9 +92,37 @@ class SparkTimedTable:
         return F.expr(f"{_TIME} >= {start} AND {_TIME} < {stop}")
 
 
+def _key_at(seconds: int, column_type: ColumnType) -> int:
+    """The numeric form of the first value of the column's type that is not before this second since 1970."""
+    return math.ceil(seconds * column_type.units.per_unit)
+
+
+def _range_index_sql(ranges: Sequence[range]) -> str:
+    """SQL for the index of the range that holds `_KEY`. The ranges are in order, and one of them must hold it.
+
+    A CASE with a branch for each range would be plainer. But it makes Spark's generated loop too long for the JVM to
+    compile, and every pass several times slower. So the keys are cut into slots as long as the shortest range. A slot
+    then meets at most two ranges, and arrays hold, for each slot, their indices and the key at which the first ends.
+    """
+    indices = [index for index, keys in enumerate(ranges) if keys]
+    if not indices:
+        return "CAST(NULL AS INT)"
+    stops = [ranges[index].stop for index in indices]
+    origin = ranges[indices[0]].start
+    slot_length = min(len(ranges[index]) for index in indices)
+    first_ranges = [bisect.bisect_right(stops, start) for start in range(origin, stops[-1], slot_length)]
+
+    def at_slot(by_range: Sequence[int]) -> str:
+        entries = ", ".join(str(by_range[first]) for first in first_ranges)
+        return f"get(array({entries}), int(({_KEY} - ({origin})) div {slot_length}))"
+
+    next_indices = [*indices[1:], indices[-1]]
+    return f"IF({_KEY} < {at_slot(stops)}, {at_slot(indices)}, {at_slot(next_indices)})"
+
+
 def _time_literal(seconds: int, column_type: ColumnType, data_type: T.DataType) -> str:
     """SQL for the first value of the column's type that is not before this second since 1970."""
-    numeric_form = math.ceil(seconds * column_type.units.per_unit)
+    numeric_form = _key_at(seconds, column_type)
     if isinstance(data_type, T.DateType):
         return f"date_from_unix_date({numeric_form})"
     if isinstance(data_type, T.TimestampType):

@@ -8,6 +8,7 @@ expect, whether it may be a key, and whether its text spells numbers or dates.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -39,19 +40,23 @@ _HUGE_TABLE = np.array([2**62])  # the total of rows that a hash sample is told,
 class _TextSummary(NamedTuple):
     """What the distinct cells of a sampled column of text look like."""
 
-    labels: frozenset[str] | None  # all of them, if they are few and short
+    labels: frozenset[tuple[int, str]] | None  # each group's number with each of its labels, if they are few and short
     cells_tested: int  # for their spelling
     cells_fitting: int  # of those, that spell a number, a date or a time
     has_only_digits: bool
 
     @classmethod
-    def of(cls, distinct_cells: pa.Array, rules: CollectorOptions) -> _TextSummary:
+    def of(cls, cells: pa.Array, group: Indices, rules: CollectorOptions) -> _TextSummary:
+        distinct_cells = pc.unique(cells)
         labels = None
         if len(distinct_cells) <= _FEW_LABELS:
-            cells = distinct_cells.to_pylist()
+            names = distinct_cells.to_pylist()
             # A label that may have been shortened would not equal its cells in the table.
-            if all(len(cell) < LONGEST_LABEL and "…" not in cell for cell in cells):
-                labels = frozenset(cells)
+            if all(len(cell) < LONGEST_LABEL and "…" not in cell for cell in names):
+                pair_codes = np.unique(
+                    group.astype(np.int64) * len(names) + pc.index_in(cells, distinct_cells).to_numpy()
+                )
+                labels = frozenset((code // len(names), names[code % len(names)]) for code in pair_codes.tolist())
         return cls(
             labels=labels,
             cells_tested=min(len(distinct_cells), PILOT_CELLS),
@@ -61,7 +66,7 @@ class _TextSummary(NamedTuple):
 
     def merged_with(self, other: _TextSummary) -> _TextSummary:
         labels = None if self.labels is None or other.labels is None else self.labels | other.labels
-        if labels is not None and len(labels) > _FEW_LABELS:
+        if labels is not None and len({label for _, label in labels}) > _FEW_LABELS:
             labels = None
         return _TextSummary(
             labels,
@@ -87,8 +92,11 @@ class PilotSummary:
 
     @property
     def few_labels(self) -> Sequence[str]:
-        """All the sample's labels if it has only a few, and otherwise none."""
-        return sorted(self.text.labels) if self.text and self.text.labels else ()
+        """The labels that every group's sample has, if the column has only a few labels; and otherwise none."""
+        if self.text is None or self.text.labels is None:
+            return ()
+        groups_by_label = Counter(label for _, label in self.text.labels)
+        return sorted(label for label, groups in groups_by_label.items() if groups == len(self.rows))
 
     def may_be_a_key(self, table_rows: int) -> bool:
         """Whether the column has text or whole numbers, and no more repeats than a key that was loaded twice.
@@ -171,7 +179,7 @@ def _summarise_table(
             is_present = values.is_valid().to_numpy(zero_copy_only=False)
             summary.hash_sample = _small_hash_sample(present, group[is_present], rules.seed)
             if column_type is None:
-                summary.text = _TextSummary.of(pc.unique(present), rules)
+                summary.text = _TextSummary.of(present, group[is_present], rules)
         summaries[number] = summary
     return summaries
 

@@ -25,6 +25,7 @@ from spark_histtest._columns.column_type import ColumnType, Medium
 from spark_histtest._columns.spans import PERIOD
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.units import Units
+from spark_histtest._drift.samples.whole_table import rows_wanted
 from spark_histtest._drift.statistics.collector import CollectorOptions, ColumnStatistics, are_values
 from spark_histtest._drift.statistics.extremes import ORDERED_SPELLINGS, Extremes
 from spark_histtest._drift.statistics.hash_sample import ROWS_KEPT, VALUES_KEPT, Frequencies, room_for
@@ -87,7 +88,7 @@ def collect_statistics(
     for column in columns:
         pilot = pilots.get(column.number)
         if pilot is not None and (column.is_text or pilot.may_be_a_key(sum(counts.totals))):
-            plans.append(_plan_scan(column, pilot, counts.totals, min(shares), medium))
+            plans.append(_plan_scan(column, pilot, counts.totals, min(shares), medium, rules))
     results = _scan(with_group_and_rate(frame, key_rates, counts.group_hashes), plans, rules)
 
     # A column that is not scanned has only the ends that the first pass found.
@@ -116,17 +117,24 @@ def _hash_sample_shares(groups: Sequence[Group]) -> list[float]:
 
 
 def _plan_scan(
-    column: TableColumn, pilot: PilotSummary, totals: Sequence[int], share: float, medium: Medium
+    column: TableColumn,
+    pilot: PilotSummary,
+    totals: Sequence[int],
+    share: float,
+    medium: Medium,
+    rules: CollectorOptions,
 ) -> _ScanPlan:
     """The plan whose rate keeps about this share of `VALUES_KEPT` distinct values in each group."""
     table_rows, group_count = sum(totals), len(totals)
     distinct_in_a_group = pilot.estimate_distinct(table_rows) / group_count
     rate = min(float(share * VALUES_KEPT / distinct_in_a_group), 1.0)
+    # The driver knows the pilot's labels, unless `fetching.py` must thin the column's sample further.
+    is_thinned = rows_wanted(group_count, rules, pilot.value_bytes) < rows_wanted(group_count, rules)
     return _ScanPlan(
         column=column,
         rate=rate,
         may_be_a_key=pilot.may_be_a_key(table_rows),
-        known_labels=pilot.few_labels if group_count == 1 and rate == 1 else (),
+        known_labels=pilot.few_labels if rate == 1 and not is_thinned else (),
         needs_own_pass=rate < 1 and pilot.may_spell_values(are_digits_codes=medium is Medium.TYPED),
     )
 
