@@ -23,9 +23,8 @@ class Selection:
     distinct_by: str | None = None  # a key column: one random row is kept for each of its values
     parse: str | None = None  # how to read text; see `text/parse.py`
     missing: tuple[str, ...] = ()  # the values that stand for "no value"
-    baseline_missing: Mapping[Any, tuple[str, ...]] = field(
-        default_factory=dict
-    )  # by column: what its baseline declared
+    # By column: the values that its baseline declared missing.
+    baseline_missing: Mapping[Any, tuple[str, ...]] = field(default_factory=dict)
     seed: int = 0
 
     def __post_init__(self) -> None:
