@@ -16,8 +16,15 @@ import numpy as np
 from spark_histtest._drift.samples.common_type import family
 from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
-from spark_histtest._monitor.metrics.column import MIN_PATTERN_CHANGE, ColumnHistory, bulk_of, median_move
-from spark_histtest._monitor.metrics.daylight_saving import in_hours, median_key, shift_to_today
+from spark_histtest._monitor.metrics.column import (
+    MIN_PATTERN_CHANGE,
+    ColumnHistory,
+    bulk_of,
+    in_hours,
+    median_key,
+    median_move,
+)
+from spark_histtest._monitor.metrics.daylight_saving import shift_to_today
 from spark_histtest._monitor.periods import DAY, HOUR, HOURS_PER_DAY, SHORTEST_DAILY_STEP
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import DelayTransform

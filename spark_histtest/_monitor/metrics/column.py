@@ -16,10 +16,10 @@ import numpy as np
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
-from spark_histtest._monitor.periods import Period, Window
+from spark_histtest._monitor.periods import HOUR, Period, Window
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import ShareTransform
-from spark_histtest._stats.arrays import Floats, Indices, Mask
+from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 # The smallest changes that are worth an alarm, as shares of the rows. docs/monitor.md lists them.
 MIN_DEFECT_CHANGE = 0.003  # in missing values, stray cells, and labels that are spelt another way
@@ -98,3 +98,13 @@ def median_move(values: Floats) -> float:
 def keys_per_unit(column_type: ColumnType) -> float:
     """What a value of the numeric form is divided by, to be in the column's units. A time's unit is the second."""
     return 1.0 if column_type.is_float else float(column_type.units.per_unit)
+
+
+def median_key(times: WeightedValues) -> Values:
+    """The median, as an array of one key. A float could not hold it exactly."""
+    return times.at_shares(np.array([0.5]))
+
+
+def in_hours(column: ColumnHistory, keys: Values) -> Values:
+    """These keys of the column, rounded down to whole hours."""
+    return keys // int(HOUR * column.type.units.per_unit)

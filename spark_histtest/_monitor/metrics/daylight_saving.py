@@ -16,9 +16,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from spark_histtest._drift.summaries.sketch import Folds, WeightedValues
+from spark_histtest._drift.summaries.sketch import Folds
 from spark_histtest._monitor.forecasts import largest_inlier, outliers_allowed
-from spark_histtest._monitor.metrics.column import ColumnHistory
+from spark_histtest._monitor.metrics.column import ColumnHistory, in_hours, median_key
 from spark_histtest._monitor.periods import DAY, EPOCH, HOUR, Window
 from spark_histtest._stats.arrays import Floats, Values
 
@@ -155,13 +155,3 @@ def _misalignment(column: ColumnHistory) -> _Misalignment:
     ordinary_distance = largest_inlier(earlier, outliers_allowed(len(earlier)))
     distance_of_an_hour = np.abs(np.diff(usual)).sum()  # from the usual histogram to itself, an hour later
     return _Misalignment(earlier, float(distances[-1]), float(ordinary_distance + distance_of_an_hour))
-
-
-def median_key(times: WeightedValues) -> Values:
-    """The median, as an array of one key. A float could not hold it exactly."""
-    return times.at_shares(np.array([0.5]))
-
-
-def in_hours(column: ColumnHistory, keys: Values) -> Values:
-    """These keys of the column, rounded down to whole hours."""
-    return keys // int(HOUR * column.type.units.per_unit)
