@@ -27,7 +27,7 @@ from spark_histtest._stats.sampling.dispersion import Dispersion
 from spark_histtest._stats.sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
 from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS, Repeats, with_replacement
 from spark_histtest._stats.sampling.tally import Tally
-from spark_histtest._stats.sampling.thinning import is_plausible_sample, kept_rows, thin  # noqa: F401
+from spark_histtest._stats.sampling.thinning import is_plausible_sample
 from spark_histtest._stats.steps import Axis
 
 _VALUES_PER_BLOCK = 1 << 18  # in this process: such a block fits the processor's cache
