@@ -33,7 +33,7 @@ from tests.integration.hdfs import hdfs
 
 from .support import publish, table, wide_table
 
-_ROWS_A_FILE, _VALUES, _FILES_A_DAY = 1000, 10**6, 20
+_ROWS_PER_FILE, _VALUES, _FILES_PER_DAY = 1000, 10**6, 20
 _TURNS = 2
 _WRITERS = 64  # each waits 0.4 s for its file to be closed
 _TODAY = dt.date(2026, 3, 1)
@@ -66,9 +66,9 @@ def _copy(spark: Any, folder: Path, url: str) -> str:
 def _small_files(spark: SparkSession, home: Path, url: str, files: int, is_partitioned: bool) -> list[str]:
     rng, folder = np.random.default_rng(0), home / f"table-{files}-{is_partitioned}"
     for number in range(files):
-        part = folder / f"day={number // _FILES_A_DAY}" if is_partitioned else folder
+        part = folder / f"day={number // _FILES_PER_DAY}" if is_partitioned else folder
         part.mkdir(parents=True, exist_ok=True)
-        pq.write_table(pa.table({"v": rng.integers(0, _VALUES, _ROWS_A_FILE)}), part / f"{number}.parquet")
+        pq.write_table(pa.table({"v": rng.integers(0, _VALUES, _ROWS_PER_FILE)}), part / f"{number}.parquet")
     source = _copy(spark, folder, url)
     shutil.rmtree(folder)
 
@@ -78,7 +78,7 @@ def _small_files(spark: SparkSession, home: Path, url: str, files: int, is_parti
         assert said.getvalue().startswith("accept")
 
     own, ours = _in_turn(lambda: spark.read.parquet(source).agg(F.max("v")).collect(), test)
-    layout = f"in {files // _FILES_A_DAY:,} partitions" if is_partitioned else "in one folder"
+    layout = f"in {files // _FILES_PER_DAY:,} partitions" if is_partitioned else "in one folder"
     return [
         f"`test` on {files:,} files {layout}",
         f"{ours:.1f} s",

@@ -1,7 +1,7 @@
 """Outlier detection for a column's ends: is a period's least or greatest value unusual?
 
-No transform makes extreme values Gaussian, so it is not scored as the metrics are. It is unusual if it lies many times
-further from its period's median than the ends of the other periods do, or if it has a sign that none of them has.
+No transform makes extreme values Gaussian, so an end is not scored as the metrics are. It is unusual if it lies many
+times further from its period's median than the ends of the other periods do, or if it has a sign that none of them has.
 `scored_ends` takes a column over the window, and returns the scores of both its ends in every period. docs/method.md
 gives the rule.
 """

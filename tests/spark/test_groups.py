@@ -73,11 +73,11 @@ def test_groups_that_spark_takes_as_equal_stay_together(spark):
 
 
 @pytest.mark.parametrize("weight", [None, "w"])
-@pytest.mark.parametrize("rows_a_task", [10**6, 15_000, 0])
+@pytest.mark.parametrize("rows_per_task", [10**6, 15_000, 0])
 def test_counting_in_one_task_and_from_the_driver_gives_what_counting_here_gives(
-    spark, monkeypatch, weight, rows_a_task
+    spark, monkeypatch, weight, rows_per_task
 ):
-    monkeypatch.setattr(scan, "ROWS_PER_TASK", rows_a_task)
+    monkeypatch.setattr(scan, "ROWS_PER_TASK", rows_per_task)
     rng = np.random.default_rng(0)
     values, group = rng.integers(0, 300, 30_000), rng.geometric(0.7, 30_000).clip(max=3)
     table = pa.table({"a": values, "b": pa.array(values * group, mask=group == 2), "g": group, "w": values % 3})

@@ -26,9 +26,8 @@ from spark_histtest._drift.summaries.label_patterns import LABEL_HASH, LABEL_HEA
 from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Counts, Indices
 
-_ROWS_PER_GROUP = (
-    200_000  # the most that are sampled: the margins of error are then about 0.005, and more only cost time
-)
+# The most rows that are sampled: the margins of error are then about 0.005, and more only cost time.
+_ROWS_PER_GROUP = 200_000
 COLUMN_BYTES = 128_000_000  # the most that one column's sample, over all groups, may take of the driver's memory
 NUMBER_BYTES = 8  # of one sampled number
 

@@ -23,7 +23,7 @@ from spark_histtest._tester.run.job import Job
 CANDIDATES_PER_BLOCK = 32  # where they are taken from sorted runs, and not from the pilot sample
 _BLOCK_MULTIPLE = 8  # the number of blocks is a multiple of this, so that 2, 4 or 8 cores have equal work
 _POOL_SLACK = 1.1  # a pool is a little larger than the rows that its job asks for
-_CHECKSUM_STRIDE = 97  # a run's checksum adds up only every this many values, to be cheap
+_CHECKSUM_STRIDE = 97  # a run's checksum adds up only one value in this many, to be cheap
 
 Candidates = list[tuple[int, Offsets]]  # a job's number with some of its candidates; a job may have many entries
 

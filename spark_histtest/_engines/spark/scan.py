@@ -26,7 +26,7 @@ from spark_histtest._results.model import Record
 from spark_histtest._tester.run.job import Job, Randomness
 
 _FEW_VALUES = 1 << 16  # up to this size of domain, counting every row is cheapest in the JVM,
-_ROWS_PER_VALUE = 64  # provided that the table has more than this many rows for each of this many values
+_ROWS_PER_VALUE = 64  # provided that the table has more than this many times `_FEW_VALUES` rows
 
 
 def decide_all(

@@ -53,9 +53,8 @@ def code_page_of(raw: IO[bytes], path: str) -> str | None:
         return None
     text = b" ".join(words)
     non_ascii_bytes = sum(byte > 127 for byte in text)
-    is_other_script = non_ascii_bytes > _OTHER_SCRIPT_SHARE * sum(
-        map(len, words)
-    ) and non_ascii_bytes > _OTHER_SCRIPT_BYTES_PER_WORD * len(words)
+    is_large_share = non_ascii_bytes > _OTHER_SCRIPT_SHARE * sum(map(len, words))
+    is_other_script = is_large_share and non_ascii_bytes > _OTHER_SCRIPT_BYTES_PER_WORD * len(words)
     if is_other_script:
         return _non_latin_code_page(text) if non_ascii_bytes >= _FEWEST_OTHER_SCRIPT_BYTES else None
     scores = {page: _plausibility(text.decode(page, "replace")) for page in LATIN_PAGES}

@@ -19,8 +19,8 @@ from spark_histtest._stats.steps import Axis
 
 _WINDOW_BITS = (3, 6, 12, 18, 24, 32, 40)  # log2 of the window sizes
 _SURPRISE = 11.0  # nats; independent rows exceed this less than once in ten thousand tables
-# A window's collisions are capped at this many standard deviations, plus this many, above their least mean. That keeps
-# one heavy value, such as a sentinel among IDs, from hiding the shortfall.
+# A window's collisions are capped at their least mean + SIGMAS * standard deviation + EXTRA. That keeps one heavy
+# value, such as a sentinel among IDs, from hiding the shortfall.
 _CAP_SIGMAS, _CAP_EXTRA = 6, 10
 _LEAST_SHORTFALL = 0.03  # as a share of the least mean: it covers what the cap takes from the mean
 _TINY = 1e-300  # keeps log(0) out

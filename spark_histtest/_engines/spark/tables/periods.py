@@ -100,9 +100,10 @@ def _key_at(seconds: int, column_type: ColumnType) -> int:
 def _range_index_sql(ranges: Sequence[range]) -> str:
     """SQL for the index of the range that holds `_KEY`. The ranges are in order, and one of them must hold it.
 
-    A CASE with a branch for each range would be plainer. But it makes Spark's generated loop too long for the JVM to
-    compile, and every pass several times slower. So the keys are cut into slots as long as the shortest range. A slot
-    then meets at most two ranges, and arrays hold, for each slot, their indices and the key at which the first ends.
+    A CASE with a branch for each range would be plainer. But with 36 branches, the sampling pass is about four times
+    slower, probably because Spark's generated loop is then too long for the JVM to compile. So the keys are cut into
+    slots as long as the shortest range. A slot then meets at most two ranges, and arrays hold, for each slot, their
+    indices and the key at which the first ends.
     """
     indices = [index for index, keys in enumerate(ranges) if keys]
     if not indices:

@@ -53,9 +53,8 @@ class _TextSummary(NamedTuple):
             names = distinct_cells.to_pylist()
             # A label that may have been shortened would not equal its cells in the table.
             if all(len(cell) < LONGEST_LABEL and "…" not in cell for cell in names):
-                pair_codes = np.unique(
-                    group.astype(np.int64) * len(names) + pc.index_in(cells, distinct_cells).to_numpy()
-                )
+                name_index = pc.index_in(cells, distinct_cells).to_numpy()
+                pair_codes = np.unique(group.astype(np.int64) * len(names) + name_index)
                 labels = frozenset((code // len(names), names[code % len(names)]) for code in pair_codes.tolist())
         return cls(
             labels=labels,
