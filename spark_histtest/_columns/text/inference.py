@@ -14,7 +14,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType
 from spark_histtest._columns.text.parse import hex_window, parse_options
 from spark_histtest._columns.text.reading import BAD_CELL_ADVICE, Reading
-from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, SpellingCounts, normalised  # noqa: F401
+from spark_histtest._columns.text.spelling_counts import SPELLINGS, SpellingCounts
 from spark_histtest._columns.text.spellings import DATES, NUMBERS, has_two_digit_year
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError

@@ -21,7 +21,7 @@ from spark_histtest._columns.statistics import Cells
 from spark_histtest._drift.samples.column_records import ColumnStorage, Origin, ReadColumn, TypeHints
 from spark_histtest._drift.samples.common_type import JSON_DECIMALS
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._drift.samples.text_columns import LOST_IN_CELLS, TextColumn  # noqa: F401
+from spark_histtest._drift.samples.text_columns import TextColumn
 from spark_histtest._drift.samples.whole_table import SampledColumn
 from spark_histtest._stats.arrays import Floats, Mask
 
