@@ -18,7 +18,7 @@ from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import Path, folded, name_of
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.baseline import BaselineSummaries, SummariesByGroup, group_values, scope_for
-from spark_histtest._drift.findings.double_load import DOUBLED, DoubleLoadCheck
+from spark_histtest._drift.findings.double_load import DoubleLoadCheck, double_load_sentence
 from spark_histtest._drift.profiles.making import no_columns_error, skipped_columns
 from spark_histtest._drift.profiles.storing import row_counts
 from spark_histtest._drift.samples.column_records import TypeHints
@@ -118,7 +118,7 @@ def _compare(
         results[path] = [type_change_result(templates.of(path, group), reason) for group in groups]
 
     records = [record for path in paths for record in results[path]]
-    first_notes = (DOUBLED,) if double_load.is_found else ()
+    first_notes = (double_load_sentence(double_load.loads),) if double_load.loads > 1 else ()
     return [replace(record, notes=(*first_notes, *record.notes)) for record in records]
 
 

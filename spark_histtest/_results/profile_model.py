@@ -65,9 +65,8 @@ class Distinct(JsonRecord):
     high: int
     repeats: int  # an estimate of the rows whose value an earlier row has
     rate: float  # the share of the values that are in the hash sample; at 1 the counts are exact
-    # The values in the hash sample that have an odd and an even number of rows. A double load leaves none odd.
-    odd: int | None = when_set()
-    even: int | None = when_set()
+    counted: int | None = when_set()  # the values in the hash sample whose rows were counted
+    gcd: int | None = when_set()  # the greatest common divisor of those counts, which a double load doubles
 
 
 @dataclass(frozen=True)

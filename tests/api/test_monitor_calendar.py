@@ -33,17 +33,28 @@ def amounts(rng, rows):
     return {"x": rng.lognormal(3, 0.6, rows).round(2)}
 
 
-@pytest.mark.parametrize("sampled", [200_000, 100])
-def test_a_double_load_shows_in_the_values_though_the_rows_swing(monkeypatch, sampled):
+@pytest.mark.parametrize(
+    ("sampled", "loads", "said"),
+    [(200_000, 2, "twice"), (100, 2, "twice"), (200_000, 3, "3 times"), (100, 4, "4 times")],
+)
+def test_a_double_load_shows_in_the_values_though_the_rows_swing(monkeypatch, sampled, loads, said):
     monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", sampled)
 
     def rows_of(rng, at):
         size = 300 if at == 21 else int(600 * rng.lognormal(0, 0.4))
         rows = pd.DataFrame({"item": rng.integers(0, 300, size).astype(str), **amounts(rng, size)})
-        return pd.concat([rows, rows]) if at == 21 else rows
+        return pd.concat([rows] * loads) if at == 21 else rows
 
     assert alarms(rows_of, 20) == {}
-    assert alarms(rows_of, 21)[None].startswith("Every row seems to be there twice")
+    assert alarms(rows_of, 21)[None].startswith(f"Every row seems to be there {said}")
+
+
+@pytest.mark.parametrize(("usual", "today", "is_named"), [(3, 3, False), (3, 4, False), (2, 4, True), (3, 6, True)])
+def test_rows_that_always_repeat_are_a_double_load_only_if_their_copies_double(usual, today, is_named):
+    found = alarms(lambda rng, at: {"sensor": np.repeat(np.arange(50), today if at == 5 else usual)}, 5)
+    assert found == (
+        {None: f"Every row seems to be there twice, as after a double load. {50 * today} rows."} if is_named else {}
+    )
 
 
 def test_a_census_has_less_noise_than_a_sample():

@@ -31,8 +31,8 @@ def as_whole_table(summary: Summary) -> Summary:
     distinct = None if summary.repeats is None else exact_distinct(rows, summary.repeats)
     sketch = (summary.fingerprints.folds if summary.fingerprints else summary.folds).whole
     if distinct is not None and not sketch.unlisted:
-        odd = int(np.count_nonzero(sketch.exact.counts % 2))  # the values that occur an odd number of times
-        distinct = replace(distinct, odd=odd, even=len(sketch.exact.counts) - odd)
+        counts = sketch.exact.counts
+        distinct = replace(distinct, counted=len(counts), gcd=int(np.gcd.reduce(counts)))
     return replace(summary, has_exact_ends=True, distinct=distinct)
 
 

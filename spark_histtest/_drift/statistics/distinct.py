@@ -68,8 +68,8 @@ def estimated_distinct(hash_sample: Frequencies, row_sample: RowSample, rows: in
         high=math.ceil(clamped(values + error)),
         repeats=max(round(repeats), 0),
         rate=rate,
-        odd=int(values_with_copies[copies % 2 == 1].sum()),
-        even=int(values_with_copies[copies % 2 == 0].sum()),
+        counted=int(values_with_copies.sum()),
+        gcd=math.gcd(*copies[values_with_copies > 0].tolist()),
     )
 
 

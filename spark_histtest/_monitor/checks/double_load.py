@@ -1,17 +1,18 @@
-"""The check for a double load, after which every row of the period is in the table twice.
+"""The check for a double load, after which every row of the period is in the table twice or more.
 
 `run.py` passes each result through `with_double_load`, which turns the result of a row count into an alarm if its rows
-are doubled. A double load shows in the values, each of which then has an even number of rows. So it is found whatever
-the number of rows does, and needs only one earlier period.
+were loaded more than once. That shows in the values, whose counts then share a factor. So it is found whatever the
+number of rows does, and needs only one earlier period.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 from spark_histtest._columns.group_names import Names
 from spark_histtest._drift.baseline import group_values
-from spark_histtest._drift.findings.double_load import DOUBLED, DoubleLoadCheck
+from spark_histtest._drift.findings.double_load import DoubleLoadCheck, double_load_sentence
 from spark_histtest._monitor.checks.base import RunContext, rejected
 from spark_histtest._monitor.history import PeriodProfile
 from spark_histtest._results.model import REJECT, Evidence, Record
@@ -22,35 +23,37 @@ _PERIODS_COMPARED = 7  # the latest periods that today is compared with; at most
 def with_double_load(run: RunContext, result: Record) -> Record:
     """The result as an alarm that names a double load, if it is of a row count whose rows are doubled; else unchanged.
 
-    The whole table is doubled if each of its groups is.
+    For the whole table, each of its groups must have been loaded equally often.
     """
     if result.column is not None or not result.rows.total:
         return result
     groups = [group_values(result.group)] if result.group else list(run.today.rows)
-    if not all(_is_doubled(run, group) for group in groups):
+    loads = _loads(run, groups[0])
+    if loads == 1 or any(_loads(run, group) != loads for group in groups[1:]):
         return result
     findings = result.evidence if result.verdict == REJECT else ()
     rows = result.rows.total
     first = findings[0] if findings else Evidence(observed=float(rows), text=f"{rows:,} rows.")
-    cause = replace(first, kind="cause", text=f"{DOUBLED} {first.text}")
+    cause = replace(first, kind="cause", text=f"{double_load_sentence(loads)} {first.text}")
     return rejected(replace(result, needs=None), cause, *findings)
 
 
-def _is_doubled(run: RunContext, group: Names) -> bool:
-    """Whether the group looks doubled against all but one of the latest periods that have it.
+def _loads(run: RunContext, group: Names) -> int:
+    """How often the group's rows were loaded, if all but one of the latest periods that have it agree on that; else 1.
 
     So a fault that goes on alarms in its first two periods, as other changes do.
     """
     latest = [old for old in run.earlier if group in old.rows][-_PERIODS_COMPARED:]
-    doubled_against = sum(_looks_doubled(run.today, old, group) for old in latest)
-    return doubled_against >= max(len(latest) - 1, 1)
+    periods_by_loads = Counter(_loads_against(run.today, old, group) for old in latest)
+    agreed = [loads for loads, periods in periods_by_loads.items() if periods >= len(latest) - 1]
+    return max(agreed, default=1)
 
 
-def _looks_doubled(today: PeriodProfile, earlier: PeriodProfile, group: Names) -> bool:
-    """Whether the group's columns show every row twice today, and did not in the earlier period."""
-    doubling = DoubleLoadCheck()
+def _loads_against(today: PeriodProfile, earlier: PeriodProfile, group: Names) -> int:
+    """How often the group's rows were loaded today, if those of the earlier period were loaded once."""
+    check = DoubleLoadCheck()
     for name in today.decoded.columns:
         old, new = earlier.column(name, group), today.column(name, group)
         if old is not None and new is not None:
-            doubling.add(old.summary, new.summary)
-    return doubling.is_found
+            check.add(old.summary, new.summary)
+    return check.loads
