@@ -43,6 +43,13 @@ _SQL_DEFAULTS = {
     # To list folders, Spark would start a task for each, up to 10,000. Each costs more than its listing does.
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "100",
 }
+# These can be set only when a session starts.
+_STARTUP_DEFAULTS = {
+    "spark.ui.showConsoleProgress": "false",
+    # Java's serialiser holds on to each object until it is reset, by default after 100. When a sample is cached on
+    # disk, those objects are its batches, of up to 32 MB each, and they would fill the heap.
+    "spark.serializer.objectStreamReset": "1",
+}
 # With a local master, nothing needs to be reachable from another machine.
 _LOCAL_MASTER_DEFAULTS = {
     "spark.driver.bindAddress": "127.0.0.1",
@@ -151,7 +158,7 @@ def _start_session(
 
 def _default_settings(catalog: bool, is_quiet: bool, has_local_master: bool) -> dict[str, str]:
     """The settings of a new session, wherever the user has not set another value."""
-    defaults = _SQL_DEFAULTS | {"spark.ui.showConsoleProgress": "false"}
+    defaults = _SQL_DEFAULTS | _STARTUP_DEFAULTS
     if catalog:
         defaults["spark.sql.catalogImplementation"] = "hive"
     if is_quiet:
