@@ -1,0 +1,103 @@
+"""The rules of `monitor` for special kinds of column, each on a case that the general rules miss or misname."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from tests.api.test_monitor_calendar import MONDAY, alarms, daily, results
+
+TODAY, ROWS = 28, 2000
+
+
+def midnight(number):
+    return np.datetime64(daily(number), "s")
+
+
+def in_some(rng, share, values, others):
+    return np.where(rng.random(len(others)) < share, values, others)
+
+
+def stuck_meter(rng, at, is_faulty):
+    """Readings that grow from day to day, so that no value recurs."""
+    readings = 10**6 + 1000 * at + rng.integers(0, 500, ROWS)
+    return in_some(rng, 0.1 * is_faulty, 10**6 + 1000 * at + 251, readings)
+
+
+def far_readings(rng, at, is_faulty):
+    """Every day has a few far values, so the least value says nothing."""
+    readings = 10**6 + 1000 * at + rng.integers(0, 500, ROWS)
+    return in_some(rng, 0.08 if is_faulty else 0.005, rng.integers(500_000, 600_000, ROWS), readings)
+
+
+def far_load_times(rng, at, is_faulty):
+    loaded = np.full(ROWS, midnight(at + 1) + int(rng.integers(3600, 7200)))
+    return in_some(rng, 0.08 if is_faulty else 0.005, np.datetime64("2100-01-01", "s"), loaded)
+
+
+def stuck_bit(rng, at, is_faulty):
+    return rng.integers(0, 2**62, ROWS) | (is_faulty << 20)
+
+
+def lost_hour(rng, at, is_faulty):
+    seconds = rng.integers(0, 86_400, 10 * ROWS)
+    return midnight(at) + seconds[~(is_faulty & (seconds // 3600 == 12))]
+
+
+def shortened_batch_name(rng, at, is_faulty):
+    name = "".join(rng.choice(list("ghjkmnpq"), 6 if is_faulty else 20))
+    return np.full(ROWS, name)
+
+
+def recoded_flag(rng, at, is_faulty):
+    """Its median jumps between its two values from day to day."""
+    return in_some(rng, 0.49 + 0.02 * (at % 2), 14 if is_faulty else 13, np.full(ROWS, 12))
+
+
+def more_open_ends(rng, at, is_faulty):
+    times = midnight(at) + rng.integers(0, 86_400, ROWS)
+    return in_some(rng, 0.3 if is_faulty else 0.2, np.datetime64("2200-01-01", "s"), times)
+
+
+@pytest.mark.parametrize(
+    ("column_of", "said"),
+    [
+        (stuck_meter, "The commonest value, today 1028251"),
+        (far_readings, "Values far from the period's others"),
+        (far_load_times, "Values far from the period's others"),
+        (stuck_bit, "bit 20"),
+        (lost_hour, "Times in hour 12 of the day"),
+        (shortened_batch_name, "The length of the commonest label"),
+        (recoded_flag, "The value 13 is gone"),
+        (more_open_ends, "2200-01-01"),
+    ],
+)
+def test_a_fault_alarms_and_the_day_before_it_does_not(column_of, said):
+    def rows_of(rng, at):
+        return {"x": column_of(rng, at, at == TODAY)}
+
+    assert alarms(rows_of, TODAY - 1) == {}
+    assert said in alarms(rows_of, TODAY)["x"]
+
+
+def test_the_last_minutes_of_an_hour_are_missed():
+    def hourly(number):
+        return dt.datetime.combine(MONDAY, dt.time()) + dt.timedelta(hours=number)
+
+    def rows_of(rng, at):
+        seconds = rng.integers(0, 3300 if at == TODAY else 3600, ROWS)
+        return {"x": np.datetime64(hourly(at), "s") + seconds}
+
+    assert "Values above" in alarms(rows_of, TODAY, hourly, every="hour")["x"]
+
+
+def test_due_dates_that_move_on_every_ten_days_are_no_alarm():
+    def rows_of(rng, at):
+        return {"due": [daily(10 * (at // 10 + terms)) for terms in (1, 2, 3)] * 100}
+
+    assert alarms(rows_of, 30) == {}
+
+
+def test_an_empty_day_is_usual_in_a_feed_that_is_empty_every_third_day():
+    (row_count, *_) = results(lambda rng, at: {"x": rng.random(100 * (at % 3 != 2))}, 41)
+    assert (row_count.verdict, row_count.reason[:8]) == ("accept", "No rows,")
