@@ -79,14 +79,11 @@ def _stands_out(count: Numbers, mean: Floats) -> Mask:
 
 
 def _visible_excess(folds: Folds, histogram: Steps) -> float:
-    """The mass, beyond the histogram's, in the regions and single values that are plainly too heavy."""
+    """The mass, beyond the histogram's, on the single values that are plainly too heavy."""
     regions, terms = folds.regions(histogram)
-    lam = regions.expected
-    mean = lam[terms.cell]
-    of_whole_region = terms.sum(terms.count) - lam * regions.lengths
-    of_single_values = terms.sum(_stands_out(terms.count, mean) * (terms.count - mean))
-    is_heavy = regions.learned >= tuning.HEAVY_REGION * lam
-    return float(np.where(is_heavy, of_whole_region, of_single_values).sum()) / folds.draws
+    mean = regions.expected[terms.cell]
+    excess = _stands_out(terms.count, mean) * (terms.count - mean)
+    return float(excess @ terms.times) / folds.draws
 
 
 def _hidden_one_sided_mass(folds: Folds, histogram: Steps) -> float:
@@ -94,12 +91,11 @@ def _hidden_one_sided_mass(folds: Folds, histogram: Steps) -> float:
 
     If some values depart from their expected count by the same x, and the others not at all, then (sum w x^2)^2 / sum
     w^2 x^3 is sum x, for any common weight w. The second and third Charlier polynomials of the counts are unbiased
-    estimates of x^2 and x^3. Regions and values that are plainly too heavy are left out, because `_visible_excess`
-    counts them.
+    estimates of x^2 and x^3. Values that are plainly too heavy are left out, because `_visible_excess` counts them.
     """
     regions, terms = folds.regions(histogram)
     lam, lengths = regions.expected, regions.lengths
-    is_included = ~regions.is_set_aside & (lam > 0) & (regions.learned < tuning.HEAVY_REGION * lam)
+    is_included = ~regions.is_set_aside & (lam > 0)
     region_weight = np.where(is_included, np.maximum(lam, _TINY) ** (-2 / 3), 0)  # the weights of `scores.py`
     count = terms.count.astype(float)
     mean, weight = lam[terms.cell], region_weight[terms.cell]

@@ -53,7 +53,6 @@ SMALL_DOMAIN = 2000  # up to this size, measuring the distance directly is cheap
 LIGHT_HOLES = 0.7  # holes that lack less mass than this may still be accepted, so they are worth a wait
 SPIKE_WAITS = ((0.4, 8), (0.7, 2.8))  # (mass, planned samples): lighter spikes are worth a wait up to that size
 STANDS_OUT_SIGMAS, STANDS_OUT_COUNT = 6, 9  # a count above mean + SIGMAS * standard deviation + COUNT is no accident
-HEAVY_REGION = 2  # a region whose learned density is this multiple of the histogram's is plainly too heavy
 ONE_SIDED_SIGMAS = 3  # the significance at which a departure counts as spikes alone, or as holes alone
 
 # `select` in a single round, for a profile (tester.py).
