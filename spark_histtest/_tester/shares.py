@@ -26,9 +26,9 @@ EARLY_ROUND = 0.02  # a round with a smaller sample than planned
 # Among the three kinds of claim in a round.
 UPPER_BOUND, BETS, LOWER_BOUND = 0.6, 0.3, 0.1
 
-# Among the three upper bounds of a round, of which the least is reported (adaptive/upper_bound.py).
+# Among the two upper bounds of a round, of which the lesser is reported (adaptive/upper_bound.py).
 TUNED_BOUND = 0.9  # the one that is tuned to epsilon
-FORGIVING_BOUND = 0.05  # each of the two that forgive large departures on few values
+PLAIN_BOUND = 0.1  # the one with plain scores, which forgives large departures on few values
 
 # Among the bets (adaptive/bets.py).
 ALL_LEVELS = 0.45  # those on aligned windows; divided evenly among the levels

@@ -23,7 +23,7 @@ def test_each_set_of_shares_adds_up_to_at_most_one():
     post_hoc = shares.CDF + shares.WITNESSES + shares.SCREENING + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
     assert shares.ALL_ROUNDS + post_hoc <= ONE
     assert shares.UPPER_BOUND + shares.BETS + shares.LOWER_BOUND <= ONE
-    assert shares.TUNED_BOUND + 2 * shares.FORGIVING_BOUND <= ONE
+    assert shares.TUNED_BOUND + shares.PLAIN_BOUND <= ONE
     assert shares.ALL_LEVELS + shares.FINEST_LEVEL + shares.LEARNED_STEPS <= ONE
     assert max(sum(shares.of_k(k, most) for k in range(1, most + 1)) for most in (1, 2, 3, 100, 2000)) <= ONE
 

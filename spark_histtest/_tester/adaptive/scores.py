@@ -68,12 +68,11 @@ class _Forecast(NamedTuple):
     uses_chi_square: Mask  # with a row for each choice and a column for each region
 
 
-def choose_parameters(regions: Regions, epsilon: float, surprise: float, stretch: float) -> Design:
+def choose_parameters(regions: Regions, epsilon: float, surprise: float, allows_chi_square: bool) -> Design:
     """The slacks and the exponent that are forecast to give the best bound.
 
-    The slacks are then multiplied by `stretch`. An infinite `stretch` gives every region the plain score.
+    Without `allows_chi_square`, every region gets the plain score.
     """
-    allows_chi_square = math.isfinite(stretch)
     slacks = _candidate_slacks(regions, epsilon)
     forecast = _forecast(regions, slacks, surprise, allows_chi_square)
     tightest = int((forecast.mean + surprise / forecast.s + forecast.s * forecast.variance / 2).argmin())
@@ -82,9 +81,13 @@ def choose_parameters(regions: Regions, epsilon: float, surprise: float, stretch
     is_affordable = np.maximum.accumulate(forecast.mean) <= (epsilon * regions.draws + known_misfit) / 2
     best = max(tightest, int(np.sum(is_affordable)) - 1)
 
-    slack = slacks[best : best + 1] * (stretch if allows_chi_square else 1)
-    chosen = _forecast(regions, slack, surprise, allows_chi_square)
-    return Design(float(chosen.s[0]), surprise, slack[0], chosen.uses_chi_square[0], float(chosen.variance[0]))
+    return Design(
+        s=float(forecast.s[best]),
+        surprise=surprise,
+        slack=slacks[best],
+        uses_chi_square=forecast.uses_chi_square[best],
+        variance=float(forecast.variance[best]),
+    )
 
 
 def _candidate_slacks(regions: Regions, epsilon: float) -> Floats:

@@ -65,8 +65,7 @@ K_GUESSES = 4  # values of k that are guessed before the search falls back on bi
 RIPPLE = 0.6  # times epsilon: the relative slack that every region keeps for slight departures
 LEAST_SLACK, MOST_SLACK = 0.1, 3.0  # the range of relative slacks that are tried; the least is in units of epsilon
 SLACKS_TRIED = 40
-FORGIVING_STRETCH = 2.5  # the factor on the slack in the second upper bound
-# The forgiving bounds are tried once this share of the mass lies on values that each expect more than this count.
+# The bound with plain scores is tried once this share of the mass lies on values that each expect more than this count.
 CROWDED_MASS, CROWDED_COUNT = 0.05, 0.3
 MOST_EXPECTED = 1e6  # above this expected count, the plain score is as good as a chi-square term
 LARGEST_S = 2.0  # of the exponent s in Markov's inequality

@@ -25,7 +25,6 @@ import numpy as np
 
 from spark_histtest._stats.sampling.queries import Terms
 from spark_histtest._tester import shares
-from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.scores import Design, Regions, choose_parameters, score_tables
 from spark_histtest._tester.adaptive.supremum import supremum
 
@@ -40,19 +39,19 @@ class UpperBound:
 
 
 def upper_bound(regions: Regions, terms: Terms, epsilon: float, surprise: float) -> UpperBound:
-    """The least of up to three bounds with different scores, which share the error probability exp(-surprise).
+    """The lesser of two bounds with different scores, which share the error probability exp(-surprise).
 
-    The first is tuned to `epsilon`. The other two forgive large departures on few values, which pays once values are
-    drawn several times each.
+    The first is tuned to `epsilon`. The second has only plain scores, and so forgives large departures on few values.
+    It pays once values are drawn several times each, and is tried only then.
     """
 
-    def bound_with(share: float, stretch: float) -> UpperBound:
-        return _bound(regions, terms, choose_parameters(regions, epsilon, surprise - math.log(share), stretch))
+    def bound_with(share: float, allows_chi_square: bool) -> UpperBound:
+        parameters = choose_parameters(regions, epsilon, surprise - math.log(share), allows_chi_square)
+        return _bound(regions, terms, parameters)
 
-    bounds = [bound_with(shares.TUNED_BOUND, stretch=1.0)]
+    bounds = [bound_with(shares.TUNED_BOUND, allows_chi_square=True)]
     if bounds[0].bound > epsilon and regions.is_crowded:
-        bounds.append(bound_with(shares.FORGIVING_BOUND, stretch=tuning.FORGIVING_STRETCH))
-        bounds.append(bound_with(shares.FORGIVING_BOUND, stretch=math.inf))
+        bounds.append(bound_with(shares.PLAIN_BOUND, allows_chi_square=False))
     least = min(upper.bound for upper in bounds)
     most_hopeful = min(bounds, key=lambda upper: upper.estimate)
     return UpperBound(min(max(least, 0.0), 1.0), most_hopeful.estimate, most_hopeful.noise)
