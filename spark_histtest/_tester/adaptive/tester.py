@@ -150,8 +150,8 @@ class _Verdicts:
     def small_accepted_k(self, enough: int) -> int | None:
         """A small accepted k, found with few upper bounds, or None. `enough` pieces give the best fit that there is.
 
-        It gives up if even that fit is far. Otherwise it guesses the smallest k whose fit is near the learned steps.
-        Each guess that fails shows how much nearer the next must be. After a few, it falls back on bisection.
+        It guesses the smallest k whose fit is near the learned steps. Each guess that fails shows how much nearer the
+        next must be. After a few, it falls back on bisection.
         """
         model, epsilon = self._folds.model, self._folds.epsilon
 
@@ -162,8 +162,6 @@ class _Verdicts:
             return smallest_accepted(lambda k: misfit(k) <= distance, enough) or enough
 
         accepts_enough = self.accepts(enough)
-        if self._upper_bounds[enough].bound > tuning.HOPELESS * epsilon:
-            return None
         allowed_misfit = epsilon
         failed = 0  # the largest guess that was not accepted
         for _ in range(tuning.K_GUESSES):

@@ -58,7 +58,6 @@ ONE_SIDED_SIGMAS = 3  # the significance at which a departure counts as spikes a
 # `select` in a single round, for a profile (tester.py).
 ONE_ROUND_LEARNING = 0.25  # the learning fold's share of the draws
 HOPELESSLY_FEW = 0.1  # with less than this share of the planned sample, nothing is tested
-HOPELESS = 1.3  # times epsilon: if the upper bound on the learned steps is above this, no smaller k is tried
 K_GUESSES = 4  # values of k that are guessed before the search falls back on bisection
 
 # The scores (scores.py). The slack is the departure of a value's mean count at which its score is exact.
