@@ -28,7 +28,6 @@ from spark_histtest._stats.arrays import Floats
 
 PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills a third of the window
 _PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if a quarter of the periods score above 1
-_MAX_TAIL_PROBABILITY = 0.01  # for one side of one metric, however large delta is
 _MIN_MONTHLY_SCORE = 0.5  # a departure that scored more than this a month ago excuses the same departure today
 # A forecast is noisy too, so sampling alone spreads the residuals by this multiple of the metric's standard error.
 _FORECAST_NOISE = 1.2
@@ -206,8 +205,8 @@ class AnomalyScores:
     @functools.cached_property
     def _critical_value(self) -> float:
         """The critical z-score of a two-sided test, with a Bonferroni correction for the number of metrics."""
-        tests = max(len(self.actual), self.series.candidates)
-        return -NormalDist().inv_cdf(min(self.delta / (2 * tests), _MAX_TAIL_PROBABILITY))
+        metrics = len(self.actual)
+        return -NormalDist().inv_cdf(self.delta / (2 * metrics))
 
     @functools.cached_property
     def _noise_factor(self) -> Floats:

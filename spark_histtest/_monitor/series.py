@@ -32,8 +32,6 @@ class Series:
     transform: Transform
     min_change: float  # the smallest change that is worth an alarm, as `Transform.effect_size` measures it
     describe: Callable[[int], MetricDescription]  # takes a metric's row number
-    # If the metrics were selected for being large, the number of candidates. It enters the Bonferroni correction.
-    candidates: int = 0
     # Whether it counts what a fault does row by row, as with missing values. The design effect then does not apply.
     is_defect: bool = False
     # Whether it may be exactly the same in every period, as the repeats of a key are. No variation is then assumed.

@@ -31,7 +31,6 @@ from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 MAX_EXAMPLES = 3  # the labels that a description quotes
 _MIN_FREQUENT_ROWS = 4  # that a value needs in some period, to get a metric of its own
 _PLACEHOLDER = re.compile(r"(0|-1|-99|-?9{3,})(\.0*)?")  # numbers that programs write where they have no value
-_PLACEHOLDERS_IN_USE = 10  # about this many of those are common, which is their number in the Bonferroni correction
 _MAX_PLACEHOLDER_SHARE = 0.5  # such a number that usually fills this share of the rows is an ordinary value
 _MAX_KEY_REPEATS = 0.02  # a column is treated as a key if usually at most this share of its values repeat another
 
@@ -87,10 +86,9 @@ def frequent_value_series(column: ColumnHistory, max_per_period: int) -> Iterato
         return column.share_series("value", list(counts[:, is_included]), MIN_VALUE_CHANGE, describe)
 
     if not is_placeholder.all():
-        distinct_values = max(len(distribution.values) for distribution in column.distributions)
-        yield replace(series_of(~is_placeholder), candidates=distinct_values)
+        yield series_of(~is_placeholder)
     for index in np.flatnonzero(is_placeholder):
-        yield replace(series_of(np.arange(len(values)) == index), candidates=_PLACEHOLDERS_IN_USE, is_defect=True)
+        yield replace(series_of(np.arange(len(values)) == index), is_defect=True)
 
 
 def _frequent_values(column: ColumnHistory, max_per_period: int) -> Values:
