@@ -18,6 +18,7 @@ from spark_histtest._results.versions import check_version
 
 PROFILE_VERSION = 2
 SHOWN_LABELS = 6  # a report draws this many of a column's commonest labels
+NEARLY_UNIQUE = 0.95  # a column is like a key if this share of its rows have a value of their own
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ class ColumnProfile(JsonRecord):
     testing: StoredSketch
     fit: Fit | None = None
     remark: str | None = when_set()  # what stands out, for a reader
+    unevenness: str | None = when_set()  # a heavy value or a key's repeats, which the fit may hide; for a reader
     spelling: str | None = when_set()  # how the values were written, if they were read from text
     unit: str | None = when_set()  # the currency or percent sign of most values
     notes: tuple[str, ...] | None = when_set()

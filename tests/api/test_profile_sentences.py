@@ -102,6 +102,12 @@ def multiples(column, how_many, step):
     return share == 1 if how_many == "all" else share > 0.5
 
 
+def repeats(column, count, percent):
+    repeated = len(column.values) - len(column.counts)
+    share = pytest.approx(100 * repeated / len(column.values), rel=0.05)
+    return int(count.replace(",", "")) == repeated and float(percent) == share
+
+
 def flat(column, low=None, high=None):
     """No range's share is further from its due than the distance, and the rows' noise."""
     inside = column.between(low, high) if low else column.values
@@ -142,6 +148,7 @@ CHECKS = {
     r"unique but for ([\d,]+) repeats?": lambda column, count: (
         len(column.values) - len(column.counts) == int(count.replace(",", ""))
     ),
+    r"([\d,]+) repeats \(([\d.]+)%\)": repeats,
     r"([\d,]+) labels?": lambda column, count: int(count.replace(",", "")) == len(column.counts),
     r"last digits 00 to 59, as in times of day": lambda column: all(each % 100 < 60 for each in column.values),
     r"about flat(?: in (\S+)\.\.(\S+))?": flat,
@@ -183,6 +190,7 @@ def test_every_kind_of_phrase_is_printed_and_checked():
         100 * rng.integers(0, 24, 5000) + 5 * rng.integers(0, 12, 5000),
         rng.choice(rng.choice(10**4, 2000), 100_000),
         rows,
+        rows % 15_000,
         np.char.add("u", np.maximum(rows, 100).astype(str)),
         list("aab"),
     ]
@@ -201,6 +209,48 @@ def test_every_kind_of_phrase_is_printed_and_checked():
 )
 def test_outliers_are_named(values, said):
     assert said in str(profile(pa.table({"v": values}), seed=0))
+
+
+def described(values):
+    return " ".join(str(profile(pa.table({"v": values}), seed=0)).split())
+
+
+@pytest.mark.parametrize(("values", "share"), [(10, 0.25), (100, 0.04), (10**4, 0.06), (10**9, 0.002)])
+def test_a_heavy_value_is_named_and_its_column_is_not_flat(values, share):
+    rng = np.random.default_rng(0)
+    column = np.where(rng.random(20_000) < share, 7, rng.integers(0, values, 20_000))
+    said = described(column)
+    assert f"the commonest is 7 ({100 * np.mean(column == 7):.3g}%)" in said
+    assert "flat" not in said
+
+
+@pytest.mark.parametrize("repeated", [1500, 10_000])
+@pytest.mark.parametrize("kind", ["serial", "in two blocks", "in tens", "random", "floats"])
+def test_the_repeats_of_a_key_are_named(kind, repeated):
+    rng, serial = np.random.default_rng(0), np.arange(10_000)
+    keys = {
+        "serial": serial,
+        "in two blocks": serial + 10**6 * (serial > 3000),
+        "in tens": 10 * serial,
+        "random": rng.integers(-(2**63), 2**63, 10_000),
+        "floats": serial.astype(float),
+    }[kind]
+    said = described(np.append(keys, rng.permutation(keys)[:repeated]))
+    assert f"; {repeated:,} repeats (" in said
+    assert "flat" not in said
+
+
+@pytest.mark.parametrize("rows", [60, 1000, 20_000])
+@pytest.mark.parametrize("values_per_row", [0.05, 0.7, 2, 6])
+def test_independent_draws_have_neither_a_heavy_value_nor_the_repeats_of_a_key(rows, values_per_row):
+    rng, values = np.random.default_rng(0), int(rows * values_per_row)
+    draws = {
+        "flat": rng.integers(0, values, rows),
+        "bell": rng.normal(0, values / 4, rows).round(),
+        "with favourites": rng.choice(values, rows, p=rng.dirichlet(np.full(values, 4))),
+        "skewed": (values / 4 * rng.lognormal(0, 1, rows)).astype(int),
+    }
+    assert not any("unevenness" in column for column in profile(pa.table(draws), seed=0).to_dict()["columns"])
 
 
 def test_the_commonest_label_is_right_where_each_fold_lists_only_some():

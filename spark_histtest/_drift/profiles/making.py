@@ -20,6 +20,7 @@ from spark_histtest._drift.findings.plots import plot_of
 from spark_histtest._drift.profiles.parallel import parallel_starmap
 from spark_histtest._drift.profiles.remarks import remark_on
 from spark_histtest._drift.profiles.storing import from_stored, to_stored
+from spark_histtest._drift.profiles.unevenness import unevenness_of
 from spark_histtest._drift.samples.column_records import ColumnStorage, TypeHints
 from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope, paths_below
@@ -124,7 +125,8 @@ def _profile_column(
     with_fits = []
     for profile, summarised, fit in zip(profiles, by_group, fits, strict=True):
         remark = remark_on(summarised.summary, summarised.type, profile.is_whole, fit.verdict != INCONCLUSIVE)
-        with_fits.append(replace(profile, fit=fit, remark=remark))
+        unevenness = unevenness_of(summarised.summary, summarised.type, remark)
+        with_fits.append(replace(profile, fit=fit, remark=remark, unevenness=unevenness))
     return with_fits
 
 

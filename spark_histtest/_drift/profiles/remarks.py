@@ -40,9 +40,7 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     `is_whole` says that the sample has every row, and `has_shape` that `select` reached a verdict on the column.
     With neither that verdict nor a pattern, the column is described by its commonest value or its quartiles.
     """
-    sample = summary.folds.whole.exact
-    if kind.is_float:
-        sample = WeightedValues.of(narrowed(sample.values, kind.float_bits), sample.counts)
+    sample = sampled_values(summary, kind)
     has_enough_rows = sample.total >= _FEWEST_ROWS
     if len(sample.values) < 2:
         return f"nearly always {value_texts(sample.values, kind)[0]}" if has_enough_rows and not is_whole else None
@@ -52,18 +50,24 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     dominant_share = _DOMINANT_AMONG_MANY if has_many_values else _DOMINANT_AMONG_FEW
     phrases: list[str | None] = []
     if has_enough_rows and sample.counts.max() >= dominant_share * sample.total:
-        phrases = [_commonest_remark(sample, kind)]
+        phrases = [commonest_remark(sample, kind)]
     elif has_enough_rows and has_many_values:
         phrases = [_multiples_remark(summary, kind, caveat), _clock_remark(summary, kind)]
     if not (any(phrases) or has_shape):
         has_repeats = sample.counts.max() > 1
-        describe = _commonest_remark if has_repeats and not has_many_values else _quartiles_remark
+        describe = commonest_remark if has_repeats and not has_many_values else _quartiles_remark
         phrases = [describe(sample, kind)]
     outliers = _outliers_remark(sample, summary.ends, kind, caveat)
     return "; ".join(filter(None, [outliers, *phrases])) or None
 
 
-def _commonest_remark(sample: WeightedValues, kind: ColumnType) -> str:
+def sampled_values(summary: Summary, kind: ColumnType) -> WeightedValues:
+    """The sample's values with their rows. Floats that are compared as one value count as one."""
+    sample = summary.folds.whole.exact
+    return WeightedValues.of(narrowed(sample.values, kind.float_bits), sample.counts) if kind.is_float else sample
+
+
+def commonest_remark(sample: WeightedValues, kind: ColumnType) -> str:
     mode = value_texts(sample.commonest(1).values, kind)[0]
     rows = sample.counts.max()
     is_tied = bool(np.count_nonzero(sample.counts == rows) > 1)

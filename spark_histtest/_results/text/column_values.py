@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from spark_histtest._columns.units import Units
 from spark_histtest._results.model import ACCEPT, REJECT, Piece
-from spark_histtest._results.profile_model import ColumnProfile, Fit
+from spark_histtest._results.profile_model import NEARLY_UNIQUE, ColumnProfile, Fit
 from spark_histtest._results.text.brackets import rounded_down
 from spark_histtest._results.wording import (
     IN_THE_SAMPLE,
@@ -24,7 +24,6 @@ from spark_histtest._results.wording import (
     to_significant_digits,
 )
 
-_NEARLY_UNIQUE = 0.95  # a column is like a key if this share of its rows have a value of their own
 _FEWEST_VALUES = 50  # among fewer, whole numbers may be unique by accident, and a label the commonest
 _MOST_UNFITTED_RANGE = 0.01  # this much of a column's range may lie beyond its histogram without a mention
 # A column is "about flat" if one piece has this mass, and the column is within this distance of that piece alone.
@@ -51,7 +50,7 @@ def _sample_caveat(column: ColumnProfile) -> str:
 
 
 def _ordered_phrases(column: ColumnProfile) -> list[str | None]:
-    """For numbers and times: the range, the profile's remark, the repeats of a key, and the shape."""
+    """For numbers and times: the range, the profile's remarks, the repeats of a key, and the shape."""
     low, high = _value_texts(column, [Fraction(end) for end in column.ends])
     if low == high:
         about = "" if column.ends[0] == column.ends[1] else "about "
@@ -59,7 +58,7 @@ def _ordered_phrases(column: ColumnProfile) -> list[str | None]:
         holds_for_all_rows = column.is_whole or (column.has_exact_ends and not column.spelling)
         caveat = "" if holds_for_all_rows else IN_THE_SAMPLE
         return [f"always {about}{low}{caveat}"]
-    phrases = [f"{low}..{high}", column.remark]
+    phrases = [f"{low}..{high}", column.remark, column.unevenness]
     if _has_whole_ends(column) and column.sampled_values >= _FEWEST_VALUES:
         phrases.append(_uniqueness_phrase(column, if_unique="no repeats"))
     if column.fit and column.sampled_values:
@@ -86,7 +85,7 @@ def _uniqueness_phrase(column: ColumnProfile, if_unique: str) -> str | None:
     if distinct is None:
         return None
     rows = column.rows.total - column.rows.without_value - (column.rows.stray or 0)
-    if distinct.repeats > (1 - _NEARLY_UNIQUE) * rows or distinct.high < _NEARLY_UNIQUE * rows:
+    if distinct.repeats > (1 - NEARLY_UNIQUE) * rows or distinct.high < NEARLY_UNIQUE * rows:
         return None
     if column.is_whole:
         return f"unique but for {counted(distinct.repeats, 'repeat')}" if distinct.repeats else if_unique
@@ -123,6 +122,8 @@ def _shape_phrase(column: ColumnProfile, fit: Fit) -> str | None:
     pieces = list(filter(is_relevant, fit.histogram))
     heaviest = max(pieces, key=lambda piece: piece.mass)
     if len(pieces) == 1 or _is_nearly_one_piece(fit, heaviest):
+        if column.unevenness:  # it is within `epsilon` of flat, but its owner would not call it so
+            return None
         shape = "about flat"
         first, last = heaviest, heaviest
     else:
@@ -183,7 +184,7 @@ def _number_of_sampled_labels(column: ColumnProfile) -> str:
     """The same phrase for an older profile, which has no distinct count of all the rows."""
     rows = column.sampled_values
     listed_labels = len(label_counts(column))
-    if column.singletons >= _NEARLY_UNIQUE * rows > 1:
+    if column.singletons >= NEARLY_UNIQUE * rows > 1:
         return "all unique" if column.singletons == rows else "nearly all unique"
     if _lists_every_label(column):
         return counted(listed_labels, "label")
