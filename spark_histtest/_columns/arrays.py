@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType, refuse_type
+from spark_histtest._columns.identifiers import is_uuid, is_wide_integer, uuid_text
 from spark_histtest._columns.mapping import numeric_values
 from spark_histtest._columns.objects import from_mixed
 from spark_histtest._columns.units import Units
@@ -49,6 +50,8 @@ def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
         raise ArgumentError(f"{name} must have one dimension, got shape {data.shape}; pass one column")
     if isinstance(data, range):
         data = np.arange(data.start, data.stop, data.step)
+    if isinstance(data, np.ndarray) and data.dtype.kind == "S":  # as variable bytes, Arrow would end them at a zero
+        return pa.array(data, pa.binary(data.dtype.itemsize))
     if isinstance(data, np.ndarray):
         data = _in_arrow_compatible_dtype(data)
     holds_objects = getattr(getattr(data, "dtype", None), "kind", "") == "O"
@@ -85,7 +88,8 @@ def _from_polars(series: Any, name: str) -> pa.Array:
 
     try:
         if "Int128" in str(series.dtype):  # Arrow has no such integers
-            series = series.cast(polars.Decimal(MAX_DECIMAL_DIGITS, 0))
+            decimals = series.cast(polars.Decimal(MAX_DECIMAL_DIGITS, 0), strict=False)  # null where they are too long
+            series = decimals if decimals.null_count() == series.null_count() else series.cast(polars.String)
         if series.dtype == polars.Object:
             return to_arrow(series.to_list(), name, mixed_as_text=True)
         return series.to_arrow()
@@ -94,17 +98,22 @@ def _from_polars(series: Any, name: str) -> pa.Array:
 
 
 def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """The same values in one chunk, without dictionary encoding or extension type. Text becomes `large_string`."""
+    """The same values in one chunk, without dictionary encoding or extension type.
+
+    Text becomes `large_string`, and so do UUIDs and whole numbers of a type that is too wide for the numeric form.
+    """
     if isinstance(array, pa.ChunkedArray):
         chunks = [plain_array(chunk) for chunk in array.chunks or [pa.nulls(0, array.type)]]
         return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
     if pa.types.is_dictionary(array.type):
         return plain_array(array.dictionary).take(array.indices)
+    if is_uuid(array.type):
+        return uuid_text(array.storage)
     if isinstance(array, pa.ExtensionArray) and not array.type.extension_name.startswith("pandas"):
         return plain_array(array.storage)
     if array.type == pa.month_day_nano_interval():
         return _as_durations(array)
-    return array.cast(pa.large_string()) if is_text(array.type) else array
+    return array.cast(pa.large_string()) if is_text(array.type) or is_wide_integer(array.type) else array
 
 
 def _as_durations(intervals: pa.Array) -> pa.Array:

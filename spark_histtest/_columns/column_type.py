@@ -69,7 +69,7 @@ TEXT = ColumnType(Units("text"))  # labels, which only `profile`, `drift` and `m
 
 def unusable(type_name: str) -> str:
     """The reason why `profile`, `drift` and `monitor` skip a column of this Spark or Arrow type."""
-    nouns = {"list": "arrays", "array": "arrays", "map": "maps", "binary": "binary values"}
+    nouns = {"list": "arrays", "array": "arrays", "map": "maps"}
     noun = _for_outer_type(type_name, nouns, default=f"values of type {type_name}")
     return f"{noun} have neither an order nor labels"
 
@@ -81,10 +81,10 @@ def refuse_type(name: str, type_name: str) -> DataError:
         "list": "explode it first, or test its size",
         "array": "explode it first, or test its size",
         "map": "select one of its entries first",
-        "binary": "turn it into hexadecimal text and use parse='hex' (--parse hex)",
+        "binary": "to test the digits of a hash or a UUID, use parse='hex' (--parse hex)",
     }
     hint = _for_outer_type(type_name, hints, default="cast it to a number, date or timestamp")
-    return DataError(f"column {name!r} has type {type_name}, which cannot be tested; {hint}")
+    return DataError(f"column {name!r} has type {type_name}, which cannot be tested as it is; {hint}")
 
 
 def _for_outer_type(type_name: str, texts: dict[str, str], default: str) -> str:

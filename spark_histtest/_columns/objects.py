@@ -21,6 +21,7 @@ from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS
 
 _MOST_KEYS = 200  # dicts with more distinct keys are maps whose keys are data, not records with fields
 _DECIMAL_LIMIT = 10**MAX_DECIMAL_DIGITS
+_IDENTIFIERS = (int, np.integer, uuid.UUID)
 _PRINTABLE = (str, numbers.Number, np.bool_, dt.date, dt.time, dt.timedelta, uuid.UUID, enum.Enum)
 
 
@@ -48,14 +49,16 @@ def entries_of(column: Any) -> list[tuple[str, Any]]:
 def from_mixed(column: Iterable[Any], as_text: bool) -> pa.Array | None:
     """An Arrow array for objects that Arrow itself refused, or None if they cannot be converted.
 
-    Integers too wide for 64 bits become decimals. With `as_text`, other scalars become the text that they print as.
+    Integers too wide for 64 bits become decimals. UUIDs, and integers that are wider still, become the text that they
+    print as. With `as_text`, so do other scalars.
     """
     items = [None if _is_absent(item) else item for item in column]
     present = [item for item in items if item is not None]
     if all(map(_fits_a_decimal, present)):
         decimals = [None if item is None else Decimal(int(item)) for item in items]
         return pa.array(decimals, pa.decimal128(MAX_DECIMAL_DIGITS))
-    if as_text and all(isinstance(item, _PRINTABLE) for item in present):
+    text_types = _PRINTABLE if as_text else _IDENTIFIERS
+    if all(isinstance(item, text_types) for item in present):
         return pa.array([None if item is None else _as_text(item) for item in items], pa.large_string())
     return None
 

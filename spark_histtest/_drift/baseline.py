@@ -42,6 +42,7 @@ class BaselineSummaries:
 
     columns: dict[str, SummariesByGroup] = field(default_factory=dict)
     ignored: set[str] = field(default_factory=set)  # columns that it left out on purpose, and that are not new
+    skipped: set[str] = field(default_factory=set)  # columns that its profiles could not read, and that are not new
     only_named: bool = False  # whether it covers only the columns that the user named
     distinct_by: set[str | None] = field(default_factory=set)  # of each table; None for one that has every row
     from_cells: bool = False  # whether any table was untyped text, such as CSV
@@ -72,6 +73,7 @@ class BaselineSummaries:
         self.lost_zeros |= bool(profile.lost_zeros)
         self.distinct_by.add(profile.distinct_by)
         self.ignored |= set(profile.excluded)
+        self.skipped |= {entry.column for entry in profile.skipped}
         self.ambiguous |= {parts_of(stored.column) for stored in profile.columns if _is_quoted(stored.column)}
         # Release 0.3 stored an ambiguous field without quotes. Nothing tells it from its namesake, so both are skipped.
         copies = Counter((stored.column, group_values(stored.group)) for stored in profile.columns)
@@ -140,6 +142,7 @@ def type_hints_of(summaries: Iterable[SummarisedColumn]) -> TypeHints:
         spelling=latest_parsed.spelling if latest_parsed else None,
         unit=latest_parsed.unit if latest_parsed else None,
         may_spell_values=any(map(_may_spell_values, label_lists)),
+        has_huge_floats=any(column.has_huge_floats for column in with_values),
         from_cells=from_cells,
         kept_words=words if from_cells else MISSING_WORDS,
         held_words=words,

@@ -32,6 +32,7 @@ from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import Settings
 
 _MEDIA_BY_TYPING = (Medium.TYPED, Medium.JSON, Medium.CELLS)  # from the one whose types say most
+_SKIPPED_IN_BASELINE = "the baseline's profile has no values to compare with; profile its table again"
 
 
 def against_profiles(
@@ -176,18 +177,22 @@ def _choose_columns(
     todays_names = [column_name(path) for path in todays_paths]
     present = {*todays_names, *map(baseline.own_name, todays_names)}
     vanished = [(name,) for name in [*baseline.columns, *sorted(baseline.ignored)] if name not in present]
-    paths, unusable = [], []
+    paths, unusable, without_baseline = [], [], []
     for path in scope.paths([*todays_paths, *vanished]):
         name = column_name(path)
         baseline_left_it_out = baseline.only_named or name in baseline.ignored
         is_requested = bool(scope.columns) or not baseline_left_it_out
-        if baseline.of_column(name) or (is_requested and path in table.types):
+        if baseline.of_column(name):
+            paths.append(path)
+        elif is_requested and path in table.types and name in baseline.skipped:
+            without_baseline.append(Skipped(name, _SKIPPED_IN_BASELINE))
+        elif is_requested and path in table.types:
             paths.append(path)
         elif scope.columns and path not in table.unusable:
             raise ArgumentError(f"column {name!r} cannot be compared: neither table has values of it; leave it out")
         elif is_requested:
             unusable.append(path)
-    skipped = skipped_columns(table, unusable)
+    skipped = (*skipped_columns(table, unusable), *without_baseline)
     if not paths:
         raise no_columns_error("compare", skipped)
     return paths, skipped

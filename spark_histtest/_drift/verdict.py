@@ -27,7 +27,7 @@ from spark_histtest._drift.samples.common_type import (
     type_name,
     value_text,
 )
-from spark_histtest._drift.samples.format_losses import with_equal_precision
+from spark_histtest._drift.samples.format_losses import has_rounded_keys, with_equal_precision
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.samples.text_columns import LOST_IN_CELLS
 from spark_histtest._drift.summaries.fingerprints import Fingerprints
@@ -45,6 +45,10 @@ from spark_histtest._results.model import (
 )
 
 _MOST_OLD_NOTES = 3  # on how the baseline was read
+_ROUNDED_KEYS = (
+    "The baseline holds these long keys as floats, which cannot tell them apart; profile its table again, with the"
+    " keys as text."
+)
 
 
 def untested_result(template: Record, reason: str) -> Record:
@@ -119,7 +123,9 @@ def _reading_notes(olds: Sequence[SummarisedColumn], new: SummarisedColumn, prof
 
 
 def _incomparable_result(template: Record, old: SummarisedColumn, new: SummarisedColumn) -> Record:
-    """The result where the types cannot be compared: a reject, unless today's text merely could not be parsed."""
+    """The result where the types cannot be compared: a reject, unless only the reading of a side is at fault."""
+    if has_rounded_keys(old, new):
+        return untested_result(template, _ROUNDED_KEYS)
     if new.origin.doubt:
         return untested_result(template, f"Today's values cannot be read: {new.origin.doubt}.")
     change = f"The type changed from {type_name(old.type)} to {type_name(new.type)}"

@@ -7,6 +7,7 @@ One spelling must fit every cell, and no other may fit them all with a different
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
 import pyarrow as pa
@@ -15,7 +16,7 @@ from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType
 from spark_histtest._columns.text.parse import hex_window, parse_options
 from spark_histtest._columns.text.reading import BAD_CELL_ADVICE, Reading
 from spark_histtest._columns.text.spelling_counts import SPELLINGS, SpellingCounts
-from spark_histtest._columns.text.spellings import DATES, NUMBERS, has_two_digit_year
+from spark_histtest._columns.text.spellings import DATES, IPV4, NUMBERS, has_two_digit_year, hex_pattern
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
 
@@ -31,6 +32,8 @@ _UINT64_HEX_DIGITS = 16
 _DOUBLE_DIGITS = 15  # the significant digits that a double always keeps
 _MAX_DECIMAL_SCALE = 9  # numbers with more decimal places are read as floats
 _MICROS, _NANOS = 6, 9  # as scales of `Units`
+_SHORTEST_HASH = 8  # hexadecimal digits: shorter text, such as B2 or face, is more likely a label
+_LABEL_ADVICE = "labels have no order, so describe them with profile, or compare them with drift or monitor"
 
 
 def allowed_spellings(parse: str | None) -> list[str]:
@@ -63,6 +66,8 @@ def choose_reading(
         return Reading(name, spelling, ColumnType(Units("boolean")), pa.int64())
     if spelling in DATES:
         return Reading(name, spelling, ColumnType(_date_units(name, counts)), pa.int64(), notes, parse=parse)
+    if spelling in counts.long_keys:
+        raise _long_key_error(name, counts.long_keys[spelling])
     notes += _unit_notes(name, counts.units)
     units, numeric = _number_type(counts, spelling)
     return Reading(name, spelling, ColumnType(units), numeric, notes)
@@ -141,11 +146,29 @@ def _no_spelling_error(name: str, counts: SpellingCounts, allowed: list[str]) ->
             "whose year has two digits; settle the century and the order, as in --parse years-from:1950,day-first"
             " (or month-first, or year-first)"
         )
-    elif counts.cells[nearest]:
+    elif 2 * counts.cells[nearest] >= counts.cells["all"]:
         problem = f"which is not a {_noun_for(nearest)} like the others; {BAD_CELL_ADVICE}"
     else:
-        problem = "which is not a number, a date or a time; for addresses and hashes use --parse ipv4 or --parse hex"
+        problem = f"which is not a number, a date or a time; {_advice_for_text(misfit)}"
     return DataError(f"column {name!r} holds {misfit!r}, {problem}")
+
+
+def _advice_for_text(cell: str) -> str:
+    """What to do with a column of text like this cell, which may be an address, a hash or a label."""
+    text = cell.strip().lower()
+    if re.match(IPV4, text):
+        return "to test addresses, use --parse ipv4"
+    has_hex_letter = re.search("[a-fx]", text)  # digits and hyphens alone may be a phone number
+    if has_hex_letter and re.match(hex_pattern(_SHORTEST_HASH), text):
+        return "to test the digits of a hash or a UUID, use --parse hex"
+    return f"{_LABEL_ADVICE}; to test another column for each label, give this one to --group-by"
+
+
+def _long_key_error(name: str, example: str) -> DataError:
+    return DataError(
+        f"column {name!r} holds {example!r}, a whole number of over {MAX_DECIMAL_DIGITS} digits, which can be held"
+        f" exactly only as a label; {_LABEL_ADVICE}; if it is a stray value, {BAD_CELL_ADVICE}"
+    )
 
 
 def _noun_for(spelling: str) -> str:

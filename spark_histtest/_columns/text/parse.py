@@ -51,6 +51,10 @@ def is_code(parse: str | None) -> bool:
     return (parse or "").startswith(("ipv4", "hex"))
 
 
+def is_hex(parse: str | None) -> bool:
+    return (parse or "").startswith("hex")
+
+
 def hex_window(parse: str) -> tuple[int, int]:
     """The DIGITS and START of `hex:DIGITS@START`: how many digits to read, and how many to skip first."""
     digits, _, start = parse.partition(":")[2].partition("@")

@@ -46,6 +46,7 @@ class SpellingCounts:
     misfits: dict[str, str] = field(default_factory=dict)  # by spelling: a cell that does not fit it, if there is one
     examples: dict[str, str] = field(default_factory=dict)  # by feature: a cell that shows it
     digits: dict[str, int] = field(default_factory=dict)  # the most in "<spelling> whole" and "<spelling> part"
+    long_keys: dict[str, str] = field(default_factory=dict)  # by spelling: a whole number too long to be held exactly
     units: dict[str, str] = field(default_factory=dict)  # by currency or percent sign, "" for none: a cell with it
 
     @classmethod
@@ -83,6 +84,7 @@ class SpellingCounts:
                 self.misfits[name] = quoted_cell(raw, first_misfit)
             elif name in NUMBERS:
                 self._count_digits(text, name)
+                self._find_long_key(raw, text, name)
 
     def _count_digits(self, text: pa.Array, spelling: str) -> None:
         """Records the most digits that a number has before its decimal mark, and after it."""
@@ -90,11 +92,16 @@ class SpellingCounts:
         for side in ("whole", "part"):
             self.digits[f"{spelling} {side}"] = pc.max(pc.utf8_length(sides.field(side))).as_py()
 
+    def _find_long_key(self, raw: pa.Array, text: pa.Array, spelling: str) -> None:
+        is_key = spellings.are_long_keys(text, spelling)
+        if is_key.any():
+            self.long_keys[spelling] = quoted_cell(raw, int(is_key.argmax()))
+
     @property
     def is_typed(self) -> bool:
-        """Whether some spelling fits every cell, and the cells are not codes with leading zeros."""
+        """Whether some spelling fits every cell, and the cells are neither codes with leading zeros nor long keys."""
         fitting = [spelling for spelling in SPELLINGS if spelling not in self.misfits]
-        if not self.cells["all"] or not fitting:
+        if not self.cells["all"] or not fitting or fitting[0] in self.long_keys:
             return False
         return not (self.cells["padded"] and fitting[0] in NUMBERS)
 
@@ -105,6 +112,7 @@ class SpellingCounts:
             misfits=other.misfits | self.misfits,
             examples=other.examples | self.examples,
             digits=digits,
+            long_keys=other.long_keys | self.long_keys,
             units=other.units | self.units,
         )
 

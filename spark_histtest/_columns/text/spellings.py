@@ -14,6 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS
+from spark_histtest._columns.identifiers import is_long_key
 from spark_histtest._columns.units import SECONDS_PER_DAY
 from spark_histtest._stats.arrays import Counts, Mask, Offsets
 
@@ -88,6 +90,7 @@ _TWO_DIGIT_YEARS = {  # by where the year stands in the date
         r"(?P<year>\d\d)(?P<after>(?:[ t,].*)?)$"
     ),
 }
+_WHOLE_NUMBER = re.compile(r"-?[0-9]+(\.0*)?")  # as `plain_numbers` writes it
 BOOLEAN = "^(?:true|false)$"
 IPV4 = "^" + r"\.".join(f"(?P<{name}>{_OCTET})" for name in "abcd") + "$"
 
@@ -151,6 +154,17 @@ def plain_numbers(text: pa.Array, spelling: str) -> pa.Array:
     thousands = "," if spelling == "decimal-point" else r"\."
     text = pc.replace_substring(pc.replace_substring_regex(text, rf"{thousands}|{_SPACES}|^\+", ""), "−", "-")
     return text if spelling == "decimal-point" else pc.replace_substring(text, ",", ".")
+
+
+def are_long_keys(text: pa.Array, spelling: str) -> Mask:
+    """Which cells are whole numbers, in this spelling of `NUMBERS`, that are too long to be held exactly."""
+    is_key = np.zeros(len(text), bool)
+    is_long = pc.greater(pc.binary_length(text), MAX_DECIMAL_DIGITS).fill_null(False)
+    long_rows = np.flatnonzero(is_long.to_numpy(zero_copy_only=False))
+    if len(long_rows):
+        numbers = plain_numbers(text.take(long_rows), spelling).to_pylist()
+        is_key[long_rows] = [bool(_WHOLE_NUMBER.fullmatch(number)) and is_long_key(number) for number in numbers]
+    return is_key
 
 
 def _integers(text: pa.Array) -> Counts:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, normalised
-from spark_histtest._columns.text.spellings import DATES, NUMBERS, is_impossible_time
+from spark_histtest._columns.text.spellings import DATES, NUMBERS, are_long_keys, is_impossible_time
 from spark_histtest._stats.arrays import Counts, Mask
 
 
@@ -27,6 +27,7 @@ class Strays(NamedTuple):
     fitting_rows: int
     fitting_cells: int
     padded_rows: int  # the fitting rows that have leading zeros, as codes do
+    long_key_rows: int  # the stray rows that are whole numbers too long to be held exactly
     unit: str | None  # the currency or percent sign of most numbers that have one
 
 
@@ -36,8 +37,8 @@ def strays_among(
     """Finds the best of the `spellings` for these distinct cells, and its strays. `rows` counts each cell.
 
     Besides the cells that do not match it, these are strays: numbers in another unit than `usual_unit`, or else than
-    the commonest; timestamps that differ from the majority in having a zone; and impossible dates and times. The usual
-    words for a missing value neither fit nor are strays.
+    the commonest; timestamps that differ from the majority in having a zone; impossible dates and times; and whole
+    numbers that are too long to be held exactly. The usual words for a missing value neither fit nor are strays.
     """
     text, units = normalised(cells, parse)
     is_filled = to_mask(text.is_valid())
@@ -49,6 +50,8 @@ def strays_among(
         cell_units = np.asarray(units.to_numpy(zero_copy_only=False))
         may_omit_unit = unit != "%"  # a number may leave out its currency, but not a percent sign
         fits &= (cell_units == (usual_unit or unit)) | ((cell_units == "") & may_omit_unit)
+    is_long_key = fits & are_long_keys(text, spelling) if spelling in NUMBERS else np.zeros(len(text), bool)
+    fits &= ~is_long_key
     if spelling in DATES:
         has_zone = matches(text, SIGNS["zone"])
         most_have_zone = 2 * rows[fits & has_zone].sum() > rows[fits].sum()
@@ -62,6 +65,7 @@ def strays_among(
         fitting_rows=int(rows[fits].sum()),
         fitting_cells=int(fits.sum()),
         padded_rows=int(padded_rows),
+        long_key_rows=int(rows[is_long_key].sum()),
         unit=unit,
     )
 

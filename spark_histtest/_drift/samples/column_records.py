@@ -43,6 +43,7 @@ class TypeHints:
     spelling: str | None = None  # in which its text was parsed
     unit: str | None = None  # the currency or percent sign of its numbers
     may_spell_values: bool = False  # whether its labels could be numbers or dates
+    has_huge_floats: bool = False  # whether it has floats so large that they may be long keys, rounded
     from_cells: bool = False  # whether it is CSV or the like, which loses empty labels and the spaces around labels
     kept_words: Sequence[str] = MISSING_WORDS  # the words such as NA that its format does not read as missing,
     held_words: Sequence[str] = ()  # and those of them that occur among its labels

@@ -17,7 +17,7 @@ from spark_histtest._columns.units import SECONDS_PER_DAY, Units
 from spark_histtest._drift.samples.common_type import family, has_labels
 from spark_histtest._drift.samples.sketching import label_summary, ordered_summary
 from spark_histtest._drift.samples.summarise import SummarisedColumn
-from spark_histtest._drift.samples.text_columns import CANONICAL_BOOLEANS, LOST_IN_CELLS
+from spark_histtest._drift.samples.text_columns import CANONICAL_BOOLEANS, LONG_KEYS, LOST_IN_CELLS
 from spark_histtest._drift.summaries.label_patterns import LABEL_HEAD
 from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
@@ -42,6 +42,11 @@ def with_equal_precision(columns: Sequence[SummarisedColumn]) -> list[Summarised
     if not with_times:
         return days
     return [_numbers_as_times(day, reference=with_times[-1]) for day in days]
+
+
+def has_rounded_keys(old: SummarisedColumn, new: SummarisedColumn) -> bool:
+    """Whether the old column holds as floats what are long keys today. Nothing can bring back their lost digits."""
+    return old.has_huge_floats and LONG_KEYS in new.origin.notes
 
 
 def _trimmed_like_csv(column: SummarisedColumn) -> SummarisedColumn:

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import count_true, is_text
-from spark_histtest._columns.column_type import ColumnType, Medium
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType, Medium
 from spark_histtest._columns.names import Path, name_of
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.text.spellings import MISSING_WORDS
@@ -55,6 +55,11 @@ class SummarisedColumn:
     def noting(self, note: str) -> SummarisedColumn:
         """A copy with one more note for the result."""
         return replace(self, origin=replace(self.origin, notes=(*self.origin.notes, note)))
+
+    @property
+    def has_huge_floats(self) -> bool:
+        """Whether it has floats with more digits than a decimal holds. Those may be long keys that were rounded."""
+        return self.type.is_float and bool(np.any(np.abs(self.summary.ends) >= 10.0**MAX_DECIMAL_DIGITS))
 
     @property
     def stray_rows(self) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, TEXT, ColumnType, Medium
 from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.missing import blanked, is_word
 from spark_histtest._columns.names import name_of
@@ -36,9 +36,12 @@ _MAX_STRAY_SHARE = 0.5  # of the distinct cells: "0", "A", "B" and "C" are label
 _MAX_PADDED_SHARE = 0.005  # of the rows: if more have leading zeros, the digits are codes
 _MANY_NUMBERS = 50  # distinct strings such as "1.2" are measurements; fewer may be the names of versions
 _PILOT_CELLS = 200  # rows that show quickly whether a column is free text
+_LONG_NUMBER = rf"^\W*\d[\d\W]{{{MAX_DECIMAL_DIGITS}}}"  # a quick test for cells that may be long keys
+_FRACTION = r"\d[.,]\d*[1-9]"
 
 CANONICAL_BOOLEANS = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 LOST_IN_CELLS = "CSV keeps neither empty labels nor the spaces around a label, so both sides were read without them."
+LONG_KEYS = f"It has whole numbers of over {MAX_DECIMAL_DIGITS} digits, so it was read as labels."
 
 
 class TextColumn:
@@ -55,11 +58,32 @@ class TextColumn:
 
     def read(self) -> ReadColumn:
         """The column as values if it can be parsed, and else as labels. An error in parsing is kept in its `Origin`."""
+        if self._holds_long_keys():
+            labels = self._as_labels()
+            return replace(labels, origin=replace(labels.origin, notes=(LONG_KEYS, *labels.origin.notes)))
         try:
             return self._try_as_values() or self._as_labels()
         except DataError as error:
             labels = self._as_labels()
             return replace(labels, origin=replace(labels.origin, doubt=str(error)))
+
+    def _holds_long_keys(self) -> bool:
+        """Whether the column holds numbers without fractions, of which some are too long to be held exactly.
+
+        If the other side has settled how the column is read, such numbers are strays or labels like any other.
+        """
+        other_side = self._other_side
+        is_settled = len(set(map(family, other_side.types))) == 1 and not other_side.has_huge_floats
+        if is_settled:
+            return False
+        has_long_number = pc.any(pc.match_substring_regex(self._text, _LONG_NUMBER)).as_py()
+        if not has_long_number:
+            return False
+        strays, is_stray = self._find_strays(allowed_spellings(self._parse), self._text)
+        number_rows = strays.fitting_rows + strays.long_key_rows
+        nearly_all_are_numbers = number_rows >= _NEARLY_ALL * (strays.fitting_rows + is_stray.sum())
+        has_fractions = pc.any(pc.match_substring_regex(blanked(self._text, is_stray), _FRACTION)).as_py()
+        return bool(strays.long_key_rows and nearly_all_are_numbers and not has_fractions)
 
     def _try_as_values(self) -> ReadColumn | None:
         """The column in the other side's type, or failing that in an inferred one; None if it holds labels."""

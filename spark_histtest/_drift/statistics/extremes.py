@@ -23,7 +23,7 @@ from spark_histtest._columns.missing import is_value
 from spark_histtest._columns.text.durations import microseconds
 from spark_histtest._columns.text.inference import allowed_spellings
 from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, normalised
-from spark_histtest._columns.text.spellings import DATES, NUMBERS, clock_readings, moments, plain_numbers
+from spark_histtest._columns.text.spellings import DATES, NUMBERS, are_long_keys, clock_readings, moments, plain_numbers
 from spark_histtest._columns.text.strays import matches
 from spark_histtest._columns.units import Units
 from spark_histtest._stats.arrays import Indices, Mask, Values
@@ -175,7 +175,7 @@ def _parsed(text: pa.Array, spelling: str, missing: Sequence[str]) -> _ParsedCel
 def _parsed_numbers(text: pa.Array, spelling: str, missing: Sequence[str]) -> _ParsedCells:
     plain = plain_numbers(text, spelling)
     floats = plain.cast(pa.float64())
-    is_usable = np.isfinite(floats.to_numpy()) & ~is_value(floats, _FLOAT, missing)
+    is_usable = np.isfinite(floats.to_numpy()) & ~is_value(floats, _FLOAT, missing) & ~are_long_keys(text, spelling)
 
     def exact(rows: Indices) -> list[Decimal]:
         return list(map(Decimal, plain.take(rows).to_pylist()))

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from spark_histtest._columns.arrays import is_text, to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType, unusable
 from spark_histtest._columns.group_names import GroupRules
+from spark_histtest._columns.identifiers import BLOB_BYTES, BLOB_PILOT_VALUES, BLOBS_ARE_SKIPPED, is_binary
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._drift.samples.whole_table import SampledColumn, count_missing, rows_wanted, shortened_label
@@ -24,7 +25,7 @@ from spark_histtest._drift.statistics.collector import CollectorOptions
 from spark_histtest._drift.summaries.label_patterns import LONGEST_LABEL
 from spark_histtest._engines.local.groups import Groups, one_row_per_key
 from spark_histtest._engines.local.reservoir import Reservoir
-from spark_histtest._engines.local.source import Source, find_path, group_rules_of
+from spark_histtest._engines.local.source import Source, batches_with_hex_text, find_path, group_rules_of
 from spark_histtest._engines.local.statistics import BackgroundStatistics
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
@@ -76,8 +77,11 @@ class LocalWholeTable:
             except DataError as error:
                 self.unusable[path] = str(error)
                 continue
+            if is_binary(data_type) and _holds_blobs(source, path):
+                self.unusable[path] = BLOBS_ARE_SKIPPED
+                continue
             try:
-                self.types[path] = None if is_text(data_type) else type_of(data_type, path[-1])
+                self.types[path] = None if is_text(data_type) or is_binary(data_type) else type_of(data_type, path[-1])
             except DataError:
                 self.unusable[path] = unusable(str(data_type))
 
@@ -134,10 +138,21 @@ class LocalWholeTable:
         paths_to_read = [*paths, *(find_path(self._source, name) for name in group_by)]
         if distinct_by is None:
             any_column = [*self.types, *self.unusable][:1]  # rows cannot be counted without one
-            return self._source.batches(paths_to_read or any_column)
+            return batches_with_hex_text(self._source, paths_to_read or any_column)
         key_position = len(paths_to_read)
-        batches = self._source.batches([*paths_to_read, find_path(self._source, distinct_by)])
+        batches = batches_with_hex_text(self._source, [*paths_to_read, find_path(self._source, distinct_by)])
         return one_row_per_key(batches, key_position, range(len(paths), key_position), distinct_by, seed)
+
+
+def _holds_blobs(source: Source, path: Path) -> bool:
+    """Whether the first values of a binary column are large. No more batches are read than it takes to find them."""
+    sizes: list[int] = []
+    for (column,) in source.batches([path]):
+        first_values = column.cast(pa.large_binary()).drop_null()[: BLOB_PILOT_VALUES - len(sizes)]
+        sizes += pc.binary_length(first_values).to_pylist()
+        if len(sizes) == BLOB_PILOT_VALUES:
+            break
+    return sum(sizes) > BLOB_BYTES * len(sizes)
 
 
 def _with_long_labels_shortened(text: pa.Array) -> pa.Array:

@@ -19,12 +19,13 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import MOST_ROWS, bad_weight, is_text, to_weights, type_of
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.converter import Converter, without_words
+from spark_histtest._columns.identifiers import is_binary
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.selection import Selection
 from spark_histtest._columns.statistics import Extent, Rows, joined, rows_and_extent_by_group
 from spark_histtest._columns.text.inference import choose_reading
-from spark_histtest._columns.text.parse import spelling_of_numbers
+from spark_histtest._columns.text.parse import is_hex, spelling_of_numbers
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.local.groups import Groups, one_row_per_key
 from spark_histtest._engines.local.source import CachedBatches, Source, find_path, group_rules_of
@@ -128,7 +129,8 @@ class LocalTable:
     def _converter(self, position: int, name: str, parse: str | None, missing: tuple[str, ...]) -> Converter:
         """The converter of one column of a raw batch to its numeric form. For text, the type is inferred."""
         data_type = self._source.type_of(self._paths[position])
-        if not is_text(data_type):
+        is_read_as_text = is_text(data_type) or (is_binary(data_type) and is_hex(parse))
+        if not is_read_as_text:
             return Converter(type_of(data_type, name), None, missing)
         reading = choose_reading(name, parse, lambda: self._spelling_counts[position], self._source.semicolons)
         return Converter(reading.column, reading, missing)

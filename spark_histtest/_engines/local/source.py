@@ -16,6 +16,7 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import plain_array, to_arrow
 from spark_histtest._columns.column_type import Medium, refuse_type
 from spark_histtest._columns.group_names import GroupRules
+from spark_histtest._columns.identifiers import hex_text, is_binary
 from spark_histtest._columns.names import Path, find_column, name_of, with_structs
 from spark_histtest._columns.objects import entries_of
 from spark_histtest._errors import ArgumentError, DataError
@@ -59,8 +60,17 @@ def group_rules_of(source: Source, group_by: Sequence[str]) -> GroupRules:
     return GroupRules(from_cells=source.medium is Medium.CELLS, lost_zeros=lost_zeros)
 
 
+def batches_with_hex_text(source: Source, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
+    """The source's batches of these columns, with each binary column as its hexadecimal text."""
+    for batch in source.batches(paths):
+        yield [hex_text(column) if is_binary(column.type) else column for column in batch]
+
+
 class CachedBatches:
-    """The batches of some columns, to be iterated several times. If they are small enough, they are read only once."""
+    """The batches of some columns, to be iterated several times. If they are small enough, they are read only once.
+
+    Binary columns come as their hexadecimal text.
+    """
 
     def __init__(self, source: Source, paths: Sequence[Path]) -> None:
         self._source = source
@@ -74,7 +84,7 @@ class CachedBatches:
             return
         batches: list[list[pa.Array]] = []
         size = 0
-        for batch in self._source.batches(self._paths):
+        for batch in batches_with_hex_text(self._source, self._paths):
             size += sum(column.nbytes for column in batch)
             self._too_large |= size > _KEPT_BYTES
             if self._too_large:

@@ -46,6 +46,15 @@ def is_text(field: T.StructField) -> bool:
     return isinstance(field.dataType, (T.StringType, T.VarcharType, T.CharType))
 
 
+def is_binary(field: T.StructField) -> bool:
+    return isinstance(field.dataType, T.BinaryType)
+
+
+def hex_if_binary(column: Column, field: T.StructField) -> Column:
+    """A binary column as its hexadecimal text, in lower case. Any other column is returned as it is."""
+    return F.lower(F.hex(column)) if is_binary(field) else column
+
+
 def is_collated(field: T.StructField) -> bool:
     """Whether the field is text under a collation, by which different characters can compare as equal."""
     return is_text(field) and getattr(field.dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY"

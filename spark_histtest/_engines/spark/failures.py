@@ -87,6 +87,10 @@ _CAUSES = [
         ),
     ),
     (
+        r"Illegal Parquet type: FIXED_LEN_BYTE_ARRAY \((UUID)",
+        "Spark cannot infer the type of a {} column; give it a schema in which that column is binary",
+    ),
+    (
         r"PARQUET_COLUMN_DATA_TYPE_MISMATCH\] Encountered error while reading file " + _FILE,
         _MISMATCHED_TYPE,
     ),

@@ -22,11 +22,12 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import SAME_NAME, ColumnType, Medium, unusable
 from spark_histtest._columns.group_names import GroupRules
+from spark_histtest._columns.identifiers import BLOB_BYTES, BLOB_PILOT_VALUES, BLOBS_ARE_SKIPPED
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._drift.samples.whole_table import NUMBER_BYTES, SampledColumn, rows_wanted
 from spark_histtest._drift.statistics.collector import CollectorOptions, ColumnStatistics
 from spark_histtest._engines.spark.aliases import DISTINCT_KEY, GROUP, GROUP_HASH, LABEL, VALUE
-from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric
+from spark_histtest._engines.spark.columns import find_field, hex_if_binary, is_binary, is_text, to_numeric
 from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.groups import group_hash, group_rules_of
 from spark_histtest._engines.spark.metadata import (
@@ -59,7 +60,7 @@ def open_whole_table(frame: DataFrame) -> Iterator[SparkWholeTable]:
 
 
 class SparkWholeTable:
-    """Spark's implementation of `WholeTable`. To make one reads only the schema; `sample` reads the rows."""
+    """Spark's implementation of `WholeTable`. To make one reads only the schema, and a few binary values."""
 
     on_spark = True
 
@@ -90,13 +91,21 @@ class SparkWholeTable:
                 self.unusable[path] = SAME_NAME
             elif UNREADABLE in field.metadata:
                 self.unusable[path] = field.metadata[UNREADABLE]
-            elif is_text(field):
+            elif is_binary(field) and self._holds_blobs(path):
+                self.unusable[path] = BLOBS_ARE_SKIPPED
+            elif is_text(field) or is_binary(field):
                 self.types[path] = None
             else:
                 try:
                     _, self.types[path] = to_numeric(path[-1], F.lit(None), field)
                 except DataError:
                     self.unusable[path] = unusable(field.dataType.simpleString())
+
+    def _holds_blobs(self, path: Path) -> bool:
+        """Whether the first values of a binary column are large."""
+        column = F.col(quoted(path))
+        first_rows = self._frame.where(column.isNotNull()).select(F.length(column)).take(BLOB_PILOT_VALUES)
+        return sum(size for (size,) in first_rows) > BLOB_BYTES * len(first_rows)
 
     def sample(
         self,
@@ -131,13 +140,16 @@ class SparkWholeTable:
         return counts.groups, self._sampled_columns(frame, tables, columns, counts, seed, rules)
 
     def _select(self, paths: Sequence[Path], group_by: Sequence[str], distinct_by: str | None, seed: int) -> DataFrame:
-        """The columns and the groups' labels under their aliases. With `distinct_by`, one row for each key."""
+        """The columns and the groups' labels under their aliases, with bytes as text. `distinct_by` is applied."""
         values = {VALUE.at(index): path for index, path in enumerate(paths)}
         labels = {LABEL.at(index): find_field(self._frame, name)[0] for index, name in enumerate(group_by)}
         path_by_alias = values | labels
         if distinct_by is not None:
             path_by_alias[DISTINCT_KEY], _ = find_field(self._frame, distinct_by)
-        frame = self._frame.select(*(F.col(quoted(path)).alias(alias) for alias, path in path_by_alias.items()))
+        fields = dict(fields_in(self._frame.schema))
+        frame = self._frame.select(
+            *(hex_if_binary(F.col(quoted(path)), fields[path]).alias(alias) for alias, path in path_by_alias.items())
+        )
         return frame if distinct_by is None else one_row_per_key(frame, list(values), list(labels), seed)
 
     def _sampled_columns(

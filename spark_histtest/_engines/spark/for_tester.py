@@ -23,12 +23,19 @@ from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.names import quoted
 from spark_histtest._columns.selection import Selection
 from spark_histtest._columns.text.inference import choose_reading
-from spark_histtest._columns.text.parse import is_code, spelling_of_numbers
+from spark_histtest._columns.text.parse import is_code, is_hex, spelling_of_numbers
 from spark_histtest._columns.text.reading import Reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.spark import scan
 from spark_histtest._engines.spark.aliases import DISTINCT_KEY, GROUP_HASH, LABEL, VALUE, WEIGHT, GroupHashes
-from spark_histtest._engines.spark.columns import find_field, is_text, to_numeric, without_collation
+from spark_histtest._engines.spark.columns import (
+    find_field,
+    hex_if_binary,
+    is_binary,
+    is_text,
+    to_numeric,
+    without_collation,
+)
 from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.first_pass import FirstPass
 from spark_histtest._engines.spark.groups import group_hash, group_rules_of
@@ -135,7 +142,7 @@ def _declared_missing(selection: Selection) -> dict[int, Sequence[str]]:
 
 
 def _select(frame: DataFrame, numeric: Mapping[str, Any], labels: Mapping[str, str], selection: Selection) -> DataFrame:
-    """The named columns alone, under their aliases. With `distinct_by`, one row for each key."""
+    """The named columns alone, under their aliases and with bytes as text. With `distinct_by`, one row for each key."""
     names = {**numeric, **labels}
     if selection.distinct_by is not None:
         names[DISTINCT_KEY] = selection.distinct_by
@@ -143,12 +150,13 @@ def _select(frame: DataFrame, numeric: Mapping[str, Any], labels: Mapping[str, s
 
     for alias, name in numeric.items():
         _, field = fields[alias]
-        if not is_text(field):
+        is_hash = is_binary(field) and is_hex(selection.parse) and alias != WEIGHT
+        if not (is_text(field) or is_hash):
             to_numeric(name, F.lit(None), field)  # refuses a type that cannot be tested, before any row is read
 
     columns = []
     for alias, (path, field) in fields.items():
-        column = F.col(quoted(path))
+        column = hex_if_binary(F.col(quoted(path)), field)
         if alias in numeric:  # labels and keys keep their collation, which says what the user takes as equal
             column = without_collation(column, field)
         columns.append(column.alias(alias, metadata=field.metadata))

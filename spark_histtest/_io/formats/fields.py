@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
+from spark_histtest._columns.identifiers import is_binary, is_uuid, is_wide_integer
 from spark_histtest._columns.names import Path, find_column, folded, with_structs
 from spark_histtest._errors import DataError
 from spark_histtest._io.request import Request
@@ -53,15 +54,17 @@ def is_variant(data_type: pa.DataType) -> bool:
 def plain_type(data_type: pa.DataType) -> pa.DataType:
     """The canonical form of a type, without what only concerns the layout in memory, such as dictionary encoding.
 
-    Every timestamp that has a zone becomes one in UTC.
+    Every timestamp that has a zone becomes one in UTC. UUIDs and wide integers become text, as in `plain_array`.
     """
     if pa.types.is_dictionary(data_type):
         return plain_type(data_type.value_type)
+    if is_uuid(data_type) or is_wide_integer(data_type):
+        return pa.string()
     if isinstance(data_type, pa.BaseExtensionType):
         return plain_type(data_type.storage_type)
     if str(data_type) in ("large_string", "string_view"):
         return pa.string()
-    if str(data_type) in ("large_binary", "binary_view") or pa.types.is_fixed_size_binary(data_type):
+    if is_binary(data_type):
         return pa.binary()
     if pa.types.is_timestamp(data_type) and data_type.tz:
         return pa.timestamp(data_type.unit, "UTC")

@@ -13,6 +13,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from spark_histtest._columns.identifiers import is_long_key
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.csv_dialect import UNDECODED
@@ -96,12 +97,17 @@ def _collect_kinds(objects: list[dict[str, Any]], parent: Path, kinds_by_field: 
         values = [value for item in objects if (value := item.get(name)) is not None]
         kinds = {python_type.__name__ for python_type in set(map(type, values))}
         if "int" in kinds and any(type(value) is int and not -(2**63) <= value < 2**63 for value in values):
-            limit = 10**_MOST_DIGITS
-            fits_decimal = all(abs(value) < limit for value in values if type(value) is int)
-            kinds.add(_LONG_INTEGER if fits_decimal else "float")
+            kinds.add(_kind_of_wide_integers([value for value in values if type(value) is int]))
         kinds_by_field.setdefault(field, set()).update(kinds)
         if "dict" in kinds:
             _collect_kinds([value for value in values if isinstance(value, dict)], field, kinds_by_field)
+
+
+def _kind_of_wide_integers(integers: Sequence[int]) -> str:
+    """The kind that holds integers of over 64 bits exactly. Only text holds a long key."""
+    if max(map(abs, integers)) < 10**_MOST_DIGITS:
+        return _LONG_INTEGER
+    return "str" if any(map(is_long_key, integers)) else "float"
 
 
 def infer_fields(kinds_of_files: Sequence[KindsByField]) -> dict[Path, pa.DataType]:
@@ -150,8 +156,7 @@ def _column(objects: list[Any], field: Path, data_type: pa.DataType, path: str) 
     for name in field:
         values = [parent.get(name) if parent else None for parent in values]
     if data_type == pa.float64():
-        # By way of text, an integer too large for a float becomes infinite and raises nothing.
-        values = [float(str(value)) if type(value) is int else value for value in values]
+        values = [float(value) if type(value) is int else value for value in values]
     elif data_type == pa.string():
         values = list(map(_as_string, values))
     elif pa.types.is_list(data_type):

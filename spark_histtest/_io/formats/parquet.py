@@ -17,12 +17,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from spark_histtest._columns.identifiers import is_binary, is_uuid, is_wide_integer, uuid_text
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError, NeedsSpark
-from spark_histtest._io.formats.fields import Fields, fields_of
+from spark_histtest._io.formats.fields import Fields, fields_of, leaves_of
 from spark_histtest._io.formats.spark_written import logical_type, rebase_to_gregorian
 
 BATCH_ROWS = 1 << 20
+_BATCH_BINARY_BYTES = 1 << 27  # a batch has fewer rows if its binary values would take more than this
 _BUFFER_BYTES = 1 << 22  # of a column are read at once, so that memory does not grow with the row groups
 _CAN_VERIFY_CHECKSUMS = "page_checksum_verification" in (pq.ParquetFile.__doc__ or "")  # from pyarrow 15
 _CHECKSUM_OPTIONS = {"page_checksum_verification": True} if _CAN_VERIFY_CHECKSUMS else {}
@@ -40,6 +42,9 @@ class Footer:
 
     fields: Fields
     unsized_decimals: frozenset[Path]  # the decimal columns that are stored as byte arrays of variable length
+    # The columns that are text in `fields`, but are stored as bytes.
+    uuids: frozenset[Path]
+    wide_integers: frozenset[Path]
 
 
 def open_parquet(raw: IO[bytes] | str) -> pq.ParquetFile:
@@ -67,10 +72,15 @@ class ParquetFile:
         arrow_types = fields_of(self._file.schema_arrow)
         by_dotted_name = {column.path: column.physical_type for column in self._file.schema}
         self._physical_types = {field: by_dotted_name.get(".".join(field)) for field in arrow_types}
+        # Older Arrow shows a UUID as plain bytes, so the file's own annotation is asked.
+        dotted_uuids = {column.path for column in self._file.schema if column.logical_type.type == "UUID"}
+        self._uuids = frozenset(field for field in arrow_types if ".".join(field) in dotted_uuids)
         spark_schema = json.loads(self._metadata.get("org.apache.spark.sql.parquet.row.metadata", "{}"))
         logical_types = dict(_logical_types(spark_schema))
 
         def type_in_spark(field: Path, arrow_type: pa.DataType) -> pa.DataType:
+            if field in self._uuids:
+                return pa.string()
             if self._physical_types[field] == "INT96":
                 return pa.timestamp("us", "UTC")
             return logical_types.get(field, arrow_type) if arrow_type == pa.int64() else arrow_type
@@ -90,17 +100,33 @@ class ParquetFile:
             for field, data_type in self.fields.items()
             if pa.types.is_decimal(data_type) and self._physical_types[field] == "BYTE_ARRAY"
         )
-        return Footer(self.fields, unsized_decimals)
+        leaves = list(leaves_of(self._file.schema_arrow))
+        # Older Arrow writes its UUIDs without Parquet's annotation.
+        uuids = self._uuids | {path for path, leaf in leaves if is_uuid(leaf.type)}
+        wide_integers = frozenset(path for path, leaf in leaves if is_wide_integer(leaf.type))
+        return Footer(self.fields, unsized_decimals, uuids, wide_integers)
 
     def batches(self, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
         """The rows of these columns, as Arrow reads them."""
         # Arrow cannot tell a name with a dot from a struct's field. Where there is one, structs are read whole.
         has_dotted_name = any("." in name for name in self._file.schema_arrow.names)
         columns = dict.fromkeys(path[0] if has_dotted_name else ".".join(path) for path in paths)
-        return iter(self._file.iter_batches(BATCH_ROWS, columns=list(columns)))
+        return iter(self._file.iter_batches(self._batch_rows(paths), columns=list(columns)))
+
+    def _batch_rows(self, paths: Sequence[Path]) -> int:
+        """The rows in a batch of these columns: fewer than usual where binary values are large, as images are."""
+        binary_names = {".".join(path) for path in paths if is_binary(self.fields[path])}
+        binary_columns = [index for index, column in enumerate(self._file.schema) if column.path in binary_names]
+        row_groups = map(self._file.metadata.row_group, range(self._file.metadata.num_row_groups))
+        size = sum(group.column(index).total_uncompressed_size for group in row_groups for index in binary_columns)
+        if size <= _BATCH_BINARY_BYTES:
+            return BATCH_ROWS
+        return min(BATCH_ROWS, 1 + self.rows * _BATCH_BINARY_BYTES // size)
 
     def corrected(self, field: Path, column: pa.Array) -> pa.Array:
-        """A column of a batch, with dates and timestamps rebased if Spark wrote them in its legacy calendar."""
+        """A column of a batch, with UUIDs as text, and with times rebased if Spark wrote them in its old calendar."""
+        if field in self._uuids and is_binary(column.type):
+            return uuid_text(column)
         is_int96 = self._physical_types[field] == "INT96"
         if is_int96:
             farthest = pc.max(pc.abs(column.view(pa.int64()))).as_py() or 0

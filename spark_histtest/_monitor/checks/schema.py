@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from spark_histtest._columns.column_type import TEXT, ColumnType
 from spark_histtest._drift.findings.causes import normalised_label
 from spark_histtest._drift.samples.common_type import are_comparable, type_name, value_text
+from spark_histtest._drift.samples.format_losses import has_rounded_keys
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.history import PeriodProfile
@@ -42,7 +43,7 @@ def type_change_sentence(
     `earlier` has each earlier period with its summary of the column, and `new` is today's summary. The type has not
     changed if it is comparable with that of half the window, or with that of half the recent periods.
     """
-    filled = [(profile, old) for profile, old in earlier if old.summary.has_values]
+    filled = [(profile, old) for profile, old in earlier if old.summary.has_values and not has_rounded_keys(old, new)]
     if not (filled and new.summary.has_values):
         return None
     type_pairs = []

@@ -79,7 +79,7 @@ def _share_equal_footers(by_path: dict[str, FileMetadata]) -> dict[str, FileMeta
     distinct: dict[tuple[object, ...], Footer] = {}
     shared = {}
     for path, (footer, rows) in by_path.items():
-        contents = (*footer.fields.items(), footer.unsized_decimals)
+        contents = (*footer.fields.items(), footer.unsized_decimals, footer.uuids, footer.wide_integers)
         shared[path] = FileMetadata(distinct.setdefault(contents, footer), rows)
     return shared
 

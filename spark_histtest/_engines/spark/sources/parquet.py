@@ -18,6 +18,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import UNIT_DIGITS
+from spark_histtest._columns.identifiers import UUID_GROUPS
 from spark_histtest._columns.names import Path, quoted
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
 from spark_histtest._engines.spark.metadata import ROWS, SCALE, fields_in
@@ -40,6 +41,7 @@ from spark_histtest._io.places.partitions import Listing
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
 _VERIFY_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
 _ARROW_TYPE = "histtest.stored"  # field metadata: the name of the column's Arrow type in the file
+_UUID, _WIDE_INTEGER = "uuid", "wide integer"  # two such names. Spark can read these types only as their bytes.
 
 # IEEE 754's binary16 has a sign bit, 5 bits of exponent and 10 of fraction.
 _FRACTION_BITS = 10
@@ -64,7 +66,7 @@ def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
     common_types = schema.fields
     if any(footer.unsized_decimals & set(common_types) for footer in distinct_footers.values()):
         source.spark.conf.set(VECTORISED, "false")  # that reader fails on decimals in byte arrays of any length
-    read_schemas = {id(footer): _read_schema(footer.fields, common_types) for footer in distinct_footers.values()}
+    read_schemas = {id(footer): _read_schema(footer, common_types) for footer in distinct_footers.values()}
 
     reads_every_row = request.where is None and not request.reader_options
     row_count = {ROWS: sum(metadata.rows for metadata in by_path.values())} if reads_every_row else {}
@@ -83,13 +85,20 @@ def _one_file_per_footer(footers: Mapping[str, Footer]) -> dict[str, Footer]:
     return {path: footers[path] for path in last_paths.values()}
 
 
-def _read_schema(file_types: Fields, common_types: Fields) -> T.StructType:
+def _read_schema(footer: Footer, common_types: Fields) -> T.StructType:
     """The schema with which Spark reads one file. A column that the file lacks is read as nulls of the common type."""
     leaves = {}
     for path, common_type in common_types.items():
-        path_in_file = stored_path(file_types, path)
-        arrow_type = common_type if path_in_file is None else file_types[path_in_file]
-        leaves[path] = T.StructField(path[-1], read_type(path, arrow_type), metadata={_ARROW_TYPE: str(arrow_type)})
+        path_in_file = stored_path(footer.fields, path)
+        arrow_type = common_type if path_in_file is None else footer.fields[path_in_file]
+        data_type: T.DataType
+        if path_in_file in footer.uuids:
+            data_type, type_name = T.BinaryType(), _UUID
+        elif path_in_file in footer.wide_integers:
+            data_type, type_name = T.BinaryType(), _WIDE_INTEGER
+        else:
+            data_type, type_name = read_type(path, arrow_type), str(arrow_type)
+        leaves[path] = T.StructField(path[-1], data_type, metadata={_ARROW_TYPE: type_name})
     return nested_schema(leaves)
 
 
@@ -118,6 +127,10 @@ def _to_common_type(
         value = F.lit(None)
     elif type_in_file == "halffloat":
         value = _decode_float16(value)
+    elif type_in_file == _UUID:
+        value = _uuid_text(value)
+    elif type_in_file == _WIDE_INTEGER:
+        value = _wide_integer_text(value)
     data_type, metadata = frame_type(path, common_type)
     if SCALE in metadata:
         value = _rescale_time(value, field, metadata[SCALE])
@@ -132,6 +145,22 @@ def _rescale_time(value: Column, field: T.StructField, scale: int) -> Column:
     if unit is None:  # the file holds only nulls
         return value
     return value.cast("long") * 10 ** (scale - UNIT_DIGITS[unit[1]])
+
+
+def _uuid_text(sixteen_bytes: Column) -> Column:
+    """A UUID in its usual form, with hyphens."""
+    digits = F.lower(F.hex(sixteen_bytes))
+    groups = [digits.substr(start + 1, stop - start) for start, stop in UUID_GROUPS]
+    return F.when(sixteen_bytes.isNotNull(), F.concat_ws("-", *groups))
+
+
+def _wide_integer_text(stored: Column) -> Column:
+    """The digits of a whole number that Parquet stores in two's complement. No type of Spark's SQL could hold it."""
+
+    def digits(value: bytes | None) -> str | None:
+        return None if value is None else str(int.from_bytes(value, "big", signed=True))
+
+    return F.udf(digits, T.StringType(), useArrow=False)(stored)
 
 
 def _decode_float16(two_bytes: Column) -> Column:

@@ -20,7 +20,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import Medium
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, Medium
+from spark_histtest._columns.identifiers import is_long_key
 from spark_histtest._engines.spark.columns import SPACES, top_level_column
 from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.metadata import source_metadata, with_metadata
@@ -39,6 +40,7 @@ _LARGE = 1 << 27  # bytes: a plain CSV file above this size goes to Spark's read
 # Patterns for a line of JSON. Both Java and Python use them, and either may also match inside a string.
 _SECOND_OBJECT = r"[}\]]\s*,?\s*[{\[]"  # one object or array ends, and another begins
 _EMPTY_STRING = r':\s*""'  # a field's value is ""
+_LONG_INTEGER = rf":\s*(-?[0-9]{{{MAX_DECIMAL_DIGITS + 1},}})(?![0-9.eE])"  # a field's value fits no decimal
 _JSON_STRING = r'"(?:[^"\\]|\\.)*"'
 
 
@@ -143,19 +145,20 @@ def _json_by_spark(source: SparkFiles, listing: Listing, is_array: bool) -> Data
 
     # The JVM picks out the lines that Spark may misread, and Python checks them.
     lines = source.load(source.reader("text", recursiveFileLookup="true"), paths)
-    is_suspect = F.col("value").rlike(f"{_SECOND_OBJECT}|{_EMPTY_STRING}")
+    is_suspect = F.col("value").rlike(f"{_SECOND_OBJECT}|{_EMPTY_STRING}|{_LONG_INTEGER}")
     suspect_lines = lines.where(is_suspect).select(F.input_file_name(), "value")
     check_lines = partial(_check_json_lines, not is_array and not user_options)
-    names_with_empty_strings = stream(suspect_lines, check_lines).aggregate(set, operator.or_) or set()
+    text_names = stream(suspect_lines, check_lines).aggregate(set, operator.or_) or set()
 
-    schema = _with_fields_as_text(inferred_schema, names_with_empty_strings)
+    schema = _with_fields_as_text(inferred_schema, text_names)
     return with_metadata(source.assemble(new_reader, listing, lambda _: schema), source_metadata(Medium.JSON))
 
 
 def _with_fields_as_text(schema: T.StructType, names: set[str]) -> T.StructType:
     """The schema with each numeric or boolean field of these names, at any depth, turned into text.
 
-    Spark ignores the value "" when it infers a field's type, and then fails on it when it reads the field.
+    Spark ignores the value "" when it infers a field's type, and then fails on it when it reads the field. And it
+    rounds a long key to a double.
     """
 
     def corrected(field: T.StructField) -> T.StructField:
@@ -169,7 +172,7 @@ def _with_fields_as_text(schema: T.StructType, names: set[str]) -> T.StructType:
 
 
 def _check_json_lines(one_object_per_line: bool, batches: Iterator[pa.RecordBatch]) -> Iterator[set[str]]:
-    """On an executor: for each batch of (path, line) rows, the names of the fields that have the value "".
+    """On an executor: for each batch of (path, line) rows, the names of the fields that hold "" or a long key.
 
     With `one_object_per_line`, a line that holds a second object is an error, since Spark would read only the first.
     """
@@ -180,6 +183,8 @@ def _check_json_lines(one_object_per_line: bool, batches: Iterator[pa.RecordBatc
         for path, content in zip(paths, lines_as_bytes, strict=True):
             line = content.decode("utf-8-sig", "replace")
             quoted_names.update(re.findall(rf"({_JSON_STRING})\s*{_EMPTY_STRING}", line))
+            long_integers = re.findall(rf"({_JSON_STRING})\s*{_LONG_INTEGER}", line)
+            quoted_names.update(name for name, digits in long_integers if is_long_key(digits))
             if one_object_per_line and re.search(_SECOND_OBJECT, line):
                 objects_of(line, f"a line of {unquote(path)}")  # parses it, and raises if there is a second
         yield {json.loads(name, strict=False) for name in quoted_names}
