@@ -52,7 +52,7 @@ def unevenness_of(summary: Summary, kind: ColumnType, remark: str | None) -> str
 
 
 def _has_heavy_value(sample: WeightedValues) -> bool:
-    """Whether the commonest value has far more rows than the values around it. An outlier has none, and its own remark."""
+    """Whether the commonest value has far more rows than the values around it. An outlier has a remark of its own."""
     place = int(sample.counts.argmax())
     inliers = sample.subset(without_outliers(sample.values, sample.counts))
     if not inliers.values[0] <= sample.values[place] <= inliers.values[-1]:

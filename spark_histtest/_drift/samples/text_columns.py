@@ -41,7 +41,7 @@ _FRACTION = r"\d[.,]\d*[1-9]"
 
 CANONICAL_BOOLEANS = {"True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 LOST_IN_CELLS = "CSV keeps neither empty labels nor the spaces around a label, so both sides were read without them."
-LONG_KEYS = f"It has whole numbers of over {MAX_DECIMAL_DIGITS} digits, so it was read as labels."
+LONG_KEYS = f"Whole numbers of over {MAX_DECIMAL_DIGITS} digits were read as labels, which keep every digit."
 
 
 class TextColumn:
