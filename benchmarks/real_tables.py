@@ -1,4 +1,4 @@
-"""Four public tables for the replays of `monitor`. They are fetched from GitHub, and kept in `FOLDER`."""
+"""Public tables for the benchmarks. They are fetched from GitHub, and kept in `FOLDER`."""
 
 from __future__ import annotations
 
@@ -76,3 +76,13 @@ def covid() -> Periods:
     options = {"parse_dates": ["data"], "keep_default_na": False, "na_values": [""]}  # NA is Naples
     rows = _read("covid", "pcm-dpc/COVID-19/HEAD/dati-province", names, **options)
     return _by_day(rows.drop(columns=[name for name in rows.columns if "nuts" in name]), "data")
+
+
+def diamonds() -> pd.DataFrame:
+    """The prices and sizes of 54,000 diamonds (ggplot2, by way of seaborn)."""
+    return _read("diamonds", "mwaskom/seaborn-data/HEAD", ["diamonds.csv"])
+
+
+def earthquakes() -> pd.DataFrame:
+    """The earthquakes of 2018 (Northern California Seismic System)."""
+    return _read("earthquakes", "NCEDC/NCSS-catalogs/HEAD/EHP_CSV", ["2018.ehpcsv"], parse_dates=["time"])
