@@ -11,16 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats, Indices, Masses, Offsets, sums_by
+from spark_histtest._stats.arrays import Floats, Indices, Offsets
 from spark_histtest._stats.fitting.cells import density_quantiles
 from spark_histtest._stats.fitting.inside_buckets import in_buckets, split_mixed_buckets
-from spark_histtest._stats.steps import Steps, locate
+from spark_histtest._stats.steps import Steps
 
 _MOST_WORK = 3e8  # cells * pieces * levels; beyond it, only some of the levels are tried
 _FEWEST_LEVELS = 96  # that are tried, whatever the work
-# A fit is clearly nearer than another if its distance is below the factor times the other's, minus the gain.
-_NEARER_FACTOR, _NEARER_GAIN = 0.9, 1e-3
-_TIE_DECIMALS = 12  # shares that agree to this many decimals count as equal, whatever the rounding
 
 
 class _Solution(NamedTuple):
@@ -57,25 +54,14 @@ class NearestHistograms:
         return self._target.starts[first_cells[::-1]], float(self._solution.l1_cost[k - 1]) / 2
 
     def fit(self, k: int) -> Steps:
-        """The fitted distribution, with at most k pieces."""
-        histogram = self._fit(k)
-        return histogram if histogram.axis == self._axis else in_buckets(histogram, self._axis)
+        """The distribution with the best cuts for k pieces, and the target's own mass in each.
 
-    def _fit(self, k: int) -> Steps:
-        """The best cuts, with a mass for each piece.
-
-        Each piece gets the target's own mass there, which is what a reader expects, unless other masses are clearly
-        nearer. They are where a heavy value has no piece of its own, and would lift its neighbours.
+        Other masses could be nearer, by a factor of 2 at most. But a reader takes a mass for a share of the rows.
         """
         target = self._target
         starts = target.starts[:1] if k == 1 else self.l1_cuts(k)[0]
-        same_masses = Steps(target.axis, starts, target.on(starts)).normalised()
-        if len(starts) in (1, len(target)):
-            return same_masses
-        nearest = Steps(target.axis, starts, _nearest_masses(locate(starts, target.starts), target)).normalised()
-        if nearest.distance(target) < _NEARER_FACTOR * same_masses.distance(target) - _NEARER_GAIN:
-            return nearest
-        return same_masses
+        histogram = Steps(target.axis, starts, target.on(starts)).normalised()
+        return histogram if histogram.axis == self._axis else in_buckets(histogram, self._axis)
 
     def _solve(self) -> _Solution:
         """Run the dynamic programme over the target's cells, from left to right."""
@@ -107,27 +93,3 @@ def _candidate_levels(target: Steps, most: int) -> Floats:
     by_mass = density_quantiles(target.density, target.mass, most // 2)
     by_rank = levels[np.linspace(0, len(levels) - 1, most // 2).astype(int)]
     return np.union1d(by_mass, by_rank)
-
-
-def _nearest_masses(piece: Indices, target: Steps) -> Masses:
-    """The masses of the nearest distribution with given pieces. `piece` has the piece of each of the target's cells.
-
-    This is water-filling. Each piece is raised in layers, from one of its cells' densities to the next. A layer wastes
-    the share of its mass that lands above the target. The layers that waste least are filled first, until the total
-    mass is 1.
-    """
-    order = np.lexsort((target.density, piece))
-    piece, density = piece[order], target.density[order]
-    width = target.axis.widths(target.starts)[order]
-    piece_width = np.bincount(piece, width)[piece]
-    is_lowest = np.r_[True, piece[1:] != piece[:-1]]  # the first layer of its piece
-    density_below = np.where(is_lowest, 0, np.roll(density, 1))
-    layer_mass = (density - density_below) * piece_width
-
-    width_share = width / piece_width
-    shares_before = np.cumsum(width_share) - width_share
-    wasted_share = shares_before - shares_before[is_lowest][piece]
-    fill_order = np.argsort(wasted_share.round(_TIE_DECIMALS), kind="stable")
-    # No more than the whole mass fits in one layer; the cap keeps the running sum accurate.
-    total_so_far = np.minimum(np.cumsum(np.minimum(layer_mass[fill_order], 1)), 1)
-    return sums_by(piece[fill_order], np.diff(total_so_far, prepend=0))

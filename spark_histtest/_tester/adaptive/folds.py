@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,12 +18,14 @@ import numpy as np
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.cells import coarse_cells
 from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
+from spark_histtest._stats.fitting.shares import with_shares
 from spark_histtest._stats.margins import sampling_error
 from spark_histtest._stats.sampling.halves import Halves, Splits
 from spark_histtest._stats.sampling.queries import ChiSquareTerms, Terms
 from spark_histtest._stats.sampling.sample import Fold, Query, Sample
 from spark_histtest._stats.steps import Steps, refine
 from spark_histtest._tester import shares
+from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.bets import BetOutcome, Bets
 from spark_histtest._tester.adaptive.model import Model
 from spark_histtest._tester.adaptive.scores import Regions
@@ -41,6 +44,13 @@ class ErrorBudget(NamedTuple):
 
     delta: float  # that of all the rounds together
     alpha: float  # this round's part of it
+
+
+class TestedFit(NamedTuple):
+    """A histogram with an upper bound on its distance from the target."""
+
+    fit: Steps
+    upper: UpperBound
 
 
 class Folds:
@@ -94,6 +104,18 @@ class Folds:
         """
         regions, terms = self.regions(histogram)
         return upper_bound(regions, terms, self.epsilon, -math.log(self._alpha * shares.UPPER_BOUND * share))
+
+    def tested_fit(self, k: int, share: float) -> TestedFit:
+        """The model's k-histogram with its masses brought near the shares of both folds, and its upper bound.
+
+        The bound is about the model's own masses, which come from the smaller fold. By the triangle inequality it holds
+        for the new ones too, once the distance between the two is added. `share` is as in `upper_bound`.
+        """
+        fit = self.model.fit(k)
+        upper = self.upper_bound(fit, share)
+        of_both_folds = Steps(fit.axis, fit.starts, self.terms.counts(fit.starts) + self.model.counts.on(fit.starts))
+        moved = with_shares(fit, of_both_folds, tuning.MASS_SIGMAS)
+        return TestedFit(moved, replace(upper, bound=min(upper.bound + moved.distance(fit), 1.0)))
 
     def lower_surprise(self, share: float = 1.0) -> float:
         """The surprise of a bound that uses `share` of the error probability that this round has for lower bounds."""

@@ -5,7 +5,8 @@ long as an accept stays true of it. The post-hoc analysis calls it.
 
 The upper bound is about the tested histogram. By the triangle inequality it holds for any other, plus the distance
 between the two. If that sum exceeds epsilon, a histogram from many more rows is tested afresh on the rest. If that does
-not help either, the tested cuts are kept. Other verdicts always get the new histogram, with the larger upper bound.
+not help either, the tested cuts are kept, and their masses go as near to the shares of all the rows as the bound
+allows. Other verdicts always get the new histogram, with the larger upper bound.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from spark_histtest._results.model import ACCEPT
 from spark_histtest._stats.fitting.cells import cut_point_budget, most_learned_pieces
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.fitting.segment import segment
+from spark_histtest._stats.fitting.shares import with_shares
 from spark_histtest._stats.sampling.queries import ChiSquareTerms, CutPoints
 from spark_histtest._stats.sampling.sample import OutOfDraws, Query, Sample
 from spark_histtest._stats.steps import Steps
@@ -58,19 +60,18 @@ def refitted(
         second_test = _test_afresh(outcome, fresh, epsilon, alpha)
         if second_test is not None:
             tested.insert(0, second_test)
-    for candidate in (best, *_with_new_masses(tested, fine_counts.normalised())):
+    for candidate in (best, *_with_new_masses(tested, fine_counts)):
         upper = min(test.upper + candidate.distance(test.fit) for test in tested)
         if upper <= epsilon:
             return replace(outcome, fit=candidate, upper=upper, fitted_on=rows)
-    accepted = next(test for test in tested if test.upper <= epsilon)
-    return replace(outcome, fit=accepted.fit, upper=accepted.upper)
+    return outcome
 
 
-def _with_new_masses(tested: Sequence[_TestedFit], data: Steps) -> Iterator[Steps]:
-    """Each tested histogram's cuts with the masses of `data`, unless it has a cut inside a bucket."""
-    for fit, _ in tested:
-        if fit.sharp is None:
-            yield Steps(fit.axis, fit.starts, data.on(fit.starts))
+def _with_new_masses(tested: Sequence[_TestedFit], counts: Steps) -> Iterator[Steps]:
+    """Each tested histogram's cuts with the shares of `counts`: first exactly, and then less and less so."""
+    for sigmas in tuning.REFIT_SIGMAS:
+        for fit, _ in tested:
+            yield with_shares(fit, counts, sigmas)
 
 
 def _test_afresh(accept: Outcome, sample: Sample, epsilon: float, alpha: float) -> _TestedFit | None:

@@ -116,6 +116,7 @@ class _Verdicts:
 
     def __init__(self, current: Round, most: int | None) -> None:
         self._round, self._folds, self._most = current, current.folds, most
+        self._fits: dict[int, Steps] = {}
         self._upper_bounds: dict[int, UpperBound] = {}
         self._lower_bounds: dict[int, float] = {}
         self._evidence: dict[int, BetOutcome | None] = {}
@@ -125,7 +126,7 @@ class _Verdicts:
         """Whether the fitted k-histogram is proved to be within epsilon."""
         folds = self._folds
         if k not in self._upper_bounds:
-            self._upper_bounds[k] = folds.upper_bound(folds.model.fit(k), shares.of_k(k, self._most))
+            self._fits[k], self._upper_bounds[k] = folds.tested_fit(k, shares.of_k(k, self._most))
         return self._upper_bounds[k].bound <= folds.epsilon
 
     def rejects(self, k: int) -> bool:
@@ -179,6 +180,7 @@ class _Verdicts:
 
     def reuse_upper_bound(self, k: int, for_k: int) -> None:
         """Give a larger `for_k`, which has the same fit, the upper bound of k. Its lower bound is left at 0."""
+        self._fits[for_k] = self._fits[k]
         self._upper_bounds[for_k] = self._upper_bounds[k]
         self._lower_bounds[for_k] = 0.0
 
@@ -205,7 +207,7 @@ class _Verdicts:
         return Outcome(
             verdict,
             k,
-            folds.model.fit(k),
+            self._fits[k],
             lower=0.0 if verdict == ACCEPT else min(self._lower_bound(k), upper),
             upper=upper,
             fault=self._fault(k, evidence) if verdict == REJECT else Fault(),

@@ -83,6 +83,10 @@ STEP_TILTS = np.array([0.125, 0.25, 0.5, 0.75, 1.0])  # the same around a learne
 LEVELS_PER_BET = 4  # the levels that one bet on scattered structure spans
 STEP_PREFERENCE = 3  # a step is what is reported, unless the windows' log evidence is this many times its own
 
+# The masses that are reported (tester.py, refit.py).
+MASS_SIGMAS = 2.0  # an accepted histogram's masses are within this many standard errors of their pieces' shares
+REFIT_SIGMAS = (0.0, 0.5, 1.0, MASS_SIGMAS)  # the refit takes the first of these that the upper bound allows
+
 # After the verdict (refit.py, certify.py). `python -m benchmarks.accuracy fits hashes` shows these.
 RETEST_GROWTH, RETEST_SHARE = 2.5, 0.8  # a second testing fold: times the first, and at most this share of the rows
 MOST_RELEARNING = 10  # a second learning fold is at most this many times the first testing fold
