@@ -7,7 +7,20 @@ from __future__ import annotations
 
 import argparse
 
-from . import code_pages, continuous, drift, hashes, peers, plots, rates, small_tables, stress, truths, untidy
+from . import (
+    code_pages,
+    continuous,
+    drift,
+    hashes,
+    peers,
+    plots,
+    rates,
+    selection,
+    small_tables,
+    stress,
+    truths,
+    untidy,
+)
 
 PARTS = {
     "rates": rates.error_rates,
@@ -16,6 +29,8 @@ PARTS = {
     "plots": plots.run,
     "peers": peers.run,
     "fits": peers.closeness,
+    "select": selection.real,
+    "certificates": selection.certificates,
     "stress": stress.run,
     "outliers": untidy.outliers,
     "continuous": continuous.run,

@@ -1,4 +1,4 @@
-"""The enums for the options that a user chooses among: the task, the method and the target.
+"""The enums for the options that a user chooses among: the task, the method, the target and so on.
 
 The code compares these members, never bare strings. Each member equals its own text, so it can be compared with a flag
 from the command line or with a field of a stored result, which holds the plain text.
@@ -42,3 +42,10 @@ class Target(Choice):
     AUTO = "auto"  # the source, unless the rows cannot be independent draws
     SOURCE = "source"  # the process that produced the rows
     TABLE = "table"  # the table's own frequencies
+
+
+class Outside(Choice):
+    """What becomes of the rows that lie beyond a domain that the user gave."""
+
+    COUNT = "count"  # they count towards the distance
+    IGNORE = "ignore"  # only the rows inside are tested

@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from spark_histtest._checks import fraction, one_of, whole_number
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._choices import Method, Outside, Target, Task
 from spark_histtest._columns.missing import check_missing
 from spark_histtest._columns.text.parse import check_parse
 from spark_histtest._errors import ArgumentError
 
 METHODS = tuple(method.value for method in Method)
 TARGETS = tuple(target.value for target in Target)
+OUTSIDE_CHOICES = tuple(choice.value for choice in Outside)
 DELTA_SCOPES = ("each", "all")
 MAX_K = 2000  # the dynamic programme takes time and memory in proportion to k^2
 MAX_SAMPLES = 4 * 10**9  # counts are packed in 32 bits
@@ -37,6 +38,7 @@ class Settings:
     epsilon: float  # the distance that matters
     delta: float  # the error probability
     domain: tuple[Any, Any] | None  # (low, high) as the user wrote them; None to take them from the data
+    outside: Outside  # what becomes of the rows beyond a domain that the user gave
     resolution: Any  # a bucket's width as the user wrote it; None to choose it from the data
     method: Method
     target: Target
@@ -85,6 +87,7 @@ def check_settings(
     epsilon: Any = 0.1,
     delta: Any = 0.05,
     domain: Any = None,
+    outside: Any = Outside.COUNT,
     resolution: Any = None,
     method: Any = Method.AUTO,
     target: Any = Target.AUTO,
@@ -114,6 +117,7 @@ def check_settings(
         epsilon=checked_epsilon,
         delta=checked_delta,
         domain=None if domain is None else tuple(domain),
+        outside=_check_outside(task, outside),
         resolution=resolution,
         method=method,
         target=target,
@@ -128,6 +132,13 @@ def check_settings(
 
 def _is_pair(value: Any) -> bool:
     return not isinstance(value, (str, dict, set)) and hasattr(value, "__len__") and len(value) == 2
+
+
+def _check_outside(task: Task, outside: Any) -> Outside:
+    choice = Outside(one_of("outside", outside, OUTSIDE_CHOICES))
+    if task == Task.COMPARE and choice == Outside.IGNORE:
+        raise ArgumentError("compare counts the rows outside its baseline's domain; leave them out with --where")
+    return choice
 
 
 def _check_method_and_target(task: Task, method: Any, target: Any) -> tuple[Method, Target]:

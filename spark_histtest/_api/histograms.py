@@ -38,6 +38,7 @@ def histogram_test(
     epsilon: float = 0.1,
     delta: float = 0.05,
     domain: Sequence[Value] | None = None,
+    outside: str = "count",
     resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
@@ -58,6 +59,7 @@ def histogram_test(
         epsilon: the total variation distance from a k-histogram that an accepted column may have.
         delta: the probability of a wrong verdict.
         domain: `(low, high)`, both inclusive, in the column's units. By default, its minimum and maximum.
+        outside: `count` adds the rows beyond a given `domain` to the distance, and `ignore` tests only those inside.
         resolution: the width of one domain value, such as `0.01` or `"1d"`.
         method: `adaptive`, `paper`, `exact` or `auto`. `auto` is adaptive, unless an exact count costs no more.
         target: the distribution that is tested: `table` for the table's own frequencies, `source` for the process
@@ -82,7 +84,7 @@ def histogram_test(
     """
     settings = check_settings(
         Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
-        max_samples=max_samples, seed=seed, parse=parse, missing=missing,
+        max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
     )  # fmt: skip
     return _run_on_one_column(data, column, weight, distinct_by, settings, None)
 
@@ -95,6 +97,7 @@ def select_histogram(
     epsilon: float = 0.1,
     delta: float = 0.05,
     domain: Sequence[Value] | None = None,
+    outside: str = "count",
     resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
@@ -107,12 +110,13 @@ def select_histogram(
 ) -> Result:
     """Find the smallest k, up to `max_k`, for which the column is accepted as a k-histogram.
 
-    The result holds that k and its histogram. If no k is accepted, it says so and holds the best fit with `max_k`
-    pieces. `delta` covers all the k that are tried together. The other arguments are those of `histogram_test`.
+    The result holds that k and its histogram. If no k fits value by value, `certified` has the finest resolution at
+    which a few pieces do, and `histogram` is that fit. For quantiles and the share of a range, use the result's
+    `equi_depth`. `delta` covers all that is tried together. The other arguments are those of `histogram_test`.
     """
     settings = check_settings(
         Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
-        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
+        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
     )  # fmt: skip
     return _run_on_one_column(data, column, weight, distinct_by, settings, None)
 
@@ -159,6 +163,7 @@ def histogram_test_many(
     delta: float = 0.05,
     delta_scope: str = "each",
     domain: Sequence[Value] | None = None,
+    outside: str = "count",
     resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
@@ -177,7 +182,8 @@ def histogram_test_many(
     """
     settings = check_settings(
         Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
-        max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
+        max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
+        delta_scope=delta_scope,
     )  # fmt: skip
     return _run_on_many_columns(data, columns, group_by, weight, distinct_by, settings)
 
@@ -192,6 +198,7 @@ def select_histogram_many(
     delta: float = 0.05,
     delta_scope: str = "each",
     domain: Sequence[Value] | None = None,
+    outside: str = "count",
     resolution: Width | None = None,
     method: str = "auto",
     target: str = "auto",
@@ -208,7 +215,8 @@ def select_histogram_many(
     """
     settings = check_settings(
         Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
-        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, delta_scope=delta_scope,
+        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
+        delta_scope=delta_scope,
     )  # fmt: skip
     return _run_on_many_columns(data, columns, group_by, weight, distinct_by, settings)
 
@@ -277,6 +285,8 @@ def _run_on_one_column(
     distinct_by = source.name_of(distinct_by, "key")
     selection = selection_of([column], [], weight, distinct_by, settings, baselines)
     record = run_tester(source, selection, settings, baselines)[0]
+    if name_in_result is None:  # no condition can name the column
+        record = replace(record, evidence=tuple(replace(finding, where=None) for finding in record.evidence))
     return Result._of(replace(record, column=name_in_result))
 
 

@@ -60,7 +60,7 @@ _ABSENT_OPTIONS: dict[str, Any] = {
     "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
-    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance")),
+    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance", "outside")),
 }  # fmt: skip
 
 Commands = argparse._SubParsersAction

@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from spark_histtest._choices import Task
+from spark_histtest._choices import Outside, Task
 from spark_histtest._cli import exit_status, output
 from spark_histtest._cli.engines import Engine, uses_spark
 from spark_histtest._cli.history import HistoryFolder
@@ -49,7 +49,7 @@ _STATISTICAL_OPTIONS = (
 _DATA_OPTIONS = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
 _NEWER_OPTIONS = (
     "missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where",
-    "keep_na", "tolerance", "history", "period", "period_by", "every",
+    "keep_na", "tolerance", "history", "period", "period_by", "every", "outside",
 )  # fmt: skip
 
 
@@ -192,6 +192,7 @@ def _settings_of(arguments: argparse.Namespace) -> Settings:
         Task(arguments.command),
         1 if arguments.k is None else arguments.k,  # `test` needs no k if it is only to list the columns
         seed=arguments.seed,
+        outside=arguments.outside or Outside.COUNT,
         missing=arguments.missing,
         tolerance=arguments.tolerance or 0,
         **_values_of(arguments, _STATISTICAL_OPTIONS),

@@ -11,11 +11,11 @@ import argparse
 import re
 from decimal import Decimal
 
-from spark_histtest._choices import Choice, Method, Target
+from spark_histtest._choices import Choice, Method, Outside, Target
 from spark_histtest._cli import exit_status
 from spark_histtest._columns.text.parse import PARSE_CHOICES
 from spark_histtest._secrets import remember
-from spark_histtest._settings import DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, TARGETS
+from spark_histtest._settings import DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, OUTSIDE_CHOICES, TARGETS
 
 DEFAULT_EPSILON = 0.1
 DEFAULT_DELTA = 0.05
@@ -140,6 +140,11 @@ def add_tester_options(group: OptionGroup) -> None:
     """Add the options of the histogram tester: its domain, method, target and budget."""
     add = group.add_argument
     add("--domain", nargs=2, metavar=("LOW", "HIGH"), help="both inclusive (default: the minimum and maximum)")
+    add(
+        "--outside",
+        choices=OUTSIDE_CHOICES,
+        help=f"rows beyond --domain: {Outside.COUNT} (default) adds them to the distance",
+    )
     add("--resolution", help="the width of one domain value, such as 0.01 or 1d")
     add("--method", choices=METHODS, default=Method.AUTO.value, help="auto is adaptive, or exact where that is free")
     add("--target", choices=TARGETS, default=Target.AUTO.value, help="the process behind the rows, or the table itself")

@@ -19,6 +19,7 @@ from spark_histtest._stats.steps import MAX_SIZE, Axis
 
 _MOST_PARTS = 256  # of a bucket: a cut at the nearest one misplaces 0.2% of the bucket's mass at most
 _FEWEST_PARTS = 5  # every width that we choose is a multiple of 2, 3 or 5 values
+_HASH_SIZE = 2**30  # whole numbers with this many possible values are taken for hashes, which are counted in bits
 _CLOCK_WIDTHS = [1, 2, 3, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200]  # seconds
 
 
@@ -57,6 +58,18 @@ class Domain:
         values_per_bucket = self.step // max(self.grain, 1)
         most_parts = min(max(MAX_SIZE // self.size, _FEWEST_PARTS), _MOST_PARTS)
         return next(parts for parts in range(most_parts, 0, -1) if values_per_bucket % parts == 0)
+
+    def block_widths(self) -> list[int]:
+        """How many buckets may be merged into one, in rising order, for a coarser resolution that reads well."""
+        keys = list(itertools.takewhile(lambda width: width < self._span, _round_widths(self.units)))
+        if self.step in keys:
+            widths = {2, *(width // self.step for width in keys if width % self.step == 0)}
+        else:
+            widths = set(_decimal_widths(1, below=self.size))
+        if self.units.kind == "integer":
+            in_bits = {2**power for power in range(self.size.bit_length() - 1)}
+            widths = in_bits if self.size >= _HASH_SIZE else widths | in_bits
+        return sorted(widths - {1})
 
     def first_key(self, offset: int) -> int:
         return self.low + offset * self.step
@@ -125,19 +138,23 @@ def _guess_units(stored: dict[str, Any]) -> Units:
 
 
 def round_width(units: Units, least: Fraction | float, grain: int = 1) -> int:
-    """The smallest round width of at least `least` keys that is a multiple of the grain.
+    """The smallest round width of at least `least` keys that is a multiple of the grain."""
+    return next(width for width in _round_widths(units) if width >= least and width % grain == 0)
+
+
+def _round_widths(units: Units) -> Iterator[int]:
+    """The round widths in keys, in rising order.
 
     Round means 1, 2, 4 or 5 times a power of ten; for addresses and hashes a power of two; for times a usual step of
     the clock.
     """
-    widths: Iterator[int] = _decimal_widths(1)
     if units.kind in ("hex", "ipv4"):
-        widths = (2**power for power in itertools.count())
-    elif units.has_clock:
-        second = 10**units.scale
-        clock = (second * size for size in _CLOCK_WIDTHS)
-        widths = itertools.chain(_decimal_widths(1, below=second), clock, _decimal_widths(SECONDS_PER_DAY * second))
-    return next(width for width in widths if width >= least and width % grain == 0)
+        return (2**power for power in itertools.count())
+    if not units.has_clock:
+        return _decimal_widths(1)
+    second = 10**units.scale
+    clock = (second * size for size in _CLOCK_WIDTHS)
+    return itertools.chain(_decimal_widths(1, below=second), clock, _decimal_widths(SECONDS_PER_DAY * second))
 
 
 def _decimal_widths(unit: int, below: float = math.inf) -> Iterator[int]:

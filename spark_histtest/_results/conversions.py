@@ -25,12 +25,20 @@ def read_record(stored: Any) -> Record:
         raise DataError(f"this is not a whole result ({error}); use the JSON that --output wrote") from None
 
 
-def histogram_of(record: Record) -> Histogram | None:
-    """The result's histogram as the public class. None if the result has no domain, as for a group without values."""
-    if record.domain is None:
+def histogram_of(record: Record, pieces: tuple[Piece, ...] | None) -> Histogram | None:
+    """One of the result's histograms as the public class. None without pieces, as for a group that has no values."""
+    if record.domain is None or not pieces:
         return None
-    parts = {"schema_version": record.schema_version, "domain": record.domain, "histogram": record.histogram}
+    parts = {"schema_version": record.schema_version, "domain": record.domain, "histogram": pieces}
     return Histogram.from_dict(encode(parts))
+
+
+def data_pieces(record: Record) -> tuple[Piece, ...]:
+    """The data's own shares, for a chart: the equi-depth histogram, or else the coarse counts, or else nothing."""
+    if record.equi_depth:
+        return record.equi_depth
+    total = sum(cell.count for cell in record.profile)
+    return tuple(Piece(cell.low, cell.high, cell.count / total) for cell in record.profile) if total else ()
 
 
 def domain_of(text: DomainText) -> Domain:

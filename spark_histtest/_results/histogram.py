@@ -87,6 +87,11 @@ class Histogram:
         return histogram
 
     @classmethod
+    def _from_lows(cls, domain: Domain, lows: list[int], masses: list[float]) -> Histogram:
+        """The histogram whose pieces begin at these keys."""
+        return cls._from_keys(domain, _pieces_from_lows(domain, lows, masses))
+
+    @classmethod
     def _of(cls, domain: Domain, steps: Steps) -> Histogram:
         """The histogram of a step function over the domain's offsets, as the tester fits one."""
         keys_per_offset = domain.step
@@ -94,7 +99,7 @@ class Histogram:
             keys_per_offset = domain.step // steps.axis.parts
         finest = steps.sharp or steps
         lows = [domain.low + start * keys_per_offset for start in finest.starts.tolist()]
-        return cls._from_keys(domain, _pieces_from_lows(domain, lows, finest.mass.tolist()))
+        return cls._from_lows(domain, lows, finest.mass.tolist())
 
     def _in_buckets(self) -> Steps:
         """The histogram as a step function over the domain's offsets, as the tester needs a baseline.
@@ -149,7 +154,8 @@ class Histogram:
     def _key_or_infinity(self, value: Any, name: str) -> Fraction | float:
         if isinstance(value, float) and math.isinf(value):
             return value
-        return self._domain.units.key(value, name)
+        key = self._domain.units.key(value, name)
+        return key if self._domain.grain else round(key)  # a continuous value was rounded to a key too
 
     def mass(self, low: Any, high: Any) -> float:
         """The probability of a value from `low` to `high`, both inclusive."""
@@ -157,6 +163,9 @@ class Histogram:
         last = self._key_or_infinity(high, "high")
         if first > last:
             raise ArgumentError(f"low {low!r} is above high {high!r}; swap them")
+        return self._mass_of_keys(first, last)
+
+    def _mass_of_keys(self, first: Fraction | float, last: Fraction | float) -> float:
         grain = self._grain
         total = 0.0
         for start, size, mass in self._grid_pieces():

@@ -92,6 +92,7 @@ class Evidence(JsonRecord):
     draws: int = 0
     sigmas: float | None = None  # its size in standard deviations, with no allowance for multiple testing
     text: str = ""
+    where: str | None = None  # a Spark SQL condition that holds for the rows that it counts
     bits: tuple[int, ...] | None = when_set()
     period: str | None = when_set()  # of a comb
     labels: tuple[str, ...] | None = when_set()
@@ -237,6 +238,7 @@ class Record(JsonRecord):
     missing: tuple[str, ...] | None = when_set()
     bits: tuple[BitShare, ...] | None = when_set()
     fitted_on: int | None = when_set()  # the rows that the histogram was fitted on, if more than `samples`
+    equi_depth: tuple[Piece, ...] | None = when_set()  # for `select`: a finer histogram, for quantiles
     period: str | None = when_set()
     periods: tuple[str, ...] | None = when_set()
     figures: tuple[MetricChart, ...] | None = when_set()  # the metrics of `monitor`

@@ -51,6 +51,7 @@ class Result:
     samples: int
     distance: Distance
     histogram: Histogram | None
+    equi_depth: Histogram | None
     domain: Mapping[str, Any] | None = field(hash=False)
     rows: Mapping[str, int] = field(hash=False)
     evidence: tuple[Mapping[str, Any], ...] = field(hash=False)
@@ -67,11 +68,13 @@ class Result:
 
     @classmethod
     def _of(cls, record: Record) -> Result:
-        copied_names = [name for name in cls.__dataclass_fields__ if name not in ("distance", "histogram", "_record")]
+        converted = ("distance", "histogram", "equi_depth", "_record")
+        copied_names = [name for name in cls.__dataclass_fields__ if name not in converted]
         copied = {name: _read_only(encode(getattr(record, name))) for name in copied_names}
         copied["skipped"] = copied["skipped"] or ()
         distance = Distance(record.distance.lower, record.distance.upper)
-        return cls(**copied, distance=distance, histogram=histogram_of(record), _record=record)
+        histogram, equi_depth = histogram_of(record, record.histogram), histogram_of(record, record.equi_depth)
+        return cls(**copied, distance=distance, histogram=histogram, equi_depth=equi_depth, _record=record)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Result:

@@ -76,12 +76,12 @@ class Axis:
         width_of_last = 1.0 if self.last == 1 else np.where(last == self.top, self.last, 1.0)
         return (last - first).astype(float) + width_of_last
 
-    def coarsened(self, level: int) -> Axis:
-        """The axis of aligned blocks of 2**level values."""
-        blocks = ((self.size - 1) >> level) + 1
-        start_of_last_block = (blocks - 1) << level
+    def in_blocks(self, width: int) -> Axis:
+        """The axis on which each offset stands for a block of `width` of these."""
+        blocks = (self.size - 1) // width + 1
+        start_of_last_block = (blocks - 1) * width
         width_of_last_block = self.size - 1 - start_of_last_block + self.last
-        return Axis(blocks, width_of_last_block / (1 << level))
+        return Axis(blocks, width_of_last_block / width)
 
     def of_parts(self) -> Axis:
         """The finer axis on which each bucket but the last is cut into its parts."""
@@ -137,6 +137,13 @@ class Steps:
         fine = refine(self.starts, starts)
         mass = self.density[locate(self.starts, fine)] * self.axis.widths(fine)
         return sums_by(locate(starts, fine), mass, len(starts))
+
+    def in_blocks(self, width: int) -> Steps:
+        """This function on the axis of blocks of `width` offsets. A block that holds a cut is a cell of its own."""
+        axis = self.axis.in_blocks(width)
+        block, place_in_block = np.divmod(self.starts, np.uint64(width))
+        starts = refine(block, block[(place_in_block > 0) & (block < axis.top)] + ONE)
+        return Steps(axis, starts, self.on(starts * np.uint64(width)))
 
     def distance(self, other: Steps) -> float:
         """The total variation distance, which is half the L1 distance."""

@@ -13,11 +13,15 @@ from spark_histtest._results.model import Tried
 from spark_histtest._stats.steps import Steps
 from spark_histtest._tester.findings.finding import Fault
 
+SMALLEST_NAMED = 0.001  # an accept names a departure that is proved to be this large: the least that prints as 0.1%
+
 
 class Certificate(NamedTuple):
-    """An accept at a coarser resolution: in blocks of 2**level, the column is within `upper` of a k-histogram."""
+    """An accept at a coarser resolution: in blocks of `width` offsets, the column is within `upper` of `fit`."""
 
-    level: int
+    width: int
+    k: int
+    fit: Steps  # of at most k pieces, which begin where blocks do
     upper: float
 
 
@@ -50,6 +54,7 @@ class Outcome:
     settled: bool = True  # False if more draws could still change the answer
     last_round: FoldPair | None = None  # the folds on which the adaptive tester decided
     fitted_on: int | None = None  # the number of draws behind `fit`, if it was refitted after the verdict
+    certificate: Certificate | None = None  # without an accept: a coarser resolution that gets one
 
     def noting(self, note: str) -> Outcome:
         """A copy with one more note."""

@@ -12,12 +12,15 @@ SCAN = 0.9
 
 # Among the parts of one scan. The method's rounds get most; the screening and the post-hoc analysis share the rest.
 ALL_ROUNDS = 0.8
-CDF = 0.07  # the lower bound from the gap between distribution functions
+CDF = 0.05  # the lower bound from the gap between distribution functions
+ALL_COUNTS = 0.02  # the lower bound from the counts of all the sampled rows, on a small domain
 WITNESSES = 0.06  # the shape tests; divided evenly among the kinds of shape
 SCREENING = 0.02  # a whole test on a small sample, which divides its share in this same way
 REFIT = 0.02  # the upper bound on a refitted histogram
 CERTIFIED = 0.02  # the upper bounds at coarser resolutions; divided evenly among them
-SHARE_OF_ROWS = 0.01  # the bound on the share of rows that were left out as far or, in a comparison, that are missing
+SHARE_OF_ROWS = (
+    0.01  # the bounds on the share of rows that lie outside the domain or, in a comparison, that are missing
+)
 
 # Among the rounds of one scan: each takes a share of what is unspent, and the last takes the rest.
 PLANNED_ROUNDS = (0.33, 0.42, 0.45)  # the first, the second and each later round that has its planned sample

@@ -33,7 +33,7 @@ def uniform(size, rng):
         ({"domain": (5, 1)}, "swap the ends"),
         ({"domain": 5}, "domain must be a pair"),
         ({"domain": ("a", "b")}, "is not a value of this integer column"),
-        ({"domain": (-9, -1)}, "200,000 outside the domain"),
+        ({"domain": (-9, -1), "outside": "ignore"}, "200,000 outside the domain"),
         ({"domain": (0, 2**64)}, "more than 2\\^64 values"),
         ({"resolution": 0.5}, "not a multiple"),
         ({"resolution": -1}, "resolution must be a positive number"),
@@ -74,7 +74,8 @@ def test_a_sampler_must_return_what_it_is_asked_for():
 
 def test_a_sampler_is_read_even_on_a_domain_of_one_value():
     with pytest.raises(HisttestError, match="lie outside the domain"):
-        histogram_test(uniform, k=1, domain=(5, 5), seed=0)
+        histogram_test(uniform, k=1, domain=(5, 5), outside="ignore", seed=0)
+    assert histogram_test(uniform, k=1, domain=(5, 5), seed=0).verdict == "reject"
 
 
 def test_a_sampler_is_asked_only_for_the_samples_that_are_used():

@@ -102,4 +102,5 @@ def test_a_few_heavy_values_are_named_as_such(heavy, seed):
     rng, rows = np.random.default_rng(seed), 200_000
     values = np.where(rng.random(rows) < 0.3, rng.choice(heavy, rows), rng.integers(0, 10**7, rows))
     first = histogram_test(values, k=1, seed=seed).evidence[0]
-    assert first["low"] == first["high"] in map(str, heavy)
+    assert (first["low"], first["high"]) == (str(heavy[0]), str(heavy[-1]))
+    assert all(str(value) in first["text"] for value in heavy)

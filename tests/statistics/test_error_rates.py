@@ -64,7 +64,7 @@ def test_selection_says_when_no_k_fits():
     source = paired_perturbation(10**5, 0.3)
     result = select_histogram(source, max_k=10, domain=source.domain, seed=0)
     assert (result.verdict, result.k) == ("reject", 10)
-    assert "No k up to max_k = 10" in result.reason
+    assert "no k up to 10 fits" in result.reason
     assert source.distance(result.histogram) < 0.32
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from spark_histtest._stats.sampling.dispersion import Dispersion
-from spark_histtest._stats.sampling.halves import Clumping, Halves, Residues
+from spark_histtest._stats.sampling.halves import Clumping, Halves
 from spark_histtest._stats.sampling.pool import LocalBlocks, Pool, PoolSample, deal
 from spark_histtest._stats.sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
 from spark_histtest._stats.sampling.tally import Tally
@@ -37,7 +37,6 @@ def test_every_kernel_gives_the_same_answer_however_the_values_are_divided(table
         CutPoints(axis, 0.3),
         Halves(axis),
         Clumping(1, cells, 9),
-        Residues(1, 6),
         Runs(axis, 500),
         CountClasses(cells),
     ]

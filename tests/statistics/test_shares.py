@@ -20,7 +20,8 @@ ONE = 1 + 1e-12
 
 
 def test_each_set_of_shares_adds_up_to_at_most_one():
-    post_hoc = shares.CDF + shares.WITNESSES + shares.SCREENING + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
+    lower_bounds = shares.CDF + shares.ALL_COUNTS + shares.WITNESSES
+    post_hoc = lower_bounds + shares.SCREENING + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
     assert shares.ALL_ROUNDS + post_hoc <= ONE
     assert shares.UPPER_BOUND + shares.BETS + shares.LOWER_BOUND <= ONE
     assert shares.TUNED_BOUND + shares.PLAIN_BOUND <= ONE

@@ -10,7 +10,7 @@ from scipy import stats
 
 from spark_histtest import histogram_test
 from spark_histtest._stats.margins import greatest_mean, least_mean, sampling_error_of_any_cells
-from spark_histtest._stats.sampling.queries import ChiSquareTerms, CoarseTerms
+from spark_histtest._stats.sampling.queries import BlockTerms, ChiSquareTerms
 from spark_histtest._stats.sampling.subsample import with_replacement
 from spark_histtest._stats.sampling.thinning import kept_rows
 from spark_histtest._stats.steps import Axis, Steps, offsets
@@ -106,11 +106,11 @@ def test_the_lower_bound_stays_below_the_true_distance(k):
     assert 0.3 < min(shares) <= max(shares) <= 1
 
 
-def test_coarse_terms_are_those_of_the_merged_values_however_the_blocks_fall():
-    values, starts = np.random.default_rng(0).integers(0, 5000, 3000), {1: offsets([0, 70]), 6: offsets([0, 9, 40])}
-    (found,) = pool_of(values, 5000, starts=(0, 333, 334, 340, 2001)).count(CoarseTerms(starts))
-    for level, cells in starts.items():
-        assert plain(found[level]) == plain(pool_of(values >> level, 5000).count(ChiSquareTerms(cells))[0])
+@pytest.mark.parametrize(("width", "cells"), [(2, [0, 70]), (64, [0, 9, 40]), (50, [0, 6, 7])])
+def test_block_terms_are_those_of_the_merged_values_however_the_blocks_fall(width, cells):
+    values = np.random.default_rng(0).integers(0, 5000, 3000)
+    (found,) = pool_of(values, 5000, starts=(0, 333, 334, 340, 2001)).count(BlockTerms(width, offsets(cells)))
+    assert plain(found) == plain(pool_of(values // width, 5000).count(ChiSquareTerms(offsets(cells)))[0])
 
 
 def test_draws_made_from_some_rows_collide_as_draws_from_all_the_rows_do():

@@ -65,12 +65,14 @@ def choose_reading(
     if spelling == "boolean":
         return Reading(name, spelling, ColumnType(Units("boolean")), pa.int64())
     if spelling in DATES:
-        return Reading(name, spelling, ColumnType(_date_units(name, counts)), pa.int64(), notes, parse=parse)
+        column = ColumnType(_date_units(name, counts))
+        return Reading(name, spelling, column, pa.int64(), notes, parse=parse, is_plain=counts.are_all_plain)
     if spelling in counts.long_keys:
         raise _long_key_error(name, counts.long_keys[spelling])
     notes += _unit_notes(name, counts.units)
     units, numeric = _number_type(counts, spelling)
-    return Reading(name, spelling, ColumnType(units), numeric, notes)
+    is_plain = counts.are_all_plain and spelling == "decimal-point"
+    return Reading(name, spelling, ColumnType(units), numeric, notes, is_plain=is_plain)
 
 
 def _choose_spelling(name: str, counts: SpellingCounts, allowed: list[str], semicolons: bool) -> tuple[str, list[str]]:

@@ -37,6 +37,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)  # for the result: what was assumed
     first_digit: int = 0  # for hexadecimal text: how many digits to skip
     parse: str | None = None  # the user's argument, which may give the century of two-digit years
+    is_plain: bool = False  # whether every cell is a number or an ISO 8601 date that a cast in SQL reads
 
     def convert(self, array: pa.Array) -> pa.Array:
         """The numeric form of a batch of text. The usual words for a missing value become null."""

@@ -35,6 +35,7 @@ SIGNS = {  # the regular expression of each feature
 QUOTED_LENGTH = 80  # the most characters of a cell that a message quotes
 
 _PLAIN_NUMBER = r"^-?\d+(?:\.\d+)?$"
+_READ_BY_A_CAST = r"(?i)^ *(?:[+-]?(?:\d*\.?\d+(?:e[+-]?\d+)?|nan|inf)|\d{4}-\d\d-\d\d(?:[t ][\d:.]+[z\d:+-]*)?) *$"
 _VARY_AMONG_PLAIN_NUMBERS = (*NUMBERS, "dot", "unmarked", "padded")  # any other pattern matches all of them, or none
 
 
@@ -48,6 +49,7 @@ class SpellingCounts:
     digits: dict[str, int] = field(default_factory=dict)  # the most in "<spelling> whole" and "<spelling> part"
     long_keys: dict[str, str] = field(default_factory=dict)  # by spelling: a whole number too long to be held exactly
     units: dict[str, str] = field(default_factory=dict)  # by currency or percent sign, "" for none: a cell with it
+    are_all_plain: bool = True  # whether each cell is a bare number or an ISO 8601 date, as a cast in SQL reads them
 
     @classmethod
     def of(cls, array: pa.Array, parse: str | None = None) -> SpellingCounts:
@@ -62,6 +64,7 @@ class SpellingCounts:
         text = text.drop_null()
         if len(text):
             counts._count_matches(raw, text)
+            counts.are_all_plain = pc.all(pc.match_substring_regex(raw, _READ_BY_A_CAST)).as_py()
             if units is None:
                 counts.units[""] = quoted_cell(raw, 0)
         return counts
@@ -114,6 +117,7 @@ class SpellingCounts:
             digits=digits,
             long_keys=other.long_keys | self.long_keys,
             units=other.units | self.units,
+            are_all_plain=self.are_all_plain and other.are_all_plain,
         )
 
 

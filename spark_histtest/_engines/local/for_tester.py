@@ -22,7 +22,9 @@ from spark_histtest._columns.converter import Converter, without_words
 from spark_histtest._columns.identifiers import is_binary
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
+from spark_histtest._columns.names import Path
 from spark_histtest._columns.selection import Selection
+from spark_histtest._columns.sql import SqlColumn, SqlGroupBy
 from spark_histtest._columns.statistics import Extent, Rows, joined, rows_and_extent_by_group
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import is_hex, spelling_of_numbers
@@ -117,14 +119,21 @@ class LocalTable:
             parse = spelling_of_numbers(selection.parse)
             self._convert_weight = self._converter(self._last_position, selection.weight, parse, missing=())
 
-        self.columns: Sequence[Column] = [
-            self._describe(name, converter) for name, converter in zip(selection.columns, self._converters, strict=True)
-        ]
+        self.columns: Sequence[Column] = [self._describe(position) for position in range(len(selection.columns))]
 
-    def _describe(self, name: str, converter: Converter) -> Column:
+    def _describe(self, position: int) -> Column:
+        source, converter, path = self._source, self._converters[position], self._paths[position]
         inference_notes = converter.reading.notes if converter.reading else ()
-        notes = (*self._source.notes, *self._selection.notes, *inference_notes)
-        return Column(name, converter.type, notes, converter.missing)
+        notes = (*source.notes, *self._selection.notes, *inference_notes)
+        group_by = tuple(self._in_sql(self._paths[position]) for position in self._group_positions)
+        has_bytes = is_binary(source.type_of(path))
+        sql = SqlColumn.of(path, converter.type, converter.reading, has_bytes, converter.missing, group_by)
+        return Column(self._selection.columns[position], converter.type, notes, converter.missing, sql)
+
+    def _in_sql(self, grouping_column: Path) -> SqlGroupBy:
+        data_type = self._source.type_of(grouping_column)
+        has_zone = pa.types.is_timestamp(data_type) and data_type.tz is not None
+        return SqlGroupBy(grouping_column, is_binary(data_type), has_zone, self.group_rules.from_cells)
 
     def _converter(self, position: int, name: str, parse: str | None, missing: tuple[str, ...]) -> Converter:
         """The converter of one column of a raw batch to its numeric form. For text, the type is inferred."""

@@ -15,6 +15,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import TimestampType
 
 from spark_histtest._columns.arrays import bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
@@ -22,6 +23,7 @@ from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.missing import refuse_unusable
 from spark_histtest._columns.names import quoted
 from spark_histtest._columns.selection import Selection
+from spark_histtest._columns.sql import SqlColumn, SqlGroupBy
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import is_code, is_hex, spelling_of_numbers
 from spark_histtest._columns.text.reading import Reading
@@ -78,6 +80,7 @@ class SparkTable:
         labels = {LABEL.at(index): name for index, name in enumerate(selection.groups)}
         declared_missing = _declared_missing(selection)
 
+        source = frame
         frame = _select(frame, numeric, labels, selection)
         frame = null_missing_words(frame, declared_missing)
         frame, readings = self._snapshot_with_text_converted(frame, numeric)
@@ -88,11 +91,22 @@ class SparkTable:
             refuse_unusable(selection.missing, [types[alias] for alias in tested])
         self._frame = null_missing_values(frame, declared_missing, types)
 
+        group_by = tuple(self._in_sql(source, name) for name in selection.groups)
         columns = []
         for alias, name in tested.items():
-            reading_notes = readings[alias].notes if alias in readings else ()
-            columns.append(Column(name, types[alias], (*table_notes, *reading_notes), selection.missing_in(name)))
+            reading, missing = readings.get(alias), selection.missing_in(name)
+            path, field = find_field(source, name)
+            sql = SqlColumn.of(path, types[alias], reading, is_binary(field), missing, group_by)
+            columns.append(
+                Column(name, types[alias], (*table_notes, *(reading.notes if reading else ())), missing, sql)
+            )
         self.columns: Sequence[Column] = columns
+
+    def _in_sql(self, source: DataFrame, grouping_column: str) -> SqlGroupBy:
+        path, field = find_field(source, grouping_column)
+        return SqlGroupBy(
+            path, is_binary(field), isinstance(field.dataType, TimestampType), self.group_rules.from_cells
+        )
 
     def _snapshot_with_text_converted(
         self, frame: DataFrame, names: Mapping[str, str]

@@ -13,7 +13,7 @@ from html import escape
 from typing import NamedTuple
 
 from spark_histtest._choices import Task
-from spark_histtest._results.conversions import domain_of
+from spark_histtest._results.conversions import data_pieces, domain_of
 from spark_histtest._results.model import BitShare, CloseView, PastRun, Record, Tried
 from spark_histtest._results.pages import axes
 from spark_histtest._results.pages.axes import Axis, Tick
@@ -56,7 +56,7 @@ class _Range(NamedTuple):
 
 
 def fit_chart(result: Record) -> str:
-    """The histogram as a line, over the data's coarse counts as a shaded area. Both are drawn as densities."""
+    """The histogram as a line, over the data as a shaded area. Both are drawn as densities."""
     assert result.domain is not None
     domain = domain_of(result.domain)
     units = domain.units
@@ -68,8 +68,7 @@ def fit_chart(result: Record) -> str:
         return _Range(left, right, mass, range_text(result, low, high))
 
     pieces = [range_of(piece.low, piece.high, piece.mass) for piece in result.histogram]
-    total = sum(cell.count for cell in result.profile)
-    data = [range_of(cell.low, cell.high, cell.count / total) for cell in result.profile] if total else []
+    data = [range_of(piece.low, piece.high, piece.mass) for piece in data_pieces(result)]
     whole = range_of(result.domain.low, result.domain.high, 1)
     fit_steps = _density_steps(pieces, whole)
     data_steps = _density_steps(data, whole)
@@ -83,7 +82,7 @@ def fit_chart(result: Record) -> str:
         canvas.strip(piece.left, piece.right, f"{piece.name}: {percent(piece.mass)} of the mass")
 
     line = "the baseline" if result.task == Task.COMPARE else "the fitted histogram"
-    shaded = "; the shaded area is the data, in coarse ranges" if data else ""
+    shaded = "; the shaded area is the data" if data else ""
     log_scales = log_scale_remark(values=bool(x.knee), density=bool(y.knee))
     caption = f"Density as a multiple of the mean. The line is {line}{shaded}.{log_scales}"
     return canvas.figure("The histogram over the data", caption)

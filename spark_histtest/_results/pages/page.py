@@ -11,14 +11,14 @@ from collections.abc import Sequence
 from html import escape
 
 from spark_histtest._choices import Method, Target, Task
-from spark_histtest._results.model import INCONCLUSIVE, History, Record
+from spark_histtest._results.model import INCONCLUSIVE, Evidence, History, Record
 from spark_histtest._results.pages.charts import bits_chart, fit_chart, search_chart, zoom_chart
 from spark_histtest._results.pages.drift_page import drift_content
 from spark_histtest._results.pages.html import MOST_SECTIONS, aside, badge, bullets, document, link, table, text_html
 from spark_histtest._results.pages.monitor_page import monitor_content
 from spark_histtest._results.text.brackets import distance_bracket
 from spark_histtest._results.text.common import by_urgency, title, verdict_counts
-from spark_histtest._results.text.summary import facts
+from spark_histtest._results.text.summary import facts, pieces_text
 
 
 def page(results: Sequence[Record], fragment: bool = False, history: History | None = None) -> str:
@@ -48,7 +48,13 @@ def _histogram_content(results: Sequence[Record]) -> str:
 
 def _verdict_table(results: Sequence[Record]) -> str:
     rows = [
-        [link(result, number), badge(result), escape(str(result.k)), distance_bracket(result), f"{result.rows.total:,}"]
+        [
+            link(result, number),
+            badge(result),
+            text_html(pieces_text(result)),
+            distance_bracket(result),
+            f"{result.rows.total:,}",
+        ]
         for number, result in enumerate(results)
     ]
     parts = [f"<h1>{escape(verdict_counts(results))}</h1>", table(["column", "verdict", "k", "distance", "rows"], rows)]
@@ -66,7 +72,7 @@ def _section(result: Record, number: int, heading: str) -> str:
     if result.histogram:
         parts.append(fit_chart(result))
     if result.evidence:
-        parts += ["<h3>Evidence</h3>", bullets(finding.text for finding in result.evidence)]
+        parts += ["<h3>Evidence</h3>", _evidence_list(result.evidence)]
     if result.zoom:
         parts.append(zoom_chart(result, result.zoom))
     if result.bits:
@@ -82,6 +88,17 @@ def _section(result: Record, number: int, heading: str) -> str:
         pieces_table = table(["low", "high", "mass"], pieces)
         parts.append(f"<details><summary>The histogram's pieces</summary>{pieces_table}</details>")
     return f"<section>{''.join(parts)}</section>"
+
+
+def _evidence_list(evidence: Sequence[Evidence]) -> str:
+    """A list of the findings, each with the condition that selects its rows, which unfolds."""
+    items = []
+    for finding in evidence:
+        where = (
+            f"<details><summary>where</summary><code>{escape(finding.where)}</code></details>" if finding.where else ""
+        )
+        items.append(f"<li>{text_html(finding.text)}{where}</li>")
+    return f"<ul>{''.join(items)}</ul>"
 
 
 def _meaning_of_verdict(result: Record) -> str:

@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spark_histtest._results.conversions import domain_of
-from spark_histtest._results.model import Record
+from spark_histtest._results.conversions import data_pieces, domain_of
+from spark_histtest._results.model import Piece, Record
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _WIDTH = 64  # characters
@@ -37,28 +37,26 @@ def sparkline(heights: Sequence[float]) -> str:
 
 
 def data_sparkline(result: Record) -> str:
-    """The density of the data, from the result's coarse counts. Empty if it has none."""
-    return _density_sparkline(result, [(cell.low, cell.high, cell.count) for cell in result.profile])
+    """The density of the data. Empty if the result has no record of it."""
+    return _density_sparkline(result, data_pieces(result))
 
 
 def fit_sparkline(result: Record) -> str:
     """The density of the result's histogram. Empty if it has none."""
-    return _density_sparkline(result, [(piece.low, piece.high, piece.mass) for piece in result.histogram])
+    return _density_sparkline(result, result.histogram)
 
 
-def _density_sparkline(result: Record, ranges: list[tuple[str, str, float]]) -> str:
-    """The sparkline of (low, high, weight) triples, whose ends are inclusive values of the column."""
-    total = sum(weight for _, _, weight in ranges)
-    if result.domain is None or not total:
+def _density_sparkline(result: Record, pieces: Sequence[Piece]) -> str:
+    if result.domain is None or not pieces:
         return ""
     domain = domain_of(result.domain)
     grain = max(domain.grain, 1)
     domain_width = domain.high - domain.low + grain
     bars = []
-    for low, high, weight in ranges:
-        left = (domain.units.key(low) - domain.low) / domain_width
-        right = (domain.units.key(high) + grain - domain.low) / domain_width
-        bars.append(_Bar(float(left), float(right), weight / total))
+    for piece in pieces:
+        left = (domain.units.key(piece.low) - domain.low) / domain_width
+        right = (domain.units.key(piece.high) + grain - domain.low) / domain_width
+        bars.append(_Bar(float(left), float(right), piece.mass))
     return sparkline(_densities(bars, _WIDTH))
 
 

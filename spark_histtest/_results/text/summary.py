@@ -12,13 +12,14 @@ from collections.abc import Sequence
 from spark_histtest._choices import Task
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import domain_of
-from spark_histtest._results.model import REJECT, Record
+from spark_histtest._results.model import ACCEPT, Record
 from spark_histtest._results.text.brackets import distance_bracket, ranges_of_upper_bound
 from spark_histtest._results.text.common import printable, shared_notes, texts_not_in_reason, title, verdict_counts
 from spark_histtest._results.text.sparklines import data_sparkline, fit_sparkline, sparkline
 
 _MOST_PIECES = 5  # that a summary lists
 _MOST_FINDINGS = 3
+_LONGEST_WHERE = 400  # characters of a condition that are printed
 _SMALLEST_LOG10_P = -300  # a smaller p says nothing more
 
 LabelledLine = tuple[str, str]  # a label for the margin, and the text beside it
@@ -31,16 +32,35 @@ def summary(result: Record, plot: bool = False) -> str:
     """
     lines = list(facts(result).items())
     lines += _under_one_label("fit", _piece_texts(result))
-    if result.tried:
+    if result.tried and not result.certified:
         lines.append(("tried", ", ".join(f"k={trial.k}: {trial.upper:.3g}" for trial in result.tried)))
-    lines += _under_one_label("evidence", texts_not_in_reason(result.evidence[:_MOST_FINDINGS], result.reason))
+    lines += _evidence_lines(result)
     if plot:
         lines += _plot_lines(result)
     lines += [("note", note) for note in result.notes]
-    k_text = "" if result.task in (Task.DRIFT, Task.MONITOR) else f", k = {result.k}"
+    has_no_k = result.task in (Task.DRIFT, Task.MONITOR) or (result.task == Task.SELECT and result.verdict != ACCEPT)
+    k_text = "" if has_no_k else f", k = {result.k}"
     headline = f"{result.verdict}: {title(result)}{k_text}. {result.reason}"
     details = [f"  {label:<10}{text}" for label, text in lines]
     return "\n".join(map(printable, [headline, *details]))
+
+
+def _evidence_lines(result: Record) -> list[LabelledLine]:
+    """The first findings, unless the reason has quoted them, each followed by the condition that selects its rows."""
+    lines = []
+    for finding in result.evidence[:_MOST_FINDINGS]:
+        lines += [("evidence", text) for text in texts_not_in_reason([finding], result.reason)]
+        if finding.where:
+            is_short = len(finding.where) <= _LONGEST_WHERE
+            lines.append(("where", finding.where if is_short else "(a long list, which --json and --report give)"))
+    return lines
+
+
+def pieces_text(result: Record) -> str:
+    """The number of pieces of a result, such as "9", or "9 in steps of 16" where `select` fitted only those."""
+    if result.task != Task.SELECT or result.verdict == ACCEPT:
+        return str(result.k)
+    return f"{result.certified.k} in steps of {result.certified.resolution}" if result.certified else "none"
 
 
 def _under_one_label(label: str, texts: Sequence[str]) -> list[LabelledLine]:
@@ -134,8 +154,8 @@ def verdict_table(results: Sequence[Record]) -> str:
 
 
 def _verdict_line(result: Record) -> str:
-    details = f"k = {result.k}, distance {distance_bracket(result)}, rows {_rows_text(result)}"
+    details = f"k = {pieces_text(result)}, distance {distance_bracket(result)}, rows {_rows_text(result)}"
     line = f"{result.verdict:<13}{title(result)}: {details}"
-    if result.evidence and result.verdict == REJECT:
+    if result.evidence:
         line += f". {result.evidence[0].text}"
     return line

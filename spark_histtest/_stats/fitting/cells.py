@@ -15,6 +15,9 @@ _COARSE_CELLS = 48  # of equal width, and as many of equal mass: about what a pl
 _EXTRA_PIECES = 200  # that the learned steps may have beyond 4 k, so that a shape far from any k-histogram shows
 _FEWEST_CUTS, _MOST_CUTS = 1 << 17, 1 << 20  # the range that the driver's time and memory allow
 _CUTS_PER_PIECE = 40  # divided by epsilon: a misplaced cut then moves about epsilon / (40 k) of the mass
+_TAIL_SHARES = np.array(
+    [5e-3, 1e-3, 2e-4]
+)  # beyond each there is a cut, so that a thin tail is not drawn as a thick one
 _LAST_QUANTILE = 0.999  # just short of 1, which a rounded sum of masses may never reach
 
 
@@ -40,10 +43,13 @@ def coarse_cells(learned: Steps) -> Offsets:
     mass = learned.normalised().on(fine)
     quantile = np.floor((np.cumsum(mass) - mass / 2) * _COARSE_CELLS)  # in which each fine cell's middle lies
     equal_mass_cuts = fine[np.unique(quantile, return_index=True)[1]]
+    lower_tail_cuts = fine[np.searchsorted(np.cumsum(mass), _TAIL_SHARES)]
+    upper_tail_cuts = fine[np.minimum(np.searchsorted(np.cumsum(mass), 1 - _TAIL_SHARES) + 1, len(fine) - 1)]
     cuts_after_heavy_cells = fine[np.flatnonzero(mass[:-1] > 1 / _COARSE_CELLS) + 1]
     equal_width_cuts = axis.split(offsets([0]), _COARSE_CELLS)
     cut_after_outside = offsets([1] if axis.first_is_outside else [])
-    return refine(equal_mass_cuts, cuts_after_heavy_cells, equal_width_cuts, cut_after_outside)
+    tail_cuts = refine(lower_tail_cuts, upper_tail_cuts)
+    return refine(equal_mass_cuts, tail_cuts, cuts_after_heavy_cells, equal_width_cuts, cut_after_outside)
 
 
 def density_quantiles(density: Floats, mass: Masses, count: int) -> Floats:

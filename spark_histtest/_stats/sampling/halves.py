@@ -2,7 +2,7 @@
 
 Window number w of level l holds the values w * 2^(l+1) to (w + 1) * 2^(l+1) - 1. Where a distribution is flat, each
 draw in a window is as likely to fall in its left half as in its right. `Halves` returns how the draws really split, and
-the adaptive tester bets on that. `Clumping` and `Residues` help to describe the fault after a reject.
+the adaptive tester bets on that. `Clumping` helps to describe the fault after a reject.
 
 A window may straddle two ranges of values. So each range passes on the raw counts of its first and last window, its
 borders, and those are added up in `finish`.
@@ -226,15 +226,3 @@ class Clumping(Query):
         in_one_half = (left * (left - 1) + right * (right - 1)) / 2
         in_one_window = in_one_half + left * right
         return np.array([sums_by(zone, pairs * is_counted, len(self.zones)) for pairs in (in_one_window, in_one_half)])
-
-
-@dataclass(frozen=True)
-class Residues(Query):
-    """The number of draws for each value of `(value >> level) % modulus`."""
-
-    level: int
-    modulus: int
-
-    def local(self, tally: Tally) -> Floats:
-        residue = (tally.values >> np.uint64(self.level)) % np.uint64(self.modulus)
-        return sums_by(residue.view(np.int64), tally.counts, self.modulus)

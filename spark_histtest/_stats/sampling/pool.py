@@ -130,9 +130,14 @@ class Pool:
         if not is_plausible_sample(int(self.sizes.sum()), rows, rate):
             raise rows_changed()
 
+    @property
+    def subsample(self) -> Offsets:
+        """The values of up to about `SUBSAMPLE_ROWS` different rows, which are a random sample of the table's."""
+        return np.concatenate([block.subsample for block in self._block_statistics])
+
     def independent_draws(self, replace: bool, rng: np.random.Generator) -> Offsets:
         """Up to about `SUBSAMPLE_ROWS` draws in random order: from the table if `replace`, else from its source."""
-        shuffled = rng.permutation(np.concatenate([block.subsample for block in self._block_statistics]))
+        shuffled = rng.permutation(self.subsample)
         if not replace:
             return shuffled
         is_whole_table = len(shuffled) == self.rows

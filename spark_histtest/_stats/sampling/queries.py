@@ -1,13 +1,12 @@
 """The basic queries that the testers ask of a sample.
 
 `IntervalCounts` counts the draws in given cells. `ChiSquareTerms` returns what a chi-square statistic needs, and
-`CoarseTerms` does so at several resolutions. `CutPoints` returns finely cut counts to which a histogram can be fitted.
+`BlockTerms` does so at a coarser resolution. `CutPoints` returns finely cut counts to which a histogram can be fitted.
 Each gives the same answer however the values are divided into ranges, so Spark and this process agree.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -160,45 +159,34 @@ class CutPoints(Query):
         return Steps(self.axis, starts[has_values], cell_counts.astype(float))
 
 
-class _LevelTerms(NamedTuple):
-    """The partial result of `CoarseTerms` at one level."""
+class _PartialBlockTerms(NamedTuple):
+    """The partial result of `BlockTerms`."""
 
     inner: Counts  # the partial result of `ChiSquareTerms`, for the blocks that lie wholly inside one range
     outer: Offsets  # rows of (block, count) for each range's first and last block, which other ranges may share
 
 
 @dataclass(frozen=True, eq=False)
-class CoarseTerms(Query):
-    """The `Terms` at several resolutions, by level. Level l merges the values into aligned blocks of 2**l."""
+class BlockTerms(Query):
+    """The `Terms` of the values once they are merged into blocks of `width`. `starts` is a partition of the blocks."""
 
-    starts: Mapping[int, Offsets]  # for each level, in rising order: a partition of its blocks
+    width: int
+    starts: Offsets
 
-    def local(self, tally: Tally) -> list[_LevelTerms]:
-        results = []
-        previous_level = 0
-        for level, starts in self.starts.items():
-            tally = tally.shifted(level - previous_level)
-            previous_level = level
-            inner = ChiSquareTerms(starts).local(Tally(tally.values[1:-1], tally.counts[1:-1]))
-            ends = np.unique([0, len(tally.values) - 1])[: len(tally.values)]  # two, one or none
-            outer = np.column_stack([tally.values[ends], tally.counts[ends].astype(np.uint64)])
-            results.append(_LevelTerms(inner, outer))
-        return results
+    def local(self, tally: Tally) -> _PartialBlockTerms:
+        blocks, counts = Tally(tally.values // np.uint64(self.width), tally.counts).merged()
+        inner = ChiSquareTerms(self.starts).local(Tally(blocks[1:-1], counts[1:-1]))
+        ends = np.unique([0, len(blocks) - 1])[: len(blocks)]  # two, one or none
+        return _PartialBlockTerms(inner, np.column_stack([blocks[ends], counts[ends].astype(np.uint64)]))
 
-    def merge(self, a: list[_LevelTerms], b: list[_LevelTerms]) -> list[_LevelTerms]:
-        return [
-            _LevelTerms(sum_by_key(np.vstack([x.inner, y.inner]), keys=2), np.vstack([x.outer, y.outer]))
-            for x, y in zip(a, b, strict=True)
-        ]
+    def merge(self, a: _PartialBlockTerms, b: _PartialBlockTerms) -> _PartialBlockTerms:
+        return _PartialBlockTerms(sum_by_key(np.vstack([a.inner, b.inner]), keys=2), np.vstack([a.outer, b.outer]))
 
-    def finish(self, merged: list[_LevelTerms]) -> dict[int, Terms]:
-        terms = {}
-        for (level, starts), (inner, outer) in zip(self.starts.items(), merged, strict=True):
-            query = ChiSquareTerms(starts)
-            blocks, counts = sum_by_key(outer, keys=1).T
-            of_outer_blocks = query.local(Tally(blocks, counts.astype(np.int64)))
-            terms[level] = query.finish(np.vstack([inner, of_outer_blocks]))
-        return terms
+    def finish(self, merged: _PartialBlockTerms) -> Terms:
+        query = ChiSquareTerms(self.starts)
+        blocks, counts = sum_by_key(merged.outer, keys=1).T
+        of_outer_blocks = query.local(Tally(blocks, counts.astype(np.int64)))
+        return query.finish(np.vstack([merged.inner, of_outer_blocks]))
 
 
 def unit_hash(values: Offsets) -> Floats:

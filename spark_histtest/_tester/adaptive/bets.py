@@ -134,7 +134,7 @@ class _StepBets:
         self.first, self.cut, self.last = halves[left_half], halves[right_half], axis.ends(halves)[right_half]
 
         counts, widths = terms.counts(halves), axis.widths(halves)
-        self.left, self.right = counts[left_half], counts[right_half]
+        self.left, self.right, self.all_draws = counts[left_half], counts[right_half], terms.total
         range_width = widths[left_half] + widths[right_half]
         self.left_share = widths[left_half] / range_width
         right_share = widths[right_half] / range_width
@@ -155,7 +155,8 @@ class _StepBets:
                 first, cut, last = int(self.first[i]), int(self.cut[i]), int(self.last[i])
                 draws = int(self.left[i] + self.right[i])
                 shorter_side = min(cut - first, last - cut + 1)
-                steps.append(Step(first, last, shorter_side, self.left[i] / draws, self.left_share[i], draws, cut))
+                observed, expected = self.left[i] / draws, self.left_share[i]
+                steps.append(Step(first, last, shorter_side, observed, expected, draws, cut, all_draws=self.all_draws))
         return steps
 
 

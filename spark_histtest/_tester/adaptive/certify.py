@@ -1,26 +1,42 @@
-"""Finds the finest resolution at which a column that was not accepted is close to a k-histogram.
+"""Finds a coarser resolution at which a column that was not accepted is close to a histogram.
 
-Level l merges the values into aligned blocks of 2**l. `certify` tries the levels from the finest up, with the usual
-upper bound on a sample, and `certify_exactly` does so from the counts of every row. Both return a `Certificate` for the
-first level that passes, or None. It becomes the result's field `certified`.
+A resolution merges the offsets into blocks of one `width`. `certify` tries some widths with the usual upper bound on a
+sample, and `certify_exactly` does so from the counts of every row. Both return a `Certificate`, or None. It becomes the
+result's field `certified` and, for `select`, its histogram.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._stats.fitting.cells import cut_point_budget, most_learned_pieces
+from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.fitting.segment import segment
+from spark_histtest._stats.fitting.shares import with_shares
 from spark_histtest._stats.sampling.pool import Pool
-from spark_histtest._stats.sampling.queries import COUNT_BITS, CoarseTerms, Terms
+from spark_histtest._stats.sampling.queries import COUNT_BITS, BlockTerms, CutPoints, Terms
 from spark_histtest._stats.sampling.sample import OutOfDraws, Sample
 from spark_histtest._stats.steps import Steps, refine
+from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.forecast import effective_size_of, testing_draws
 from spark_histtest._tester.adaptive.model import Model
+from spark_histtest._tester.adaptive.refit import BoundedFit, nearest_to_shares
 from spark_histtest._tester.adaptive.upper_bound import upper_bound
 from spark_histtest._tester.outcome import Certificate, FoldPair
+
+
+class Wanted(NamedTuple):
+    """The certificate that is sought."""
+
+    widths: Sequence[int]  # that may be tried, in rising order. They must have been fixed without the sample.
+    k: int
+    fewest: bool  # whether k is only the most pieces, and the fewest that fit are sought, as in `select`
+    epsilon: float
 
 
 def fresh_folds(sample: Sample, k: int, draws: float) -> FoldPair | None:
@@ -34,85 +50,144 @@ def fresh_folds(sample: Sample, k: int, draws: float) -> FoldPair | None:
         return None
 
 
-def certify(sample: Sample, folds: FoldPair, k: int, epsilon: float, alpha: float) -> Certificate | None:
-    """The finest level whose upper bound is at most `epsilon`. The levels share the error probability evenly."""
-    draws = folds.testing_draws
-    if not draws:
+def certify(sample: Sample, folds: FoldPair, wanted: Wanted, alpha: float) -> Certificate | None:
+    """The certificate from a sample. The widths share `alpha` evenly, and the values of k share it as in `select`."""
+    draws, epsilon = folds.testing_draws, wanted.epsilon
+    if not (draws and wanted.widths):
         return None
-    model = Model.learn(sample, folds.learning, folds.learning_draws, k, epsilon)
-    alpha *= folds.share / sample.axis.size.bit_length()
+    alpha *= folds.share / len(wanted.widths)
 
-    def has_enough_draws(coarse: Model) -> bool:
-        size = effective_size_of(coarse.fit(k), epsilon)
+    def has_enough_draws(size: float, k: int) -> bool:
         return testing_draws(size, k, epsilon, tuning.FIRST_BOUND_PARTS * alpha) <= tuning.CERTIFY_REACH * draws
 
-    def bound(coarse: Model, terms: Terms) -> float:
-        return upper_bound(coarse.regions(coarse.fit(k), draws), terms, epsilon, -math.log(alpha)).bound
+    def bounded_fit(model: Model, terms: Terms, k: int) -> BoundedFit | None:
+        fit = model.fit(k)
+        surprise = -math.log(alpha * shares.of_k(k, wanted.k if wanted.fewest else None))
+        upper = upper_bound(model.regions(fit, draws), terms.on(model.partition(fit)), epsilon, surprise).bound
+        return nearest_to_shares([BoundedFit(fit, upper)], model.with_testing_fold(terms, fit.starts), epsilon)
 
-    models = {level: coarse for level, coarse in _coarse_models(model, k, epsilon).items() if has_enough_draws(coarse)}
-    return _finest_accepted(models, k, epsilon, lambda query: sample.ask(query, folds.testing), bound)
+    def terms_of(query: BlockTerms) -> Terms:
+        return sample.ask(query, folds.testing)
+
+    cut_points = _cut_points(sample, wanted, folds.learning_draws)
+    counts = sample.ask(cut_points, folds.learning)
+    return _Search(wanted, counts, max(1, 1 / cut_points.share), terms_of, bounded_fit).best(has_enough_draws)
 
 
-def certify_exactly(pool: Pool, counts: Steps, k: int, epsilon: float) -> Certificate | None:
-    """`certify` for a pool that holds every row, where distances are exact. `counts` has its rows in coarse ranges."""
+def certify_exactly(pool: Pool, wanted: Wanted) -> Certificate | None:
+    """The certificate for a pool that holds every row, where distances are exact."""
     if pool.rows >= 2**COUNT_BITS:  # a block's count might not fit in the query's packed form
         return None
 
-    def has_enough_rows(coarse: Model) -> bool:
+    def has_enough_rows(size: float, k: int) -> bool:
         """With more than two blocks for each row, over half of the blocks are empty."""
-        return effective_size_of(coarse.fit(k), epsilon) <= 2 * pool.rows
+        return size <= 2 * pool.rows
 
-    def distance(coarse: Model, terms: Terms) -> float:
-        expected = coarse.regions(coarse.fit(k), pool.rows).expected
+    def bounded_fit(model: Model, terms: Terms, k: int) -> BoundedFit | None:
+        fit = model.fit(k)
+        fit = with_shares(fit, Steps(fit.axis, fit.starts, terms.counts(fit.starts)))
+        expected = model.regions(fit, pool.rows).expected
+        terms = terms.on(model.partition(fit))
         overlap = float(terms.times @ np.minimum(terms.count, expected[terms.cell]))
-        return max(1 - overlap / pool.rows, 0.0)
+        distance = max(1 - overlap / pool.rows, 0.0)
+        return BoundedFit(fit, distance) if distance <= wanted.epsilon else None
 
-    model = Model(counts, spacing=1, k=k)
-    models = {level: coarse for level, coarse in _coarse_models(model, k, epsilon).items() if has_enough_rows(coarse)}
-    return _finest_accepted(models, k, epsilon, lambda query: pool.count(query)[0], distance)
+    def terms_of(query: BlockTerms) -> Terms:
+        return pool.count(query)[0]
+
+    (counts,) = pool.count(_cut_points(pool, wanted, pool.rows))
+    return _Search(wanted, counts, 1, terms_of, bounded_fit).best(has_enough_rows)
 
 
-def _coarse_models(model: Model, k: int, epsilon: float) -> dict[int, Model]:
-    """The model at each level that is worth testing, from the finest up.
+def _cut_points(rows: Sample | Pool, wanted: Wanted, draws: float) -> CutPoints:
+    budget = cut_point_budget(wanted.k, wanted.epsilon)
+    return CutPoints(rows.axis, budget / max(draws, 1))
 
-    A level is worth testing if the learned steps are within `epsilon` of their fit there, and if enough blocks are
-    left for an accept to mean something.
+
+class _Search:
+    """The search over the widths and the numbers of pieces.
+
+    `counts` are the finely cut counts to learn from, with `spacing` draws between two cuts. `terms_of` counts the rows
+    to test on. `bounded_fit` gives a model's k-histogram if it is proved to be within epsilon, and otherwise None.
     """
-    axis = model.counts.axis
-    fewest_blocks = max(tuning.FEWEST_BLOCKS, tuning.BLOCKS_PER_PIECE * k)
-    models = {}
-    for level in range(1, axis.size.bit_length()):
-        starts = refine(model.counts.starts >> np.uint64(level))
-        counts = Steps(axis.coarsened(level), starts, model.counts.on(starts << np.uint64(level)))
-        learned = counts.normalised()
-        if effective_size_of(learned, epsilon) < fewest_blocks:
-            break
-        cuts = refine(model.fit(k).piece_starts >> np.uint64(level))
-        fit = Steps(counts.axis, cuts, counts.on(cuts)).normalised()
-        if fit.distance(learned) <= epsilon:
-            models[level] = Model(counts, model.spacing, k)
-            models[level].set_fit(k, fit)
-    return models
 
+    def __init__(
+        self,
+        wanted: Wanted,
+        counts: Steps,
+        spacing: float,
+        terms_of: Callable[[BlockTerms], Terms],
+        bounded_fit: Callable[[Model, Terms, int], BoundedFit | None],
+    ) -> None:
+        self._wanted, self._counts, self._spacing = wanted, counts, spacing
+        self._terms_of, self._bounded_fit = terms_of, bounded_fit
+        self._certificates: dict[int, Certificate | None] = {}  # by width
 
-def _finest_accepted(
-    models: dict[int, Model],
-    k: int,
-    epsilon: float,
-    ask: Callable[[CoarseTerms], dict[int, Terms]],
-    bound: Callable[[Model, Terms], float],
-) -> Certificate | None:
-    """The certificate of the first level whose `bound` is at most `epsilon`.
+    def best(self, has_enough_rows: Callable[[float, int], bool]) -> Certificate | None:
+        """The certificate of the finest width at which a few pieces fit, or else at which any number does.
 
-    The levels are counted in two passes. The first few usually settle it, and the rest then cost nothing.
-    """
-    all_levels = list(models)
-    for levels in (all_levels[: tuning.FIRST_LEVELS], all_levels[tuning.FIRST_LEVELS :]):
-        if not levels:
-            continue
-        terms = ask(CoarseTerms({level: models[level].partition(models[level].fit(k)) for level in levels}))
-        for level in levels:
-            upper = bound(models[level], terms[level])
-            if upper <= epsilon:
-                return Certificate(level, upper)
-    return None
+        Where the fewest pieces are sought, a slightly wider block is preferred if it repays its width in fewer of them.
+        """
+        widths = self._widths_worth_trying(has_enough_rows)
+        if not self._wanted.fewest:
+            return self._finest(widths, self._wanted.k)
+        finest = self._finest(widths, tuning.FEW_PIECES) or self._finest(widths, self._wanted.k)
+        if finest is None:
+            return None
+        reach = min(finest.k, tuning.FURTHEST_WIDTH) * finest.width
+        nearby = (self._certificate(width) for width in widths if finest.width <= width <= reach)
+        return min(filter(None, nearby), key=lambda certificate: certificate.k * certificate.width)
+
+    def _finest(self, widths: Sequence[int], most_pieces: int) -> Certificate | None:
+        """By doubling and bisection: a certificate of so few pieces, at a width before which there is none."""
+
+        def passes(number: int) -> bool:
+            certificate = self._certificate(widths[number - 1])
+            return certificate is not None and certificate.k <= most_pieces
+
+        number = smallest_accepted(passes, len(widths)) if widths else None
+        return None if number is None else self._certificate(widths[number - 1])
+
+    def _widths_worth_trying(self, has_enough_rows: Callable[[float, int], bool]) -> list[int]:
+        """The widths with few enough blocks for the rows to decide, and enough for an accept to mean something."""
+        wanted = self._wanted
+        least_k = 1 if wanted.fewest else wanted.k
+        fewest_blocks = max(tuning.FEWEST_BLOCKS, tuning.BLOCKS_PER_PIECE * least_k)
+        learned = segment(self._counts, most_learned_pieces(wanted.k))
+        sizes = (effective_size_of(learned.in_blocks(width).normalised(), wanted.epsilon) for width in wanted.widths)
+        return [
+            width
+            for width, size in zip(wanted.widths, sizes, strict=True)
+            if size >= fewest_blocks and has_enough_rows(size, least_k)
+        ]
+
+    def _certificate(self, width: int) -> Certificate | None:
+        if width not in self._certificates:
+            self._certificates[width] = self._try_width(width)
+        return self._certificates[width]
+
+    def _try_width(self, width: int) -> Certificate | None:
+        """The certificate at one width, or None. It takes a pass over the rows, unless the fit is plainly too far."""
+        most, epsilon = self._wanted.k, self._wanted.epsilon
+        model = Model(segment(self._counts.in_blocks(width), most_learned_pieces(most)), self._spacing, most)
+
+        def may_fit(k: int) -> bool:
+            return model.fit(k).distance(model.learned) <= epsilon
+
+        if not may_fit(most):
+            return None
+        terms = self._terms_of(BlockTerms(width, refine(model.cells, model.learned.axis.ragged)))
+        fits: dict[int, BoundedFit | None] = {}
+
+        def accepts(k: int) -> bool:
+            fits[k] = self._bounded_fit(model, terms, k) if may_fit(k) else None
+            return fits[k] is not None
+
+        if self._wanted.fewest:
+            k = smallest_accepted(accepts, most, enough=len(model.learned))
+        else:
+            k = most if accepts(most) else None
+        if k is None or (accepted := fits[k]) is None:
+            return None
+        on_offsets = Steps(self._counts.axis, accepted.fit.starts * np.uint64(width), accepted.fit.mass)
+        return Certificate(width, k, on_offsets, accepted.upper)

@@ -30,7 +30,7 @@ from spark_histtest._tester.adaptive.bets import BetOutcome, Bets
 from spark_histtest._tester.adaptive.model import Model
 from spark_histtest._tester.adaptive.scores import Regions
 from spark_histtest._tester.adaptive.upper_bound import UpperBound, upper_bound
-from spark_histtest._tester.findings.explain import Window, explain_windows
+from spark_histtest._tester.findings.explain import CloseUp, explain_windows
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import FoldPair
 
@@ -113,8 +113,7 @@ class Folds:
         """
         fit = self.model.fit(k)
         upper = self.upper_bound(fit, share)
-        of_both_folds = Steps(fit.axis, fit.starts, self.terms.counts(fit.starts) + self.model.counts.on(fit.starts))
-        moved = with_shares(fit, of_both_folds, tuning.MASS_SIGMAS)
+        moved = with_shares(fit, self.model.with_testing_fold(self.terms, fit.starts), tuning.MASS_SIGMAS)
         return TestedFit(moved, replace(upper, bound=min(upper.bound + moved.distance(fit), 1.0)))
 
     def lower_surprise(self, share: float = 1.0) -> float:
@@ -166,12 +165,13 @@ class Folds:
         """A description of the fault: from the windows of `level`, or from the learned steps if that is None."""
         steps = self._bets.strongest_steps(_MOST_STEPS)
         if level is not None:
-            fault = explain_windows(self._ask_both_folds, self._splits, level, self.model.learned)
+            draws = self.terms.total + int(self.model.counts.mass.sum())
+            fault = explain_windows(self._ask_both_folds, self._splits, level, self.model.learned, draws)
             return fault if fault.findings else fault.led_by(*steps)
         if not steps:
             return Fault()
-        close_up = Window(self.sample.axis, steps[0].split, max(steps[0].scale // _BARS_PER_SIDE, 1))
-        return close_up.read(self._ask_both_folds(close_up.queries()), then=steps)
+        close_up = CloseUp(self.sample.axis, steps[0].split, max(steps[0].scale // _BARS_PER_SIDE, 1))
+        return Fault(tuple(steps), close_up.zoom(self.sample.ask(close_up.query, self._both_folds)))
 
     def _ask_both_folds(self, queries: Sequence[Query]) -> list[Any]:
         return self.sample.ask_all([(query, self._both_folds) for query in queries])

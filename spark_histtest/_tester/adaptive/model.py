@@ -11,7 +11,7 @@ from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.cells import cut_point_budget, most_learned_pieces
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.fitting.segment import segment
-from spark_histtest._stats.sampling.queries import CutPoints
+from spark_histtest._stats.sampling.queries import CutPoints, Terms
 from spark_histtest._stats.sampling.sample import Fold, Sample
 from spark_histtest._stats.steps import Steps, locate, refine
 from spark_histtest._tester.adaptive.scores import Regions
@@ -44,9 +44,9 @@ class Model:
             self._fits[k] = self._nearest.fit(k)
         return self._fits[k]
 
-    def set_fit(self, k: int, histogram: Steps) -> None:
-        """Make `fit(k)` return this histogram, instead of searching for one."""
-        self._fits[k] = histogram
+    def with_testing_fold(self, terms: Terms, starts: Offsets) -> Steps:
+        """The draws of both folds in each cell of a partition, whose cuts are among those of the learned steps."""
+        return Steps(self.counts.axis, starts, self.counts.on(starts) + terms.counts(starts))
 
     def partition(self, histogram: Steps) -> Offsets:
         """The starts of the regions: the ranges on which the histogram, the steps and the sieve are all constant."""

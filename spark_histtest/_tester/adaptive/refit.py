@@ -12,7 +12,7 @@ allows. Other verdicts always get the new histogram, with the larger upper bound
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ from spark_histtest._tester.adaptive.upper_bound import upper_bound
 from spark_histtest._tester.outcome import Outcome
 
 
-class _TestedFit(NamedTuple):
+class BoundedFit(NamedTuple):
     """A histogram with an upper bound on its distance from the target."""
 
     fit: Steps
@@ -55,26 +55,34 @@ def refitted(
     if outcome.verdict != ACCEPT:
         return replace(outcome, fit=best, upper=min(upper_of_best, 1.0), fitted_on=rows)
 
-    tested = [_TestedFit(outcome.fit, outcome.upper)]
+    tested = [BoundedFit(outcome.fit, outcome.upper)]
     if fresh is not None and upper_of_best > epsilon:
         second_test = _test_afresh(outcome, fresh, epsilon, alpha)
         if second_test is not None:
             tested.insert(0, second_test)
-    for candidate in (best, *_with_new_masses(tested, fine_counts)):
+    accepted = _first_within([best], tested, epsilon) or nearest_to_shares(tested, fine_counts, epsilon)
+    return outcome if accepted is None else replace(outcome, fit=accepted.fit, upper=accepted.upper, fitted_on=rows)
+
+
+def nearest_to_shares(tested: Sequence[BoundedFit], counts: Steps, epsilon: float) -> BoundedFit | None:
+    """A tested histogram's cuts, with masses as near to the shares of `counts` as an upper bound of epsilon allows.
+
+    None if that is not within sampling error of those shares.
+    """
+    candidates = (with_shares(fit, counts, sigmas) for sigmas in tuning.REFIT_SIGMAS for fit, _ in tested)
+    return _first_within(candidates, tested, epsilon)
+
+
+def _first_within(candidates: Iterable[Steps], tested: Sequence[BoundedFit], epsilon: float) -> BoundedFit | None:
+    """The first of the histograms that the triangle inequality puts within epsilon of the target, or None."""
+    for candidate in candidates:
         upper = min(test.upper + candidate.distance(test.fit) for test in tested)
         if upper <= epsilon:
-            return replace(outcome, fit=candidate, upper=upper, fitted_on=rows)
-    return outcome
+            return BoundedFit(candidate, upper)
+    return None
 
 
-def _with_new_masses(tested: Sequence[_TestedFit], counts: Steps) -> Iterator[Steps]:
-    """Each tested histogram's cuts with the shares of `counts`: first exactly, and then less and less so."""
-    for sigmas in tuning.REFIT_SIGMAS:
-        for fit, _ in tested:
-            yield with_shares(fit, counts, sigmas)
-
-
-def _test_afresh(accept: Outcome, sample: Sample, epsilon: float, alpha: float) -> _TestedFit | None:
+def _test_afresh(accept: Outcome, sample: Sample, epsilon: float, alpha: float) -> BoundedFit | None:
     """Learn and test a histogram on new, larger folds. The result is None if the draws run out."""
     assert accept.last_round is not None
     first_testing_draws = accept.last_round.testing_draws
@@ -86,4 +94,4 @@ def _test_afresh(accept: Outcome, sample: Sample, epsilon: float, alpha: float) 
         terms = sample.ask(ChiSquareTerms(model.partition(fit)), (sample.draw(testing),))
     except OutOfDraws:
         return None
-    return _TestedFit(fit, upper_bound(model.regions(fit, testing), terms, epsilon, -math.log(alpha)).bound)
+    return BoundedFit(fit, upper_bound(model.regions(fit, testing), terms, epsilon, -math.log(alpha)).bound)

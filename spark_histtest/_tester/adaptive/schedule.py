@@ -32,6 +32,8 @@ class Supply:
     size_factor: float = 1.0  # on the planned folds: above 1 if the rows are read already, and rounds cost Spark jobs
     rows: float | None = None  # the draws that the table could give in all; None for a sampler
     learning_share: float = 0.0  # if above 0 there is just one round, which learns from this share of the draws
+    # What is left of epsilon for the draws inside the domain, given how many of those so far lay outside it.
+    epsilon_inside: Callable[[float], float] = lambda epsilon: epsilon
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def rounds(
             elif candidate.histogram.distance(model.learned) > tuning.CLEARLY_HIGH * epsilon:
                 goal = _early_round(present, goal)
             if not goal.is_last:
-                goal = _within_capacity(present, goal, sample.capacity)
+                goal = _within_capacity(present, goal, _draws_worth_taking(sample, supply, size, delta))
 
             # Grow the learning fold, and learn again.
             if goal.learning > tuning.LEARN_AGAIN * present.learning and learning.grow_to(goal.learning):
@@ -141,7 +143,8 @@ def rounds(
             alpha = unspent_delta if goal.is_last else unspent_delta * share
             unspent_delta -= alpha
             budget = ErrorBudget(delta, alpha)
-            folds = Folds(sample, model, testing.fold, testing.draws, budget, epsilon, candidate.extra_cuts)
+            epsilon_inside = supply.epsilon_inside(epsilon)
+            folds = Folds(sample, model, testing.fold, testing.draws, budget, epsilon_inside, candidate.extra_cuts)
             yield Round(folds, supply, size, testing.draws / needed, goal.is_last)
             if goal.is_last:
                 return
@@ -180,9 +183,18 @@ def _early_round(present: _Sizes, planned: _Sizes) -> _Sizes:
     return _Sizes(larger, larger)
 
 
+def _draws_worth_taking(sample: Sample, supply: Supply, size: float, delta: float) -> float:
+    """All that the sample can give; but far fewer of a sampler whose domain is too large to be decided."""
+    is_hopeless = supply.rows is None and testing_draws(size, 1, tuning.HOPELESS_DISTANCE, delta) > sample.capacity
+    return min(sample.capacity, max(tuning.HOPELESS_DRAWS, sample.spent)) if is_hopeless else sample.capacity
+
+
 def _within_capacity(present: _Sizes, goal: _Sizes, capacity: float) -> _Sizes:
     """The goal, unless it would leave few draws or none. Then the round takes them all, and is the last."""
     if tuning.LAST_ROUND * (max(goal.learning, present.learning) + goal.testing) < capacity:
         return goal
     learning = capacity * goal.learning / (goal.learning + goal.testing)
-    return _Sizes(min(learning, capacity - present.testing), capacity, is_last=True)
+    learning = min(learning, capacity - present.testing)
+    if learning <= tuning.LEARN_AGAIN * present.learning:  # the model will be kept as it is
+        learning = present.learning
+    return _Sizes(learning, capacity - learning, is_last=True)

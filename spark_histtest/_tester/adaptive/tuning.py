@@ -40,6 +40,9 @@ LEARN_FIRST = 1.5  # if the learning fold must grow by more than this factor, it
 LEARN_AGAIN = 1.1  # if it would grow by less than this factor, it does not, and the model is kept
 LAST_ROUND = 1.15  # a round takes all the draws if they are at most this multiple of what it wants
 NEARLY_PLANNED = 0.99  # a testing fold with this share of the planned sample counts as having it
+# A sampler is hopeless if all its draws could not show even this distance. It then gives only so many, which serve
+# the shape tests, the count of repeats, and a coarser resolution.
+HOPELESS_DISTANCE, HOPELESS_DRAWS = 0.5, 2_000_000
 
 # Giving up on an accept (stopping.py). Distances and masses are in units of epsilon.
 CLEARLY_HIGH = 0.75  # an estimate of the distance above this will not come down to an accept
@@ -91,6 +94,7 @@ REFIT_SIGMAS = (0.0, 0.5, 1.0, MASS_SIGMAS)  # the refit takes the first of thes
 RETEST_GROWTH, RETEST_SHARE = 2.5, 0.8  # a second testing fold: times the first, and at most this share of the rows
 MOST_RELEARNING = 10  # a second learning fold is at most this many times the first testing fold
 CERTIFY_LEARNING_FLAT, CERTIFY_LEARNING_STEPS = 0.03, 0.25  # the learning fold's share, for k = 1 and above
-CERTIFY_REACH = 1.3  # a level is tried if its planned sample is at most this multiple of the draws
+CERTIFY_REACH = 1.3  # a width is tried if its planned sample is at most this multiple of the draws
 FEWEST_BLOCKS, BLOCKS_PER_PIECE = 16, 4  # an accept on fewer blocks, in all or for each piece, would mean nothing
-FIRST_LEVELS = 3  # the finest levels, which are tried before the others are counted
+FEW_PIECES = 40  # for `select`: with more, the pieces still follow single teeth and spikes, and a wider block says more
+FURTHEST_WIDTH = 2  # times the finest width: up to here, wider blocks are tried for the sake of fewer pieces

@@ -21,7 +21,7 @@ from spark_histtest._stats.sampling.pool import Pool
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.steps import Axis, Steps, locate, refine
 from spark_histtest._tester.exact.queries import CountClasses, Runs
-from spark_histtest._tester.findings.explain import Window
+from spark_histtest._tester.findings.explain import CloseUp
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.findings.of_ranges import Misfit
 
@@ -115,7 +115,7 @@ class ExactCounts:
         return lower_bound(self._atoms, divisible, k, cuts_in_buckets=self._axis.parts > 1, rounds=rounds)
 
     def explain(self, histogram: Steps) -> Fault:
-        """The fault against a histogram: the ranges with most of the distance, and a close-up that may show a comb."""
+        """The fault against a histogram: the ranges with most of the distance, the whole domain, and a close-up."""
         starts = self._coarse_starts
         ends = self._axis.ends(starts)
         least, _ = self._distance_by_class(histogram)
@@ -134,9 +134,11 @@ class ExactCounts:
             for i, scale in zip(worst, scales, strict=True)
             if distance_by_range[i] > 0
         ]
+        if is_fine_grained:
+            misfits.append(Misfit(0, self._axis.size - 1, 1, distance_by_range.sum(), 0.0, self._pool.rows))
         centre = int(starts[worst[0]]) + lengths[0] // 2
-        close_up = Window(self._axis, centre, max(scales[0] // _BARS_PER_RANGE, 1))
-        return close_up.read(self._pool.count(*close_up.queries()), then=misfits)
+        close_up = CloseUp(self._axis, centre, max(scales[0] // _BARS_PER_RANGE, 1))
+        return Fault(tuple(misfits), close_up.zoom(*self._pool.count(close_up.query)))
 
     def _cell_of_class(self, starts: Offsets) -> Indices:
         """For each class, the cell of a coarser partition in which it lies."""

@@ -18,7 +18,7 @@ from spark_histtest._tester.exact.counts import ExactCounts
 from spark_histtest._tester.findings.explain import moved_mass
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.findings.of_ranges import Gaps, Misfit
-from spark_histtest._tester.outcome import Outcome
+from spark_histtest._tester.outcome import SMALLEST_NAMED, Outcome
 
 
 def exact_test(pool: Pool, k: int, epsilon: float) -> Outcome:
@@ -53,7 +53,7 @@ def _outcome_for_k(exact: ExactCounts, k: int, epsilon: float) -> Outcome:
     lower = min(exact.lower_bound(k), upper)
     outcome = Outcome(ACCEPT, k, fit, lower, upper, coarse_counts=exact.coarse_counts)
     if upper <= epsilon:
-        return outcome
+        return replace(outcome, fault=exact.explain(fit)) if lower >= SMALLEST_NAMED else outcome
     # A reject only claims that the table is no k-histogram, and it has more than k runs of its own.
     reject = replace(outcome, verdict=REJECT, fault=exact.explain(fit))
     if reject.lower > epsilon:
@@ -86,19 +86,19 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
     return replace(outcome, verdict=INCONCLUSIVE, why=why)
 
 
-def with_gaps(reject: Outcome, distinct: int, rows: int) -> Outcome:
-    """The reject with a `Gaps` finding in place of its `Misfit` ones, if absent values explain half of its distance.
+def with_gaps(outcome: Outcome, distinct: int, rows: int) -> Outcome:
+    """The outcome with a `Gaps` finding in place of its `Misfit` ones, if absent values explain half of its distance.
 
     `distinct` is the number of values that occur. A first finding that says more, such as a period, is left to stand.
     """
-    fit, findings = reject.fit, reject.fault.findings
-    if findings and not isinstance(findings[0], Misfit):
-        return reject
+    fit, findings = outcome.fit, outcome.fault.findings
+    if not (findings and isinstance(findings[0], Misfit)):
+        return outcome
     values_in_support = float(fit.axis.lengths(fit.starts) @ (fit.mass > 0))
     absent_share = 1 - distinct / values_in_support
-    if absent_share < reject.upper / 2:
-        return reject
+    if absent_share < outcome.upper / 2:
+        return outcome
     size = fit.axis.size
     gaps = Gaps(low=0, high=size - 1, scale=1, observed=distinct / size, expected=1.0, draws=rows, values=distinct)
     others = (finding for finding in findings if not isinstance(finding, Misfit))
-    return replace(reject, fault=Fault((gaps, *others), reject.fault.zoom))
+    return replace(outcome, fault=Fault((gaps, *others), outcome.fault.zoom))

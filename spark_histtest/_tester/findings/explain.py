@@ -1,8 +1,8 @@
 """Makes findings from the counts of a sample, once a reject is decided. They describe the fault, and prove nothing.
 
-The adaptive and the exact tester call three things here. `explain_windows` returns the `Fault` for draws that split
-unevenly between the halves of aligned windows. `Window` returns one with a close-up around an offset, and with a short
-period if there is one. `moved_mass` returns the ranges that gained or lost most against a histogram.
+`explain_windows` returns the `Fault` for draws that split unevenly between the halves of aligned windows, and `CloseUp`
+the counts around an offset. `moved_mass` returns the ranges that gained or lost most against a histogram, one by one,
+and `moved_ranges_against` also has one finding for them all.
 """
 
 from __future__ import annotations
@@ -13,14 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats, Offsets
-from spark_histtest._stats.sampling.halves import Clumping, Residues, Splits
+from spark_histtest._stats.arrays import Counts, Floats, Mask, Offsets
+from spark_histtest._stats.sampling.halves import Clumping, Splits
 from spark_histtest._stats.sampling.queries import IntervalCounts
 from spark_histtest._stats.sampling.sample import Query
 from spark_histtest._stats.steps import Axis, Steps, offsets, refine
 from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
-from spark_histtest._tester.findings.of_patterns import Comb
-from spark_histtest._tester.findings.of_ranges import Clumps, Mass, Step
+from spark_histtest._tester.findings.of_ranges import Clumps, Mass, SeveralRanges, Step
 
 Ask = Callable[[Sequence[Query]], list[Any]]
 """Answers each of some queries on the sample, in one pass."""
@@ -35,37 +34,29 @@ _MOST_ALIKE = 50  # windows with the same split count at most this often towards
 
 # The close-up.
 _BARS = 96
-FEWEST_DRAWS_PER_BAR = 4  # on average; a sparser close-up shows a period only if it is folded
-_SUBDIVISION_BITS = 6  # periods are sought in blocks of about 1/2^6 to 1/2^5 of a bar
-
-# Periods.
-_MODULUS = 64 * 9 * 25 * 7  # a multiple of most short periods that people make
-_PERIODS = [period for period in range(2, 129) if _MODULUS % period == 0]
-_FEWEST_CYCLES = 4  # a period must fit into the domain this many times
-_PERIOD_SIGMAS, _PERIOD_MARGIN = 8, 10  # its chi-square must exceed the mean by this many deviations, plus the margin
-_WEAKEST_PERIOD = 0.002  # the least excess of chi-square for each draw
-_NEARLY_AS_STRONG = 0.75  # the shortest period with this share of the greatest excess is the one reported
 
 # Moved mass.
 _SINGLE_MOVE = 0.15  # a single value is listed by itself if it has this share of all gains and losses
 _SMALLEST_MOVE = 0.05  # a range is listed if it moved by this share of the largest move
+_CLEAR_SIGMAS = 3.5  # a cell joins the ranges that gained, or those that lost, if it differs by this much
+_EXAMPLE_VALUES, _EXAMPLE_RANGES = 5, 2  # that a sentence names; a range takes more room
 
 
-def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps) -> Fault:
+def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps, draws: int) -> Fault:
     """The fault that the aligned windows of one level show, whose halves are 2**level offsets wide.
 
-    Its findings are, where there are any: a period, the range in which draws clump, and the most lopsided windows.
+    Its findings are, where there are any: the range in which the `draws` clump, and the most lopsided windows.
     """
     axis, half_width = learned.axis, 1 << level
     examples = [_ExampleWindow(*map(int, row[1:])) for row in splits.examples if row[0] == level]
-    steps = [example.as_step(half_width) for example in examples if example.is_lopsided]
+    steps = [example.as_step(half_width, draws) for example in examples if example.is_lopsided]
     centre = examples[0].middle(half_width) if examples else axis.size // 2
-    close_up = Window(axis, centre, half_width)
+    close_up = CloseUp(axis, centre, half_width)
     zones = _equal_mass_zones(learned)
     clumping = Clumping(level, zones, _heavy_window_limit(splits, level))
-    (pairs, pairs_in_one_half), *close_up_answers = ask([clumping, *close_up.queries()])
+    (pairs, pairs_in_one_half), close_up_counts = ask([clumping, close_up.query])
     clumps = _clumps(axis, zones, pairs, pairs_in_one_half, half_width)
-    return close_up.read(close_up_answers, then=[*clumps, *steps])
+    return Fault((*clumps, *steps), close_up.zoom(close_up_counts))
 
 
 class _ExampleWindow(NamedTuple):
@@ -83,9 +74,10 @@ class _ExampleWindow(NamedTuple):
         """The first offset of the right half."""
         return (2 * self.number + 1) * half_width
 
-    def as_step(self, half_width: int) -> Step:
+    def as_step(self, half_width: int, all_draws: int) -> Step:
         middle, draws = self.middle(half_width), self.left + self.right
-        return Step(middle - half_width, middle + half_width - 1, half_width, self.left / draws, 0.5, draws, middle)
+        first, last = middle - half_width, middle + half_width - 1
+        return Step(first, last, half_width, self.left / draws, 0.5, draws, middle, all_draws=all_draws)
 
 
 def _heavy_window_limit(splits: Splits, level: int) -> float:
@@ -131,82 +123,24 @@ def _clumps(axis: Axis, zones: Offsets, pairs: Floats, pairs_in_one_half: Floats
     return [Clumps(first, last, half_width, in_one_half / total, 0.5, int(total))]
 
 
-class Window:
-    """A close-up of the counts around the offset `centre`, in bars `scale` wide, with a search for a short period.
+class CloseUp:
+    """A close-up of the counts around the offset `centre`, in bars `scale` wide.
 
-    It takes two steps, so that its queries can share a pass over the sample with others: have the `queries` answered,
-    and then `read` the answers.
+    It takes two steps, so that it can share a pass over the sample: have the `query` answered, and then call `zoom`.
     """
 
     def __init__(self, axis: Axis, centre: int, scale: int) -> None:
-        self._axis, self._scale = axis, scale
+        self._scale = scale
         bars_in_domain = axis.size // scale
         self._bars = max(min(_BARS, bars_in_domain), 1)
         first_bar = min(centre // scale - _BARS // 2, bars_in_domain - self._bars)
         self._low = max(first_bar, 0) * scale
         edges = (self._low + bar * scale for bar in range(self._bars + 1))
-        self._starts = refine(offsets(edge for edge in edges if edge < axis.size))
-        self._level = max(scale.bit_length() - _SUBDIVISION_BITS, 0)  # periods are in blocks of 2**level offsets
+        self.query = IntervalCounts(refine(offsets(edge for edge in edges if edge < axis.size)))
 
-    def queries(self) -> list[Query]:
-        return [IntervalCounts(self._starts), Residues(self._level, _MODULUS)]
-
-    def read(self, answers: Sequence[Any], then: Sequence[Finding]) -> Fault:
-        """The fault with this close-up. Its findings are the period, if there is one, and `then` those given."""
-        counts, residue_counts = answers
+    def zoom(self, counts: Counts) -> Zoom:
         first_bar = 1 if self._low > 0 else 0  # the cell before it holds all the offsets below the close-up
-        bars = counts[first_bar : first_bar + self._bars]
-        zoom = Zoom(self._low, self._scale, tuple(int(count) for count in bars))
-        folded = self._folded_counts(residue_counts)
-        if folded is None:
-            return Fault(tuple(then), zoom)
-        if bars.mean() < FEWEST_DRAWS_PER_BAR:
-            zoom = Zoom(0, 1 << self._level, tuple(int(count) for count in folded), folded=True)
-        return Fault((self._comb(folded), *then), zoom)
-
-    def _comb(self, folded: Floats) -> Comb:
-        """The finding for the place in the period whose count is furthest from the mean."""
-        total, block, blocks = folded.sum(), 1 << self._level, len(folded)
-        tooth = int(np.abs(folded - folded.mean()).argmax())
-        return Comb(
-            low=0,
-            high=self._axis.size - 1,
-            scale=block,
-            observed=folded[tooth] / total,
-            expected=1 / blocks,
-            draws=int(total),
-            period=blocks * block,
-            first=tooth * block,
-        )
-
-    def _folded_counts(self, residue_counts: Floats) -> Floats | None:
-        """The counts added up modulo the shortest period that explains most of their unevenness, by chi-square.
-
-        None if no period is clear.
-        """
-        total, blocks = residue_counts.sum(), self._axis.size >> self._level
-        periods = [period for period in _PERIODS if _FEWEST_CYCLES * period <= blocks]
-        if not (total and periods):
-            return None
-        heaviest = residue_counts.max()
-        foldings = [residue_counts.reshape(-1, period).sum(axis=0) for period in periods]
-        excesses = [_excess_chi_square(folded, total, heaviest) for folded in foldings]
-        best = max(excesses)
-        if best <= _WEAKEST_PERIOD * total:
-            return None
-        candidates = zip(foldings, excesses, strict=True)
-        return next(folded for folded, excess in candidates if excess >= _NEARLY_AS_STRONG * best)
-
-
-def _excess_chi_square(folded: Floats, total: float, heaviest: float) -> float:
-    """How far the chi-square of the counts over one period lies above what chance could give.
-
-    The part that the `heaviest` count alone would add is taken off, because one heavy value is uneven modulo anything.
-    """
-    period = len(folded)
-    chi_square = ((folded - total / period) ** 2).sum() * period / total
-    without_heaviest = chi_square - heaviest**2 * period / total
-    return without_heaviest - period - _PERIOD_SIGMAS * math.sqrt(2 * period) - _PERIOD_MARGIN
+        return Zoom(self._low, self._scale, tuple(counts[first_bar : first_bar + self._bars].tolist()))
 
 
 def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
@@ -243,3 +177,48 @@ def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
         Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, observed[i], expected[i], int(total))
         for i in ranked[:most]
     ]
+
+
+def moved_ranges_against(counts: Steps, histogram: Steps) -> list[Finding]:
+    """The range that moved most clearly, then all the ranges together, and then the other ones."""
+    one_by_one = moved_mass(counts, histogram)
+    return [*one_by_one[:1], *_all_moved_mass(counts, histogram), *one_by_one[1:]]
+
+
+def _all_moved_mass(counts: Steps, histogram: Steps) -> list[Finding]:
+    """One finding for all the cells that clearly gained against the histogram, or for all that clearly lost.
+
+    It is about the more striking side, by relative entropy. There is none if that side is a single range.
+    """
+    total = counts.mass.sum()
+    expected = total * histogram.on(counts.starts)
+    margin = _CLEAR_SIGMAS * np.sqrt(np.maximum(expected, 1))
+    gained, lost = counts.mass > expected + margin, counts.mass < expected - margin
+    gained[0] &= not counts.axis.first_is_outside  # that offset has a finding of its own
+    lost[0] &= not counts.axis.first_is_outside
+
+    def relative_entropy(cells: Mask) -> float:
+        observed_draws, expected_draws = max(counts.mass[cells].sum(), 1), max(expected[cells].sum(), 1)
+        return observed_draws * math.log(observed_draws / expected_draws) - observed_draws + expected_draws
+
+    chosen = max(gained, lost, key=relative_entropy)
+    first_cells = np.flatnonzero(chosen & ~np.r_[False, chosen[:-1]])
+    last_cells = np.flatnonzero(chosen & ~np.r_[chosen[1:], False])
+    if len(first_cells) < 2:
+        return []
+    firsts, lasts = counts.starts[first_cells], counts.axis.ends(counts.starts)[last_cells]
+    moves = np.abs(np.add.reduceat((counts.mass - expected) * chosen, first_cells))
+    examples = np.argsort(-moves, kind="stable")[
+        : _EXAMPLE_VALUES if np.array_equal(firsts, lasts) else _EXAMPLE_RANGES
+    ]
+    finding = SeveralRanges(
+        low=int(firsts[0]),
+        high=int(lasts[-1]),
+        scale=int((lasts - firsts).min()) + 1,
+        observed=counts.mass[chosen].sum() / total,
+        expected=expected[chosen].sum() / total,
+        draws=int(total),
+        ranges=tuple(zip(firsts.tolist(), lasts.tolist(), strict=True)),
+        examples=tuple(sorted(examples.tolist())),
+    )
+    return [finding]

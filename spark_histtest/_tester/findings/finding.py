@@ -14,6 +14,9 @@ from typing import ClassVar
 from spark_histtest._columns.domain import Domain
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
+from spark_histtest._tester.findings.conditions import Conditions
+
+LEADING_SHARE = 0.6  # a finding accounts for a distance if the rows that it shows to be misplaced are this share of it
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class OffsetFormatter:
     domain: Domain
     shift: int  # 1 where offset 0 stands for the values outside the domain, so that the buckets start at 1; else 0
     unit: str = "rows"  # the word for what was counted: "rows" or "draws"
+    conditions: Conditions | None = None  # None if the column has no name, or SQL cannot read it
 
     def low(self, offset: int) -> str:
         """The least value in the offset's bucket."""
@@ -57,7 +61,8 @@ class OffsetFormatter:
 class Finding(ABC):
     """One checkable fact about the offsets low..high: an observed share against the expected one.
 
-    Each subclass says what the share is a share of.
+    Each subclass says what the share is a share of. If that is only a part of the draws, the sentence speaks of that
+    part. The stored shares are of all the draws, so that they are what the finding's `where` selects.
     """
 
     kind: ClassVar[str]  # as it is stored in a result
@@ -68,10 +73,27 @@ class Finding(ABC):
     expected: float
     draws: int  # the denominator of the shares
     apart_from: tuple[int, ...] = field(default=(), kw_only=True)  # heavy values, whose draws the shares leave out
+    all_draws: int | None = field(default=None, kw_only=True)  # set if `draws` are only a part of them
 
     @abstractmethod
     def sentence(self, formatter: OffsetFormatter) -> str:
         """The finding in words."""
+
+    def where(self, conditions: Conditions) -> str | None:
+        """The condition for the rows that the observed share counts. None if it counts something else."""
+        return None
+
+    @property
+    def misplaced(self) -> float:
+        """The share of all the rows that this finding shows to be too many, or too few."""
+        return abs(self.observed - self.expected) * self._part_of_draws
+
+    def accounts_for(self, distance: float) -> bool:
+        return self.misplaced >= LEADING_SHARE * distance
+
+    @property
+    def _part_of_draws(self) -> float:
+        return self.draws / self.all_draws if self.all_draws else 1.0
 
     def sentence_outside(self, formatter: OffsetFormatter) -> str:
         """The sentence for a finding about offset 0, where that stands for all the values outside the domain."""
@@ -86,11 +108,12 @@ class Finding(ABC):
             low=None if is_outside else formatter.low(self.low),
             high=None if is_outside else formatter.high(self.high),
             scale=formatter.width(self.scale),
-            observed=float(self.observed),
-            expected=float(self.expected),
-            draws=self.draws,
+            observed=float(self.observed * self._part_of_draws),
+            expected=float(self.expected * self._part_of_draws),
+            draws=self.all_draws or self.draws,
             sigmas=self._sigmas(),
             text=self.sentence_outside(formatter) if is_outside else self._sentence_with_exceptions(formatter),
+            where=self.where(formatter.conditions) if formatter.conditions else None,
         )
 
     def _sigmas(self) -> float | None:
@@ -105,8 +128,10 @@ class Finding(ABC):
         sentence = self.sentence(formatter)
         if not self.apart_from:
             return sentence
-        values = " and ".join(formatter.range(offset, offset) for offset in self.apart_from)
-        return f"Without the {formatter.unit} at {values}, {sentence[0].lower()}{sentence[1:]}"
+        places = ["outside the domain"] if self.apart_from[0] < formatter.shift else []
+        if values := [formatter.range(offset, offset) for offset in self.apart_from if offset >= formatter.shift]:
+            places.append(f"at {' and '.join(values)}")
+        return f"Without the {formatter.unit} {' and '.join(places)}, {sentence[0].lower()}{sentence[1:]}"
 
     @property
     def expected_text(self) -> str:
@@ -140,3 +165,7 @@ class Fault:
     def led_by(self, *findings: Finding) -> Fault:
         """The same fault with these findings put first."""
         return Fault((*findings, *self.findings), self.zoom)
+
+    def followed_by(self, *findings: Finding) -> Fault:
+        """The same fault with these findings put last."""
+        return Fault((*self.findings, *findings), self.zoom)

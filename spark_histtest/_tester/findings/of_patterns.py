@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from spark_histtest._results.model import Evidence
+from spark_histtest._tester.findings.conditions import Conditions
 from spark_histtest._tester.findings.finding import Finding, OffsetFormatter
 
 _EXAMPLE_VALUES, _EXAMPLE_RANGES = 3, 2  # the teeth that a comb's sentence lists; a range takes more room
@@ -26,6 +27,11 @@ class Period(Finding):
     def evidence(self, formatter: OffsetFormatter) -> Evidence:
         return replace(super().evidence(formatter), period=formatter.width(self.period))
 
+    def place_text(self, formatter: OffsetFormatter) -> str:
+        """A phrase such as " in 0..99" if the finding is about a part of the domain; else ""."""
+        is_partial = self.low > 0 or self.high - formatter.shift < formatter.domain.size - 1
+        return f" in {self.range_text(formatter)}" if is_partial else ""
+
 
 @dataclass(frozen=True)
 class Comb(Period):
@@ -37,23 +43,25 @@ class Comb(Period):
         domain, shift = formatter.domain, formatter.shift
         first = self.first + self.period if self.first < shift else self.first  # skips the offset for "outside"
         has_single_values = self.scale == 1 and domain.step == domain.grain
-        is_partial = self.low > 0 or self.high - shift < domain.size - 1
 
         noun = "values" if has_single_values else "ranges"
         teeth = self._teeth_text(formatter, first, _EXAMPLE_VALUES if has_single_values else _EXAMPLE_RANGES)
         period = formatter.width(self.period)
-        where = f" in {self.range_text(formatter)}" if is_partial else ""
+        place = self.place_text(formatter)
         details = (
-            f"{noun} {teeth}, ... (period {period}) hold {self.observed_text(formatter)}{where};"
+            f"{noun} {teeth}, ... (period {period}) hold {self.observed_text(formatter)}{place};"
             f" flat, they would hold {self.expected_text}."
         )
 
         is_number = domain.units.kind in ("integer", "decimal", "float")
         are_multiples = is_number and domain.first_key(first - shift) % (self.period * domain.step) == 0
-        if has_single_values and self.observed == 1 and are_multiples and not is_partial:
+        if has_single_values and self.observed == 1 and are_multiples and not place:
             divisor = f"{int(period):,}" if period.isdecimal() else period
             return f"Every value is a multiple of {divisor}: the {details}"
         return f"The {details}"
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.in_teeth(self.period, [self.first], self.scale, within=(self.low, self.high))
 
     def _teeth_text(self, formatter: OffsetFormatter, first: int, count: int) -> str:
         """A list of `count` teeth from the offset `first` on, or of as many as the domain holds."""
@@ -66,13 +74,17 @@ class Comb(Period):
 class ScatteredComb(Period):
     """Several blocks of `scale` offsets in every period that have too many draws, and do not form one run."""
 
-    teeth: int  # how many such blocks a period has
+    teeth: tuple[int, ...]  # the offset at which each such block starts, in some period
 
     def sentence(self, formatter: OffsetFormatter) -> str:
         return (
-            f"Of the {self.period // self.scale:,} places in a period of {formatter.width(self.period)}, {self.teeth:,}"
-            f" hold {self.observed_text(formatter)}; flat, they would hold {self.expected_text}."
+            f"Of the {self.period // self.scale:,} places in a period of {formatter.width(self.period)},"
+            f" {len(self.teeth):,} hold {self.observed_text(formatter)}{self.place_text(formatter)}; flat, they would"
+            f" hold {self.expected_text}."
         )
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.in_teeth(self.period, self.teeth, self.scale, within=(self.low, self.high))
 
 
 @dataclass(frozen=True)
@@ -84,6 +96,10 @@ class Bits(Finding):
 
     def evidence(self, formatter: OffsetFormatter) -> Evidence:
         return replace(super().evidence(formatter), bits=self.bits or None)
+
+    @property
+    def mask(self) -> int:
+        return sum(1 << bit for bit in self.bits)
 
     def frequency_text(self, formatter: OffsetFormatter) -> str:
         return f"in {self.observed_text(formatter)}, against {self.expected_text} expected"
@@ -111,6 +127,9 @@ class FixedBits(Bits):
             text = f"{text} {self.frequency_text(formatter)}"
         return f"{text[0].upper()}{text[1:]}."
 
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.has_bits(self.mask, [self.pattern & self.mask])
+
 
 class LostInDouble(Bits):
     """Low bits that are mostly 0, as they are in large integers that have been rounded to a double."""
@@ -119,16 +138,22 @@ class LostInDouble(Bits):
         cause = "as after a conversion to double"
         return f"The lowest {len(self.bits)} bits are 0 in most values, {cause}: {self.frequency_text(formatter)}."
 
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.has_bits(self.mask, [0])
+
 
 @dataclass(frozen=True)
 class BitWindow(Bits):
     """A run of neighbouring bits that favours some of its possible patterns."""
 
-    patterns: int  # how many it favours
+    patterns: tuple[int, ...]  # those that it favours, each as the number that those bits spell
 
     def sentence(self, formatter: OffsetFormatter) -> str:
-        patterns = f"{self.patterns:,} of their {2 ** len(self.bits):,} patterns"
+        patterns = f"{len(self.patterns):,} of their {2 ** len(self.bits):,} patterns"
         return f"Bits {_bits_text(self.bits)} show one of just {patterns} {self.frequency_text(formatter)}."
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.has_bits(self.mask, [pattern << self.bits[0] for pattern in self.patterns])
 
 
 @dataclass(frozen=True)
@@ -143,6 +168,9 @@ class BitPair(Bits):
         if self.observed == 1:
             return f"Bit {high} always {verb} bit {low}."
         return f"Bit {high} {verb} bit {low} {self.frequency_text(formatter)}."
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.has_bits(self.mask, [0, self.mask] if self.equal else [1 << bit for bit in self.bits])
 
 
 def _bits_text(bits: Sequence[int]) -> str:

@@ -1,4 +1,4 @@
-"""The kinds of finding that are about ranges, single values or whole rows: steps, spikes, gaps and the like.
+"""The kinds of finding that are about ranges or single values: steps, spikes, gaps and the like.
 
 Each class is a `Finding`, and its `sentence` returns the text that a result shows. Its docstring says what the
 finding's `observed` and `expected` shares are shares of. Periods and bits are in `of_patterns.py`.
@@ -6,11 +6,17 @@ finding's `observed` and `expected` shares are shares of. Periods and bits are i
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
+from spark_histtest._tester.findings.conditions import Conditions
 from spark_histtest._tester.findings.finding import Finding, OffsetFormatter
+
+_MOST_NAMED = 3  # up to this many spikes are all named
+
+
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 class Mass(Finding):
@@ -22,6 +28,33 @@ class Mass(Finding):
         where = self.range_text(formatter)
         what = "The range" if ".." in where else "The value"
         return f"{what} {where} holds {self.observed_text(formatter)}, against {self.expected_text} expected."
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.in_ranges([(self.low, self.high)])
+
+
+@dataclass(frozen=True)
+class SeveralRanges(Finding):
+    """Ranges that all have too many draws, or all too few. The share is that of all draws which lie in any of them."""
+
+    kind = "ranges"
+    ranges: tuple[tuple[int, int], ...]  # the first and last offset of each, in rising order
+    examples: tuple[int, ...]  # the indices of those that differ most
+
+    def sentence(self, formatter: OffsetFormatter) -> str:
+        names = [formatter.range(*self.ranges[index]) for index in self.examples]
+        are_values = all(first == last for first, last in self.ranges) and ".." not in names[0]
+        noun = "values" if are_values else "ranges"
+        listed = _listed(names)
+        subject = (
+            f"The {noun} {listed}"
+            if len(names) == len(self.ranges)
+            else f"{len(self.ranges):,} {noun}, such as {listed},"
+        )
+        return f"{subject} hold {self.observed_text(formatter)}, against {self.expected_text} expected."
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.in_ranges(self.ranges)
 
 
 @dataclass(frozen=True)
@@ -37,6 +70,9 @@ class Step(Finding):
             f" below {formatter.start(self.split)}; if flat, {self.expected_text} would."
         )
 
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.in_ranges([(self.low, self.split - 1)])
+
 
 class Clumps(Finding):
     """Draws that cluster in blocks of `scale` offsets.
@@ -45,6 +81,10 @@ class Clumps(Finding):
     """
 
     kind = "clumping"
+
+    @property
+    def misplaced(self) -> float:
+        return 0.0  # a share of pairs says nothing of that
 
     def sentence(self, formatter: OffsetFormatter) -> str:
         return (
@@ -59,14 +99,19 @@ class Spikes(Finding):
     """Several single values with far too many draws. The share is that of all draws which lie on them."""
 
     kind = "spikes"
-    values: int  # how many there are
+    values: tuple[int, ...]  # their offsets, in rising order
     example: int  # the offset of the heaviest
 
     def sentence(self, formatter: OffsetFormatter) -> str:
-        return (
-            f"{self.values:,} single values, such as {formatter.range(self.example, self.example)}, hold"
-            f" {self.observed_text(formatter)}; flat, they would hold {self.expected_text}."
-        )
+        example = formatter.range(self.example, self.example)
+        noun = "narrow ranges" if ".." in example else "single values"
+        subject = f"{len(self.values):,} {noun}, such as {example},"
+        if len(self.values) <= _MOST_NAMED:
+            subject = f"The {noun} {_listed([formatter.range(offset, offset) for offset in self.values])}"
+        return f"{subject} hold {self.observed_text(formatter)}; flat, they would hold {self.expected_text}."
+
+    def where(self, conditions: Conditions) -> str | None:
+        return conditions.in_ranges([(offset, offset) for offset in self.values])
 
 
 @dataclass(frozen=True)
@@ -123,20 +168,3 @@ class Suspect(Finding):
 
     def sentence(self, formatter: OffsetFormatter) -> str:
         return f"{self.range_text(formatter)} adds {self.observed:.3g} to the statistic that failed."
-
-
-class MissingShare(Finding):
-    """A change from the baseline in the share of all rows that have no value. Such rows lie in no range."""
-
-    kind = "missing"
-
-    def sentence(self, formatter: OffsetFormatter) -> str:
-        return (
-            f"{percent(self.observed)} of {self.draws:,} rows have no value, against {self.expected_text} in the"
-            " baseline."
-        )
-
-    def evidence(self, formatter: OffsetFormatter) -> Evidence:
-        # With a shift, the finding's dummy range 0..0 would be taken for the values outside the domain.
-        evidence = super().evidence(replace(formatter, shift=0))
-        return replace(evidence, low=None, high=None)

@@ -93,8 +93,8 @@ class Baselines:
             if isinstance(result, Mapping) and (result.get("kind") == "profile" or result.get("task") == Task.DRIFT):
                 raise DataError("the baseline is no histogram; give a profile to `drift`, or a result of `select` here")
             check_version(result)
-        # The result of an empty group has no domain. If no result has one, reading the first raises the right error.
-        usable = [result for result in results if result.get("domain")] or results
+        # The result of an empty group has no histogram. If no result has one, reading the first raises the right error.
+        usable = [result for result in results if result.get("histogram")] or results
         entries = []
         for result in usable:
             group = None if len(results) == 1 else result.get("group")

@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spark_histtest._choices import Method, Target, Task
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Record
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
+from spark_histtest._stats.sampling.queries import IntervalCounts
 from spark_histtest._stats.sampling.sample import Query, Sample
 from spark_histtest._stats.sampling.tally import Tally
+from spark_histtest._stats.steps import Steps, offsets
 from spark_histtest._tester import shares
-from spark_histtest._tester.adaptive.certify import certify, certify_exactly, fresh_folds
+from spark_histtest._tester.adaptive.certify import Wanted, certify, certify_exactly, fresh_folds
 from spark_histtest._tester.adaptive.compare import adaptive_compare
 from spark_histtest._tester.adaptive.schedule import Supply
 from spark_histtest._tester.adaptive.tester import adaptive_select, adaptive_test, select_at_once
@@ -28,20 +30,28 @@ from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.exact.tester import exact_compare, exact_select, exact_test, with_gaps
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.paper.amplify import amplify, paper_select
-from spark_histtest._tester.run.excluded_rows import epsilon_inside, far_share, with_far_rows, with_missing_share
 from spark_histtest._tester.run.job import Job, Randomness
+from spark_histtest._tester.run.missing_share import with_missing_share
 from spark_histtest._tester.run.notes import sentinel_notes
+from spark_histtest._tester.run.outside import OutsideShare, with_outside_rows
 from spark_histtest._tester.run.post_hoc import Diagnostics, PostHoc
 from spark_histtest._tester.run.present import Provenance, present
+from spark_histtest._tester.run.single_values import SingleValues
+from spark_histtest._tester.run.subject import Subject
 
 _NOT_INDEPENDENT = (
     "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
+)
+_MOST_COUNTED_VALUES = (
+    1024  # on a domain up to this size, the lower bound takes the count of each value in all the pool
 )
 _TOO_EVEN = "Values repeat less often than independent draws would"
 
 
 def decide(job: Job, blocks: Blocks) -> Record | Job:
     """The job's result on the sample that `blocks` hold, or else the job for a larger scan."""
+    if job.summarised_on is not None:
+        return _with_single_values(job, blocks)
     decision = _Decision(job, blocks)
     method_outcome, provenance = decision.run_method()
     outcome = decision.check_independence(method_outcome)
@@ -52,15 +62,26 @@ def decide(job: Job, blocks: Blocks) -> Record | Job:
     # An accept that was withdrawn for dependent rows has the upper bound 1, and a `why` that says so.
     rows_seem_independent = outcome.upper < 1 or not outcome.why
     outcome = decision.test_shapes(outcome)
-    if job.extensible and not outcome.settled:
+    if decision.needs_larger_scan(outcome):
         return job.larger(outcome.effective_size or job.subject.size, outcome.k)
 
     if outcome.verdict != method_outcome.verdict or job.is_screening:  # the post-hoc analysis gave the verdict
         post_hoc_draws = min(len(decision.subsample), job.settings.max_samples)
         provenance = provenance._replace(samples=max(provenance.samples, post_hoc_draws))
-    completed = decision.complete(outcome)
-    diagnostics = decision.diagnostics(outcome, may_certify=rows_seem_independent)
-    return present(job.subject, job.settings, completed, provenance, diagnostics)
+    if rows_seem_independent:
+        outcome = decision.certified(outcome)
+    subject = decision.subject_with_single_values()
+    return present(subject, job.settings, decision.complete(outcome), provenance, decision.diagnostics(outcome))
+
+
+def _with_single_values(job: Job, blocks: Blocks) -> Job:
+    """The answer of a job that only summarises its subject's single values."""
+    subject = job.subject
+    assert subject.domain is not None
+    assert job.summarised_on is not None
+    rows = Pool(blocks, subject.axis, subject.tested_rows, job.rate, check_repeats=False).subsample
+    values = SingleValues.of(Tally.of(rows), subject.domain, job.summarised_on) if len(rows) else None
+    return replace(job, subject=replace(subject, single_values=values))
 
 
 def decide_here(job: Job, tally: Tally) -> Record | Job:
@@ -106,8 +127,8 @@ class _Decision:
         self._target = requested.target
         if requested.target == Target.AUTO:
             self._target = Target.TABLE if self._pool.too_even else Target.SOURCE
-        self._far_share = far_share(subject, job.delta)
-        self._settings = replace(requested, epsilon=epsilon_inside(requested.epsilon, self._far_share), delta=job.delta)
+        self._outside = OutsideShare.of(subject, self._target, job.delta)
+        self._settings = replace(requested, epsilon=self._outside.epsilon_inside(requested.epsilon), delta=job.delta)
         self._is_exact = job.uses_exact_method(self._target)
         self._has_post_hoc = requested.method != Method.PAPER  # the paper's method stands as the paper has it
         self._has_no_source = self._target == Target.SOURCE and self._pool.too_even
@@ -136,9 +157,13 @@ class _Decision:
         applies = self._has_post_hoc and outcome.verdict == ACCEPT and self._target == Target.SOURCE
         return self._post_hoc.checked(outcome) if applies else outcome
 
+    def needs_larger_scan(self, outcome: Outcome) -> bool:
+        """Whether more rows can be had, and could change the verdict. They cannot if many lie outside the domain."""
+        return self._job.extensible and not outcome.settled and self._outside.lower <= self._job.settings.epsilon
+
     def refit(self, outcome: Outcome) -> Outcome:
         """Fits the histogram again on every row of the pool, unless a larger scan is likely to follow."""
-        if not self._has_post_hoc or self._is_exact or (self._job.extensible and not outcome.settled):
+        if not self._has_post_hoc or self._is_exact or self.needs_larger_scan(outcome):
             return outcome
 
         def on_every_row(query: Query) -> Any:
@@ -149,22 +174,44 @@ class _Decision:
 
     def test_shapes(self, outcome: Outcome) -> Outcome:
         """Runs the shape tests, which may prove, size and describe a fault."""
-        return self._post_hoc.with_shapes(outcome, self._is_exact) if self._has_post_hoc else outcome
+        if not self._has_post_hoc:
+            return outcome
+        return self._post_hoc.with_shapes(outcome, self._is_exact, self._counts_by_value())
+
+    def certified(self, outcome: Outcome) -> Outcome:
+        """Seeks a coarser resolution at which the column is accepted."""
+        if not self._has_post_hoc:
+            return outcome
+        return self._post_hoc.certified(outcome, self._certificate, self._outside, self._job.settings.epsilon)
+
+    def subject_with_single_values(self) -> Subject:
+        """The subject, with the pool's own single values if `select` needs them and no other sample gave them."""
+        subject = self._job.subject
+        rows = self._pool.subsample
+        if self._settings.task != Task.SELECT or subject.single_values or not (subject.domain and len(rows)):
+            return subject
+        return replace(subject, single_values=SingleValues.of(Tally.of(rows), subject.domain, subject.domain))
 
     def complete(self, outcome: Outcome) -> Outcome:
-        """Allows for the far rows and the missing ones, which no method had, and adds the notes on the sample."""
+        """Allows for the rows outside and the missing ones, which no method had, and adds the notes on the sample."""
         job, subject = self._job, self._job.subject
-        if self._is_exact and outcome.verdict == REJECT and subject.baseline is None:
+        if self._is_exact and subject.baseline is None:
             outcome = with_gaps(outcome, self._pool.distinct, self._pool.rows)
-        outcome = with_far_rows(outcome, subject, self._far_share, job.settings.epsilon)
+        outcome = with_outside_rows(outcome, subject, self._outside, job.settings.epsilon)
         outcome = with_missing_share(outcome, subject, job.settings, job.delta)
         return replace(outcome, notes=(*self._notes(), *outcome.notes))
 
-    def diagnostics(self, outcome: Outcome, may_certify: bool) -> Diagnostics:
-        if not self._has_post_hoc:
-            return Diagnostics()
-        certifier = functools.partial(self._certificate, outcome) if may_certify else None
-        return self._post_hoc.diagnostics(outcome, certifier)
+    def diagnostics(self, outcome: Outcome) -> Diagnostics:
+        return self._post_hoc.diagnostics(outcome) if self._has_post_hoc else Diagnostics()
+
+    def _counts_by_value(self) -> Steps | None:
+        """The count of each value in all the pool, if the domain is small and that says more than the subsample."""
+        axis, rows = self._pool.axis, self._pool.repeats.rows
+        is_worth_it = axis.size <= _MOST_COUNTED_VALUES and (self._is_exact or len(self.subsample) < rows)
+        if not is_worth_it or self._job.subject.baseline is not None:
+            return None
+        every_value = offsets(range(axis.size))
+        return Steps(axis, every_value, self._pool.count(IntervalCounts(every_value))[0].astype(float))
 
     def _answer(self, settings: Settings, target: Target) -> _Answer:
         """The answer for one target, by exact counts or else from draws."""
@@ -204,22 +251,21 @@ class _Decision:
             draws=self.subsample if self._is_exact else self.subsample[: self._settings.max_samples],
             draws_share=1.0,
             repeats=self._pool.repeats if self._target == Target.SOURCE else None,
+            are_distinct_rows=self._target == Target.SOURCE and not self._job.subject.from_sampler,
         )
 
     def _fresh_sample(self, purpose: Randomness) -> PoolSample:
         """The pool's rows as a new sample, dealt into batches independently of the method's."""
         return PoolSample(self._pool, self._target == Target.TABLE, self._settings.max_samples, self._job.rng(purpose))
 
-    def _certificate(self, outcome: Outcome, alpha: float) -> Certificate | None:
-        """The finest of the coarser resolutions at which the column is accepted, if there is one."""
+    def _certificate(self, wanted: Wanted, alpha: float) -> Certificate | None:
         if self._is_exact:
-            assert outcome.coarse_counts is not None
-            return certify_exactly(self._pool, outcome.coarse_counts, outcome.k, self._settings.epsilon)
+            return certify_exactly(self._pool, wanted)
         if self._has_no_source:  # unique keys never collide, so any bound on their source would be too small
             return None
         sample = self._fresh_sample(Randomness.CERTIFICATE)
-        folds = fresh_folds(sample, outcome.k, self._pool.repeats.rows)
-        return certify(sample, folds, outcome.k, self._settings.epsilon, alpha) if folds else None
+        folds = fresh_folds(sample, wanted.k, self._pool.repeats.rows)
+        return certify(sample, folds, wanted, alpha) if folds else None
 
     def _notes(self) -> list[str]:
         """The notes on rows that are too even, and on values that may stand for a missing one."""

@@ -16,6 +16,7 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.sql import SqlColumn
 from spark_histtest._columns.statistics import Extent, Rows
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group, Record
@@ -43,6 +44,7 @@ class Column:
     type: ColumnType
     notes: Sequence[str] = ()  # for its results, such as how its text was read
     missing: tuple[str, ...] = ()  # the values that the user declared missing
+    sql: SqlColumn | None = None  # how a condition on the source reads it
 
 
 @dataclass(frozen=True)

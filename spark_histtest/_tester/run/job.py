@@ -14,6 +14,7 @@ from enum import Enum
 import numpy as np
 
 from spark_histtest._choices import Method, Target, Task
+from spark_histtest._columns.domain import Domain
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS
 from spark_histtest._tester import shares
@@ -70,6 +71,8 @@ class Job:
     max_rate: float = 1.0  # below 1 where the job makes do with rows that the engine has kept already
     is_screening: bool = False
     is_one_round: bool = False  # for a profile: one round on every row, with no refit and no description of a fault
+    # Set if the job decides nothing, and only finds its subject's `single_values`: the domain on which they are wanted.
+    summarised_on: Domain | None = None
 
     @classmethod
     def plan(cls, subject: Subject, settings: Settings, column: int, group: int, jobs: int, on_spark: bool) -> Job:
@@ -158,6 +161,18 @@ class Job:
             keeps_every_row=False,
             delta_left=screening_delta / self.settings.delta,
             is_screening=True,
+        )
+
+    def for_single_values(self, unbucketed: Domain) -> Job:
+        """The job that takes a small sample of this one's subject, on a domain that has an offset for each value."""
+        return replace(
+            self,
+            subject=replace(self.subject, domain=unbucketed, has_automatic_resolution=False),
+            settings=replace(self.settings, method=Method.ADAPTIVE),  # so that it does not count every row
+            sample_size=min(SUBSAMPLE_ROWS, self.settings.max_samples),
+            keeps_every_row=False,
+            max_rate=1.0,
+            summarised_on=self.subject.domain,
         )
 
     def in_one_round(self) -> Job:

@@ -1,8 +1,8 @@
 """Writes the notes and warnings that a column's owner should have beside the verdict.
 
-`sentinel_notes` returns notes on values such as -999 that may stand for a missing one. `weak_accept_warning` returns a
-sentence for an accept that says little. `caveats` returns notes on the method, the baseline and UUIDs. `decide.py` and
-`present.py` put them into the result. They are hints, and no error bound covers them.
+`sentinel_notes` returns notes on values such as -999 that may stand for a missing one. `weak_accept_warning` and
+`few_values_warning` return a sentence for an accept that says less than it seems to. `caveats` returns notes on the
+method, the baseline and UUIDs. They are hints, and no error bound covers them.
 """
 
 from __future__ import annotations
@@ -17,7 +17,8 @@ from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._tester.findings.finding import OffsetFormatter
-from spark_histtest._tester.findings.of_patterns import FixedBits
+from spark_histtest._tester.findings.of_patterns import FixedBits, Period
+from spark_histtest._tester.findings.of_ranges import Clumps, Spikes
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.subject import Subject
 
@@ -30,6 +31,9 @@ _TRIM_ONE_IN = 200  # draws, at each end, when that range is measured
 
 # An accept says little with fewer rows than this, or with this share of them in one bucket.
 _FEW_ROWS, _NEARLY_ALL = 10, 0.9
+
+# Continuous values should hardly ever repeat. It is worth saying if this share of the rows do, and this many.
+_MANY_REPEATS, _FEWEST_REPEATS = 0.02, 20
 
 _UUID_DIGITS = {12: "version", 16: "variant"}  # the hexadecimal digits that are fixed by design, counted from 0
 _BITS_PER_DIGIT = 4
@@ -83,11 +87,31 @@ def weak_accept_warning(subject: Subject, outcome: Outcome) -> str:
     distribution = outcome.coarse_counts.normalised() if outcome.coarse_counts else outcome.fit
     densest = int(distribution.density.argmax())
     share_of_bucket = distribution.density[densest]
-    if share_of_bucket < _NEARLY_ALL or (densest == 0 and subject.outside_counts):
+    if share_of_bucket < _NEARLY_ALL or (densest == 0 and subject.has_outside_offset):
         return ""
     offset = int(distribution.starts[densest])
-    bucket = OffsetFormatter(domain, int(subject.outside_counts)).range(offset, offset)
+    bucket = OffsetFormatter(domain, int(subject.has_outside_offset)).range(offset, offset)
     return f" But {percent(min(share_of_bucket, 1))} of the rows lie in one bucket, {bucket}, {advice}."
+
+
+def few_values_warning(subject: Subject, outcome: Outcome) -> str:
+    """A sentence for the reason if continuous values repeat much, which their buckets hide; else "".
+
+    After a reject it is given only where the fault is on a fine scale, and so is what the buckets make of those values.
+    """
+    values = subject.single_values
+    if values is None or subject.domain is None or subject.domain.grain:
+        return ""
+    is_reject = outcome.verdict == REJECT
+    if is_reject and not any(isinstance(first, (Period, Spikes, Clumps)) for first in outcome.fault.findings[:1]):
+        return ""
+    opening = " It is not continuous" if is_reject else " But it is not continuous"
+    if not subject.has_automatic_resolution or values.light_repeats < max(_MANY_REPEATS * values.rows, _FEWEST_REPEATS):
+        return ""
+    if values.grid_points:
+        return f"{opening}: it has only {values.grid_points:,} evenly spaced values."
+    rows = f"{values.rows:,} rows" if values.rows == subject.tested_rows else f"{values.rows:,} sampled rows"
+    return f"{opening}: {rows} have only {values.distinct:,} different values."
 
 
 def caveats(subject: Subject, settings: Settings, outcome: Outcome, method: Method) -> list[str]:

@@ -37,7 +37,7 @@ def select_on_sample(
     """
     if not is_whole:  # a part of a table stands only for its source
         settings = replace(settings, target=Target.SOURCE)
-    return run(_SampleAsTable(column, values, group, groups), settings, quietly=True)
+    return run(_SampleAsTable(column, values, group, groups), settings, is_profile=True)
 
 
 class _SampleAsTable:

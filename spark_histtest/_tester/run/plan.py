@@ -12,6 +12,9 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from statistics import median
 
+import numpy as np
+
+from spark_histtest._choices import Outside, Task
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.domain_choice import DomainChoice, read_bounds
 from spark_histtest._columns.mapping import Mapper, domain_bounds
@@ -25,9 +28,10 @@ from spark_histtest._tester.run.baselines import Baselines, StoredBaseline
 from spark_histtest._tester.run.budget import supported_buckets
 from spark_histtest._tester.run.interface import Column, Table, TableStatistics
 from spark_histtest._tester.run.job import Job, Randomness
-from spark_histtest._tester.run.present import without_sampling, without_values
+from spark_histtest._tester.run.present import all_outside, without_sampling, without_values
 from spark_histtest._tester.run.screening import is_worth_screening, may_screen
-from spark_histtest._tester.run.subject import Subject
+from spark_histtest._tester.run.single_values import has_buckets, unbucketed
+from spark_histtest._tester.run.subject import OutsideRows, Subject
 
 # A job is screened only if its sample is this many times that of a screening. A smaller one is about as quick.
 _WORTH_SCREENING = 8
@@ -88,6 +92,21 @@ class Planner:
         screenings = [job.screening() for job in plan.jobs if self._calls_for_screening(job, plan, statistics)]
         return [_on_kept_rows(job, statistics) for job in screenings]
 
+    def for_single_values(self, plan: Plan, statistics: TableStatistics) -> Plan:
+        """The jobs that sample single values, for each column of which the tester will see only buckets.
+
+        `select` needs them for its equi-depth histogram. `test` needs them if the buckets were not the user's choice.
+        """
+        task = self._settings.task
+        is_wanted = task == Task.SELECT or (task == Task.TEST and self._settings.resolution is None)
+        mappers = {
+            index: replace(mapper, domain=unbucketed(mapper.domain))
+            for index, mapper in plan.mappers.items()
+            if is_wanted and has_buckets(mapper.domain)
+        }
+        jobs = [job.for_single_values(mappers[job.column].domain) for job in plan.jobs if job.column in mappers]
+        return Plan([_on_kept_rows(job, statistics) for job in jobs], mappers)
+
     def plan(self, statistics: TableStatistics) -> Plan:
         """The job or the result for each column of each group. For `compare`, that includes groups that have gone."""
         if not any(rows.total for rows in statistics.rows[0]):
@@ -132,7 +151,7 @@ class Planner:
     ) -> DomainChoice:
         """The chooser of a column's domain. An automatic resolution suits the group of median size."""
         sizes = [rows.inside for rows in rows_by_group if rows.inside]
-        buckets = supported_buckets(settings, int(median(sizes)))
+        buckets = supported_buckets(settings, int(median(sizes or [0])))
         return DomainChoice(self._table.columns[index].type, extent, settings.resolution, buckets, sum(sizes))
 
     def _column_template(
@@ -140,14 +159,18 @@ class Planner:
     ) -> tuple[Subject, Mapper | None]:
         """A subject with all that a column's groups have in common, and the column's mapper if it has a domain."""
         column = self._table.columns[index]
-        template = Subject(column.name, None, None, Rows(), tuple(column.notes), missing=column.missing)
+        template = Subject(column.name, None, None, Rows(), tuple(column.notes), missing=column.missing, sql=column.sql)
         if self._stored[index] is not None:
             return self._on_baseline_domain(template, index, rows_by_group)
+        has_far_values = index in self._has_far_values
+        requested_bounds = None if has_far_values else self.bounds[index]
+        outside_rows = OutsideRows.FAR if has_far_values else OutsideRows.IGNORED
+        if requested_bounds and settings.outside == Outside.COUNT:
+            outside_rows = OutsideRows.COUNTED
+            extent = extent or _extent_of_ends(column, requested_bounds)
         if extent is None:
             return template, None
 
-        has_far_values = index in self._has_far_values
-        requested_bounds = None if has_far_values else self.bounds[index]
         choice = self._domain_choice(index, rows_by_group, extent, settings)
         domain, notes = choice.domain(requested_bounds)
         template = replace(
@@ -155,7 +178,7 @@ class Planner:
             domain=domain,
             notes=(*column.notes, *notes),
             occupied=choice.occupied(requested_bounds),
-            outside_is_far=has_far_values,
+            outside_rows=outside_rows,
             has_automatic_resolution=settings.resolution is None,
         )
         bounds = self.bounds[index] or (Fraction(extent.low), Fraction(extent.high))
@@ -176,7 +199,7 @@ class Planner:
         if stored.domain.size + int(has_outside) > MAX_SIZE:
             raise DataError("the baseline's domain has 2^64 values and rows lie outside it; store a coarser baseline")
         mapper = Mapper(column.type, stored.domain, bounds, has_outside)
-        return replace(template, domain=stored.domain, outside_counts=has_outside), mapper
+        return replace(template, domain=stored.domain, has_outside_offset=has_outside), mapper
 
     def _with_baseline(self, subject: Subject) -> Subject:
         """The subject with its own group's baseline, if there is one on the same domain."""
@@ -192,6 +215,8 @@ class Planner:
         """
         untestable = replace(subject, domain=None, baseline=None)
         if not subject.tested_rows:
+            if subject.rows.outside and subject.outside_rows == OutsideRows.COUNTED:
+                return all_outside(subject, settings)
             if subject.rows.total and subject.baseline and subject.baseline.missing:
                 return without_values(subject, settings)
             cause = _nothing_to_test(subject.name, subject.rows)
@@ -215,6 +240,12 @@ def column_bounds(column: Column, settings: Settings, stored: StoredBaseline | N
             "compare takes its domain and resolution from the baseline, and these differ; leave them out"
         )
     return domain_bounds(column.type, domain)
+
+
+def _extent_of_ends(column: Column, bounds: Bounds) -> Extent:
+    """What stands in for a column's extent where no value lies inside its bounds."""
+    low, high = map(float, bounds) if column.type.is_float else column.type.limits(bounds)
+    return Extent(low, high, np.empty(0))
 
 
 def _on_kept_rows(job: Job, statistics: TableStatistics) -> Job:

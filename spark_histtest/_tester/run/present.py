@@ -1,7 +1,7 @@
 """Turns a method's outcome, which is in offsets, into the result that the user gets, in the column's own units.
 
 `present` returns the `Record`, with its histogram, evidence, reason and notes. `decide.py` calls it last of all.
-`without_sampling` and `without_values` return the records of subjects that `plan.py` can settle with no sample.
+`without_sampling`, `without_values` and `all_outside` return the records of subjects that need no sample.
 """
 
 from __future__ import annotations
@@ -25,14 +25,17 @@ from spark_histtest._results.model import (
 )
 from spark_histtest._settings import Settings
 from spark_histtest._stats.steps import Steps
+from spark_histtest._tester.findings.conditions import Conditions
 from spark_histtest._tester.findings.finding import OffsetFormatter, Zoom
-from spark_histtest._tester.outcome import Certificate, Outcome
+from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.budget import needs_of
-from spark_histtest._tester.run.excluded_rows import far_share, with_far_rows, with_missing_share
-from spark_histtest._tester.run.notes import caveats, weak_accept_warning
+from spark_histtest._tester.run.heavy_values import with_heavy_values
+from spark_histtest._tester.run.missing_share import with_missing_share
+from spark_histtest._tester.run.notes import caveats, few_values_warning, weak_accept_warning
+from spark_histtest._tester.run.outside import OutsideShare, with_outside_rows
 from spark_histtest._tester.run.post_hoc import Diagnostics
 from spark_histtest._tester.run.reason import reason_of
-from spark_histtest._tester.run.subject import Subject
+from spark_histtest._tester.run.subject import OutsideRows, Subject
 
 
 class Provenance(NamedTuple):
@@ -72,9 +75,10 @@ def present(
         bits=tuple(diagnostics.bits) or None,
     )
     if subject.domain is not None:
-        record = _with_domain_fields(record, subject.domain, subject, settings, outcome, diagnostics.certified)
-    reason = outcome.why or reason_of(record, diagnostics.searched_bits)
-    return replace(record, reason=reason + weak_accept_warning(subject, outcome))
+        record = _with_domain_fields(record, subject.domain, subject, settings, outcome)
+    warning = weak_accept_warning(subject, outcome) + few_values_warning(subject, outcome)
+    reason = outcome.why + warning if outcome.why else reason_of(record, diagnostics.searched_bits, warning)
+    return replace(record, reason=reason)
 
 
 def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Record:
@@ -88,8 +92,18 @@ def without_sampling(subject: Subject, settings: Settings, why: str = "") -> Rec
     why = f"The domain has one value, {value}, so the column is a 1-histogram."
     outcome = Outcome(ACCEPT, k, flat, upper=0.0, why=why)
     outcome = with_missing_share(outcome, subject, settings, settings.delta)
-    outcome = with_far_rows(outcome, subject, far_share(subject, settings.delta), settings.epsilon)
-    return _present_unsampled(subject, settings, outcome)
+    return _present_unsampled(subject, settings, _with_outside_rows(outcome, subject, settings))
+
+
+def all_outside(subject: Subject, settings: Settings) -> Record:
+    """The reject of a column of which no row lies inside the domain. It has no histogram."""
+    outcome = Outcome(INCONCLUSIVE, settings.k, Steps.uniform(subject.axis))
+    return _present_unsampled(subject, settings, _with_outside_rows(outcome, subject, settings))
+
+
+def _with_outside_rows(outcome: Outcome, subject: Subject, settings: Settings) -> Outcome:
+    share = OutsideShare.of(subject, settings.target, settings.delta)
+    return with_outside_rows(outcome, subject, share, settings.epsilon)
 
 
 def without_values(subject: Subject, settings: Settings) -> Record:
@@ -110,36 +124,61 @@ def _present_unsampled(subject: Subject, settings: Settings, outcome: Outcome) -
 
 
 def _with_domain_fields(
-    record: Record,
-    domain: Domain,
-    subject: Subject,
-    settings: Settings,
-    outcome: Outcome,
-    certificate: Certificate | None,
+    record: Record, domain: Domain, subject: Subject, settings: Settings, outcome: Outcome
 ) -> Record:
     """The record with the fields that are in the column's units, which a column without a domain lacks."""
     target = Target(record.target)
-    # The target table is drawn from with replacement, so its draws are not distinct rows.
-    unit = "rows" if target == Target.SOURCE and not subject.from_sampler else "draws"
-    formatter = OffsetFormatter(domain, int(subject.outside_counts), unit)
-    histogram = outcome.fit if subject.baseline is None else subject.baseline.histogram
-
-    certified = None
-    if certificate:
-        certified = Certified(formatter.width(1 << certificate.level), outcome.k, certificate.upper)
+    formatter = _formatter(domain, subject, target)
     needs = None
     if outcome.verdict == INCONCLUSIVE and not outcome.why:  # the draws ran out
         needs = needs_of(subject, domain, settings, outcome, target, record.samples)
-    return replace(
+    record = replace(
         record,
         domain=text_of(domain),
-        histogram=pieces_of(Histogram._of(domain, histogram)),
         evidence=tuple(finding.evidence(formatter) for finding in outcome.fault.findings),
-        certified=certified,
         needs=needs,
         profile=() if outcome.coarse_counts is None else _coarse_counts(outcome.coarse_counts, formatter),
         zoom=_close_up(outcome.fault.zoom, formatter) if outcome.fault.zoom else None,
     )
+    if certificate := outcome.certificate:
+        record = replace(
+            record, certified=Certified(formatter.width(certificate.width), certificate.k, certificate.upper)
+        )
+    if settings.task == Task.SELECT and subject.single_values:
+        record = replace(record, equi_depth=pieces_of(subject.single_values.equi_depth))
+    if subject.baseline is not None:
+        return replace(record, histogram=pieces_of(Histogram._of(domain, subject.baseline.histogram)))
+    return _with_histogram(record, domain, subject, settings, outcome) if subject.tested_rows else record
+
+
+def _formatter(domain: Domain, subject: Subject, target: Target) -> OffsetFormatter:
+    shift, rows = int(subject.has_outside_offset), subject.rows
+    conditions = None
+    if subject.sql is not None:
+        conditions = Conditions(subject.sql, domain, shift, bool(rows.outside or rows.not_finite), subject.group)
+    # The target table is drawn from with replacement, so its draws are not distinct rows.
+    unit = "rows" if target == Target.SOURCE and not subject.from_sampler else "draws"
+    if rows.outside and not shift and subject.outside_rows != OutsideRows.FAR:
+        unit = f"{unit} inside the domain"
+    return OffsetFormatter(domain, shift, unit, conditions)
+
+
+def _with_histogram(record: Record, domain: Domain, subject: Subject, settings: Settings, outcome: Outcome) -> Record:
+    """The record with the histogram that was fitted, in which a heavy value is a piece of its own.
+
+    Where `select` has a certificate, that is the histogram, and the upper bound is widened to hold for it.
+    """
+    certificate = outcome.certificate if settings.task == Task.SELECT else None
+    histogram = Histogram._of(domain, certificate.fit if certificate else outcome.fit)
+    if subject.single_values and subject.has_automatic_resolution:
+        block = domain.step * (certificate.width if certificate else 1)
+        histogram = with_heavy_values(histogram, subject.single_values, block, settings.k)
+    record = replace(record, histogram=pieces_of(histogram))
+    if not (certificate and record.certified):
+        return replace(record, k=max(record.k, len(histogram)))
+    upper = min(outcome.upper + histogram._in_buckets().distance(outcome.fit), 1.0)
+    certified = replace(record.certified, k=max(certificate.k, len(histogram)))
+    return replace(record, certified=certified, distance=Bracket(record.distance.lower, upper), fitted_on=None)
 
 
 def _coarse_counts(counts: Steps, formatter: OffsetFormatter) -> tuple[CoarseCount, ...]:

@@ -13,17 +13,17 @@ from dataclasses import replace
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.interface import Table
+from spark_histtest._tester.run.interface import Table, TableStatistics
 from spark_histtest._tester.run.job import Job
-from spark_histtest._tester.run.plan import Planner
+from spark_histtest._tester.run.plan import Plan, Planner
 from spark_histtest._tester.run.screening import is_proved
 
 log = logging.getLogger(__name__)
 
 
-def run(table: Table, settings: Settings, baselines: Baselines | None = None, quietly: bool = False) -> list[Record]:
-    """The result for each column and group. With `quietly`, progress is logged only at the debug level."""
-    report_progress = log.debug if quietly else log.info
+def run(table: Table, settings: Settings, baselines: Baselines | None = None, is_profile: bool = False) -> list[Record]:
+    """The result for each column and group. A profile has its own progress, and its own summary of single values."""
+    report_progress = log.debug if is_profile else log.info
     planner = Planner(table, settings, baselines)
     report_progress("reading the table")
     statistics = table.statistics(planner.bounds, planner.rates)
@@ -31,6 +31,8 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None, qu
         statistics = table.statistics(planner.bounds, planner.rates)
     plan = planner.plan(statistics)
     results = dict(plan.results)
+    if not is_profile:
+        plan.jobs = _with_single_values(table, planner, plan, statistics)
 
     screenings = planner.screening_jobs(plan, statistics)
     if screenings:
@@ -51,3 +53,14 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None, qu
 
     engine = "spark" if table.on_spark else "local"
     return [replace(results[key], engine=engine) for key in sorted(results)]
+
+
+def _with_single_values(table: Table, planner: Planner, plan: Plan, statistics: TableStatistics) -> list[Job]:
+    """The plan's jobs, each with a summary of its subject's single values if it needs one."""
+    sampling = planner.for_single_values(plan, statistics)
+    answers = table.decide(sampling.jobs, sampling.mappers) if sampling.jobs else []
+    found = {(job.column, job.group): job.subject.single_values for job in answers if isinstance(job, Job)}
+    return [
+        replace(job, subject=replace(job.subject, single_values=found.get((job.column, job.group))))
+        for job in plan.jobs
+    ]

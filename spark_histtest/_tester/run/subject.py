@@ -7,16 +7,27 @@ what the shape tests need to know of it in order to look for periods and bits.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from spark_histtest._columns.domain import Domain
+from spark_histtest._columns.sql import SqlColumn
 from spark_histtest._columns.statistics import Rows
 from spark_histtest._results.model import Group
 from spark_histtest._stats.steps import Axis
 from spark_histtest._tester.baseline import Baseline
+from spark_histtest._tester.run.single_values import SingleValues
 from spark_histtest._tester.shapes.search import Numbering
 
 # A minute, an hour, a day and a week, each as the seconds in a block and the blocks in the cycle.
 _CLOCK_CYCLES = ((1, 60), (60, 60), (3600, 24), (86400, 7))
+
+
+class OutsideRows(Enum):
+    """What the rows that were not sampled, because they lie outside the domain, mean for the distance."""
+
+    IGNORED = auto()  # nothing: the domain is the data's own or a baseline's, or the user said so
+    COUNTED = auto()  # they are a fault, as the user gave the domain
+    FAR = auto()  # they are unknown: they were left out because 2^64 values could not span them
 
 
 @dataclass(frozen=True)
@@ -29,22 +40,26 @@ class Subject:
     rows: Rows
     notes: tuple[str, ...] = ()
     baseline: Baseline | None = None
-    outside_counts: bool = False  # whether an extra offset 0 stands for the values outside the domain, as in `compare`
+    has_outside_offset: bool = (
+        False  # for `compare`: whether an extra offset 0 stands for the values outside the domain
+    )
     from_sampler: bool = False  # whether the values come from a function, and not from a table
     occupied: float = 1.0  # about the share of the domain that holds the mass
-    outside_is_far: bool = False  # whether the rows outside were left out as far, and so add to the distance
+    outside_rows: OutsideRows = OutsideRows.IGNORED
     missing: tuple[str, ...] = ()  # the values that the user declared missing
     has_automatic_resolution: bool = False  # if so, the column's true cuts may fall inside the buckets
+    sql: SqlColumn | None = None  # None if the values are no column of a table, or SQL cannot read them
+    single_values: SingleValues | None = None  # from a sample of its own, if the tester sees only buckets
 
     @property
     def tested_rows(self) -> int:
         """The number of rows that lie on the axis, and can therefore be sampled."""
-        return self.rows.inside + (self.rows.outside if self.outside_counts else 0)
+        return self.rows.inside + (self.rows.outside if self.has_outside_offset else 0)
 
     @property
     def placed_baseline(self) -> Baseline | None:
         """The baseline on this subject's axis, which may have the extra offset for the values outside."""
-        return self.baseline.with_outside() if self.baseline and self.outside_counts else self.baseline
+        return self.baseline.with_outside() if self.baseline and self.has_outside_offset else self.baseline
 
     @property
     def size(self) -> int:
@@ -56,7 +71,7 @@ class Subject:
         axis = self.domain.axis if self.domain else Axis(1)
         if self.domain and self.has_automatic_resolution:
             axis = replace(axis, parts=self.domain.parts)
-        return replace(axis, size=axis.size + int(self.outside_counts), first_is_outside=self.outside_counts)
+        return replace(axis, size=axis.size + int(self.has_outside_offset), first_is_outside=self.has_outside_offset)
 
 
 def numbering_of(subject: Subject) -> Numbering | None:
@@ -67,7 +82,7 @@ def numbering_of(subject: Subject) -> Numbering | None:
     is_stored_as_integer = domain.units.kind in ("integer", "hex", "ipv4", "decimal") or domain.units.has_clock
     fits_64_bits = domain.low >= -(2**63) and domain.high < 2**64
     has_bits = is_stored_as_integer and domain.step == 1 and fits_64_bits
-    base = domain.low // domain.step - int(subject.outside_counts)
+    base = domain.low // domain.step - int(subject.has_outside_offset)
     return Numbering(base, has_bits, _clock_cycles(domain))
 
 

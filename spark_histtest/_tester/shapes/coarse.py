@@ -6,9 +6,11 @@ then measures. `steps_bound` and `cdf_bound` return a lower bound on the distanc
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from spark_histtest._stats.arrays import Offsets
+from spark_histtest._stats.arrays import Counts, Offsets
 from spark_histtest._stats.fitting.cells import most_learned_pieces
 from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
 from spark_histtest._stats.fitting.nearest import NearestHistograms
@@ -17,7 +19,7 @@ from spark_histtest._stats.margins import cdf_error, sampling_error
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
-from spark_histtest._tester.findings.finding import Finding
+from spark_histtest._tester.findings.finding import LEADING_SHARE, Finding
 from spark_histtest._tester.findings.of_ranges import Spikes, Step
 from spark_histtest._tester.shapes.sets import Ranges
 from spark_histtest._tester.shapes.witness import quantile_cuts
@@ -71,34 +73,43 @@ def spikes_in(sorted_draws: Offsets, axis: Axis) -> Ranges | None:
     background = background_counts(sorted_draws, axis)
     mean = background.density[locate(background.starts, values)]
     spikes = values[counts > np.maximum(mean + _SPIKE_SIGMAS * np.sqrt(mean), 1)]
+    spikes = spikes[int(axis.first_is_outside and len(spikes) > 0 and spikes[0] == 0) :]  # that offset is no value
     if not len(spikes):
         return None
     starts = _isolating_partition(spikes, axis)
     return Ranges(axis, starts, np.isin(starts, spikes))
 
 
-def describe_spikes(spikes: Ranges, testing: Offsets) -> Spikes | None:
-    """The finding for those of the spikes that are spikes in the testing draws too, or None if none is.
+def describe_spikes(spikes: Ranges, sorted_learning: Offsets, draws: Offsets) -> Spikes:
+    """The finding for the spikes that were found in the learning draws, with their share of `draws`.
 
-    The others were drawn twice by chance.
+    Some of them may have been drawn twice by chance. So if the undoubted ones hold most of the excess, it names those.
     """
-    axis = spikes.axis
-    testing_spikes = spikes_in(np.sort(testing), axis)
-    if testing_spikes is None:
-        return None
-    values, counts = Tally.of(testing[spikes.contains(testing) & testing_spikes.contains(testing)])
-    if not len(values):
-        return None
+    axis, values = spikes.axis, spikes.starts[spikes.chosen]
+    background = background_counts(sorted_learning, axis)
+    mean = background.density[locate(background.starts, values)]
+    learned, counted = _counts_of(values, sorted_learning), _counts_of(values, np.sort(draws))
+    expected = mean / len(sorted_learning)
+    excess = counted / len(draws) - expected
+
+    # By Chernoff's bound, chance gives such a count to less than one value of the whole axis, on average.
+    is_undoubted = learned * np.log(learned / mean) - learned + mean > math.log(axis.size)
+    if is_undoubted.any() and excess[is_undoubted].sum() >= LEADING_SHARE * excess.sum():
+        values, counted, expected = values[is_undoubted], counted[is_undoubted], expected[is_undoubted]
     return Spikes(
         low=int(values[0]),
         high=int(values[-1]),
         scale=1,
-        observed=counts.sum() / len(testing),
-        expected=len(values) / axis.size,
-        draws=len(testing),
-        values=len(values),
-        example=int(values[counts.argmax()]),
+        observed=counted.sum() / len(draws),
+        expected=expected.sum(),
+        draws=len(draws),
+        values=tuple(values.tolist()),
+        example=int(values[counted.argmax()]),
     )
+
+
+def _counts_of(values: Offsets, sorted_draws: Offsets) -> Counts:
+    return np.searchsorted(sorted_draws, values, side="right") - np.searchsorted(sorted_draws, values, side="left")
 
 
 def steps_bound(learned: Steps, nearest: NearestHistograms, testing: Offsets, k: int, surprise: float) -> float:

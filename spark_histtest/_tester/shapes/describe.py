@@ -17,7 +17,7 @@ from spark_histtest._results.model import BitShare
 from spark_histtest._stats.arrays import Counts, Offsets
 from spark_histtest._stats.sampling.subsample import Repeats
 from spark_histtest._stats.steps import Axis, offsets
-from spark_histtest._tester.findings.finding import Finding, Zoom
+from spark_histtest._tester.findings.finding import LEADING_SHARE, Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import (
     BitPair,
     BitWindow,
@@ -37,7 +37,6 @@ from spark_histtest._tester.shapes.sets import WORD, WORD_BITS, BitPatterns, Cyc
 # Periods.
 _MOST_CLASSES = 1 << 16  # of a cycle, for each class to be counted; a longer cycle is a lattice, with one member
 _NEARLY_AS_STRONG = 0.9  # a simpler description is preferred if it has this share of the best one's excess
-_REPRESENTATIVE = 0.3  # one run of classes may stand for the whole pattern if it has this share of its excess
 _MOST_BARS = 100  # in a close-up of one period
 
 # Bits.
@@ -84,8 +83,8 @@ class _Run(NamedTuple):
 def describe_period(residues: Residues, draws: Offsets, axis: Axis) -> tuple[Period, Zoom | None]:
     """The finding for a set of residue classes, and a close-up of one period if that is short.
 
-    The finding is a `Comb` if one run of neighbouring classes, in this cycle or in a shorter one, accounts for a fair
-    part of the set's excess. Otherwise it is a `ScatteredComb`.
+    The finding is a `Comb` if one run of neighbouring classes, in this cycle or in a shorter one, accounts for most
+    of the set's excess. Otherwise it is a `ScatteredComb`.
     """
     cycle = residues.cycle
     if cycle.modulus > _MOST_CLASSES:
@@ -94,14 +93,14 @@ def describe_period(residues: Residues, draws: Offsets, axis: Axis) -> tuple[Per
     counts = np.bincount(cycle.classes(draws).view(np.int64), minlength=cycle.modulus)
     modulus, run = _shortest_strong_run(counts)
     fields = _common_fields(residues, draws, axis, cycle.block)
-    if run.departure < _REPRESENTATIVE * (fields.observed - fields.expected):
-        return ScatteredComb(*fields, cycle.period, teeth=len(residues.members)), None
+    if run.departure < LEADING_SHARE * (fields.observed - fields.expected):
+        teeth = tuple(_first_offset(cycle, member) for member in residues.members.tolist())
+        return ScatteredComb(*fields, cycle.period, teeth), None
 
     cycle = replace(cycle, modulus=modulus)
     zoom = None
     if modulus <= _MOST_BARS:
-        first_offset = -cycle.base % cycle.period  # at which a period starts
-        zoom = Zoom(first_offset, cycle.block, tuple(_folded(counts, modulus).tolist()), folded=True)
+        zoom = Zoom(_first_offset(cycle, 0), cycle.block, tuple(_folded(counts, modulus).tolist()), folded=True)
     return _comb(cycle, run.first, run.length, draws, axis), zoom
 
 
@@ -109,8 +108,12 @@ def _comb(cycle: Cycle, first_class: int, length: int, draws: Offsets, axis: Axi
     """The finding for a run of `length` classes."""
     classes = offsets((first_class + i) % cycle.modulus for i in range(length))
     fields = _common_fields(Residues(cycle, np.sort(classes)), draws, axis, length * cycle.block)
-    first_offset = (first_class * cycle.block - cycle.base) % cycle.period
-    return Comb(*fields, cycle.period, first=first_offset)
+    return Comb(*fields, cycle.period, first=_first_offset(cycle, first_class))
+
+
+def _first_offset(cycle: Cycle, member: int) -> int:
+    """The first offset at which a block of this class begins."""
+    return (member * cycle.block - cycle.base) % cycle.period
 
 
 def _folded(counts: Counts, modulus: int) -> Counts:
@@ -203,7 +206,7 @@ def _bit_window(values: Residues, draws: Offsets, axis: Axis) -> Finding:
     lowest_bit = values.cycle.block.bit_length() - 1
     width = values.cycle.modulus.bit_length() - 1
     bits = tuple(range(lowest_bit, lowest_bit + width))
-    return BitWindow(*_common_fields(values, draws, axis, 1 << lowest_bit), bits, patterns=len(values.members))
+    return BitWindow(*_common_fields(values, draws, axis, 1 << lowest_bit), bits, tuple(values.members.tolist()))
 
 
 def _bit_pair(values: BitPatterns, bits: list[int], draws: Offsets, axis: Axis) -> Finding:

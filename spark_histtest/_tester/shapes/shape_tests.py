@@ -19,7 +19,7 @@ import numpy as np
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.steps import Steps, offsets, refine
-from spark_histtest._tester.findings.explain import moved_mass
+from spark_histtest._tester.findings.explain import moved_ranges_against
 from spark_histtest._tester.findings.finding import Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import BitWindow, Comb, Period, ScatteredComb
 from spark_histtest._tester.shapes.coarse import (
@@ -53,7 +53,6 @@ _REPRESENTATIVE = 0.2  # one finding may stand for a bound if it accounts for th
 _WIDE_DOMAIN = 2**30  # from this size on, a fault is more likely one of bits than a period
 _FEWEST_CYCLES_PER_ZONE = 16  # for the comb in one piece to be reported
 _PLAIN_PERIOD = 4  # a period up to this says all that its bits would
-_FEW_SPIKES = 3  # up to this many are reported one by one
 
 _NO_VALUES = offsets([])
 
@@ -81,9 +80,13 @@ class ShapeTests:
     """The shape tests on `draws`, which must be independent and in random order.
 
     `fit` is the histogram that findings are set against. All the bounds together fail with probability `alpha` at most.
+    `share_of_table` is the part of a table's rows that the draws are, if they are distinct rows of one.
     """
 
-    def __init__(self, draws: Offsets, null: NullHypothesis, fit: Steps, alpha: float) -> None:
+    def __init__(
+        self, draws: Offsets, null: NullHypothesis, fit: Steps, alpha: float, share_of_table: float = 0.0
+    ) -> None:
+        self._share_of_table = share_of_table
         self._draws, self._null, self._fit = draws, null, fit
         self._axis = null.axis
         self._k = null.breaks + 1
@@ -122,12 +125,12 @@ class ShapeTests:
 
         moved_ranges = []
         if steps_lower > _WORTH_REPORTING * spikes_lower:
-            counts = counts_on(refine(self._learned.starts, self._fit.starts), self._testing, self._axis)
-            moved_ranges = moved_mass(counts, self._fit)
+            counts = counts_on(refine(self._learned.starts, self._fit.starts), self._described, self._axis)
+            moved_ranges = moved_ranges_against(counts, self._fit)
         result = ShapeResult(max(steps_lower, spikes_lower), moved_ranges)
 
         spikes_may_lead = spikes_lower > _MAY_LEAD * steps_lower or not _has_representative_finding(result)
-        return self._led_by_spikes(result, spikes) if spikes and spikes_may_lead else result
+        return self._led_by_spikes(result, spikes) if spikes and result.lower and spikes_may_lead else result
 
     def _test_whole_domain(self, search: PatternSearch, thorough: bool) -> ShapeResult:
         """The result for periods and patterns of bits that are the same all along the domain."""
@@ -165,12 +168,13 @@ class ShapeTests:
         residues = zoned_residues.parts[heaviest]
         if not len(residues.members) or last - first < _FEWEST_CYCLES_PER_ZONE * residues.cycle.period:
             return ShapeResult(lower)
-        draws_in_piece = self._draws[(self._draws >= first) & (self._draws <= last)]
+        draws_in_piece = self._described[(self._described >= first) & (self._described <= last)]
         finding, zoom = describe_period(residues, draws_in_piece, self._axis)
         if isinstance(finding, Comb):
             first_tooth_in_piece = first + (finding.first - first) % finding.period
             finding = replace(finding, first=first_tooth_in_piece)
-        return ShapeResult(lower, [replace(finding, low=first, high=last)], zoom, is_periodic=True)
+        finding = replace(finding, low=first, high=last, all_draws=len(self._described))
+        return ShapeResult(lower, [finding], zoom, is_periodic=True)
 
     def _steps_lower_bound(self) -> float:
         """The lower bound from the ranges that are denser than the fit or, if it is larger, that of `steps_bound`."""
@@ -181,12 +185,9 @@ class ShapeTests:
         return max(by_witness, steps_bound(self._learned, self._nearest, self._testing, self._k, self._surprise))
 
     def _led_by_spikes(self, result: ShapeResult, spikes: Ranges) -> ShapeResult:
-        """The result with one finding for all the spikes put first, if they are many and explain much of its bound."""
-        finding = describe_spikes(spikes, self._testing)
-        if finding is None:
-            return result
-        are_many = finding.values > _FEW_SPIKES or (finding.values > 1 and not result.findings)
-        if are_many and finding.observed - finding.expected > _REPRESENTATIVE * result.lower:
+        """The result with one finding for all the spikes put first, if there are several and they explain much of its bound."""
+        finding = describe_spikes(spikes, self._sorted_learning, self._described)
+        if len(finding.values) > 1 and finding.misplaced > _REPRESENTATIVE * result.lower:
             return ShapeResult(result.lower, [finding, *result.findings])
         return result
 
@@ -210,16 +211,31 @@ class ShapeTests:
     def _period_finding(self, residues: Residues) -> tuple[Period, Zoom | None]:
         draws, exceptions = self._without_heavy_exceptions(residues)
         period, zoom = describe_period(residues, draws, self._axis)
-        return replace(period, apart_from=exceptions), zoom
+        return replace(period, apart_from=exceptions, all_draws=len(self._described)), zoom
 
     def _bits_finding(self, pattern: _Pattern) -> Finding:
         draws, exceptions = self._without_heavy_exceptions(pattern)
-        return replace(describe_bits(pattern, draws, self._axis), apart_from=exceptions)
+        finding = describe_bits(pattern, draws, self._axis)
+        return replace(finding, apart_from=exceptions, all_draws=len(self._described))
 
     def _without_heavy_exceptions(self, pattern: ValueSet) -> tuple[Offsets, tuple[int, ...]]:
         """The draws without the heavy values that break the pattern and would hide it, and those values."""
         exceptions = self._heavy_values[~pattern.contains(self._heavy_values)]
-        return self._draws[~np.isin(self._draws, exceptions)], tuple(exceptions.tolist())
+        if self._axis.first_is_outside and not self._described.all():  # that offset is no value, and has no pattern
+            exceptions = np.union1d(exceptions, offsets([0]))
+        return self._described[~np.isin(self._described, exceptions)], tuple(exceptions.tolist())
+
+    @cached_property
+    def _described(self) -> Offsets:
+        """The draws on which a finding's share is counted, so that it is the share that its rows have of the table.
+
+        A set that was chosen on the learning draws holds too many of those. So they take only the part here that they
+        have of the table: all of them for a small table, and next to none for a large one.
+        """
+        learning_share = self._share_of_table * len(self._learning) / len(self._draws)
+        count = min(round(len(self._testing) * learning_share / (1 - learning_share)), len(self._learning))
+        evenly_spaced = np.arange(count) * len(self._learning) // max(count, 1)
+        return np.concatenate([self._learning[evenly_spaced], self._testing])
 
     @cached_property
     def _heavy_values(self) -> Offsets:

@@ -1,8 +1,6 @@
-"""Corrects an outcome for two kinds of row that no method samples, but that count all the same.
+"""Corrects the outcome of `compare` for the rows without a value, which no method samples.
 
-Far rows were left out because 2^64 values could not span them. `with_far_rows` adds their share to the distance.
-Rows without a value matter to `compare`, and `with_missing_share` rejects if their share has changed. `decide.py` and
-`present.py` call both, and each returns the corrected `Outcome`.
+`with_missing_share` rejects if their share has changed from the baseline's, and returns the corrected `Outcome`.
 """
 
 from __future__ import annotations
@@ -16,43 +14,9 @@ from spark_histtest._stats.margins import greatest_mean, least_mean
 from spark_histtest._tester import shares
 from spark_histtest._tester.baseline import SHARE_OF_DELTA, SMALLEST_SHIFT
 from spark_histtest._tester.findings.finding import Fault
-from spark_histtest._tester.findings.of_ranges import MissingShare
+from spark_histtest._tester.findings.of_rows import MissingShare
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.subject import Subject
-
-
-def far_share(subject: Subject, delta: float) -> float:
-    """An upper confidence bound on the mass that was left out because the domain could not span it."""
-    if not subject.outside_is_far:
-        return 0.0
-    values = subject.rows.inside + subject.rows.outside
-    return greatest_mean(subject.rows.outside / values, values, -math.log(shares.SHARE_OF_ROWS * delta))
-
-
-def epsilon_inside(epsilon: float, far: float) -> float:
-    """The epsilon at which the other rows are tested, which is what the share `far` leaves of it.
-
-    It is at least half of epsilon, so that those rows can still be tested where no accept can come of it.
-    """
-    return max(epsilon - far, epsilon / 2)
-
-
-def with_far_rows(outcome: Outcome, subject: Subject, far: float, epsilon: float) -> Outcome:
-    """The outcome with its bracket widened for the share `far`. An accept that then exceeds epsilon is withdrawn."""
-    if not far:
-        return outcome
-    count = subject.rows.outside
-    note = (
-        f"{count:,} far {'row was' if count == 1 else 'rows were'} left out as outside the domain, which cannot hold"
-        f" more than 2^64 values at this resolution. That adds up to {far:.2g} to the distance."
-    )
-    lower = (1 - far) * outcome.lower
-    upper = far + (1 - far) * outcome.upper
-    outcome = replace(outcome.noting(note), lower=lower, upper=upper)
-    if outcome.verdict == ACCEPT and upper > epsilon:
-        why = "The rest of the column fits, but too many rows lie far from it; pass `missing` or a `domain`."
-        return replace(outcome, verdict=INCONCLUSIVE, why=why)
-    return outcome
 
 
 def with_missing_share(outcome: Outcome, subject: Subject, settings: Settings, delta: float) -> Outcome:
