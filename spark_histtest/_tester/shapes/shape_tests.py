@@ -185,7 +185,7 @@ class ShapeTests:
         return max(by_witness, steps_bound(self._learned, self._nearest, self._testing, self._k, self._surprise))
 
     def _led_by_spikes(self, result: ShapeResult, spikes: Ranges) -> ShapeResult:
-        """The result with one finding for all the spikes put first, if there are several and they explain much of its bound."""
+        """The result with one finding for all the spikes put first, if several explain much of its bound."""
         finding = describe_spikes(spikes, self._sorted_learning, self._described)
         if len(finding.values) > 1 and finding.misplaced > _REPRESENTATIVE * result.lower:
             return ShapeResult(result.lower, [finding, *result.findings])
