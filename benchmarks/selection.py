@@ -20,6 +20,7 @@ from .real_columns import real_columns
 from .support import in_parallel, publish, rate, table
 
 _BINS = 100  # of `histogram_numeric`, and the quantiles that `approxQuantile` is asked for
+_ROUNDING = 4e-16  # relative: by this much a float may differ from the decimal that it stands for
 _RELATIVE_ERROR = 0.001  # of `approxQuantile`
 
 
@@ -66,7 +67,7 @@ def _our_errors(result: Result, ordered: np.ndarray, kind: pa.DataType, seconds:
     step = np.append(lows[1:] - highs[:-1], 0).max() or 1e-12  # from one possible value to the next
 
     def cdf(points: np.ndarray) -> np.ndarray:
-        piece = np.maximum(np.searchsorted(lows, points + 1e-9, side="right") - 1, 0)
+        piece = np.maximum(np.searchsorted(lows, points + _ROUNDING * np.abs(points), side="right") - 1, 0)
         values_up_to = np.floor((points - lows[piece]) / step + 1e-6) + 1
         part = np.clip(values_up_to / (np.rint((highs - lows)[piece] / step) + 1), 0, 1)
         return (np.cumsum(masses) - masses)[piece] + masses[piece] * part
@@ -80,7 +81,7 @@ def _worst_mass(result: Result, ordered: np.ndarray, kind: pa.DataType) -> float
     """The largest gap between a piece's mass and its share of the rows, in standard errors of the rows fitted on."""
     assert result.histogram is not None
     lows, _, masses = _ends_and_masses(result.histogram, kind)
-    rows_below = np.searchsorted(ordered, lows[1:] - 1e-9)
+    rows_below = np.searchsorted(ordered, lows[1:] - _ROUNDING * np.abs(lows[1:]))
     shares = np.diff(np.r_[0, rows_below, len(ordered)]) / len(ordered)
     rows = min(result.to_dict().get("fitted_on", result.samples), len(ordered))
     return float((np.abs(masses - shares) / np.sqrt((shares * (1 - shares) + 1 / rows) / rows)).max())
@@ -111,6 +112,8 @@ def real(scale: float) -> None:
         for number, (name, column) in enumerate(real_columns()):
             (column_name,), kind = column.column_names, column.schema[0].type
             ordered = _as_numbers(column[0])
+            if pa.types.is_floating(kind):  # 0.8999999999999999 and 0.9 are one value
+                ordered = ordered.round(12)
             shuffled = np.random.default_rng(0).permutation(ordered)  # Spark's two take numbers alone
             pq.write_table(column, f"{folder}/{number}.parquet")
             pq.write_table(pa.table({"x": shuffled}), f"{folder}/{number}-numbers.parquet")

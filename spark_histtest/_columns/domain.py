@@ -71,6 +71,12 @@ class Domain:
             widths = in_bits if self.size >= _HASH_SIZE else widths | in_bits
         return sorted(widths - {1})
 
+    def block_around(self, key: int, buckets: int) -> tuple[int, int]:
+        """The first key of the block of so many buckets that holds this key, and the first key after that block."""
+        width = buckets * self.step
+        first = key - (key - self.low) % width
+        return first, min(first + width, self.high + max(self.grain, 1))
+
     def first_key(self, offset: int) -> int:
         return self.low + offset * self.step
 

@@ -21,6 +21,8 @@ from spark_histtest._stats.arrays import Floats, Mask, Offsets, Values
 _WORD = 2**64  # the number of values that a uint64 can hold
 _NEAR_OVERFLOW = 10**307  # the difference of two doubles beyond this may overflow,
 _SHRINK = 4  # so they are divided by this first, which is exact
+_DIVISION_ERROR = 4e-16  # relative: two gaps between doubles
+_MOST_DIVISION_ERROR = 1e-3  # of a bucket: a far value's own gap may be wider than one
 _SAFE_EXPONENT = 300  # ten to this power, and to its negative, are well within the range of doubles
 
 
@@ -148,4 +150,6 @@ class Mapper:
             buckets = from_origin / float(min(width, Fraction(sys.float_info.max)))
         else:  # the width would be a subnormal float, which has few digits
             buckets = _times_power_of_ten(from_origin, domain.units.scale) / domain.step
+        # A value such as 0.3 begins a bucket of width 0.1, although the division gives a little less than 3.
+        buckets += np.minimum(np.abs(buckets) * _DIVISION_ERROR, _MOST_DIVISION_ERROR) + 1 / (2 * domain.step)
         return np.clip(np.floor(buckets).astype(np.int64) + origin, 0, domain.size - 1).astype(np.uint64)

@@ -167,12 +167,8 @@ class SqlColumn:
 
     def _floats_between(self, domain: Domain, first: int, last: int) -> str:
         """`between` for floats. A float may lie a little to either side of its key, to which it is rounded."""
-        grain = max(domain.grain, 1)
-        half_step = Fraction(grain, 2)
-        is_rounded_below = domain.grain or first == domain.low  # inside a continuous domain, buckets begin exactly
-        is_rounded_above = domain.grain or last == domain.high
-        low = first - half_step if is_rounded_below else first
-        stop = last + half_step if is_rounded_above else last + grain
+        half_step = Fraction(max(domain.grain, 1), 2)
+        low, stop = first - half_step, last + half_step
         per_unit = domain.units.per_unit
         return f"{self.value} >= {_double(low / per_unit)} AND {self.value} < {_double(stop / per_unit)}"
 

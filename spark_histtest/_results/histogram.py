@@ -163,9 +163,6 @@ class Histogram:
         last = self._key_or_infinity(high, "high")
         if first > last:
             raise ArgumentError(f"low {low!r} is above high {high!r}; swap them")
-        return self._mass_of_keys(first, last)
-
-    def _mass_of_keys(self, first: Fraction | float, last: Fraction | float) -> float:
         grain = self._grain
         total = 0.0
         for start, size, mass in self._grid_pieces():

@@ -23,6 +23,7 @@ COLUMNS = {
     "continuous": rng.lognormal(3, 2, ROWS),
     "far outliers": np.r_[rng.normal(0, 1, ROWS), 1e12, -1e9],
     "heavy values": np.where(rng.random(ROWS) < 0.3, rng.choice([0, 1 / 3, 2.5], ROWS), rng.exponential(1, ROWS)),
+    "whole but for a few": np.r_[rng.geometric(0.25, ROWS) * 100.0, rng.random(200) * 2000],
     "keys": 32 * np.arange(ROWS // 8).repeat(8) + np.arange(ROWS) % 8,
 }
 

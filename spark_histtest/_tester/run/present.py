@@ -171,8 +171,8 @@ def _with_histogram(record: Record, domain: Domain, subject: Subject, settings: 
     certificate = outcome.certificate if settings.task == Task.SELECT else None
     histogram = Histogram._of(domain, certificate.fit if certificate else outcome.fit)
     if subject.single_values and subject.has_automatic_resolution:
-        block = domain.step * (certificate.width if certificate else 1)
-        histogram = with_heavy_values(histogram, subject.single_values, block, settings.k)
+        buckets = certificate.width if certificate else 1
+        histogram = with_heavy_values(histogram, subject.single_values, buckets, settings.k)
     record = replace(record, histogram=pieces_of(histogram))
     if not (certificate and record.certified):
         return replace(record, k=max(record.k, len(histogram)))
