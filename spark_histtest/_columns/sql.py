@@ -74,14 +74,13 @@ class SqlColumn:
         path: Path,
         column: ColumnType,
         reading: Reading | None,
-        is_binary: bool,
         missing: tuple[str, ...],
         group_by: tuple[SqlGroupBy, ...],
     ) -> SqlColumn | None:
         """The SQL for a column, which has a `reading` if it is text or binary. None if SQL cannot parse that text."""
         name = _identifier(path)
         if reading is not None:
-            value = parsed(f"hex({name})" if is_binary else name, reading)
+            value = parsed(name, reading)
             return None if value is None else cls(value, column, missing, group_by)
         as_keys = {
             "boolean": f"CAST({name} AS INT)",

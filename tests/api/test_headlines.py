@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spark_histtest import histogram_test
+from spark_histtest import histogram_test, select_histogram
 
 rng = np.random.default_rng(0)
 
@@ -89,3 +89,34 @@ def test_a_sampler_of_64_bits_stops_early_with_what_can_be_proved():
         lambda size, rng: rng.integers(0, 2**64, size, np.uint64), k=1, domain=(0, 2**64 - 1), seed=1
     )
     assert (result.verdict, result.samples < 2_100_000, result.certified["k"]) == ("inconclusive", True, 1)
+
+
+@pytest.mark.parametrize(("shards", "hot_rows"), [(8, 20_000), (10, 20_000), (16, 20_000), (16, 3_000)])
+def test_one_hot_shard_is_named_and_is_no_period(shards, hot_rows):
+    for hot in range(shards):
+        values = np.random.default_rng(0).integers(0, shards, 60_000)
+        values[:hot_rows] = hot
+        first = histogram_test(values, k=1, seed=1).evidence[0]
+        assert (first["kind"], first["low"], first["high"]) == ("mass", str(hot), str(hot))
+
+
+@pytest.mark.parametrize("options", [{"method": "exact"}, {"target": "table"}])
+def test_the_accept_of_a_small_table_names_no_shape_in_its_counting_noise(options):
+    for seed in range(8):
+        result = histogram_test(np.random.default_rng(seed).integers(0, 100, 5000), k=1, seed=1, **options)
+        assert result.verdict != "accept" or not result.evidence
+
+
+def test_the_exact_accept_still_names_an_uneven_split():
+    result = histogram_test(np.repeat([0, 1], [58_000, 42_000]), k=1, method="exact", seed=1)
+    assert result.verdict == "accept"
+    assert "But it is not flat" in result.reason
+
+
+@pytest.mark.parametrize("draw", [lambda rng: rng.lognormal(0, 7, 200_000), lambda rng: rng.random(200_000) ** 20])
+def test_continuous_values_of_many_sizes_are_not_said_to_repeat(draw):
+    assert "not continuous" not in select_histogram(draw(np.random.default_rng(0)), seed=1).reason
+
+
+def test_a_column_of_one_value_has_its_quantiles():
+    assert select_histogram(np.full(1000, 7), seed=1).equi_depth.quantile(0.99) == 7

@@ -23,6 +23,8 @@ def parsed(column: str, reading: Reading) -> str | None:
     units = reading.column.units
     text = f"lower(trim(CAST({column} AS STRING)))"
     if units.kind == "hex":
+        # Spark reads a digest as bytes, and a Parquet UUID too, where it reads one at all.
+        text = f"IF(typeof({column}) = 'binary', lower(hex({column})), {text})"
         digits = f"regexp_replace({text}, '^0x|[{{}}-]', '')"
         window = f"regexp_extract({digits}, '^.{{{reading.first_digit}}}([0-9a-f]{{{units.scale}}})', 1)"
         return f"try_cast(conv({window}, 16, 10) AS DECIMAL(20))"

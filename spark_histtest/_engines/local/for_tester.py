@@ -126,8 +126,7 @@ class LocalTable:
         inference_notes = converter.reading.notes if converter.reading else ()
         notes = (*source.notes, *self._selection.notes, *inference_notes)
         group_by = tuple(self._in_sql(self._paths[position]) for position in self._group_positions)
-        has_bytes = is_binary(source.type_of(path))
-        sql = SqlColumn.of(path, converter.type, converter.reading, has_bytes, converter.missing, group_by)
+        sql = SqlColumn.of(path, converter.type, converter.reading, converter.missing, group_by)
         return Column(self._selection.columns[position], converter.type, notes, converter.missing, sql)
 
     def _in_sql(self, grouping_column: Path) -> SqlGroupBy:

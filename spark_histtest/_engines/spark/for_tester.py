@@ -95,8 +95,8 @@ class SparkTable:
         columns = []
         for alias, name in tested.items():
             reading, missing = readings.get(alias), selection.missing_in(name)
-            path, field = find_field(source, name)
-            sql = SqlColumn.of(path, types[alias], reading, is_binary(field), missing, group_by)
+            path, _ = find_field(source, name)
+            sql = SqlColumn.of(path, types[alias], reading, missing, group_by)
             columns.append(
                 Column(name, types[alias], (*table_notes, *(reading.notes if reading else ())), missing, sql)
             )

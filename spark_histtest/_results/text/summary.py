@@ -72,6 +72,8 @@ def _piece_texts(result: Record) -> list[str]:
     texts = [f"{range_text(result, piece.low, piece.high)}: {piece.mass:.4g}" for piece in pieces[:_MOST_PIECES]]
     if len(pieces) > _MOST_PIECES:
         texts.append(f"and {len(pieces) - _MOST_PIECES} more pieces")
+    if texts and result.rows.outside:
+        texts.append("(shares of the rows inside the domain)")
     return texts
 
 

@@ -128,5 +128,7 @@ def paper_select(sample: Sample, most: int, epsilon: float, delta: float, rng: n
         best = replace(outcomes[min(accepted) if accepted else max(outcomes)], settled=False)
         if accepted:
             best = best.noting("The draws ran out before every smaller k was decided: fewer pieces may do.")
+        else:
+            best = replace(best, k=most)
     tried = tuple(Tried(k, outcome.verdict, outcome.lower, outcome.upper) for k, outcome in sorted(outcomes.items()))
     return replace(best, tried=tried)

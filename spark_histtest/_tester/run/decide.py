@@ -99,7 +99,7 @@ def run_method(
         return adaptive_compare(sample, baseline, epsilon, delta_of_rounds, supply)
     if settings.method == Method.PAPER:
         paper_method = paper_select if settings.task == Task.SELECT else amplify
-        return paper_method(sample, k, epsilon, settings.delta, rng)
+        return paper_method(sample, k, epsilon, (1 - shares.SHARE_OF_ROWS) * settings.delta, rng)
     adaptive_method = adaptive_select if settings.task == Task.SELECT else adaptive_test
     return adaptive_method(sample, k, epsilon, delta_of_rounds, supply)
 
@@ -176,7 +176,12 @@ class _Decision:
         """Runs the shape tests, which may prove, size and describe a fault."""
         if not self._has_post_hoc:
             return outcome
-        return self._post_hoc.with_shapes(outcome, self._is_exact, self._counts_by_value())
+        post_hoc = self._post_hoc
+        if outcome.verdict == ACCEPT and self._target == Target.TABLE:
+            # A small table is uneven by chance alone, and drawing its rows many times would prove that to be a shape.
+            rows = self._pool.independent_draws(replace=False, rng=self._job.rng(Randomness.POST_HOC))
+            post_hoc = replace(post_hoc, draws=rows[: len(post_hoc.draws)], are_distinct_rows=True)
+        return post_hoc.with_shapes(outcome, self._is_exact, self._counts_by_value())
 
     def certified(self, outcome: Outcome) -> Outcome:
         """Seeks a coarser resolution at which the column is accepted."""

@@ -91,6 +91,7 @@ def _with_far_rows(outcome: Outcome, count: int, share: float, epsilon: float) -
     note = (
         f"{count:,} far {'row was' if count == 1 else 'rows were'} left out as outside the domain, which cannot hold"
         f" more than 2^64 values at this resolution. That adds up to {share:.2g} to the distance."
+        " Masses and quantiles are those of the other rows."
     )
     outcome = replace(outcome.noting(note), lower=(1 - share) * outcome.lower)
     if outcome.verdict == ACCEPT and outcome.upper > epsilon:

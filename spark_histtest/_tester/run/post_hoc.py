@@ -116,9 +116,11 @@ class PostHoc:
         is_exactly_as_wanted = exact and outcome.lower < SMALLEST_NAMED
         if not len(self.draws) or (is_accept and (self._harmless_distance or is_exactly_as_wanted)):
             return outcome
-        shapes = self._test_shapes(outcome, by_value, exact)
+        shapes = self._test_shapes(outcome, by_value, exact and not is_accept)
         if not exact:
             outcome = self._with_lower_bound(outcome, shapes.lower)
+        if exact and is_accept and not shapes.lower:  # the table is only as uneven as independent rows are
+            return replace(outcome, fault=Fault())
         if outcome.verdict == INCONCLUSIVE or (is_accept and outcome.lower < SMALLEST_NAMED):
             return outcome
         return replace(outcome, fault=Fault(tuple(self._findings(outcome, shapes)), _zoom(outcome, shapes)))

@@ -146,6 +146,8 @@ def _with_domain_fields(
         )
     if settings.task == Task.SELECT and subject.single_values:
         record = replace(record, equi_depth=pieces_of(subject.single_values.equi_depth))
+    elif settings.task == Task.SELECT and subject.tested_rows and domain.size == 1:
+        record = replace(record, equi_depth=pieces_of(Histogram._of(domain, outcome.fit)))
     if subject.baseline is not None:
         return replace(record, histogram=pieces_of(Histogram._of(domain, subject.baseline.histogram)))
     return _with_histogram(record, domain, subject, settings, outcome) if subject.tested_rows else record

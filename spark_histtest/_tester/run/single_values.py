@@ -15,12 +15,13 @@ from spark_histtest._columns.bucketing import MAX_FLOAT_SPAN
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.units import Units
 from spark_histtest._results.histogram import Histogram
+from spark_histtest._stats.arrays import Mask
 from spark_histtest._stats.fitting.equi_depth import HEAVY_SHARE, equi_depth
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import MAX_SIZE, offsets
 
 VERY_HEAVY_SHARE = 0.05  # of the rows: such a value is worth more pieces in a fit, even in one that blurs spikes
-_FEWEST_KEYS_PER_STEP = 1000  # of a grid, so that the rounding of values to keys cannot fake one
+_FEWEST_KEYS_PER_STEP = 1000  # between two values, so that their rounding to keys cannot fake a grid or a repeat
 _OFF_THE_GRID = 0.01  # in steps: the most by which a gap between two values may differ from a whole number of them
 
 
@@ -67,8 +68,9 @@ class SingleValues:
     def of(cls, tally: Tally, sampled_on: Domain, domain: Domain) -> SingleValues:
         """The summary of a tally of offsets of `sampled_on`. Its histogram is on `domain`, of the same range."""
         rows = int(tally.counts.sum())
-        is_heavy = (tally.counts >= HEAVY_SHARE * rows) & (tally.counts > 1)
-        light_repeats = int(tally.counts[~is_heavy].sum()) - int((~is_heavy).sum())
+        is_one_value = np.ones(len(tally.values), bool) if domain.grain else _is_isolated(tally)
+        is_heavy = is_one_value & (tally.counts >= HEAVY_SHARE * rows) & (tally.counts > 1)
+        light_repeats = int((tally.counts[is_one_value & ~is_heavy] - 1).sum())
         keys = _Keys(sampled_on, domain)
         heavy = [
             HeavyValue(keys.of(offset), count / rows)
@@ -99,6 +101,12 @@ class _Keys:
         """The first offset whose key is at least this one."""
         above_low = key - self.sampled_on.low * self.per_sampled_key
         return -(-above_low // (self.sampled_on.step * self.per_sampled_key))
+
+
+def _is_isolated(tally: Tally) -> Mask:
+    """For each key, whether it is far from the others. Where continuous values crowd, many are rounded to one key."""
+    is_wide_gap = np.diff(tally.values).astype(float) >= _FEWEST_KEYS_PER_STEP
+    return np.append(True, is_wide_gap) & np.append(is_wide_gap, True)
 
 
 def _cuts_around(heavy: list[HeavyValue], domain: Domain) -> list[int]:

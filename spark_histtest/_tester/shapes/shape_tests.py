@@ -18,6 +18,7 @@ import numpy as np
 
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.nearest import NearestHistograms
+from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Steps, offsets, refine
 from spark_histtest._tester.findings.explain import moved_ranges_against
 from spark_histtest._tester.findings.finding import Finding, Zoom
@@ -53,6 +54,8 @@ _REPRESENTATIVE = 0.2  # one finding may stand for a bound if it accounts for th
 _WIDE_DOMAIN = 2**30  # from this size on, a fault is more likely one of bits than a period
 _FEWEST_CYCLES_PER_ZONE = 16  # for the comb in one piece to be reported
 _PLAIN_PERIOD = 4  # a period up to this says all that its bits would
+
+_ONE_VALUE = 0.8  # a pattern is not reported if one value accounts for this share of its departure
 
 _NO_VALUES = offsets([])
 
@@ -151,7 +154,20 @@ class ShapeTests:
             findings.insert(0, self._bits_finding(bits))
         elif bits and (period is None or period.period > _PLAIN_PERIOD):
             findings.append(self._bits_finding(bits))
+        findings = [finding for finding in findings if not self._is_one_values_doing(finding)]
         return ShapeResult(lower, findings, zoom, is_periodic=lower > 0)
+
+    def _is_one_values_doing(self, pattern: Finding) -> bool:
+        """Whether a single hot or dead value departs as far as the whole pattern, which then only happens to hold it.
+
+        The heavy values of a large domain do not count, since the pattern was found without them.
+        """
+        values, counts = Tally.of(self._described[~np.isin(self._described, self._heavy_values)])
+        flat_share = 1 / self._axis.size
+        departure = np.abs(counts / len(self._described) - flat_share).max(initial=0)
+        if len(values) + len(self._heavy_values) < self._axis.size:
+            departure = max(departure, flat_share)
+        return bool(departure >= _ONE_VALUE * abs(pattern.observed - pattern.expected))
 
     def _test_by_zones(self, search: PatternSearch) -> ShapeResult:
         """The result for a comb whose phase changes from piece to piece. Its finding is about the heaviest piece."""

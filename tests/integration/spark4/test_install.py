@@ -1,6 +1,7 @@
 """Installed outside the checkout, on a machine whose Java cannot be found."""
 
 import importlib.util
+import re
 import shutil
 import sys
 import venv
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 from tests.integration.support import ROOT, results_in, run
 
 
-def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
+def test_the_demo_runs_from_a_wheel_and_from_a_git_url(spark, tmp_path):
     source, home = tmp_path / "source", tmp_path / "environment"
     shutil.copytree(ROOT / "spark_histtest", source / "spark_histtest", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
@@ -46,7 +48,19 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         assert found == [("reject", "14999"), ("accept", "1998-08-02"), ("reject", "59")]
         check_drift_on_the_flights(home / "bin" / "histtest", engine, flights, tmp_path, alone)
         check_margins_against_their_own_profile(home / "bin" / "histtest", engine, tmp_path, alone)
+    check_select_by_spark_submit(spark, home, tmp_path)
     shutil.rmtree(home)
+
+
+def check_select_by_spark_submit(spark, home, folder):
+    (job,) = home.glob("lib/*/site-packages/spark_histtest/_cli/submit/histtest_job.py")
+    submit = [home / "bin" / "spark-submit", job, "select", "orders.parquet", "-c", "o_custkey", "--seed", 1, "--json"]
+    python = str(home / "bin" / "python")
+    (result,) = results_in(run(submit, folder, SPARK_HOME=None, PYSPARK_PYTHON=python, PYSPARK_DRIVER_PYTHON=python))
+    assert re.match(r"1 piece, in steps of \d+\. Finer than that it is a comb: .*period 3", result["reason"])
+    comb = result["evidence"][0]
+    orders = spark.read.parquet(str(folder / "orders.parquet"))
+    assert orders.filter(comb["where"]).count() / orders.count() == pytest.approx(comb["observed"], abs=0.01)
 
 
 def check_drift_on_the_flights(histtest, engine, flights, folder, environment):
