@@ -82,8 +82,9 @@ class Targets(NamedTuple):
     nullable: list[str]
     labels: list[str]
     pairs: list[tuple[str, str]]
-    clock: str
+    clock: str | None
     place: str
+    zone: str | None = None  # whose clock the table's people keep to, if its times are in UTC
 
 
 FLIGHTS = Targets(
@@ -93,6 +94,7 @@ FLIGHTS = Targets(
     [("origin", "dest"), ("dep_delay", "arr_delay"), ("dep_time", "arr_time"), ("distance", "air_time")],
     "time_hour",
     "origin",
+    "America/New_York",
 )
 ORDERS = Targets(
     ["amount", "weight"],
@@ -109,6 +111,7 @@ WEATHER = Targets(
     [("temp", "pressure"), ("humid", "wind_speed")],
     "time_hour",
     "origin",
+    "America/New_York",
 )
 SHOP = Targets(
     ["Quantity", "UnitPrice"],
@@ -141,6 +144,30 @@ COVID = Targets(
     [("lat", "long"), ("codice_regione", "codice_provincia")],
     "data",
     "denominazione_regione",
+)
+TAXIS = Targets(
+    ["fare_amount", "total_amount", "trip_distance", "tip_amount"],
+    ["fare_amount", "trip_distance", "PULocationID", "payment_type"],
+    ["store_and_fwd_flag"],
+    [("PULocationID", "DOLocationID"), ("fare_amount", "tip_amount")],
+    "lpep_pickup_datetime",
+    "PULocationID",
+)
+EARTHQUAKES = Targets(
+    ["depth", "mag", "gap", "rms"],
+    ["depth", "mag", "place", "latitude"],
+    ["place", "status", "magSource"],
+    [("latitude", "longitude"), ("depth", "mag")],
+    "time",
+    "place",
+)
+COMPLAINTS = Targets(
+    [],
+    ["account", "complaint_type", "borough", "unique_key"],
+    ["borough", "complaint_type", "account"],
+    [("borough", "city"), ("complaint_type", "descriptor")],
+    None,
+    "account",
 )
 Planted = tuple[pd.DataFrame, set[str | None]]  # with the columns that are right to name; None is the number of rows
 
@@ -186,13 +213,40 @@ def _swap(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> Pl
 
 
 def _clock(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> Planted:
-    name = targets.clock
-    return frame.assign(**{name: frame[name] + pd.Timedelta(hours=rng.choice([-1, 1]))}), {name}
+    """Rows that are shifted past midnight belong to another day, and are left out."""
+    name = str(targets.clock)
+    shifted = frame[name] + pd.Timedelta(hours=rng.choice([-1, 1]))
+    days, shifted_days = (
+        (times.dt.tz_convert(targets.zone) if targets.zone else times).dt.date for times in (frame[name], shifted)
+    )
+    return frame.assign(**{name: shifted})[shifted_days.between(days.min(), days.max())], {name}
 
 
 def _place(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> Planted:
     places = frame[targets.place]
     return frame[places != rng.choice(places.dropna())], {targets.place, None}
+
+
+def _wild(frame: pd.DataFrame, targets: Targets, rng: np.random.Generator) -> Planted:
+    name = _pick(rng, targets.measures)
+    values = frame[name].to_numpy(float, copy=True)
+    values[rng.integers(len(values))] = 100 * np.nanmax(np.abs(values))
+    return frame.assign(**{name: values.astype(frame[name].dtype)}), {name}
+
+
+def without_a_label(
+    frame: pd.DataFrame, usual: pd.DataFrame, rng: np.random.Generator
+) -> tuple[pd.DataFrame, str, str] | None:
+    """The rows without those of one label that holds 5% to 50% of the `usual` ones; its column; and that label."""
+    choices = []
+    for name in usual.select_dtypes(["object", "string", "category"]):
+        shares = usual[name].value_counts() / len(usual)
+        labels = shares.index[shares.between(0.05, 0.5)]
+        choices += [(name, label) for label in labels if isinstance(label, str) and (frame[name] == label).any()]
+    if not choices:
+        return None
+    name, label = choices[rng.integers(len(choices))]
+    return frame[frame[name] != label], name, label
 
 
 FAULTS: dict[str, Callable[[pd.DataFrame, Targets, np.random.Generator], Planted]] = {
@@ -206,4 +260,14 @@ FAULTS: dict[str, Callable[[pd.DataFrame, Targets, np.random.Generator], Planted
     "half the rows lost": lambda frame, _, rng: (frame[_some(rng, frame, 0.5)], {None}),
     "a double load": lambda frame, *_: (pd.concat([frame, frame]), {None}),
     "one place missing": _place,
+    "one value 100 times the greatest": _wild,
 }
+
+
+def faults_for(targets: Targets) -> list[str]:
+    """The kinds of fault for which the table has a column."""
+    unsuitable = [
+        *(() if targets.measures else (_unit, _default, _rounding, _wild)),
+        *(() if targets.clock else [_clock]),
+    ]
+    return [name for name, plant in FAULTS.items() if plant not in unsuitable]

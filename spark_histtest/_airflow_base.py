@@ -12,7 +12,7 @@ import json
 import os
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ except ImportError:  # before Airflow 3.2
     from airflow.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 
 from spark_histtest._checks import one_of
-from spark_histtest._choices import Task
+from spark_histtest._choices import Task, flag_of
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import read_record
@@ -44,7 +44,7 @@ TEMPLATE_FIELDS = (*SparkSubmitOperator.template_fields, "source", "output_path"
 _JOB_SCRIPT = str(Path(__file__).parent / "_cli" / "submit" / "histtest_job.py")
 _DEPLOY_MODE = "spark.submit.deployMode"
 _XCOM_FIELDS = ("column", "group", "verdict", "reason", "k", "distance", "samples", "seed")
-_XCOM_FIELDS_OF_DRIFT = (*_XCOM_FIELDS, "fineness", "skipped")
+_MORE_XCOM_FIELDS = {Task.DRIFT: ("fineness", "skipped"), Task.MONITOR: ("period",)}
 _ACTIONS = ("fail", "skip", "pass")  # what a verdict may do to the task
 _MOST_RESULTS_IN_MESSAGE = 20
 
@@ -188,10 +188,10 @@ class CommandOperator(SparkSubmitOperator):
 
         Each value is joined to its flag, as in `--where=...`, so that no rendered template can become an option.
         """
-        words = [command.value, f"--run-id={run_id}", *map(str, user_arguments), f"--output={output}"]
+        own_run_id = [] if _run_id_in(user_arguments) else [f"--run-id={run_id}"]
+        words = [command.value, *own_run_id, *map(str, user_arguments), f"--output={output}"]
         for name in self._flags:
-            flag = "skip-period" if name == "skip_periods" else name.replace("_", "-")
-            words += [f"--{flag}={value}" for value in _as_sequence(getattr(self, name))]
+            words += [f"{flag_of(name)}={value}" for value in _as_sequence(getattr(self, name))]
         if self.source is not None:
             words += ["--", str(self.source)]
         return words
@@ -239,7 +239,7 @@ class VerdictOperator(CommandOperator):
 
 def _xcom_form(command: Task, result: Record) -> dict[str, Any]:
     """The main fields of a result, as plain dicts and lists."""
-    names = _XCOM_FIELDS_OF_DRIFT if command == Task.DRIFT else _XCOM_FIELDS
+    names = (*_XCOM_FIELDS, *_MORE_XCOM_FIELDS.get(command, ()))
     return {name: encode(getattr(result, name)) for name in names}
 
 
@@ -256,6 +256,8 @@ def _task_message(command: Task, results: Sequence[Record], causes: Sequence[Rec
 def _as_sequence(value: Any) -> Sequence[Any]:
     if value is None:
         return []
+    if isinstance(value, Mapping):
+        return [f"{key}={item}" for key, item in value.items()]
     return value if isinstance(value, (list, tuple)) else [value]
 
 

@@ -49,3 +49,9 @@ class Outside(Choice):
 
     COUNT = "count"  # they count towards the distance
     IGNORE = "ignore"  # only the rows inside are tested
+
+
+def flag_of(name: str) -> str:
+    """The flag for a key in a file of checks, or an operator's argument. It is named as the flag or as in Python."""
+    singular = name.removesuffix("s") if name in ("skip_periods", "accept_periods", "smallest_changes") else name
+    return f"--{singular.replace('_', '-')}"

@@ -7,7 +7,7 @@ See docs/deployment.md.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spark_histtest._airflow_base import TEMPLATE_FIELDS, CommandOperator, Names, VerdictOperator
@@ -110,8 +110,17 @@ class MonitorOperator(VerdictOperator):
     history, so an inconclusive verdict passes by default.
     """
 
-    _period_flags = ("history", "period", "period_by", "every", "skip_periods")
-    _flags = (*_DATA_FLAGS, *_WHOLE_TABLE_FLAGS, *_period_flags, "delta", "report", "results_path", "results_table")
+    _period_flags = ("history", "period", "period_by", "every", "time_zone", "skip_periods", "accept_periods")
+    _flags = (
+        *_DATA_FLAGS,
+        *_WHOLE_TABLE_FLAGS,
+        *_period_flags,
+        "smallest_changes",
+        "delta",
+        "report",
+        "results_path",
+        "results_table",
+    )
     template_fields: Sequence[str] = (*TEMPLATE_FIELDS, *_flags)
 
     def __init__(
@@ -119,9 +128,12 @@ class MonitorOperator(VerdictOperator):
         *,
         history: str | None = None,
         period: str | None = "{{ ds }}",
-        period_by: str | None = None,
+        period_by: Names = None,
         every: str | None = None,
+        time_zone: str | None = None,
         skip_periods: Names = None,
+        accept_periods: Names = None,
+        smallest_changes: Mapping[str, float | str] | None = None,
         exclude: Names = None,
         distinct_by: str | None = None,
         on_inconclusive: str = "pass",
@@ -134,15 +146,19 @@ class MonitorOperator(VerdictOperator):
             raise ArgumentError("give history, a folder of profiles, or period_by, a column of dates or times, or both")
         if every and "{{" in every and period == "{{ ds }}":
             raise ArgumentError("every is a template, so the default period may not suit it; give period as well")
-        if every == "hour" and period == "{{ ds }}":  # a date alone would name the day's first hour
+        # A date alone would name the day's first hour, and is that of UTC.
+        if (every == "hour" or (time_zone and period_by)) and period == "{{ ds }}":
             period = "{{ ts }}"
         self.history = history
         self.period = period
         self.exclude = exclude
         self.distinct_by = distinct_by
-        self.period_by = period_by
+        self.period_by = ",".join(period_by) if isinstance(period_by, (list, tuple)) else period_by
         self.every = every
+        self.time_zone = time_zone
         self.skip_periods = skip_periods
+        self.accept_periods = accept_periods
+        self.smallest_changes = smallest_changes
 
     def execute(self, context: Any) -> str:
         """Run the command, and return the worst verdict."""

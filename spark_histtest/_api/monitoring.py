@@ -19,7 +19,8 @@ from spark_histtest._engines.nightly import run_monitor, run_monitor_on_profile
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import Period
 from spark_histtest._monitor.request import MonitorRequest
-from spark_histtest._monitor.stored import StoredProfiles
+from spark_histtest._monitor.smallest_changes import SmallestChanges
+from spark_histtest._monitor.stored import ByPeriod, StoredHistory, StoredProfiles
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.result import Result
 from spark_histtest._settings import check_settings
@@ -35,9 +36,12 @@ def monitor(
     *,
     history: History | None = None,
     period: dt.date | str | None = None,
-    period_by: str | None = None,
+    period_by: Names | None = None,
     every: str | None = None,
+    time_zone: str | None = None,
     skip_periods: Iterable[dt.date | str] | None = None,
+    accept_periods: Iterable[dt.date | str] | None = None,
+    smallest_changes: Mapping[str, float] | None = None,
     delta: float = 0.05,
     exclude: Names | None = None,
     group_by: Names | None = None,
@@ -48,18 +52,23 @@ def monitor(
 
     Metrics such as the number of rows, the share of missing values and the share of each common value are compared with
     their usual variation, allowing for cycles such as the week. Nothing is stored: to keep a history, store each
-    period's `profile` yourself, or use the command `histtest monitor`.
+    period's `profile` yourself, or use the command `histtest monitor`. Only the command remembers its verdicts. This
+    function judges the window's periods anew, so it sees a daily fault for about three weeks.
 
     Args:
         data: the period's table, or its `Profile`. With `period_by`, the whole table.
         columns: the columns to judge; by default, all.
         history: profiles by period. Those at or after `period`, and those before the latest 35 with rows, are ignored.
         period: the period to judge, as a date, a datetime or the ISO text of one. With `period_by` it defaults to the
-            latest that has rows.
-        period_by: the column of dates or times that says which period a row belongs to. Periods that `history` lacks
-            are then profiled from the table. Without it, both `history` and `period` are needed.
+            latest that has rows and is over.
+        period_by: the column of dates or times that says which period a row belongs to, or the columns that spell it,
+            such as year, month and day. Periods that `history` lacks are then profiled from the table. Without it, both
+            `history` and `period` are needed.
         every: the length of a period, with `period_by`: "hour", "day" (the default), "week" or "month".
+        time_zone: the zone by whose clock periods are cut and named, such as "Europe/Berlin"; by default, UTC.
         skip_periods: holidays and known bad loads, which are kept out of the window.
+        accept_periods: periods in which what is unusual is no fault. A change that goes on from one is the new normal.
+        smallest_changes: the smallest change that can alarm, by metric or by "column:metric", as in `{"rows": 0.02}`.
         delta: the rate of false alarms to aim at, for the whole run. docs/monitor.md says what is proved.
         exclude: columns to leave out.
         group_by: columns whose groups are judged separately; by default, those of the latest profile in `history`.
@@ -68,8 +77,9 @@ def monitor(
 
     Returns:
         First the results for the number of rows, overall and in each group; their `column` is None. Then one result for
-        each column and group. `reject` means that something is unusual, and `inconclusive` that there is too little
-        history. `accept` means that nothing is unusual, apart from lasting changes that have already alarmed.
+        each column and group. `reject` means that something is unusual, against the periods in which it was sound, and
+        `inconclusive` that there is too little history. Last come the rejects, each with its own `period`, of periods
+        that have changed since `history` has them, or that lie between its latest and this one.
 
     Example:
         >>> import numpy as np, pyarrow as pa
@@ -82,28 +92,35 @@ def monitor(
     scope = Scope(
         as_names(columns), as_names(exclude), as_names(group_by), missing=settings.missing, seed=settings.seed
     )
-    if period_by is None and (history is None or period is None):
+    if not as_names(period_by) and (history is None or period is None):
         raise ArgumentError("history and period are needed; give both, or the whole table and period_by")
-    skipped = _skipped_periods(skip_periods)
-    today = None if period is None else Period.of(period)
-    request = MonitorRequest.of(today, period_by, every, skipped, settings.delta)
-    stored = _stored_profiles({} if history is None else history)
+    request = MonitorRequest(
+        period=None if period is None else Period.of(period),
+        period_by=as_names(period_by),
+        every=every,
+        time_zone=time_zone,
+        skipped=_periods(skip_periods, "skip_periods"),
+        accepted=_periods(accept_periods, "accept_periods"),
+        delta=settings.delta,
+        smallest_changes=SmallestChanges.of({} if smallest_changes is None else smallest_changes),
+    ).checked()
+    stored = StoredHistory(_stored_profiles({} if history is None else history))
     if isinstance(data, Profile):
-        if period_by is not None:
+        if request.period_by:
             raise ArgumentError(f"period_by is {period_by!r}, but data is a profile, which has no rows; pass the table")
         records = run_monitor_on_profile(data._record, request, stored, scope)
     else:
         source = table_source(data)
-        records = run_monitor(lambda _: source, request, stored, scope).results
+        records = run_monitor(lambda _: source, request, stored, scope).reported
     return [Result._of(record) for record in records]
 
 
-def _skipped_periods(skip_periods: Iterable[dt.date | str] | None) -> list[Period]:
-    """Parse `skip_periods`, which may also be a single period."""
-    if skip_periods is None:
+def _periods(periods: Iterable[dt.date | str] | None, name: str) -> list[Period]:
+    """Parse the argument of this name, which may also be a single period."""
+    if periods is None:
         return []
-    values = [skip_periods] if isinstance(skip_periods, (str, dt.date)) else skip_periods
-    return [Period.of(value, "each of skip_periods") for value in values]
+    values = [periods] if isinstance(periods, (str, dt.date)) else periods
+    return [Period.of(value, f"each of {name}") for value in values]
 
 
 def _stored_profiles(history: History) -> StoredProfiles:
@@ -130,4 +147,4 @@ def _stored_profiles(history: History) -> StoredProfiles:
                 )
         return {period: profile._record for period, profile in profiles.items()}
 
-    return StoredProfiles(keys, load)
+    return ByPeriod(keys, load)

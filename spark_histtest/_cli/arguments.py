@@ -11,7 +11,7 @@ import functools
 import re
 from typing import Any, NoReturn
 
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._choices import Method, Target, Task, flag_of
 from spark_histtest._cli import options
 from spark_histtest._cli.options import DEFAULT_DELTA, DEFAULT_EPSILON, add_repeatable, parse_count
 from spark_histtest._errors import ArgumentError
@@ -60,10 +60,23 @@ _ABSENT_OPTIONS: dict[str, Any] = {
     "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
-    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance", "outside")),
+    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance", "outside", "time_zone")),
 }  # fmt: skip
 
 Commands = argparse._SubParsersAction
+
+
+class _StoreOnce(argparse._StoreAction):
+    """Stores a flag's value, and refuses a second one, which would otherwise replace the first in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, values: Any, flag: str | None = None
+    ) -> None:
+        given = vars(namespace).setdefault("given_flags", set())
+        if flag and self.dest in given:
+            parser.error(f"{flag} takes one value, and is given twice; keep one")
+        given.add(self.dest)
+        super().__call__(parser, namespace, values, flag)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,6 +86,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**settings, allow_abbrev=False)  # so that a new option cannot break a script
         # A word such as -1e9, or a date before the year 0, is a value and not a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+        self.register("action", None, _StoreOnce)
 
     def error(self, message: str) -> NoReturn:
         # After a misspelt flag, argparse quotes the words that it did not understand, and they may hold a secret.
@@ -83,11 +97,6 @@ class _Parser(argparse.ArgumentParser):
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line. It puts the command's name in the attribute `command`."""
     return _parsers()[_TOP_LEVEL]
-
-
-def flag_of(key: str) -> str:
-    """The flag for a key in a file of checks. A key is the name of a flag, or of the Python function's argument."""
-    return "--skip-period" if key == "skip_periods" else f"--{key.replace('_', '-')}"
 
 
 def default_applies_to(command: str, key: str) -> bool:
@@ -200,10 +209,16 @@ def _add_monitor(commands: Commands) -> None:
     history = monitor.add_argument_group("the history")
     add = history.add_argument
     add("--history", metavar="FOLDER", help="holds a profile for each period, of this table alone")
-    add("--period", help="a date or a time (default: today in UTC; with --period-by, the latest that has rows)")
-    add("--period-by", metavar="COLUMN", help="the source is the whole table, and this column has each row's time")
+    add("--period", help="a date or a time (default: today; with --period-by, the latest with rows that is over)")
+    period_by_help = "the source is the whole table, and this column has each row's time; or year,month,day spell it"
+    add("--period-by", metavar="COLUMN", help=period_by_help)
+    add("--time-zone", metavar="NAME", help="whose clock cuts and names the periods, as Europe/Berlin (default UTC)")
     add("--every", choices=PERIOD_LENGTHS, help="with --period-by: the length of a period (default day)")
     add_repeatable(history, "--skip-period", metavar="PERIOD", help="a holiday or a bad load; may be repeated")
+    accept_help = "what is unusual in it is no fault, and is the new normal if it goes on; may be repeated"
+    add_repeatable(history, "--accept-period", metavar="PERIOD", help=accept_help)
+    change_help = "the smallest change that can alarm, as rows=0.02 or id:missing=0; may be repeated"
+    add_repeatable(history, "--smallest-change", metavar="[COLUMN:]METRIC=VALUE", help=change_help)
     delta_help = "the rate of false alarms, for the whole run (default %(default)s)"
     add("--delta", type=float, default=DEFAULT_DELTA, help=delta_help)
     options.add_seed(history)

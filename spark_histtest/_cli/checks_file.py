@@ -12,8 +12,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from spark_histtest._choices import Task
-from spark_histtest._cli.arguments import default_applies_to, flag_of, parser
+from spark_histtest._choices import Task, flag_of
+from spark_histtest._cli.arguments import default_applies_to, parser
 from spark_histtest._cli.check import Check
 from spark_histtest._errors import ArgumentError, HisttestError
 

@@ -1,52 +1,78 @@
-"""The folder that `monitor --history` keeps: a stored profile for each period, in a file that is named after it.
+"""The folder that `monitor --history` keeps: for each period a profile and its verdicts, in files named after it.
 
-`HistoryFolder` lists the folder once, reads profiles only when `monitor` asks for them, and writes the new ones at the
-end of the run. A period that the user has skipped is marked by a file that ends in .skip, so later runs skip it too.
+`HistoryFolder` lists the folder once, reads files only when `monitor` asks for them, and writes the new ones at the end
+of the run. A period that the user has skipped or accepted is marked by a file, so that later runs remember it. A run
+with other groups than the history's keeps its own profiles and verdicts, in a subfolder.
 """
 
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 from spark_histtest._columns.names import folded, name_of
 from spark_histtest._columns.spans import PERIOD
+from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
+from spark_histtest._engines.nightly import MonitorOutput
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import THREADS, Storage, read_bytes, write_bytes
+from spark_histtest._io.results_table import fingerprint
+from spark_histtest._monitor.history import key_columns, scope_after
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.stored import StoredProfiles
+from spark_histtest._monitor.stored import ByPeriod, StoredHistory
+from spark_histtest._monitor.verdicts import read_verdicts
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._results.versions import parse_json
 from spark_histtest._results.wording import first_few
 
-_PROFILE_SUFFIX = ".json"
-_SKIP_SUFFIX = ".skip"
-_SKIP_CONTENT = {"kind": "skipped period", "schema_version": 1}  # only the file's name is read
+_PROFILE_SUFFIX, _VERDICTS_SUFFIX = ".json", ".verdicts"
+_SKIP_SUFFIX, _ACCEPT_SUFFIX = ".skip", ".accept"
+_MARKS = {_SKIP_SUFFIX: "skipped period", _ACCEPT_SUFFIX: "accepted period"}  # of these files, only the name is read
 _MOST_NAMED_COLUMNS = 4  # in an error
+
+_Record = TypeVar("_Record")
 
 
 class HistoryFolder:
-    """One table's history. `stored` gives access to its profiles, and `skipped` has the periods that are marked so."""
+    """One table's history, as a run with this scope sees it. `stored` gives access to it."""
 
-    def __init__(self, storage: Storage, folder: str) -> None:
-        entry = storage.entry(folder)
+    def __init__(self, storage: Storage, folder: str, scope: Scope) -> None:
+        self._storage = storage
+        self._top = self._folder = folder.rstrip("/")
+        self._damage: dict[str, str] = {}  # by the path of a file that could not be read, the cause
+        self.stored = self._listed(self._top)
+        self.subfolder = ""  # of a run with other groups or another key than the history's
+        latest = self.stored.latest_profile(None)
+        scope = scope_after(latest, scope)
+        if any(key_columns(profile) != key_columns(scope) for profile in latest.values()):
+            self.subfolder = f"_by_{fingerprint(key_columns(scope))}"
+            self._folder = f"{self._top}/{self.subfolder}"
+            own = self._listed(self._folder)
+            self.stored = replace(self.stored, profiles=own.profiles, verdicts=own.verdicts, settings_from=latest)
+
+    def _listed(self, folder: str) -> StoredHistory:
+        entry = self._storage.entry(folder)
         if entry and not entry.is_folder:
             raise DataError(f"the history {folder} is a file; name a folder, which need not exist yet")
-        files = storage.children(folder) if entry else []
-        self._storage = storage
-        self._folder = folder.rstrip("/")
-        self._paths: dict[Period, str] = {}
-        self._read_errors: dict[Period, DataError] = {}  # of damaged files; `store` raises them
-        self.skipped: set[Period] = set()
-        for file in files:
-            if period := Period.of_file(file.name, _PROFILE_SUFFIX):
-                self._paths[period] = file.path
-            if period := Period.of_file(file.name, _SKIP_SUFFIX):
-                self.skipped.add(period)
-        self.stored = StoredProfiles(self._paths, self._read)
+        files = self._storage.children(folder) if entry else []
+
+        def paths(suffix: str) -> dict[Period, str]:
+            return {period: file.path for file in files if (period := Period.of_file(file.name, suffix))}
+
+        profiles, verdicts = paths(_PROFILE_SUFFIX), paths(_VERDICTS_SUFFIX)
+        return StoredHistory(
+            ByPeriod(profiles, partial(self._read, profiles, read_profile)),
+            ByPeriod(verdicts, partial(self._read, verdicts, read_verdicts)),
+            is_kept=True,
+            skipped=set(paths(_SKIP_SUFFIX)),
+            accepted=set(paths(_ACCEPT_SUFFIX)),
+        )
 
     def refuse_another_table(
         self, named_columns: Sequence[str], table: WholeTable, today: Period, window: Mapping[Period, ProfileRecord]
@@ -74,50 +100,54 @@ class HistoryFolder:
 
     def _nearest_profile(self, today: Period, window: Collection[Period]) -> dict[Period, ProfileRecord]:
         """The first stored profile from today on, or else the last one outside the window. Empty if it is no use."""
-        from_today = sorted(period for period in self.stored.periods if period >= today)
-        nearest = from_today[:1] or sorted(self.stored.periods - set(window))[-1:]
-        profiles = _with_columns(self.stored.profiles(nearest))
-        # No verdict rests on a file from today on, so damage there must not fail the run.
-        self._read_errors = {period: error for period, error in self._read_errors.items() if period < today}
-        return profiles
+        periods = self.stored.profiles.periods
+        nearest = sorted(period for period in periods if period >= today)[:1] or sorted(periods - set(window))[-1:]
+        return _with_columns(self.stored.profiles.get(nearest))
 
-    def store(self, profiles: Mapping[Period, ProfileRecord], skipped: Collection[Period]) -> None:
-        """Write these profiles and mark these skipped periods. Then raise the error of any file that was damaged.
+    def damage_notes(self, output: MonitorOutput) -> list[str]:
+        """A note for each file of an earlier period that could not be read, and that this run does not write anew."""
+        rewritten = set(_files_of(output, run_id=None))
+        today = output.today.file_name("")
+        return [
+            f"The history's file {path} went unused: {cause}. Run that period again, or remove the file."
+            for path, cause in self._damage.items()
+            if (name := path.rpartition("/")[2]) not in rewritten and name < today
+        ]
 
-        That error waits until here, so that the history has no gap once the file is mended.
-        """
-        contents = {period.file_name(_PROFILE_SUFFIX): to_json(profile) for period, profile in profiles.items()}
-        for period in set(skipped) - self.skipped:
-            contents[period.file_name(_SKIP_SUFFIX)] = json.dumps(_SKIP_CONTENT)
-        for name, content in contents.items():
-            write_bytes(self._storage, f"{self._folder}/{name}", f"{content}\n".encode())
-        for period, error in self._read_errors.items():
-            if period not in profiles:  # otherwise the damaged file has just been replaced
-                raise error
+    def store(self, output: MonitorOutput, run_id: str | None) -> None:
+        """Write the run's marks, verdicts and profiles."""
+        for suffix, periods in ((_SKIP_SUFFIX, output.newly_skipped), (_ACCEPT_SUFFIX, output.newly_accepted)):
+            for period in periods:
+                content = json.dumps({"kind": _MARKS[suffix], "schema_version": 1})
+                write_bytes(self._storage, f"{self._top}/{period.file_name(suffix)}", f"{content}\n".encode())
+        for name, record in _files_of(output, run_id).items():
+            write_bytes(self._storage, f"{self._folder}/{name}", f"{to_json(record)}\n".encode())
 
-    def _read(self, periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
-        """The profiles of these periods, fetched in parallel. A damaged one is left out, and its error is kept."""
+    def _read(
+        self, paths: Mapping[Period, str], parse: Callable[[Any], _Record], periods: Sequence[Period]
+    ) -> dict[Period, _Record]:
+        """The records of these periods, fetched in parallel. A damaged one is left out, and its cause is kept."""
         with ThreadPoolExecutor(THREADS) as threads:
-            contents = {period: threads.submit(read_bytes, self._storage, self._paths[period]) for period in periods}
-        profiles = {}
+            contents = {period: threads.submit(read_bytes, self._storage, paths[period]) for period in periods}
+        records = {}
         for period, content in contents.items():
             try:
-                profiles[period] = _parse_profile(content.result(), self._paths[period])
+                records[period] = parse(parse_json(content.result()))
             except DataError as error:
-                self._read_errors[period] = error
-        return profiles
+                self._damage[paths[period]] = str(error).rpartition("; ")[0] or str(error)
+        return records
+
+
+def _files_of(output: MonitorOutput, run_id: str | None) -> dict[str, Any]:
+    """The records that a run stores, by the name of their file, in the order in which they are written."""
+    files: dict[str, Any] = {}
+    for period in sorted({*output.new_profiles, *output.new_verdicts}):
+        if period in output.new_profiles:
+            files[period.file_name(_PROFILE_SUFFIX)] = replace(output.new_profiles[period], run_id=run_id)
+        if period in output.new_verdicts:  # after the profile: they say that it is of the table's present contents
+            files[period.file_name(_VERDICTS_SUFFIX)] = output.new_verdicts[period]
+    return files
 
 
 def _with_columns(profiles: Mapping[Period, ProfileRecord]) -> dict[Period, ProfileRecord]:
     return {period: profile for period, profile in profiles.items() if profile.columns}
-
-
-def _parse_profile(content: bytes, path: str) -> ProfileRecord:
-    """The profile in a file. An error keeps its cause, but gets a remedy that suits a history."""
-    try:
-        return read_profile(parse_json(content))
-    except DataError as error:
-        cause, _, _ = str(error).rpartition("; ")
-        raise DataError(
-            f"the history's file {path} cannot be used: {cause}; run that period again, or remove the file"
-        ) from None

@@ -24,27 +24,43 @@ from spark_histtest._results.text.summary import summary, verdict_table
 _MOST_PRINTED_IN_FULL = 8  # more results are printed as a table
 
 
-def publish(
-    engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str, earlier_id: str | None
-) -> None:
-    """Print the results, and write them to each file and table that the arguments name.
+def publish(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str) -> None:
+    """Print the results, and write them to each file and table that the arguments name."""
+    present(engine, arguments, results, check_id)
+    store(engine, arguments, results, check_id, earlier_id=None)
 
-    A results table knows the check by `check_id`. `earlier_id` is the ID that release 0.3 gave it, if that is another.
-    """
+
+def present(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str = "") -> None:
+    """Print the results, and write their JSON and their report. That of `drift` shows the runs of `check_id`."""
     json_lines = "".join(f"{to_json(result)}\n" for result in results)
     show(json_lines if arguments.json else results_text(results))
     write(engine, arguments.output, json_lines)
-    source = arguments.table or arguments.source or arguments.format
-    rows = results_table.rows_of(results, source, check_id, arguments.run_id)
     if arguments.report:
-        past_runs = _past_runs(engine, arguments, rows, source) if arguments.command == Task.DRIFT else None
+        past_runs = None
+        if arguments.command == Task.DRIFT:
+            rows = results_table.rows_of(results, _source_of(arguments), check_id, arguments.run_id)
+            past_runs = _past_runs(engine, arguments, rows, _source_of(arguments))
         write(engine, arguments.report, page(results, history=past_runs))
+
+
+def store(
+    engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str, earlier_id: str | None
+) -> None:
+    """Write the results to any results table that the arguments name.
+
+    Such a table knows the check by `check_id`. `earlier_id` is the ID that release 0.3 gave it, if that is another.
+    """
+    rows = results_table.rows_of(results, _source_of(arguments), check_id, arguments.run_id)
     if folder := arguments.results_path:
         results_table.append_to_folder(engine.storage(folder), folder, rows, earlier_id)
     if arguments.results_table:
         from spark_histtest._engines.spark.results_catalog import append_to_table
 
         append_to_table(engine.spark, arguments.results_table, rows, earlier_id)
+
+
+def _source_of(arguments: argparse.Namespace) -> str:
+    return str(arguments.table or arguments.source or arguments.format)
 
 
 def results_text(results: Sequence[Record]) -> str:

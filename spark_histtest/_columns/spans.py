@@ -26,7 +26,7 @@ class Span(NamedTuple):
     """The half-open interval of time from `start` up to `stop`. Both have a time zone."""
 
     start: dt.datetime | None  # None for all earlier times
-    stop: dt.datetime
+    stop: dt.datetime | None  # None for all later times
 
     def seconds(self, kind: ColumnType) -> tuple[int, int]:
         """The start and the stop in seconds since 1970, to be compared with a column of this type.
@@ -39,13 +39,13 @@ class Span(NamedTuple):
             return math.floor(on_the_columns_clock.timestamp())
 
         start = _LONG_AGO if self.start is None else epoch_seconds(self.start)
-        return start, epoch_seconds(self.stop)
+        return start, -_LONG_AGO if self.stop is None else epoch_seconds(self.stop)
 
 
 class Times(NamedTuple):
-    """A filter for the rows whose `column` lies in one of the spans. Rows without a time pass too, to be counted."""
+    """A filter for the rows whose time lies in one of the spans. Rows without a time pass too, to be counted."""
 
-    column: str
+    columns: Sequence[str]  # one that has the time, or several that spell it
     spans: Sequence[Span]
 
 
@@ -60,6 +60,11 @@ def joined(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
+def holds_whole_numbers(kind: ColumnType) -> bool:
+    """Whether a column that `period_by` names can only spell its dates, as 20260301 does."""
+    return kind.units.kind == "integer" or (kind.units.kind == "decimal" and not kind.units.scale)
+
+
 def has_zone(kind: ColumnType) -> bool:
     return kind.units.kind == "timestamp"
 
@@ -69,7 +74,7 @@ def check_times(name: str, kind: ColumnType) -> None:
     if kind.units.kind not in ("date", "timestamp", "timestamp_ntz"):
         raise DataError(
             f"period_by names {name!r}, which holds {kind.units.kind} values; name a column of dates or timestamps,"
-            " or choose the period's rows with --where"
+            " or of numbers such as 20260301, or choose the period's rows with --where"
         )
 
 

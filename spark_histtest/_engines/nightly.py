@@ -1,13 +1,14 @@
 """One run of `monitor`, on either engine: find the window, profile the periods that need it, and judge today.
 
-The command line and the Python function call `run_monitor` with a way to read the table, and the stored profiles. It
-returns today's results and the new profiles, which it does not store. The source is either today's rows alone or, with
-`period_by`, the whole table, from which the periods that the history lacks are profiled too. `run_monitor_on_profile`
-is for a caller that has today's profile already.
+The command line and the Python function call `run_monitor` with a way to read the table, and the stored history. It
+returns the results and what is to be stored, which it does not store. The source is either today's rows alone or, with
+`period_by`, the whole table. From that, the periods that the history lacks or that have changed are profiled too.
+`run_monitor_on_profile` is for a caller that has today's profile already.
 """
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -17,16 +18,29 @@ from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.whole_table import WholeTable
 from spark_histtest._engines.choice import is_spark, whole_table
 from spark_histtest._engines.local.periods import LocalTimedTable
-from spark_histtest._monitor.backfill import Backfill, OpenTable, TimedTable, plan_backfill
-from spark_histtest._monitor.history import History, PeriodProfile, scope_after, scope_of_profile
-from spark_histtest._monitor.periods import Period, window_before
+from spark_histtest._monitor.backfill import Backfill, OpenTable, TimedTable, WholeSource, plan_backfill
+from spark_histtest._monitor.checks.base import RunContext, Sensitivity
+from spark_histtest._monitor.history import (
+    History,
+    PeriodProfile,
+    key_columns,
+    lacks_columns,
+    scope_after,
+    scope_of_profile,
+    with_other_columns,
+)
+from spark_histtest._monitor.misdated import notes_on_rows_without_a_period, with_misdated_rows
+from spark_histtest._monitor.past import Past
+from spark_histtest._monitor.periods import UTC, Period
 from spark_histtest._monitor.request import MonitorRequest, refuse_other_periods
-from spark_histtest._monitor.run import as_skipped, judge_period
+from spark_histtest._monitor.run import as_skipped, judge_period, with_owners_word
 from spark_histtest._monitor.schedule import Schedule
-from spark_histtest._monitor.stored import StoredProfiles
-from spark_histtest._results.model import Record
+from spark_histtest._monitor.stored import StoredHistory
+from spark_histtest._monitor.under_way import UNDER_WAY_NOTE, as_under_way
+from spark_histtest._monitor.verdicts import StoredVerdicts, Verdicts
+from spark_histtest._results.model import REJECT, Record
 from spark_histtest._results.profile_model import ProfileRecord
-from spark_histtest._results.wording import counted
+from spark_histtest._results.wording import counted, first_few
 from spark_histtest._tester.run.interface import TooManyGroups, too_many_groups
 
 # The rows that are sampled of each period and group, in a history that begins with its whole window. With the usual
@@ -39,96 +53,193 @@ Read = Callable[[Times | None], Any]
 CheckTable = Callable[[WholeTable, Period, Mapping[Period, ProfileRecord]], None]
 
 
-class MonitorOutput(NamedTuple):
-    """What a run returns."""
+# Returns for each span of time a hash of its files, or None if the table is not partitioned by time.
+HashFiles = Callable[[Times], Sequence[str] | None]
+_MOST_NAMED_PERIODS = 4  # in a note
 
-    today: Period  # the period that was judged
-    new_profiles: dict[Period, ProfileRecord]  # for the caller to store; today's is the last
-    results: list[Record]
+
+class MonitorOutput(NamedTuple):
+    """What a run returns. The caller stores what is new."""
+
+    today: Period
+    results: list[Record]  # of today
+    earlier_results: list[Record]  # of the periods that had changed or were passed over
+    new_profiles: dict[Period, ProfileRecord]
+    new_verdicts: dict[Period, StoredVerdicts]
+    newly_skipped: set[Period]
+    newly_accepted: set[Period]
+
+    @property
+    def reported(self) -> list[Record]:
+        """The results of the run: today's, and then the rejects of the earlier periods."""
+        return [*self.results, *(result for result in self.earlier_results if result.verdict == REJECT)]
 
 
 def run_monitor(
-    read: Read, request: MonitorRequest, stored: StoredProfiles, scope: Scope, check: CheckTable = lambda *_: None
+    read: Read,
+    request: MonitorRequest,
+    stored: StoredHistory,
+    scope: Scope,
+    check: CheckTable = lambda *_: None,
+    hash_files: HashFiles = lambda _: None,
 ) -> MonitorOutput:
     """Profile the table that `read` gives, and judge the requested period against those before it."""
-    if request.period_by is None:
-        return _run_on_todays_rows(read, request, stored, scope, check)
-    return _run_on_whole_table(read, request, stored, scope, check)
+    night = _Night(request, stored, scope)
+    return night.on_whole_table(read, check, hash_files) if request.period_by else night.on_todays_rows(read, check)
 
 
 def run_monitor_on_profile(
-    profile: ProfileRecord, request: MonitorRequest, stored: StoredProfiles, scope: Scope
+    profile: ProfileRecord, request: MonitorRequest, stored: StoredHistory, scope: Scope
 ) -> list[Record]:
     """The results for a period whose profile is given. No table is read."""
-    assert request.period is not None
-    scope = scope_of_profile(profile, scope)
-    history = History.of(_stored_window(request.period, request, stored), scope)
-    return _results(PeriodProfile.of(request.period, profile), history, request, scope, engine=None)
+    return _Night(request, stored, scope).on_profile(profile, scope_of_profile(profile, scope))
 
 
-def _stored_window(today: Period, request: MonitorRequest, stored: StoredProfiles) -> dict[Period, ProfileRecord]:
-    """The profiles of today's window, where it can have only periods that are stored."""
-    candidates = stored.periods - set(request.skipped)
-    return stored.profiles(window_before(today, candidates, request.delta, stored.count_empty))
+class _Night:
+    """One run, with the request and the history both on one schedule."""
 
+    def __init__(self, request: MonitorRequest, stored: StoredHistory, scope: Scope) -> None:
+        latest = stored.latest_profile(None if stored.is_kept else request.period)
+        request = request.settled(next((profile.time_zone for profile in latest.values()), None))
+        self._is_kept = stored.is_kept
+        marked_skipped, marked_accepted = (
+            set(map(request.stored_as, marks)) for marks in (stored.skipped, stored.accepted)
+        )
+        self._newly_skipped = set(request.skipped) - marked_skipped
+        self._newly_accepted = set(request.accepted) - marked_accepted
+        self._request = replace(request, skipped={*request.skipped, *marked_skipped})
+        stored = replace(stored, profiles=stored.profiles.renamed(request.stored_as))
+        self._stored = stored.profiles
+        self._scope = scope_after(stored.latest_profile(request.period), scope)
+        accepted = {*request.accepted, *marked_accepted}
+        load_verdicts = stored.verdicts.renamed(request.stored_as).get
+        self._verdicts = Verdicts(load_verdicts, accepted, is_hourly=request.schedule.every == "hour")
+        self._past = self._new_past()
 
-def _run_on_todays_rows(
-    read: Read, request: MonitorRequest, stored: StoredProfiles, scope: Scope, check: CheckTable
-) -> MonitorOutput:
-    """A run without `period_by`: all the source's rows are today's."""
-    today = request.period
-    assert today is not None
-    window = _stored_window(today, request, stored)
-    source = read(None)
-    scope = scope_after(window, scope)
-    with whole_table(source) as table:
-        check(table, today, window)
-        history = History.of(window, scope)
-        profile = history.profile_of(table, scope)
-    results = _results(PeriodProfile.of(today, profile), history, request, scope, _engine_name(source))
-    return MonitorOutput(today, {today: profile}, results)
+    def _new_past(self) -> Past:
+        return Past(self._stored, self._verdicts, self._request.skipped, self._scope, self._request.delta)
 
+    def on_profile(self, profile: ProfileRecord, scope: Scope) -> list[Record]:
+        assert self._request.period is not None
+        self._scope = scope
+        self._past = self._new_past()
+        return self._results(self._request.period, profile, engine=None)
 
-def _run_on_whole_table(
-    read: Read, request: MonitorRequest, stored: StoredProfiles, scope: Scope, check: CheckTable
-) -> MonitorOutput:
-    """A run with `period_by`: today, and each period of its window that is not stored, is profiled from the table."""
-    schedule = request.schedule
-    stored = stored.renamed(schedule.nearest)
-    request = replace(request, skipped=set(map(schedule.nearest, request.skipped)))
-    refuse_other_periods(request, stored)
-    earlier = [period for period in stored.periods if request.period is None or period < request.period]
-    scope = scope_after(stored.profiles(sorted(earlier)[-1:]), scope)
+    def on_todays_rows(self, read: Read, check: CheckTable) -> MonitorOutput:
+        """A run without `period_by`: all the source's rows are today's."""
+        today = self._request.period
+        assert today is not None
+        source = read(None)
+        with whole_table(source) as table:
+            check(table, today, self._past.profiles(self._past.window_before(today)))
+            profile = self._past.history_before(today).profile_of(table, self._scope)
+        results = self._results(today, profile, _engine_name(source), self._replacement_notes(today))
+        return self._output(today, results, [], {today: self._to_store(today, profile)})
 
-    plan = plan_backfill(
-        _table_opener(read, request, scope), schedule, request.period, stored, request.skipped, request.delta
-    )
-    window = stored.profiles(plan.stored_window)
-    has_stored_rows = any(profile.columns for profile in window.values())
-    if len(plan.with_rows) > 1 and not has_stored_rows:
-        scope = replace(scope, sample_rows=_BACKFILL_ROWS)
-    with whole_table(plan.source) as table:
-        check(table, plan.today, window)
-    history = History.of(window, scope)
+    def on_whole_table(self, read: Read, check: CheckTable, hash_files: HashFiles) -> MonitorOutput:
+        """A run with `period_by`: today and the earlier periods that need it are profiled from the table."""
+        request = self._request
+        refuse_other_periods(request, self._stored)
+        open_table = _table_opener(read, request, self._scope)
+        source = WholeSource(open_table, lambda spans: hash_files(Times(request.period_by, spans)))
+        plan = plan_backfill(source, request, self._stored, self._verdicts, self._is_outdated)
+        profiles = self._profiles(plan, open_table, check)
+        today, engine = plan.today, _engine_name(plan.source)
 
-    profiler = _PeriodProfiler(_table_opener(read, request, scope), schedule, history, scope)
-    profiles = profiler.profiles(plan.source, plan.with_rows, plan.to_profile)
-    history = history.with_periods({period: profile for period, profile in profiles.items() if period != plan.today})
-    history = replace(history, notes=(*_backfill_notes(plan, request), *history.notes))
-    today = PeriodProfile.of(plan.today, profiles[plan.today])
-    results = _results(today, history, request, scope, _engine_name(plan.source))
+        to_store = {
+            period: self._to_store(period, profile, period in plan.changed) for period, profile in profiles.items()
+        }
+        for period, profile in to_store.items():
+            self._past.add(period, profile)
+        for period in plan.changed:
+            self._verdicts.forget(period)
+        for period, contents in plan.contents.items():
+            self._verdicts.enter_contents(
+                period, replace(contents, misdated_rows=plan.misdated_rows if period == today else None)
+            )
 
-    # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
-    first_with_rows = min(plan.with_rows, default=plan.today)
-    to_store = {period: profile for period, profile in profiles.items() if period >= first_with_rows}
-    return MonitorOutput(plan.today, to_store, results)
+        earlier_results = []
+        for period in sorted({*plan.changed, *plan.passed_over}):
+            why = "has changed since it was stored" if period in plan.changed else "was passed over since the last run"
+            earlier_results += self._results(period, profiles[period], engine, [f"{period} {why}."])
+
+        is_under_way = request.schedule.after(today).start.replace(tzinfo=UTC) > dt.datetime.now(UTC)
+        notes = [*_backfill_notes(plan), *notes_on_rows_without_a_period(plan, ",".join(request.period_by))]
+        notes += [UNDER_WAY_NOTE] if is_under_way else self._replacement_notes(today)
+        results = self._results(today, profiles[today], engine, notes, plan, is_under_way)
+        output = self._output(today, results, earlier_results, to_store)
+        if is_under_way:
+            del output.new_profiles[today]
+            output.new_verdicts.pop(today, None)
+        return output
+
+    def _profiles(self, plan: Backfill, open_table: OpenTable, check: CheckTable) -> dict[Period, ProfileRecord]:
+        """The profiles of the plan's periods, with their text read as that of the stored ones was."""
+        window, scope = self._stored.get(plan.stored_window), self._scope
+        if len(plan.with_rows) > 1 and not any(profile.columns for profile in window.values()):
+            scope = replace(scope, sample_rows=_BACKFILL_ROWS)
+        with whole_table(plan.source) as table:
+            check(table, plan.today, window)
+        profiler = _PeriodProfiler(open_table, self._request.schedule, self._past.history_before(plan.today), scope)
+        return profiler.profiles(plan.source, plan.with_rows, plan.to_profile)
+
+    def _is_outdated(self, profile: ProfileRecord) -> bool:
+        is_cut_otherwise = profile.every is not None and profile.time_zone != self._request.time_zone
+        return (
+            is_cut_otherwise or key_columns(profile) != key_columns(self._scope) or lacks_columns(profile, self._scope)
+        )
+
+    def _to_store(self, period: Period, profile: ProfileRecord, has_changed: bool = False) -> ProfileRecord:
+        """The profile with its time zone, and with the stored columns that this run does not cover."""
+        profile = replace(profile, time_zone=self._request.time_zone)
+        old = None if has_changed else self._stored.get([period]).get(period)
+        return with_other_columns(profile, old, self._scope) if old else profile
+
+    def _replacement_notes(self, today: Period) -> list[str]:
+        return (
+            [f"The stored profile of {today} was replaced."] if today in self._stored.periods and self._is_kept else []
+        )
+
+    def _results(
+        self,
+        period: Period,
+        profile: ProfileRecord,
+        engine: str | None,
+        notes: Sequence[str] = (),
+        plan: Backfill | None = None,
+        is_under_way: bool = False,
+    ) -> list[Record]:
+        """One period's results. They are inconclusive if it is a period to skip. `plan` is given for today."""
+        request = self._request
+        if period.local.utcoffset() and not period.is_named_locally:
+            notes = [f"Periods are named in UTC. This one begins at {period.local.isoformat()}.", *notes]
+        history = self._past.history_before(period)
+        history = replace(history, notes=(*notes, *history.notes))
+        run = RunContext.of(
+            PeriodProfile.of(period, profile), history, Sensitivity(request.delta, request.smallest_changes), engine
+        )
+        request.smallest_changes.refuse_unknown_columns(
+            name for old in (*run.earlier, run.today) for name in old.decoded.columns
+        )
+        results = judge_period(run, self._scope)
+        if period in request.skipped:
+            return [as_skipped(result) for result in results]
+        if plan is not None:
+            results[0] = with_misdated_rows(run, results[0], plan.misdated_rows)
+            results = as_under_way(results, plan.has_times_of_day) if is_under_way else results
+        return [with_owners_word(run, result) for result in results]
+
+    def _output(
+        self, today: Period, results: list[Record], earlier: list[Record], profiles: dict[Period, ProfileRecord]
+    ) -> MonitorOutput:
+        verdicts = {period.named_like(today): stored for period, stored in self._verdicts.changed().items()}
+        return MonitorOutput(today, results, earlier, profiles, verdicts, self._newly_skipped, self._newly_accepted)
 
 
 def _table_opener(read: Read, request: MonitorRequest, scope: Scope) -> OpenTable:
     """A function that opens the table's rows in some spans of time, on the engine that holds the source."""
 
     def open_table(spans: Sequence[Span]) -> TimedTable:
-        assert request.period_by is not None
         times = Times(request.period_by, spans)
         source = read(times)
         if not is_spark(source):
@@ -186,29 +297,18 @@ def _profile_of_period(combined: ProfileRecord, period_name: str | None) -> Prof
     return replace(combined, group_by=combined.group_by[1:], columns=tuple(columns))
 
 
-def _backfill_notes(plan: Backfill, request: MonitorRequest) -> list[str]:
-    """The notes that tell the user of earlier periods that were profiled, and of rows that belong to no period."""
+def _backfill_notes(plan: Backfill) -> list[str]:
+    """The notes that tell the user of earlier periods that were profiled."""
     notes = []
-    if earlier_periods := len(plan.to_profile) - 1:
-        notes.append(f"The history lacked {counted(earlier_periods, 'earlier period')}, which came from the table.")
-    if plan.rows_without_time:
-        rows = counted(plan.rows_without_time, "row")
-        notes.append(f"No period holds the {rows} without a time in {request.period_by!r}.")
+    if lacking := len(plan.to_profile) - 1 - len(plan.changed):
+        notes.append(f"The history lacked {counted(lacking, 'earlier period')}, which came from the table.")
+    if plan.changed:
+        periods = first_few(list(map(str, plan.changed)), _MOST_NAMED_PERIODS)
+        notes.append(
+            f"The table has changed in {periods}, which {'was' if len(plan.changed) == 1 else 'were'} judged again."
+        )
     return notes
 
 
 def _engine_name(source: Any) -> str:
     return "spark" if is_spark(source) else "local"
-
-
-def _results(
-    today: PeriodProfile, history: History, request: MonitorRequest, scope: Scope, engine: str | None
-) -> list[Record]:
-    """Today's results, with a note if its time zone is not UTC. They are inconclusive if today is a period to skip."""
-    if today.period.local.utcoffset():
-        note = f"Periods are named in UTC. This one begins at {today.period.local.isoformat()}."
-        history = replace(history, notes=(note, *history.notes))
-    results = judge_period(today, history, scope, request.delta, engine)
-    if today.period in request.skipped:
-        return [as_skipped(result) for result in results]
-    return results

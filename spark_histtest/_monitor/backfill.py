@@ -1,27 +1,35 @@
 """Planning a run of `monitor` with `period_by`, where the source is the whole table and the history may have gaps.
 
-`_engines/nightly.py` calls `plan_backfill`, which returns a `Backfill`: today's period, its window, and the periods
-that have no stored profile and must be profiled from the table. To decide that, it counts the table's rows by period,
-but only in periods that the history lacks or has as empty, since a load may have come late. So once the window is
-stored, only today's rows are read, and those without a time.
+`plan_backfill` returns a `Backfill`: today's period, and the periods that must be profiled from the table. Those are
+the window's periods that the history lacks, those that were passed over since the last run, and those that have
+changed since they were stored. A change shows in the names and sizes of a period's files, if the table is partitioned
+by time, and else in its number of rows.
 """
 
 from __future__ import annotations
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.spans import Span, has_zone, joined
 from spark_histtest._errors import ArgumentError, NoRows
+from spark_histtest._monitor.history import rows_of
 from spark_histtest._monitor.periods import HOURS_PER_DAY, MAX_WINDOW_GROWTH, UTC, Period, window_before, window_size
+from spark_histtest._monitor.request import MonitorRequest
 from spark_histtest._monitor.schedule import Schedule
-from spark_histtest._monitor.stored import StoredProfiles
+from spark_histtest._monitor.stored import StoredProfiles, count_empty
+from spark_histtest._monitor.verdicts import Contents, Verdicts
+from spark_histtest._results.profile_model import ProfileRecord
 
-_EARLIEST_SECOND = -62_000_000_000  # since 1970. It lies in the year 5, and Python has no much earlier date.
+_EARLIEST_SECOND, _LAST_SECOND = -62_000_000_000, 250_000_000_000  # since 1970: about the ends of Python's dates
+# A row is misdated if its time is before this, as that of a 0 is, or further ahead than this.
+_FIRST_LIKELY_TIME = dt.datetime(1971, 1, 1, tzinfo=UTC)
+_LONGEST_LEAD = dt.timedelta(days=365)
 
 
 class RowsByTime(NamedTuple):
@@ -46,51 +54,133 @@ class TimedTable(Protocol):
 OpenTable = Callable[[Sequence[Span]], TimedTable]
 
 
+# Takes spans of time, and returns for each a hash of its files, which is empty if it has none. The result is None if
+# the table is not partitioned by time.
+HashFiles = Callable[[Sequence[Span]], Sequence[str] | None]
+
+
+class WholeSource(NamedTuple):
+    """The ways to look at a table that holds all periods."""
+
+    open_table: OpenTable
+    hash_files: HashFiles
+
+
 @dataclass(frozen=True)
 class Backfill:
     """The plan of a run: which period is judged, and which periods must be profiled from the table."""
 
     today: Period
     stored_window: list[Period]  # the earlier periods whose stored profiles serve
-    to_profile: list[Period]  # the window's other periods, and then today
+    to_profile: list[Period]  # the other earlier periods that are needed, and then today
+    changed: list[Period]  # those of them whose rows are not the stored ones
+    passed_over: list[Period]  # and those that lie between the last run and today
     with_rows: list[Period]  # the periods of `to_profile` that are not empty
     source: Any  # their rows, each with the index of its period in `with_rows`
+    contents: dict[Period, Contents]  # what the table holds of each period that was counted
     rows_without_time: int
+    misdated_rows: int
+    has_times_of_day: bool
 
 
 def plan_backfill(
-    open_table: OpenTable,
-    schedule: Schedule,
-    requested: Period | None,
+    source: WholeSource,
+    request: MonitorRequest,
     stored: StoredProfiles,
-    skipped: Collection[Period],
-    delta: float,
+    verdicts: Verdicts,
+    is_outdated: Callable[[ProfileRecord], bool],
 ) -> Backfill:
-    """Plan the run for the `requested` period or, if that is None, for the latest period that has rows."""
-    counter = _RowCounter(open_table, schedule)
-    today = requested or _latest_with_rows(counter, schedule, stored)
+    """Plan the run for the requested period or, without one, for the latest period that has rows and is over.
+
+    `is_outdated` says whether a stored profile was made with other options, so that a new one would serve better.
+    """
+    schedule, delta = request.schedule, request.delta
+    counter = _RowCounter(source.open_table, schedule)
+    today = request.period or _latest_with_rows(counter, schedule, stored)
     # An hourly window takes the same hour of many days.
-    max_periods_back = MAX_WINDOW_GROWTH * window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
-    candidates = [period for period in schedule.before(today, max_periods_back) if period not in skipped]
-    stored = stored.without(_late_loads(today, candidates, delta, stored, counter))
+    periods_in_window = window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
+    earlier = schedule.before(today, MAX_WINDOW_GROWTH * periods_in_window)
+    candidates = [period for period in earlier if period not in request.skipped]
+    last_run = max((period for period in stored.periods if period < today), default=today)
+    passed_over = [period for period in candidates[-periods_in_window:] if period > last_run]
+
+    known = window_before(today, stored.periods.intersection(candidates), delta, partial(count_empty, stored))
+    profiles = stored.get(known)
+    verdicts.load(profiles)
+    stored = stored.without(set(known) - set(profiles))  # those are damaged
+    outdated = [period for period, profile in profiles.items() if is_outdated(profile)]
+    hashed = sorted({*known, *passed_over, *candidates[-MAX_WINDOW_GROWTH * window_size(delta) :], today})
+    files = dict(zip(hashed, source.hash_files(list(map(schedule.span, hashed))) or (), strict=False))
+    doubtful = [period for period in profiles if period in outdated or not _has_same_files(verdicts, period, files)]
+    counter.count([*doubtful, *passed_over], along_with=[today])
+
+    def has_rows(period: Period) -> bool:
+        is_as_stored = period in profiles and period not in doubtful
+        return bool(profiles[period].columns if is_as_stored else counter.rows[period])
+
+    changed = [
+        period
+        for period in doubtful
+        if _has_changed(verdicts.contents(period), Contents(counter.rows[period], files.get(period)), profiles[period])
+    ]
+    changed = _without_expired(changed, min(filter(has_rows, profiles), default=today), counter, profiles)
+    changed = [
+        period for period in changed if profiles[period].time_zone == request.time_zone or period not in outdated
+    ]
+    stored = stored.without([*changed, *filter(has_rows, outdated)])
     window = _choose_window(today, candidates, delta, stored, counter)
+    lacking = sorted({period for period in (*window, *changed, *passed_over) if period not in stored.periods})
+    counter.count([*lacking, today])
 
-    stored_window = [period for period in window if period in stored.periods]
-    to_profile = [*(period for period in window if period not in stored.periods), today]
-    counter.count(to_profile)
+    if counter.rows_without_time and not (counter.rows or profiles or counter.misdated_rows):
+        raise NoRows("no row has a time in period_by; name dates or timestamps, or numbers such as 20260301")
+
+    # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
+    first_with_rows = min(filter(has_rows, (*profiles, *lacking)), default=today)
+    to_profile = [*(period for period in lacking if period >= first_with_rows), today]
     with_rows = [period for period in to_profile if counter.rows[period]]
-    source = counter.table_with(with_rows).in_periods([schedule.span(period) for period in with_rows])
-    return Backfill(today, stored_window, to_profile, with_rows, source, counter.rows_without_time)
+    table = counter.table_with(with_rows)
+    as_stored = [
+        period for period in doubtful if period > first_with_rows or counter.rows[period] == rows_of(profiles[period])
+    ]
+    return Backfill(
+        today,
+        stored_window=[period for period in window if period in stored.periods],
+        to_profile=to_profile,
+        changed=changed,
+        passed_over=[period for period in passed_over if period in to_profile],
+        with_rows=with_rows,
+        source=table.in_periods([schedule.span(period) for period in with_rows]),
+        contents={period: Contents(counter.rows[period], files.get(period)) for period in (*as_stored, *to_profile)},
+        rows_without_time=counter.rows_without_time,
+        misdated_rows=counter.misdated_rows if today.start.year > _FIRST_LIKELY_TIME.year else 0,
+        has_times_of_day=table.type.units.has_clock,
+    )
 
 
-def _late_loads(
-    today: Period, candidates: Sequence[Period], delta: float, stored: StoredProfiles, counter: _RowCounter
+def _has_same_files(verdicts: Verdicts, period: Period, files: Mapping[Period, str]) -> bool:
+    stored = verdicts.contents(period)
+    return stored is not None and period in files and stored.files == files[period]
+
+
+def _has_changed(stored: Contents | None, now: Contents, profile: ProfileRecord) -> bool:
+    """Whether a period is not as it was stored. If its contents were not noted, its profile tells its rows."""
+    if stored is not None:
+        return stored.rows != now.rows or (bool(stored.files and now.files) and stored.files != now.files)
+    if profile.distinct_by:  # the profile then has fewer rows than the table
+        return bool(profile.columns) != bool(now.rows)
+    return rows_of(profile) != now.rows
+
+
+def _without_expired(
+    changed: Sequence[Period], first_with_rows: Period, counter: _RowCounter, profiles: Mapping[Period, ProfileRecord]
 ) -> list[Period]:
-    """The periods of the window that were empty when they were stored, and have rows now."""
-    stored_window = window_before(today, stored.periods.intersection(candidates), delta, stored.count_empty)
-    empty = [period for period in stored_window if stored.count_empty([period])]
-    counter.count(empty, along_with=[today])
-    return [period for period in empty if counter.rows[period]]
+    """The changed periods, but for those that have lost rows at the table's old end, as to a rule of retention."""
+    return [
+        period
+        for period in changed
+        if period > first_with_rows or counter.rows[period] >= max(rows_of(profiles[period]), 1)
+    ]
 
 
 def _choose_window(
@@ -101,33 +191,35 @@ def _choose_window(
     def unstored(periods: Sequence[Period]) -> list[Period]:
         return [period for period in periods if period not in stored.periods]
 
-    def count_empty(periods: Sequence[Period]) -> int:
+    def count_all_empty(periods: Sequence[Period]) -> int:
         to_count = unstored(periods)
         if not counter.has_counted:
             counter.count([*to_count, today])
         else:  # The window may be growing. One more pass over the table must do for however far it grows.
             counter.count(to_count, along_with=unstored(candidates))
-        return stored.count_empty(periods) + sum(not counter.rows[period] for period in to_count)
+        return count_empty(stored, periods) + sum(not counter.rows[period] for period in to_count)
 
     # The periods before the table's first rows look empty too. So find where it begins, and choose again from there.
-    provisional = window_before(today, candidates, delta, count_empty)
+    provisional = window_before(today, candidates, delta, count_all_empty)
     first = min((period for period in provisional if period in stored.periods or counter.rows[period]), default=today)
-    return window_before(today, [period for period in candidates if period >= first], delta, count_empty)
+    return window_before(today, [period for period in candidates if period >= first], delta, count_all_empty)
 
 
 def _latest_with_rows(counter: _RowCounter, schedule: Schedule, stored: StoredProfiles) -> Period:
-    """The latest period that has rows and is not in the future.
+    """The latest period that has rows and is over.
 
     It is sought from the latest stored period on, and only then in the whole table.
     """
-    current = schedule.period_at(dt.datetime.now(UTC))
-    latest_stored = max((period for period in stored.periods if period <= current), default=None)
+    (last_over,) = schedule.before(schedule.period_at(dt.datetime.now(UTC)), 1)
+    latest_stored = max((period for period in stored.periods if period <= last_over), default=None)
     if latest_stored is not None:
-        counter.count_range(schedule.period_of(latest_stored), current)
+        counter.count_range(schedule.period_of(latest_stored), last_over)
     if not counter.rows:
-        counter.count_range(None, current)
+        counter.count_range(None, last_over)
     if not counter.rows:
-        raise NoRows("no row has a time up to now in the column that period_by names; check it, or give a period")
+        raise NoRows(
+            "no row lies in a period that is over, by the column that period_by names; check it, or give a period"
+        )
     return max(counter.rows)
 
 
@@ -147,6 +239,7 @@ class _RowCounter:
         self._passes: list[_Pass] = []
         self.rows = Counter[Period]()
         self.rows_without_time = 0
+        self.misdated_rows = 0  # whose time is too early or too late to be true
 
     @property
     def has_counted(self) -> bool:
@@ -162,7 +255,7 @@ class _RowCounter:
         """Count the periods from `first` to `last` inclusive. If `first` is None, start at the table's beginning."""
         start = None if first is None else self._schedule.span(first).start
         span = Span(start, self._schedule.span(last).stop)
-        self._run_pass([span], lambda period: first is None or period >= first)
+        self._run_pass([span], lambda period: (first is None or period >= first) and period <= last)
 
     def table_with(self, periods: Sequence[Period]) -> TimedTable:
         """A part of the table that holds all these periods. That of an earlier pass is reused if it does."""
@@ -180,14 +273,26 @@ class _RowCounter:
 
     def _run_pass(self, spans: Sequence[Span], covers: Callable[[Period], bool]) -> None:
         """Open these spans of the table, and enter their row counts in `rows`."""
-        table = self._open_table(spans)
+        too_late = dt.datetime.now(UTC) + _LONGEST_LEAD
+        is_first_pass = not self._passes
+        table = self._open_table(_with_unlikely_times(spans, too_late) if is_first_pass else spans)
         if self._schedule.every == "hour" and table.type.units.kind == "date":
             raise ArgumentError("every is 'hour', but period_by names a column of dates; name one of timestamps")
         is_zoned = has_zone(table.type)
         rows_by_seconds, self.rows_without_time = table.rows_by_time(self._schedule.resolution(is_zoned))
         rows_by_period = Counter[Period]()
         for seconds, rows in rows_by_seconds.items():
-            if seconds >= _EARLIEST_SECOND:
+            if is_first_pass and not _FIRST_LIKELY_TIME.timestamp() <= seconds < too_late.timestamp():
+                self.misdated_rows += rows
+            if _EARLIEST_SECOND <= seconds <= _LAST_SECOND:
                 rows_by_period[self._schedule.period_of_seconds(seconds, is_zoned)] += rows
-        self.rows |= rows_by_period
+        self.rows |= Counter({period: rows for period, rows in rows_by_period.items() if covers(period)})
         self._passes.append(_Pass(table, covers))
+
+
+def _with_unlikely_times(spans: Sequence[Span], too_late: dt.datetime) -> list[Span]:
+    """The spans with those of the times that are too early and too late, where these do not overlap them."""
+    start, stop = spans[0].start, spans[-1].stop
+    early = [Span(None, _FIRST_LIKELY_TIME)] if start and start > _FIRST_LIKELY_TIME + _LONGEST_LEAD else []
+    late = [Span(too_late, None)] if stop and stop < too_late - dt.timedelta(days=1) else []
+    return [*early, *spans, *late]

@@ -22,6 +22,7 @@ from spark_histtest._drift.findings.causes import (
 from spark_histtest._drift.samples.common_type import has_labels
 from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._monitor.periods import HOUR
+from spark_histtest._monitor.scores import NORMAL_MEDIAN_DEVIATION
 from spark_histtest._results.model import Evidence
 from spark_histtest._stats.arrays import Floats
 
@@ -29,7 +30,6 @@ _QUANTILE_LEVELS = (np.arange(100) + 0.5) / 100  # the quantiles at these levels
 _MAX_NEW_ZEROS = 0.05  # as a share of the rows: a change of unit rounds no more of them to 0
 _DELAY_ROUNDING = 0.25  # the hours by which a delay is off at most, once it is rounded to the half hour
 _FACTOR_TOLERANCE = 2  # a factor may be a customary one, such as 100, within this many standard deviations of a period
-_NORMAL_MEDIAN_DEVIATION = 0.6745  # the median absolute deviation of a standard normal variable
 
 
 def likely_cause(
@@ -78,6 +78,9 @@ def _change_of_unit_sentence(ordinary: Sequence[Sketch], today: Sketch) -> str |
     """A sentence that blames a change of unit, or None unless today's quantiles are one multiple of the usual ones."""
     if _share_of_zeros(today) > max(map(_share_of_zeros, ordinary)) + _MAX_NEW_ZEROS:
         return None
+    known_values = np.concatenate([sketch.exact.values for sketch in ordinary])
+    if not today.unlisted and np.isin(today.exact.values, known_values).all():  # codes, of which some were lost
+        return None
     usual_quantiles = np.median(_quantiles(ordinary), axis=0)
     usual = Sketch.of(WeightedValues.of(usual_quantiles, np.ones(len(usual_quantiles), np.int64)), 0)
     log_sizes = [math.log(_median_size(sketch)) for sketch in ordinary if _share_of_zeros(sketch) < 1]
@@ -87,7 +90,7 @@ def _change_of_unit_sentence(ordinary: Sequence[Sketch], today: Sketch) -> str |
 
 def _robust_sd(values: Floats) -> float:
     """A standard deviation from the median absolute deviation, which periods in yet another unit do not widen."""
-    return float(np.median(np.abs(values - np.median(values)))) / _NORMAL_MEDIAN_DEVIATION
+    return float(np.median(np.abs(values - np.median(values)))) / NORMAL_MEDIAN_DEVIATION
 
 
 def _median_size(sketch: Sketch) -> float:

@@ -15,16 +15,14 @@ import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family
-from spark_histtest._monitor.forecasts import ALARMING_PERIODS
 from spark_histtest._monitor.metrics.column import ColumnHistory, bulk_of, keys_per_unit
-from spark_histtest._monitor.scores import PERIODS_PER_SHIFTED
+from spark_histtest._monitor.periods import MIN_EARLIER_PERIODS
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 # An end is unusual if it lies some factor further out than the others. The heavier the tail, the larger that factor,
 # within these limits.
-_MIN_FACTOR, _MAX_FACTOR = 3, 1000
+_MIN_FACTOR, _MAX_FACTOR = 3, 15
 _MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose median usually moves by less does not wander across 0
-_NEW_SIGN_SCORE = 10.0  # the score of a sign that no other period has: far above 1, where alarms begin
 _HUGE = np.finfo(float).max / 4  # no difference of two smaller floats overflows
 
 
@@ -36,19 +34,32 @@ class ScoredEnd:
     type: ColumnType
     positions: Indices  # the periods of the window whose ends are known
     values: Values  # in the column's numeric form
+    log_distances: Floats  # from each period's median
     scores: Floats  # above 1, a period's end is unusual
-    has_new_sign: Mask  # the consecutive periods, if any, whose ends alone lie beyond 0
+    has_new_sign: bool  # whether today's end is the first to lie beyond 0
+
+    @property
+    def outlier_scores(self) -> Floats:
+        """Scores against the median end, which several wild periods cannot move. Only a very far end passes 1."""
+        return _exp(self.log_distances - np.median(self.log_distances)) / _MAX_FACTOR**2
+
+    @property
+    def stands_out(self) -> Mask:
+        """For each period, whether its end is far beyond the median one, or has a sign that the first ones lack."""
+        is_beyond_zero = self.values > 0 if self.is_upper else self.values < 0
+        is_far = self.log_distances - np.median(self.log_distances) > math.log(_MIN_FACTOR)
+        return is_far | (is_beyond_zero & ~is_beyond_zero[:MIN_EARLIER_PERIODS].any())
 
     def in_units(self, values: Values) -> Floats:
         """Values of the numeric form as floats in the column's units, which for dates and times are seconds."""
         return values.astype(float) / keys_per_unit(self.type)
 
 
-def scored_ends(column: ColumnHistory, periods_needed: int, delta: float) -> list[ScoredEnd]:
+def scored_ends(column: ColumnHistory, periods_needed: int, delta: float, min_factor: float | None) -> list[ScoredEnd]:
     """The scores of the column's least values, and those of its greatest.
 
     The list is empty unless today and `periods_needed` earlier periods know the ends of all their rows, and not just
-    those of a sample.
+    those of a sample. `min_factor` is the user's own smallest change.
     """
     known = column.restricted_to([summary.has_exact_ends for summary in column.summaries])
     if known is None or len(known.summaries) <= periods_needed:
@@ -64,10 +75,11 @@ def scored_ends(column: ColumnHistory, periods_needed: int, delta: float) -> lis
         values = np.array([summary.ends[1 if is_upper else 0] for summary in known.summaries], object)
         outward = direction * np.clip(values.astype(float), -_HUGE, _HUGE)  # the greater, the further out
         log_distances = np.log(np.maximum(outward - direction * medians, scales)) - np.log(scales)
-        scores = _distance_scores(log_distances, outward, is_constant=not usual_width, delta=delta / 2)
-        has_new_sign = _has_new_sign(outward, is_steady) & _sign_matters(known.type, is_upper, medians)
-        scores[np.flatnonzero(has_new_sign)[:ALARMING_PERIODS]] = _NEW_SIGN_SCORE
-        ends.append(ScoredEnd(is_upper, known.type, known.positions, values, scores, has_new_sign))
+        scores = _distance_scores(log_distances, outward, not usual_width, delta / 2, min_factor)
+        if family(known.type) != "moment":
+            scores = np.minimum(scores, _shrinking_scores(outward))
+        has_new_sign = _has_new_sign(outward, is_steady) and _sign_matters(known.type, is_upper, medians)
+        ends.append(ScoredEnd(is_upper, known.type, known.positions, values, log_distances, scores, has_new_sign))
     return ends
 
 
@@ -92,24 +104,40 @@ def _others_descending(values: Floats) -> Floats:
     return -np.sort(-others, axis=1)
 
 
-def _distance_scores(log_distances: Floats, outward: Floats, is_constant: bool, delta: float) -> Floats:
-    """For each period, the excess of its end's log distance from the median, divided by the excess that is allowed.
+def _distance_scores(
+    log_distances: Floats, outward: Floats, is_constant: bool, delta: float, min_factor: float | None
+) -> Floats:
+    """For each period, how many times further out its end lies than the furthest of the others, over what is allowed.
 
-    The reference is the furthest end of the other periods. If that is itself far beyond the next, its period was a bad
-    one, and the next is the reference. An end whose value does not lie beyond the others' scores 0.
+    An end whose value does not lie beyond the others' scores 0.
     """
-    every_period = np.arange(len(log_distances))
     others = _others_descending(log_distances)
-    furthest_is_outlier = others[:, 0] - others[:, 1] > math.log(_MAX_FACTOR)
-    reference_rank = np.where(furthest_is_outlier, 1, 0)
-    reference = others[every_period, reference_rank]
-
+    furthest = others[:, 0]
     # If neither the bulk nor the ends have any spread, nothing tells how far out a rare value may lie.
-    has_no_spread = is_constant & (reference == 0)
-    allowed = np.where(has_no_spread, math.log(_MAX_FACTOR), _allowed_excess(others, delta))
+    has_no_spread = is_constant & (furthest == 0)
+    allowed = np.where(has_no_spread, 2 * math.log(_MAX_FACTOR), _allowed_excess(others, delta))
+    if min_factor is not None:
+        allowed = np.full_like(allowed, math.log(max(min_factor, 1)))
+    is_beyond_others = outward > _others_descending(outward)[:, 0]
+    return np.where(is_beyond_others, _exp(log_distances - furthest - allowed), 0)
 
-    is_beyond_others = outward > _others_descending(outward)[every_period, reference_rank]
-    return np.where(is_beyond_others, np.maximum(log_distances - reference, 0) / allowed, 0)
+
+def _shrinking_scores(outward: Floats) -> Floats:
+    """A cap on the score of an end that only comes nearer to 0: it must also be many times smaller than the others.
+
+    Among codes near 3,000, a rare one of 400 is far from the rest, but it is no wild value.
+    """
+    furthest = _others_descending(outward)[:, 0]
+    is_nearer_to_zero = (furthest < 0) & (outward < 0)
+    log_ratios = np.log(np.abs(np.where(is_nearer_to_zero, furthest, 1))) - np.log(
+        np.abs(np.where(is_nearer_to_zero, outward, 1))
+    )
+    return np.where(is_nearer_to_zero, _exp(log_ratios) / _MAX_FACTOR, np.inf)
+
+
+def _exp(logarithms: Floats) -> Floats:
+    """The exponential function, cut off before it overflows."""
+    return np.exp(np.minimum(logarithms, math.log(_HUGE)))
 
 
 def _allowed_excess(others: Floats, delta: float) -> Floats:
@@ -140,16 +168,10 @@ def _sign_matters(column_type: ColumnType, is_upper: bool, medians: Floats) -> b
     return not is_upper or bool(np.median(medians) < 0)
 
 
-def _has_new_sign(outward: Floats, is_steady: bool) -> Mask:
-    """For each period, whether it is in the one short run of periods whose ends lie beyond 0.
+def _has_new_sign(outward: Floats, is_steady: bool) -> bool:
+    """Whether today's end alone lies beyond 0.
 
-    No period is if there are several runs, or if the run is so long that it has become usual. In a column that wanders,
-    as temperatures do, the run must also begin by passing the other ends by more than their whole range.
+    In a column that wanders, as temperatures do, it must also pass the other ends by more than their whole range.
     """
-    is_beyond_zero = outward > 0
-    run = np.flatnonzero(is_beyond_zero)
-    is_one_short_run = 0 < len(run) <= len(outward) // PERIODS_PER_SHIFTED and bool(np.all(np.diff(run) == 1))
-    if not is_one_short_run:
-        return np.zeros(len(outward), bool)
-    others = outward[~is_beyond_zero]
-    return is_beyond_zero & (is_steady or outward[run[0]] - others.max() > np.ptp(others))
+    today, others = outward[-1], outward[:-1]
+    return bool(today > 0 >= others.max() and (is_steady or today - others.max() > np.ptp(others)))

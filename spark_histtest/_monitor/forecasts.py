@@ -8,20 +8,22 @@ each period, and are on the series' variance-stabilising scale.
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._monitor.periods import Window
+from spark_histtest._monitor.periods import DAY, Window
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
-RECENT_PERIODS = 3  # whose median is the recent level, so a lasting change stops alarming in its third period
-ALARMING_PERIODS = RECENT_PERIODS - 1  # the first ones of a lasting change
-_PERIODS_PER_OUTLIER = 9  # a window may have one outlier for this many periods: four in a full one
+RECENT_PERIODS = 3  # whose median is the recent level
+_ROUTINE_QUANTILE = 0.8  # of the periods' residuals or scores: what this share of them stay below is routine
 _MAX_SEASONAL_SPREAD = 0.7  # a metric is seasonal if its seasonal forecast leaves less than this share of the spread
+# What `routine` gives for the absolute values of standard normal residuals.
+NORMAL_ROUTINE_RESIDUAL = NormalDist().inv_cdf((1 + _ROUTINE_QUANTILE) / 2)
 
 
 class Forecast(NamedTuple):
@@ -37,6 +39,7 @@ class ForecastModel:
 
     series: Series
     window: Window
+    accepted: Sequence[int] = ()  # the positions of the periods whose change the owner has accepted
 
     @functools.cached_property
     def actual(self) -> Floats:
@@ -72,7 +75,7 @@ class ForecastModel:
 
     @functools.cached_property
     def long_run_forecasts(self) -> Floats:
-        """Three forecasts from the whole window, which do not adapt to a recent change, stacked on a first axis.
+        """The forecasts that do not adapt to a recent change, stacked on a first axis.
 
         They are the overall forecast; one whose level suits rare events; and the seasonal one, even of a metric that is
         not seasonal. A cycle that shows in too few periods to move the spread must still excuse those periods.
@@ -80,7 +83,39 @@ class ForecastModel:
         overall = self.forecast.overall
         rare_level = self.series.transform.rare_event_level(self.actual)
         for_rare_events = overall if rare_level is None else np.where(self.is_seasonal[:, None], overall, rare_level)
-        return np.array([overall, for_rare_events, self._seasonal.overall])
+        return np.array([overall, for_rare_events, self._seasonal.overall, *self._across_a_gap])
+
+    @functools.cached_property
+    def accepted_levels(self) -> list[Floats]:
+        """The forecasts whose level starts anew at each accepted change, without and with the cycle; or none."""
+        periods = len(self.series.positions)
+        starts = sorted({*np.searchsorted(self.series.positions, self.accepted).tolist()} - {0, periods - 1})
+        if not starts:
+            return []
+        forecasts = []
+        for overall in (self._non_seasonal.overall, self._seasonal.overall):
+            residuals, forecast = self.actual - overall, overall.copy()
+            for start, stop in zip(starts, [*starts[1:], periods], strict=True):
+                without_today = slice(start, min(stop, periods - 1))
+                forecast[:, start:stop] += _median(residuals[:, without_today])[:, None]
+            forecasts.append(forecast)
+        return forecasts
+
+    @property
+    def _across_a_gap(self) -> list[Floats]:
+        """The forecast that carries the trend on, if the series has a long gap, as after an outage; or none.
+
+        The slope is the median of those between periods that lie half the series apart, as in Theil and Sen's line.
+        """
+        times = self.window.seconds[self.series.positions].astype(float)
+        gaps = np.diff(times)
+        if self.series.is_defect or gaps.max() <= RECENT_PERIODS * _median(gaps) + DAY:
+            return []
+        overall = self.forecast.overall
+        residuals, half = (self.actual - overall)[:, :-1], (len(times) - 1) // 2
+        slopes = _median((residuals[:, half:] - residuals[:, :-half]) / (times[half:-1] - times[: -half - 1]))
+        trend = slopes[:, None] * (times - _median(times))
+        return [overall + trend + _median(residuals - trend[:, :-1])[:, None]]
 
     @functools.cached_property
     def dispersion(self) -> Floats:
@@ -99,31 +134,14 @@ class ForecastModel:
     def _residual_sd(self, residuals: Floats) -> Floats:
         """For each metric, a robust standard deviation of its residuals, around the better of two forecasts.
 
-        `residuals` has the overall and the recent forecast on its first axis. The estimate is the largest absolute
-        residual that is no outlier, over the value that it would have among standard normal residuals.
+        `residuals` has the overall and the recent forecast on its first axis.
         """
-        periods = len(self.series.positions)
-        outliers = outliers_allowed(periods)
-        largest = largest_inlier(np.abs(residuals), outliers)
-        return largest.min(axis=0) / normal_largest_inlier(periods, outliers)
+        return routine(np.abs(residuals)).min(axis=0) / NORMAL_ROUTINE_RESIDUAL
 
 
-def outliers_allowed(periods: int) -> int:
-    """How many of a window's `periods` may be outliers without widening what counts as usual for the others.
-
-    A short window still allows `RECENT_PERIODS` of them, as long as they are less than a third of it.
-    """
-    return max(periods // _PERIODS_PER_OUTLIER, min(RECENT_PERIODS, (periods - 1) // 3))
-
-
-def largest_inlier(values: Floats, outliers: int) -> Floats:
-    """The largest value along the last axis, once the `outliers` largest are set aside."""
-    return np.sort(values)[..., -1 - outliers]
-
-
-def normal_largest_inlier(periods: int, outliers: int) -> float:
-    """About what `largest_inlier` returns for the absolute values of standard normal residuals, one a period."""
-    return NormalDist().inv_cdf(1 - (outliers + 0.5) / periods / 2)
+def routine(values: Floats) -> Floats:
+    """The value that most periods do not exceed. The periods are along the last axis."""
+    return np.sort(values)[..., int(_ROUTINE_QUANTILE * values.shape[-1])]
 
 
 def _forecast(actual: Floats, seasonal: Floats) -> Forecast:

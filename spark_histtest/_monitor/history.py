@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.group_names import GroupRules, Names
@@ -23,9 +23,9 @@ from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_path
 from spark_histtest._errors import ArgumentError, DataError, NoRows
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.periods import Period
+from spark_histtest._monitor.verdicts import Verdicts
 from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import ProfileRecord
-from spark_histtest._results.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,25 +86,10 @@ class History:
     """The decoded profiles of the window's earlier periods."""
 
     earlier: Sequence[PeriodProfile]  # the oldest first
+    verdicts: Verdicts = field(default_factory=Verdicts)
+    stand_ins: int = 0  # how many of the periods lie before the window, and serve in place of those of a fault
+    previous: Period | None = None  # the period just before today, which the window of an hour lacks
     notes: tuple[str, ...] = ()  # sentences that are added to every result
-
-    @classmethod
-    def of(cls, profiles: Mapping[Period, ProfileRecord], scope: Scope) -> History:
-        """Decode the profiles that have the scope's `group_by` and `distinct_by`. A note counts the others."""
-        usable = [
-            PeriodProfile.of(period, profile)
-            for period, profile in sorted(profiles.items())
-            if _key_columns(profile) == _key_columns(scope)
-        ]
-        if len(usable) == len(profiles):
-            return cls(usable)
-        unused = counted(len(profiles) - len(usable), "period")
-        return cls(usable, (f"{unused} of the history had other groups or another key, and went unused.",))
-
-    def with_periods(self, profiles: Mapping[Period, ProfileRecord]) -> History:
-        """This history with further periods added. Decoding is slow, so only the new profiles are decoded."""
-        added = [PeriodProfile.of(period, profile) for period, profile in profiles.items()]
-        return replace(self, earlier=sorted([*self.earlier, *added], key=lambda old: old.period))
 
     def profile_of(self, table: WholeTable, scope: Scope) -> ProfileRecord:
         """Profile today's table, reading its text as the recent periods' was read.
@@ -152,6 +137,30 @@ def scope_after(profiles: Mapping[Period, ProfileRecord], scope: Scope) -> Scope
     )
 
 
+def lacks_columns(profile: ProfileRecord, scope: Scope) -> bool:
+    """Whether the profile left out a column that the scope covers, because its own run was given other columns."""
+    if profile.only_named and profile.columns:
+        stored = {column.column for column in profile.columns}
+        return not scope.columns or not all(any(map(Scope([name]).covers, stored)) for name in scope.columns)
+    return bool(profile.columns) and any(map(scope.covers, profile.excluded))
+
+
+def with_other_columns(new: ProfileRecord, old: ProfileRecord, scope: Scope) -> ProfileRecord:
+    """A period's new profile, with the columns of the old one that the scope left out, if it is of the same rows."""
+    kept = tuple(column for column in old.columns if not scope.covers(column.column))
+    if not kept or key_columns(new) != key_columns(old) or rows_of(new) != rows_of(old):
+        return new
+    columns = (*new.columns, *kept)
+    names = {column.column for column in columns}
+    excluded = tuple(name for name in dict.fromkeys((*new.excluded, *old.excluded)) if name not in names)
+    return replace(new, columns=columns, excluded=excluded, only_named=new.only_named and old.only_named)
+
+
+def rows_of(profile: ProfileRecord) -> int:
+    """The number of rows in all the profile's groups."""
+    return sum(column.rows.total for column in profile.columns if column.column == profile.columns[0].column)
+
+
 def scope_of_profile(today: ProfileRecord, scope: Scope) -> Scope:
     """The scope for a run that is given today's profile in place of a table.
 
@@ -168,6 +177,6 @@ def scope_of_profile(today: ProfileRecord, scope: Scope) -> Scope:
     return replace(scope, group_by=today.group_by, distinct_by=today.distinct_by)
 
 
-def _key_columns(profile_or_scope: ProfileRecord | Scope) -> tuple[str, ...]:
+def key_columns(profile_or_scope: ProfileRecord | Scope) -> tuple[str, ...]:
     """The names of the `distinct_by` and `group_by` columns, in which two periods must agree to be comparable."""
     return (folded(profile_or_scope.distinct_by or ""), *map(folded, profile_or_scope.group_by))

@@ -14,7 +14,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ SHORTEST_DAILY_STEP = DAY / 1.5  # periods that are closer together than this co
 
 WINDOW = 35  # the earlier periods with rows that a window usually has: five of each weekday
 MAX_WINDOW_GROWTH = 8  # where most periods are empty, a window may grow to this multiple of its usual length
-_MIN_EARLIER_PERIODS = 12  # whatever delta is: fewer periods do not show the usual variation
+MIN_EARLIER_PERIODS = 12  # whatever delta is: fewer periods do not show the usual variation
 
 _MEAN_MONTH = 30.44 * DAY
 _LONGEST_DAILY_STEP = 4 * DAY  # periods that are further apart than this show no weekly cycle
@@ -51,6 +51,7 @@ class Period:
     start: dt.datetime  # in UTC, without a zone. A date starts at its midnight.
     zone: dt.tzinfo | None = field(default=None, compare=False)  # the time zone in which the user named it
     is_date: bool = field(default=False, compare=False)  # whether the user named it without a time of day
+    is_named_locally: bool = field(default=False, compare=False)  # by the clock of `zone`, and not in UTC
 
     @classmethod
     def of(cls, value: Any, name: str = "period") -> Period:
@@ -73,12 +74,16 @@ class Period:
             return None
         date, hour, minute, second = match.groups(default="00")
         with suppress(ArgumentError):
-            return cls.of(f"{date}T{hour}:{minute}:{second}")
+            return replace(cls.of(f"{date}T{hour}:{minute}:{second}Z"), is_date=match[2] is None)
         return None
 
     def file_name(self, suffix: str) -> str:
-        """The name of this period's file in a history folder. It has no colon, because Hadoop allows none."""
-        return f"{str(self).replace(':', '')}{suffix}"
+        """The name of this period's file in a history folder. It has no colon, because Hadoop allows none.
+
+        A time of day is always in UTC, where no hour occurs twice.
+        """
+        name = self.start.isoformat() if self.is_named_locally and not self.is_date else str(self)
+        return f"{name.replace(':', '')}{suffix}"
 
     @property
     def seconds(self) -> int:
@@ -90,8 +95,23 @@ class Period:
         """The period's start, in the time zone in which it was named."""
         return self.start.replace(tzinfo=UTC).astimezone(self.zone or UTC)
 
+    @property
+    def clock_seconds(self) -> int:
+        """The period's start on the clock of its time zone, in seconds since 1970."""
+        return (
+            (self.local.replace(tzinfo=None) - EPOCH) // dt.timedelta(seconds=1)
+            if self.is_named_locally
+            else self.seconds
+        )
+
     def __str__(self) -> str:
-        return self.start.isoformat().removesuffix("T00:00:00")
+        if not self.is_named_locally:
+            return self.start.isoformat().removesuffix("T00:00:00")
+        return self.local.date().isoformat() if self.is_date else self.local.isoformat()
+
+    def named_like(self, other: Period) -> Period:
+        """The same period, with a name of the same form as the other's."""
+        return replace(other, start=self.start)
 
 
 def _zone_of(value: Any) -> dt.tzinfo | None:
@@ -115,7 +135,7 @@ def periods_needed(delta: float) -> int:
     With 1 / delta - 1 of them, an ordinary period scores higher than them all with probability at most delta.
     """
     periods_with_today = math.ceil(1 / delta - 1e-9)  # a rounding error must not add a period
-    return max(periods_with_today - 1, _MIN_EARLIER_PERIODS)
+    return max(periods_with_today - 1, MIN_EARLIER_PERIODS)
 
 
 def window_size(delta: float) -> int:
@@ -158,7 +178,7 @@ def _near_todays_time_of_day(today: Period, earlier: list[Period], step: int, de
     max_age = 2 * window_size(delta) * DAY  # a full window, and as many days of gaps
     recent = [period for period in earlier if today.seconds - period.seconds <= max_age]
     half_day = DAY // 2
-    seconds_apart = [abs((period.seconds - today.seconds + half_day) % DAY - half_day) for period in recent]
+    seconds_apart = [abs((period.clock_seconds - today.clock_seconds + half_day) % DAY - half_day) for period in recent]
     steps_apart = [round(seconds / step) for seconds in seconds_apart]
     farthest = max(sorted(steps_apart)[: periods_needed(delta)], default=0)
     return [period for period, steps in zip(recent, steps_apart, strict=True) if steps <= farthest]
@@ -174,6 +194,13 @@ class Window:
     def seconds(self) -> Indices:
         """The start of each period, in seconds since 1970."""
         return np.array([period.seconds for period in self.periods])
+
+    @functools.cached_property
+    def utc_offsets(self) -> Indices:
+        """The seconds by which the clock of today's zone is ahead of UTC, at the start of each period."""
+        zone = self.periods[-1].zone or UTC
+        starts = (period.start.replace(tzinfo=UTC).astimezone(zone) for period in self.periods)
+        return np.array([(start.utcoffset() or dt.timedelta()).total_seconds() for start in starts], np.intp)
 
     @functools.cached_property
     def step(self) -> int:
@@ -216,13 +243,20 @@ class Window:
             shortest_window = _MIN_CYCLES * DAY
         else:
             return None
-        seconds_from_today = self.seconds - self.seconds[-1]
+        on_the_clock = self.seconds + self.utc_offsets
+        seconds_from_today = on_the_clock - on_the_clock[-1]
         if -seconds_from_today[0] < shortest_window:
             return None
         return np.rint(seconds_from_today / phase_seconds).astype(np.intp) % cycle_length
 
+    def a_cycle_ago(self, positions: Indices) -> list[int]:
+        """Where in `positions` the latest period with today's phase is, and last month's days that match today."""
+        earlier = positions[:-1]
+        same_phase = [] if self.phases is None else np.flatnonzero(self.phases[earlier] == 0)[-1:].tolist()
+        return [*same_phase, *np.flatnonzero(np.isin(earlier, self._same_day_last_month)).tolist()]
+
     @functools.cached_property
-    def same_day_last_month(self) -> list[int]:
+    def _same_day_last_month(self) -> list[int]:
         """The positions of last month's days that match today: by their number, or as the last working day, say."""
         if not self.has_weekdays:
             return []
@@ -231,7 +265,7 @@ class Window:
         for position, seconds_from_today in enumerate((self.seconds - self.seconds[-1]).tolist()):
             day = today + dt.timedelta(days=round(seconds_from_today / DAY))
             is_last_month = (today.month - day.month) % 12 == 1
-            if is_last_month and _roles_in_month(day) & _roles_in_month(today):
+            if is_last_month and roles_in_month(day) & roles_in_month(today):
                 positions.append(position)
         return positions
 
@@ -246,7 +280,7 @@ class Window:
         return f"{self.periods[-1].local:%A}" if self.has_weekdays else f"like {self.noun}"
 
 
-def _roles_in_month(day: dt.date) -> set[int | str]:
+def roles_in_month(day: dt.date) -> set[int | str]:
     """The day's number, and each of "last day", "first working day" and "last working day" that it is."""
     _, last = calendar.monthrange(day.year, day.month)
     working = [number for number in range(1, last + 1) if day.replace(day=number).weekday() < calendar.SATURDAY]

@@ -15,8 +15,10 @@ from spark_histtest._drift.samples.common_type import value_texts
 from spark_histtest._monitor.alarms import CheckScores
 from spark_histtest._monitor.causes import likely_cause
 from spark_histtest._monitor.ends import ScoredEnd
+from spark_histtest._monitor.metrics.common import MAX_EXAMPLES
 from spark_histtest._monitor.series_report import SeriesReport, periods_phrase, range_phrase
 from spark_histtest._results.model import Evidence, MetricChart
+from spark_histtest._results.wording import figure_text, first_few
 
 _MAX_SERIES_LISTED = 3  # in a result's evidence
 
@@ -31,10 +33,16 @@ class Report:
         self._series_reports = [SeriesReport(series, scores.window, threshold) for series in scores.series]
 
     def evidence(self) -> tuple[Evidence, ...]:
-        """Today's alarms: the likely cause if there is one, then the most important series, then unusual ends."""
+        """Today's alarms: any likely cause, then defects, lost labels, other series and unusual ends."""
         unusual = _most_important_first([report for report in self._series_reports if report.is_unusual])
         findings = [report.evidence(self._rows) for report in unusual[:_MAX_SERIES_LISTED]]
-        findings += [self._end_evidence(end) for end in self._scores.ends if end.scores[-1] > self._threshold]
+        if self._scores.gone:
+            gone = self._gone_evidence()
+            leading = 1 if unusual and (unusual[0].is_defect or unusual[0].kind == "new") else 0
+            findings = [finding for finding in findings if not finding.text.startswith(gone.text.partition(";")[0])]
+            findings.insert(leading, gone)
+        ends = self._scores.ends
+        findings += [self._end_evidence(end) for end in ends if end.has_new_sign or end.scores[-1] > self._threshold]
         cause = self._likely_cause(unusual)
         if cause is None:
             return tuple(findings)
@@ -42,36 +50,42 @@ class Report:
         lead = replace(findings[0], kind=cause.kind, text=cause.text, labels=cause.labels, low=None, high=None)
         return (lead, *findings)
 
-    def ongoing_change(self) -> Evidence | None:
-        """Evidence of the most important change that has alarmed before and still goes on, or None if none does."""
-        ongoing = _most_important_first([report for report in self._series_reports if report.lasting is not None])
-        if not ongoing:
-            return next((self._end_evidence(end) for end in self._scores.ends if end.has_new_sign[-1]), None)
-        finding = ongoing[0].evidence(self._rows)
-        cause = self._likely_cause(ongoing)
-        if cause is None:
-            return finding
-        return replace(finding, text=f"{cause.text} It has been unusual since {finding.since}.")
-
     def charts(self) -> tuple[MetricChart, ...]:
         """The data for a chart of each series, the highest score first. A result stores them as its `figures`."""
         return tuple(report.chart() for report in sorted(self._series_reports, key=lambda report: -report.score))
 
+    def _gone_evidence(self) -> Evidence:
+        """The finding that a label is gone, which names the others that are."""
+        column, (first, *others) = self._scores.column, self._scores.gone
+        assert column is not None
+        earlier = np.ones(len(first.shares), bool)
+        usual = float(first.shares.min()), float(first.shares.max())
+        usual_text = range_phrase(*(figure_text(share, "share") for share in usual))
+        when = periods_phrase(self._scores.window, column.positions, len(earlier), earlier)
+        text = f"The {'value' if column.is_ordered else 'label'} {first.text} is gone; it was {usual_text} {when}."
+        if others:
+            names = first_few([label.text for label in others], MAX_EXAMPLES)
+            text += f" So {'is' if len(others) == 1 else 'are'} {names}."
+        place = first.text if column.is_ordered else None
+        return Evidence(
+            kind="gone",
+            low=place,
+            high=place,
+            labels=None if column.is_ordered else tuple(str(label.value) for label in self._scores.gone),
+            expected=float(np.median(first.shares)),
+            usual=usual,
+            draws=self._rows,
+            text=text,
+        )
+
     def _end_evidence(self, end: ScoredEnd) -> Evidence:
-        """The finding that today's least or greatest value is unusual, with its range in the ordinary periods."""
-        is_ordinary = (end.scores[:-1] <= self._threshold) & ~end.has_new_sign[:-1]
-        usual_range = np.sort(end.values[:-1][is_ordinary])[[0, -1]]
+        """The finding that today's least or greatest value is unusual, with its range in the earlier periods."""
+        usual_range = np.sort(end.values[:-1])[[0, -1]]
         low_text, high_text, today_text = value_texts([*usual_range, end.values[-1]], end.type)
         adjective, side = ("greatest", "above") if end.is_upper else ("least", "below")
-        since = None
-        new_sign = ""
-        if end.has_new_sign[-2:].all():
-            since = str(self._scores.window.periods[end.positions[end.has_new_sign][0]])
-            new_sign = f", and has been {side} 0 since {since}"
-        elif end.has_new_sign[-1]:
-            new_sign = f", the first {side} 0"
-        all_earlier = np.ones(len(is_ordinary), bool)
-        when = periods_phrase(self._scores.window, end.positions, int(is_ordinary.sum()), all_earlier)
+        new_sign = f", the first {side} 0" if end.has_new_sign else ""
+        earlier = np.ones(len(end.values) - 1, bool)
+        when = periods_phrase(self._scores.window, end.positions, len(earlier), earlier)
         low, high, today = end.in_units(np.append(usual_range, end.values[-1])).tolist()
         return Evidence(
             kind="end",
@@ -81,7 +95,6 @@ class Report:
             expected=high if end.is_upper else low,
             usual=(low, high),
             draws=self._rows,
-            since=since,
             text=f"The {adjective} value is {today_text}{new_sign}; it was {range_phrase(low_text, high_text)} {when}.",
         )
 

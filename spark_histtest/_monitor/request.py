@@ -1,54 +1,86 @@
 """The arguments of `monitor` that concern periods, checked and gathered in one record.
 
-The command line and the Python function each build a `MonitorRequest`, and `_engines/nightly.py` carries it out.
-`refuse_other_periods` raises an error if the stored history has periods of another length or time zone.
+The command line and the Python function each build a `MonitorRequest`. Which moments its periods stand for depends on
+the time zone, which the history may remember, so `settled` completes it. `refuse_other_periods` raises an error if the
+stored history has periods of another length or time zone.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from zoneinfo import ZoneInfo
 
 from spark_histtest._checks import one_of
+from spark_histtest._columns.spelled_times import MOST_COLUMNS
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import Period, Window
-from spark_histtest._monitor.schedule import PERIOD_LENGTHS, Schedule
+from spark_histtest._monitor.schedule import FIRST_YEAR, LAST_YEAR, PERIOD_LENGTHS, Schedule
+from spark_histtest._monitor.smallest_changes import SmallestChanges
 from spark_histtest._monitor.stored import StoredProfiles
 
-_FIRST_YEAR, _LAST_YEAR = 1000, 9000  # well inside Python's dates, with a window of any length
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MonitorRequest:
-    """Which period the user wants judged, and how the table is divided into periods."""
+    """Which period the user wants judged, how the table is divided into periods, and how readily it alarms."""
 
-    period: Period | None  # None for the latest period that has rows
-    period_by: str | None  # the column of times; None if the source holds only today's rows
-    schedule: Schedule
+    period: Period | None  # None for the latest that has rows and is over or, without `period_by`, for today's date
+    period_by: Sequence[str]  # the columns that have or spell the time; none if the source holds only today's rows
+    every: str | None  # the length of a period; None for the default, a day
+    time_zone: str | None
     skipped: Collection[Period]  # holidays and known bad loads, which are kept out of the window
+    accepted: Collection[Period]  # what is unusual in these is no fault
     delta: float  # the rate of false alarms to aim at
-    is_every_given: bool  # False if the schedule has the default length of a day
+    smallest_changes: SmallestChanges
+    schedule: Schedule = field(default=Schedule("day"))  # known once the request is settled
 
-    @classmethod
-    def of(
-        cls, period: Period | None, period_by: str | None, every: str | None, skipped: Collection[Period], delta: float
-    ) -> MonitorRequest:
-        """Check the user's arguments. With `period_by`, any moment stands for the period that holds it."""
-        if period_by is None and every not in (None, "day"):
-            raise ArgumentError(f"every is {every!r}, which needs period_by; name the column of dates or times")
-        try:
-            schedule = Schedule.of(one_of("every", every or "day", PERIOD_LENGTHS), period)
-            if period_by is not None:
-                skipped = [scheduled for named in skipped for scheduled in schedule.periods_in(named)]
-            if period_by is not None and period is not None:
-                period = schedule.period_of(period)
-                if not _FIRST_YEAR <= period.start.year <= _LAST_YEAR:
-                    raise OverflowError
-        except OverflowError:
+    def checked(self) -> MonitorRequest:
+        """The same request, or an error for arguments that no history could make right."""
+        if not self.period_by and self.every not in (None, "day"):
+            raise ArgumentError(f"every is {self.every!r}, which needs period_by; name the column of dates or times")
+        if len(self.period_by) > MOST_COLUMNS:
+            raise ArgumentError(f"period_by names {len(self.period_by)} columns; name the year, month, day and hour")
+        self.settled(None)
+        return self
+
+    def settled(self, stored_zone: str | None) -> MonitorRequest:
+        """The request with its schedule. With `period_by`, any moment now stands for the period that holds it."""
+        if stored_zone and self.time_zone not in (None, stored_zone):
             raise ArgumentError(
-                f"with period_by, periods must lie in the years {_FIRST_YEAR} to {_LAST_YEAR}"
-            ) from None
-        return cls(period, period_by, schedule, frozenset(skipped), delta, is_every_given=every is not None)
+                f"time_zone is {self.time_zone!r}, but the history's is {stored_zone!r}; leave it out, or name another"
+                " history"
+            )
+        time_zone = self.time_zone or stored_zone
+        schedule = Schedule.of(one_of("every", self.every or "day", PERIOD_LENGTHS), self.period, _zone(time_zone))
+
+        def placed(named: Period) -> list[Period]:
+            if self.period_by and not FIRST_YEAR <= named.start.year <= LAST_YEAR:
+                raise ArgumentError(f"with period_by, periods must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
+            return schedule.periods_in(named) if self.period_by else [schedule.on_its_clock(named)]
+
+        period = self.period or (None if self.period_by else Period.of(dt.datetime.now(schedule.zone).date()))
+        return replace(
+            self,
+            period=period and placed(period)[0],
+            time_zone=time_zone,
+            skipped={scheduled for named in self.skipped for scheduled in placed(named)},
+            accepted={scheduled for named in self.accepted for scheduled in placed(named)},
+            schedule=schedule,
+        )
+
+    def stored_as(self, stored: Period) -> Period:
+        """The period of this run that a stored one stands for."""
+        return self.schedule.nearest(stored) if self.period_by else self.schedule.on_its_clock(stored)
+
+
+def _zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return None if name is None else ZoneInfo(name)
+    except (KeyError, OSError, TypeError, ValueError):
+        raise ArgumentError(
+            f"time_zone must name a zone that this machine knows, got {name!r}; write it like Europe/Berlin"
+        ) from None
 
 
 def refuse_other_periods(request: MonitorRequest, stored: StoredProfiles) -> None:
@@ -60,7 +92,7 @@ def refuse_other_periods(request: MonitorRequest, stored: StoredProfiles) -> Non
     every = request.schedule.every
     periods = sorted(stored.periods)
     up_to_today = [period for period in periods if request.period is None or period <= request.period]
-    nearest = stored.profiles(up_to_today[-1:] or periods[:1])
+    nearest = stored.get(up_to_today[-1:] or periods[:1])
     stored_every = next((profile.every for profile in nearest.values()), None)
     if stored_every == every and request.schedule.period_at(max(nearest).local) not in nearest:
         raise ArgumentError(
@@ -81,5 +113,5 @@ def _length_from_spacing(periods: list[Period], request: MonitorRequest) -> str 
     """
     spacing = Window(periods).noun
     shorter_lengths = PERIOD_LENGTHS[: PERIOD_LENGTHS.index(request.schedule.every)]
-    conclusive = shorter_lengths if request.is_every_given else PERIOD_LENGTHS
+    conclusive = shorter_lengths if request.every else PERIOD_LENGTHS
     return spacing if spacing in conclusive else None

@@ -1,8 +1,7 @@
-"""The verdicts of `monitor`: today's profile is judged against the profiles of the window.
+"""The verdicts of `monitor` on one period, whose profile is judged against those of the sound periods before it.
 
-`_engines/nightly.py` calls `judge_period`, which returns a result for each row count, and for each column of each
-group. The modules in `checks/` settle some results by a plain rule, and score the others. One alarm threshold is then
-set from all the scores, and each scored result is rejected if today passes it.
+`judge_period` returns a result for each row count, and for each column of each group. Earlier periods that have no
+verdict get one first. A reject names the flag that accepts it, and is an accept if the owner has given that flag.
 """
 
 from __future__ import annotations
@@ -10,54 +9,33 @@ from __future__ import annotations
 from dataclasses import replace
 
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._monitor.alarms import threshold_of_run
-from spark_histtest._monitor.checks.base import Check, RunContext, accepted_with_ongoing, rejected
-from spark_histtest._monitor.checks.columns import column_checks
-from spark_histtest._monitor.checks.double_load import with_double_load
-from spark_histtest._monitor.checks.rows import row_count_checks
-from spark_histtest._monitor.history import History, PeriodProfile
-from spark_histtest._monitor.report import Report
-from spark_histtest._monitor.scores import TABLE_MARGIN
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
-from spark_histtest._results.wording import counted
-
-_HIGH_THRESHOLD_NOTE = "So many of the earlier periods were wild that only a large change alarms."
+from spark_histtest._monitor.checks.base import RunContext
+from spark_histtest._monitor.first_look import take_first_look
+from spark_histtest._monitor.judging import all_checks, judged, threshold_of
+from spark_histtest._monitor.verdicts import Subject
+from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Record
 
 
-def judge_period(
-    today: PeriodProfile, history: History, scope: Scope, delta: float, engine: str | None
-) -> list[Record]:
-    """The results for today: first those for the numbers of rows, then one for each column and group.
+def judge_period(run: RunContext, scope: Scope) -> list[Record]:
+    """The results for today: first those for the numbers of rows, then one for each column and group."""
+    checks = all_checks(run, scope)
+    if take_first_look(run, scope, checks):
+        checks = all_checks(run, scope)
+    return judged(run, checks, threshold_of(checks))
 
-    `delta` is the rate of false alarms to aim at, for all the results together. `engine` is only recorded in them.
-    """
-    run = RunContext.of(today, history, delta, engine)
-    checks = [*row_count_checks(run), *column_checks(run, scope)]
-    threshold = threshold_of_run([check.scores for check in checks if check.scores is not None])
-    return [with_double_load(run, _with_verdict(check, threshold)) for check in checks]
+
+def with_owners_word(run: RunContext, result: Record) -> Record:
+    """A reject as an accept if the owner has accepted the period, or else with the flag that would."""
+    if result.verdict != REJECT:
+        return result
+    if run.verdicts.accepts(run.today.period, Subject.of(result)):
+        return replace(result, verdict=ACCEPT, reason=f"The period is accepted. {result.reason}")
+    advice = f"If that is no fault, accept it with --accept-period {run.today.period}."
+    reason = f"{result.reason} {advice}" if result.evidence[0].since else result.reason
+    return replace(result, reason=reason, notes=(*result.notes, advice))
 
 
 def as_skipped(result: Record) -> Record:
     """The result without its verdict and evidence, for a period that the user has asked to skip."""
     reason = "The period is one to skip, so it is not judged."
     return replace(result, verdict=INCONCLUSIVE, reason=reason, evidence=(), needs=None, figures=None, periods=None)
-
-
-def _with_verdict(check: Check, threshold: float) -> Record:
-    """The finished result of a check: rejected if any of today's scores is above the threshold, and else accepted."""
-    if check.scores is None:
-        return check.record
-    window = check.scores.window
-    report = Report(check.scores, threshold, rows=check.record.samples)
-    record = replace(check.record, periods=tuple(map(str, window.periods)), figures=report.charts())
-    if threshold > TABLE_MARGIN:
-        record = replace(record, notes=(*record.notes, _HIGH_THRESHOLD_NOTE))
-
-    if evidence := report.evidence():
-        return rejected(record, *evidence)
-    if ongoing := report.ongoing_change():
-        return accepted_with_ongoing(record, ongoing)
-    # The first series is the row count or the share of missing values, which has every period that was compared.
-    earlier_periods = len(check.scores.series[0].series.positions) - 1
-    reason = f"Nothing is unusual, against {counted(earlier_periods, f'earlier {window.noun}')}."
-    return replace(record, verdict=ACCEPT, reason=reason)

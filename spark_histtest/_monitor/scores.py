@@ -1,9 +1,9 @@
 """Anomaly scores: the residual of each metric from its forecast, divided by the residual that is allowed.
 
 `AnomalyScores` takes a `ForecastModel` and scores every period by one rule, except that only today may repeat a peak of
-a month ago. A score above 1 is more than sampling noise, the usual variation between periods and the smallest change of
-interest allow together. The functions at the top give the design effect, and the thresholds that a score must also pass
-to alarm. Arrays have a row for each metric and a column for each period, and are on the series' variance-stabilising
+a cycle ago. A score above 1 is more than sampling noise, the usual variation between periods and the smallest change of
+interest allow together. `design_effect` measures how far the rows are from independent.
+Arrays have a row for each metric and a column for each period, and are on the series' variance-stabilising
 scale. docs/method.md explains the steps and what they promise.
 """
 
@@ -17,31 +17,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._monitor.forecasts import (
-    ForecastModel,
-    largest_inlier,
-    normal_largest_inlier,
-    outliers_allowed,
-)
+from spark_histtest._monitor.forecasts import NORMAL_ROUTINE_RESIDUAL, ForecastModel, routine
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats
 
-PERIODS_PER_SHIFTED = 3  # a lasting change stands out until it fills a third of the window
-_PERIODS_PER_HIGH_SCORE = 4  # the alarm threshold exceeds `TABLE_MARGIN` only if a quarter of the periods score above 1
-_MIN_MONTHLY_SCORE = 0.5  # a departure that scored more than this a month ago excuses the same departure today
+_MIN_REPEATED_SCORE = 0.5  # a sound departure that scored more than this a cycle ago excuses the same one today
 # A forecast is noisy too, so sampling alone spreads the residuals by this multiple of the metric's standard error.
 _FORECAST_NOISE = 1.2
+NORMAL_MEDIAN_DEVIATION = NormalDist().inv_cdf(0.75)  # the median absolute deviation of a standard normal variable
 _TINY = 1e-12  # stands for 0 as a divisor
 # A metric with less than this dispersion counts the same things each period, like a census. Its sampling noise is then
 # taken as twice the measured one, but as at least `_MIN_NOISE_FACTOR` times that of independent rows.
 _CENSUS_DISPERSION = 0.5
 _MIN_NOISE_FACTOR = 0.3
 
-# These four were tuned on the flights, the shop and the air sensors of benchmarks/monitor.py.
+# These two were tuned on the real tables of benchmarks/monitor.py.
 _HEAVY_TAIL_FACTOR = 1.4  # real periods stray this many times further than normal ones of the same standard deviation
 _MIN_BETWEEN_PERIOD_SD = 0.005  # however steady a metric has been, real periods differ by this much
-_SERIES_MARGIN = 1.5  # the factor by which a score must exceed the routine scores of its series
-TABLE_MARGIN = 1.8  # the factor by which it must then exceed the routine scores of the whole table
 
 
 def design_effect(models: Iterable[ForecastModel]) -> float | None:
@@ -56,29 +48,8 @@ def design_effect(models: Iterable[ForecastModel]) -> float | None:
     return max(float(np.median(measured)) / _FORECAST_NOISE, 1.0) ** 2
 
 
-def series_threshold(scores: Floats) -> float:
-    """The number, at least 1, by which a series' scores are divided. `scores` has its highest in each period.
-
-    Where high scores are routine, as with IDs, only a far higher one is unusual.
-    """
-    routine_score = float(largest_inlier(scores, outliers_allowed(len(scores))))
-    return max(1.0, _SERIES_MARGIN * routine_score)
-
-
-def table_threshold(scores: Floats) -> float:
-    """The score, at least 1, above which a period alarms. `scores` has the whole table's highest in each period.
-
-    It rises with the routine scores, as `series_threshold` does. But a few bad periods of one column must not hide
-    faults in the others, so high scores count only up to 1, unless a quarter of the periods have them.
-    """
-    occasional_score = float(largest_inlier(scores, outliers_allowed(len(scores))))
-    frequent_score = float(largest_inlier(scores, len(scores) // _PERIODS_PER_HIGH_SCORE))
-    routine_score = max(min(occasional_score, 1.0), frequent_score)
-    return max(1.0, TABLE_MARGIN * routine_score)
-
-
 class _LongRun(NamedTuple):
-    """What would be expected of a series if no lasting change had happened."""
+    """What would be expected of a series if no gradual change had happened."""
 
     expected: Floats
     between_period_sd: Floats  # of each metric, around `expected`
@@ -86,7 +57,7 @@ class _LongRun(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AnomalyScores:
-    """The anomaly scores of one series: `scores` for a sudden change, and `shift_scores` for a lasting one."""
+    """The anomaly scores of one series: `scores` for a sudden change, and `shift_scores` for a gradual one."""
 
     model: ForecastModel
     design_effect: float  # that of the series' column
@@ -112,9 +83,21 @@ class AnomalyScores:
 
     @functools.cached_property
     def shift_scores(self) -> Floats:
-        """The scores for a lasting change: against the long-run forecast alone, and with the sign of the residual."""
+        """The scores for a gradual change: against the long-run forecast alone, and with the sign of the residual."""
         expected, between_period_sd = self._long_run
         return np.sign(self.actual - expected) * self._scores_against(expected, between_period_sd)
+
+    @property
+    def jump_scores(self) -> Floats:
+        """The scores against the recent forecast alone."""
+        return self._scores_against(self.model.forecast.recent, self._between_period_sd)
+
+    @property
+    def outlier_scores(self) -> Floats:
+        """The scores against the long-run forecasts alone. With the median spread, a long fault shows too."""
+        expected = self._nearest(np.array([*self.model.long_run_forecasts, *self.model.accepted_levels]))
+        spread = np.median(np.abs(self.actual - self.model.forecast.overall), axis=1) / NORMAL_MEDIAN_DEVIATION
+        return self._scores_against(expected, np.maximum(spread, self._between_period_sd))
 
     @property
     def long_run_expected(self) -> Floats:
@@ -164,22 +147,22 @@ class AnomalyScores:
     def _candidate_forecasts(self) -> Floats:
         """The forecasts that a value may be near without being unusual, stacked on a first axis.
 
-        They are the long-run ones and the recent one. If a metric stood out on the same day of last month, as at a
-        month's end, then today may also repeat that day's value or its residual.
+        They are the long-run ones, the recent one, and the levels of accepted changes. If a metric stood out in a sound
+        period a cycle ago, as at a month's end, then today may also repeat that period's value or its residual.
         """
         overall, recent = self.model.forecast
         candidates = [*self.model.long_run_forecasts, recent]
-        is_a_month_ago = np.isin(self.series.positions, self.model.window.same_day_last_month)
-        for month_ago in np.flatnonzero(is_a_month_ago):
-            expected = self._nearest(np.array(candidates))
-            stood_out = self._scores_against(expected, self._between_period_sd)[:, month_ago] > _MIN_MONTHLY_SCORE
-            value_then = self.actual[:, month_ago]
-            residual_then = value_then - expected[:, month_ago]
-            for repeated in (value_then, overall[:, -1] + residual_then):
+        expected = self._nearest(np.array(candidates))
+        scores = self._scores_against(expected, self._between_period_sd)
+        for cycle_ago in self.model.window.a_cycle_ago(self.series.positions):
+            stood_out = scores[:, cycle_ago] > _MIN_REPEATED_SCORE
+            value_then = self.actual[:, cycle_ago]
+            residual_then = value_then - expected[:, cycle_ago]
+            for repeated in (value_then, overall[:, -1] + residual_then) if stood_out.any() else ():
                 candidate = overall.copy()
                 candidate[stood_out, -1] = repeated[stood_out]
                 candidates.append(candidate)
-        return np.array(candidates)
+        return np.array([*candidates, *self.model.accepted_levels])
 
     def _nearest(self, forecasts: Floats) -> Floats:
         """For each metric and period, the one of the stacked forecasts that is nearest to the actual value."""
@@ -188,19 +171,19 @@ class AnomalyScores:
 
     @functools.cached_property
     def _long_run(self) -> _LongRun:
-        """The forecast and the spread against which a lasting change is scored.
+        """The forecast and the spread against which a gradual change is scored.
 
         Most metrics may have a trend, so they are set against the whole window, in which a trend widens their spread.
         A share of defects should have no trend, so it is set against the window's older half.
         """
         overall = self.model.forecast.overall
-        periods = len(self.series.positions)
-        if not self.series.is_defect:
-            expected = self._nearest(self.model.long_run_forecasts)
-            return _LongRun(expected, self._excess_sd(overall, outliers=periods // PERIODS_PER_SHIFTED))
-        older_half = slice(periods // 2)
-        expected = overall + np.median((self.actual - overall)[:, older_half], axis=1, keepdims=True)
-        return _LongRun(expected, self._excess_sd(expected, outliers_allowed(periods // 2), older_half))
+        forecasts, periods = self.model.long_run_forecasts, slice(None)
+        if self.series.is_defect:
+            periods = slice(len(self.series.positions) // 2)
+            overall = overall + np.median((self.actual - overall)[:, periods], axis=1, keepdims=True)
+            forecasts = overall[None]
+        expected = self._nearest(np.array([*forecasts, *self.model.accepted_levels]))
+        return _LongRun(expected, self._excess_sd(overall, periods))
 
     @functools.cached_property
     def _critical_value(self) -> float:
@@ -219,20 +202,14 @@ class AnomalyScores:
     @functools.cached_property
     def _between_period_sd(self) -> Floats:
         """For each metric, `_excess_sd` around the overall or the recent forecast, whichever fits it better."""
-        outliers = outliers_allowed(len(self.series.positions))
-        return self._excess_sd(np.array(self.model.forecast), outliers).min(axis=0)
+        return self._excess_sd(np.array(self.model.forecast)).min(axis=0)
 
-    def _excess_sd(self, expected: Floats, outliers: int, periods: slice = slice(None)) -> Floats:
-        """For each metric, the robust standard deviation of its residuals that sampling noise does not explain.
-
-        It is estimated from the given `periods`, of which `outliers` are set aside.
-        """
-        residuals = self.actual - expected
-        normal_residual = normal_largest_inlier(len(self.series.positions[periods]), outliers)
-        total_variances = (residuals / normal_residual) ** 2
+    def _excess_sd(self, expected: Floats, periods: slice = slice(None)) -> Floats:
+        """For each metric, the robust standard deviation of its residuals in `periods`, less that of sampling."""
+        total_variances = ((self.actual - expected) / NORMAL_ROUTINE_RESIDUAL) ** 2
         sampling_sd = _FORECAST_NOISE * self._noise_factor * self.series.transform.standard_error(expected)
         excess_variances = total_variances - sampling_sd**2
-        return np.sqrt(np.maximum(largest_inlier(excess_variances[..., periods], outliers), 0))
+        return np.sqrt(np.maximum(routine(excess_variances[..., periods]), 0))
 
     def _between_period_allowance(self, between_period_sd: Floats) -> Floats:
         """For each metric, the residual that the usual variation between periods allows."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_histtest._monitor.alarms import CalibratedSeries
+from spark_histtest._monitor.alarms import MARGIN, CalibratedSeries
 from spark_histtest._monitor.periods import Window
 from spark_histtest._results.model import Evidence, MetricChart
 from spark_histtest._results.wording import counted, figure_text
@@ -26,6 +26,7 @@ _KIND_WEIGHTS = {
     "period": 1.2,
     "bits": 0.5,
     "size": 0.05,
+    "distinct": 0.04,
     "delay": 0.01,
 }
 _RISE_WEIGHT = 1.05  # if rows move from one metric to another, the one that gains them is shown
@@ -38,7 +39,7 @@ class SeriesReport:
 
     Attributes:
         score: today's score over the alarm threshold, so that above 1 the series alarms.
-        lasting: the lasting change that is reported. None if there is none, or if today's change is sudden.
+        gradual: the gradual change that is reported. None if there is none, or if today's change is sudden.
         effect_size: by how much the chosen metric differs from its forecast today.
         importance: what findings are ranked by.
     """
@@ -51,11 +52,14 @@ class SeriesReport:
         self.kind = self._series.kind
 
         sudden_score = calibrated.sudden_scores[-1]
-        self.score = float(max(sudden_score, calibrated.gradual_scores(threshold)[-1])) / threshold
+        self.score = float(max(sudden_score, calibrated.gradual_scores[-1])) / threshold
+        if calibrated.first_defect == len(self._series.positions) - 1:
+            self.score = max(self.score, MARGIN)
         self.is_unusual = self.score > 1
-        self.lasting = None if sudden_score > threshold else calibrated.lasting_change(threshold)
+        self.is_defect = self._series.is_defect
+        self.gradual = None if sudden_score > threshold else calibrated.gradual_change(threshold)
 
-        forecast = self._raw.expected if self.lasting is None else self._raw.long_run_expected
+        forecast = self._raw.expected if self.gradual is None else self._raw.long_run_expected
         actual, expected = self._raw.actual[:, -1], forecast[:, -1]
         effect_sizes = self._series.transform.effect_size(actual, expected)
         has_risen = actual > expected
@@ -68,11 +72,11 @@ class SeriesReport:
     def _choose_metric(self, effect_sizes: Floats, has_risen: Mask) -> int:
         """The row of the metric to show.
 
-        It is that of the lasting change; or else the one that changed most among those that are unusual today; or else
+        It is that of the gradual change; or else the one that changed most among those that are unusual today; or else
         the one with the highest score.
         """
-        if self.lasting is not None:
-            return self.lasting.metric
+        if self.gradual is not None:
+            return self.gradual.metric
         scores = self._raw.scores[:, -1]
         weighted_sizes = effect_sizes * np.where(has_risen, _RISE_WEIGHT, 1)
         unusual_sizes = np.where(scores > self._raw_threshold, weighted_sizes, 0)
@@ -81,7 +85,7 @@ class SeriesReport:
     @property
     def first_position(self) -> int:
         """The position in the window of the period in which the change began. For a sudden change, that is today."""
-        return int(self._series.positions[-1 if self.lasting is None else self.lasting.since])
+        return int(self._series.positions[-1 if self.gradual is None else self.gradual.since])
 
     def has_todays_phase(self, positions: Indices) -> Mask:
         """Which of these periods have today's place in the seasonal cycle. All do, if the metric is not seasonal."""
@@ -91,7 +95,7 @@ class SeriesReport:
         return phases[positions] == phases[-1]
 
     def evidence(self, rows: int) -> Evidence:
-        """The finding: the metric's value today, its usual range and, for a lasting change, when that began."""
+        """The finding: the metric's value today, its usual range and, for a gradual change, when that began."""
         description = self._series.describe(self._metric)
         today = self._series.metrics[self._metric, -1]
         is_comparable = self.has_todays_phase(self._series.positions[:-1])
@@ -105,11 +109,7 @@ class SeriesReport:
         text += f"it was {range_phrase(self._text(low), self._text(high))} {when}"
         if low <= today <= high:  # the range alone would not show why today is unusual
             text += f", and about {self._text(self._expected_today)} was due"
-        text += "."
-        since = None
-        if self.lasting is not None:
-            since = str(self._window.periods[self.first_position])
-            text += f" It has been unusual since {since}."
+        since = None if self.gradual is None else str(self._window.periods[self.first_position])
         return Evidence(
             kind=self.kind,
             low=description.low,
@@ -120,14 +120,14 @@ class SeriesReport:
             usual=(float(low), float(high)),
             draws=rows,
             since=since,
-            text=text,
+            text=f"{text}.",
         )
 
     def _usual_values(self, is_comparable: Mask) -> Floats:
         """The metric's values in the comparable earlier periods: only in the ordinary ones, if there are any."""
         is_ordinary = self._raw.scores[self._metric, :-1] <= self._raw_threshold
-        if self.lasting is not None:
-            is_ordinary[self.lasting.since :] = False
+        if self.gradual is not None:
+            is_ordinary[self.gradual.since :] = False
         is_usual = is_comparable & is_ordinary
         earlier_values = self._series.metrics[self._metric, :-1]
         return earlier_values[is_usual if is_usual.any() else is_comparable]
@@ -143,6 +143,8 @@ class SeriesReport:
             return f"{text} {noun}"
         if self.kind in ("size", "delay"):
             return f"{name} is {text}"
+        if self.kind == "distinct":
+            return f"{name}: {text}"
         is_single_value = self.kind == "value" and name.startswith("The ")  # as "The value 0" or "The label 'a'"
         if is_single_value and not value:
             return f"{name} is gone"
@@ -157,7 +159,7 @@ class SeriesReport:
             self._series.describe(self._metric).name,
             self._series.transform.unit,
             round(self.score, 3),
-            self._over_window(values, _EXACT_DIGITS if self.kind == "rows" else _CHART_DIGITS),
+            self._over_window(values, _EXACT_DIGITS if self._series.transform.unit == "rows" else _CHART_DIGITS),
             self._over_window(lower, _CHART_DIGITS),
             self._over_window(upper, _CHART_DIGITS),
         )

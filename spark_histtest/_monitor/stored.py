@@ -1,51 +1,83 @@
-"""Lazy access to the profiles that earlier runs of `monitor` have stored.
+"""Lazy access to what earlier runs of `monitor` have stored for each period.
 
-The command line backs `StoredProfiles` with a history folder, and the Python function with the user's mapping.
-A history may span years, so a profile is loaded only when it is asked for, and then only once.
+The command line backs a `StoredHistory` with a history folder, and the Python function with the user's mapping.
+A history may span years, so a period's record is loaded only when it is asked for, and then only once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 from spark_histtest._monitor.periods import Period
+from spark_histtest._monitor.verdicts import StoredVerdicts
 from spark_histtest._results.profile_model import ProfileRecord
 
-LoadProfiles = Callable[[Sequence[Period]], Mapping[Period, ProfileRecord]]  # it leaves out a profile that is damaged
+_Record = TypeVar("_Record")
 
 
-class StoredProfiles:
-    """The set of `periods` that have a stored profile, and a cache of the profiles that were loaded."""
+class ByPeriod(Generic[_Record]):
+    """The set of `periods` that have a stored record, and a cache of the records that were loaded."""
 
-    def __init__(self, periods: Collection[Period] = (), load: LoadProfiles = lambda _: {}) -> None:
+    def __init__(
+        self,
+        periods: Collection[Period] = (),
+        load: Callable[[Sequence[Period]], Mapping[Period, _Record]] = lambda _: {},
+    ) -> None:
+        """`load` leaves out a record that is damaged."""
         self.periods = frozenset(periods)
         self._load = load
-        self._cache: dict[Period, ProfileRecord | None] = {}  # None marks a damaged profile
+        self._cache: dict[Period, _Record | None] = {}  # None marks a damaged record
 
-    def profiles(self, periods: Iterable[Period]) -> dict[Period, ProfileRecord]:
-        """The profiles of these periods. A period whose profile is absent or damaged is left out."""
+    def get(self, periods: Iterable[Period]) -> dict[Period, _Record]:
+        """The records of these periods. A period whose record is absent or damaged is left out."""
         stored = [period for period in periods if period in self.periods]
         uncached = [period for period in stored if period not in self._cache]
         if uncached:
             loaded = self._load(uncached)
             self._cache.update(dict.fromkeys(uncached))
             self._cache.update(loaded)
-        return {period: profile for period in stored if (profile := self._cache[period])}
+        return {period: record for period in stored if (record := self._cache[period])}
 
-    def renamed(self, rename: Callable[[Period], Period]) -> StoredProfiles:
-        """The same profiles, each under the period that `rename` gives. If two get one period, the later counts."""
-        originals = {rename(period): period for period in sorted(self.periods)}
+    def renamed(self, rename: Callable[[Period], Period]) -> ByPeriod[_Record]:
+        """The same records, each under the period that `rename` gives. If two get one, a date or the later counts."""
+        originals = {rename(period): period for period in sorted(self.periods, key=lambda old: (old.is_date, old))}
 
-        def load(periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
-            profiles = self.profiles(originals[period] for period in periods)
-            return {rename(period): profile for period, profile in profiles.items()}
+        def load(periods: Sequence[Period]) -> dict[Period, _Record]:
+            records = self.get(originals[period] for period in periods)
+            return {period: records[originals[period]] for period in periods if originals[period] in records}
 
-        return StoredProfiles(originals, load)
+        return ByPeriod(originals, load)
 
-    def without(self, periods: Collection[Period]) -> StoredProfiles:
-        """The same profiles, but for those of these periods."""
-        return StoredProfiles(self.periods - set(periods), self.profiles)
+    def without(self, periods: Collection[Period]) -> ByPeriod[_Record]:
+        """The same records, but for those of these periods."""
+        return ByPeriod(self.periods - set(periods), self.get)
 
-    def count_empty(self, periods: Iterable[Period]) -> int:
-        """How many of these periods have a stored profile of a table without rows."""
-        return sum(not profile.columns for profile in self.profiles(periods).values())
+
+StoredProfiles = ByPeriod[ProfileRecord]
+
+
+def count_empty(stored: StoredProfiles, periods: Iterable[Period]) -> int:
+    """How many of these periods have a stored profile of a table without rows."""
+    return sum(not profile.columns for profile in stored.get(periods).values())
+
+
+@dataclass(frozen=True)
+class StoredHistory:
+    """All that is stored of one table. A Python caller keeps only the profiles."""
+
+    profiles: StoredProfiles = field(default_factory=ByPeriod)
+    verdicts: ByPeriod[StoredVerdicts] = field(default_factory=ByPeriod)
+    is_kept: bool = False  # whether what a run makes is stored
+    skipped: Collection[Period] = ()
+    accepted: Collection[Period] = ()
+    # A profile that says how the table is read, for a run with other groups that has none of its own yet.
+    settings_from: Mapping[Period, ProfileRecord] = field(default_factory=dict)
+
+    def latest_profile(self, before: Period | None) -> dict[Period, ProfileRecord]:
+        """The latest profile before that period that can be read. Empty if there is none."""
+        earlier = sorted(period for period in self.profiles.periods if before is None or period < before)
+        return next(
+            filter(None, (self.profiles.get([period]) for period in reversed(earlier))), dict(self.settings_from)
+        )

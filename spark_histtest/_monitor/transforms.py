@@ -17,7 +17,7 @@ from spark_histtest._stats.arrays import Floats, Mask
 _TINY = 1e-300  # stands for 0 inside a logarithm
 _MIN_STANDARD_ERROR = 1e-9  # stands for 0 as a divisor
 _MIN_EXPECTED_ROWS = 0.5  # where no rows are expected, a few rows must still have a finite z-score
-_MIN_MEASURABLE_ROWS = 3  # that a share must usually count, for chance to move it in most periods
+_MIN_MEASURABLE_ROWS = 3  # that a metric must usually count, for chance to move it in most periods
 _WINSORISED = 2  # the periods that are clipped on each side of a rare share: today, and one bad period
 
 
@@ -57,7 +57,7 @@ class Transform(ABC):
         return None
 
     def has_measurable_noise(self, metrics: Floats) -> Mask:
-        """For each metric, whether its spread can show how far the rows are from independent. Only a share's can."""
+        """For each metric, whether its spread can show how far the rows are from independent."""
         return np.zeros(len(metrics), bool)
 
 
@@ -132,6 +132,9 @@ class CountTransform(Transform):
     def standard_error(self, expected: Floats) -> Floats:
         return np.exp(-np.maximum(expected, 0) / 2)
 
+    def has_measurable_noise(self, metrics: Floats) -> Mask:
+        return np.median(metrics, axis=1) >= _MIN_MEASURABLE_ROWS
+
     def z_scores(self, actual: Floats, expected: Floats) -> Floats:
         """The square root of the Poisson deviance."""
         count = self.inverse(actual)
@@ -145,7 +148,7 @@ class SizeTransform(Transform):
     """The logarithm, for positive sizes such as a geometric mean."""
 
     log_errors: Floats  # the standard error of the size's logarithm in each period
-    unit = "size"
+    unit: str = "size"
 
     def forward(self, metrics: Floats) -> Floats:
         return np.log(metrics)

@@ -150,6 +150,7 @@ class ProfileRecord(JsonRecord):
     keep_na: bool | None = when_set()
     sample_rows: int | None = when_set()  # the rows sampled from each group, if fewer than usual
     every: str | None = when_set()  # the length of its period, if `period_by` cut it out of a table
+    time_zone: str | None = when_set()  # by whose clock `monitor` cut and named its period, if the user named one
     medium: str | None = when_set()  # how the table holds its values: typed, json or cells (as in CSV)
     lost_zeros: bool | None = when_set()  # whether groups are named by folders such as `store=007`, read as numbers
     notes: tuple[str, ...] | None = when_set()

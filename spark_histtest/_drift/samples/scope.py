@@ -57,8 +57,11 @@ class Scope:
         for name in self.columns:
             if not any(_covers([name], column) for column in known):
                 find_column(name, [(column,) for column in known])  # raises, and suggests similar names
-        included = [column for column in known if not self.columns or _covers(self.columns, column)]
-        return [column for column in included if not _covers(self.exclude, column)]
+        return list(filter(self.covers, known))
+
+    def covers(self, column: str) -> bool:
+        """Whether the column of this name in a stored profile is covered."""
+        return (not self.columns or _covers(self.columns, column)) and not _covers(self.exclude, column)
 
 
 def _covers(names: Sequence[str], column: str) -> bool:

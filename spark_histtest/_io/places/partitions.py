@@ -17,7 +17,8 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import folded
-from spark_histtest._columns.spans import Times, span_numbers
+from spark_histtest._columns.spans import Times, has_zone, span_numbers
+from spark_histtest._columns.spelled_times import spelled_times
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.paths import Files
@@ -68,24 +69,35 @@ class Listing:
     def during(self, times: Times | None) -> Listing:
         """The listing without the partitions that lie outside the given spans of time.
 
-        Nothing is pruned unless the time column is a partition column of dates or timestamps.
+        Nothing is pruned unless partition columns have or spell the time.
         """
-        if times is None or not self.files:
+        places = None if times is None else self.spans_of_files(times)
+        if places is None:
             return self
-        key = next((key for key in self.keys if folded(key) == folded(times.column)), None)
-        if key is None or not pa.types.is_temporal(self.keys[key]):
-            return self
-        names = self.names(key).drop_null().to_pylist()
-        column_type = type_of(self.keys[key], key)
-        moments = to_numeric(typed(names, self.keys[key]), column_type)
-        span_of_name = span_numbers(moments, column_type, times.spans)  # negative outside every span
-        if column_type.units.has_clock:
-            # In a CSV table a folder's time has no zone, and in other formats it is UTC. Keep a partition
-            # that lies in a span by either reading.
-            without_zone = ColumnType(Units("timestamp_ntz", column_type.units.scale))
-            span_of_name = np.maximum(span_of_name, span_numbers(moments, without_zone, times.spans))
-        outside = {name for name, span in zip(names, span_of_name, strict=True) if span < 0}
-        return self.with_only([file for file in self.files if file.partition.get(key) not in outside])
+        return self.with_only([file for file, spans in zip(self.files, places, strict=True) if spans is None or spans])
+
+    def spans_of_files(self, times: Times) -> list[set[int] | None] | None:
+        """For each file, the numbers of the spans in which its rows may lie, or None if its folders name no time.
+
+        The whole result is None unless partition columns have or spell the time.
+        """
+        keys_by_name = {folded(key): key for key in self.keys}
+        keys = [keys_by_name[folded(name)] for name in times.columns if folded(name) in keys_by_name]
+        if not self.files or len(keys) < len(times.columns):
+            return None
+        columns = [typed([file.partition.get(key) for file in self.files], self.keys[key]) for key in keys]
+        moments = spelled_times(columns) if len(keys) > 1 or pa.types.is_integer(columns[0].type) else columns[0]
+        if not pa.types.is_temporal(moments.type):
+            return None
+        column_type = type_of(moments.type, keys[0])
+        # In a CSV table a folder's time has no zone, and in other formats it is UTC. Either reading counts.
+        readings = [column_type]
+        if has_zone(column_type):
+            readings.append(ColumnType(Units("timestamp_ntz", column_type.units.scale)))
+        numeric = to_numeric(moments, column_type)
+        by_reading = np.array([span_numbers(numeric, reading, times.spans) for reading in readings])
+        places = zip(by_reading.T.tolist(), moments.is_valid().to_pylist(), strict=True)
+        return [set(spans) - {-1} if has_time else None for spans, has_time in places]
 
     def with_only(self, files: Sequence[DataFile]) -> Listing:
         """The listing with just these files.

@@ -8,15 +8,26 @@ functions below write a verdict into a result.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from spark_histtest._choices import Target, Task
 from spark_histtest._drift.run import skipped_notes
 from spark_histtest._monitor.alarms import CheckScores
 from spark_histtest._monitor.history import History, PeriodProfile
-from spark_histtest._monitor.periods import MAX_WINDOW_GROWTH, Window, periods_needed
-from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Bracket, Evidence, Needs, Record, RowCounts
+from spark_histtest._monitor.metrics.column import MIN_PERIODS
+from spark_histtest._monitor.periods import MAX_WINDOW_GROWTH, Period, Window, periods_needed
+from spark_histtest._monitor.smallest_changes import SmallestChanges
+from spark_histtest._monitor.verdicts import Subject, Verdicts
+from spark_histtest._results.model import INCONCLUSIVE, REJECT, Bracket, Evidence, Needs, Record, RowCounts
 from spark_histtest._results.wording import counted
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """How readily a run alarms."""
+
+    delta: float  # the rate of false alarms to aim at
+    smallest_changes: SmallestChanges = field(default_factory=SmallestChanges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +45,15 @@ class RunContext:
     today: PeriodProfile
     earlier: Sequence[PeriodProfile]  # the oldest first, with their groups spelt as today's are
     window: Window  # the periods of `earlier`, and then today's
-    delta: float  # the rate of false alarms to aim at
+    size: int  # how many of the earlier periods a subject is judged by. Older ones stand in for those of a fault.
+    verdicts: Verdicts
+    previous: Period | None  # the period just before today, which the window of an hour lacks
+    sensitivity: Sensitivity
+    periods_needed: int  # the earlier periods that a check needs, to be scored
     blank_record: Record  # a result with only the fields that all results of the run share
 
     @classmethod
-    def of(cls, today: PeriodProfile, history: History, delta: float, engine: str | None) -> RunContext:
+    def of(cls, today: PeriodProfile, history: History, sensitivity: Sensitivity, engine: str | None) -> RunContext:
         earlier = [old.with_group_names_of(today) for old in history.earlier]
         window = Window([*(old.period for old in earlier), today.period])
         profile = today.profile
@@ -47,7 +62,7 @@ class RunContext:
             task=Task.MONITOR.value,
             k=0,
             epsilon=0.0,
-            delta=delta,
+            delta=sensitivity.delta,
             method="history",
             target=Target.TABLE.value,
             seed=profile.seed,
@@ -61,12 +76,32 @@ class RunContext:
             skipped=profile.skipped or None,
             period=str(today.period),
         )
-        return cls(today, earlier, window, delta, blank_record)
+        size, needed = len(earlier) - history.stand_ins, periods_needed(sensitivity.delta)
+        return cls(today, earlier, window, size, history.verdicts, history.previous, sensitivity, needed, blank_record)
 
-    @property
-    def periods_needed(self) -> int:
-        """The number of earlier periods that a check needs, to be scored."""
-        return periods_needed(self.delta)
+    def back_at(self, position: int, periods_needed: int) -> RunContext:
+        """The run in which an earlier period is today."""
+        today, window = self.earlier[position], Window(self.window.periods[: position + 1])
+        return replace(self, today=today, earlier=self.earlier[:position], window=window, periods_needed=periods_needed)
+
+    def sound(self, subject: Subject) -> list[int]:
+        """The positions of the earlier periods that the subject is judged by."""
+        periods = self.window.periods[:-1]
+        sound = [position for position, period in enumerate(periods) if not self.verdicts.is_faulty(period, subject)]
+        return sound[max(len(sound) - self.size, 0) :]
+
+    def faulty(self, subject: Subject) -> int:
+        """The number of earlier periods in which the subject had a fault."""
+        return sum(self.verdicts.is_faulty(period, subject) for period in self.window.periods[:-1])
+
+    def accepted(self, subject: Subject) -> list[int]:
+        """The positions of the earlier periods in which the subject had a change that the owner accepted."""
+        periods = enumerate(self.window.periods[:-1])
+        return [position for position, period in periods if self.verdicts.is_accepted_change(period, subject)]
+
+    def periods_lacking(self, subject: Subject, sound_periods: int) -> int:
+        """How many more periods a subject needs. Its faulty ones count too, or a fault would silence its check."""
+        return max(self.periods_needed - sound_periods - self.faulty(subject), MIN_PERIODS - sound_periods, 0)
 
 
 def too_little_history(run: RunContext, record: Record, subject: str, periods: int) -> Record:
@@ -76,7 +111,7 @@ def too_little_history(run: RunContext, record: Record, subject: str, periods: i
     """
     if periods >= sum(bool(old.rows) for old in run.earlier):
         subject = "table"
-    lacking = run.periods_needed - periods
+    lacking = run.periods_lacking(Subject.of(record), periods)
     reason = f"The {subject} has {counted(periods, 'earlier period')}, and needs {counted(lacking, 'more period')}."
     # A window that is this long and this empty will not grow much further, so waiting is no remedy.
     is_mostly_empty = len(run.earlier) > MAX_WINDOW_GROWTH * max(periods, run.periods_needed)
@@ -88,9 +123,3 @@ def too_little_history(run: RunContext, record: Record, subject: str, periods: i
 def rejected(record: Record, *evidence: Evidence) -> Record:
     """The result as an alarm. The first piece of evidence gives the reason."""
     return replace(record, verdict=REJECT, reason=evidence[0].text, evidence=evidence)
-
-
-def accepted_with_ongoing(record: Record, change: Evidence) -> Record:
-    """The result as accepted, with a reminder of a change that has alarmed before and still goes on."""
-    reason = f"Nothing is new, but a change goes on. {change.text}"
-    return replace(record, verdict=ACCEPT, reason=reason, evidence=(change,))

@@ -8,8 +8,9 @@ Scoring comes last, because a column may need the design effects of the other co
 from __future__ import annotations
 
 import functools
+import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,12 +29,15 @@ from spark_histtest._monitor.checks.schema import has_vanished, type_change_sent
 from spark_histtest._monitor.ends import ScoredEnd, scored_ends
 from spark_histtest._monitor.forecasts import ForecastModel
 from spark_histtest._monitor.metrics.clocks import align_times
-from spark_histtest._monitor.metrics.column import MIN_PERIODS, ColumnHistory
+from spark_histtest._monitor.metrics.column import MIN_PERIODS, MIN_VALUE_CHANGE, ColumnHistory
 from spark_histtest._monitor.metrics.common import missing_and_stray_series
+from spark_histtest._monitor.metrics.gone import UsualLabels
 from spark_histtest._monitor.metrics.labels import label_series
 from spark_histtest._monitor.metrics.ordered import ordered_series
+from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import AnomalyScores, design_effect
+from spark_histtest._monitor.verdicts import Subject
 from spark_histtest._results.model import Evidence, Group, Record
 from spark_histtest._stats.arrays import Indices
 
@@ -48,6 +52,7 @@ class _UnscoredCheck:
     models: Sequence[ForecastModel]
     column: ColumnHistory | None
     ends: Sequence[ScoredEnd]
+    usual_labels: UsualLabels | None
     delta: float  # for each series
 
     @functools.cached_property
@@ -58,23 +63,28 @@ class _UnscoredCheck:
         """The scored check. A nearly constant column cannot show its design effect, and takes its group's median."""
         effect = self.design_effect or float(np.median(group_design_effects or [1.0]))
         series = [CalibratedSeries(AnomalyScores(model, effect, self.delta)) for model in self.models]
-        return Check(self.record, CheckScores(window, series, self.column, self.ends))
+        gone = self.usual_labels.gone_today(effect, self.delta) if self.usual_labels else []
+        return Check(self.record, CheckScores(window, series, self.column, self.ends, self.usual_labels, gone))
 
 
-def column_checks(run: RunContext, scope: Scope) -> list[Check]:
-    """The checks of the scope's columns, ordered by column and then by group. They share delta equally."""
+def column_checks(run: RunContext, scope: Scope, only: Collection[Subject] | None = None) -> list[Check]:
+    """The checks of the scope's columns, or of `only` some, by column and then by group. All share delta equally."""
     today = run.today
     groups = today.groups
     latest_spellings = {folded(name): name for profile in (*run.earlier, today) for name in profile.decoded.columns}
     absent = [name for name in latest_spellings.values() if not today.has(name)]
-    names = scope.names([*today.decoded.columns, *absent])
+    known = [*today.decoded.columns, *absent]
+    names = scope.names(known) if only is None and groups else known
 
     checks: list[Check | _UnscoredCheck] = []
-    for name in names:
+    for name, group in itertools.product(names, groups):
+        subject = Subject(folded(name), group_values(group))
+        if only is not None and subject not in only:
+            continue
         if name not in absent:
-            checks += [_column_check(run, name, group, run.delta / len(names) / len(groups)) for group in groups]
-        elif groups and (scope.columns or today.covers(name)) and has_vanished(name, run.earlier):
-            checks += [_vanished_column_check(run, name, group) for group in groups]
+            checks.append(_column_check(run, name, group, run.sensitivity.delta / len(names) / len(groups)))
+        elif scope.columns or today.covers(name):
+            checks += _absent_column_checks(run, name, group)
     return _all_scored(checks, run.window)
 
 
@@ -90,11 +100,14 @@ def _all_scored(checks: Sequence[Check | _UnscoredCheck], window: Window) -> lis
     ]
 
 
-def _vanished_column_check(run: RunContext, name: str, group: Group) -> Check:
-    """The alarm for a column that today's profile lacks: the table has lost it, or it could not be profiled."""
+def _absent_column_checks(run: RunContext, name: str, group: Group) -> list[Check]:
+    """Any alarm for a column that today's profile lacks: the table has lost it, or it could not be profiled."""
+    sound = [run.earlier[position] for position in run.sound(Subject(folded(name), group_values(group)))]
+    if not has_vanished(name, sound):
+        return []
     why = next((skipped.reason for skipped in run.today.profile.skipped if skipped.column == name), None)
     text = f"The column can no longer be compared: {why}." if why else "The column has vanished."
-    return _schema_alarm(replace(run.blank_record, column=name, group=group), text)
+    return [_schema_alarm(replace(run.blank_record, column=name, group=group), text)]
 
 
 def _schema_alarm(record: Record, text: str) -> Check:
@@ -124,7 +137,7 @@ def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Che
         return _schema_alarm(record, type_change)
 
     comparable = {position: old for position, old in olds.items() if _can_compare(old, new)}
-    if len(comparable) < run.periods_needed:
+    if run.periods_lacking(Subject.of(record), len(comparable)):
         subject = "group" if group else "column"
         if len(comparable) < len(olds):
             subject = "column's type"
@@ -134,9 +147,10 @@ def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Che
 
 
 def _earlier_columns(run: RunContext, name: str, group: Group) -> dict[int, SummarisedColumn]:
-    """The column's summary in each earlier period that has it, by that period's position in the window."""
-    columns = (profile.column(name, group_values(group)) for profile in run.earlier)
-    return {position: column for position, column in enumerate(columns) if column is not None}
+    """The column's summary in each sound period that has it, by that period's position in the window."""
+    names = group_values(group)
+    columns = {at: run.earlier[at].column(name, names) for at in run.sound(Subject(folded(name), names))}
+    return {position: column for position, column in columns.items() if column is not None}
 
 
 def _can_compare(old: SummarisedColumn, new: SummarisedColumn) -> bool:
@@ -151,15 +165,22 @@ def _unscored_check(
     all_series = list(missing_and_stray_series(periods, positions))
     column = _column_history(periods, positions, run.window)
     ends: list[ScoredEnd] = []
+    changes, subject = run.sensitivity.smallest_changes, Subject.of(record)
     if column is not None and has_labels(column.type):
         all_series += label_series(column)
     elif column is not None:
         aligned = align_times(column)
-        ends = scored_ends(column, run.periods_needed, series_delta)
+        periods_needed = run.periods_lacking(subject, sound_periods=0)
+        ends = scored_ends(column, periods_needed, series_delta, changes.of_metric(record.column, "end"))
         all_series += ordered_series(aligned)
         column = aligned.column
-    models = [ForecastModel(series, run.window) for series in all_series]
-    return _UnscoredCheck(record, models, column, ends, series_delta)
+    usual_labels = None
+    if column is not None and not (is_stamp(column) or holds_months(column)):
+        min_share = changes.of_metric(record.column, "gone")
+        usual_labels = UsualLabels.of(column, MIN_VALUE_CHANGE if min_share is None else min_share)
+    accepted = run.accepted(subject)
+    models = [ForecastModel(changes.applied_to(series, record.column), run.window, accepted) for series in all_series]
+    return _UnscoredCheck(record, models, column, ends, usual_labels, series_delta)
 
 
 def _column_history(periods: Sequence[SummarisedColumn], positions: Indices, window: Window) -> ColumnHistory | None:

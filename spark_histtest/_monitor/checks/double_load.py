@@ -7,17 +7,17 @@ number of rows does, and needs only one earlier period.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 from spark_histtest._columns.group_names import Names
 from spark_histtest._drift.baseline import group_values
 from spark_histtest._drift.findings.double_load import DoubleLoadCheck, double_load_sentence
 from spark_histtest._monitor.checks.base import RunContext, rejected
+from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.history import PeriodProfile
+from spark_histtest._monitor.verdicts import Subject
 from spark_histtest._results.model import REJECT, Evidence, Record
-
-_PERIODS_COMPARED = 7  # the latest periods that today is compared with; at most one of them may look doubled too
 
 
 def with_double_load(run: RunContext, result: Record) -> Record:
@@ -28,8 +28,9 @@ def with_double_load(run: RunContext, result: Record) -> Record:
     if result.column is not None or not result.rows.total:
         return result
     groups = [group_values(result.group)] if result.group else list(run.today.rows)
-    loads = _loads(run, groups[0])
-    if loads == 1 or any(_loads(run, group) != loads for group in groups[1:]):
+    sound = [run.earlier[position] for position in run.sound(Subject.of(result))]
+    loads = _loads(run.today, sound, groups[0])
+    if loads == 1 or any(_loads(run.today, sound, group) != loads for group in groups[1:]):
         return result
     findings = result.evidence if result.verdict == REJECT else ()
     rows = result.rows.total
@@ -38,15 +39,10 @@ def with_double_load(run: RunContext, result: Record) -> Record:
     return rejected(replace(result, needs=None), cause, *findings)
 
 
-def _loads(run: RunContext, group: Names) -> int:
-    """How often the group's rows were loaded, if all but one of the latest periods that have it agree on that; else 1.
-
-    So a fault that goes on alarms in its first two periods, as other changes do.
-    """
-    latest = [old for old in run.earlier if group in old.rows][-_PERIODS_COMPARED:]
-    periods_by_loads = Counter(_loads_against(run.today, old, group) for old in latest)
-    agreed = [loads for loads, periods in periods_by_loads.items() if periods >= len(latest) - 1]
-    return max(agreed, default=1)
+def _loads(today: PeriodProfile, sound: Sequence[PeriodProfile], group: Names) -> int:
+    """How often the group's rows were loaded, by the recent sound period that says the fewest times."""
+    recent = [old for old in sound if group in old.rows][-RECENT_PERIODS:]
+    return min((_loads_against(today, old, group) for old in recent), default=1)
 
 
 def _loads_against(today: PeriodProfile, earlier: PeriodProfile, group: Names) -> int:

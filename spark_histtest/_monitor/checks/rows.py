@@ -7,19 +7,20 @@ a day.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
-from spark_histtest._monitor.checks.base import Check, RunContext, accepted_with_ongoing, rejected, too_little_history
+from spark_histtest._monitor.checks.base import Check, RunContext, rejected, too_little_history
 from spark_histtest._monitor.forecasts import RECENT_PERIODS, ForecastModel
 from spark_histtest._monitor.metrics.row_counts import MIN_ROWS_NEVER_EMPTY, row_count_series, zeros_are_gaps
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import AnomalyScores
 from spark_histtest._monitor.series_report import periods_phrase
+from spark_histtest._monitor.verdicts import Subject
 from spark_histtest._results.model import ACCEPT, Evidence, Group, RowCounts
 from spark_histtest._stats.arrays import Indices, Mask
 
@@ -34,23 +35,26 @@ class _EmptyPrecedents(NamedTuple):
     empty: int  # how many of the comparable periods had no rows
 
 
-def row_count_checks(run: RunContext) -> list[Check]:
+def row_count_checks(run: RunContext, only: Collection[Subject] | None = None) -> list[Check]:
     """The check of the table's number of rows, and then one for each group that any period of the window has.
 
     A group's series begins in the first period that has the group, and is 0 in later periods that lack it. Half of
     delta goes to the table, and the groups share the other half.
     """
     rows_by_period = [profile.rows for profile in (*run.earlier, run.today)]
+    delta = run.sensitivity.delta
     totals = [sum(rows.values()) for rows in rows_by_period]
-    checks = [_row_count_check(run, None, totals, run.delta / 2)]
+    checks = [_row_count_check(run, None, totals, delta / 2)] if only is None or Subject(None, ()) in only else []
 
     all_names = dict.fromkeys(names for rows in reversed(rows_by_period) for names in rows)  # today's come first
     groups = [names for names in all_names if names]  # an ungrouped table has one group without names
     for names in groups:
+        if only is not None and Subject(None, names) not in only:
+            continue
         first = next(position for position, rows in enumerate(rows_by_period) if names in rows)
         counts = [rows.get(names, 0) for rows in rows_by_period[first:]]
         group = dict(zip(run.today.profile.group_by, names, strict=True))
-        checks.append(_row_count_check(run, group, counts, run.delta / 2 / len(groups)))
+        checks.append(_row_count_check(run, group, counts, delta / 2 / len(groups)))
     return checks
 
 
@@ -58,23 +62,29 @@ def _row_count_check(run: RunContext, group: Group, counts: Sequence[int], delta
     """The check of one series of row counts, which covers the window's last periods and ends with today."""
     window = run.window
     record = replace(run.blank_record, group=group, samples=counts[-1], rows=RowCounts(counts[-1]))
-    if len(counts) <= run.periods_needed:
+    subject, first = Subject.of(record), len(window.periods) - len(counts)
+    positions = np.array([*(position for position in run.sound(subject) if position >= first), len(run.earlier)])
+    counts = [counts[position - first] for position in positions]
+    accepted = run.accepted(subject)
+
+    trailing_empty = positions[np.flatnonzero(counts).max(initial=-1) + 1 :].tolist()
+    if closed := [position for position in accepted if position in trailing_empty]:
+        reason = f"No rows, as since {window.periods[closed[0]]}, which was accepted."
+        return Check(replace(record, verdict=ACCEPT, reason=reason))
+    if run.periods_lacking(subject, len(counts) - 1):
         return Check(too_little_history(run, record, "group", len(counts) - 1))
-    positions = np.arange(len(window.periods))[-len(counts) :]
 
     stopped_at = _stopped_at(counts, positions)
     if stopped_at is not None:
-        since = str(window.periods[stopped_at])
-        evidence = Evidence(kind="rows", since=since, text=f"0 rows; there have been none since {since}.")
-        # A group may close for good, but a table that stays empty keeps alarming.
-        return Check(rejected(record, evidence) if group is None else accepted_with_ongoing(record, evidence))
+        return Check(rejected(record, Evidence(kind="rows", since=str(window.periods[stopped_at]), text="0 rows.")))
 
     precedents = _empty_precedents(counts, positions, window)
     if precedents is not None:
         when = periods_phrase(window, positions, precedents.empty, precedents.is_comparable)
         return Check(replace(record, verdict=ACCEPT, reason=f"No rows, as {when}."))
 
-    model = ForecastModel(row_count_series(counts, positions), window)
+    series = run.sensitivity.smallest_changes.applied_to(row_count_series(counts, positions), None)
+    model = ForecastModel(series, window, accepted)
     scores = AnomalyScores(model, design_effect=1.0, delta=delta)
     return Check(record, CheckScores(window, [CalibratedSeries(scores)]))
 
@@ -98,8 +108,8 @@ def _stopped_at(counts: Sequence[int], positions: Indices) -> int | None:
 def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window) -> _EmptyPrecedents | None:
     """The earlier periods that excuse an empty today. None if today has rows, or if nothing excuses it.
 
-    It is excused in a phase that mostly has no rows, such as a shop's Sundays, and in a feed that often has none. The
-    empty periods that lead up to today are no excuse, or a feed that stays empty would become usual.
+    It is excused in a phase that last had no rows or mostly has none, such as a shop's Sundays, and in a feed that
+    often has none. The empty periods that lead up to today are no excuse, or a feed that stays empty would be usual.
     """
     rows = np.array(counts, float)
     if rows[-1] or not zeros_are_gaps(rows):
@@ -113,7 +123,7 @@ def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window)
     same_phase = phases[:-1] == phases[:, None]
     is_compared = same_phase & is_before_last_load
     phase_is_mostly_empty = 2 * (is_compared & is_empty).sum(axis=1) >= is_compared.sum(axis=1)
-    if phase_is_mostly_empty[-1] and is_compared[-1].any():
+    if is_compared[-1].any() and (phase_is_mostly_empty[-1] or is_empty[is_compared[-1]][-1]):
         return _EmptyPrecedents(same_phase[-1], int(is_empty[same_phase[-1]].sum()))
 
     should_have_rows = is_before_last_load & ~phase_is_mostly_empty[:-1]

@@ -2,7 +2,7 @@
 
 `columns.py` calls `has_vanished`, which says whether an absent column is worth an alarm, and `type_change_sentence`,
 which returns the reason for an alarm or None. Neither needs to know the usual variation, so both work from the second
-period on. Like other changes, these alarm in their first two periods only.
+period on. Both are given only the periods in which the column was sound.
 """
 
 from __future__ import annotations
@@ -14,25 +14,23 @@ from spark_histtest._drift.findings.causes import normalised_label
 from spark_histtest._drift.samples.common_type import are_comparable, type_name, value_text
 from spark_histtest._drift.samples.format_losses import has_rounded_keys
 from spark_histtest._drift.samples.summarise import SummarisedColumn
-from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.history import PeriodProfile
+from spark_histtest._monitor.metrics.row_counts import MIN_ROWS_NEVER_EMPTY
 
-# A column that more than this share of the periods lack is optional, like a field of JSON that is written only where
-# it has a value.
-_MAX_ABSENT_SHARE = 0.1
 _EXAMPLE_CANDIDATES = 100  # today's commonest values, among which an example is sought
 
 
 def has_vanished(column: str, earlier: Sequence[PeriodProfile]) -> bool:
-    """Whether it is worth an alarm that today lacks this column: the recent periods had it, and it is not optional."""
+    """Whether it is worth an alarm that today lacks this column: each period since it appeared had it.
+
+    A column with only a few values may be absent by chance, as a field of JSON is that is written only with a value.
+    """
     was_present = [old.has(column) for old in earlier if old.covers(column)]
-    if not any(was_present):
+    if not any(was_present) or not all(was_present[was_present.index(True) :]):
         return False
-    since_it_appeared = was_present[was_present.index(True) :]
-    alarming_periods = RECENT_PERIODS - 1  # an absence in these may be the same fault as today's
-    before_the_fault = since_it_appeared[:-alarming_periods]
-    is_optional = before_the_fault.count(False) > _MAX_ABSENT_SHARE * len(before_the_fault)
-    return _at_least_half(was_present[-RECENT_PERIODS:]) and not is_optional
+    rows = [part.rows for old in earlier for parts in old.decoded.of_column(column).values() for part in parts]
+    values, total = sum(count.inside for count in rows), sum(count.total for count in rows)
+    return not 0 < values < min(MIN_ROWS_NEVER_EMPTY * sum(was_present), total / 2)
 
 
 def type_change_sentence(
@@ -41,7 +39,7 @@ def type_change_sentence(
     """A sentence that says how a column's type has changed, or None if it has not.
 
     `earlier` has each earlier period with its summary of the column, and `new` is today's summary. The type has not
-    changed if it is comparable with that of half the window, or with that of half the recent periods.
+    changed if it is comparable with that of any of those periods.
     """
     filled = [(profile, old) for profile, old in earlier if old.summary.has_values and not has_rounded_keys(old, new)]
     if not (filled and new.summary.has_values):
@@ -50,17 +48,10 @@ def type_change_sentence(
     for profile, old in filled:
         are_both_typed = profile.is_typed and today.is_typed
         type_pairs.append((_type_to_compare(old, are_both_typed), _type_to_compare(new, are_both_typed)))
-    agrees = [are_comparable(old_type, new_type) for old_type, new_type in type_pairs]
-    if _at_least_half(agrees) or _at_least_half(agrees[-RECENT_PERIODS:]):
+    if any(are_comparable(old_type, new_type) for old_type, new_type in type_pairs):
         return None
-    last_different = max(index for index, agree in enumerate(agrees) if not agree)
-    old_type, new_type = type_pairs[last_different]
-    _, old = filled[last_different]
+    (old_type, new_type), (_, old) = type_pairs[-1], filled[-1]
     return f"The type changed from {type_name(old_type)} to {type_name(new_type)}{_example_clause(old, new)}."
-
-
-def _at_least_half(flags: Sequence[bool]) -> bool:
-    return 2 * sum(flags) >= len(flags)
 
 
 def _type_to_compare(column: SummarisedColumn, are_both_typed: bool) -> ColumnType:

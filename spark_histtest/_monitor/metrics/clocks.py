@@ -2,19 +2,21 @@
 
 Such values are new in every period, so they can be compared only relative to their period's start.
 `checks/columns.py` calls `align_times`, which returns the column with the times of each earlier period shifted forward
-to today by `daylight_saving.py`. It also recognises load times, which cannot be aligned. `ordered.py` takes
-two metrics of times from here: the share in each hour of the day, and the delay against the usual times.
+to today, by the clock of the periods' time zone. It also recognises load times, which cannot be aligned. `ordered.py`
+takes two metrics of times from here: the share in each hour of the day, and the delay against the usual times.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from spark_histtest._columns.spans import has_zone
 from spark_histtest._drift.samples.common_type import family
-from spark_histtest._drift.summaries.sketch import WeightedValues
+from spark_histtest._drift.summaries.sketch import Folds, WeightedValues
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import (
     MIN_PATTERN_CHANGE,
@@ -24,7 +26,6 @@ from spark_histtest._monitor.metrics.column import (
     median_key,
     median_move,
 )
-from spark_histtest._monitor.metrics.daylight_saving import shift_to_today
 from spark_histtest._monitor.periods import DAY, HOUR, HOURS_PER_DAY, SHORTEST_DAILY_STEP
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import DelayTransform
@@ -59,8 +60,9 @@ def align_times(column: ColumnHistory) -> AlignedColumn:
     if family(column.type) != "moment":
         return AlignedColumn(column)
     units, window = column.type.units, column.window
-    # The time from each period's start to today's, in keys.
-    ages = [int(int(window.seconds[-1] - window.seconds[position]) * units.per_unit) for position in column.positions]
+    # The time from each period's start to today's, in keys. Times without a zone move on as the wall clock does.
+    starts = window.seconds + (0 if has_zone(column.type) else window.utc_offsets)
+    ages = [int(int(starts[-1] - starts[position]) * units.per_unit) for position in column.positions]
     lows, medians, highs = bulk_of(column.sketches)
     earlier_medians = medians[:-1]
     usual_move = median_move(earlier_medians)
@@ -73,11 +75,23 @@ def align_times(column: ColumnHistory) -> AlignedColumn:
         return AlignedColumn(column, is_load_time=True)
     if not advances:
         return AlignedColumn(column, is_load_time=_moves_in_steps(column, highs))
-    shifted = shift_to_today(column, ages, _sentinel_dates(column))
-    clocks_change_today = window.clocks_change_today or shifted.clocks_may_change_today
-    if clocks_change_today and units.has_clock:  # today has 23 or 25 of the clock's hours, so no other day is like it
+    if window.clocks_change_today and units.has_clock:  # today has 23 or 25 hours, so no other day is like it
         return AlignedColumn(column, is_load_time=True)
-    return AlignedColumn(shifted.column, has_aligned_clock=units.has_clock)
+    return AlignedColumn(_shifted_to_today(column, ages), has_aligned_clock=units.has_clock)
+
+
+def _shifted_to_today(column: ColumnHistory, ages: Sequence[int]) -> ColumnHistory:
+    """The column with each period's times moved forward by that period's age. Sentinel dates stay."""
+    sentinels = _sentinel_dates(column)
+
+    def shift(age: int, keys: Values) -> Values:
+        return np.where(np.isin(keys, sentinels), keys, keys + age)
+
+    summaries = []
+    for summary, age in zip(column.summaries, ages, strict=True):
+        whole = summary.folds.whole.converted(partial(shift, age), False)
+        summaries.append(replace(summary, folds=Folds(whole, whole, whole)))  # `monitor` reads only the whole sample
+    return replace(column, summaries=summaries)
 
 
 def _moves_in_steps(column: ColumnHistory, highs: Floats) -> bool:

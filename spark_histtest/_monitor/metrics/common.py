@@ -1,8 +1,8 @@
 """The metrics that suit columns of any type.
 
 They are the shares of missing and stray values, of each frequent value, of patterns, and of repeats in a column that is
-usually unique. `checks/columns.py`, `labels.py` and `ordered.py` call these functions. Each gives the `Series` that
-apply to the column, which may be none.
+usually unique; and the number of distinct values. Each function gives the `Series` that apply to the column, which may
+be none.
 """
 
 from __future__ import annotations
@@ -18,20 +18,23 @@ from spark_histtest._drift.samples.common_type import value_text
 from spark_histtest._drift.samples.summarise import SummarisedColumn
 from spark_histtest._drift.summaries.patterns import Pattern
 from spark_histtest._drift.summaries.sketch import WeightedValues
+from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._monitor.metrics.column import (
     MIN_DEFECT_CHANGE,
     MIN_PATTERN_CHANGE,
+    MIN_SIZE_FACTOR,
     MIN_VALUE_CHANGE,
     ColumnHistory,
 )
 from spark_histtest._monitor.series import MetricDescription, Series
-from spark_histtest._monitor.transforms import ShareTransform
+from spark_histtest._monitor.transforms import ShareTransform, SizeTransform
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 MAX_EXAMPLES = 3  # the labels that a description quotes
 _MIN_FREQUENT_ROWS = 4  # that a value needs in some period, to get a metric of its own
 _PLACEHOLDER = re.compile(r"(0|-1|-99|-?9{3,})(\.0*)?")  # numbers that programs write where they have no value
 _MAX_PLACEHOLDER_SHARE = 0.5  # such a number that usually fills this share of the rows is an ordinary value
+_SIGMAS_TO_ALARM = 3  # fewer standard errors than any alarm takes
 _MAX_KEY_REPEATS = 0.02  # a column is treated as a key if usually at most this share of its values repeat another
 
 
@@ -123,6 +126,36 @@ def pattern_series(column: ColumnHistory, kind: str, patterns: Sequence[Pattern[
         yield known.share_series(kind, list(counts[:, kept]), MIN_PATTERN_CHANGE, describe)
 
 
+def distinct_series(column: ColumnHistory) -> Iterator[Series]:
+    """The number of distinct values: among all the rows if enough profiles tell, and else in the samples.
+
+    It may rise and fall with the number of rows, up to in proportion. So a period's standard error grows as its rows
+    depart from the usual number, by as much as makes such a change ordinary.
+    """
+    if known := column.restricted_to([summary.distinct is not None for summary in column.summaries]):
+        counts = [summary.distinct.values for summary in known.summaries if summary.distinct]
+        rows = [_rows_with_value(summary) for summary in known.summaries]
+        name = "Distinct values"
+    elif known := column.restricted_to([summary.repeats is not None for summary in column.summaries]):
+        rows = [sketch.present for sketch in known.sketches]
+        counts = [
+            round(present) - (summary.repeats or 0) for present, summary in zip(rows, known.summaries, strict=True)
+        ]
+        name = "Distinct values in the sample"
+    else:
+        return
+    metrics = np.maximum(np.array([counts], float), 1)
+    from_rows = np.log(np.array(rows) / np.median(rows)) / _SIGMAS_TO_ALARM
+    transform = SizeTransform(np.hypot(metrics[0] ** -0.5, from_rows), unit="rows")
+    yield Series(
+        "distinct", known.positions, metrics, transform, np.log(MIN_SIZE_FACTOR), lambda _: MetricDescription(name)
+    )
+
+
+def _rows_with_value(summary: Summary) -> float:
+    return summary.table_rows * summary.folds.whole.share(summary.folds.whole.present)
+
+
 def repeat_series(column: ColumnHistory) -> Iterator[Series]:
     """The share of the values that repeat another, for a column whose values are usually all but unique.
 
@@ -140,9 +173,7 @@ def _repeats_in_table(column: ColumnHistory) -> Series | None:
     if known is None:
         return None
     hash_samples = [summary.distinct for summary in known.summaries if summary.distinct]
-    rows_with_value = np.array(
-        [summary.table_rows * summary.folds.whole.share(summary.folds.whole.present) for summary in known.summaries]
-    )
+    rows_with_value = np.array([_rows_with_value(summary) for summary in known.summaries])
     shares = np.array([sample.repeats for sample in hash_samples]) / rows_with_value
     sampled_rows = np.maximum(rows_with_value * [sample.rate for sample in hash_samples], 1)
     return _series_of_repeats(known, shares, sampled_rows)

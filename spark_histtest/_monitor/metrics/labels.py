@@ -20,6 +20,7 @@ from spark_histtest._drift.summaries.summary import fingerprints_in
 from spark_histtest._monitor.metrics.column import MIN_DEFECT_CHANGE, MIN_SIZE_FACTOR, MIN_VALUE_CHANGE, ColumnHistory
 from spark_histtest._monitor.metrics.common import (
     MAX_EXAMPLES,
+    distinct_series,
     frequent_value_series,
     pattern_series,
     repeat_series,
@@ -50,6 +51,7 @@ def label_series(column: ColumnHistory) -> Iterator[Series]:
         yield from frequent_value_series(listing, _MAX_FREQUENT_LABELS)
     yield from pattern_series(column, "form", FORM_PATTERNS)
     yield from repeat_series(column)
+    yield from distinct_series(column)
     if not is_usually_unique:
         yield from _new_label_series(column)
 

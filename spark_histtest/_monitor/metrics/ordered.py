@@ -19,7 +19,6 @@ from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family, value_text
 from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
 from spark_histtest._drift.summaries.sketch import WeightedValues
-from spark_histtest._monitor.forecasts import outliers_allowed
 from spark_histtest._monitor.metrics.clocks import AlignedColumn, delay_series, hour_of_day_series
 from spark_histtest._monitor.metrics.column import (
     MIN_PATTERN_CHANGE,
@@ -31,7 +30,7 @@ from spark_histtest._monitor.metrics.column import (
     keys_per_unit,
     median_move,
 )
-from spark_histtest._monitor.metrics.common import frequent_value_series, pattern_series, repeat_series
+from spark_histtest._monitor.metrics.common import distinct_series, frequent_value_series, pattern_series, repeat_series
 from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
 from spark_histtest._monitor.periods import DAY
 from spark_histtest._monitor.series import MetricDescription, Series
@@ -95,6 +94,7 @@ def _distribution_series(aligned: AlignedColumn) -> Iterator[Series]:
         yield from frequent_values
         yield from _quantile_series(aligned, has_usual_ends)
     yield from repeat_series(column)
+    yield from distinct_series(column)
     yield from pattern_series(column, "period", _round_number_patterns(column))
     yield from hour_of_day_series(column)
     yield from delay_series(aligned)
@@ -144,8 +144,8 @@ def _round_number_patterns(column: ColumnHistory) -> list[DigitPattern]:
 def _quantile_series(aligned: AlignedColumn, has_usual_ends: bool) -> Iterator[Series]:
     """The shares of the values beyond each usual quantile and, if the column has them, beyond its usual ends.
 
-    A usual quantile is the median of that quantile over the periods. The usual ends are those that only a few outlying
-    periods pass.
+    A usual quantile is the median of that quantile over the periods. The usual ends are those that only one period
+    passes, which may be today.
     """
     column = aligned.column
     quantiles = np.array([distribution.at_shares(_QUANTILE_LEVELS) for distribution in column.distributions])
@@ -156,9 +156,8 @@ def _quantile_series(aligned: AlignedColumn, has_usual_ends: bool) -> Iterator[S
     min_change = MIN_PATTERN_CHANGE / 2 if aligned.has_aligned_clock else MIN_QUANTILE_CHANGE
     yield _tail_series(column, lower_cuts, upper_cuts, min_change)
     if has_usual_ends:
-        outliers = outliers_allowed(len(ranked))
-        usual_least = ranked[outliers, :1]
-        usual_greatest = ranked[-1 - outliers, -1:]
+        usual_least = ranked[1, :1]
+        usual_greatest = ranked[-2, -1:]
         yield _tail_series(column, usual_least, usual_greatest, 2 * MIN_VALUE_CHANGE)
 
 

@@ -1,6 +1,6 @@
 """The results of `monitor` as text.
 
-`monitor_summary` takes the results of one period, and returns a headline followed by a line for each thing that needs
+`monitor_summary` takes the results of one run, and returns a headline followed by a line for each thing that needs
 attention. The command line and the Airflow operator print it. Results that probably have one cause share a line, so
 that a fault in fifty columns does not fill the screen.
 """
@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
+from spark_histtest._columns.units import Units
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Evidence, Record, subject_of
 from spark_histtest._results.text.common import (
     MOST_NAMED,
@@ -28,41 +29,56 @@ _SAME_CAUSE_TOLERANCE = 0.25  # two shares of missing values that have one cause
 
 
 def monitor_summary(results: Sequence[Record]) -> str:
-    """The lines on what is unusual, which earlier changes go on, and what could not be judged. The rest is counted."""
-    shared = shared_notes(results)
-    results = by_urgency(results)
-    unusual = [result for result in results if result.verdict == REJECT]
-    lasting = [result for result in results if _has_lasting_change(result)]
-    inconclusive = [result for result in results if result.verdict == INCONCLUSIVE]
+    """The lines on what is unusual and what could not be judged, and then on the rejects of earlier periods."""
+    todays, *earlier = _by_period(results)
+    shared = shared_notes(todays)
+    todays = by_urgency(todays)
+    unusual = [result for result in todays if result.verdict == REJECT]
+    accepted = [result for result in todays if result.verdict == ACCEPT and result.evidence]
+    inconclusive = [result for result in todays if result.verdict == INCONCLUSIVE]
     lines = [
         f"{monitor_headline(results)}.",
         *map(_finding_line, _group_by_cause(unusual)),
-        *map(_finding_line, _group_by_cause(lasting)),
-        *_inconclusive_lines(inconclusive, len(results)),
-        _totals_line(results),
+        *map(_finding_line, _group_by_cause(accepted)),
+        *_inconclusive_lines(inconclusive, len(todays)),
+        _totals_line(todays),
         *shared,
         *note_lines((title(result), unshared_notes(result, shared)) for result in unusual),
     ]
+    for rejects in earlier:
+        lines += [f"{rejects[0].period}:", *map(_finding_line, _group_by_cause(rejects))]
+        lines += [note for note in shared_notes(rejects) or rejects[0].notes if note not in shared]
     return "\n".join(map(printable, lines))
 
 
 def monitor_headline(results: Sequence[Record]) -> str:
     """The period and its outcome in a few words, such as "2026-03-01: 2 of 14 results unusual"."""
-    period = results[0].period
+    todays, *earlier = _by_period(results)
+    headline = f"{todays[0].period}: {_outcome(todays)}"
+    if not earlier:
+        return headline
+    periods = first_few([str(rejects[0].period) for rejects in earlier], MOST_NAMED)
+    is_alarm = any(result.verdict == REJECT for result in todays)
+    return f"{headline}, {'and' if is_alarm else 'but'} something is unusual in {periods}"
+
+
+def _by_period(results: Sequence[Record]) -> list[list[Record]]:
+    """The results of today, which is the latest period, and then those of each earlier one in order."""
+    periods = sorted({str(result.period) for result in results}, key=Units("timestamp", 6).key)
+    return [[result for result in results if result.period == period] for period in (periods[-1], *periods[:-1])]
+
+
+def _outcome(results: Sequence[Record]) -> str:
     counts = Counter(result.verdict for result in results)
     if counts[REJECT]:
-        return f"{period}: {counts[REJECT]:,} of {counted(len(results), 'result')} unusual"
-    if lasting := sum(map(_has_lasting_change, results)):
-        verb = "goes" if lasting == 1 else "go"
-        return f"{period}: nothing is new, but {counted(lasting, 'change')} {verb} on"
+        return f"{counts[REJECT]:,} of {counted(len(results), 'result')} unusual"
+    if any(result.verdict == INCONCLUSIVE and result.evidence for result in results):
+        return "under way"
+    if accepted := sum(bool(result.evidence) for result in results):
+        return f"{counted(accepted, 'unusual result')} accepted"
     if counts[ACCEPT]:
-        return f"{period}: nothing is unusual"
-    return f"{period}: {'too early to judge' if results[0].needs else 'skipped'}"
-
-
-def _has_lasting_change(result: Record) -> bool:
-    """Whether the result raises no alarm, but reports a change that began in an earlier period."""
-    return result.verdict == ACCEPT and any(finding.since for finding in result.evidence)
+        return "nothing is unusual"
+    return "too early to judge" if results[0].needs else "skipped"
 
 
 def _totals_line(results: Sequence[Record]) -> str:

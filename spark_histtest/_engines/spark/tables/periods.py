@@ -14,14 +14,16 @@ import operator
 from collections.abc import Sequence
 from functools import reduce
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.missing import as_ranges, as_words
-from spark_histtest._columns.names import quoted
-from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, joined
+from spark_histtest._columns.names import Path, quoted
+from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, holds_whole_numbers, joined
+from spark_histtest._columns.spelled_times import spelled_times_sql
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import first_year
 from spark_histtest._columns.units import Units
@@ -37,7 +39,8 @@ from spark_histtest._monitor.backfill import RowsByTime
 
 _TIME = "histtest_time"  # the alias of a copy of the column, as a date or a time
 _KEY = "histtest_key"  # and that of its numeric form
-_ISO_DATE = r"^\d{4}-\d\d-\d\d"
+# A date that exists in every year. Any other text must be parsed, so that an impossible date is not passed over.
+_ISO_DATE = r"^\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
 _ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 
 
@@ -46,18 +49,23 @@ class SparkTimedTable:
 
     def __init__(self, frame: DataFrame, times: Times, scope: Scope) -> None:
         refuse_streaming(frame)
-        path, field = find_field(frame, times.column)
-        if UNREADABLE in field.metadata:
-            raise DataError(f"period_by needs a column that cannot be read: {field.metadata[UNREADABLE]}")
-        frame = frame.withColumn(_TIME, F.col(quoted(path))).withMetadata(_TIME, field.metadata)
-        if is_text(field):
+        name = times.columns[0]
+        fields = [find_field(frame, column) for column in times.columns]
+        for _, field in fields:
+            if UNREADABLE in field.metadata:
+                raise DataError(f"period_by needs a column that cannot be read: {field.metadata[UNREADABLE]}")
+        (path, field), *others = fields
+        timed = frame.withColumn(_TIME, F.col(quoted(path))).withMetadata(_TIME, field.metadata)
+        if is_text(field) and not others:
             with explaining_failures():
-                frame = _with_times_parsed(frame, times, scope)
-        self._frame = frame
+                timed = _with_times_parsed(timed, times, scope)
+        if others or holds_whole_numbers(to_numeric(name, F.col(_TIME), timed.schema[_TIME])[1]):
+            timed = _with_times_spelled(frame, fields)
+        self._frame = timed
         self._spans = times.spans
         self._declared_missing = scope.missing
-        self._numeric_time, self.type = to_numeric(times.column, F.col(_TIME), frame.schema[_TIME])
-        check_times(times.column, self.type)
+        self._numeric_time, self.type = to_numeric(name, F.col(_TIME), timed.schema[_TIME])
+        check_times(name, self.type)
 
     def rows_by_time(self, resolution: int) -> RowsByTime:
         """The number of rows in each interval of `resolution` seconds within the spans, and of those without a time."""
@@ -84,12 +92,18 @@ class SparkTimedTable:
         return reduce(operator.or_, map(self._is_in, spans)) if spans else F.lit(False)
 
     def _is_in(self, span: Span) -> Column:
-        """The condition that a row's time lies in the span, which includes its start and may have none."""
+        """The condition that a row's time lies in the span, which includes its start and may lack either end."""
         data_type = self._frame.schema[_TIME].dataType
-        start, stop = (_time_literal(seconds, self.type, data_type) for seconds in span.seconds(self.type))
-        if span.start is None:
-            return F.expr(f"{_TIME} < {stop}")
-        return F.expr(f"{_TIME} >= {start} AND {_TIME} < {stop}")
+        ends = zip(span, span.seconds(self.type), (">=", "<"), strict=True)
+        terms = (f"{_TIME} {sign} {_time_literal(seconds, self.type, data_type)}" for end, seconds, sign in ends if end)
+        return F.expr(" AND ".join(terms))
+
+
+def _with_times_spelled(frame: DataFrame, fields: Sequence[tuple[Path, T.StructField]]) -> DataFrame:
+    """The frame with the times that these columns spell in `_TIME`."""
+    parts = {f"{_TIME}_{number}": F.col(quoted(path)) for number, (path, _) in enumerate(fields)}
+    are_integers = [isinstance(field.dataType, T.IntegralType) for _, field in fields]
+    return frame.withColumns(parts).withColumn(_TIME, F.expr(spelled_times_sql(list(parts), are_integers))).drop(*parts)
 
 
 def _key_at(seconds: int, column_type: ColumnType) -> int:
@@ -146,19 +160,24 @@ def _with_times_parsed(frame: DataFrame, times: Times, scope: Scope) -> DataFram
         frame = frame.withColumn(_TIME, F.when(~is_missing, cell))
 
     spelling_counts = count_spellings(frame, [_TIME], scope.text_parse)[_TIME]
-    reading = choose_reading(times.column, scope.text_parse, lambda: spelling_counts)
+    reading = choose_reading(times.columns[0], scope.text_parse, lambda: spelling_counts)
     is_year_first_date = reading.spelling == "year-first" and reading.column.units.kind == "date"
     is_plain_date = is_year_first_date and not first_year(scope.text_parse)  # which is set for years of two digits
     if not spelling_counts.cells["all"]:  # no row has a time
         return frame.withColumn(_TIME, F.lit(None).cast("timestamp"))
     if is_plain_date:
-        return frame.withColumn(_TIME, F.expr(f"try_cast(translate({_TIME}, '/.', '--') AS date)"))
+        as_date = F.expr(f"try_cast(translate({_TIME}, '/.', '--') AS date)")
+        for (text,) in frame.where(as_date.isNull() & cell.rlike("[0-9]")).select(_TIME).take(1):
+            reading.convert(pa.array([text]))  # raises the error for an impossible date, as on the local engine
+        return frame.withColumn(_TIME, as_date)
     return convert_text_columns(frame, {_TIME: reading})
 
 
 def _may_be_in_spans(cell: Column, spans: Sequence[Span]) -> Column:
     """A cheap condition on text that rules out only ISO dates far from the spans. Such dates sort as text."""
-    start, stop = spans[0].start, spans[-1].stop
-    earliest = f"{start - _ZONE_SLACK:%Y-%m-%d}" if start else ""
-    latest = f"{stop + _ZONE_SLACK:%Y-%m-%d}"
-    return cell.isNull() | ~cell.rlike(_ISO_DATE) | cell.between(earliest, latest)
+    condition = cell.isNull() | ~cell.rlike(_ISO_DATE)
+    for start, stop in spans:
+        earliest = f"{start - _ZONE_SLACK:%Y-%m-%d}" if start else ""
+        latest = f"{stop + _ZONE_SLACK:%Y-%m-%d}" if stop else "A"  # letters sort after digits
+        condition |= cell.between(earliest, latest)
+    return condition

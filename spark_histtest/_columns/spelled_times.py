@@ -1,0 +1,80 @@
+"""Dates that numbers spell, as the folders of a lake do: `ds=20260301`, or `year=2026/month=3/day=1`, with any hour.
+
+`spelled_times` makes them from Arrow arrays, and `spelled_times_sql` is the same rule in Spark SQL. The first column
+holds a year, a month such as 202603, or a day such as 20260301 or 2026-03-01. Each further column is the next smaller
+unit. What spells no real date or hour is null.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spark_histtest._columns.identifiers import is_binary
+from spark_histtest._stats.arrays import Counts
+
+MOST_COLUMNS = 4  # year, month, day and hour
+_FIRST_YEAR, _LAST_YEAR = 1900, 2999  # so that a count of seconds since 1970 is not taken for a date
+_WHOLE_NUMBER = "^ *([0-9]{1,10}|[0-9]{4}(?:-[0-9]{2}){1,2})(?:[.]0*)? *$"  # with the hyphens of a date, if any
+_YYYYMMDDHH = 10**9  # the least number of that form
+
+
+def has_hours(columns: int) -> bool:
+    """Whether so many columns may spell an hour: a day and its hour, or all four parts."""
+    return columns in (2, MOST_COLUMNS)
+
+
+def spelled_times(columns: Sequence[pa.Array]) -> pa.Array:
+    """The times without a zone that the columns spell or, if they cannot have an hour, the dates."""
+    first, *others = map(_whole_numbers, columns)
+    number, is_valid = first, first >= _FIRST_YEAR
+    for part in others:
+        is_valid &= (part >= 0) & (part < 100)
+        number = 100 * number + part
+    # A month stands for its first day, and a day for its first hour.
+    number = np.where(number < _YYYYMMDDHH // 1000, 100 * number + 1, number)
+    number = np.where(number < _YYYYMMDDHH // 10, 100 * number, number)
+    year, month, day, hour = number // 10**6, number // 10**4 % 100, number // 100 % 100, number % 100
+    is_valid &= (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (hour < 24)
+    months = np.where(is_valid, 12 * (year - 1970) + month - 1, 0).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    is_valid &= days.astype("datetime64[M]") == months
+    if has_hours(len(columns)):
+        return pa.array((days + hour.astype("timedelta64[h]")).astype("datetime64[us]"), mask=~is_valid)
+    return pa.array(days, mask=~is_valid)
+
+
+def _whole_numbers(column: pa.Array) -> Counts:
+    """The number that each value spells, or -1."""
+    if is_binary(column.type):
+        return np.full(len(column), -1)
+    encoded = pc.dictionary_encode(column.cast(pa.string()) if pa.types.is_null(column.type) else column)
+    text = encoded.dictionary.cast(pa.string())
+    digits = pc.replace_substring(pc.replace_substring_regex(text, _WHOLE_NUMBER, r"\1"), "-", "")
+    numbers = pc.if_else(pc.match_substring_regex(text, _WHOLE_NUMBER), digits, "-1").cast(pa.int64())
+    return np.asarray(numbers.take(encoded.indices).fill_null(-1).to_numpy())
+
+
+def spelled_times_sql(columns: Sequence[str], are_integers: Sequence[bool]) -> str:
+    """The same for columns that are given as SQL. It reads nothing else, so Spark can prune partitions by it."""
+    number, *others = map(_whole_number_sql, columns, are_integers)
+    number = f"IF({number} BETWEEN {_FIRST_YEAR} AND {10 * _YYYYMMDDHH}, {number}, NULL)"
+    for part in others:
+        number = f"(100 * {number} + IF({part} BETWEEN 0 AND 99, {part}, NULL))"
+    hours = (
+        f"CASE WHEN {number} < {_YYYYMMDDHH // 1000} THEN 10000 * {number} + 100"
+        f" WHEN {number} < {_YYYYMMDDHH // 10} THEN 100 * {number} ELSE {number} END"
+    )
+    # Any other number matches the second branch, and becomes text that is no time.
+    pattern = "^((?:19|2[0-9])[0-9]{2})([0-9]{2})([0-9]{2})([0-9]{2})$|^.*$"
+    time = f"try_cast(regexp_replace(CAST({hours} AS STRING), '{pattern}', '$1-$2-$3 $4:00:00') AS TIMESTAMP_NTZ)"
+    return time if has_hours(len(columns)) else f"CAST({time} AS DATE)"
+
+
+def _whole_number_sql(column: str, is_integer: bool) -> str:
+    if is_integer:
+        return f"CAST({column} AS BIGINT)"
+    return f"try_cast(replace(regexp_extract(CAST({column} AS STRING), '{_WHOLE_NUMBER}', 1), '-', '') AS BIGINT)"

@@ -1,0 +1,183 @@
+"""What the earlier periods were found to be, so that a column is judged only by those in which it was sound.
+
+A `Subject` is what one result is about: a column of a group, or a number of rows. `Verdicts` has the verdict on each
+subject in each period, and knows which periods the owner has accepted. `StoredVerdicts` is one period's part of that,
+as a history folder keeps it.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from spark_histtest._columns.group_names import Names
+from spark_histtest._columns.names import folded
+from spark_histtest._drift.baseline import group_values
+from spark_histtest._errors import DataError
+from spark_histtest._monitor.periods import Period
+from spark_histtest._results.codec import JsonRecord, decode, when_set
+from spark_histtest._results.model import REJECT, Record
+from spark_histtest._results.versions import check_version
+
+_VERSION = 1
+
+
+class Subject(NamedTuple):
+    """A column of a group. Without a column, it is the number of rows."""
+
+    column: str | None  # in lower case
+    group: Names  # empty for the whole table
+
+    @classmethod
+    def of(cls, result: Record) -> Subject:
+        return cls(result.column and folded(result.column), group_values(result.group))
+
+
+@dataclass(frozen=True)
+class StoredVerdict(JsonRecord):
+    """The verdict on one subject in one period. A reject stays one here, even if the period is accepted."""
+
+    column: str | None
+    group: tuple[str | None, ...]
+    verdict: str
+    since: str | None = when_set()  # of a reject: the start of the fault's first period, in UTC
+
+
+@dataclass(frozen=True)
+class Contents(JsonRecord):
+    """What the table held of a period when that was profiled, by which a later run can tell that it has changed."""
+
+    rows: int
+    files: str | None = when_set()  # a hash of the names and sizes of its files, if the table is partitioned by time
+    misdated_rows: int | None = when_set()  # in the whole table, on the night on which this period was today
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredVerdicts(JsonRecord):
+    """The file that stands beside a period's profile."""
+
+    schema_version: int = _VERSION
+    kind: str = "verdicts"
+    contents: Contents | None = when_set()  # noqa: RUF009
+    verdicts: tuple[StoredVerdict, ...] = ()
+
+
+def read_verdicts(stored: Any) -> StoredVerdicts:
+    """The record of a file's parsed JSON, or a `DataError` if that is damaged or from a newer format."""
+    check_version(stored, _VERSION, "file of verdicts")
+    try:
+        return decode(StoredVerdicts, stored)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"this is not a whole file of verdicts ({error}); remove it") from None
+
+
+class Verdict(NamedTuple):
+    verdict: str
+    since: Period | None = None  # of a reject
+
+
+LoadVerdicts = Callable[[Sequence[Period]], Mapping[Period, StoredVerdicts]]  # it leaves out a period that has none
+
+
+class Verdicts:
+    """The verdicts of a history. They are loaded when they are first asked for, and `changed` returns the new ones.
+
+    If `is_hourly`, accepting an hour's change also accepts it in the other hours of the next day, since each hour of
+    the day is judged by itself.
+    """
+
+    def __init__(
+        self, load: LoadVerdicts = lambda _: {}, accepted: Collection[Period] = (), is_hourly: bool = False
+    ) -> None:
+        self.accepted = frozenset(accepted)
+        self._load = load
+        self._is_hourly = is_hourly
+        self._verdicts: dict[Period, dict[Subject, Verdict]] = {}
+        self._contents: dict[Period, Contents | None] = {}
+        self._changed: set[Period] = set()
+
+    def load(self, periods: Iterable[Period]) -> None:
+        """Fetch the verdicts of these periods together, which is faster than one by one."""
+        lacking = [period for period in periods if period not in self._verdicts]
+        loaded = self._load(lacking) if lacking else {}
+        for period in lacking:
+            stored = loaded.get(period, StoredVerdicts())
+            self._contents[period] = stored.contents
+            self._verdicts[period] = {
+                Subject(entry.column, entry.group): Verdict(
+                    entry.verdict, Period.of(entry.since) if entry.since else None
+                )
+                for entry in stored.verdicts
+            }
+
+    def _of_period(self, period: Period) -> dict[Subject, Verdict]:
+        if period not in self._verdicts:
+            self.load([period])
+        return self._verdicts[period]
+
+    def of(self, period: Period, subject: Subject) -> Verdict | None:
+        """The verdict; None if there is none, or if it is of a fault that has been accepted at an earlier period."""
+        verdict = self._of_period(period).get(subject)
+        since = verdict and verdict.since
+        return None if since and any(since <= accepted < period for accepted in self.accepted) else verdict
+
+    def is_reject(self, period: Period, subject: Subject) -> bool:
+        verdict = self.of(period, subject)
+        return verdict is not None and verdict.verdict == REJECT
+
+    def accepts(self, period: Period, subject: Subject) -> bool:
+        """Whether the owner has said that what is unusual in this period is no fault."""
+        if period in self.accepted or not self._is_hourly:
+            return period in self.accepted
+        day_before = [hour for hour in self.accepted if period.start - dt.timedelta(days=1) < hour.start < period.start]
+        return any(self.of(hour, subject) is None or self.is_reject(hour, subject) for hour in day_before)
+
+    def is_faulty(self, period: Period, subject: Subject) -> bool:
+        return self.is_reject(period, subject) and not self.accepts(period, subject)
+
+    def is_accepted_change(self, period: Period, subject: Subject) -> bool:
+        return self.is_reject(period, subject) and self.accepts(period, subject)
+
+    def faulty_subjects(self, periods: Iterable[Period]) -> set[Subject]:
+        return {subject for period in periods for subject in self._of_period(period) if self.is_faulty(period, subject)}
+
+    def fault_began(self, period: Period, subject: Subject) -> Period | None:
+        """The first period of the fault that the subject has in this one, or None if it has none."""
+        verdict = self.of(period, subject)
+        return verdict.since if verdict and self.is_faulty(period, subject) else None
+
+    def enter(self, period: Period, subject: Subject, verdict: Verdict) -> None:
+        if self._of_period(period).get(subject) != verdict:
+            self._verdicts[period][subject] = verdict
+            self._changed.add(period)
+
+    def forget(self, period: Period) -> None:
+        """Drop the verdicts on a period whose rows are no longer the same."""
+        self._of_period(period).clear()
+        self._changed.add(period)
+
+    def contents(self, period: Period) -> Contents | None:
+        self.load([period])
+        return self._contents[period]
+
+    def enter_contents(self, period: Period, contents: Contents) -> None:
+        """Note what the table holds of a period. A count of misdated rows from its own night is kept."""
+        known = self.contents(period)
+        if known and contents.misdated_rows is None:
+            contents = replace(contents, misdated_rows=known.misdated_rows)
+        if contents != known:
+            self._contents[period] = contents
+            self._changed.add(period)
+
+    def changed(self) -> dict[Period, StoredVerdicts]:
+        """The periods whose file is to be written, each with its content."""
+        return {period: self._as_stored(period) for period in sorted(self._changed)}
+
+    def _as_stored(self, period: Period) -> StoredVerdicts:
+        entries = tuple(
+            StoredVerdict(subject.column, subject.group, verdict, since.start.isoformat() if since else None)
+            for subject, (verdict, since) in self._verdicts[period].items()
+        )
+        return StoredVerdicts(contents=self._contents[period], verdicts=entries)
