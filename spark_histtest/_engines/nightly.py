@@ -192,7 +192,7 @@ class _Night:
     def _to_store(self, period: Period, profile: ProfileRecord, has_changed: bool = False) -> ProfileRecord:
         """The profile with its time zone, and with the stored columns that this run does not cover."""
         profile = replace(profile, time_zone=self._request.time_zone)
-        old = None if has_changed else self._stored.get([period]).get(period)
+        old = self._stored.get([period]).get(period) if self._is_kept and not has_changed else None
         return with_other_columns(profile, old, self._scope) if old else profile
 
     def _replacement_notes(self, today: Period) -> list[str]:

@@ -9,9 +9,10 @@ Start with `run.py`, which returns the verdicts, and `checks/`, which it calls. 
 2. `transforms.py`, which puts it on a variance-stabilising scale;
 3. `forecasts.py`, which gives its expected value;
 4. `scores.py`, which turns its residual into an anomaly score (`ends.py` does so for least and greatest values);
-5. `alarms.py`, which calibrates the scores, and tells sudden changes from lasting ones;
+5. `alarms.py`, which calibrates the scores, and `judging.py`, which sets them against the threshold;
 6. `report.py`, `series_report.py` and `causes.py`, which put an alarm into words.
 
-The other files find the periods and their profiles: `periods.py`, `schedule.py`, `request.py`, `stored.py`,
+`verdicts.py` knows in which periods a column was sound, and `first_look.py` finds that out where it is not stored.
+The other files find the periods and their profiles: `periods.py`, `schedule.py`, `request.py`, `stored.py`, `past.py`,
 `history.py` and `backfill.py`.
 """

@@ -23,7 +23,10 @@ from spark_histtest._monitor.scores import AnomalyScores
 from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Mask
 
-MARGIN = 2.0  # by which a score must exceed the routine ones: first those of its series, and then those of the table
+# By these factors a score must exceed the routine ones: first those of its series, and then those of the whole table.
+# They were tuned on the real tables of benchmarks/monitor.py.
+SERIES_MARGIN = 1.2
+TABLE_MARGIN = 1.9
 
 
 class GradualChange(NamedTuple):
@@ -67,6 +70,11 @@ class CalibratedSeries:
         return int(with_defects[0]) if len(with_defects) and with_defects[0] >= MIN_EARLIER_PERIODS else None
 
     @property
+    def is_new_defect(self) -> bool:
+        """Whether it counts a defect that no earlier period has. What other metrics do cannot excuse that."""
+        return self.series.is_defect and not self.series.metrics[:, :-1].any()
+
+    @property
     def stands_out(self) -> Mask:
         """For each period, whether a fault may begin in it."""
         jumps = self.raw.jump_scores.max(axis=0) / self._divisor
@@ -90,7 +98,7 @@ class CalibratedSeries:
     @functools.cached_property
     def _divisor(self) -> float:
         """It is above 1 where high scores are routine in this series, as with IDs."""
-        return threshold_above(self.raw.scores.max(axis=0))
+        return threshold_above(self.raw.scores.max(axis=0), SERIES_MARGIN)
 
     @functools.cached_property
     def _gradual_scores(self) -> Floats:
@@ -125,6 +133,12 @@ class CheckScores:
         return self._highest([series.outlier_scores for series in self.series], of_ends)
 
     @property
+    def is_explained_by_cycle(self) -> Mask:
+        """For each period, whether it is far from the median in some metric, but like the others of its phase in all."""
+        is_far = self._highest([series.raw.scores_without_cycle.max(axis=0) for series in self.series], []) > 1
+        return is_far & (self.outlier_scores <= 1)
+
+    @property
     def stands_out(self) -> Mask:
         """For each period, whether a fault may begin in it."""
         stands_out = self._highest([series.stands_out for series in self.series], [end.stands_out for end in self.ends])
@@ -135,14 +149,14 @@ class CheckScores:
     def _highest(self, of_series: Sequence[Floats | Mask], of_ends: Sequence[Floats | Mask]) -> Floats:
         highest = np.zeros(len(self.window.periods))
         positions = [*(series.series.positions for series in self.series), *(end.positions for end in self.ends)]
-        for places, scores in zip(positions, [*of_series, *of_ends], strict=True):
+        for places, scores in zip(positions, [*of_series, *of_ends], strict=False):
             highest[places] = np.maximum(highest[places], scores)
         return highest
 
 
-def threshold_above(scores: Floats) -> float:
+def threshold_above(scores: Floats, margin: float) -> float:
     """The score, at least 1, above which a period is unusual among these."""
-    return max(1.0, MARGIN * float(routine(scores)))
+    return max(1.0, margin * float(routine(scores)))
 
 
 def threshold_of_run(checks: Sequence[CheckScores]) -> float:
@@ -154,4 +168,4 @@ def threshold_of_run(checks: Sequence[CheckScores]) -> float:
         return 1.0
     highest = np.max([check.sudden_scores for check in checks], axis=0)
     scored = np.unique(np.concatenate([check.series[0].series.positions for check in checks]))
-    return threshold_above(highest[scored])
+    return threshold_above(highest[scored], TABLE_MARGIN)

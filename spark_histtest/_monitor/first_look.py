@@ -16,9 +16,13 @@ from spark_histtest._drift.samples.common_type import are_comparable
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._monitor.checks.base import Check, RunContext
 from spark_histtest._monitor.judging import all_checks, judged, threshold_of
-from spark_histtest._monitor.periods import MIN_EARLIER_PERIODS, Period, roles_in_month
+from spark_histtest._monitor.metrics.column import MIN_PERIODS
+from spark_histtest._monitor.periods import Period, roles_in_month
 from spark_histtest._monitor.verdicts import Subject, Verdict
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT
+
+_FIRST_PERIODS = 15  # two weeks and a day: with fewer before it, a period's weekday cannot be allowed for
+_FIRST_WINDOW = 21  # the first periods are set against this many, themselves included
 
 
 def take_first_look(run: RunContext, scope: Scope, checks: Sequence[Check]) -> bool:
@@ -33,6 +37,9 @@ def take_first_look(run: RunContext, scope: Scope, checks: Sequence[Check]) -> b
     threshold = threshold_of(checks)
     suspects = {subject: _suspects(run, by_subject[subject]) for subject in unjudged}
     outliers = _early_outliers(run, scope, {subject for subject in unjudged if _has_history(by_subject[subject])})
+    for subject, positions in outliers.items():
+        if positions and (scores := by_subject[subject].scores):  # a cycle may show only in the whole window
+            positions -= set(np.flatnonzero(scores.is_explained_by_cycle).tolist())
     has_rejects = False
     for position, period in enumerate(run.window.periods[:-1]):
         due = {subject for subject, positions in unjudged.items() if position in positions}
@@ -41,7 +48,7 @@ def take_first_look(run: RunContext, scope: Scope, checks: Sequence[Check]) -> b
         }
         rejected = set()
         if to_judge and not _repeats_an_accepted_month_end(run, period):
-            earlier_run = run.back_at(position, MIN_EARLIER_PERIODS)
+            earlier_run = run.back_at(position, _FIRST_PERIODS)
             results = judged(earlier_run, all_checks(earlier_run, scope, to_judge), threshold)
             rejected = {Subject.of(result) for result in results if result.verdict == REJECT}
         for subject in due - rejected:
@@ -89,11 +96,11 @@ def _repeats_an_accepted_month_end(run: RunContext, period: Period) -> bool:
 def _early_outliers(run: RunContext, scope: Scope, subjects: set[Subject]) -> dict[Subject, set[int]]:
     """For each subject, those of its first periods that are far from most of the first ones, or of another type."""
     with_rows = [position for position, old in enumerate(run.earlier) if old.rows]
-    early = set(with_rows[:MIN_EARLIER_PERIODS])
+    early = set(with_rows[:_FIRST_PERIODS])
     early -= {position for position in early if _repeats_an_accepted_month_end(run, run.window.periods[position])}
     outliers = {subject: _of_another_type(run, subject, sorted(early)) for subject in subjects}
-    if len(with_rows) > MIN_EARLIER_PERIODS:
-        first_run = run.back_at(with_rows[: run.periods_needed][-1], MIN_EARLIER_PERIODS)
+    if len(with_rows) > MIN_PERIODS and subjects:
+        first_run = run.back_at(with_rows[:_FIRST_WINDOW][-1], MIN_PERIODS)
         checks = all_checks(first_run, scope, subjects)
         threshold = threshold_of(checks)
         for check in checks:

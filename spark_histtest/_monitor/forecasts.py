@@ -20,7 +20,8 @@ from spark_histtest._monitor.series import Series
 from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 RECENT_PERIODS = 3  # whose median is the recent level
-_ROUTINE_QUANTILE = 0.8  # of the periods' residuals or scores: what this share of them stay below is routine
+# What this share of the periods' residuals or scores stay below is routine. It is above 6/7, so that a weekday counts.
+_ROUTINE_QUANTILE = 0.87
 _MAX_SEASONAL_SPREAD = 0.7  # a metric is seasonal if its seasonal forecast leaves less than this share of the spread
 # What `routine` gives for the absolute values of standard normal residuals.
 NORMAL_ROUTINE_RESIDUAL = NormalDist().inv_cdf((1 + _ROUTINE_QUANTILE) / 2)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._monitor.alarms import MARGIN, threshold_of_run
+from spark_histtest._monitor.alarms import TABLE_MARGIN, threshold_of_run
 from spark_histtest._monitor.checks.base import Check, RunContext, rejected
 from spark_histtest._monitor.checks.columns import column_checks
 from spark_histtest._monitor.checks.double_load import with_double_load
@@ -65,7 +65,7 @@ def _with_verdict(check: Check, threshold: float) -> Record:
     window = check.scores.window
     report = Report(check.scores, threshold, rows=check.record.samples)
     record = replace(check.record, periods=tuple(map(str, window.periods)), figures=report.charts())
-    if threshold > MARGIN:
+    if threshold > TABLE_MARGIN:
         record = replace(record, notes=(*record.notes, _HIGH_THRESHOLD_NOTE))
     if evidence := report.evidence():
         return rejected(record, *evidence)

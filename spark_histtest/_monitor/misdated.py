@@ -5,7 +5,7 @@ They are counted over the whole table. A note gives their number, and a load tha
 
 from __future__ import annotations
 
-from spark_histtest._monitor.alarms import MARGIN
+from spark_histtest._monitor.alarms import TABLE_MARGIN
 from spark_histtest._monitor.backfill import Backfill
 from spark_histtest._monitor.checks.base import RunContext, rejected
 from spark_histtest._monitor.judging import entered
@@ -42,7 +42,7 @@ def with_misdated_rows(run: RunContext, row_count: Record, misdated: int) -> Rec
     last = max(counts)
     growth = misdated - counts[last]
     usual_growth = counts[sound[-1]] / len(run.earlier) * (len(run.earlier) - last)
-    if growth <= MIN_VALUE_CHANGE * row_count.rows.total + MARGIN**2 * usual_growth:
+    if growth <= MIN_VALUE_CHANGE * row_count.rows.total + TABLE_MARGIN * usual_growth:
         return row_count
     text = f"Since {run.earlier[last].period}, the table has gained {counted(growth, 'row')} dated {_UNLIKELY}."
     finding = Evidence(kind="misdated", observed=float(growth), expected=usual_growth, text=text)

@@ -38,7 +38,8 @@ class Report:
         findings = [report.evidence(self._rows) for report in unusual[:_MAX_SERIES_LISTED]]
         if self._scores.gone:
             gone = self._gone_evidence()
-            leading = 1 if unusual and (unusual[0].is_defect or unusual[0].kind == "new") else 0
+            is_something_new = bool(findings) and (unusual[0].is_defect or findings[0].usual == (0, 0))
+            leading = int(is_something_new)  # what took its place says more
             findings = [finding for finding in findings if not finding.text.startswith(gone.text.partition(";")[0])]
             findings.insert(leading, gone)
         ends = self._scores.ends
@@ -83,7 +84,7 @@ class Report:
         usual_range = np.sort(end.values[:-1])[[0, -1]]
         low_text, high_text, today_text = value_texts([*usual_range, end.values[-1]], end.type)
         adjective, side = ("greatest", "above") if end.is_upper else ("least", "below")
-        new_sign = f", the first {side} 0" if end.has_new_sign else ""
+        new_sign = f", which is {side} 0" if end.has_new_sign else ""
         earlier = np.ones(len(end.values) - 1, bool)
         when = periods_phrase(self._scores.window, end.positions, len(earlier), earlier)
         low, high, today = end.in_units(np.append(usual_range, end.values[-1])).tolist()

@@ -21,7 +21,8 @@ def judge_period(run: RunContext, scope: Scope) -> list[Record]:
     checks = all_checks(run, scope)
     if take_first_look(run, scope, checks):
         checks = all_checks(run, scope)
-    return judged(run, checks, threshold_of(checks))
+    results = judged(run, checks, threshold_of(checks))
+    return [result for result, check in zip(results, checks, strict=True) if check.is_reported]
 
 
 def with_owners_word(run: RunContext, result: Record) -> Record:

@@ -100,6 +100,12 @@ class AnomalyScores:
         return self._scores_against(expected, np.maximum(spread, self._between_period_sd))
 
     @property
+    def scores_without_cycle(self) -> Floats:
+        """The scores against the window's median alone."""
+        medians = np.broadcast_to(np.median(self.actual, axis=1, keepdims=True), self.actual.shape)
+        return self._scores_against(medians, self._between_period_sd)
+
+    @property
     def long_run_expected(self) -> Floats:
         """The forecast that `shift_scores` is measured from."""
         return self._long_run.expected

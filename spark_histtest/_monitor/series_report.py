@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spark_histtest._monitor.alarms import MARGIN, CalibratedSeries
+from spark_histtest._monitor.alarms import TABLE_MARGIN, CalibratedSeries
 from spark_histtest._monitor.periods import Window
 from spark_histtest._results.model import Evidence, MetricChart
 from spark_histtest._results.wording import counted, figure_text
@@ -45,6 +45,7 @@ class SeriesReport:
     """
 
     def __init__(self, calibrated: CalibratedSeries, window: Window, threshold: float) -> None:
+        threshold = 1.0 if calibrated.is_new_defect else threshold
         self._raw = calibrated.raw
         self._series = calibrated.series
         self._window = window
@@ -54,7 +55,7 @@ class SeriesReport:
         sudden_score = calibrated.sudden_scores[-1]
         self.score = float(max(sudden_score, calibrated.gradual_scores[-1])) / threshold
         if calibrated.first_defect == len(self._series.positions) - 1:
-            self.score = max(self.score, MARGIN)
+            self.score = max(self.score, TABLE_MARGIN)
         self.is_unusual = self.score > 1
         self.is_defect = self._series.is_defect
         self.gradual = None if sudden_score > threshold else calibrated.gradual_change(threshold)

@@ -161,9 +161,11 @@ class SizeTransform(Transform):
         return np.maximum(self.log_errors, _MIN_STANDARD_ERROR)
 
 
+@dataclass(frozen=True, eq=False)
 class DelayTransform(Transform):
-    """The identity, for delays in hours. They get no sampling noise: all their spread counts as between periods."""
+    """The identity, for delays in hours. Their spread at the usual number of rows all counts as between periods."""
 
+    errors: Floats  # the standard error that each period has besides, for having fewer rows
     unit = "hours"
 
     def forward(self, metrics: Floats) -> Floats:
@@ -173,4 +175,4 @@ class DelayTransform(Transform):
         return transformed
 
     def standard_error(self, expected: Floats) -> Floats:
-        return np.full_like(expected, _MIN_STANDARD_ERROR)
+        return np.maximum(self.errors, _MIN_STANDARD_ERROR)

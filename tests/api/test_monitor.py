@@ -11,9 +11,10 @@ import pytest
 
 from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
 from spark_histtest._drift.samples import whole_table
+from spark_histtest._monitor.alarms import SERIES_MARGIN, TABLE_MARGIN, threshold_above
 from spark_histtest._monitor.forecasts import ForecastModel
 from spark_histtest._monitor.periods import Period, Window
-from spark_histtest._monitor.scores import AnomalyScores, series_threshold, table_threshold
+from spark_histtest._monitor.scores import AnomalyScores
 from spark_histtest._monitor.series import Series
 from spark_histtest._monitor.transforms import ShareTransform
 from tests.api.stored_tables import wide_day
@@ -81,9 +82,11 @@ FAULTS = {
     "rounding": (lambda t: t.assign(price=t.price.round()), "price", "whole numbers"),
     "clock": (lambda t: t.assign(at=t["at"] + pd.Timedelta(hours=1)), "at", "1 hour later"),
     "sparse": (lambda t: t.assign(tip=t.tip + 20), "tip", "100% of the values"),
-    "gone": (lambda t: t.assign(shop=t.shop.replace("East", "North")), "shop", "'"),
+    "gone": (lambda t: t.assign(shop=t.shop.replace("East", "North")), "shop", "The label 'East' is gone"),
     "key": (lambda t: t.assign(id=t.id.mask(some(t, 0.02), t.id.shift(-1, fill_value=0))), "id", "usually unique"),
-    "one negative": (lambda t: in_one_row(t, "price", -0.01), "price", "The least value is -0.01, the first below 0;"),
+    "one repeat": (lambda t: in_one_row(t, "id", t.id[0]), "id", "usually unique"),
+    "one wild": (lambda t: in_one_row(t, "price", 4000), "price", "The greatest value is 4000"),
+    "one negative": (lambda t: in_one_row(t, "price", -0.01), "price", "The least value is -0.01, which is below 0;"),
     "one in 1970": (lambda t: in_one_row(t, "at", pd.Timestamp(0)), "at", "The least value is 1970-01-01T00:00:00;"),
     "one overflow": (lambda t: in_one_row(t, "id", 2**31 - 1), "id", "The greatest value is 2147483647; it was"),
     "stamp": (lambda t: t.assign(month=11), "month", "The value 11"),
@@ -105,7 +108,7 @@ def test_an_ordinary_night_needs_no_set_up(history):
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_named_in_its_column_alone(history, name, after_a_bad_night):
     plant, column, said = FAULTS[name]
-    if after_a_bad_night and name not in ("empty", "one negative"):
+    if after_a_bad_night and name != "empty":  # `profile` refuses an empty table
         history = history | {day(TODAY - 3): profile(plant(orders(TODAY - 3)), seed=0)}
     found = rejects(plant(orders(TODAY)), history)
     assert list(found) == [column]
@@ -138,7 +141,7 @@ def test_faults_outside_the_sample_alarm_and_a_heavy_tail_does_not(large_tables)
     history, faulty = large_tables
     assert not [found for number in range(20, TODAY) if (found := rejects(history[day(number)], history, number))]
     found = rejects(faulty, history)
-    assert found["amount"].startswith("The least value is -1, the first below 0; it was 0 on each of the last 28")
+    assert found["amount"].startswith("The least value is -1, which is below 0; it was 0 on each of the last 28")
     assert 0.025 <= float(re.search(r"usually unique: ([\d.]+)%", found["key"])[1]) <= 0.1
 
 
@@ -166,16 +169,21 @@ def test_a_column_that_wanders_across_zero_or_is_seldom_positive_is_no_alarm():
     assert rejects(table(TODAY), {day(number): profile(table(number), seed=0) for number in range(TODAY)}) == {}
 
 
-def test_a_lasting_change_is_ordinary_from_its_third_period(history):
-    history, alarms = dict(history), []
+def test_a_lasting_change_is_a_reject_until_it_is_accepted(history):
+    history = dict(history)
     for number in range(TODAY, TODAY + 4):
         today = profile(orders(number).assign(price=lambda t: 100 * t.price).drop(columns="tip"), seed=0)
-        alarms.append(set(rejects(today, history, number)))
+        found = rejects(today, history, number)
+        assert set(found) == {"price", "tip"}
         history[day(number)] = today
-    assert alarms == [{"price", "tip"}] * 2 + [set()] * 2
-    (price,) = (each for each in monitor(today, history=history, period=day(number), seed=0) if each.column == "price")
-    assert price.reason.startswith("Nothing is new, but a change goes on. Values are about 100 times")
-    assert price.evidence[0]["since"] == str(day(TODAY))
+    assert found["price"].startswith("Values are about 100 times")
+    for reason in found.values():
+        assert f"since {day(TODAY)}. If that is no fault, accept it with --accept-period {day(number)}." in reason
+    for accepted in range(TODAY, number + 1):
+        assert rejects(today, history, number, accept_periods=[day(accepted)]) == {}
+    blank = profile(orders(number).assign(price=np.nan).drop(columns="tip"), seed=0)
+    assert list(rejects(blank, history, number, accept_periods=[day(TODAY)])) == ["price"]
+    assert rejects(orders(number), history, number, accept_periods=[day(TODAY)]) == {}
 
 
 def test_bad_nights_in_one_column_do_not_blind_the_others(history):
@@ -260,6 +268,11 @@ def test_the_report_draws_the_band_and_keeps_markup_as_text(history):
         ({"history": {"2026-01-01": json.dumps({})}}, "must hold profiles"),
         ({"history": {"2026-01-01": None, dt.date(2026, 1, 1): None}}, "one period twice"),
         ({"columns": "prise"}, "prise"),
+        ({"time_zone": "Europe/Atlantis"}, "write it like Europe/Berlin"),
+        ({"accept_periods": ["Easter"]}, "each of accept_periods"),
+        ({"smallest_changes": {"row": 0.1}}, "choose one of rows"),
+        ({"smallest_changes": {"missing": 2}}, "a share from 0 to 1"),
+        ({"smallest_changes": {"prise:missing": 0}}, "prise"),
     ],
 )
 def test_bad_arguments_are_named(options, said):
@@ -283,7 +296,8 @@ def test_exchangeable_periods_alarm_within_the_proved_bound(tails):
             None,
         )
         scores = AnomalyScores(ForecastModel(series, window), 1.0, 0.05).scores.max(axis=0)
-        alarms += scores[-1] / series_threshold(scores) > table_threshold(scores / series_threshold(scores))
+        calibrated = scores / threshold_above(scores, SERIES_MARGIN)
+        alarms += calibrated[-1] > threshold_above(calibrated, TABLE_MARGIN)
     assert alarms / runs <= (0.05 if tails > 1 else 1 / 9)
 
 

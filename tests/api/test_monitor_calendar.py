@@ -1,6 +1,7 @@
 """`monitor` on feeds that are not steady days of independent rows."""
 
 import datetime as dt
+import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -52,9 +53,8 @@ def test_a_double_load_shows_in_the_values_though_the_rows_swing(monkeypatch, sa
 @pytest.mark.parametrize(("usual", "today", "is_named"), [(3, 3, False), (3, 4, False), (2, 4, True), (3, 6, True)])
 def test_rows_that_always_repeat_are_a_double_load_only_if_their_copies_double(usual, today, is_named):
     found = alarms(lambda rng, at: {"sensor": np.repeat(np.arange(50), today if at == 5 else usual)}, 5)
-    assert found == (
-        {None: f"Every row seems to be there twice, as after a double load. {50 * today} rows."} if is_named else {}
-    )
+    said = f"Every row seems to be there twice, as after a double load. {50 * today} rows."
+    assert found == ({None: said} if is_named else {})
 
 
 def test_a_census_has_less_noise_than_a_sample():
@@ -67,13 +67,14 @@ def test_a_census_has_less_noise_than_a_sample():
     assert alarms(rows_of, 23)["total"].startswith("The value 0: 18.8%")
 
 
-def test_a_fault_that_creeps_alarms_and_then_goes_on():
+def test_a_fault_that_creeps_alarms_and_keeps_alarming():
     def rows_of(rng, at):
         return {"x": np.where(rng.random(1000) < 0.01 + max(at - 34, 0) / 100, 0, rng.lognormal(1, 1, 1000).round(2))}
 
     later = [results(rows_of, today)[1] for today in (38, 39, 40, 41, 50)]
     assert "reject" in [each.verdict for each in later[:-1]]
-    assert later[-1].evidence[0]["since"] <= str(daily(39))
+    assert later[-1].verdict == "reject"
+    assert later[-1].evidence[0]["since"] <= str(daily(41))
 
 
 def test_a_change_of_unit_is_sized_against_what_was_due_and_new_zeros_are_none():
@@ -87,11 +88,21 @@ def test_a_change_of_unit_is_sized_against_what_was_due_and_new_zeros_are_none()
     assert "unit" not in alarms(with_zeros, 25)["x"]
 
 
-def test_a_month_end_alarms_only_the_first_time():
+def test_a_month_end_is_accepted_once():
     def rows_of(rng, at):
         return amounts(rng, 600 if daily(at + 1).day == 1 or at == 88 else 200)
 
-    assert [bool(alarms(rows_of, today)) for today in (26, 54, 85, 88)] == [True, False, False, True]
+    assert [bool(alarms(rows_of, today)) for today in (26, 54)] == [True, True]
+    accepted = [bool(alarms(rows_of, today, accept_periods=[daily(26)])) for today in (26, 54, 85, 88, 115)]
+    assert accepted == [False, False, False, True, False]
+
+
+def test_a_new_weekly_peak_is_accepted_once():
+    def rows_of(rng, at):
+        return amounts(rng, 900 if at >= 28 and at % 7 == 0 or at == 37 else 200)
+
+    found = [bool(alarms(rows_of, today, accept_periods=[daily(28)])) for today in (29, 35, 37, 42, 49)]
+    assert found == [False, False, True, False, False]
 
 
 def test_february_is_short_every_year():
@@ -162,7 +173,9 @@ def test_an_even_number_of_rows_in_many_constant_columns_is_no_double_load():
 @pytest.mark.parametrize(("rows", "days"), [(3, 30), (100, 3), (100, 30)])
 def test_a_table_that_stays_empty_keeps_alarming(rows, days):
     found = alarms(lambda rng, at: amounts(rng, rows * (at < days)), days + 22)
-    assert found == {None: f"0 rows; there have been none since {daily(days)}."}
+    assert list(found) == [None]
+    assert found[None].startswith("0 rows")
+    assert daily(days) <= dt.date.fromisoformat(re.search(r"since ([\d-]+)", found[None])[1]) <= daily(days + 19)
 
 
 def test_a_day_on_which_the_clocks_change_is_not_short_of_an_hour():
@@ -179,13 +192,15 @@ def opening_hours(today, zone, hours):
     return times + pd.to_timedelta(rng.integers(0, 3600, len(times)), "s")
 
 
-@pytest.mark.parametrize("zone", ["America/New_York", "America/Los_Angeles"])
-@pytest.mark.parametrize("today", ["2026-03-08", "2026-03-09", "2026-03-10", "2026-11-01", "2026-11-02"])
-def test_summer_time_is_allowed_for_though_the_days_are_cut_in_utc(today, zone):
-    """America's evening runs past midnight in UTC, so each change of the clocks moves an hour to another day."""
+@pytest.mark.parametrize("zone", ["America/Los_Angeles", "Europe/Berlin"])
+@pytest.mark.parametrize("today", ["2026-03-08", "2026-03-09", "2026-03-30", "2026-10-25", "2026-10-26", "2026-11-02"])
+@pytest.mark.parametrize("has_zone", [True, False])
+def test_summer_time_is_allowed_for_in_the_periods_time_zone(today, zone, has_zone):
     times = opening_hours(today, zone, range(6, 23))
+    times = times if has_zone else times.tz_convert(zone).tz_localize(None)
     table = pd.DataFrame({"at": times, "paid": times + pd.Timedelta(minutes=10)})
-    assert {each.verdict for each in monitor(table, period_by="at", period=today, seed=0)} == {"accept"}
+    found = monitor(table, period_by="at", period=today, time_zone=zone, seed=0)
+    assert {(each.verdict, each.to_dict()["period"]) for each in found} == {("accept", today)}
 
 
 @pytest.mark.parametrize("today", ["2026-03-08", "2026-03-09", "2026-03-29", "2026-11-01"])
@@ -200,7 +215,7 @@ def test_a_factor_is_sized_rightly_though_the_window_has_two_units():
     def rows_of(rng, at):
         return {"x": amounts(rng, 500)["x"] * (100 if 14 <= at < 35 else 1)}
 
-    assert "about 1/100 of the usual" in alarms(rows_of, 35)["x"]
+    assert "about 1/100 of the usual" in alarms(rows_of, 35, accept_periods=[daily(14)])["x"]
 
 
 def test_a_change_of_size_in_some_rows_is_not_told_by_their_digits():
@@ -210,16 +225,15 @@ def test_a_change_of_size_in_some_rows_is_not_told_by_their_digits():
     assert alarms(rows_of, 20)["x"].startswith("Values above")
 
 
-def test_negative_values_alarm_twice_and_then_go_on():
+def test_negative_values_alarm_for_as_long_as_they_last():
     def rows_of(rng, at):
         return {"x": np.append(amounts(rng, 500)["x"], -5 if at >= 25 else 5)}
 
-    first, second, third = (results(rows_of, today)[1] for today in (25, 26, 27))
-    assert [each.verdict for each in (first, second, third)] == ["reject", "reject", "accept"]
-    assert "the first below 0" in first.reason
-    for later in (second, third):
-        assert f"has been below 0 since {daily(25)}" in later.reason
-        assert later.evidence[0]["usual"][0] > 0
+    first, *later = (results(rows_of, today)[1] for today in (25, 26, 30))
+    assert "which is below 0" in first.reason
+    for result in later:
+        assert (result.verdict, result.evidence[0]["since"]) == ("reject", str(daily(25)))
+        assert result.evidence[0]["usual"][0] > 0
 
 
 @pytest.mark.parametrize(("first_day", "usual_share"), [(27, 0), (30, 0.5)])

@@ -101,3 +101,53 @@ def test_due_dates_that_move_on_every_ten_days_are_no_alarm():
 def test_an_empty_day_is_usual_in_a_feed_that_is_empty_every_third_day():
     (row_count, *_) = results(lambda rng, at: {"x": rng.random(100 * (at % 3 != 2))}, 41)
     assert (row_count.verdict, row_count.reason[:8]) == ("accept", "No rows,")
+
+
+def test_fewer_distinct_values_alarm_unless_there_are_fewer_rows():
+    def rows_of(rng, at):
+        devices = np.random.default_rng(0).permutation(5000)[: 500 if at == TODAY else 5000]
+        return {"x": rng.choice(devices, 800 if at == TODAY - 1 else 8000)}
+
+    assert list(alarms(rows_of, TODAY - 1)) == [None]
+    assert alarms(rows_of, TODAY)["x"].startswith("Distinct values: 500; it was")
+
+
+def test_a_lost_code_is_named_and_is_no_change_of_unit():
+    def rows_of(rng, at):
+        return {"x": rng.choice([1, 2], ROWS, p=[1, 0] if at == TODAY else [0.4, 0.6])}
+
+    assert alarms(rows_of, TODAY)["x"].startswith("The value 2 is gone")
+
+
+def test_a_label_that_swings_widely_is_missed_when_it_is_gone():
+    def rows_of(rng, at):
+        share = 0 if at == TODAY else rng.uniform(0.02, 0.1)
+        return {"x": in_some(rng, share, "cash", rng.choice(["card", "voucher"], ROWS))}
+
+    assert alarms(rows_of, TODAY - 1) == {}
+    assert alarms(rows_of, TODAY)["x"].startswith("The label 'cash' is gone")
+
+
+def test_stray_keys_do_not_hide_repeats(monkeypatch):
+    monkeypatch.setattr("spark_histtest._engines.nightly._BACKFILL_ROWS", 1500)
+
+    def rows_of(rng, at):
+        keys = (10**7 + 20_000 * at + np.arange(20_000)).astype(str)
+        keys = in_some(rng, 0.03, np.char.add("C", keys), keys)
+        return {"x": np.append(keys, keys[:200]) if at == 20 else keys}
+
+    assert alarms(rows_of, 19) == {}
+    assert "usually unique" in alarms(rows_of, 20)["x"]
+
+
+def test_the_smallest_change_is_the_users_for_one_column_or_for_all():
+    def rows_of(rng, at):
+        rows = 8900 if at == TODAY else 10_000 + rng.integers(-3, 4)
+        values = np.where(np.arange(rows) < (at == TODAY), np.nan, rng.random(rows))
+        return {"x": values, "y": values}
+
+    assert alarms(rows_of, TODAY) == {}
+    changes = {"rows": 0.02, "x:missing": 0}
+    assert alarms(rows_of, TODAY - 1, smallest_changes=changes) == {}
+    assert list(alarms(rows_of, TODAY, smallest_changes=changes)) == [None, "x"]
+    assert list(alarms(rows_of, TODAY, smallest_changes={"missing": 0, "x:missing": 0.1})) == ["y"]

@@ -59,7 +59,8 @@ def test_later_nights_read_only_their_own_partition(either, lake, tmp_path):
     stored = {path: path.read_bytes() for path in (tmp_path / "past").glob("*.json")}
     assert sorted(path.stem for path in stored) == [str(day(number)) for number in range(LAST)]
     for number in range(LAST):
-        next((lake / f"day={day(number)}").iterdir()).write_text("never opened")
+        file = next((lake / f"day={day(number)}").iterdir())
+        file.write_bytes(bytes(file.stat().st_size))  # never opened, since its name and size are as they were
     assert "about 100 times the usual" in night(LAST)["price"]["reason"]
     assert all(path.read_bytes() == content for path, content in stored.items())
     assert night(LAST + 1)[None]["reason"].startswith("0 rows; it was")
@@ -73,7 +74,7 @@ def test_a_load_that_came_late_replaces_its_empty_period(command, either, table,
 
     for number in range(LAST - 2, DAYS):
         said = night(command, table[table["at"].dt.date < day(LAST - 2)], number)
-    assert f"there have been none since {day(LAST - 2)}" in said.out
+    assert f"unusual since {day(LAST - 2)}" in said.out
     assert night(either, table, DAYS).results[0]["reason"].startswith("0 rows; it was")
     late = json.loads((tmp_path / "past" / f"{day(LAST)}.json").read_text())
     assert late["columns"][0]["rows"]["total"] == len(of_day(LAST))
@@ -123,7 +124,7 @@ def test_on_spark_each_row_gets_its_span_whatever_the_lengths_and_gaps(spark, ki
     wall_clock = f"TIMESTAMP_NTZ'{year}-10-01' + make_dt_interval(0, id)"
     at = f"timestamp_seconds({start.timestamp():.0f} + 3600 * id)" if kind == "timestamp" else wall_clock
     frame = spark.range(0, 24 * 200, 1, 1).selectExpr("id", f"CAST({at} AS {kind}) AS at")
-    rows = SparkTimedTable(frame, Times("at", spans), Scope()).in_periods(spans).select("id", PERIOD).collect()
+    rows = SparkTimedTable(frame, Times(["at"], spans), Scope()).in_periods(spans).select("id", PERIOD).collect()
     due = {hour: number for number, (first, stop) in enumerate(in_days) for hour in range(24 * first, 24 * stop)}
     assert dict(rows) == due
 
@@ -162,7 +163,7 @@ def test_periods_before_a_short_source_are_not_stored_as_empty(command, table, t
         command(
             "monitor", tmp_path / "t.parquet", "--period-by", "at", "--period", day(number), "--history", tmp_path / "p"
         )
-    assert sorted(each.stem for each in (tmp_path / "p").iterdir()) == [str(day(number)) for number in (0, 1, 5)]
+    assert sorted(each.stem for each in (tmp_path / "p").glob("*.json")) == [str(day(number)) for number in (0, 1, 5)]
 
 
 def test_a_skipped_date_stands_for_all_its_hours(table):
@@ -212,6 +213,7 @@ def test_a_file_of_checks_takes_the_new_options(command, lake, tmp_path):
         ({"period_by": "price"}, "name a column of dates or timestamps"),
         ({"period_by": "shop"}, "not a number, a date or a time"),
         ({"period_by": "at", "period": "9999-12-31"}, "must lie in the years"),
+        ({"period_by": list("abcde")}, "name the year, month, day and hour"),
         ({"period_by": "att"}, "att"),
         ({"period_by": "at", "every": "year"}, "every"),
         ({"every": "week", "history": {}, "period": "2026-03-01"}, "needs period_by"),

@@ -31,7 +31,7 @@ def test_nights_on_either_engine(night, command, either, tmp_path):
     for run in ("first", "backfill"):
         assert {each["verdict"] for each in night(either, 19, *outputs, "--run-id", run).results} == {"accept"}
     assert pq.read_table(tmp_path / "results")["run_id"].to_pylist() == ["backfill"] * (1 + len(faulty.columns))
-    assert sorted(each.name for each in (tmp_path / "past").glob("*")) == [
+    assert sorted(each.name for each in (tmp_path / "past").glob("*.json")) == [
         f"{day(each)}.json" for each in [*range(20), 30]
     ]
     replaced = Profile.from_json((tmp_path / "past" / f"{day(19)}.json").read_text())
@@ -39,11 +39,14 @@ def test_nights_on_either_engine(night, command, either, tmp_path):
     assert "nothing is unusual" in (tmp_path / "night.html").read_text()
 
 
-def test_a_damaged_file_is_named_and_tonights_profile_is_kept(night, command, tmp_path):
+def test_a_damaged_file_is_named_beside_tonights_verdict(night, command, tmp_path):
     night(command, 0)
     damaged = tmp_path / "past" / f"{day(0)}.json"
     damaged.write_text(damaged.read_text()[:500])
-    assert str(damaged) in night(command, 1).error
+    said = night(command, 1)
+    assert said.status == 0
+    assert "too early" in said.out
+    assert str(damaged) in said.out
     assert (tmp_path / "past" / f"{day(1)}.json").exists()
 
 
@@ -53,7 +56,7 @@ def test_a_file_of_checks_and_a_period_with_a_time(command, tmp_path):
     checks = [check | {"period": period} for period in ("2026-03-01T06:00+01:00", "2026-03-01T06:00")]
     (tmp_path / "checks.json").write_text(json.dumps({"defaults": {"epsilon": 0.2}, "checks": checks}))
     assert "1 earlier period," in command("run", tmp_path / "checks.json").out
-    assert sorted(each.name for each in (tmp_path / "past").iterdir()) == [
+    assert sorted(each.name for each in (tmp_path / "past").glob("*.json")) == [
         f"2026-03-01T0{hour}0000.json" for hour in (5, 6)
     ]
 

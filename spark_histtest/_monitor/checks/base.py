@@ -36,6 +36,7 @@ class Check:
 
     record: Record
     scores: CheckScores | None = None  # None if `record` has its verdict already
+    is_reported: bool = True  # False for an optional column that today lacks
 
 
 @dataclass(frozen=True, eq=False)

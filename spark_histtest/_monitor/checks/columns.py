@@ -19,7 +19,14 @@ from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import folded
 from spark_histtest._drift.baseline import group_values
 from spark_histtest._drift.profiles.storing import row_counts
-from spark_histtest._drift.samples.common_type import AsStored, are_comparable, has_labels, in_one_type
+from spark_histtest._drift.samples.common_type import (
+    AsStored,
+    are_comparable,
+    family,
+    has_labels,
+    in_one_type,
+    narrowed,
+)
 from spark_histtest._drift.samples.format_losses import with_equal_precision
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.summarise import SummarisedColumn
@@ -38,7 +45,7 @@ from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import AnomalyScores, design_effect
 from spark_histtest._monitor.verdicts import Subject
-from spark_histtest._results.model import Evidence, Group, Record
+from spark_histtest._results.model import ACCEPT, Evidence, Group, Record
 from spark_histtest._stats.arrays import Indices
 
 _SERIES_PER_COLUMN = 8  # a column has about this many series, and each gets this fraction of the column's part of delta
@@ -63,7 +70,7 @@ class _UnscoredCheck:
         """The scored check. A nearly constant column cannot show its design effect, and takes its group's median."""
         effect = self.design_effect or float(np.median(group_design_effects or [1.0]))
         series = [CalibratedSeries(AnomalyScores(model, effect, self.delta)) for model in self.models]
-        gone = self.usual_labels.gone_today(effect, self.delta) if self.usual_labels else []
+        gone = self.usual_labels.gone_today(_SERIES_PER_COLUMN * self.delta) if self.usual_labels else []
         return Check(self.record, CheckScores(window, series, self.column, self.ends, self.usual_labels, gone))
 
 
@@ -84,7 +91,7 @@ def column_checks(run: RunContext, scope: Scope, only: Collection[Subject] | Non
         if name not in absent:
             checks.append(_column_check(run, name, group, run.sensitivity.delta / len(names) / len(groups)))
         elif scope.columns or today.covers(name):
-            checks += _absent_column_checks(run, name, group)
+            checks.append(_absent_column_check(run, name, group))
     return _all_scored(checks, run.window)
 
 
@@ -100,14 +107,14 @@ def _all_scored(checks: Sequence[Check | _UnscoredCheck], window: Window) -> lis
     ]
 
 
-def _absent_column_checks(run: RunContext, name: str, group: Group) -> list[Check]:
-    """Any alarm for a column that today's profile lacks: the table has lost it, or it could not be profiled."""
-    sound = [run.earlier[position] for position in run.sound(Subject(folded(name), group_values(group)))]
-    if not has_vanished(name, sound):
-        return []
+def _absent_column_check(run: RunContext, name: str, group: Group) -> Check:
+    """The check of a column that today's profile lacks: the table has lost it, or it could not be profiled."""
+    record = replace(run.blank_record, column=name, group=group)
+    if not has_vanished(name, [run.earlier[position] for position in run.sound(Subject.of(record))]):
+        return Check(replace(record, verdict=ACCEPT), is_reported=False)
     why = next((skipped.reason for skipped in run.today.profile.skipped if skipped.column == name), None)
     text = f"The column can no longer be compared: {why}." if why else "The column has vanished."
-    return [_schema_alarm(replace(run.blank_record, column=name, group=group), text)]
+    return _schema_alarm(record, text)
 
 
 def _schema_alarm(record: Record, text: str) -> Check:
@@ -165,6 +172,7 @@ def _unscored_check(
     all_series = list(missing_and_stray_series(periods, positions))
     column = _column_history(periods, positions, run.window)
     ends: list[ScoredEnd] = []
+    has_fixed_values = True
     changes, subject = run.sensitivity.smallest_changes, Subject.of(record)
     if column is not None and has_labels(column.type):
         all_series += label_series(column)
@@ -174,8 +182,9 @@ def _unscored_check(
         ends = scored_ends(column, periods_needed, series_delta, changes.of_metric(record.column, "end"))
         all_series += ordered_series(aligned)
         column = aligned.column
+        has_fixed_values = family(column.type) != "moment" or aligned.has_aligned_clock
     usual_labels = None
-    if column is not None and not (is_stamp(column) or holds_months(column)):
+    if column is not None and has_fixed_values and not (is_stamp(column) or holds_months(column)):
         min_share = changes.of_metric(record.column, "gone")
         usual_labels = UsualLabels.of(column, MIN_VALUE_CHANGE if min_share is None else min_share)
     accepted = run.accepted(subject)
@@ -194,11 +203,18 @@ def _column_history(periods: Sequence[SummarisedColumn], positions: Indices, win
         return None
     todays_type = periods[-1].type
     is_one_type = len({(period.type, period.origin.medium) for period in filled}) == 1
-    # Floats are converted even if their type is the same, because older profiles keep every digit of them.
-    if has_labels(todays_type) or (is_one_type and not todays_type.is_float):
+    if has_labels(todays_type) or (is_one_type and not _has_every_digit(filled)):
         return ColumnHistory(todays_type, window, positions[has_values], [period.summary for period in filled])
     # A summary's stretches serve only `drift`, and would take the longest to convert.
     common = in_one_type(
         [AsStored(period.type, replace(period.summary, stretches=()), period.origin.medium) for period in filled]
     )
     return ColumnHistory(common.type, window, positions[has_values], common.summaries)
+
+
+def _has_every_digit(periods: Sequence[SummarisedColumn]) -> bool:
+    """Whether any of these periods of one type has floats that are not rounded, as in older profiles."""
+    if not periods[0].type.is_float:
+        return False
+    values = np.concatenate([period.summary.folds.whole.points.values for period in periods])
+    return not np.array_equal(narrowed(values, periods[0].type.float_bits), values)

@@ -24,7 +24,7 @@ from spark_histtest._monitor.verdicts import Subject
 from spark_histtest._results.model import ACCEPT, Evidence, Group, RowCounts
 from spark_histtest._stats.arrays import Indices, Mask
 
-_IRREGULAR_SHARE = 0.25  # a feed is irregular if this share of the periods that should have rows have none
+_PERIODS_PER_GAP = 8  # a feed is irregular if it has a gap for this many periods that should have rows, and several
 _GAP_FACTOR = 2  # a feed has stopped only once it is empty for this multiple of its longest earlier gap
 
 
@@ -122,12 +122,13 @@ def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window)
     # In these two matrices, the entry (i, j) says whether period i is compared with the earlier period j.
     same_phase = phases[:-1] == phases[:, None]
     is_compared = same_phase & is_before_last_load
-    phase_is_mostly_empty = 2 * (is_compared & is_empty).sum(axis=1) >= is_compared.sum(axis=1)
+    phase_is_mostly_empty = 2 * (is_compared & is_empty).sum(axis=1) > is_compared.sum(axis=1)
     if is_compared[-1].any() and (phase_is_mostly_empty[-1] or is_empty[is_compared[-1]][-1]):
         return _EmptyPrecedents(same_phase[-1], int(is_empty[same_phase[-1]].sum()))
 
     should_have_rows = is_before_last_load & ~phase_is_mostly_empty[:-1]
-    is_irregular = is_empty[should_have_rows].sum() >= _IRREGULAR_SHARE * should_have_rows.sum()
+    gaps = np.count_nonzero(np.diff(is_empty[should_have_rows].astype(int), prepend=0) == 1)
+    is_irregular = gaps >= max(RECENT_PERIODS, should_have_rows.sum() / _PERIODS_PER_GAP)
     periods_since_rows = (~is_before_last_load).sum()
     longest_wait = np.diff(with_rows).max()
     if is_irregular and periods_since_rows <= _GAP_FACTOR * longest_wait:

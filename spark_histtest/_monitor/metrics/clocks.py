@@ -27,6 +27,7 @@ from spark_histtest._monitor.metrics.column import (
     median_move,
 )
 from spark_histtest._monitor.periods import DAY, HOUR, HOURS_PER_DAY, SHORTEST_DAILY_STEP
+from spark_histtest._monitor.scores import NORMAL_MEDIAN_DEVIATION
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import DelayTransform
 from spark_histtest._stats.arrays import Floats, Values
@@ -150,8 +151,11 @@ def delay_series(aligned: AlignedColumn) -> Iterator[Series]:
     smallest_first = np.argsort(np.abs(lags), kind="stable")  # so that the smallest lag wins a tie
     best = correlations[:, smallest_first].round(_CORRELATION_DECIMALS).argmax(axis=1)
     delays = lags[smallest_first][best] * _DELAY_BIN / HOUR
+    rows = np.array([times.total for times in column.distributions], float)
+    usual_error = max(float(np.median(np.abs(delays))) / NORMAL_MEDIAN_DEVIATION, _DELAY_BIN / HOUR)
+    transform = DelayTransform(usual_error * np.sqrt(np.maximum(np.median(rows) / rows - 1, 0)))
     description = MetricDescription("The delay against the usual times")
-    yield Series("delay", column.positions, delays[None], DelayTransform(), _MIN_DELAY_HOURS, lambda _: description)
+    yield Series("delay", column.positions, delays[None], transform, _MIN_DELAY_HOURS, lambda _: description)
 
 
 def _root_density(times: WeightedValues, keys_per_bin: int, first_bin: int, bins: int) -> Floats:

@@ -20,6 +20,7 @@ from spark_histtest._drift.summaries.patterns import Pattern
 from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._monitor.metrics.column import (
+    MAX_CODES,
     MIN_DEFECT_CHANGE,
     MIN_PATTERN_CHANGE,
     MIN_SIZE_FACTOR,
@@ -144,6 +145,8 @@ def distinct_series(column: ColumnHistory) -> Iterator[Series]:
         name = "Distinct values in the sample"
     else:
         return
+    if np.median(counts) <= MAX_CODES:  # each of so few has its own share
+        return
     metrics = np.maximum(np.array([counts], float), 1)
     from_rows = np.log(np.array(rows) / np.median(rows)) / _SIGMAS_TO_ALARM
     transform = SizeTransform(np.hypot(metrics[0] ** -0.5, from_rows), unit="rows")
@@ -192,7 +195,8 @@ def _repeats_in_sample(column: ColumnHistory) -> Series | None:
 def _series_of_repeats(column: ColumnHistory, shares: Floats, sampled_rows: Floats) -> Series:
     """The series of these shares. In a key any repeat is a fault, but times and fractions also repeat by chance."""
     has_fractions = column.type.is_float and bool(np.any(column.distributions[-1].values % 1))
-    is_key = not (has_fractions or column.type.units.is_time)
+    has_few_rows = np.median(sampled_rows) * MIN_VALUE_CHANGE < 1  # so few may well be unique by chance
+    is_key = not (has_fractions or column.type.units.is_time or has_few_rows)
     return Series(
         "repeats",
         column.positions,

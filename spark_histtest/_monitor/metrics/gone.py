@@ -1,22 +1,21 @@
-"""Labels and codes that every earlier period has, and that today lacks.
+"""Labels and codes that the earlier periods have, and that today lacks.
 
 A share that falls to 0 may be a small change by the measure of its swings, and yet a sure sign that a source is lost.
-So it has a rule of its own: the label is gone if chance would hardly leave it without a row, even at a low share.
+So it has a rule of its own: the label is gone if chance would hardly leave it without a row, at any of the shares that
+it has had.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._drift.samples.common_type import family, value_text
-from spark_histtest._monitor.metrics.column import ColumnHistory
+from spark_histtest._drift.samples.common_type import value_text
+from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
+from spark_histtest._drift.summaries.summary import fingerprints_in
+from spark_histtest._monitor.metrics.column import MAX_CODES, ColumnHistory
 from spark_histtest._stats.arrays import Floats, Indices, Values
-
-_LOW_SHARE = 0.25  # the quantile of a label's shares at which its rows are expected
-_MAX_CODES = 20  # a column of numbers with more different values than this holds measures, and not codes
 
 
 class GoneLabel(NamedTuple):
@@ -39,7 +38,7 @@ class UsualLabels(NamedTuple):
         """None for a column that has no such labels to lose."""
         sketches = column.sketches
         most_values = np.median([len(sketch.points.values) for sketch in sketches])
-        if family(column.type) == "moment" or (column.is_ordered and most_values > _MAX_CODES):
+        if column.is_ordered and most_values > MAX_CODES:
             return None
         values = np.unique(np.concatenate([sketch.exact.values for sketch in (sketches[0], sketches[-2])]))
         shares = np.array([sketch.exact.at(values) / sketch.present for sketch in sketches]).T
@@ -51,19 +50,30 @@ class UsualLabels(NamedTuple):
         """The periods that lack one of the labels."""
         return self.column.positions[(self.shares == 0).any(axis=0)]
 
-    def gone_today(self, design_effect: float, delta: float) -> list[GoneLabel]:
-        """The labels that are gone, the commonest first."""
-        today, earlier = self.column.sketches[-1], self.shares[:, :-1]
-        if not len(self.values):
-            return []
-        expected_rows = np.quantile(earlier, _LOW_SHARE, axis=1) * today.present
-        # A count with this mean is 0 with probability exp(-mean), if its rows are independent. If they come in
-        # clusters, it is negative binomial, and each row is worth only this much.
-        worth = math.log(design_effect) / (design_effect - 1) if design_effect > 1 else 1.0
-        is_beyond_chance = expected_rows * worth > -math.log(delta)
-        is_lost = (self.shares[:, -1] == 0) & (earlier > 0).all(axis=1)
+    def gone_today(self, delta: float) -> list[GoneLabel]:
+        """The labels that are gone, the commonest first.
+
+        At the share s, none of n rows has a label with probability exp(-s n). That is averaged over the earlier
+        periods' shares. A period with fewer rows than today counts less, since it may have lacked the label by chance.
+        """
+        *earlier_rows, rows = (sketch.present for sketch in self.column.sketches)
+        earlier = self.shares[:, :-1]
+        weights = np.minimum(np.array(earlier_rows) / rows, 1) ** 2
+        chance_of_none = np.exp(-earlier * rows) @ weights / weights.sum()
+        is_lost = (self.shares[:, -1] == 0) & (chance_of_none < delta)
         gone = [
             GoneLabel(self.values[index], value_text(self.values[index], self.column.type), earlier[index])
-            for index in np.flatnonzero(is_lost & is_beyond_chance)
+            for index in np.flatnonzero(is_lost)
+            if self._surely_lacks(self.values[index])
         ]
-        return [] if today.unlisted else sorted(gone, key=lambda label: -label.shares.mean())
+        return sorted(gone, key=lambda label: -label.shares.mean())
+
+    def _surely_lacks(self, value: object) -> bool:
+        """Whether today has no row with a value that its profile does not list. A profile may list only some."""
+        today = self.column.summaries[-1]
+        if not today.folds.whole.unlisted or today.fingerprints is None:
+            return not today.folds.whole.unlisted
+        bits = today.fingerprints.bits
+        fingerprint = fingerprints_of([str(value).encode()]) >> (FULL_BITS - bits)
+        hashed = fingerprints_in(today, bits).whole
+        return not (hashed.unlisted or hashed.exact.at(fingerprint).any())

@@ -80,15 +80,16 @@ def badge(result: Record) -> str:
     return f'<span class="badge {escape(result.verdict)}">{escape(result.verdict)}</span>'
 
 
-def link(result: Record, number: int) -> str:
+def link(result: Record, number: int, suffix: str = "") -> str:
     """The result's title, as a link to its section if it has one. `number` is its place in the report, from 0."""
-    name = text_html(title(result))
+    name = text_html(title(result) + suffix)
     return f'<a href="#result-{number}">{name}</a>' if number < MOST_SECTIONS else name
 
 
-def section_opening(result: Record, number: int) -> str:
+def section_opening(result: Record, number: int, suffix: str = "") -> str:
     """The heading that `link` points to, with the verdict, and then the reason."""
-    return f'<h2 id="result-{number}">{text_html(title(result))} {badge(result)}</h2><p>{text_html(result.reason)}</p>'
+    name = text_html(title(result) + suffix)
+    return f'<h2 id="result-{number}">{name} {badge(result)}</h2><p>{text_html(result.reason)}</p>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], style: str = "plain") -> str:

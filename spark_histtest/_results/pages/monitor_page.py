@@ -1,6 +1,6 @@
 """The HTML report of `monitor`.
 
-`monitor_content` takes the results of one period, and returns the body of the page, for `page.py`. That is a headline,
+`monitor_content` takes the results of one run, and returns the body of the page, for `page.py`. That is a headline,
 one table of all the columns, and then a section for each column. A section draws each metric over time with its usual
 band, like a control chart, and has the unusual metrics first.
 """
@@ -51,27 +51,31 @@ def monitor_content(results: Sequence[Record]) -> str:
     """The body of the report. `results` must be sorted with the worst first."""
     shared = shared_notes(results)
     opening = f'<h1>{escape(monitor_headline(results))}</h1><p class="lead">{escape(verdict_counts(results))}.</p>'
-    rows = [_table_row(result, number) for number, result in enumerate(results)]
+    has_several_periods = len({result.period for result in results}) > 1
+    suffixes = [f", {result.period}" if has_several_periods else "" for result in results]  # of the titles
+    rows = [_table_row(result, number, suffixes[number]) for number, result in enumerate(results)]
     verdicts = table(["column", "verdict", "what is unusual"], rows, "columns")
     notes = [
         "Each chart has a figure in each period, and today's is the large dot. The shaded band is what would be usual."
     ]
     if len(results) > MOST_SECTIONS:
         notes.append(f"The first {MOST_SECTIONS} results are drawn.")
-    sections = [_section(result, number, shared) for number, result in enumerate(results[:MOST_SECTIONS])]
+    sections = [
+        _section(result, number, shared, suffixes[number]) for number, result in enumerate(results[:MOST_SECTIONS])
+    ]
     return "".join([opening, verdicts, aside([*notes, *shared]), *sections])
 
 
-def _table_row(result: Record, number: int) -> list[str]:
+def _table_row(result: Record, number: int, suffix: str) -> list[str]:
     has_nothing_to_report = result.verdict == ACCEPT and not result.evidence
-    return [link(result, number), badge(result), "" if has_nothing_to_report else text_html(result.reason)]
+    return [link(result, number, suffix), badge(result), "" if has_nothing_to_report else text_html(result.reason)]
 
 
 def _is_unusual(metric: MetricChart) -> bool:
     return metric.score > 1
 
 
-def _section(result: Record, number: int, shared: Sequence[str]) -> str:
+def _section(result: Record, number: int, shared: Sequence[str], suffix: str) -> str:
     """One column in full. Its usual metrics get small charts, which are folded away if any metric is unusual."""
     metrics = result.figures or ()
     periods = result.periods or ()
@@ -81,7 +85,7 @@ def _section(result: Record, number: int, shared: Sequence[str]) -> str:
     if unusual_charts and usual_charts:
         tiles = f"<details><summary>{counted(len(usual_charts), 'figure')} as usual</summary>{tiles}</details>"
 
-    parts = [section_opening(result, number)]
+    parts = [section_opening(result, number, suffix)]
     if findings := [finding.text for finding in result.evidence if finding.text not in result.reason]:
         parts.append(bullets(findings))
     parts += [*unusual_charts, tiles, aside(unshared_notes(result, shared))]
