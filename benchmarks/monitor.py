@@ -23,7 +23,7 @@ from spark_histtest import drift
 
 from . import nights, real_tables
 from .real_tables import Periods
-from .replay import WARM_UP, Replay, replay
+from .replay import LOST_LABEL, WARM_UP, Replay, replay
 from .support import in_parallel, peer_python, publish, table
 
 _PEERS = ("popmon", "Evidently", "drift")
@@ -37,7 +37,6 @@ settings.comparison.window = 28
 found = popmon.df_stability_metrics(rows, settings=settings, time_width=sys.argv[2], time_offset=str(rows.period.min()))
 print(json.dumps((found["alerts"]["_AGGREGATE_"]["n_red"] > 0).tolist()))
 """
-_DOUBLE_LOAD = "a double load"
 
 
 class Real(NamedTuple):
@@ -48,19 +47,22 @@ class Real(NamedTuple):
 
 _REAL = {  # the slowest first
     "flights": Real(lambda: nights.flights(1), nights.FLIGHTS, True),
-    "weather": Real(nights.weather, nights.WEATHER, False),
+    "weather": Real(nights.weather, nights.WEATHER, True),
     "air sensors": Real(real_tables.air, nights.AIR, True),
-    "bikes": Real(real_tables.bikes, nights.BIKES, False),
+    "bikes": Real(real_tables.bikes, nights.BIKES, True),
     "shop": Real(real_tables.shop, nights.SHOP, True),
-    "COVID counts": Real(real_tables.covid, nights.COVID, False),
+    "COVID counts": Real(real_tables.covid, nights.COVID, True),
+    "taxis": Real(real_tables.taxis, nights.TAXIS, False),
+    "earthquakes": Real(real_tables.earthquakes_by_day, nights.EARTHQUAKES, False),
+    "complaints": Real(real_tables.complaints, nights.COMPLAINTS, False),
 }
-_FAULTY_DAYS = 8  # of each real table, evenly spread
+_FAULTY_DAYS = 10  # of each real table, evenly spread
 # Each has the periods from one set of faults to the next.
 _OTHERS: dict[str, Callable[[], Replay]] = {
-    "100 columns, 1,000 rows": lambda: replay(nights.simulated(1000, 10, 4, 41), nights.ORDERS, 40, True),
-    "flights by week": lambda: replay(nights.flights(7).items(), nights.FLIGHTS, 16, True),
-    "10^4 rows": lambda: replay(nights.simulated(10**4, 1, 2, 100), nights.ORDERS, 22, True),
-    "100 rows": lambda: replay(nights.simulated(100, 1, 5, 200), nights.ORDERS, 27, True),
+    "100 columns, 1,000 rows": lambda: replay(nights.simulated(1000, 10, 4, 41), nights.ORDERS, 40),
+    "flights by week": lambda: replay(nights.flights(7).items(), nights.FLIGHTS, 16),
+    "10^4 rows": lambda: replay(nights.simulated(10**4, 1, 2, 100), nights.ORDERS, 22),
+    "100 rows": lambda: replay(nights.simulated(100, 1, 5, 200), nights.ORDERS, 27),
 }
 
 
@@ -71,8 +73,10 @@ def _real(name: str) -> tuple[Replay, str, str]:
     rows = pd.Series({day: len(frame) for day, frame in periods.items()})
 
     def mean_hour(day: dt.date) -> float:
+        if targets.clock is None:
+            return 0.0
         times = periods[day][targets.clock]
-        on_the_clock = times.dt.tz_convert("America/New_York").dt.tz_localize(None) if times.dt.tz else times
+        on_the_clock = times.dt.tz_convert(targets.zone or "UTC").dt.tz_localize(None) if times.dt.tz else times
         return (on_the_clock.mean() - pd.Timestamp(day)) / pd.Timedelta(hours=1)
 
     hours = pd.Series({day: mean_hour(day) for day in periods})
@@ -143,22 +147,29 @@ def _totals(name: str, replays: Sequence[Replay]) -> list[str]:
     return [
         name,
         f"{alarms}/{judged} ({alarms / judged:.1%})",
+        str(sum(each.accepted for each in replays)),
         f"{caught.total()}/{planted.total()} ({caught.total() / planted.total():.0%})",
-        f"{caught[_DOUBLE_LOAD]}/{planted[_DOUBLE_LOAD]}",
     ]
+
+
+def _share_caught(replays: Sequence[Replay], fault: str) -> str:
+    return f"{sum(each.caught[fault] for each in replays)}/{sum(each.planted[fault] for each in replays)}"
 
 
 def real() -> None:
     found = dict(zip(_REAL, in_parallel(_real, [(name,) for name in _REAL]), strict=True))
     rows = []
-    for is_tuned_on, title in ((True, "**tuned on**"), (False, "**not tuned on**")):
+    for is_tuned_on, title in ((True, "**tuned on**"), (False, "**held back**")):
         own = {name: found[name][0] for name in _REAL if _REAL[name].is_tuned_on == is_tuned_on}
-        rows += [[*_totals(name, [each]), _missed(each)] for name, each in own.items()]
-        rows.append([*_totals(title, list(own.values())), ""])
-    rows.append([*_totals("**all**", [each for each, *_ in found.values()]), ""])
-    header = ["table", "days with an alarm", "faults caught", "double loads", "missed more than once"]
+        rows += [_totals(name, [each]) for name, each in own.items()]
+        rows.append(_totals(title, list(own.values())))
+    rows.append(_totals("**all**", [each for each, *_ in found.values()]))
+    header = ["table", "days with an alarm", "changes accepted", "faults caught"]
     days = _dates(list(found["flights"][0].alarms))
     publish("accuracy.md", "monitor-real", f"{table(header, rows)}\n\nThe flights alarm on {days}.")
+    parts = [[each for name, (each, *_) in found.items() if _REAL[name].is_tuned_on == kind] for kind in (True, False)]
+    by_kind = [[fault, *(_share_caught(part, fault) for part in parts)] for fault in (*nights.FAULTS, LOST_LABEL)]
+    publish("accuracy.md", "monitor-kinds", table(["fault", "tuned on", "held back"], by_kind))
     header = [
         "ordinary days that differ from their weekday's median",
         "by 1.7 times in rows",
@@ -174,9 +185,9 @@ def simulated() -> None:
     rows = []
     for name, each in zip(_OTHERS, in_parallel(_other, [(name,) for name in _OTHERS]), strict=True):
         planted = each.planted.total()
-        caught = (f"{part.total() / planted:.0%}" for part in (each.caught, each.caught_after))
-        rows.append([f"{name}: {planted} faults", _alarms(each), *caught, _missed(each)])
-    header = ["table", "alarms without one", "caught", "after another fault", "missed more than once"]
+        caught = f"{each.caught.total() / planted:.0%}"
+        rows.append([f"{name}: {planted} faults", _alarms(each), caught, _missed(each)])
+    header = ["table", "alarms without one", "caught", "missed more than once"]
     publish("accuracy.md", "monitor-faults", table(header, reversed(rows)))
 
 

@@ -6,70 +6,105 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import table_source, whole_table
-from spark_histtest._monitor.history import History, PeriodProfile
-from spark_histtest._monitor.periods import Period, periods_needed, window_before
+from spark_histtest._monitor.checks.base import RunContext, Sensitivity
+from spark_histtest._monitor.history import PeriodProfile
+from spark_histtest._monitor.past import Past
+from spark_histtest._monitor.periods import WINDOW, Period, periods_needed
 from spark_histtest._monitor.run import judge_period
+from spark_histtest._monitor.schedule import Schedule
+from spark_histtest._monitor.stored import ByPeriod
+from spark_histtest._monitor.verdicts import Verdicts
 from spark_histtest._results.model import Record
 
-from .nights import FAULTS, Targets
+from .nights import FAULTS, Targets, faults_for, without_a_label
 
 DELTA = 0.05
 WARM_UP = periods_needed(DELTA)
-_EARLIER = 3  # periods, by which another fault came first
+LOST_LABEL = "a label gone, and named"
+_NIGHTS_TO_ACCEPT = 3  # the owner accepts a change that has alarmed on this many nights in a row
+_LABELS_PER_DAY = 2
 
 
 @dataclass
 class Replay:
     judged: int = 0
+    accepted: int = 0  # the changes that the owner accepted
     alarms: dict[dt.date, list[Record]] = field(default_factory=dict)
     planted: Counter[str] = field(default_factory=Counter)
     caught: Counter[str] = field(default_factory=Counter)
-    caught_after: Counter[str] = field(default_factory=Counter)  # three periods after another fault
 
 
-def night(day: dt.date, frame: pd.DataFrame, nights: dict[Period, PeriodProfile]) -> tuple[PeriodProfile, list[Record]]:
-    """What the command does, but for reading the window from its files again."""
-    period, scope = Period.of(day), Scope(seed=day.toordinal())
-    history = History(
-        [
-            nights[each]
-            for each in window_before(period, nights, DELTA, lambda some: sum(not nights[each].rows for each in some))
-        ]
-    )
-    with whole_table(table_source(frame)) as table:
-        today = PeriodProfile.of(period, history.profile_of(table, scope))
-    return today, [each for each in judge_period(today, history, scope, DELTA, "local") if each.verdict == "reject"]
+class Nights:
+    """What the command does with a history, but for reading the window from its files again."""
+
+    def __init__(self, zone: str | None = None) -> None:
+        self._schedule = Schedule.of("day", None, ZoneInfo(zone) if zone else None)
+        self._verdicts = Verdicts()
+        self._past = Past(ByPeriod(), self._verdicts, (), Scope(), DELTA)
+
+    def rejects(self, day: dt.date, rows: pd.DataFrame | pa.Table, is_stored: bool = True) -> list[Record]:
+        """One night's rejects. Unless it `is_stored`, it leaves the history as it was."""
+        period, scope = self._schedule.on_its_clock(Period.of(day)), Scope(seed=day.toordinal())
+        history = self._past.history_before(period)
+        with whole_table(table_source(rows)) as table:
+            today = PeriodProfile.of(period, history.profile_of(table, scope))
+        run = RunContext.of(today, history, Sensitivity(DELTA), "local")
+        results = judge_period(run, scope)
+        if is_stored:
+            self._past.add(period, today.profile)
+        else:
+            self._verdicts.forget(period)
+        return [each for each in results if each.verdict == "reject"]
+
+    def accept(self, day: dt.date) -> None:
+        self._verdicts.accepted |= {self._schedule.on_its_clock(Period.of(day))}
 
 
-def replay(
-    periods: Iterable[tuple[dt.date, pd.DataFrame]], targets: Targets, every: int, after_another: bool = False
-) -> Replay:
+def replay(periods: Iterable[tuple[dt.date, pd.DataFrame]], targets: Targets, every: int) -> Replay:
     """Every kind of fault is planted in one period of `every`. The history stays as it really was."""
-    found, nights, rng = Replay(), dict[Period, PeriodProfile](), np.random.default_rng(1)
-    recent: list[tuple[dt.date, pd.DataFrame]] = []
+    found, nights, rng = Replay(), Nights(targets.zone), np.random.default_rng(1)
+    window: list[pd.DataFrame] = []
+    nights_in_a_row: dict[str | None, int] = {}
     for number, (day, frame) in enumerate(periods):
-        today, rejects = night(day, frame, nights)
+        if number >= WARM_UP and number % every == 0:
+            _plant(found, nights, day, frame, pd.concat(window), targets, rng)
+        rejects = nights.rejects(day, frame)
         if number >= WARM_UP:
             found.judged += 1
             found.alarms |= {day: rejects} if rejects else {}
-        for name, plant in FAULTS.items() if number >= WARM_UP and number % every == 0 else ():
-            faulty, due = plant(frame, targets, rng)
-            found.planted[name] += 1
-            found.caught[name] += bool(due & {each.column for each in night(day, faulty, nights)[1]})
-            if after_another:
-                bad = _profiled(recent[0][0], FAULTS[str(rng.choice(list(FAULTS)))](recent[0][1], targets, rng)[0])
-                rejects = night(day, faulty, nights | {bad.period: bad})[1]
-                found.caught_after[name] += bool(due & {each.column for each in rejects})
-        nights[today.period], recent = today, [*recent, (day, frame)][-_EARLIER:]
+        nights_in_a_row = {each.column: nights_in_a_row.get(each.column, 0) + 1 for each in rejects}
+        if _NIGHTS_TO_ACCEPT in nights_in_a_row.values():
+            nights.accept(day)
+            found.accepted += 1
+            nights_in_a_row = {}
+        window = [*window, frame][-WINDOW:]
     return found
 
 
-def _profiled(day: dt.date, frame: pd.DataFrame) -> PeriodProfile:
-    with whole_table(table_source(frame)) as table:
-        return PeriodProfile.of(Period.of(day), History([]).profile_of(table, Scope(seed=0)))
+def _plant(
+    found: Replay,
+    nights: Nights,
+    day: dt.date,
+    frame: pd.DataFrame,
+    usual: pd.DataFrame,
+    targets: Targets,
+    rng: np.random.Generator,
+) -> None:
+    for name in faults_for(targets):
+        faulty, due = FAULTS[name](frame, targets, rng)
+        found.planted[name] += 1
+        found.caught[name] += any(each.column in due for each in nights.rejects(day, faulty, is_stored=False))
+    for _ in range(_LABELS_PER_DAY):
+        if planted := without_a_label(frame, usual, rng):
+            faulty, column, label = planted
+            rejects = nights.rejects(day, faulty, is_stored=False)
+            found.planted[LOST_LABEL] += 1
+            found.caught[LOST_LABEL] += any(each.column == column and repr(label) in each.reason for each in rejects)

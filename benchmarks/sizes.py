@@ -13,11 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._monitor.history import PeriodProfile
-from spark_histtest._monitor.periods import Period
-
 from .nights import START
-from .replay import WARM_UP, night
+from .replay import WARM_UP, Nights
 from .support import in_parallel, publish, table
 
 Rng = np.random.Generator
@@ -76,11 +73,10 @@ def _as_table(column: str, values: np.ndarray) -> pa.Table:
 
 def _least_caught(column: str, rows: int) -> dict[str, float | None]:
     """For each fault of the column, the least size at which every trial alarms. Larger ones are taken to alarm too."""
-    rng, nights, today = np.random.default_rng(rows), dict[Period, PeriodProfile](), START + dt.timedelta(WARM_UP + 1)
+    rng, nights, today = np.random.default_rng(rows), Nights(), START + dt.timedelta(WARM_UP + 1)
     for number in range(WARM_UP + 1):
         day = START + dt.timedelta(number)
-        made, _ = night(day, _as_table(column, _COLUMNS[column](rng, rows, day)), {})
-        nights[made.period] = made
+        nights.rejects(day, _as_table(column, _COLUMNS[column](rng, rows, day)))
     trials = [_COLUMNS[column](rng, rows, today) for _ in range(_TRIALS)]
 
     def least(fault: Fault) -> float | None:
@@ -88,7 +84,7 @@ def _least_caught(column: str, rows: int) -> dict[str, float | None]:
         while low < high:
             middle = (low + high) // 2
             tables = (_as_table(column, fault.plant(each.copy(), fault.sizes[middle])) for each in trials)
-            is_caught = all(night(today, each, nights)[1] for each in tables)
+            is_caught = all(nights.rejects(today, each, is_stored=False) for each in tables)
             low, high = (low, middle) if is_caught else (middle + 1, high)
         return fault.sizes[low] if low < len(fault.sizes) else None
 
@@ -108,13 +104,11 @@ _HEAVY_TAILS: dict[str, Callable[[Rng, int], np.ndarray]] = {
 
 def _false_alarms(rows: int) -> tuple[Counter[str], Counter[str]]:
     """By column: without its ends, and by those alone."""
-    rng, nights = np.random.default_rng(rows), dict[Period, PeriodProfile]()
+    rng, nights = np.random.default_rng(rows), Nights()
     without_ends, by_ends = Counter[str](), Counter[str]()
     for number in range(WARM_UP + _DAYS):
         frame = pa.table({name: draw(rng, rows) for name, draw in _HEAVY_TAILS.items()})
-        made, rejects = night(START + dt.timedelta(number), frame, nights)
-        nights[made.period] = made
-        for each in rejects:
+        for each in nights.rejects(START + dt.timedelta(number), frame):
             (by_ends if {item.kind for item in each.evidence} == {"end"} else without_ends)[each.column] += 1
     return without_ends, by_ends
 

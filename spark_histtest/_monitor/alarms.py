@@ -134,7 +134,7 @@ class CheckScores:
 
     @property
     def is_explained_by_cycle(self) -> Mask:
-        """For each period, whether it is far from the median in some metric, but like the others of its phase in all."""
+        """For each period, whether it is far from the median in some metric, but in all like the rest of its phase."""
         is_far = self._highest([series.raw.scores_without_cycle.max(axis=0) for series in self.series], []) > 1
         return is_far & (self.outlier_scores <= 1)
 

@@ -99,7 +99,7 @@ def test_a_month_end_is_accepted_once():
 
 def test_a_new_weekly_peak_is_accepted_once():
     def rows_of(rng, at):
-        return amounts(rng, 900 if at >= 28 and at % 7 == 0 or at == 37 else 200)
+        return amounts(rng, 900 if (at >= 28 and at % 7 == 0) or at == 37 else 200)
 
     found = [bool(alarms(rows_of, today, accept_periods=[daily(28)])) for today in (29, 35, 37, 42, 49)]
     assert found == [False, False, True, False, False]
