@@ -120,6 +120,9 @@ class HistoryFolder:
             for period in periods:
                 content = json.dumps({"kind": _MARKS[suffix], "schema_version": 1})
                 write_bytes(self._storage, f"{self._top}/{period.file_name(suffix)}", f"{content}\n".encode())
+        for period in output.no_longer_accepted:
+            if self._storage.entry(path := f"{self._top}/{period.file_name(_ACCEPT_SUFFIX)}"):
+                self._storage.remove(path)
         for name, record in _files_of(output, run_id).items():
             write_bytes(self._storage, f"{self._folder}/{name}", f"{to_json(record)}\n".encode())
 

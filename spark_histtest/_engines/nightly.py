@@ -25,6 +25,7 @@ from spark_histtest._monitor.history import (
     PeriodProfile,
     key_columns,
     lacks_columns,
+    rows_of,
     scope_after,
     scope_of_profile,
     with_other_columns,
@@ -68,6 +69,7 @@ class MonitorOutput(NamedTuple):
     new_verdicts: dict[Period, StoredVerdicts]
     newly_skipped: set[Period]
     newly_accepted: set[Period]
+    no_longer_accepted: set[Period]  # they were loaded again, with another fault
 
     @property
     def reported(self) -> list[Record]:
@@ -107,6 +109,7 @@ class _Night:
         )
         self._newly_skipped = set(request.skipped) - marked_skipped
         self._newly_accepted = set(request.accepted) - marked_accepted
+        self._no_longer_accepted: set[Period] = set()
         self._request = replace(request, skipped={*request.skipped, *marked_skipped})
         stored = replace(stored, profiles=stored.profiles.renamed(request.stored_as))
         self._stored = stored.profiles
@@ -151,17 +154,18 @@ class _Night:
         }
         for period, profile in to_store.items():
             self._past.add(period, profile)
-        for period in plan.changed:
-            self._verdicts.forget(period)
-        for period, contents in plan.contents.items():
-            self._verdicts.enter_contents(
-                period, replace(contents, misdated_rows=plan.misdated_rows if period == today else None)
-            )
+        of_tonight = replace(
+            plan.contents[today], misdated_rows=plan.misdated_rows, has_earlier_rows=plan.has_earlier_rows
+        )
+        for period, contents in (plan.contents | {today: of_tonight}).items():
+            self._verdicts.enter_contents(period, contents)
 
         earlier_results = []
         for period in sorted({*plan.changed, *plan.passed_over}):
             why = "has changed since it was stored" if period in plan.changed else "was passed over since the last run"
-            earlier_results += self._results(period, profiles[period], engine, [f"{period} {why}."])
+            earlier_results += self._results(
+                period, profiles[period], engine, [f"{period} {why}."], has_changed=period in plan.changed
+            )
 
         is_under_way = request.schedule.after(today).start.replace(tzinfo=UTC) > dt.datetime.now(UTC)
         notes = [*_backfill_notes(plan), *notes_on_rows_without_a_period(plan, ",".join(request.period_by))]
@@ -195,6 +199,9 @@ class _Night:
         old = self._stored.get([period]).get(period) if self._is_kept and not has_changed else None
         return with_other_columns(profile, old, self._scope) if old else profile
 
+    def _has_other_rows(self, period: Period, profile: ProfileRecord) -> bool:
+        return self._is_kept and any(rows_of(old) != rows_of(profile) for old in self._stored.get([period]).values())
+
     def _replacement_notes(self, today: Period) -> list[str]:
         return (
             [f"The stored profile of {today} was replaced."] if today in self._stored.periods and self._is_kept else []
@@ -208,6 +215,7 @@ class _Night:
         notes: Sequence[str] = (),
         plan: Backfill | None = None,
         is_under_way: bool = False,
+        has_changed: bool = False,
     ) -> list[Record]:
         """One period's results. They are inconclusive if it is a period to skip. `plan` is given for today."""
         request = self._request
@@ -221,7 +229,15 @@ class _Night:
         request.smallest_changes.refuse_unknown_columns(
             name for old in (*run.earlier, run.today) for name in old.decoded.columns
         )
+        rejected_before = self._verdicts.changes(period)
+        if has_changed:
+            self._verdicts.forget(period)
         results = judge_period(run, self._scope)
+        is_reloaded = has_changed or self._has_other_rows(period, profile)
+        has_new_faults = is_reloaded and not self._verdicts.changes(period) <= rejected_before
+        if has_new_faults and period in self._verdicts.accepted and period not in request.accepted:
+            self._verdicts.accepted -= {period}  # the owner accepted what it held before
+            self._no_longer_accepted.add(period)
         if period in request.skipped:
             return [as_skipped(result) for result in results]
         if plan is not None:
@@ -233,7 +249,16 @@ class _Night:
         self, today: Period, results: list[Record], earlier: list[Record], profiles: dict[Period, ProfileRecord]
     ) -> MonitorOutput:
         verdicts = {period.named_like(today): stored for period, stored in self._verdicts.changed().items()}
-        return MonitorOutput(today, results, earlier, profiles, verdicts, self._newly_skipped, self._newly_accepted)
+        return MonitorOutput(
+            today,
+            results,
+            earlier,
+            profiles,
+            verdicts,
+            self._newly_skipped,
+            self._newly_accepted,
+            self._no_longer_accepted,
+        )
 
 
 def _table_opener(read: Read, request: MonitorRequest, scope: Scope) -> OpenTable:

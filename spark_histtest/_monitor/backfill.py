@@ -80,6 +80,7 @@ class Backfill:
     contents: dict[Period, Contents]  # what the table holds of each period that was counted
     rows_without_time: int
     misdated_rows: int
+    has_earlier_rows: bool
     has_times_of_day: bool
 
 
@@ -101,7 +102,7 @@ def plan_backfill(
     periods_in_window = window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
     earlier = schedule.before(today, MAX_WINDOW_GROWTH * periods_in_window)
     candidates = [period for period in earlier if period not in request.skipped]
-    last_run = max((period for period in stored.periods if period < today), default=today)
+    last_run = max(stored.periods, default=today)  # in a retry or a backfill, nothing was passed over
     passed_over = [period for period in candidates[-periods_in_window:] if period > last_run]
 
     known = window_before(today, stored.periods.intersection(candidates), delta, partial(count_empty, stored))
@@ -127,9 +128,14 @@ def plan_backfill(
     changed = [
         period for period in changed if profiles[period].time_zone == request.time_zone or period not in outdated
     ]
+    changed += _emptied_since_last_night(earlier[-1], changed, has_rows, profiles, verdicts)
     stored = stored.without([*changed, *filter(has_rows, outdated)])
     window = _choose_window(today, candidates, delta, stored, counter)
-    lacking = sorted({period for period in (*window, *changed, *passed_over) if period not in stored.periods})
+    needed = {*window, *changed, *passed_over}
+    # An earlier period that is judged needs its own window. The first ones' windows hold all that the later ones need.
+    for period in (*sorted(changed)[:1], *passed_over[: periods_in_window // window_size(delta)]):
+        needed.update(_choose_window(period, [old for old in candidates if old < period], delta, stored, counter))
+    lacking = sorted(needed - stored.periods)
     counter.count([*lacking, today])
 
     if counter.rows_without_time and not (counter.rows or profiles or counter.misdated_rows):
@@ -137,7 +143,7 @@ def plan_backfill(
 
     # A source that begins later, such as an export of the last week, does not show that earlier periods were empty.
     first_with_rows = min(filter(has_rows, (*profiles, *lacking)), default=today)
-    to_profile = [*(period for period in lacking if period >= first_with_rows), today]
+    to_profile = [*(period for period in lacking if period >= first_with_rows or period in changed), today]
     with_rows = [period for period in to_profile if counter.rows[period]]
     table = counter.table_with(with_rows)
     as_stored = [
@@ -154,6 +160,7 @@ def plan_backfill(
         contents={period: Contents(counter.rows[period], files.get(period)) for period in (*as_stored, *to_profile)},
         rows_without_time=counter.rows_without_time,
         misdated_rows=counter.misdated_rows if today.start.year > _FIRST_LIKELY_TIME.year else 0,
+        has_earlier_rows=first_with_rows < today,
         has_times_of_day=table.type.units.has_clock,
     )
 
@@ -181,6 +188,20 @@ def _without_expired(
         for period in changed
         if period > first_with_rows or counter.rows[period] >= max(rows_of(profiles[period]), 1)
     ]
+
+
+def _emptied_since_last_night(
+    yesterday: Period,
+    changed: Sequence[Period],
+    has_rows: Callable[[Period], bool],
+    profiles: Mapping[Period, ProfileRecord],
+    verdicts: Verdicts,
+) -> list[Period]:
+    """The period before today, if a table that kept earlier periods has lost even that. It was overwritten."""
+    if yesterday in changed or yesterday not in profiles or has_rows(yesterday):
+        return []
+    contents = verdicts.contents(yesterday)
+    return [yesterday] if contents and contents.rows and contents.has_earlier_rows else []
 
 
 def _choose_window(

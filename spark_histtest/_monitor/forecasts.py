@@ -88,18 +88,23 @@ class ForecastModel:
 
     @functools.cached_property
     def accepted_levels(self) -> list[Floats]:
-        """The forecasts whose level starts anew at each accepted change, without and with the cycle; or none."""
+        """The forecasts whose level starts anew at each accepted change, without and with the cycle; or none.
+
+        A level that rests on few periods has their sampling error, so each forecast comes from both ends of that.
+        """
         periods = len(self.series.positions)
         starts = sorted({*np.searchsorted(self.series.positions, self.accepted).tolist()} - {0, periods - 1})
         if not starts:
             return []
         forecasts = []
         for overall in (self._non_seasonal.overall, self._seasonal.overall):
-            residuals, forecast = self.actual - overall, overall.copy()
+            residuals, forecast, periods_behind = self.actual - overall, overall.copy(), np.full(periods, np.inf)
             for start, stop in zip(starts, [*starts[1:], periods], strict=True):
                 without_today = slice(start, min(stop, periods - 1))
                 forecast[:, start:stop] += _median(residuals[:, without_today])[:, None]
-            forecasts.append(forecast)
+                periods_behind[start:stop] = without_today.stop - start
+            error = self.series.transform.standard_error(forecast) / np.sqrt(periods_behind)
+            forecasts += [forecast - error, forecast + error]
         return forecasts
 
     @property

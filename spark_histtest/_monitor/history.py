@@ -8,7 +8,7 @@ read and grouped as theirs were, or it would differ from them for no fault of it
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from spark_histtest._columns.column_type import Medium
@@ -23,7 +23,7 @@ from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_path
 from spark_histtest._errors import ArgumentError, DataError, NoRows
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.verdicts import Verdicts
+from spark_histtest._monitor.verdicts import Subject, Verdicts
 from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import ProfileRecord
 
@@ -87,7 +87,8 @@ class History:
 
     earlier: Sequence[PeriodProfile]  # the oldest first
     verdicts: Verdicts = field(default_factory=Verdicts)
-    stand_ins: int = 0  # how many of the periods lie before the window, and serve in place of those of a fault
+    # By subject, the periods of `earlier` that lie before the window, and serve in place of its faulty ones.
+    stand_ins: Mapping[Subject, Collection[Period]] = field(default_factory=dict)
     previous: Period | None = None  # the period just before today, which the window of an hour lacks
     notes: tuple[str, ...] = ()  # sentences that are added to every result
 

@@ -14,7 +14,7 @@ from spark_histtest._monitor.checks.rows import row_count_checks
 from spark_histtest._monitor.periods import Period
 from spark_histtest._monitor.report import Report
 from spark_histtest._monitor.verdicts import Subject, Verdict
-from spark_histtest._results.model import ACCEPT, REJECT, Record
+from spark_histtest._results.model import ACCEPT, REJECT, Evidence, Record
 from spark_histtest._results.wording import counted
 
 _HIGH_THRESHOLD_NOTE = "So many of the earlier periods were wild that only a large change alarms."
@@ -37,17 +37,23 @@ def judged(run: RunContext, checks: Sequence[Check], threshold: float) -> list[R
 def entered(run: RunContext, result: Record) -> Record:
     """Enter the result's verdict, and return the result with the period since which its fault has lasted."""
     today, subject = run.today.period, Subject.of(result)
-    since = _fault_began(run, subject) if result.verdict == REJECT else None
-    run.verdicts.enter(today, subject, Verdict(result.verdict, (since or today) if result.verdict == REJECT else None))
     if result.verdict != REJECT:
+        run.verdicts.enter(today, subject, Verdict(result.verdict))
         return result
     first, *others = result.evidence
-    since_text = str(since.named_like(today)) if since else first.since
-    if since_text is None:
-        return result
-    return rejected(
-        result, replace(first, since=since_text, text=f"{first.text} It has been unusual since {since_text}."), *others
-    )
+    since = _fault_began(run, subject) or _built_up_since(run, first)
+    change = f"{first.kind}{'+' if first.observed > first.expected else '-'}"
+    run.verdicts.enter(today, subject, Verdict(REJECT, since or today, change))
+    if since is None:
+        return rejected(result, replace(first, since=None), *others)
+    name = str(since.named_like(today))
+    return rejected(result, replace(first, since=name, text=f"{first.text} It has been unusual since {name}."), *others)
+
+
+def _built_up_since(run: RunContext, finding: Evidence) -> Period | None:
+    """The period in which a gradual change began, unless the owner has accepted a period since."""
+    since = next((period for period in run.window.periods[:-1] if str(period) == finding.since), None)
+    return None if since and any(since <= period < run.today.period for period in run.verdicts.accepted) else since
 
 
 def _fault_began(run: RunContext, subject: Subject) -> Period | None:

@@ -6,7 +6,8 @@ faulty in some of the window, as many sound periods from before it. So no fault 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._errors import DataError
@@ -54,11 +55,15 @@ class Past:
             like_today = [
                 period for period in earlier if (today.clock_seconds - period.clock_seconds + HOUR // 2) % DAY < HOUR
             ]
-        stand_ins: set[Period] = set()
-        for subject in self.verdicts.faulty_subjects(window):
-            stand_ins.update(self._stand_ins(subject, window, like_today))
+        phase_of = Window([*window, today]).place_in_cycle
+        stand_ins: dict[Subject, set[Period]] = {}
+        subjects = self.verdicts.faulty_subjects(window)
+        while subjects:  # a column may have been faulty in the periods that stand in for those of too few rows
+            stand_ins |= {subject: self._stand_ins(subject, window, like_today, phase_of) for subject in subjects}
+            of_rows = [period for subject in subjects if subject.column is None for period in stand_ins[subject]]
+            subjects = self.verdicts.faulty_subjects(of_rows) - stand_ins.keys()
 
-        profiles = self.profiles([*stand_ins, *window])
+        profiles = self.profiles([*set().union(*stand_ins.values()), *window])
         usable = [period for period, profile in profiles.items() if key_columns(profile) == key_columns(self._scope)]
         notes = []
         if unused := len(profiles) - len(usable):
@@ -71,8 +76,7 @@ class Past:
                 decoded.append(self._decode(period.named_like(today), profiles[period]))
             except DataError as error:
                 notes.append(f"A damaged profile went unused: {error}.")
-        stand_ins &= {old.period for old in decoded}
-        return History(decoded, self.verdicts, len(stand_ins), earlier[-1] if earlier else None, tuple(notes))
+        return History(decoded, self.verdicts, stand_ins, earlier[-1] if earlier else None, tuple(notes))
 
     def _earlier(self, today: Period) -> list[Period]:
         known = (self._stored.periods | self.new_profiles.keys()) - self._skipped
@@ -81,15 +85,21 @@ class Past:
     def _count_empty(self, periods: Sequence[Period]) -> int:
         return sum(not profile.columns for profile in self.profiles(periods).values())
 
-    def _stand_ins(self, subject: Subject, window: Sequence[Period], candidates: Sequence[Period]) -> list[Period]:
-        """The latest periods before the window in which the subject was sound: one for each of its faulty ones."""
-        stand_ins: list[Period] = []
-        latest = window
-        while lacking := sum(self.verdicts.is_faulty(period, subject) for period in latest):
-            limit = self.verdicts.fault_began(latest[0], subject) or latest[0]
-            latest = [period for period in candidates if period < limit][-lacking:]
-            self.verdicts.load(latest)
-            stand_ins += [period for period in latest if not self.verdicts.is_faulty(period, subject)]
+    def _stand_ins(
+        self,
+        subject: Subject,
+        window: Sequence[Period],
+        candidates: Sequence[Period],
+        phase_of: Callable[[Period], int],
+    ) -> set[Period]:
+        """For each period that cannot serve the subject, the latest before the window that has its phase and can."""
+        lacking = Counter(phase_of(period) for period in window if self.verdicts.is_left_out(period, subject))
+        limit = self.verdicts.fault_began(window[0], subject) or window[0]
+        stand_ins = set()
+        for period in reversed(candidates):
+            if period < limit and lacking[phase_of(period)] and not self.verdicts.is_left_out(period, subject):
+                lacking[phase_of(period)] -= 1
+                stand_ins.add(period)
         return stand_ins
 
     def _decode(self, period: Period, profile: ProfileRecord) -> PeriodProfile:

@@ -249,6 +249,12 @@ class Window:
             return None
         return np.rint(seconds_from_today / phase_seconds).astype(np.intp) % cycle_length
 
+    def place_in_cycle(self, period: Period) -> int:
+        """Any period's weekday or, among months, its month. Other periods have no such place, and get 0."""
+        if self.noun == "month":
+            return period.local.month
+        return period.local.weekday() if self.has_weekdays else 0
+
     def a_cycle_ago(self, positions: Indices) -> list[int]:
         """Where in `positions` the latest period with today's phase is, and last month's days that match today."""
         earlier = positions[:-1]

@@ -32,6 +32,8 @@ def with_owners_word(run: RunContext, result: Record) -> Record:
     if run.verdicts.accepts(run.today.period, Subject.of(result)):
         return replace(result, verdict=ACCEPT, reason=f"The period is accepted. {result.reason}")
     advice = f"If that is no fault, accept it with --accept-period {run.today.period}."
+    if result.column is None and not result.rows.total:  # accepting would make it normal to have no rows
+        advice = f"{advice.removesuffix('.')}; or, if it is only a holiday, use --skip-period."
     reason = f"{result.reason} {advice}" if result.evidence[0].since else result.reason
     return replace(result, reason=reason, notes=(*result.notes, advice))
 

@@ -43,6 +43,7 @@ class StoredVerdict(JsonRecord):
     group: tuple[str | None, ...]
     verdict: str
     since: str | None = when_set()  # of a reject: the start of the fault's first period, in UTC
+    change: str | None = when_set()  # of a reject: the kind of its first finding, and + or - for a rise or a fall
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Contents(JsonRecord):
     rows: int
     files: str | None = when_set()  # a hash of the names and sizes of its files, if the table is partitioned by time
     misdated_rows: int | None = when_set()  # in the whole table, on the night on which this period was today
+    has_earlier_rows: bool | None = when_set()  # likewise: whether the table then had rows of earlier periods
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,7 @@ def read_verdicts(stored: Any) -> StoredVerdicts:
 class Verdict(NamedTuple):
     verdict: str
     since: Period | None = None  # of a reject
+    change: str | None = None  # as in `StoredVerdict`
 
 
 LoadVerdicts = Callable[[Sequence[Period]], Mapping[Period, StoredVerdicts]]  # it leaves out a period that has none
@@ -84,8 +87,8 @@ LoadVerdicts = Callable[[Sequence[Period]], Mapping[Period, StoredVerdicts]]  # 
 class Verdicts:
     """The verdicts of a history. They are loaded when they are first asked for, and `changed` returns the new ones.
 
-    If `is_hourly`, accepting an hour's change also accepts it in the other hours of the next day, since each hour of
-    the day is judged by itself.
+    If `is_hourly`, accepting an hour's change also accepts the same change in the next 23 hours, since each hour of the
+    day is judged by itself.
     """
 
     def __init__(
@@ -107,7 +110,7 @@ class Verdicts:
             self._contents[period] = stored.contents
             self._verdicts[period] = {
                 Subject(entry.column, entry.group): Verdict(
-                    entry.verdict, Period.of(entry.since) if entry.since else None
+                    entry.verdict, Period.of(entry.since) if entry.since else None, entry.change
                 )
                 for entry in stored.verdicts
             }
@@ -132,10 +135,21 @@ class Verdicts:
         if period in self.accepted or not self._is_hourly:
             return period in self.accepted
         day_before = [hour for hour in self.accepted if period.start - dt.timedelta(days=1) < hour.start < period.start]
-        return any(self.of(hour, subject) is None or self.is_reject(hour, subject) for hour in day_before)
+        own = self._of_period(period).get(subject)
+        accepted = [self._of_period(hour).get(subject) for hour in day_before]
+        return own is not None and any(verdict is None or verdict.change == own.change for verdict in accepted)
+
+    def changes(self, period: Period) -> set[tuple[Subject, str | None]]:
+        """What was rejected in a period."""
+        verdicts = self._of_period(period).items()
+        return {(subject, found.change) for subject, found in verdicts if found.verdict == REJECT}
 
     def is_faulty(self, period: Period, subject: Subject) -> bool:
         return self.is_reject(period, subject) and not self.accepts(period, subject)
+
+    def is_left_out(self, period: Period, subject: Subject) -> bool:
+        """Whether the period cannot serve the subject. A partial or doubled load is no measure for its columns."""
+        return self.is_faulty(period, subject) or self.is_faulty(period, Subject(None, subject.group))
 
     def is_accepted_change(self, period: Period, subject: Subject) -> bool:
         return self.is_reject(period, subject) and self.accepts(period, subject)
@@ -163,10 +177,10 @@ class Verdicts:
         return self._contents[period]
 
     def enter_contents(self, period: Period, contents: Contents) -> None:
-        """Note what the table holds of a period. A count of misdated rows from its own night is kept."""
+        """Note what the table holds of a period. What is known only from its own night is kept."""
         known = self.contents(period)
         if known and contents.misdated_rows is None:
-            contents = replace(contents, misdated_rows=known.misdated_rows)
+            contents = replace(contents, misdated_rows=known.misdated_rows, has_earlier_rows=known.has_earlier_rows)
         if contents != known:
             self._contents[period] = contents
             self._changed.add(period)
@@ -177,7 +191,7 @@ class Verdicts:
 
     def _as_stored(self, period: Period) -> StoredVerdicts:
         entries = tuple(
-            StoredVerdict(subject.column, subject.group, verdict, since.start.isoformat() if since else None)
-            for subject, (verdict, since) in self._verdicts[period].items()
+            StoredVerdict(subject.column, subject.group, verdict, since.start.isoformat() if since else None, change)
+            for subject, (verdict, since, change) in self._verdicts[period].items()
         )
         return StoredVerdicts(contents=self._contents[period], verdicts=entries)

@@ -36,6 +36,13 @@ def test_an_outage_outlasts_the_window_and_its_repair_is_quiet(lake):
     assert [lake.night(number).status for number in (62, 63)] == [0, 3]
 
 
+def test_the_repair_of_a_fault_on_every_sunday_is_quiet(lake):
+    sundays = range(27, 63, 7)
+    for number in range(21, 70):
+        lake.put(number, FAULTS["tenth"](load(number)) if number in sundays else load(number))
+    assert [lake.night(number).status for number in (20, *sundays, 69)] == [0, *[3] * len(sundays), 0]
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_an_accepted_change_is_remembered(lake, fault):
     for number in range(21, 26):
@@ -187,3 +194,58 @@ def test_folders_may_spell_the_period(either, tmp_path, folders, period_by, ever
             (folder / "part.parquet").write_text("a later period is never opened")
     words = "--period-by", period_by, "--every", every, "--period", "2026-03-01T05:00"
     assert either("monitor", tmp_path / "t", *words).results[0]["rows"]["total"] == 3
+
+
+def test_an_accepted_period_that_is_loaded_again_with_another_fault_is_a_reject(lake):
+    lake.put(21, FAULTS["tenth"](load(21)))
+    assert lake.night(21, "--accept-period", day(21)).status == 0
+    for number in (21, 22, 23):
+        lake.put(number, FAULTS["cents"](load(number)))
+    assert set(lake.rejects(22)) == {(str(day(21)), "amount"), (str(day(22)), "amount")}
+    assert set(lake.rejects(23)) == {(str(day(23)), "amount")}
+
+
+def test_a_rewrite_at_the_old_end_of_a_young_history_gets_its_own_window(command, tmp_path):
+    lake = Lake(command, tmp_path, days=50)
+    lake.night(48)
+    lake.put(22, FAULTS["blank"](load(22)))
+    assert list(lake.rejects(49)) == [(str(day(22)), "amount")]
+
+
+def test_a_table_that_was_overwritten_is_a_reject_unless_it_always_is(command, tmp_path, lake):
+    lake.night(20)
+    for number in range(22):
+        lake.put(number, load(number)[: None if number == 21 else 0])
+    assert list(lake.rejects(21)) == [(str(day(20)), None)]
+    lake.put(21, load(21)[:0])
+    lake.put(22, load(22))
+    assert lake.rejects(22) == {}
+
+
+@pytest.fixture
+def hour(command, tmp_path):
+    """Runs one hour of the last day, on a table whose rows peak at noon. It has these multiples of the usual rows."""
+
+    def run(number, *words, factors=None):
+        starts = pd.date_range(day(0), periods=21 * 24, freq="h")
+        rows = np.where(starts.hour == 12, 300, 60)
+        for changed, factor in (factors or {}).items():
+            rows[changed - 24] *= factor
+        pd.DataFrame({"at": starts.repeat(rows)}).to_parquet(tmp_path / "t.parquet")
+        period = "--period-by", "at", "--every", "hour", "--period", f"{day(20)}T{number:02}:00"
+        return command(
+            "monitor", tmp_path / "t.parquet", *period, "--history", tmp_path / "past", "--fail-on", "reject", *words
+        )
+
+    return run
+
+
+def test_a_retry_or_a_gap_in_a_young_history_of_hours_is_quiet(hour):
+    assert [hour(number).status for number in (12, 12, 15)] == [0, 0, 0]
+
+
+def test_an_accepted_hour_excuses_only_the_same_change_in_the_next_ones(hour):
+    factors = {3: 4, 4: 4, 5: 0}
+    assert hour(3, factors=factors).status == 3
+    assert hour(4, "--accept-period", f"{day(20)}T03:00", factors=factors).status == 0
+    assert hour(5, factors=factors).status == 3

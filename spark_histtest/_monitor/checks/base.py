@@ -7,7 +7,7 @@ functions below write a verdict into a result.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from spark_histtest._choices import Target, Task
@@ -46,7 +46,7 @@ class RunContext:
     today: PeriodProfile
     earlier: Sequence[PeriodProfile]  # the oldest first, with their groups spelt as today's are
     window: Window  # the periods of `earlier`, and then today's
-    size: int  # how many of the earlier periods a subject is judged by. Older ones stand in for those of a fault.
+    stand_ins: Mapping[Subject, Collection[Period]]  # see `History`
     verdicts: Verdicts
     previous: Period | None  # the period just before today, which the window of an hour lacks
     sensitivity: Sensitivity
@@ -77,8 +77,18 @@ class RunContext:
             skipped=profile.skipped or None,
             period=str(today.period),
         )
-        size, needed = len(earlier) - history.stand_ins, periods_needed(sensitivity.delta)
-        return cls(today, earlier, window, size, history.verdicts, history.previous, sensitivity, needed, blank_record)
+        needed = periods_needed(sensitivity.delta)
+        return cls(
+            today,
+            earlier,
+            window,
+            history.stand_ins,
+            history.verdicts,
+            history.previous,
+            sensitivity,
+            needed,
+            blank_record,
+        )
 
     def back_at(self, position: int, periods_needed: int) -> RunContext:
         """The run in which an earlier period is today."""
@@ -87,13 +97,16 @@ class RunContext:
 
     def sound(self, subject: Subject) -> list[int]:
         """The positions of the earlier periods that the subject is judged by."""
-        periods = self.window.periods[:-1]
-        sound = [position for position, period in enumerate(periods) if not self.verdicts.is_faulty(period, subject)]
-        return sound[max(len(sound) - self.size, 0) :]
+        own = set(self.stand_ins.get(subject, self.stand_ins.get(Subject(None, subject.group), ())))
+        of_others = {period for periods in self.stand_ins.values() for period in periods} - own
+        periods = enumerate(self.window.periods[:-1])
+        return [
+            at for at, period in periods if period not in of_others and not self.verdicts.is_left_out(period, subject)
+        ]
 
     def faulty(self, subject: Subject) -> int:
-        """The number of earlier periods in which the subject had a fault."""
-        return sum(self.verdicts.is_faulty(period, subject) for period in self.window.periods[:-1])
+        """The number of earlier periods that a fault keeps from serving the subject."""
+        return sum(self.verdicts.is_left_out(period, subject) for period in self.window.periods[:-1])
 
     def accepted(self, subject: Subject) -> list[int]:
         """The positions of the earlier periods in which the subject had a change that the owner accepted."""

@@ -69,8 +69,9 @@ def _row_count_check(run: RunContext, group: Group, counts: Sequence[int], delta
 
     trailing_empty = positions[np.flatnonzero(counts).max(initial=-1) + 1 :].tolist()
     if closed := [position for position in accepted if position in trailing_empty]:
-        reason = f"No rows, as since {window.periods[closed[0]]}, which was accepted."
-        return Check(replace(record, verdict=ACCEPT, reason=reason))
+        since = str(window.periods[closed[0]])
+        finding = Evidence(kind="rows", since=since, text=f"No rows, as since {since}, which was accepted.")
+        return Check(replace(record, verdict=ACCEPT, reason=finding.text, evidence=() if group else (finding,)))
     if run.periods_lacking(subject, len(counts) - 1):
         return Check(too_little_history(run, record, "group", len(counts) - 1))
 
