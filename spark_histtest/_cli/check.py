@@ -8,42 +8,29 @@ the table, prints and stores the results, and returns the exit status.
 from __future__ import annotations
 
 import argparse
-import itertools
-import re
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from operator import attrgetter
 from typing import Any
 
 from spark_histtest._choices import Outside, Task
 from spark_histtest._cli import exit_status, output
 from spark_histtest._cli.engines import Engine, uses_spark
-from spark_histtest._cli.file_hashes import file_hashes
-from spark_histtest._cli.history import HistoryFolder
 from spark_histtest._cli.inputs import baseline_request, no_column_error, request_of
+from spark_histtest._cli.monitor_command import MonitorCommand, monitor_request_of
 from spark_histtest._cli.options import EngineChoice
 from spark_histtest._cli.progress import progress
-from spark_histtest._columns.spans import Times
 from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import run_drift, run_profile, run_tester, selection_of
-from spark_histtest._engines.nightly import run_monitor
-from spark_histtest._errors import ArgumentError, DataError, HisttestError
+from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.storage import local_path, read_bytes
 from spark_histtest._io.results_table import fingerprint
-from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.request import MonitorRequest
-from spark_histtest._monitor.smallest_changes import SmallestChanges
-from spark_histtest._monitor.stored import StoredHistory
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.pages.profile_page import profile_page
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._results.text.profiles import profile_summary
 from spark_histtest._results.versions import parse_json_lines
-from spark_histtest._secrets import redacted
 from spark_histtest._settings import Settings, check_settings
 from spark_histtest._tester.run.baselines import Baselines
 
@@ -69,7 +56,7 @@ class Check:
         if arguments.k is None and arguments.column:
             raise ArgumentError("the following arguments are required: -k/--k; see `histtest test --help`")
         if self._task == Task.MONITOR:
-            self._monitor_request = _monitor_request_of(arguments)
+            self._monitor_request = monitor_request_of(arguments)
             period = self._monitor_request.settled(None).period
             arguments.period = period and str(period)  # in its standard form, for the check's ID
         self._settings = _settings_of(arguments)
@@ -97,17 +84,13 @@ class Check:
             self._run_profile(engine)
             return exit_status.SUCCESS
         if self._task == Task.MONITOR:
-            return self._run_monitor(engine)
+            request = replace(self._monitor_request, delta=self._settings.delta)
+            return MonitorCommand(arguments, self._request, request, self._scope, self._id).run(engine)
         with progress(engine.spark, arguments.quiet), engine.restoring_settings():
             results = self._drift_results(engine) if self._task == Task.DRIFT else self._histogram_results(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
         output.publish(engine, arguments, results, self._id)
-        return self._exit_status(results)
-
-    def _exit_status(self, results: Sequence[Record]) -> int:
-        fail_on = {verdict for verdicts in self._arguments.fail_on for verdict in verdicts}
-        failing = fail_on & {result.verdict for result in results}
-        return exit_status.combined(exit_status.OF_VERDICT[verdict] for verdict in failing)
+        return exit_status.of_results(results, arguments.fail_on)
 
     def _histogram_results(self, engine: Engine) -> list[Record]:
         """The results of `test`, `select` or `compare`."""
@@ -148,57 +131,6 @@ class Check:
         output.write(engine, arguments.output, json_line)
         if arguments.report:
             output.write(engine, arguments.report, profile_page(profile, plot_of_stored))
-
-    def _run_monitor(self, engine: Engine) -> int:
-        """Run `monitor`. The history is written last, so that a failure to do so does not hide the verdict."""
-
-        def read(times: Times | None) -> Any:
-            return engine.read(replace(self._request, times=times))
-
-        arguments = self._arguments
-        request = replace(self._monitor_request, delta=self._settings.delta)
-        folder = None
-        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
-            if arguments.history is None:
-                night = run_monitor(read, request, StoredHistory(), self._scope)
-            else:
-                folder = HistoryFolder(engine.storage(arguments.history), arguments.history, self._scope)
-                check_table = partial(folder.refuse_another_table, arguments.column)
-                hash_files = partial(file_hashes, engine, self._request)
-                night = run_monitor(read, request, folder.stored, self._scope, check_table, hash_files)
-        notes = folder.damage_notes(night) if folder else []
-
-        def finished(results: Sequence[Record]) -> list[Record]:
-            return [replace(result, run_id=arguments.run_id, notes=(*result.notes, *notes)) for result in results]
-
-        output.present(engine, arguments, finished(night.reported))
-        for period, results in itertools.groupby(
-            finished([*night.earlier_results, *night.results]), attrgetter("period")
-        ):
-            self._store_results(engine, list(results), period, folder)
-        status = self._exit_status(night.reported)
-        try:
-            if folder:
-                folder.store(night, arguments.run_id)
-        except HisttestError as error:
-            if status == exit_status.SUCCESS:
-                raise
-            print(f"histtest: error: {redacted(str(error))}", file=sys.stderr)
-        return status
-
-    def _store_results(
-        self, engine: Engine, results: Sequence[Record], period: str | None, folder: HistoryFolder | None
-    ) -> None:
-        """Store one period's results, under the ID by which a results table knows them."""
-        arguments = self._arguments
-        earlier_id = None
-        if folder:  # a period of a history has one set of results, whatever the other options are
-            history = "/".join(filter(None, [arguments.history.rstrip("/"), folder.subfolder]))
-            check_id = fingerprint(Task.MONITOR.value, history, period)
-            earlier_id = self._id if period == arguments.period else None
-        else:
-            check_id = fingerprint(self._id, period)
-        output.store(engine, arguments, results, check_id, earlier_id)
 
     def _drift_results(self, engine: Engine) -> list[Record]:
         profiles = [profile for pattern in self._arguments.baseline for profile in _read_profiles(engine, pattern)]
@@ -241,32 +173,6 @@ def _refuse_overwriting(output_paths: Sequence[str], input_paths: Sequence[str |
             "SOURCE, --output, --report and --results-path must all differ, and from --history, or one would"
             " overwrite another"
         )
-
-
-def _monitor_request_of(arguments: argparse.Namespace) -> MonitorRequest:
-    """The validated options of `monitor`: which period it judges, and which ones it skips."""
-    if arguments.history is None and arguments.period_by is None:
-        raise ArgumentError(
-            "the following arguments are required: --history or --period-by; see `histtest monitor --help`"
-        )
-    return MonitorRequest(
-        period=Period.of(arguments.period, "--period") if arguments.period else None,
-        period_by=re.findall(r"(?:`[^`]*`|[^,])+", arguments.period_by or ""),  # a comma in backticks is part of a name
-        every=arguments.every,
-        time_zone=arguments.time_zone,
-        skipped=[Period.of(text, "--skip-period") for text in arguments.skip_period],
-        accepted=[Period.of(text, "--accept-period") for text in arguments.accept_period],
-        delta=arguments.delta,
-        smallest_changes=SmallestChanges.of(
-            dict(text.rpartition("=")[::2] for text in map(_with_a_value, arguments.smallest_change))
-        ),
-    ).checked()
-
-
-def _with_a_value(smallest_change: str) -> str:
-    if "=" not in smallest_change:
-        raise ArgumentError(f"--smallest-change has no value in {smallest_change!r}; write it like rows=0.02")
-    return smallest_change
 
 
 def _read_profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:

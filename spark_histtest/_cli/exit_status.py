@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from spark_histtest._results.model import INCONCLUSIVE, REJECT
+from spark_histtest._results.model import INCONCLUSIVE, REJECT, Record
 
 SUCCESS = 0
 UNEXPECTED_ERROR = 1
@@ -19,3 +19,9 @@ INTERRUPTED = 130  # 128 + SIGINT, as shells report Ctrl-C
 def combined(statuses: Iterable[int]) -> int:
     """The status of a run with several results or checks: the lowest that is a failure, or else success."""
     return min((status for status in statuses if status != SUCCESS), default=SUCCESS)
+
+
+def of_results(results: Iterable[Record], fail_on: Iterable[Iterable[str]]) -> int:
+    """The status of one check. `fail_on` has the verdicts of each --fail-on."""
+    failing = {verdict for verdicts in fail_on for verdict in verdicts} & {result.verdict for result in results}
+    return combined(OF_VERDICT[verdict] for verdict in failing)

@@ -10,18 +10,17 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from spark_histtest._columns.spans import PERIOD, Span, Times
+from spark_histtest._columns.spans import Times
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._drift.samples.whole_table import WholeTable
 from spark_histtest._engines.choice import is_spark, whole_table
-from spark_histtest._engines.local.periods import LocalTimedTable
-from spark_histtest._monitor.backfill import Backfill, OpenTable, TimedTable, WholeSource, plan_backfill
+from spark_histtest._engines.period_profiles import PeriodProfiler, Read, table_opener
+from spark_histtest._monitor.backfill import Backfill, WholeSource, plan_backfill
 from spark_histtest._monitor.checks.base import RunContext, Sensitivity
 from spark_histtest._monitor.history import (
-    History,
     PeriodProfile,
     key_columns,
     lacks_columns,
@@ -34,22 +33,19 @@ from spark_histtest._monitor.misdated import notes_on_rows_without_a_period, wit
 from spark_histtest._monitor.past import Past
 from spark_histtest._monitor.periods import UTC, Period
 from spark_histtest._monitor.request import MonitorRequest, refuse_other_periods
+from spark_histtest._monitor.row_counter import OpenTable
 from spark_histtest._monitor.run import as_skipped, judge_period, with_owners_word
-from spark_histtest._monitor.schedule import Schedule
 from spark_histtest._monitor.stored import StoredHistory
 from spark_histtest._monitor.under_way import UNDER_WAY_NOTE, as_under_way
 from spark_histtest._monitor.verdicts import StoredVerdicts, Verdicts
 from spark_histtest._results.model import REJECT, Record
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.wording import counted, first_few
-from spark_histtest._tester.run.interface import TooManyGroups, too_many_groups
 
 # The rows that are sampled of each period and group, in a history that begins with its whole window. With the usual
 # number, a first run would sample 36 times the rows of one profile. docs/accuracy.md shows how little more rows add.
 _BACKFILL_ROWS = 10_000
 
-# Returns the table as an engine's source. If it is given spans of time, it may leave out the rows outside them.
-Read = Callable[[Times | None], Any]
 # Takes the table, today's period and the window's profiles, and raises an error if those are of another table.
 CheckTable = Callable[[WholeTable, Period, Mapping[Period, ProfileRecord]], None]
 
@@ -143,7 +139,7 @@ class _Night:
         """A run with `period_by`: today and the earlier periods that need it are profiled from the table."""
         request = self._request
         refuse_other_periods(request, self._stored)
-        open_table = _table_opener(read, request, self._scope)
+        open_table = table_opener(read, request, self._scope)
         source = WholeSource(open_table, lambda spans: hash_files(Times(request.period_by, spans)))
         plan = plan_backfill(source, request, self._stored, self._verdicts, self._is_outdated)
         profiles = self._profiles(plan, open_table, check)
@@ -184,7 +180,7 @@ class _Night:
             scope = replace(scope, sample_rows=_BACKFILL_ROWS)
         with whole_table(plan.source) as table:
             check(table, plan.today, window)
-        profiler = _PeriodProfiler(open_table, self._request.schedule, self._past.history_before(plan.today), scope)
+        profiler = PeriodProfiler(open_table, self._request.schedule, self._past.history_before(plan.today), scope)
         return profiler.profiles(plan.source, plan.with_rows, plan.to_profile)
 
     def _is_outdated(self, profile: ProfileRecord) -> bool:
@@ -259,67 +255,6 @@ class _Night:
             self._newly_accepted,
             self._no_longer_accepted,
         )
-
-
-def _table_opener(read: Read, request: MonitorRequest, scope: Scope) -> OpenTable:
-    """A function that opens the table's rows in some spans of time, on the engine that holds the source."""
-
-    def open_table(spans: Sequence[Span]) -> TimedTable:
-        times = Times(request.period_by, spans)
-        source = read(times)
-        if not is_spark(source):
-            return LocalTimedTable(source, times, scope)
-        from spark_histtest._engines.spark.tables.periods import SparkTimedTable  # pyspark may not be installed
-
-        return SparkTimedTable(source, times, scope)
-
-    return open_table
-
-
-@dataclass(frozen=True)
-class _PeriodProfiler:
-    """Profiles many periods in the same passes over the table, by treating the period as one more key of `group_by`."""
-
-    open_table: OpenTable
-    schedule: Schedule
-    history: History
-    scope: Scope
-
-    def profiles(
-        self, source: Any, with_rows: Sequence[Period], periods: Sequence[Period]
-    ) -> dict[Period, ProfileRecord]:
-        """A profile for each of the `periods`. It is empty unless the period is one of `with_rows`.
-
-        `source` has the rows of those, with the index into `with_rows` in its column `PERIOD`. If they make too many
-        groups for one pass, they are profiled half at a time.
-        """
-        try:
-            with whole_table(source) as table:
-                combined = self.history.profile_of(table, replace(self.scope, group_by=(PERIOD, *self.scope.group_by)))
-        except TooManyGroups:
-            if len(with_rows) == 1:
-                raise too_many_groups(self.scope.group_by) from None
-            middle = len(with_rows) // 2
-            first_half, second_half = with_rows[:middle], with_rows[middle:]
-            profiles = self.profiles(self._source_of(first_half), first_half, periods)
-            return profiles | self.profiles(self._source_of(second_half), second_half, second_half)
-        combined = replace(combined, every=self.schedule.every)
-        group_names = {period: str(index) for index, period in enumerate(with_rows)}
-        return {period: _profile_of_period(combined, group_names.get(period)) for period in periods}
-
-    def _source_of(self, periods: Sequence[Period]) -> Any:
-        spans = [self.schedule.span(period) for period in periods]
-        return self.open_table(spans).in_periods(spans)
-
-
-def _profile_of_period(combined: ProfileRecord, period_name: str | None) -> ProfileRecord:
-    """One period's part of a profile that is grouped by `PERIOD`, without that key. With None, an empty profile."""
-    columns = []
-    for column in combined.columns:
-        if column.group and column.group[PERIOD] == period_name:
-            group = {key: name for key, name in column.group.items() if key != PERIOD}
-            columns.append(replace(column, group=group or None))
-    return replace(combined, group_by=combined.group_by[1:], columns=tuple(columns))
 
 
 def _backfill_notes(plan: Backfill) -> list[str]:

@@ -14,5 +14,5 @@ Start with `run.py`, which returns the verdicts, and `checks/`, which it calls. 
 
 `verdicts.py` knows in which periods a column was sound, and `first_look.py` finds that out where it is not stored.
 The other files find the periods and their profiles: `periods.py`, `schedule.py`, `request.py`, `stored.py`, `past.py`,
-`history.py` and `backfill.py`.
+`history.py`, and `backfill.py` with `changed_periods.py` and `row_counter.py`.
 """

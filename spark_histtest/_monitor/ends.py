@@ -15,14 +15,13 @@ import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._drift.samples.common_type import family
-from spark_histtest._monitor.metrics.column import ColumnHistory, bulk_of, keys_per_unit
+from spark_histtest._monitor.metrics.column import MAX_STEADY_MOVE, ColumnHistory, bulk_of, keys_per_unit
 from spark_histtest._monitor.periods import MIN_EARLIER_PERIODS
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 # An end is unusual if it lies some factor further out than the others. The heavier the tail, the larger that factor,
 # within these limits.
 _MIN_FACTOR, _MAX_FACTOR = 3, 15
-_MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose median usually moves by less does not wander across 0
 _HUGE = np.finfo(float).max / 4  # no difference of two smaller floats overflows
 
 
@@ -67,7 +66,7 @@ def scored_ends(column: ColumnHistory, periods_needed: int, delta: float, min_fa
     lows, medians, highs = np.clip(bulk_of(known.sketches), -_HUGE, _HUGE)
     usual_width = float(np.median(highs - lows))
     scales = np.maximum((highs - lows) / 2, _min_scale(known, usual_width, medians))
-    is_steady = bool(np.median(np.abs(np.diff(medians))) <= _MAX_STEADY_MOVE * usual_width)
+    is_steady = bool(np.median(np.abs(np.diff(medians))) <= MAX_STEADY_MOVE * usual_width)
 
     ends = []
     for is_upper in (False, True):

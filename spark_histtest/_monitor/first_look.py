@@ -17,12 +17,11 @@ from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._monitor.checks.base import Check, RunContext
 from spark_histtest._monitor.judging import all_checks, judged, threshold_of
 from spark_histtest._monitor.metrics.column import MIN_PERIODS
-from spark_histtest._monitor.periods import Period, roles_in_month
+from spark_histtest._monitor.periods import DAYS_PER_WEEK, MIN_CYCLES, Period, roles_in_month
 from spark_histtest._monitor.verdicts import Subject, Verdict
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT
 
-_FIRST_PERIODS = 15  # two weeks and a day: with fewer before it, a period's weekday cannot be allowed for
-_FIRST_WINDOW = 21  # the first periods are set against this many, themselves included
+_FIRST_PERIODS = MIN_CYCLES * DAYS_PER_WEEK + 1  # with fewer before it, a period's weekday cannot be allowed for
 
 
 def take_first_look(run: RunContext, scope: Scope, checks: Sequence[Check]) -> bool:
@@ -100,7 +99,7 @@ def _early_outliers(run: RunContext, scope: Scope, subjects: set[Subject]) -> di
     early -= {position for position in early if _repeats_an_accepted_month_end(run, run.window.periods[position])}
     outliers = {subject: _of_another_type(run, subject, sorted(early)) for subject in subjects}
     if len(with_rows) > MIN_PERIODS and subjects:
-        first_run = run.back_at(with_rows[:_FIRST_WINDOW][-1], MIN_PERIODS)
+        first_run = run.back_at(with_rows[: max(run.periods_needed, _FIRST_PERIODS)][-1], MIN_PERIODS)
         checks = all_checks(first_run, scope, subjects)
         threshold = threshold_of(checks)
         for check in checks:

@@ -27,6 +27,8 @@ UTC = dt.timezone.utc
 EPOCH = dt.datetime(1970, 1, 1)  # in UTC, without a zone, like `Period.start`
 HOUR, DAY = 3600, 86_400  # in seconds
 HOURS_PER_DAY = DAY // HOUR
+DAYS_PER_WEEK = len(calendar.day_name)
+YEAR = 365 * DAY
 SHORTEST_DAILY_STEP = DAY / 1.5  # periods that are closer together than this count as parts of a day
 
 WINDOW = 35  # the earlier periods with rows that a window usually has: five of each weekday
@@ -35,7 +37,7 @@ MIN_EARLIER_PERIODS = 12  # whatever delta is: fewer periods do not show the usu
 
 _MEAN_MONTH = 30.44 * DAY
 _LONGEST_DAILY_STEP = 4 * DAY  # periods that are further apart than this show no weekly cycle
-_MIN_CYCLES = 2  # the whole weeks or days that a window must span, for their seasonality to be estimated
+MIN_CYCLES = 2  # the whole weeks or days that a window must span, for their seasonality to be estimated
 _STEP_NOUNS = {HOUR: "hour", DAY: "day", 7 * DAY: "week", 30 * DAY: "month"}
 _STEP_TOLERANCE = 0.05  # as a share of the step: periods that a scheduler names by its clock come a little late
 _SMALLEST_GAP = 1.5  # in steps: if two neighbouring periods are this far apart, one is missing between them
@@ -236,11 +238,11 @@ class Window:
             phase_seconds, cycle_length = _MEAN_MONTH, 12
             shortest_window = 12 * _MEAN_MONTH
         elif self.has_weekdays:
-            phase_seconds, cycle_length = DAY, 7
-            shortest_window = _MIN_CYCLES * 7 * DAY
+            phase_seconds, cycle_length = DAY, DAYS_PER_WEEK
+            shortest_window = MIN_CYCLES * DAYS_PER_WEEK * DAY
         elif self.step < DAY:
             phase_seconds, cycle_length = self.step, round(DAY / self.step)
-            shortest_window = _MIN_CYCLES * DAY
+            shortest_window = MIN_CYCLES * DAY
         else:
             return None
         on_the_clock = self.seconds + self.utc_offsets

@@ -30,7 +30,7 @@ from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.local.source import CachedBatches, Source, find_path
-from spark_histtest._monitor.backfill import RowsByTime
+from spark_histtest._monitor.row_counter import RowsByTime
 from spark_histtest._stats.arrays import Indices
 
 _PERIOD_PATH: Path = (PERIOD,)

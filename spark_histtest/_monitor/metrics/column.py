@@ -28,6 +28,7 @@ MIN_PATTERN_CHANGE = 0.06  # in a pattern, such as the multiples of 10
 MIN_QUANTILE_CHANGE = 0.1  # in the values beyond a usual quantile
 MIN_SIZE_FACTOR = 1.3  # the same for a typical size, as a factor
 
+MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose bulk usually moves by less stays where it is
 MAX_CODES = 24  # a column of numbers with more different values than this holds measures, and not codes or hours
 MIN_PERIODS = 8  # that must have a metric, today among them, for it to be judged
 _BULK_LEVELS = np.array([0.1, 0.5, 0.9])  # of the quantiles that are the bulk's lower edge, middle and upper edge

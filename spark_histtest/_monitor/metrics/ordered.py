@@ -21,6 +21,7 @@ from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, Mul
 from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._monitor.metrics.clocks import AlignedColumn, delay_series, hour_of_day_series
 from spark_histtest._monitor.metrics.column import (
+    MAX_STEADY_MOVE,
     MIN_PATTERN_CHANGE,
     MIN_QUANTILE_CHANGE,
     MIN_SIZE_FACTOR,
@@ -32,7 +33,7 @@ from spark_histtest._monitor.metrics.column import (
 )
 from spark_histtest._monitor.metrics.common import distinct_series, frequent_value_series, pattern_series, repeat_series
 from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
-from spark_histtest._monitor.periods import DAY
+from spark_histtest._monitor.periods import YEAR
 from spark_histtest._monitor.series import MetricDescription, Series
 from spark_histtest._monitor.transforms import SizeTransform
 from spark_histtest._stats.arrays import Floats, Values
@@ -42,10 +43,7 @@ _QUANTILE_LEVELS = np.array([0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0
 _MAX_FLAG_VALUES = 2  # a column with at most this many values is a flag, whose median jumps though its values stay
 # A column whose median usually moves by more than this share of its bulk's width has no usual quantiles.
 _MAX_MEDIAN_MOVE = 0.5
-# It has no usual ends if the upper quartile of the moves of its median, or of an edge of its bulk, is above this share.
-_MAX_STEADY_MOVE = 0.25
 _FAR_WIDTHS = 10  # a value is far if it lies this many times the bulk's usual width from the median
-_YEAR = 365 * DAY
 _MIN_HASH = 2**30  # integers above it may be hashes, whose bits get metrics
 _MAX_BIT_CLASSES = 10  # of a pattern of bits or remainders that gets metrics
 # The steps that people round to: 1 or 5 times a power of ten; 2 and 3; and a minute, quarter hour, hour and day.
@@ -59,7 +57,7 @@ def ordered_series(aligned: AlignedColumn) -> Iterator[Series]:
     """Every series by which the values of an ordered column are judged."""
     column = aligned.column
     if aligned.is_load_time:
-        yield _far_value_series(column, min_far_seconds=_YEAR)
+        yield _far_value_series(column, min_far_seconds=YEAR)
         yield _long_ago_series(column)
     elif holds_months(column):
         yield wrong_month_series(column)
@@ -83,7 +81,7 @@ def _distribution_series(aligned: AlignedColumn) -> Iterator[Series]:
     is_flag = np.median([len(distribution.values) for distribution in column.distributions]) <= _MAX_FLAG_VALUES
     is_moving = not is_flag and median_move(medians) > _MAX_MEDIAN_MOVE * usual_width
     large_move = np.quantile(np.abs(np.diff([lows, medians, highs])), 0.75, axis=1).max()
-    has_usual_ends = large_move <= _MAX_STEADY_MOVE * usual_width
+    has_usual_ends = large_move <= MAX_STEADY_MOVE * usual_width
 
     frequent_values = frequent_value_series(column, _MAX_FREQUENT_VALUES)
     if is_moving:
@@ -182,7 +180,7 @@ def _tail_series(column: ColumnHistory, lower_cuts: Values, upper_cuts: Values, 
 def _long_ago_series(column: ColumnHistory) -> Series:
     """The share of load times over a year before the usual ones. A load may come late, but not years early."""
     lows, _, _ = bulk_of(column.sketches)
-    margin_seconds = _YEAR + np.ptp(column.window.seconds)
+    margin_seconds = YEAR + np.ptp(column.window.seconds)
     earliest = np.median(lows) - margin_seconds * float(column.type.units.per_unit)
     counts = [times.counts[times.values.astype(float) < earliest].sum() for times in column.distributions]
     description = MetricDescription("Times over a year before the usual ones")

@@ -35,7 +35,7 @@ from spark_histtest._engines.spark.metadata import UNREADABLE
 from spark_histtest._engines.spark.snapshot import refuse_streaming
 from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings
 from spark_histtest._errors import DataError
-from spark_histtest._monitor.backfill import RowsByTime
+from spark_histtest._monitor.row_counter import RowsByTime
 
 _TIME = "histtest_time"  # the alias of a copy of the column, as a date or a time
 _KEY = "histtest_key"  # and that of its numeric form

@@ -1,0 +1,120 @@
+"""The command `monitor`: its options, its history folder, and results that may be of several periods."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from spark_histtest._choices import Task
+from spark_histtest._cli import exit_status, output
+from spark_histtest._cli.engines import Engine
+from spark_histtest._cli.file_hashes import file_hashes
+from spark_histtest._cli.history import HistoryFolder
+from spark_histtest._cli.progress import progress
+from spark_histtest._columns.spans import Times
+from spark_histtest._drift.samples.scope import Scope
+from spark_histtest._engines.nightly import run_monitor
+from spark_histtest._errors import ArgumentError, HisttestError
+from spark_histtest._io.request import Request
+from spark_histtest._io.results_table import fingerprint
+from spark_histtest._monitor.periods import Period
+from spark_histtest._monitor.request import MonitorRequest
+from spark_histtest._monitor.smallest_changes import SmallestChanges
+from spark_histtest._monitor.stored import StoredHistory
+from spark_histtest._results.model import Record
+from spark_histtest._secrets import redacted
+
+
+@dataclass(frozen=True)
+class MonitorCommand:
+    """The command with its validated options."""
+
+    arguments: argparse.Namespace
+    table: Request
+    monitor_request: MonitorRequest
+    scope: Scope
+    check_id: str
+
+    def run(self, engine: Engine) -> int:
+        """Run `monitor`. The history is written last, so that a failure to do so does not hide the verdict."""
+
+        def read(times: Times | None) -> Any:
+            return engine.read(replace(self.table, times=times))
+
+        arguments = self.arguments
+        request = self.monitor_request
+        folder = None
+        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
+            if arguments.history is None:
+                night = run_monitor(read, request, StoredHistory(), self.scope)
+            else:
+                folder = HistoryFolder(engine.storage(arguments.history), arguments.history, self.scope)
+                check_table = partial(folder.refuse_another_table, arguments.column)
+                hash_files = partial(file_hashes, engine, self.table)
+                night = run_monitor(read, request, folder.stored, self.scope, check_table, hash_files)
+        notes = folder.damage_notes(night) if folder else []
+
+        def finished(results: Sequence[Record]) -> list[Record]:
+            return [replace(result, run_id=arguments.run_id, notes=(*result.notes, *notes)) for result in results]
+
+        output.present(engine, arguments, finished(night.reported))
+        for period, results in itertools.groupby(
+            finished([*night.earlier_results, *night.results]), attrgetter("period")
+        ):
+            self._store_results(engine, list(results), period, folder)
+        status = exit_status.of_results(night.reported, arguments.fail_on)
+        try:
+            if folder:
+                folder.store(night, arguments.run_id)
+        except HisttestError as error:
+            if status == exit_status.SUCCESS:
+                raise
+            print(f"histtest: error: {redacted(str(error))}", file=sys.stderr)
+        return status
+
+    def _store_results(
+        self, engine: Engine, results: Sequence[Record], period: str | None, folder: HistoryFolder | None
+    ) -> None:
+        """Store one period's results, under the ID by which a results table knows them."""
+        arguments = self.arguments
+        earlier_id = None
+        if folder:  # a period of a history has one set of results, whatever the other options are
+            history = "/".join(filter(None, [arguments.history.rstrip("/"), folder.subfolder]))
+            check_id = fingerprint(Task.MONITOR.value, history, period)
+            earlier_id = self.check_id if period == arguments.period else None
+        else:
+            check_id = fingerprint(self.check_id, period)
+        output.store(engine, arguments, results, check_id, earlier_id)
+
+
+def monitor_request_of(arguments: argparse.Namespace) -> MonitorRequest:
+    """The validated options of `monitor`: which period it judges, and which ones it skips."""
+    if arguments.history is None and arguments.period_by is None:
+        raise ArgumentError(
+            "the following arguments are required: --history or --period-by; see `histtest monitor --help`"
+        )
+    return MonitorRequest(
+        period=Period.of(arguments.period, "--period") if arguments.period else None,
+        period_by=re.findall(r"(?:`[^`]*`|[^,])+", arguments.period_by or ""),  # a comma in backticks is part of a name
+        every=arguments.every,
+        time_zone=arguments.time_zone,
+        skipped=[Period.of(text, "--skip-period") for text in arguments.skip_period],
+        accepted=[Period.of(text, "--accept-period") for text in arguments.accept_period],
+        delta=arguments.delta,
+        smallest_changes=SmallestChanges.of(
+            dict(text.rpartition("=")[::2] for text in map(_with_a_value, arguments.smallest_change))
+        ),
+    ).checked()
+
+
+def _with_a_value(smallest_change: str) -> str:
+    if "=" not in smallest_change:
+        raise ArgumentError(f"--smallest-change has no value in {smallest_change!r}; write it like rows=0.02")
+    return smallest_change
