@@ -151,3 +151,11 @@ def test_the_smallest_change_is_the_users_for_one_column_or_for_all():
     assert alarms(rows_of, TODAY - 1, smallest_changes=changes) == {}
     assert list(alarms(rows_of, TODAY, smallest_changes=changes)) == [None, "x"]
     assert list(alarms(rows_of, TODAY, smallest_changes={"missing": 0, "x:missing": 0.1})) == ["y"]
+
+
+def test_a_measure_that_moves_off_a_value_has_not_lost_a_code():
+    def rows_of(rng, at):
+        low = 1 if at == TODAY else -rng.integers(0, 15)
+        return {"x": rng.integers(low, low + 16, 288)}
+
+    assert alarms(rows_of, TODAY) == {}

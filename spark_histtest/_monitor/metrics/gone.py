@@ -37,8 +37,10 @@ class UsualLabels(NamedTuple):
     def of(cls, column: ColumnHistory, min_share: float) -> UsualLabels | None:
         """None for a column that has no such labels to lose."""
         sketches = column.sketches
-        most_values = np.median([len(sketch.points.values) for sketch in sketches])
-        if column.is_ordered and most_values > MAX_CODES:
+        if (
+            column.is_ordered
+            and len(np.unique(np.concatenate([old.points.values for old in sketches[:-1]]))) > MAX_CODES
+        ):
             return None
         values = np.unique(np.concatenate([sketch.exact.values for sketch in (sketches[0], sketches[-2])]))
         shares = np.array([sketch.exact.at(values) / sketch.present for sketch in sketches]).T

@@ -193,3 +193,22 @@ except HisttestError as error:
     print(error)
 """
     assert "give period as well" in run([sys.executable, "-c", program], airflow[0], AIRFLOW_HOME=str(airflow[0]))
+
+
+FLAGS = """
+from spark_histtest._choices import Task
+from spark_histtest._cli.arguments import parser
+from spark_histtest.airflow import MonitorOperator
+
+operator = MonitorOperator(
+    task_id="night", source="orders", period_by=["year", "month", "day"], time_zone="Europe/Berlin",
+    accept_periods=["2026-03-01"], smallest_changes={"rows": 0.02},
+)
+given = parser().parse_args(operator._job_arguments(Task.MONITOR, "out.json", "own", ["--run-id=own"]))
+print(given.period, given.period_by, given.time_zone, given.accept_period, given.smallest_change, given.run_id)
+"""
+
+
+def test_the_operators_arguments_become_flags_that_the_command_takes(airflow):
+    said = run([sys.executable, "-c", FLAGS], airflow[0], AIRFLOW_HOME=str(airflow[0]))
+    assert "{{ ts }} year,month,day Europe/Berlin ['2026-03-01'] ['rows=0.02'] own" in said
