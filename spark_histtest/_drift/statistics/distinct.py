@@ -19,7 +19,7 @@ from spark_histtest._stats.arrays import Counts, Floats, Values
 _STANDARD_ERRORS = 1.96  # for an interval of 95%
 _COMMON = 3  # a value with this many rows in the row sample has its repeats estimated from that sample
 _PAIR_SIGMAS = 4  # the margin on a count of pairs. It is wide, since any repeat of a key can raise an alarm.
-_MANY_STRAYS = 20  # so many different stray cells are keys themselves, such as C548460, and get no such margin
+_MANY_STRAYS = 20  # so many stray cells without a pair are keys too, such as C548460, and their repeats count
 
 
 class RowSample(NamedTuple):
@@ -98,8 +98,9 @@ def _most_repeats_of_rare_strays(row_sample: RowSample) -> float:
     """
     rare = row_sample.stray_counts[row_sample.stray_counts < _COMMON]
     sampled_pairs = np.count_nonzero(rare == 2)
-    sigmas = 0 if len(rare) - sampled_pairs >= _MANY_STRAYS else _PAIR_SIGMAS
-    most_sampled_pairs = (math.sqrt(sampled_pairs) + sigmas / 2) ** 2  # a Poisson count's root has the SD 1/2
+    if len(rare) >= _MANY_STRAYS and not sampled_pairs:
+        return 0.0
+    most_sampled_pairs = (math.sqrt(sampled_pairs) + _PAIR_SIGMAS / 2) ** 2  # a Poisson count's root has the SD 1/2
     most_pairs = most_sampled_pairs / row_sample.rate**2
     return float(min(rare.sum() / row_sample.rate, most_pairs))
 
