@@ -151,8 +151,8 @@ def test_the_period_under_way_is_not_judged_by_default_and_never_stored(command,
     [("day", ["2026-10-25", "2026-10-26"]), ("hour", ["2026-10-25T02:00+02:00", "2026-10-25T02:00+01:00"])],
 )
 def test_the_time_zone_is_remembered_and_its_long_day_is_whole(either, tmp_path, every, periods):
-    times = pd.date_range("2026-10-22", "2026-10-28", freq="10min", tz="UTC", unit="us")
-    pd.DataFrame({"at": times}).to_parquet(tmp_path / "t.parquet")
+    times = pd.date_range("2026-10-22", "2026-10-28", freq="10min", tz="UTC")
+    pd.DataFrame({"at": times}).to_parquet(tmp_path / "t.parquet", coerce_timestamps="us")
     words = "monitor", tmp_path / "t.parquet", "--period-by", "at", "--every", every, "--history", tmp_path / "past"
     first = either(*words, "--period", periods[0], "--time-zone", "Europe/Berlin").results[0]
     second = either(*words, "--period", periods[1]).results[0]
