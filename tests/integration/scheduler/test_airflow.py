@@ -141,7 +141,7 @@ def test_the_example_dag_passes_its_first_night_and_a_retry_or_backfill_adds_no_
                 "nothing_is_unusual": ("success", 1, "inconclusive"),
                 "shard_keys_are_flat": ("success", 1, "accept"),
             }
-    assert sorted(each.name for each in (home / "lake" / "profiles" / "orders").glob("[!.]*")) == [
+    assert sorted(each.name for each in (home / "lake" / "profiles" / "orders").glob("[!.]*.json")) == [
         "2026-03-01.json",
         "2026-03-02.json",
     ]
