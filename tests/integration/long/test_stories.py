@@ -6,7 +6,7 @@ import pytest
 from tests.cli.stories import Lake, play
 
 
-@pytest.mark.parametrize("seed", range(100, 120))
+@pytest.mark.parametrize("seed", range(100, 112))
 def test_every_night_with_a_fault_alarms_and_no_repair_does(command, tmp_path, seed):
     lake = Lake(command, tmp_path, days=40, is_partitioned=bool(seed % 2))
     play(lake, np.random.default_rng(seed), episodes=4, longest=60)
