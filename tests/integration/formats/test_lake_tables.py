@@ -33,7 +33,7 @@ def write(path, columns, **options):
 
 
 @pytest.mark.parametrize(("writer", "seed"), CASES)
-def test_rows_and_domain_are_those_that_were_written(histtest, spark, tmp_path, monkeypatch, writer, seed):
+def test_rows_and_domain_are_those_that_were_written(command, histtest, spark, tmp_path, monkeypatch, writer, seed):
     """Every other plain table is read through Hadoop, and has its footers read by the executors."""
     column, rows = write_table(spark, tmp_path / "table", writer, seed)
     monkeypatch.setattr(footers, "_WORTH_A_JOB", 1)
@@ -46,7 +46,8 @@ def test_rows_and_domain_are_those_that_were_written(histtest, spark, tmp_path, 
             results = histtest("test", *table, "-c", column, *QUICK, *where, *group).results
             assert reported(results) == expected(chosen, bool(group))
     for group in ([], ["--group-by", "city"]):
-        results = histtest("test", tmp_path / "table", "-c", column, *QUICK, *group, "--engine", "local").results
+        said = command("test", tmp_path / "table", "-c", column, *QUICK, *group, "--engine", "local", "--json")
+        results = said.results
         assert reported(results) == expected(rows, bool(group))
 
 
