@@ -8,7 +8,6 @@ from __future__ import annotations
 import argparse
 
 from . import (
-    code_pages,
     continuous,
     drift,
     hashes,
@@ -43,7 +42,6 @@ PARTS = {
     "drift-power": small_tables.power,
     "bursts": small_tables.bursts,
     "truths": truths.run,
-    "code-pages": code_pages.run,
 }
 
 

@@ -12,7 +12,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-_OLDEST = ("pyspark==3.5.*", "numpy==1.23.*", "pandas==1.5.*", "pyarrow==14.*")
+_OLDEST = ("pyspark==3.5.*", "numpy==1.23.*", "pandas==1.5.*", "pyarrow==14.*", "deltalake==1.4.2")
 _OLDEST_AIRFLOW = ("apache-airflow==2.10.*", "apache-airflow-providers-apache-spark==4.10.*")
 _JARS = ("snowpark-connect-deps-iceberg==1.0.1", "sagemaker-pyspark==1.4.5")  # Iceberg's and S3's, for Spark 3.5
 _ON_TWO_CORES = ("--numprocesses", "2", "--dist", "worksteal")
@@ -98,6 +98,8 @@ def integration() -> None:
     newest.run("pytest", "-q", "tests/integration/spark4")
     oldest.run("pytest", "-q", *_ON_TWO_CORES, *_ON_THE_OLDEST)
     oldest.run("pytest", "-q", "tests/integration/spark35")
+    for environment in (newest, oldest):
+        environment.run("pytest", "-q", "tests/integration/databases")
     Environment(".venv-airflow", "airflow", "pytest", "hypothesis").run("pytest", "-q", "tests/integration/scheduler")
 
 

@@ -95,7 +95,7 @@ class CommandOperator(SparkSubmitOperator):
         self.output_path = output_path
         self.output_conn_id = output_conn_id
         self.output_read_path = output_read_path
-        self._is_tracked = False  # whether Airflow itself follows the driver, and fails the task if the driver fails
+        self._had_succeeded = False  # whether Airflow has found that an earlier try's job succeeded, and ran no other
 
     def _submit(self, command: Task, context: Any) -> list[Any]:
         """Run the command, and return the JSON objects that it wrote. Raise an error if this try wrote none."""
@@ -116,7 +116,7 @@ class CommandOperator(SparkSubmitOperator):
                 self.application_args = user_arguments
             after = self._read_output(output)
         results = []
-        if after is not None and (after != before or self._is_tracked):
+        if after is not None and (after != before or self._had_succeeded):
             results = [json.loads(line) for line in after.text.splitlines()]
         # On a cluster, spark-submit can succeed although the driver has failed.
         if not results or any(result.get("run_id") != run_id for result in results):
@@ -127,13 +127,17 @@ class CommandOperator(SparkSubmitOperator):
         return results
 
     def execute_resumable(self, context: Any) -> Any:
-        """Note that Airflow tracks the job. The provider calls this from Airflow 3.3.
+        """Run or resume a job that Airflow tracks. The provider calls this from Airflow 3.3.
 
-        Airflow may then resume an earlier try's job, whose file is written already, and it fails the task by itself if
-        that job's driver fails. So an unchanged file of results can be trusted.
+        If an earlier try's job has succeeded, Airflow waits for none, and the unchanged file of results can be trusted.
         """
-        self._is_tracked = True
+        self._had_succeeded = True
         return super().execute_resumable(context)
+
+    def poll_until_complete(self, external_id: Any, context: Any) -> None:
+        """Wait for a job. That this returns proves nothing: it also does if the driver's pod has vanished."""
+        self._had_succeeded = False
+        super().poll_until_complete(external_id, context)
 
     def _output_before_the_job(self, output: str) -> _OutputFile | None:
         """The file that an earlier try has left, or None.

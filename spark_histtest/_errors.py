@@ -21,6 +21,10 @@ class NoRows(DataError):
     """The table is empty. `monitor` catches this, because an empty period is a finding and not an error."""
 
 
+class CorruptFile(DataError):
+    """A file is damaged. The option ignoreCorruptFiles leaves such a file out."""
+
+
 class NeedsSpark(DataError):
     """A valid file holds something that only Spark reads correctly. The engine `auto` then runs again on Spark."""
 

@@ -65,6 +65,7 @@ class DriftOperator(VerdictOperator):
         "baseline_source",
         "baseline_table",
         "baseline_where",
+        "baseline_option",
         "delta_scope",
         "tolerance",
     )
@@ -77,6 +78,7 @@ class DriftOperator(VerdictOperator):
         baseline_source: str | None = None,
         baseline_table: str | None = None,
         baseline_where: str | None = None,
+        baseline_option: Mapping[str, str] | None = None,
         delta_scope: str | None = None,
         distinct_by: str | None = None,
         tolerance: float | str | None = None,
@@ -85,14 +87,16 @@ class DriftOperator(VerdictOperator):
         super().__init__(**kwargs)
         self.tolerance = tolerance
         has_profiles = bool(self.baseline)
-        has_baseline_rows = bool(baseline_source or baseline_table or baseline_where)
+        has_baseline_rows = bool(baseline_source or baseline_table or baseline_where or baseline_option)
         if has_profiles == has_baseline_rows:
             raise ArgumentError(
-                "give either baseline, some profiles, or baseline_source, baseline_table or baseline_where"
+                "give either baseline, some profiles, or baseline_source, baseline_table, baseline_where or"
+                " baseline_option"
             )
         self.baseline_source = baseline_source
         self.baseline_table = baseline_table
         self.baseline_where = baseline_where
+        self.baseline_option = baseline_option
         self.exclude = exclude
         self.delta_scope = delta_scope
         self.distinct_by = distinct_by

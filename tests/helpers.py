@@ -4,6 +4,7 @@ import gzip
 import io
 import itertools
 import zipfile
+from contextlib import contextmanager
 
 import numpy as np
 from scipy.optimize import linprog
@@ -63,6 +64,18 @@ def plain(answer):
     if hasattr(answer, "__dataclass_fields__"):
         return {name: plain(getattr(answer, name)) for name in answer.__dataclass_fields__}
     return answer.tolist() if isinstance(answer, np.ndarray) else answer
+
+
+@contextmanager
+def jvm_in_zone(spark, zone):
+    """With a local master, the executors share the driver's JVM."""
+    zones = spark._jvm.java.util.TimeZone
+    before = zones.getDefault()
+    zones.setDefault(zones.getTimeZone(zone))
+    try:
+        yield
+    finally:
+        zones.setDefault(before)
 
 
 def gzipped(content):

@@ -1,7 +1,11 @@
 """Random lake tables, written by three writers, with the rows that an independent read finds in them."""
 
+import base64
 import collections
 import itertools
+import json
+import string
+import struct
 import zlib
 
 import numpy as np
@@ -22,6 +26,7 @@ FAMILIES = {  # types that files of one table may mix
 PORTABLE = {"signed": pa.int32(), "dates": pa.date32(), "zoned": pa.timestamp("us", "UTC")}  # for every writer
 PARQUET_HAS_FLOAT16 = int(pa.__version__.split(".")[0]) >= 15
 HALF = np.float16 if PARQUET_HAS_FLOAT16 else np.float32
+WITH_DELETION_VECTORS = {"delta.enableDeletionVectors": "true"}
 Row = collections.namedtuple("Row", "value city flag")
 
 
@@ -113,6 +118,30 @@ def reported(results):
         )
         for each in results
     }
+
+
+def delete_rows(folder, choose):
+    """Commits a deletion vector for each file of a Delta table, of the places that `choose` gives for its action."""
+    logs = sorted((folder / "_delta_log").glob("*.json"))
+    actions = [json.loads(line) for log in logs for line in log.read_text("utf-8").splitlines()]
+    commit = []
+    for added in (action["add"] for action in actions if "add" in action):
+        if places := sorted(choose(added)):
+            commit.append({"remove": {"path": added["path"], "dataChange": True}})
+            commit.append({"add": added | {"deletionVector": _inline_vector(places)}})
+    (folder / "_delta_log" / f"{len(logs):020}.json").write_text("\n".join(map(json.dumps, commit)))
+
+
+def _inline_vector(places):
+    """By Delta's protocol: one roaring bitmap of a single array, in the encoding Z85."""
+    header = struct.pack("<IQI", 1681511377, 1, 0) + struct.pack("<IIHHI", 12346, 1, 0, len(places) - 1, 16)
+    content = header + struct.pack(f"<{len(places)}H", *places)
+    letters = string.digits + string.ascii_uppercase + string.ascii_lowercase
+    z85 = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"
+    text = (
+        base64.b85encode(content, pad=True).decode().translate(str.maketrans(letters + "!#$%&()*+-;<=>?@^_`{|}~", z85))
+    )
+    return {"storageType": "i", "pathOrInlineDv": text, "sizeInBytes": len(content), "cardinality": len(places)}
 
 
 def through_hadoop(path):

@@ -57,7 +57,7 @@ _EXAMPLES = {
 # The value of each option for a command that lacks it. So `check.py` can read any option, whichever the command is.
 _ABSENT_OPTIONS: dict[str, Any] = {
     "k": 1, "epsilon": DEFAULT_EPSILON, "delta": DEFAULT_DELTA, "delta_scope": "each",
-    "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [],
+    "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [], "baseline_option": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
     **dict.fromkeys(("history", "period", "period_by", "every", "tolerance", "outside", "time_zone")),
@@ -195,6 +195,8 @@ def _add_drift(commands: Commands) -> None:
     add = baseline.add_argument
     add("--baseline-source", metavar="SOURCE", help="another table, read with the same options")
     add("--baseline-table", metavar="NAME", help="another catalog table")
+    option_help = "for the baseline's reader alone, over any --option of that key; may be repeated"
+    options.add_key_and_value(baseline, "--baseline-option", option_help)
     add("--baseline-where", metavar="SQL", help="in place of --where; by itself, other rows of the same table")
     _add_whole_table_data_group(drift)
     question = options.add_question_group(drift)

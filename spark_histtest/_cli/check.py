@@ -18,12 +18,13 @@ from spark_histtest._cli.engines import Engine, uses_spark
 from spark_histtest._cli.inputs import baseline_request, no_column_error, request_of
 from spark_histtest._cli.monitor_command import MonitorCommand, monitor_request_of
 from spark_histtest._cli.options import EngineChoice
+from spark_histtest._cli.overwriting import refuse_overwriting_data, refuse_same_paths
 from spark_histtest._cli.progress import progress
 from spark_histtest._drift.profiles.making import plot_of_stored
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import run_drift, run_profile, run_tester, selection_of
 from spark_histtest._errors import ArgumentError, DataError
-from spark_histtest._io.places.storage import local_path, read_bytes
+from spark_histtest._io.places.storage import read_bytes
 from spark_histtest._io.results_table import fingerprint
 from spark_histtest._results.codec import to_json
 from spark_histtest._results.model import Record
@@ -42,7 +43,7 @@ _STATISTICAL_OPTIONS = (
 _DATA_OPTIONS = ("source", "table", "option", "column", "group_by", "where", "weight", "baseline")
 _NEWER_OPTIONS = (
     "missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where",
-    "keep_na", "tolerance", "history", "period", "period_by", "every", "outside", "time_zone",
+    "keep_na", "tolerance", "history", "period", "period_by", "every", "outside", "time_zone", "baseline_option",
 )  # fmt: skip
 
 
@@ -64,11 +65,13 @@ class Check:
         self._request = request_of(arguments)
         self._baseline_request = baseline_request(arguments, self._request)
 
-        requests = [request for request in (self._request, self._baseline_request) if request is not None]
+        self._requests = requests = [
+            request for request in (self._request, self._baseline_request) if request is not None
+        ]
         output_options = (arguments.output, arguments.report, arguments.results_path, arguments.history)
         output_paths = [path for path in output_options if path]
         profile_paths = arguments.baseline if self._task == Task.DRIFT else []
-        _refuse_overwriting(output_paths, input_paths=[*profile_paths, *(request.source for request in requests)])
+        refuse_same_paths(output_paths, input_paths=[*profile_paths, *(request.source for request in requests)])
 
         baseline_paths = [arguments.baseline] if self._task == Task.COMPARE else profile_paths
         choice = EngineChoice(arguments.engine or run_arguments.engine or EngineChoice.AUTO)
@@ -80,13 +83,15 @@ class Check:
     def run(self, engine: Engine) -> int:
         """Run the command, print and store its results, and return its exit status."""
         arguments = self._arguments
+        for path in filter(None, (arguments.output, arguments.report)):
+            refuse_overwriting_data(engine, path, self._requests)
         if self._task == Task.PROFILE:
             self._run_profile(engine)
             return exit_status.SUCCESS
         if self._task == Task.MONITOR:
             request = replace(self._monitor_request, delta=self._settings.delta)
             return MonitorCommand(arguments, self._request, request, self._scope, self._id).run(engine)
-        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
+        with progress(engine.spark, arguments.quiet), engine.reading():
             results = self._drift_results(engine) if self._task == Task.DRIFT else self._histogram_results(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
         output.publish(engine, arguments, results, self._id)
@@ -124,7 +129,7 @@ class Check:
 
     def _run_profile(self, engine: Engine) -> None:
         arguments = self._arguments
-        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
+        with progress(engine.spark, arguments.quiet), engine.reading():
             profile = replace(run_profile(engine.read(self._request), self._scope), run_id=arguments.run_id)
         json_line = to_json(profile) + "\n" if arguments.json or arguments.output else ""
         output.show(json_line if arguments.json else profile_summary(profile) + "\n")
@@ -162,17 +167,6 @@ def _check_id(arguments: argparse.Namespace) -> str:
     if newer_options:
         parts.append(newer_options)
     return fingerprint(*parts)
-
-
-def _refuse_overwriting(output_paths: Sequence[str], input_paths: Sequence[str | None]) -> None:
-    """Raise an error if two outputs have the same path, or an output has that of an input."""
-    outputs = set(map(local_path, output_paths))
-    inputs = {local_path(path) for path in input_paths if path}
-    if len(outputs) < len(output_paths) or inputs & outputs:
-        raise ArgumentError(
-            "SOURCE, --output, --report and --results-path must all differ, and from --history, or one would"
-            " overwrite another"
-        )
 
 
 def _read_profiles(engine: Engine, pattern: str) -> list[ProfileRecord]:

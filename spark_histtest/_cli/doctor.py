@@ -155,7 +155,7 @@ def _check_tiny_test(engine: SparkEngine) -> Iterator[_Diagnosis]:
 
 def _check_source(engine: SparkEngine, arguments: argparse.Namespace) -> Iterator[_Diagnosis]:
     """Read every column of one row of the user's table."""
-    with engine.restoring_settings():
+    with engine.reading():
         frame = engine.read(request_of(arguments))
         # Only a hash comes back: Python may not be able to hold every type.
         if not frame.limit(1).select(F.xxhash64(F.to_json(F.struct("*")))).collect():

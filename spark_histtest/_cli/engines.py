@@ -10,15 +10,17 @@ from __future__ import annotations
 import argparse
 import os
 import re
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from spark_histtest._cli.options import EngineChoice
 from spark_histtest._engines.local.file_source import FileSource
-from spark_histtest._errors import ArgumentError, HisttestError
+from spark_histtest._errors import ArgumentError, DataError, HisttestError
 from spark_histtest._io.formats.csv_dialect import CsvOptions
-from spark_histtest._io.formats.detection import format_of, lake_of, named_format
+from spark_histtest._io.formats.decoding import COMPRESSED
+from spark_histtest._io.formats.detection import files_named_by, format_of, lake_of, named_format
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import LocalStorage, Storage
 from spark_histtest._io.request import Request
@@ -27,7 +29,6 @@ from spark_histtest._io.request import Request
 _LOCAL_BYTES = {"parquet": 1 << 30, "orc": 1 << 30, "csv": 1 << 29, "json": 1 << 26, "arrow": 1 << 62, "excel": 1 << 62}
 _LOCAL_FORMATS = (*_LOCAL_BYTES, "delta")  # the local engine reads Delta too, but only on --engine local
 _COMPRESSION_RATIO = 8  # about how much text grows when it is decompressed
-_COMPRESSED_FILE = re.compile(r"\.(gz|bz2|xz|zip|zst|lz4)$")
 _REMOTE_URI = re.compile(r"(?!file:)[a-zA-Z][\w+.-]+:/")
 # The reader options that the local engine understands, apart from those of CSV.
 _OPTIONS_OF_EVERY_FORMAT = ("recursivefilelookup", "basepath")
@@ -35,34 +36,59 @@ _OPTIONS_BY_FORMAT = {"json": ("encoding",), "delta": ("versionasof", "timestamp
 _COLUMNAR_OPTIONS = ("ignorecorruptfiles", "mergeschema")
 
 
-class Engine(Protocol):
+class Engine(ABC):
     """What a command needs of an engine: to open tables, and to read and write other files."""
 
-    spark: Any  # the session; None for the local engine
+    spark: Any = None  # the session; None for the local engine
 
+    def __init__(self) -> None:
+        self._files: dict[str, Files] = {}  # of the present check, by their path or glob
+
+    @abstractmethod
     def storage(self, path: str) -> Storage:
         """The file system that holds this path."""
 
+    @abstractmethod
     def read(self, request: Request) -> Any:
         """The table that the request names: a Spark DataFrame, or a source for the local engine."""
 
-    def restoring_settings(self) -> AbstractContextManager[Any]:
-        """A context for one check. On leaving it, any setting that reading a table has changed is put back."""
+    def files(self, request: Request) -> Files | None:
+        """The files that the request names, or None for another kind of source. A check lists each folder once."""
+        path = files_named_by(request)
+        if path is None:
+            return None
+        if path not in self._files:
+            self._files[path] = Files(self.storage(path), path)
+        return self._files[path]
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """A context for one check's reading. If a file changes meanwhile, that is the error, in place of any result."""
+        try:
+            yield
+        except HisttestError:
+            self._refuse_changes()
+            raise
+        else:
+            self._refuse_changes()
+        finally:
+            self._files = {}
+
+    def _refuse_changes(self) -> None:
+        for files in self._files.values():
+            files.refuse_changes()
 
 
-class LocalEngine:
+class LocalEngine(Engine):
     """The `Engine` that reads local files in this process."""
-
-    spark = None
 
     def storage(self, path: str) -> Storage:
         return LocalStorage()
 
     def read(self, request: Request) -> FileSource:
-        return FileSource(request)
-
-    def restoring_settings(self) -> AbstractContextManager[Any]:
-        return nullcontext()
+        files = self.files(request)
+        assert files is not None  # any other source needs Spark
+        return FileSource(request, files)
 
 
 def uses_spark(
@@ -108,13 +134,13 @@ def _what_needs_spark(
 
 def _what_needs_spark_to_read(request: Request) -> str | None:
     """The same phrase for one table: its place, a filter, its format or a reader option. None if there is none."""
-    if request.source is None or _REMOTE_URI.match(request.source) or request.source.startswith("jdbc:"):
+    if request.source is None or _REMOTE_URI.match(request.source) or request.is_jdbc:
         return "a source that is no local file"
     if request.where is not None:
         return "--where"
     try:
         files = Files(LocalStorage(), request.source)
-        kind = lake_of(files, named_format(request)) or named_format(request) or format_of(files.storage, files.first())
+        kind = lake_of(files, named_format(request)) or named_format(request) or _format_of(files, request)
     except HisttestError:  # reading the table will raise the same error, at its proper time
         kind = named_format(request)
         return f"the format {kind}" if kind and kind not in _LOCAL_FORMATS else None
@@ -122,6 +148,14 @@ def _what_needs_spark_to_read(request: Request) -> str | None:
         return f"the format {kind}"
     spark_options = _options_only_spark_knows(request, kind)
     return f"the option {spark_options[0]}" if spark_options else None
+
+
+def _format_of(files: Files, request: Request) -> str:
+    """The format of the first file that is not empty. One folder of each level is tried first."""
+    for choose in (lambda folders: folders[:1], list):
+        if first := next((file for file in files.data(choose) if file.size), None):
+            return format_of(files.storage, first, request)
+    raise DataError(f"{files.path} is empty")
 
 
 def _options_only_spark_knows(request: Request, file_format: str) -> list[str]:
@@ -141,13 +175,13 @@ def _suits_local_engine(request: Request) -> bool:
         files = Files(LocalStorage(), source)
         if lake_of(files, named_format(request)):
             return False
-        file_format = named_format(request) or format_of(files.storage, files.first())
-        data_files = files.data
+        file_format = named_format(request) or _format_of(files, request)
+        data_files = files.data()
     except HisttestError:  # the local engine will report this, without the wait for a JVM
         return True
     size = 0
     for file in data_files:
-        size += file.size * (_COMPRESSION_RATIO if _COMPRESSED_FILE.search(file.name) else 1)
+        size += file.size * (_COMPRESSION_RATIO if COMPRESSED.search(file.name) else 1)
         if size > _LOCAL_BYTES[file_format]:
             return False
     return True

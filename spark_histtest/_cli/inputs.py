@@ -26,6 +26,7 @@ from spark_histtest._drift.samples.reading import read_column
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
+from spark_histtest._io.places.storage import local_path
 from spark_histtest._io.request import Request
 from spark_histtest._results.wording import first_few
 from spark_histtest._secrets import remember
@@ -80,7 +81,7 @@ def _copy_standard_input() -> str:
 
 
 def baseline_request(arguments: argparse.Namespace, today: Request) -> Request | None:
-    """The request for the table that `drift` compares with, which is read with the same options as today's.
+    """The request for the table that `drift` compares with, which is read as today's is, but for its own flags.
 
     None for any other command, or if the baseline is stored profiles.
     """
@@ -88,15 +89,30 @@ def baseline_request(arguments: argparse.Namespace, today: Request) -> Request |
         return None
     source, table, where = arguments.baseline_source, arguments.baseline_table, arguments.baseline_where
     has_profiles = bool(arguments.baseline)
-    has_baseline_rows = bool(source or table or where)
+    has_baseline_rows = bool(source or table or where or arguments.baseline_option)
     if has_profiles == has_baseline_rows or (source and table):
         raise ArgumentError(
-            "give one baseline: --baseline PROFILE, or --baseline-source, --baseline-table or --baseline-where"
+            "give one baseline: --baseline PROFILE, or other rows with --baseline-source, --baseline-table,"
+            " --baseline-where or --baseline-option"
         )
     if has_profiles:
         return None
     request = replace(today, source=source, table=table) if source or table else today
-    return replace(request, where=where or today.where)
+    request = replace(request, where=where or today.where).with_options(dict(arguments.baseline_option))
+    if _in_standard_form(request) == _in_standard_form(today):
+        raise ArgumentError(
+            "the baseline is the same rows as the table, so nothing could have moved; --option applies to both sides."
+            " Name another source, or add --baseline-where or --baseline-option, as in --baseline-option versionAsOf=3"
+        )
+    return request
+
+
+def _in_standard_form(request: Request) -> Request:
+    """The request without what two spellings of it may differ in."""
+    source = request.source and os.path.realpath(local_path(request.source))
+    options = {key.lower(): value for key, value in request.options.items()}
+    where = request.where and request.where.strip()
+    return replace(request, source=source, table=request.table and request.table.lower(), options=options, where=where)
 
 
 def no_column_error(source: Any, parse: str | None) -> ArgumentError:

@@ -24,7 +24,6 @@ from spark_histtest._choices import Method
 from spark_histtest._cli import exit_status
 from spark_histtest._cli.arguments import parser
 from spark_histtest._errors import HisttestError, NeedsSpark
-from spark_histtest._results.text.common import printable
 from spark_histtest._secrets import redacted, remember
 
 _STDOUT = 1  # the file descriptor
@@ -40,7 +39,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         return _run_command(parser().parse_args(words))
     except HisttestError as error:
-        _print_error(error)
+        exit_status.print_error(error)
         return exit_status.BAD_INPUT
     except KeyboardInterrupt:
         return exit_status.INTERRUPTED
@@ -50,10 +49,6 @@ def main(words: Sequence[str] | None = None) -> int:
     except Exception:
         print(redacted(traceback.format_exc()), file=sys.stderr)
         return exit_status.UNEXPECTED_ERROR
-
-
-def _print_error(error: HisttestError, prefix: str = "") -> None:
-    print(printable(redacted(f"histtest: error: {prefix}{error}")), file=sys.stderr)
 
 
 def _run_command(arguments: argparse.Namespace) -> int:
@@ -120,6 +115,6 @@ def _run_checks(arguments: argparse.Namespace) -> int:
             try:
                 statuses.append(run(check))
             except HisttestError as error:  # one bad check does not stop the rest
-                _print_error(error, f"check {number}: " if is_file_of_checks else "")
+                exit_status.print_error(error, f"check {number}: " if is_file_of_checks else "")
                 statuses.append(exit_status.BAD_INPUT)
     return exit_status.combined(statuses)

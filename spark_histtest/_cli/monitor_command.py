@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import itertools
 import re
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +21,8 @@ from spark_histtest._columns.spans import Times
 from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.nightly import run_monitor
 from spark_histtest._errors import ArgumentError, HisttestError
+from spark_histtest._io.formats.detection import files_named_by
+from spark_histtest._io.places.storage import LocalStorage, local_path
 from spark_histtest._io.request import Request
 from spark_histtest._io.results_table import fingerprint
 from spark_histtest._monitor.periods import Period
@@ -29,7 +30,6 @@ from spark_histtest._monitor.request import MonitorRequest
 from spark_histtest._monitor.smallest_changes import SmallestChanges
 from spark_histtest._monitor.stored import StoredHistory
 from spark_histtest._results.model import Record
-from spark_histtest._secrets import redacted
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class MonitorCommand:
         arguments = self.arguments
         request = self.monitor_request
         folder = None
-        with progress(engine.spark, arguments.quiet), engine.restoring_settings():
+        with progress(engine.spark, arguments.quiet), engine.reading():
             if arguments.history is None:
                 night = run_monitor(read, request, StoredHistory(), self.scope)
             else:
@@ -76,7 +76,7 @@ class MonitorCommand:
         except HisttestError as error:
             if status == exit_status.SUCCESS:
                 raise
-            print(f"histtest: error: {redacted(str(error))}", file=sys.stderr)
+            exit_status.print_error(error)
         return status
 
     def _store_results(
@@ -84,14 +84,23 @@ class MonitorCommand:
     ) -> None:
         """Store one period's results, under the ID by which a results table knows them."""
         arguments = self.arguments
-        earlier_id = None
         if folder:  # a period of a history has one set of results, whatever the other options are
-            history = "/".join(filter(None, [arguments.history.rstrip("/"), folder.subfolder]))
-            check_id = fingerprint(Task.MONITOR.value, history, period)
-            earlier_id = self.check_id if period == arguments.period else None
+            history = _absolute(engine, arguments.history) or arguments.history
+            check_id = fingerprint(
+                Task.MONITOR.value, "/".join(filter(None, [history.rstrip("/"), folder.subfolder])), period
+            )
         else:
-            check_id = fingerprint(self.check_id, period)
-        output.store(engine, arguments, results, check_id, earlier_id)
+            check_id = fingerprint(
+                self.check_id, period, *filter(None, [_absolute(engine, files_named_by(self.table))])
+            )
+        output.store(engine, arguments, results, check_id)
+
+
+def _absolute(engine: Engine, path: str | None) -> str | None:
+    """The absolute path for a relative one on this machine, which in another folder names another file. Else None."""
+    if path is None or path.startswith(("/", "file:")) or not isinstance(engine.storage(path), LocalStorage):
+        return None
+    return local_path(path)
 
 
 def monitor_request_of(arguments: argparse.Namespace) -> MonitorRequest:

@@ -78,6 +78,11 @@ def add_repeatable(group: OptionGroup, *flags: str, metavar: str, help: str) -> 
     group.add_argument(*flags, action="append", default=[], metavar=metavar, help=help)
 
 
+def add_key_and_value(group: OptionGroup, flag: str, help: str) -> None:
+    """Add an option that takes KEY=VALUE, any number of times. Its value is the list of those pairs."""
+    group.add_argument(flag, action="append", default=[], type=_parse_key_and_value, metavar="KEY=VALUE", help=help)
+
+
 def add_source(group: OptionGroup) -> None:
     """Add the options that say which table to read, and how to open it."""
     add = group.add_argument
@@ -86,14 +91,7 @@ def add_source(group: OptionGroup) -> None:
     add("--where", metavar="SQL", help="keep only the rows that meet this condition")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--format", help="parquet, orc, csv, json, arrow, excel, delta, or any Spark source (default: from the files)")
-    add(
-        "--option",
-        action="append",
-        default=[],
-        type=_parse_key_and_value,
-        metavar="KEY=VALUE",
-        help="for the reader; may be repeated",
-    )
+    add_key_and_value(group, "--option", "for the reader; may be repeated")
     add(
         "--option-env",
         action="append",
@@ -157,7 +155,7 @@ def add_results_group(command: argparse.ArgumentParser, json_form: str) -> Optio
     add = group.add_argument
     add("--json", action="store_true", help=f"print {json_form}")
     add("--output", metavar="PATH", help="write that JSON to a file")
-    add("--run-id", help="names the run in its results; a run appends each check only once")
+    add("--run-id", help="names the run in its results; a retry that finds the same appends nothing")
     add("--report", metavar="PATH", help="write an HTML page")
     return group
 
@@ -188,16 +186,10 @@ def add_engine(command: argparse.ArgumentParser) -> None:
 
 def add_spark_group(command: argparse.ArgumentParser) -> None:
     """Add the options that set up the Spark session, and say how much is logged."""
-    add = command.add_argument_group("Spark, where spark-submit has not set it up").add_argument
+    group = command.add_argument_group("Spark, where spark-submit has not set it up")
+    add = group.add_argument
     add("--master", metavar="URL", help="default: local[*]")
     add("--remote", metavar="URL", help="a Spark Connect server")
-    add(
-        "--conf",
-        action="append",
-        default=[],
-        type=_parse_key_and_value,
-        metavar="KEY=VALUE",
-        help="a Spark setting; may be repeated",
-    )
+    add_key_and_value(group, "--conf", "a Spark setting; may be repeated")
     add("--quiet", "-q", action="store_true", help="show no progress")
     add("--verbose", "-v", action="store_true", help="show Spark's own log")

@@ -27,7 +27,7 @@ _MOST_PRINTED_IN_FULL = 8  # more results are printed as a table
 def publish(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str) -> None:
     """Print the results, and write them to each file and table that the arguments name."""
     present(engine, arguments, results, check_id)
-    store(engine, arguments, results, check_id, earlier_id=None)
+    store(engine, arguments, results, check_id)
 
 
 def present(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str = "") -> None:
@@ -43,20 +43,15 @@ def present(engine: Engine, arguments: argparse.Namespace, results: Sequence[Rec
         write(engine, arguments.report, page(results, history=past_runs))
 
 
-def store(
-    engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str, earlier_id: str | None
-) -> None:
-    """Write the results to any results table that the arguments name.
-
-    Such a table knows the check by `check_id`. `earlier_id` is the ID that release 0.3 gave it, if that is another.
-    """
+def store(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str) -> None:
+    """Write the results to any results table that the arguments name, which knows the check by `check_id`."""
     rows = results_table.rows_of(results, _source_of(arguments), check_id, arguments.run_id)
     if folder := arguments.results_path:
-        results_table.append_to_folder(engine.storage(folder), folder, rows, earlier_id)
+        results_table.append_to_folder(engine.storage(folder), folder, rows)
     if arguments.results_table:
         from spark_histtest._engines.spark.results_catalog import append_to_table
 
-        append_to_table(engine.spark, arguments.results_table, rows, earlier_id)
+        append_to_table(engine.spark, arguments.results_table, rows)
 
 
 def _source_of(arguments: argparse.Namespace) -> str:

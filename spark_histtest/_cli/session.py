@@ -21,6 +21,7 @@ from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
+from spark_histtest._cli.engines import Engine
 from spark_histtest._cli.java import ensure_java
 from spark_histtest._cli.jvm_log import explaining_jvm_death, last_messages, silence_failed_tasks
 from spark_histtest._engines.spark.failures import explaining_failures
@@ -188,24 +189,26 @@ def _launch_jvm(conf: SparkConf, verbose: bool, log: IO[bytes]) -> None:
         ) from None
 
 
-class SparkEngine:
-    """The `Engine` of `engines.py` that reads tables and files through a Spark session."""
+class SparkEngine(Engine):
+    """The `Engine` that reads tables and files through a Spark session."""
 
     def __init__(self, spark: SparkSession) -> None:
+        super().__init__()
         self.spark = spark
 
     def storage(self, path: str) -> Storage:
         return storage_of(self.spark, path)
 
     def read(self, request: Request) -> DataFrame:
-        return read(self.spark, request)
+        return read(self.spark, request, self.files(request))
 
     @contextmanager
-    def restoring_settings(self) -> Iterator[None]:
-        """A context that turns Spark's vectorised Parquet reader back on, if a check's files made it be turned off."""
+    def reading(self) -> Iterator[None]:
+        """It also turns Spark's vectorised Parquet reader back on, if a check's files made it be turned off."""
         before = self.spark.conf.get(VECTORISED)
         try:
-            yield
+            with super().reading():
+                yield
         finally:
             if before is not None and self.spark.conf.get(VECTORISED) != before:
                 self.spark.conf.set(VECTORISED, before)

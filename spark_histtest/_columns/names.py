@@ -74,6 +74,11 @@ def with_structs(leaves: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys([*leaves, *structs]))
 
 
+def reserved(role: str) -> str:
+    """The name for a column that we add beside the user's. It ends in random digits, so that none of theirs has it."""
+    return f"histtest_{role}_5d1c07e9b4a2"
+
+
 def folded(name: str) -> str:
     """The name in a form for comparing, which ignores case, the spaces around it, and how accents are encoded."""
     return unicodedata.normalize("NFC", name).strip().casefold()

@@ -15,10 +15,12 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.names import reserved
 from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Counts, Indices
 
-PERIOD = "histtest_period"  # the column that is added to a table: the number of each row's span
+PERIOD = reserved("period")  # the column that is added to a table: the number of each row's span
+ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 _LONG_AGO = -(2**40)  # seconds before 1970, and before any date
 
 

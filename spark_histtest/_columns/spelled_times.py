@@ -7,13 +7,17 @@ unit. What spells no real date or hour is null.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_histtest._columns.identifiers import is_binary
+from spark_histtest._columns.names import folded
+from spark_histtest._columns.spans import Times
 from spark_histtest._stats.arrays import Counts
 
 MOST_COLUMNS = 4  # year, month, day and hour
@@ -45,6 +49,24 @@ def spelled_times(columns: Sequence[pa.Array]) -> pa.Array:
     if has_hours(len(columns)):
         return pa.array((days + hour.astype("timedelta64[h]")).astype("datetime64[us]"), mask=~is_valid)
     return pa.array(days, mask=~is_valid)
+
+
+def may_spell_time_in(times: Times, partition: Mapping[str, str | None]) -> bool:
+    """Whether a folder with these partition values may hold a time in the spans, if they spell only its first parts.
+
+    The folder `year=2026/month=3` holds the times that begin with 202603.
+    """
+    by_name = {folded(key): value for key, value in partition.items()}
+    parts = list(itertools.takewhile(bool, (by_name.get(folded(name)) or "" for name in times.columns)))
+    digits = "".join(part.replace("-", "").zfill(2) for part in parts)
+    if len(parts) == len(times.columns) or not re.fullmatch(r"(19|2\d)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?", digits):
+        return True
+    for start, stop in times.spans:
+        first = f"{start:%Y%m%d}"[: len(digits)] if start else digits
+        last = f"{stop:%Y%m%d}"[: len(digits)] if stop else digits
+        if first <= digits <= last:
+            return True
+    return False
 
 
 def _whole_numbers(column: pa.Array) -> Counts:

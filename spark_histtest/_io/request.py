@@ -1,13 +1,10 @@
-"""The user's description of the table to read: its path or name, its format, its options and the columns in use.
-
-The command line builds a `Request` from its flags, and either engine opens the table from it.
-"""
+"""The user's description of the table to read: its path or name, its format, its options and the columns in use."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from spark_histtest._columns.spans import Times
 
@@ -42,6 +39,16 @@ class Request:
     def option(self, name: str) -> str | None:
         """The value of an option, or None if it is not given. As in Spark, the case of its name does not matter."""
         return next((value for key, value in self.options.items() if key.lower() == name.lower()), None)
+
+    def with_options(self, options: Mapping[str, str]) -> Request:
+        """The request with these options too, each in place of any that has its name."""
+        replaced = set(map(str.lower, options))
+        kept = {key: value for key, value in self.options.items() if key.lower() not in replaced}
+        return replace(self, options=kept | dict(options))
+
+    @property
+    def is_jdbc(self) -> bool:
+        return (self.source or "").startswith("jdbc:") or (self.format or "").lower() == "jdbc"
 
     @property
     def reader_options(self) -> dict[str, str]:

@@ -1,8 +1,7 @@
 """Results as the rows of a table, kept in a folder of Parquet files.
 
-The command line turns a run's results into rows with `rows_of`, and stores them with `append_to_folder`. A row is
-identified by its run and its check, so a retry adds no second copy. For a report, `rows_in_folder` reads the rows
-back and `history_of` picks the earlier runs of `drift`. A results table in Spark's catalog has the same rows.
+A set of rows is identified by its run and its check. A retry that finds the same adds no second copy, and one that
+finds something else is stored too. A results table in Spark's catalog has the same rows.
 """
 
 from __future__ import annotations
@@ -117,46 +116,62 @@ def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str |
     ]
 
 
-def append_to_folder(storage: Storage, folder: str, rows: list[Row], earlier_id: str | None = None) -> None:
-    """Writes a run's rows as one Parquet file, and removes the file of the check `earlier_id`, which they supersede.
+def repeats(rows: Sequence[Row], stored: Sequence[Row]) -> bool:
+    """Whether these rows say what the latest set of the `stored` ones does, which are of the same run and check."""
+    latest_time = max((row.written_at for row in stored), default=None)
+    latest = {(row.column_name, row.group_json): row for row in stored if row.written_at == latest_time}
+    pairs = [(row, latest.get((row.column_name, row.group_json))) for row in rows]
+    return len(rows) == len(latest) and all(old is not None and _says_the_same(row, old) for row, old in pairs)
 
-    The file is named after the run and the check. Two attempts write the same file, so they count once.
+
+def _says_the_same(row: Row, other: Row) -> bool:
+    """Whether two results differ by no more than their samples do: with the same seed, that is not at all."""
+    first, second = json.loads(row.result_json), json.loads(other.result_json)
+    fields = ("verdict", "k", "rows", "domain", *(["distance"] if first["seed"] == second["seed"] else []))
+    brackets_overlap = max(row.distance_lower, other.distance_lower) <= min(row.distance_upper, other.distance_upper)
+    return brackets_overlap and all(first[field] == second[field] for field in fields)
+
+
+def append_to_folder(storage: Storage, folder: str, rows: list[Row]) -> None:
+    """Writes a run's rows as one Parquet file, unless they repeat the stored ones. Those of a period replace them.
+
+    Two attempts that write the same verdicts at the same moment choose the same name, so they count once.
     """
-    is_of_period = rows[0].is_of_period
-    path = _part_path(folder, "" if is_of_period else rows[0].run_id, rows[0].check_id)
-    if parts := _part_files(storage, folder):
+    parts = _part_files(storage, folder)
+    if parts:
         _read_part(storage, folder, parts[0])  # raises if the folder holds some other table
-    if is_of_period or not storage.entry(path):
-        content = io.BytesIO()
-        pq.write_table(pa.Table.from_pylist([row._asdict() for row in rows], _ARROW_SCHEMA), content)
-        write_bytes(storage, path, content.getvalue())
-    if earlier_id:
-        superseded = _part_path(folder, "", earlier_id)
-        if storage.entry(superseded):
-            storage.remove(superseded)
+    name = f"part-{fingerprint('' if rows[0].is_of_period else rows[0].run_id, rows[0].check_id)}"
+    if not rows[0].is_of_period:
+        attempts = [part for part in parts if part.name.startswith(name)]
+        if repeats(rows, _rows_in(storage, folder, attempts)):
+            return
+        name += f"-{len(attempts)}-{fingerprint([row.verdict for row in rows])}"
+    content = io.BytesIO()
+    pq.write_table(pa.Table.from_pylist([row._asdict() for row in rows], _ARROW_SCHEMA), content)
+    write_bytes(storage, f"{folder.rstrip('/')}/{name}.parquet", content.getvalue())
 
 
 def rows_in_folder(storage: Storage, folder: str) -> list[Row]:
     """The rows of the folder's most recently written files."""
     latest = sorted(_part_files(storage, folder), key=lambda part: part.modified)[-_MOST_FILES:]
-    return [Row(**row) for part in latest for row in _read_part(storage, folder, part).to_pylist()]
+    return _rows_in(storage, folder, latest)
 
 
 def history_of(rows: Iterable[Row], source: str) -> History:
     """The latest runs of `drift` on this source, oldest first, for each column and group.
 
     A source that differs only in its numbers, such as a date in its path, counts as the same one.
-    Where two attempts of a run both appended their rows, the first counts.
+    Where two attempts of a run both appended their rows, the last counts.
     """
     source_pattern = _without_numbers(redacted(source))
-    included = set()
-    history = defaultdict(list)
+    latest = {}
     for row in sorted(rows, key=lambda row: row.written_at):
-        key = row.run_id, row.check_id, row.column_name, row.group_json
-        if row.task == Task.DRIFT and _without_numbers(row.source) == source_pattern and key not in included:
-            included.add(key)
-            run = PastRun(row.written_at, row.verdict, row.distance_lower, row.distance_upper)
-            history[row.column_name, row.group_json].append(run)
+        if row.task == Task.DRIFT and _without_numbers(row.source) == source_pattern:
+            latest[row.run_id, row.check_id, row.column_name, row.group_json] = row
+    history = defaultdict(list)
+    for row in latest.values():
+        run = PastRun(row.written_at, row.verdict, row.distance_lower, row.distance_upper)
+        history[row.column_name, row.group_json].append(run)
     return {subject: runs[-MOST_RUNS:] for subject, runs in history.items()}
 
 
@@ -170,8 +185,8 @@ def _without_numbers(source: str) -> str:
     return re.sub(r"\d+", "0", source)
 
 
-def _part_path(folder: str, run_id: str, check_id: str) -> str:
-    return f"{folder.rstrip('/')}/part-{fingerprint(run_id, check_id)}.parquet"
+def _rows_in(storage: Storage, folder: str, parts: Iterable[Entry]) -> list[Row]:
+    return [Row(**row) for part in parts for row in _read_part(storage, folder, part).to_pylist()]
 
 
 def _part_files(storage: Storage, folder: str) -> list[Entry]:

@@ -80,8 +80,7 @@ def plan_backfill(
     verdicts.load(profiles)
     stored = stored.without(set(known) - set(profiles))  # those are damaged
     outdated = [period for period, profile in profiles.items() if is_outdated(profile)]
-    hashed = sorted({*known, *passed_over, *candidates[-MAX_WINDOW_GROWTH * window_size(delta) :], today})
-    files = dict(zip(hashed, source.hash_files(list(map(schedule.span, hashed))) or (), strict=False))
+    files = _hashes_of(source, schedule, known)
     stored_window = StoredWindow(profiles, outdated, verdicts, files, counter)
     counter.count([*stored_window.to_count, *passed_over], along_with=[today])
     changed = stored_window.changed(earlier[-1], request.time_zone)
@@ -104,6 +103,7 @@ def plan_backfill(
     to_profile = [*(period for period in lacking if period >= first_with_rows or period in changed), today]
     with_rows = [period for period in to_profile if counter.rows[period]]
     table = counter.table_with(with_rows)
+    files |= _hashes_of(source, schedule, to_profile)
     return Backfill(
         today,
         stored_window=[period for period in window if period in stored.periods],
@@ -118,6 +118,12 @@ def plan_backfill(
         has_earlier_rows=first_with_rows < today,
         has_times_of_day=table.type.units.has_clock,
     )
+
+
+def _hashes_of(source: WholeSource, schedule: Schedule, periods: Sequence[Period]) -> dict[Period, str]:
+    """The hash of each period's files. Empty unless the table is partitioned by time."""
+    hashes = source.hash_files(list(map(schedule.span, periods))) if periods else None
+    return dict(zip(periods, hashes, strict=True)) if hashes else {}
 
 
 def _choose_window(

@@ -33,7 +33,7 @@ def test_standard_input_is_read_with_no_java_and_no_pyspark(tmp_path):
     code = "import sys; from spark_histtest._cli.main import main; main(sys.argv[1:]); print('pyspark' in sys.modules)"
     said = subprocess.run(
         [sys.executable, "-c", code, "test", "-", "-k", "1", "-c", "v", "--json", "--results-path", tmp_path / "r"],
-        input=gzipped(b"v\n1\n2\n"),
+        input=b"v\n1\n2\n",
         capture_output=True,
         env={"PATH": "", "JAVA_HOME": "/nowhere"},
         check=True,

@@ -6,6 +6,7 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 from tests.helpers import gzipped
+from tests.tables import WITH_DELETION_VECTORS, delete_rows
 
 V = "-k", 1, "-c", "v"
 
@@ -49,15 +50,16 @@ LINES = '{"o": {"v": 9007199254740993}}\n\n{"o": null}\n{"o": {"v": 900719925474
     ("name", "content"),
     [
         ("a.jsonl.gz", gzipped(LINES.encode("utf-8-sig"))),
-        ("a.jsonl.gz", LINES.encode()),
         ("a.json", LINES.encode("utf-16")),
         ("a", json.dumps([json.loads(line) for line in LINES.split("\n") if line], indent=1).encode()),
     ],
-    ids=["marked and packed", "unpacked but not renamed", "utf-16", "an array"],
+    ids=["marked and packed", "utf-16", "an array"],
 )
 def test_json_lines(either, tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
-    assert seen(either("test", tmp_path / name, "-k", 1, "-c", "o.v")) == (3, "9007199254740993", "9007199254740995")
+    options = ["--option", "encoding=utf-16"] if name == "a.json" else []
+    said = either("test", tmp_path / name, "-k", 1, "-c", "o.v", *options)
+    assert seen(said) == (3, "9007199254740993", "9007199254740995")
 
 
 def test_jdbc_is_read_and_its_secrets_reach_no_output(histtest, spark, tmp_path, monkeypatch):
@@ -131,20 +133,21 @@ def logged(path, kind):
     return next(action[kind] for action in map(json.loads, lines) if kind in action)
 
 
-def test_deletion_vectors_are_refused_by_name(either, tmp_path):
-    write_deltalake(tmp_path, pa.table({"v": range(40)}), configuration={"delta.enableDeletionVectors": "true"})
-    assert seen(either("test", tmp_path, *V)) == (40, "0", "39")
-    added = logged(tmp_path, "add")
-    vector = {
-        "storageType": "i",
-        "pathOrInlineDv": "^Bg9^0rr910000000000iXQKl0rr91000f55c8Xg0@@D72lkbi5=-{L",
-        "sizeInBytes": 44,
-        "cardinality": 6,
-    }
-    commit(
-        tmp_path, {"remove": {"path": added["path"], "dataChange": True}}, {"add": added | {"deletionVector": vector}}
-    )
-    assert "uses deletion vectors" in either("test", tmp_path, *V).error
+def test_the_rows_of_a_deletion_vector_are_left_out(either, tmp_path):
+    table = pa.table({"v": range(80), "city": ["a b+%é"] * 40 + ["c"] * 40})
+    write_deltalake(tmp_path / "my +table", table, partition_by="city", configuration=WITH_DELETION_VECTORS)
+    delete_rows(tmp_path / "my +table", lambda added: [0, 1, 7, 39] if added["partitionValues"]["city"] != "c" else [])
+    assert seen(either("test", tmp_path / "my +table", *V)) == (76, "2", "79")
+    assert seen(either("test", tmp_path / "my +table", *V, "--option", "versionAsOf=0")) == (80, "0", "79")
+
+
+def test_each_side_of_drift_may_have_its_own_version_but_not_the_same(either, tmp_path):
+    for low in (0, 500):
+        write_deltalake(tmp_path, pa.table({"v": [low + row % 10 for row in range(2000)]}), mode="overwrite")
+    same = either("drift", tmp_path, "--baseline-source", f"{tmp_path}/", "--option", "versionAsOf=0")
+    assert "--baseline-option" in same.error
+    options = "--option", "versionAsOf=1", "--baseline-option", "versionasof=0"
+    assert either("drift", tmp_path, *options).result["verdict"] == "reject"
 
 
 def test_column_mapping_is_refused_by_name(either, tmp_path):

@@ -23,17 +23,15 @@ def labels(column):
     ("page", "towns"),
     [
         ("cp1252", ["Zürich", "Bern"]),
-        ("cp1250", ["Łódź", "Gdańsk", "Świnoujście"]),
-        ("cp850", ["Zürich", "Genève", "Köln"]),
-        ("mac-roman", ["Zürich", "Genève", "Köln"]),
+        ("cp1257", ["Klaipėda", "Vilnius"]),
         ("cp1251", ["Москва", "Новосибирск", "Екатеринбург", "Владивосток"]),
     ],
 )
-def test_a_legacy_code_page_is_found_and_named(either, tmp_path, page, towns):
+def test_a_legacy_code_page_is_read_only_by_its_name(either, tmp_path, page, towns):
     (tmp_path / "t.csv").write_text("town,n\n" + "".join(f"{town},1\n" for town in towns * 9), page)
-    columns, notes = profiled(either, tmp_path / "t.csv")
-    assert labels(columns["town"]) == set(towns)
-    assert f"read as {page}" in notes
+    assert "--option encoding=" in either("profile", tmp_path / "t.csv").error
+    town, _ = either("profile", tmp_path / "t.csv", "--option", f"encoding={page}").result["columns"]
+    assert labels(town) == set(towns)
 
 
 @pytest.mark.parametrize(

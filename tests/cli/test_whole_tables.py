@@ -1,6 +1,7 @@
 """The commands profile and drift, on each engine."""
 
 import json
+import shutil
 
 import numpy as np
 import pyarrow as pa
@@ -84,7 +85,16 @@ def test_the_report_shows_past_runs_once_each_and_labels_stay_text(command, spar
 )
 def test_the_headline_of_a_report_is_calm_only_if_every_column_was_judged(command, tmp_path, rows, headline):
     (table := tmp_path / "t.csv").write_text("flag\n" + "yes\nno\n" * rows)
-    command("drift", table, "--baseline-source", table, "--seed", 1, "--report", tmp_path / "r.html")
+    command(
+        "drift",
+        table,
+        "--baseline-source",
+        shutil.copy(table, tmp_path / "copy.csv"),
+        "--seed",
+        1,
+        "--report",
+        tmp_path / "r.html",
+    )
     assert f"<h1>{headline}</h1>" in (tmp_path / "r.html").read_text("utf-8")
 
 
@@ -125,7 +135,7 @@ def test_one_row_of_each_key_is_profiled_and_compared(either, tmp_path):
 def test_repeated_names_are_listed_as_skipped(either, tmp_path, kind):
     table = pa.table([np.arange(5000) % 3] * 3, names=["x", "y", "x"])
     (csv.write_csv if kind == "csv" else pq.write_table)(table, path := tmp_path / f"t.{kind}")
-    result = either("drift", path, "--baseline-source", path).result
+    result = either("drift", path, "--baseline-source", shutil.copy(path, tmp_path / f"copy.{kind}")).result
     assert (result["column"], result["verdict"], result["skipped"][0]["column"]) == ("y", "accept", "x")
 
 
@@ -151,7 +161,10 @@ def test_a_field_and_a_column_of_the_same_name_are_two_columns(either, tmp_path)
     for name, columns in {"both": ["addr", "addr.no"], "field": ["addr"]}.items():
         pq.write_table(table.select(columns), tmp_path / f"{name}.parquet")
     either("profile", tmp_path / "both.parquet", "--output", base)
-    for baseline in (["--baseline", base], ["--baseline-source", tmp_path / "both.parquet"]):
+    for baseline in (
+        ["--baseline", base],
+        ["--baseline-source", shutil.copy(tmp_path / "both.parquet", tmp_path / "copy")],
+    ):
         both, field = (
             [(each["column"], each["verdict"]) for each in either("drift", tmp_path / name, *baseline).results]
             for name in ("both.parquet", "field.parquet")

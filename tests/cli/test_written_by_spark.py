@@ -1,15 +1,18 @@
 """What Spark wrote has Spark's values on both engines."""
 
+import datetime as dt
 import json
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyspark
 import pytest
+from pyarrow import orc
 
 from spark_histtest import drift
 from spark_histtest._engines.spark.sources import texts
 from tests.forms import OLD_ARROW
+from tests.helpers import jvm_in_zone
 
 
 def ends(run, path):
@@ -34,9 +37,24 @@ def test_old_dates_local_times_and_intervals(spark, command, tmp_path, form):
     assert found["wait"] == ["0", str(9 * 86400 * 10**6)]
 
 
+def test_orc_has_the_same_times_in_any_zone_or_is_refused(spark, histtest, tmp_path):
+    noon = dt.datetime(2026, 7, 1, 12)
+    orc.write_table(pa.table({"t": [noon], "s": [{"t": noon}]}), tmp_path / "by_arrow.orc")
+    for name, time in (("by_spark", noon), ("twice", "2026-11-01 06:30:00")):
+        with jvm_in_zone(spark, "America/New_York"):
+            rows = spark.sql(f"SELECT timestamp'{time}Z' t, named_struct('t', timestamp'{time}Z') s")
+            rows.write.orc(str(tmp_path / name))
+    due = dict.fromkeys(["t", "s.t"], [str(1782907200 * 10**6)] * 2)
+    for zone in ("UTC", "America/New_York", "Asia/Kathmandu"):
+        with jvm_in_zone(spark, zone):
+            assert ends(histtest, tmp_path / "by_*") == due, zone
+    with jvm_in_zone(spark, "UTC"):
+        assert "TZ=America/New_York" in histtest("profile", tmp_path / "twice").error
+
+
 def test_far_years_in_orc_go_to_spark_and_are_not_called_corrupt(spark, command, tmp_path):
     spark.range(10).selectExpr("timestamp'9999-12-31 00:00:00' t").coalesce(1).write.orc(str(tmp_path / "t"))
-    assert "after 2262" in command("profile", tmp_path / "t", "--engine", "local").error
+    assert "timestamps in ORC" in command("profile", tmp_path / "t", "--engine", "local").error
     assert "9999-12-31" in command("profile", tmp_path / "t", "--quiet").out
 
 

@@ -82,7 +82,7 @@ def test_all_of_them_at_once(histtest, command, table, forbid, tmp_path):
         "accept",
         "reject",
     ]
-    assert {each["verdict"] for each in histtest("drift", table, "--baseline-source", table).results} == {"accept"}
+    assert {each["verdict"] for each in histtest("drift", table, "--baseline-where", "true").results} == {"accept"}
     said = command("doctor", table, "--output", tmp_path / "out" / "r.json")
     assert (said.status, said.out.count("\nslow "), list((tmp_path / "out").iterdir())) == (0, 5, [])
 

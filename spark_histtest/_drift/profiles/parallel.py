@@ -27,10 +27,8 @@ def parallel_starmap(
     is_serial = seconds < _LEAST_SECONDS if requested is None else requested <= 1
     if is_serial:
         return itertools.starmap(task, arguments)
-    try:
-        import joblib
-    except ImportError:  # a driver that got the package as a zip file need not have it
-        return itertools.starmap(task, arguments)
+    import joblib  # here, because the executors import this package and need not have it
+
     workers = requested or min(joblib.cpu_count(), _MOST_WORKERS)
     parallel = joblib.Parallel(
         workers, return_as="generator", batch_size=1, max_nbytes=None, idle_worker_timeout=_IDLE_SECONDS

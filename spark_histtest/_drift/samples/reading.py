@@ -78,7 +78,15 @@ def _read_typed(
         labels = _as_labels(values, kind, storage.padded)
         origin = Origin(storage.medium, stored_as=None if storage.padded else kind)
         return ReadColumn(TEXT, Cells(labels, is_missing), origin)
+    if hints.types and _is_same_flag(values, kind, hints.types[-1]):
+        kind = hints.types[-1]
     return ReadColumn(kind, Cells(values, is_missing), Origin(storage.medium))
+
+
+def _is_same_flag(values: pa.Array, kind: ColumnType, other_side: ColumnType) -> bool:
+    """Whether one side has truth values and the other integers, and these are 0 and 1, as MySQL stores truth values."""
+    is_boolean_and_integer = {kind.units.kind, other_side.units.kind} == {"boolean", "integer"}
+    return is_boolean_and_integer and set(pc.unique(values).to_pylist()) <= {0, 1, None}
 
 
 def _as_labels(values: pa.Array, kind: ColumnType, padded: Sequence[str]) -> pa.Array:

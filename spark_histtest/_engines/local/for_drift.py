@@ -32,6 +32,8 @@ from spark_histtest._results.model import Group
 from spark_histtest._stats.arrays import Indices
 from spark_histtest._tester.run.interface import MAX_GROUPS
 
+_BULKY_BYTES = 256  # of an average value: a full sample of such a column would take over 50 MB
+
 
 class _RowCounter:
     """Exact counts for each group: of its rows, and of the nulls and the values that are not finite in each column."""
@@ -112,7 +114,7 @@ class LocalWholeTable:
                 group_or_none = groups.assign(batch[len(paths) : len(paths) + len(group_by)])
                 group = np.zeros(size, np.intp) if group_or_none is None else group_or_none
                 counts.add(columns, group)
-                reservoir.add(columns, group, rng.random(size), rows_wanted(len(groups), rules))
+                reservoir.add(list(map(_compacted, columns)), group, rng.random(size), rows_wanted(len(groups), rules))
                 if statistics is not None:
                     statistics.add(columns, group_or_none, counts.total[: len(groups)])
             order = [number for number in groups.order() if counts.total[number]]
@@ -155,11 +157,18 @@ def _holds_blobs(source: Source, path: Path) -> bool:
     return sum(sizes) > BLOB_BYTES * len(sizes)
 
 
+def _compacted(column: pa.Array) -> pa.Array:
+    """The column with its long labels shortened now if they are bulky. Others wait, as few of them are sampled."""
+    is_bulky = is_text(column.type) and column.nbytes > _BULKY_BYTES * len(column)
+    return _with_long_labels_shortened(column) if is_bulky else column
+
+
 def _with_long_labels_shortened(text: pa.Array) -> pa.Array:
     """The text with each value of more than `LONGEST_LABEL` characters replaced by its beginning and a hash."""
     most_bytes = pc.max(pc.binary_length(text)).as_py() or 0  # bytes are quicker to count than characters
     if most_bytes <= LONGEST_LABEL:
         return text
     is_long = pc.greater(pc.utf8_length(text), LONGEST_LABEL).fill_null(False)
-    replacements = pa.array([shortened_label(label) for label in text.filter(is_long).to_pylist()], text.type)
-    return pc.replace_with_mask(text, is_long, replacements)
+    long_labels = text.filter(is_long).dictionary_encode()
+    shortened = pa.array(list(map(shortened_label, long_labels.dictionary.to_pylist())), text.type)
+    return pc.replace_with_mask(text, is_long, shortened.take(long_labels.indices))

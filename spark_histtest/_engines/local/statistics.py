@@ -21,6 +21,7 @@ from spark_histtest._drift.statistics.collector import Collector, CollectorOptio
 from spark_histtest._stats.arrays import Counts, Indices
 from spark_histtest._stats.sampling.pool import in_threads
 
+_MOST_BYTES_WAITING = 1 << 27
 _ROWS_AT_ONCE = 1 << 19  # smaller batches are joined, since each costs some time for every column and group
 
 
@@ -32,7 +33,8 @@ class _Batch(NamedTuple):
 class BackgroundStatistics:
     """Feeds batches to a collector for each column, on the executor `background` and one task at a time.
 
-    Batches wait until some group has outgrown its sample. `column_types` has None for a column of text.
+    Batches wait until some group has outgrown its sample, or they take much memory.
+    `column_types` has None for a column of text.
     """
 
     def __init__(
@@ -43,14 +45,16 @@ class BackgroundStatistics:
         self._background = background
         self._collectors = [Collector(column_type, rules) for column_type in column_types]
         self._waiting: list[_Batch] = []
-        self._rows_waiting = 0
+        self._rows_waiting = self._bytes_waiting = 0
         self._running: Future[None] | None = None
 
     def add(self, columns: list[pa.Array], group: Indices | None, totals: Counts) -> None:
         """Takes a batch. `totals` has each group's number of rows so far, with those of this batch."""
         self._waiting.append(_Batch(columns, group))
         self._rows_waiting += len(columns[0])
-        if self._rows_waiting >= _ROWS_AT_ONCE and self._exceeds_sample(totals):
+        self._bytes_waiting += sum(column.nbytes for column in columns)
+        is_worth_a_task = self._rows_waiting >= _ROWS_AT_ONCE and self._exceeds_sample(totals)
+        if is_worth_a_task or self._bytes_waiting > _MOST_BYTES_WAITING:
             self._submit_waiting(totals)
 
     def finish(self, totals: Counts) -> list[ColumnStatistics] | None:
@@ -66,7 +70,7 @@ class BackgroundStatistics:
         self._wait()
         self._running = self._background.submit(self._collect, self._waiting, totals.copy())
         self._waiting = []
-        self._rows_waiting = 0
+        self._rows_waiting = self._bytes_waiting = 0
 
     def _wait(self) -> None:
         """Waits for the running task, and raises any error that it has raised."""

@@ -12,8 +12,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.parse import unquote
 
-from py4j.protocol import Py4JError
+from py4j.protocol import Py4JError, Py4JJavaError
 from pyspark.errors import AnalysisException, PySparkException
+from pyspark.sql import Column
+from pyspark.sql import functions as F
 
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.parquet import is_sound
@@ -49,8 +51,8 @@ _CAUSES = [
         r"spark_histtest\._errors\.NeedsSpark: (.+), which only",
         "{}; for ORC, start Spark's JVMs in the writer's time zone, with -Duser.timezone",
     ),
-    # One of our own errors, raised on an executor.
-    (r"spark_histtest\.[\w.]+\.(?:\w+Error|Encrypted): (.+)", "{}"),
+    # One of our own errors, raised on an executor by Python, or by `refusal`.
+    (r"spark_histtest\.[\w.]+\.(?:\w+Error|Encrypted|CorruptFile): (.+)", "{}"),
     (
         r"(spark-histtest is \S+ on the driver but \S+ on an executor)",
         "{}; install the same release on both, or none on the executors",
@@ -126,7 +128,16 @@ _CAUSES = [
         "Spark will not guess the calendar of old dates ({}); set spark.sql.parquet.datetimeRebaseModeInRead=CORRECTED",
     ),
     (r"(No suitable driver)", "{} was found for the JDBC URL; add its jar with spark-submit --jars"),
-    (r"java\.sql\.SQL\w*: ([^\n]+)", "the database refused the query ({}); check the URL and the options"),
+    (
+        r"Bad value for type BigDecimal : (\S+)",
+        "a column of decimals holds {}, which Spark's lack; cast it to a float, with --option query=SQL",
+    ),
+    (
+        r"(Decimal precision \d+ exceeds max precision 38|\S+ cannot be represented as Decimal\(38, \d+\))",
+        "a number has too many digits for Spark ({}); cast it to a float or to text, as --option query=SQL can",
+    ),
+    (r"\.\w*SQL\w*Exception: ([^\n]+)", "the database refused the query ({}); check the URL and the options"),
+    (r"NoSuchBucket|UnknownStoreException|Bucket \S+ does not exist", "the bucket does not exist; check its spelling"),
     (r"(\[(?:CAST_INVALID_INPUT|DIVIDE_BY_ZERO|FAILED_JDBC)[^\n]{0,250})", "Spark could not compute the rows: {}"),
     (
         r"(AccessDeniedException[^\n]{0,200}|Permission denied[^\n]{0,200})",
@@ -149,6 +160,25 @@ def explaining_failures() -> Iterator[None]:
         raise DataError(redacted(message)) from None
 
 
+@contextmanager
+def explaining_source_failures() -> Iterator[None]:
+    """The same around the opening of a source, where any other exception of the JVM is no fault of ours either."""
+    try:
+        with explaining_failures():
+            yield
+    except Py4JJavaError as error:
+        first_cause = re.findall(r"(?m)^(?:: |Caused by: )(.+)", str(error))[-1]
+        raise DataError(
+            redacted(f"Spark cannot reach the files or the table ({first_cause}); check the path")
+        ) from None
+
+
+def refusal(*parts: str | Column) -> Column:
+    """An expression that ends the job with a `DataError` if it is evaluated. The parts are joined into its message."""
+    texts = [F.lit(part) if isinstance(part, str) else part for part in (f"{DataError.__module__}.DataError: ", *parts)]
+    return F.raise_error(F.concat(*texts, F.lit("\n")))
+
+
 def _text_with_stack_trace(error: Exception) -> str:
     """The exception's message and its Java stack trace, whose attribute differs between Spark's releases."""
     stack_trace = getattr(error, "_stackTrace", None) or getattr(error, "stackTrace", None) or ""
@@ -161,7 +191,7 @@ def _known_cause(text: str) -> str | None:
         match = re.search(pattern, text)
         if match is None:
             continue
-        detail = unquote(match[1]) if _FILE in pattern else match[1]
+        detail = unquote(match[1]) if _FILE in pattern else match[match.lastindex or 0]
         if message == _MALFORMED_RECORD:
             file = re.search("reading file " + _FILE, text)
             if file:

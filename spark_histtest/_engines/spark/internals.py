@@ -14,6 +14,9 @@ from typing import Any, TypeVar
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
+
+from spark_histtest._io.formats.spark_written import UTC_NAMES
 
 T = TypeVar("T")
 
@@ -36,6 +39,18 @@ def attempt(purpose: str, internal: Callable[[], T], consequence: str, fallback:
     except (Py4JError, PySparkException, AttributeError, TypeError) as error:
         log.info("this Spark does not let us %s (%s), so %s", purpose, type(error).__name__, consequence)
     return fallback()
+
+
+def jvm_zone(spark: SparkSession) -> str:
+    """The default time zone of an executor's JVM, which is not the session's."""
+    query = spark.range(1).selectExpr("reflect('java.time.ZoneId', 'systemDefault')")
+    zone = attempt("ask for the JVM's time zone", lambda: query.collect()[0][0], "it is taken as UTC", lambda: "UTC")
+    return plain_zone(zone)
+
+
+def plain_zone(name: str) -> str:
+    """The name of a time zone, with "UTC" for each of that zone's names."""
+    return "UTC" if name in UTC_NAMES else name
 
 
 class _ReportOnce(logging.Handler):

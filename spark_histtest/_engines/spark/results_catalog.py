@@ -1,8 +1,4 @@
-"""Writing and reading a results table that lives in Spark's catalog.
-
-The command line calls `append_to_table` to add a run's rows, and `rows_in_table` to get the earlier runs of `drift`
-that a report charts. The table's columns are defined in `_io/results_table.py`, which does the same for a folder.
-"""
+"""Writing and reading a results table that lives in Spark's catalog."""
 
 from __future__ import annotations
 
@@ -13,16 +9,13 @@ from pyspark.sql import functions as F
 
 from spark_histtest._choices import Task
 from spark_histtest._engines.spark.failures import explaining_failures
-from spark_histtest._io.results_table import MOST_RUNS, SCHEMA, Row, check_columns
+from spark_histtest._io.results_table import MOST_RUNS, SCHEMA, Row, check_columns, repeats
 
 _ROWS_READ = 2 * MOST_RUNS  # of each column and group: twice those that are shown, since some may be duplicates
 
 
-def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id: str | None = None) -> None:
-    """Append one run's rows, unless the table has them already. A table that does not exist is created.
-
-    `earlier_id` is the `check_id` under which release 0.3 would have stored the same check.
-    """
+def append_to_table(spark: SparkSession, name: str, rows: list[Row]) -> None:
+    """Append one run's rows, unless they repeat the stored ones. A table that does not exist is created."""
     with explaining_failures():
         schema = ", ".join(f"{column} {sql_type}" for column, sql_type in SCHEMA.items())
         frame = spark.createDataFrame(rows, schema).coalesce(1)  # one task, so that the rows are committed together
@@ -33,8 +26,8 @@ def append_to_table(spark: SparkSession, name: str, rows: list[Row], earlier_id:
         table = spark.table(name)
         check_columns(name, table.dtypes == list(SCHEMA.items()))
         is_this_run = F.lit(True) if rows[0].is_of_period else F.col("run_id") == rows[0].run_id
-        is_this_check = F.col("check_id").isin(rows[0].check_id, earlier_id or rows[0].check_id)
-        if table.where(is_this_run & is_this_check).isEmpty():
+        stored = table.where(is_this_run & (F.col("check_id") == rows[0].check_id)).collect()
+        if not repeats(rows, [Row(*row) for row in stored]):
             frame.write.insertInto(name)
 
 

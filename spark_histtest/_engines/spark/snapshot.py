@@ -44,11 +44,11 @@ ceil char char_length coalesce collate concat concat_ws contains conv cos crc32 
 date_from_unix_date date_part date_sub date_trunc datediff day dayofmonth dayofweek dayofyear decimal decode double
 element_at encode endswith exp explode extract float floor from_json from_unixtime from_utc_timestamp get
 get_json_object greatest hash hex histtest_repeatable hour if ifnull ilike in initcap instr int isnan isnotnull isnull
-lcase least left length like ln locate log log10 log2 lower lpad ltrim make_date make_dt_interval make_timestamp map
-md5 minute month months_between named_struct nanvl negative nullif nvl pmod pow power quarter range regexp_extract
-regexp_like regexp_replace repeat replace reverse right rlike round rpad rtrim second sha1 sha2 shiftleft shiftright
-shiftrightunsigned sign signum sin size some split split_part sqrt startswith string struct substr substring tan
-timestamp_micros timestamp_millis timestamp_seconds to_date to_json to_timestamp to_timestamp_ntz to_utc_timestamp
+lcase least left length like ln locate log log10 log2 lower lpad ltrim make_date make_dt_interval make_timestamp map md5
+minute month months_between named_struct nanvl negative nullif nvl pmod pow power quarter raise_error range
+regexp_extract regexp_like regexp_replace repeat replace reverse right rlike round rpad rtrim second sha1 sha2 shiftleft
+shiftright shiftrightunsigned sign signum sin size some split split_part sqrt startswith string struct substr substring
+tan timestamp_micros timestamp_millis timestamp_seconds to_date to_json to_timestamp to_timestamp_ntz to_utc_timestamp
 translate trim trunc try_cast ucase unhex unix_date unix_micros unix_millis unix_seconds upper varchar weekday
 weekofyear xxhash64 year
 """

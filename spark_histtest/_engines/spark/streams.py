@@ -210,7 +210,13 @@ class _FrameStream:
 
     def keep(self, cleanup: ExitStack) -> Stream:
         frame = self._pickled_frame()
-        persist_frame(frame, cleanup)
+
+        def as_data_frame() -> DataFrame:
+            persist_frame(frame, cleanup)
+            return frame
+
+        as_bytes = partial(_persist_as_bytes, frame, cleanup)
+        frame = as_data_frame() if is_connect(frame) else attempt("cache bytes", as_bytes, "rows are", as_data_frame)
         return _FrameStream(frame, _unpickle_pairs, self._partitions)
 
     def in_fewer_tasks(self, tasks: int) -> Stream:
@@ -227,6 +233,20 @@ class _FrameStream:
     def _pickled_frame(self) -> DataFrame:
         """The pairs as a DataFrame, with one row for each."""
         return self._frame.mapInArrow(with_package(partial(_pickle_pairs, self._read_pairs)), _PICKLED_SCHEMA)
+
+
+def _persist_as_bytes(pickled: DataFrame, cleanup: ExitStack) -> DataFrame:
+    """The frame's payloads, persisted on disk as an RDD of byte arrays.
+
+    Spark writes those with Kryo, one at a time. A DataFrame's batches go through Java's serialiser, which by default
+    holds on to a hundred of them, and would fill the heap.
+    """
+    spark: Any = pickled.sparkSession
+    encoder = spark._jvm.org.apache.spark.sql.Encoders.BINARY()
+    payloads = getattr(pickled.select("payload")._jdf, "as")(encoder).rdd()
+    payloads.persist(spark.sparkContext._getJavaStorageLevel(StorageLevel.DISK_ONLY))
+    cleanup.callback(payloads.unpersist, True)
+    return DataFrame(spark._jsparkSession.createDataset(payloads, encoder).toDF(), spark).toDF("payload")
 
 
 def _read(read: ReadObjects, batches: Iterator[pa.RecordBatch]) -> Pairs:

@@ -2,7 +2,7 @@
 
 Arrow's parser is many times faster than Python's, but forgives broken quotations. So a block is given to it only if
 a regular expression shows that both would read it alike. From the first block that fails, and for the last lines in
-any case, Python's parser takes over. `csv_cells.py` takes the `batches` of a `PlainBulk`, and then parses its `rest`.
+any case, Python's parser takes over.
 """
 
 from __future__ import annotations
@@ -19,12 +19,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from spark_histtest._io.formats.code_pages import LATIN_PAGES
 from spark_histtest._io.formats.csv_dialect import Dialect
 
 _BLOCK = 1 << 23  # bytes that are read from the file at once
 _TAIL = 1 << 10  # bytes that are left to Python, which checks the last row for a total
 _BLANK_BYTES = b"\r\n\t ,;|\x1a"  # what the blank rows at the end of a file consist of
+# The encodings in which a byte below 128 is always the character that it is in ASCII.
+_EXTENDS_ASCII = re.compile("utf-8|ascii|cp125|iso8859|mac-")
 
 
 class PlainBulk:
@@ -72,7 +73,7 @@ class PlainBulk:
         dialect = self._dialect
         options = self._options
         needs_python = options.escape or options.comment or options.skipfooter or dialect.delimiter == " "
-        extends_ascii = dialect.encoding.startswith("utf-8") or dialect.encoding in LATIN_PAGES
+        extends_ascii = _EXTENDS_ASCII.match(options.encoding) is not None
         return not needs_python and extends_ascii and (dialect.delimiter + options.quote).isascii()
 
     def _end_of_rows(self, start: int) -> int:
@@ -104,7 +105,7 @@ class PlainBulk:
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(block),
-                arrow_csv.ReadOptions(column_names=names, encoding=dialect.encoding.removesuffix("-sig")),
+                arrow_csv.ReadOptions(column_names=names, encoding=self._options.encoding.removesuffix("-sig")),
                 arrow_csv.ParseOptions(
                     delimiter=dialect.delimiter, quote_char=self._options.quote, newlines_in_values=has_quotes
                 ),

@@ -1,14 +1,15 @@
 """Reading the cells of a CSV file as Arrow arrays of text, on either engine.
 
-`read_cells` yields batches of the named columns, with each cell trimmed and empty cells as nulls. Python's `csv`
-module defines how a file is read, and `csv_bulk.py` hands as much as is safe to Arrow's faster parser. A row of the
-wrong length, a broken quotation and a last row that looks like a total each raise `DataError`.
+Each cell is trimmed, and an empty one is null. Python's `csv` module defines how a file is read, and Arrow's faster
+parser is given as much as is safe. A row of the wrong length, a broken quotation and a last row that looks like a total
+each raise `DataError`.
 """
 
 from __future__ import annotations
 
 import csv
 import io
+import itertools
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -17,51 +18,52 @@ from typing import IO
 
 import pyarrow as pa
 
-from spark_histtest._columns.names import find_column
-from spark_histtest._errors import DataError, HisttestError
+from spark_histtest._columns.column_type import SAME_NAME
+from spark_histtest._columns.names import folded
+from spark_histtest._errors import DataError
 from spark_histtest._io.formats.csv_bulk import PlainBulk
-from spark_histtest._io.formats.csv_dialect import NUL, UNDECODED, CsvOptions, Dialect, dialect_of, is_blank
-from spark_histtest._io.formats.decoding import as_text, lines_of, unpacked
+from spark_histtest._io.formats.csv_dialect import NUL, CsvOptions, Dialect, dialect_of, is_blank
+from spark_histtest._io.formats.decoding import UNDECODED, as_text, lines_of, undecodable, unpacked
 
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS = 1 << 14
 _MOST_QUOTED = 80  # characters of a row or a cell, in a message
 _TOTAL_LABEL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 def read_cells(
-    raw: IO[bytes], path: str, options: CsvOptions, names: Sequence[str], requested: Sequence[str] | None = None
+    raw: IO[bytes], path: str, options: CsvOptions, names: Sequence[str], requested: Sequence[str] = ()
 ) -> Iterator[list[pa.Array]]:
-    """Batches of the columns `names`. Each file has its own header, so their order may differ from file to file.
+    """Batches of the columns `names`, found by the file's own header. One that the file lacks is all nulls.
 
-    The header is recognised by the names that the user `requested`, or by `names` if they requested none.
+    The header is recognised by the names that the user `requested`.
     """
-    with unpacked(raw, path) as stream:
-        if not stream.peek(1):
-            return
-    dialect = dialect_of(raw, path, options, requested or names)
-    with unpacked(raw, path) as stream:
-        positions = _column_positions(names, dialect, path)
+    dialect = dialect_of(raw, path, options, requested)
+    if dialect is None:
+        return
+    positions = [position_of(name, dialect, path) for name in names]
+    to_read = sorted({position for position in positions if position is not None}) or [0]  # rows must be counted
+    for arrays in _batches(raw, path, dialect, to_read):
+        by_position: dict[int | None, pa.Array] = dict(zip(to_read, arrays, strict=True))
+        by_position[None] = pa.nulls(len(arrays[0]), pa.string())
+        yield [by_position[position] for position in positions]
 
-        def as_arrays(rows: list[list[str]]) -> list[pa.Array]:
-            return [_text_array([row[position] for row in rows], path, options) for position in positions]
 
+def position_of(name: str, dialect: Dialect, path: str) -> int | None:
+    """The place of a column in a file's header, or None. Case is ignored unless the header has the exact spelling."""
+    exact = [position for position, other in enumerate(dialect.names) if other == name]
+    positions = exact or [position for position, other in enumerate(dialect.names) if folded(other) == folded(name)]
+    if len(positions) > 1:
+        raise DataError(f"column {name!r} of the file {path} cannot be read: {SAME_NAME}")
+    return positions[0] if positions else None
+
+
+def _batches(raw: IO[bytes], path: str, dialect: Dialect, positions: Sequence[int]) -> Iterator[list[pa.Array]]:
+    with unpacked(raw, path) as stream:
         fast_path = PlainBulk(stream, dialect, positions)
         yield from fast_path.batches()
-        batch = []
-        for row in _data_rows(fast_path.rest(), path, dialect, fast_path.lines_read):
-            batch.append(row)
-            if len(batch) == _BATCH_ROWS:
-                yield as_arrays(batch)
-                batch = []
-        yield as_arrays(batch)
-
-
-def _column_positions(names: Sequence[str], dialect: Dialect, path: str) -> list[int]:
-    header: list[tuple[str, ...]] = [(name,) for name in dialect.names]
-    try:
-        return [header.index(find_column(name, header)) for name in names]
-    except HisttestError as error:
-        raise DataError(f"in the file {path}, {error}") from None
+        rows = _data_rows(fast_path.rest(), path, dialect, fast_path.lines_read)
+        while batch := list(itertools.islice(rows, _BATCH_ROWS)):
+            yield [_text_array([row[position] for row in batch], path, dialect.choices) for position in positions]
 
 
 def _data_rows(stream: io.BufferedReader, path: str, dialect: Dialect, lines_read: int) -> Iterator[list[str]]:
@@ -70,10 +72,10 @@ def _data_rows(stream: io.BufferedReader, path: str, dialect: Dialect, lines_rea
     The stream begins after the file's first `lines_read` lines. If there are any, the header is among them.
     """
     if lines_read:
-        encoding = dialect.encoding.removesuffix("-sig")  # the byte-order mark has been read too
+        encoding = dialect.choices.encoding.removesuffix("-sig")  # the byte-order mark has been read too
         lines_to_skip = 0
     else:
-        encoding = dialect.encoding
+        encoding = dialect.choices.encoding
         lines_to_skip = dialect.data_from
     lines_above = lines_read + lines_to_skip
     lines = lines_of(as_text(stream, encoding), path)
@@ -128,14 +130,9 @@ def _text_array(cells: list[str], path: str, options: CsvOptions) -> pa.Array:
     values = [None if cell in ("", options.nullvalue) else cell for cell in map(str.strip, cells)]
     try:
         return pa.array(values, pa.string())
-    except (UnicodeError, pa.ArrowException):
-        # Arrow refuses surrogates. Two can be restored without knowing the code page: our stand-in for NUL, and the
-        # byte A0, which is a no-break space in all the Windows code pages.
-        values = [cell and cell.replace(NUL, "\0").replace("\udca0", "\u00a0") for cell in values]
+    except (UnicodeError, pa.ArrowException):  # Arrow refuses surrogates, and so our stand-in for NUL
+        values = [cell and cell.replace(NUL, "\0") for cell in values]
     for cell in values:
         if cell and UNDECODED.search(cell):
-            raise DataError(
-                f"the file {path} is not UTF-8, and {cell.encode(errors='surrogateescape')[:_MOST_QUOTED]!r} depends on"
-                " the code page, which is unclear; name it, as in --option encoding=cp1252"
-            )
+            raise undecodable(cell, path, options.encoding)
     return pa.array(values, pa.string())

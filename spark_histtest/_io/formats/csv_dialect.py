@@ -1,8 +1,7 @@
-"""Detecting the dialect of a CSV file: its encoding, its delimiter, and where its header and its data begin.
+"""Detecting the dialect of a CSV file: its delimiter, and where its header and its data begin.
 
-`dialect_of` takes a file, the user's options and the names of the columns that they asked for, and returns a
-`Dialect`. It tries each delimiter with each of the first lines as the header. The best header has the requested
-names, and as many cells as the rows below it. Both engines call it before they read a file's cells.
+Each delimiter is tried with each of the first lines as the header. The best header has the names that the user asked
+for, and as many cells as the rows below it.
 """
 
 from __future__ import annotations
@@ -17,19 +16,16 @@ from dataclasses import dataclass, replace
 from typing import IO, Any, NamedTuple
 
 from spark_histtest._columns.names import folded
-from spark_histtest._errors import ArgumentError, DataError
-from spark_histtest._io.formats.code_pages import LATIN_PAGES, OTHER_PAGES, code_page_of
+from spark_histtest._errors import ArgumentError
 from spark_histtest._io.formats.csv_header import second_header_row
-from spark_histtest._io.formats.decoding import HEAD, LONGEST_LINE, encoding_of, unpacked
+from spark_histtest._io.formats.decoding import LONGEST_LINE, UTF_8, encoding_of, head_of
 
 NUL = "\udc00"  # stands in for NUL while a line is parsed, because Python 3.10 refuses the real one
-UNDECODED = re.compile("[\udc80-\udcff]")  # the surrogates that stand for bytes that are not valid UTF-8
 
 _DELIMITERS = ",;\t|"  # of equally good ones, the first wins
 _SAMPLE_LINES = 300  # the dialect is detected from this many lines
 _MOST_HEADER_CANDIDATES = 60  # the header is one of this many first rows that are not blank
 _FEWEST_HEADER_CELLS = 2  # a row with fewer filled cells may be a title
-_MOST_NUL_SHARE = 0.1  # of the characters of a text file
 _OPTION_ALIASES = {"delimiter": "sep", "charset": "encoding"}
 
 
@@ -38,7 +34,7 @@ class CsvOptions:
     """The options for CSV that the user gave with --option. Each field is named like its option, in lower case."""
 
     sep: str | None = None
-    encoding: str | None = None
+    encoding: str = UTF_8
     header: bool = True
     skiprows: int | None = None  # lines above the header
     skipfooter: int | None = None  # rows to drop at the end
@@ -68,6 +64,8 @@ def _parse_option(name: str, user_spelling: str, value: str) -> int | bool | str
         return int(value)
     if name == "header":
         return value.lower() != "false"
+    if name == "encoding":
+        return encoding_of(value)
     text = value.replace("\\t", "\t")
     if name in ("sep", "quote", "escape", "comment") and len(text) != 1:
         raise ArgumentError(f"option {user_spelling} must be one character, got {value!r}")
@@ -79,7 +77,6 @@ class Dialect:
     """Everything that is needed to parse one CSV file."""
 
     choices: CsvOptions
-    encoding: str
     delimiter: str
     skip: int  # the number of lines above the header
     names: tuple[str, ...]  # of the columns
@@ -123,41 +120,12 @@ def is_blank(row: Sequence[str]) -> bool:
     return not "".join(row).strip(" \t\x1a\u00a0\ufeff")
 
 
-def dialect_of(raw: IO[bytes], path: str, options: CsvOptions, columns: Sequence[str]) -> Dialect:
-    """The dialect of a file in which the user expects these `columns`. The file is rewound."""
-    guessed_page = None if options.encoding else code_page_of(raw, path)
-    with_guess = replace(options, encoding=options.encoding or guessed_page)
-    with unpacked(raw, path) as stream:
-        dialect = _dialect_of_head(stream.peek(HEAD), path, with_guess, columns, is_guessed=bool(guessed_page))
-    raw.seek(0)
-    if options.encoding or dialect.encoding.startswith("utf"):
+def dialect_of(raw: IO[bytes], path: str, options: CsvOptions, columns: Sequence[str]) -> Dialect | None:
+    """The dialect of a file in which the user expects these `columns`. None if the file has no rows."""
+    dialect = _best_dialect(head_of(raw, path, options.encoding), options, {folded(name) for name in columns})
+    if dialect is None or options.header:
         return dialect
-    note = f"The file is not UTF-8, and was read as {dialect.encoding}; --option encoding=NAME names another code page."
-    return replace(dialect, notes=(note, *dialect.notes))
-
-
-def _dialect_of_head(head: bytes, path: str, options: CsvOptions, columns: Sequence[str], is_guessed: bool) -> Dialect:
-    """The dialect of a file that begins with these bytes. `is_guessed` says that the encoding is our guess."""
-    encoding = encoding_of(head, options.encoding)
-    text = head.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
-    first_line = text.partition("\n")[0]
-    if "\0" in first_line or text.count("\0") > _MOST_NUL_SHARE * len(text):
-        raise DataError(f"the file {path} is corrupt or is not text; restore it, or name its format with --format")
-    requested = {folded(name) for name in columns}
-    dialect = _best_dialect(text, encoding, options, requested)
-    if dialect is None:
-        raise DataError(f"the file {path} is empty; check the source")
-    if not options.header:
-        return replace(dialect, names=tuple(f"_c{index}" for index in range(len(dialect.names))))
-    matches = _count_requested(dialect.names, requested)
-    is_encoding_in_doubt = is_guessed or UNDECODED.search(text)
-    if is_encoding_in_doubt and matches < len(requested):
-        # A code page that spells more of the requested names is the right one.
-        for page in (*LATIN_PAGES, *OTHER_PAGES):
-            other = _best_dialect(head.decode(page, "replace"), page, options, requested)
-            if other and _count_requested(other.names, requested) > matches:
-                return other
-    return dialect
+    return replace(dialect, names=tuple(f"_c{index}" for index in range(len(dialect.names))))
 
 
 def _count_requested(names: Iterable[str], requested: set[str]) -> int:
@@ -165,7 +133,7 @@ def _count_requested(names: Iterable[str], requested: set[str]) -> int:
     return len(requested & set(map(folded, names)))
 
 
-def _best_dialect(text: str, encoding: str, options: CsvOptions, requested: set[str]) -> Dialect | None:
+def _best_dialect(text: str, options: CsvOptions, requested: set[str]) -> Dialect | None:
     """The dialect with the best header, over all delimiters and first rows. None if the text has no rows."""
     lines = list(itertools.islice(io.StringIO(text, newline=""), _SAMPLE_LINES + (options.skiprows or 0)))
     excel_hint = re.match(r'"?sep=(.)"?\s*$', lines[0]) if lines else None  # a first line such as sep=;
@@ -173,7 +141,7 @@ def _best_dialect(text: str, encoding: str, options: CsvOptions, requested: set[
     skip = options.skiprows or (1 if excel_hint else 0)
     candidates: list[tuple[_HeaderScore, Dialect]] = []
     for delimiter in delimiters:
-        candidates += _header_candidates(Dialect(options, encoding, delimiter, skip, names=()), lines, requested)
+        candidates += _header_candidates(Dialect(options, delimiter, skip, names=()), lines, requested)
     if not candidates:
         return None
     _, best = max(candidates, key=lambda candidate: candidate[0])

@@ -1,9 +1,8 @@
 """Recognising a CSV header that has two rows.
 
-The second row may hold units below the names, or the names below titles that each span several columns.
-`csv_dialect.py` calls `second_header_row` with the header, the row below it and some rows of data. It returns the
-columns' names with a note for the user, or None if that row is ordinary data. Here a "value" is a cell that spells a
-number, an amount, a date or a time; the sign of a second row is that it has words above columns of values.
+The second row may hold units below the names, or the names below titles that each span several columns. Here a "value"
+is a cell that spells a number, an amount, a date or a time. The sign of a second row is that it has words above columns
+of values.
 """
 
 from __future__ import annotations

@@ -1,8 +1,6 @@
-"""Decompressing a text file and decoding its characters, for the CSV and JSON readers.
+"""Opening a text file: decompressed as its extension says, and decoded as UTF-8 unless the user names an encoding.
 
-`unpacked` opens a file as a stream of decompressed bytes, and recognises the compression by its magic number.
-`encoding_of` returns the character encoding, and `as_text` and `lines_of` give the text and its lines.
-Limits on the decompressed size and on the length of a line keep a hostile or mistaken file from filling the memory.
+Limits on the decompressed size and on the length of a line keep a damaged or mistaken file from filling the memory.
 """
 
 from __future__ import annotations
@@ -12,9 +10,10 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -22,73 +21,59 @@ import pyarrow as pa
 
 from spark_histtest._errors import ArgumentError, DataError
 
-HEAD = 1 << 18  # a file's format, encoding and layout are detected from this many of its first bytes
+HEAD = 1 << 18  # a file's format and layout are detected from this many of its first bytes
 LONGEST_LINE = 64 << 20  # characters, in a line or a cell
+UTF_8 = "utf-8-sig"  # Python's name for UTF-8 with or without a byte-order mark
+COMPRESSED = re.compile(r"\.(gz|bz2|xz|zip|zst|lz4)$", re.IGNORECASE)  # matches the name of a compressed file
+UNDECODED = re.compile("[\udc80-\udcff]")  # the surrogates that stand for bytes that could not be decoded
+NAME_THE_ENCODING = "name its encoding, as in --option encoding=cp1252 or encoding=utf-16"
 # A file may decompress to this many bytes, or to this many times its own size, whichever is more.
 _ALWAYS_UNPACKED = 128 << 20
 _MOST_RATIO = 200
-_UTF16_PROBE_BYTES = 200  # are searched for the zero bytes that ASCII characters have in UTF-16
-_COMPRESSION_BY_MAGIC = {
-    b"\x1f\x8b": "gz",
-    **{b"BZh%d" % level: "bz2" for level in range(1, 10)},
-    b"\xfd7zXZ": "xz",
-    b"PK\x03\x04": "zip",
-    b"\x28\xb5\x2f\xfd": "zst",
-    b"\x04\x22\x4d\x18": "lz4",
-}
-_LONGEST_MAGIC = 6  # bytes, enough for any of those
-# UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
-_ENCODING_BY_BOM = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MOST_QUOTED = 80  # bytes of a cell, in a message
 
 
-def _compression_of(raw: IO[bytes]) -> str | None:
-    """The usual file extension of the file's compression, or None if it is not compressed. The file is rewound."""
-    start = raw.read(_LONGEST_MAGIC)
-    raw.seek(0)
-    return next((name for magic, name in _COMPRESSION_BY_MAGIC.items() if start.startswith(magic)), None)
+def encoding_of(requested: str | None) -> str:
+    """Python's name for the encoding that the user requested."""
+    try:
+        name = codecs.lookup(requested or UTF_8).name
+    except LookupError:
+        raise ArgumentError(f"there is no encoding {requested!r}; use a name such as cp1252 or utf-16") from None
+    return UTF_8 if name == "utf-8" else name
 
 
-def spark_unpacks(raw: IO[bytes], path: str) -> bool:
-    """Whether Spark's own readers would get the same bytes from this file as we do. They go by its extension."""
-    compression = _compression_of(raw)
-    by_extension = next((name for name in ("gz", "bz2") if path.endswith(f".{name}")), None)
-    return compression == by_extension
+def compression_of(path: str) -> str | None:
+    """The extension that names the file's compression, or None if it has none."""
+    match = COMPRESSED.search(path)
+    return match and match[1].lower()
 
 
 @contextmanager
 def unpacked(raw: IO[bytes], path: str) -> Iterator[io.BufferedReader]:
-    """Opens the file's content from its start, decompressed if need be, and leaves `raw` open.
+    """Opens the file's content from its start, and leaves `raw` open.
 
     An error of decompression or decoding inside the `with` block becomes a `DataError`.
     """
+    openers: dict[str | None, Callable[[IO[bytes]], Any]] = {
+        None: lambda file: file,
+        "gz": gzip.open,
+        "bz2": bz2.open,
+        "xz": lzma.open,
+        "zip": lambda file: _only_file_in_zip(file, path),
+        "zst": lambda file: pa.CompressedInputStream(_NonClosingStream(file), "zstd"),
+        "lz4": lambda file: pa.CompressedInputStream(_NonClosingStream(file), "lz4"),
+    }
     try:
         compressed_size = raw.seek(0, io.SEEK_END)
         raw.seek(0)
-        stream = _decompressing_stream(raw, path)
+        stream = openers[compression_of(path)](raw)
         yield io.BufferedReader(_SizeLimitedStream(stream, path, compressed_size), HEAD)
-    except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError) as error:
+    except UnicodeError as error:
+        raise DataError(f"the file {path} is truncated or cannot be decoded ({error}); {NAME_THE_ENCODING}") from None
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise DataError(
-            f"the file {path} is corrupt, truncated or in another encoding ({error}); "
-            "restore it, or name its encoding with --option encoding=NAME"
+            f"the file {path} is corrupt, truncated, or not compressed as its name says ({error}); restore or rename it"
         ) from None
-
-
-def _decompressing_stream(raw: IO[bytes], path: str) -> Any:
-    compression = _compression_of(raw)
-    if compression is None:
-        return raw
-    if compression == "zip":
-        return _only_file_in_zip(raw, path)
-    if compression in ("zst", "lz4"):
-        return pa.CompressedInputStream(_NonClosingStream(raw), "zstd" if compression == "zst" else compression)
-    openers: dict[str, Any] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
-    return openers[compression](raw)
 
 
 def _only_file_in_zip(raw: IO[bytes], path: str) -> IO[bytes]:
@@ -143,34 +128,31 @@ class _NonClosingStream(io.RawIOBase):
         return True
 
 
-def encoding_of(head: bytes, requested: str | None) -> str:
-    """Python's name for the encoding of a file that begins with these bytes.
-
-    A byte-order mark decides first, and then the user's choice. Without either, it is UTF-16 if most of the odd or
-    of the even bytes are zero, and otherwise UTF-8.
-    """
-    for bom, name in _ENCODING_BY_BOM.items():
-        if head.startswith(bom):
-            return name
-    if requested:
-        try:
-            return codecs.lookup(requested).name
-        except LookupError:
-            raise ArgumentError(f"there is no encoding {requested!r}; use a name such as cp1252 or utf-16-le") from None
-    probe = head[:_UTF16_PROBE_BYTES]
-    for high_bytes, name in ((probe[1::2], "utf-16-le"), (probe[::2], "utf-16-be")):
-        if 2 * high_bytes.count(0) > len(high_bytes):
-            return name
-    return "utf-8"
-
-
-def as_text(stream: io.BufferedReader, encoding: str) -> io.TextIOWrapper:
+def as_text(stream: IO[bytes], encoding: str) -> io.TextIOWrapper:
     """The stream as text, with its line endings untouched.
 
-    In UTF-8, invalid bytes are kept as surrogates, because they matter only if they are in a column that is used.
+    Bytes that cannot be decoded are kept as surrogates, because they matter only if they are in a column that is used.
     """
-    errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
-    return io.TextIOWrapper(stream, encoding, errors, newline="")
+    return io.TextIOWrapper(stream, encoding, "surrogateescape", newline="")
+
+
+def head_of(raw: IO[bytes], path: str, encoding: str) -> str:
+    """The first characters of a text file. One whose first line has a NUL is refused, since that is no text."""
+    with unpacked(raw, path) as stream:
+        head = as_text(stream, encoding).read(HEAD)
+    if "\0" in head.partition("\n")[0]:
+        raise DataError(
+            f"the file {path} is not text in {encoding.removesuffix('-sig').upper()}; {NAME_THE_ENCODING}."
+            " If it is compressed, give it the extension, such as .gz; if it is no text, name its format with --format"
+        )
+    return head
+
+
+def undecodable(text: str, path: str, encoding: str) -> DataError:
+    """The error for a cell or a name that is needed, and holds bytes that could not be decoded."""
+    encoding = encoding.removesuffix("-sig")
+    stored = re.sub("[\ud800-\udc7f\udd00-\udfff]", "?", text).encode(encoding, "surrogateescape")[:_MOST_QUOTED]
+    return DataError(f"the file {path} holds {stored!r}, which is not {encoding.upper()}; {NAME_THE_ENCODING}")
 
 
 def lines_of(text: IO[str], path: str) -> Iterator[str]:

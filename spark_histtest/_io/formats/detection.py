@@ -1,15 +1,11 @@
-"""Detecting the format of a table. Both engines, and the command line when it chooses between them, ask in this order.
-
-`named_format` returns the format that the user gave with --format. `lake_of` says whether the path is a lake table,
-such as Delta. Otherwise `format_of` returns one of `FILE_FORMATS`, from the first file's name or content.
-"""
+"""Detecting the format of a table: by the user's word, a lake table's marker, or a file's name or content."""
 
 from __future__ import annotations
 
 import re
 
 from spark_histtest._errors import DataError
-from spark_histtest._io.formats.decoding import HEAD, encoding_of, unpacked
+from spark_histtest._io.formats.decoding import COMPRESSED, HEAD, encoding_of, unpacked
 from spark_histtest._io.formats.workbook import is_workbook
 from spark_histtest._io.places.lakes import DELTA, lake_format
 from spark_histtest._io.places.paths import Files
@@ -44,18 +40,24 @@ def named_format(request: Request) -> str:
     return "excel" if name in _WORKBOOK_EXTENSIONS else _ALIASES.get(name, name)
 
 
+def files_named_by(request: Request) -> str | None:
+    """The request's path or glob, if we list its files ourselves. None for a catalog table or any other source."""
+    is_ours = not request.is_jdbc and named_format(request) in ("", DELTA, *FILE_FORMATS)
+    return request.source if is_ours else None
+
+
 def lake_of(files: Files, requested_format: str) -> str | None:
     """The kind of lake table to read the path as. None if it is no such table, or the user asked for another format."""
     is_one_folder = len(files.roots) == 1 and files.roots[0].is_folder
-    lake = lake_format(files.storage, files.paths[0]) if is_one_folder else None
+    lake = lake_format(files.storage, files.children(files.paths)) if is_one_folder else None
     if requested_format == DELTA and lake != DELTA:
         raise DataError(f"{files.path} is not a Delta table: it has no _delta_log; name the table's top folder")
     return lake if requested_format in ("", lake) else None
 
 
-def format_of(storage: Storage, first: Entry) -> str:
+def format_of(storage: Storage, first: Entry, request: Request) -> str:
     """The format of a table, from the extension of its first file or, failing that, from that file's first bytes."""
-    uncompressed_name = re.sub(r"\.(gz|bz2|xz|zip|zst|lz4)$", "", first.name.lower())
+    uncompressed_name = COMPRESSED.sub("", first.name.lower())
     extension = uncompressed_name.rpartition(".")[2]
     by_extension = _ALIASES.get(extension, extension)
     if by_extension in FILE_FORMATS:
@@ -70,5 +72,5 @@ def format_of(storage: Storage, first: Entry) -> str:
     for magic, file_format in _FORMAT_BY_MAGIC.items():
         if is_binary and head.startswith(magic):
             return file_format
-    text = head.decode(encoding_of(head, None), "replace")
+    text = head.decode(encoding_of(request.option("encoding")), "replace")
     return "json" if re.match(r"\s*(\[\s*)?\{", text) else "csv"

@@ -1,8 +1,6 @@
 """Flattening Arrow schemas, and merging those of files that differ.
 
-A column is named by its `Path`: the tuple of names that leads to it through any structs. `fields_of` flattens a
-schema to the type of each path. `requested_paths` picks the columns that a request needs, and `common_type` returns
-the one type in which a column can be read from all the files. The readers use these to build a table's schema.
+A column is named by its `Path`: the tuple of names that leads to it through any structs.
 """
 
 from __future__ import annotations

@@ -1,29 +1,34 @@
 """Reading JSON Lines, or a file that is one JSON array of objects, with the types that Spark would infer.
 
-`readers.py` makes two passes. In the first, `kinds_in` returns the kinds of value that each field holds in one file,
-and `infer_fields` turns those of all the files into Arrow types. In the second, `read_json` yields batches of arrays.
+Python's `json` parses the text. Arrow's parser rounds a 64-bit hash to a float, and refuses arrays and mixed fields.
 """
 
 from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import IO, Any
 
 import pyarrow as pa
 
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS
 from spark_histtest._columns.identifiers import is_long_key
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError
-from spark_histtest._io.formats.csv_dialect import UNDECODED
-from spark_histtest._io.formats.decoding import HEAD, LONGEST_LINE, as_text, encoding_of, lines_of, unpacked
+from spark_histtest._io.formats.decoding import LONGEST_LINE, as_text, head_of, lines_of, undecodable, unpacked
 
-# The kinds of value that each field holds. A kind is the name of a Python type, such as "int", or `_LONG_INTEGER`.
-KindsByField = dict[Path, set[str]]
-
-_LONG_INTEGER = "large"  # the kind of an integer that needs more than 64 bits, but fits a decimal
-_MOST_DIGITS = 38  # of a decimal in Spark
+_STRUCT = pa.struct([])  # stands for the type of a field that holds objects
+_WIDE_INTEGER = pa.decimal128(MAX_DECIMAL_DIGITS)
+_NUMBERS = (pa.int64(), _WIDE_INTEGER, pa.float64())  # each holds those before it
+_TYPES = {
+    bool: pa.bool_(),
+    int: pa.int64(),
+    float: pa.float64(),
+    str: pa.string(),
+    list: pa.list_(pa.string()),
+    dict: _STRUCT,
+}
 _BATCH_ROWS = 1 << 14
 _LARGEST_ARRAY = 4 * LONGEST_LINE  # characters; a file that is one array is parsed whole
 _MOST_QUOTED = 80  # characters of a line, in a message
@@ -46,7 +51,7 @@ def is_one_array(text: str) -> bool:
 
 def objects_of(text: str, location: str) -> list[dict[str, Any]]:
     """The objects in a text that is one JSON object, or an array of them. `location` names the text in the error."""
-    advice = "mend it, or set --option encoding=NAME or multiLine=true"
+    advice = "mend it, or set --option multiLine=true"
     try:
         value = _DECODER.decode(text)
     except (ValueError, RecursionError) as error:
@@ -59,13 +64,12 @@ def objects_of(text: str, location: str) -> list[dict[str, Any]]:
     return objects
 
 
-def _object_batches(raw: IO[bytes], path: str, encoding: str | None) -> Iterator[list[dict[str, Any]]]:
+def _object_batches(raw: IO[bytes], path: str, encoding: str) -> Iterator[list[dict[str, Any]]]:
     """The file's objects, in batches."""
+    is_array = is_one_array(head_of(raw, path, encoding))
     with unpacked(raw, path) as stream:
-        head = stream.peek(HEAD)
-        encoding = encoding_of(head, encoding)
         text = as_text(stream, encoding)
-        if is_one_array(head.decode(encoding, "replace")):
+        if is_array:
             content = text.read(_LARGEST_ARRAY)
             if len(content) == _LARGEST_ARRAY:
                 raise DataError(f"the file {path} is one JSON array of over 256 MB; write it as JSON Lines")
@@ -82,75 +86,51 @@ def _objects_in_lines(text: IO[str], path: str) -> Iterator[dict[str, Any]]:
             yield from objects_of(line.lstrip("\ufeff"), f"line {number} of {path}")
 
 
-def kinds_in(raw: IO[bytes], path: str, encoding: str | None) -> KindsByField:
-    """The kinds of value that each field holds anywhere in the file. Nulls do not count."""
-    kinds_by_field: KindsByField = {}
-    for batch in _object_batches(raw, path, encoding):
-        _collect_kinds(batch, (), kinds_by_field)
-    return kinds_by_field
+def types_in(raw: IO[bytes], path: str, encoding: str) -> list[tuple[Path, pa.DataType]]:
+    """Each field of the file, with each type of value that it holds anywhere."""
+    return list(
+        dict.fromkeys(pair for batch in _object_batches(raw, path, encoding) for pair in _types_among(batch, ()))
+    )
 
 
-def _collect_kinds(objects: list[dict[str, Any]], parent: Path, kinds_by_field: KindsByField) -> None:
-    """Adds to `kinds_by_field` the kinds in these objects, which lie at the path `parent`, and in those inside them."""
+def _types_among(objects: list[dict[str, Any]], parent: Path) -> Iterator[tuple[Path, pa.DataType]]:
     for name in dict.fromkeys(itertools.chain.from_iterable(objects)):
-        field = (*parent, name)
-        values = [value for item in objects if (value := item.get(name)) is not None]
-        kinds = {python_type.__name__ for python_type in set(map(type, values))}
-        if "int" in kinds and any(type(value) is int and not -(2**63) <= value < 2**63 for value in values):
-            kinds.add(_kind_of_wide_integers([value for value in values if type(value) is int]))
-        kinds_by_field.setdefault(field, set()).update(kinds)
-        if "dict" in kinds:
-            _collect_kinds([value for value in values if isinstance(value, dict)], field, kinds_by_field)
+        field, values = (*parent, name), [item.get(name) for item in objects]
+        yield from ((field, _TYPES.get(kind, pa.null())) for kind in set(map(type, values)))
+        wide = [abs(value) for value in values if type(value) is int and not -(2**63) <= value < 2**63]
+        if wide and max(wide) < 10**MAX_DECIMAL_DIGITS:
+            yield field, _WIDE_INTEGER
+        elif wide:  # only text holds a long key exactly
+            yield field, pa.string() if any(map(is_long_key, wide)) else pa.float64()
+        yield from _types_among([value for value in values if type(value) is dict], field)
 
 
-def _kind_of_wide_integers(integers: Sequence[int]) -> str:
-    """The kind that holds integers of over 64 bits exactly. Only text holds a long key."""
-    if max(map(abs, integers)) < 10**_MOST_DIGITS:
-        return _LONG_INTEGER
-    return "str" if any(map(is_long_key, integers)) else "float"
+def infer_fields(types_of_files: Iterable[Iterable[tuple[Path, pa.DataType]]]) -> dict[Path, pa.DataType]:
+    """The flattened schema of a table. Numbers are widened, and any other mixture is text."""
+    merged: dict[Path, pa.DataType] = {}
+    for field, new in itertools.chain.from_iterable(types_of_files):
+        types = {merged.get(field, new), new} - {pa.null()}
+        if len(types) < 2:
+            merged[field] = next(iter(types), new)
+        else:
+            merged[field] = max(types, key=_NUMBERS.index) if types <= set(_NUMBERS) else pa.string()
+    return {
+        field: pa.string() if data_type == pa.null() else data_type
+        for field, data_type in merged.items()
+        if data_type != _STRUCT and all(merged[field[:depth]] == _STRUCT for depth in range(1, len(field)))
+    }
 
 
-def infer_fields(kinds_of_files: Sequence[KindsByField]) -> dict[Path, pa.DataType]:
-    """The flattened schema of a table, from the kinds of value in each of its files.
-
-    A field that holds only objects is a struct, and is replaced by its own fields. A field whose name is not valid
-    UTF-8 is left out.
-    """
-    merged: KindsByField = {}
-    for kinds_by_field in kinds_of_files:
-        for field, kinds in kinds_by_field.items():
-            merged.setdefault(field, set()).update(kinds)
-    structs = {field for field, kinds in merged.items() if kinds == {"dict"}}
-
-    def is_column(field: Path) -> bool:
-        has_only_structs_above = all(field[:depth] in structs for depth in range(1, len(field)))
-        return field not in structs and has_only_structs_above and not UNDECODED.search("".join(field))
-
-    return {field: _arrow_type(kinds) for field, kinds in merged.items() if is_column(field)}
-
-
-def _arrow_type(kinds: set[str]) -> pa.DataType:
-    """The type of a field with these kinds of value. Numbers are widened, and any other mixture is text."""
-    if kinds and kinds <= {"int", _LONG_INTEGER, "float"}:
-        if "float" in kinds:
-            return pa.float64()
-        return pa.decimal128(_MOST_DIGITS) if _LONG_INTEGER in kinds else pa.int64()
-    if kinds == {"bool"}:
-        return pa.bool_()
-    if kinds == {"list"}:
-        return pa.list_(pa.string())
-    return pa.string()
-
-
-def read_json(
-    raw: IO[bytes], path: str, encoding: str | None, fields: Mapping[Path, pa.DataType]
-) -> Iterator[list[pa.Array]]:
+def read_json(raw: IO[bytes], path: str, encoding: str, fields: Mapping[Path, pa.DataType]) -> Iterator[list[pa.Array]]:
     """The file's rows in batches, each with one array for each of the fields."""
     for batch in _object_batches(raw, path, encoding):
-        yield [_column(batch, field, data_type, path) for field, data_type in fields.items()]
+        try:
+            yield [_column(batch, field, data_type) for field, data_type in fields.items()]
+        except UnicodeEncodeError as error:  # Arrow refuses surrogates
+            raise undecodable(error.object, path, encoding) from None
 
 
-def _column(objects: list[Any], field: Path, data_type: pa.DataType, path: str) -> pa.Array:
+def _column(objects: list[Any], field: Path, data_type: pa.DataType) -> pa.Array:
     """One field of these objects as an array of the given type, with a null where an object lacks it."""
     values = objects
     for name in field:
@@ -161,13 +141,7 @@ def _column(objects: list[Any], field: Path, data_type: pa.DataType, path: str) 
         values = list(map(_as_string, values))
     elif pa.types.is_list(data_type):
         values = [None if items is None else list(map(_as_string, items)) for items in values]
-    try:
-        return pa.array(values, data_type)
-    except UnicodeError:
-        raise DataError(
-            f"the file {path} is not UTF-8, and field {'.'.join(field)!r} depends on the code page; name it, as in"
-            " --option encoding=cp1252"
-        ) from None
+    return pa.array(values, data_type)
 
 
 def _as_string(value: Any) -> str | None:

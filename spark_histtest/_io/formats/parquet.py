@@ -1,8 +1,6 @@
 """Reading a Parquet file with Arrow, so that its columns have the types and values that Spark would give them.
 
-`ParquetFile` offers a file's fields and its rows in batches. `readers.py` reads through it, and the Spark engine uses
-it for footers alone. The statistics in a footer are never used. `unreadable` turns one of Arrow's errors, for any
-columnar format, into an error that tells the user what to do.
+The statistics in a footer are never used.
 """
 
 from __future__ import annotations
@@ -10,8 +8,8 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import IO, Any
+from contextlib import contextmanager
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,12 +17,13 @@ import pyarrow.parquet as pq
 
 from spark_histtest._columns.identifiers import is_binary, is_uuid, is_wide_integer, uuid_text
 from spark_histtest._columns.names import Path
-from spark_histtest._errors import DataError, NeedsSpark
+from spark_histtest._errors import CorruptFile, DataError, NeedsSpark
 from spark_histtest._io.formats.fields import Fields, fields_of, leaves_of
 from spark_histtest._io.formats.spark_written import logical_type, rebase_to_gregorian
 
 BATCH_ROWS = 1 << 20
-_BATCH_BINARY_BYTES = 1 << 27  # a batch has fewer rows if its binary values would take more than this
+_BATCH_BYTES = 1 << 26  # a batch with text or bytes has fewer rows if it would take more than this
+_ROWS_AT_ONCE = 1 << 12  # of such a batch are decoded: a file does not tell how long its values are once decoded
 _BUFFER_BYTES = 1 << 22  # of a column are read at once, so that memory does not grow with the row groups
 _CAN_VERIFY_CHECKSUMS = "page_checksum_verification" in (pq.ParquetFile.__doc__ or "")  # from pyarrow 15
 _CHECKSUM_OPTIONS = {"page_checksum_verification": True} if _CAN_VERIFY_CHECKSUMS else {}
@@ -36,15 +35,13 @@ class Encrypted(DataError):
     """The file is encrypted rather than damaged. Only Spark can be given its keys."""
 
 
-@dataclass(frozen=True)
-class Footer:
+class Footer(NamedTuple):
     """What the Spark engine needs to know of a file's schema."""
 
-    fields: Fields
+    columns: tuple[tuple[Path, pa.DataType], ...]  # the file's `fields`
     unsized_decimals: frozenset[Path]  # the decimal columns that are stored as byte arrays of variable length
-    # The columns that are text in `fields`, but are stored as bytes.
-    uuids: frozenset[Path]
-    wide_integers: frozenset[Path]
+    uuids: frozenset[Path]  # which are text in `columns`, but are stored as bytes
+    only_for_arrow: frozenset[Path]  # half-precision floats and very wide integers, which Spark cannot read
 
 
 def open_parquet(raw: IO[bytes] | str) -> pq.ParquetFile:
@@ -103,25 +100,17 @@ class ParquetFile:
         leaves = list(leaves_of(self._file.schema_arrow))
         # Older Arrow writes its UUIDs without Parquet's annotation.
         uuids = self._uuids | {path for path, leaf in leaves if is_uuid(leaf.type)}
-        wide_integers = frozenset(path for path, leaf in leaves if is_wide_integer(leaf.type))
-        return Footer(self.fields, unsized_decimals, uuids, wide_integers)
+        odd = frozenset(path for path, leaf in leaves if is_wide_integer(leaf.type) or pa.types.is_float16(leaf.type))
+        return Footer(tuple(self.fields.items()), unsized_decimals, uuids, odd)
 
     def batches(self, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
         """The rows of these columns, as Arrow reads them."""
         # Arrow cannot tell a name with a dot from a struct's field. Where there is one, structs are read whole.
         has_dotted_name = any("." in name for name in self._file.schema_arrow.names)
         columns = dict.fromkeys(path[0] if has_dotted_name else ".".join(path) for path in paths)
-        return iter(self._file.iter_batches(self._batch_rows(paths), columns=list(columns)))
-
-    def _batch_rows(self, paths: Sequence[Path]) -> int:
-        """The rows in a batch of these columns: fewer than usual where binary values are large, as images are."""
-        binary_names = {".".join(path) for path in paths if is_binary(self.fields[path])}
-        binary_columns = [index for index, column in enumerate(self._file.schema) if column.path in binary_names]
-        row_groups = map(self._file.metadata.row_group, range(self._file.metadata.num_row_groups))
-        size = sum(group.column(index).total_uncompressed_size for group in row_groups for index in binary_columns)
-        if size <= _BATCH_BINARY_BYTES:
-            return BATCH_ROWS
-        return min(BATCH_ROWS, 1 + self.rows * _BATCH_BINARY_BYTES // size)
+        if not any(self.fields[path] in (pa.string(), pa.binary()) for path in paths):
+            return iter(self._file.iter_batches(BATCH_ROWS, columns=list(columns)))
+        return _joined(self._file.iter_batches(_ROWS_AT_ONCE, columns=list(columns), use_threads=False))
 
     def corrected(self, field: Path, column: pa.Array) -> pa.Array:
         """A column of a batch, with UUIDs as text, and with times rebased if Spark wrote them in its old calendar."""
@@ -147,6 +136,19 @@ class ParquetFile:
         return f"org.apache.spark.{flag}" in self._metadata or spark_version < gregorian_since
 
 
+def _joined(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """The batches, joined until they have `BATCH_ROWS` or `_BATCH_BYTES`."""
+    while True:
+        parts, rows, size = [], 0, 0
+        while rows < BATCH_ROWS and size < _BATCH_BYTES and (part := next(batches, None)) is not None:
+            parts.append(part)
+            rows += len(part)
+            size += part.get_total_buffer_size()
+        if not parts:
+            return
+        yield from pa.Table.from_batches(parts).combine_chunks().to_batches()
+
+
 def _logical_types(spark_type: Any, parent: Path = ()) -> Iterator[tuple[Path, pa.DataType]]:
     """Each field that Spark stores as plain integers, with its real type, from Spark's schema in JSON."""
     if not isinstance(spark_type, dict):
@@ -160,18 +162,28 @@ def _logical_types(spark_type: Any, parent: Path = ()) -> Iterator[tuple[Path, p
 
 def corrupt(path: str, format_name: str = "Parquet") -> DataError:
     """The error for a file that is damaged, or is not in this format."""
-    return DataError(
+    return CorruptFile(
         f"the file {path} is corrupt, truncated or not {format_name}; restore or remove it, or name its format with"
         " --format"
     )
 
 
-def unreadable(path: str, format_name: str, error: Exception) -> DataError:
+@contextmanager
+def explaining_arrow_errors(path: str, format_name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        raise _unreadable(path, format_name, error) from None
+
+
+def _unreadable(path: str, format_name: str, error: Exception) -> DataError:
     """Our error for a file that Arrow could not read, chosen by Arrow's message.
 
     Not every such file is damaged: the result is `NeedsSpark` or `Encrypted` if Spark may be able to read it.
     """
     message = str(error).strip().partition("\n")[0]
+    if isinstance(error, MemoryError) or re.search("bad_alloc|[oO]ut of memory|launch worker thread", message):
+        return DataError(f"the memory ran out while {path} was read; allow more, or read fewer columns")
     if re.search("[de]n?e?crypt", message, re.IGNORECASE):
         return Encrypted(
             f"the file {path} is encrypted, and we have no key; decrypt it, or give Spark its keys with --conf"

@@ -1,15 +1,12 @@
 """The `Reader` interface, with an implementation for each format: CSV, workbooks, JSON, Parquet, ORC and Arrow.
 
-`reader_for` returns the reader of a format. The caller first has it `inspect` the files and combine the findings
-into one `Schema`, and then reads each file in `batches` of Arrow arrays. The local engine does this in its own
-process. The Spark engine does it on the executors, a file at a time, where Spark's own readers will not do.
+A caller has the reader `inspect` the files, combines the findings into one `Schema`, and reads each file in `batches`.
 """
 
 from __future__ import annotations
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any, Protocol
 
@@ -17,18 +14,21 @@ import pyarrow as pa
 
 from spark_histtest._columns.arrays import leaf
 from spark_histtest._columns.column_type import NO_NAME, SAME_NAME, Medium
-from spark_histtest._columns.names import Path
+from spark_histtest._columns.names import Path, folded
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats import json_lines
 from spark_histtest._io.formats.csv_cells import read_cells
 from spark_histtest._io.formats.csv_dialect import CsvOptions, Dialect, dialect_of
+from spark_histtest._io.formats.decoding import UNDECODED, UTF_8, encoding_of, undecodable
 from spark_histtest._io.formats.fields import Fields, common_type, fields_of, requested_paths, stored_path
 from spark_histtest._io.formats.orc import OrcFile
-from spark_histtest._io.formats.parquet import ParquetFile, unreadable
+from spark_histtest._io.formats.parquet import ParquetFile, explaining_arrow_errors
 from spark_histtest._io.formats.workbook import sheet_as_csv
 from spark_histtest._io.request import Request
+from spark_histtest._results.wording import first_few
 
 _ARROW_FILE_MAGIC = b"ARROW1"  # Arrow's streaming format lacks it
+_MOST_NAMED = 5  # columns, in a note
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Reader(Protocol):
 
     @property
     def medium(self) -> Medium:
-        """How the format holds its values. For `Medium.CELLS` only the first file is inspected, for its header."""
+        """How the format holds its values."""
 
     def inspect(self, raw: IO[bytes], path: str) -> Any:
         """What one file says about the schema, in whatever form this reader's `schema` takes."""
@@ -61,12 +61,12 @@ class Reader(Protocol):
 def reader_for(file_format: str, request: Request) -> Reader:
     """The reader for "csv", "excel", "json", "parquet", "orc" or "arrow"."""
     if file_format == "json":
-        return JsonReader(request)
+        return JsonReader(request, encoding_of(request.option("encoding")))
     if file_format not in ("csv", "excel"):
         return ColumnarReader(request, file_format)
     options, _ = CsvOptions.of(request.options)
     if file_format == "excel":
-        return WorkbookReader(request, replace(options, sep=","))
+        return WorkbookReader(request, replace(options, sep=",", encoding=UTF_8))
     return CsvReader(request, options)
 
 
@@ -95,20 +95,46 @@ class CsvReader:
     options: CsvOptions
     medium = Medium.CELLS
 
-    def inspect(self, raw: IO[bytes], path: str) -> Dialect:
-        return dialect_of(raw, path, self.options, self.request.columns)
+    def inspect(self, raw: IO[bytes], path: str) -> Dialect | None:
+        dialect = dialect_of(raw, path, self.options, self.request.columns)
+        _refuse_undecoded_names(dialect.names if dialect else (), path, self.options.encoding, self.request)
+        return dialect
 
-    def schema(self, by_file: Mapping[str, Dialect], keys: Sequence[str]) -> Schema:
-        (dialect,) = by_file.values()
-        fields: Fields = {(name,): pa.string() for name in dialect.names if name}
-        paths = requested_paths([fields], keys, self.request)
-        # If the user named such a column, reading it raises an error that names the file.
-        reasons = {} if self.request.columns else _badly_named_columns(dialect.names, paths)
+    def schema(self, by_file: Mapping[str, Dialect | None], keys: Sequence[str]) -> Schema:
+        """The columns of all the files. A file that shares none with the first is taken for another table's."""
+        file_by_dialect = {dialect: path for path, dialect in reversed([*by_file.items()]) if dialect}
+        dialects = sorted(file_by_dialect, key=file_by_dialect.__getitem__)
+        if not dialects:
+            raise DataError(f"the file {min(by_file)} is empty; check the source")
+        for dialect in dialects[1:]:
+            if not set(map(folded, filter(None, dialect.names))) & set(map(folded, dialects[0].names)):
+                raise DataError(
+                    f"the file {file_by_dialect[dialect]} has none of the columns of {file_by_dialect[dialects[0]]};"
+                    " give it a header, or name the table's files with a glob"
+                )
+        headers: list[Fields] = [{(name,): pa.string() for name in dialect.names if name} for dialect in dialects]
+        paths = requested_paths(headers, keys, self.request)
+        reasons: dict[Path, str] = {}
+        if not self.request.columns:  # if the user named such a column, reading it raises an error that names the file
+            for dialect in dialects:
+                reasons |= _badly_named_columns(dialect.names, paths)
         readable = {path: pa.string() for path in paths if path not in reasons}
-        return Schema(readable, reasons, semicolons=dialect.delimiter == ";", notes=dialect.notes)
+        lacking = [path[0] for path in readable if not all(stored_path(header, path) for header in headers)]
+        notes = dialects[0].notes
+        if lacking := [name for name in lacking if folded(name) not in map(folded, keys)]:
+            notes += (f"Some files have no column {first_few(lacking, _MOST_NAMED)}, and their rows are null there.",)
+        return Schema(readable, reasons, semicolons=dialects[0].delimiter == ";", notes=notes)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
         return read_cells(raw, path, self.options, [name for (name,) in fields], self.request.columns)
+
+
+def _refuse_undecoded_names(names: Sequence[str], path: str, encoding: str, request: Request) -> None:
+    """Raises `DataError` if a file has a name that could not be decoded, and that may be of a column in use."""
+    has_requested_names = request.columns and set(map(folded, request.columns)) <= set(map(folded, names))
+    for name in names:
+        if UNDECODED.search(name) and not has_requested_names:
+            raise undecodable(name, path, encoding)
 
 
 def _badly_named_columns(header: Sequence[str], paths: Sequence[Path]) -> dict[Path, str]:
@@ -122,10 +148,10 @@ def _badly_named_columns(header: Sequence[str], paths: Sequence[Path]) -> dict[P
 class WorkbookReader(CsvReader):
     """The `Reader` of spreadsheets, which converts one sheet to CSV in memory and reads that."""
 
-    def inspect(self, raw: IO[bytes], path: str) -> Dialect:
+    def inspect(self, raw: IO[bytes], path: str) -> Dialect | None:
         sheet = sheet_as_csv(raw, path, self.request.sheet, self.request.columns)
         dialect = super().inspect(io.BytesIO(sheet.content), path)
-        return replace(dialect, notes=(*sheet.notes, *dialect.notes))
+        return dialect and replace(dialect, notes=(*sheet.notes, *dialect.notes))
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
         sheet = sheet_as_csv(raw, path, self.request.sheet, self.request.columns)
@@ -137,29 +163,20 @@ class JsonReader:
     """The `Reader` of JSON. It parses each file twice: once for the fields' types, and once for their values."""
 
     request: Request
+    encoding: str
     medium = Medium.JSON
 
-    def inspect(self, raw: IO[bytes], path: str) -> json_lines.KindsByField:
-        return json_lines.kinds_in(raw, path, self.request.option("encoding"))
+    def inspect(self, raw: IO[bytes], path: str) -> list[tuple[Path, pa.DataType]]:
+        types = json_lines.types_in(raw, path, self.encoding)
+        _refuse_undecoded_names([".".join(field) for field, _ in types], path, self.encoding, self.request)
+        return types
 
-    def schema(self, by_file: Mapping[str, json_lines.KindsByField], keys: Sequence[str]) -> Schema:
-        fields = json_lines.infer_fields(list(by_file.values()))
+    def schema(self, by_file: Mapping[str, Any], keys: Sequence[str]) -> Schema:
+        fields = json_lines.infer_fields(by_file.values())
         return merged_schema({"": fields}, keys, self.request)
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
-        return json_lines.read_json(raw, path, self.request.option("encoding"), fields)
-
-
-class _ColumnarFile(Protocol):
-    """An open file in a format that stores its own schema."""
-
-    fields: Fields
-
-    def batches(self, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
-        """Its rows as Arrow reads them, with at least these columns."""
-
-    def corrected(self, field: Path, column: pa.Array) -> pa.Array:
-        """A column of such a batch, with the values that Spark would read where those differ from Arrow's."""
+        return json_lines.read_json(raw, path, self.encoding, fields)
 
 
 @dataclass(frozen=True)
@@ -171,7 +188,7 @@ class ColumnarReader:
     medium = Medium.TYPED
 
     def inspect(self, raw: IO[bytes], path: str) -> Fields:
-        with self._explaining_errors(path):
+        with explaining_arrow_errors(path, self.format.title()):
             return self._open(raw, path).fields
 
     def schema(self, by_file: Mapping[str, Fields], keys: Sequence[str]) -> Schema:
@@ -181,7 +198,7 @@ class ColumnarReader:
 
     def batches(self, raw: IO[bytes], path: str, fields: Fields) -> Iterator[list[pa.Array]]:
         """A column that this file lacks is read as nulls."""
-        with self._explaining_errors(path):
+        with explaining_arrow_errors(path, self.format.title()):
             file = self._open(raw, path)
             stored_paths = [stored_path(file.fields, field) for field in fields]
             for batch in file.batches([stored for stored in stored_paths if stored]):
@@ -190,23 +207,16 @@ class ColumnarReader:
                     for stored, data_type in zip(stored_paths, fields.values(), strict=True)
                 ]
 
-    def _open(self, raw: IO[bytes], path: str) -> _ColumnarFile:
+    def _open(self, raw: IO[bytes], path: str) -> ParquetFile | OrcFile | _ArrowFile:
         if self.format == "parquet":
             return ParquetFile(raw, path)
         if self.format == "orc":
             return OrcFile(raw, path)
         return _ArrowFile(raw)
 
-    @contextmanager
-    def _explaining_errors(self, path: str) -> Iterator[None]:
-        try:
-            yield
-        except (pa.ArrowException, OSError) as error:
-            raise unreadable(path, self.format.title(), error) from None
-
 
 class _ArrowFile:
-    """A `_ColumnarFile` in Arrow's IPC file format (Feather) or streaming format."""
+    """An open file in Arrow's IPC file format (Feather) or streaming format."""
 
     def __init__(self, raw: IO[bytes]) -> None:
         self._is_stream = raw.read(len(_ARROW_FILE_MAGIC)) != _ARROW_FILE_MAGIC
@@ -223,7 +233,7 @@ class _ArrowFile:
         return column
 
 
-def _column_of(file: _ColumnarFile, batch: pa.RecordBatch, field: Path | None) -> pa.Array:
+def _column_of(file: ParquetFile | OrcFile | _ArrowFile, batch: pa.RecordBatch, field: Path | None) -> pa.Array:
     """One column of a batch, which may be a field inside a struct. Without a field, it is all nulls."""
     if not field:
         return pa.nulls(len(batch))

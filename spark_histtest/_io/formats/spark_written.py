@@ -1,8 +1,7 @@
 """Two conventions of Spark's in Parquet and ORC files, which Arrow does not know of.
 
-Spark stores some of its types as plain integers and names the real type in the file's metadata: `logical_type`
-returns that type. Spark 2, and later versions in legacy mode, write dates before 1582 in the Julian calendar:
-`rebase_to_gregorian` converts them as Spark does on reading. `parquet.py` and `orc.py` call both.
+Spark stores some of its types as plain integers, and names the real type in the file's metadata. Spark 2, and later
+versions in legacy mode, write dates before 1582 in the Julian calendar.
 """
 
 from __future__ import annotations

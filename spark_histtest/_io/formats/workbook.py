@@ -1,7 +1,6 @@
 """Converting one sheet of an Excel or OpenDocument workbook to CSV, with the package `python_calamine`.
 
-`readers.py` calls `sheet_as_csv`, which chooses the sheet and returns its cells as CSV in memory. From there on the
-sheet is read like any CSV file, so titles above the table and totals below it are handled in the same way.
+From there on the sheet is read like any CSV file, so titles above the table and totals below it are handled alike.
 """
 
 from __future__ import annotations

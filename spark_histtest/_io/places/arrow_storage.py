@@ -1,12 +1,10 @@
 """A `Storage` for object stores and HDFS, built on `pyarrow.fs`.
 
-The Spark engine falls back on it where the session gives no access to Hadoop's file systems, as with Spark Connect.
 Callers pass and receive URIs such as s3a://bucket/key, which are translated to and from Arrow's paths.
 """
 
 from __future__ import annotations
 
-import fnmatch
 import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
@@ -15,10 +13,10 @@ import pyarrow as pa
 from pyarrow import fs
 
 from spark_histtest._errors import DataError
-from spark_histtest._io.places.storage import THREADS, Entry, hidden_name, python_globs
+from spark_histtest._io.places.storage import THREADS, Entry, Storage, hidden_name, matching_by_listing
 
 
-class ArrowStorage:
+class ArrowStorage(Storage):
     """The `Storage` for all paths that have the same scheme and host as `uri`."""
 
     def __init__(self, uri: str) -> None:
@@ -45,15 +43,7 @@ class ArrowStorage:
         return None if info.type == fs.FileType.NotFound else self._to_entry(info)
 
     def matching(self, pattern: str) -> list[Entry]:
-        """Arrow has no globs, so the pattern is matched against listings, one level of folders at a time."""
-        matches = []
-        for python_glob in python_globs(pattern):
-            folder, _, name = python_glob.rpartition("/")
-            has_wildcard = re.search(r"[*?\[]", folder)
-            for parent in self.matching(folder) if has_wildcard else [self.entry(folder)]:
-                if parent and parent.is_folder:
-                    matches += [child for child in self.children(parent.path) if fnmatch.fnmatchcase(child.name, name)]
-        return matches
+        return matching_by_listing(self, pattern)
 
     def children(self, *folders: str) -> list[Entry]:
         selectors = (fs.FileSelector(self._arrow_path(folder)) for folder in folders)

@@ -1,29 +1,30 @@
 """Reading the log of a Delta table with the `deltalake` package, where Spark's Delta connector is not available.
 
-Both engines call `open_delta`. It returns the Parquet files and the schema of the latest version, or of the one that
-the options versionAsOf or timestampAsOf choose. The engine then reads those files itself, so a table is refused if
-its files cannot be read plainly, as with deletion vectors or column mapping.
+The log gives the Parquet files of one version, their schema, and the rows that deletion vectors remove. The engine then
+reads those files itself. A table that needs more than that, as with column mapping, is refused.
 """
 
 from __future__ import annotations
 
-import itertools
-import json
+import datetime as dt
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.partitions import DataFile, Listing, folder_values, typed
 from spark_histtest._io.places.paths import Files
-from spark_histtest._io.places.storage import Entry, LocalStorage, Storage, folders_above, local_path
+from spark_histtest._io.places.storage import LocalStorage, Storage, folders_above, local_path, without_scheme
 from spark_histtest._io.request import Request
+from spark_histtest._stats.arrays import Indices
 
-# The reader features that a table may declare. Deletion vectors and column mapping are refused only if they are in use.
+# The reader features that a table may declare. Column mapping is refused only if it is in use.
 _ALLOWED_FEATURES = {
     "timestampNtz",
     "vacuumProtocolCheck",
@@ -33,6 +34,7 @@ _ALLOWED_FEATURES = {
     "variantType",
 }
 _TIME_TRAVEL_OPTIONS = ("versionasof", "timestampasof")
+_CLOCK_STEP = 0.001  # seconds: deltalake compares whole milliseconds
 _ADD_CONNECTOR = "add Spark's connector, with spark-submit --packages io.delta:delta-spark_<scala>:<version>"
 
 
@@ -57,9 +59,11 @@ def open_delta(files: Files, request: Request) -> DeltaVersion:
     try:
         table = deltalake.DeltaTable(
             local_path(root) if root.startswith("file:") else root,
-            version=_requested_version(files, request),
-            storage_options=_storage_options(root, request),
+            version=_requested_version(request),
+            storage_options=_storage_options(root, request) or files.storage.credentials(root) or None,
         )
+        if moment := request.option("timestampAsOf"):
+            _travel_to(moment, table, files)
         _check_features(table, files.path)
         schema = pa.schema(table.schema().to_arrow())
         return DeltaVersion(_listing(table, schema, files.storage, root), table.schema().to_json(), schema)
@@ -70,14 +74,14 @@ def open_delta(files: Files, request: Request) -> DeltaVersion:
         ) from None
 
 
-def _storage_options(root: str, request: Request) -> dict[str, str] | None:
+def _storage_options(root: str, request: Request) -> dict[str, str]:
     """The options that are handed on to the object store: all but those of time travel. A local table takes none."""
     options = {key: value for key, value in request.options.items() if key.lower() not in _TIME_TRAVEL_OPTIONS}
     if options and root.startswith("file:"):
         raise ArgumentError(
             f"option {next(iter(options))} does not apply to a Delta table; use versionAsOf or timestampAsOf"
         )
-    return options or None
+    return options
 
 
 def _listing(table: Any, schema: pa.Schema, storage: Storage, root: str) -> Listing:
@@ -85,16 +89,29 @@ def _listing(table: Any, schema: pa.Schema, storage: Storage, root: str) -> List
     keys = {key: schema.field(key).type for key in table.metadata().partition_columns}
     if not table.file_uris():
         return Listing([], keys)
-    add_actions = pa.table(table.get_add_actions(flatten=True))
+    add_actions = pa.table(table.get_add_actions(flatten=False))
     paths = [_absolute_path(uri, storage, root) for uri in add_actions["path"].to_pylist()]
+    deleted = _deleted_rows(table, paths)
     files = []
     for row, path in enumerate(paths):
         base = path.rsplit("/", len(keys) + 1)[0]
         in_folders = folder_values(DataFile(path, base, {}).folders)
-        in_log = {key: add_actions[f"partition.{key}"][row].cast(data_type) for key, data_type in keys.items()}
+        in_log = {key: add_actions["partition"][row][key].cast(data_type) for key, data_type in keys.items()}
         partition = {key: _partition_text(value, in_folders.get(key)) for key, value in in_log.items()}
-        files.append(DataFile(path, base, partition))
+        files.append(DataFile(path, base, partition, deleted=deleted.get(path)))
     return Listing(sorted(files, key=lambda file: file.path), keys)
+
+
+def _deleted_rows(table: Any, paths: list[str]) -> Mapping[str, Indices]:
+    """For each of the table's files that has a deletion vector, the places of the rows that it removes."""
+    if "deletionVectors" not in (table.protocol().reader_features or ()):
+        return {}
+    by_place = {without_scheme(path): path for path in paths}
+    deleted = {}
+    for batch in map(pa.record_batch, table.deletion_vectors()):
+        for uri, is_kept in zip(batch["filepath"].to_pylist(), batch["selection_vector"], strict=True):
+            deleted[by_place[without_scheme(unquote(uri))]] = np.flatnonzero(~np.asarray(is_kept.values))
+    return deleted
 
 
 def _absolute_path(uri: str, storage: Storage, root: str) -> str:
@@ -127,46 +144,24 @@ def _partition_text(in_log: pa.Scalar, in_folder: str | None) -> str | None:
     return in_log.cast(pa.string()).as_py()
 
 
-def _requested_version(files: Files, request: Request) -> int | None:
-    """The number of the version that versionAsOf or timestampAsOf chooses, or None for the latest."""
+def _requested_version(request: Request) -> int | None:
+    """The number of the version that versionAsOf chooses, or None."""
     version = request.option("versionAsOf")
-    moment = request.option("timestampAsOf")
-    if version is not None and (moment is not None or not version.isdecimal()):
+    if version is not None and (request.option("timestampAsOf") is not None or not version.isdecimal()):
         raise ArgumentError(f"option versionAsOf must be a whole number, without timestampAsOf; got {version!r}")
-    if moment is not None:
-        return _version_at(files, moment)
     return None if version is None else int(version)
 
 
-def _version_at(files: Files, moment: str) -> int:
-    """The number of the last version that was committed at or before this time."""
-    millis = int(Units("timestamp", 3).key(moment, "option timestampAsOf"))
-    log_files = files.storage.children(f"{files.paths[0]}/_delta_log")
-    commits = [file for file in log_files if re.fullmatch(r"\d{20}\.json", file.name)]
-    commits.sort(key=lambda commit: commit.name)
-    commit_infos = [_commit_info(files.storage, commit) for commit in commits]
-    # By the protocol, the time of a commit is its inCommitTimestamp, or else the time of its file. Copying a table
-    # renews its files' times. So if no commit is old enough, the writers' own timestamps are tried in their place.
-    for time_field in ("inCommitTimestamp", "timestamp"):
-        times = [
-            info.get("inCommitTimestamp", info.get(time_field, int(1000 * commit.modified)))
-            for commit, info in zip(commits, commit_infos, strict=True)
-        ]
-        monotonic_times = itertools.accumulate(times, max)
-        old_enough = sum(time <= millis for time in monotonic_times)
-        if old_enough:
-            return int(commits[old_enough - 1].name.removesuffix(".json"))
-    raise ArgumentError(f"option timestampAsOf {moment!r} is before the table's oldest version; choose a later time")
-
-
-def _commit_info(storage: Storage, commit: Entry) -> dict[str, Any]:
-    """The commitInfo action of a commit's file. It is optional, and the result is empty without it."""
-    with storage.open(commit) as lines:
-        try:
-            actions = (json.loads(line) for line in lines if b'"commitInfo"' in line)
-            return next((action["commitInfo"] for action in actions if action.get("commitInfo")), {})
-        except ValueError:
-            raise DataError(f"the Delta log's file {commit.path} is corrupt; restore it") from None
+def _travel_to(moment: str, table: Any, files: Files) -> None:
+    """Loads the last version whose file in the log is not later than the moment."""
+    seconds = float(Units("timestamp").key(moment, "option timestampAsOf"))
+    table.load_as_version(dt.datetime.fromtimestamp(seconds, dt.timezone.utc))
+    commit = files.storage.entry(f"{files.paths[0]}/_delta_log/{table.version():020}.json")
+    if commit is None or commit.modified >= seconds + _CLOCK_STEP:  # deltalake then gives the oldest version
+        raise ArgumentError(
+            f"option timestampAsOf {moment!r} is before the table's oldest version, by the times of its log's files;"
+            " choose a later time or, if the table was copied, give versionAsOf"
+        )
 
 
 def _check_features(table: Any, path: str) -> None:
@@ -175,8 +170,6 @@ def _check_features(table: Any, path: str) -> None:
     unsupported = sorted(features - _ALLOWED_FEATURES)
     if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
         unsupported.append("column mapping")
-    if not unsupported and "deletionVectors" in features and any(batch.num_rows for batch in table.deletion_vectors()):
-        unsupported.append("deletion vectors")
     if unsupported:
         raise DataError(
             f"the Delta table {path} uses {', '.join(unsupported)}, which only Spark's connector reads;"

@@ -1,15 +1,13 @@
 """Recognising Delta, Hudi, Iceberg and Hive ACID tables by their marker files and folders, such as `_delta_log`.
 
 The data files of these lake tables hold deleted or superseded rows, so reading them as plain files would give wrong
-counts. `lake_format` returns the kind of table that a folder is, so that the proper reader can be chosen. While
-`paths.py` lists plain files, it calls `refuse_lakes` to raise an error if they turn out to belong to such a table.
+counts.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import Entry, Storage, parent_of
@@ -29,60 +27,49 @@ _HIVE_FOLDER = re.compile(rf"(base_({_WRITE_ID}|-\d{{19}})|(delete_)?delta_{_WRI
 _HIVE_FILE = re.compile(r"_orc_acid_version|_metadata_acid")
 
 
-class Lake(NamedTuple):
-    """A lake table that a marker has revealed."""
-
-    kind: str  # DELTA, HUDI, ICEBERG or HIVE
-    folder: str  # the table's top folder, or one of its partitions
-
-    def error(self) -> DataError:
-        """The error for an attempt to read its data files plainly."""
-        if self.kind == HIVE:
-            return hive_refusal(self.folder)
-        return DataError(
-            f"these files belong to the {self.kind.title()} table {self.folder}, and may hold deleted rows; "
-            "name the table itself, with no other --format, and choose rows with --where"
-        )
-
-
 def hive_refusal(table: str) -> DataError:
     """The error for a Hive ACID table, which neither engine can read."""
     return DataError(
         f"{table} is, or is part of, a Hive transactional (ACID) table, whose files hold superseded rows and delete"
-        " events; have Hive copy its rows to an external table, or read it through Hive's JDBC driver"
+        " events; have Hive copy its rows to an external table"
     )
 
 
-def lakes_marked_by(storage: Storage, entries: Iterable[Entry]) -> Iterator[Lake]:
-    """A `Lake` for each of these files and folders that is the marker of one."""
+def lakes_marked_by(storage: Storage, entries: Iterable[Entry]) -> Iterator[tuple[str, str]]:
+    """For each of these that is the marker of a lake table, the table's kind and the marker's folder."""
     for entry in entries:
         name = entry.name
         folder = parent_of(entry.path)
         hive_marker = _HIVE_FOLDER if entry.is_folder else _HIVE_FILE
         if name == "_delta_log":
-            yield Lake(DELTA, folder)
+            yield DELTA, folder
         elif name == ".hoodie" or name.startswith(_HUDI_PARTITION_MARKER):
-            yield Lake(HUDI, folder)
+            yield HUDI, folder
         elif name == "metadata" and entry.is_folder and _holds_iceberg_metadata(storage, entry):
-            yield Lake(ICEBERG, folder)
+            yield ICEBERG, folder
         elif hive_marker.fullmatch(name):
-            yield Lake(HIVE, folder)
+            yield HIVE, folder
 
 
 def _holds_iceberg_metadata(storage: Storage, folder: Entry) -> bool:
     return any(".metadata.json" in child.name for child in storage.children(folder.path))
 
 
-def lake_format(storage: Storage, folder: str) -> str | None:
-    """The kind of lake table whose top folder this is, or None for any other folder."""
-    markers = filter(None, (storage.entry(f"{folder}/{name}") for name in TABLE_MARKERS))
-    return next((lake.kind for lake in lakes_marked_by(storage, markers)), None)
+def lake_format(storage: Storage, children: Iterable[Entry]) -> str | None:
+    """The kind of lake table whose top folder holds these files and folders, or None for any other folder."""
+    markers = (child for child in children if child.name in TABLE_MARKERS)
+    return next((kind for kind, _ in lakes_marked_by(storage, markers)), None)
 
 
 def refuse_lakes(storage: Storage, entries: Iterable[Entry]) -> None:
     """Raises `DataError` if any of these files and folders is the marker of a lake table."""
-    for lake in lakes_marked_by(storage, entries):
-        raise lake.error()
+    for kind, folder in lakes_marked_by(storage, entries):
+        if kind == HIVE:
+            raise hive_refusal(folder)
+        raise DataError(
+            f"these files belong to the {kind.title()} table {folder}, and may hold deleted rows; "
+            "name the table itself, with no other --format, and choose rows with --where"
+        )
 
 
 def refuse_hive_folders(folders: Iterable[str]) -> None:

@@ -1,14 +1,16 @@
 """Partition discovery: the columns and values that folder names such as `city=Z%C3%BCrich` stand for.
 
-Both engines call `listing_of` with a table's data files. It returns a `Listing`, which holds each file with its
-partition values, and the inferred type of each partition column. The partition columns are called the listing's keys.
+The partition columns are called the keys of a `Listing`. Folders whose names rule them out are not listed at all.
 """
 
 from __future__ import annotations
 
+import logging
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -18,12 +20,13 @@ from spark_histtest._columns.arrays import to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import folded
 from spark_histtest._columns.spans import Times, has_zone, span_numbers
-from spark_histtest._columns.spelled_times import spelled_times
+from spark_histtest._columns.spelled_times import may_spell_time_in, spelled_times
 from spark_histtest._columns.units import Units
-from spark_histtest._errors import DataError
+from spark_histtest._errors import CorruptFile, DataError
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import Entry
 from spark_histtest._io.request import Request
+from spark_histtest._stats.arrays import Indices
 
 NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"  # how a folder's name spells a null
 # A partition column gets the first of these types whose pattern all its values match.
@@ -44,6 +47,7 @@ class DataFile:
     base: str  # the folder below which the partition folders begin
     partition: Mapping[str, str | None]  # by partition column, the value as text
     size: int = 0  # in bytes
+    deleted: Indices | None = field(default=None, compare=False)  # the rows that a deletion vector removes, in order
 
     @property
     def entry(self) -> Entry:
@@ -108,6 +112,9 @@ class Listing:
             files = [next((file for file in reversed(self.files) if file.size > 0), self.files[-1])]
         return Listing(files, self.keys)
 
+    def among(self, paths: Collection[str]) -> Listing:
+        return Listing([file for file in self.files if file.path in paths], self.keys)
+
     def names(self, key: str) -> pa.Array:
         """The distinct values of a partition column, as the folders spell them."""
         distinct = dict.fromkeys(file.partition.get(key) for file in self.files)
@@ -121,6 +128,42 @@ class Listing:
         return tuple(sorted(name for name in names if re.fullmatch(r"0\d+", name)))
 
 
+Prune = Callable[[Listing], Listing]  # leaves out the partitions that a filter rules out
+
+
+def data_files(files: Files, request: Request, prune: Prune = lambda listing: listing) -> list[Entry]:
+    """The table's data files, but for those in folders of times that the request does not need, or that `prune` drops.
+
+    Even a part without rows must have the table's columns. So if those folders hold no data, all are listed.
+    """
+    if not request.is_on("recursiveFileLookup"):
+        data = files.data(partial(_needed_folders, _base_folders(files, request), request.times, prune))
+        if any(file.size for file in data):
+            return data
+    return files.data()
+
+
+def _needed_folders(bases: Collection[str], times: Times | None, prune: Prune, folders: list[Entry]) -> list[Entry]:
+    """Those of one level's folders that their names do not rule out. Each is pruned as if it were a file in itself."""
+    stand_ins = _with_partition_values([folder._replace(path=f"{folder.path}/", size=1) for folder in folders], bases)
+    partitions = [file for file in stand_ins if file.partition]
+    if not partitions:
+        return folders
+    listing = _typed_listing(partitions)
+    if times is not None:
+        listing = listing.with_only([file for file in partitions if may_spell_time_in(times, file.partition)])
+    # A key that is text only for a few odd folders becomes numbers or dates if those turn out to be empty.
+    settled_keys = {key: kind for key, kind in listing.keys.items() if not _is_partly_typed(listing, key)}
+    needed = prune(Listing(listing.files, settled_keys).during(times))
+    ruled_out = {file.path for file in partitions} - {file.path for file in needed.files}
+    return [folder for folder in folders if f"{folder.path}/" not in ruled_out]
+
+
+def _is_partly_typed(listing: Listing, key: str) -> bool:
+    names = listing.names(key).drop_null().to_pylist() if listing.keys[key] == pa.string() else ()
+    return any(re.fullmatch(pattern, name) for name in names for pattern in _TYPE_BY_PATTERN)
+
+
 def listing_of(files: Files, data: Sequence[Entry], request: Request) -> Listing:
     """The `Listing` of the data files `data`, without the partitions of times that the request does not need.
 
@@ -130,34 +173,39 @@ def listing_of(files: Files, data: Sequence[Entry], request: Request) -> Listing
         raise DataError(f"{files.path} is empty: it holds no data; check the source and its options")
     if request.is_on("recursiveFileLookup"):  # as in Spark, folder names then mean nothing
         return Listing([DataFile(file.path, file.path, {}, file.size) for file in sorted(data)], {})
-    data_files = _with_partition_values(files, data, request.option("basePath"))
-    keys = dict.fromkeys(key for file in data_files for key in file.partition)
-    types = {key: _infer_type({file.partition.get(key) for file in data_files}) for key in keys}
-    return Listing(data_files, types).during(request.times)
+    base_path = request.option("basePath")
+    listed = _with_partition_values(data, _base_folders(files, request))
+    for file in listed:
+        if not file.base:
+            raise DataError(f"the file {file.path} is not below {base_path or files.path}; check the option basePath")
+        if file.folders and "=" not in file.folders[0] and not base_path:
+            raise DataError(
+                f"{files.path} holds the folder {file.folders[0]!r}, which is no partition, so it may be another table;"
+                " name the files with a glob, or add --option recursiveFileLookup=true"
+            )
+    return _typed_listing(listed).during(request.times)
 
 
-def _with_partition_values(files: Files, data: Sequence[Entry], base_path: str | None) -> list[DataFile]:
+def _typed_listing(listed: Sequence[DataFile]) -> Listing:
+    keys = dict.fromkeys(key for file in listed for key in file.partition)
+    return Listing(listed, {key: _infer_type({file.partition.get(key) for file in listed}) for key in keys})
+
+
+def _with_partition_values(data: Sequence[Entry], bases: Collection[str]) -> list[DataFile]:
     """Each file, in order, with the values that the folders between it and its base folder spell."""
-    bases = _base_folders(files, base_path)
     first_spelling: dict[str, str] = {}  # by a column's name in lower case: as in Spark, case does not matter
-    data_files = []
+    listed = []
     for file in sorted(data):
         base = _nearest_base(file.path, bases)
-        if not base:
-            raise DataError(f"the file {file.path} is not below {base_path or files.path}; check the option basePath")
-        folders = DataFile(file.path, base, {}).folders
-        if folders and "=" not in folders[0] and not base_path:
-            raise DataError(
-                f"{files.path} holds the folder {folders[0]!r}, which is no partition, so it may be another table; "
-                "name the files with a glob, or add --option recursiveFileLookup=true"
-            )
+        folders = DataFile(file.path, base, {}).folders if base else []
         values = {first_spelling.setdefault(key.lower(), key): value for key, value in folder_values(folders).items()}
-        data_files.append(DataFile(file.path, base, values, file.size))
-    return data_files
+        listed.append(DataFile(file.path, base, values, file.size))
+    return listed
 
 
-def _base_folders(files: Files, base_path: str | None) -> set[str]:
+def _base_folders(files: Files, request: Request) -> set[str]:
     """The paths below which partition folders begin: Spark's option basePath, or else those that the user named."""
+    base_path = request.option("basePath")
     if not base_path:
         return {path.rstrip("/") for path in files.paths}
     entry = files.storage.entry(base_path)
@@ -171,6 +219,30 @@ def _nearest_base(path: str, bases: Collection[str]) -> str:
     while path and path not in bases:
         path = path.rpartition("/")[0]
     return path
+
+
+def readable(inspections: Mapping[str, Callable[[], Any]], request: Request) -> dict[str, Any]:
+    """The result of each file's inspection, by path. The option ignoreCorruptFiles leaves out those that fail."""
+    found, first_error = {}, None
+    for path, inspect in inspections.items():
+        try:
+            found[path] = inspect()
+        except CorruptFile as error:
+            first_error = first_error or error
+            if not request.is_on("ignoreCorruptFiles"):
+                raise
+            logging.getLogger(__name__).warning("ignoreCorruptFiles leaves out %s", path)
+    if first_error and not found:
+        raise first_error
+    return found
+
+
+def key_does_not_fit(file: DataFile, key: str, data_type: pa.DataType) -> str:
+    """The message for a file that holds a partition column itself, with values that a cast would change."""
+    return (
+        f"the folders spell {key!r} as {data_type}, but a file beside them, such as {file.path}, holds values that are"
+        " not of that type; rewrite it, or move its rows into the folders"
+    )
 
 
 def folder_values(folders: Iterable[str]) -> dict[str, str | None]:

@@ -1,18 +1,16 @@
 """Resolving a path or a glob to the data files that it names.
 
-Both engines build a `Files` for the user's source, and take the list of files from its `data`. That list leaves out
-hidden files, and the files that a Spark stream never committed. Files that belong to a lake table are refused.
-The markers of lake tables and the logs of streams are looked for below the path, above it, and behind symbolic links.
+Hidden files are left out, and so are those that a Spark stream never committed. Files that belong to a lake table are
+refused. The markers of lake tables and the logs of streams are looked for below the path, above it, and behind links.
 """
 
 from __future__ import annotations
 
 import functools
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import NamedTuple
 
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.lakes import (
@@ -22,19 +20,23 @@ from spark_histtest._io.places.lakes import (
     refuse_hive_folders,
     refuse_lakes,
 )
-from spark_histtest._io.places.storage import THREADS, Entry, LocalStorage, Storage, folders_above, parent_of
+from spark_histtest._io.places.storage import (
+    THREADS,
+    Entry,
+    LocalStorage,
+    Storage,
+    folders_above,
+    parent_of,
+    refuse_problems,
+)
 from spark_histtest._io.places.stream_log import STREAM_LOG, committed_names
 
-
-class _Tree(NamedTuple):
-    """The result of listing the roots recursively."""
-
-    files: list[Entry]  # all that are not hidden
-    stream_logs: dict[str, Entry]  # by the folder whose files each log governs
+# Takes the folders of one level of a table, and returns those that may hold rows which are wanted.
+ChooseFolders = Callable[[list[Entry]], list[Entry]]
 
 
 class Files:
-    """The files under a path or a glob. Its folders are listed once, when the files are first needed.
+    """The files under a path or a glob. No folder is listed before it is needed, and none twice.
 
     `roots` are the files and folders that the path or the glob matches directly.
     """
@@ -44,85 +46,80 @@ class Files:
         self.path = path
         literal = storage.entry(path)
         self._is_one_named_file = literal is not None and not literal.is_folder
-        if literal:
+        if literal and not (literal.problem and re.search(r"[*?\[{]", path)):
             self.roots = [literal]
         else:
             self.roots = [match for match in dict.fromkeys(storage.matching(path)) if not is_hidden(match.name)]
         if not self.roots:
             raise DataError(f"the path {path} does not exist; check its spelling")
+        refuse_problems(self.roots)
+        self.in_use: set[str] = set()  # the paths of the files that are read
+        self._listings: dict[str, list[Entry]] = {}  # by folder
+        self._has_stream_log = False
 
     @property
     def paths(self) -> list[str]:
         """The paths of the roots."""
         return [root.path for root in self.roots]
 
-    @functools.cached_property
-    def data(self) -> list[Entry]:
-        """Every data file at any depth, except those that a Spark stream wrote and never committed."""
-        committed = {folder: committed_names(self.storage, log) for folder, log in self._tree.stream_logs.items()}
+    def children(self, folders: Sequence[str]) -> list[Entry]:
+        """The files and folders that lie directly in these folders."""
+        unlisted = [folder for folder in folders if folder.rstrip("/") not in self._listings]
+        listings: dict[str, list[Entry]] = {folder.rstrip("/"): [] for folder in unlisted}
+        for child in self.storage.children(*unlisted):
+            listings[parent_of(child.path)].append(child)
+        self._listings |= listings
+        return [child for folder in folders for child in self._listings[folder.rstrip("/")]]
 
-        def is_committed(file: Entry) -> bool:
-            return all(file.name in committed[folder] for folder in folders_above(file.path) if folder in committed)
-
-        return [file for file in self._tree.files if not committed or is_committed(file)]
-
-    def first(self) -> Entry:
-        """The first data file that is not empty. Raises `DataError` if there is none."""
-        first = next((file for file in self.data if file.size), None)
-        if first is None:
-            raise DataError(f"{self.path} is empty: it holds no data; check the source")
-        return first
-
-    def in_fewest_paths(self, files: Collection[str]) -> list[str]:
-        """A short list of paths that covers exactly these files: a folder stands in for them if it holds no others."""
-        if self._tree.stream_logs:  # given a stream's folder, Spark would read its log instead
-            return list(files)
-        chosen_below = Counter(folder for path in files for folder in self._folders_up_to_root(path))
-        complete_folders = {
-            folder
-            for folder, count in chosen_below.items()
-            if count == self._files_below[folder] and not is_hidden(folder.rpartition("/")[2])
-        }
-
-        def highest_cover(path: str) -> str:
-            folders = [folder for folder in self._folders_up_to_root(path) if folder in complete_folders]
-            return folders[-1] if folders else path
-
-        return list(dict.fromkeys(map(highest_cover, files)))
-
-    @functools.cached_property
-    def _files_below(self) -> Counter[str]:
-        """For each folder, the number of files that it holds at any depth."""
-        return Counter(folder for file in self._tree.files for folder in self._folders_up_to_root(file.path))
-
-    @functools.cached_property
-    def _root_paths(self) -> set[str]:
-        return set(self.paths)
-
-    def _folders_up_to_root(self, path: str) -> Iterator[str]:
-        """The ancestors of a file, from its own folder up to the root that it lies under."""
-        while path not in self._root_paths:
-            path = parent_of(path)
-            if not path:
-                return
-            yield path
-
-    @functools.cached_property
-    def _tree(self) -> _Tree:
-        """Lists the roots breadth first, so that all the folders of one level are requested at once."""
-        logs = {parent_of(log.path): log for log in self._stream_logs_above()}
+    def data(self, choose: ChooseFolders = list) -> list[Entry]:
+        """The data files at any depth, in the folders that `choose` picks. Those of one level are listed at once."""
+        logs = {parent_of(log.path): log for log in self._stream_logs_above}
         logs |= self._stream_logs_behind_links(self.roots, resolve_ancestors=True)
         files = [root for root in self.roots if not root.is_folder]
         level = self.roots
-        while folders := [entry.path for entry in level if entry.is_folder]:
-            children = self.storage.children(*folders)
+        while folders := [entry for entry in level if entry.is_folder]:
+            children = self.children([folder.path for folder in choose(folders)])
             refuse_lakes(self.storage, children)
             logs |= {parent_of(child.path): child for child in children if child.name == STREAM_LOG}
             level = [child for child in children if not is_hidden(child.name)]
+            refuse_problems(level)
             logs |= self._stream_logs_behind_links(level, resolve_ancestors=False)
             files += [entry for entry in level if not entry.is_folder]
-        return _Tree(sorted(set(files), key=lambda file: file.path.split("/")), logs)
+        self._has_stream_log |= bool(logs)
+        for folder, log in logs.items():
+            committed = committed_names(self.storage, log)
+            files = [file for file in files if file.name in committed or not file.path.startswith(f"{folder}/")]
+        return sorted(set(files), key=lambda file: file.path.split("/"))
 
+    def in_fewest_paths(self, files: Collection[str]) -> list[str]:
+        """A short list of paths that covers exactly these files: a folder stands in for them if it holds no others."""
+        paths = set(files)
+
+        def is_covered(folder: str) -> bool:
+            if folder not in self._listings or is_hidden(folder.rpartition("/")[2]):
+                return False
+            return all(child.path in paths or is_hidden(child.name) for child in self._listings[folder])
+
+        # Given a stream's folder, Spark would read its log instead.
+        while not self._has_stream_log and (covered := set(filter(is_covered, set(map(parent_of, paths))))):
+            paths = {path for path in paths if parent_of(path) not in covered} | covered
+        return sorted(paths)
+
+    def refuse_changes(self) -> None:
+        """Raises `DataError` if a file in use has been replaced or changed since it was listed."""
+        folders = sorted(set(map(parent_of, self.in_use)) & self._listings.keys())
+        named = [root for root in self.roots if root.path in self.in_use]
+        before = {file.path: file for file in (*named, *self.children(folders)) if file.path in self.in_use}
+        now: list[Entry | None] = []
+        with suppress(DataError):  # a file that has gone was either read whole, or has raised an error already
+            now += self.storage.children(*folders)
+            if named:
+                now += [self.storage.entry(self.path)] if self._is_one_named_file else self.storage.matching(self.path)
+        for file in filter(None, now):
+            if before.get(file.path, file) != file:
+                raise DataError(f"the file {file.path} changed during the run; run again when nothing is writing")
+
+    @functools.cached_property
     def _stream_logs_above(self) -> list[Entry]:
         """The logs of the streams whose output the roots are part of. A lake table at any height above is refused.
 
@@ -137,7 +134,8 @@ class Files:
         # The glob has listed the other ancestors already, so they can be listed again. The common ones may be vast,
         # or closed to us, so they are only probed for the markers' names.
         other_ancestors = sorted(ancestors - set(common_ancestors))
-        entries = [*self._probe_for_markers(common_ancestors), *self.storage.children(*other_ancestors)]
+        markers = self._probe_for_markers(common_ancestors, not all(root.is_folder for root in self.roots))
+        entries = [*markers, *self.storage.children(*other_ancestors)]
         refuse_lakes(self.storage, [*entries, *self.roots])
         refuse_hive_folders(ancestors)
         if self._is_one_named_file:
@@ -172,21 +170,26 @@ class Files:
                     logs[entry.path] = marker
         return logs
 
-    def _probe_for_markers(self, folders: Sequence[str]) -> list[Entry]:
+    def _probe_for_markers(self, folders: Sequence[str], beside_files: bool = True) -> list[Entry]:
         """The lake markers and stream logs in a chain of folders, found by name and without listing the folders.
 
-        `folders` run from the lowest to the highest, and the result from the highest to the lowest.
+        `folders` run from the lowest to the highest, and the result from the highest to the lowest. `beside_files` says
+        that the lowest may hold data files.
         """
 
         def marker_at(path: str) -> Entry | None:
             with suppress(DataError, OSError):  # a folder that is closed to us has no table of ours
                 entry = self.storage.entry(path)
-                if entry and (entry.name == STREAM_LOG or any(lakes_marked_by(self.storage, [entry]))):
+                if (
+                    entry
+                    and not entry.problem
+                    and (entry.name == STREAM_LOG or any(lakes_marked_by(self.storage, [entry])))
+                ):
                     return entry
             return None
 
         paths = [f"{folder}/{name}" for folder in reversed(folders) for name in (*TABLE_MARKERS, STREAM_LOG)]
-        if folders:
+        if folders and beside_files:
             paths += [f"{folders[0]}/{name}" for name in PARTITION_MARKERS]
         with ThreadPoolExecutor(THREADS) as threads:
             return list(filter(None, threads.map(marker_at, paths)))

@@ -1,19 +1,15 @@
-"""The `Storage` interface to a file system, its implementation for the local disk, and helpers for paths.
-
-Tables, stored results and profiles are all listed, read and written through a `Storage`. The other implementations
-are `ArrowStorage` and the Spark engine's, which goes through Hadoop. `read_bytes` and `write_bytes` move a whole file,
-and turn the operating system's errors into `DataError`.
-"""
+"""The `Storage` interface to a file system, its implementation for the local disk, and helpers for paths."""
 
 from __future__ import annotations
 
-import glob
+import fnmatch
 import os
 import re
+import shutil
 import stat
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol
 
@@ -29,6 +25,7 @@ class Entry(NamedTuple):
     is_folder: bool
     size: int  # in bytes
     modified: float  # seconds since 1970
+    problem: str = ""  # why a name that its folder lists cannot be examined; the other fields then mean nothing
 
     @property
     def name(self) -> str:
@@ -51,10 +48,14 @@ class Storage(Protocol):
         """Opens a file for reading."""
 
     def write(self, path: str, content: bytes) -> None:
-        """Writes a file atomically: it is written under a hidden name first, and then renamed."""
+        """Writes a file atomically, under a hidden name first. If it replaces one, it keeps that one's permissions."""
 
     def remove(self, path: str) -> None:
         """Deletes a file."""
+
+    def credentials(self, path: str) -> dict[str, str]:
+        """The options with which the package `deltalake` reaches this path as we do. Most need none."""
+        return {}
 
 
 def parent_of(path: str) -> str:
@@ -70,6 +71,11 @@ def folders_above(path: str) -> Iterator[str]:
     """The ancestors of a path, from its parent up to the top folder."""
     while path := parent_of(path):
         yield path
+
+
+def without_scheme(path: str) -> str:
+    """The path without what programs spell in several ways, such as file:/ and file:///, or s3:// and s3a://."""
+    return re.sub(r"^([\w+.-]+:)?/+", "", path)
 
 
 def local_path(path: str) -> str:
@@ -88,14 +94,35 @@ def explaining_os_errors(path: str, action: str) -> Iterator[None]:
         ) from None
 
 
-def python_globs(pattern: str) -> list[str]:
+def matching_by_listing(storage: Storage, pattern: str) -> list[Entry]:
+    """The matches of a glob, found a level of folders at a time. As in a shell, * skips names that begin with a dot."""
+    matches = []
+    for python_glob in _python_globs(pattern):
+        folder, _, name = python_glob.rpartition("/")
+        has_wildcard = re.search(r"[*?\[]", folder)
+        parents = matching_by_listing(storage, folder) if has_wildcard else [storage.entry(f"{folder}/")]
+        refuse_problems(filter(None, parents))
+        for child in storage.children(*(parent.path for parent in parents if parent and parent.is_folder)):
+            if fnmatch.fnmatchcase(child.name, name) and (name.startswith(".") or not child.name.startswith(".")):
+                matches.append(child)
+    return matches
+
+
+def refuse_problems(entries: Iterable[Entry]) -> None:
+    """Raises `DataError` if any of these could not be examined. To leave it out would lose its rows in silence."""
+    for entry in entries:
+        if entry.problem:
+            raise DataError(f"{entry.path} cannot be examined: {entry.problem}; mend it, or remove it from the table")
+
+
+def _python_globs(pattern: str) -> list[str]:
     """The globs in Python's syntax that one in Hadoop's stands for: {a,b} is expanded, and [^a] becomes [!a]."""
     braces = re.search(r"\{([^{}]*)\}", pattern)
     if braces is None:
         return [pattern.replace("[^", "[!")]
     globs = []
     for alternative in braces[1].split(","):
-        globs += python_globs(pattern[: braces.start()] + alternative + pattern[braces.end() :])
+        globs += _python_globs(pattern[: braces.start()] + alternative + pattern[braces.end() :])
     return globs
 
 
@@ -104,29 +131,29 @@ def hidden_name() -> str:
     return f".histtest-{uuid.uuid4().hex}.tmp"
 
 
-class LocalStorage:
+class LocalStorage(Storage):
     """The `Storage` of this machine's own file system."""
 
     def entry(self, path: str) -> Entry | None:
         path = local_path(path)
         try:
             status = os.stat(path)
-        except (OSError, ValueError):
-            return None
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            is_dangling = os.path.islink(path)
+            return Entry(f"file:{path}", False, 0, 0, "it is a link that leads nowhere") if is_dangling else None
+        except OSError as error:
+            return Entry(f"file:{path}", False, 0, 0, error.strerror or str(error))
         return Entry(f"file:{path}", stat.S_ISDIR(status.st_mode), status.st_size, status.st_mtime)
 
     def matching(self, pattern: str) -> list[Entry]:
-        paths = []
-        for python_glob in python_globs(pattern):
-            paths += sorted(glob.glob(local_path(python_glob)))
-        return [entry for path in paths if (entry := self.entry(path))]
+        return matching_by_listing(self, local_path(pattern))
 
     def children(self, *folders: str) -> list[Entry]:
         children = []
         for folder in folders:
             with explaining_os_errors(folder, "list"):
                 names = sorted(os.listdir(local_path(folder)))
-            children += [entry for name in names if (entry := self.entry(f"{folder}/{name}"))]
+            children += [entry for name in names if (entry := self.entry(f"{folder.rstrip('/')}/{name}"))]
         return children
 
     def link_target(self, entry: Entry, resolve_ancestors: bool) -> Entry | None:
@@ -150,7 +177,7 @@ class LocalStorage:
 
     def write(self, path: str, content: bytes) -> None:
         target = Path(local_path(path))
-        if target.exists() and not target.is_file():  # a pipe or a device must not be replaced
+        if target.exists() and not target.is_file():  # a pipe or a device must not be replaced, and a folder fails
             target.write_bytes(content)
             return
         target = target.resolve()
@@ -158,6 +185,10 @@ class LocalStorage:
         draft = target.with_name(hidden_name())
         try:
             with draft.open("wb") as file:
+                if target.exists():  # before any content, which may be private
+                    with suppress(PermissionError):
+                        os.chown(draft, -1, target.stat().st_gid)
+                    shutil.copymode(target, draft)
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
@@ -182,7 +213,4 @@ def read_bytes(storage: Storage, path: str) -> bytes:
 def write_bytes(storage: Storage, path: str, content: bytes) -> None:
     """Writes or replaces a file atomically. Raises `DataError` if it cannot."""
     with explaining_os_errors(path, "write"):
-        existing = storage.entry(path)
-        if existing and existing.is_folder:
-            raise DataError(f"cannot write {path}: it is a folder; name a file")
         storage.write(path, content)

@@ -1,7 +1,6 @@
 """The commit log that Spark Structured Streaming keeps beside the files that it writes.
 
 A micro-batch that failed leaves files behind, and only the log tells them from the table's own.
-`paths.py` calls `committed_names` to get the names of the files that count.
 """
 
 from __future__ import annotations

@@ -1,6 +1,5 @@
 """Tables as lakes hold them: every count and range must be that of the rows themselves."""
 
-import json
 import os
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import write_deltalake
 
-from spark_histtest._engines.spark.sources import footers
+from spark_histtest._engines.spark.sources import inspection
 from tests.tables import PARQUET_HAS_FLOAT16, expected, reported, through_hadoop, write_table
 
 V = "-k", 1, "-c", "v"
@@ -36,7 +35,7 @@ def write(path, columns, **options):
 def test_rows_and_domain_are_those_that_were_written(command, histtest, spark, tmp_path, monkeypatch, writer, seed):
     """Every other plain table is read through Hadoop, and has its footers read by the executors."""
     column, rows = write_table(spark, tmp_path / "table", writer, seed)
-    monkeypatch.setattr(footers, "_WORTH_A_JOB", 1)
+    monkeypatch.setattr(inspection, "_WORTH_A_JOB", 1)
     table = through_hadoop(tmp_path / "table") if seed % 2 and writer != "delta-rs" else [tmp_path / "table"]
     cities = sorted({row.city for row in rows if row.value is not None} - {None})[::2]
     listed = ", ".join("'" + city.replace("'", "\\'") + "'" for city in cities)
@@ -116,16 +115,11 @@ def test_delta_partition_values_come_from_the_log(either, tmp_path):
     assert [each["group"]["city"] for each in results] == ["Zürich", "b"]
 
 
-@pytest.mark.parametrize("copied", [False, True])
-def test_delta_travels_to_the_right_version_when_a_commit_has_no_commit_info(histtest, tmp_path, copied):
-    day = 86400
+def test_delta_travels_by_the_times_of_its_logs_files(histtest, tmp_path):
     for version in range(4):
         write_deltalake(tmp_path, pa.table({"v": [version]}), mode="append")
-    for version, log in enumerate(sorted((tmp_path / "_delta_log").glob("*.json"))):
-        actions = [action for action in map(json.loads, log.read_text().splitlines()) if "commitInfo" not in action]
-        info = [{"commitInfo": {"timestamp": 1000 * day * version}}] * (version != 1)
-        log.write_text("\n".join(map(json.dumps, info + actions)))
-        os.utime(log, (0, 20_000 * day if copied and info else day * version))
+        os.utime(tmp_path / "_delta_log" / f"{version:020}.json", (0, 86400 * (version + 1)))
     for version in range(3):
-        moment = f"timestampAsOf=1970-01-0{version + 1}T12:00Z"
+        moment = f"timestampAsOf=1970-01-0{version + 2}T12:00Z"
         assert seen(histtest("test", tmp_path, *V, "--option", moment)) == (version + 1, "0", str(version))
+    assert "give versionAsOf" in histtest("test", tmp_path, *V, "--option", "timestampAsOf=1970-01-01T12:00Z").error

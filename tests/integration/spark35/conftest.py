@@ -17,11 +17,14 @@ _JARS = (
 
 
 @pytest.fixture(scope="session")
-def endpoint(tmp_path_factory):
+def server_log(tmp_path_factory):
+    return tmp_path_factory.mktemp("s3") / "log"
+
+
+@pytest.fixture(scope="session")
+def endpoint(server_log):
     port = free_port()
-    with background(
-        [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], tmp_path_factory.mktemp("s3") / "log"
-    ):
+    with background([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], server_log):
         wait_for(lambda: listening(port))
         yield f"http://127.0.0.1:{port}"
 

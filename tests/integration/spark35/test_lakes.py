@@ -1,14 +1,20 @@
+import datetime as dt
 import io
 import json
+import re
+from pathlib import Path
 
 import boto3
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
+from deltalake import write_deltalake
 
 from spark_histtest import histogram_test
 from spark_histtest._engines.spark.for_tester import SparkTable
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._io.places.storage import read_bytes, write_bytes
+from tests.tables import WITH_DELETION_VECTORS, delete_rows
 
 V = "-k", 1, "-c", "v"
 
@@ -56,11 +62,15 @@ def test_results_go_to_an_iceberg_table_once(histtest, spark):
     assert spark.table("lake.db.results").count() == 1
 
 
-def test_s3_is_read_and_written_through_sparks_connector(histtest, endpoint):
-    s3 = boto3.client(
-        "s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="testing", aws_secret_access_key="testing"
-    )
-    s3.create_bucket(Bucket="lake")
+@pytest.fixture(scope="module")
+def s3(endpoint):
+    keys = {"aws_access_key_id": "testing", "aws_secret_access_key": "testing"}
+    client = boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
+    client.create_bucket(Bucket="lake")
+    return client
+
+
+def test_s3_is_read_and_written_through_sparks_connector(histtest, s3):
     content = io.BytesIO()
     pq.write_table(pa.table({"v": range(2000)}), content)
     objects = {"t/day=1/a.parquet": content.getvalue(), "v.csv": "Title\nv;w\n1;2\n7;8\n".encode("utf-16")}
@@ -76,9 +86,37 @@ def test_s3_is_read_and_written_through_sparks_connector(histtest, endpoint):
         ]
         == "accept"
     )
-    assert histtest("test", "s3a://lake/v.csv", *V).result["domain"]["high"] == "7"
+    assert histtest("test", "s3a://lake/v.csv", *V, "--option", "encoding=utf-16").result["domain"]["high"] == "7"
     assert "belong to the Delta table" in histtest("test", "s3a://lake/d/a.parquet", *V).error
     assert "does not exist" in histtest("test", "s3a://lake/missing", *V).error
+
+
+def test_a_missing_bucket_is_one_line(histtest):
+    assert "bucket does not exist" in histtest("test", "s3a://nowhere/t", *V).error
+
+
+def test_delta_on_s3_is_read_with_sparks_keys(histtest, s3, tmp_path):
+    write_deltalake(tmp_path, pa.table({"v": range(40)}), configuration=WITH_DELETION_VECTORS)
+    delete_rows(tmp_path, lambda added: [0, 1])
+    for file in filter(Path.is_file, tmp_path.rglob("*")):
+        s3.put_object(Bucket="lake", Key=f"delta/{file.relative_to(tmp_path)}", Body=file.read_bytes())
+    result = histtest("test", "s3a://lake/delta", *V).result
+    assert (result["rows"]["total"], result["domain"]["low"]) == (38, "2")
+
+
+def test_a_later_night_on_a_thousand_partitions_lists_few_folders(histtest, s3, server_log):
+    content, last_day = io.BytesIO(), dt.date(2026, 3, 1)
+    pq.write_table(pa.table({"v": range(50)}), content)
+    for age in range(1000):
+        s3.put_object(
+            Bucket="lake", Key=f"orders/day={last_day - dt.timedelta(age)}/f.parquet", Body=content.getvalue()
+        )
+    night = "monitor", "s3a://lake/orders", "--period-by", "day", "--history", "s3a://lake/history"
+    assert histtest(*night, "--period", last_day - dt.timedelta(1)).results
+    before = len(server_log.read_text())
+    assert histtest(*night, "--period", last_day).results[0]["verdict"] == "accept"
+    listings = re.findall(r"GET /lake/?\?\S*prefix=([^& ]*)", server_log.read_text()[before:])
+    assert 36 <= len(listings) <= 50
 
 
 def test_a_file_system_that_renames_replaces_a_file_whole(spark):
@@ -86,4 +124,9 @@ def test_a_file_system_that_renames_replaces_a_file_whole(spark):
     for content in (b"old", b"new"):
         write_bytes(storage, "viewfs://cluster/data/r.json", content)
         assert read_bytes(storage, "viewfs://cluster/data/r.json") == content
+    java_path = spark._jvm.org.apache.hadoop.fs.Path("viewfs://cluster/data/r.json")
+    file_system = java_path.getFileSystem(spark._jsc.hadoopConfiguration())
+    file_system.setPermission(java_path, spark._jvm.org.apache.hadoop.fs.permission.FsPermission("600"))
+    write_bytes(storage, "viewfs://cluster/data/r.json", b"private")
+    assert file_system.getFileStatus(java_path).getPermission().toString() == "rw-------"
     assert [each.name for each in storage.children("viewfs://cluster/data")] == ["r.json"]

@@ -32,8 +32,9 @@ def test_chromium_draws_the_report_and_runs_nothing_from_the_data(histtest, tmp_
 def test_the_drift_report_fits_a_narrow_window_and_a_wide_one(command, tmp_path, width):
     for day, label in enumerate(["a" * 200, NAME, NAME]):
         pq.write_table(pa.table({NAME: [label, "b"] * 4000, "v": range(8000)}), tmp_path / f"{day}.parquet")
+        baseline = shutil.copy(tmp_path / "0.parquet", tmp_path / "baseline.parquet")
         stored = "--results-path", tmp_path / "results", "--run-id", day, "--report", tmp_path / "report.html"
-        assert command("drift", tmp_path / f"{day}.parquet", "--baseline-source", tmp_path / "0.parquet", *stored).out
+        assert command("drift", tmp_path / f"{day}.parquet", "--baseline-source", baseline, *stored).out
     assert probed(tmp_path / "report.html", width) == [False, 0, True, 3, False, True]
     assert command("profile", tmp_path / "1.parquet", "--report", tmp_path / "profile.html").out
     assert probed(tmp_path / "profile.html", width) == [False, 0, True, 1, False, True]

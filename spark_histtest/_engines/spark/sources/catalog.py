@@ -1,7 +1,6 @@
 """Reading a table by its name in Spark's catalog, for --table.
 
-`read_table` returns the table as a DataFrame. The options for time travel, which choose an earlier version of a Delta
-or Iceberg table, differ between Spark's releases, and are translated here.
+The options for time travel differ between Spark's releases, and are translated here.
 """
 
 from __future__ import annotations
@@ -14,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from spark_histtest._columns.names import parts_of, quoted
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
-from spark_histtest._io.places.lakes import hive_refusal
+from spark_histtest._io.places.lakes import ICEBERG, hive_refusal
 
 _MILLISECONDS = Units("timestamp", 3)  # in which Iceberg's `as-of-timestamp` counts
 _TIME_TRAVEL_KEYWORDS = {"versionasof": "VERSION", "timestampasof": "TIMESTAMP"}  # in SQL, by Spark's option
@@ -25,14 +24,16 @@ def read_table(spark: SparkSession, name: str, options: Mapping[str, str]) -> Da
     if spark.version.startswith("3."):
         frame = _read_on_spark_3(spark, name, options)
     else:
-        frame = spark.read.options(**translate_iceberg_options(options)).table(name)
+        frame = spark.read.options(**options_for(ICEBERG, options)).table(name)
     if _is_transactional(spark, name):
         raise hive_refusal(name)
     return frame
 
 
-def translate_iceberg_options(options: Mapping[str, str]) -> dict[str, str]:
+def options_for(format_name: str, options: Mapping[str, str]) -> dict[str, str]:
     """The options, with Iceberg's own for time travel under Spark's names. Its runtime for Spark 4.1 refuses them."""
+    if format_name != ICEBERG:
+        return dict(options)
     translated = {}
     for key, value in options.items():
         if key.lower() in ("snapshot-id", "tag"):

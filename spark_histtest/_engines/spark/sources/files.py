@@ -1,8 +1,7 @@
 """Building one DataFrame from a table's files, each read with its own schema and given its true partition values.
 
 Left alone, Spark applies one file's schema to all, reads the folder `city=Z%C3%BCrich` as Latin-1, and drops files that
-lie beside partition folders. So `SparkFiles.assemble` sorts the files into sets that one Spark reader gets right, reads
-each set, and returns their union. The readers of the formats all call it.
+lie beside partition folders. So the files are sorted into sets that one Spark reader gets right, and those are united.
 """
 
 from __future__ import annotations
@@ -20,17 +19,27 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
-from spark_histtest._columns.names import folded
+from spark_histtest._columns.names import folded, quoted
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
+from spark_histtest._engines.spark.failures import refusal
 from spark_histtest._engines.spark.internals import attempt, is_connect
 from spark_histtest._engines.spark.metadata import padding_metadata
 from spark_histtest._engines.spark.sources.hadoop import java_strings
 from spark_histtest._errors import DataError
-from spark_histtest._io.places.partitions import NULL_FOLDER, DataFile, Listing, listing_of
+from spark_histtest._io.places.partitions import (
+    NULL_FOLDER,
+    DataFile,
+    Listing,
+    Prune,
+    data_files,
+    key_does_not_fit,
+    listing_of,
+)
 from spark_histtest._io.places.paths import Files, is_hidden
 from spark_histtest._io.request import Request
 
 _MOST_FILE_SETS = 500  # each is a branch of the query plan
+_FEW_PATHS = 32  # up to this many, Spark looks paths up on the driver, without a job
 _FILE_FILTERS = ("pathglobfilter", "modifiedbefore", "modifiedafter")  # options that only Spark applies
 
 
@@ -47,9 +56,7 @@ class _FileSet(NamedTuple):
 
     schema_json: str
     discovery: _Discovery
-    partitioning: tuple[
-        Any, ...
-    ]  # the base path and the keys; or, where discovery is wrong, the keys with their values
+    partitioning: tuple[Any, ...]  # the base path and the keys; or, if discovery is wrong, the keys and their values
 
 
 class SparkFiles:
@@ -67,26 +74,27 @@ class SparkFiles:
     def reader(self, file_format: str, **options: str) -> DataFrameReader:
         return self.spark.read.format(file_format).options(**options)
 
-    def listing(self) -> Listing:
+    def listing(self, prune: Prune) -> Listing:
         """The data files with their partition values, less those that an option such as `pathGlobFilter` excludes."""
         options = {key.lower(): value for key, value in self.request.options.items()}
         file_filters = {key: options[key] for key in _FILE_FILTERS if key in options}
-        data_files = self.files.data
-        if file_filters:
+        data = data_files(self.files, self.request, prune)
+        if file_filters and data:
             reader = self.reader("binaryFile", recursiveFileLookup="true", **file_filters)
-            matching_paths = _input_files(reader.load(escape_globs(self.files.paths)))
-            data_files = [file for file in data_files if file.path in matching_paths]
-        return listing_of(self.files, data_files, self.request)
+            paths = self.files.in_fewest_paths([file.path for file in data])
+            matching_paths = _input_files(reader.load(escape_globs(paths)))
+            data = [file for file in data if file.path in matching_paths]
+        return listing_of(self.files, data, self.request)
 
     def load(self, reader: DataFrameReader, paths: Sequence[str]) -> DataFrame:
         """A DataFrame of exactly these files.
 
-        Spark looks up each path that it is given by itself, which is slow. So a folder is named in place of its files
-        where all of them are to be read.
+        Spark looks up each path that it is given by itself, which is slow if they are many. So a folder is then named
+        in place of its files, where all of them are to be read.
         """
-        fewest_paths = paths if self._listed_by_log else self.files.in_fewest_paths(paths)
+        fewest_paths = paths if self._listed_by_log or len(paths) <= _FEW_PATHS else self.files.in_fewest_paths(paths)
         frame = reader.load(escape_globs(fewest_paths))
-        if list(fewest_paths) == list(paths) or _input_files(frame) == set(paths):
+        if set(fewest_paths) == set(paths) or _input_files(frame) == set(paths):
             return frame
         return reader.load(escape_globs(paths))  # a file has come or gone since they were listed
 
@@ -110,11 +118,9 @@ class SparkFiles:
             frames.append(_with_partition_columns(frame, listing, files[0], file_set.discovery, key_metadata))
         return reduce(lambda first, second: first.unionByName(second), frames)
 
-    def assemble_with_inferred_schema(self, new_reader: Callable[..., DataFrameReader], listing: Listing) -> DataFrame:
-        """As `assemble`, with the one schema that Spark infers from all the files."""
-        paths = [file.path for file in listing.files]
-        schema = self.load(new_reader(recursiveFileLookup="true"), paths).schema
-        return self.assemble(new_reader, listing, lambda _: schema)
+    def inferred_schema(self, new_reader: Callable[..., DataFrameReader], listing: Listing) -> T.StructType:
+        """The one schema that Spark infers from all the files."""
+        return self.load(new_reader(recursiveFileLookup="true"), [file.path for file in listing.files]).schema
 
     def _file_sets(
         self, listing: Listing, schema_of: Callable[[DataFile], T.StructType]
@@ -122,7 +128,7 @@ class SparkFiles:
         """The listed files, sorted into the sets that can be read together."""
         file_sets = defaultdict(list)
         for file in listing.files:
-            if _has_hidden_name(file.path):
+            if is_hidden(file.entry.name):
                 raise DataError(f"Spark skips {file.path}, because its name begins with _ or a dot; rename it")
             discovery = _discovery_of(file)
             partitioning: tuple[Any, ...]
@@ -172,10 +178,6 @@ def _partition_type(listing: Listing, key: str) -> T.DataType:
     return from_arrow_type(listing.keys[key], prefer_timestamp_ntz=True)
 
 
-def _has_hidden_name(path: str) -> bool:
-    return is_hidden(path.rpartition("/")[2])
-
-
 def _input_files(frame: DataFrame) -> set[str]:
     """The paths of the files that a DataFrame reads, spelt as in a `Listing`."""
 
@@ -187,7 +189,7 @@ def _input_files(frame: DataFrame) -> set[str]:
     else:
         uris = attempt("read a listing at once", in_one_call, "each file is asked for", frame.inputFiles)
     paths = (unquote(uri).replace(":///", ":/", 1) for uri in uris)
-    return {path for path in paths if not _has_hidden_name(path)}
+    return {path for path in paths if not is_hidden(path.rpartition("/")[2])}
 
 
 def _discovery_of(file: DataFile) -> _Discovery:
@@ -203,6 +205,17 @@ def _discovery_of(file: DataFile) -> _Discovery:
         return _Discovery.RIGHT
     misread_as_latin_1 = [value and value.encode().decode("latin-1") for value in true_values]
     return _Discovery.LATIN_1 if sparks_values == misread_as_latin_1 else _Discovery.WRONG
+
+
+def _own_key(listing: Listing, file: DataFile, key: str, own_types: Mapping[str, T.DataType]) -> Column:
+    """A file's own column in the type of the partition column `key`. A value that the cast changes is refused."""
+    (name, own_type), *_ = own_types.items()
+    own = top_level_column(name)
+    as_key = f"try_cast({quoted((name,))} AS {_partition_type(listing, key).simpleString()})"
+    is_unchanged = F.expr(f"try_cast({as_key} AS {own_type.simpleString()})").eqNullSafe(own)
+    is_spelt_as_a_folder = own.cast("string").isin(*listing.padded_names(key))
+    message = key_does_not_fit(file, key, listing.keys[key])
+    return F.when(is_unchanged | is_spelt_as_a_folder, F.expr(as_key)).otherwise(refusal(message))
 
 
 def _with_partition_columns(
@@ -230,7 +243,8 @@ def _with_partition_columns(
         if key in file.partition:
             return cast_partition_value(folder_text(key), listing, key)
         # The file lies outside this key's folders, and may hold the column itself.
-        return columns.get(folded(key), F.lit(None)).cast(_partition_type(listing, key))
+        own_types = {field.name: field.dataType for field in frame.schema if folded(field.name) == folded(key)}
+        return _own_key(listing, file, key, own_types) if own_types else F.lit(None).cast(_partition_type(listing, key))
 
     data_columns = [top_level_column(name) for name in frame.columns if folded(name) not in map(folded, listing.keys)]
     partition_columns = [partition_value(key).alias(key, metadata=key_metadata[key]) for key in listing.keys]

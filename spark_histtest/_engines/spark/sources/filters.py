@@ -1,8 +1,7 @@
 """Applying the user's --where condition to a DataFrame.
 
 The condition must see the values that a column means, and not how our readers hold it. A column of CSV is text, though
-it may spell numbers or dates, and a timestamp in nanoseconds is a long. `filtered` gives such columns their proper
-types for the filter alone, and returns the matching rows with the columns unchanged.
+it may spell numbers or dates, and a timestamp in nanoseconds is a long. They get their proper types for the filter.
 """
 
 from __future__ import annotations
@@ -14,6 +13,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from spark_histtest._columns.names import reserved
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import is_code
 from spark_histtest._columns.text.reading import Reading
@@ -73,7 +73,7 @@ def _filter_on_typed_values(frame: DataFrame, request: Request, untyped_columns:
         return frame.where(request.where)
 
     # Put each original aside under an alias, and add a copy of it. Both mappings are by the user's name.
-    originals = {field.name: f"histtest_raw_{index}" for index, field in enumerate(fields)}
+    originals = {field.name: reserved(f"raw_{index}") for index, field in enumerate(fields)}
     copies = {name: f"{alias}_typed" for name, alias in originals.items()}
     names = frame.columns
     frame = frame.select(

@@ -11,21 +11,34 @@ import io
 import math
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from typing import IO, Any
+from urllib.parse import urlsplit
 
-from spark_histtest._engines.spark.failures import explaining_failures
+from py4j.protocol import Py4JJavaError
+
+from spark_histtest._engines.spark.failures import explaining_source_failures
 from spark_histtest._engines.spark.internals import attempt
-from spark_histtest._io.places.storage import THREADS, Entry, hidden_name
+from spark_histtest._io.places.storage import THREADS, Entry, Storage, hidden_name
+from spark_histtest._secrets import remember
 
 _SEPARATOR = "\0"  # between the items of a list that crosses py4j as one string: no path holds it
 _FOLDERS_PER_THREAD = 8  # at least
-_FIRST_FETCH, _LARGEST_FETCH = 1 << 20, 1 << 26  # bytes. Each fetch is twice the last, so a file takes only a few.
+_BUFFER_BYTES = 1 << 20  # are fetched at once
 _OBJECT_STORES = ("s3", "s3a", "gs")  # schemes under which a file appears whole when it is closed
 _MILLIS_PER_SECOND = 1000
+# The settings of Hadoop's S3 connector, each with its name in the package `deltalake`.
+_S3_SETTINGS = {
+    "access.key": "aws_access_key_id",
+    "secret.key": "aws_secret_access_key",
+    "session.token": "aws_session_token",
+    "endpoint": "aws_endpoint_url",
+    "endpoint.region": "aws_region",
+}
 
 
-class HadoopStorage:
+class HadoopStorage(Storage):
     """The implementation of `Storage` over Hadoop's connectors, configured as in the Spark session."""
 
     def __init__(self, spark: Any) -> None:
@@ -41,13 +54,18 @@ class HadoopStorage:
         java_path = self._path_class(path)
         return java_path.getFileSystem(self._configuration), java_path
 
-    @explaining_failures()
+    @explaining_source_failures()
     def entry(self, path: str) -> Entry | None:
         """The file or folder at this path, or None if there is nothing there."""
         file_system, java_path = self._resolve(path)
-        return _entry_of(file_system.getFileStatus(java_path)) if file_system.exists(java_path) else None
+        try:
+            return _entry_of(file_system.getFileStatus(java_path))
+        except Py4JJavaError as error:
+            if error.java_exception.getClass().getSimpleName() == "FileNotFoundException":
+                return None
+            raise
 
-    @explaining_failures()
+    @explaining_source_failures()
     def matching(self, pattern: str) -> list[Entry]:
         """The files and folders that match a glob."""
         file_system, java_path = self._resolve(pattern)
@@ -61,7 +79,7 @@ class HadoopStorage:
         with ThreadPoolExecutor(THREADS) as threads:
             return [entry for entries in threads.map(self._list_folders, batches) for entry in entries]
 
-    @explaining_failures()
+    @explaining_source_failures()
     def _list_folders(self, folders: tuple[str, ...]) -> list[Entry]:
         file_system, _ = self._resolve(folders[0])
         # One string is sent and split in the JVM: to fill a Java array would take a call for each folder.
@@ -97,21 +115,24 @@ class HadoopStorage:
             for path, is_folder, size, millis in zip(*attributes, strict=True)
         ]
 
-    @explaining_failures()
+    @explaining_source_failures()
     def open(self, file: Entry) -> IO[bytes]:
         file_system, java_path = self._resolve(file.path)
-        return io.BufferedReader(_JavaFile(self._jvm, file_system.open(java_path), file.size))
+        return io.BufferedReader(_JavaFile(self._jvm, file_system.open(java_path), file.size), _BUFFER_BYTES)
 
-    @explaining_failures()
+    @explaining_source_failures()
     def write(self, path: str, content: bytes) -> None:
         """Write a file whole or not at all: under a hidden name first, unless the store is atomic by itself."""
         file_system, java_path = self._resolve(path)
         if file_system.getScheme() in _OBJECT_STORES:
             _create_file(file_system, java_path, content)
             return
+        existing = self.entry(path)
+        if existing and existing.is_folder:  # a rename would move the file into it
+            raise IsADirectoryError("it is a folder")
         draft = self._path_class(java_path.getParent(), hidden_name())
         try:
-            _create_file(file_system, draft, content)
+            _create_file(file_system, draft, content, like=java_path if existing else None)
             if not file_system.rename(draft, java_path):
                 self._rename_over(file_system, draft, java_path)
         finally:
@@ -125,10 +146,25 @@ class HadoopStorage:
         context = self._fs_package.FileContext.getFileContext(file_system.getUri(), self._configuration)
         context.rename(source, target, options)
 
-    @explaining_failures()
+    @explaining_source_failures()
     def remove(self, path: str) -> None:
         file_system, java_path = self._resolve(path)
         file_system.delete(java_path, False)
+
+    def credentials(self, path: str) -> dict[str, str]:
+        """Spark's `fs.s3a` settings, of which those for the path's own bucket win."""
+        scheme, bucket, *_ = urlsplit(path)
+        options = {}
+        for prefix in ("fs.s3a", f"fs.s3a.bucket.{bucket}") if scheme.startswith("s3") else ():
+            for setting, option in _S3_SETTINGS.items():
+                if value := self._configuration.get(f"{prefix}.{setting}"):
+                    options[option] = value
+                    remember(setting, value)
+        if endpoint := options.get("aws_endpoint_url"):
+            is_secure = self._configuration.getBoolean("fs.s3a.connection.ssl.enabled", True)
+            url = endpoint if "://" in endpoint else f"{'https' if is_secure else 'http'}://{endpoint}"
+            options = {"aws_region": "us-east-1", "aws_allow_http": "true"} | options | {"aws_endpoint_url": url}
+        return options
 
 
 def java_strings(jvm: Any, objects: Any) -> list[str]:
@@ -138,8 +174,11 @@ def java_strings(jvm: Any, objects: Any) -> list[str]:
     return text.split(_SEPARATOR) if text else []
 
 
-def _create_file(file_system: Any, java_path: Any, content: bytes) -> None:
-    output = file_system.create(java_path, True)  # overwriting any that is there
+def _create_file(file_system: Any, java_path: Any, content: bytes, like: Any = None) -> None:
+    """Writes a file, over any that is there. It gets the permissions of the file at the path `like`."""
+    output = file_system.create(java_path, True)
+    if like is not None:
+        file_system.setPermission(java_path, file_system.getFileStatus(like).getPermission())
     output.write(bytearray(content))
     output.close()
 
@@ -150,15 +189,13 @@ def _entry_of(status: Any) -> Entry:
 
 
 class _JavaFile(io.RawIOBase):
-    """A Python file that reads from a seekable Java stream, and reads ahead in ever larger pieces."""
+    """A Python file that reads from a seekable Java stream."""
 
     def __init__(self, jvm: Any, java_stream: Any, size: int) -> None:
         self._jvm = jvm
         self._stream = java_stream
         self._size = size
         self._position = 0
-        self._cache = b""  # the bytes that were fetched last
-        self._cache_start = 0  # their position in the file
 
     def readable(self) -> bool:
         return True
@@ -172,35 +209,23 @@ class _JavaFile(io.RawIOBase):
         return self._position
 
     def readall(self) -> bytes:
-        content = self._fetch(self._size - self._position)
-        self._position += len(content)
-        return content
+        return self._fetch(self._size)
 
     def readinto(self, buffer: Any) -> int:
-        is_cached = self._cache_start <= self._position < self._cache_start + len(self._cache)
-        if not is_cached:
-            read_ahead = max(_FIRST_FETCH, min(2 * len(self._cache), _LARGEST_FETCH))
-            self._cache = self._fetch(max(len(buffer), read_ahead))
-            self._cache_start = self._position
-        start = self._position - self._cache_start
-        content = self._cache[start : start + len(buffer)]
+        content = self._fetch(len(buffer))
         buffer[: len(content)] = content
-        self._position += len(content)
         return len(content)
 
-    @explaining_failures()
+    @explaining_source_failures()
     def _fetch(self, most_bytes: int) -> bytes:
-        """Up to `most_bytes` from the current position, which does not move. They come through a temporary file."""
+        """The next bytes, up to this many. They come through a temporary file."""
         size = min(most_bytes, self._size - self._position)
         if size <= 0:
             return b""
         self._stream.seek(self._position)
         with tempfile.NamedTemporaryFile(prefix="histtest-") as temporary:
-            output = self._jvm.java.io.FileOutputStream(temporary.name)
-            try:
-                self._jvm.org.apache.commons.io.IOUtils.copyLarge(self._stream, output, 0, size)
-            finally:
-                output.close()
+            with closing(self._jvm.java.io.FileOutputStream(temporary.name)) as output:
+                self._position += self._jvm.org.apache.commons.io.IOUtils.copyLarge(self._stream, output, 0, size)
             return temporary.read()
 
     def close(self) -> None:

@@ -1,16 +1,14 @@
 """Reading a table of Parquet files as a DataFrame, with Spark's own reader.
 
-The files of one table may hold a column in different types, and in types that Spark lacks. So `read_parquet` reads
-every footer first, and finds a common type for each column that is asked for. It reads each file in its own types,
-casts the columns to the common ones, and returns the union.
+The files of one table may hold a column in different types, and in types that Spark lacks. So every footer is read
+first. Each file is then read in its own types, which are cast to ones that hold the values of all.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import IO, Any
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -23,7 +21,8 @@ from spark_histtest._columns.names import Path, quoted
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
 from spark_histtest._engines.spark.metadata import ROWS, SCALE, fields_in
 from spark_histtest._engines.spark.sources.files import SparkFiles
-from spark_histtest._engines.spark.sources.footers import read_footers
+from spark_histtest._engines.spark.sources.inspection import inspect_files
+from spark_histtest._engines.spark.sources.python_readers import read_by_python
 from spark_histtest._engines.spark.sources.types import (
     frame_type,
     nested_columns,
@@ -34,70 +33,86 @@ from spark_histtest._engines.spark.sources.types import (
 )
 from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, stored_path
-from spark_histtest._io.formats.parquet import Encrypted, Footer
-from spark_histtest._io.formats.readers import merged_schema
+from spark_histtest._io.formats.parquet import Encrypted, Footer, ParquetFile, explaining_arrow_errors
+from spark_histtest._io.formats.readers import ColumnarReader, merged_schema
 from spark_histtest._io.places.partitions import Listing
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
 _VERIFY_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
 _ARROW_TYPE = "histtest.stored"  # field metadata: the name of the column's Arrow type in the file
-_UUID, _WIDE_INTEGER = "uuid", "wide integer"  # two such names. Spark can read these types only as their bytes.
-
-# IEEE 754's binary16 has a sign bit, 5 bits of exponent and 10 of fraction.
-_FRACTION_BITS = 10
-_EXPONENTS = 2**5
-_EXPONENT_BIAS = 15
-_SIGN_BIT = 2**15
+_UUID = "uuid"  # one such name. Spark can read that type only as its bytes.
+# A Parquet file begins with the magic. It ends with its footer and a trailer: the footer's length, and the magic again.
+_MAGIC = b"PAR1"
+_LENGTH_BYTES = 4
+_TRAILER_BYTES = _LENGTH_BYTES + len(_MAGIC)
 
 
 def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
     """The requested columns of the listed files, with their partition columns."""
     request = source.request
     try:
-        by_path = read_footers(source, listing.files)
+        by_path = inspect_files(source, listing.files, _footer_and_rows, part=_without_pages())
     except (NeedsSpark, Encrypted):  # Spark may know the layout, or have the keys
         options = _VERIFY_CHECKSUMS | {"mergeSchema": "true"} | request.reader_options
-        return source.assemble_with_inferred_schema(partial(source.reader, "parquet", **options), listing)
+        new_reader = partial(source.reader, "parquet", **options)
+        inferred_schema = source.inferred_schema(new_reader, listing)
+        return source.assemble(new_reader, listing, lambda _: inferred_schema)
 
-    footers = {path: metadata.footer for path, metadata in by_path.items()}
-    distinct_footers = _one_file_per_footer(footers)
-    fields_by_path = {path: footer.fields for path, footer in distinct_footers.items()}
-    schema = readable_by_spark(merged_schema(fields_by_path, list(listing.keys), request), strict=bool(request.columns))
+    footers = {path: footer for path, (footer, _) in by_path.items()}
+    last_paths = {footer: path for path, footer in footers.items()}  # one file stands for all that have its footer
+    schema = merged_schema(
+        {path: dict(footer.columns) for footer, path in last_paths.items()}, list(listing.keys), request
+    )
+    if any(footer.only_for_arrow & set(schema.fields) for footer in last_paths):
+        by_file = {path: dict(footer.columns) for path, footer in footers.items()}
+        return read_by_python(source, listing, ColumnarReader(request, "parquet"), by_file)
+    schema = readable_by_spark(schema, strict=bool(request.columns))
     common_types = schema.fields
-    if any(footer.unsized_decimals & set(common_types) for footer in distinct_footers.values()):
+    if any(footer.unsized_decimals & set(common_types) for footer in last_paths):
         source.spark.conf.set(VECTORISED, "false")  # that reader fails on decimals in byte arrays of any length
-    read_schemas = {id(footer): _read_schema(footer, common_types) for footer in distinct_footers.values()}
+    read_schemas = {footer: _read_schema(footer, common_types) for footer in last_paths}
 
     reads_every_row = request.where is None and not request.reader_options
-    row_count = {ROWS: sum(metadata.rows for metadata in by_path.values())} if reads_every_row else {}
+    row_count = {ROWS: sum(rows for _, rows in by_path.values())} if reads_every_row else {}
     frame = source.assemble(
         new_reader=partial(source.reader, "parquet", **_VERIFY_CHECKSUMS | request.reader_options),
-        listing=Listing([file for file in listing.files if file.path in footers], listing.keys),
-        schema_of=lambda file: read_schemas[id(footers[file.path])],
+        listing=listing.among(footers),
+        schema_of=lambda file: read_schemas[footers[file.path]],
         to_common_types=partial(_to_common_types, common_types, row_count),
     )
     return with_unreadable_columns(frame, schema)
 
 
-def _one_file_per_footer(footers: Mapping[str, Footer]) -> dict[str, Footer]:
-    """The distinct footers, each under the path of the last file that has it. Equal footers are one object."""
-    last_paths = {id(footer): path for path, footer in footers.items()}
-    return {path: footers[path] for path in last_paths.values()}
+def _footer_and_rows(raw: IO[bytes], path: str) -> tuple[Footer, int]:
+    with explaining_arrow_errors(path, "Parquet"):
+        file = ParquetFile(raw, path)
+        return _shared(file.footer), file.rows
+
+
+@lru_cache
+def _shared(footer: Footer) -> Footer:
+    """One object for equal footers, which is then pickled and held only once."""
+    return footer
+
+
+def _without_pages() -> Column:
+    """A Parquet file's `content` with only its magic, footer and trailer. So only those go from the JVM to Python."""
+    highest_first = reversed(range(_LENGTH_BYTES))  # the length is little-endian
+    hex_bytes = [F.hex(F.substring("content", byte - _TRAILER_BYTES, 1)) for byte in highest_first]
+    tail_length = F.conv(F.concat(*hex_bytes), 16, 10).cast("long") + _TRAILER_BYTES
+    file_length = F.length("content")
+    tail = F.col("content").substr(-F.least(tail_length, file_length).cast("int"), file_length)
+    return F.concat(F.lit(_MAGIC), tail)
 
 
 def _read_schema(footer: Footer, common_types: Fields) -> T.StructType:
     """The schema with which Spark reads one file. A column that the file lacks is read as nulls of the common type."""
-    leaves = {}
+    fields, leaves = dict(footer.columns), {}
     for path, common_type in common_types.items():
-        path_in_file = stored_path(footer.fields, path)
-        arrow_type = common_type if path_in_file is None else footer.fields[path_in_file]
-        data_type: T.DataType
-        if path_in_file in footer.uuids:
-            data_type, type_name = T.BinaryType(), _UUID
-        elif path_in_file in footer.wide_integers:
-            data_type, type_name = T.BinaryType(), _WIDE_INTEGER
-        else:
-            data_type, type_name = read_type(path, arrow_type), str(arrow_type)
+        path_in_file = stored_path(fields, path)
+        arrow_type = common_type if path_in_file is None else fields[path_in_file]
+        is_uuid = path_in_file in footer.uuids
+        data_type, type_name = (T.BinaryType(), _UUID) if is_uuid else (read_type(path, arrow_type), str(arrow_type))
         leaves[path] = T.StructField(path[-1], data_type, metadata={_ARROW_TYPE: type_name})
     return nested_schema(leaves)
 
@@ -125,12 +140,8 @@ def _to_common_type(
     type_in_file = field.metadata[_ARROW_TYPE]
     if type_in_file == "null":
         value = F.lit(None)
-    elif type_in_file == "halffloat":
-        value = _decode_float16(value)
     elif type_in_file == _UUID:
         value = _uuid_text(value)
-    elif type_in_file == _WIDE_INTEGER:
-        value = _wide_integer_text(value)
     data_type, metadata = frame_type(path, common_type)
     if SCALE in metadata:
         value = _rescale_time(value, field, metadata[SCALE])
@@ -152,26 +163,3 @@ def _uuid_text(sixteen_bytes: Column) -> Column:
     digits = F.lower(F.hex(sixteen_bytes))
     groups = [digits.substr(start + 1, stop - start) for start, stop in UUID_GROUPS]
     return F.when(sixteen_bytes.isNotNull(), F.concat_ws("-", *groups))
-
-
-def _wide_integer_text(stored: Column) -> Column:
-    """The digits of a whole number that Parquet stores in two's complement. No type of Spark's SQL could hold it."""
-
-    def digits(value: bytes | None) -> str | None:
-        return None if value is None else str(int.from_bytes(value, "big", signed=True))
-
-    return F.udf(digits, T.StringType(), useArrow=False)(stored)
-
-
-def _decode_float16(two_bytes: Column) -> Column:
-    """The value of a half-precision float, which Spark can read only as its two bytes. The low byte comes first."""
-    high_byte, low_byte = F.hex(two_bytes).substr(3, 2), F.hex(two_bytes).substr(1, 2)
-    bits = F.conv(F.concat(high_byte, low_byte), 16, 10).cast("int")
-    exponent = F.shiftright(bits, _FRACTION_BITS) % _EXPONENTS
-    fraction = bits % 2**_FRACTION_BITS
-
-    not_finite = F.when(fraction == 0, float("inf")).otherwise(float("nan"))
-    subnormal = fraction * 2.0 ** (1 - _EXPONENT_BIAS - _FRACTION_BITS)
-    normal = (fraction + 2**_FRACTION_BITS) * F.pow(F.lit(2.0), exponent - (_EXPONENT_BIAS + _FRACTION_BITS))
-    magnitude = F.when(exponent == _EXPONENTS - 1, not_finite).when(exponent == 0, subnormal).otherwise(normal)
-    return F.when(bits >= _SIGN_BIT, -magnitude).otherwise(magnitude)

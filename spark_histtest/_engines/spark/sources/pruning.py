@@ -1,8 +1,8 @@
 """Partition pruning: leaving out the partitions that --where rules out, before any of their files is opened.
 
 Spark prunes too, but only after we have read every file's schema. By pruning first, what those partitions hold, such
-as a column in an older type, has no say in the answer. `prune_partitions` takes a `Listing`, and returns one with fewer
-files. It has Spark evaluate the parts of the condition that name only partition columns, on a row for each partition.
+as a column in an older type, has no say in the answer. Spark evaluates the parts of the condition that name only
+partition columns, on a row for each partition.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from spark_histtest._columns.names import reserved
 from spark_histtest._engines.spark.sources.files import cast_partition_value
 from spark_histtest._io.places.partitions import DataFile, Listing
 
@@ -31,8 +32,8 @@ _DIFFERS_BY_ROW = re.compile(
 )
 # Spark takes these bare words for functions only if the table has no such column, and its columns are not known yet.
 _COLUMN_OR_FUNCTION = re.compile(r"\b(user|session_user|current_\w+|localtimestamp)\b(?!\s*\()", re.IGNORECASE)
-_NUMBER = "#"  # the alias of a partition's number
-_VALUES = "="  # the alias of the array of its values. No partition column can have this name.
+_NUMBER = reserved("number")  # the alias of a partition's number
+_VALUES = reserved("values")  # the alias of the array of its values
 
 _PartitionValues = tuple[str | None, ...]  # one for each partition column, as text
 
@@ -46,7 +47,7 @@ def prune_partitions(
     """
     if not where or not listing.keys:
         return listing
-    partitioned_files = [file for file in listing.files if len(file.partition) == len(listing.keys)]
+    partitioned_files = [file for file in listing.files if listing.keys.keys() <= file.partition.keys()]
     if not partitioned_files:
         return listing
 
@@ -58,7 +59,7 @@ def prune_partitions(
     condition = implied_condition(where, partial(_needs_only_partition_columns, partition_frame))
     if condition is None:
         return listing
-    matching_rows = partition_frame.where(condition).select(f"`{_NUMBER}`").collect()
+    matching_rows = partition_frame.where(condition).select(_NUMBER).collect()
     matching_partitions = {partitions[number] for (number,) in matching_rows}
     pruned_paths = {file.path for file in partitioned_files if values_of(file) not in matching_partitions}
     return listing.with_only([file for file in listing.files if file.path not in pruned_paths])
@@ -71,12 +72,12 @@ def _partition_frame(
     arrays = F.from_json(F.lit(json.dumps(partitions)), "array<array<string>>")
     numbered = spark.range(0, 1, 1, 1).select(F.posexplode(arrays).alias(_NUMBER, _VALUES))
     columns = [
-        cast_partition_value(F.col(f"`{_VALUES}`")[index], listing, key).alias(key)
+        cast_partition_value(F.col(_VALUES)[index], listing, key).alias(key)
         for index, key in enumerate(listing.keys)
         if key not in ignored_keys
     ]
     # Without the alias, a condition could name a column that an earlier step had, such as the range's `id`.
-    return numbered.select(f"`{_NUMBER}`", *columns).alias("partitions")
+    return numbered.select(_NUMBER, *columns).alias("partitions")
 
 
 def _needs_only_partition_columns(partition_frame: DataFrame, condition: str) -> bool:

@@ -1,7 +1,6 @@
 """Choosing the `Storage` through which the driver lists, reads and writes the files at a path.
 
-`storage_of` returns the one that finds the same files as Spark does: this machine's disk, or Hadoop's connector for the
-path's scheme. If Spark forbids access to Hadoop's classes, Arrow's file systems stand in.
+It finds the same files as Spark does. If Spark forbids access to Hadoop's classes, Arrow's file systems stand in.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Reading CSV and JSON Lines files as a DataFrame.
 
-`read_csv` and `read_json` look at the first file, and choose between Spark's own reader and the local engine's, which
-the executors then run (`python_readers.py`). Where Spark's is used, it is set up and its rows are corrected so that
-both readers give the same table.
+Spark's own reader is used where it reads the files rightly, and the local engine's runs on the executors where it does
+not. Spark's is set up, and its rows are corrected, so that both give the same table.
 """
 
 from __future__ import annotations
@@ -10,7 +9,7 @@ from __future__ import annotations
 import json
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from urllib.parse import unquote
 
@@ -22,20 +21,26 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, Medium
 from spark_histtest._columns.identifiers import is_long_key
+from spark_histtest._columns.names import folded, reserved
 from spark_histtest._engines.spark.columns import SPACES, top_level_column
-from spark_histtest._engines.spark.failures import explaining_failures
+from spark_histtest._engines.spark.failures import explaining_failures, refusal
 from spark_histtest._engines.spark.metadata import source_metadata, with_metadata
-from spark_histtest._engines.spark.sources.files import SparkFiles, escape_globs
+from spark_histtest._engines.spark.sources.files import SparkFiles
+from spark_histtest._engines.spark.sources.inspection import inspect_files
 from spark_histtest._engines.spark.sources.python_readers import read_by_python
+from spark_histtest._engines.spark.sources.types import with_unreadable_columns
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._errors import DataError
+from spark_histtest._io.formats.csv_cells import position_of
 from spark_histtest._io.formats.csv_dialect import CsvOptions, Dialect
-from spark_histtest._io.formats.decoding import HEAD, encoding_of, spark_unpacks, unpacked
+from spark_histtest._io.formats.decoding import NAME_THE_ENCODING, UTF_8, compression_of, encoding_of, head_of
 from spark_histtest._io.formats.json_lines import is_one_array, objects_of
-from spark_histtest._io.formats.readers import CsvReader, JsonReader
-from spark_histtest._io.places.partitions import Listing
+from spark_histtest._io.formats.readers import CsvReader, JsonReader, Schema
+from spark_histtest._io.places.partitions import DataFile, Listing
+from spark_histtest._io.request import Request
 
 _LARGE = 1 << 27  # bytes: a plain CSV file above this size goes to Spark's reader, which can split it among tasks
+_NAME = "histtest.name"  # field metadata: the column that a position in a CSV file belongs to
 
 # Patterns for a line of JSON. Both Java and Python use them, and either may also match inside a string.
 _SECOND_OBJECT = r"[}\]]\s*,?\s*[{\[]"  # one object or array ends, and another begins
@@ -51,23 +56,29 @@ def read_csv(source: SparkFiles, listing: Listing) -> DataFrame:
     """
     choices, other_options = CsvOptions.of(source.request.reader_options)
     reader = CsvReader(source.request, choices)
-    first = listing.first()
-    with source.files.storage.open(first) as raw:
-        can_decompress = spark_unpacks(raw, first.path)
-        dialect = reader.inspect(raw, first.path)
-    header_lines = 1 if choices.header else 0
-    has_lines_to_skip = dialect.data_from > header_lines or bool(choices.skipfooter)
-    spark_can_read = can_decompress and not has_lines_to_skip and _spark_decodes(dialect.encoding)
+    by_file = inspect_files(source, listing.files, reader.inspect, part=F.col("content"))
+    dialects = {path: dialect for path, dialect in by_file.items() if dialect}
+    delimiter = next((dialect.delimiter for dialect in dialects.values()), None)
 
+    def spark_can_read(path: str) -> bool:
+        has_lines_to_skip = dialects[path].data_from > (1 if choices.header else 0) or bool(choices.skipfooter)
+        is_plain = dialects[path].delimiter == delimiter and not has_lines_to_skip
+        return is_plain and _spark_unpacks(path) and _spark_decodes(choices.encoding)
+
+    misread = [path for path in dialects if not spark_can_read(path)]
     spark_only_options = [key for key in other_options if key.lower() != "multiline"]
-    if spark_only_options and not spark_can_read:
+    if spark_only_options and misread:
         raise DataError(
-            f"option {spark_only_options[0]} needs Spark's CSV reader, which cannot read {first.path} as it is;"
+            f"option {spark_only_options[0]} needs Spark's CSV reader, which cannot read {misread[0]} as it is;"
             " leave it out"
         )
-    if spark_only_options or (spark_can_read and first.size > _LARGE):
-        return _csv_by_spark(source, listing, dialect, other_options)
-    return read_by_python(source, listing, reader)
+    if spark_only_options or (not misread and listing.first().size > _LARGE):
+        return _csv_by_spark(source, listing, reader.schema(by_file, list(listing.keys)), dialects, other_options)
+    return read_by_python(source, listing, reader, by_file)
+
+
+def _spark_unpacks(path: str) -> bool:
+    return compression_of(path) is None or path.endswith((".gz", ".bz2"))
 
 
 def _spark_decodes(encoding: str) -> bool:
@@ -77,18 +88,35 @@ def _spark_decodes(encoding: str) -> bool:
     return pyspark.__version__.startswith("3.") and not encoding.startswith("utf")
 
 
-def _csv_by_spark(source: SparkFiles, listing: Listing, dialect: Dialect, other_options: dict[str, str]) -> DataFrame:
-    """The files by Spark's reader, with the first file's columns. Names and cells are trimmed, as ours does."""
-    new_reader = partial(source.reader, "csv", **_csv_options(dialect) | other_options)
-    schema = new_reader().load(escape_globs([listing.first().path])).schema
-    frame = source.assemble(new_reader, listing, lambda _: schema)
-    columns = []
-    for field in frame.schema:
-        column = top_level_column(field.name)
-        if field.name in schema.names:  # the others are partition columns
-            column = _trimmed_cell(column, dialect.choices)
-        columns.append(column.alias(field.name.strip(), metadata=field.metadata))
-    return with_metadata(frame.select(*columns), source_metadata(Medium.CELLS, dialect.delimiter == ";", dialect.notes))
+def _csv_by_spark(
+    source: SparkFiles, listing: Listing, schema: Schema, dialects: Mapping[str, Dialect], other_options: dict[str, str]
+) -> DataFrame:
+    """The files by Spark's reader. Their cells are read by position, and then named by each file's own header."""
+    first = next(iter(dialects.values()))
+    names = [name for (name,) in schema.fields]
+
+    def schema_of(file: DataFile) -> T.StructType:
+        dialect = dialects[file.path]
+        metadata = {position_of(name, dialect, file.path): {_NAME: name} for name in names}
+        cells = [reserved(f"cell_{position}") for position in range(len(dialect.names))]
+        return T.StructType(
+            [T.StructField(cell, T.StringType(), True, metadata.get(position)) for position, cell in enumerate(cells)]
+        )
+
+    def named(frame: DataFrame) -> DataFrame:
+        cells = {field.metadata[_NAME]: F.col(field.name) for field in frame.schema if _NAME in field.metadata}
+        keys = [name for name in frame.columns if name in listing.keys]
+        columns = [
+            _cell(cells.get(name, F.lit(None).cast("string")), first.choices, source.request).alias(name)
+            for name in names
+            if folded(name) not in map(folded, keys)
+        ]
+        return frame.select(*columns, *map(top_level_column, keys))
+
+    new_reader = partial(source.reader, "csv", **_csv_options(first) | other_options)
+    frame = source.assemble(new_reader, listing.among(dialects), schema_of, named)
+    frame = with_metadata(frame, source_metadata(Medium.CELLS, schema.semicolons, schema.notes))
+    return with_unreadable_columns(frame, schema)
 
 
 def _csv_options(dialect: Dialect) -> dict[str, str]:
@@ -96,42 +124,46 @@ def _csv_options(dialect: Dialect) -> dict[str, str]:
     choices = dialect.choices
     options = {
         "sep": dialect.delimiter,
-        "encoding": dialect.encoding.removesuffix("-sig"),
+        "encoding": choices.encoding.removesuffix("-sig"),
         "header": str(choices.header),
         "quote": choices.quote,
         "escape": choices.escape or choices.quote,
         "comment": choices.comment,
         "nullValue": choices.nullvalue,
         "mode": "FAILFAST",
-        "enforceSchema": "false",  # so that each file's header is checked against the first one's
         "ignoreLeadingWhiteSpace": str(dialect.delimiter not in " \t"),
     }
     return {key: value for key, value in options.items() if value}
 
 
-def _trimmed_cell(cell: Column, choices: CsvOptions) -> Column:
-    """A cell as our own reader gives it: without the spaces around it, even inside quotes, and null if it is empty."""
+def _cell(cell: Column, choices: CsvOptions, request: Request) -> Column:
+    """A cell as our own reader gives it: without the spaces around it, even inside quotes, and null if it is empty.
+
+    Spark replaces bytes that it cannot decode by U+FFFD. Such a cell is refused, unless the encoding is named.
+    """
+    if not (request.option("encoding") or request.option("charset")):
+        advice = f" has a cell that is not UTF-8, or holds U+FFFD; {NAME_THE_ENCODING}, or as encoding=utf-8"
+        refused = refusal("the file ", F.col("_metadata.file_path"), advice)
+        cell = F.when(cell.contains("\ufffd"), refused).otherwise(cell)
     trimmed = F.btrim(cell, F.lit(SPACES))
     return F.when(~trimmed.isin("", choices.nullvalue or ""), trimmed)
 
 
 def read_json(source: SparkFiles, listing: Listing) -> DataFrame:
     """The rows of files that hold JSON Lines, or one JSON array each. Spark's reader is tried first, if it can be."""
-    first = listing.first()
-    with source.files.storage.open(first) as raw:
-        can_decompress = spark_unpacks(raw, first.path)
-        with unpacked(raw, first.path) as decompressed:
-            head = decompressed.peek(HEAD)
-    encoding = encoding_of(head, source.request.option("encoding"))
-    if can_decompress and encoding.startswith("utf-8"):
+    encoding = encoding_of(source.request.option("encoding"))
+    if encoding == UTF_8 and all(_spark_unpacks(file.path) for file in listing.files):
+        first = listing.first()
+        with source.files.storage.open(first) as raw:
+            is_array = is_one_array(head_of(raw, first.path, encoding))
         try:
             with explaining_failures():
-                return _json_by_spark(source, listing, is_one_array(head.decode(encoding, "replace")))
+                return _json_by_spark(source, listing, is_array)
         except DataError as error:
             if "a record cannot be parsed" not in str(error):
                 raise
     # This reader passes over odd bytes in fields that are not used, and otherwise names the line, as Spark does not.
-    return read_by_python(source, listing, JsonReader(source.request))
+    return read_by_python(source, listing, JsonReader(source.request, encoding))
 
 
 def _json_by_spark(source: SparkFiles, listing: Listing, is_array: bool) -> DataFrame:
@@ -141,7 +173,7 @@ def _json_by_spark(source: SparkFiles, listing: Listing, is_array: bool) -> Data
     options = {"mode": "FAILFAST", "allowUnquotedControlChars": "true", "multiLine": str(is_array)}
     new_reader = partial(source.reader, "json", **options | user_options)
     paths = [file.path for file in listing.files]
-    inferred_schema = source.load(new_reader(recursiveFileLookup="true"), paths).schema
+    inferred_schema = source.inferred_schema(new_reader, listing)
 
     # The JVM picks out the lines that Spark may misread, and Python checks them.
     lines = source.load(source.reader("text", recursiveFileLookup="true"), paths)

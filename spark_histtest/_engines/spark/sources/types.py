@@ -1,9 +1,8 @@
 """Mapping the Arrow types of a file's columns to Spark's types.
 
 Spark lacks some of them: unsigned integers, half-precision floats, times, durations and timestamps in nanoseconds.
-`read_type` returns the type as which Spark's Parquet reader can read such a column. `frame_type` returns the type that
-it then has in our DataFrame, with metadata that says what it means. A column that has no Spark type at all becomes a
-placeholder that carries the reason.
+Such a column gets a type that holds its values, with metadata that says what they mean. One that has no Spark type at
+all becomes a placeholder that carries the reason.
 """
 
 from __future__ import annotations
@@ -46,7 +45,7 @@ def read_type(path: Path, arrow_type: pa.DataType) -> T.DataType:
     if is_integer_time(arrow_type):
         return T.LongType() if arrow_type.bit_width == 64 else T.IntegerType()
     if pa.types.is_float16(arrow_type):
-        return T.BinaryType()
+        return T.FloatType()
     try:
         if not pa.types.is_decimal256(arrow_type):
             return from_arrow_type(arrow_type, prefer_timestamp_ntz=True)
@@ -60,9 +59,7 @@ def frame_type(path: Path, arrow_type: pa.DataType) -> FrameType:
     if is_integer_time(arrow_type):
         units = type_of(arrow_type, path[-1]).units
         return FrameType(T.LongType(), {KIND: units.kind, SCALE: units.scale})
-    if pa.types.is_float16(arrow_type):
-        return FrameType(T.FloatType(), {FLOAT_BITS: 16})
-    return FrameType(read_type(path, arrow_type), {})
+    return FrameType(read_type(path, arrow_type), {FLOAT_BITS: 16} if pa.types.is_float16(arrow_type) else {})
 
 
 def is_integer_time(arrow_type: pa.DataType) -> bool:

@@ -8,7 +8,6 @@ push the filter down to the files.
 from __future__ import annotations
 
 import bisect
-import datetime as dt
 import math
 import operator
 from collections.abc import Sequence
@@ -19,10 +18,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.missing import as_ranges, as_words
-from spark_histtest._columns.names import Path, quoted
-from spark_histtest._columns.spans import PERIOD, Span, Times, check_times, holds_whole_numbers, joined
+from spark_histtest._columns.names import Path, quoted, reserved
+from spark_histtest._columns.spans import PERIOD, ZONE_SLACK, Span, Times, check_times, holds_whole_numbers, joined
 from spark_histtest._columns.spelled_times import spelled_times_sql
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.parse import first_year
@@ -37,11 +36,10 @@ from spark_histtest._engines.spark.type_inference import convert_text_columns, c
 from spark_histtest._errors import DataError
 from spark_histtest._monitor.row_counter import RowsByTime
 
-_TIME = "histtest_time"  # the alias of a copy of the column, as a date or a time
-_KEY = "histtest_key"  # and that of its numeric form
+_TIME = reserved("time")  # the alias of a copy of the column, as a date or a time
+_KEY = reserved("key")  # and that of its numeric form
 # A date that exists in every year. Any other text must be parsed, so that an impossible date is not passed over.
 _ISO_DATE = r"^\d{4}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
-_ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 
 
 class SparkTimedTable:
@@ -69,15 +67,16 @@ class SparkTimedTable:
 
     def rows_by_time(self, resolution: int) -> RowsByTime:
         """The number of rows in each interval of `resolution` seconds within the spans, and of those without a time."""
-        has_no_time = F.col(_TIME).isNull()
+        has_no_time = may_have_no_time = F.col(_TIME).isNull()
         for bounds in as_ranges(self._declared_missing, self.type):
             has_no_time |= inside_bounds(self._numeric_time, self.type, T.LongType(), bounds)
+            may_have_no_time |= self._is_near(bounds)
         units_per_second = self.type.units.per_unit
         width = max(int(resolution * units_per_second), 1)  # in the units of the numeric form
         rounded_down = self._numeric_time - F.pmod(self._numeric_time, F.lit(width))
         interval_start = F.when(~has_no_time, rounded_down).alias("start")
         with explaining_failures():
-            rows = self._frame.where(has_no_time | self._is_in_any(self._spans))
+            rows = self._frame.where(may_have_no_time | self._is_in_any(self._spans))  # which can be pushed down
             counts = dict(map(tuple, rows.groupBy(interval_start).count().collect()))
         without_time = counts.pop(None, 0)
         return RowsByTime({int(start / units_per_second): count for start, count in counts.items()}, without_time)
@@ -87,6 +86,13 @@ class SparkTimedTable:
         rows = self._frame.where(self._is_in_any(joined(spans))).withColumn(_KEY, self._numeric_time)
         key_ranges = [range(*(_key_at(seconds, self.type) for seconds in span.seconds(self.type))) for span in spans]
         return rows.withColumn(PERIOD, F.expr(_range_index_sql(key_ranges))).drop(_TIME, _KEY)
+
+    def _is_near(self, bounds: Bounds) -> Column:
+        """The condition that a row's time lies within the bounds, or in the whole seconds around them."""
+        data_type = self._frame.schema[_TIME].dataType
+        first, last = (key / self.type.units.per_unit for key in bounds)
+        low, high = (_time_literal(end, self.type, data_type) for end in (math.floor(first), math.ceil(last)))
+        return F.expr(f"{_TIME} BETWEEN {low} AND {high}")
 
     def _is_in_any(self, spans: Sequence[Span]) -> Column:
         return reduce(operator.or_, map(self._is_in, spans)) if spans else F.lit(False)
@@ -177,7 +183,7 @@ def _may_be_in_spans(cell: Column, spans: Sequence[Span]) -> Column:
     """A cheap condition on text that rules out only ISO dates far from the spans. Such dates sort as text."""
     condition = cell.isNull() | ~cell.rlike(_ISO_DATE)
     for start, stop in spans:
-        earliest = f"{start - _ZONE_SLACK:%Y-%m-%d}" if start else ""
-        latest = f"{stop + _ZONE_SLACK:%Y-%m-%d}" if stop else "A"  # letters sort after digits
+        earliest = f"{start - ZONE_SLACK:%Y-%m-%d}" if start else ""
+        latest = f"{stop + ZONE_SLACK:%Y-%m-%d}" if stop else "A"  # letters sort after digits
         condition |= cell.between(earliest, latest)
     return condition
