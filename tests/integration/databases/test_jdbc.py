@@ -57,10 +57,9 @@ def database(request):
         f"{quote}{name.replace(quote, 2 * quote)}{quote} {spec[is_mysql]}" for name, spec in COLUMNS.items()
     )
     rows = ", ".join(f"({', '.join(literal(spec[2][row], is_mysql) for spec in COLUMNS.values())})" for row in ROWS)
+    charset = "CHARSET utf8mb4" if is_mysql else ""
     in_utc = "SET time_zone = '+00:00';" if is_mysql else ""
-    database.run(
-        f"{in_utc} CREATE TABLE every_type ({columns}) {'CHARSET utf8mb4' * is_mysql}; INSERT INTO every_type VALUES {rows};"
-    )
+    database.run(f"{in_utc} CREATE TABLE every_type ({columns}) {charset}; INSERT INTO every_type VALUES {rows};")
     return database
 
 

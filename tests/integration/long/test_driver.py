@@ -36,6 +36,17 @@ def test_profile_finishes_with_a_driver_of_one_gigabyte(tmp_path, write):
     assert len(json.loads((tmp_path / "p.json").read_text())["columns"]) == 1000
 
 
+def test_a_users_own_session_of_one_gigabyte_needs_no_setting(tmp_path):
+    long_labels(tmp_path)
+    program = f"""
+from pyspark.sql import SparkSession
+from spark_histtest import profile
+spark = SparkSession.builder.master("local[2]").config("spark.driver.memory", "1g").config("spark.ui.enabled", "false")
+print(len(profile(spark.getOrCreate().read.parquet("{tmp_path}"), group_by="shop").to_dict()["columns"]))
+"""
+    assert run([sys.executable, "-c", program], tmp_path).split()[-1] == "1000"
+
+
 @pytest.mark.parametrize("by_spark_submit", [True, False])
 def test_a_jvm_that_runs_out_of_memory_says_so(tmp_path, by_spark_submit):
     pq.write_table(pa.table({"v": range(10)}), tmp_path / "t.parquet")

@@ -42,6 +42,15 @@ class Rewriting(Silent):
     def words(self):
         return ["touch", self.output_read_path]
 
+class Vanishing(Silent):
+    # As with track_driver_via_k8s_api, where the provider returns normally if Kubernetes answers 404.
+    def _get_hook(self):
+        hook = super()._get_hook()
+        hook._should_track_driver_via_k8s_api = lambda: True
+        hook._kubernetes_driver_pod = "driver"
+        hook._poll_k8s_driver_via_api = lambda: None
+        return hook
+
 class Unread(Silent):
     def words(self):
         return ["touch", os.environ["AIRFLOW_HOME"] + "/submitted in vain"]
@@ -51,6 +60,7 @@ with DAG("silent", params={"lake": ""}):
     Silent(task_id="stale", output_path="file://{{ params.lake }}/yesterday.json", **shared)
     own = {"application_args": ["--run-id=same"], "output_path": "hdfs://127.0.0.1:1/r.json", **shared}
     Silent(task_id="earlier_try", output_read_path="{{ params.lake }}/earlier.json", **own)
+    Vanishing(task_id="vanished", output_read_path="{{ params.lake }}/earlier.json", **own)
     Rewriting(task_id="this_try", output_read_path="{{ params.lake }}/again.json", **own)
     Unread(task_id="no_library", **own)
     Unread(task_id="container", output_path="abfss://lake@account.example.com/r.json", retries=2, **shared)
@@ -164,7 +174,7 @@ def test_only_this_trys_verdict_is_taken_and_no_job_starts_whose_verdict_could_n
     (home / "lake" / "yesterday.json").write_text(json.dumps(yesterday))
     for name in ("earlier", "again"):
         (home / "lake" / f"{name}.json").write_text(json.dumps(yesterday | {"run_id": "same"}))
-    failing = ["stale", "earlier_try", "no_library", "container", "by_conf", "by_file"]
+    failing = ["stale", "earlier_try", "vanished", "no_library", "container", "by_conf", "by_file"]
     assert run_dag("silent", 1) == dict.fromkeys(failing, ("failed", 1, None)) | {"this_try": ("success", 1, "accept")}
     assert not (home / "submitted in vain").exists()
 
@@ -207,6 +217,19 @@ operator = MonitorOperator(
 given = parser().parse_args(operator._job_arguments(Task.MONITOR, "out.json", "own", ["--run-id=own"]))
 print(given.period, given.period_by, given.time_zone, given.accept_period, given.smallest_change, given.run_id)
 """
+
+
+def test_a_baseline_option_becomes_its_flag(airflow):
+    program = """
+from spark_histtest._choices import Task
+from spark_histtest.airflow import DriftOperator
+
+operator = DriftOperator(task_id="d", source="t", baseline_option={"versionAsOf": "3"})
+print(operator._job_arguments(Task.DRIFT, "o", "r", []))
+"""
+    assert "--baseline-option=versionAsOf=3" in run(
+        [sys.executable, "-c", program], airflow[0], AIRFLOW_HOME=str(airflow[0])
+    )
 
 
 def test_the_operators_arguments_become_flags_that_the_command_takes(airflow):
