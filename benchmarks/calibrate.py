@@ -14,7 +14,7 @@ import statistics
 
 import numpy as np
 
-from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.sampling.sample import StreamSample
 from spark_histtest._stats.steps import Axis
 from spark_histtest._tester.adaptive.forecast import sample_complexity
 from spark_histtest._tester.paper.amplify import amplify

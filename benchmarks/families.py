@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from spark_histtest.generators import Distribution, gaps, hard_instance, paired_perturbation, planted_histogram, spikes
+from spark_histtest.generators._distribution import Tile
 from spark_histtest.generators._families import from_pieces
-from spark_histtest.generators._tile import Tile
 
 Family = Callable[[int, int, float, int], Distribution]
 

@@ -19,7 +19,7 @@ from typing import Any
 import psutil
 from pyspark.sql import SparkSession
 
-from spark_histtest._cli.java import ensure_java
+from spark_histtest._cli.jvm import ensure_java
 
 
 def session(master: str = "local[*]", **settings: str) -> SparkSession:

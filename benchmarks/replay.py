@@ -12,17 +12,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import table_source, whole_table
+from spark_histtest._api.inputs import open_table, table_source
 from spark_histtest._monitor.checks.base import RunContext, Sensitivity
 from spark_histtest._monitor.history import PeriodProfile
-from spark_histtest._monitor.past import Past
+from spark_histtest._monitor.past import ByPeriod, Past
 from spark_histtest._monitor.periods import WINDOW, Period, periods_needed
 from spark_histtest._monitor.run import judge_period
 from spark_histtest._monitor.schedule import Schedule
-from spark_histtest._monitor.stored import ByPeriod
 from spark_histtest._monitor.verdicts import Verdicts
 from spark_histtest._results.model import Record
+from spark_histtest._table.selection import Selection
 
 from .nights import FAULTS, Targets, faults_for, without_a_label
 
@@ -48,13 +47,13 @@ class Nights:
     def __init__(self, zone: str | None = None) -> None:
         self._schedule = Schedule.of("day", None, ZoneInfo(zone) if zone else None)
         self._verdicts = Verdicts()
-        self._past = Past(ByPeriod(), self._verdicts, (), Scope(), DELTA)
+        self._past = Past(ByPeriod(), self._verdicts, (), Selection(), DELTA)
 
     def rejects(self, day: dt.date, rows: pd.DataFrame | pa.Table, is_stored: bool = True) -> list[Record]:
         """One night's rejects. Unless it `is_stored`, it leaves the history as it was."""
-        period, scope = self._schedule.on_its_clock(Period.of(day)), Scope(seed=day.toordinal())
+        period, scope = self._schedule.on_its_clock(Period.of(day)), Selection(seed=day.toordinal())
         history = self._past.history_before(period)
-        with whole_table(table_source(rows)) as table:
+        with open_table(table_source(rows)) as table:
             today = PeriodProfile.of(period, history.profile_of(table, scope))
         run = RunContext.of(today, history, Sensitivity(DELTA), "local")
         results = judge_period(run, scope)

@@ -27,16 +27,14 @@ try:
 except ImportError:  # before Airflow 3.2
     from airflow.exceptions import AirflowException, AirflowFailException, AirflowSkipException
 
-from spark_histtest._checks import one_of
-from spark_histtest._choices import Task, flag_of
+from spark_histtest._arguments import Task, flag_of, one_of
 from spark_histtest._errors import ArgumentError
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import read_record
 from spark_histtest._results.model import INCONCLUSIVE, REJECT, Record
 from spark_histtest._results.text.common import by_urgency
-from spark_histtest._results.text.drift import drift_summary
-from spark_histtest._results.text.monitor import monitor_summary
 from spark_histtest._results.text.summary import verdict_table
+from spark_histtest._results.text.whole_tables import drift_summary, monitor_summary
 
 # The templated attributes of every operator. Each operator adds those that become its flags.
 TEMPLATE_FIELDS = (*SparkSubmitOperator.template_fields, "source", "output_path", "output_read_path")

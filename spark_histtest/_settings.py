@@ -10,10 +10,9 @@ import secrets
 from dataclasses import dataclass, replace
 from typing import Any
 
-from spark_histtest._checks import fraction, one_of, whole_number
-from spark_histtest._choices import Method, Outside, Target, Task
+from spark_histtest._arguments import Method, Outside, Target, Task, fraction, one_of, whole_number
 from spark_histtest._columns.missing import check_missing
-from spark_histtest._columns.text.parse import check_parse
+from spark_histtest._columns.text.spellings import check_parse
 from spark_histtest._errors import ArgumentError
 
 METHODS = tuple(method.value for method in Method)

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spark_histtest._airflow_base import TEMPLATE_FIELDS, CommandOperator, Names, VerdictOperator
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest._errors import ArgumentError
 
 __all__ = ["DriftOperator", "HistogramTestOperator", "MonitorOperator", "ProfileOperator"]

@@ -33,7 +33,7 @@ def _fixed_default_seed():
 def spark(tmp_path_factory):
     from pyspark.sql import SparkSession
 
-    from spark_histtest._cli.java import ensure_java
+    from spark_histtest._cli.jvm import ensure_java
 
     ensure_java()
     home = tmp_path_factory.mktemp("spark")

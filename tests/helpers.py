@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from spark_histtest._stats.sampling.block import Block
 from spark_histtest._stats.sampling.pool import LocalBlocks, Pool
-from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.sampling.sample import StreamSample
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis
 

@@ -12,11 +12,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from spark_histtest._api.inputs import Column, Missing, Names, Sampler, Table, Value, Width, as_names
-from spark_histtest._checks import whole_number
-from spark_histtest._choices import Task
+from spark_histtest._api.inputs import (
+    AnyTable,
+    Column,
+    Missing,
+    Names,
+    Sampler,
+    Value,
+    Width,
+    as_names,
+    is_spark,
+    run_tester,
+    selection_of,
+    table_source,
+)
+from spark_histtest._arguments import Task, whole_number
 from spark_histtest._columns.arrays import to_arrow
-from spark_histtest._engines.choice import is_spark, run_tester, selection_of, table_source
 from spark_histtest._engines.local.sampler import run_sampler
 from spark_histtest._engines.local.source import MemorySource, frame_source
 from spark_histtest._errors import ArgumentError
@@ -31,7 +42,7 @@ from spark_histtest._tester.run.baselines import Baselines, StoredBaseline
 
 
 def histogram_test(
-    data: Table | Column | Sampler,
+    data: AnyTable | Column | Sampler,
     column: str | None = None,
     *,
     k: int,
@@ -90,7 +101,7 @@ def histogram_test(
 
 
 def select_histogram(
-    data: Table | Column | Sampler,
+    data: AnyTable | Column | Sampler,
     column: str | None = None,
     *,
     max_k: int = DEFAULT_MAX_K,
@@ -122,7 +133,7 @@ def select_histogram(
 
 
 def compare(
-    data: Table | Column | Sampler,
+    data: AnyTable | Column | Sampler,
     column: str | None = None,
     *,
     baseline: Result | Histogram | Mapping[str, Any],
@@ -154,7 +165,7 @@ def compare(
 
 
 def histogram_test_many(
-    data: Table,
+    data: AnyTable,
     columns: Names,
     *,
     k: int,
@@ -189,7 +200,7 @@ def histogram_test_many(
 
 
 def select_histogram_many(
-    data: Table,
+    data: AnyTable,
     columns: Names,
     *,
     max_k: int = DEFAULT_MAX_K,
@@ -251,7 +262,7 @@ def _checked_baseline(baseline: Any) -> Baselines:
 
 
 def _run_on_many_columns(
-    data: Table, columns: Names, group_by: Names, weight: str | None, distinct_by: str | None, settings: Settings
+    data: AnyTable, columns: Names, group_by: Names, weight: str | None, distinct_by: str | None, settings: Settings
 ) -> list[Result]:
     """Run the task of `settings` on each column and group of a table."""
     names = as_names(columns)

@@ -1,18 +1,36 @@
-"""The types of the public functions' arguments, for type checkers and editors.
+"""The data that the public functions take, and the engine that suits it.
 
 They are protocols, so that none of pyspark, pandas and polars needs to be installed. Nothing checks them at run time.
 `as_names` turns an argument that takes one name or several into a list.
+
+The public functions and the command line call `run_tester` to test columns, `run_profile` to profile a table and
+`run_drift` to compare it with a baseline. Each takes a source, which is a Spark DataFrame or a local `Source`, and
+returns records of results. pyspark is imported only when the source is a DataFrame.
 """
 
 from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from spark_histtest._drift.run import against_profiles, against_table
+from spark_histtest._engines.local.source import frame_source
+from spark_histtest._engines.local.table import LocalTable
+from spark_histtest._errors import ArgumentError
+from spark_histtest._profile.making import make_profile
+from spark_histtest._results.model import Record
+from spark_histtest._results.profile_model import ProfileRecord
+from spark_histtest._settings import Settings
+from spark_histtest._table.selection import Selection
+from spark_histtest._table.table import Table
+from spark_histtest._tester.run.baselines import Baselines
+from spark_histtest._tester.run.scans import run
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -43,7 +61,7 @@ class Array(Protocol):
     def __array__(self) -> object: ...
 
 
-Table: TypeAlias = "DataFrame | PandasFrame | LazyFrame | ArrowStream"
+AnyTable: TypeAlias = "DataFrame | PandasFrame | LazyFrame | ArrowStream"
 Column: TypeAlias = Array | ArrowStream | list[Any] | tuple[Any, ...] | range
 Sampler: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]  # draw(size, rng) returns `size` integers
 Names: TypeAlias = str | Sequence[str]  # of one column, or of several
@@ -57,3 +75,79 @@ def as_names(names: Names | None) -> list[str]:
     if names is None:
         return []
     return [names] if isinstance(names, str) else list(names)
+
+
+def is_spark(data: Any) -> bool:
+    """Whether this is a Spark DataFrame, classic or Connect. It goes by class names, so as not to import pyspark."""
+    return any(cls.__name__ == "DataFrame" and cls.__module__.startswith("pyspark.sql") for cls in type(data).__mro__)
+
+
+def table_source(data: Any, name: str = "data") -> Any:
+    """The source for a user's table: a Spark DataFrame as it is, and a local `Source` for any other table.
+
+    `name` is the argument's name, for the error that anything but a table raises.
+    """
+    source = data if is_spark(data) else frame_source(data)
+    if source is None:
+        raise ArgumentError(
+            f"{name} must be a Spark, pandas or polars DataFrame or an Arrow table, got {type(data).__name__};"
+            " call histogram_test for each array"
+        )
+    return source
+
+
+def selection_of(
+    columns: Sequence[Any],
+    groups: Sequence[str],
+    weight: Any,
+    distinct_by: Any,
+    settings: Settings,
+    baselines: Baselines | None,
+) -> Selection:
+    """The `Selection` that tells an engine which columns to read, and how.
+
+    Values that a column's baseline declared missing count as missing in today's data too.
+    """
+    missing_in_baselines = {}
+    if baselines:
+        missing_in_baselines = {name: baselines.any_of(name).missing for name in columns if isinstance(name, str)}
+    return Selection(
+        columns,
+        group_by=groups,
+        distinct_by=distinct_by,
+        missing=settings.missing,
+        parse=settings.parse,
+        seed=settings.seed,
+        weight=weight,
+        baseline_missing=missing_in_baselines,
+    )
+
+
+def open_table(source: Any) -> AbstractContextManager[Table]:
+    """A Spark DataFrame or a local `Source` as a `Table`. pyspark is imported only for a DataFrame."""
+    if not is_spark(source):
+        return nullcontext(LocalTable(source))
+    from spark_histtest._engines.spark.table import open_frame
+
+    return open_frame(source)
+
+
+def run_tester(source: Any, selection: Selection, settings: Settings, baselines: Baselines | None) -> list[Record]:
+    """Runs the task `test`, `select` or `compare`, and returns a result for each selected column and group."""
+    with open_table(source) as table:
+        return run(table.tested_columns(selection), settings, baselines)
+
+
+def run_profile(source: Any, selection: Selection) -> ProfileRecord:
+    """The profile of a table: a summary of each selected column."""
+    with open_table(source) as table:
+        return make_profile(table, selection, with_fits=True)
+
+
+def run_drift(source: Any, baseline: Any, selection: Selection, settings: Settings) -> list[Record]:
+    """The results of `drift` for a table's columns and groups. `baseline` is a list of profiles, or another source."""
+    with open_table(source) as table:
+        if isinstance(baseline, list):
+            return against_profiles(table, baseline, selection, settings)
+        with open_table(baseline) as baseline_table:
+            return against_table(table, baseline_table, selection, settings)

@@ -1,6 +1,6 @@
 """The public function `monitor`, the nightly check of a table against its own past.
 
-It checks its arguments and wraps the user's history, and `_engines/nightly.py` does the run. It returns a `Result` for
+It checks its arguments and wraps the user's history, and `_api/nightly.py` does the run. It returns a `Result` for
 each row count, and for each column of each group.
 """
 
@@ -10,20 +10,18 @@ import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from spark_histtest._api.inputs import Missing, Names, Table, as_names
+from spark_histtest._api.inputs import AnyTable, Missing, Names, as_names, table_source
+from spark_histtest._api.nightly import run_monitor, run_monitor_on_profile
 from spark_histtest._api.whole_tables import Profile
-from spark_histtest._choices import Task
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import table_source
-from spark_histtest._engines.nightly import run_monitor, run_monitor_on_profile
+from spark_histtest._arguments import Task
 from spark_histtest._errors import ArgumentError
+from spark_histtest._monitor.past import ByPeriod, StoredHistory, StoredProfiles
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.request import MonitorRequest
-from spark_histtest._monitor.smallest_changes import SmallestChanges
-from spark_histtest._monitor.stored import ByPeriod, StoredHistory, StoredProfiles
+from spark_histtest._monitor.request import MonitorRequest, SmallestChanges
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.result import Result
 from spark_histtest._settings import check_settings
+from spark_histtest._table.selection import Selection
 
 History: TypeAlias = (
     Mapping[str, Profile] | Mapping[dt.date, Profile] | Mapping[dt.datetime, Profile] | Mapping[str | dt.date, Profile]
@@ -31,7 +29,7 @@ History: TypeAlias = (
 
 
 def monitor(
-    data: Table | Profile,
+    data: AnyTable | Profile,
     columns: Names | None = None,
     *,
     history: History | None = None,
@@ -89,7 +87,7 @@ def monitor(
         '400 rows; it was 1,000 on each of the last 28 days.'
     """
     settings = check_settings(Task.MONITOR, 1, delta=delta, seed=seed, missing=missing)
-    scope = Scope(
+    selection = Selection(
         as_names(columns), as_names(exclude), as_names(group_by), missing=settings.missing, seed=settings.seed
     )
     if not as_names(period_by) and (history is None or period is None):
@@ -108,10 +106,10 @@ def monitor(
     if isinstance(data, Profile):
         if request.period_by:
             raise ArgumentError(f"period_by is {period_by!r}, but data is a profile, which has no rows; pass the table")
-        records = run_monitor_on_profile(data._record, request, stored, scope)
+        records = run_monitor_on_profile(data._record, request, stored, selection)
     else:
         source = table_source(data)
-        records = run_monitor(lambda _: source, request, stored, scope).reported
+        records = run_monitor(lambda _: source, request, stored, selection).reported
     return [Result._of(record) for record in records]
 
 

@@ -2,7 +2,7 @@
 
 `profile` returns a `Profile`, a summary of the table that can be stored. `drift` compares a table with profiles or with
 another table, and returns a `Result` for each column and group. Both check their arguments, and leave the work to
-`_engines/choice.py`.
+`_api/inputs.py`.
 """
 
 from __future__ import annotations
@@ -11,19 +11,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from spark_histtest._api.inputs import Missing, Names, Table, as_names
-from spark_histtest._choices import Task
-from spark_histtest._drift.profiles.making import plot_of_stored
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import run_drift, run_profile, table_source
+from spark_histtest._api.inputs import AnyTable, Missing, Names, as_names, run_drift, run_profile, table_source
+from spark_histtest._arguments import Task
 from spark_histtest._errors import ArgumentError
-from spark_histtest._results.codec import encode, to_json
+from spark_histtest._profile.making import plot_of_stored
+from spark_histtest._results.codec import encode, parse_json, to_json
 from spark_histtest._results.pages.profile_page import profile_page
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
 from spark_histtest._results.result import Result
 from spark_histtest._results.text.profiles import profile_summary
-from spark_histtest._results.versions import parse_json
 from spark_histtest._settings import check_settings
+from spark_histtest._table.selection import Selection
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +59,7 @@ class Profile:
 
 
 def profile(
-    data: Table,
+    data: AnyTable,
     columns: Names | None = None,
     *,
     exclude: Names | None = None,
@@ -86,17 +84,17 @@ def profile(
         distinct_by: a column of keys, such as order numbers. One row is taken for each key, here and in `drift`.
     """
     settings = check_settings(Task.DRIFT, 1, seed=seed, parse=parse, missing=missing)
-    scope = Scope(
+    selection = Selection(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )
-    return Profile(run_profile(table_source(data), scope))
+    return Profile(run_profile(table_source(data), selection))
 
 
 def drift(
-    data: Table,
+    data: AnyTable,
     columns: Names | None = None,
     *,
-    baseline: Profile | Sequence[Profile] | Table,
+    baseline: Profile | Sequence[Profile] | AnyTable,
     epsilon: float = 0.1,
     delta: float = 0.05,
     exclude: Names | None = None,
@@ -136,10 +134,10 @@ def drift(
         Task.DRIFT, 1, epsilon=epsilon, delta=delta, seed=seed, delta_scope=delta_scope, parse=parse, missing=missing,
         tolerance=tolerance,
     )  # fmt: skip
-    scope = Scope(
+    selection = Selection(
         as_names(columns), as_names(exclude), as_names(group_by), distinct_by, settings.missing, parse, settings.seed
     )
-    records = run_drift(table_source(data), _checked_baseline(baseline), scope, settings)
+    records = run_drift(table_source(data), _checked_baseline(baseline), selection, settings)
     return [Result._of(record) for record in records]
 
 

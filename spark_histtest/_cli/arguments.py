@@ -11,7 +11,7 @@ import functools
 import re
 from typing import Any, NoReturn
 
-from spark_histtest._choices import Method, Target, Task, flag_of
+from spark_histtest._arguments import Method, Target, Task, flag_of
 from spark_histtest._cli import options
 from spark_histtest._cli.options import DEFAULT_DELTA, DEFAULT_EPSILON, add_repeatable, parse_count
 from spark_histtest._errors import ArgumentError

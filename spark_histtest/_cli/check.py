@@ -1,7 +1,7 @@
 """The commands that read a table: test, select, compare, profile, drift and monitor.
 
-A `Check` is one such command with its options, from the command line or from a file of checks. `main.py` first makes
-every `Check`, which validates the options and decides whether Spark is needed. It then calls `Check.run`, which reads
+A `TableCommand` is one such command with its options, from the command line or from a file of checks. `main.py` first makes
+every `TableCommand`, which validates the options and decides whether Spark is needed. It then calls `TableCommand.run`, which reads
 the table, prints and stores the results, and returns the exit status.
 """
 
@@ -12,27 +12,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from spark_histtest._choices import Outside, Task
+from spark_histtest._api.inputs import run_drift, run_profile, run_tester, selection_of
+from spark_histtest._arguments import Outside, Task
 from spark_histtest._cli import exit_status, output
 from spark_histtest._cli.engines import Engine, uses_spark
 from spark_histtest._cli.inputs import baseline_request, no_column_error, request_of
 from spark_histtest._cli.monitor_command import MonitorCommand, monitor_request_of
 from spark_histtest._cli.options import EngineChoice
-from spark_histtest._cli.overwriting import refuse_overwriting_data, refuse_same_paths
+from spark_histtest._cli.output import refuse_overwriting_data, refuse_same_paths
 from spark_histtest._cli.progress import progress
-from spark_histtest._drift.profiles.making import plot_of_stored
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import run_drift, run_profile, run_tester, selection_of
 from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._io.formats.detection import files_named_by
 from spark_histtest._io.places.storage import read_bytes
-from spark_histtest._io.results_table import fingerprint
-from spark_histtest._results.codec import to_json
+from spark_histtest._profile.making import plot_of_stored
+from spark_histtest._results.codec import parse_json_lines, to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.pages.profile_page import profile_page
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
+from spark_histtest._results.table_rows import fingerprint
 from spark_histtest._results.text.profiles import profile_summary
-from spark_histtest._results.versions import parse_json_lines
 from spark_histtest._settings import Settings, check_settings
+from spark_histtest._table.selection import Selection
 from spark_histtest._tester.run.baselines import Baselines
 
 # A check's ID in a results table is a hash of the options in these three lists. Those in the last came with later
@@ -47,7 +47,7 @@ _NEWER_OPTIONS = (
 )  # fmt: skip
 
 
-class Check:
+class TableCommand:
     """One command that reads a table. Its options are validated when it is made, before any engine starts."""
 
     def __init__(self, arguments: argparse.Namespace, run_arguments: argparse.Namespace) -> None:
@@ -71,7 +71,8 @@ class Check:
         output_options = (arguments.output, arguments.report, arguments.results_path, arguments.history)
         output_paths = [path for path in output_options if path]
         profile_paths = arguments.baseline if self._task == Task.DRIFT else []
-        refuse_same_paths(output_paths, input_paths=[*profile_paths, *(request.source for request in requests)])
+        stored_profiles = arguments.history and f"{arguments.history}/[0-9][0-9][0-9][0-9]-*.json"
+        refuse_same_paths(output_paths, [*profile_paths, stored_profiles, *(request.source for request in requests)])
 
         baseline_paths = [arguments.baseline] if self._task == Task.COMPARE else profile_paths
         choice = EngineChoice(arguments.engine or run_arguments.engine or EngineChoice.AUTO)
@@ -88,13 +89,15 @@ class Check:
         if self._task == Task.PROFILE:
             self._run_profile(engine)
             return exit_status.SUCCESS
+        source = engine.absolute(files_named_by(self._request)) if arguments.source != "-" else None
+        check_id = fingerprint(self._id, source) if source else self._id
         if self._task == Task.MONITOR:
             request = replace(self._monitor_request, delta=self._settings.delta)
-            return MonitorCommand(arguments, self._request, request, self._scope, self._id).run(engine)
+            return MonitorCommand(arguments, self._request, request, self._selection, check_id).run(engine)
         with progress(engine.spark, arguments.quiet), engine.reading():
             results = self._drift_results(engine) if self._task == Task.DRIFT else self._histogram_results(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
-        output.publish(engine, arguments, results, self._id)
+        output.publish(engine, arguments, results, check_id)
         return exit_status.of_results(results, arguments.fail_on)
 
     def _histogram_results(self, engine: Engine) -> list[Record]:
@@ -113,10 +116,10 @@ class Check:
         return run_tester(source, selection, self._settings, baselines)
 
     @property
-    def _scope(self) -> Scope:
+    def _selection(self) -> Selection:
         """Which columns `profile`, `drift` or `monitor` covers, and how they are read."""
         arguments, settings = self._arguments, self._settings
-        return Scope(
+        return Selection(
             arguments.column,
             arguments.exclude,
             arguments.group_by,
@@ -130,7 +133,7 @@ class Check:
     def _run_profile(self, engine: Engine) -> None:
         arguments = self._arguments
         with progress(engine.spark, arguments.quiet), engine.reading():
-            profile = replace(run_profile(engine.read(self._request), self._scope), run_id=arguments.run_id)
+            profile = replace(run_profile(engine.read(self._request), self._selection), run_id=arguments.run_id)
         json_line = to_json(profile) + "\n" if arguments.json or arguments.output else ""
         output.show(json_line if arguments.json else profile_summary(profile) + "\n")
         output.write(engine, arguments.output, json_line)
@@ -140,7 +143,7 @@ class Check:
     def _drift_results(self, engine: Engine) -> list[Record]:
         profiles = [profile for pattern in self._arguments.baseline for profile in _read_profiles(engine, pattern)]
         baseline = profiles if self._baseline_request is None else engine.read(self._baseline_request)
-        return run_drift(engine.read(self._request), baseline, self._scope, self._settings)
+        return run_drift(engine.read(self._request), baseline, self._selection, self._settings)
 
 
 def _values_of(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:

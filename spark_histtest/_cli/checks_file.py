@@ -2,7 +2,7 @@
 
 The file has a list of "checks", each with the options of one command, and optional "defaults" for them all.
 `read_checks` turns each entry into the words of a command line and gives those to the usual parser, so that a file and
-the flags cannot disagree. It returns a validated `Check` for each entry.
+the flags cannot disagree. It returns a validated `TableCommand` for each entry.
 """
 
 from __future__ import annotations
@@ -12,9 +12,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from spark_histtest._choices import Task, flag_of
+from spark_histtest._arguments import Task, flag_of
 from spark_histtest._cli.arguments import default_applies_to, parser
-from spark_histtest._cli.check import Check
+from spark_histtest._cli.check import TableCommand
 from spark_histtest._errors import ArgumentError, HisttestError
 
 _EXAMPLE = '{"defaults": {...}, "checks": [{"command": "test", "source": "PATH", "column": "NAME", "k": 1}]}'
@@ -22,8 +22,8 @@ _DEFAULT_COMMAND = Task.TEST.value
 _OPTIONS_OF_WHOLE_RUN = ("master", "remote", "conf", "verbose", "help")
 
 
-def read_checks(arguments: argparse.Namespace) -> list[Check]:
-    """A `Check` for each entry of the file that the arguments of `run` name. The first bad entry raises an error."""
+def read_checks(arguments: argparse.Namespace) -> list[TableCommand]:
+    """A `TableCommand` for each entry of the file that the arguments of `run` name. The first bad entry raises an error."""
     path = arguments.checks
     document = _read_document(path)
     defaults = {"run_id": arguments.run_id, "quiet": arguments.quiet} | document.get("defaults", {})
@@ -33,7 +33,7 @@ def read_checks(arguments: argparse.Namespace) -> list[Check]:
             command = (defaults | entry).get("command", _DEFAULT_COMMAND)
             applicable = {key: value for key, value in defaults.items() if default_applies_to(command, key)}
             entry_arguments = parser().parse_args(_command_line(applicable | entry))
-            checks.append(Check(entry_arguments, arguments))
+            checks.append(TableCommand(entry_arguments, arguments))
         except HisttestError as error:
             raise ArgumentError(f"check {number} of {path}: {error}") from None
     return checks

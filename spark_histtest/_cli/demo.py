@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from spark_histtest import generators
 from spark_histtest._api.histograms import histogram_test, histogram_test_many
-from spark_histtest._checks import whole_number
+from spark_histtest._arguments import whole_number
 from spark_histtest._cli import exit_status
 from spark_histtest._cli.output import results_text, write
 from spark_histtest._cli.progress import progress

@@ -23,8 +23,8 @@ from spark_histtest._cli import exit_status
 from spark_histtest._cli.inputs import request_of
 from spark_histtest._cli.session import SparkEngine, spark_session
 from spark_histtest._engines.spark.failures import explaining_failures
-from spark_histtest._engines.spark.first_rows import first_rows
 from spark_histtest._engines.spark.internals import reporting_fallbacks
+from spark_histtest._engines.spark.tester.first_pass import first_rows
 from spark_histtest._errors import DataError, HisttestError
 from spark_histtest._io.places.storage import explaining_os_errors, hidden_name, write_bytes
 from spark_histtest._results.model import REJECT

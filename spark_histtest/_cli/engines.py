@@ -16,13 +16,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from spark_histtest._cli.options import EngineChoice
-from spark_histtest._engines.local.file_source import FileSource
+from spark_histtest._engines.local.source import FileSource
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
 from spark_histtest._io.formats.csv_dialect import CsvOptions
 from spark_histtest._io.formats.decoding import COMPRESSED
 from spark_histtest._io.formats.detection import files_named_by, format_of, lake_of, named_format
 from spark_histtest._io.places.paths import Files
-from spark_histtest._io.places.storage import LocalStorage, Storage
+from spark_histtest._io.places.storage import LocalStorage, Storage, local_path
 from spark_histtest._io.request import Request
 
 # Up to these sizes of the files the local engine was the faster on two cores: `python -m benchmarks.laptop`.
@@ -60,6 +60,12 @@ class Engine(ABC):
         if path not in self._files:
             self._files[path] = Files(self.storage(path), path)
         return self._files[path]
+
+    def absolute(self, path: str | None) -> str | None:
+        """The absolute path for a relative one on this machine, which in another folder names another file. Else None."""
+        if path is None or path.startswith(("/", "file:")) or not isinstance(self.storage(path), LocalStorage):
+            return None
+        return local_path(path)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -153,7 +159,7 @@ def _what_needs_spark_to_read(request: Request) -> str | None:
 def _format_of(files: Files, request: Request) -> str:
     """The format of the first file that is not empty. One folder of each level is tried first."""
     for choose in (lambda folders: folders[:1], list):
-        if first := next((file for file in files.data(choose) if file.size), None):
+        if first := next((file for file in files.data(choose) if file.size and not file.is_folder), None):
             return format_of(files.storage, first, request)
     raise DataError(f"{files.path} is empty")
 

@@ -14,22 +14,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from spark_histtest._api.nightly import MonitorOutput
 from spark_histtest._columns.names import folded, name_of
 from spark_histtest._columns.spans import PERIOD
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
-from spark_histtest._engines.nightly import MonitorOutput
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.storage import THREADS, Storage, read_bytes, write_bytes
-from spark_histtest._io.results_table import fingerprint
-from spark_histtest._monitor.history import key_columns, scope_after
+from spark_histtest._monitor.history import key_columns, selection_after
+from spark_histtest._monitor.past import ByPeriod, StoredHistory
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.stored import ByPeriod, StoredHistory
 from spark_histtest._monitor.verdicts import read_verdicts
-from spark_histtest._results.codec import to_json
+from spark_histtest._results.codec import parse_json, to_json
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
-from spark_histtest._results.versions import parse_json
+from spark_histtest._results.table_rows import fingerprint
 from spark_histtest._results.wording import first_few
+from spark_histtest._table.selection import Selection
+from spark_histtest._table.table import Table, ambiguous_paths
 
 _PROFILE_SUFFIX, _VERDICTS_SUFFIX = ".json", ".verdicts"
 _SKIP_SUFFIX, _ACCEPT_SUFFIX = ".skip", ".accept"
@@ -40,18 +39,18 @@ _Record = TypeVar("_Record")
 
 
 class HistoryFolder:
-    """One table's history, as a run with this scope sees it. `stored` gives access to it."""
+    """One table's history, as a run with this selection sees it. `stored` gives access to it."""
 
-    def __init__(self, storage: Storage, folder: str, scope: Scope) -> None:
+    def __init__(self, storage: Storage, folder: str, selection: Selection) -> None:
         self._storage = storage
         self._top = self._folder = folder.rstrip("/")
         self._damage: dict[str, str] = {}  # by the path of a file that could not be read, the cause
         self.stored = self._listed(self._top)
         self.subfolder = ""  # of a run with other groups or another key than the history's
         latest = self.stored.latest_profile(None)
-        scope = scope_after(latest, scope)
-        if any(key_columns(profile) != key_columns(scope) for profile in latest.values()):
-            self.subfolder = f"_by_{fingerprint(key_columns(scope))}"
+        selection = selection_after(latest, selection)
+        if any(key_columns(profile) != key_columns(selection) for profile in latest.values()):
+            self.subfolder = f"_by_{fingerprint(key_columns(selection))}"
             self._folder = f"{self._top}/{self.subfolder}"
             own = self._listed(self._folder)
             self.stored = replace(self.stored, profiles=own.profiles, verdicts=own.verdicts, settings_from=latest)
@@ -75,7 +74,7 @@ class HistoryFolder:
         )
 
     def refuse_another_table(
-        self, named_columns: Sequence[str], table: WholeTable, today: Period, window: Mapping[Period, ProfileRecord]
+        self, named_columns: Sequence[str], table: Table, today: Period, window: Mapping[Period, ProfileRecord]
     ) -> None:
         """Raise an error if this history seems to be another table's, because fewer than half the columns are shared.
 

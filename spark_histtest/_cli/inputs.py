@@ -16,20 +16,20 @@ import tempfile
 from dataclasses import replace
 from typing import Any
 
-from spark_histtest._choices import Task
+from spark_histtest._api.inputs import open_table
+from spark_histtest._arguments import Task
 from spark_histtest._cli.arguments import WHOLE_TABLE_COMMANDS
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import ambiguous_among, name_of
-from spark_histtest._drift.samples.column_records import ColumnStorage, TypeHints
-from spark_histtest._drift.samples.common_type import type_name
-from spark_histtest._drift.samples.reading import read_column
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.choice import whole_table
 from spark_histtest._errors import ArgumentError
 from spark_histtest._io.places.storage import local_path
 from spark_histtest._io.request import Request
+from spark_histtest._profile.samples.column_records import ColumnStorage, TypeHints
+from spark_histtest._profile.samples.common_type import type_name
+from spark_histtest._profile.samples.reading import read_column
 from spark_histtest._results.wording import first_few
 from spark_histtest._secrets import remember
+from spark_histtest._table.selection import Selection
 
 _MOST_LISTED_COLUMNS = 60
 
@@ -120,13 +120,15 @@ def no_column_error(source: Any, parse: str | None) -> ArgumentError:
 
     In a format such as CSV, the types are inferred from a sample of the rows.
     """
-    with whole_table(source) as table:
+    with open_table(source) as table:
         type_names = {path: type_name(kind) if kind else "text" for path, kind in table.types.items()}
         text_paths = [path for path, kind in table.types.items() if kind is None]
         if text_paths and table.medium is not Medium.TYPED:
-            _, sampled_columns = table.sample(text_paths, [], None, 0, None)
+            _, sampled_columns = table.sample(text_paths, Selection(), None)
             for column in sampled_columns:
-                inferred = read_column(ColumnStorage.of(table, column.path), column, Scope(parse=parse), TypeHints())
+                inferred = read_column(
+                    ColumnStorage.of(table, column.path), column, Selection(parse=parse), TypeHints()
+                )
                 type_names[column.path] = type_name(inferred.type)
         type_names |= dict.fromkeys(table.unusable, "cannot be tested")
     ambiguous = ambiguous_among(type_names)

@@ -20,7 +20,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from spark_histtest._api.histograms import plan
-from spark_histtest._choices import Method
+from spark_histtest._arguments import Method
 from spark_histtest._cli import exit_status
 from spark_histtest._cli.arguments import parser
 from spark_histtest._errors import HisttestError, NeedsSpark
@@ -83,12 +83,12 @@ def _run_checks(arguments: argparse.Namespace) -> int:
 
     The checks share one Spark session, which is started only if one of them needs it.
     """
-    from spark_histtest._cli.check import Check
+    from spark_histtest._cli.check import TableCommand
     from spark_histtest._cli.checks_file import read_checks
     from spark_histtest._cli.engines import Engine, LocalEngine
 
     is_file_of_checks = arguments.command == "run"
-    checks = read_checks(arguments) if is_file_of_checks else [Check(arguments, arguments)]
+    checks = read_checks(arguments) if is_file_of_checks else [TableCommand(arguments, arguments)]
     statuses = []
     with ExitStack() as cleanup:
 
@@ -99,7 +99,7 @@ def _run_checks(arguments: argparse.Namespace) -> int:
             session = spark_session(arguments, catalog=any(check.uses_catalog for check in checks))
             return SparkEngine(cleanup.enter_context(session))
 
-        def run(check: Check) -> int:
+        def run(check: TableCommand) -> int:
             """Run the check on its engine, and again on Spark if the local engine finds that it cannot read a file."""
             if not check.uses_spark:
                 try:

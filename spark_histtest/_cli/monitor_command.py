@@ -11,25 +11,24 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from spark_histtest._choices import Task
+from spark_histtest._api.nightly import run_monitor
+from spark_histtest._arguments import Task
 from spark_histtest._cli import exit_status, output
 from spark_histtest._cli.engines import Engine
-from spark_histtest._cli.file_hashes import file_hashes
 from spark_histtest._cli.history import HistoryFolder
 from spark_histtest._cli.progress import progress
 from spark_histtest._columns.spans import Times
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.nightly import run_monitor
 from spark_histtest._errors import ArgumentError, HisttestError
-from spark_histtest._io.formats.detection import files_named_by
-from spark_histtest._io.places.storage import LocalStorage, local_path
+from spark_histtest._io.formats.detection import lake_of, named_format
+from spark_histtest._io.places.delta import open_delta
+from spark_histtest._io.places.partitions import Listing, data_files, listing_of
 from spark_histtest._io.request import Request
-from spark_histtest._io.results_table import fingerprint
+from spark_histtest._monitor.past import StoredHistory
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.request import MonitorRequest
-from spark_histtest._monitor.smallest_changes import SmallestChanges
-from spark_histtest._monitor.stored import StoredHistory
+from spark_histtest._monitor.request import MonitorRequest, SmallestChanges
 from spark_histtest._results.model import Record
+from spark_histtest._results.table_rows import fingerprint
+from spark_histtest._table.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class MonitorCommand:
     arguments: argparse.Namespace
     table: Request
     monitor_request: MonitorRequest
-    scope: Scope
+    selection: Selection
     check_id: str
 
     def run(self, engine: Engine) -> int:
@@ -53,12 +52,12 @@ class MonitorCommand:
         folder = None
         with progress(engine.spark, arguments.quiet), engine.reading():
             if arguments.history is None:
-                night = run_monitor(read, request, StoredHistory(), self.scope)
+                night = run_monitor(read, request, StoredHistory(), self.selection)
             else:
-                folder = HistoryFolder(engine.storage(arguments.history), arguments.history, self.scope)
+                folder = HistoryFolder(engine.storage(arguments.history), arguments.history, self.selection)
                 check_table = partial(folder.refuse_another_table, arguments.column)
                 hash_files = partial(file_hashes, engine, self.table)
-                night = run_monitor(read, request, folder.stored, self.scope, check_table, hash_files)
+                night = run_monitor(read, request, folder.stored, self.selection, check_table, hash_files)
         notes = folder.damage_notes(night) if folder else []
 
         def finished(results: Sequence[Record]) -> list[Record]:
@@ -85,22 +84,13 @@ class MonitorCommand:
         """Store one period's results, under the ID by which a results table knows them."""
         arguments = self.arguments
         if folder:  # a period of a history has one set of results, whatever the other options are
-            history = _absolute(engine, arguments.history) or arguments.history
+            history = engine.absolute(arguments.history) or arguments.history
             check_id = fingerprint(
                 Task.MONITOR.value, "/".join(filter(None, [history.rstrip("/"), folder.subfolder])), period
             )
         else:
-            check_id = fingerprint(
-                self.check_id, period, *filter(None, [_absolute(engine, files_named_by(self.table))])
-            )
+            check_id = fingerprint(self.check_id, period)
         output.store(engine, arguments, results, check_id)
-
-
-def _absolute(engine: Engine, path: str | None) -> str | None:
-    """The absolute path for a relative one on this machine, which in another folder names another file. Else None."""
-    if path is None or path.startswith(("/", "file:")) or not isinstance(engine.storage(path), LocalStorage):
-        return None
-    return local_path(path)
 
 
 def monitor_request_of(arguments: argparse.Namespace) -> MonitorRequest:
@@ -127,3 +117,34 @@ def _with_a_value(smallest_change: str) -> str:
     if "=" not in smallest_change:
         raise ArgumentError(f"--smallest-change has no value in {smallest_change!r}; write it like rows=0.02")
     return smallest_change
+
+
+def file_hashes(engine: Engine, request: Request, times: Times) -> Sequence[str] | None:
+    """For each span, a hash of its files' names and sizes. None unless the table is files, partitioned by the time.
+
+    It is None with --where too, which may take other rows of the same files from one run to the next.
+    """
+    listing = None if request.where else _listing(engine, replace(request, times=times))
+    places = listing.spans_of_files(times) if listing else None
+    if listing is None or places is None:
+        return None
+    files_by_span: list[list[tuple[str | int, ...]]] = [[] for _ in times.spans]
+    for file, spans in zip(listing.files, places, strict=True):
+        for span in spans or ():
+            deleted_rows = () if file.deleted is None else (len(file.deleted),)
+            files_by_span[span].append((file.path.removeprefix(file.base), file.size, *deleted_rows))
+    return [fingerprint(sorted(files)) for files in files_by_span]
+
+
+def _listing(engine: Engine, request: Request) -> Listing | None:
+    """The files of a folder or of a Delta table. None for any other source, whose rows must be counted."""
+    try:
+        files = engine.files(request)
+        if files is None:
+            return None
+        lake = lake_of(files, named_format(request))
+        if lake:
+            return open_delta(files, request).listing if lake == "delta" else None
+        return listing_of(files, data_files(files, request), request)
+    except HisttestError:  # either reading the table raises the same error, or a connector can read it
+        return None

@@ -11,9 +11,9 @@ import argparse
 import re
 from decimal import Decimal
 
-from spark_histtest._choices import Choice, Method, Outside, Target
+from spark_histtest._arguments import Choice, Method, Outside, Target
 from spark_histtest._cli import exit_status
-from spark_histtest._columns.text.parse import PARSE_CHOICES
+from spark_histtest._columns.text.spellings import PARSE_CHOICES
 from spark_histtest._secrets import remember
 from spark_histtest._settings import DEFAULT_MAX_SAMPLES, DELTA_SCOPES, METHODS, OUTSIDE_CHOICES, TARGETS
 

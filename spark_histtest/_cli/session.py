@@ -22,8 +22,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_histtest._cli.engines import Engine
-from spark_histtest._cli.java import ensure_java
-from spark_histtest._cli.jvm_log import explaining_jvm_death, last_messages, silence_failed_tasks
+from spark_histtest._cli.jvm import ensure_java, explaining_jvm_death, last_messages, silence_failed_tasks
 from spark_histtest._engines.spark.failures import explaining_failures
 from spark_histtest._engines.spark.internals import reporting_fallbacks
 from spark_histtest._engines.spark.sources.parquet import VECTORISED

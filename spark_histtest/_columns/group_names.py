@@ -20,7 +20,7 @@ import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.text import durations
+from spark_histtest._columns.text.spelling_counts import DURATION, microseconds
 from spark_histtest._columns.text.spellings import MISSING_WORDS
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError
@@ -152,8 +152,8 @@ def _spelt_value(name: str | None, roughly: bool) -> Hashable:
     scale = 3 if roughly else 9  # milliseconds or nanoseconds
     with suppress(ArgumentError):
         return "moment", math.floor(Units("timestamp", scale).key(text.upper()))
-    if text and re.match(durations.DURATION, text):
-        micros = int(durations.microseconds(pa.array([text]))[0])
+    if text and re.match(DURATION, text):
+        micros = int(microseconds(pa.array([text]))[0])
         return "duration", micros * 10**scale // 10**6
     return name
 

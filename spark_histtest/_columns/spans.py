@@ -1,27 +1,39 @@
-"""Intervals of time, and which interval each row of a date or timestamp column falls into.
+"""Intervals of time, the interval that each row falls into, and the dates that numbers spell.
 
 `monitor` describes the periods that it needs as a list of `Span`s, and the engines use them to pick and group the rows.
 `span_numbers` takes a column in numeric form and returns the index of each row's span.
+
+`spelled_times` makes them from Arrow arrays, and `spelled_times_sql` is the same rule in Spark SQL. The first column
+holds a year, a month such as 202603, or a day such as 20260301 or 2026-03-01. Each further column is the next smaller
+unit. What spells no real date or hour is null.
 """
 
 from __future__ import annotations
 
 import datetime as dt
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._columns.names import reserved
+from spark_histtest._columns.column_type import ColumnType, is_binary
+from spark_histtest._columns.names import folded, reserved
 from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Counts, Indices
 
 PERIOD = reserved("period")  # the column that is added to a table: the number of each row's span
 ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 _LONG_AGO = -(2**40)  # seconds before 1970, and before any date
+
+MOST_COLUMNS = 4  # year, month, day and hour
+_FIRST_YEAR, _LAST_YEAR = 1900, 2999  # so that a count of seconds since 1970 is not taken for a date
+_WHOLE_NUMBER = "^ *([0-9]{1,10}|[0-9]{4}(?:-[0-9]{2}){1,2})(?:[.]0*)? *$"  # with the hyphens of a date, if any
+_YYYYMMDDHH = 10**9  # the least number of that form
 
 
 class Span(NamedTuple):
@@ -94,3 +106,79 @@ def span_numbers(keys: pa.Array, kind: ColumnType, spans: Sequence[Span]) -> Ind
     row_stops = np.append(stops, 0)[numbers]  # the extra entry serves the index -1, even without any span
     is_inside = (numbers >= 0) & (seconds < row_stops)
     return np.where(is_inside & keys.is_valid().to_numpy(zero_copy_only=False), numbers, -1)
+
+
+def has_hours(columns: int) -> bool:
+    """Whether so many columns may spell an hour: a day and its hour, or all four parts."""
+    return columns in (2, MOST_COLUMNS)
+
+
+def spelled_times(columns: Sequence[pa.Array]) -> pa.Array:
+    """The times without a zone that the columns spell or, if they cannot have an hour, the dates."""
+    first, *others = map(_whole_numbers, columns)
+    number, is_valid = first, first >= _FIRST_YEAR
+    for part in others:
+        is_valid &= (part >= 0) & (part < 100)
+        number = 100 * number + part
+    # A month stands for its first day, and a day for its first hour.
+    number = np.where(number < _YYYYMMDDHH // 1000, 100 * number + 1, number)
+    number = np.where(number < _YYYYMMDDHH // 10, 100 * number, number)
+    year, month, day, hour = number // 10**6, number // 10**4 % 100, number // 100 % 100, number % 100
+    is_valid &= (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (hour < 24)
+    months = np.where(is_valid, 12 * (year - 1970) + month - 1, 0).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    is_valid &= days.astype("datetime64[M]") == months
+    if has_hours(len(columns)):
+        return pa.array((days + hour.astype("timedelta64[h]")).astype("datetime64[us]"), mask=~is_valid)
+    return pa.array(days, mask=~is_valid)
+
+
+def may_spell_time_in(times: Times, partition: Mapping[str, str | None]) -> bool:
+    """Whether a folder with these partition values may hold a time in the spans, if they spell only its first parts.
+
+    The folder `year=2026/month=3` holds the times that begin with 202603.
+    """
+    by_name = {folded(key): value for key, value in partition.items()}
+    parts = list(itertools.takewhile(bool, (by_name.get(folded(name)) or "" for name in times.columns)))
+    digits = "".join(part.replace("-", "").zfill(2) for part in parts)
+    if len(parts) == len(times.columns) or not re.fullmatch(r"(19|2\d)\d\d((0[1-9]|1[0-2])([0-3]\d)?)?", digits):
+        return True
+    for start, stop in times.spans:
+        first = f"{start:%Y%m%d}"[: len(digits)] if start else digits
+        last = f"{stop:%Y%m%d}"[: len(digits)] if stop else digits
+        if first <= digits <= last:
+            return True
+    return False
+
+
+def _whole_numbers(column: pa.Array) -> Counts:
+    """The number that each value spells, or -1."""
+    if is_binary(column.type):
+        return np.full(len(column), -1)
+    encoded = pc.dictionary_encode(column.cast(pa.string()) if pa.types.is_null(column.type) else column)
+    text = encoded.dictionary.cast(pa.string())
+    digits = pc.replace_substring(pc.replace_substring_regex(text, _WHOLE_NUMBER, r"\1"), "-", "")
+    numbers = pc.if_else(pc.match_substring_regex(text, _WHOLE_NUMBER), digits, "-1").cast(pa.int64())
+    return np.asarray(numbers.take(encoded.indices).fill_null(-1).to_numpy())
+
+
+def spelled_times_sql(columns: Sequence[str], are_integers: Sequence[bool]) -> str:
+    """The same for columns that are given as SQL. It reads nothing else, so Spark can prune partitions by it."""
+    number, *others = map(_whole_number_sql, columns, are_integers)
+    number = f"IF({number} BETWEEN {_FIRST_YEAR} AND {10 * _YYYYMMDDHH}, {number}, NULL)"
+    for part in others:
+        number = f"(100 * {number} + IF({part} BETWEEN 0 AND 99, {part}, NULL))"
+    hours = (
+        f"CASE WHEN {number} < {_YYYYMMDDHH // 1000} THEN 10000 * {number} + 100"
+        f" WHEN {number} < {_YYYYMMDDHH // 10} THEN 100 * {number} ELSE {number} END"
+    )
+    # Any other number matches the second branch, and becomes text that is no time.
+    pattern = "^((?:19|2[0-9])[0-9]{2})([0-9]{2})([0-9]{2})([0-9]{2})$|^.*$"
+    time = f"try_cast(regexp_replace(CAST({hours} AS STRING), '{pattern}', '$1-$2-$3 $4:00:00') AS TIMESTAMP_NTZ)"
+    return time if has_hours(len(columns)) else f"CAST({time} AS DATE)"
+
+
+def _whole_number_sql(column: str, is_integer: bool) -> str:
+    if is_integer:
+        return f"CAST({column} AS BIGINT)"
+    return f"try_cast(replace(regexp_extract(CAST({column} AS STRING), '{_WHOLE_NUMBER}', 1), '-', '') AS BIGINT)"

@@ -13,53 +13,53 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spark_histtest._choices import Target, Task
+from spark_histtest._arguments import Target, Task
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.names import Path, folded, name_of
-from spark_histtest._columns.statistics import Rows
-from spark_histtest._drift.baseline import BaselineSummaries, SummariesByGroup, group_values, scope_for
-from spark_histtest._drift.findings.double_load import DoubleLoadCheck, double_load_sentence
-from spark_histtest._drift.profiles.making import no_columns_error, skipped_columns
-from spark_histtest._drift.profiles.storing import row_counts
-from spark_histtest._drift.samples.column_records import TypeHints
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._drift.samples.summarise import RandomStream, SummarisedColumn, SummarisedTable, summarise_table
-from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
 from spark_histtest._drift.verdict import ColumnTest, type_change_result, untested_result
 from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._profile.baseline import BaselineSummaries, SummariesByGroup, group_values, selection_for
+from spark_histtest._profile.double_load import DoubleLoadCheck, double_load_sentence
+from spark_histtest._profile.making import no_columns_error, skipped_columns, skipped_notes
+from spark_histtest._profile.samples.column_records import TypeHints
+from spark_histtest._profile.samples.summarise import RandomStream, SummarisedColumn, SummarisedTable, summarise_table
+from spark_histtest._profile.storing import row_counts
 from spark_histtest._results.model import Bracket, Group, Record, Skipped
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import Settings
+from spark_histtest._table.counts import Rows
+from spark_histtest._table.selection import Selection
+from spark_histtest._table.table import Table, ambiguous_paths
 
 _MEDIA_BY_TYPING = (Medium.TYPED, Medium.JSON, Medium.CELLS)  # from the one whose types say most
 _SKIPPED_IN_BASELINE = "the baseline's profile has no values to compare with; profile its table again"
 
 
 def against_profiles(
-    table: WholeTable, profiles: Sequence[ProfileRecord], scope: Scope, settings: Settings
+    table: Table, profiles: Sequence[ProfileRecord], selection: Selection, settings: Settings
 ) -> list[Record]:
     """The results of comparing a table with the pooled profiles. It is grouped and read as their tables were."""
-    full_scope = scope_for(profiles, scope)
-    key = full_scope.distinct_by
-    if key and scope.distinct_by is None:
+    full_selection = selection_for(profiles, selection)
+    key = full_selection.distinct_by
+    if key and selection.distinct_by is None:
         todays_columns = {folded(name_of(path)) for path in _all_paths(table)}
         if folded(key) not in todays_columns:
             raise DataError(f"the baseline has one row of each {key}, and today's table has no such column; add it")
-    return _compare(table, BaselineSummaries.of_profiles(profiles), full_scope, settings)
+    return _compare(table, BaselineSummaries.of_profiles(profiles), full_selection, settings)
 
 
-def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Settings) -> list[Record]:
+def against_table(table: Table, old: Table, selection: Selection, settings: Settings) -> list[Record]:
     """The results of comparing a table with an `old` one.
 
     The table whose types say more is summarised first, and guides the parsing of the other's text.
     """
-    paths = scope.paths(list(dict.fromkeys([*_all_paths(old), *_all_paths(table)])))
+    paths = selection.paths(list(dict.fromkeys([*_all_paths(old), *_all_paths(table)])))
     old_paths = [path for path in paths if path in old.types]
     ambiguous = ambiguous_paths(old) | ambiguous_paths(table)
     today = None
     if _MEDIA_BY_TYPING.index(table.medium) < _MEDIA_BY_TYPING.index(old.medium):
         hints = {path: TypeHints(from_cells=old.medium is Medium.CELLS) for path in paths if path in table.types}
-        groups, columns = summarise_table(table, hints, scope, RandomStream.TODAYS_SAMPLE)
+        groups, columns = summarise_table(table, hints, selection, RandomStream.TODAYS_SAMPLE)
         today = SummarisedTable(groups, list(columns))
         guide = BaselineSummaries.of_table(today, ambiguous)
         old_hints = {path: guide.hints(name_of(path, ambiguous)) for path in old_paths}
@@ -67,38 +67,38 @@ def against_table(table: WholeTable, old: WholeTable, scope: Scope, settings: Se
         todays_types = {path: [kind] for path, kind in table.types.items() if kind}
         from_cells = table.medium is Medium.CELLS
         old_hints = {path: TypeHints(todays_types.get(path, ()), from_cells=from_cells) for path in old_paths}
-    old_summaries = summarise_table(old, old_hints, scope, RandomStream.BASELINE_SAMPLE)
+    old_summaries = summarise_table(old, old_hints, selection, RandomStream.BASELINE_SAMPLE)
     baseline = replace(
         BaselineSummaries.of_table(old_summaries, ambiguous),
         ignored={name_of(path, ambiguous) for path in set(old.types) - set(paths)},
-        distinct_by={scope.distinct_by},
+        distinct_by={selection.distinct_by},
         notes=old.notes,
         lost_zeros=old.group_rules.lost_zeros,
     )
-    return _compare(table, baseline, scope, settings, today)
+    return _compare(table, baseline, selection, settings, today)
 
 
 def _compare(
-    table: WholeTable,
+    table: Table,
     baseline: BaselineSummaries,
-    scope: Scope,
+    selection: Selection,
     settings: Settings,
     today: SummarisedTable | None = None,
 ) -> list[Record]:
     """The results by column, and within each by group. The table is summarised here, unless `today` has that."""
     baseline = baseline.without_namesakes(ambiguous_paths(table))
     column_name = functools.partial(name_of, ambiguous=baseline.ambiguous | ambiguous_paths(table))
-    paths, skipped = _choose_columns(table, baseline, scope, column_name)
+    paths, skipped = _choose_columns(table, baseline, selection, column_name)
     hints = {path: baseline.hints(column_name(path)) for path in paths if path in table.types}
-    groups, summarised = today or summarise_table(table, hints, scope, RandomStream.TODAYS_SAMPLE)
+    groups, summarised = today or summarise_table(table, hints, selection, RandomStream.TODAYS_SAMPLE)
     baseline = baseline.with_names_of(groups, table.group_rules)
-    vanished_groups = _vanished_groups(baseline, groups, scope.group_by)
+    vanished_groups = _vanished_groups(baseline, groups, selection.group_by)
 
     settings, settings_notes = settings.among(len(paths) * (len(groups) + len(vanished_groups)))
-    notes = (*settings_notes, *_table_notes(table, baseline, skipped, scope.distinct_by))
-    templates = _Templates(table, scope, settings, column_name, notes, skipped)
-    may_have_bursts = scope.distinct_by is None
-    rng = np.random.default_rng([scope.seed, RandomStream.COIN_TOSSES])
+    notes = (*settings_notes, *_table_notes(table, baseline, skipped, selection.distinct_by))
+    templates = _Templates(table, selection, settings, column_name, notes, skipped)
+    may_have_bursts = selection.distinct_by is None
+    rng = np.random.default_rng([selection.seed, RandomStream.COIN_TOSSES])
 
     results: dict[Path, list[Record]] = {}
     double_load = DoubleLoadCheck()
@@ -127,8 +127,8 @@ def _compare(
 class _Templates:
     """Makes the records of one run, with all that is known before a column is tested."""
 
-    table: WholeTable
-    scope: Scope
+    table: Table
+    selection: Selection
     settings: Settings
     column_name: Callable[[Path], str]
     notes: tuple[str, ...]
@@ -148,26 +148,26 @@ class _Templates:
             delta=self.settings.delta,
             method="two-sample",
             target=Target.SOURCE.value,
-            seed=self.scope.seed,
+            seed=self.selection.seed,
             samples=int(new.summary.folds.whole.rows) if new else 0,
             distance=Bracket(0.0, 1.0),
             domain=None,
-            rows=row_counts(rows, bool(self.scope.missing), stray_rows),
+            rows=row_counts(rows, bool(self.selection.missing), stray_rows),
             notes=self.notes,
             engine="spark" if self.table.on_spark else "local",
-            missing=self.scope.missing or None,
+            missing=self.selection.missing or None,
             skipped=self.skipped or None,
             tolerance=self.settings.tolerance or None,
         )
 
 
-def _all_paths(table: WholeTable) -> list[Path]:
+def _all_paths(table: Table) -> list[Path]:
     """A table's columns, including those of a type that cannot be compared."""
     return [*table.types, *table.unusable]
 
 
 def _choose_columns(
-    table: WholeTable, baseline: BaselineSummaries, scope: Scope, column_name: Callable[[Path], str]
+    table: Table, baseline: BaselineSummaries, selection: Selection, column_name: Callable[[Path], str]
 ) -> tuple[list[Path], tuple[Skipped, ...]]:
     """The columns that get a result, and those that are skipped because they cannot be compared.
 
@@ -178,17 +178,17 @@ def _choose_columns(
     present = {*todays_names, *map(baseline.own_name, todays_names)}
     vanished = [(name,) for name in [*baseline.columns, *sorted(baseline.ignored)] if name not in present]
     paths, unusable, without_baseline = [], [], []
-    for path in scope.paths([*todays_paths, *vanished]):
+    for path in selection.paths([*todays_paths, *vanished]):
         name = column_name(path)
         baseline_left_it_out = baseline.only_named or name in baseline.ignored
-        is_requested = bool(scope.columns) or not baseline_left_it_out
+        is_requested = bool(selection.columns) or not baseline_left_it_out
         if baseline.of_column(name):
             paths.append(path)
         elif is_requested and path in table.types and name in baseline.skipped:
             without_baseline.append(Skipped(name, _SKIPPED_IN_BASELINE))
         elif is_requested and path in table.types:
             paths.append(path)
-        elif scope.columns and path not in table.unusable:
+        elif selection.columns and path not in table.unusable:
             raise ArgumentError(f"column {name!r} cannot be compared: neither table has values of it; leave it out")
         elif is_requested:
             unusable.append(path)
@@ -216,7 +216,7 @@ def _group_result(test: ColumnTest, olds: SummariesByGroup, new: SummarisedColum
     return untested_result(test.template, "The column is new: the baseline has nothing on it.")
 
 
-def _lost_column_reason(table: WholeTable, path: Path) -> str:
+def _lost_column_reason(table: Table, path: Path) -> str:
     """Why a column of the baseline has no summary today."""
     if path in table.unusable:
         return f"The column can no longer be compared: {table.unusable[path]}."
@@ -224,7 +224,7 @@ def _lost_column_reason(table: WholeTable, path: Path) -> str:
 
 
 def _table_notes(
-    table: WholeTable, baseline: BaselineSummaries, skipped: Sequence[Skipped], distinct_by: str | None
+    table: Table, baseline: BaselineSummaries, skipped: Sequence[Skipped], distinct_by: str | None
 ) -> list[str]:
     """The notes that every result gets: on how the tables were read, on skipped columns, and on `distinct_by`."""
     notes = list(table.notes)
@@ -240,11 +240,3 @@ def _table_notes(
     else:
         notes.append(f"One row of each {distinct_by} was chosen at random, and so was every row without one.")
     return notes
-
-
-def skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
-    """One note for each reason that columns were skipped, which names those columns."""
-    by_reason: dict[str, list[str]] = {}
-    for entry in skipped:
-        by_reason.setdefault(entry.reason, []).append(repr(entry.column))
-    return [f"Skipped {', '.join(names)}: {reason}." for reason, names in by_reason.items()]

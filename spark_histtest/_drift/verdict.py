@@ -4,22 +4,25 @@
 brings them into one type, bounds the distance between them, and returns a `Record` with the verdict and its evidence.
 The verdict is accept if the distance is proved to be at most epsilon, reject if a move is proved that may be larger,
 and otherwise inconclusive.
+
+`verdict.py` passes a finished record to `with_reason`, and gets it back with its `reason` filled in. Where the verdict
+is inconclusive only for lack of rows, the record also gets a forecast of how many it `needs`.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spark_histtest._columns.column_type import TEXT, ColumnType, Medium
-from spark_histtest._drift.bounds.bracket import Comparison, DistanceBounds
-from spark_histtest._drift.bounds.scores import scores_of
-from spark_histtest._drift.findings.description import DriftDescription
-from spark_histtest._drift.findings.plots import plot_of
-from spark_histtest._drift.findings.reasons import with_reason
-from spark_histtest._drift.samples.common_type import (
+from spark_histtest._drift.bracket import Comparison, DistanceBounds
+from spark_histtest._drift.description import DriftDescription
+from spark_histtest._drift.scores import scores_of
+from spark_histtest._profile.plots import plot_of
+from spark_histtest._profile.samples.common_type import (
     AsStored,
     are_comparable,
     has_labels,
@@ -27,11 +30,11 @@ from spark_histtest._drift.samples.common_type import (
     type_name,
     value_text,
 )
-from spark_histtest._drift.samples.format_losses import has_rounded_keys, with_equal_precision
-from spark_histtest._drift.samples.summarise import SummarisedColumn
-from spark_histtest._drift.samples.text_columns import LOST_IN_CELLS
-from spark_histtest._drift.summaries.fingerprints import Fingerprints
-from spark_histtest._drift.summaries.summary import Side, Summary
+from spark_histtest._profile.samples.format_losses import has_rounded_keys, with_equal_precision
+from spark_histtest._profile.samples.summarise import SummarisedColumn
+from spark_histtest._profile.samples.text_columns import LOST_IN_CELLS
+from spark_histtest._profile.summaries.fingerprints import Fingerprints
+from spark_histtest._profile.summaries.summary import Side, Summary
 from spark_histtest._results.model import (
     ACCEPT,
     BY_RANGE,
@@ -40,15 +43,22 @@ from spark_histtest._results.model import (
     REJECT,
     Bracket,
     Evidence,
+    Needs,
     Record,
     Scores,
 )
+from spark_histtest._results.text.common import at_least, at_most, rounded_up
 
 _MOST_OLD_NOTES = 3  # on how the baseline was read
 _ROUNDED_KEYS = (
     "The baseline holds these long keys as floats, which cannot tell them apart; profile its table again, with the"
     " keys as text."
 )
+
+_FEWEST_UNIQUE = 100  # rows: in fewer, any labels may happen to be unique
+# Forecasts, set with `python -m benchmarks.accuracy drift`.
+_ROWS_FOR_ACCEPT = 40  # over epsilon^2, on each side: enough for any column's ranges
+_SAFETY_FACTOR = 2  # times the rows at which today's upper bound would just fall to epsilon
 
 
 def untested_result(template: Record, reason: str) -> Record:
@@ -204,3 +214,82 @@ def _verdict(bounds: DistanceBounds, template: Record) -> str:
         return ACCEPT
     exceeds_tolerance = bounds.lower > (template.tolerance or 0)
     return REJECT if bounds.is_large and exceeds_tolerance else INCONCLUSIVE
+
+
+def with_reason(record: Record, bounds: DistanceBounds, old: Side, new: Side) -> Record:
+    """The record with the reason for its verdict; and with the rows that it needs, if more would settle it."""
+    if record.verdict == ACCEPT:
+        return replace(record, reason=_sentence(at_most(record)))
+    if record.verdict == REJECT:
+        return replace(record, reason=_reject_reason(record, bounds))
+
+    # The verdict is inconclusive, for one of four reasons.
+    if bounds.is_large:
+        within_tolerance = f"{at_least(bounds.lower)}, which may be within the tolerance"
+        return replace(record, reason=f"{_sentence(within_tolerance)} {_sentence(at_most(record))}")
+    if bounds.lower_if_independent:
+        return replace(record, reason=_bursts_or_move_reason(bounds))
+    has_labels = not new.summaries[-1].ordered
+    if has_labels and (bounds.on_cells.upper <= record.epsilon or _is_unique_text(new)):
+        return replace(record, reason=_rare_labels_reason(record, bounds, new))
+    rows = _rows_needed(record, bounds, min(old.sampled, new.sampled))
+    opening = "No large move was shown" if bounds.lower else "No move was shown"
+    reason = (
+        f"{opening}, but {old.sampled:,} old and {new.sampled:,} new rows are too few to rule one out; it would take"
+        f" about {rows:,} on each side, or a larger epsilon. {_sentence(at_most(record))}"
+    )
+    return replace(record, needs=Needs("rows", rows), reason=reason)
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
+
+
+def _rows_needed(record: Record, bounds: DistanceBounds, rows: int) -> int:
+    """A forecast, to two digits, of the rows on each side with which an unchanged source would be accepted.
+
+    Once a sample shows all the source's values, its upper bound falls as the square root of the rows. The forecast is
+    at least twice the present `rows`.
+    """
+    for_any_column = _ROWS_FOR_ACCEPT * bounds.design_effect / record.epsilon**2
+    for_this_one = _SAFETY_FACTOR * rows * (bounds.upper / record.epsilon) ** 2 if bounds.by_value else math.inf
+    needed = max(min(for_any_column, for_this_one), 2 * rows)
+    return int(float(f"{needed:.2g}"))
+
+
+def _is_unique_text(side: Side) -> bool:
+    return side.is_nearly_unique and side.sampled >= _FEWEST_UNIQUE
+
+
+def _bursts_clause(bounds: DistanceBounds) -> str:
+    size = f", so that about {bounds.design_effect:.0f} are worth one" if bounds.design_effect >= 2 else ""
+    return f"rows come in bursts of one value{size}"
+
+
+def _reject_reason(record: Record, bounds: DistanceBounds) -> str:
+    """The size of the move, followed by the first piece of evidence."""
+    size = at_least(record.distance.lower).capitalize()
+    finding = record.evidence[0].text if record.evidence else ""
+    reason = f"{size}: {finding[0].lower()}{finding[1:]}" if finding else f"{size}, each in small steps."
+    if bounds.lower_if_independent:
+        return f"{reason} But it may be that {_bursts_clause(bounds)}; that would look the same."
+    return reason
+
+
+def _bursts_or_move_reason(bounds: DistanceBounds) -> str:
+    return (
+        f"Either {_bursts_clause(bounds)}, or the source has changed and {at_least(bounds.lower_if_independent)}; these"
+        " rows cannot tell which."
+    )
+
+
+def _rare_labels_reason(record: Record, bounds: DistanceBounds, new: Side) -> str:
+    if _is_unique_text(new):
+        return (
+            "Nearly every label is unique, so a move among them cannot be ruled out. None that is large was found in"
+            " their form, in frequent labels or in the missing share."
+        )
+    return (
+        f"At most {rounded_up(bounds.on_cells.upper):g}% of the rows moved to or from the commonest labels, but the"
+        f" rare labels have too few rows each to be compared. With them, {at_most(record)}."
+    )

@@ -53,7 +53,10 @@ class FileRows:
         try:
             values = from_file.cast(self.types[path])
             changed = from_file.filter(pc.not_equal(values.cast(from_file.type), from_file))
-            if set(changed.unique().to_pylist()) <= set(self.padded[path]):  # those are spelt as a folder is
+            is_time_as_number = pa.types.is_temporal(from_file.type) and pa.types.is_integer(values.type)
+            if not is_time_as_number and set(changed.unique().to_pylist()) <= set(
+                self.padded[path]
+            ):  # as a folder spells it
                 return values
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             pass

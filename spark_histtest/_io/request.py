@@ -6,10 +6,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from spark_histtest._columns.names import folded
 from spark_histtest._columns.spans import Times
 
 # Spark's options that choose which files are read, in lower case.
 LISTING_OPTIONS = ("recursivefilelookup", "pathglobfilter", "basepath", "modifiedbefore", "modifiedafter")
+TIME_TRAVEL_OPTIONS = {"versionasof", "timestampasof"}
 # Identifiers in backticks are matched too, so that an apostrophe inside one does not open a literal.
 _IDENTIFIER_OR_LITERAL = re.compile(r"`[^`]*`|(?P<literal>'(?:[^'\\]|\\.)*')")
 
@@ -36,6 +38,9 @@ class Request:
         whole_word = rf"(?<!\w){re.escape(name.replace('`', '``'))}(?!\w)"
         return bool(name and re.search(whole_word, without_literals, re.IGNORECASE))
 
+    def uses(self, name: str) -> bool:
+        return self.filters_on(name) or folded(name) in map(folded, self.columns)
+
     def option(self, name: str) -> str | None:
         """The value of an option, or None if it is not given. As in Spark, the case of its name does not matter."""
         return next((value for key, value in self.options.items() if key.lower() == name.lower()), None)
@@ -43,6 +48,7 @@ class Request:
     def with_options(self, options: Mapping[str, str]) -> Request:
         """The request with these options too, each in place of any that has its name."""
         replaced = set(map(str.lower, options))
+        replaced |= TIME_TRAVEL_OPTIONS if replaced & TIME_TRAVEL_OPTIONS else set()  # either chooses the version
         kept = {key: value for key, value in self.options.items() if key.lower() not in replaced}
         return replace(self, options=kept | dict(options))
 

@@ -3,24 +3,28 @@
 `plan_backfill` returns a `Backfill`: today's period, and the periods that must be profiled from the table. Those are
 the window's periods that the history lacks, those that were passed over since the last run, and those that have
 changed since they were stored.
+
+A change shows in the names and sizes of a period's files, if the table is partitioned by time, and else in its number
+of rows. Rows that have only expired are no change.
 """
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 from spark_histtest._columns.spans import Span
 from spark_histtest._errors import NoRows
-from spark_histtest._monitor.changed_periods import StoredWindow
+from spark_histtest._monitor.history import rows_of
+from spark_histtest._monitor.past import StoredProfiles, count_empty
 from spark_histtest._monitor.periods import HOURS_PER_DAY, MAX_WINDOW_GROWTH, UTC, Period, window_before, window_size
 from spark_histtest._monitor.request import MonitorRequest
-from spark_histtest._monitor.row_counter import FIRST_LIKELY_TIME, OpenTable, RowCounter
+from spark_histtest._monitor.row_counter import FIRST_LIKELY_TIME, OpenPeriods, RowCounter
 from spark_histtest._monitor.schedule import Schedule
-from spark_histtest._monitor.stored import StoredProfiles, count_empty
 from spark_histtest._monitor.verdicts import Contents, Verdicts
 from spark_histtest._results.profile_model import ProfileRecord
 
@@ -32,7 +36,7 @@ HashFiles = Callable[[Sequence[Span]], Sequence[str] | None]
 class WholeSource(NamedTuple):
     """The ways to look at a table that holds all periods."""
 
-    open_table: OpenTable
+    open_periods: OpenPeriods
     hash_files: HashFiles
 
 
@@ -66,7 +70,7 @@ def plan_backfill(
     `is_outdated` says whether a stored profile was made with other options, so that a new one would serve better.
     """
     schedule, delta = request.schedule, request.delta
-    counter = RowCounter(source.open_table, schedule)
+    counter = RowCounter(source.open_periods, schedule)
     today = request.period or _latest_with_rows(counter, schedule, stored)
     # An hourly window takes the same hour of many days.
     periods_in_window = window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
@@ -164,3 +168,66 @@ def _latest_with_rows(counter: RowCounter, schedule: Schedule, stored: StoredPro
             "no row lies in a period that is over, by the column that period_by names; check it, or give a period"
         )
     return max(counter.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredWindow:
+    """The stored periods of a window, beside the table. The `counter` must count `to_count` before the rest is used."""
+
+    profiles: Mapping[Period, ProfileRecord]
+    outdated: Collection[Period]  # those whose profile was made with other options
+    verdicts: Verdicts
+    files: Mapping[Period, str]  # a hash of each period's files now; empty unless the table is partitioned by time
+    counter: RowCounter
+
+    @functools.cached_property
+    def to_count(self) -> list[Period]:
+        """The periods whose files do not show that their profile still serves."""
+        return [period for period in self.profiles if period in self.outdated or not self._has_same_files(period)]
+
+    def contents(self, period: Period) -> Contents:
+        """What the table holds of any period that was counted."""
+        return Contents(self.counter.rows[period], self.files.get(period))
+
+    def has_rows(self, period: Period) -> bool:
+        is_as_stored = period in self.profiles and period not in self.to_count
+        return bool(self.profiles[period].columns if is_as_stored else self.counter.rows[period])
+
+    @property
+    def unexpired(self) -> list[Period]:
+        """The counted periods, but for those that have lost rows at the table's old end, as to a rule of retention."""
+        oldest = min(filter(self.has_rows, self.profiles), default=None)
+        return [
+            period
+            for period in self.to_count
+            if (oldest and period > oldest) or self.counter.rows[period] >= rows_of(self.profiles[period])
+        ]
+
+    def changed(self, yesterday: Period, time_zone: str | None) -> list[Period]:
+        """The periods whose rows are not the stored ones. One that was cut in another time zone is only outdated."""
+        changed = [
+            period
+            for period in self.unexpired
+            if self._differs(period) and (period not in self.outdated or self.profiles[period].time_zone == time_zone)
+        ]
+        return [*changed, yesterday] if yesterday not in changed and self._was_overwritten(yesterday) else changed
+
+    def _has_same_files(self, period: Period) -> bool:
+        stored = self.verdicts.contents(period)
+        return stored is not None and period in self.files and stored.files == self.files[period]
+
+    def _differs(self, period: Period) -> bool:
+        """Whether a period is not as it was stored. If its contents were not noted, its profile tells its rows."""
+        stored, now, profile = self.verdicts.contents(period), self.contents(period), self.profiles[period]
+        if stored is not None:
+            return stored.rows != now.rows or (bool(stored.files and now.files) and stored.files != now.files)
+        if profile.distinct_by:  # the profile then has fewer rows than the table
+            return bool(profile.columns) != bool(now.rows)
+        return rows_of(profile) != now.rows
+
+    def _was_overwritten(self, yesterday: Period) -> bool:
+        """Whether a table that kept earlier periods has lost even the one before today."""
+        if yesterday not in self.profiles or self.has_rows(yesterday):
+            return False
+        stored = self.verdicts.contents(yesterday)
+        return bool(stored and stored.rows and stored.has_earlier_rows)

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.samples.common_type import family
 from spark_histtest._monitor.metrics.column import MAX_STEADY_MOVE, ColumnHistory, bulk_of, keys_per_unit
 from spark_histtest._monitor.periods import MIN_EARLIER_PERIODS
+from spark_histtest._profile.samples.common_type import family
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 # An end is unusual if it lies some factor further out than the others. The heavier the tail, the larger that factor,

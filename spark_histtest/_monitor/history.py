@@ -2,7 +2,7 @@
 
 A `PeriodProfile` is one period's profile, and a `History` holds those of the earlier periods. Today's table must be
 read and grouped as theirs were, or it would differ from them for no fault of its own. `History.profile_of` and the two
-`scope_` functions see to that, for `_engines/nightly.py`.
+`scope_` functions see to that, for `_api/nightly.py`.
 """
 
 from __future__ import annotations
@@ -14,18 +14,18 @@ from dataclasses import dataclass, field, replace
 from spark_histtest._columns.column_type import Medium
 from spark_histtest._columns.group_names import GroupRules, Names
 from spark_histtest._columns.names import folded, name_of, with_structs
-from spark_histtest._drift.baseline import BaselineSummaries, group_values, scope_for, type_hints_of
-from spark_histtest._drift.profiles.making import empty_profile, make_profile
-from spark_histtest._drift.samples.column_records import TypeHints
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._drift.samples.summarise import SummarisedColumn
-from spark_histtest._drift.samples.whole_table import WholeTable, ambiguous_paths
 from spark_histtest._errors import ArgumentError, DataError, NoRows
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.periods import Period
-from spark_histtest._monitor.verdicts import Subject, Verdicts
+from spark_histtest._monitor.verdicts import CheckSubject, Verdicts
+from spark_histtest._profile.baseline import BaselineSummaries, group_values, selection_for, type_hints_of
+from spark_histtest._profile.making import empty_profile, make_profile
+from spark_histtest._profile.samples.column_records import TypeHints
+from spark_histtest._profile.samples.summarise import SummarisedColumn
 from spark_histtest._results.model import Group
 from spark_histtest._results.profile_model import ProfileRecord
+from spark_histtest._table.selection import Selection
+from spark_histtest._table.table import Table, ambiguous_paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class PeriodProfile:
 
     @property
     def is_typed(self) -> bool:
-        """Whether the table's format declares types, as Parquet does. Profiles of format 1 do not record that."""
+        """Whether the table's format declares types, as Parquet does."""
         return self.profile.medium == Medium.TYPED.value
 
     def column(self, column: str, group: Names) -> SummarisedColumn | None:
@@ -88,11 +88,11 @@ class History:
     earlier: Sequence[PeriodProfile]  # the oldest first
     verdicts: Verdicts = field(default_factory=Verdicts)
     # By subject, the periods of `earlier` that lie before the window, and serve in place of its faulty ones.
-    stand_ins: Mapping[Subject, Collection[Period]] = field(default_factory=dict)
+    stand_ins: Mapping[CheckSubject, Collection[Period]] = field(default_factory=dict)
     previous: Period | None = None  # the period just before today, which the window of an hour lacks
     notes: tuple[str, ...] = ()  # sentences that are added to every result
 
-    def profile_of(self, table: WholeTable, scope: Scope) -> ProfileRecord:
+    def profile_of(self, table: Table, selection: Selection) -> ProfileRecord:
         """Profile today's table, reading its text as the recent periods' was read.
 
         Two things that `profile` refuses are let through, because `monitor` reports them as findings: a table without
@@ -105,11 +105,13 @@ class History:
         def without_vanished(names: Sequence[str]) -> list[str]:
             return [name for name in names if folded(name) in in_table or not self._knows(name)]
 
-        scope = replace(scope, columns=without_vanished(scope.columns), exclude=without_vanished(scope.exclude))
+        selection = replace(
+            selection, columns=without_vanished(selection.columns), exclude=without_vanished(selection.exclude)
+        )
         try:
-            return make_profile(table, scope, None, self._reading_rules)
+            return make_profile(table, selection, False, self._reading_rules)
         except NoRows:
-            return empty_profile(table, scope)
+            return empty_profile(table, selection)
 
     def _knows(self, column: str) -> bool:
         """Whether the table of an earlier period had this column, be it profiled or excluded."""
@@ -124,31 +126,33 @@ class History:
         return replace(type_hints_of(recent), may_spell_values=False)
 
 
-def scope_after(profiles: Mapping[Period, ProfileRecord], scope: Scope) -> Scope:
-    """The scope for today's table: grouped, read and sampled as the latest profile, unless the user says otherwise."""
+def selection_after(profiles: Mapping[Period, ProfileRecord], selection: Selection) -> Selection:
+    """The selection for today's table: grouped, read and sampled as the latest profile, unless the user says otherwise."""
     if not profiles:
-        return scope
+        return selection
     latest = profiles[max(profiles)]
-    inherited = scope_for([latest], replace(scope, group_by=(), distinct_by=None))
+    inherited = selection_for([latest], replace(selection, group_by=(), distinct_by=None))
     return replace(
         inherited,
-        group_by=scope.group_by or inherited.group_by,
-        distinct_by=scope.distinct_by or inherited.distinct_by,
+        group_by=selection.group_by or inherited.group_by,
+        distinct_by=selection.distinct_by or inherited.distinct_by,
         sample_rows=latest.sample_rows,
     )
 
 
-def lacks_columns(profile: ProfileRecord, scope: Scope) -> bool:
-    """Whether the profile left out a column that the scope covers, because its own run was given other columns."""
+def lacks_columns(profile: ProfileRecord, selection: Selection) -> bool:
+    """Whether the profile left out a column that the selection covers, because its own run was given other columns."""
     if profile.only_named and profile.columns:
         stored = {column.column for column in profile.columns}
-        return not scope.columns or not all(any(map(Scope([name]).covers, stored)) for name in scope.columns)
-    return bool(profile.columns) and any(map(scope.covers, profile.excluded))
+        return not selection.columns or not all(
+            any(map(Selection([name]).covers, stored)) for name in selection.columns
+        )
+    return bool(profile.columns) and any(map(selection.covers, profile.excluded))
 
 
-def with_other_columns(new: ProfileRecord, old: ProfileRecord, scope: Scope) -> ProfileRecord:
-    """A period's new profile, with the columns of the old one that the scope left out, if it is of the same rows."""
-    kept = tuple(column for column in old.columns if not scope.covers(column.column))
+def with_other_columns(new: ProfileRecord, old: ProfileRecord, selection: Selection) -> ProfileRecord:
+    """A period's new profile, with the columns of the old one that the selection left out, if it is of the same rows."""
+    kept = tuple(column for column in old.columns if not selection.covers(column.column))
     if not kept or key_columns(new) != key_columns(old) or rows_of(new) != rows_of(old):
         return new
     columns = (*new.columns, *kept)
@@ -162,22 +166,22 @@ def rows_of(profile: ProfileRecord) -> int:
     return sum(column.rows.total for column in profile.columns if column.column == profile.columns[0].column)
 
 
-def scope_of_profile(today: ProfileRecord, scope: Scope) -> Scope:
-    """The scope for a run that is given today's profile in place of a table.
+def selection_of_profile(today: ProfileRecord, selection: Selection) -> Selection:
+    """The selection for a run that is given today's profile in place of a table.
 
     The profile has settled how the table is grouped and read, so arguments that contradict it are an error.
     """
-    if scope.group_by and list(map(folded, scope.group_by)) != list(map(folded, today.group_by)):
+    if selection.group_by and list(map(folded, selection.group_by)) != list(map(folded, today.group_by)):
         raise ArgumentError(
-            f"group_by is {list(scope.group_by)}, but today's profile has {list(today.group_by)}; give it to profile()"
+            f"group_by is {list(selection.group_by)}, but today's profile has {list(today.group_by)}; give it to profile()"
         )
-    if not set(scope.missing) <= set(today.missing):
+    if not set(selection.missing) <= set(today.missing):
         raise ArgumentError(
-            f"missing is {list(scope.missing)}, but today's profile has {list(today.missing)}; give it to profile()"
+            f"missing is {list(selection.missing)}, but today's profile has {list(today.missing)}; give it to profile()"
         )
-    return replace(scope, group_by=today.group_by, distinct_by=today.distinct_by)
+    return replace(selection, group_by=today.group_by, distinct_by=today.distinct_by)
 
 
-def key_columns(profile_or_scope: ProfileRecord | Scope) -> tuple[str, ...]:
+def key_columns(profile_or_scope: ProfileRecord | Selection) -> tuple[str, ...]:
     """The names of the `distinct_by` and `group_by` columns, in which two periods must agree to be comparable."""
     return (folded(profile_or_scope.distinct_by or ""), *map(folded, profile_or_scope.group_by))

@@ -5,24 +5,23 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._monitor.alarms import TABLE_MARGIN, threshold_of_run
 from spark_histtest._monitor.checks.base import Check, RunContext, rejected
 from spark_histtest._monitor.checks.columns import column_checks
-from spark_histtest._monitor.checks.double_load import with_double_load
-from spark_histtest._monitor.checks.rows import row_count_checks
+from spark_histtest._monitor.checks.rows import row_count_checks, with_double_load
 from spark_histtest._monitor.periods import Period
 from spark_histtest._monitor.report import Report
-from spark_histtest._monitor.verdicts import Subject, Verdict
+from spark_histtest._monitor.verdicts import CheckSubject, Verdict
 from spark_histtest._results.model import ACCEPT, REJECT, Evidence, Record
 from spark_histtest._results.wording import counted
+from spark_histtest._table.selection import Selection
 
 _HIGH_THRESHOLD_NOTE = "So many of the earlier periods were wild that only a large change alarms."
 
 
-def all_checks(run: RunContext, scope: Scope, only: Collection[Subject] | None = None) -> list[Check]:
+def all_checks(run: RunContext, selection: Selection, only: Collection[CheckSubject] | None = None) -> list[Check]:
     """The checks of the numbers of rows, and then one for each column and group; or those of `only` some subjects."""
-    return [*row_count_checks(run, only), *column_checks(run, scope, only)]
+    return [*row_count_checks(run, only), *column_checks(run, selection, only)]
 
 
 def threshold_of(checks: Sequence[Check]) -> float:
@@ -36,7 +35,7 @@ def judged(run: RunContext, checks: Sequence[Check], threshold: float) -> list[R
 
 def entered(run: RunContext, result: Record) -> Record:
     """Enter the result's verdict, and return the result with the period since which its fault has lasted."""
-    today, subject = run.today.period, Subject.of(result)
+    today, subject = run.today.period, CheckSubject.of(result)
     if result.verdict != REJECT:
         run.verdicts.enter(today, subject, Verdict(result.verdict))
         return result
@@ -56,7 +55,7 @@ def _built_up_since(run: RunContext, finding: Evidence) -> Period | None:
     return None if since and any(since <= period < run.today.period for period in run.verdicts.accepted) else since
 
 
-def _fault_began(run: RunContext, subject: Subject) -> Period | None:
+def _fault_began(run: RunContext, subject: CheckSubject) -> Period | None:
     """The first period of a fault that the subject had when it was last seen, or None if it was sound then."""
     seen = [old.period for old in run.earlier if subject.column is None or subject.group in old.rows]
     if run.previous and run.previous < run.today.period and run.verdicts.of(run.previous, subject):

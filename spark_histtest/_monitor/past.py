@@ -1,4 +1,7 @@
-"""A table's past as one run sees it: the profiles that are stored or just made, and the verdicts on them.
+"""Lazy access to what earlier runs of `monitor` have stored for each period.
+
+The command line backs a `StoredHistory` with a history folder, and the Python function with the user's mapping.
+A history may span years, so a period's record is loaded only when it is asked for, and then only once.
 
 `Past.history_before` returns the `History` by which a period is judged. That is its window and, where a column was
 faulty in some of the window, as many sound periods from before it. So no fault can outlast the column's memory.
@@ -7,29 +10,103 @@ faulty in some of the window, as many sound periods from before it. So no fault 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
-from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._errors import DataError
 from spark_histtest._monitor.history import History, PeriodProfile, key_columns
 from spark_histtest._monitor.periods import DAY, HOUR, SHORTEST_DAILY_STEP, WINDOW, Period, Window, window_before
-from spark_histtest._monitor.stored import StoredProfiles
-from spark_histtest._monitor.verdicts import Subject, Verdicts
+from spark_histtest._monitor.verdicts import CheckSubject, StoredVerdicts, Verdicts
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._results.wording import counted
+from spark_histtest._table.selection import Selection
+
+_Record = TypeVar("_Record")
+
+
+class ByPeriod(Generic[_Record]):
+    """The set of `periods` that have a stored record, and a cache of the records that were loaded."""
+
+    def __init__(
+        self,
+        periods: Collection[Period] = (),
+        load: Callable[[Sequence[Period]], Mapping[Period, _Record]] = lambda _: {},
+    ) -> None:
+        """`load` leaves out a record that is damaged."""
+        self.periods = frozenset(periods)
+        self._load = load
+        self._cache: dict[Period, _Record | None] = {}  # None marks a damaged record
+
+    def get(self, periods: Iterable[Period]) -> dict[Period, _Record]:
+        """The records of these periods. A period whose record is absent or damaged is left out."""
+        stored = [period for period in periods if period in self.periods]
+        uncached = [period for period in stored if period not in self._cache]
+        if uncached:
+            loaded = self._load(uncached)
+            self._cache.update(dict.fromkeys(uncached))
+            self._cache.update(loaded)
+        return {period: record for period in stored if (record := self._cache[period])}
+
+    def renamed(self, rename: Callable[[Period], Period]) -> ByPeriod[_Record]:
+        """The same records, each under the period that `rename` gives. If two get one, a date or the later counts."""
+        originals = {rename(period): period for period in sorted(self.periods, key=lambda old: (old.is_date, old))}
+
+        def load(periods: Sequence[Period]) -> dict[Period, _Record]:
+            records = self.get(originals[period] for period in periods)
+            return {period: records[originals[period]] for period in periods if originals[period] in records}
+
+        return ByPeriod(originals, load)
+
+    def without(self, periods: Collection[Period]) -> ByPeriod[_Record]:
+        """The same records, but for those of these periods."""
+        return ByPeriod(self.periods - set(periods), self.get)
+
+
+StoredProfiles = ByPeriod[ProfileRecord]
+
+
+def count_empty(stored: StoredProfiles, periods: Iterable[Period]) -> int:
+    """How many of these periods have a stored profile of a table without rows."""
+    return sum(not profile.columns for profile in stored.get(periods).values())
+
+
+@dataclass(frozen=True)
+class StoredHistory:
+    """All that is stored of one table. A Python caller keeps only the profiles."""
+
+    profiles: StoredProfiles = field(default_factory=ByPeriod)
+    verdicts: ByPeriod[StoredVerdicts] = field(default_factory=ByPeriod)
+    is_kept: bool = False  # whether what a run makes is stored
+    skipped: Collection[Period] = ()
+    accepted: Collection[Period] = ()
+    # A profile that says how the table is read, for a run with other groups that has none of its own yet.
+    settings_from: Mapping[Period, ProfileRecord] = field(default_factory=dict)
+
+    def latest_profile(self, before: Period | None) -> dict[Period, ProfileRecord]:
+        """The latest profile before that period that can be read. Empty if there is none."""
+        earlier = sorted(period for period in self.profiles.periods if before is None or period < before)
+        return next(
+            filter(None, (self.profiles.get([period]) for period in reversed(earlier))), dict(self.settings_from)
+        )
 
 
 class Past:
     """`new_profiles` has those that this run has made, which take the place of stored ones."""
 
     def __init__(
-        self, stored: StoredProfiles, verdicts: Verdicts, skipped: Collection[Period], scope: Scope, delta: float
+        self,
+        stored: StoredProfiles,
+        verdicts: Verdicts,
+        skipped: Collection[Period],
+        selection: Selection,
+        delta: float,
     ) -> None:
         self.verdicts = verdicts
         self.new_profiles: dict[Period, ProfileRecord] = {}
         self._stored = stored
         self._skipped = frozenset(skipped)
-        self._scope = scope
+        self._selection = selection
         self._delta = delta
         self._decoded: dict[Period, PeriodProfile] = {}
 
@@ -56,7 +133,7 @@ class Past:
                 period for period in earlier if (today.clock_seconds - period.clock_seconds + HOUR // 2) % DAY < HOUR
             ]
         phase_of = Window([*window, today]).place_in_cycle
-        stand_ins: dict[Subject, set[Period]] = {}
+        stand_ins: dict[CheckSubject, set[Period]] = {}
         subjects = self.verdicts.faulty_subjects(window)
         while subjects:  # a column may have been faulty in the periods that stand in for those of too few rows
             stand_ins |= {subject: self._stand_ins(subject, window, like_today, phase_of) for subject in subjects}
@@ -64,7 +141,9 @@ class Past:
             subjects = self.verdicts.faulty_subjects(of_rows) - stand_ins.keys()
 
         profiles = self.profiles([*set().union(*stand_ins.values()), *window])
-        usable = [period for period, profile in profiles.items() if key_columns(profile) == key_columns(self._scope)]
+        usable = [
+            period for period, profile in profiles.items() if key_columns(profile) == key_columns(self._selection)
+        ]
         notes = []
         if unused := len(profiles) - len(usable):
             notes.append(
@@ -87,7 +166,7 @@ class Past:
 
     def _stand_ins(
         self,
-        subject: Subject,
+        subject: CheckSubject,
         window: Sequence[Period],
         candidates: Sequence[Period],
         phase_of: Callable[[Period], int],

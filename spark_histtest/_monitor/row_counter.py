@@ -9,39 +9,20 @@ from __future__ import annotations
 import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
-from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.spans import Span, has_zone, joined
 from spark_histtest._errors import ArgumentError
 from spark_histtest._monitor.periods import UTC, YEAR, Period
 from spark_histtest._monitor.schedule import Schedule
+from spark_histtest._table.table import TimedTable
 
 _EARLIEST_SECOND, _LAST_SECOND = -62_000_000_000, 250_000_000_000  # since 1970: about the ends of Python's dates
 # A row is misdated if its time is before this, as that of a 0 is, or over a year ahead.
 FIRST_LIKELY_TIME = dt.datetime(1971, 1, 1, tzinfo=UTC)
 
 
-class RowsByTime(NamedTuple):
-    """A table's row counts by the value of its column of times."""
-
-    counts: dict[int, int]  # by the seconds since 1970, rounded down to a resolution
-    without_time: int  # the rows whose time is missing
-
-
-class TimedTable(Protocol):
-    """An engine's view of the rows that lie in some spans of time, and of the rows without a time."""
-
-    type: ColumnType  # of the column that `period_by` names
-
-    def rows_by_time(self, resolution: int) -> RowsByTime:
-        """Count the rows by their time, rounded down to a multiple of `resolution` seconds."""
-
-    def in_periods(self, spans: Sequence[Span]) -> Any:
-        """A source with the rows of these spans alone, and the number of each row's span in the column `PERIOD`."""
-
-
-OpenTable = Callable[[Sequence[Span]], TimedTable]
+OpenPeriods = Callable[[Sequence[Span]], TimedTable]
 
 
 class _Pass(NamedTuple):
@@ -54,8 +35,8 @@ class _Pass(NamedTuple):
 class RowCounter:
     """Counts a table's rows by period. It remembers its passes, so that no period is counted twice."""
 
-    def __init__(self, open_table: OpenTable, schedule: Schedule) -> None:
-        self._open_table = open_table
+    def __init__(self, open_periods: OpenPeriods, schedule: Schedule) -> None:
+        self._open_periods = open_periods
         self._schedule = schedule
         self._passes: list[_Pass] = []
         self.rows = Counter[Period]()
@@ -83,7 +64,7 @@ class RowCounter:
         for table, covers in self._passes:
             if all(map(covers, periods)):
                 return table
-        return self._open_table(self._spans_of(periods))
+        return self._open_periods(self._spans_of(periods))
 
     def _spans_of(self, periods: Iterable[Period]) -> list[Span]:
         """The fewest spans of time that cover these periods."""
@@ -96,7 +77,7 @@ class RowCounter:
         """Open these spans of the table, and enter their row counts in `rows`."""
         too_late = dt.datetime.now(UTC) + dt.timedelta(seconds=YEAR)
         is_first_pass = not self._passes
-        table = self._open_table(_with_unlikely_times(spans, too_late) if is_first_pass else spans)
+        table = self._open_periods(_with_unlikely_times(spans, too_late) if is_first_pass else spans)
         if self._schedule.every == "hour" and table.type.units.kind == "date":
             raise ArgumentError("every is 'hour', but period_by names a column of dates; name one of timestamps")
         is_zoned = has_zone(table.type)

@@ -1,6 +1,6 @@
 """What the earlier periods were found to be, so that a column is judged only by those in which it was sound.
 
-A `Subject` is what one result is about: a column of a group, or a number of rows. `Verdicts` has the verdict on each
+A `CheckSubject` is what one result is about: a column of a group, or a number of rows. `Verdicts` has the verdict on each
 subject in each period, and knows which periods the owner has accepted. `StoredVerdicts` is one period's part of that,
 as a history folder keeps it.
 """
@@ -14,24 +14,23 @@ from typing import Any, NamedTuple
 
 from spark_histtest._columns.group_names import Names
 from spark_histtest._columns.names import folded
-from spark_histtest._drift.baseline import group_values
 from spark_histtest._errors import DataError
 from spark_histtest._monitor.periods import Period
-from spark_histtest._results.codec import JsonRecord, decode, when_set
+from spark_histtest._profile.baseline import group_values
+from spark_histtest._results.codec import JsonRecord, check_version, decode, when_set
 from spark_histtest._results.model import REJECT, Record
-from spark_histtest._results.versions import check_version
 
 _VERSION = 1
 
 
-class Subject(NamedTuple):
+class CheckSubject(NamedTuple):
     """A column of a group. Without a column, it is the number of rows."""
 
     column: str | None  # in lower case
     group: Names  # empty for the whole table
 
     @classmethod
-    def of(cls, result: Record) -> Subject:
+    def of(cls, result: Record) -> CheckSubject:
         return cls(result.column and folded(result.column), group_values(result.group))
 
 
@@ -97,7 +96,7 @@ class Verdicts:
         self.accepted = frozenset(accepted)
         self._load = load
         self._is_hourly = is_hourly
-        self._verdicts: dict[Period, dict[Subject, Verdict]] = {}
+        self._verdicts: dict[Period, dict[CheckSubject, Verdict]] = {}
         self._contents: dict[Period, Contents | None] = {}
         self._changed: set[Period] = set()
 
@@ -109,28 +108,28 @@ class Verdicts:
             stored = loaded.get(period, StoredVerdicts())
             self._contents[period] = stored.contents
             self._verdicts[period] = {
-                Subject(entry.column, entry.group): Verdict(
+                CheckSubject(entry.column, entry.group): Verdict(
                     entry.verdict, Period.of(entry.since) if entry.since else None, entry.change
                 )
                 for entry in stored.verdicts
             }
 
-    def _of_period(self, period: Period) -> dict[Subject, Verdict]:
+    def _of_period(self, period: Period) -> dict[CheckSubject, Verdict]:
         if period not in self._verdicts:
             self.load([period])
         return self._verdicts[period]
 
-    def of(self, period: Period, subject: Subject) -> Verdict | None:
+    def of(self, period: Period, subject: CheckSubject) -> Verdict | None:
         """The verdict; None if there is none, or if it is of a fault that has been accepted at an earlier period."""
         verdict = self._of_period(period).get(subject)
         since = verdict and verdict.since
         return None if since and any(since <= accepted < period for accepted in self.accepted) else verdict
 
-    def is_reject(self, period: Period, subject: Subject) -> bool:
+    def is_reject(self, period: Period, subject: CheckSubject) -> bool:
         verdict = self.of(period, subject)
         return verdict is not None and verdict.verdict == REJECT
 
-    def accepts(self, period: Period, subject: Subject) -> bool:
+    def accepts(self, period: Period, subject: CheckSubject) -> bool:
         """Whether the owner has said that what is unusual in this period is no fault."""
         if period in self.accepted or not self._is_hourly:
             return period in self.accepted
@@ -139,30 +138,30 @@ class Verdicts:
         accepted = [self._of_period(hour).get(subject) for hour in day_before]
         return own is not None and any(verdict is None or verdict.change == own.change for verdict in accepted)
 
-    def changes(self, period: Period) -> set[tuple[Subject, str | None]]:
+    def changes(self, period: Period) -> set[tuple[CheckSubject, str | None]]:
         """What was rejected in a period."""
         verdicts = self._of_period(period).items()
         return {(subject, found.change) for subject, found in verdicts if found.verdict == REJECT}
 
-    def is_faulty(self, period: Period, subject: Subject) -> bool:
+    def is_faulty(self, period: Period, subject: CheckSubject) -> bool:
         return self.is_reject(period, subject) and not self.accepts(period, subject)
 
-    def is_left_out(self, period: Period, subject: Subject) -> bool:
+    def is_left_out(self, period: Period, subject: CheckSubject) -> bool:
         """Whether the period cannot serve the subject. A partial or doubled load is no measure for its columns."""
-        return self.is_faulty(period, subject) or self.is_faulty(period, Subject(None, subject.group))
+        return self.is_faulty(period, subject) or self.is_faulty(period, CheckSubject(None, subject.group))
 
-    def is_accepted_change(self, period: Period, subject: Subject) -> bool:
+    def is_accepted_change(self, period: Period, subject: CheckSubject) -> bool:
         return self.is_reject(period, subject) and self.accepts(period, subject)
 
-    def faulty_subjects(self, periods: Iterable[Period]) -> set[Subject]:
+    def faulty_subjects(self, periods: Iterable[Period]) -> set[CheckSubject]:
         return {subject for period in periods for subject in self._of_period(period) if self.is_faulty(period, subject)}
 
-    def fault_began(self, period: Period, subject: Subject) -> Period | None:
+    def fault_began(self, period: Period, subject: CheckSubject) -> Period | None:
         """The first period of the fault that the subject has in this one, or None if it has none."""
         verdict = self.of(period, subject)
         return verdict.since if verdict and self.is_faulty(period, subject) else None
 
-    def enter(self, period: Period, subject: Subject, verdict: Verdict) -> None:
+    def enter(self, period: Period, subject: CheckSubject, verdict: Verdict) -> None:
         if self._of_period(period).get(subject) != verdict:
             self._verdicts[period][subject] = verdict
             self._changed.add(period)

@@ -10,10 +10,9 @@ from typing import Any
 
 from spark_histtest._columns.domain import Domain
 from spark_histtest._errors import DataError
-from spark_histtest._results.codec import decode, encode
+from spark_histtest._results.codec import check_version, decode, encode
 from spark_histtest._results.histogram import Histogram
-from spark_histtest._results.model import DomainText, Piece, Record
-from spark_histtest._results.versions import check_version
+from spark_histtest._results.model import DomainText, PieceText, Record
 
 
 def read_record(stored: Any) -> Record:
@@ -25,7 +24,7 @@ def read_record(stored: Any) -> Record:
         raise DataError(f"this is not a whole result ({error}); use the JSON that --output wrote") from None
 
 
-def histogram_of(record: Record, pieces: tuple[Piece, ...] | None) -> Histogram | None:
+def histogram_of(record: Record, pieces: tuple[PieceText, ...] | None) -> Histogram | None:
     """One of the result's histograms as the public class. None without pieces, as for a group that has no values."""
     if record.domain is None or not pieces:
         return None
@@ -33,12 +32,12 @@ def histogram_of(record: Record, pieces: tuple[Piece, ...] | None) -> Histogram 
     return Histogram.from_dict(encode(parts))
 
 
-def data_pieces(record: Record) -> tuple[Piece, ...]:
+def data_pieces(record: Record) -> tuple[PieceText, ...]:
     """The data's own shares, for a chart: the equi-depth histogram, or else the coarse counts, or else nothing."""
     if record.equi_depth:
         return record.equi_depth
     total = sum(cell.count for cell in record.profile)
-    return tuple(Piece(cell.low, cell.high, cell.count / total) for cell in record.profile) if total else ()
+    return tuple(PieceText(cell.low, cell.high, cell.count / total) for cell in record.profile) if total else ()
 
 
 def domain_of(text: DomainText) -> Domain:
@@ -51,6 +50,6 @@ def text_of(domain: Domain) -> DomainText:
     return decode(DomainText, domain.to_dict())
 
 
-def pieces_of(histogram: Histogram) -> tuple[Piece, ...]:
+def pieces_of(histogram: Histogram) -> tuple[PieceText, ...]:
     """A histogram's pieces in the form that a result stores."""
-    return tuple(decode(Piece, piece) for piece in histogram.to_dict()["histogram"])
+    return tuple(decode(PieceText, piece) for piece in histogram.to_dict()["histogram"])

@@ -20,7 +20,7 @@ import numpy as np
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
-from spark_histtest._results.versions import SCHEMA_VERSION, check_version, parse_json
+from spark_histtest._results.codec import SCHEMA_VERSION, check_version, parse_json
 from spark_histtest._stats.arrays import Values
 from spark_histtest._stats.steps import MAX_SIZE, Steps, offsets
 

@@ -13,9 +13,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from spark_histtest._choices import Task
-from spark_histtest._results.codec import JsonRecord, when_set
-from spark_histtest._results.versions import SCHEMA_VERSION
+from spark_histtest._arguments import Task
+from spark_histtest._results.codec import SCHEMA_VERSION, JsonRecord, when_set
 
 Group = Mapping[str, str | None] | None  # the value of each grouping column; None if the run has no groups
 ACCEPT, REJECT, INCONCLUSIVE = "accept", "reject", "inconclusive"
@@ -62,7 +61,7 @@ class RowCounts(JsonRecord):
 
 
 @dataclass(frozen=True)
-class Piece(JsonRecord):
+class PieceText(JsonRecord):
     """One piece of a histogram: a range with both ends inclusive, and its probability."""
 
     low: str
@@ -220,7 +219,7 @@ class Record(JsonRecord):
     distance: Bracket
     domain: DomainText | None
     rows: RowCounts
-    histogram: tuple[Piece, ...] = ()
+    histogram: tuple[PieceText, ...] = ()
     evidence: tuple[Evidence, ...] = ()
     log10_p: float | None = None
     tried: tuple[Tried, ...] = ()
@@ -238,7 +237,7 @@ class Record(JsonRecord):
     missing: tuple[str, ...] | None = when_set()
     bits: tuple[BitShare, ...] | None = when_set()
     fitted_on: int | None = when_set()  # the rows that the histogram was fitted on, if more than `samples`
-    equi_depth: tuple[Piece, ...] | None = when_set()  # for `select`: a finer histogram, for quantiles
+    equi_depth: tuple[PieceText, ...] | None = when_set()  # for `select`: a finer histogram, for quantiles
     period: str | None = when_set()
     periods: tuple[str, ...] | None = when_set()
     figures: tuple[MetricChart, ...] | None = when_set()  # the metrics of `monitor`

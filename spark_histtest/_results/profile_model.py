@@ -12,9 +12,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spark_histtest._errors import DataError
-from spark_histtest._results.codec import WHEN_SET, JsonRecord, decode, when_set
-from spark_histtest._results.model import Group, Piece, RowCounts, Skipped
-from spark_histtest._results.versions import check_version
+from spark_histtest._results.codec import WHEN_SET, JsonRecord, check_version, decode, when_set
+from spark_histtest._results.model import Group, PieceText, RowCounts, Skipped
 
 PROFILE_VERSION = 2
 SHOWN_LABELS = 6  # a report draws this many of a column's commonest labels
@@ -81,7 +80,7 @@ class Fit(JsonRecord):
     low: str = ""  # with `high`, the ends of the histogram's domain, rounded for a reader
     high: str = ""
     resolution: str | None = None
-    histogram: tuple[Piece, ...] = ()
+    histogram: tuple[PieceText, ...] = ()
     far_rows: int | None = when_set()  # the sampled rows that lie beyond that domain
 
 

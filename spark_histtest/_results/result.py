@@ -11,13 +11,12 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from spark_histtest._results.codec import encode, to_json
+from spark_histtest._results.codec import encode, parse_json, to_json
 from spark_histtest._results.conversions import histogram_of, read_record
 from spark_histtest._results.histogram import Histogram
 from spark_histtest._results.model import Record
 from spark_histtest._results.pages.page import page
 from spark_histtest._results.text.summary import summary
-from spark_histtest._results.versions import parse_json
 
 
 class Distance(NamedTuple):

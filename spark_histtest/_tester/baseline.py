@@ -74,7 +74,7 @@ def _surprise_in_any_round(delta: float) -> float:
     return math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta))
 
 
-class Share(NamedTuple):
+class ObservedShare(NamedTuple):
     """A fraction, kept as its two counts: `rows` out of `of`."""
 
     rows: int
@@ -91,7 +91,7 @@ class Baseline:
     errors: Margins = Margins()  # how far apart the old target and today's can seem, if their source is the same
     old_table: Margins | None = None  # how far the old table can be from its source, if the old target was the table
     outside: float = 0.0  # the share of the old values that lay outside the domain
-    missing: Share | None = None  # the share of the old rows that had no value
+    missing: ObservedShare | None = None  # the share of the old rows that had no value
 
     @property
     def cells(self) -> Steps:

@@ -1,4 +1,8 @@
-"""The class that every generator returns: a distribution on 0..n - 1 that can be sampled and knows its own truth.
+"""A tile: a pattern of weights that repeats along a range of values, so that a vast domain needs no list of them.
+
+A `Distribution` is a row of tiles. A tile is divided into *units* of equal length, and each unit into *slots*, in which
+all values have the same weight. A tile can draw values, and gives its part of the sums from which the distribution
+computes its distances. Weights are relative: the distribution divides them by their total.
 
 A `Distribution` is stored as tiles of repeating weights, so n may be as large as 2^63. Called as a function, it returns
 independent draws. It also gives its exact distance from a histogram, and a proved lower bound on its distance to every
@@ -9,17 +13,123 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spark_histtest._checks import whole_number
+from spark_histtest._arguments import whole_number
 from spark_histtest._results.histogram import Histogram
-from spark_histtest._stats.arrays import Counts
-from spark_histtest.generators._tile import Tile
+from spark_histtest._stats.arrays import Counts, Floats, Offsets, sums_by
+
+# The tilts v in [-1, 1] that `unit_costs` tries. Each gives a lower bound on the distance to k-histograms, as a
+# Lagrange multiplier does. They crowd at the ends, where the best one lies for a pattern with rare, heavy values.
+_NEAR_END = np.geomspace(1e-12, 0.1, 45)
+_TILTS = np.concatenate([np.linspace(-1, 1, 201), _NEAR_END - 1, 1 - _NEAR_END])
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A range of values that is made of `units` consecutive units. The units take the rows of `pattern` in turn."""
+
+    start: int  # the first value
+    units: int
+    widths: tuple[int, ...]  # the number of values in each slot of a unit
+    pattern: Floats  # by row and slot: the weight of each value of the slot
+
+    @classmethod
+    def flat(cls, start: int, length: int, weight: float) -> Tile:
+        """The tile in which each of `length` values has the same weight."""
+        return cls(start, 1, (length,), np.array([[weight]]))
+
+    @property
+    def is_flat(self) -> bool:
+        return self.pattern.size == 1
+
+    @property
+    def period(self) -> int:
+        """The number of values in a unit."""
+        return sum(self.widths)
+
+    @property
+    def stop(self) -> int:
+        """The value after the last."""
+        return self.start + self.units * self.period
+
+    @cached_property
+    def units_by_row(self) -> Offsets:
+        """How many units have each row of the pattern."""
+        whole_cycles, further_rows = divmod(self.units, len(self.pattern))
+        return (np.arange(len(self.pattern)) < further_rows) + np.uint64(whole_cycles)
+
+    @cached_property
+    def slot_weights(self) -> Floats:
+        """The total weight of each slot of each row over the whole tile, row after row."""
+        return (self.pattern * np.array(self.widths, dtype=float) * self.units_by_row[:, None]).ravel()
+
+    def draw(self, size: int, rng: np.random.Generator) -> Offsets:
+        """`size` independent draws from the tile. They come grouped by slot, so the caller must shuffle them."""
+        if self.is_flat:
+            return rng.integers(self.start, self.stop, size, dtype=np.uint64)
+        counts = rng.multinomial(size, self.slot_weights / self.slot_weights.sum())
+        row, slot = np.divmod(np.repeat(np.arange(self.pattern.size), counts), len(self.widths))
+        cycle = rng.integers(0, self.units_by_row[row], dtype=np.uint64)
+        unit = cycle * np.uint64(len(self.pattern)) + row.astype(np.uint64)
+        widths = np.array(self.widths, dtype=np.uint64)
+        slot_starts = np.cumsum(widths) - widths
+        place_in_unit = slot_starts[slot] + rng.integers(0, widths[slot], dtype=np.uint64)
+        return np.uint64(self.start) + unit * np.uint64(self.period) + place_in_unit
+
+    def weight(self, value: int) -> float:
+        """The weight of one of the tile's values."""
+        unit, place_in_unit = divmod(value - self.start, self.period)
+        slot_stops = np.cumsum(np.array(self.widths, dtype=np.uint64))
+        slot = np.searchsorted(slot_stops, np.uint64(place_in_unit), side="right")
+        return float(self.pattern[unit % len(self.pattern), slot])
+
+    def shortfall(self, low: int, stop: int, level: float) -> float:
+        """The sum of max(level - weight, 0) over those of the values low..stop - 1 that lie in the tile."""
+        low = max(low, self.start) - self.start
+        stop = min(stop, self.stop) - self.start
+        if low >= stop:
+            return 0.0
+        shortfall_per_value = np.maximum(level - self.pattern, 0)
+        widths = np.array(self.widths, dtype=float)
+        slot_starts = np.cumsum(widths) - widths
+        before_row = np.append(0, np.cumsum(shortfall_per_value @ widths))  # its last entry is that of a whole cycle
+
+        def of_first(values: int) -> float:
+            unit, place_in_unit = divmod(values, self.period)
+            whole_cycles, row = divmod(unit, len(self.pattern))
+            values_by_slot = np.clip(place_in_unit - slot_starts, 0, widths)
+            return whole_cycles * before_row[-1] + before_row[row] + shortfall_per_value[row] @ values_by_slot
+
+        return float(of_first(stop) - of_first(low))
+
+    def unit_costs(self) -> tuple[Floats, Floats]:
+        """The least cost of fitting a unit by one constant level, and the number of units of each kind.
+
+        The costs are a matrix with a row for each kind of unit, and a column for each tilt.
+
+        Units are of one kind if their weights agree but for the order. With the tilt v, a level costs
+        ((1 + v) * its excess over the weights + (1 - v) * their excess over it) / 2. Over the whole domain, that adds
+        up to the distance between two distributions for any v, since their two excesses are equal.
+        """
+        order = np.argsort(self.pattern, axis=1, kind="stable")
+        sorted_weights = np.take_along_axis(self.pattern, order, axis=1)
+        sorted_widths = np.array(self.widths, dtype=float)[order]
+        kinds, kind_of_row = np.unique(np.hstack([sorted_weights, sorted_widths]), axis=0, return_inverse=True)
+        weights, widths = np.hsplit(kinds, 2)
+        least_cost = np.full((len(kinds), len(_TILTS)), np.inf)
+        for level in weights.T:  # the best level is one of the weights, as a weighted quantile is
+            over = (np.maximum(level[:, None] - weights, 0) * widths).sum(axis=1, keepdims=True)
+            under = (np.maximum(weights - level[:, None], 0) * widths).sum(axis=1, keepdims=True)
+            least_cost = np.minimum(least_cost, ((1 + _TILTS) * over + (1 - _TILTS) * under) / 2)
+        return least_cost, sums_by(kind_of_row.ravel(), self.units_by_row.astype(float))
 
 
 class Distribution:

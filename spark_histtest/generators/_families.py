@@ -12,10 +12,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spark_histtest._checks import fraction, whole_number
+from spark_histtest._arguments import fraction, whole_number
 from spark_histtest._errors import ArgumentError
-from spark_histtest.generators._distribution import Distribution
-from spark_histtest.generators._tile import Tile
+from spark_histtest.generators._distribution import Distribution, Tile
 
 _PATTERN_ROWS = 4099  # the random signs repeat after this many pairs; a prime, so that no dyadic scale shows the repeat
 _LEVEL_SIGMA = 0.8  # of the logarithm of a planted piece's density: neighbours typically differ by a factor of two

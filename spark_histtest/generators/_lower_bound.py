@@ -21,12 +21,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._checks import fraction, whole_number
+from spark_histtest._arguments import fraction, whole_number
 from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.arrays import Floats
-from spark_histtest.generators._distribution import Distribution
+from spark_histtest.generators._distribution import Distribution, Tile
 from spark_histtest.generators._families import checked_domain_size
-from spark_histtest.generators._tile import Tile
 
 _UNIT_LENGTH, _PATTERN_ROWS = 64, 4099  # the shape of the random pattern in the tile of H'
 _COMMON_IN_U, _COMMON_IN_U_PRIME = 1, 2  # the number of common outcomes, which come first in each variable

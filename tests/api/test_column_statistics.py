@@ -12,9 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_histtest import Profile, profile
-from spark_histtest._drift.samples import whole_table
-from spark_histtest._drift.statistics.hash_sample import HashSample
-from spark_histtest._drift.statistics.hashing import hashes_of
+from spark_histtest._table import table as table_limits
+from spark_histtest._table.hash_sample import HashSample, hashes_of
 from tests.columns import TYPES, WITHOUT_SHRINKING, sources
 
 ROWS = 6000
@@ -24,7 +23,7 @@ PLACES = np.arange(ROWS)
 @pytest.fixture
 def few_rows_sampled(monkeypatch):
     def sample(rows):
-        monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", rows)
+        monkeypatch.setattr(table_limits, "_ROWS_PER_GROUP", rows)
 
     return sample
 
@@ -111,7 +110,7 @@ def test_generated_columns_have_the_ends_of_a_whole_sample(kind, data):
     table = data.draw(sources(kind))(0)[:3000]
     (due,) = columns_of(table).values()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(whole_table, "_ROWS_PER_GROUP", 500)
+        patch.setattr(table_limits, "_ROWS_PER_GROUP", 500)
         (found,) = columns_of(table).values()
     if found["type"] == due["type"]:
         assert found["ends"] == due["ends"]

@@ -15,10 +15,10 @@ from spark_histtest._columns.converter import Converter
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.domain_choice import DomainChoice
 from spark_histtest._columns.mapping import Mapper
-from spark_histtest._columns.statistics import rows_and_extent
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._columns.units import Units
+from spark_histtest._table.counts import count_values
 
 RNG = np.random.default_rng(0)
 
@@ -59,7 +59,7 @@ def mapped(array, parse, buckets):
     reading = choose_reading("x", parse, lambda: SpellingCounts.of(array)) if arrays.is_text(array.type) else None
     kind = reading.column if reading else arrays.type_of(array.type, "x")
     cells = Converter(kind, reading)(array)
-    _, extent = rows_and_extent(cells, kind, None)
+    extent = count_values(cells, kind, None).extent
     domain, _ = DomainChoice(kind, extent, None, buckets, len(array)).domain(None)
     return domain, Mapper(kind, domain, (extent.low, extent.high))(cells.numeric)[0].tolist()
 

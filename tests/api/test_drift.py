@@ -14,8 +14,8 @@ from scipy import stats
 
 from spark_histtest import HisttestError, Profile, Result, compare, drift, profile
 from spark_histtest._api import whole_tables
-from spark_histtest._drift.bounds import bracket
-from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
+from spark_histtest._drift import bracket
+from spark_histtest._profile.summaries.sketch import Sketch, WeightedValues
 
 
 def day(seed, rows=20_000):

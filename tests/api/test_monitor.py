@@ -10,13 +10,12 @@ import pandas as pd
 import pytest
 
 from spark_histtest import HisttestError, Profile, Result, drift, monitor, profile
-from spark_histtest._drift.samples import whole_table
 from spark_histtest._monitor.alarms import SERIES_MARGIN, TABLE_MARGIN, threshold_above
 from spark_histtest._monitor.forecasts import ForecastModel
 from spark_histtest._monitor.periods import Period, Window
 from spark_histtest._monitor.scores import AnomalyScores
-from spark_histtest._monitor.series import Series
-from spark_histtest._monitor.transforms import ShareTransform
+from spark_histtest._monitor.series import Series, ShareTransform
+from spark_histtest._table import table as table_limits
 from tests.api.stored_tables import wide_day
 from tests.api.test_stored_profiles import stored
 
@@ -131,7 +130,7 @@ def large_tables():
         key, amount = rng.integers(0, 2**62, 100_000), rng.pareto(1.2, 100_000).round(2)
         key[:repeated], amount[5] = key[len(key) - repeated :], least or amount[5]
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(whole_table, "_ROWS_PER_GROUP", 1000)
+            patch.setattr(table_limits, "_ROWS_PER_GROUP", 1000)
             return profile(pd.DataFrame({"key": key, "amount": amount}), seed=seed)
 
     return {day(number): made(number) for number in range(TODAY)}, made(TODAY, repeated=50, least=-1)

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from spark_histtest import monitor, profile
-from spark_histtest._drift.samples import whole_table
-from spark_histtest._results.text.monitor import monitor_summary
+from spark_histtest._results.text.whole_tables import monitor_summary
+from spark_histtest._table import table as table_limits
 
 MONDAY = dt.date(2026, 1, 5)
 
@@ -39,7 +39,7 @@ def amounts(rng, rows):
     [(200_000, 2, "twice"), (100, 2, "twice"), (200_000, 3, "3 times"), (100, 4, "4 times")],
 )
 def test_a_double_load_shows_in_the_values_though_the_rows_swing(monkeypatch, sampled, loads, said):
-    monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", sampled)
+    monkeypatch.setattr(table_limits, "_ROWS_PER_GROUP", sampled)
 
     def rows_of(rng, at):
         size = 300 if at == 21 else int(600 * rng.lognormal(0, 0.4))

@@ -129,7 +129,7 @@ def test_a_label_that_swings_widely_is_missed_when_it_is_gone():
 
 
 def test_stray_keys_do_not_hide_repeats(monkeypatch):
-    monkeypatch.setattr("spark_histtest._engines.nightly._BACKFILL_ROWS", 1500)
+    monkeypatch.setattr("spark_histtest._api.nightly._BACKFILL_ROWS", 1500)
 
     def rows_of(rng, at):
         keys = (10**7 + 20_000 * at + np.arange(20_000)).astype(str)

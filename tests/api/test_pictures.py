@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from spark_histtest import Profile, drift, profile, select_histogram, select_histogram_many
 from spark_histtest._columns.units import Units
-from spark_histtest._results.pages import axes
+from spark_histtest._results.pages import canvas
 from tests.api.test_stored_profiles import stored
 from tests.forms import random_table
 
@@ -28,7 +28,7 @@ from tests.forms import random_table
     ],
 )
 def test_ticks_are_round_and_in_the_columns_units(low, high, kind, knee, due):
-    assert [tick.text for tick in axes.in_units(low, high, Units(kind), knee).ticks] == due
+    assert [tick.text for tick in canvas.in_units(low, high, Units(kind), knee).ticks] == due
 
 
 COLUMNS = st.one_of(

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_histtest import Result, compare, histogram_test, select_histogram, select_histogram_many
-from spark_histtest._stats.fitting.equi_depth import equi_depth
+from spark_histtest._stats.fitting.shares import equi_depth
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis
 from tests.helpers import dense

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_histtest import Result, plan
-from spark_histtest._io.results_table import SCHEMA
+from spark_histtest._results.table_rows import SCHEMA
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from spark_histtest import HisttestError, histogram_test
 from spark_histtest._engines.spark.sources import texts
-from spark_histtest._io.formats import csv_bulk
+from spark_histtest._io.formats import csv_cells
 from spark_histtest._io.formats.csv_dialect import CsvOptions, dialect_of
 from spark_histtest._io.formats.readers import reader_for
 from spark_histtest._io.request import Request
@@ -68,6 +68,12 @@ def test_each_way_of_saving_gives_the_clean_values(name):
 def test_another_encoding_than_utf_8_is_not_guessed(name):
     with pytest.raises(HisttestError, match=r"data\.csv .*UTF-8; name its encoding, as in --option encoding="):
         read(SAVED[name])
+
+
+def test_an_encoding_that_cannot_be_right_is_refused():
+    for encoding, message in (("cp1252", "is marked as UTF-8"), ("hex", "there is no encoding")):
+        with pytest.raises(HisttestError, match=message):
+            read(SAVED["utf-8-sig"], encoding=encoding)
 
 
 def test_compression_goes_by_the_name():
@@ -153,6 +159,9 @@ def test_sparks_reader_too_refuses_only_a_needed_cell_that_it_cannot_decode(hist
     (tmp_path / "towns.csv").write_text("town,n\nKlaipėda,1\n", "cp1257")
     assert histtest("test", tmp_path, "-k", 1, "-c", "n").result["rows"]["total"] == 1
     assert re.search(r"towns\.csv .*--option encoding=", histtest("profile", tmp_path).error)
+    assert "Klaipëda" in histtest("profile", tmp_path, "--option", "encoding=latin1").out.encode().decode(
+        "unicode_escape"
+    )
 
 
 def test_a_file_without_any_of_the_columns_is_taken_for_another_tables(either, tmp_path):
@@ -183,7 +192,7 @@ def test_arrows_parser_gives_what_pythons_gives(rows, ending, block):
     content = ending.join(lines).encode(errors="surrogateescape")
 
     def outcome(tail):
-        with mock.patch.multiple(csv_bulk, _BLOCK=block, _TAIL=tail):
+        with mock.patch.multiple(csv_cells, _BLOCK=block, _TAIL=tail):
             try:
                 return read(content, "b").to_pylist()
             except HisttestError as error:
@@ -196,5 +205,5 @@ def test_arrow_reads_the_bulk_of_a_plain_file():
     raw = io.BytesIO(b"Title\n\na,b\n" + b'1,"x,y"\n' * 5000)
     dialect = dialect_of(raw, "data.csv", CsvOptions(), ["b"])
     raw.seek(0)
-    bulk = csv_bulk.PlainBulk(io.BufferedReader(raw, 1 << 18), dialect, [1])
+    bulk = csv_cells.PlainBulk(io.BufferedReader(raw, 1 << 18), dialect, [1])
     assert sum(len(cells) for (cells,) in bulk.batches()) > 4800

@@ -12,8 +12,8 @@ import pytest
 
 from spark_histtest import HisttestError, Profile, monitor, profile
 from spark_histtest._columns.spans import PERIOD, Span, Times
-from spark_histtest._drift.samples.scope import Scope
-from spark_histtest._engines.spark.tables.periods import SparkTimedTable
+from spark_histtest._engines.spark.periods import SparkTimedTable
+from spark_histtest._table.selection import Selection
 from tests.api.test_monitor import day, orders
 
 DAYS = 22
@@ -124,7 +124,7 @@ def test_on_spark_each_row_gets_its_span_whatever_the_lengths_and_gaps(spark, ki
     wall_clock = f"TIMESTAMP_NTZ'{year}-10-01' + make_dt_interval(0, id)"
     at = f"timestamp_seconds({start.timestamp():.0f} + 3600 * id)" if kind == "timestamp" else wall_clock
     frame = spark.range(0, 24 * 200, 1, 1).selectExpr("id", f"CAST({at} AS {kind}) AS at")
-    rows = SparkTimedTable(frame, Times(["at"], spans), Scope()).in_periods(spans).select("id", PERIOD).collect()
+    rows = SparkTimedTable(frame, Times(["at"], spans), Selection()).in_periods(spans).select("id", PERIOD).collect()
     due = {hour: number for number, (first, stop) in enumerate(in_days) for hour in range(24 * first, 24 * stop)}
     assert dict(rows) == due
 
@@ -186,12 +186,12 @@ def test_a_second_table_is_refused_and_a_replaced_period_keeps_one_set_of_result
 
 def test_too_many_groups_for_one_pass_take_several(table, monkeypatch):
     due = verdicts(monitor(table, "price", period_by="at", group_by="shop", seed=0))
-    monkeypatch.setattr("spark_histtest._engines.local.groups.MAX_GROUPS", 20)
+    monkeypatch.setattr("spark_histtest._engines.local.selected.MAX_GROUPS", 20)
     assert verdicts(monitor(table, "price", period_by="at", group_by="shop", seed=0)) == due
 
 
 def test_a_history_that_began_with_fewer_sampled_rows_keeps_to_them(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("spark_histtest._engines.nightly._BACKFILL_ROWS", 50)
+    monkeypatch.setattr("spark_histtest._api.nightly._BACKFILL_ROWS", 50)
     days = np.datetime64("2026-03-01") + np.arange(600) // 200
     pd.DataFrame({"day": days, "x": np.arange(600)}).to_parquet(tmp_path / "t.parquet")
     for period in ("2026-03-02", "2026-03-03"):

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_histtest import HisttestError, Profile, drift, histogram_test, monitor, profile
-from spark_histtest._columns.identifiers import hex_text
+from spark_histtest._columns.column_type import hex_text
 
 ROWS = 600
 DIGESTS = [hashlib.md5(b"%d" % (row % 550)).digest() for row in range(ROWS - 1)] + [None]

@@ -55,8 +55,20 @@ def test_a_filter_keeps_other_folders_from_being_listed(histtest, tmp_path, list
         for day in range(5):
             write(tmp_path / f"city={city}" / f"day={day}" / "f.parquet", v=[day], **{"#": [day % 2]})
     assert histtest("test", tmp_path, *V, "--where", "city = 'Oslo' AND day > 2").result["rows"]["total"] == 2
-    assert {folder.partition("city=")[2] for folder in listed} == {"", "Oslo", "Oslo/day=3", "Oslo/day=4"}
+    assert {folder.partition("city=")[2] for folder in listed} == {"", "Bern", "Oslo", "Oslo/day=3", "Oslo/day=4"}
+    listed.clear()
+    assert histtest("test", tmp_path, *V, "--where", "city = 'Oslo'").result["rows"]["total"] == 5
+    assert not [folder for folder in listed if "Bern" in folder]
     assert histtest("test", tmp_path, *V, "--where", "`#` = 1").result["rows"]["total"] == 4
+
+
+def test_the_folders_that_a_filter_rules_out_still_say_what_a_key_is(histtest, tmp_path):
+    for folder in ("day=1/store=007", "day=1/store=012", "day=2/store=007", "day=2/store=web"):
+        write(tmp_path / folder / "f.parquet", v=[1])
+    for where, rows in (("store NOT LIKE '00%'", 1), ("store <> 'web'", 2)):
+        assert histtest("test", tmp_path, *V, "--where", f"day = 1 AND {where}").result["rows"]["total"] == rows
+    results = histtest("test", tmp_path, *V, "--where", "day = 1", "--group-by", "store").results
+    assert [each["group"]["store"] for each in results] == ["007", "012"]
 
 
 def test_an_empty_folder_has_no_say_in_what_a_filter_means(histtest, tmp_path):

@@ -26,6 +26,19 @@ def test_a_result_is_stored_unless_it_repeats_the_latest(command, tmp_path, run_
     assert stored["verdict"].to_pylist() == ["accept", "reject", "accept"]
 
 
+def test_a_reject_of_another_fault_is_stored(command, tmp_path):
+    baseline = "--baseline-source", write(tmp_path / "old.parquet", FLAT), "--results-path", tmp_path / "results"
+    for seed, value in enumerate((0, 99)):
+        command("drift", write(tmp_path / "t.parquet", np.r_[FLAT[:14_000], [value] * 6000]), *baseline, "--seed", seed)
+    assert pq.read_table(tmp_path / "results")["verdict"].to_pylist() == ["reject", "reject"]
+
+
+def test_no_stored_profile_is_overwritten_by_results(command, tmp_path):
+    table, profile = write(tmp_path / "t.parquet", FLAT), tmp_path / "h" / "2026-03-01.json"
+    assert "overwrite" in command("drift", table, "--baseline", tmp_path / "h" / "*.json", "--output", profile).error
+    assert "overwrite" in command("monitor", table, "--history", tmp_path / "h", "--output", profile).error
+
+
 def test_a_catalog_table_gets_the_results_of_a_mended_night(histtest, spark, tmp_path):
     night = "--history", tmp_path / "history", "--period", "2026-03-01", "--results-table", "mended_nights"
     for values in (FLAT[:50], FLAT[:500], FLAT[:500]):

@@ -107,7 +107,8 @@ def test_delta_counts_no_deleted_or_overwritten_row_and_travels_in_time(either, 
     assert seen(either("test", lake, *V, "--option", "versionAsOf=0")) == (2, "100", "200")
     assert seen(either("test", lake, *V, "--option", "timestampAsOf=2999-01-01")) == (3, "2", "4")
     assert "before the table's oldest" in either("test", lake, *V, "--option", "timestampAsOf=2001-01-01").error
-    assert "cannot be opened" in either("test", lake, *V, "--option", "versionAsOf=9").error
+    for option in ("versionAsOf=9", f"versionAsOf={10**30}", "timestampAsOf=99999-01-01"):
+        assert "cannot be opened" in either("test", lake, *V, "--option", option).error
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,8 @@ def test_the_rows_of_a_deletion_vector_are_left_out(either, tmp_path):
     table = pa.table({"v": range(80), "city": ["a b+%é"] * 40 + ["c"] * 40})
     write_deltalake(tmp_path / "my +table", table, partition_by="city", configuration=WITH_DELETION_VECTORS)
     delete_rows(tmp_path / "my +table", lambda added: [0, 1, 7, 39] if added["partitionValues"]["city"] != "c" else [])
-    assert seen(either("test", tmp_path / "my +table", *V)) == (76, "2", "79")
+    (tmp_path / "link").symlink_to(tmp_path / "my +table")
+    assert seen(either("test", tmp_path / "link", *V)) == (76, "2", "79")
     assert seen(either("test", tmp_path / "my +table", *V, "--option", "versionAsOf=0")) == (80, "0", "79")
 
 

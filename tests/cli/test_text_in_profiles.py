@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from spark_histtest import Profile, monitor, profile
-from spark_histtest._drift.samples import whole_table
+from spark_histtest._table import table as table_limits
 
 
 def amounts(seed, not_finite, rows=2000):
@@ -24,7 +24,7 @@ def test_nan_and_infinity_in_a_csv_file_are_missing(either, tmp_path):
 
 
 def test_a_sample_estimates_them(monkeypatch):
-    monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", 5000)
+    monkeypatch.setattr(table_limits, "_ROWS_PER_GROUP", 5000)
     (column,) = profile(pa.table({"x": amounts(0, 4000, rows=20_000)}), seed=0).to_dict()["columns"]
     assert column["missing_share"] == pytest.approx(0.2, abs=0.02)
 

@@ -10,8 +10,8 @@ import pytest
 from pyarrow import csv
 
 from spark_histtest import drift
-from spark_histtest._drift.samples import whole_table
-from spark_histtest._engines.spark.tables import fetching
+from spark_histtest._engines.spark.profile import fetching
+from spark_histtest._table import table as table_limits
 from tests.api.stored_tables import computed_day
 
 HOSTILE = "<script>alert(1)</script>"
@@ -48,7 +48,7 @@ def test_a_profile_from_either_engine_serves_the_other(either, command, spark, t
 
 
 def test_groups_are_counted_exactly_and_sampled_throughout(either, tmp_path, monkeypatch):
-    monkeypatch.setattr(whole_table, "_ROWS_PER_GROUP", 4000)
+    monkeypatch.setattr(table_limits, "_ROWS_PER_GROUP", 4000)
     monkeypatch.setattr(fetching, "BYTES_AT_ONCE", 80_000)
     old, new = write_day(tmp_path / "old.parquet", 0), write_day(tmp_path / "new.parquet", 1)
     pq.write_table(pq.read_table(new).sort_by("amount"), new, row_group_size=1000)
@@ -152,7 +152,7 @@ def test_counts_taken_from_a_whole_sample_are_sparks_own(histtest, tmp_path, mon
         tmp_path / "t.parquet",
     )
     counted = histtest("profile", tmp_path / "t.parquet", "--group-by", "g").result
-    monkeypatch.setattr("spark_histtest._engines.spark.tables.counts._WIDE", 0)
+    monkeypatch.setattr("spark_histtest._engines.spark.counting._WIDE", 0)
     assert histtest("profile", tmp_path / "t.parquet", "--group-by", "g").result == counted
 
 
@@ -177,8 +177,8 @@ def test_a_field_and_a_column_of_the_same_name_are_two_columns(either, tmp_path)
 
 @pytest.mark.parametrize("wide", [0, 100], ids=["counted from the sample if it is whole", "counted in the JVM"])
 def test_long_labels_get_fewer_rows_and_the_other_columns_keep_theirs(histtest, tmp_path, monkeypatch, wide):
-    monkeypatch.setattr("spark_histtest._engines.spark.tables.counts._WIDE", wide)
-    monkeypatch.setattr(whole_table, "COLUMN_BYTES", 8 * 12_000)
+    monkeypatch.setattr("spark_histtest._engines.spark.counting._WIDE", wide)
+    monkeypatch.setattr(table_limits, "COLUMN_BYTES", 8 * 12_000)
     monkeypatch.setattr(fetching, "BYTES_AT_ONCE", 50_000)
     rows = np.arange(12_000)
     urls = pa.array(np.char.add("https://example.com/" + "a" * 30, (rows % 7).astype(str)), mask=rows % 10 == 9)

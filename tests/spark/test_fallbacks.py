@@ -8,7 +8,8 @@ from py4j.java_gateway import JavaMember
 from py4j.protocol import Py4JError
 
 from spark_histtest import histogram_test
-from spark_histtest._engines.spark import first_pass, snapshot
+from spark_histtest._engines.spark import snapshot
+from spark_histtest._engines.spark.tester import first_pass
 from spark_histtest._io.places.arrow_storage import ArrowStorage
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import read_bytes, write_bytes

@@ -16,8 +16,9 @@ from pyspark.sql import types as T
 from spark_histtest import histogram_test, histogram_test_many
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.units import Units
-from spark_histtest._engines.spark import first_pass, scan
-from spark_histtest._engines.spark.bounds import inside_bounds
+from spark_histtest._engines.spark.columns import inside_bounds
+from spark_histtest._engines.spark.tester import first_pass
+from spark_histtest._engines.spark.tester import jobs as spark_jobs
 from spark_histtest._tester.run import job
 
 ROWS = 300_000
@@ -65,8 +66,8 @@ def test_counts_and_ranges_are_exact_however_the_first_rows_mislead(spark, tmp_p
 
 @pytest.fixture
 def counted_in_the_jvm(monkeypatch):
-    calls, count_all = [], first_pass.count_all
-    monkeypatch.setattr(first_pass, "count_all", lambda *words: calls.append(1) or count_all(*words))
+    calls, count_all = [], first_pass.FirstPass._count_in_the_jvm
+    monkeypatch.setattr(first_pass.FirstPass, "_count_in_the_jvm", lambda *words: calls.append(1) or count_all(*words))
     return calls
 
 
@@ -120,7 +121,7 @@ def test_false_statistics_in_a_footer_are_not_believed(spark, tmp_path):
 
 def test_a_sample_sized_for_the_first_rows_serves_although_the_tails_widen_the_range(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(job, "CHEAP_ROWS", 1000)
-    monkeypatch.setattr(scan, "_new_sample", lambda *_: pytest.fail("the table was read again"))
+    monkeypatch.setattr(spark_jobs, "_new_sample", lambda *_: pytest.fail("the table was read again"))
     rng = np.random.default_rng(0)
     group = np.repeat(np.arange(4), [30_000, 60_000, 120_000, 400_000])
     values = np.r_[rng.integers(0, 10**4, len(group) - 20), rng.integers(0, 9 * 10**4, 20)]

@@ -4,7 +4,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from spark_histtest import HisttestError, histogram_test_many
-from spark_histtest._engines.spark import scan
+from spark_histtest._engines.spark.tester import jobs as spark_jobs
 
 
 def keys(salt, size):
@@ -53,7 +53,7 @@ def test_more_groups_cost_no_more_spark_jobs(spark):
 
 
 def test_a_group_too_large_for_one_task_is_decided_from_the_driver(spark, monkeypatch):
-    monkeypatch.setattr(scan, "ROWS_PER_TASK", 100_000)
+    monkeypatch.setattr(spark_jobs, "ROWS_PER_TASK", 100_000)
     frame = spark.range(520_000).select((F.col("id") < 20_000).alias("small"), keys(1, 10_000).alias("v"))
     results = histogram_test_many(frame, "v", group_by="small", k=1, epsilon=0.2, seed=0)
     assert [(each.group["small"], each.verdict) for each in results] == [("false", "accept"), ("true", "accept")]
@@ -77,7 +77,7 @@ def test_groups_that_spark_takes_as_equal_stay_together(spark):
 def test_counting_in_one_task_and_from_the_driver_gives_what_counting_here_gives(
     spark, monkeypatch, weight, rows_per_task
 ):
-    monkeypatch.setattr(scan, "ROWS_PER_TASK", rows_per_task)
+    monkeypatch.setattr(spark_jobs, "ROWS_PER_TASK", rows_per_task)
     rng = np.random.default_rng(0)
     values, group = rng.integers(0, 300, 30_000), rng.geometric(0.7, 30_000).clip(max=3)
     table = pa.table({"a": values, "b": pa.array(values * group, mask=group == 2), "g": group, "w": values % 3})

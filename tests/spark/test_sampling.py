@@ -8,8 +8,9 @@ import pytest
 from pyspark.sql import functions as F
 
 from spark_histtest import HisttestError, compare, histogram_test, select_histogram
-from spark_histtest._engines.spark import first_pass, large_jobs, ranges, runs
 from spark_histtest._engines.spark.streams import _FrameStream, _read, stream
+from spark_histtest._engines.spark.tester import first_pass, sorting
+from spark_histtest._engines.spark.tester import jobs as spark_jobs
 from spark_histtest._stats.sampling.halves import Halves
 from spark_histtest._stats.sampling.pool import Pool, PoolSample
 from spark_histtest._stats.sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
@@ -33,7 +34,7 @@ def test_spark_and_this_process_agree_on_the_same_sample_whatever_the_partitioni
     frame = table(spark, tmp_path, values).select("v").repartition(partitions)
 
     def read(batches):
-        return (runs.Run.of(0, batch["v"].to_numpy().astype(np.uint64), None) for batch in batches)
+        return (sorting.Run.of(0, batch["v"].to_numpy().astype(np.uint64), None) for batch in batches)
 
     def answers(pool):
         sample = PoolSample(pool, True, 10**6, np.random.default_rng(0))
@@ -44,9 +45,9 @@ def test_spark_and_this_process_agree_on_the_same_sample_whatever_the_partitioni
     pairs = stream(frame, read) if over == "RDDs" else _FrameStream(frame, lambda it: _read(read, it), 3)
     with ExitStack() as cleanup:
         blocks = (
-            pairs.map(lambda it: runs.cut(0, starts, ((0, run) for _, run in it)))
+            pairs.map(lambda it: sorting.cut(0, starts, ((0, run) for _, run in it)))
             .shuffle(3)
-            .map(lambda it: runs.build_blocks(0, it))
+            .map(lambda it: sorting.build_blocks(0, it))
         )
         on_spark = answers(Pool(blocks.keep(cleanup), Axis(n), len(values), 1.0, True))
     assert on_spark == answers(pool_of(values, n, starts))
@@ -66,10 +67,10 @@ def test_keys_are_the_same_when_a_lost_cache_is_made_again_in_fewer_tasks(spark)
 
 def test_a_value_that_holds_half_the_rows_gets_a_block_of_its_own_and_no_block_is_large():
     values = np.r_[np.random.default_rng(0).integers(0, 10**9, 10**6), [5 * 10**8] * 10**6].astype(np.uint64)
-    pairs = [(0, runs.Run.of(0, part, None)) for part in np.array_split(np.sort(values), 50)]
-    marks = [found for _, run in pairs for _, found in ranges.systematic_sample({0: 4000}, set(), run)]
-    starts = ranges.even_ranges(np.concatenate(marks), 32, Axis(10**9))
-    blocks = [block for _, block in runs.build_blocks(0, runs.cut(0, starts, pairs))]
+    pairs = [(0, sorting.Run.of(0, part, None)) for part in np.array_split(np.sort(values), 50)]
+    marks = [found for _, run in pairs for _, found in sorting.systematic_sample({0: 4000}, set(), run)]
+    starts = sorting.even_ranges(np.concatenate(marks), 32, Axis(10**9))
+    blocks = [block for _, block in sorting.build_blocks(0, sorting.cut(0, starts, pairs))]
     assert [(block.rows, len(block.values)) for block in blocks if block.rows > 200_000] == [(10**6, 1)]
     assert np.array_equal(np.concatenate([block.whole().counts for block in blocks]), Tally.of(values).counts)
 
@@ -101,16 +102,16 @@ def test_a_sorted_table_in_many_files_is_sampled_throughout(spark, tmp_path, far
 @pytest.mark.parametrize("far", [False, True])
 @pytest.mark.parametrize("cheap_rows", [1000, 10**7])
 def test_a_sample_in_several_blocks_is_decided_from_the_driver(spark, tmp_path, monkeypatch, far, cheap_rows):
-    monkeypatch.setattr(ranges, "BLOCK_ROWS", 50_000)
+    monkeypatch.setattr(sorting, "BLOCK_ROWS", 50_000)
     monkeypatch.setattr(first_pass, "CHEAP_ROWS", cheap_rows)
     monkeypatch.setattr(job, "CHEAP_ROWS", 1000)
-    sizes, decide = [], large_jobs.decide
+    sizes, decide = [], spark_jobs.decide
 
     def watched(planned, blocks):
         sizes.extend(blocks.aggregate(lambda block: [block.rows], operator.add))
         return decide(planned, blocks)
 
-    monkeypatch.setattr(large_jobs, "decide", watched)
+    monkeypatch.setattr(spark_jobs, "decide", watched)
     source = planted_histogram(2 * 10**6, 4, seed=2)
     source = gaps(2 * 10**6, 5, 1, base=source) if far else source
     result = histogram_test(table(spark, tmp_path, source(10**6, np.random.default_rng(0)), files=3), "v", k=4, seed=0)

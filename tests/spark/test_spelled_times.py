@@ -6,7 +6,7 @@ import itertools
 import pyarrow as pa
 import pytest
 
-from spark_histtest._columns.spelled_times import spelled_times, spelled_times_sql
+from spark_histtest._columns.spans import spelled_times, spelled_times_sql
 
 DAYS = [20260301, 20240229, 20260229, 20261301, 20260100, 202603, 2026, 1772323200, -20260301, None]
 CASES = {

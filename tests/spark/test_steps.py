@@ -7,12 +7,12 @@ import pyarrow.parquet as pq
 from chispa import assert_df_equality
 from pyspark.sql import functions as F
 
-from spark_histtest._columns.selection import Selection
 from spark_histtest._engines.spark.columns import to_numeric
-from spark_histtest._engines.spark.for_tester import SparkTable
 from spark_histtest._engines.spark.sampling import sampled
 from spark_histtest._engines.spark.sources.filters import filtered
+from spark_histtest._engines.spark.table import SparkTable
 from spark_histtest._io.request import Request
+from spark_histtest._table.selection import Selection
 
 
 def same(found, rows, schema):
@@ -59,7 +59,9 @@ def test_a_filter_on_text_sees_numbers_and_dates_and_leaves_the_text_as_it_was(s
 def test_only_the_column_is_read_and_filters_are_pushed_down(spark, tmp_path):
     pq.write_table(pa.table({"v": [1], "day": [2], "wide": ["x"]}), tmp_path / "a.parquet")
     with ExitStack() as cleanup:
-        opened = SparkTable(spark.read.parquet(str(tmp_path)).where("day = 2"), Selection(["v"]), cleanup)
+        opened = SparkTable(spark.read.parquet(str(tmp_path)).where("day = 2"), cleanup).tested_columns(
+            Selection(["v"])
+        )
         plan = sampled(opened._frame, [0.5], None, seed=0)._jdf.queryExecution().executedPlan().toString()
     assert "EqualTo(day,2)" in plan
     assert "ReadSchema: struct<v:bigint,day:bigint>" in plan

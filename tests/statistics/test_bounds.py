@@ -13,8 +13,7 @@ from spark_histtest._stats.sampling.queries import ChiSquareTerms
 from spark_histtest._stats.steps import Axis, Steps, offsets
 from spark_histtest._tester.adaptive.bets import Bets, _payoffs
 from spark_histtest._tester.adaptive.scores import Design, Regions, score_tables
-from spark_histtest._tester.adaptive.supremum import supremum
-from spark_histtest._tester.adaptive.upper_bound import upper_bound
+from spark_histtest._tester.adaptive.upper_bound import supremum, upper_bound
 from spark_histtest.generators import planted_histogram
 from tests.helpers import pool_of
 

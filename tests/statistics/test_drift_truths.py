@@ -16,10 +16,10 @@ from benchmarks.truths import CHANGES, EPSILON, Case, judge
 from spark_histtest import drift
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.units import Units
-from spark_histtest._drift.bounds.closeness import _scores, _supremum, chi_square_bound
-from spark_histtest._drift.summaries.digits import Digits, MultipleOf, digit_patterns
-from spark_histtest._drift.summaries.patterns import CountedOnDemand
-from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
+from spark_histtest._drift.upper_bounds import _scores, _supremum, chi_square_bound
+from spark_histtest._profile.summaries.digits import Digits, MultipleOf, digit_patterns
+from spark_histtest._profile.summaries.patterns import CountedOnDemand
+from spark_histtest._profile.summaries.sketch import Sketch, WeightedValues
 
 
 @pytest.mark.parametrize("change", CHANGES)

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_histtest import histogram_test, select_histogram
-from spark_histtest._stats.fitting.nearest import NearestHistograms
-from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.fitting.nearest import NearestHistograms, smallest_accepted
 from spark_histtest._stats.steps import Axis, Steps, offsets
 from tests.helpers import brute_force_distance, dense, partitions
 

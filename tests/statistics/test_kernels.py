@@ -13,7 +13,7 @@ from spark_histtest._stats.sampling.pool import LocalBlocks, Pool, PoolSample, d
 from spark_histtest._stats.sampling.queries import ChiSquareTerms, CutPoints, IntervalCounts
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis, offsets
-from spark_histtest._tester.exact.queries import CountClasses, Runs
+from spark_histtest._tester.exact.counts import CountClasses, Runs
 from tests.helpers import blocks_of, plain, pool_of
 
 

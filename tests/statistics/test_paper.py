@@ -12,10 +12,9 @@ from spark_histtest._stats.steps import Axis, Steps, offsets
 from spark_histtest._tester.paper.amplify import repetitions, run_together
 from spark_histtest._tester.paper.constants import CALIBRATED
 from spark_histtest._tester.paper.divide import approx_divide, approx_sub_divide
-from spark_histtest._tester.paper.identity import chi_square_estimate, tolerant_identity_test
-from spark_histtest._tester.paper.learn import empirical_learning, interval_mass_estimate
+from spark_histtest._tester.paper.main import chi_square_estimate, tolerant_identity_test
 from spark_histtest._tester.paper.mixing import UniformMixture, unmix
-from spark_histtest._tester.paper.sieve import learn_and_sieve
+from spark_histtest._tester.paper.sieve import empirical_learning, interval_mass_estimate, learn_and_sieve
 from spark_histtest.generators import planted_histogram
 from tests.helpers import sampler_of, stream_of
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest._columns.domain import Domain
-from spark_histtest._columns.statistics import Rows
 from spark_histtest._columns.units import Units
 from spark_histtest._settings import check_settings
-from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.sampling.sample import StreamSample
 from spark_histtest._stats.steps import Axis, refine
+from spark_histtest._table.counts import Rows
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.schedule import Candidate, Supply, rounds
 from spark_histtest._tester.run.job import Job

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spark_histtest import histogram_test
-from spark_histtest._stats.sampling.stream import StreamSample
+from spark_histtest._stats.sampling.sample import StreamSample
 from spark_histtest._stats.steps import Axis, offsets
 from spark_histtest._tester.adaptive import tester, tuning
 from spark_histtest._tester.run import post_hoc

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.small_tables import DELTA, MOVES, POWER, alarms
-from spark_histtest._stats.two_samples import Share, Size, cdf_gap_error, difference_error, least_difference
+from spark_histtest._stats.margins import Share, Size, cdf_gap_error, difference_error, least_difference
 
 ALPHA, ROWS = 0.1, (40, 25)
 MASSES = list(itertools.product([0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.97, 1], repeat=2))

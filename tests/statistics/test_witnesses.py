@@ -10,8 +10,7 @@ from scipy import stats
 
 from spark_histtest import histogram_test
 from spark_histtest._stats.margins import greatest_mean, least_mean, sampling_error_of_any_cells
-from spark_histtest._stats.sampling.queries import BlockTerms, ChiSquareTerms
-from spark_histtest._stats.sampling.subsample import with_replacement
+from spark_histtest._stats.sampling.queries import BlockTerms, ChiSquareTerms, with_replacement
 from spark_histtest._stats.sampling.thinning import kept_rows
 from spark_histtest._stats.steps import Axis, Steps, offsets
 from spark_histtest._tester.shapes.search import Numbering

@@ -15,8 +15,7 @@ import pyarrow.compute as pc
 from spark_histtest._columns.arrays import count_true
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.text import spellings
-from spark_histtest._columns.text.durations import microseconds
-from spark_histtest._columns.text.spelling_counts import SPELLINGS, normalised, quoted_cell
+from spark_histtest._columns.text.spelling_counts import SPELLINGS, microseconds, normalised, quoted_cell
 from spark_histtest._columns.text.spellings import DATES, IPV4, NUMBERS
 from spark_histtest._columns.units import SECONDS_PER_DAY
 from spark_histtest._errors import DataError

@@ -1,8 +1,11 @@
-"""The formats (*spellings*) in which text can hold numbers, dates, times, addresses and hashes, with their parsers.
+"""The ways in which text can spell a value, and the argument `parse`, by which the user chooses among them.
 
 The first half has the regular expressions, in the RE2 syntax that Arrow uses. They expect text that is trimmed and in
 lower case, as `cleaned` returns it. The second half has the parsers. Each takes an Arrow array whose cells all match,
 and converts it exactly, without a loop over the rows.
+
+It is one string: either `ipv4` or a form of `hex`, or options with commas between them, such as
+`decimal-comma,day-first`. `check_parse` validates it once, and the other functions each pick one fact out of it.
 """
 
 from __future__ import annotations
@@ -14,9 +17,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS
-from spark_histtest._columns.identifiers import is_long_key
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, is_long_key
 from spark_histtest._columns.units import SECONDS_PER_DAY
+from spark_histtest._errors import ArgumentError
 from spark_histtest._stats.arrays import Counts, Mask, Offsets
 
 MISSING_WORDS = ("", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", "\\n")  # the last is \N, of SQL dumps
@@ -35,6 +38,14 @@ _MONTHS = [
     "november",
     "december",
 ]
+
+PARSE_CHOICES = (
+    "ipv4, hex, hex:DIGITS (1 to 16) or hex:DIGITS@START (from 0); or, with commas between them, decimal-point or"
+    " decimal-comma, day-first, month-first or year-first, and years-from:YEAR"
+)
+_CODE = r"ipv4|hex(:([1-9]|1[0-6])(@\d{1,3})?)?"
+_OPTION_KINDS = ("decimal-(point|comma)", "(day|month|year)-first", r"years-from:[1-9]\d{3}")  # at most one of each
+_DEFAULT_HEX_DIGITS = 8
 
 
 def _number_pattern(thousands: str, point: str) -> str:
@@ -253,3 +264,49 @@ def parse_hex(text: pa.Array, start: int, digits: int) -> Offsets:
         digit = np.where(character >= ord("a"), character - (ord("a") - 10), character - ord("0"))
         numbers = numbers << np.uint64(4) | digit.astype(np.uint64)
     return numbers
+
+
+def check_parse(parse: str | None) -> str | None:
+    """Returns the argument unchanged if it is valid, and raises `ArgumentError` if not."""
+    if parse is None or (isinstance(parse, str) and re.fullmatch(_CODE, parse)):
+        return parse
+    options = parse.split(",") if isinstance(parse, str) else [""]
+    kinds_given = [kind for kind in _OPTION_KINDS if any(re.fullmatch(kind, option) for option in options)]
+    if len(kinds_given) != len(options):  # an option is unknown, or two are of one kind
+        raise ArgumentError(f"parse must be {PARSE_CHOICES}; got {parse!r}")
+    has_order = any(option.endswith("-first") for option in options)
+    if first_year(parse) and not has_order:  # 24-03-01 can be read in three ways
+        raise ArgumentError(f"parse {parse!r} needs the order too: add ,day-first or ,month-first or ,year-first")
+    return parse
+
+
+def parse_options(parse: str | None) -> list[str]:
+    return (parse or "").split(",")
+
+
+def first_year(parse: str | None) -> int | None:
+    """The YEAR of `years-from:YEAR`, if given: the first of the hundred years that two digits can stand for."""
+    for option in parse_options(parse):
+        if option.startswith("years-from"):
+            return int(option.partition(":")[2])
+    return None
+
+
+def is_code(parse: str | None) -> bool:
+    """Whether text is to be read as IPv4 addresses or hexadecimal hashes, which needs no type inference."""
+    return (parse or "").startswith(("ipv4", "hex"))
+
+
+def is_hex(parse: str | None) -> bool:
+    return (parse or "").startswith("hex")
+
+
+def hex_window(parse: str) -> tuple[int, int]:
+    """The DIGITS and START of `hex:DIGITS@START`: how many digits to read, and how many to skip first."""
+    digits, _, start = parse.partition(":")[2].partition("@")
+    return int(digits or _DEFAULT_HEX_DIGITS), int(start or 0)
+
+
+def spelling_of_numbers(parse: str | None) -> str | None:
+    """`decimal-point` or `decimal-comma` if the user gave one, and otherwise None."""
+    return next((option for option in parse_options(parse) if option in NUMBERS), None)

@@ -9,9 +9,8 @@ from __future__ import annotations
 
 import re
 
-from spark_histtest._columns.text.parse import first_year
 from spark_histtest._columns.text.reading import Reading
-from spark_histtest._columns.text.spellings import CLOCK, DATES, NUMBERS
+from spark_histtest._columns.text.spellings import CLOCK, DATES, NUMBERS, first_year
 
 _MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 _SIGNED = "^[^0-9]*[-−–(]|[-−–][^0-9]*$"  # a minus before or after the digits, or an accountant's parenthesis

@@ -24,14 +24,14 @@ from spark_histtest._columns.spans import (
     holds_whole_numbers,
     in_seconds,
     span_numbers,
+    spelled_times,
 )
-from spark_histtest._columns.spelled_times import spelled_times
 from spark_histtest._columns.text.inference import choose_reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
-from spark_histtest._drift.samples.scope import Scope
 from spark_histtest._engines.local.source import CachedBatches, Source, find_path
-from spark_histtest._monitor.row_counter import RowsByTime
 from spark_histtest._stats.arrays import Indices
+from spark_histtest._table.selection import Selection
+from spark_histtest._table.table import RowsByTime
 
 _PERIOD_PATH: Path = (PERIOD,)
 
@@ -39,13 +39,13 @@ _PERIOD_PATH: Path = (PERIOD,)
 class LocalTimedTable:
     """A source with a column of dates or timestamps, or with text or numbers that spell them."""
 
-    def __init__(self, source: Source, times: Times, scope: Scope) -> None:
+    def __init__(self, source: Source, times: Times, selection: Selection) -> None:
         self._source = source
         self._spans = times.spans
         self._time_paths = [find_path(source, name) for name in times.columns]
         self._time_batches = CachedBatches(source, self._time_paths)
         name = times.columns[0]
-        self._convert = self._time_converter(name, scope) if len(times.columns) == 1 else None
+        self._convert = self._time_converter(name, selection) if len(times.columns) == 1 else None
         if self._convert is None or holds_whole_numbers(self._convert.type):
             self._convert = None
             self.type = type_of(spelled_times([pa.array([], pa.int64())] * len(times.columns)).type, name)
@@ -58,22 +58,22 @@ class LocalTimedTable:
             return to_numeric(spelled_times(columns), self.type)
         return self._convert(columns[0]).numeric
 
-    def _time_converter(self, name: str, scope: Scope) -> Converter:
+    def _time_converter(self, name: str, selection: Selection) -> Converter:
         """The converter of the time column to its numeric form. Text takes a pass over it, for type inference."""
         data_type = self._source.type_of(self._time_paths[0])
         if not is_text(data_type):
             column_type = type_of(data_type, name)
             if not holds_whole_numbers(column_type):
                 check_times(name, column_type)
-            return Converter(column_type, None, scope.missing)
+            return Converter(column_type, None, selection.missing)
         spelling_counts = SpellingCounts()
         for (cells,) in self._time_batches:
-            spelling_counts += SpellingCounts.of(without_words(cells, scope.missing), scope.text_parse)
-        reading = choose_reading(name, scope.text_parse, lambda: spelling_counts)
+            spelling_counts += SpellingCounts.of(without_words(cells, selection.missing), selection.text_parse)
+        reading = choose_reading(name, selection.text_parse, lambda: spelling_counts)
         has_times = spelling_counts.cells["all"]  # otherwise the inferred type means nothing
         if has_times and not holds_whole_numbers(reading.column):
             check_times(name, reading.column)
-        return Converter(reading.column, reading, scope.missing)
+        return Converter(reading.column, reading, selection.missing)
 
     def rows_by_time(self, resolution: int) -> RowsByTime:
         """The number of rows in each interval of `resolution` seconds within the spans, and of rows without a time."""

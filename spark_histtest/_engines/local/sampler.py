@@ -17,38 +17,38 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spark_histtest._choices import Method, Outside, Target, Task
+from spark_histtest._arguments import Method, Outside, Target, Task
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.domain_choice import DomainChoice
 from spark_histtest._columns.mapping import Mapper
-from spark_histtest._columns.statistics import Extent, Rows
+from spark_histtest._columns.statistics import Extent
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record, RowCounts
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
-from spark_histtest._stats.sampling.sample import OutOfDraws, Query
-from spark_histtest._stats.sampling.stream import StreamSample
-from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS, CountRepeats
+from spark_histtest._stats.sampling.queries import SUBSAMPLE_ROWS, CountRepeats
+from spark_histtest._stats.sampling.sample import OutOfDraws, Query, StreamSample
 from spark_histtest._stats.sampling.tally import Tally
-from spark_histtest._stats.seeds import seed_for
+from spark_histtest._stats.sampling.thinning import seed_for
 from spark_histtest._stats.steps import MAX_SIZE
+from spark_histtest._table.counts import Rows
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.certify import certify
 from spark_histtest._tester.adaptive.forecast import sample_complexity
 from spark_histtest._tester.adaptive.schedule import Supply
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.baselines import StoredBaseline
+from spark_histtest._tester.run.budget import PILOT_DRAWS, is_proved, is_worth_screening, may_screen
 from spark_histtest._tester.run.decide import decide_here, run_method
-from spark_histtest._tester.run.interface import Column
+from spark_histtest._tester.run.interface import TestedColumn
 from spark_histtest._tester.run.job import Job
-from spark_histtest._tester.run.outside import OutsideShare, with_outside_rows
 from spark_histtest._tester.run.plan import column_bounds
 from spark_histtest._tester.run.post_hoc import Diagnostics, PostHoc
 from spark_histtest._tester.run.present import Provenance, present, without_sampling
-from spark_histtest._tester.run.screening import PILOT_DRAWS, is_proved, is_worth_screening, may_screen
 from spark_histtest._tester.run.single_values import SingleValues
 from spark_histtest._tester.run.subject import OutsideRows, Subject
+from spark_histtest._tester.run.untested_rows import OutsideShare, with_outside_rows
 
 Sampler = Callable[[int, np.random.Generator], Any]  # takes a number of draws, and returns that many integers
 
@@ -142,7 +142,7 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
     """The result of a task on the distribution that `sampler` draws from. `stored` is the baseline of `compare`."""
     if settings.target == Target.TABLE:
         raise ArgumentError("a sampler has no table, so method 'exact' and target 'table' do not apply; leave them out")
-    column = Column(name, ColumnType(Units()))
+    column = TestedColumn(name, ColumnType(Units()))
     bounds = column_bounds(column, settings, stored)
     if bounds is None:
         raise ArgumentError("domain is required with a sampler; pass domain=(low, high)")
@@ -185,7 +185,7 @@ def run_sampler(sampler: Sampler, name: str | None, settings: Settings, stored: 
     return present(subject, settings, outcome, provenance, diagnostics)
 
 
-def _subject_of(column: Column, bounds: Bounds, settings: Settings, stored: StoredBaseline | None) -> Subject:
+def _subject_of(column: TestedColumn, bounds: Bounds, settings: Settings, stored: StoredBaseline | None) -> Subject:
     """What is to be tested. Its domain is the baseline's if there is one, and otherwise comes from the bounds."""
     name = column.name
     if stored is None:

@@ -1,4 +1,4 @@
-"""The `Source` interface through which the local engine reads a table, and its implementation for data in memory.
+"""The `Source` through which the local engine reads a table, for data in memory and for local files.
 
 A source has typed columns, named by their paths, and yields any of them in batches of Arrow arrays. `frame_source`
 returns one for a pandas, polars or Arrow table. `CachedBatches` saves reading a small table a second time.
@@ -8,20 +8,27 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Protocol
 
 import pyarrow as pa
 
-from spark_histtest._columns.arrays import plain_array, to_arrow
-from spark_histtest._columns.column_type import Medium, refuse_type
-from spark_histtest._columns.group_names import GroupRules
-from spark_histtest._columns.identifiers import hex_text, is_binary
-from spark_histtest._columns.names import Path, find_column, name_of, with_structs
-from spark_histtest._columns.objects import entries_of
+from spark_histtest._columns.arrays import entries_of, plain_array, to_arrow
+from spark_histtest._columns.column_type import Medium, hex_text, is_binary, refuse_type
+from spark_histtest._columns.names import Path, find_column, folded, name_of, with_structs
 from spark_histtest._errors import ArgumentError, DataError
-from spark_histtest._io.formats.fields import plain_type
+from spark_histtest._io.file_rows import FileRows
+from spark_histtest._io.formats.detection import format_of, lake_of, named_format
+from spark_histtest._io.formats.fields import fields_of, plain_type
 from spark_histtest._io.formats.parquet import BATCH_ROWS
+from spark_histtest._io.formats.readers import Schema, merged_schema, reader_for
+from spark_histtest._io.places.delta import open_delta
+from spark_histtest._io.places.lakes import DELTA
+from spark_histtest._io.places.partitions import DataFile, data_files, listing_of, readable
+from spark_histtest._io.places.paths import Files
+from spark_histtest._io.places.storage import LocalStorage
+from spark_histtest._io.request import Request
 
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
 _MOST_NAMES_LISTED = 20  # columns, in a message
@@ -54,29 +61,17 @@ def find_path(source: Source, name: Any) -> Path:
     return path
 
 
-def group_rules_of(source: Source, group_by: Sequence[str]) -> GroupRules:
-    """The rules for matching the names of this source's groups with those of a baseline."""
-    lost_zeros = any(source.padded.get(find_path(source, name)) for name in group_by)
-    return GroupRules(from_cells=source.medium is Medium.CELLS, lost_zeros=lost_zeros)
-
-
-def batches_with_hex_text(source: Source, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
-    """The source's batches of these columns, with each binary column as its hexadecimal text."""
-    for batch in source.batches(paths):
-        yield [hex_text(column) if is_binary(column.type) else column for column in batch]
-
-
 class CachedBatches:
     """The batches of some columns, to be iterated several times. If they are small enough, they are read only once.
 
     Binary columns come as their hexadecimal text.
     """
 
-    def __init__(self, source: Source, paths: Sequence[Path]) -> None:
+    def __init__(self, source: Source, paths: Sequence[Path], may_keep: bool = True) -> None:
         self._source = source
         self._paths = paths
         self._cache: list[list[pa.Array]] | None = None
-        self._too_large = False
+        self._too_large = not may_keep
 
     def __iter__(self) -> Iterator[list[pa.Array]]:
         if self._cache is not None:
@@ -84,7 +79,8 @@ class CachedBatches:
             return
         batches: list[list[pa.Array]] = []
         size = 0
-        for batch in batches_with_hex_text(self._source, self._paths):
+        for columns in self._source.batches(self._paths):
+            batch = [hex_text(column) if is_binary(column.type) else column for column in columns]
             size += sum(column.nbytes for column in batch)
             self._too_large |= size > _KEPT_BYTES
             if self._too_large:
@@ -197,3 +193,52 @@ def _arrow_table(data: Any) -> pa.Table | pa.RecordBatch | None:
         return pa.table(data)
     except pa.ArrowInvalid:  # the stream is that of a single column
         return None
+
+
+class FileSource:
+    """The `Source` for a local file, folder or glob, or for a local Delta table."""
+
+    def __init__(self, request: Request, files: Files) -> None:
+        requested_format = named_format(request)
+        lake = lake_of(files, requested_format)
+        if lake is None:
+            self._listing = listing_of(files, data_files(files, request), request)
+            files.in_use.update(file.path for file in self._listing.files)
+            file_format = requested_format or format_of(files.storage, self._listing.first(), request)
+            self._reader = reader_for(file_format, request)
+            self._schema = self._read_schema(request)
+        elif lake == DELTA:
+            version = open_delta(files, request)
+            self._listing = version.listing.during(request.times)
+            self._reader = reader_for("parquet", request)
+            self._schema = merged_schema({"": fields_of(version.schema)}, list(self._listing.keys), request)
+        else:
+            raise DataError(f"{files.path} is an {lake.title()} table, which only Spark reads; use --engine spark")
+        self.medium = self._reader.medium
+        self.semicolons = self._schema.semicolons
+        self.notes = self._schema.notes
+        self._rows = FileRows(self._reader, self._schema.fields, self._listing)
+        self.padded: Mapping[Path, tuple[str, ...]] = self._rows.padded
+        keys = set(map(folded, self._listing.keys))
+        in_files = [path for path in (*self._schema.fields, *self._schema.unreadable) if folded(path[0]) not in keys]
+        self.paths: Sequence[Path] = [*in_files, *((key,) for key in self._listing.keys)]
+
+    def _read_schema(self, request: Request) -> Schema:
+        """The schema of all the files. The option ignoreCorruptFiles drops any that cannot be read from the listing."""
+        by_file = readable({file.path: partial(self._inspect, file) for file in self._listing.files}, request)
+        self._listing = self._listing.among(by_file)
+        return self._reader.schema(by_file, list(self._listing.keys))
+
+    def _inspect(self, file: DataFile) -> Any:
+        with LocalStorage().open(file.entry) as raw:
+            return self._reader.inspect(raw, file.path)
+
+    def type_of(self, path: Path) -> pa.DataType:
+        if path in self._schema.unreadable:
+            raise DataError(self._schema.unreadable[path])
+        return self._rows.types[path]
+
+    def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
+        for file in self._listing.files:
+            with LocalStorage().open(file.entry) as raw:
+                yield from self._rows.batches(raw, file, paths)

@@ -1,22 +1,27 @@
-"""Finding a DataFrame's columns by name, and converting them to their numeric form.
+"""A DataFrame's columns: finding them by name, their numeric form, and conditions on it.
 
 `to_numeric` takes a Spark column of any ordered type. It returns an expression that gives a long, a double or a
 decimal, with the `ColumnType` that says what the number means. The conversions are exact under any session time zone,
 with ANSI mode on or off.
+
+`inside_bounds` returns such a condition as a Spark column. It serves for a user's domain, for the range that the first
+pass guesses, and for the values that a user declares missing. Its literals have the column's own type, so that the
+comparison is exact.
 """
 
 from __future__ import annotations
 
+from decimal import Decimal
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import ColumnType, refuse_type
+from spark_histtest._columns.column_type import Bounds, ColumnType, refuse_type
 from spark_histtest._columns.names import Path, find_column, quoted
 from spark_histtest._columns.units import Units
-from spark_histtest._engines.spark.metadata import FLOAT_BITS, KIND, SCALE, fields_in
+from spark_histtest._engines.spark.aliases import FLOAT_BITS, KIND, SCALE, fields_in
 from spark_histtest._errors import ArgumentError
 
 _LAST_SPACE = 0x3000  # the ideographic space: Unicode has no white space above it
@@ -25,6 +30,10 @@ SPACES = "".join(char for char in map(chr, range(_LAST_SPACE + 1)) if char.isspa
 _COLUMNS_SUGGESTED = 20  # in an error message
 _MICROS_PER_SECOND = 1_000_000
 _MICROS_SCALE = 6  # digits after the point, of seconds that are counted in microseconds
+
+_LEAST_LONG, _GREATEST_LONG = -(2**63), 2**63 - 1
+_INTERVAL_SECONDS = T.DecimalType(18, 6)  # the type of the seconds that `make_dt_interval` takes
+_MOST_INTERVAL_SECONDS = 10**12  # that type holds only less than this
 
 
 def find_field(frame: DataFrame, name: Any) -> tuple[Path, T.StructField]:
@@ -116,3 +125,46 @@ def _seconds_field(column: Column) -> Column:
 
 def _in_micros(seconds: Column) -> Column:
     return (seconds * _MICROS_PER_SECOND).cast("long")
+
+
+def inside_bounds(value: Column, column_type: ColumnType, data_type: T.DataType, bounds: Bounds | None) -> Column:
+    """The condition that a value lies within the bounds, ends included. Without bounds, that it is finite.
+
+    `value` is in numeric form, and `data_type` is its type in Spark.
+    """
+    if bounds is None:
+        return is_finite(value, column_type)
+    low, high = column_type.limits(bounds)
+    if column_type.is_float:
+        return value.between(low, high)  # false for NaN, which Spark sorts above everything
+    least, greatest = _unscaled_range(data_type)
+    if low > greatest or high < least:
+        return F.lit(False)
+    return value.between(_literal(max(low, least), data_type), _literal(min(high, greatest), data_type))
+
+
+def is_finite(value: Column, column_type: ColumnType) -> Column:
+    """The condition that a value in numeric form is not null, NaN or infinite."""
+    return F.abs(value) < float("inf") if column_type.is_float else value.isNotNull()
+
+
+def _unscaled_range(data_type: T.DataType) -> tuple[int, int]:
+    """The least and the greatest value of a long or a decimal, counted in units of its last digit."""
+    if isinstance(data_type, T.DecimalType):
+        greatest = 10**data_type.precision - 1
+        return -greatest, greatest
+    return _LEAST_LONG, _GREATEST_LONG
+
+
+def _literal(unscaled: float, data_type: T.DataType) -> Column:
+    """An exact literal of a long or a decimal, from its value in units of the type's last digit."""
+    is_decimal = isinstance(data_type, T.DecimalType)
+    scale = data_type.scale if isinstance(data_type, T.DecimalType) else 0
+    number = Decimal(f"{unscaled}e-{scale}")
+    literal = F.lit(f"{number:f}").cast(data_type)
+    if is_decimal and scale <= _INTERVAL_SECONDS.scale and abs(unscaled) < _MOST_INTERVAL_SECONDS * 10**scale:
+        # The round trip through an interval gives the same number. But Spark holds a decimal that comes from an
+        # interval in a long, and compares rows with it as such. With any other literal it makes a BigDecimal of every
+        # row, which takes as long as the scan.
+        return F.make_dt_interval(secs=literal.cast(_INTERVAL_SECONDS)).cast(data_type)
+    return literal

@@ -136,6 +136,10 @@ _CAUSES = [
         r"(Decimal precision \d+ exceeds max precision 38|\S+ cannot be represented as Decimal\(38, \d+\))",
         "a number has too many digits for Spark ({}); cast it to a float or to text, as --option query=SQL can",
     ),
+    (
+        r"(?s)(long overflow).{0,2000}JdbcUtils",
+        "a timestamp is infinite ({}); add --option preferTimestampNTZ=false, which reads it as the year 9999",
+    ),
     (r"\.\w*SQL\w*Exception: ([^\n]+)", "the database refused the query ({}); check the URL and the options"),
     (r"NoSuchBucket|UnknownStoreException|Bucket \S+ does not exist", "the bucket does not exist; check its spelling"),
     (r"(\[(?:CAST_INVALID_INPUT|DIVIDE_BY_ZERO|FAILED_JDBC)[^\n]{0,250})", "Spark could not compute the rows: {}"),
@@ -173,10 +177,10 @@ def explaining_source_failures() -> Iterator[None]:
         ) from None
 
 
-def refusal(*parts: str | Column) -> Column:
+def refusal(first: str, *rest: str | Column) -> Column:
     """An expression that ends the job with a `DataError` if it is evaluated. The parts are joined into its message."""
-    texts = [F.lit(part) if isinstance(part, str) else part for part in (f"{DataError.__module__}.DataError: ", *parts)]
-    return F.raise_error(F.concat(*texts, F.lit("\n")))
+    texts = [f"{DataError.__module__}.DataError: {first}", *rest]
+    return F.raise_error(F.concat(*map(F.lit, texts), F.lit("\n")))
 
 
 def _text_with_stack_trace(error: Exception) -> str:

@@ -14,14 +14,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import ColumnType, Medium
-from spark_histtest._columns.group_names import GroupRules, group_name
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.group_names import group_name
 from spark_histtest._engines.spark.aliases import LABEL, GroupHashes
-from spark_histtest._engines.spark.columns import find_field, is_collated, to_numeric
-from spark_histtest._engines.spark.metadata import MEDIUM, PADDED, table_metadata
+from spark_histtest._engines.spark.columns import is_collated, to_numeric
 from spark_histtest._errors import DataError
 from spark_histtest._results.model import Group
-from spark_histtest._tester.run.interface import MAX_GROUPS, too_many_groups
+from spark_histtest._table.table import MAX_GROUPS, too_many_groups
 
 
 class GroupAggregates(NamedTuple):
@@ -30,14 +29,6 @@ class GroupAggregates(NamedTuple):
     groups: list[Group]
     aggregates: list[Sequence[Any]]  # for each group, in the order in which they were asked for
     hashes: GroupHashes | None  # None if the table is not grouped
-
-
-class GroupSizes(NamedTuple):
-    """The groups of a table, as in `GroupAggregates`, with the number of rows in each."""
-
-    groups: list[Group]
-    totals: list[int]
-    hashes: GroupHashes | None
 
 
 def group_hash(labels: Sequence[str]) -> Column:
@@ -49,12 +40,6 @@ def group_hash(labels: Sequence[str]) -> Column:
     for label in labels:
         parts += [F.col(label), F.isnull(label)]
     return F.xxhash64(*parts)
-
-
-def count_rows(frame: DataFrame, group_by: Sequence[str]) -> GroupSizes:
-    """The number of rows in each group. No column is read but the labels."""
-    groups, aggregates, hashes = aggregate_by_group(frame, [F.count(F.lit(1))], group_by)
-    return GroupSizes(groups, [row[0] for row in aggregates], hashes)
 
 
 def aggregate_by_group(frame: DataFrame, aggregates: Sequence[Column], group_by: Sequence[str]) -> GroupAggregates:
@@ -108,14 +93,3 @@ def _name_of_group(group_by: Sequence[str], labels: Sequence[Any], types: Sequen
         column: label if column_type is None else group_name(label, column_type)
         for column, label, column_type in zip(group_by, labels, types, strict=True)
     }
-
-
-def group_rules_of(frame: DataFrame, group_by: Sequence[str]) -> GroupRules:
-    """The facts about the user's `group_by` columns that decide whether two names mean the same group."""
-    fields = [find_field(frame, name)[1] for name in group_by]
-    has_zoned_times = any(isinstance(field.dataType, T.TimestampType) for field in fields)
-    zone = frame.sparkSession.conf.get("spark.sql.session.timeZone") if has_zoned_times else None
-    is_from_cells = table_metadata(frame, MEDIUM, None) == Medium.CELLS.value
-    has_collation = any(map(is_collated, fields))
-    has_padded_names = any(PADDED in field.metadata for field in fields)
-    return GroupRules(is_from_cells, has_collation, zone, has_padded_names)

@@ -7,9 +7,9 @@ import datetime as dt
 from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
 
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest._engines.spark.failures import explaining_failures
-from spark_histtest._io.results_table import MOST_RUNS, SCHEMA, Row, check_columns, repeats
+from spark_histtest._results.table_rows import MOST_RUNS, SCHEMA, Row, check_columns, repeats
 
 _ROWS_READ = 2 * MOST_RUNS  # of each column and group: twice those that are shown, since some may be duplicates
 

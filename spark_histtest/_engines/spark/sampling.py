@@ -15,7 +15,6 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_histtest._engines.spark.aliases import (
-    DISTINCT_KEY,
     GROUP,
     GROUP_HASH,
     IS_SAMPLED,
@@ -26,7 +25,6 @@ from spark_histtest._engines.spark.aliases import (
 )
 from spark_histtest._engines.spark.internals import attempt, is_connect
 from spark_histtest._engines.spark.streams import Pairs, Stream
-from spark_histtest._stats.seeds import seed_for
 
 PILOT_RATE = 1 / 1024  # enough to cut the sample into even blocks, with hundreds of values for each
 _TABLE_BYTES = 1 << 25  # of the batches that a task gathers before it works on them
@@ -94,19 +92,6 @@ def with_group_and_rate(frame: DataFrame, rates: Sequence[float], group_hashes: 
         entries += [(hash_value, group, rates[group]) for hash_value in hashes]
     lookup = frame.sparkSession.createDataFrame(entries, f"{GROUP_HASH} long, {GROUP} int, {RATE} double")
     return frame.join(F.broadcast(lookup), GROUP_HASH)
-
-
-def one_row_per_key(frame: DataFrame, values: Sequence[str], labels: Sequence[str], seed: int) -> DataFrame:
-    """The `values` and `labels` of one row for each DISTINCT_KEY in each group. Rows without a key are all kept.
-
-    The row is chosen at random, since the first one would follow the table's order.
-    """
-    id_if_keyless = F.when(F.isnull(DISTINCT_KEY), F.monotonically_increasing_id())
-    frame_with_chance = frame.withColumns({_UNIFORM: F.rand(seed_for("distinct_by", seed)), "keyless": id_if_keyless})
-    random_row = F.min_by(F.struct(*values), _UNIFORM).alias("row")
-    chosen = frame_with_chance.groupBy(DISTINCT_KEY, "keyless", *labels).agg(random_row)
-    columns = [F.col("row")[alias].alias(alias, metadata=frame.schema[alias].metadata) for alias in values]
-    return chosen.select(*columns, *labels)
 
 
 def coalesce_tiny_partitions(frame: DataFrame, table_rows: int) -> DataFrame:

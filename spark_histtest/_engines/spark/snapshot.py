@@ -68,8 +68,10 @@ def refuse_streaming(frame: DataFrame) -> None:
         raise ArgumentError("data is a streaming DataFrame; test each batch, with foreachBatch")
 
 
-def one_snapshot(frame: DataFrame, cleanup: ExitStack) -> DataFrame:
+def one_snapshot(frame: DataFrame, cleanup: ExitStack, is_slow_to_read: bool = False) -> DataFrame:
     """A DataFrame with the frame's rows that gives the same rows on every read, until `cleanup` closes."""
+    if is_slow_to_read and persist_frame(frame, cleanup):
+        return frame
     pinned = attempt("read the query's plan", partial(_pin, frame), "the rows are cached between passes", lambda: None)
     if pinned is not None:
         return pinned

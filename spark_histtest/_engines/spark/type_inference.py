@@ -17,7 +17,7 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.text.reading import Reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
-from spark_histtest._engines.spark.metadata import KIND, SCALE
+from spark_histtest._engines.spark.aliases import KIND, SCALE
 from spark_histtest._engines.spark.shipping import REPEATABLE_FUNCTION, with_package
 from spark_histtest._engines.spark.streams import stream
 

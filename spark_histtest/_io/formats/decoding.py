@@ -36,7 +36,7 @@ _MOST_QUOTED = 80  # bytes of a cell, in a message
 def encoding_of(requested: str | None) -> str:
     """Python's name for the encoding that the user requested."""
     try:
-        name = codecs.lookup(requested or UTF_8).name
+        name = codecs.lookup(as_text(io.BytesIO(), requested or UTF_8).encoding).name  # which refuses hex and the like
     except LookupError:
         raise ArgumentError(f"there is no encoding {requested!r}; use a name such as cp1252 or utf-16") from None
     return UTF_8 if name == "utf-8" else name
@@ -139,6 +139,10 @@ def as_text(stream: IO[bytes], encoding: str) -> io.TextIOWrapper:
 def head_of(raw: IO[bytes], path: str, encoding: str) -> str:
     """The first characters of a text file. One whose first line has a NUL is refused, since that is no text."""
     with unpacked(raw, path) as stream:
+        if encoding != UTF_8 and stream.peek().startswith(codecs.BOM_UTF8):
+            raise DataError(
+                f"the file {path} is marked as UTF-8, not {encoding}; save the table's files in one encoding"
+            )
         head = as_text(stream, encoding).read(HEAD)
     if "\0" in head.partition("\n")[0]:
         raise DataError(

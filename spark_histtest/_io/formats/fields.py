@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
-from spark_histtest._columns.identifiers import is_binary, is_uuid, is_wide_integer
+from spark_histtest._columns.column_type import is_binary, is_uuid, is_wide_integer
 from spark_histtest._columns.names import Path, find_column, folded, with_structs
 from spark_histtest._errors import DataError
 from spark_histtest._io.request import Request

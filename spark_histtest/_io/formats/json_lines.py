@@ -12,8 +12,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS
-from spark_histtest._columns.identifiers import is_long_key
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, is_long_key
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.decoding import LONGEST_LINE, as_text, head_of, lines_of, undecodable, unpacked

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from spark_histtest._columns.identifiers import is_binary, is_uuid, is_wide_integer, uuid_text
+from spark_histtest._columns.column_type import is_binary, is_uuid, is_wide_integer, uuid_text
 from spark_histtest._columns.names import Path
 from spark_histtest._errors import CorruptFile, DataError, NeedsSpark
 from spark_histtest._io.formats.fields import Fields, fields_of, leaves_of

@@ -101,17 +101,19 @@ class CsvReader:
         return dialect
 
     def schema(self, by_file: Mapping[str, Dialect | None], keys: Sequence[str]) -> Schema:
-        """The columns of all the files. A file that shares none with the first is taken for another table's."""
+        """The columns of all the files. A file that shares none with those before it is taken for another table's."""
         file_by_dialect = {dialect: path for path, dialect in reversed([*by_file.items()]) if dialect}
         dialects = sorted(file_by_dialect, key=file_by_dialect.__getitem__)
         if not dialects:
             raise DataError(f"the file {min(by_file)} is empty; check the source")
+        known = set(map(folded, dialects[0].names))
         for dialect in dialects[1:]:
-            if not set(map(folded, filter(None, dialect.names))) & set(map(folded, dialects[0].names)):
+            if not known & set(map(folded, filter(None, dialect.names))):
                 raise DataError(
                     f"the file {file_by_dialect[dialect]} has none of the columns of {file_by_dialect[dialects[0]]};"
                     " give it a header, or name the table's files with a glob"
                 )
+            known |= set(map(folded, dialect.names))
         headers: list[Fields] = [{(name,): pa.string() for name in dialect.names if name} for dialect in dialects]
         paths = requested_paths(headers, keys, self.request)
         reasons: dict[Path, str] = {}

@@ -7,6 +7,7 @@ reads those files itself. A table that needs more than that, as with column mapp
 from __future__ import annotations
 
 import datetime as dt
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.partitions import DataFile, Listing, folder_values, typed
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import LocalStorage, Storage, folders_above, local_path, without_scheme
-from spark_histtest._io.request import Request
+from spark_histtest._io.request import TIME_TRAVEL_OPTIONS, Request
 from spark_histtest._stats.arrays import Indices
 
 # The reader features that a table may declare. Column mapping is refused only if it is in use.
@@ -33,7 +34,6 @@ _ALLOWED_FEATURES = {
     "columnMapping",
     "variantType",
 }
-_TIME_TRAVEL_OPTIONS = ("versionasof", "timestampasof")
 _CLOCK_STEP = 0.001  # seconds: deltalake compares whole milliseconds
 _ADD_CONNECTOR = "add Spark's connector, with spark-submit --packages io.delta:delta-spark_<scala>:<version>"
 
@@ -62,12 +62,12 @@ def open_delta(files: Files, request: Request) -> DeltaVersion:
             version=_requested_version(request),
             storage_options=_storage_options(root, request) or files.storage.credentials(root) or None,
         )
-        if moment := request.option("timestampAsOf"):
+        if (moment := request.option("timestampAsOf")) is not None:
             _travel_to(moment, table, files)
         _check_features(table, files.path)
         schema = pa.schema(table.schema().to_arrow())
         return DeltaVersion(_listing(table, schema, files.storage, root), table.schema().to_json(), schema)
-    except (deltalake.exceptions.DeltaError, OSError) as error:
+    except (deltalake.exceptions.DeltaError, OSError, OverflowError) as error:
         cause = str(error).strip().splitlines()[0]
         raise DataError(
             f"the Delta table {files.path} cannot be opened ({cause}); check the version, or {_ADD_CONNECTOR}"
@@ -76,7 +76,7 @@ def open_delta(files: Files, request: Request) -> DeltaVersion:
 
 def _storage_options(root: str, request: Request) -> dict[str, str]:
     """The options that are handed on to the object store: all but those of time travel. A local table takes none."""
-    options = {key: value for key, value in request.options.items() if key.lower() not in _TIME_TRAVEL_OPTIONS}
+    options = {key: value for key, value in request.options.items() if key.lower() not in TIME_TRAVEL_OPTIONS}
     if options and root.startswith("file:"):
         raise ArgumentError(
             f"option {next(iter(options))} does not apply to a Delta table; use versionAsOf or timestampAsOf"
@@ -106,7 +106,9 @@ def _deleted_rows(table: Any, paths: list[str]) -> Mapping[str, Indices]:
     """For each of the table's files that has a deletion vector, the places of the rows that it removes."""
     if "deletionVectors" not in (table.protocol().reader_features or ()):
         return {}
-    by_place = {without_scheme(path): path for path in paths}
+    by_place = {
+        without_scheme(os.path.realpath(local_path(path)) if path.startswith("file:") else path): path for path in paths
+    }
     deleted = {}
     for batch in map(pa.record_batch, table.deletion_vectors()):
         for uri, is_kept in zip(batch["filepath"].to_pylist(), batch["selection_vector"], strict=True):
@@ -155,7 +157,7 @@ def _requested_version(request: Request) -> int | None:
 def _travel_to(moment: str, table: Any, files: Files) -> None:
     """Loads the last version whose file in the log is not later than the moment."""
     seconds = float(Units("timestamp").key(moment, "option timestampAsOf"))
-    table.load_as_version(dt.datetime.fromtimestamp(seconds, dt.timezone.utc))
+    table.load_as_version(dt.datetime.fromtimestamp(0, dt.timezone.utc) + dt.timedelta(seconds=seconds))
     commit = files.storage.entry(f"{files.paths[0]}/_delta_log/{table.version():020}.json")
     if commit is None or commit.modified >= seconds + _CLOCK_STEP:  # deltalake then gives the oldest version
         raise ArgumentError(

@@ -1,16 +1,20 @@
-"""Recognising Delta, Hudi, Iceberg and Hive ACID tables by their marker files and folders, such as `_delta_log`.
+"""Recognising the tables whose folders hold stale files: those of Delta, Hudi, Iceberg, Hive and Spark's streams.
 
 The data files of these lake tables hold deleted or superseded rows, so reading them as plain files would give wrong
 counts.
+
+A micro-batch that failed leaves files behind, and only the log tells them from the table's own.
 """
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterable, Iterator
+from urllib.parse import unquote
 
 from spark_histtest._errors import DataError
-from spark_histtest._io.places.storage import Entry, Storage, parent_of
+from spark_histtest._io.places.storage import Entry, Storage, parent_of, read_bytes
 
 DELTA, HUDI, ICEBERG, HIVE = "delta", "hudi", "iceberg", "hive"
 
@@ -25,6 +29,8 @@ PARTITION_MARKERS = (_HUDI_PARTITION_MARKER, f"{_HUDI_PARTITION_MARKER}.parquet"
 _WRITE_ID = r"(?!20\d\d[0-3])\d{7}"
 _HIVE_FOLDER = re.compile(rf"(base_({_WRITE_ID}|-\d{{19}})|(delete_)?delta_{_WRITE_ID}_\d{{7}}(_\d+)?)(_v\d+)?")
 _HIVE_FILE = re.compile(r"_orc_acid_version|_metadata_acid")
+
+STREAM_LOG = "_spark_metadata"  # the log's folder
 
 
 def hive_refusal(table: str) -> DataError:
@@ -77,3 +83,33 @@ def refuse_hive_folders(folders: Iterable[str]) -> None:
     for folder in sorted(folders):
         if _HIVE_FOLDER.fullmatch(folder.rpartition("/")[2]):
             raise hive_refusal(parent_of(folder))
+
+
+def committed_names(storage: Storage, log: Entry) -> set[str]:
+    """The names, without their folders, of the data files that the log has committed.
+
+    Spark gives each file a unique name, so the log still applies after the table has been moved.
+    """
+    batches = {
+        int(file.name.partition(".")[0]): file
+        for file in storage.children(log.path)
+        if re.fullmatch(r"\d+(\.compact)?", file.name)
+    }
+    # A compacted batch repeats all those before it.
+    first = max((number for number, file in batches.items() if file.name.endswith(".compact")), default=0)
+    last = max(batches, default=-1)
+    names: set[str] = set()
+    for number in range(first, last + 1):
+        try:
+            names |= _names_in_batch(read_bytes(storage, batches[number].path))
+        except (KeyError, ValueError, TypeError, AttributeError):
+            raise DataError(
+                f"batch {number} of the stream's log {log.path} is missing or corrupt; restore it"
+            ) from None
+    return names
+
+
+def _names_in_batch(content: bytes) -> set[str]:
+    """The names of the files that one batch adds. Its first line is a version, and each other is a file in JSON."""
+    files = [json.loads(line) for line in content.splitlines()[1:]]
+    return {unquote(file["path"]).rpartition("/")[2] for file in files if file.get("action") != "delete"}

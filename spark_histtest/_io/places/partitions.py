@@ -19,8 +19,7 @@ import pyarrow as pa
 from spark_histtest._columns.arrays import to_numeric, type_of
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.names import folded
-from spark_histtest._columns.spans import Times, has_zone, span_numbers
-from spark_histtest._columns.spelled_times import may_spell_time_in, spelled_times
+from spark_histtest._columns.spans import Times, has_zone, may_spell_time_in, span_numbers, spelled_times
 from spark_histtest._columns.units import Units
 from spark_histtest._errors import CorruptFile, DataError
 from spark_histtest._io.places.paths import Files
@@ -132,21 +131,28 @@ Prune = Callable[[Listing], Listing]  # leaves out the partitions that a filter 
 
 
 def data_files(files: Files, request: Request, prune: Prune = lambda listing: listing) -> list[Entry]:
-    """The table's data files, but for those in folders of times that the request does not need, or that `prune` drops.
+    """The table's data files, and in place of their files the folders that the request's times or `prune` rule out.
 
-    Even a part without rows must have the table's columns. So if those folders hold no data, all are listed.
+    Even a part without rows must have the table's columns. So if the other folders hold no data, all are listed.
     """
-    if not request.is_on("recursiveFileLookup"):
-        data = files.data(partial(_needed_folders, _base_folders(files, request), request.times, prune))
-        if any(file.size for file in data):
-            return data
-    return files.data()
+    if request.is_on("recursiveFileLookup"):
+        return files.data()
+    bases = _base_folders(files, request)
+    data = files.data(partial(_needed_folders, bases, request.times, prune, ()))
+    if request.where is not None:
+        # Whether a key is a number depends on all its folders' names, so `prune` must not hide those of one in use.
+        types = _typed_listing(_with_partition_values(data, bases)).keys
+        in_use = [key for key in types if not request.columns or request.uses(key)]
+        typed_keys = [key for key in in_use if types[key] != pa.string()]
+        data = files.data(partial(_needed_folders, bases, request.times, prune, typed_keys)) if len(types) > 1 else data
+    return data if any(file.size for file in data if not file.is_folder) else files.data()
 
 
-def _needed_folders(bases: Collection[str], times: Times | None, prune: Prune, folders: list[Entry]) -> list[Entry]:
-    """Those of one level's folders that their names do not rule out. Each is pruned as if it were a file in itself."""
-    stand_ins = _with_partition_values([folder._replace(path=f"{folder.path}/", size=1) for folder in folders], bases)
-    partitions = [file for file in stand_ins if file.partition]
+def _needed_folders(
+    bases: Collection[str], times: Times | None, prune: Prune, keys_first: Collection[str], folders: list[Entry]
+) -> list[Entry]:
+    """Those of one level's folders that their names do not rule out. `prune` waits for a level with the `keys_first`."""
+    partitions = [file for file in _with_partition_values(folders, bases) if file.partition]
     if not partitions:
         return folders
     listing = _typed_listing(partitions)
@@ -154,7 +160,8 @@ def _needed_folders(bases: Collection[str], times: Times | None, prune: Prune, f
         listing = listing.with_only([file for file in partitions if may_spell_time_in(times, file.partition)])
     # A key that is text only for a few odd folders becomes numbers or dates if those turn out to be empty.
     settled_keys = {key: kind for key, kind in listing.keys.items() if not _is_partly_typed(listing, key)}
-    needed = prune(Listing(listing.files, settled_keys).during(times))
+    needed = Listing(listing.files, settled_keys).during(times)
+    needed = prune(needed) if listing.keys.keys() >= set(keys_first) else needed
     ruled_out = {file.path for file in partitions} - {file.path for file in needed.files}
     return [folder for folder in folders if f"{folder.path}/" not in ruled_out]
 
@@ -169,7 +176,7 @@ def listing_of(files: Files, data: Sequence[Entry], request: Request) -> Listing
 
     A file that lies beside the partition folders belongs to the table too, and has no values for their columns.
     """
-    if not any(file.size for file in data):
+    if not any(file.size for file in data if not file.is_folder):
         raise DataError(f"{files.path} is empty: it holds no data; check the source and its options")
     if request.is_on("recursiveFileLookup"):  # as in Spark, folder names then mean nothing
         return Listing([DataFile(file.path, file.path, {}, file.size) for file in sorted(data)], {})
@@ -183,7 +190,7 @@ def listing_of(files: Files, data: Sequence[Entry], request: Request) -> Listing
                 f"{files.path} holds the folder {file.folders[0]!r}, which is no partition, so it may be another table;"
                 " name the files with a glob, or add --option recursiveFileLookup=true"
             )
-    return _typed_listing(listed).during(request.times)
+    return _typed_listing(listed).among({file.path for file in data}).during(request.times)
 
 
 def _typed_listing(listed: Sequence[DataFile]) -> Listing:
@@ -192,10 +199,11 @@ def _typed_listing(listed: Sequence[DataFile]) -> Listing:
 
 
 def _with_partition_values(data: Sequence[Entry], bases: Collection[str]) -> list[DataFile]:
-    """Each file, in order, with the values that the folders between it and its base folder spell."""
+    """Each file, in order, with the values that its folders spell. A folder stands for a file in it, without a name."""
     first_spelling: dict[str, str] = {}  # by a column's name in lower case: as in Spark, case does not matter
     listed = []
     for file in sorted(data):
+        file = file._replace(path=f"{file.path}/", size=1) if file.is_folder else file
         base = _nearest_base(file.path, bases)
         folders = DataFile(file.path, base, {}).folders if base else []
         values = {first_spelling.setdefault(key.lower(), key): value for key, value in folder_values(folders).items()}

@@ -15,7 +15,9 @@ from contextlib import suppress
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.lakes import (
     PARTITION_MARKERS,
+    STREAM_LOG,
     TABLE_MARKERS,
+    committed_names,
     lakes_marked_by,
     refuse_hive_folders,
     refuse_lakes,
@@ -29,7 +31,6 @@ from spark_histtest._io.places.storage import (
     parent_of,
     refuse_problems,
 )
-from spark_histtest._io.places.stream_log import STREAM_LOG, committed_names
 
 # Takes the folders of one level of a table, and returns those that may hold rows which are wanted.
 ChooseFolders = Callable[[list[Entry]], list[Entry]]
@@ -72,13 +73,15 @@ class Files:
         return [child for folder in folders for child in self._listings[folder.rstrip("/")]]
 
     def data(self, choose: ChooseFolders = list) -> list[Entry]:
-        """The data files at any depth, in the folders that `choose` picks. Those of one level are listed at once."""
+        """The data files at any depth, and the folders that `choose` passes over. Those of a level are listed at once."""
         logs = {parent_of(log.path): log for log in self._stream_logs_above}
         logs |= self._stream_logs_behind_links(self.roots, resolve_ancestors=True)
         files = [root for root in self.roots if not root.is_folder]
         level = self.roots
         while folders := [entry for entry in level if entry.is_folder]:
-            children = self.children([folder.path for folder in choose(folders)])
+            chosen = choose(folders)
+            files += set(folders) - set(chosen)
+            children = self.children([folder.path for folder in chosen])
             refuse_lakes(self.storage, children)
             logs |= {parent_of(child.path): child for child in children if child.name == STREAM_LOG}
             level = [child for child in children if not is_hidden(child.name)]

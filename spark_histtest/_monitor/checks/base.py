@@ -10,14 +10,14 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from spark_histtest._choices import Target, Task
-from spark_histtest._drift.run import skipped_notes
+from spark_histtest._arguments import Target, Task
 from spark_histtest._monitor.alarms import CheckScores
 from spark_histtest._monitor.history import History, PeriodProfile
 from spark_histtest._monitor.metrics.column import MIN_PERIODS
 from spark_histtest._monitor.periods import MAX_WINDOW_GROWTH, Period, Window, periods_needed
-from spark_histtest._monitor.smallest_changes import SmallestChanges
-from spark_histtest._monitor.verdicts import Subject, Verdicts
+from spark_histtest._monitor.request import SmallestChanges
+from spark_histtest._monitor.verdicts import CheckSubject, Verdicts
+from spark_histtest._profile.making import skipped_notes
 from spark_histtest._results.model import INCONCLUSIVE, REJECT, Bracket, Evidence, Needs, Record, RowCounts
 from spark_histtest._results.wording import counted
 
@@ -46,7 +46,7 @@ class RunContext:
     today: PeriodProfile
     earlier: Sequence[PeriodProfile]  # the oldest first, with their groups spelt as today's are
     window: Window  # the periods of `earlier`, and then today's
-    stand_ins: Mapping[Subject, Collection[Period]]  # see `History`
+    stand_ins: Mapping[CheckSubject, Collection[Period]]  # see `History`
     verdicts: Verdicts
     previous: Period | None  # the period just before today, which the window of an hour lacks
     sensitivity: Sensitivity
@@ -95,25 +95,25 @@ class RunContext:
         today, window = self.earlier[position], Window(self.window.periods[: position + 1])
         return replace(self, today=today, earlier=self.earlier[:position], window=window, periods_needed=periods_needed)
 
-    def sound(self, subject: Subject) -> list[int]:
+    def sound(self, subject: CheckSubject) -> list[int]:
         """The positions of the earlier periods that the subject is judged by."""
-        own = set(self.stand_ins.get(subject, self.stand_ins.get(Subject(None, subject.group), ())))
+        own = set(self.stand_ins.get(subject, self.stand_ins.get(CheckSubject(None, subject.group), ())))
         of_others = {period for periods in self.stand_ins.values() for period in periods} - own
         periods = enumerate(self.window.periods[:-1])
         return [
             at for at, period in periods if period not in of_others and not self.verdicts.is_left_out(period, subject)
         ]
 
-    def faulty(self, subject: Subject) -> int:
+    def faulty(self, subject: CheckSubject) -> int:
         """The number of earlier periods that a fault keeps from serving the subject."""
         return sum(self.verdicts.is_left_out(period, subject) for period in self.window.periods[:-1])
 
-    def accepted(self, subject: Subject) -> list[int]:
+    def accepted(self, subject: CheckSubject) -> list[int]:
         """The positions of the earlier periods in which the subject had a change that the owner accepted."""
         periods = enumerate(self.window.periods[:-1])
         return [position for position, period in periods if self.verdicts.is_accepted_change(period, subject)]
 
-    def periods_lacking(self, subject: Subject, sound_periods: int) -> int:
+    def periods_lacking(self, subject: CheckSubject, sound_periods: int) -> int:
         """How many more periods a subject needs. Its faulty ones count too, or a fault would silence its check."""
         return max(self.periods_needed - sound_periods - self.faulty(subject), MIN_PERIODS - sound_periods, 0)
 
@@ -125,7 +125,7 @@ def too_little_history(run: RunContext, record: Record, subject: str, periods: i
     """
     if periods >= sum(bool(old.rows) for old in run.earlier):
         subject = "table"
-    lacking = run.periods_lacking(Subject.of(record), periods)
+    lacking = run.periods_lacking(CheckSubject.of(record), periods)
     reason = f"The {subject} has {counted(periods, 'earlier period')}, and needs {counted(lacking, 'more period')}."
     # A window that is this long and this empty will not grow much further, so waiting is no remedy.
     is_mostly_empty = len(run.earlier) > MAX_WINDOW_GROWTH * max(periods, run.periods_needed)

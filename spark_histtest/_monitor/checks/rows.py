@@ -1,8 +1,12 @@
-"""The checks of the number of rows, in the whole table and in each group.
+"""The checks of the rows: their number in the table and in each group, and a double load.
 
 `run.py` calls `row_count_checks`, which returns a `Check` for each. A row count is mostly scored like any other metric.
 But two rules come first if today is empty: the feed may have stopped, or it may be usual for it to have no rows on such
 a day.
+
+`run.py` passes each result through `with_double_load`, which turns the result of a row count into an alarm if its rows
+were loaded more than once. That shows in the values, whose counts then share a factor. So it is found whatever the
+number of rows does, and needs only one earlier period.
 """
 
 from __future__ import annotations
@@ -13,15 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._columns.group_names import Names
 from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
 from spark_histtest._monitor.checks.base import Check, RunContext, rejected, too_little_history
 from spark_histtest._monitor.forecasts import RECENT_PERIODS, ForecastModel
-from spark_histtest._monitor.metrics.row_counts import MIN_ROWS_NEVER_EMPTY, row_count_series, zeros_are_gaps
+from spark_histtest._monitor.history import PeriodProfile
+from spark_histtest._monitor.metrics.column import MIN_ROWS_NEVER_EMPTY, row_count_series, zeros_are_gaps
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import AnomalyScores
 from spark_histtest._monitor.series_report import periods_phrase
-from spark_histtest._monitor.verdicts import Subject
-from spark_histtest._results.model import ACCEPT, Evidence, Group, RowCounts
+from spark_histtest._monitor.verdicts import CheckSubject
+from spark_histtest._profile.baseline import group_values
+from spark_histtest._profile.double_load import DoubleLoadCheck, double_load_sentence
+from spark_histtest._results.model import ACCEPT, REJECT, Evidence, Group, Record, RowCounts
 from spark_histtest._stats.arrays import Indices, Mask
 
 _PERIODS_PER_GAP = 8  # a feed is irregular if it has a gap for this many periods that should have rows, and several
@@ -35,7 +43,7 @@ class _EmptyPrecedents(NamedTuple):
     empty: int  # how many of the comparable periods had no rows
 
 
-def row_count_checks(run: RunContext, only: Collection[Subject] | None = None) -> list[Check]:
+def row_count_checks(run: RunContext, only: Collection[CheckSubject] | None = None) -> list[Check]:
     """The check of the table's number of rows, and then one for each group that any period of the window has.
 
     A group's series begins in the first period that has the group, and is 0 in later periods that lack it. Half of
@@ -44,12 +52,12 @@ def row_count_checks(run: RunContext, only: Collection[Subject] | None = None) -
     rows_by_period = [profile.rows for profile in (*run.earlier, run.today)]
     delta = run.sensitivity.delta
     totals = [sum(rows.values()) for rows in rows_by_period]
-    checks = [_row_count_check(run, None, totals, delta / 2)] if only is None or Subject(None, ()) in only else []
+    checks = [_row_count_check(run, None, totals, delta / 2)] if only is None or CheckSubject(None, ()) in only else []
 
     all_names = dict.fromkeys(names for rows in reversed(rows_by_period) for names in rows)  # today's come first
     groups = [names for names in all_names if names]  # an ungrouped table has one group without names
     for names in groups:
-        if only is not None and Subject(None, names) not in only:
+        if only is not None and CheckSubject(None, names) not in only:
             continue
         first = next(position for position, rows in enumerate(rows_by_period) if names in rows)
         counts = [rows.get(names, 0) for rows in rows_by_period[first:]]
@@ -62,7 +70,7 @@ def _row_count_check(run: RunContext, group: Group, counts: Sequence[int], delta
     """The check of one series of row counts, which covers the window's last periods and ends with today."""
     window = run.window
     record = replace(run.blank_record, group=group, samples=counts[-1], rows=RowCounts(counts[-1]))
-    subject, first = Subject.of(record), len(window.periods) - len(counts)
+    subject, first = CheckSubject.of(record), len(window.periods) - len(counts)
     positions = np.array([*(position for position in run.sound(subject) if position >= first), len(run.earlier)])
     counts = [counts[position - first] for position in positions]
     accepted = run.accepted(subject)
@@ -135,3 +143,38 @@ def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window)
     if is_irregular and periods_since_rows <= _GAP_FACTOR * longest_wait:
         return _EmptyPrecedents(np.ones(len(is_empty), bool), int(is_empty.sum()))
     return None
+
+
+def with_double_load(run: RunContext, result: Record) -> Record:
+    """The result as an alarm that names a double load, if it is of a row count whose rows are doubled; else unchanged.
+
+    For the whole table, each of its groups must have been loaded equally often.
+    """
+    if result.column is not None or not result.rows.total:
+        return result
+    groups = [group_values(result.group)] if result.group else list(run.today.rows)
+    sound = [run.earlier[position] for position in run.sound(CheckSubject.of(result))]
+    loads = _loads(run.today, sound, groups[0])
+    if loads == 1 or any(_loads(run.today, sound, group) != loads for group in groups[1:]):
+        return result
+    findings = result.evidence if result.verdict == REJECT else ()
+    rows = result.rows.total
+    first = findings[0] if findings else Evidence(observed=float(rows), text=f"{rows:,} rows.")
+    cause = replace(first, kind="cause", text=f"{double_load_sentence(loads)} {first.text}")
+    return rejected(replace(result, needs=None), cause, *findings)
+
+
+def _loads(today: PeriodProfile, sound: Sequence[PeriodProfile], group: Names) -> int:
+    """How often the group's rows were loaded, by the recent sound period that says the fewest times."""
+    recent = [old for old in sound if group in old.rows][-RECENT_PERIODS:]
+    return min((_loads_against(today, old, group) for old in recent), default=1)
+
+
+def _loads_against(today: PeriodProfile, earlier: PeriodProfile, group: Names) -> int:
+    """How often the group's rows were loaded today, if those of the earlier period were loaded once."""
+    check = DoubleLoadCheck()
+    for name in today.decoded.columns:
+        old, new = earlier.column(name, group), today.column(name, group)
+        if old is not None and new is not None:
+            check.add(old.summary, new.summary)
+    return check.loads

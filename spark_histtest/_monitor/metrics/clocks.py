@@ -15,8 +15,6 @@ from functools import partial
 import numpy as np
 
 from spark_histtest._columns.spans import has_zone
-from spark_histtest._drift.samples.common_type import family
-from spark_histtest._drift.summaries.sketch import Folds, WeightedValues
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import (
     MIN_PATTERN_CHANGE,
@@ -28,8 +26,9 @@ from spark_histtest._monitor.metrics.column import (
 )
 from spark_histtest._monitor.periods import DAY, HOUR, HOURS_PER_DAY, SHORTEST_DAILY_STEP
 from spark_histtest._monitor.scores import NORMAL_MEDIAN_DEVIATION
-from spark_histtest._monitor.series import MetricDescription, Series
-from spark_histtest._monitor.transforms import DelayTransform
+from spark_histtest._monitor.series import DelayTransform, MetricDescription, Series
+from spark_histtest._profile.samples.common_type import family
+from spark_histtest._profile.summaries.sketch import SketchFolds, WeightedValues
 from spark_histtest._stats.arrays import Floats, Values
 
 _MAX_LOAD_DURATION = 0.1  # as a share of the period: times whose bulk is this brief are those of a load
@@ -91,7 +90,9 @@ def _shifted_to_today(column: ColumnHistory, ages: Sequence[int]) -> ColumnHisto
     summaries = []
     for summary, age in zip(column.summaries, ages, strict=True):
         whole = summary.folds.whole.converted(partial(shift, age), False)
-        summaries.append(replace(summary, folds=Folds(whole, whole, whole)))  # `monitor` reads only the whole sample
+        summaries.append(
+            replace(summary, folds=SketchFolds(whole, whole, whole))
+        )  # `monitor` reads only the whole sample
     return replace(column, summaries=summaries)
 
 

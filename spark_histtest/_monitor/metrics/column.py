@@ -2,6 +2,9 @@
 
 `checks/columns.py` builds the `ColumnHistory`, and the other files of this folder turn it into `Series`. The smallest
 changes that are worth an alarm are set here too.
+
+`checks/rows.py` calls `row_count_series`, which returns the series to score. An empty period says nothing of how many
+rows a load has, so earlier empty periods are left out, unless loads are so small that they can be empty by chance.
 """
 
 from __future__ import annotations
@@ -14,11 +17,10 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.summaries.sketch import Sketch, WeightedValues
-from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._monitor.periods import HOUR, Period, Window
-from spark_histtest._monitor.series import MetricDescription, Series
-from spark_histtest._monitor.transforms import ShareTransform
+from spark_histtest._monitor.series import CountTransform, MetricDescription, Series, ShareTransform
+from spark_histtest._profile.summaries.sketch import Sketch, WeightedValues
+from spark_histtest._profile.summaries.summary import Summary
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 # The smallest changes that are worth an alarm, as shares of the rows. docs/monitor.md lists them.
@@ -32,6 +34,9 @@ MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose bulk usually moves
 MAX_CODES = 24  # a column of numbers with more different values than this holds measures, and not codes or hours
 MIN_PERIODS = 8  # that must have a metric, today among them, for it to be judged
 _BULK_LEVELS = np.array([0.1, 0.5, 0.9])  # of the quantiles that are the bulk's lower edge, middle and upper edge
+
+MIN_ROWS_NEVER_EMPTY = 12  # rows: a smaller load may be empty by chance, and its zeros are counts like any other
+_MIN_LOG_CHANGE = np.log(1.15)  # a change of 15% is the smallest that is worth an alarm
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,3 +115,19 @@ def median_key(times: WeightedValues) -> Values:
 def in_hours(column: ColumnHistory, keys: Values) -> Values:
     """These keys of the column, rounded down to whole hours."""
     return keys // int(HOUR * column.type.units.per_unit)
+
+
+def row_count_series(counts: Sequence[int], positions: Indices) -> Series:
+    """The series of these row counts, of which today's is the last. Today is kept even if it is empty."""
+    rows = np.array(counts, float)
+    if zeros_are_gaps(rows):
+        is_kept = np.append(rows[:-1] > 0, True)
+        rows, positions = rows[is_kept], positions[is_kept]
+    return Series("rows", positions, rows[None], CountTransform(), _MIN_LOG_CHANGE, lambda _: MetricDescription("Rows"))
+
+
+def zeros_are_gaps(rows: Floats) -> bool:
+    """Whether the earlier loads are so large that a period without rows means that no load came."""
+    earlier = rows[:-1]
+    loads = earlier[earlier > 0]
+    return len(loads) >= MIN_PERIODS and bool(np.median(loads) >= MIN_ROWS_NEVER_EMPTY)

@@ -14,11 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._drift.samples.common_type import value_text
-from spark_histtest._drift.samples.summarise import SummarisedColumn
-from spark_histtest._drift.summaries.patterns import Pattern
-from spark_histtest._drift.summaries.sketch import WeightedValues
-from spark_histtest._drift.summaries.summary import Summary
 from spark_histtest._monitor.metrics.column import (
     MAX_CODES,
     MIN_DEFECT_CHANGE,
@@ -27,8 +22,12 @@ from spark_histtest._monitor.metrics.column import (
     MIN_VALUE_CHANGE,
     ColumnHistory,
 )
-from spark_histtest._monitor.series import MetricDescription, Series
-from spark_histtest._monitor.transforms import ShareTransform, SizeTransform
+from spark_histtest._monitor.series import MetricDescription, Series, ShareTransform, SizeTransform
+from spark_histtest._profile.samples.common_type import value_text
+from spark_histtest._profile.samples.summarise import SummarisedColumn
+from spark_histtest._profile.summaries.patterns import Pattern
+from spark_histtest._profile.summaries.sketch import WeightedValues
+from spark_histtest._profile.summaries.summary import Summary
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
 
 MAX_EXAMPLES = 3  # the labels that a description quotes

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._drift.samples.common_type import value_text
-from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
-from spark_histtest._drift.summaries.summary import fingerprints_in
 from spark_histtest._monitor.metrics.column import MAX_CODES, ColumnHistory
+from spark_histtest._profile.samples.common_type import value_text
+from spark_histtest._profile.summaries.fingerprints import FULL_BITS, fingerprints_of
+from spark_histtest._profile.summaries.summary import fingerprints_in
 from spark_histtest._stats.arrays import Floats, Indices, Values
 
 

@@ -13,10 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from spark_histtest._drift.findings.causes import normalised_label
-from spark_histtest._drift.summaries.fingerprints import FULL_BITS, fingerprints_of
-from spark_histtest._drift.summaries.label_patterns import FORM_PATTERNS
-from spark_histtest._drift.summaries.summary import fingerprints_in
 from spark_histtest._monitor.metrics.column import MIN_DEFECT_CHANGE, MIN_SIZE_FACTOR, MIN_VALUE_CHANGE, ColumnHistory
 from spark_histtest._monitor.metrics.common import (
     MAX_EXAMPLES,
@@ -27,8 +23,11 @@ from spark_histtest._monitor.metrics.common import (
     with_examples,
 )
 from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
-from spark_histtest._monitor.series import MetricDescription, Series
-from spark_histtest._monitor.transforms import SizeTransform
+from spark_histtest._monitor.series import MetricDescription, Series, SizeTransform
+from spark_histtest._profile.causes import normalised_label
+from spark_histtest._profile.summaries.fingerprints import FULL_BITS, fingerprints_of
+from spark_histtest._profile.summaries.patterns import FORM_PATTERNS
+from spark_histtest._profile.summaries.summary import fingerprints_in
 
 _MAX_FREQUENT_LABELS = 100  # this many of each period's commonest labels can get a metric of their own
 _MAX_SPELLINGS = 300  # this many of each period's commonest labels have their spellings compared

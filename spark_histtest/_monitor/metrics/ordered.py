@@ -16,9 +16,6 @@ from fractions import Fraction
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._drift.samples.common_type import family, value_text
-from spark_histtest._drift.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
-from spark_histtest._drift.summaries.sketch import WeightedValues
 from spark_histtest._monitor.metrics.clocks import AlignedColumn, delay_series, hour_of_day_series
 from spark_histtest._monitor.metrics.column import (
     MAX_STEADY_MOVE,
@@ -34,8 +31,10 @@ from spark_histtest._monitor.metrics.column import (
 from spark_histtest._monitor.metrics.common import distinct_series, frequent_value_series, pattern_series, repeat_series
 from spark_histtest._monitor.metrics.stamps import holds_months, is_stamp, wrong_month_series, wrong_stamp_series
 from spark_histtest._monitor.periods import YEAR
-from spark_histtest._monitor.series import MetricDescription, Series
-from spark_histtest._monitor.transforms import SizeTransform
+from spark_histtest._monitor.series import MetricDescription, Series, SizeTransform
+from spark_histtest._profile.samples.common_type import family, value_text
+from spark_histtest._profile.summaries.digits import Bit, Cycle, DigitPattern, MultipleOf, digit_patterns
+from spark_histtest._profile.summaries.sketch import WeightedValues
 from spark_histtest._stats.arrays import Floats, Values
 
 _MAX_FREQUENT_VALUES = 10  # this many of each period's commonest values can get a metric of their own

@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._drift.summaries.sketch import Sketch
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
 from spark_histtest._monitor.metrics.column import MIN_VALUE_CHANGE, ColumnHistory
 from spark_histtest._monitor.periods import DAY, Period
 from spark_histtest._monitor.series import MetricDescription, Series
+from spark_histtest._profile.summaries.sketch import Sketch
 from spark_histtest._stats.arrays import Floats
 
 # The lengths of the calendar's cycles: quarters, weekdays, months, hours, days of a month, weeks, and days of a year.

@@ -12,12 +12,19 @@ from fractions import Fraction
 from html import escape
 from typing import NamedTuple
 
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest._results.conversions import data_pieces, domain_of
 from spark_histtest._results.model import BitShare, CloseView, PastRun, Record, Tried
-from spark_histtest._results.pages import axes
-from spark_histtest._results.pages.axes import Axis, Tick
-from spark_histtest._results.pages.canvas import Canvas, Step
+from spark_histtest._results.pages.canvas import (
+    Canvas,
+    ChartAxis,
+    ChartStep,
+    Tick,
+    in_units,
+    linear,
+    logarithmic,
+    round_step,
+)
 from spark_histtest._results.pages.html import log_scale_remark
 from spark_histtest._results.text.summary import range_text
 from spark_histtest._results.wording import percent
@@ -73,7 +80,7 @@ def fit_chart(result: Record) -> str:
     fit_steps = _density_steps(pieces, whole)
     data_steps = _density_steps(data, whole)
 
-    x = axes.in_units(whole.left, whole.right, units, _knee_of_values(data or pieces, whole))
+    x = in_units(whole.left, whole.right, units, _knee_of_values(data or pieces, whole))
     y = _density_axis(fit_steps + data_steps, x)
     canvas = Canvas(x, y)
     canvas.steps("data", data_steps)
@@ -88,9 +95,9 @@ def fit_chart(result: Record) -> str:
     return canvas.figure("The histogram over the data", caption)
 
 
-def _density_steps(ranges: Sequence[_Range], whole: _Range) -> list[Step]:
+def _density_steps(ranges: Sequence[_Range], whole: _Range) -> list[ChartStep]:
     """Each range with its density, as a multiple of the mean density over the whole domain."""
-    return [Step(part.left, part.right, part.mass * float(whole.width / part.width)) for part in ranges]
+    return [ChartStep(part.left, part.right, part.mass * float(whole.width / part.width)) for part in ranges]
 
 
 def _knee_of_values(ranges: Sequence[_Range], whole: _Range) -> float | None:
@@ -104,22 +111,22 @@ def _knee_of_values(ranges: Sequence[_Range], whole: _Range) -> float | None:
     return None
 
 
-def _density_axis(steps: Sequence[Step], x: Axis) -> Axis:
+def _density_axis(steps: Sequence[ChartStep], x: ChartAxis) -> ChartAxis:
     """The y axis of `fit_chart`. It has a log scale if spikes would otherwise flatten most of the picture."""
     top = _DENSITY_HEADROOM * max(step.height for step in steps)
     with_mass = [step for step in steps if step.height > 0]
     widths = [x.position(step.right) - x.position(step.left) for step in with_mass]
     flattened = sum(width for step, width in zip(with_mass, widths, strict=True) if step.height < _CRAMPED * top)
     if flattened <= _BULK * sum(widths):
-        return axes.linear(0, top, most=4, suffix="×")
+        return linear(0, top, most=4, suffix="×")
     least_density = min(step.height for step in with_mass)
     knee = max(least_density, top / _DENSITY_RANGE)
-    return axes.logarithmic(0, _LOG_HEADROOM * top, knee, most=6, suffix="×")
+    return logarithmic(0, _LOG_HEADROOM * top, knee, most=6, suffix="×")
 
 
 def _draw_bars(canvas: Canvas, heights: Sequence[float], tooltips: Sequence[str]) -> None:
     """Draw bar i between x = i and x = i + 1, with a small gap on either side."""
-    canvas.steps("bar", [Step(index + 0.1, index + 0.9, height) for index, height in enumerate(heights)])
+    canvas.steps("bar", [ChartStep(index + 0.1, index + 0.9, height) for index, height in enumerate(heights)])
     for index, tooltip in enumerate(tooltips):
         canvas.strip(index, index + 1, tooltip)
 
@@ -142,15 +149,15 @@ def zoom_chart(result: Record, zoom: CloseView) -> str:
         ending = ". A flat column has bars of about one height."
 
     most_labels = max(_LABEL_CHARACTERS // (_LABEL_GAP + max(map(len, names))), 2)
-    stride = max(int(axes.round_step(blocks, most_labels)), 1)
+    stride = max(int(round_step(blocks, most_labels)), 1)
     first_labelled = 0
     if not zoom.folded:  # the labels go to blocks that begin at round values
         blocks_from_zero = units.key(zoom.low) // block_width
         first_labelled = int(-blocks_from_zero % stride)
     ticks = [Tick(index + 0.5, names[index]) for index in range(first_labelled, blocks, stride)]
 
-    y = axes.linear(0, _BAR_HEADROOM * max(*zoom.counts, 1), most=4, least_step=1)
-    canvas = Canvas(Axis(0, blocks, ticks), y)
+    y = linear(0, _BAR_HEADROOM * max(*zoom.counts, 1), most=4, least_step=1)
+    canvas = Canvas(ChartAxis(0, blocks, ticks), y)
     _draw_bars(canvas, zoom.counts, [f"{name}: {count:,}" for name, count in zip(names, zoom.counts, strict=True)])
     return canvas.figure("A close view of the evidence", escape(f"Counts in blocks of width {zoom.scale}{ending}"))
 
@@ -160,10 +167,10 @@ def bits_chart(bits: Sequence[BitShare]) -> str:
     shares = bits[::-1]
     stride = 8 if len(shares) > _MOST_LABELLED_BITS else 1
     ticks = [Tick(index + 0.5, f"{share.bit:d}") for index, share in enumerate(shares) if share.bit % stride == 0]
-    canvas = Canvas(Axis(0, len(shares), ticks), axes.linear(0, 1, most=5, suffix="%"))
+    canvas = Canvas(ChartAxis(0, len(shares), ticks), linear(0, 1, most=5, suffix="%"))
     tooltips = [f"bit {share.bit:d}: {share.observed:.1%}" for share in shares]
     _draw_bars(canvas, [share.observed for share in shares], tooltips)
-    canvas.steps("fit", [Step(index, index + 1, share.expected) for index, share in enumerate(shares)])
+    canvas.steps("fit", [ChartStep(index, index + 1, share.expected) for index, share in enumerate(shares)])
     caption = "The share of the values in which each bit is 1. The line is what a flat column would show."
     return canvas.figure("The bias of each bit", caption)
 
@@ -197,8 +204,8 @@ def _bracket_canvas(
     stride = 1 + sum(len(name) + _LABEL_GAP for name in names) // _LABEL_CHARACTERS
     ticks = [Tick(index + 0.5, name) for index, name in enumerate(names)][::stride]
     top = min(_BRACKET_HEADROOM * max(epsilon, *(bracket.upper for bracket in brackets)), 1.0)
-    y = axes.linear(0, top, most=5, suffix="%" if in_percent else "")
-    canvas = Canvas(Axis(0, len(brackets), ticks), y)
+    y = linear(0, top, most=5, suffix="%" if in_percent else "")
+    canvas = Canvas(ChartAxis(0, len(brackets), ticks), y)
     canvas.line("limit", [(0, epsilon), (len(brackets), epsilon)])
     number_format = ".1%" if in_percent else ".3g"
     for index, (bracket, name) in enumerate(zip(brackets, names, strict=True)):

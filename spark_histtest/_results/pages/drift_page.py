@@ -24,10 +24,9 @@ from spark_histtest._results.pages.html import (
     text_html,
 )
 from spark_histtest._results.pages.plots import OLD_AND_NEW_LEGEND, drift_chart
-from spark_histtest._results.text.brackets import percent_bracket
-from spark_histtest._results.text.common import shared_notes, texts_not_in_reason, unshared_notes
-from spark_histtest._results.text.drift import ranges_footnote, row_counts_sentence, what_moved
+from spark_histtest._results.text.common import percent_bracket, shared_notes, texts_not_in_reason, unshared_notes
 from spark_histtest._results.text.summary import facts
+from spark_histtest._results.text.whole_tables import ranges_footnote, row_counts_sentence, what_moved
 
 _RIGHTMOST_BAR_START = 0.98  # so that a bracket at 100% still lies on its scale
 

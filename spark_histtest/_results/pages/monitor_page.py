@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 from spark_histtest._columns.units import Units
 from spark_histtest._results.model import ACCEPT, MetricChart, Record
-from spark_histtest._results.pages import axes
-from spark_histtest._results.pages.canvas import Canvas
+from spark_histtest._results.pages.canvas import Canvas, ChartAxis, in_units, linear, logarithmic
 from spark_histtest._results.pages.html import (
     MOST_SECTIONS,
     aside,
@@ -27,7 +26,7 @@ from spark_histtest._results.pages.html import (
     text_html,
 )
 from spark_histtest._results.text.common import shared_notes, unshared_notes, verdict_counts
-from spark_histtest._results.text.monitor import monitor_headline
+from spark_histtest._results.text.whole_tables import monitor_headline
 from spark_histtest._results.wording import counted, figure_text
 
 _WIDEST_LINEAR_RATIO = 50  # sizes whose greatest is more times their least get a log scale
@@ -101,7 +100,7 @@ def _metric_chart(metric: MetricChart, periods: Sequence[str]) -> str:
         for time, period, value, low, high in zip(times, periods, metric.values, metric.low, metric.high, strict=True)
         if value is not None and low is not None and high is not None
     ]
-    x = axes.in_units(times[0], times[-1], units, most=5)
+    x = in_units(times[0], times[-1], units, most=5)
     y = _metric_axis(metric.unit, [point.value for point in points], max(point.high for point in points))
     canvas = Canvas(x, y)
     upper_edge = [(point.time, point.high) for point in points]
@@ -125,16 +124,16 @@ def _tooltip(point: _Point, unit: str) -> str:
     return f"{point.period}: {value}; usual is {low} to {high}"
 
 
-def _metric_axis(unit: str, values: Sequence[float], band_top: float) -> axes.Axis:
+def _metric_axis(unit: str, values: Sequence[float], band_top: float) -> ChartAxis:
     """The y axis for a metric: logarithmic for sizes that vary widely, centred on 0 for hours, and otherwise from 0."""
     least, greatest = min(values), max(values)
     if unit == "size" and greatest > _WIDEST_LINEAR_RATIO * least > 0:
-        return axes.logarithmic(least / 2, 2 * greatest, knee=least / 10, most=5)
+        return logarithmic(least / 2, 2 * greatest, knee=least / 10, most=5)
     if unit == "hours":
         extent = _HEADROOM * max(*map(abs, values), abs(band_top))
-        return axes.linear(-extent, extent, most=4)
+        return linear(-extent, extent, most=4)
     visible_band_top = min(band_top, _TALLEST_BAND * greatest) or band_top  # the whole band, if every value is 0
     top = _HEADROOM * max(greatest, visible_band_top) or 1
     if unit == "share":
-        return axes.linear(0, min(top, 1), most=4, suffix="%")
-    return axes.linear(0, top, most=4)
+        return linear(0, min(top, 1), most=4, suffix="%")
+    return linear(0, top, most=4)

@@ -10,14 +10,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._arguments import Method, Target, Task
 from spark_histtest._results.model import INCONCLUSIVE, Evidence, History, Record
 from spark_histtest._results.pages.charts import bits_chart, fit_chart, search_chart, zoom_chart
 from spark_histtest._results.pages.drift_page import drift_content
 from spark_histtest._results.pages.html import MOST_SECTIONS, aside, badge, bullets, document, link, table, text_html
 from spark_histtest._results.pages.monitor_page import monitor_content
-from spark_histtest._results.text.brackets import distance_bracket
-from spark_histtest._results.text.common import by_urgency, title, verdict_counts
+from spark_histtest._results.text.common import by_urgency, distance_bracket, title, verdict_counts
 from spark_histtest._results.text.summary import facts, pieces_text
 
 

@@ -15,8 +15,16 @@ import numpy as np
 
 from spark_histtest._columns.units import Units
 from spark_histtest._results.model import Evidence, Plot
-from spark_histtest._results.pages import axes
-from spark_histtest._results.pages.canvas import Canvas, Step
+from spark_histtest._results.pages.canvas import (
+    Canvas,
+    ChartAxis,
+    ChartStep,
+    Tick,
+    in_units,
+    linear,
+    logarithmic,
+    number_text,
+)
 from spark_histtest._results.pages.html import log_scale_remark
 from spark_histtest._results.profile_model import Fit
 from spark_histtest._results.wording import percent
@@ -84,7 +92,7 @@ class _BinnedChart:
         self.units = Units(plot.type, plot.scale)
         self.edges = list(map(self.x_of, plot.edges))
         self._y = _share_axis(plot, most_y_ticks)
-        self.canvas = Canvas(axes.in_units(self.edges[0], self.edges[-1], self.units, plot.knee), self._y)
+        self.canvas = Canvas(in_units(self.edges[0], self.edges[-1], self.units, plot.knee), self._y)
 
     def x_of(self, value: str) -> Fraction:
         """A value of the column as a number on the x axis, on which times are in seconds."""
@@ -93,7 +101,7 @@ class _BinnedChart:
     def draw(self, style: str, shares: Sequence[float]) -> None:
         """Draw a share for each bin, as a step function."""
         bins = zip(itertools.pairwise(self.edges), shares, strict=True)
-        self.canvas.steps(style, [Step(left, right, share) for (left, right), share in bins])
+        self.canvas.steps(style, [ChartStep(left, right, share) for (left, right), share in bins])
 
     def highlight(self, low: str, high: str, tooltip: str) -> None:
         """Colour the background from `low` to the end of the bin that holds `high`."""
@@ -120,14 +128,14 @@ class _BinnedChart:
         return remarks
 
 
-def _share_axis(plot: Plot, most_ticks: int) -> axes.Axis:
+def _share_axis(plot: Plot, most_ticks: int) -> ChartAxis:
     """The y axis, in percent. It has a log scale if a spike would otherwise flatten the other bins."""
     all_shares = itertools.chain.from_iterable(plot.shares)
     heights = sorted(filter(None, all_shares), reverse=True) or [1.0]
     most_spikes = _SPIKES_PER_SAMPLE * len(plot.shares)
     has_spike = len(heights) > _MOST_FILLED_BINS_WITHOUT_SPIKE and heights[0] > _SPIKE_RATIO * heights[most_spikes]
     if not has_spike:
-        return axes.linear(0, min(_HEADROOM * heights[0], 1), most_ticks, suffix="%")
-    log_axis = axes.logarithmic(0, 1, knee=max(heights[-1], _SMALLEST_KNEE), most=5)
-    percent_ticks = [axes.Tick(tick.value, f"{axes.number_text(100 * tick.value)}%") for tick in log_axis.ticks]
-    return axes.Axis(0, 1, percent_ticks, log_axis.knee)
+        return linear(0, min(_HEADROOM * heights[0], 1), most_ticks, suffix="%")
+    log_axis = logarithmic(0, 1, knee=max(heights[-1], _SMALLEST_KNEE), most=5)
+    percent_ticks = [Tick(tick.value, f"{number_text(100 * tick.value)}%") for tick in log_axis.ticks]
+    return ChartAxis(0, 1, percent_ticks, log_axis.knee)

@@ -14,9 +14,8 @@ from spark_histtest._results.model import Plot
 from spark_histtest._results.pages.html import aside, bullets, document, text_html
 from spark_histtest._results.pages.plots import profile_chart
 from spark_histtest._results.profile_model import SHOWN_LABELS, ColumnProfile, ProfileRecord
-from spark_histtest._results.text.column_values import describe_values, label_counts
 from spark_histtest._results.text.common import title
-from spark_histtest._results.text.profiles import profile_notes
+from spark_histtest._results.text.profiles import describe_values, label_counts, profile_notes
 from spark_histtest._results.wording import counted, percent
 
 _MOST_CHARTS = 500  # later tiles have only their text

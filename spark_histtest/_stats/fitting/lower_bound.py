@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Masses, sums_by
-from spark_histtest._stats.fitting.cells import density_quantiles
+from spark_histtest._stats.fitting.nearest import density_quantiles
 from spark_histtest._stats.steps import Steps
 
 # The bound holds for any of these sizes and grids. They trade its tightness for time.

@@ -27,7 +27,7 @@ _EXTRA_PENALTY = 1.5  # nats for a cut, beyond the Bayesian information criterio
 _PENALTY_BY_PASS = (0.6, 1.0, 1.0)  # as factors: the first pass keeps doubtful cuts until they have been moved
 
 
-class _Cells:
+class _Segments:
     """The fine cells, with prefix sums that give the log-likelihood of any run of them as one flat piece."""
 
     def __init__(self, counts: Steps) -> None:
@@ -49,7 +49,7 @@ def _log_likelihood(count: Floats, width: Floats) -> Floats:
 
 def segment(counts: Steps, most: int) -> Steps:
     """The counts merged into at most `most` pieces. A cut is kept if it gains about log(draws) / 2 nats or more."""
-    cells = _Cells(counts)
+    cells = _Segments(counts)
     # A value drawn once is no sign of a spike, so it starts out joined to the gap before it.
     is_single_draw = (counts.mass == 1) & (cells.starts == cells.ends)
     is_single_draw[0] = False
@@ -63,7 +63,7 @@ def segment(counts: Steps, most: int) -> Steps:
     return Steps(counts.axis, counts.starts[cuts[:-1]], np.diff(cells.draws_below[cuts]))
 
 
-def _merge_greedily(cells: _Cells, cuts: Indices, most: int) -> Indices:
+def _merge_greedily(cells: _Segments, cuts: Indices, most: int) -> Indices:
     """Remove the cuts that add least to the likelihood, until at most `most` pieces are left.
 
     Each pass pairs the pieces up, from an even or an odd one in turn, so it never removes two neighbouring cuts.
@@ -88,7 +88,7 @@ def _merge_greedily(cells: _Cells, cuts: Indices, most: int) -> Indices:
     return cuts
 
 
-def _best_subset(cells: _Cells, cuts: Indices, penalty: float) -> Indices:
+def _best_subset(cells: _Segments, cuts: Indices, penalty: float) -> Indices:
     """The subset of the cuts with the highest penalised likelihood, by dynamic programming (optimal partitioning)."""
     pieces = len(cuts) - 1
     lookback = min(pieces, _LOOKBACK)
@@ -109,7 +109,7 @@ def _best_subset(cells: _Cells, cuts: Indices, penalty: float) -> Indices:
     return cuts[kept[::-1]]
 
 
-def _move_cuts(cells: _Cells, cuts: Indices) -> Indices:
+def _move_cuts(cells: _Segments, cuts: Indices) -> Indices:
     """Move each cut to its likeliest position between its neighbours, by a coarse-to-fine search around it."""
     cuts = cuts.copy()
     for parity in (1, 2):  # every other cut moves at once, while its neighbours stay

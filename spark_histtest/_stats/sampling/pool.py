@@ -24,8 +24,8 @@ from spark_histtest._errors import DataError
 from spark_histtest._stats.arrays import Counts, Offsets
 from spark_histtest._stats.sampling.block import BatchSlice, Block
 from spark_histtest._stats.sampling.dispersion import Dispersion
+from spark_histtest._stats.sampling.queries import SUBSAMPLE_ROWS, Repeats, with_replacement
 from spark_histtest._stats.sampling.sample import Fold, OutOfDraws, Query, Question, Sample, poisson_room
-from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS, Repeats, with_replacement
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.sampling.thinning import is_plausible_sample
 from spark_histtest._stats.steps import Axis
@@ -84,7 +84,7 @@ class _BlockStatistics(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _DealtBatch:
     """A batch of draws: for each block, the slice of its shuffled rows that are drawn for the first time."""
 
     starts: Counts
@@ -147,7 +147,7 @@ class Pool:
         """Answer queries on every row of the pool, each taken once."""
         return self.answer([(query, None) for query in queries], {}).results
 
-    def answer(self, questions: Sequence[_PoolQuestion], batches: dict[int, _Batch]) -> _Answers:
+    def answer(self, questions: Sequence[_PoolQuestion], batches: dict[int, _DealtBatch]) -> _Answers:
         """Answer the questions in one pass over the blocks. `batches` has every batch that their folds name."""
         needs_every_row = any(fold is None for _, fold in questions)
         on_driver = None if needs_every_row else self._blocks_on_driver(list(batches.values()))
@@ -158,7 +158,7 @@ class Pool:
         results = [query.finish(result) for query, result in zip(queries, merged.results, strict=True)]
         return _Answers(results, merged.batch_sizes)
 
-    def _blocks_on_driver(self, batches: Sequence[_Batch]) -> LocalBlocks | None:
+    def _blocks_on_driver(self, batches: Sequence[_DealtBatch]) -> LocalBlocks | None:
         """Stand-ins for the executors' blocks, made from the subsample; None if the batches need more rows than that.
 
         The subsample holds each block's first rows, and small batches take no others. This saves a Spark job.
@@ -194,7 +194,7 @@ class PoolSample(Sample):
         super().__init__(pool.axis, capacity)
         self._pool, self._replace, self._rng = pool, replace, rng
         self._dealt = np.zeros_like(pool.sizes)  # the rows of each block that some batch has drawn
-        self._batches: list[_Batch] = []
+        self._batches: list[_DealtBatch] = []
 
     def _draw(self, mean: float) -> int:
         undealt = self._pool.sizes - self._dealt
@@ -207,7 +207,7 @@ class PoolSample(Sample):
             if self._dealt.sum() + size > self._usable_rows:
                 raise OutOfDraws
             new_rows = deal(undealt, size, self._rng)
-        self._batches.append(_Batch(self._dealt, self._dealt + new_rows, rate, int(self._rng.integers(2**63))))
+        self._batches.append(_DealtBatch(self._dealt, self._dealt + new_rows, rate, int(self._rng.integers(2**63))))
         self._dealt = self._dealt + new_rows
         return len(self._batches) - 1
 
@@ -266,7 +266,7 @@ def _statistics_of(
 
 
 def _answer_on_block(
-    questions: Sequence[_PoolQuestion], batches: dict[int, _Batch], checksums: dict[int, int] | None, block: Block
+    questions: Sequence[_PoolQuestion], batches: dict[int, _DealtBatch], checksums: dict[int, int] | None, block: Block
 ) -> _Answers:
     """One block's partial results. Spark may have recomputed the block, so its checksum is checked first."""
     if checksums is not None and checksums.get(block.index) != block.checksum:

@@ -3,6 +3,9 @@
 `IntervalCounts` counts the draws in given cells. `ChiSquareTerms` returns what a chi-square statistic needs, and
 `BlockTerms` does so at a coarser resolution. `CutPoints` returns finely cut counts to which a histogram can be fitted.
 Each gives the same answer however the values are divided into ranges, so Spark and this process agree.
+
+The search for shapes needs no more than `SUBSAMPLE_ROWS` rows, however large the sample is. `with_replacement` turns
+such rows into independent draws from their table. `Repeats` summarises the duplicates among all the sampled rows.
 """
 
 from __future__ import annotations
@@ -18,6 +21,8 @@ from spark_histtest._stats.sampling.tally import Tally, sum_by_key
 from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
 
 COUNT_BITS = 40  # `ChiSquareTerms` packs a cell and a count into one integer, with this many bits for the count
+
+SUBSAMPLE_ROWS = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,3 +202,46 @@ def unit_hash(values: Offsets) -> Floats:
     mixed *= np.uint64(0xD6E8FEB86659FD93)
     mixed >>= np.uint64(11)  # leaves the 53 bits that a float holds
     return np.multiply(mixed.view(np.int64), 2.0**-53, dtype=np.float64)
+
+
+class Repeats(NamedTuple):
+    """How many of some rows are duplicates, and which value is the most frequent."""
+
+    rows: int
+    repeated: int  # the rows that have the value of an earlier row
+    most: int  # the number of rows with the most frequent value
+    example: int  # that value
+
+    @classmethod
+    def of(cls, tally: Tally) -> Repeats:
+        if not len(tally.values):
+            return cls(0, 0, 0, 0)
+        rows = int(tally.counts.sum())
+        mode = int(tally.counts.argmax())
+        return cls(rows, rows - len(tally.values), int(tally.counts[mode]), int(tally.values[mode]))
+
+    def merged_with(self, other: Repeats) -> Repeats:
+        """The repeats of two disjoint ranges of values together."""
+        with_mode = max(self, other, key=lambda repeats: repeats.most)
+        return Repeats(self.rows + other.rows, self.repeated + other.repeated, with_mode.most, with_mode.example)
+
+
+class CountRepeats(Query):
+    """The query whose answer is the `Repeats` of a fold."""
+
+    def local(self, tally: Tally) -> Repeats:
+        return Repeats.of(tally)
+
+    def merge(self, a: Repeats, b: Repeats) -> Repeats:
+        return a.merged_with(b)
+
+
+def with_replacement(shuffled: Offsets, rows: int, size: int, rng: np.random.Generator) -> Offsets:
+    """`size` draws with replacement from a table of `rows` rows, given only some of its rows in random order.
+
+    Row numbers are drawn, and each distinct number gets one of the `shuffled` rows. So `size` may exceed the number of
+    those only if they are the whole table.
+    """
+    row_numbers = rng.integers(0, rows, size)
+    _, rank_among_distinct = np.unique(row_numbers, return_inverse=True)
+    return shuffled[rank_among_distinct]

@@ -1,11 +1,14 @@
-"""Bernoulli sampling: each row is kept with the same probability, independently of the others.
+"""Bernoulli sampling, and the seeds of the package's random choices.
 
 The engines call `thin` and `kept_rows` as they scan a table. `is_plausible_sample` checks afterwards that the number of
 rows kept fits the table's size, which it may not if the table changed between two reads.
+
+`seed_for` hashes the user's seed with the name of a purpose, so that each purpose gets an unrelated random stream.
 """
 
 from __future__ import annotations
 
+import hashlib
 import math
 
 import numpy as np
@@ -50,3 +53,14 @@ def is_plausible_sample(kept: int, rows: int, rate: float) -> bool:
     """Whether keeping each of `rows` rows with probability `rate` could well have kept `kept` of them."""
     deviation = math.sqrt(rate * (1 - rate) * rows)
     return abs(kept - rate * rows) <= _PLAUSIBLE_SIGMAS * deviation + (_PLAUSIBLE_ROWS if rate < 1 else 0)
+
+
+def seed_for(purpose: str, seed: int) -> int:
+    """A seed that has nothing in common with the user's own, nor with that of another purpose.
+
+    Users make data from small seeds too. Numbers drawn row by row from the same seed would repeat that data, and a row
+    would be chosen by its value. Adding a constant to the seed would not help: Spark's `rand` adds each partition's
+    number to it, and numpy treats [seed, 0] as the seed itself.
+    """
+    digest = hashlib.sha256(f"spark-histtest {purpose} {seed}".encode()).digest()
+    return int.from_bytes(digest[:7], "big")  # within a Java long, with room for the partition's number

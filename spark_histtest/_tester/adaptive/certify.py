@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._stats.fitting.cells import cut_point_budget, most_learned_pieces
-from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.fitting.nearest import cut_point_budget, most_learned_pieces, smallest_accepted
 from spark_histtest._stats.fitting.segment import segment
 from spark_histtest._stats.fitting.shares import with_shares
 from spark_histtest._stats.sampling.pool import Pool
@@ -24,8 +23,7 @@ from spark_histtest._stats.steps import Steps, refine
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.forecast import effective_size_of, testing_draws
-from spark_histtest._tester.adaptive.model import Model
-from spark_histtest._tester.adaptive.refit import BoundedFit, nearest_to_shares
+from spark_histtest._tester.adaptive.model import BoundedFit, Model, nearest_to_shares
 from spark_histtest._tester.adaptive.upper_bound import upper_bound
 from spark_histtest._tester.outcome import Certificate, FoldPair
 

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spark_histtest._stats.arrays import Offsets
-from spark_histtest._stats.fitting.cells import coarse_cells
 from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
+from spark_histtest._stats.fitting.nearest import coarse_cells
 from spark_histtest._stats.fitting.shares import with_shares
 from spark_histtest._stats.margins import sampling_error
 from spark_histtest._stats.sampling.halves import Halves, Splits

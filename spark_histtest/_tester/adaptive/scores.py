@@ -59,7 +59,7 @@ class Design:
     variance: float  # the forecast variance of the bound's sum
 
 
-class _Forecast(NamedTuple):
+class _ScoreForecast(NamedTuple):
     """What the bound's sum would be like if the learned steps were true, for each of several choices of slacks."""
 
     mean: Floats
@@ -105,7 +105,7 @@ def _candidate_slacks(regions: Regions, epsilon: float) -> Floats:
     return np.sqrt(scales**2 * lam ** (4 / 3) + ripple**2 + (lam - mu) ** 2 + learning_variance) + _TINY
 
 
-def _forecast(regions: Regions, slacks: Floats, surprise: float, allows_chi_square: bool) -> _Forecast:
+def _forecast(regions: Regions, slacks: Floats, surprise: float, allows_chi_square: bool) -> _ScoreForecast:
     """The forecast for each row of `slacks`. A region uses chi-square terms where they cost less than plain scores."""
     lam, mu, lengths = regions.expected, regions.learned, regions.lengths
     gap = lam - mu
@@ -123,7 +123,7 @@ def _forecast(regions: Regions, slacks: Floats, surprise: float, allows_chi_squa
         s = np.minimum(np.sqrt(2 * surprise / variance), tuning.LARGEST_S)[:, None]
     uses_chi_square &= s < slacks
     mean = np.where(uses_chi_square, term_mean, plain_mean) @ lengths
-    return _Forecast(mean, variance, s[:, 0], uses_chi_square)
+    return _ScoreForecast(mean, variance, s[:, 0], uses_chi_square)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
-from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.fitting.nearest import smallest_accepted
 from spark_histtest._stats.sampling.sample import Sample
 from spark_histtest._stats.steps import Steps, refine
 from spark_histtest._tester import shares
@@ -38,7 +38,7 @@ def adaptive_test(sample: Sample, k: int, epsilon: float, delta: float, supply: 
 
     verdicts = None
     for current in rounds(sample, k, epsilon, delta, supply, candidate_of, pilot_k=k):
-        verdicts = _Verdicts(current, most=None)
+        verdicts = _RoundVerdicts(current, most=None)
         if verdicts.accepts(k):
             return verdicts.outcome(k, ACCEPT)
         if verdicts.rejects(k):
@@ -53,7 +53,7 @@ def adaptive_select(sample: Sample, most: int, epsilon: float, delta: float, sup
     """
     best_accept = None
     for current in _rounds_of_select(sample, most, epsilon, delta, supply):
-        verdicts = _Verdicts(current, most)
+        verdicts = _RoundVerdicts(current, most)
         k = smallest_accepted(verdicts.accepts, most, enough=len(current.folds.model.learned))
         if k is not None:
             is_minimal = k == 1 or verdicts.rejects(k - 1)
@@ -83,7 +83,7 @@ def select_at_once(sample: Sample, most: int, epsilon: float, delta: float) -> O
     model = current.folds.model
     if current.planned_samples < tuning.HOPELESSLY_FEW:
         return Outcome(INCONCLUSIVE, most, model.fit(most), effective_size=current.effective_size, settled=False)
-    verdicts = _Verdicts(current, most)
+    verdicts = _RoundVerdicts(current, most)
     enough = min(len(model.learned), most)
     k = verdicts.small_accepted_k(enough)
     if k is not None:
@@ -107,7 +107,7 @@ def _without_a_round(sample: Sample, k: int) -> Outcome:
     return Outcome(INCONCLUSIVE, k, Steps.uniform(sample.axis), settled=False)
 
 
-class _Verdicts:
+class _RoundVerdicts:
     """One round's verdicts on any k, each computed when it is first asked for.
 
     The upper bounds share the round's error probability among all k up to `most`; None means that only one k is tested.

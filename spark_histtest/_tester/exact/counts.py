@@ -1,4 +1,8 @@
-"""The distances between a whole table and k-histograms, computed from a summary of its exact counts.
+"""The two queries by which the exact method summarises the counts of a whole table.
+
+`Runs` returns the table's own pieces, if it has few. `CountClasses` returns, for each cell, how many values have each
+count. Both are computed on one range of values at a time, on the executors under Spark, and then merged. Their answers
+do not grow with the number of distinct values. `counts.py` asks them.
 
 `ExactCounts` reads the table's rows twice. The first pass finds a partition of the axis into cells. The second groups
 each cell's values into classes of about equal count. From those classes it gives `tester.py` the best k-histogram
@@ -7,23 +11,28 @@ that it can find, the table's distance from any histogram, and a lower bound on 
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Offsets
-from spark_histtest._stats.fitting.cells import coarse_cells, cut_point_budget, most_learned_pieces
 from spark_histtest._stats.fitting.lower_bound import Atoms, lower_bound
-from spark_histtest._stats.fitting.nearest import NearestHistograms
+from spark_histtest._stats.fitting.nearest import NearestHistograms, coarse_cells, cut_point_budget, most_learned_pieces
 from spark_histtest._stats.fitting.segment import segment
 from spark_histtest._stats.sampling.pool import Pool
 from spark_histtest._stats.sampling.queries import CutPoints
-from spark_histtest._stats.steps import Axis, Steps, locate, refine
-from spark_histtest._tester.exact.queries import CountClasses, Runs
+from spark_histtest._stats.sampling.sample import Query
+from spark_histtest._stats.sampling.tally import Tally, group_rows
+from spark_histtest._stats.steps import ONE, Axis, Steps, locate, offsets, refine
 from spark_histtest._tester.findings.explain import CloseUp
 from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.findings.of_ranges import Misfit
+
+_CLASS_BITS = 7  # counts that agree in this many leading bits share a class, so they differ by less than 1 in 64
+_UNJOINED_RUNS = 64  # times `most`. A run may go on in the next range, so only far too many are surely too many.
+_SAME_DENSITY = 1e-9  # the relative difference that is put down to rounding
 
 # The lower bound ignores a cell that holds a cut. With this many cells, a cut costs about a thousandth of the mass.
 _CELLS, _MORE_CELLS_PER_PIECE = 1000, 4
@@ -32,6 +41,91 @@ _REFINING_ROUNDS, _FEW_PIECES, _FEW_CELLS = 3, 4, 200
 _DECIMALS = 14  # of a distance: what lies beyond is the rounding error of its sum
 _MOST_MISFITS = 3  # the ranges that a fault lists
 _BARS_PER_RANGE = 16  # in the close-up of a range that is uneven on a large scale
+
+
+@dataclass(frozen=True)
+class Runs(Query):
+    """The starts of the table's own pieces, which are the longest runs of values that all have the same count.
+
+    The answer is None if there are more than `most` pieces.
+    """
+
+    axis: Axis
+    most: int
+
+    def local(self, tally: Tally) -> Offsets | None:
+        """A row for each run of values that occur: its first value, its last value and its count."""
+        values, counts = tally
+        starts_run = np.ones(len(values), dtype=bool)
+        starts_run[1:] = (values[1:] - values[:-1] != ONE) | (counts[1:] != counts[:-1])
+        first = np.flatnonzero(starts_run)
+        if len(first) > self.most + 1:
+            return None
+        stops = np.append(first[1:], len(values))[: len(first)]  # the slice empties it for an empty tally
+        return np.column_stack([values[first], values[stops - 1], counts[first].astype(np.uint64)])
+
+    def merge(self, a: Offsets | None, b: Offsets | None) -> Offsets | None:
+        if a is None or b is None or len(a) + len(b) > _UNJOINED_RUNS * self.most:
+            return None
+        return np.vstack([a, b])
+
+    def finish(self, merged: Offsets | None) -> Offsets | None:
+        """Adds the gaps between the runs as pieces with the count 0, and joins neighbours with equal counts."""
+        if merged is None:
+            return None
+        first, last, run_count = merged[np.argsort(merged[:, 0])].T
+        starts = refine(first, last[last < self.axis.top] + ONE, self.axis.ragged)
+        run = np.maximum(locate(first, starts), 0)
+        is_in_run = (starts >= first[run]) & (starts <= last[run])
+        count = np.where(is_in_run, run_count[run], 0)
+        starts_piece = np.r_[True, count[1:] != count[:-1]]
+        if self.axis.last != 1 and len(starts) > 1:  # a last bucket of another width is judged by its density
+            last_count = float(count[-1])
+            count_if_flat = float(count[-2]) * self.axis.last
+            starts_piece[-1] = abs(last_count - count_if_flat) > _SAME_DENSITY * last_count
+        return offsets(starts[starts_piece]) if starts_piece.sum() <= self.most else None
+
+
+@dataclass(frozen=True, eq=False)
+class CountClasses(Query):
+    """The frequencies of frequencies in each cell. A class is the values of one cell that have about the same count.
+
+    The answer has a row for each class: its cell, its least count, its greatest count, its number of values, and its
+    number of table rows. Values that never occur are in no class.
+    """
+
+    starts: Offsets
+
+    def local(self, tally: Tally) -> Counts:
+        values, counts = tally
+        values_by_cell = np.diff(np.searchsorted(values, self.starts), append=len(values))
+        cell = np.repeat(np.arange(len(self.starts)), values_by_cell)
+        if counts.max(initial=0) >= 1 << _CLASS_BITS:
+            one_class_per_value = np.column_stack([cell, counts, counts, np.ones_like(counts), counts])
+            return _merged_classes(one_class_per_value)
+        # A fast path: each small count is a class of its own, and fits into one number with its cell.
+        packed, class_values = np.unique((cell << _CLASS_BITS) | counts, return_counts=True)
+        count = packed & ((1 << _CLASS_BITS) - 1)
+        return np.column_stack([packed >> _CLASS_BITS, count, count, class_values, class_values * count])
+
+    def merge(self, a: Counts, b: Counts) -> Counts:
+        return _merged_classes(np.vstack([a, b]))
+
+
+def _merged_classes(classes: Counts) -> Counts:
+    """Rows of `CountClasses`, with those merged whose cells are equal and whose counts agree in their leading bits."""
+    if not len(classes):
+        return classes
+    cell, least = classes[:, 0], classes[:, 1]
+    _, bit_lengths = np.frexp(least.astype(float))
+    dropped_bits = np.maximum(bit_lengths - _CLASS_BITS, 0).astype(np.int64)
+    rounded_count = (least >> dropped_bits) << dropped_bits
+    order, first = group_rows(np.column_stack([cell, rounded_count]))
+    classes = classes[order]
+    least = np.minimum.reduceat(classes[:, 1], first)
+    greatest = np.maximum.reduceat(classes[:, 2], first)
+    values_and_rows = np.add.reduceat(classes[:, 3:], first)
+    return np.column_stack([classes[first, 0], least, greatest, values_and_rows])
 
 
 class _Classes(NamedTuple):
@@ -44,7 +138,7 @@ class _Classes(NamedTuple):
     mass: Floats  # the share that they hold together
 
 
-class _Bracket(NamedTuple):
+class _ExactBracket(NamedTuple):
     """The least and the greatest that a distance can be."""
 
     lower: float
@@ -99,10 +193,10 @@ class ExactCounts:
         fits = (fitter.fit(k) for fitter in self._fitters)
         return min(fits, key=lambda fit: self.bracket(fit).upper)
 
-    def bracket(self, histogram: Steps) -> _Bracket:
+    def bracket(self, histogram: Steps) -> _ExactBracket:
         """Bounds on the table's distance from a histogram whose cuts are among the summary's own."""
         least, greatest = self._distance_by_class(histogram)
-        return _Bracket(_total_distance(least), _total_distance(greatest))
+        return _ExactBracket(_total_distance(least), _total_distance(greatest))
 
     def lower_bound(self, k: int) -> float:
         """A lower bound on the table's distance to every k-histogram."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
-from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.fitting.nearest import smallest_accepted
 from spark_histtest._stats.sampling.pool import Pool
 from spark_histtest._stats.steps import refine
 from spark_histtest._tester.baseline import SMALLEST_SHIFT, VISIBLE_SHIFT, Baseline, Margins

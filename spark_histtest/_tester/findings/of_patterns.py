@@ -18,7 +18,7 @@ _EXAMPLE_VALUES, _EXAMPLE_RANGES = 3, 2  # the teeth that a comb's sentence list
 
 
 @dataclass(frozen=True)
-class Period(Finding):
+class Periodicity(Finding):
     """The base class of findings about a pattern that repeats every `period` offsets."""
 
     kind = "period"
@@ -34,7 +34,7 @@ class Period(Finding):
 
 
 @dataclass(frozen=True)
-class Comb(Period):
+class Comb(Periodicity):
     """One run of `scale` offsets in every period, a tooth, with too many draws or too few."""
 
     first: int  # the offset at which the first tooth starts
@@ -71,7 +71,7 @@ class Comb(Period):
 
 
 @dataclass(frozen=True)
-class ScatteredComb(Period):
+class ScatteredComb(Periodicity):
     """Several blocks of `scale` offsets in every period that have too many draws, and do not form one run."""
 
     teeth: tuple[int, ...]  # the offset at which each such block starts, in some period

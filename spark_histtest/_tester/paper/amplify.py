@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, Tried
-from spark_histtest._stats.fitting.search import smallest_accepted
+from spark_histtest._stats.fitting.nearest import smallest_accepted
 from spark_histtest._stats.sampling.sample import OutOfDraws, Sample
 from spark_histtest._stats.steps import Steps
 from spark_histtest._tester.outcome import Outcome

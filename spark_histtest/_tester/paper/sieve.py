@@ -1,4 +1,8 @@
-"""Learn-And-Sieve: the paper's Algorithm 3 and Lemma 5.
+"""Learn-And-Sieve and the estimates that it learns by: the paper's Algorithms 1 to 3, and Lemma 5.
+
+`interval_mass_estimate` returns a function phi that estimates the mass of any interval, by the median over T batches of
+b draws. `empirical_learning` uses it to return p_hat, a measure that is flat on each interval of a partition.
+`sieve.py` calls both, and compares the two.
 
 `learn_and_sieve` takes a partition into K intervals. It learns a measure p_hat that is flat on each, and then checks
 p_hat against fresh estimates phi(Q) of sub-intervals Q. It returns p_hat, and marks as bad the intervals where the two
@@ -8,21 +12,55 @@ disagree. `main.py` calls it once in each round.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from spark_histtest._stats.arrays import Floats, Mask, Offsets, ranks_in_groups
+from spark_histtest._stats.arrays import Floats, Indices, Mask, Masses, Offsets, ranks_in_groups
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.steps import Steps, locate, refine
 from spark_histtest._tester.paper.constants import Constants
-from spark_histtest._tester.paper.learn import empirical_learning, interval_mass_estimate
 from spark_histtest._tester.paper.mixing import Routine, UniformMixture
+
+IntervalMap = Callable[[Indices, Indices], Masses]
 
 _PARTS = 8  # equal cells into which each interval is cut
 _SPIKES = 8  # suspect values in each interval that get a cell of their own; one that is confirmed is enough
 # A value is suspect if its count is this many standard deviations, plus this many draws, above its mean.
 _SPIKE_SIGMAS, _SPIKE_EXTRA = 4, 1.5
 _NOISE_SIGMAS = 4  # standard deviations of phi's own noise, which are added to the threshold
+
+
+def interval_mass_estimate(mixture: UniformMixture, starts: Offsets, T: int, b: float) -> Routine[IntervalMap]:
+    """Interval-Mass-Estimate (Algorithm 1): the map phi(I) = max(X / b, |I| / 2n).
+
+    X is the median, over T batches of b draws, of the number of draws in I. The floor |I| / 2n is valid because of the
+    mixing. `phi(first, stop)` takes arrays, and each I is made of the cells `first` to `stop` - 1 of `starts`.
+
+    Departure: the paper lists all n^2 intervals. Here phi is computed on demand from prefix sums of the cells' counts.
+    """
+    counts = yield from mixture.counts(starts, T, b)
+    draws_below = np.pad(np.cumsum(counts, axis=1), ((0, 0), (1, 0)))  # each cell, in each batch
+    axis = mixture.axis
+    ends = axis.ends(starts)
+    n = axis.widths(starts[:1])[0]  # the width of the whole axis
+
+    def phi(first: Indices, stop: Indices) -> Floats:
+        median_count = np.median(draws_below[:, stop] - draws_below[:, first], axis=0)
+        width = axis.span(starts[first], ends[stop - 1])
+        return np.maximum(median_count / b, width / (2 * n))
+
+    return phi
+
+
+def empirical_learning(mixture: UniformMixture, partition: Offsets, T: int, b: float) -> Routine[Steps]:
+    """Empirical-Learning (Algorithm 2): p_hat, which spreads phi(I) evenly over each interval I of the partition.
+
+    It is a positive measure, and need not sum to 1.
+    """
+    phi = yield from interval_mass_estimate(mixture, partition, T, b)
+    interval = np.arange(len(partition))
+    return Steps(mixture.axis, partition, phi(interval, interval + 1))
 
 
 def learn_and_sieve(

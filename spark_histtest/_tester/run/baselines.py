@@ -14,20 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._checks import whole_number
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._arguments import Method, Target, Task, whole_number
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.group_names import GroupRules, todays_names
 from spark_histtest._columns.names import folded
 from spark_histtest._errors import ArgumentError, DataError
+from spark_histtest._results.codec import check_version
 from spark_histtest._results.conversions import read_record
 from spark_histtest._results.histogram import Histogram
 from spark_histtest._results.model import Group, Record
-from spark_histtest._results.versions import check_version
 from spark_histtest._settings import MAX_K
 from spark_histtest._stats.steps import Steps, offsets
-from spark_histtest._tester.baseline import Baseline, Margins, Share
+from spark_histtest._tester.baseline import Baseline, Margins, ObservedShare
 
 _NUMBER_KINDS = ("integer", "decimal", "float")  # any of these may be compared with any other
 _MOST_CELLS = 2 * MAX_K  # a cut inside a bucket makes that bucket a cell of its own
@@ -163,7 +162,7 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     """The baseline for an old result: its histogram, with a bound on each error between that and the old source."""
     rows = old.rows
     radius = max(old.distance.upper, _SMALLEST_RADIUS)
-    baseline = Baseline(histogram, radius, missing=Share(rows.without_value, rows.total))
+    baseline = Baseline(histogram, radius, missing=ObservedShare(rows.without_value, rows.total))
 
     # The old coarse counts, and their sampling error.
     if old.profile and old.method != Method.PAPER:

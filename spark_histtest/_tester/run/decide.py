@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._arguments import Method, Target, Task
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
@@ -31,13 +31,12 @@ from spark_histtest._tester.exact.tester import exact_compare, exact_select, exa
 from spark_histtest._tester.outcome import Certificate, Outcome
 from spark_histtest._tester.paper.amplify import amplify, paper_select
 from spark_histtest._tester.run.job import Job, Randomness
-from spark_histtest._tester.run.missing_share import with_missing_share
-from spark_histtest._tester.run.notes import sentinel_notes
-from spark_histtest._tester.run.outside import OutsideShare, with_outside_rows
 from spark_histtest._tester.run.post_hoc import Diagnostics, PostHoc
 from spark_histtest._tester.run.present import Provenance, present
+from spark_histtest._tester.run.sentences import sentinel_notes
 from spark_histtest._tester.run.single_values import SingleValues
 from spark_histtest._tester.run.subject import Subject
+from spark_histtest._tester.run.untested_rows import OutsideShare, with_missing_share, with_outside_rows
 
 _NOT_INDEPENDENT = (
     "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."

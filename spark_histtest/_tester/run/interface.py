@@ -1,9 +1,4 @@
-"""The interface between the tester and an engine: a table whose rows can be counted, and sampled for jobs.
-
-The local engine and the Spark engine each implement `Table` in their `for_tester.py`, and `scans.py` calls it.
-It has two methods. `statistics` returns the row counts and the range of each column, and `decide` draws the jobs'
-samples and returns their results.
-"""
+"""What the tester needs of an engine: columns whose rows can be counted, and sampled for jobs."""
 
 from __future__ import annotations
 
@@ -16,28 +11,18 @@ import pyarrow as pa
 from spark_histtest._columns.column_type import Bounds, ColumnType
 from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.names import Path
 from spark_histtest._columns.sql import SqlColumn
-from spark_histtest._columns.statistics import Extent, Rows
-from spark_histtest._errors import DataError
+from spark_histtest._columns.statistics import Extent
+from spark_histtest._columns.text.reading import Reading
 from spark_histtest._results.model import Group, Record
+from spark_histtest._table.counts import Rows
+from spark_histtest._table.table import SelectedRows
 from spark_histtest._tester.run.job import Job
-
-MAX_GROUPS = 20_000  # the driver holds the counts, the job and the result of each
-
-
-class TooManyGroups(DataError):
-    """The grouping columns make more than `MAX_GROUPS` groups."""
-
-
-def too_many_groups(names: Sequence[str]) -> DataError:
-    """The error to raise for these grouping columns."""
-    return TooManyGroups(
-        f"grouping by {', '.join(names)} makes more than {MAX_GROUPS:,} groups; group by something coarser"
-    )
 
 
 @dataclass(frozen=True)
-class Column:
+class TestedColumn:
     """A column that is to be tested."""
 
     name: str | None  # None for a bare array of values
@@ -45,6 +30,20 @@ class Column:
     notes: Sequence[str] = ()  # for its results, such as how its text was read
     missing: tuple[str, ...] = ()  # the values that the user declared missing
     sql: SqlColumn | None = None  # how a condition on the source reads it
+
+
+def tested_column(
+    name: str, path: Path, column_type: ColumnType, reading: Reading | None, rows: SelectedRows
+) -> TestedColumn:
+    """One of the selected columns. `reading` says how it is converted, if it is text."""
+    key, missing = rows.selection.distinct_by, rows.selection.missing_in(name)
+    of_key = (
+        [] if key is None else [f"One row of each {key} was chosen at random, and the rows are counted after that."]
+    )
+    notes = (*rows.notes, *of_key, *(reading.notes if reading else ()))
+    return TestedColumn(
+        name, column_type, notes, missing, SqlColumn.of(path, column_type, reading, missing, rows.sql_group_by)
+    )
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,14 @@ class TableStatistics:
     pilot: Sequence[pa.Array] = ()  # by column, in numeric form: a pilot sample, if there are no groups
 
 
+# Takes estimated table statistics, and returns the share of each group's rows that the jobs would then sample.
 Rates = Callable[[TableStatistics], list[float]]
-"""Takes estimated table statistics, and returns the share of each group's rows that the jobs would then sample."""
 
 
-class Table(Protocol):
+class TestedColumns(Protocol):
     """The tested columns of a table, as an engine offers them."""
 
-    columns: Sequence[Column]
+    columns: Sequence[TestedColumn]
     on_spark: bool
     group_rules: GroupRules
 

@@ -13,10 +13,10 @@ from enum import Enum
 
 import numpy as np
 
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._arguments import Method, Target, Task
 from spark_histtest._columns.domain import Domain
 from spark_histtest._settings import Settings
-from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS
+from spark_histtest._stats.sampling.queries import SUBSAMPLE_ROWS
 from spark_histtest._tester import shares
 from spark_histtest._tester.run.budget import draws_needed, planned_k
 from spark_histtest._tester.run.subject import Subject

@@ -14,22 +14,22 @@ from statistics import median
 
 import numpy as np
 
-from spark_histtest._choices import Outside, Task
+from spark_histtest._arguments import Outside, Task
 from spark_histtest._columns.column_type import Bounds
 from spark_histtest._columns.domain_choice import DomainChoice, read_bounds
 from spark_histtest._columns.mapping import Mapper, domain_bounds
-from spark_histtest._columns.statistics import Extent, Rows
+from spark_histtest._columns.statistics import Extent
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
-from spark_histtest._stats.sampling.subsample import SUBSAMPLE_ROWS
+from spark_histtest._stats.sampling.queries import SUBSAMPLE_ROWS
 from spark_histtest._stats.steps import MAX_SIZE
+from spark_histtest._table.counts import Rows
 from spark_histtest._tester.run.baselines import Baselines, StoredBaseline
-from spark_histtest._tester.run.budget import supported_buckets
-from spark_histtest._tester.run.interface import Column, Table, TableStatistics
+from spark_histtest._tester.run.budget import is_worth_screening, may_screen, supported_buckets
+from spark_histtest._tester.run.interface import TableStatistics, TestedColumn, TestedColumns
 from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.present import all_outside, without_sampling, without_values
-from spark_histtest._tester.run.screening import is_worth_screening, may_screen
 from spark_histtest._tester.run.single_values import has_buckets, unbucketed
 from spark_histtest._tester.run.subject import OutsideRows, Subject
 
@@ -49,7 +49,7 @@ class Plan:
 class Planner:
     """Plans one run on one table. Columns are known here by their `index` among the table's tested columns."""
 
-    def __init__(self, table: Table, settings: Settings, baselines: Baselines | None) -> None:
+    def __init__(self, table: TestedColumns, settings: Settings, baselines: Baselines | None) -> None:
         self._table, self._settings, self._baselines = table, settings, baselines
         self._has_far_values: set[int] = set()  # the columns whose bounds were narrowed to leave those out
         self._is_promising: dict[int, bool] = {}  # by column: whether its pilot sample calls for screening
@@ -228,7 +228,7 @@ class Planner:
         return without_sampling(subject, settings) if subject.size == 1 else None
 
 
-def column_bounds(column: Column, settings: Settings, stored: StoredBaseline | None) -> Bounds | None:
+def column_bounds(column: TestedColumn, settings: Settings, stored: StoredBaseline | None) -> Bounds | None:
     """The ends of a column's domain, from its baseline or else from the user. None if the data are to give them."""
     if stored is None:
         return read_bounds(column.type, settings.domain)
@@ -242,7 +242,7 @@ def column_bounds(column: Column, settings: Settings, stored: StoredBaseline | N
     return domain_bounds(column.type, domain)
 
 
-def _extent_of_ends(column: Column, bounds: Bounds) -> Extent:
+def _extent_of_ends(column: TestedColumn, bounds: Bounds) -> Extent:
     """What stands in for a column's extent where no value lies inside its bounds."""
     low, high = map(float, bounds) if column.type.is_float else column.type.limits(bounds)
     return Extent(low, high, np.empty(0))

@@ -13,27 +13,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, BitShare
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
 from spark_histtest._stats.margins import sampling_error
+from spark_histtest._stats.sampling.queries import Repeats
 from spark_histtest._stats.sampling.sample import Query, Sample
-from spark_histtest._stats.sampling.subsample import Repeats
 from spark_histtest._stats.steps import Steps
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
 from spark_histtest._tester.adaptive.certify import Wanted
-from spark_histtest._tester.adaptive.refit import refitted
+from spark_histtest._tester.adaptive.model import refitted
 from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.findings.explain import moved_ranges_against
 from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
-from spark_histtest._tester.findings.of_patterns import Bits, Period
+from spark_histtest._tester.findings.of_patterns import Bits, Periodicity
 from spark_histtest._tester.findings.of_ranges import Mass, Misfit, Spikes, Step
 from spark_histtest._tester.outcome import SMALLEST_NAMED, Certificate, Outcome
-from spark_histtest._tester.run.outside import OutsideShare
 from spark_histtest._tester.run.subject import Subject, numbering_of
+from spark_histtest._tester.run.untested_rows import OutsideShare
 from spark_histtest._tester.shapes.coarse import cdf_bound
 from spark_histtest._tester.shapes.describe import bit_shares, describe_repeats
 from spark_histtest._tester.shapes.shape_tests import ShapeResult, ShapeTests, combined_result
@@ -228,7 +228,7 @@ class PostHoc:
         """
         findings = reject.fault.findings
         if shapes.is_periodic:
-            findings = (*_of_kind(shapes.findings, Bits, Period), *_of_kind(findings, Mass))
+            findings = (*_of_kind(shapes.findings, Bits, Periodicity), *_of_kind(findings, Mass))
         return [finding for finding in findings or shapes.findings if not self._straddles_outside(finding)]
 
     def _duplicate_findings(self, shapes: ShapeResult) -> list[Finding]:

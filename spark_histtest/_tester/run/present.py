@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from spark_histtest._choices import Method, Target, Task
+from spark_histtest._arguments import Method, Target, Task
 from spark_histtest._columns.domain import Domain
 from spark_histtest._results.conversions import pieces_of, text_of
 from spark_histtest._results.histogram import Histogram
@@ -29,13 +29,11 @@ from spark_histtest._tester.findings.conditions import Conditions
 from spark_histtest._tester.findings.finding import OffsetFormatter, Zoom
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.budget import needs_of
-from spark_histtest._tester.run.heavy_values import with_heavy_values
-from spark_histtest._tester.run.missing_share import with_missing_share
-from spark_histtest._tester.run.notes import caveats, few_values_warning, weak_accept_warning
-from spark_histtest._tester.run.outside import OutsideShare, with_outside_rows
 from spark_histtest._tester.run.post_hoc import Diagnostics
-from spark_histtest._tester.run.reason import reason_of
+from spark_histtest._tester.run.sentences import caveats, few_values_warning, reason_of, weak_accept_warning
+from spark_histtest._tester.run.single_values import with_heavy_values
 from spark_histtest._tester.run.subject import OutsideRows, Subject
+from spark_histtest._tester.run.untested_rows import OutsideShare, with_missing_share, with_outside_rows
 
 
 class Provenance(NamedTuple):

@@ -1,6 +1,10 @@
-"""The main loop of `test`, `select` and `compare`, on either engine.
+"""The main loop of `test`, `select` and `compare`, and what it needs of an engine.
 
-`_engines/choice.py` calls `run` with a table and the user's settings. It collects the table statistics, plans a job for
+The local engine and the Spark engine each implement `TestedColumns` in their `for_tester.py`, and `scans.py` calls it.
+It has two methods. `statistics` returns the row counts and the range of each column, and `decide` draws the jobs'
+samples and returns their results.
+
+`_api/inputs.py` calls `run` with a table and the user's settings. It collects the table statistics, plans a job for
 each column and group, and has the table sampled until every job has a result. It returns one `Record` for each column
 and group, ordered by column and then by group.
 """
@@ -13,15 +17,17 @@ from dataclasses import replace
 from spark_histtest._results.model import Record
 from spark_histtest._settings import Settings
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.interface import Table, TableStatistics
+from spark_histtest._tester.run.budget import is_proved
+from spark_histtest._tester.run.interface import TableStatistics, TestedColumns
 from spark_histtest._tester.run.job import Job
 from spark_histtest._tester.run.plan import Plan, Planner
-from spark_histtest._tester.run.screening import is_proved
 
 log = logging.getLogger(__name__)
 
 
-def run(table: Table, settings: Settings, baselines: Baselines | None = None, is_profile: bool = False) -> list[Record]:
+def run(
+    table: TestedColumns, settings: Settings, baselines: Baselines | None = None, is_profile: bool = False
+) -> list[Record]:
     """The result for each column and group. A profile has its own progress, and its own summary of single values."""
     report_progress = log.debug if is_profile else log.info
     planner = Planner(table, settings, baselines)
@@ -55,7 +61,7 @@ def run(table: Table, settings: Settings, baselines: Baselines | None = None, is
     return [replace(results[key], engine=engine) for key in sorted(results)]
 
 
-def _with_single_values(table: Table, planner: Planner, plan: Plan, statistics: TableStatistics) -> list[Job]:
+def _with_single_values(table: TestedColumns, planner: Planner, plan: Plan, statistics: TableStatistics) -> list[Job]:
     """The plan's jobs, each with a summary of its subject's single values if it needs one."""
     sampling = planner.for_single_values(plan, statistics)
     answers = table.decide(sampling.jobs, sampling.mappers) if sampling.jobs else []

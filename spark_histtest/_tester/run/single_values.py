@@ -2,27 +2,34 @@
 
 `SingleValues.of` takes a tally on the domain of `unbucketed`. It has the equi-depth histogram, which `select` returns,
 and the heavy values with the rows around each. It also knows whether continuous values repeat as if they lay on a grid.
+
+The tester sees only whole buckets, and a certificate only whole blocks. `with_heavy_values` moves mass inside them
+alone, so whatever was proved of the histogram stays true.
 """
 
 from __future__ import annotations
 
+import bisect
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from spark_histtest._columns.bucketing import MAX_FLOAT_SPAN
 from spark_histtest._columns.domain import Domain
+from spark_histtest._columns.domain_choice import MAX_FLOAT_SPAN
 from spark_histtest._columns.units import Units
 from spark_histtest._results.histogram import Histogram
 from spark_histtest._stats.arrays import Mask
-from spark_histtest._stats.fitting.equi_depth import HEAVY_SHARE, equi_depth
+from spark_histtest._stats.fitting.shares import HEAVY_SHARE, equi_depth
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import MAX_SIZE, offsets
 
 VERY_HEAVY_SHARE = 0.05  # of the rows: such a value is worth more pieces in a fit, even in one that blurs spikes
 _FEWEST_KEYS_PER_STEP = 1000  # between two values, so that their rounding to keys cannot fake a grid or a repeat
 _OFF_THE_GRID = 0.01  # in steps: the most by which a gap between two values may differ from a whole number of them
+
+_SIGMAS = 2  # a neighbour takes over the values beside a heavy one if its density gives their share to within this
 
 
 def has_buckets(domain: Domain) -> bool:
@@ -149,3 +156,91 @@ def _grid_points(tally: Tally) -> int | None:
     in_steps = gaps / gaps.min()
     is_on_grid = np.abs(in_steps - np.rint(in_steps)).max() <= _OFF_THE_GRID
     return int(np.rint(in_steps).sum()) + 1 if is_on_grid else None
+
+
+@dataclass
+class _FittedPiece:
+    """The keys from `low` up to but excluding `stop`, and their mass."""
+
+    low: int
+    stop: int
+    mass: float
+
+    @property
+    def density(self) -> float:
+        return self.mass / (self.stop - self.low)
+
+
+def with_heavy_values(histogram: Histogram, values: SingleValues, buckets: int, most_pieces: int) -> Histogram:
+    """The histogram in which each piece that lies in one block of so many `buckets` is narrowed to its heavy value."""
+    domain = histogram._domain
+    grain = max(domain.grain, 1)
+    pieces = [_FittedPiece(low, high + grain, mass) for low, high, mass in histogram._keys]
+    heavy = [value for value in values.heavy if buckets == 1 or value.share >= VERY_HEAVY_SHARE]
+    for value in heavy:
+        uncut = _without_inner_cut(pieces, *domain.block_around(value.key, buckets))
+        pieces = uncut if len(uncut) <= most_pieces else pieces
+    for value in heavy:
+        index = bisect.bisect_right([piece.low for piece in pieces], value.key) - 1
+        piece, (first, stop) = pieces[index], domain.block_around(value.key, buckets)
+        is_known = piece.low in values.share_below and piece.stop in values.share_below
+        if is_known and first <= piece.low and piece.stop <= stop and piece.stop - piece.low > grain:
+            pieces = _narrowed(pieces, index, value, values, grain, most_pieces)
+    return Histogram._from_lows(domain, [piece.low for piece in pieces], [piece.mass for piece in pieces])
+
+
+def _without_inner_cut(pieces: list[_FittedPiece], first: int, stop: int) -> list[_FittedPiece]:
+    """The pieces with the keys from `first` up to `stop` as one, if a cut lies among them.
+
+    Such a cut was placed as if the bucket's rows were spread over it, and a heavy value would be on the wrong side.
+    """
+    if not any(first < piece.low < stop for piece in pieces):
+        return pieces
+
+    def parts(low: int, high: int) -> list[_FittedPiece]:
+        ends = [(max(piece.low, low), min(piece.stop, high), piece.density) for piece in pieces]
+        return [_FittedPiece(start, end, density * (end - start)) for start, end, density in ends if start < end]
+
+    bucket = _FittedPiece(first, stop, sum(part.mass for part in parts(first, stop)))
+    return [*parts(pieces[0].low, first), bucket, *parts(stop, pieces[-1].stop)]
+
+
+def _narrowed(
+    pieces: list[_FittedPiece], index: int, value: HeavyValue, values: SingleValues, grain: int, most_pieces: int
+) -> list[_FittedPiece]:
+    """The pieces with the one at `index` narrowed to a value; or as they are, if there is no room for that.
+
+    The rest on either side of the value goes to the neighbouring piece, at that piece's density. If the rest has
+    another density, or the neighbour is a single value, it becomes a piece of its own, if the value is very heavy.
+    """
+    piece = pieces[index]
+    is_worth_it = value.share >= VERY_HEAVY_SHARE
+    spare_pieces = most_pieces - len(pieces) if is_worth_it else 0
+    left, right = pieces[:index], pieces[index + 1 :]
+    mass_of_value = piece.mass
+    for side, place, low, stop in ((left, -1, piece.low, value.key), (right, 0, value.key + grain, piece.stop)):
+        if low == stop:
+            continue
+        rest = _FittedPiece(low, stop, values.share_below[stop] - values.share_below[low])
+        neighbour = side[place] if side else None
+        can_grow = neighbour is not None and neighbour.stop - neighbour.low > grain
+        has_no_choice = is_worth_it and spare_pieces <= 0
+        if neighbour and can_grow and (has_no_choice or _is_like(rest, neighbour, value, values.rows)):
+            rest.mass = neighbour.density * (stop - low)
+            side[place] = _FittedPiece(min(neighbour.low, low), max(neighbour.stop, stop), neighbour.mass + rest.mass)
+        else:
+            side.append(rest)
+            spare_pieces -= 1
+        mass_of_value -= rest.mass
+    if spare_pieces < 0 or mass_of_value <= 0:
+        return pieces
+    return sorted(
+        [*left, _FittedPiece(value.key, value.key + grain, mass_of_value), *right], key=lambda piece: piece.low
+    )
+
+
+def _is_like(rest: _FittedPiece, neighbour: _FittedPiece, value: HeavyValue, rows: int) -> bool:
+    """Whether the neighbour's density gives the rest its share, within the sampling error of both masses."""
+    error = abs(neighbour.density * (rest.stop - rest.low) - rest.mass)
+    rows_of_lighter = min(neighbour.mass, value.share) * rows
+    return error * rows <= _SIGMAS * math.sqrt(rows_of_lighter + 1)

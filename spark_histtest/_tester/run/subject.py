@@ -11,9 +11,9 @@ from enum import Enum, auto
 
 from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.sql import SqlColumn
-from spark_histtest._columns.statistics import Rows
 from spark_histtest._results.model import Group
 from spark_histtest._stats.steps import Axis
+from spark_histtest._table.counts import Rows
 from spark_histtest._tester.baseline import Baseline
 from spark_histtest._tester.run.single_values import SingleValues
 from spark_histtest._tester.shapes.search import Numbering

@@ -11,9 +11,8 @@ import math
 import numpy as np
 
 from spark_histtest._stats.arrays import Counts, Offsets
-from spark_histtest._stats.fitting.cells import most_learned_pieces
 from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
-from spark_histtest._stats.fitting.nearest import NearestHistograms
+from spark_histtest._stats.fitting.nearest import NearestHistograms, most_learned_pieces
 from spark_histtest._stats.fitting.segment import segment
 from spark_histtest._stats.margins import cdf_error, sampling_error
 from spark_histtest._stats.sampling.queries import CutPoints

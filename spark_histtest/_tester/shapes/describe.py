@@ -15,7 +15,7 @@ import numpy as np
 
 from spark_histtest._results.model import BitShare
 from spark_histtest._stats.arrays import Counts, Offsets
-from spark_histtest._stats.sampling.subsample import Repeats
+from spark_histtest._stats.sampling.queries import Repeats
 from spark_histtest._stats.steps import Axis, offsets
 from spark_histtest._tester.findings.finding import LEADING_SHARE, Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import (
@@ -24,13 +24,21 @@ from spark_histtest._tester.findings.of_patterns import (
     Comb,
     FixedBits,
     LostInDouble,
-    Period,
+    Periodicity,
     ScatteredComb,
 )
 from spark_histtest._tester.findings.of_ranges import RepeatedRows
 from spark_histtest._tester.shapes.coarse import background_counts
 from spark_histtest._tester.shapes.search import bit_mask, bit_matrix, low_zero_shares
-from spark_histtest._tester.shapes.sets import WORD, WORD_BITS, BitPatterns, Cycle, Residues, ValueSet, stored_bits
+from spark_histtest._tester.shapes.sets import (
+    WORD,
+    WORD_BITS,
+    BitPatterns,
+    CyclicPattern,
+    Residues,
+    ValueSet,
+    stored_bits,
+)
 
 # All these numbers choose what is worth saying. No error bound rests on them.
 
@@ -72,7 +80,7 @@ def _share_of_domain(values: ValueSet, axis: Axis) -> float:
     return float(share)
 
 
-class _Run(NamedTuple):
+class _Stretch(NamedTuple):
     """A run of neighbouring residue classes. It may wrap around the end of the cycle."""
 
     departure: float  # how far its share of the draws is from the expected share
@@ -80,7 +88,7 @@ class _Run(NamedTuple):
     length: int
 
 
-def describe_period(residues: Residues, draws: Offsets, axis: Axis) -> tuple[Period, Zoom | None]:
+def describe_period(residues: Residues, draws: Offsets, axis: Axis) -> tuple[Periodicity, Zoom | None]:
     """The finding for a set of residue classes, and a close-up of one period if that is short.
 
     The finding is a `Comb` if one run of neighbouring classes, in this cycle or in a shorter one, accounts for most
@@ -104,14 +112,14 @@ def describe_period(residues: Residues, draws: Offsets, axis: Axis) -> tuple[Per
     return _comb(cycle, run.first, run.length, draws, axis), zoom
 
 
-def _comb(cycle: Cycle, first_class: int, length: int, draws: Offsets, axis: Axis) -> Comb:
+def _comb(cycle: CyclicPattern, first_class: int, length: int, draws: Offsets, axis: Axis) -> Comb:
     """The finding for a run of `length` classes."""
     classes = offsets((first_class + i) % cycle.modulus for i in range(length))
     fields = _common_fields(Residues(cycle, np.sort(classes)), draws, axis, length * cycle.block)
     return Comb(*fields, cycle.period, first=_first_offset(cycle, first_class))
 
 
-def _first_offset(cycle: Cycle, member: int) -> int:
+def _first_offset(cycle: CyclicPattern, member: int) -> int:
     """The first offset at which a block of this class begins."""
     return (member * cycle.block - cycle.base) % cycle.period
 
@@ -121,7 +129,7 @@ def _folded(counts: Counts, modulus: int) -> Counts:
     return counts.reshape(-1, modulus).sum(axis=0)
 
 
-def _shortest_strong_run(counts: Counts) -> tuple[int, _Run]:
+def _shortest_strong_run(counts: Counts) -> tuple[int, _Stretch]:
     """The smallest divisor of the cycle's modulus that has a run nearly as strong as any, and that run."""
     full_modulus = len(counts)
     # If all the draws are in one class, the longest cycle says most.
@@ -133,7 +141,7 @@ def _shortest_strong_run(counts: Counts) -> tuple[int, _Run]:
     return modulus, runs[modulus]
 
 
-def _most_striking_run(counts: Counts) -> _Run:
+def _most_striking_run(counts: Counts) -> _Stretch:
     """The run of classes that best describes uneven counts over one cycle.
 
     As in Kuiper's test, the extremes of the cumulative excess divide the cycle into a run that gains and a run that
@@ -144,8 +152,8 @@ def _most_striking_run(counts: Counts) -> _Run:
     cumulative_excess = np.append(0, np.cumsum(shares - 1 / modulus)[:-1])
     first, stop = int(cumulative_excess.argmin()), int(cumulative_excess.argmax())
     departure = float(np.ptp(cumulative_excess))
-    gain = _Run(departure, first, (stop - first) % modulus or 1)
-    loss = _Run(departure, (first + gain.length) % modulus, modulus - gain.length)
+    gain = _Stretch(departure, first, (stop - first) % modulus or 1)
+    loss = _Stretch(departure, (first + gain.length) % modulus, modulus - gain.length)
 
     counts_in_loss = np.roll(counts, -loss.first)[: loss.length]
     share_in_loss = counts_in_loss.sum() / counts.sum()
@@ -156,7 +164,7 @@ def _most_striking_run(counts: Counts) -> _Run:
     empty = np.flatnonzero(counts_in_loss == 0)
     accounts_for_loss = departure > 0 and len(empty) / modulus >= _NEARLY_AS_STRONG * departure
     if accounts_for_loss and np.ptp(empty) < len(empty):
-        return _Run(departure, (loss.first + int(empty[0])) % modulus, len(empty))
+        return _Stretch(departure, (loss.first + int(empty[0])) % modulus, len(empty))
 
     times_too_many = (1 - share_in_loss) * modulus / gain.length
     times_too_few = loss.length / modulus / share_in_loss

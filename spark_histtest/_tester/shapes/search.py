@@ -17,7 +17,15 @@ from numpy.typing import NDArray
 
 from spark_histtest._stats.arrays import Floats, Indices, Mask, Offsets
 from spark_histtest._stats.steps import locate, offsets, refine
-from spark_histtest._tester.shapes.sets import WORD, WORD_BITS, BitPatterns, Cycle, Residues, ZonedResidues, stored_bits
+from spark_histtest._tester.shapes.sets import (
+    WORD,
+    WORD_BITS,
+    BitPatterns,
+    CyclicPattern,
+    Residues,
+    ZonedResidues,
+    stored_bits,
+)
 from spark_histtest._tester.shapes.witness import quantile_cuts
 
 # Tuned with `python -m benchmarks.accuracy hashes`, and on the columns of the flights and of TPC-H.
@@ -58,7 +66,7 @@ class Numbering:
 class _ScoredCycle(NamedTuple):
     """A cycle, with what the draws say of it."""
 
-    cycle: Cycle
+    cycle: CyclicPattern
     score: float  # the cross-validated share of the draws that its frequent classes have in excess
     is_frequent: Mask  # by class
 
@@ -94,7 +102,7 @@ class PatternSearch:
     def bit_window(self) -> Residues | None:
         """The frequent patterns in the most uneven window of neighbouring bits."""
         cycles = (
-            Cycle(self._numbering.base, block=1 << lowest_bit, modulus=1 << width)
+            CyclicPattern(self._numbering.base, block=1 << lowest_bit, modulus=1 << width)
             for width, stride in _BIT_WINDOWS
             for lowest_bit in range(0, self._bits - width + 1, stride)
         )
@@ -108,7 +116,9 @@ class PatternSearch:
         blocks_and_moduli = [*((1, modulus) for modulus in _SMALL_MODULI), *_DECIMAL_CYCLES, *self._numbering.cycles]
         if thorough:
             blocks_and_moduli += [(1, modulus) for modulus in self._swept_moduli()]
-        cycles = [Cycle(self._numbering.base, block, modulus) for block, modulus in dict.fromkeys(blocks_and_moduli)]
+        cycles = [
+            CyclicPattern(self._numbering.base, block, modulus) for block, modulus in dict.fromkeys(blocks_and_moduli)
+        ]
         short_cycles = [cycle for cycle in cycles if cycle.period <= self._longest_period]
         return self._best_residues(sorted(short_cycles, key=lambda cycle: cycle.modulus))
 
@@ -119,7 +129,7 @@ class PatternSearch:
         for modulus in _SMALL_MODULI:
             if modulus > self._longest_period:
                 break
-            cycle = Cycle(self._numbering.base, 1, modulus)
+            cycle = CyclicPattern(self._numbering.base, 1, modulus)
             zone_and_class = zone * modulus + cycle.classes(self._draws).view(np.int64)
             first = _excess_by_zone(zone_and_class[:half], len(zones), modulus)
             second = _excess_by_zone(zone_and_class[half:], len(zones), modulus)
@@ -138,11 +148,11 @@ class PatternSearch:
         longest = min(self._longest_period, WORD // 2)
         divisor_of_all = int(np.gcd.reduce(np.diff(self._sorted_draws)))
         if 1 < divisor_of_all <= longest:
-            cycle = Cycle(self._numbering.base, 1, divisor_of_all)
+            cycle = CyclicPattern(self._numbering.base, 1, divisor_of_all)
             return Residues(cycle, cycle.classes(self._draws[:1]))
         best, most_draws = None, 0
         for modulus in _frequent_divisors(self._draws, longest):
-            cycle = Cycle(self._numbering.base, 1, modulus)
+            cycle = CyclicPattern(self._numbering.base, 1, modulus)
             classes, counts = np.unique(cycle.classes(self._draws), return_counts=True)
             fullest_class = Residues(cycle, classes[[counts.argmax()]])
             if counts.max() > most_draws and self.persists(fullest_class):
@@ -182,7 +192,7 @@ class PatternSearch:
         best = _SWEPT_MODULI[int(scaled_collisions.argmax())]
         return [divisor for divisor in range(_SMALL_MODULI.stop, best + 1) if best % divisor == 0]
 
-    def _best_residues(self, cycles: Iterable[Cycle]) -> Residues | None:
+    def _best_residues(self, cycles: Iterable[CyclicPattern]) -> Residues | None:
         """The frequent classes of the first cycle that scores about as well as any, and whose excess persists."""
         remaining = [self._scored(cycle) for cycle in cycles]
         for _ in range(min(_CANDIDATES, len(remaining))):
@@ -194,7 +204,7 @@ class PatternSearch:
                 return residues
         return None
 
-    def _scored(self, cycle: Cycle) -> _ScoredCycle:
+    def _scored(self, cycle: CyclicPattern) -> _ScoredCycle:
         """Scores a cycle by two-fold cross-validation: each half's excess in the classes that the other favours."""
         classes, half = cycle.classes(self._draws).view(np.int64), len(self._draws) // 2
         first = _excess_by_class(classes[:half], cycle.modulus)

@@ -43,7 +43,7 @@ class _CountableSet:
 
 
 @dataclass(frozen=True)
-class Cycle:
+class CyclicPattern:
     """A division of the offsets into residue classes. The class of an offset is (offset + base) // block % modulus.
 
     For example, with offsets in seconds, `block` 3600 and `modulus` 24 give the hour of the day.
@@ -74,7 +74,7 @@ class Cycle:
 class Residues(_CountableSet):
     """The offsets in some residue classes of a cycle, such as the even numbers, or the hours 9 to 17."""
 
-    cycle: Cycle
+    cycle: CyclicPattern
     members: Offsets  # the classes, in rising order
 
     def contains(self, values: Offsets) -> Mask:

@@ -22,7 +22,7 @@ from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Steps, offsets, refine
 from spark_histtest._tester.findings.explain import moved_ranges_against
 from spark_histtest._tester.findings.finding import Finding, Zoom
-from spark_histtest._tester.findings.of_patterns import BitWindow, Comb, Period, ScatteredComb
+from spark_histtest._tester.findings.of_patterns import BitWindow, Comb, Periodicity, ScatteredComb
 from spark_histtest._tester.shapes.coarse import (
     counts_on,
     denser_ranges,
@@ -224,7 +224,7 @@ class ShapeTests:
         good_lower = max(best_lower - _AS_GOOD / math.sqrt(len(self._testing)), _MAY_LEAD * best_lower)
         return next((pattern for lower, pattern in candidates if lower >= good_lower and lower > 0), None)
 
-    def _period_finding(self, residues: Residues) -> tuple[Period, Zoom | None]:
+    def _period_finding(self, residues: Residues) -> tuple[Periodicity, Zoom | None]:
         draws, exceptions = self._without_heavy_exceptions(residues)
         period, zoom = describe_period(residues, draws, self._axis)
         return replace(period, apart_from=exceptions, all_draws=len(self._described)), zoom
@@ -282,7 +282,7 @@ def combined_result(periodic: ShapeResult, coarse: ShapeResult) -> ShapeResult:
 
     coarse_adds_little = coarse.lower < (1 + _WORTH_REPORTING) * periodic.lower
     coarse_findings = [] if coarse_adds_little else coarse.findings
-    zoom = periodic.zoom if isinstance(periodic.findings[0], Period) else None
+    zoom = periodic.zoom if isinstance(periodic.findings[0], Periodicity) else None
     return ShapeResult(lower, [*periodic.findings, *coarse_findings], zoom, is_periodic=True)
 
 

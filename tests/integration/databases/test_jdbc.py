@@ -27,7 +27,7 @@ COLUMNS = {  # the types in PostgreSQL and in MariaDB, and the values
     "long": ("bigint", "bigint", [2**62 + row % 11 for row in ROWS]),
     "hash": ("numeric(20)", "bigint unsigned", [Decimal(2**64 - 1 - row % 13) for row in ROWS]),
     "price": ("numeric(9,2)", "decimal(9,2)", [Decimal(row % 50) / 4 for row in ROWS]),
-    "single": ("real", "float", [row % 40 / 8 for row in ROWS]),
+    "single": ("real", "float", [1234567 + row % 40 / 8 for row in ROWS]),
     "double": ("double precision", "double", [row % 40 / 10 for row in ROWS]),
     "flag": ("boolean", "boolean", [row % 3 == 0 for row in ROWS]),
     'Odd "na`me': ("text", "text", [("Zürich", "東京", None)[row % 3] for row in ROWS]),
@@ -68,7 +68,14 @@ def test_every_common_type_agrees_with_its_parquet_copy(histtest, spark, databas
     pq.write_table(pa.table({name: spec[2] for name, spec in COLUMNS.items()}), copy := tmp_path / "copy.parquet")
     with jvm_in_zone(spark, zone):
         results = histtest(
-            "drift", copy, "--baseline-source", database.url, "--baseline-option", "dbtable=every_type"
+            "drift",
+            copy,
+            "--baseline-source",
+            database.url,
+            "--baseline-option",
+            "dbtable=every_type",
+            "--baseline-option",
+            "sessionInitStatement=SELECT 1",
         ).results
         table = database.url, "--option", "query=SELECT * FROM every_type"
         for column in ("clock", "instant"):
@@ -89,6 +96,13 @@ def test_a_mistyped_table_is_one_line(histtest, database):
 @pytest.mark.parametrize(("value", "cause"), [("NaN", "holds NaN"), ("1e30", "too many digits")])
 def test_a_number_that_spark_cannot_hold_is_one_line(histtest, postgresql, value, cause):
     assert cause in histtest("profile", postgresql.url, "--option", f"query=SELECT '{value}'::numeric AS v").error
+
+
+def test_an_infinite_timestamp_is_read_or_names_the_option_that_reads_it(histtest, postgresql):
+    table = "profile", postgresql.url, "--option", "query=SELECT 'infinity'::timestamp AS v"
+    said = histtest(*table)
+    assert said.status == 0 or "preferTimestampNTZ=false" in said.error
+    assert histtest(*table, "--option", "preferTimestampNTZ=false").result["columns"][0]["rows"]["total"] == 1
 
 
 def test_a_table_larger_than_the_heap_is_fetched_a_part_at_a_time(histtest, postgresql):

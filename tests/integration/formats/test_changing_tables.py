@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import write_deltalake
 
-from spark_histtest._engines.spark.sources import inspection, texts
+from spark_histtest._engines.spark.sources import python_readers, texts
 from tests.tables import CITIES, WITH_DELETION_VECTORS, delete_rows, through_hadoop
 
 NAMES = ["amount", "tax", "#", "=", "value_0", "group", "histtest_period", "histtest_time", "histtest_key"]
@@ -51,7 +51,7 @@ def test_csv_files_may_gain_lose_and_reorder_columns(command, histtest, tmp_path
     for number, part in enumerate(parts):
         write(part, tmp_path / "t" / f"{number}.csv")
     assert counts(command("profile", tmp_path / "t", "--engine", "local", "--json")) == due(parts)
-    monkeypatch.setattr(inspection, "_WORTH_A_JOB", 1)
+    monkeypatch.setattr(python_readers, "_WORTH_A_JOB", 1)
     assert counts(histtest("profile", *through_hadoop(tmp_path / "t"))) == due(parts)
     monkeypatch.setattr(texts, "_LARGE", 0)
     assert counts(histtest("profile", tmp_path / "t")) == due(parts)

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from py4j.clientserver import JavaClient
 
-from spark_histtest._engines.spark.sources import inspection
-from spark_histtest._engines.spark.sources.hadoop import HadoopStorage
+from spark_histtest._engines.spark.sources import python_readers
 from spark_histtest._engines.spark.sources.pruning import implied_condition
+from spark_histtest._engines.spark.sources.storage import HadoopStorage
 from spark_histtest._io.places.storage import LocalStorage, read_bytes
 from tests.integration.formats.test_lake_tables import QUICK, V, seen, write
 from tests.tables import through_hadoop
@@ -98,7 +98,7 @@ def test_a_shallow_clone_is_read_from_its_sources_files(either, tmp_path):
     assert "is a shallow clone" in said.error
 
 
-@pytest.mark.parametrize("files", [2, 2 * inspection._WORTH_A_JOB + 1])
+@pytest.mark.parametrize("files", [2, 2 * python_readers._WORTH_A_JOB + 1])
 def test_the_number_of_files_changes_no_answer(histtest, tmp_path, files):
     qty = np.arange(840) % 100
     write(tmp_path / "t" / "day=2025-06-01" / "old.parquet", {"qty": qty / 2, "v": qty})

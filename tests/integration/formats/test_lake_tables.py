@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import write_deltalake
 
-from spark_histtest._engines.spark.sources import inspection
+from spark_histtest._engines.spark.sources import python_readers
 from tests.tables import PARQUET_HAS_FLOAT16, expected, reported, through_hadoop, write_table
 
 V = "-k", 1, "-c", "v"
@@ -35,7 +35,7 @@ def write(path, columns, **options):
 def test_rows_and_domain_are_those_that_were_written(command, histtest, spark, tmp_path, monkeypatch, writer, seed):
     """Every other plain table is read through Hadoop, and has its footers read by the executors."""
     column, rows = write_table(spark, tmp_path / "table", writer, seed)
-    monkeypatch.setattr(inspection, "_WORTH_A_JOB", 1)
+    monkeypatch.setattr(python_readers, "_WORTH_A_JOB", 1)
     table = through_hadoop(tmp_path / "table") if seed % 2 and writer != "delta-rs" else [tmp_path / "table"]
     cities = sorted({row.city for row in rows if row.value is not None} - {None})[::2]
     listed = ", ".join("'" + city.replace("'", "\\'") + "'" for city in cities)

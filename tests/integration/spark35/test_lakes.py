@@ -11,8 +11,8 @@ import pytest
 from deltalake import write_deltalake
 
 from spark_histtest import histogram_test
-from spark_histtest._engines.spark.for_tester import SparkTable
 from spark_histtest._engines.spark.sources.storage import storage_of
+from spark_histtest._engines.spark.tester.passes import SparkTestedColumns
 from spark_histtest._io.places.storage import read_bytes, write_bytes
 from tests.tables import WITH_DELETION_VECTORS, delete_rows
 
@@ -42,13 +42,13 @@ def test_iceberg_counts_no_deleted_row_and_travels_in_time(histtest, spark):
 
 def test_a_commit_between_two_passes_is_not_seen(spark, monkeypatch):
     spark.sql("CREATE TABLE lake.db.moving USING iceberg AS SELECT id AS v FROM range(1000)")
-    scan = SparkTable.decide
+    scan = SparkTestedColumns.decide
 
     def commit_first(*arguments):
         spark.sql("DELETE FROM lake.db.moving WHERE v % 2 = 1")
         return scan(*arguments)
 
-    monkeypatch.setattr(SparkTable, "decide", commit_first)
+    monkeypatch.setattr(SparkTestedColumns, "decide", commit_first)
     result = histogram_test(
         spark.table("lake.db.moving").selectExpr("v", "1 AS one"), "v", k=1, method="exact", weight="one"
     )

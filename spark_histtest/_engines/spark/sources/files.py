@@ -20,11 +20,11 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
 from spark_histtest._columns.names import folded, quoted
+from spark_histtest._engines.spark.aliases import padding_metadata
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
 from spark_histtest._engines.spark.failures import refusal
 from spark_histtest._engines.spark.internals import attempt, is_connect
-from spark_histtest._engines.spark.metadata import padding_metadata
-from spark_histtest._engines.spark.sources.hadoop import java_strings
+from spark_histtest._engines.spark.sources.storage import java_strings
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.partitions import (
     NULL_FOLDER,
@@ -81,9 +81,9 @@ class SparkFiles:
         data = data_files(self.files, self.request, prune)
         if file_filters and data:
             reader = self.reader("binaryFile", recursiveFileLookup="true", **file_filters)
-            paths = self.files.in_fewest_paths([file.path for file in data])
+            paths = self.files.in_fewest_paths([file.path for file in data if not file.is_folder])
             matching_paths = _input_files(reader.load(escape_globs(paths)))
-            data = [file for file in data if file.path in matching_paths]
+            data = [file for file in data if file.is_folder or file.path in matching_paths]
         return listing_of(self.files, data, self.request)
 
     def load(self, reader: DataFrameReader, paths: Sequence[str]) -> DataFrame:

@@ -15,11 +15,11 @@ from pyspark.sql import types as T
 
 from spark_histtest._columns.names import reserved
 from spark_histtest._columns.text.inference import choose_reading
-from spark_histtest._columns.text.parse import is_code
 from spark_histtest._columns.text.reading import Reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
+from spark_histtest._columns.text.spellings import is_code
+from spark_histtest._engines.spark.aliases import KIND, SCALE, SEMICOLONS, UNREADABLE
 from spark_histtest._engines.spark.columns import is_text, top_level_column
-from spark_histtest._engines.spark.metadata import KIND, SCALE, SEMICOLONS, UNREADABLE
 from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings
 from spark_histtest._errors import DataError
 from spark_histtest._io.request import Request

@@ -26,7 +26,8 @@ _MYSQL_DEFAULTS = {
     "tinyInt1isBit": "false",
     "yearIsDateType": "false",
     "useCursorFetch": "true",  # without it, MySQL's own driver ignores `fetchsize`
-    "sessionInitStatement": "SET time_zone = '+00:00'",  # a TIMESTAMP is shown in the session's zone
+    "useServerPrepStmts": "true",  # as text, a FLOAT would have only six digits
+    "sessionVariables": "time_zone='+00:00'",  # a TIMESTAMP is shown in the session's zone
 }
 _SPEAK_HIVE = ("hive2", "impala", "kyuubi", "spark")  # their SQL is known to take "name" for text
 _WITH_A_DIALECT = ("db2", "derby", "h2", "mysql", "oracle", "postgresql", "sqlserver", "teradata")

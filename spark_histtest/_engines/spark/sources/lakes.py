@@ -1,4 +1,7 @@
-"""Reading a lake table that is named by its folder: by its Spark connector or, for Delta without one, from its log."""
+"""Reading a table of Spark's catalog by its name, or a lake table by its folder, at any version.
+
+The options for time travel differ between Spark's releases, and are translated here.
+"""
 
 from __future__ import annotations
 
@@ -7,22 +10,72 @@ from collections.abc import Mapping
 from functools import partial
 from urllib.parse import unquote
 
-from pyspark.sql import DataFrame
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.names import reserved
+from spark_histtest._columns.names import parts_of, quoted, reserved
+from spark_histtest._columns.units import Units
 from spark_histtest._engines.spark.failures import explaining_failures
-from spark_histtest._engines.spark.sources.catalog import options_for
 from spark_histtest._engines.spark.sources.files import SparkFiles
 from spark_histtest._engines.spark.sources.pruning import prune_partitions
-from spark_histtest._errors import DataError
+from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.delta import open_delta
-from spark_histtest._io.places.lakes import DELTA
+from spark_histtest._io.places.lakes import DELTA, ICEBERG, hive_refusal
 from spark_histtest._io.places.storage import without_scheme
 from spark_histtest._stats.arrays import Indices
 
+_MILLISECONDS = Units("timestamp", 3)  # in which Iceberg's `as-of-timestamp` counts
+_TIME_TRAVEL_KEYWORDS = {"versionasof": "VERSION", "timestampasof": "TIMESTAMP"}  # in SQL, by Spark's option
+
 _FILE, _ROW = reserved("file"), reserved("row")
+
+
+def read_table(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
+    """The named table. A transactional Hive table is refused, since Spark would read its folders as plain files."""
+    if spark.version.startswith("3."):
+        frame = _read_on_spark_3(spark, name, options)
+    else:
+        frame = spark.read.options(**options_for(ICEBERG, options)).table(name)
+    if _is_transactional(spark, name):
+        raise hive_refusal(name)
+    return frame
+
+
+def options_for(format_name: str, options: Mapping[str, str]) -> dict[str, str]:
+    """The options, with Iceberg's own for time travel under Spark's names. Its runtime for Spark 4.1 refuses them."""
+    if format_name != ICEBERG:
+        return dict(options)
+    translated = {}
+    for key, value in options.items():
+        if key.lower() in ("snapshot-id", "tag"):
+            translated["versionAsOf"] = value
+        elif key.lower() == "as-of-timestamp" and value.isdecimal():
+            translated["timestampAsOf"] = _MILLISECONDS.text(int(value))
+        else:
+            translated[key] = value
+    return translated
+
+
+def _is_transactional(spark: SparkSession, name: str) -> bool:
+    try:
+        properties = spark.sql(f"SHOW TBLPROPERTIES {quoted(parts_of(name))}").collect()
+    except PySparkException:  # some tables have no properties, such as Iceberg's tables of metadata
+        return False
+    return any(key == "transactional" and value.lower() == "true" for key, value in properties)
+
+
+def _read_on_spark_3(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
+    """The named table. Time travel is asked for in SQL, since Spark 3 silently ignores the reader's options for it."""
+    time_travel = {key.lower(): value for key, value in options.items() if key.lower() in _TIME_TRAVEL_KEYWORDS}
+    if not time_travel:
+        return spark.read.options(**options).table(name)
+    if len(options) > 1:
+        raise ArgumentError("on Spark 3, an option for time travel must be the only --option of a --table")
+    option, value = time_travel.popitem()
+    escaped = value.replace("\\", "\\\\").replace("'", "\\'")
+    return spark.sql(f"SELECT * FROM {quoted(parts_of(name))} {_TIME_TRAVEL_KEYWORDS[option]} AS OF '{escaped}'")
 
 
 def read_lake(source: SparkFiles, lake_format: str) -> DataFrame:

@@ -16,11 +16,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.names import Path, quoted
+from spark_histtest._engines.spark.aliases import fields_in
 from spark_histtest._engines.spark.failures import refusal
 from spark_histtest._engines.spark.internals import attempt, jvm_zone, plain_zone
-from spark_histtest._engines.spark.metadata import fields_in
 from spark_histtest._engines.spark.sources.files import SparkFiles
-from spark_histtest._engines.spark.sources.inspection import inspect_on_driver
+from spark_histtest._engines.spark.sources.python_readers import inspect_on_driver
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.orc import OrcFile
 from spark_histtest._io.formats.parquet import corrupt, explaining_arrow_errors

@@ -16,13 +16,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from spark_histtest._columns.arrays import UNIT_DIGITS
-from spark_histtest._columns.identifiers import UUID_GROUPS
+from spark_histtest._columns.column_type import UUID_GROUPS
 from spark_histtest._columns.names import Path, quoted
+from spark_histtest._engines.spark.aliases import ROWS, SCALE, fields_in
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
-from spark_histtest._engines.spark.metadata import ROWS, SCALE, fields_in
 from spark_histtest._engines.spark.sources.files import SparkFiles
-from spark_histtest._engines.spark.sources.inspection import inspect_files
-from spark_histtest._engines.spark.sources.python_readers import read_by_python
+from spark_histtest._engines.spark.sources.python_readers import inspect_files, read_by_python
 from spark_histtest._engines.spark.sources.types import (
     frame_type,
     nested_columns,

@@ -10,11 +10,10 @@ from pyspark.sql import DataFrame, SparkSession
 from spark_histtest._columns.converter import without_words
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._engines.spark.failures import explaining_source_failures
-from spark_histtest._engines.spark.sources.catalog import options_for, read_table
 from spark_histtest._engines.spark.sources.files import SparkFiles
 from spark_histtest._engines.spark.sources.filters import filtered, is_typed_for_filter
 from spark_histtest._engines.spark.sources.jdbc import read_jdbc
-from spark_histtest._engines.spark.sources.lakes import read_lake
+from spark_histtest._engines.spark.sources.lakes import options_for, read_lake, read_table
 from spark_histtest._engines.spark.sources.orc import read_orc_or_avro
 from spark_histtest._engines.spark.sources.parquet import read_parquet
 from spark_histtest._engines.spark.sources.pruning import prune_partitions

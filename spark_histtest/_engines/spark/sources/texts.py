@@ -19,15 +19,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, Medium
-from spark_histtest._columns.identifiers import is_long_key
+from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, Medium, is_long_key
 from spark_histtest._columns.names import folded, reserved
+from spark_histtest._engines.spark.aliases import source_metadata, with_metadata
 from spark_histtest._engines.spark.columns import SPACES, top_level_column
 from spark_histtest._engines.spark.failures import explaining_failures, refusal
-from spark_histtest._engines.spark.metadata import source_metadata, with_metadata
 from spark_histtest._engines.spark.sources.files import SparkFiles
-from spark_histtest._engines.spark.sources.inspection import inspect_files
-from spark_histtest._engines.spark.sources.python_readers import read_by_python
+from spark_histtest._engines.spark.sources.python_readers import inspect_files, read_by_python
 from spark_histtest._engines.spark.sources.types import with_unreadable_columns
 from spark_histtest._engines.spark.streams import stream
 from spark_histtest._errors import DataError
@@ -40,6 +38,7 @@ from spark_histtest._io.places.partitions import DataFile, Listing
 from spark_histtest._io.request import Request
 
 _LARGE = 1 << 27  # bytes: a plain CSV file above this size goes to Spark's reader, which can split it among tasks
+_IN_JAVA = {UTF_8: "utf-8", "iso8859-1": "iso-8859-1", "ascii": "us-ascii"}  # the names of encodings
 _NAME = "histtest.name"  # field metadata: the column that a position in a CSV file belongs to
 
 # Patterns for a line of JSON. Both Java and Python use them, and either may also match inside a string.
@@ -83,9 +82,7 @@ def _spark_unpacks(path: str) -> bool:
 
 def _spark_decodes(encoding: str) -> bool:
     """Whether Spark reads CSV in this encoding. Spark 4 knows few code pages, and no release splits UTF-16 rightly."""
-    if encoding.startswith("utf-8") or encoding in ("iso8859-1", "ascii"):
-        return True
-    return pyspark.__version__.startswith("3.") and not encoding.startswith("utf")
+    return encoding in _IN_JAVA or (pyspark.__version__.startswith("3.") and encoding.startswith("cp125"))
 
 
 def _csv_by_spark(
@@ -124,7 +121,7 @@ def _csv_options(dialect: Dialect) -> dict[str, str]:
     choices = dialect.choices
     options = {
         "sep": dialect.delimiter,
-        "encoding": choices.encoding.removesuffix("-sig"),
+        "encoding": _IN_JAVA.get(choices.encoding, choices.encoding),
         "header": str(choices.header),
         "quote": choices.quote,
         "escape": choices.escape or choices.quote,

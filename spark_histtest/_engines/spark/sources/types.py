@@ -19,7 +19,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 
 from spark_histtest._columns.arrays import type_of
 from spark_histtest._columns.names import Path
-from spark_histtest._engines.spark.metadata import FLOAT_BITS, KIND, SCALE, UNREADABLE
+from spark_histtest._engines.spark.aliases import FLOAT_BITS, KIND, SCALE, UNREADABLE
 from spark_histtest._errors import DataError
 from spark_histtest._io.formats.readers import Schema
 

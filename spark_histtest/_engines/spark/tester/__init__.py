@@ -1,0 +1,1 @@
+"""The passes by which the histogram tester reads a DataFrame."""

@@ -1,0 +1,261 @@
+"""Makes the profile of a table.
+
+`profile` and `monitor` call `make_profile` with an open table. It samples the rows once, summarises each column of each
+group, and returns a `ProfileRecord` that is ready to be stored. Given a `Select` function, it also fits a histogram to
+each ordered column.
+
+`parallel_starmap` returns the same results in the same order whatever the number of processes. The environment variable
+HISTTEST_WORKERS sets that number. Without it, processes are started only for work that is long enough to repay them.
+
+`select_on_sample` presents the values to `scans.run` as a table of one column, and returns a `Record` for each group.
+For speed, the adaptive tester has one round on all the rows, and the post-hoc analysis neither refits its histogram nor
+describes a fault.
+"""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from spark_histtest._arguments import Target, Task
+from spark_histtest._columns.column_type import Bounds, Medium
+from spark_histtest._columns.group_names import GroupRules
+from spark_histtest._columns.mapping import Mapper
+from spark_histtest._columns.names import Path, name_of
+from spark_histtest._columns.statistics import Cells
+from spark_histtest._errors import ArgumentError, HisttestError
+from spark_histtest._profile.plots import plot_of
+from spark_histtest._profile.remarks import remark_on, unevenness_of
+from spark_histtest._profile.samples.column_records import ColumnStorage, TypeHints
+from spark_histtest._profile.samples.reading import read_column
+from spark_histtest._profile.samples.summarise import (
+    RandomStream,
+    sample_of,
+    summarise_column,
+)
+from spark_histtest._profile.storing import from_stored, to_stored
+from spark_histtest._results.conversions import domain_of
+from spark_histtest._results.model import INCONCLUSIVE, Group, Plot, Record, Skipped
+from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
+from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
+from spark_histtest._stats.arrays import Indices
+from spark_histtest._stats.sampling.tally import Tally, split_by_group
+from spark_histtest._table.counts import count_values
+from spark_histtest._table.selection import Selection, paths_below
+from spark_histtest._table.table import SampledColumn, Table, ambiguous_paths
+from spark_histtest._tester.run.decide import decide_here
+from spark_histtest._tester.run.interface import Rates, TableStatistics, TestedColumn
+from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.scans import run
+
+# Rough costs, only to tell whether more cores would pay.
+_SECONDS_PER_SUMMARY = 0.003
+_SECONDS_PER_FIT = 0.03
+_SECONDS_PER_ROW = 5e-7
+_MOST_REASONS = 3  # skipped columns that an error message explains
+log = logging.getLogger(__name__)
+
+Answer = TypeVar("Answer")
+_MOST_WORKERS = 8
+_LEAST_SECONDS = 3.0  # less work is done in this process, as each worker must first import numpy and Arrow
+_IDLE_SECONDS = 5  # after which a worker without work exits
+WORKERS = "HISTTEST_WORKERS"  # the environment variable
+
+
+def skipped_columns(table: Table, paths: Sequence[Path]) -> tuple[Skipped, ...]:
+    """Those of these columns that cannot be used, each with the reason."""
+    ambiguous = ambiguous_paths(table)
+    return tuple(Skipped(name_of(path, ambiguous), table.unusable[path]) for path in paths if path in table.unusable)
+
+
+def no_columns_error(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
+    """The error for a table without any usable column. `purpose` is a verb, such as "profile"."""
+    causes = "".join(f" ({entry.column!r}: {entry.reason})" for entry in skipped[:_MOST_REASONS])
+    return ArgumentError(f"no column is left to {purpose}{causes}; name one that holds numbers, dates, times or text")
+
+
+def make_profile(
+    table: Table, selection: Selection, with_fits: bool, hints: Callable[[str], TypeHints] = lambda _: TypeHints()
+) -> ProfileRecord:
+    """The profile of the columns in selection. `with_fits` has `select` fit a histogram to each ordered one.
+
+    `hints` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
+    """
+    paths = selection.paths([*table.types, *table.unusable])
+    usable = [path for path in paths if path in table.types]
+    skipped = skipped_columns(table, paths)
+    if not usable:
+        raise no_columns_error("profile", skipped)
+    groups, sampled = sample_of(table, usable, selection, RandomStream.BASELINE_SAMPLE, with_statistics=True)
+
+    first = next(sampled)  # its length tells how much work there is
+    seconds_per_group = _SECONDS_PER_FIT if with_fits else _SECONDS_PER_SUMMARY
+    seconds_per_column = len(groups) * seconds_per_group + len(first.values) * _SECONDS_PER_ROW
+    ambiguous = ambiguous_paths(table)
+    names = {path: name_of(path, ambiguous) for path in usable}
+    tasks = (
+        (
+            names[column.path],
+            ColumnStorage.of(table, column.path),
+            column,
+            selection,
+            hints(names[column.path]),
+            groups,
+            with_fits,
+        )
+        for column in itertools.chain([first], sampled)
+    )
+    columns: list[ColumnProfile] = []
+    for done, by_group in enumerate(parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
+        log.info("%d of %d columns done", done, len(usable))
+        columns += by_group
+    return replace(empty_profile(table, selection), skipped=skipped, columns=tuple(columns))
+
+
+def _profile_column(
+    name: str,
+    storage: ColumnStorage,
+    column: SampledColumn,
+    selection: Selection,
+    hints: TypeHints,
+    groups: list[Group],
+    with_fits: bool,
+) -> list[ColumnProfile]:
+    """The profile of one sampled column for each group. It may run in a worker process."""
+    parsed = read_column(storage, column, selection, hints)
+    by_group = summarise_column(column, parsed, selection.seed, RandomStream.BASELINE_SAMPLE)
+    profiles = [
+        to_stored(name, group, summarised, bool(selection.missing))
+        for group, summarised in zip(groups, by_group, strict=True)
+    ]
+    has_ordered_values = any(summarised.summary.ordered and summarised.summary.has_values for summarised in by_group)
+    if not with_fits or not has_ordered_values:
+        return profiles
+    is_whole = all(profile.is_whole for profile in profiles)
+    try:
+        settings = check_settings(Task.SELECT, DEFAULT_MAX_K, seed=selection.seed)
+        results = select_on_sample(
+            settings, TestedColumn(None, parsed.type), parsed.cells.numeric, column.group, len(groups), is_whole
+        )
+        fits = [_fit(result) for result in results]
+    except HisttestError as error:  # a column that `select` refuses must not stop the others
+        fits = [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * len(groups)
+    described = []
+    for profile, summarised, fit in zip(profiles, by_group, fits, strict=True):
+        remark = remark_on(summarised.summary, summarised.type, profile.is_whole, fit.verdict != INCONCLUSIVE)
+        unevenness = unevenness_of(summarised.summary, summarised.type, remark)
+        described.append(replace(profile, fit=fit, remark=remark, unevenness=unevenness))
+    return described
+
+
+def plot_of_stored(column: ColumnProfile) -> Plot | None:
+    """The data for a plot of a stored column's distribution; None if it has no values."""
+    summarised = from_stored(column, Medium.TYPED)
+    return plot_of([summarised.summary.folds.whole.points], summarised.type) if summarised.summary.has_values else None
+
+
+def empty_profile(table: Table, selection: Selection) -> ProfileRecord:
+    """A profile without any columns, which records only how the table was read."""
+    known = [*table.types, *table.unusable]
+    ambiguous = ambiguous_paths(table)
+    return ProfileRecord(
+        seed=selection.seed,
+        group_by=tuple(selection.group_by),
+        distinct_by=selection.distinct_by,
+        missing=selection.missing,
+        parse=selection.parse,
+        keep_na=selection.keep_na or None,
+        sample_rows=selection.sample_rows,
+        medium=table.medium.value,
+        lost_zeros=table.group_rules.lost_zeros or None,
+        notes=table.notes or None,
+        only_named=bool(selection.columns),
+        excluded=tuple(name_of(path, ambiguous) for name in selection.exclude for path in paths_below(name, known)),
+        skipped=(),
+        columns=(),
+    )
+
+
+def _fit(result: Record) -> Fit:
+    """The part of a result of `select` that a profile keeps."""
+    if result.domain is None:
+        return Fit(result.verdict, result.reason)
+    domain = domain_of(result.domain)
+    return Fit(
+        result.verdict,
+        result.reason,
+        result.k,
+        result.distance.upper,
+        domain.shown(domain.low),
+        domain.shown(domain.high),
+        result.domain.resolution,
+        result.histogram,
+        result.rows.outside or None,
+    )
+
+
+def parallel_starmap(
+    task: Callable[..., Answer], arguments: Iterable[tuple[Any, ...]], seconds: float
+) -> Iterator[Answer]:
+    """Like `itertools.starmap`, but on several cores if that pays. `seconds` estimates all the work on one core."""
+    setting = os.environ.get(WORKERS, "")
+    requested = int(setting) if setting.isdigit() else None
+    is_serial = seconds < _LEAST_SECONDS if requested is None else requested <= 1
+    if is_serial:
+        return itertools.starmap(task, arguments)
+    import joblib  # here, because the executors import this package and need not have it
+
+    workers = requested or min(joblib.cpu_count(), _MOST_WORKERS)
+    parallel = joblib.Parallel(
+        workers, return_as="generator", batch_size=1, max_nbytes=None, idle_worker_timeout=_IDLE_SECONDS
+    )
+    return iter(parallel(joblib.delayed(task)(*task_arguments) for task_arguments in arguments))
+
+
+def skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
+    """One note for each reason that columns were skipped, which names those columns."""
+    by_reason: dict[str, list[str]] = {}
+    for entry in skipped:
+        by_reason.setdefault(entry.reason, []).append(repr(entry.column))
+    return [f"Skipped {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
+
+
+def select_on_sample(
+    settings: Settings, column: TestedColumn, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
+) -> list[Record]:
+    """The result of `select` for each of `groups` groups.
+
+    `values` are in numeric form, and `group` has each one's group number. `is_whole` says whether they are all the
+    rows of their table.
+    """
+    if not is_whole:  # a part of a table stands only for its source
+        settings = replace(settings, target=Target.SOURCE)
+    return run(_SampleAsTable(column, values, group, groups), settings, is_profile=True)
+
+
+class _SampleAsTable:
+    """A `TestedColumns` of one column, whose rows are the sample's."""
+
+    on_spark = False
+    group_rules = GroupRules()
+
+    def __init__(self, column: TestedColumn, values: pa.Array, group: Indices | None, groups: int) -> None:
+        self.columns: Sequence[TestedColumn] = [column]
+        self._values, self._group, self._groups = values, group, groups
+
+    def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
+        cells, column_type = Cells(self._values), self.columns[0].type
+        counts = count_values(cells, column_type, bounds[0], None, self._group, self._groups)
+        return TableStatistics([None] * self._groups, [counts.rows(range(self._groups))], [counts.extent])
+
+    def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
+        draws, is_tested = mappers[0](self._values)
+        group_of_draw = None if self._group is None else self._group[is_tested]
+        positions_by_group = dict(split_by_group(group_of_draw))
+        return [decide_here(job.in_one_round(), Tally.of(draws[positions_by_group[job.group]])) for job in jobs]
