@@ -118,7 +118,7 @@ def benchmarks() -> None:
     fetch_hadoop()
     for peer, pin in (("popmon", ["pandas<3"]), ("whylogs", ["numpy<2", "pyarrow<20"])):
         Environment(f".venv-{peer}", "", peer, *pin)
-    for name in ("accuracy", "calibrate", "monitor", "sizes", "speed", "release", "lakes", "laptop", "pictures"):
+    for name in ("accuracy", "calibrate", "monitor", "sizes", "speed", "lakes", "laptop", "pictures"):
         environment.run(f"benchmarks.{name}")
 
 

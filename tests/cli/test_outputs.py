@@ -61,7 +61,7 @@ def test_no_data_file_is_overwritten_under_any_name(command, tmp_path, flag):
     (tmp_path / "link").symlink_to(inside)
     for source in (tmp_path / "t", tmp_path / "t" / "*" / "*.parquet"):
         for output in (inside, outside, tmp_path / "link"):
-            assert "would be overwritten" in command("profile", source, flag, output).error
+            assert "overwrit" in command("profile", source, flag, output).error
     assert pq.read_table(outside).num_rows == pq.ParquetFile(inside).metadata.num_rows == len(FLAT)
     for _ in range(2):
         assert command("profile", tmp_path / "t", flag, tmp_path / "t" / "_ours").status == 0

@@ -138,13 +138,11 @@ def data_files(files: Files, request: Request, prune: Prune = lambda listing: li
     if request.is_on("recursiveFileLookup"):
         return files.data()
     bases = _base_folders(files, request)
-    data = files.data(partial(_needed_folders, bases, request.times, prune, ()))
-    if request.where is not None:
-        # Whether a key is a number depends on all its folders' names, so `prune` must not hide those of one in use.
-        types = _typed_listing(_with_partition_values(data, bases)).keys
-        in_use = [key for key in types if not request.columns or request.uses(key)]
-        typed_keys = [key for key in in_use if types[key] != pa.string()]
-        data = files.data(partial(_needed_folders, bases, request.times, prune, typed_keys)) if len(types) > 1 else data
+    # Whether a key is a number depends on all its folders' names, so `prune` must not hide those of one in use.
+    on_one_branch = files.data(lambda folders: folders[-1:]) if request.where else []
+    keys = _typed_listing(_with_partition_values(on_one_branch, bases)).keys
+    keys_in_use = [key for key in keys if not request.columns or request.uses(key)]
+    data = files.data(partial(_needed_folders, bases, request.times, prune, keys_in_use))
     return data if any(file.size for file in data if not file.is_folder) else files.data()
 
 
