@@ -159,9 +159,8 @@ def test_sparks_reader_too_refuses_only_a_needed_cell_that_it_cannot_decode(hist
     (tmp_path / "towns.csv").write_text("town,n\nKlaipėda,1\n", "cp1257")
     assert histtest("test", tmp_path, "-k", 1, "-c", "n").result["rows"]["total"] == 1
     assert re.search(r"towns\.csv .*--option encoding=", histtest("profile", tmp_path).error)
-    assert "Klaipëda" in histtest("profile", tmp_path, "--option", "encoding=latin1").out.encode().decode(
-        "unicode_escape"
-    )
+    said = histtest("test", tmp_path, "-k", 1, "-c", "n", "--group-by", "town", "--option", "encoding=latin1")
+    assert said.result["group"] == {"town": "Klaipëda"}
 
 
 def test_a_file_without_any_of_the_columns_is_taken_for_another_tables(either, tmp_path):
