@@ -1,9 +1,8 @@
 """A confidence interval for the total variation distance between a column's old and new source.
 
-`verdict.py` builds a `Comparison` of the two samples, and calls `ordered_bounds` for numbers and times, or
-`label_bounds` for text. Both return `DistanceBounds`. The lower bound is the largest that any witness proves, and the
-upper bound is the tightest one that applies. Each of these bounds has a fixed share of the error probability delta, so
-by the union bound they all hold together with probability at least 1 - delta, at every sample size.
+The lower bound is the largest that any witness proves, and the upper bound is the tightest one that applies. Each of
+these bounds has a fixed share of the error probability delta, so by the union bound they all hold together with
+probability at least 1 - delta, at every sample size.
 """
 
 from __future__ import annotations

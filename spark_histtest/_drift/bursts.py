@@ -1,10 +1,9 @@
 """Estimates the design effect of rows that come in bursts of one value, as an order's total does on its lines.
 
 The design effect is the number of rows that are worth one independent draw: 1 without bursts, and about the size of a
-typical row's burst with them. `bracket.py` calls `ordered_bursts` or `label_bursts`, which take the two sides of a
-comparison and return the estimate as `Bursts`. There are two kinds of evidence.
+typical row's burst with them. There are two kinds of evidence.
 
-- **EqualRuns.** The rows of a burst are written together, so neighbours are equal more often than chance makes them.
+- **Runs.** The rows of a burst are written together, so neighbours are equal more often than chance makes them.
 - **Counts.** In any order of the rows, a value's count differs between the sides by more than Poisson noise.
 
 Values that were really replaced, such as a list of codes, make such counts too. So where the counts are the only

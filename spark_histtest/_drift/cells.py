@@ -1,8 +1,7 @@
 """Partitions of a column's values into cells: `OrderedCells` for ordered values, and `CommonLabels` for text.
 
-The bounds choose a partition on the learning folds, and the scores and descriptions on the whole samples. `shares`
-then returns a sample's share of rows in each cell, and `error` how far those can be off, if the sample is a stored
-sketch. Every partition ends with two more cells, for the stray rows and for the missing rows.
+The bounds choose a partition on the learning folds, and the scores and descriptions on the whole samples. Every
+partition ends with two more cells, for the stray rows and for the missing rows.
 """
 
 from __future__ import annotations

@@ -1,9 +1,7 @@
 """Describes what moved where in one column, in the column's own units.
 
-`verdict.py` makes a `DriftDescription` from the two samples and their bounds. Its `evidence` returns the findings, such
-as "Values from 10 to 20 went from 5% to 12% of the rows.", the most important first. Its `notes` returns advice on
-reading the result, and its `shares` the old and new share of each range or common label, for a chart. These only
-describe the samples, and carry no error probability.
+A finding reads like "Values from 10 to 20 went from 5% to 12% of the rows.", and the most important comes first. The
+findings only describe the samples, and carry no error probability.
 """
 
 from __future__ import annotations

@@ -1,15 +1,8 @@
 """The evidence of `drift` on labels that appeared or vanished, and on patterns of digits or characters.
 
-The other files of this folder choose the sets. They call `ShareChanges.evidence` with the old and the new share, and
-get back a record with a sentence such as "Missing values went from 1% to 9% of the rows.", and the change's z-score.
-
-`description.py` calls both functions for a column of text, and each returns a list of `Evidence`. `new_label_evidence`
-names today's labels that the old sample lacks, if chance does not explain them. `with_rare_labels` adds what the bounds
-proved about labels that are each too rare to be named.
-
-A real change, such as rounding, upsets many patterns at once, and so does any shift or spike. `pattern_evidence` takes
-the patterns that the bounds proved to differ, drops those that say nothing of their own, and returns a piece of
-`Evidence` on the simplest of the rest, such as "Values are now multiples of 5". `description.py` calls it.
+A new label is named only if chance does not explain it. A real change, such as rounding, upsets many patterns at once,
+and so does any shift or spike. So of the patterns that the bounds proved to differ, those that say nothing of their own
+are dropped, and the simplest of the rest is named, as in "Values are now multiples of 5".
 """
 
 from __future__ import annotations

@@ -1,8 +1,6 @@
 """Runs `drift`: compares every column and group of today's table with a baseline.
 
-The engines call `against_profiles` if the baseline is stored profiles, and `against_table` if it is another table. Both
-sample and summarise today's table, have `verdict.py` test each column of each group, and return a list with a `Record`
-for each. Columns and groups that are new, or have vanished, get a record too.
+The baseline is stored profiles, or another table. Columns and groups that are new, or have vanished, get a result too.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
-"""The customary drift scores: the population stability index (PSI), and the Jensen-Shannon, Wasserstein and
-Kolmogorov-Smirnov distances.
+"""The customary drift scores: PSI, and the Jensen-Shannon, Wasserstein and Kolmogorov-Smirnov distances.
 
-`verdict.py` adds the result of `scores_of` to each column's record. The scores are computed on the rows that have a
-value. They describe the two samples, carry no error probability, and play no part in the verdict.
+They are computed on the rows that have a value. They describe the two samples, carry no error probability, and play no
+part in the verdict.
 """
 
 from __future__ import annotations

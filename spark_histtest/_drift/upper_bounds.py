@@ -1,13 +1,12 @@
-"""Upper confidence bounds on the total variation distance between two sources, for `bracket.py`.
+"""Upper confidence bounds on the total variation distance between two sources.
 
 The distance between the sources is their difference on one fixed, if unknown, set. On that set the samples differ by at
 most their own distance. So the samples' distance, plus the margin of error for a single set, is an upper bound.
 `overlap_bound` applies this to single values, and `bound_on_cells` to ranges or common labels. For many labels with few
 rows each, `pooled_chi_square_bound` is tighter. Each bound fails with probability at most its `alpha`.
 
-`chi_square_bound` takes the old and the new sample, and returns that bound. Chance alone puts two samples of a label
-with t rows about 0.8 / sqrt(t) apart, so the samples' own distance is a loose bound here. A chi-square score has no
-such bias.
+Chance alone puts two samples of a label with t rows about 0.8 / sqrt(t) apart, so the samples' own distance is a loose
+bound on many rare labels. A chi-square score has no such bias.
 
 Take rows from either side by the toss of a coin. Given its total t, a label's rows then split binomially, with an
 imbalance u between -1 and 1, and the distance is the mean of |u| over the rows. With d the gap between the label's two

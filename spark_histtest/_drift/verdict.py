@@ -1,12 +1,7 @@
 """The result of `drift` for one column of one group.
 
-`run.py` makes a `ColumnTest`, and gives its `result` the column's summaries from the baseline and from today. That
-brings them into one type, bounds the distance between them, and returns a `Record` with the verdict and its evidence.
 The verdict is accept if the distance is proved to be at most epsilon, reject if a move is proved that may be larger,
-and otherwise inconclusive.
-
-`verdict.py` passes a finished record to `with_reason`, and gets it back with its `reason` filled in. Where the verdict
-is inconclusive only for lack of rows, the record also gets a forecast of how many it `needs`.
+and otherwise inconclusive. Where that is only for lack of rows, the result forecasts how many it needs.
 """
 
 from __future__ import annotations

@@ -1,10 +1,10 @@
-"""Lower confidence bounds on the total variation distance between two sources, for `bracket.py`.
+"""Lower confidence bounds on the total variation distance between two sources.
 
 The distance is at least the difference between the two sources' shares of any one set of values, which is then a
-*witness* of the move. Each function here tries one kind of set, and returns a `DriftWitness`: the estimated difference, and
-a lower bound that fails with probability at most `alpha`. The set is either chosen without the rows that measure it,
-or the bound holds for all sets of its kind at once. A one-sided witness looks for a set whose share is larger in the
-sample `gaining` than in the sample `losing`, and is called once in each direction.
+*witness* of the move. Each function here tries one kind of set, and returns the estimated difference, and a lower bound
+that fails with probability at most `alpha`. The set is either chosen without the rows that measure it, or the bound
+holds for all sets of its kind at once. A one-sided witness looks for a set whose share is larger in the sample
+`gaining` than in the sample `losing`, and is called once in each direction.
 """
 
 from __future__ import annotations

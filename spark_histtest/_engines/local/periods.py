@@ -1,9 +1,4 @@
-"""The local engine's `TimedTable`, through which `monitor` divides a table's rows into periods by a time column.
-
-`nightly.py` wraps a `Source` in a `LocalTimedTable`. Its `rows_by_time` counts the rows at each time, which shows the
-periods that have data. Its `in_periods` returns a new source, with only the rows of the chosen periods and an extra
-column that numbers each row's period.
-"""
+"""The local engine's `TimedTable`, through which `monitor` divides a table's rows into periods by a time column."""
 
 from __future__ import annotations
 

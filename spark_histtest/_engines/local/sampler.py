@@ -1,8 +1,8 @@
 """Running the histogram tester on a sampler: a user's function that draws integers, in place of a table.
 
-The public functions call `run_sampler`, which returns the result as a `Record`. The tester asks for draws as it needs
-them, up to `max_samples`. Before it takes many, the first draws are screened for a shape that proves a reject at once.
-After the verdict, the post-hoc analysis may take some more draws, to name a fault and to measure its size.
+The tester asks for draws as it needs them, up to `max_samples`. Before it takes many, the first draws are screened for
+a shape that proves a reject at once. After the verdict, the post-hoc analysis may take some more draws, to name a fault
+and to measure its size.
 """
 
 from __future__ import annotations

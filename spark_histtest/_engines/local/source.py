@@ -1,8 +1,4 @@
-"""The `Source` through which the local engine reads a table, for data in memory and for local files.
-
-A source has typed columns, named by their paths, and yields any of them in batches of Arrow arrays. `frame_source`
-returns one for a pandas, polars or Arrow table. `CachedBatches` saves reading a small table a second time.
-"""
+"""The `Source` through which the local engine reads a table, for data in memory and for local files."""
 
 from __future__ import annotations
 

@@ -3,8 +3,8 @@
 The first `select` renames the user's columns to these. So a user's names never reach a later query, where they could
 clash with a column of ours or need quoting.
 
-For example, Spark has no type for a timestamp in nanoseconds, so one is read as a long with a `KIND` and a `SCALE`.
-The readers in `sources/` attach these entries to a DataFrame's fields, and the rest of the engine looks them up.
+The metadata record what Spark's types cannot express. For example, Spark has no type for a timestamp in nanoseconds, so
+one is read as a long with a `KIND` and a `SCALE`.
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ GROUP = "group"  # the number of a row's group
 RATE = "rate"  # the sampling rate of a row's group
 WEIGHT = "weight"  # how many rows a row stands for
 DISTINCT_KEY = "distinct_key"  # the `distinct_by` column: one row is taken for each of its values
-IS_SAMPLED = "is_sampled"  # false for a row that is passed on only to be counted: see `first_pass.py`
+IS_SAMPLED = "is_sampled"  # false for a row that is passed on only to be counted
 
 # For each group, the values of GROUP_HASH that its rows have. There are several if equal labels differ in their bytes.
 GroupHashes = Sequence[Sequence[int]]

@@ -1,12 +1,7 @@
 """A DataFrame's columns: finding them by name, their numeric form, and conditions on it.
 
-`to_numeric` takes a Spark column of any ordered type. It returns an expression that gives a long, a double or a
-decimal, with the `ColumnType` that says what the number means. The conversions are exact under any session time zone,
-with ANSI mode on or off.
-
-`inside_bounds` returns such a condition as a Spark column. It serves for a user's domain, for the range that the first
-pass guesses, and for the values that a user declares missing. Its literals have the column's own type, so that the
-comparison is exact.
+The conversions are exact under any session time zone, with ANSI mode on or off. The literals of a condition have the
+column's own type, so that the comparison is exact too.
 """
 
 from __future__ import annotations

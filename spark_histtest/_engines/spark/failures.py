@@ -1,8 +1,7 @@
 """Translating the Spark exceptions that a user can mend into one-line errors.
 
-Code that calls Spark runs inside the context manager `explaining_failures`. It matches the exception's text and Java
-stack trace against a list of known causes, and raises a `DataError` that says what is wrong and what to do. Secrets are
-removed from the message. An exception of no known cause is raised as it is.
+An exception's text and Java stack trace are matched against a list of known causes. Secrets are removed from the
+message, and an exception of no known cause is raised as it is.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Generating a DataFrame of random draws on the executors.
 
-The distributions in `spark_histtest.generators` call `generate` with their sampling function. It returns a DataFrame
-of one column of longs. The rows are drawn in chunks, each under a seed of its own, so they do not depend on how the
-chunks fall into partitions.
+The rows are drawn in chunks, each under a seed of its own, so they do not depend on how the chunks fall into
+partitions.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Aggregating a DataFrame by the user's `group_by` columns.
 
-`aggregate_by_group` runs one aggregation, and returns the groups in sorted order with each one's name, aggregates and
-hashes. A group's number is its place in that order. Later passes find a row's group from the hash of its labels, so
-they need not compare the labels themselves.
+A group's number is its place in sorted order. Later passes find a row's group from the hash of its labels, so they need
+not compare the labels themselves.
 """
 
 from __future__ import annotations

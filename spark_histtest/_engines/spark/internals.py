@@ -2,7 +2,6 @@
 
 A vendor's build may change or forbid any of them, and Spark Connect has no JVM on the client at all. So each such call
 goes through `attempt`, which returns its result or, if it fails, logs a note and returns that of a public fallback.
-The command line shows those notes through `reporting_fallbacks`.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """A DataFrame as the `TimedTable` from which `monitor` selects periods by a column of dates or times.
 
-`SparkTimedTable.rows_by_time` counts the rows at each time, and `in_periods` returns a DataFrame of the rows in given
-periods. The conditions compare the column, as it is, with literals of its own type. So Spark can prune partitions and
-push the filter down to the files.
+The conditions compare the column, as it is, with literals of its own type. So Spark can prune partitions and push the
+filter down to the files.
 """
 
 from __future__ import annotations

@@ -1,8 +1,4 @@
-"""Sampling a DataFrame's rows in the JVM, and receiving them in Python as Arrow tables.
-
-The main function, `sampled`, returns a Bernoulli sample with one rate for each group, as a lazy DataFrame. Both the
-tester's passes and those over a whole table use it. A `RowSample` is such a sample once the executors' Python has it.
-"""
+"""Bernoulli sampling of a DataFrame's rows in the JVM, and receiving them in Python as Arrow tables."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ from pyspark import cloudpickle
 
 from spark_histtest._version import __version__
 
-# The name, in query plans, of a function that gives the same rows each time that it runs. `snapshot.py` looks for it.
+# The name, in query plans, of a function that gives the same rows each time that it runs.
 REPEATABLE_FUNCTION = "histtest_repeatable"
 
 _PACKAGE = __name__.partition(".")[0]

@@ -1,8 +1,6 @@
 """Type inference for columns of text on Spark, and their conversion to numbers, dates or times.
 
-`count_spellings` reads the columns once, and returns how many cells of each fit each known spelling. The caller chooses
-a `Reading` from those counts, and `convert_text_columns` returns a DataFrame that applies it. Both run the code of
-`_columns/text/` on Arrow batches, so Spark and the local engine read text alike.
+Both run the local engine's code on Arrow batches, so the two engines read text alike.
 """
 
 from __future__ import annotations

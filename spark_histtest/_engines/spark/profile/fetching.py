@@ -1,8 +1,7 @@
 """Bringing a table's sample from the executors to the driver, within a budget of bytes.
 
-`fetch_columns` takes the stream of sampled rows, and yields one `SampledColumn` for each column. All columns share one
-sample of the rows, which is sized for numbers. A column of long labels would not fit at that size, so the executors
-thin it further. The columns then come a few at a time, and a large one in slices.
+All columns share one sample of the rows, which is sized for numbers. A column of long labels would not fit at that
+size, so the executors thin it further. The columns then come a few at a time, and a large one in slices.
 """
 
 from __future__ import annotations

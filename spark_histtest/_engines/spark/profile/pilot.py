@@ -1,8 +1,7 @@
 """Summarising the sample while it is still on the executors, as a pilot sample for the steps that follow.
 
-`summarise_pilot` runs one Spark job, and returns a small `PilotSummary` for each column. From it `fetching.py` learns
-how many bytes a value takes. `statistics.py` learns how to scan all the column's rows: how many distinct values to
-expect, whether it may be a key, and whether its text spells numbers or dates.
+One Spark job finds, for each column, how many bytes a value takes, how many distinct values to expect, whether it may
+be a key, and whether its text spells numbers or dates.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """Collecting column statistics from every row of the columns of text, and of those that may be keys.
 
-`collect_statistics` returns each column's `ColumnStatistics`: its ends and its hash sample. It also counts the nulls of
-text. The JVM drops every cell whose hash lies above its column's limit, and counts the rows of the others. The limit
-comes from the pilot sample, so that only some thousands of values are left. Python then gets each of them once.
+The statistics are a column's ends, its hash sample and, for text, its nulls. The JVM drops every cell whose hash lies
+above its column's limit, and counts the rows of the others. The limit comes from the pilot sample, so that only some
+thousands of values are left. Python then gets each of them once.
 
 To find the ends of text that spells numbers or dates, Python must get every distinct cell, since only it reads all
 their spellings. Where those are many, one more pass hands it all such columns.
@@ -128,7 +128,7 @@ def _plan_scan(
     table_rows, group_count = sum(totals), len(totals)
     distinct_in_a_group = pilot.estimate_distinct(table_rows) / group_count
     rate = min(float(share * VALUES_KEPT / distinct_in_a_group), 1.0)
-    # The driver knows the pilot's labels, unless `fetching.py` must thin the column's sample further.
+    # The driver knows the pilot's labels, unless the column's sample must be thinned further.
     is_thinned = rows_wanted(group_count, rules, pilot.value_bytes) < rows_wanted(group_count, rules)
     return _ScanPlan(
         column=column,

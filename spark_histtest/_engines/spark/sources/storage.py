@@ -1,8 +1,8 @@
 """The `Storage` through which the driver reaches the same files as Spark does.
 
-It finds the same files as Spark does. If Spark forbids access to Hadoop's classes, Arrow's file systems stand in.
+That is this machine's disk, or Hadoop's connector for the path's scheme, with Spark's credentials. If Spark forbids
+access to Hadoop's classes, Arrow's file systems stand in.
 
-`HadoopStorage` lets our own file code reach whatever Spark can, such as HDFS or S3, with Spark's credentials.
 Each call into the JVM is a round trip, and py4j decodes bytes one at a time. So whole listings are asked for at once,
 and a file's bytes come through a temporary file, which the driver's JVM and its Python share.
 """

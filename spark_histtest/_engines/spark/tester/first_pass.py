@@ -4,11 +4,8 @@ The table's first rows give a guess at each column's range. The pass then hands 
 *side rows*, every row that is null or lies outside the guess. All other rows are known to be ordinary, so counts
 and ranges come out exact however wrong the guess is. No statistics in the files are consulted.
 
-Where there would be many side rows, or rows have weights, the values are read twice: once to count in the JVM, and
-once to sample. Either way `FirstPass.run` returns the table statistics and the sample, persisted on the executors.
-
-`first_rows` returns them to the driver as Arrow tables. They cost little to read but are no random sample, so
-`first_pass.py` uses them only to guess each column's range.
+Where there would be many side rows, or rows have weights, the values are read twice: once to count in the JVM, and once
+to sample. Either way the sample stays persisted on the executors.
 """
 
 from __future__ import annotations

@@ -1,15 +1,9 @@
 """Deciding the tester's jobs on Spark: a small one within one task, and a large one by a distributed sort.
 
-A job is one column of one group. `decide_all` reuses the sample of the first pass if it can, and otherwise scans the
-table for a new one. It sends each job to `small_jobs.py` or `large_jobs.py` by the size of its sample, and returns
-each one's result, or a new job that asks for a larger sample.
-
-A job is one column of one group. One shuffle brings each job's sampled rows to a single task, which runs the whole
-tester on them without the driver. `decide_small` returns each job's result, or a new job that asks for a larger sample.
-
-Each task sorts its sampled values into runs (`runs.py`). The driver chooses range bounds (`ranges.py`), and a shuffle
-gathers each range into one block, which is persisted. The tester then runs on the driver, and queries the blocks by
-RDD aggregations. `decide_large` returns each job's result, or a new job that asks for a larger sample.
+The sample of the first pass is reused if it is large enough. One shuffle brings a small job's rows to a single task,
+which runs the whole tester without the driver. A large job's rows are sorted into blocks, which are persisted. The
+tester then runs on the driver, and queries the blocks by RDD aggregations. Each job gives its result, or a new job that
+asks for a larger sample.
 """
 
 from __future__ import annotations

@@ -1,12 +1,10 @@
 """The executors' side of the tester's passes: they summarise the shared sample, and thin it for each job.
 
-The JVM hands Python the sampled rows and the *side rows*, which are null or outside a column's guessed range (see
-`first_pass.py`). `SampleKeeper` turns a partition's Arrow batches into pairs: a table of the sampled rows alone, and
-the `PartitionStatistics` of all the rows. The driver adds those statistics up.
+The JVM hands Python the sampled rows and the *side rows*, which are null or outside a column's guessed range. All are
+counted, and only the sampled ones are kept.
 
-The JVM samples each group once, at a rate that is enough for all of its columns. A `JobSampler` takes Arrow tables of
-those rows, maps each column's values to offsets, and keeps each row with the probability that brings it down to its
-job's own rate. It yields one `JobRows` for each table and column.
+The JVM samples each group once, at a rate that is enough for all of its columns. Each row is then kept with the
+probability that brings it down to its job's own rate.
 """
 
 from __future__ import annotations

@@ -1,11 +1,7 @@
 """The distributed sort of a large job's sample: its sorted runs, and the ranges of values that become its blocks.
 
-`sorted_runs` sorts each batch of sampled rows into a `Run`. `cut` splits the runs at the blocks' range bounds, and keys
-each part by its block for the shuffle. `build_blocks` merges the parts that arrive into one `Block` for each range.
-`large_jobs.py` chains these as the steps of a `Stream`, so each takes and yields (key, object) pairs.
-
-As in Spark's `RangePartitioner`, the bounds are quantiles of a few *candidates* that are taken from the sample.
-`even_ranges` takes the candidates, and returns the offset at which each block starts.
+Each batch of sampled rows is sorted into a run. The runs are cut at the blocks' range bounds, shuffled by block, and
+merged. As in Spark's `RangePartitioner`, the bounds are quantiles of a few *candidates* from the sample.
 
 Any ranges give right answers; these give blocks of even size. The tester's draws depend on the blocks, so the ranges
 must not depend on how many executors happen to be alive.
