@@ -1,4 +1,4 @@
-"""The selected columns of a `Source` as batches: with each row's group, and with one row of each key if that is asked."""
+"""The selected columns of a `Source` as batches: with each row's group, and with one row of each key if asked."""
 
 from __future__ import annotations
 

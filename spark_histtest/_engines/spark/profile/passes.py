@@ -37,7 +37,7 @@ _WIDE = 30  # columns: Spark's whole-stage code generation covers no wider aggre
 def sample_columns(
     selected: SelectedFrame, columns: Sequence[TableColumn], rules: CollectorOptions | None
 ) -> tuple[list[Group], Iterator[SampledColumn]]:
-    """The groups and each column's sample. The rows are counted at once, and sampled when the iterator is first read."""
+    """The groups and each column's sample. The rows are counted at once, and sampled when that is first read."""
     seed, group_by = selected.selection.seed, selected.selection.group_by
     frame = one_snapshot(selected.frame, selected.cleanup, is_slow_to_read=selected.medium is Medium.CELLS)
     counts = _count(frame, columns, group_by, rules)
