@@ -1,4 +1,4 @@
-"""Measures every table and plot of docs/accuracy.md, and writes them there.
+"""Measures every table and plot of docs/accuracy/ but those of `monitor`, and writes them there.
 
 python -m benchmarks.accuracy [PART ...] [--scale 0.1]
 """

@@ -70,4 +70,4 @@ def run(scale: float) -> None:
         rows.append([f"true, {form}", rejected, accepted, f"{sum(too_many)}/{runs}"])
     verdicts = in_parallel(_far_run, [(name, seed) for name in FAR for seed in range(int(100 * scale))])
     rows.append(["far", *(f"{verdicts.count(each)}/{len(verdicts)}" for each in ("reject", "accept")), ""])
-    publish("accuracy.md", "continuous", table(["column", "rejected", "accepted", "`select` above k"], rows))
+    publish("accuracy/tester.md", "continuous", table(["column", "rejected", "accepted", "`select` above k"], rows))

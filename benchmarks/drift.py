@@ -107,13 +107,13 @@ def run(scale: float) -> None:
     for size, runs in ((100, 200), (1000, 200), (10**4, 200), (10**5, 200), (10**6, 20), (10**7, 2)):
         results, peers = _runs(list(SOURCES), 0, size, int(runs * scale))
         rows.append([f"{size:,}", _count(results, "reject"), _count(results, "accept"), *peers])
-    publish("accuracy.md", "drift-unchanged", table(["rows a side", *header], rows))
+    publish("accuracy/drift.md", "drift-unchanged", table(["rows a side", *header], rows))
     rows = []
     each_alone = [(name, [name], 0.2, 1000, 200) for name in MOVES]
     for label, names, distance, size, runs in (*each_alone, ("each of these", list(MOVES), 0.02, 10**6, 4)):
         results, peers = _runs(names, distance, size, int(runs * scale))
         rows.append([f"{label}, by {distance}", _count(results, "reject"), _count(results, "accept"), *peers])
-    publish("accuracy.md", "drift-moves", table(["move", *header], rows))
+    publish("accuracy/drift.md", "drift-moves", table(["move", *header], rows))
     rows = []
     for distance in (0.05, 0.1, 0.3):
         brackets = [result.distance for result in _runs(["shift", "scale"], distance, 10**5, int(20 * scale))[0]]
@@ -121,7 +121,7 @@ def run(scale: float) -> None:
         ends = (f"{statistics.median(each):.3f}" for each in zip(*brackets, strict=True))
         rows.append([distance, " to ".join(ends), f"{max(upper - lower for lower, upper in brackets):.3f}", held])
     publish(
-        "accuracy.md",
+        "accuracy/drift.md",
         "drift-brackets",
         table(["distance", "median bracket", "widest", "holds the truth"], rows),
     )

@@ -108,7 +108,7 @@ def faults(scale: float) -> None:
         runs = max(int((20 if "million" in name else 128) * scale), 2)
         rejected, named, lower = zip(*in_parallel(found_and_named, [(name, seed) for seed in range(runs)]), strict=True)
         rows.append([name, f"{sum(rejected)}/{runs}", f"{sum(named)}/{runs}", f"{np.median(lower):.2f}"])
-    publish("accuracy.md", "faults", table(["fault", "rejected", "named rightly", "median `lower`"], rows))
+    publish("accuracy/tester.md", "faults", table(["fault", "rejected", "named rightly", "median `lower`"], rows))
 
 
 def sound(scale: float) -> None:
@@ -117,7 +117,7 @@ def sound(scale: float) -> None:
     parts = np.split(_from_spark({"hash": "xxhash64(id)"}, runs * ROWS)["hash"], runs)
     cases["Spark's `xxhash64`"] = [("xxhash64", seed, part) for seed, part in enumerate(parts)]
     rows = [[name, rate(sum(in_parallel(false_alarm, each)), runs)] for name, each in cases.items()]
-    publish("accuracy.md", "sound", table(["source", "rejected"], rows))
+    publish("accuracy/tester.md", "sound", table(["source", "rejected"], rows))
 
 
 def _string_hash(keys: list[str], start: int, step: Callable[[int, int], int], bits: int) -> Offsets:
@@ -169,4 +169,4 @@ def real(scale: float) -> None:
             result = histogram_test(texts, k=1, parse=parse, domain=("0" * digits, "f" * digits), seed=1)
             rows.append(_row(f"UUIDv{version}, `{parse}`", result, shares))
     header = ["column", "verdict, or the evidence of a reject", "the others that reject"]
-    publish("accuracy.md", "real", table(header, rows))
+    publish("accuracy/tester.md", "real", table(header, rows))

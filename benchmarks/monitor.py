@@ -1,4 +1,4 @@
-"""`monitor` on replayed tables, beside other tools. Writes its tables to docs/accuracy.md.
+"""`monitor` on replayed tables, beside other tools. Writes its tables to docs/accuracy/monitor.md.
 
 python -m benchmarks.monitor [real] [simulated] [peers]
 """
@@ -166,16 +166,16 @@ def real() -> None:
     rows.append(_totals("**all**", [each for each, *_ in found.values()]))
     header = ["table", "days with an alarm", "changes accepted", "faults caught"]
     days = _dates(list(found["flights"][0].alarms))
-    publish("accuracy.md", "monitor-real", f"{table(header, rows)}\n\nThe flights alarm on {days}.")
+    publish("accuracy/monitor.md", "monitor-real", f"{table(header, rows)}\n\nThe flights alarm on {days}.")
     parts = [[each for name, (each, *_) in found.items() if _REAL[name].is_tuned_on == kind] for kind in (True, False)]
     by_kind = [[fault, *(_share_caught(part, fault) for part in parts)] for fault in (*nights.FAULTS, LOST_LABEL)]
-    publish("accuracy.md", "monitor-kinds", table(["fault", "tuned on", "held back"], by_kind))
+    publish("accuracy/monitor.md", "monitor-kinds", table(["fault", "tuned on", "held back"], by_kind))
     header = [
         "ordinary days that differ from their weekday's median",
         "by 1.7 times in rows",
         "by 45 minutes in mean time",
     ]
-    publish("accuracy.md", "monitor-swings", table(header, ([name, *each[1:]] for name, each in found.items())))
+    publish("accuracy/monitor.md", "monitor-swings", table(header, ([name, *each[1:]] for name, each in found.items())))
     for name, (each, *_) in found.items():
         for day, rejects in each.alarms.items():
             print(name, day, rejects[0].column, rejects[0].reason)
@@ -188,14 +188,14 @@ def simulated() -> None:
         caught = f"{each.caught.total() / planted:.0%}"
         rows.append([f"{name}: {planted} faults", _alarms(each), caught, _missed(each)])
     header = ["table", "alarms without one", "caught", "missed more than once"]
-    publish("accuracy.md", "monitor-faults", table(header, reversed(rows)))
+    publish("accuracy/monitor.md", "monitor-faults", table(header, reversed(rows)))
 
 
 def peers() -> None:
     cases = [(name, days) for name in _PEERS for days in (1, 7)]
     said = dict(zip(cases, in_parallel(_of_peer, cases), strict=True))
     rows = [[f"flights by {step}", *(said[peer, days] for peer in _PEERS)] for step, days in (("day", 1), ("week", 7))]
-    publish("accuracy.md", "monitor-alarms", table(["periods with an alarm", *_PEERS], rows))
+    publish("accuracy/monitor.md", "monitor-alarms", table(["periods with an alarm", *_PEERS], rows))
 
 
 if __name__ == "__main__":

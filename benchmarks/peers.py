@@ -88,7 +88,7 @@ def run(scale: float) -> None:
         "100-bin chi-square",
     ]
     publish(
-        "accuracy.md",
+        "accuracy/tester.md",
         "peers",
         f"Runs of {runs} in which each tool says that the column is no k-histogram:\n\n{table(header, rows)}",
     )
@@ -102,7 +102,7 @@ def closeness(scale: float) -> None:
         cells = (f"{pieces:g} pieces, {distance:.4f}" for pieces, distance in zip(found[::2], found[1::2], strict=True))
         rows.append([k, *cells])
     header = ["planted k", "`select`", "`test` at the planted k", "khisto"]
-    publish("accuracy.md", "fits", table(header, rows))
+    publish("accuracy/select.md", "fits", table(header, rows))
 
 
 def timing() -> tuple[float, float]:

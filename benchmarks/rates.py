@@ -63,7 +63,7 @@ def error_rates(scale: float) -> None:
     for cap in (0.05, 0.5):
         cells = [(Cell(name, 10**4, 10, 0.2, cap=cap), 17) for name in HISTOGRAMS | FAR]
         rows.append([0.05, f"{(10**4, 10, 0.2)}, capped", *_rates(_measure(cells, scale))])
-    publish("accuracy.md", "rates", table(_HEADER, rows))
+    publish("accuracy/tester.md", "rates", table(_HEADER, rows))
 
 
 def paper_error_rates(scale: float) -> None:
@@ -71,7 +71,7 @@ def paper_error_rates(scale: float) -> None:
     for delta, runs in ((0.05, 6), (0.001, 2)):
         cells = [(Cell(name, *setting, delta, "paper"), runs) for setting in REGIMES for name in _FOR_PAPER]
         rows.append([delta, "those three", *_rates(_measure(cells, scale))])
-    publish("accuracy.md", "paper", table(_HEADER, rows))
+    publish("accuracy/tester.md", "paper", table(_HEADER, rows))
 
 
 def sample_sizes(scale: float) -> None:
@@ -86,4 +86,6 @@ def sample_sizes(scale: float) -> None:
         rows.append(
             [label, f"{sum(run.wanted for run in every)}/{len(every)}", f"{median_samples(every):.2f}", highest]
         )
-    publish("accuracy.md", "families", table(["families", "verdict as due", "median / m*", "highest median"], rows))
+    publish(
+        "accuracy/tester.md", "families", table(["families", "verdict as due", "median / m*", "highest median"], rows)
+    )

@@ -130,10 +130,12 @@ def real(scale: float) -> None:
             worst_mass = f"{_worst_mass(result, ordered, kind):.1f}"
             rows.append([f"{name}: `{column_name}`", f"{len(ordered):,}", result.verdict, *pieces, worst_mass])
     header = ["column", "rows", "verdict", "pieces", "in steps of", "worst mass"]
-    publish("accuracy.md", "select-real", table(header, rows))
+    publish("accuracy/select.md", "select-real", table(header, rows))
     header = ["summary", "worst range: median", "worst column", "99th percentile right", "median seconds"]
     names = ("`select`'s `equi_depth`", "`histogram_numeric`", "`approxQuantile`")
-    publish("accuracy.md", "select-quantiles", table(header, map(_summary, names, (ours, of_bins, of_quantiles))))
+    publish(
+        "accuracy/select.md", "select-quantiles", table(header, map(_summary, names, (ours, of_bins, of_quantiles)))
+    )
 
 
 def _source(family: str, rng: np.random.Generator) -> np.ndarray:
@@ -174,4 +176,4 @@ def certificates(scale: float) -> None:
         wrong, missed = map(sum, zip(*found, strict=True))
         rows.append([family, f"{len(found)}/{runs}", rate(wrong, len(found)), f"{missed}/{len(found)}"])
     header = ["source", "runs with a certificate", "false certificates", "`distance.upper` false of that fit"]
-    publish("accuracy.md", "select-certificates", table(header, rows))
+    publish("accuracy/select.md", "select-certificates", table(header, rows))

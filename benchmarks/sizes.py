@@ -1,4 +1,6 @@
-"""What `monitor` catches in small and in large tables, and how it bears heavy tails. Writes to docs/accuracy.md.
+"""What `monitor` catches in small and in large tables, and how it bears heavy tails.
+
+Writes its tables to docs/accuracy/monitor.md.
 
 python -m benchmarks.sizes
 """
@@ -124,12 +126,12 @@ def main() -> None:
         [name, *(_size_text(found[fault.column, rows][name]) for rows in _SIZES.values())]
         for name, fault in _FAULTS.items()
     ]
-    publish("accuracy.md", "monitor-sizes", table(["the least that was caught", *_SIZES], lines))
+    publish("accuracy/monitor.md", "monitor-sizes", table(["the least that was caught", *_SIZES], lines))
 
     counts = in_parallel(_false_alarms, [(100,), (10_000,)])
     lines = [[name, *(sum(each[name] for each in kind) for kind in zip(*counts, strict=True))] for name in _HEAVY_TAILS]
     header = [f"false alarms in {2 * _DAYS} days", "by the other metrics", "by an end alone"]
-    publish("accuracy.md", "monitor-tails", table(header, lines))
+    publish("accuracy/monitor.md", "monitor-tails", table(header, lines))
 
 
 if __name__ == "__main__":

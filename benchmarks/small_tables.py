@@ -78,7 +78,7 @@ def power(scale: float) -> None:
         [name, f"{ours:,}", f"{theirs:,}", f"{ours / theirs:.2f}"]
         for name, (ours, theirs) in zip(MOVES, needed, strict=True)
     ]
-    publish("accuracy.md", "drift-power", table(["move", "`drift`", "Fisher's test, or KS", "ratio"], rows))
+    publish("accuracy/drift.md", "drift-power", table(["move", "`drift`", "Fisher's test, or KS", "ratio"], rows))
 
 
 LINES: dict[str, Callable[[np.random.Generator, float, int], Counts]] = {  # of each order, by their mean
@@ -124,4 +124,4 @@ def bursts(scale: float) -> None:
         every, most = [each for mean in MEAN_LINES for each in cell(orders, mean)], cell(orders, worst)
         at_worst = f"{sum(most)}/{len(most)}, at {worst:g} lines" if any(most) else ""
         rows.append([f"{orders:,}", f"{sum(every)}/{len(every):,}", at_worst])
-    publish("accuracy.md", "drift-bursts", table(["orders a side", "columns rejected", "the worst mean"], rows))
+    publish("accuracy/drift.md", "drift-bursts", table(["orders a side", "columns rejected", "the worst mean"], rows))

@@ -116,4 +116,4 @@ def run(scale: float) -> None:
         f"The worst of {len(screened):,} cases is `{case.task}` on {case.samples} samples, at n = {case.n},"
         f" k = {case.k}, ε = {case.epsilon} and `delta` = {case.delta}. A claim was false in {rate(count, runs)} runs."
     )
-    publish("accuracy.md", "stress", text)
+    publish("accuracy/tester.md", "stress", text)

@@ -203,4 +203,4 @@ def run(scale: float) -> None:
         "accept/reject/inconclusive",
         "rejected from 50,000 rows, if above `epsilon`",
     ]
-    publish("accuracy.md", "truths", table(header, rows))
+    publish("accuracy/drift.md", "truths", table(header, rows))

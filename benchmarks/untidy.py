@@ -45,7 +45,7 @@ def outliers(scale: float) -> None:
     found = in_parallel(with_and_without, cases)
     same, widest = sum(plain == spoilt for _, plain, spoilt in found), max(ratio for ratio, _, _ in found)
     text = f"The verdict stayed in {same} of {len(found)} runs. The worst ratio of resolutions was {widest:.2g}."
-    publish("accuracy.md", "outliers", text)
+    publish("accuracy/tester.md", "outliers", text)
 
 
 def _faulty(shape: str, distance: float, k: int, seed: int) -> Distribution:
@@ -88,7 +88,7 @@ def sizes(scale: float) -> None:
         medians = ", ".join(f"{statistics.median(each[3] for each in found):.2f}" for found in by_k)
         rows.append([shape, f"{rejected}/{2 * len(cases)}", half, above, medians])
     header = ["fault", "rejected", "`lower` at least d/2", "above d", "median `lower` / d, at k = 1 and 5"]
-    publish("accuracy.md", "sizes", table(header, rows))
+    publish("accuracy/tester.md", "sizes", table(header, rows))
 
 
 _DEPARTURES = {
@@ -125,4 +125,4 @@ def small_samples(scale: float) -> None:
         rows_for_power, [(name, ours, max(int(200 * scale), 20)) for name in _DEPARTURES for ours in (True, False)]
     )
     rows = list(zip(_DEPARTURES, found[::2], found[1::2], strict=True))
-    publish("accuracy.md", "power", table(["departure", "histtest", "Kolmogorov-Smirnov"], rows))
+    publish("accuracy/tester.md", "power", table(["departure", "histtest", "Kolmogorov-Smirnov"], rows))
