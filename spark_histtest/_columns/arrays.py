@@ -1,11 +1,7 @@
 """Converts columns that are in this process's memory: first to Arrow, and then to the numeric form.
 
-`to_arrow` takes whatever a user may pass as one column (numpy, pandas, Polars, Arrow or a list) and returns a plain
-Arrow array. `type_of` gives the `ColumnType` of an Arrow type, and `to_numeric` the array's numeric form. Text is
-converted by `text/` instead.
-
-`entries_of` splits a column of dicts into a column for each key, as if it were a struct. `from_mixed` is the fallback
-of `arrays.to_arrow` for very large integers and for values of mixed types.
+A user may pass numpy, pandas, Polars, Arrow or a list. Each becomes a plain Arrow array, so that no later step has to
+tell them apart. A column of dicts is treated as a struct, with a column for each key.
 """
 
 from __future__ import annotations
@@ -40,6 +36,7 @@ UNIT_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}  # the decimal places of a sec
 _DAYS_PER_MONTH = 30  # as DuckDB assumes when it orders intervals
 _MICROS_PER_DAY = 86_400_000_000
 
+# Columns of Python objects.
 _MOST_KEYS = 200  # dicts with more distinct keys are maps whose keys are data, not records with fields
 _DECIMAL_LIMIT = 10**MAX_DECIMAL_DIGITS
 _IDENTIFIERS = (int, np.integer, uuid.UUID)
@@ -76,7 +73,7 @@ def to_arrow(data: Any, name: str, mixed_as_text: bool = False) -> pa.Array:
     try:
         array = pa.array(data, from_pandas=holds_objects)  # among objects, NaN stands for null
     except (OverflowError, pa.ArrowException, TypeError) as error:
-        array = from_mixed(data, mixed_as_text)
+        array = _from_mixed(data, mixed_as_text)
         if array is None:
             raise DataError(f"{name} does not hold values of one ordered type ({error}); convert it to one") from None
     return plain_array(array)
@@ -246,7 +243,7 @@ def entries_of(column: Any) -> list[tuple[str, Any]]:
     return [(str(key), np.fromiter((record.get(key) for record in records), object, len(records))) for key in keys]
 
 
-def from_mixed(column: Iterable[Any], as_text: bool) -> pa.Array | None:
+def _from_mixed(column: Iterable[Any], as_text: bool) -> pa.Array | None:
     """An Arrow array for objects that Arrow itself refused, or None if they cannot be converted.
 
     Integers too wide for 64 bits become decimals. UUIDs, and integers that are wider still, become the text that they

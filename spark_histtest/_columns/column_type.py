@@ -1,12 +1,11 @@
 """The type of a column, as both engines describe it, and the text of identifiers that are not stored as text.
 
 An engine holds a column in its *numeric form*: int64 or uint64 keys, float64, or Arrow decimals. `ColumnType` says what
-those numbers mean, and `Medium` how much of a type the table's format can keep. The messages for types that cannot be
-used are here too.
+those numbers mean, and `Medium` how much of a type the table's format can keep.
 
 A UUID gets its usual hyphens, and a whole number that is too long for a decimal its digits. Both become text as soon as
 they are read. Other bytes, such as digests, stay binary in the source, and each engine turns them into hexadecimal
-digits when it reads a column. `text/` and `_drift/` then treat all three as they treat any text.
+digits when it reads a column. From then on, all three are like any other text.
 """
 
 from __future__ import annotations
@@ -26,6 +25,9 @@ from spark_histtest._columns.units import Units
 from spark_histtest._errors import DataError
 
 MAX_DECIMAL_DIGITS = 38  # of Spark's DecimalType and of Arrow's decimal128
+DOUBLE_DIGITS = 15  # the significant digits that a double always keeps
+_DOUBLE_REPR_DIGITS = 17  # those that are enough to write any double
+
 # A day, an hour, a minute, a second, a millisecond and a microsecond, in nanoseconds.
 _TIME_GRIDS = (86400 * 10**9, 3600 * 10**9, 60 * 10**9, 10**9, 10**6, 10**3)
 # The relative rounding error to allow, by a float's bits: half the gap between floats; for doubles, two gaps.
@@ -44,8 +46,6 @@ UUID_GROUPS = ((0, 8), (8, 12), (12, 16), (16, 20), (20, 32))  # the start and s
 BLOB_PILOT_VALUES = 100
 BLOB_BYTES = 1000
 BLOBS_ARE_SKIPPED = f"binary values of over {BLOB_BYTES:,} bytes are not read; a column of their digests would be"
-
-_DOUBLE_REPR_DIGITS = 17  # the significant digits that are enough to write any double
 
 
 @dataclass(frozen=True)

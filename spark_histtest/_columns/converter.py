@@ -1,8 +1,6 @@
-"""Converts the Arrow batches of one column to its numeric form.
+"""Converts the Arrow batches of one column to its numeric form, once its type is known.
 
-The local engine and `drift` build a `Converter` once a column's type is known, and call it on each batch. It parses
-text, turns declared missing values into nulls, and returns `Cells`: the numeric form, and which rows were declared
-missing.
+Text is parsed, and the values that the user declared missing become nulls.
 """
 
 from __future__ import annotations

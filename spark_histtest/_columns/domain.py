@@ -1,8 +1,7 @@
 """The domain of a column: its keys from `low` to `high`, cut into equal buckets that are numbered from 0.
 
 The tester sees only those numbers, the offsets. A `Domain` turns them back into the column's values for a result, and
-is stored in it as a dict. `domain_choice.py` chooses the domain, and `round_width` gives it a bucket width that reads
-well.
+is stored in it as a dict. Its buckets get a round width, which reads well.
 """
 
 from __future__ import annotations

@@ -1,12 +1,8 @@
 """Chooses a column's domain from its statistics and the user's `domain` and `resolution`.
 
-`_tester/run/plan.py` builds a `DomainChoice` for each column. Its method `domain` returns the `Domain`, with notes
-that tell the user what was chosen. `bucketing.py` decides the grid and the resolution. This module adds the ends, and
-deals with outliers so far away that the offsets would not fit 64 bits.
-
-`domain_choice.py` calls a `BucketingChoice`, and then adds the ends to make a domain. The user's resolution wins if
-there is one. Otherwise values on a grid get a bucket for each grid point. Continuous floats, and times finer than a
-second, get a round width that suits the number of rows.
+First come the grid and the resolution. The user's resolution wins if there is one. Otherwise values on a grid get a
+bucket for each grid point. Continuous floats, and times finer than a second, get a round width that suits the number of
+rows. Then come the ends, without any outliers so far away that the offsets would not fit 64 bits.
 """
 
 from __future__ import annotations
@@ -22,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.column_type import DOUBLE_DIGITS, Bounds, ColumnType
 from spark_histtest._columns.domain import Domain, round_width
 from spark_histtest._columns.grid import Bulk, bulk_of, decimal_digits, float_bits, grid_of_keys, spacing
 from spark_histtest._columns.statistics import Extent
@@ -37,7 +33,6 @@ _KEPT_BUCKETS = 2**56
 _FEWEST_ROWS_FOR_OUTLIERS = 100  # in a smaller column, even the far values take part in inferring the grid
 
 MAX_FLOAT_SPAN = 2**62  # keys or buckets of a float column: floats become offsets through int64
-_DOUBLE_DIGITS = 15  # the significant digits that a double always keeps
 _FLOATS_PER_EVEN_BUCKET = 256  # with this many representable floats in a bucket, one more or less does not show
 _SUITS_THE_ROWS = "Resolution {} was chosen to suit the rows; finer structure is not tested."
 
@@ -228,7 +223,7 @@ class BucketingChoice:
         One key is one unit in the last significant digit that a double keeps for values of the bulk's size.
         """
         size = max(bulk.magnitude(), float(min(bulk.width, Fraction(sys.float_info.max))))
-        units = Units("float", _DOUBLE_DIGITS - 1 - Decimal(size).adjusted())
+        units = Units("float", DOUBLE_DIGITS - 1 - Decimal(size).adjusted())
         gap = Fraction(spacing(bulk.magnitude(), bits))
         if self.resolution is not None:
             return self._continuous_as_requested(units, gap, bits)

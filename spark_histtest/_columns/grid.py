@@ -1,11 +1,7 @@
 """Infers the grid that a column's values lie on, from their bulk, so that a few outliers have no say.
 
-`domain_choice.py` calls `bulk_of` on a sample of the distinct values. It returns that sample without the outliers, and
-an effective width of their distribution.
-
-With buckets finer than the grid, most would be empty, and any column would look like a comb. So `bucketing.py` first
-calls `grid_of_keys` for decimals and times, or `float_bits` and `decimal_digits` for floats, on a sample of the
-distinct values.
+With buckets finer than the grid, most would be empty, and any column would look like a comb. A sample of the distinct
+values is enough to find both the bulk and the grid.
 """
 
 from __future__ import annotations
@@ -20,7 +16,7 @@ import numpy as np
 from spark_histtest._columns.column_type import ColumnType
 from spark_histtest._stats.arrays import Floats, Mask, Values
 
-# Tuned on normal, lognormal and Pareto columns; `python -m benchmarks.accuracy outliers` shows the effect.
+# The bulk. Tuned on normal, lognormal and Pareto columns, with `python -m benchmarks.accuracy outliers`.
 # The shorth is the length of the shortest interval that holds half of the values.
 _FAR_SHORTHS = 100  # a far value is more than this many shorths from the median,
 _FAR_IQRS = 20  # and also more than this many interquartile ranges
@@ -28,6 +24,7 @@ _MAX_WIDTH_IN_SHORTHS = 20  # so that, however heavy the tail, the dense half ke
 _QUANTILE_CELLS = 80  # the sparsest one, whose share is about the default epsilon / 8, is left out of the width
 _SHRINK = 4  # distances are divided by this, so that no difference between two floats overflows
 
+# The grid.
 _NEARLY_ALL = 0.999  # of the distinct values must be on a grid: one odd value must not turn the others into a comb
 _MAX_DECIMALS = 9  # the finest decimal grid that is looked for in floats
 _RESOLVED_SHARE = 0.9  # of the floats must be small enough to tell a decimal grid's points apart

@@ -1,8 +1,7 @@
 """Names the groups of `group_by`, and matches a baseline's groups with today's.
 
-`group_name` writes a grouping value as text, the same on both engines. A baseline may have come from another format,
-which wrote the same value as `1.0` and not `1`, say. So `todays_names` compares names by the values that they spell,
-and returns a dict from old names to today's.
+A group's name is its value as text, the same on both engines. A baseline may have come from another format, which wrote
+the same value as `1.0` and not `1`, say. So names are compared by the values that they spell.
 """
 
 from __future__ import annotations

@@ -1,7 +1,6 @@
 """Maps a column's values to their offsets, the numbers of their buckets.
 
-Both engines call a `Mapper` on each batch in numeric form, once the domain is chosen. It returns the offsets as uint64,
-and a mask of the rows that have one. Keys and decimals are mapped exactly, even where they need more than 64 bits.
+Keys and decimals are mapped exactly, even where they need more than 64 bits.
 """
 
 from __future__ import annotations

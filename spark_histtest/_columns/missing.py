@@ -1,8 +1,7 @@
 """The argument `missing`: values that the user declares to stand for "no value", such as -99 or 9999-12-31.
 
 They are kept as text, which can be read in any column's type. A cell can match one in two ways: as a word, before text
-is parsed (`is_word`), or as a value in the numeric form (`is_value`). Spark builds the same two conditions from
-`as_words` and `as_ranges`.
+is parsed (`is_word`), or as a value in the numeric form (`is_value`).
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Column names, including those of nested fields, and the search for a name that a user typed.
 
 Inside the package a column is a `Path`, such as ("address", "city"). Users write it with dots, and with backticks where
-a part has a dot of its own, as in Spark. `find_column` returns the path that a name means, or raises an error that
-suggests similar names.
+a part has a dot of its own, as in Spark.
 """
 
 from __future__ import annotations

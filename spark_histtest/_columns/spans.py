@@ -1,11 +1,8 @@
 """Intervals of time, the interval that each row falls into, and the dates that numbers spell.
 
-`monitor` describes the periods that it needs as a list of `Span`s, and the engines use them to pick and group the rows.
-`span_numbers` takes a column in numeric form and returns the index of each row's span.
-
-`spelled_times` makes them from Arrow arrays, and `spelled_times_sql` is the same rule in Spark SQL. The first column
-holds a year, a month such as 202603, or a day such as 20260301 or 2026-03-01. Each further column is the next smaller
-unit. What spells no real date or hour is null.
+Several columns may spell one time. The first column holds a year, a month such as 202603, or a day such as 20260301 or
+2026-03-01. Each further column is the next smaller unit. What spells no real date or hour is null. That rule is here
+twice, for Arrow and in Spark SQL, and the two must agree.
 """
 
 from __future__ import annotations
@@ -30,6 +27,7 @@ PERIOD = reserved("period")  # the column that is added to a table: the number o
 ZONE_SLACK = dt.timedelta(days=2)  # a date in one time zone differs by less than this from that in any other
 _LONG_AGO = -(2**40)  # seconds before 1970, and before any date
 
+# Columns that spell a time.
 MOST_COLUMNS = 4  # year, month, day and hour
 _FIRST_YEAR, _LAST_YEAR = 1900, 2999  # so that a count of seconds since 1970 is not taken for a date
 _WHOLE_NUMBER = "^ *([0-9]{1,10}|[0-9]{4}(?:-[0-9]{2}){1,2})(?:[.]0*)? *$"  # with the hyphens of a date, if any
@@ -108,7 +106,7 @@ def span_numbers(keys: pa.Array, kind: ColumnType, spans: Sequence[Span]) -> Ind
     return np.where(is_inside & keys.is_valid().to_numpy(zero_copy_only=False), numbers, -1)
 
 
-def has_hours(columns: int) -> bool:
+def _has_hours(columns: int) -> bool:
     """Whether so many columns may spell an hour: a day and its hour, or all four parts."""
     return columns in (2, MOST_COLUMNS)
 
@@ -128,7 +126,7 @@ def spelled_times(columns: Sequence[pa.Array]) -> pa.Array:
     months = np.where(is_valid, 12 * (year - 1970) + month - 1, 0).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     is_valid &= days.astype("datetime64[M]") == months
-    if has_hours(len(columns)):
+    if _has_hours(len(columns)):
         return pa.array((days + hour.astype("timedelta64[h]")).astype("datetime64[us]"), mask=~is_valid)
     return pa.array(days, mask=~is_valid)
 
@@ -163,7 +161,7 @@ def _whole_numbers(column: pa.Array) -> Counts:
 
 
 def spelled_times_sql(columns: Sequence[str], are_integers: Sequence[bool]) -> str:
-    """The same for columns that are given as SQL. It reads nothing else, so Spark can prune partitions by it."""
+    """`spelled_times` for columns given as SQL. It reads nothing else, so Spark can prune partitions by it."""
     number, *others = map(_whole_number_sql, columns, are_integers)
     number = f"IF({number} BETWEEN {_FIRST_YEAR} AND {10 * _YYYYMMDDHH}, {number}, NULL)"
     for part in others:
@@ -175,7 +173,7 @@ def spelled_times_sql(columns: Sequence[str], are_integers: Sequence[bool]) -> s
     # Any other number matches the second branch, and becomes text that is no time.
     pattern = "^((?:19|2[0-9])[0-9]{2})([0-9]{2})([0-9]{2})([0-9]{2})$|^.*$"
     time = f"try_cast(regexp_replace(CAST({hours} AS STRING), '{pattern}', '$1-$2-$3 $4:00:00') AS TIMESTAMP_NTZ)"
-    return time if has_hours(len(columns)) else f"CAST({time} AS DATE)"
+    return time if _has_hours(len(columns)) else f"CAST({time} AS DATE)"
 
 
 def _whole_number_sql(column: str, is_integer: bool) -> str:

@@ -1,7 +1,6 @@
 """A source's column as Spark SQL, for the conditions that let a user get at the rows of a finding.
 
-An engine makes a `SqlColumn` for each tested column. Its methods take keys of a domain, and return SQL text that means
-the same in any session's time zone, with ANSI mode on or off. `text/sql.py` has the expressions that parse text.
+The text means the same in any session's time zone, with ANSI mode on or off.
 """
 
 from __future__ import annotations

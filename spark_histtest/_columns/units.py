@@ -1,8 +1,7 @@
 """Exact conversion between a column's values and integer keys, such as cents or days since 1970.
 
-`Units` describes one kind of key. It turns a key into text or a Python object for results, and turns the values and
-widths that a user types (`domain`, `resolution`, `missing`) into keys. The arithmetic is in fractions, so nothing is
-rounded.
+That includes the values and widths that a user types (`domain`, `resolution`, `missing`). The arithmetic is in
+fractions, so nothing is rounded.
 """
 
 from __future__ import annotations

@@ -1,11 +1,8 @@
 """The JSON of results and profiles: its version, and its conversion by the records' type annotations.
 
-`encode` turns a record into plain dicts and lists, `to_json` turns it into text, and `decode` rebuilds a record and
-checks its types. JSON from another release survives a round trip unchanged: fields that this release does not know are
-kept, and fields that an older release did not write are not added.
-
-`parse_json` and `parse_json_lines` turn a file's content into plain dicts and lists. `check_version` refuses what a
-newer release has written. Each raises a `DataError` that says which file to use instead.
+JSON from another release survives a round trip unchanged: fields that this release does not know are kept, and fields
+that an older release did not write are not added. What is damaged, or of a newer version, is refused with advice on
+which file to use instead.
 """
 
 from __future__ import annotations

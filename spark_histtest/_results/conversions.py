@@ -1,8 +1,4 @@
-"""Conversions between the stored form of a result, in which values are text, and the objects that compute with them.
-
-`read_record` takes the parsed JSON of a result and returns its `Record`. The other functions convert a domain or a
-histogram, in either direction.
-"""
+"""Conversions between the stored form of a result, in which values are text, and the objects that compute with them."""
 
 from __future__ import annotations
 

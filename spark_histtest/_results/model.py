@@ -1,8 +1,7 @@
 """The data model of a result: the immutable dataclass `Record`, and the dataclasses of its parts.
 
-Every task but `profile` makes one `Record` for each column and group. `codec.py` stores it as JSON, and the public
-`Result` wraps it. The fields are those of the JSON, in its order, so none may be renamed; docs/results.md describes
-each. Values of the column are kept as text, so that no reader of the JSON rounds them.
+Every task but `profile` makes one `Record` for each column and group. The fields are those of the JSON, in its order,
+so none may be renamed. Values of the column are kept as text, so that no reader of the JSON rounds them.
 """
 
 from __future__ import annotations

@@ -1,8 +1,6 @@
 """The data model of a profile: the immutable dataclass `ProfileRecord`, and the dataclasses of its parts.
 
-`profile` makes one, and `drift` and `monitor` use stored ones as their baseline. `read_profile` takes the parsed JSON
-of a profile and returns its `ProfileRecord`. The fields are those of the JSON, so none may be renamed; docs/profile.md
-describes the format.
+Stored profiles are the baseline of `drift` and `monitor`. The fields are those of the JSON, so none may be renamed.
 """
 
 from __future__ import annotations
@@ -15,7 +13,7 @@ from spark_histtest._errors import DataError
 from spark_histtest._results.codec import WHEN_SET, JsonRecord, check_version, decode, when_set
 from spark_histtest._results.model import Group, PieceText, RowCounts, Skipped
 
-PROFILE_VERSION = 2
+_PROFILE_VERSION = 2
 SHOWN_LABELS = 6  # a report draws this many of a column's commonest labels
 NEARLY_UNIQUE = 0.95  # a column is like a key if this share of its rows have a value of their own
 
@@ -49,7 +47,7 @@ class StoredCounts(JsonRecord):
 
 @dataclass(frozen=True)
 class StoredFingerprints(JsonRecord):
-    """Short hashes of a column's labels with their rows, compressed into text by `_drift/profiles/`."""
+    """Short hashes of a column's labels with their rows, compressed into text."""
 
     bits: int  # in each hash
     count: int  # of hashes
@@ -139,7 +137,7 @@ class ColumnProfile(JsonRecord):
 class ProfileRecord(JsonRecord):
     """The stored summary of a table: how it was read, and a `ColumnProfile` for each column and group."""
 
-    schema_version: int = PROFILE_VERSION
+    schema_version: int = _PROFILE_VERSION
     kind: str = "profile"
     seed: int
     group_by: tuple[str, ...]
@@ -164,7 +162,7 @@ def read_profile(stored: Any) -> ProfileRecord:
     """The `ProfileRecord` of a profile's parsed JSON, or a `DataError` if that is damaged or from a newer format."""
     if not isinstance(stored, dict) or stored.get("kind") != "profile":
         raise DataError("this is not a stored profile; make one with `histtest profile`, or use `compare` for a result")
-    check_version(stored, PROFILE_VERSION, "profile")
+    check_version(stored, _PROFILE_VERSION, "profile")
     try:
         return decode(ProfileRecord, stored)
     except (TypeError, ValueError) as error:

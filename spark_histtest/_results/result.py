@@ -1,7 +1,7 @@
 """The public class `Result`, which every function that gives a verdict returns.
 
-It is a read-only view of the internal `Record` of `model.py`, with the parts as plain mappings and tuples. It prints as
-a short summary, converts to and from JSON, and shows as an HTML report in a notebook.
+It is a read-only view of the internal `Record`, with the parts as plain mappings and tuples. It prints as a short
+summary, converts to and from JSON, and shows as an HTML report in a notebook.
 """
 
 from __future__ import annotations

@@ -1,16 +1,11 @@
 """Confidence bounds on the shares of one sample of independent draws, and on the difference between two.
 
-The bounds use no normal approximation, so they hold at every sample size. Each takes a `surprise`, log(1 / alpha), and
-fails with probability at most alpha. The tester and `drift` subtract these margins from the distances that they
-measure.
+The bounds use no normal approximation, so they hold at every sample size. Each fails with probability at most alpha,
+and takes either that or the `surprise`, log(1 / alpha).
 
-`least_difference` bounds the difference in one set's mass from below. `difference_error` and `cdf_gap_error` return
-margins for an unknown set and for the distribution functions. Each fails with probability at most `alpha`, at every
-sample size.
-
-Each sample has a one-sided bound that fails with probability at most exp(-surprise). Fisher's method joins the two:
-the least surprises at which they hold add up to more than s with probability at most (1 + s) exp(-s). So a bound on
-the difference is the worst one over all ways to divide s between the samples.
+For a difference, each sample has a one-sided bound that fails with probability at most exp(-surprise). Fisher's method
+joins the two: the least surprises at which they hold add up to more than s with probability at most (1 + s) exp(-s). So
+a bound on the difference is the worst one over all ways to divide s between the samples.
 
 A share's margin follows its own variance, so a rare value gets a narrow one. For a binomial count, Zubkov and Serov
 (2013) show that the tail is at most the normal tail of the signed root of the deviance, taken one row nearer the mean.
@@ -30,6 +25,7 @@ from spark_histtest._stats.arrays import Floats
 
 _BISECTIONS = 40  # these find a bound to within 1e-12, and always on the safe side
 
+# For the difference between two samples.
 _DIVISIONS = 128  # ways to divide the surprise that are tried. Between two of them, each sample gets the larger part.
 _FIXED_POINT_STEPS = 12  # in solving for the total surprise; each gains about a digit
 _SURPRISE_STEP = 0.1  # the spacing of the grid on which the errors of two distribution functions are added
@@ -93,7 +89,7 @@ def greatest_mean(sample_mean: float, draws: float, surprise: float) -> float:
     return 1 - least_mean(1 - sample_mean, draws, surprise)
 
 
-def least_means(sample_mean: float, relative_entropies: Floats) -> Floats:
+def _least_means(sample_mean: float, relative_entropies: Floats) -> Floats:
     """`least_mean` for many surprises at once. Each of the `relative_entropies` is a surprise divided by the draws."""
     if sample_mean <= 0:
         return np.zeros(len(relative_entropies))
@@ -178,7 +174,7 @@ def _divided_surprise(alpha: float) -> Floats:
 
 
 def _as_relative_entropy(size: Size, surprises: Floats) -> tuple[float, Floats]:
-    """A sample's tail bound in the form that `least_means` takes.
+    """A sample's tail bound in the form that `_least_means` takes.
 
     The first result is a continuity correction to take off the share: one row, for a binomial count. The second has,
     for each surprise, the relative entropy by which the mass may differ from the corrected share.
@@ -192,7 +188,7 @@ def _as_relative_entropy(size: Size, surprises: Floats) -> tuple[float, Floats]:
 def _least_masses(share: Share, surprises: Floats) -> Floats:
     """For each surprise, a lower bound on the set's mass in the source."""
     correction, entropies = _as_relative_entropy(share.size, surprises)
-    return least_means(share.observed - correction, entropies)
+    return _least_means(share.observed - correction, entropies)
 
 
 def _largest_errors(commonest: Share, surprises: Floats) -> Floats:
@@ -205,7 +201,7 @@ def _largest_errors(commonest: Share, surprises: Floats) -> Floats:
     errors = np.sqrt(entropies / 2)
     corrected_share = commonest.observed - correction
     if corrected_share > 0.5:
-        least_mass = least_means(corrected_share, entropies)
+        least_mass = _least_means(corrected_share, entropies)
         errors = np.where(least_mass >= 0.5, corrected_share - least_mass, errors)
     return correction + errors
 

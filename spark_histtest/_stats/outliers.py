@@ -1,7 +1,6 @@
 """Finds outliers: a few values that a wide gap separates from all the others.
 
-`without_outliers` takes a column's distinct values with their counts, and returns the slice of them that is left once
-the outliers at either end are dropped. This only describes a column; no verdict rests on it.
+This only describes a column; no verdict rests on it.
 """
 
 from __future__ import annotations

@@ -2,8 +2,7 @@
 
 A stored histogram only approximates the old data, and those were only a sample of their source. So a distance from the
 histogram does not by itself show that the source has changed. `Baseline.reach` is the largest distance that an
-unchanged source can explain, and `Baseline.shift` is a lower bound on how far the source has moved. `run/baselines.py`
-builds a `Baseline` from a stored result.
+unchanged source can explain, and `Baseline.shift` is a lower bound on how far the source has moved.
 """
 
 from __future__ import annotations

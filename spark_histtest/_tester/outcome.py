@@ -1,7 +1,6 @@
 """The records that the testing methods return.
 
-An `Outcome` is a verdict with its histogram, its distance bounds and its evidence, all still in offsets. The post-hoc
-analysis amends it, and `run/present.py` turns it into a result in the column's units.
+An `Outcome` is a verdict with its histogram, its distance bounds and its evidence, all still in offsets.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """How the error probability `delta` is divided among all the claims that a run of the tester makes.
 
 Each constant is the share that one claim gets of the error probability one level above it. By the union bound, the run
-errs with probability at most `delta` as long as each set of shares adds up to at most 1, which
-tests/statistics/test_shares.py checks. Within that limit, the shares were chosen to keep samples small.
+errs with probability at most `delta` as long as each set of shares adds up to at most 1, which a test checks. Within
+that limit, the shares were chosen to keep samples small.
 """
 
 import math
@@ -18,9 +18,7 @@ WITNESSES = 0.06  # the shape tests; divided evenly among the kinds of shape
 SCREENING = 0.02  # a whole test on a small sample, which divides its share in this same way
 REFIT = 0.02  # the upper bound on a refitted histogram
 CERTIFIED = 0.02  # the upper bounds at coarser resolutions; divided evenly among them
-SHARE_OF_ROWS = (
-    0.01  # the bounds on the share of rows that lie outside the domain or, in a comparison, that are missing
-)
+SHARE_OF_ROWS = 0.01  # the bounds on the share of rows that lie outside the domain or, for `compare`, are missing
 
 # Among the rounds of one scan: each takes a share of what is unspent, and the last takes the rest.
 PLANNED_ROUNDS = (0.33, 0.42, 0.45)  # the first, the second and each later round that has its planned sample
@@ -29,11 +27,11 @@ EARLY_ROUND = 0.02  # a round with a smaller sample than planned
 # Among the three kinds of claim in a round.
 UPPER_BOUND, BETS, LOWER_BOUND = 0.6, 0.3, 0.1
 
-# Among the two upper bounds of a round, of which the lesser is reported (adaptive/upper_bound.py).
+# Among the two upper bounds of a round, of which the lesser is reported.
 TUNED_BOUND = 0.9  # the one that is tuned to epsilon
 PLAIN_BOUND = 0.1  # the one with plain scores, which forgives large departures on few values
 
-# Among the bets (adaptive/bets.py).
+# Among the bets.
 ALL_LEVELS = 0.45  # those on aligned windows; divided evenly among the levels
 FINEST_LEVEL = 0.35  # an extra share for the windows of two values
 LEARNED_STEPS = 0.2  # those around the learned cuts

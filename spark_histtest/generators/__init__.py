@@ -1,8 +1,7 @@
-"""Distributions with a known truth, for tests and benchmarks. See docs/generators.md.
+"""Distributions with a known truth, for tests and benchmarks: planted histograms, perturbed ones, and hard instances.
 
-Each function here but `moment_matched_pair` returns a `Distribution`, which can be sampled, written to a DataFrame,
-and asked for its distance from a histogram. `_families.py` has the planted histograms and their perturbations, and
-`_lower_bound.py` the paper's hard instances. Both build on `_distribution.py`, and that on `_tile.py`.
+Each function here but `moment_matched_pair` returns a `Distribution`, which can be sampled, written to a DataFrame, and
+asked for its distance from a histogram.
 """
 
 from spark_histtest.generators._distribution import Distribution

@@ -1,12 +1,8 @@
-"""A tile: a pattern of weights that repeats along a range of values, so that a vast domain needs no list of them.
+"""A distribution that can be sampled, and that knows its distance from histograms, against which answers are checked.
 
-A `Distribution` is a row of tiles. A tile is divided into *units* of equal length, and each unit into *slots*, in which
-all values have the same weight. A tile can draw values, and gives its part of the sums from which the distribution
-computes its distances. Weights are relative: the distribution divides them by their total.
-
-A `Distribution` is stored as tiles of repeating weights, so n may be as large as 2^63. Called as a function, it returns
-independent draws. It also gives its exact distance from a histogram, and a proved lower bound on its distance to every
-k-histogram, against which tests and benchmarks check the tester's answers.
+It is a row of *tiles*: patterns of weights that repeat along a range of values. So no value has to be listed, and n may
+be as large as 2^63. A tile is divided into *units* of equal length, and each unit into *slots*, in which all values
+have the same weight. Weights are relative: the distribution divides them by their total.
 """
 
 from __future__ import annotations
@@ -23,13 +19,13 @@ from spark_histtest._arguments import whole_number
 from spark_histtest._results.histogram import Histogram
 from spark_histtest._stats.arrays import Counts, Floats, Offsets, sums_by
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
 # The tilts v in [-1, 1] that `unit_costs` tries. Each gives a lower bound on the distance to k-histograms, as a
 # Lagrange multiplier does. They crowd at the ends, where the best one lies for a pattern with rare, heavy values.
 _NEAR_END = np.geomspace(1e-12, 0.1, 45)
 _TILTS = np.concatenate([np.linspace(-1, 1, 201), _NEAR_END - 1, 1 - _NEAR_END])
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
 
 
 @dataclass(frozen=True, eq=False)

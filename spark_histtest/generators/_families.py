@@ -1,8 +1,7 @@
 """Random k-histograms, and three ways to perturb one by a known amount.
 
-`planted_histogram` returns a `Distribution` that the tester should accept. `paired_perturbation`, `gaps` and `spikes`
-each lay a repeating pattern over such a histogram, and return a `Distribution` that needs many more pieces. All four
-are public, through `spark_histtest.generators`.
+The tester should accept a planted histogram. A perturbation lays a repeating pattern over one, which then needs many
+more pieces.
 """
 
 from __future__ import annotations

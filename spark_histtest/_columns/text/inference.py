@@ -1,12 +1,10 @@
 """Type inference for a column of text.
 
 One spelling must fit every cell, and no other may fit them all with a different meaning, as `day-first` and
-`month-first` both fit 01/02/2024. The engines call `choose_reading` with the column's `SpellingCounts`. It returns the
-`Reading` that parses the column, or raises a `DataError` that quotes a cell and names the option that would settle it.
+`month-first` both fit 01/02/2024. Otherwise the error quotes a cell, and names the option that would settle it.
 
-The cells that are not of the column's type, such as `?` among numbers, are its *strays*. `profile` and `drift` count
-them instead of failing on them. `strays_among` takes a column's distinct cells, and returns the spelling that fits the
-most rows, with a mask of the strays.
+`profile` and `drift` are more lenient, and take the spelling that fits the most rows. The other cells, such as `?`
+among numbers, are the column's *strays*, and are counted.
 """
 
 from __future__ import annotations
@@ -19,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_histtest._columns.column_type import MAX_DECIMAL_DIGITS, ColumnType
+from spark_histtest._columns.column_type import DOUBLE_DIGITS, MAX_DECIMAL_DIGITS, ColumnType
 from spark_histtest._columns.text.reading import BAD_CELL_ADVICE, Reading
 from spark_histtest._columns.text.spelling_counts import SIGNS, SPELLINGS, SpellingCounts, normalised
 from spark_histtest._columns.text.spellings import (
@@ -46,7 +44,6 @@ _RIVALS = {  # for each spelling, the one that can read the same text as another
 _INT64_DIGITS = 18  # every whole number of this many digits fits an int64
 _UINT64_DIGITS = 20  # of the largest uint64
 _UINT64_HEX_DIGITS = 16
-_DOUBLE_DIGITS = 15  # the significant digits that a double always keeps
 _MAX_DECIMAL_SCALE = 9  # numbers with more decimal places are read as floats
 _MICROS, _NANOS = 6, 9  # as scales of `Units`
 _SHORTEST_HASH = 8  # hexadecimal digits: shorter text, such as B2 or face, is more likely a label
@@ -135,7 +132,7 @@ def _number_type(counts: SpellingCounts, spelling: str) -> tuple[Units, pa.DataT
     if not counts.cells["inexact"]:
         if not has_decimal_mark and whole_digits <= _INT64_DIGITS:
             return Units(), pa.int64()
-        if decimals <= _MAX_DECIMAL_SCALE and _DOUBLE_DIGITS < whole_digits + decimals <= MAX_DECIMAL_DIGITS:
+        if decimals <= _MAX_DECIMAL_SCALE and DOUBLE_DIGITS < whole_digits + decimals <= MAX_DECIMAL_DIGITS:
             return Units("decimal", decimals), pa.decimal128(MAX_DECIMAL_DIGITS, decimals)
     return Units("float"), pa.float64()
 

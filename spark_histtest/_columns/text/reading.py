@@ -1,7 +1,6 @@
 """Parses a column of text whose spelling and type have been decided.
 
-`inference.choose_reading` returns a `Reading`, and the engines call its method `convert` on each batch. That returns
-the batch's numeric form, or raises a `DataError` that quotes a cell which is not a real value, such as 30 February.
+A cell can match its spelling and still be no real value, as 30 February is. That is an error, which quotes the cell.
 """
 
 from __future__ import annotations

@@ -1,11 +1,8 @@
 """The evidence for type inference: which spellings the cells of a text column fit.
 
-The engines call `SpellingCounts.of` on each batch of a column and add the results up. `inference.choose_reading` then
-picks the type from the sum. Besides the spellings, the counts cover *features* of the text that decide between
-related types, such as a time zone or a leading zero.
-
-Examples are `1 days 02:03:04`, `interval '1' day` and `p1dt2h`; the text is in lower case already. `DURATION` is the
-regular expression that recognises them all, and `microseconds` converts an array of them.
+The counts of batches add up, so a type can be chosen from every cell of a column that does not fit in memory. Besides
+the spellings, the counts cover *features* of the text that decide between related types, such as a time zone or a
+leading zero.
 """
 
 from __future__ import annotations
@@ -24,6 +21,7 @@ from spark_histtest._columns.text.spellings import BOOLEAN, CLOCK, DATES, NUMBER
 from spark_histtest._columns.units import SECONDS_PER_DAY
 from spark_histtest._stats.arrays import Counts
 
+# Durations, such as `1 days 02:03:04`, `interval '1' day` and `p1dt2h`. The text is in lower case already.
 _SUBSECOND = r"(?:\.(?P<part>\d{1,9}))?"
 # The days and the clock each have their own sign, as in "-1 days +23:00:00".
 _IN_DAYS = (
@@ -56,7 +54,7 @@ SIGNS = {  # the regular expression of each feature
     "zone": r":\d\d.*(?:z|utc|gmt|[+-]\d\d:?\d*)$",
     "nanoseconds": r":\d\d[.,]\d{6}0*[1-9]",
 }
-QUOTED_LENGTH = 80  # the most characters of a cell that a message quotes
+_QUOTED_LENGTH = 80  # the most characters of a cell that a message quotes
 
 _PLAIN_NUMBER = r"^-?\d+(?:\.\d+)?$"
 _READ_BY_A_CAST = r"(?i)^ *(?:[+-]?(?:\d*\.?\d+(?:e[+-]?\d+)?|nan|inf)|\d{4}-\d\d-\d\d(?:[t ][\d:.]+[z\d:+-]*)?) *$"
@@ -159,7 +157,7 @@ def normalised(array: pa.Array, parse: str | None) -> tuple[pa.Array, pa.Array |
 
 def quoted_cell(text: pa.Array, index: int) -> str:
     """One cell, cut to the length that a message quotes."""
-    return text[index].as_py()[:QUOTED_LENGTH]
+    return text[index].as_py()[:_QUOTED_LENGTH]
 
 
 def microseconds(text: pa.Array) -> Counts:

@@ -1,11 +1,11 @@
 """The ways in which text can spell a value, and the argument `parse`, by which the user chooses among them.
 
-The first half has the regular expressions, in the RE2 syntax that Arrow uses. They expect text that is trimmed and in
-lower case, as `cleaned` returns it. The second half has the parsers. Each takes an Arrow array whose cells all match,
-and converts it exactly, without a loop over the rows.
+The regular expressions are in the RE2 syntax that Arrow uses. They expect text that is trimmed and in lower case, as
+`cleaned` returns it. Each parser takes an Arrow array whose cells all match, and converts it exactly, without a loop
+over the rows.
 
-It is one string: either `ipv4` or a form of `hex`, or options with commas between them, such as
-`decimal-comma,day-first`. `check_parse` validates it once, and the other functions each pick one fact out of it.
+`parse` is one string: either `ipv4` or a form of `hex`, or options with commas between them, such as
+`decimal-comma,day-first`.
 """
 
 from __future__ import annotations
@@ -38,14 +38,6 @@ _MONTHS = [
     "november",
     "december",
 ]
-
-PARSE_CHOICES = (
-    "ipv4, hex, hex:DIGITS (1 to 16) or hex:DIGITS@START (from 0); or, with commas between them, decimal-point or"
-    " decimal-comma, day-first, month-first or year-first, and years-from:YEAR"
-)
-_CODE = r"ipv4|hex(:([1-9]|1[0-6])(@\d{1,3})?)?"
-_OPTION_KINDS = ("decimal-(point|comma)", "(day|month|year)-first", r"years-from:[1-9]\d{3}")  # at most one of each
-_DEFAULT_HEX_DIGITS = 8
 
 
 def _number_pattern(thousands: str, point: str) -> str:
@@ -104,6 +96,15 @@ _TWO_DIGIT_YEARS = {  # by where the year stands in the date
 _WHOLE_NUMBER = re.compile(r"-?[0-9]+(\.0*)?")  # as `plain_numbers` writes it
 BOOLEAN = "^(?:true|false)$"
 IPV4 = "^" + r"\.".join(f"(?P<{name}>{_OCTET})" for name in "abcd") + "$"
+
+# The argument `parse`.
+PARSE_CHOICES = (
+    "ipv4, hex, hex:DIGITS (1 to 16) or hex:DIGITS@START (from 0); or, with commas between them, decimal-point or"
+    " decimal-comma, day-first, month-first or year-first, and years-from:YEAR"
+)
+_CODE = r"ipv4|hex(:([1-9]|1[0-6])(@\d{1,3})?)?"
+_OPTION_KINDS = ("decimal-(point|comma)", "(day|month|year)-first", r"years-from:[1-9]\d{3}")  # at most one of each
+_DEFAULT_HEX_DIGITS = 8
 
 
 def cleaned(array: pa.Array) -> pa.Array:

@@ -1,8 +1,7 @@
-"""Spark SQL expressions that parse a column of text as `reading.py` does.
+"""Spark SQL expressions that parse a column of text as its `Reading` does.
 
-`parsed` returns the expression for a `Reading`. It gives null for a cell that is no value. Spark may have read the same
-file with a type already, as `inferSchema` does, and the expression then gives the same. None has a backslash, whose
-meaning depends on a setting.
+An expression gives null for a cell that is no value. Spark may have read the same file with a type already, as
+`inferSchema` does, and the expression then gives the same. None has a backslash, whose meaning depends on a setting.
 """
 
 from __future__ import annotations
@@ -15,6 +14,8 @@ from spark_histtest._columns.text.spellings import CLOCK, DATES, NUMBERS, first_
 _MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 _SIGNED = "^[^0-9]*[-−–(]|[-−–][^0-9]*$"  # a minus before or after the digits, or an accountant's parenthesis
 _UNSIGNED_NUMBER = "[0-9]*[.]?[0-9]+(e[+-]?[0-9]+)?"
+# The hour on a 24-hour clock, from the groups `hour` and `half` (am or pm) of a match p.
+_HOUR = "if(p.half = '', try_cast(p.hour AS INT), try_cast(p.hour AS INT) % 12 + if(p.half = 'p', 12, 0))"
 
 
 def parsed(column: str, reading: Reading) -> str | None:
@@ -54,9 +55,6 @@ def clock_micros(column: str) -> str:
     return _with_groups(f"lower(trim(CAST({column} AS STRING)))", CLOCK, micros)
 
 
-_HOUR = "if(p.half = '', try_cast(p.hour AS INT), try_cast(p.hour AS INT) % 12 + if(p.half = 'p', 12, 0))"
-
-
 def _plain_number(text: str, spelling: str) -> str:
     """A number with separators, a unit or an accountant's sign, as text that Spark can cast."""
     thousands = "," if spelling == "decimal-point" else "."
@@ -80,7 +78,7 @@ def _iso_date(text: str, reading: Reading) -> str:
 
 
 def _with_groups(text: str, pattern: str, expression: str) -> str:
-    """An expression in which p.NAME stands for that group of the text's match with a pattern of `spellings.py`."""
+    """An expression in which p.NAME stands for that group of the text's match with a spelling's pattern."""
     names = re.findall(r"\(\?P<(\w+)>", pattern)
     in_java = re.sub(r"\(\?P<\w+>", "(", pattern).replace(r"\d", "[0-9]").replace(r"\.", "[.]").replace("'", "")
     groups = "|".join(f"${number}" for number in range(1, len(names) + 1))

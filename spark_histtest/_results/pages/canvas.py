@@ -1,12 +1,8 @@
-"""A small drawing surface that writes a chart as inline SVG, and its axes.
-
-`linear`, `logarithmic` and `in_units` each take the two ends of a range and return an `ChartAxis`. `in_units` suits the
-ticks to a column's type: dates, clock times, addresses or numbers. `drift` also uses `round_step` and `clock_step`, to
-give the bins of its plots round edges.
+"""A small drawing surface that writes a chart as inline SVG, and axes whose ticks suit a column's type.
 
 A chart makes a `Canvas` from two axes, draws on it in the units of those axes, and calls `figure` for the HTML. The
 shapes stretch with the page's width, while the text and the dots keep their size. Tooltips are SVG titles, so the page
-needs no script. Each `style` is a class of the style sheet in `html.py`.
+needs no script. Each `style` is a class of the page's style sheet.
 """
 
 from __future__ import annotations
@@ -24,6 +20,7 @@ from spark_histtest._columns.units import Units
 
 Number = Fraction | float
 
+# The axes.
 _MOST_TICKS = 7
 _MOST_LABEL_CHARACTERS = 75  # all the labels of a horizontal axis together, with their gaps
 _LABEL_GAP = 2  # characters
@@ -45,6 +42,7 @@ _HUGE, _TINY = 10**15, Decimal("1e-4")
 _SUFFIXES = {10**12: "T", 10**9: "G", 10**6: "M"}
 _LEAST_WITH_COMMAS = 10_000
 
+# The canvas.
 _SIDE = 1000  # shapes are drawn in a square of this side, whose y runs downwards
 _NARROWEST_STRIP = 3  # in the same units, so that a strip can be pointed at
 _PHONE_CHARACTERS = 34  # of tick labels, that fit across a phone

@@ -1,9 +1,4 @@
-"""The charts in the report of a histogram test, and the chart of a drift's past runs.
-
-Each function whose name ends in `_chart` takes a result or a part of one, and returns an HTML figure. `fit_chart` draws
-the histogram over the data, `zoom_chart` and `bits_chart` show a fault, and `search_chart` and `history_chart` show
-bounds on a distance side by side.
-"""
+"""The charts in the report of a histogram test, and the chart of a drift's past runs. Each is an HTML figure."""
 
 from __future__ import annotations
 

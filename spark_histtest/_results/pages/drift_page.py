@@ -1,8 +1,7 @@
 """The HTML report of `drift`.
 
-`drift_content` takes the results of one run, and returns the body of the page, for `page.py`. That is a headline, one
-table of all the columns, and then for each of the first columns a section that draws today's values against the
-baseline's.
+It has a headline, one table of all the columns, and then for each of the first columns a section that draws today's
+values against the baseline's.
 """
 
 from __future__ import annotations

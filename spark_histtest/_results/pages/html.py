@@ -1,7 +1,6 @@
 """The style sheet and the pieces of markup that all HTML reports share.
 
-`document` wraps the body of a report into a whole page. The other functions each return a small piece of HTML, such as
-a table or a verdict's badge. They escape all text that comes from the data, unless a docstring asks for HTML.
+All text that comes from the data is escaped, unless a function's docstring asks for HTML.
 """
 
 from __future__ import annotations

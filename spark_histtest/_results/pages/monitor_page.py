@@ -1,8 +1,7 @@
 """The HTML report of `monitor`.
 
-`monitor_content` takes the results of one run, and returns the body of the page, for `page.py`. That is a headline,
-one table of all the columns, and then a section for each column. A section draws each metric over time with its usual
-band, like a control chart, and has the unusual metrics first.
+It has a headline, one table of all the columns, and then a section for each column. A section draws each metric over
+time with its usual band, like a control chart, and has the unusual metrics first.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """The HTML report of a run: one self-contained page, with no scripts and no outside resources.
 
-`page` takes the results of a run and returns the page as a string, for --report, `Result.to_html` and notebooks. The
-report of `test`, `select` and `compare` is written here. Those of `drift` and `monitor` have modules of their own.
-All text from the data is escaped.
+The task decides what the page holds. For `test`, `select` and `compare`, that is a section for each result. All text
+from the data is escaped.
 """
 
 from __future__ import annotations

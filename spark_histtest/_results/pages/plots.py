@@ -1,9 +1,4 @@
-"""Binned charts of an ordered column, for the reports of `drift` and `profile`.
-
-Both functions take a `Plot`, which has the edges of the bins and each sample's share of every bin, and return an HTML
-figure. `drift_chart` draws today's sample over the baseline's. `profile_chart` draws one sample under its fitted
-histogram.
-"""
+"""Binned charts of an ordered column, for the reports of `drift` and `profile`."""
 
 from __future__ import annotations
 

@@ -1,8 +1,7 @@
 """The HTML report of `profile`.
 
-`profile_page` takes a profile and returns the page as a string, for --report and for notebooks. The page has a tile for
-each column and group, with a description of its values and a small chart: the fitted histogram for an ordered column,
-and otherwise the commonest labels.
+The page has a tile for each column and group, with a description of its values and a small chart: the fitted histogram
+for an ordered column, and otherwise the commonest labels.
 """
 
 from __future__ import annotations
@@ -21,7 +20,7 @@ from spark_histtest._results.wording import counted, percent
 _MOST_CHARTS = 500  # later tiles have only their text
 _LONGEST_LABEL = 32  # characters; a longer one is cut short
 
-# Bins a column's stored sketches. The caller passes it in, because it is in `_drift/`, which imports this folder.
+# Bins a column's stored sketches. The caller passes it in, because it belongs to a higher layer.
 PlotOf = Callable[[ColumnProfile], Plot | None]
 
 

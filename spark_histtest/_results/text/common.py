@@ -1,7 +1,4 @@
-"""Helpers that every text summary and HTML report shares.
-
-They name a result, sort results with the worst first, count their verdicts, collect their notes, and lay out a table
-for a terminal.
+"""What every text summary and HTML report shares: the titles, order and notes of results, and their bounds in words.
 
 Each bound is rounded in the direction in which it stays true. For `drift`, the upper bound may count only the rows that
 moved from one range to another, and not those that moved inside a range. Only this module words that bound, so that it
@@ -130,7 +127,7 @@ def at_most(result: Record) -> str:
 def percent_bracket(result: Record) -> str:
     """Both bounds of a drift for a cell of a table, such as "3.0% to 8.5% (40 ranges)".
 
-    `ranges_footnote` of `drift.py` explains the part in parentheses below the table.
+    A footnote explains the part in parentheses below the table.
     """
     lower = rounded_down(result.distance.lower)
     upper = rounded_up(result.distance.upper)

@@ -1,11 +1,7 @@
-"""A profile as text for a terminal.
+"""A profile as text: a table with a line for each column and group, wrapped to the terminal's width.
 
-`profile_summary` takes a profile and returns a table with a line for each column and group, wrapped to the terminal's
-width. It is what `histtest profile` prints. `column_values.py` words the table's last column.
-
-`describe_values` takes a `ColumnProfile` and returns a few phrases, such as "1..5000; no repeats; about flat" or
-"12 labels; the commonest is 'UK' (40%)". The text summary and the HTML report of a profile both show it. A claim that
-an unsampled row could refute says "in the sample" or "about".
+A column's values are described in a few phrases, such as "1..5000; no repeats; about flat" or "12 labels; the commonest
+is 'UK' (40%)". A claim that an unsampled row could refute says "in the sample" or "about".
 """
 
 from __future__ import annotations

@@ -1,11 +1,6 @@
-"""Results as text for a terminal.
+"""Results as text for a terminal: a few lines for one result, or a line each for many.
 
-`summary` takes one result and returns the few lines that it prints as: the verdict, the distance, the fitted pieces and
-the evidence. It is the `repr` of a `Result`, and what the command line prints. `verdict_table` gives one line a result,
-for a run that has many.
-
-`summary.py` prints one for a result's data and one for its fitted histogram. Both span the whole domain, so that they
-line up. Each function here that is not private returns one such line as a string.
+The sparklines of a result's data and of its histogram both span the whole domain, so that they line up.
 """
 
 from __future__ import annotations
@@ -32,10 +27,10 @@ _MOST_FINDINGS = 3
 _LONGEST_WHERE = 400  # characters of a condition that are printed
 _SMALLEST_LOG10_P = -300  # a smaller p says nothing more
 
-LabelledLine = tuple[str, str]  # a label for the margin, and the text beside it
+_BLOCKS = " ▁▂▃▄▅▆▇█"  # the characters of a sparkline, by height
+_WIDTH = 64  # of a sparkline, in characters
 
-_BLOCKS = " ▁▂▃▄▅▆▇█"
-_WIDTH = 64  # characters
+_LabelledLine = tuple[str, str]  # a label for the margin, and the text beside it
 
 
 def summary(result: Record, plot: bool = False) -> str:
@@ -58,7 +53,7 @@ def summary(result: Record, plot: bool = False) -> str:
     return "\n".join(map(printable, [headline, *details]))
 
 
-def _evidence_lines(result: Record) -> list[LabelledLine]:
+def _evidence_lines(result: Record) -> list[_LabelledLine]:
     """The first findings, unless the reason has quoted them, each followed by the condition that selects its rows."""
     lines = []
     for finding in result.evidence[:_MOST_FINDINGS]:
@@ -76,7 +71,7 @@ def pieces_text(result: Record) -> str:
     return f"{result.certified.k} in steps of {result.certified.resolution}" if result.certified else "none"
 
 
-def _under_one_label(label: str, texts: Sequence[str]) -> list[LabelledLine]:
+def _under_one_label(label: str, texts: Sequence[str]) -> list[_LabelledLine]:
     return [(label if index == 0 else "", text) for index, text in enumerate(texts)]
 
 
@@ -90,12 +85,12 @@ def _piece_texts(result: Record) -> list[str]:
     return texts
 
 
-def _plot_lines(result: Record) -> list[LabelledLine]:
+def _plot_lines(result: Record) -> list[_LabelledLine]:
     densities = {"data": data_sparkline(result), "fitted": fit_sparkline(result)}
     lines = [(label, f"|{line}|") for label, line in densities.items() if line]
     if zoom := result.zoom:
         place = "one period" if zoom.folded else f"from {zoom.low}"
-        lines.append(("zoom", f"|{sparkline(zoom.counts)}| {place}, width {zoom.scale} each"))
+        lines.append(("zoom", f"|{_sparkline(zoom.counts)}| {place}, width {zoom.scale} each"))
     return lines
 
 
@@ -184,7 +179,7 @@ class _Bar(NamedTuple):
     share: float
 
 
-def sparkline(heights: Sequence[float]) -> str:
+def _sparkline(heights: Sequence[float]) -> str:
     """One character for each of the first heights. The greatest gets a full block, and only 0 gets a blank."""
     heights = heights[:_WIDTH]
     greatest = max(heights) or 1
@@ -217,7 +212,7 @@ def _density_sparkline(result: Record, pieces: Sequence[PieceText]) -> str:
         left = (domain.units.key(piece.low) - domain.low) / domain_width
         right = (domain.units.key(piece.high) + grain - domain.low) / domain_width
         bars.append(_Bar(float(left), float(right), piece.mass))
-    return sparkline(_densities(bars, _WIDTH))
+    return _sparkline(_densities(bars, _WIDTH))
 
 
 def _densities(bars: list[_Bar], bins: int) -> list[float]:

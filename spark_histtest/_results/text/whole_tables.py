@@ -1,11 +1,8 @@
-"""The results of `drift` and of `monitor` as text.
+"""The results of one run of `drift` or of `monitor` as text.
 
-`drift_summary` takes the results of one run, and returns a table with a line for each column and group. The command
-line and the Airflow operator print it. The HTML report uses the other functions too.
-
-`monitor_summary` takes the results of one run, and returns a headline followed by a line for each thing that needs
-attention. The command line and the Airflow operator print it. Results that probably have one cause share a line, so
-that a fault in fifty columns does not fill the screen.
+`drift` gets a table with a line for each column and group. `monitor` gets a headline, and a line for each thing that
+needs attention. Results that probably have one cause share a line, so that a fault in fifty columns does not fill the
+screen.
 """
 
 from __future__ import annotations

@@ -1,7 +1,6 @@
 """A lower bound on the distance from a distribution p to every k-histogram, from a summary of p by cells.
 
-The adaptive tester calls `lower_bound_on_cells` with a sample's counts, and the exact tester calls `lower_bound`. Both
-return a number in [0, 1], and neither allows for sampling error.
+The bound does not allow for sampling error.
 
 For distributions p and h and any v in [-1, 1], twice their distance is (1 + v) * (h's excess over p) +
 (1 - v) * (p's excess over h). A dynamic programme minimises that over all functions h with k pieces, normalised or

@@ -1,19 +1,16 @@
 """Finds the k-histogram nearest to a step function, and the smallest k that a test accepts.
 
-Every tester gets the histogram that it reports from `NearestHistograms(target, most).fit(k)`. This is the dynamic
-programme of the paper's Algorithm 4. The paper cites one that is polynomial in the domain size n. This one works on
-the target's steps alone, because some best fit in L1 has its cuts at steps, and its levels among the steps' densities.
-
-The testers ask these functions how many candidate cuts to fetch, how many steps to learn from them, and on which coarse
-ranges to report counts. The sizes trade accuracy for the driver's time; no error bound rests on them.
+The fit is the dynamic programme of the paper's Algorithm 4. The paper cites one that is polynomial in the domain size
+n. This one works on the target's steps alone, because some best fit in L1 has its cuts at steps, and its levels among
+the steps' densities.
 
 Where the package chose the buckets, the column's pieces need not end where the buckets do. A cut inside a bucket gives
-that bucket a density between its neighbours'. Counted in whole buckets, it would be a piece of its own. So
-`nearest.py` moves the data to a finer axis with `split_mixed_buckets`, where that is one cut again, fits there, and
-moves the fit back with `in_buckets`. On the finer axis, each bucket is divided into `Axis.parts` equal *parts*.
+that bucket a density between its neighbours'. Counted in whole buckets, it would be a piece of its own. So the data are
+moved to a finer axis, where that is one cut again, and the fit is then moved back. On the finer axis, each bucket is
+divided into `Axis.parts` equal *parts*.
 
-Every method's `select` passes its own test to `smallest_accepted`, which doubles k until it is accepted, and then
-bisects.
+The numbers of candidate cuts, learned steps and coarse ranges trade accuracy for the driver's time. No error bound
+rests on them.
 """
 
 from __future__ import annotations
@@ -33,9 +30,8 @@ _COARSE_CELLS = 48  # of equal width, and as many of equal mass: about what a pl
 _EXTRA_PIECES = 200  # that the learned steps may have beyond 4 k, so that a shape far from any k-histogram shows
 _FEWEST_CUTS, _MOST_CUTS = 1 << 17, 1 << 20  # the range that the driver's time and memory allow
 _CUTS_PER_PIECE = 40  # divided by epsilon: a misplaced cut then moves about epsilon / (40 k) of the mass
-_TAIL_SHARES = np.array(
-    [5e-3, 1e-3, 2e-4]
-)  # beyond each there is a cut, so that a thin tail is not drawn as a thick one
+# The coarse ranges have a cut beyond each of these shares, so that a thin tail is not drawn as a thick one.
+_TAIL_SHARES = np.array([5e-3, 1e-3, 2e-4])
 _LAST_QUANTILE = 0.999  # just short of 1, which a rounded sum of masses may never reach
 
 
@@ -54,7 +50,7 @@ class NearestHistograms:
 
     def __init__(self, target: Steps, most: int) -> None:
         self._axis = target.axis
-        self._target = split_mixed_buckets(target) or target
+        self._target = _split_mixed_buckets(target) or target
         self._most = min(most, len(self._target))
         self._solution: _Solution | None = None
 
@@ -152,7 +148,7 @@ def density_quantiles(density: Floats, mass: Masses, count: int) -> Floats:
     return density[order][np.minimum(ranks, len(order) - 1)]
 
 
-def split_mixed_buckets(steps: Steps) -> Steps | None:
+def _split_mixed_buckets(steps: Steps) -> Steps | None:
     """`steps` on the axis of the buckets' parts, with each mixed bucket divided between its two neighbours.
 
     A mixed bucket is one that seems to hold a cut. Every bucket keeps its mass. The result is None if no bucket is

@@ -1,9 +1,8 @@
 """Change-point detection: merges finely cut counts into the few flat pieces that the data support.
 
-`segment` takes the counts of many small cells and returns the counts of the pieces, chosen by penalised likelihood. It
-is the "divide and learn" step of the adaptive tester, and the other testers use it too. It first merges neighbours
-greedily, and then alternates between dropping cuts and moving them. No verdict needs the result to be right: a poor fit
-only costs draws.
+The pieces are chosen by penalised likelihood. This is the "divide and learn" step of the adaptive tester. It first
+merges neighbours greedily, and then alternates between dropping cuts and moving them. No verdict needs the result to be
+right: a poor fit only costs draws.
 
 Here `cuts` are indices of the fine cells at which pieces begin, followed by the number of cells.
 """

@@ -1,9 +1,9 @@
 """Histograms whose masses are shares of some rows: a fitted one, or the equi-depth histogram of a sample.
 
-A histogram of few pieces cannot: its last piece is wide, and the 99th percentile lies somewhere in it. This one has a
-cut at each percentile, as a query optimiser's has, and finer cuts towards both ends, as in Dunning's t-digest. A heavy
-value is a piece of its own. Last, a piece that is far from flat is split, as in Douglas and Peucker's simplification of
-a line.
+A histogram of few pieces cannot give quantiles: its last piece is wide, and the 99th percentile lies somewhere in it.
+The equi-depth histogram has a cut at each percentile, as a query optimiser's has, and finer cuts towards both ends, as
+in Dunning's t-digest. A heavy value is a piece of its own. Last, a piece that is far from flat is split, as in Douglas
+and Peucker's simplification of a line.
 """
 
 from __future__ import annotations

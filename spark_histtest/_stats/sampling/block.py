@@ -1,8 +1,7 @@
 """A block: the sampled rows of a table whose values lie in one range, stored in a random order.
 
-The engines build blocks with `Block.build`, on Spark's executors or in this process. Because the rows are shuffled, a
-random batch is just the next slice of them. `Block.take` returns the tally of such slices, on which `pool.py` runs its
-queries. Everything follows from seeds, so a block that Spark recomputes gives the same draws.
+Because the rows are shuffled, a random batch is just the next slice of them. Everything follows from seeds, so a block
+that Spark recomputes gives the same draws.
 """
 
 from __future__ import annotations

@@ -1,9 +1,9 @@
 """A test for underdispersion: do the rows repeat values less often than independent draws must? IDs and calendars do.
 
-`Pool` runs the `Dispersion` query, whose answer is True if so, and the target `auto` then becomes `table`. The test
-counts collisions, which are pairs and triples of draws of one value, in ranges of 2**bits values (*windows*) of several
-sizes. Given the number of draws in a window, collisions are rarest if the source is flat there. A clear shortfall
-against that least mean shows that the rows are not independent draws from any source.
+If so, the target `auto` becomes `table`. The test counts collisions, which are pairs and triples of draws of one value,
+in ranges of 2**bits values (*windows*) of several sizes. Given the number of draws in a window, collisions are rarest
+if the source is flat there. A clear shortfall against that least mean shows that the rows are not independent draws
+from any source.
 """
 
 from __future__ import annotations

@@ -1,11 +1,6 @@
 """The basic queries that the testers ask of a sample.
 
-`IntervalCounts` counts the draws in given cells. `ChiSquareTerms` returns what a chi-square statistic needs, and
-`BlockTerms` does so at a coarser resolution. `CutPoints` returns finely cut counts to which a histogram can be fitted.
 Each gives the same answer however the values are divided into ranges, so Spark and this process agree.
-
-The search for shapes needs no more than `SUBSAMPLE_ROWS` rows, however large the sample is. `with_replacement` turns
-such rows into independent draws from their table. `Repeats` summarises the duplicates among all the sampled rows.
 """
 
 from __future__ import annotations

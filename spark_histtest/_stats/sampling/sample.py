@@ -1,11 +1,10 @@
 """The interface between the testers and a sample, which may be in this process or on Spark's executors.
 
 A tester never gets the draws themselves. It reserves batches with `Sample.draw`, groups them into folds, and calls
-`Sample.ask` with a `Query` to get a statistic of a fold. `pool.py` implements `Sample` for a table, and `stream.py` for
-a sampler function.
+`Sample.ask` with a `Query` to get a statistic of a fold.
 
-`StreamSample` calls the function whenever a tester reserves a batch, and keeps the draws in this process as sorted
-arrays. It answers a query one range of values at a time, just as Spark's executors would.
+The sample of a sampler function keeps its draws in this process, as sorted arrays. It answers a query one range of
+values at a time, just as Spark's executors would.
 """
 
 from __future__ import annotations

@@ -1,8 +1,4 @@
-"""Frequency tables, and the group-by operations on numpy arrays that build them.
-
-A `Tally` is the sorted distinct values of some draws with the count of each; every `Query` takes one. `Tallies` builds
-a tally from batches of rows. The functions find runs of equal items in sorted arrays, and group by them.
-"""
+"""Frequency tables, and the group-by operations on numpy arrays that build them."""
 
 from __future__ import annotations
 

@@ -1,9 +1,6 @@
 """Bernoulli sampling, and the seeds of the package's random choices.
 
-The engines call `thin` and `kept_rows` as they scan a table. `is_plausible_sample` checks afterwards that the number of
-rows kept fits the table's size, which it may not if the table changed between two reads.
-
-`seed_for` hashes the user's seed with the name of a purpose, so that each purpose gets an unrelated random stream.
+A sample of an implausible size gives away a table that changed between two reads.
 """
 
 from __future__ import annotations

@@ -1,7 +1,6 @@
 """The adaptive tester's evidence for a reject: an e-value against every k-histogram, from testing by betting.
 
-`Bets.against(k, share)` returns the log of the e-value. If the target is a k-histogram, the e-value exceeds 1 / alpha
-with probability at most alpha.
+If the target is a k-histogram, the e-value exceeds 1 / alpha with probability at most alpha.
 
 A range without a breakpoint splits its draws between its two parts binomially, in proportion to their widths. A bet
 pays the likelihood ratio of a more lopsided split, so its expected payoff is 1. Among disjoint ranges, a k-histogram

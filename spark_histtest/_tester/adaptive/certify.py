@@ -1,8 +1,8 @@
 """Finds a coarser resolution at which a column that was not accepted is close to a histogram.
 
-A resolution merges the offsets into blocks of one `width`. `certify` tries some widths with the usual upper bound on a
-sample, and `certify_exactly` does so from the counts of every row. Both return a `Certificate`, or None. It becomes the
-result's field `certified` and, for `select`, its histogram.
+A resolution merges the offsets into blocks of one `width`. Some widths are tried, with the usual upper bound on a
+sample or with the counts of every row. The `Certificate` becomes the result's field `certified` and, for `select`, its
+histogram.
 """
 
 from __future__ import annotations

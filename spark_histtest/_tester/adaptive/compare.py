@@ -1,8 +1,7 @@
 """The adaptive tester for `compare`: a tolerant identity test against a stored histogram.
 
-`adaptive_compare` runs the same rounds as `tester.py`, and returns an `Outcome`. An accept is the usual upper bound. A
-reject must also allow for the old data's own distance from the stored histogram, so that an unchanged source raises no
-alarm.
+It runs the same rounds as `test`. An accept is the usual upper bound. A reject must also allow for the old data's own
+distance from the stored histogram, so that an unchanged source raises no alarm.
 """
 
 from __future__ import annotations

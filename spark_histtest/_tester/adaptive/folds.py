@@ -1,8 +1,7 @@
 """The statistics of one round of the adaptive tester.
 
-`Folds` holds the model from the learning fold and the counts of the testing fold. From them it computes all that a
-verdict needs: the upper bound for an accept, the lower bound and the bets for a reject, and a description of the
-fault. `schedule.py` makes one for each round, and `tester.py` and `compare.py` decide from it.
+The model from the learning fold and the counts of the testing fold give all that a verdict needs: the upper bound for
+an accept, the lower bound and the bets for a reject, and a description of the fault.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Forecasts of the number of draws that the adaptive tester needs.
 
-`schedule.py` sizes the folds by them, and `expected_draws` tells a run how much of a table to sample. In these
-formulas n is the domain's size, or its `effective_size` once a histogram has been learned. Only the tester's stopping
-time depends on them, not its error probability.
+They size the folds, and the sample of a table. In these formulas n is the domain's size, or its `effective_size` once a
+histogram has been learned. Only the tester's stopping time depends on them, not its error probability.
 """
 
 from __future__ import annotations

@@ -1,20 +1,17 @@
-"""What the adaptive tester learns from the learning fold.
+"""What the adaptive tester learns from the learning fold, and the better fit that it may report after its verdict.
 
-`Model.learn` fits steps to the fold's counts, and keeps more than k of them if the data support more. `Model.fit(k)` is
-the nearest k-histogram to those steps, which is the histogram to be tested. `Model.regions` says what that histogram
-and the steps each expect of the testing fold, for `upper_bound.py`.
+A `Model` has steps that are fitted to the fold's counts, and more than k of them if the data support more. The
+histogram to be tested is the nearest k-histogram to those steps.
 
 A learned cut is known only to within a few draws of its denser side. If dense mass strays into the thin side, its
 values collide far more often than the fit expects, and a chi-square term would overrate that. So `sieve` marks a margin
-on the thin side, where the upper bound charges only the histogram's mass. `Model` calls it on the learned steps.
+on the thin side, where the upper bound charges only the histogram's mass.
 
-The histogram that was tested came from the learning fold alone. `refitted` returns the outcome with a better one, as
-long as an accept stays true of it. The post-hoc analysis calls it.
-
-The upper bound is about the tested histogram. By the triangle inequality it holds for any other, plus the distance
-between the two. If that sum exceeds epsilon, a histogram from many more rows is tested afresh on the rest. If that does
-not help either, the tested cuts are kept, and their masses go as near to the shares of all the rows as the bound
-allows. Other verdicts always get the new histogram, with the larger upper bound.
+A refit to all the rows is reported as long as an accept stays true of it. The upper bound is about the tested
+histogram. By the triangle inequality it holds for any other, plus the distance between the two. If that sum exceeds
+epsilon, a histogram from many more rows is tested afresh on the rest. If that does not help either, the tested cuts are
+kept, and their masses go as near to the shares of all the rows as the bound allows. Other verdicts always get the new
+histogram, with the larger upper bound.
 """
 
 from __future__ import annotations

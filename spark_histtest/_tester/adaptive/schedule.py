@@ -1,8 +1,5 @@
 """The rounds of the adaptive tester: how large the two folds are in each, and what part of `delta` it gets.
 
-`rounds` is a generator. It draws a pilot sample, learns a model, and then yields one `Round` after another, each with
-larger folds, until its caller has a verdict or the sample runs out.
-
 Sizes and shares depend on the learning fold alone. So each round has a testing fold of a size that was fixed before it
 was drawn, and a union bound covers all the rounds, whichever of them ends the run.
 """

@@ -1,7 +1,7 @@
-"""Chooses the score f(N) that `upper_bound.py` gives to a value that was drawn N times.
+"""Chooses the score f(N) that the upper bound gives to a value that was drawn N times.
 
-`choose_parameters` picks the exponent s and each region's slack a, from the learning fold alone. `score_tables` then
-lists the scores. Any choice gives a valid bound; these aim at a tight one.
+The exponent s and each region's slack a are picked from the learning fold alone. Any choice gives a valid bound; these
+aim at a tight one.
 
 The histogram expects a count of lam, and the true mean is mu. Inside a window of likely counts, the score is the
 chi-square term ((N - b)^2 - N) / 4a, with b = lam + a. Its mean is (mu - b)^2 / 4a, the parabola that lies above

@@ -6,7 +6,7 @@ needs evidence as well, so no error bound rests on them.
 
 A *region* is a range on which the histogram is flat, and `lam` is the count that it expects of each value there. The
 *planned sample* is the size of testing fold at which an accept was forecast, and the *effective size* is that of a flat
-domain that is as hard to test; both come from `forecast.py`. The factors are in `tuning.py`.
+domain that is as hard to test.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ def _chi_square_is_clearly_high(current: Round, k: int, upper: UpperBound) -> bo
     folds, cuts = current.folds, k - 1
     # Even a true k-histogram has some chi-square, since its cuts are learned with an error.
     fit_error = tuning.FIT_ERROR * cuts / max(folds.model.draws, 1)
-    # The score is a chi-square term over 4a (`scores.py`). With a = 2 epsilon, chi-square x adds x / (8 epsilon).
+    # The score is a chi-square term over 4a. With a = 2 epsilon, chi-square x adds x / (8 epsilon).
     of_a_true_histogram = fit_error / (8 * folds.epsilon)
     cautious_estimate = upper.estimate - of_a_true_histogram - tuning.NOISE_SIGMAS * upper.noise
     return cautious_estimate >= tuning.CLEARLY_HIGH * folds.epsilon
@@ -96,7 +96,7 @@ def _hidden_one_sided_mass(folds: Folds, histogram: Steps) -> float:
     regions, terms = folds.regions(histogram)
     lam, lengths = regions.expected, regions.lengths
     is_included = ~regions.is_set_aside & (lam > 0)
-    region_weight = np.where(is_included, np.maximum(lam, _TINY) ** (-2 / 3), 0)  # the weights of `scores.py`
+    region_weight = np.where(is_included, np.maximum(lam, _TINY) ** (-2 / 3), 0)  # as in the upper bound's scores
     count = terms.count.astype(float)
     mean, weight = lam[terms.cell], region_weight[terms.cell]
     times = terms.times * ~_stands_out(count, mean)

@@ -1,8 +1,4 @@
-"""The entry points of the adaptive tester. Each takes a `Sample` and returns an `Outcome`.
-
-`adaptive_test` decides whether the target is a k-histogram, and `adaptive_select` finds the smallest k that fits. Both
-run the rounds of `schedule.py` until one gives a verdict. `select_at_once` is a cheaper `select` in a single round, for
-profiles.
+"""The adaptive tester's verdicts for `test` and `select`, from the first round that gives one.
 
 A round accepts k if the upper bound on the distance from the fitted k-histogram is at most epsilon. It rejects k if an
 accept looks out of reach, and the bets or the lower bound refute every k-histogram.

@@ -1,15 +1,15 @@
 """Every tuned number of the adaptive tester. They decide how soon it stops, and never whether it is right.
 
-The error bounds hold for any values here; the numbers that they rest on are in `../shares.py`. These were set on the
-families of benchmarks/families.py, and `python -m benchmarks.accuracy families` shows what a change does. The "planned
-sample" is the size of testing fold that an accept is expected to need, as `forecast.py` computes it.
+The error bounds hold for any values here. These were set on planted families of distributions, and `python -m
+benchmarks.accuracy families` shows what a change does. The "planned sample" is the size of testing fold that an accept
+is expected to need.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-# The planned sample (forecast.py). Most of these are the constant factors of the terms named beside them.
+# The planned sample. Most of these are the constant factors of the terms named beside them.
 
 
 class _TestingCost(NamedTuple):
@@ -32,7 +32,7 @@ PILOT_PIECES = 8  # the k that the pilot sample is sized for, where the true one
 TYPICAL_TOTAL = 1.15  # the draws of a typical run, as a multiple of the two planned folds
 NEGLIGIBLE_MASS = 1 / 8  # times epsilon: this much of the thinnest mass adds nothing to the effective size
 
-# The rounds (schedule.py).
+# The rounds.
 PILOT_SHARE_FLAT, PILOT_SHARE_STEPS = 0.1, 0.4  # the pilot sample's largest share of all draws, for k = 1 and above
 GROWTH = (1.3, 1.3, 1.3, 1.35, 1.6, 2.0)  # of the folds, after each undecided round that had its planned sample
 LARGEST_GROWTH = 8  # of the testing fold in one round; early rounds grow by just this
@@ -44,7 +44,7 @@ NEARLY_PLANNED = 0.99  # a testing fold with this share of the planned sample co
 # the shape tests, the count of repeats, and a coarser resolution.
 HOPELESS_DISTANCE, HOPELESS_DRAWS = 0.5, 2_000_000
 
-# Giving up on an accept (stopping.py). Distances and masses are in units of epsilon.
+# Giving up on an accept. Distances and masses are in units of epsilon.
 CLEARLY_HIGH = 0.75  # an estimate of the distance above this will not come down to an accept
 NOISE_SIGMAS = 2.2  # standard deviations that are taken off the chi-square estimate first
 FIT_ERROR = 5  # each cut adds this, over the learning draws, to the chi-square of a true k-histogram
@@ -58,12 +58,12 @@ SPIKE_WAITS = ((0.4, 8), (0.7, 2.8))  # (mass, planned samples): lighter spikes 
 STANDS_OUT_SIGMAS, STANDS_OUT_COUNT = 6, 9  # a count above mean + SIGMAS * standard deviation + COUNT is no accident
 ONE_SIDED_SIGMAS = 3  # the significance at which a departure counts as spikes alone, or as holes alone
 
-# `select` in a single round, for a profile (tester.py).
+# `select` in a single round, for a profile.
 ONE_ROUND_LEARNING = 0.25  # the learning fold's share of the draws
 HOPELESSLY_FEW = 0.1  # with less than this share of the planned sample, nothing is tested
 K_GUESSES = 4  # values of k that are guessed before the search falls back on bisection
 
-# The scores (scores.py). The slack is the departure of a value's mean count at which its score is exact.
+# The scores. The slack is the departure of a value's mean count at which its score is exact.
 RIPPLE = 0.6  # times epsilon: the relative slack that every region keeps for slight departures
 LEAST_SLACK, MOST_SLACK = 0.1, 3.0  # the range of relative slacks that are tried; the least is in units of epsilon
 SLACKS_TRIED = 40
@@ -75,22 +75,22 @@ LARGEST_S = 2.0  # of the exponent s in Markov's inequality
 WINDOW_BELOW, WINDOW_ABOVE, WINDOW_EXTRA = 5.5, 7, 3.5
 NEGLIGIBLE_TILT = 0.01  # by how much the plain score in each tail may change the slope of the score's mean
 
-# The sieve (sieve.py).
+# The sieve.
 SHARP_CUT = 4.0  # a cut gets a margin if the densities on its two sides differ by more than this ratio
 MARGIN_DRAWS = 3  # a margin's least width, in draws of the denser side
 MOST_MARGIN_GROWTH = 8  # the log of the ratio is added to that, up to this
 
-# The bets (bets.py).
+# The bets.
 WINDOW_TILTS = 4.0 * 2.0 ** (-np.arange(24) / 2)  # the changes in log-odds that are bet on
 STEP_TILTS = np.array([0.125, 0.25, 0.5, 0.75, 1.0])  # the same around a learned cut, as shares of the learned change
 LEVELS_PER_BET = 4  # the levels that one bet on scattered structure spans
 STEP_PREFERENCE = 3  # a step is what is reported, unless the windows' log evidence is this many times its own
 
-# The masses that are reported (tester.py, refit.py).
+# The masses that are reported.
 MASS_SIGMAS = 2.0  # an accepted histogram's masses are within this many standard errors of their pieces' shares
 REFIT_SIGMAS = (0.0, 0.5, 1.0, MASS_SIGMAS)  # the refit takes the first of these that the upper bound allows
 
-# After the verdict (refit.py, certify.py). `python -m benchmarks.accuracy fits hashes` shows these.
+# After the verdict. `python -m benchmarks.accuracy fits hashes` shows these.
 RETEST_GROWTH, RETEST_SHARE = 2.5, 0.8  # a second testing fold: times the first, and at most this share of the rows
 MOST_RELEARNING = 10  # a second learning fold is at most this many times the first testing fold
 CERTIFY_LEARNING_FLAT, CERTIFY_LEARNING_STEPS = 0.03, 0.25  # the learning fold's share, for k = 1 and above

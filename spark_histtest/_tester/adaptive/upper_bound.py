@@ -1,7 +1,7 @@
 """An upper confidence bound on the distance from a fixed histogram, valid at every sample size.
 
-`upper_bound` takes what the histogram expects and what the testing fold holds. The adaptive tester accepts if the bound
-is at most epsilon. It is a Chernoff bound on a sum of scores, one for each value.
+The adaptive tester accepts if the bound is at most epsilon. It is a Chernoff bound on a sum of scores, one for each
+value.
 
 With Poisson sampling, a value is drawn N ~ Poisson(mu) times where the histogram expects lam, and
 draws * distance = sum of (lam - mu)+. For any score f(N) and any s > 0, let
@@ -13,10 +13,8 @@ values, whose mu add up to the draws. Markov's inequality then gives, except wit
 
     draws * distance <= sum f(N) + sum N / 2 + (sum c - draws (1 - exp(-s/2)) + surprise) / s.
 
-`supremum.py` computes c. `scores.py` chooses f and s, which decide only how tight the bound is.
-
-`supremum` takes a table of scores, and returns for each row a number that is proved to be at least c, and is close
-to it.
+The choice of f and s decides only how tight the bound is. For c, it takes a number that is proved to be at least c,
+and is close to it.
 
 Write U(r) for the sum of u(n) * Poisson(n; r) over a score table's window. Outside the window a score is at least 0 and
 at least lam - n, so the exponent of which c is the supremum is at most
@@ -42,6 +40,7 @@ from spark_histtest._stats.sampling.queries import Terms
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive.scores import Design, Regions, ScoreTable, choose_parameters, score_tables
 
+# The search for c.
 _TOLERANCE = 2e-3  # times s * slack: the search ends when its bound is this near the truth. Only tightness rests on it.
 _ROUNDING = 1e-6  # times s * slack, added for floating-point error: the probabilities are good to about 1e-9
 _MOST_ROUNDS = 12
@@ -58,7 +57,7 @@ _LEAST_RATIO = 1e-100  # between an interval's ends, so that its inverse does no
 
 @dataclass(frozen=True)
 class UpperBound:
-    """An upper bound on a distance, with a point estimate that `stopping.py` uses."""
+    """An upper bound on a distance, with a point estimate that shows whether an accept may still come."""
 
     bound: float
     estimate: float  # what the bound would be without its margin for sampling noise

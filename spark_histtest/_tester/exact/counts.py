@@ -1,12 +1,11 @@
-"""The two queries by which the exact method summarises the counts of a whole table.
+"""A summary of the counts of a whole table, from which the exact method computes its distances.
 
-`Runs` returns the table's own pieces, if it has few. `CountClasses` returns, for each cell, how many values have each
-count. Both are computed on one range of values at a time, on the executors under Spark, and then merged. Their answers
-do not grow with the number of distinct values. `counts.py` asks them.
+The rows are read twice. The first pass finds a partition of the axis into cells. The second groups each cell's values
+into classes of about equal count. Both are computed on one range of values at a time and then merged, and neither
+answer grows with the number of distinct values.
 
-`ExactCounts` reads the table's rows twice. The first pass finds a partition of the axis into cells. The second groups
-each cell's values into classes of about equal count. From those classes it gives `tester.py` the best k-histogram
-that it can find, the table's distance from any histogram, and a lower bound on the distance to all k-histograms.
+The classes give the best k-histogram that can be found, the table's distance from any histogram, and a lower bound on
+the distance to all k-histograms.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """The exact method's verdicts for `test`, `select` and `compare`.
 
-`run/decide.py` calls `exact_test`, `exact_select` or `exact_compare` with a pool that holds every row of the table.
-Each returns an `Outcome`, which accepts if a histogram within epsilon was found. The verdicts are about the table,
-not its source, and cannot be wrong by chance.
+Each takes a pool that holds every row, and accepts if a histogram within epsilon was found. The verdicts are about the
+table, not its source, and cannot be wrong by chance.
 """
 
 from __future__ import annotations

@@ -1,9 +1,4 @@
-"""Makes findings from the counts of a sample, once a reject is decided. They describe the fault, and prove nothing.
-
-`explain_windows` returns the `Fault` for draws that split unevenly between the halves of aligned windows, and `CloseUp`
-the counts around an offset. `moved_mass` returns the ranges that gained or lost most against a histogram, one by one,
-and `moved_ranges_against` also has one finding for them all.
-"""
+"""Makes findings from the counts of a sample, once a reject is decided. They describe the fault, and prove nothing."""
 
 from __future__ import annotations
 
@@ -21,8 +16,7 @@ from spark_histtest._stats.steps import Axis, Steps, offsets, refine
 from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
 from spark_histtest._tester.findings.of_ranges import Clumps, Mass, SeveralRanges, Step
 
-Ask = Callable[[Sequence[Query]], list[Any]]
-"""Answers each of some queries on the sample, in one pass."""
+_Ask = Callable[[Sequence[Query]], list[Any]]  # answers each of some queries on the sample, in one pass
 
 # All these numbers choose what is worth saying. No error bound rests on them.
 
@@ -42,7 +36,7 @@ _CLEAR_SIGMAS = 3.5  # a cell joins the ranges that gained, or those that lost, 
 _EXAMPLE_VALUES, _EXAMPLE_RANGES = 5, 2  # that a sentence names; a range takes more room
 
 
-def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps, draws: int) -> Fault:
+def explain_windows(ask: _Ask, splits: Splits, level: int, learned: Steps, draws: int) -> Fault:
     """The fault that the aligned windows of one level show, whose halves are 2**level offsets wide.
 
     Its findings are, where there are any: the range in which the `draws` clump, and the most lopsided windows.

@@ -1,7 +1,7 @@
 """The base class of all findings, and the formatter that writes their offsets in the column's units.
 
-Every tester describes a fault by `Finding` objects, which it collects in a `Fault`. They are in offsets.
-`run/present.py` then calls `Finding.evidence`, which returns the `Evidence` record of a result, with its sentence.
+Every tester describes a fault by `Finding` objects, which it collects in a `Fault`. They stay in offsets until the
+result is made, and each then becomes an `Evidence` record with its sentence.
 """
 
 from __future__ import annotations

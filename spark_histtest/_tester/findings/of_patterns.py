@@ -1,7 +1,6 @@
 """The kinds of finding that are about a period or about bits, such as "every value is even" or "bit 7 is always 0".
 
-Each class is a `Finding`, and its `sentence` returns the text that a result shows. In all of them, the `observed` and
-`expected` shares are those of all draws that show the pattern. Most are made by `shapes/describe.py`.
+In all of them, the `observed` and `expected` shares are those of all draws that show the pattern.
 """
 
 from __future__ import annotations

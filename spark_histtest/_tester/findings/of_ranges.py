@@ -1,9 +1,6 @@
 """The kinds of finding that are about ranges, single values or whole rows, as steps and rows outside the domain are.
 
-Each class is a `Finding`, and its `sentence` returns the text that a result shows. Its docstring says what the
-finding's `observed` and `expected` shares are shares of. Periods and bits are in `of_patterns.py`.
-
-Each class is a `Finding`, and its `sentence` returns the text that a result shows.
+Each class's docstring says what its `observed` and `expected` shares are shares of.
 """
 
 from __future__ import annotations
@@ -174,7 +171,7 @@ class Suspect(Finding):
 
 
 class _OfRows(Finding):
-    """The base class. The range 0..0 of such a finding means nothing."""
+    """The base class of findings about whole rows. The range 0..0 of such a finding means nothing."""
 
     def evidence(self, formatter: OffsetFormatter) -> Evidence:
         # With a shift, that range would be taken for the offset of the values outside the domain.

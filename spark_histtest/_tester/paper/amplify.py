@@ -1,8 +1,7 @@
 """The entry points of `method="paper"`: amplification by majority vote, and model selection.
 
-One run of the paper's tester errs with probability up to 1/3. `amplify` repeats it, and returns the `Outcome` of the
-majority, which errs with probability at most `delta`. `paper_select` uses that to find the smallest k that fits, as in
-the paper's Theorem 8. `expected_draws` forecasts the sample that they need.
+One run of the paper's tester errs with probability up to 1/3. The majority of enough runs errs with probability at most
+`delta`. Model selection uses that to find the smallest k that fits, as in the paper's Theorem 8.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Approx-Divide and Approx-Sub-Divide: the paper's Algorithms 5 and 6, and Lemmas 8 and 2.
 
-They cut the domain into about B intervals of nearly equal mass, and give each heavy value an interval of its own.
-`main.py` calls `approx_sub_divide` in each round, to divide the intervals that the sieve has not yet passed. It is a
-generator, as `__init__.py` explains, and its result is the new partition of the whole domain.
+They cut the domain into about B intervals of nearly equal mass, and give each heavy value an interval of its own. Each
+round does so for the intervals that the sieve has not yet passed.
 """
 
 from __future__ import annotations

@@ -1,13 +1,12 @@
 """Divide-And-Learn-And-Sieve and its identity test: the paper's Algorithm 4, Theorem 3 and Lemma 1.
 
-`divide_and_learn_and_sieve` is one run of the paper's tester. It returns an `Outcome` that accepts or rejects, and is
-wrong with probability at most 1/3; `amplify.py` takes the majority of many runs. The run learns a measure p_bar, and
-keeps dividing the intervals where that measure is wrong until they hold little mass. It accepts if p_bar is near a
+One run of the paper's tester accepts or rejects, and is wrong with probability at most 1/3. It learns a measure p_bar,
+and keeps dividing the intervals where that measure is wrong until they hold little mass. It accepts if p_bar is near a
 k-histogram, and the data are near p_bar.
 
-`tolerant_identity_test` decides whether the mixture p' is close to a given measure q in chi-square divergence, or far
-from it in total variation. It is the last step of `main.py`. The paper gives no listing, so the statistic is that of
-the cited work, and its threshold is calibrated.
+The last step, the tolerant identity test, decides whether the mixture p' is close to a given measure q in chi-square
+divergence, or far from it in total variation. The paper gives no listing, so the statistic is that of the cited work,
+and its threshold is calibrated.
 """
 
 from __future__ import annotations

@@ -1,12 +1,8 @@
 """Learn-And-Sieve and the estimates that it learns by: the paper's Algorithms 1 to 3, and Lemma 5.
 
-`interval_mass_estimate` returns a function phi that estimates the mass of any interval, by the median over T batches of
-b draws. `empirical_learning` uses it to return p_hat, a measure that is flat on each interval of a partition.
-`sieve.py` calls both, and compares the two.
-
-`learn_and_sieve` takes a partition into K intervals. It learns a measure p_hat that is flat on each, and then checks
-p_hat against fresh estimates phi(Q) of sub-intervals Q. It returns p_hat, and marks as bad the intervals where the two
-disagree. `main.py` calls it once in each round.
+A function phi estimates the mass of any interval, by the median over T batches of b draws. It gives p_hat, a measure
+that is flat on each of the K intervals of a partition. The sieve then checks p_hat against fresh estimates phi(Q) of
+sub-intervals Q, and marks as bad the intervals where the two disagree.
 """
 
 from __future__ import annotations
@@ -22,7 +18,7 @@ from spark_histtest._stats.steps import Steps, locate, refine
 from spark_histtest._tester.paper.constants import Constants
 from spark_histtest._tester.paper.mixing import Routine, UniformMixture
 
-IntervalMap = Callable[[Indices, Indices], Masses]
+_IntervalMap = Callable[[Indices, Indices], Masses]  # phi: from the first cell and the stop of each interval
 
 _PARTS = 8  # equal cells into which each interval is cut
 _SPIKES = 8  # suspect values in each interval that get a cell of their own; one that is confirmed is enough
@@ -31,7 +27,7 @@ _SPIKE_SIGMAS, _SPIKE_EXTRA = 4, 1.5
 _NOISE_SIGMAS = 4  # standard deviations of phi's own noise, which are added to the threshold
 
 
-def interval_mass_estimate(mixture: UniformMixture, starts: Offsets, T: int, b: float) -> Routine[IntervalMap]:
+def interval_mass_estimate(mixture: UniformMixture, starts: Offsets, T: int, b: float) -> Routine[_IntervalMap]:
     """Interval-Mass-Estimate (Algorithm 1): the map phi(I) = max(X / b, |I| / 2n).
 
     X is the median, over T batches of b draws, of the number of draws in I. The floor |I| / 2n is valid because of the
@@ -68,7 +64,7 @@ def learn_and_sieve(
 ) -> Routine[tuple[Steps, Mask]]:
     """Learn-And-Sieve (Algorithm 3): the measure p_hat, and whether each interval of the partition is bad.
 
-    The paper's last line, which rejects if more than k intervals are bad, is in `main.py`.
+    The paper's last line, which rejects if more than k intervals are bad, is left to the caller.
 
     Departures: the paper visits all O(n^2) sub-intervals Q. This cuts each interval into a few cells that depend on the
     sample alone, and visits the runs of 1, 2, 4, ... of those cells. And the paper's large constant hides the noise of

@@ -1,8 +1,7 @@
 """Reads stored results or histograms into the baselines that `compare` sets today's data against.
 
-`Baselines.of_stored` takes the results as they were parsed from JSON, and returns them indexed by column and group.
-`plan.py` looks each subject's baseline up there. An entry has the old domain, and a `Baseline`: the old histogram,
-with bounds on how far it can be from the old data's source.
+They are indexed by column and group. An entry has the old domain, and a `Baseline`: the old histogram, with bounds on
+how far it can be from the old data's source.
 """
 
 from __future__ import annotations

@@ -1,13 +1,11 @@
-"""Forecasts of sample size: how many draws a question needs, and what could be asked of the draws that there are.
+"""How large a sample a question needs, what could be asked of the draws that there are, and when to screen first.
 
-`draws_needed` returns the typical number of draws, from which `job.py` sizes a scan. The rest invert it.
-`supported_buckets` returns how finely `plan.py` may divide a column, and `needs_of` returns the advice that an
-inconclusive result gives. No error bound rests on any of them.
+The forecast of the draws sizes a scan. Its inverse says how finely a column may be divided, and gives the advice of an
+inconclusive result. No error bound rests on any of these.
 
-A fault with a shape is often proved from far fewer rows than an accept needs. The three functions here say yes or no:
-whether screening is allowed, whether a pilot sample makes it promising, and whether its result ends the run.
-Screening has its own share of delta. It ends a run only with a lower bound above epsilon, and any other result of it
-is discarded. `plan.py` and `scans.py` screen tables, and the local engine screens samplers.
+A fault with a shape is often proved from far fewer rows than an accept needs, so a *screening* may test a small sample
+first. It has its own share of delta. It ends a run only with a lower bound above epsilon, and any other result of it is
+discarded.
 """
 
 from __future__ import annotations
@@ -46,6 +44,7 @@ _OVER_UPPER_BOUND, _OVER_EPSILON, _OVER_ROWS = 1.1, 1.2, 2
 _BISECTIONS = 40  # they narrow a range of 2^64 to ten digits
 _INVERSE_EPSILONS = (1.5, 1e9)  # the range in which 1 / epsilon is sought
 
+# Screening.
 PILOT_DRAWS = 1 << 14  # this many draws show a shape that is some 0.05 above epsilon
 _FEWEST_DRAWS = 500  # a smaller pilot sample is not searched
 _DRAWS_PER_SQUARED_PIECE = 16  # coarse faults are sought only if the pilot sample has this many times k^2 draws

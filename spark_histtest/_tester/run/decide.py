@@ -1,8 +1,7 @@
 """Decides one job on the rows that were sampled for it.
 
-An engine calls `decide` with the job and its sample, or `decide_here` if the sample is in this process. That settles
-the target, runs the adaptive, the exact or the paper's method, and follows it with the post-hoc analysis. It returns
-the result as a `Record`, or else a larger `Job` if more rows could still change the answer.
+That settles the target, runs the adaptive, the exact or the paper's method, and follows it with the post-hoc analysis.
+It returns the result as a `Record`, or else a larger `Job` if more rows could still change the answer.
 """
 
 from __future__ import annotations
@@ -41,10 +40,8 @@ from spark_histtest._tester.run.untested_rows import OutsideShare, with_missing_
 _NOT_INDEPENDENT = (
     "The rows are not independent draws, so their gaps cannot be judged for target 'source'; use target 'table'."
 )
-_MOST_COUNTED_VALUES = (
-    1024  # on a domain up to this size, the lower bound takes the count of each value in all the pool
-)
 _TOO_EVEN = "Values repeat less often than independent draws would"
+_MOST_COUNTED_VALUES = 1024  # on a domain up to this size, the lower bound counts each value in all the pool
 
 
 def decide(job: Job, blocks: Blocks) -> Record | Job:

@@ -1,8 +1,8 @@
 """A job: the order to sample one column of one group at some rate, and to decide on that sample.
 
-`Job.plan` returns the first job for a subject, sized from the forecast of `budget.py`. If its sample settles nothing,
-`Job.larger` returns the job for the next scan of the table. A job also holds its share of delta and its seeds. It is
-plain data, so it can be decided on the driver or, for one small group among many, on an executor.
+The first job is sized by a forecast. If its sample settles nothing, a larger one follows, for the next scan of the
+table. A job also holds its share of delta and its seeds. It is plain data, so it can be decided on the driver or, for
+one small group among many, on an executor.
 """
 
 from __future__ import annotations

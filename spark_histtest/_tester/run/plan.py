@@ -1,8 +1,7 @@
 """Plans a run from the table statistics: it chooses each column's domain, and makes a job for each column and group.
 
-`scans.py` makes a `Planner` and calls `plan`, which returns a `Plan`. That has the jobs that need a sample, and the
-results that need none, such as those of an empty group. Before that, the engine may call `rates` with estimated
-statistics, so that it can keep a sample during its first pass over the table.
+Some results need no sample, such as those of an empty group. A plan can also be made from estimated statistics, so that
+an engine can keep a sample during its first pass over the table.
 """
 
 from __future__ import annotations

@@ -1,9 +1,8 @@
 """The post-hoc analysis: further tests on the same sample, once a method has given its verdict.
 
-`decide.py` and the local engine's sampler make a `PostHoc`. Four of its methods take an `Outcome` and return an
-improved one: `checked` withdraws an accept that a shape contradicts, `refitted` fits the histogram to every sampled
-row, `with_shapes` proves, sizes and describes a fault, and `certified` seeks a coarser resolution that is accepted.
-Each part has its own share of delta and its own division of the rows, so the method's use of them does no harm.
+It withdraws an accept that a shape contradicts, fits the histogram to every sampled row, proves, sizes and describes a
+fault, and seeks a coarser resolution that is accepted. Each part has its own share of delta and its own division of the
+rows, so the method's use of them does no harm.
 """
 
 from __future__ import annotations

@@ -1,8 +1,4 @@
-"""Turns a method's outcome, which is in offsets, into the result that the user gets, in the column's own units.
-
-`present` returns the `Record`, with its histogram, evidence, reason and notes. `decide.py` calls it last of all.
-`without_sampling`, `without_values` and `all_outside` return the records of subjects that need no sample.
-"""
+"""Turns a method's outcome, which is in offsets, into the result that the user gets, in the column's own units."""
 
 from __future__ import annotations
 

@@ -1,12 +1,7 @@
-"""The main loop of `test`, `select` and `compare`, and what it needs of an engine.
+"""The main loop of `test`, `select` and `compare`.
 
-The local engine and the Spark engine each implement `TestedColumns` in their `for_tester.py`, and `scans.py` calls it.
-It has two methods. `statistics` returns the row counts and the range of each column, and `decide` draws the jobs'
-samples and returns their results.
-
-`_api/inputs.py` calls `run` with a table and the user's settings. It collects the table statistics, plans a job for
-each column and group, and has the table sampled until every job has a result. It returns one `Record` for each column
-and group, ordered by column and then by group.
+It collects the table statistics, plans a job for each column and group, and has the table sampled until every job has a
+result. The results are ordered by column, and then by group.
 """
 
 from __future__ import annotations

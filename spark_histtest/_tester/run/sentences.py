@@ -1,12 +1,11 @@
 """Writes the `reason` of a result, and the notes that a column's owner should have beside it.
 
-`present.py` calls `reason_of` with the otherwise finished record, and gets the text. For an accept it says how near the
-column is, and any departure that was proved. For a reject it says what is wrong, where, and how much. For an
-inconclusive result it says what would settle the question. Where `select` fitted a coarser resolution, that leads.
+For an accept, the reason says how near the column is, and any departure that was proved. For a reject it says what is
+wrong, where, and how much. For an inconclusive result it says what would settle the question. Where `select` fitted a
+coarser resolution, that leads.
 
-`sentinel_notes` returns notes on values such as -999 that may stand for a missing one. `weak_accept_warning` and
-`few_values_warning` return a sentence for an accept that says less than it seems to. `caveats` returns notes on the
-method, the baseline and UUIDs. They are hints, and no error bound covers them.
+The notes and warnings are about values such as -999 that may stand for a missing one, accepts that say less than they
+seem to, and the like. They are hints, and no error bound covers them.
 """
 
 from __future__ import annotations
@@ -28,6 +27,7 @@ from spark_histtest._tester.findings.of_ranges import Clumps, Spikes
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.subject import Subject
 
+# The reason.
 _POWERS_FROM = 2**20  # a block this large is easier to read as a power of two
 _EXPONENTS_FROM = 10**10  # and a number of rows this large with an exponent
 _ADVICE_ON_REPEATS = "If rows were written twice, test one of each with --distinct-by KEY."

@@ -1,7 +1,7 @@
 """What a sample shows of a column's single values, which the tester cannot see where it has merged them into buckets.
 
-`SingleValues.of` takes a tally on the domain of `unbucketed`. It has the equi-depth histogram, which `select` returns,
-and the heavy values with the rows around each. It also knows whether continuous values repeat as if they lay on a grid.
+That is the equi-depth histogram, which `select` returns; the heavy values, with the rows around each; and whether
+continuous values repeat as if they lay on a grid.
 
 The tester sees only whole buckets, and a certificate only whole blocks. `with_heavy_values` moves mass inside them
 alone, so whatever was proved of the histogram stays true.
@@ -25,7 +25,7 @@ from spark_histtest._stats.fitting.shares import HEAVY_SHARE, equi_depth
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import MAX_SIZE, offsets
 
-VERY_HEAVY_SHARE = 0.05  # of the rows: such a value is worth more pieces in a fit, even in one that blurs spikes
+_VERY_HEAVY_SHARE = 0.05  # of the rows: such a value is worth more pieces in a fit, even in one that blurs spikes
 _FEWEST_KEYS_PER_STEP = 1000  # between two values, so that their rounding to keys cannot fake a grid or a repeat
 _OFF_THE_GRID = 0.01  # in steps: the most by which a gap between two values may differ from a whole number of them
 
@@ -50,7 +50,7 @@ def unbucketed(domain: Domain) -> Domain:
     return Domain(units, domain.low // 10**digits, -(-domain.high // 10**digits))
 
 
-class HeavyValue(NamedTuple):
+class _HeavyValue(NamedTuple):
     """A value that holds `HEAVY_SHARE` of the rows or more."""
 
     key: int
@@ -62,7 +62,7 @@ class SingleValues:
     """A summary of a sample of single values."""
 
     equi_depth: Histogram
-    heavy: tuple[HeavyValue, ...]  # the heaviest first
+    heavy: tuple[_HeavyValue, ...]  # the heaviest first
     # By key, the share of the rows below it. The keys are each heavy value, the next key,
     # and the ends of any block around the heavy value.
     share_below: dict[int, float]
@@ -80,7 +80,7 @@ class SingleValues:
         light_repeats = int((tally.counts[is_one_value & ~is_heavy] - 1).sum())
         keys = _Keys(sampled_on, domain)
         heavy = [
-            HeavyValue(keys.of(offset), count / rows)
+            _HeavyValue(keys.of(offset), count / rows)
             for offset, count in zip(tally.values[is_heavy].tolist(), tally.counts[is_heavy].tolist(), strict=True)
         ]
         heavy.sort(key=lambda value: -value.share)
@@ -116,14 +116,14 @@ def _is_isolated(tally: Tally) -> Mask:
     return np.append(True, is_wide_gap) & np.append(is_wide_gap, True)
 
 
-def _cuts_around(heavy: list[HeavyValue], domain: Domain) -> list[int]:
-    """The keys at which `heavy_values.py` may cut: beside each value, and at the ends of a block that holds it."""
+def _cuts_around(heavy: list[_HeavyValue], domain: Domain) -> list[int]:
+    """The keys at which `with_heavy_values` may cut: beside each value, and at the ends of a block that holds it."""
     grain = max(domain.grain, 1)
     widths = domain.block_widths() if heavy else []
     cuts = set()
     for key, share in heavy:
         cuts |= {key, key + grain}
-        for buckets in [1, *widths] if share >= VERY_HEAVY_SHARE else [1]:
+        for buckets in [1, *widths] if share >= _VERY_HEAVY_SHARE else [1]:
             cuts |= set(domain.block_around(key, buckets))
     return sorted(cuts)
 
@@ -176,7 +176,7 @@ def with_heavy_values(histogram: Histogram, values: SingleValues, buckets: int, 
     domain = histogram._domain
     grain = max(domain.grain, 1)
     pieces = [_FittedPiece(low, high + grain, mass) for low, high, mass in histogram._keys]
-    heavy = [value for value in values.heavy if buckets == 1 or value.share >= VERY_HEAVY_SHARE]
+    heavy = [value for value in values.heavy if buckets == 1 or value.share >= _VERY_HEAVY_SHARE]
     for value in heavy:
         uncut = _without_inner_cut(pieces, *domain.block_around(value.key, buckets))
         pieces = uncut if len(uncut) <= most_pieces else pieces
@@ -206,7 +206,7 @@ def _without_inner_cut(pieces: list[_FittedPiece], first: int, stop: int) -> lis
 
 
 def _narrowed(
-    pieces: list[_FittedPiece], index: int, value: HeavyValue, values: SingleValues, grain: int, most_pieces: int
+    pieces: list[_FittedPiece], index: int, value: _HeavyValue, values: SingleValues, grain: int, most_pieces: int
 ) -> list[_FittedPiece]:
     """The pieces with the one at `index` narrowed to a value; or as they are, if there is no room for that.
 
@@ -214,7 +214,7 @@ def _narrowed(
     another density, or the neighbour is a single value, it becomes a piece of its own, if the value is very heavy.
     """
     piece = pieces[index]
-    is_worth_it = value.share >= VERY_HEAVY_SHARE
+    is_worth_it = value.share >= _VERY_HEAVY_SHARE
     spare_pieces = most_pieces - len(pieces) if is_worth_it else 0
     left, right = pieces[:index], pieces[index + 1 :]
     mass_of_value = piece.mass
@@ -239,7 +239,7 @@ def _narrowed(
     )
 
 
-def _is_like(rest: _FittedPiece, neighbour: _FittedPiece, value: HeavyValue, rows: int) -> bool:
+def _is_like(rest: _FittedPiece, neighbour: _FittedPiece, value: _HeavyValue, rows: int) -> bool:
     """Whether the neighbour's density gives the rest its share, within the sampling error of both masses."""
     error = abs(neighbour.density * (rest.stop - rest.low) - rest.mass)
     rows_of_lighter = min(neighbour.mass, value.share) * rows

@@ -1,8 +1,4 @@
-"""The subject of a test: one column of one group, with its domain, its row counts and its baseline.
-
-`plan.py` makes a `Subject` for each result that a run will have, and every later step reads it. `numbering_of` returns
-what the shape tests need to know of it in order to look for periods and bits.
-"""
+"""The subject of a test: one column of one group, with its domain, its row counts and its baseline."""
 
 from __future__ import annotations
 
@@ -40,9 +36,7 @@ class Subject:
     rows: Rows
     notes: tuple[str, ...] = ()
     baseline: Baseline | None = None
-    has_outside_offset: bool = (
-        False  # for `compare`: whether an extra offset 0 stands for the values outside the domain
-    )
+    has_outside_offset: bool = False  # for `compare`: whether an extra offset 0 stands for the values outside
     from_sampler: bool = False  # whether the values come from a function, and not from a table
     occupied: float = 1.0  # about the share of the domain that holds the mass
     outside_rows: OutsideRows = OutsideRows.IGNORED

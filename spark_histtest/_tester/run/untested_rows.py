@@ -7,7 +7,7 @@ at what w leaves of epsilon, and `with_outside_rows` widens their bracket afterw
 Far rows are outside only because 2^64 values could not span them. A histogram could have a piece for them, so they
 weaken the lower bound, and are never a fault.
 
-`with_missing_share` rejects if their share has changed from the baseline's, and returns the corrected `Outcome`.
+Rows without a value matter only to `compare`, which rejects if their share has changed from the baseline's.
 """
 
 from __future__ import annotations

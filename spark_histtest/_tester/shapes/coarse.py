@@ -1,7 +1,6 @@
 """The parts of the shape tests that deal with coarse faults: steps, holes and spikes.
 
-`ShapeTests.coarse` calls most of them. `denser_ranges` and `spikes_in` return a set of offsets, whose excess a witness
-then measures. `steps_bound` and `cdf_bound` return a lower bound on the distance directly.
+Some give a set of offsets, whose excess a witness then measures. Others bound the distance from below directly.
 """
 
 from __future__ import annotations

@@ -1,7 +1,5 @@
-"""Turns a period or a pattern of bits that was found into the finding that describes it most simply.
+"""Turns a period, a pattern of bits or repeated rows into the finding that describes them most simply.
 
-`shape_tests.py` calls `describe_period` and `describe_bits` with a set of offsets and the draws, and gets a `Finding`.
-`run/post_hoc.py` calls `describe_repeats` for duplicate rows, and `bit_shares` for each bit's share of ones.
 Nothing here bears on the verdict: the witness has proved the fault already.
 """
 

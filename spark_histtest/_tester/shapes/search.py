@@ -1,8 +1,7 @@
 """Searches the learning draws for a period or a pattern of bits that holds too many of them.
 
-`ShapeTests.periodic` makes a `PatternSearch` and calls its methods, one for each kind of pattern. Each returns the most
-promising set of offsets of its kind, or nothing. These are only candidates: a witness measures them on other draws, so
-a wrong guess here costs power, and never causes a false reject.
+Each kind of pattern gives its most promising set of offsets, or nothing. These are only candidates: a witness measures
+them on other draws, so a wrong guess here costs power, and never causes a false reject.
 """
 
 from __future__ import annotations
@@ -51,7 +50,7 @@ _NEARLY_WHOLE = 0.99  # a domain that fills this share of a power of two is take
 _FEWEST_HASH_BITS = 16  # if it has at least this many bits
 _STUCK_SHARE = 0.995  # a bit counts as stuck if it is the same in this share of the draws
 
-BitMatrix = NDArray[np.float32]
+_BitMatrix = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -253,14 +252,14 @@ def _stuck_bits(share_of_ones: NDArray[np.float32], base: int) -> BitPatterns:
     return BitPatterns(base, bit_mask(stuck), (usual_pattern,))
 
 
-def _low_zeros(bits: BitMatrix, base: int) -> BitPatterns:
+def _low_zeros(bits: _BitMatrix, base: int) -> BitPatterns:
     """The multiples of that power of two whose multiples have the largest excess."""
     expected = 0.5 ** np.arange(1, bits.shape[1] + 1)
     zeros = int((low_zero_shares(bits) - expected).argmax()) + 1
     return BitPatterns(base, (1 << zeros) - 1, (0,))
 
 
-def _correlated_pair(bits: BitMatrix, share_of_ones: NDArray[np.float32], base: int) -> BitPatterns:
+def _correlated_pair(bits: _BitMatrix, share_of_ones: NDArray[np.float32], base: int) -> BitPatterns:
     """The frequent patterns of the two bits whose covariance is largest in size."""
     centred = bits - share_of_ones.astype(np.float32)
     covariances = np.abs(np.triu(centred.T @ centred, 1))
@@ -276,12 +275,12 @@ def bit_mask(bits: Iterable[int]) -> int:
     return sum(1 << bit for bit in bits)
 
 
-def bit_matrix(stored: Offsets, bits: int) -> BitMatrix:
+def bit_matrix(stored: Offsets, bits: int) -> _BitMatrix:
     """The lowest `bits` bits of each value as 0 or 1, in a row for each value, with the least significant bit first."""
     as_bytes = stored.astype("<u8").view(np.uint8).reshape(-1, 8)
     return np.unpackbits(as_bytes, axis=1, bitorder="little")[:, :bits].astype(np.float32)
 
 
-def low_zero_shares(bits: BitMatrix) -> Floats:
+def low_zero_shares(bits: _BitMatrix) -> Floats:
     """For each bit, the share of the values in which it and all the lower bits are 0."""
     return np.logical_and.accumulate(bits == 0, axis=1).mean(axis=0)

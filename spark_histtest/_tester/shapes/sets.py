@@ -2,7 +2,6 @@
 
 Each is a `ValueSet`. It says which draws it `contains`, and what share of any cell's values it makes up, which is its
 expected share of that cell's draws if the cell is flat. The shares come from formulas, so a cell may have 2^64 values.
-`search.py` and `coarse.py` choose the sets, and `witness.py` measures them.
 """
 
 from __future__ import annotations

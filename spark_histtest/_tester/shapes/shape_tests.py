@@ -1,9 +1,7 @@
 """Runs the shape tests on some independent draws: each shape is sought in one half, and measured on the other.
 
-The post-hoc analysis and the screening (in `run/`) make a `ShapeTests`. Its method `periodic` tests for periods and
-patterns of bits, and `coarse` for steps, holes and spikes. Each returns a `ShapeResult`: a lower bound on the distance
-to the histograms of the null hypothesis, and findings that describe the shape. `combined_result` merges the two
-results.
+The periodic tests are for periods and patterns of bits, and the coarse ones for steps, holes and spikes. Both give a
+lower bound on the distance to the histograms of the null hypothesis, and findings that describe the shape.
 """
 
 from __future__ import annotations

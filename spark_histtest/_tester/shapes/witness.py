@@ -1,7 +1,7 @@
 """Turns a set of values that holds too many draws into a lower bound on the distance to every k-histogram.
 
-`shape_tests.py` builds a `Witness` for a set on the learning draws, and asks for its `lower_bound` on the testing
-draws. The bound is sound for any set, as long as the testing draws had no part in choosing it.
+A witness is built on the learning draws, and measured on the testing draws. The bound is sound for any set, as long as
+the testing draws had no part in choosing it.
 
 The argument: divide the axis into cells, and let f be the set's indicator less the set's share of the cell's values.
 Under a histogram, f has the mean 0 on every cell that holds no breakpoint. The nearest histogram is fixed, and has
