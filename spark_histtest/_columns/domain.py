@@ -18,7 +18,7 @@ from spark_histtest._stats.steps import MAX_SIZE, Axis
 
 _MOST_PARTS = 256  # of a bucket: a cut at the nearest one misplaces 0.2% of the bucket's mass at most
 _FEWEST_PARTS = 5  # every width that we choose is a multiple of 2, 3 or 5 values
-_HASH_SIZE = 2**30  # whole numbers with this many possible values are taken for hashes, which are counted in bits
+HASH_SIZE = 2**30  # whole numbers with this many possible values are taken for hashes, which are counted in bits
 _CLOCK_WIDTHS = [1, 2, 3, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200]  # seconds
 
 
@@ -32,6 +32,16 @@ class Domain:
     step: int = 1  # keys in a bucket
     grain: int = 1  # the grid: keys between two values that can occur; 0 for continuous values
     spacing: int = 0  # for coarse floats: keys from the greatest value to the next float, which it stands for too
+
+    @property
+    def value_width(self) -> int:
+        """The number of keys from one value that can occur to the next: the grid, or 1 for continuous values."""
+        return max(self.grain, 1)
+
+    @property
+    def has_single_values(self) -> bool:
+        """Whether each bucket is one value, and so hides nothing."""
+        return self.step == self.grain
 
     @property
     def _span(self) -> int:
@@ -54,7 +64,7 @@ class Domain:
     @property
     def parts(self) -> int:
         """Into how many equal parts a bucket is divided, to place a cut inside it. Each begins at a possible value."""
-        values_per_bucket = self.step // max(self.grain, 1)
+        values_per_bucket = self.step // self.value_width
         most_parts = min(max(MAX_SIZE // self.size, _FEWEST_PARTS), _MOST_PARTS)
         return next(parts for parts in range(most_parts, 0, -1) if values_per_bucket % parts == 0)
 
@@ -67,21 +77,21 @@ class Domain:
             widths = set(_decimal_widths(1, below=self.size))
         if self.units.kind == "integer":
             in_bits = {2**power for power in range(self.size.bit_length() - 1)}
-            widths = in_bits if self.size >= _HASH_SIZE else widths | in_bits
+            widths = in_bits if self.size >= HASH_SIZE else widths | in_bits
         return sorted(widths - {1})
 
     def block_around(self, key: int, buckets: int) -> tuple[int, int]:
         """The first key of the block of so many buckets that holds this key, and the first key after that block."""
         width = buckets * self.step
         first = key - (key - self.low) % width
-        return first, min(first + width, self.high + max(self.grain, 1))
+        return first, min(first + width, self.high + self.value_width)
 
     def first_key(self, offset: int) -> int:
         return self.low + offset * self.step
 
     def last_key(self, offset: int) -> int:
         """The greatest key in this bucket that a value can have."""
-        return self.high if offset >= self.size - 1 else self.first_key(offset + 1) - max(self.grain, 1)
+        return self.high if offset >= self.size - 1 else self.first_key(offset + 1) - self.value_width
 
     def text(self, key: int) -> str:
         """The exact text of a key. Continuous values have no fixed decimal places, so they get no trailing zeros."""

@@ -48,6 +48,19 @@ def read_bounds(column: ColumnType, domain: tuple[Any, Any] | None) -> Bounds | 
 
 
 @dataclass(frozen=True)
+class _Bucketing:
+    """A domain without its ends."""
+
+    units: Units
+    grain: int  # the grid, in keys; 0 for continuous values
+    step: int  # keys in a bucket
+    anchor: int = 0  # a key on the grid
+    notes: tuple[str, ...] = ()  # for the result: what was chosen, and why
+    # The floats' precision in bits. It is set only if a bucket holds few floats, so that buckets may look uneven.
+    coarse_bits: int | None = None
+
+
+@dataclass(frozen=True)
 class DomainChoice:
     """What is known of a column when its domain is chosen. Where `bounds` is None, the column's own ends are used."""
 
@@ -65,7 +78,7 @@ class DomainChoice:
             bucketing = self._bucketing_for_whole_range(ends)
         domain = self._with_ends(bucketing, ends, are_data_ends=bounds is None)
         self._check_size(domain)
-        notes = list(bucketing.notes) if domain.size > 1 or domain.grain == domain.step else []
+        notes = list(bucketing.notes) if domain.size > 1 or domain.has_single_values else []
         if domain.size > 1 and domain.axis.last != 1 and self.resolution is not None:
             notes.append(
                 f"The last bucket has {domain.axis.last:.3g} of the others' width, and is judged by that width."
@@ -105,11 +118,7 @@ class DomainChoice:
             return bulk_of(self.extent.examples)
         return bulk_of(np.unique(np.array([self.extent.low, self.extent.high], object)))
 
-    @property
-    def _rules(self) -> BucketingChoice:
-        return BucketingChoice(self.column, self.resolution, self.buckets)
-
-    def _bucketing(self, bounds: Bounds | None) -> Bucketing:
+    def _bucketing(self, bounds: Bounds | None) -> _Bucketing:
         """The grid and resolution that suit the bulk of the values."""
         bulk = self._bulk
         examples = self.extent.examples
@@ -118,18 +127,16 @@ class DomainChoice:
             low, high = bounds or self._ends
             bulk = replace(bulk, width=high - low)
         if self.column.is_float:
-            return self._rules.for_floats(values.astype(float), bulk)
-        if not len(examples):  # the type fixes the grid, so there are no values to infer it from
-            return self._rules.for_keys(examples, bulk)
-        return self._rules.for_keys(values, bulk)
+            return self._for_floats(values.astype(float), bulk)
+        return self._for_keys(values if len(examples) else examples, bulk)  # without examples, the type fixes the grid
 
-    def _bucketing_for_whole_range(self, ends: Bounds) -> Bucketing:
+    def _bucketing_for_whole_range(self, ends: Bounds) -> _Bucketing:
         """The fallback for floats whose ends are too far apart: continuous buckets, as if the bulk filled the range."""
         low, high = ends
         magnitude = float(max(high, -low))
-        return self._rules.continuous(Bulk(values=np.array([magnitude]), width=high - low), bits=64)
+        return self._continuous(Bulk(values=np.array([magnitude]), width=high - low), bits=64)
 
-    def _can_span(self, bucketing: Bucketing, ends: Bounds) -> bool:
+    def _can_span(self, bucketing: _Bucketing, ends: Bounds) -> bool:
         """Whether every value between the ends can be given an offset without overflow."""
         if not self.column.is_float:
             return ends[1] - ends[0] < MAX_SIZE * bucketing.step
@@ -138,7 +145,7 @@ class DomainChoice:
             return max(-low, high) < MAX_FLOAT_SPAN
         return high - low < MAX_FLOAT_SPAN * bucketing.step
 
-    def _with_ends(self, bucketing: Bucketing, ends: Bounds, are_data_ends: bool) -> Domain:
+    def _with_ends(self, bucketing: _Bucketing, ends: Bounds, are_data_ends: bool) -> Domain:
         """The domain with this bucketing, whose ends are rounded to the grid.
 
         The data's own ends go to the grid points that their values are mapped to. A user's ends are moved inwards.
@@ -166,36 +173,14 @@ class DomainChoice:
         most_buckets = MAX_FLOAT_SPAN if self.column.is_float else MAX_SIZE
         if domain.size > most_buckets:
             units = domain.units
-            least = round_width(units, Fraction(domain.high - domain.low + 1, MAX_FLOAT_SPAN), max(domain.grain, 1))
+            least = round_width(units, Fraction(domain.high - domain.low + 1, MAX_FLOAT_SPAN), domain.value_width)
             raise ArgumentError(
                 f"the domain {domain.text(domain.low)}..{domain.text(domain.high)} holds more than 2^64 values; narrow"
                 f" `domain`, or pass a resolution of at least {units.width_text(least)}"
             )
 
-
-@dataclass(frozen=True)
-class Bucketing:
-    """A domain without its ends."""
-
-    units: Units
-    grain: int  # the grid, in keys; 0 for continuous values
-    step: int  # keys in a bucket
-    anchor: int = 0  # a key on the grid
-    notes: tuple[str, ...] = ()  # for the result: what was chosen, and why
-    # The floats' precision in bits. It is set only if a bucket holds few floats, so that buckets may look uneven.
-    coarse_bits: int | None = None
-
-
-@dataclass(frozen=True)
-class BucketingChoice:
-    """The rules that choose a `Bucketing`. Their `values` are a sorted sample of the column's distinct values."""
-
-    column: ColumnType
-    resolution: Any  # the user's, or None
-    buckets: int  # about the most that the rows can support
-
-    def for_keys(self, values: Values, bulk: Bulk) -> Bucketing:
-        """The bucketing of any column but one of floats. Without `values`, the grid is one key."""
+    def _for_keys(self, values: Values, bulk: Bulk) -> _Bucketing:
+        """The bucketing of any column but one of floats. Without distinct `values` to go by, the grid is one key."""
         units = self.column.units
         anchor = int(bulk.centre) if units.has_clock else 0
         grain = grid_of_keys(values, self.column, anchor) if len(values) else 1
@@ -204,10 +189,10 @@ class BucketingChoice:
         if self.resolution is None and has_fractions and (units.has_clock or has_too_many_points):
             step = round_width(units, bulk.width / self.buckets, grain)
             notes = (_SUITS_THE_ROWS.format(units.width_text(step)),) if step > grain else ()
-            return Bucketing(units, grain, step, anchor, notes)
+            return _Bucketing(units, grain, step, anchor, notes)
         return self._on_grid(units, grain, anchor)
 
-    def for_floats(self, values: Floats, bulk: Bulk) -> Bucketing:
+    def _for_floats(self, values: Floats, bulk: Bulk) -> _Bucketing:
         """The bucketing of floats: on their decimal grid if they have one and its keys fit, and else continuous."""
         bits = float_bits(values, self.column.float_bits)
         digits = decimal_digits(values, bulk, bits)
@@ -215,9 +200,9 @@ class BucketingChoice:
             scale = max(digits, self._requested_decimals())
             if Fraction(bulk.magnitude()) * 10**scale < MAX_FLOAT_SPAN:
                 return self._on_grid(Units("float", scale), 10 ** (scale - digits))
-        return self.continuous(bulk, bits)
+        return self._continuous(bulk, bits)
 
-    def continuous(self, bulk: Bulk, bits: int) -> Bucketing:
+    def _continuous(self, bulk: Bulk, bits: int) -> _Bucketing:
         """The bucketing of floats that lie on no grid, and have a precision of `bits`.
 
         One key is one unit in the last significant digit that a double keeps for values of the bulk's size.
@@ -232,9 +217,9 @@ class BucketingChoice:
         if bits < 64 and ideal_width < least_even_width:
             return _in_whole_gaps(units, ideal_width, gap, bits)
         step = round_width(units, max(ideal_width, least_even_width) * units.per_unit)
-        return Bucketing(units, grain=0, step=step, notes=(_SUITS_THE_ROWS.format(units.width_text(step)),))
+        return _Bucketing(units, grain=0, step=step, notes=(_SUITS_THE_ROWS.format(units.width_text(step)),))
 
-    def _continuous_as_requested(self, units: Units, gap: Fraction, bits: int) -> Bucketing:
+    def _continuous_as_requested(self, units: Units, gap: Fraction, bits: int) -> _Bucketing:
         """Buckets of the user's resolution, with a warning if they hold unequal numbers of representable floats."""
         decimals = self._requested_decimals()
         if decimals:
@@ -242,23 +227,23 @@ class BucketingChoice:
         step = self._requested_step(units)
         width = self.column.units.width(self.resolution)
         if width >= _FLOATS_PER_EVEN_BUCKET * gap:
-            return Bucketing(units, grain=0, step=step)
+            return _Bucketing(units, grain=0, step=step)
         warning = f"{_precision_note(bits, gap)}; that alone can make buckets of this resolution uneven."
-        return Bucketing(units, grain=0, step=step, notes=(warning,) if width % gap else (), coarse_bits=bits)
+        return _Bucketing(units, grain=0, step=step, notes=(warning,) if width % gap else (), coarse_bits=bits)
 
-    def _on_grid(self, units: Units, grain: int, anchor: int = 0) -> Bucketing:
+    def _on_grid(self, units: Units, grain: int, anchor: int = 0) -> _Bucketing:
         """A bucket for each grid point; or buckets of the user's resolution, with a warning if they are uneven."""
         grid = units.width_text(grain)
         if self.resolution is None:
             is_worth_a_note = units.kind == "float" or units.has_clock or grain > 1
             note = f"Resolution {grid} was chosen: the values lie on that grid."
-            return Bucketing(units, grain, grain, anchor, (note,) if is_worth_a_note else ())
+            return _Bucketing(units, grain, grain, anchor, (note,) if is_worth_a_note else ())
         step = self._requested_step(units)
         warning = (
             f"The values lie on a grid of {grid}, which does not divide the resolution;"
             " that alone makes the buckets uneven."
         )
-        return Bucketing(units, math.gcd(grain, step), step, anchor, (warning,) if step % grain else ())
+        return _Bucketing(units, math.gcd(grain, step), step, anchor, (warning,) if step % grain else ())
 
     def _requested_step(self, units: Units) -> int:
         """The user's resolution as a whole number of keys."""
@@ -276,7 +261,7 @@ class BucketingChoice:
         return next(digits for digits in itertools.count() if (width * 10**digits).denominator == 1)
 
 
-def _in_whole_gaps(units: Units, least_width: Fraction, gap: Fraction, bits: int) -> Bucketing:
+def _in_whole_gaps(units: Units, least_width: Fraction, gap: Fraction, bits: int) -> _Bucketing:
     """Buckets for coarse floats. Their width is a power of two, as no other holds equally many floats everywhere."""
     doublings = max(math.ceil(least_width / gap) - 1, 0).bit_length()
     width = gap * 2**doublings
@@ -284,7 +269,7 @@ def _in_whole_gaps(units: Units, least_width: Fraction, gap: Fraction, bits: int
     units = Units("float", max(units.scale, decimals))
     step = int(width * units.per_unit)
     note = f"{_SUITS_THE_ROWS.format(units.width_text(step))} {_precision_note(bits, gap)}."
-    return Bucketing(units, grain=0, step=step, notes=(note,), coarse_bits=bits)
+    return _Bucketing(units, grain=0, step=step, notes=(note,), coarse_bits=bits)
 
 
 def _precision_note(bits: int, gap: Fraction) -> str:

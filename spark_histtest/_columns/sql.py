@@ -94,7 +94,7 @@ class SqlColumn:
 
     def between(self, domain: Domain, first: int, last: int) -> str:
         """The condition for the values that are mapped to the domain's keys from `first` to `last`."""
-        grain = max(domain.grain, 1)
+        grain = domain.value_width
         if self.type.is_float:
             return self._floats_between(domain, first, last)
         to_own_keys = self.type.units.per_unit / domain.units.per_unit
@@ -165,7 +165,7 @@ class SqlColumn:
 
     def _floats_between(self, domain: Domain, first: int, last: int) -> str:
         """`between` for floats. A float may lie a little to either side of its key, to which it is rounded."""
-        half_step = Fraction(max(domain.grain, 1), 2)
+        half_step = Fraction(domain.value_width, 2)
         low, stop = first - half_step, last + half_step
         per_unit = domain.units.per_unit
         return f"{self.value} >= {_double(low / per_unit)} AND {self.value} < {_double(stop / per_unit)}"

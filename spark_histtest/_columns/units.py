@@ -144,7 +144,7 @@ class Units:
                 f"{name} {value!r} is not a value of this {self.kind} column; write it like {example}"
             ) from None
 
-    def width(self, value: Any, name: str = "resolution") -> Fraction:
+    def width(self, value: Any) -> Fraction:
         """The number of keys in a width. The width is a positive number, or for times a duration such as "1d"."""
         try:
             amount = _duration_seconds(value, bare_days=self.kind == "date") if self.is_time else _number(value)
@@ -154,7 +154,7 @@ class Units:
         if width <= 0:
             time_units = ", ".join(_SECONDS_PER_UNIT)
             form = f"a duration in {time_units}, such as '1d'" if self.is_time else "a positive number"
-            raise ArgumentError(f"{name} must be {form} for this {self.kind} column, got {value!r}")
+            raise ArgumentError(f"resolution must be {form} for this {self.kind} column, got {value!r}")
         return width
 
     def width_text(self, keys: int) -> str:

@@ -75,21 +75,17 @@ class Histogram:
             least = int(units.key(triples[0][0]))
             greatest = int(units.key(triples[-1][1]))
             self._domain = Domain(units, least, greatest)
-            self._keys = _read_pieces(self._domain, triples)
+            self._keys = _pieces_from_lows(self._domain, *_lows_and_masses(self._domain, triples))
         except (ValueError, TypeError, IndexError) as error:
             raise ArgumentError(f"pieces must be (low, high, mass) triples in order: {error}") from None
 
     @classmethod
-    def _from_keys(cls, domain: Domain, pieces: tuple[_KeyedPiece, ...]) -> Histogram:
-        histogram = cls.__new__(cls)
-        histogram._domain = domain
-        histogram._keys = pieces
-        return histogram
-
-    @classmethod
     def _from_lows(cls, domain: Domain, lows: list[int], masses: list[float]) -> Histogram:
         """The histogram whose pieces begin at these keys."""
-        return cls._from_keys(domain, _pieces_from_lows(domain, lows, masses))
+        histogram = cls.__new__(cls)
+        histogram._domain = domain
+        histogram._keys = _pieces_from_lows(domain, lows, masses)
+        return histogram
 
     @classmethod
     def _of(cls, domain: Domain, steps: Steps) -> Histogram:
@@ -142,13 +138,8 @@ class Histogram:
         domain = self._domain
         return f"<Histogram: {len(self)} pieces on {domain.text(domain.low)}..{domain.text(domain.high)}>"
 
-    @property
-    def _grain(self) -> int:
-        """The number of keys from one value that can occur to the next."""
-        return max(self._domain.grain, 1)
-
     def _grid_pieces(self) -> list[_GridPiece]:
-        grain = self._grain
+        grain = self._domain.value_width
         return [_GridPiece(low, (high - low) // grain + 1, mass) for low, high, mass in self._keys]
 
     def _key_or_infinity(self, value: Any, name: str) -> Fraction | float:
@@ -163,7 +154,7 @@ class Histogram:
         last = self._key_or_infinity(high, "high")
         if first > last:
             raise ArgumentError(f"low {low!r} is above high {high!r}; swap them")
-        grain = self._grain
+        grain = self._domain.value_width
         total = 0.0
         for start, size, mass in self._grid_pieces():
             end = start + (size - 1) * grain
@@ -196,7 +187,7 @@ class Histogram:
         allowance = min(Fraction(_CDF_TOLERANCE / piece.mass) * piece.size, Fraction(1, 2))
         rank = math.ceil(Fraction(part_of_piece) * piece.size - allowance)
         rank = min(max(rank, 1), piece.size)
-        return self._domain.units.value(piece.start + (rank - 1) * self._grain)
+        return self._domain.units.value(piece.start + (rank - 1) * self._domain.value_width)
 
     def sample(self, size: int, rng: np.random.Generator | int | None = None) -> Values:
         """An array of `size` independent random values.
@@ -210,7 +201,7 @@ class Histogram:
 
     def _random_keys(self, size: int, rng: np.random.Generator) -> Values:
         """Random keys: for each a piece is chosen by its mass, and then one of the piece's values uniformly."""
-        grain = self._grain
+        grain = self._domain.value_width
         pieces = self._grid_pieces()
         masses = np.array([piece.mass for piece in pieces])
         chosen = rng.choice(len(pieces), size, p=masses / masses.sum())
@@ -244,7 +235,7 @@ class Histogram:
         try:
             domain = Domain.from_dict(stored["domain"])
             pieces = [(piece["low"], piece["high"], piece["mass"]) for piece in stored["histogram"]]
-            return cls._from_keys(domain, _read_pieces(domain, pieces))
+            return cls._from_lows(domain, *_lows_and_masses(domain, pieces))
         except (KeyError, TypeError, ValueError, HisttestError) as error:
             cause = f"the field {error} is missing" if isinstance(error, KeyError) else error
             raise DataError(f"this is not a stored histogram ({cause}); use the JSON that --output wrote") from None
@@ -275,16 +266,15 @@ def _values_of_keys(keys: Values, domain: Domain) -> Values:
 
 def _pieces_from_lows(domain: Domain, lows: list[int], masses: list[float]) -> tuple[_KeyedPiece, ...]:
     """The pieces that begin at these keys. Each ends just before the next begins, and the last with the domain."""
-    grain = max(domain.grain, 1)
-    highs = [*(low - grain for low in lows[1:]), domain.high]
+    highs = [*(low - domain.value_width for low in lows[1:]), domain.high]
     return tuple(map(_KeyedPiece, lows, highs, masses))
 
 
-def _read_pieces(domain: Domain, pieces: list[tuple[Any, Any, float]]) -> tuple[_KeyedPiece, ...]:
-    """Validate (low, high, mass) triples, and return them in keys. Each gap is filled by a piece without mass."""
+def _lows_and_masses(domain: Domain, pieces: list[tuple[Any, Any, float]]) -> tuple[list[int], list[float]]:
+    """The first key and the mass of each (low, high, mass) triple, once checked. A gap becomes a piece without mass."""
     if not 1 <= domain.size <= MAX_SIZE:
         raise ValueError(f"the domain must hold 1 to 2^64 values, not {domain.size}")
-    grain = max(domain.grain, 1)
+    grain = domain.value_width
     lows = []
     masses = []
     first_uncovered = domain.low
@@ -307,4 +297,4 @@ def _read_pieces(domain: Domain, pieces: list[tuple[Any, Any, float]]) -> tuple[
     if first_uncovered <= domain.high:
         lows.append(first_uncovered)
         masses.append(0.0)
-    return _pieces_from_lows(domain, lows, masses)
+    return lows, masses

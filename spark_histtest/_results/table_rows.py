@@ -85,7 +85,7 @@ def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str |
             source=redacted(source),
             task=result.task,
             column_name=result.column,
-            group_json=subject_of(result)[1],
+            group_json=subject_of(result).group,
             verdict=result.verdict,
             k=result.k,
             epsilon=result.epsilon,

@@ -63,6 +63,14 @@ class Axis:
         """The last offset of each cell."""
         return np.concatenate([starts[1:] - ONE, [self.top]])
 
+    def after(self, values: Offsets) -> Offsets:
+        """The cuts just above these values. The last offset has none."""
+        return values[values < self.top] + ONE
+
+    def isolating(self, values: Offsets) -> Offsets:
+        """The coarsest partition in which each of the values is a cell by itself."""
+        return refine(values, self.after(values))
+
     def lengths(self, starts: Offsets) -> Floats:
         """How many values each cell holds."""
         return (self.ends(starts) - starts).astype(float) + 1
@@ -117,13 +125,6 @@ class Steps:
         return len(self.starts)
 
     @property
-    def piece_starts(self) -> Offsets:
-        """The offset in which each piece begins. A bucket that holds a cut is a cell, but no piece."""
-        if self.sharp is None:
-            return self.starts
-        return refine(self.sharp.starts // np.uint64(self.axis.parts))
-
-    @property
     def density(self) -> Floats:
         return self.mass / self.axis.widths(self.starts)
 
@@ -142,7 +143,7 @@ class Steps:
         """This function on the axis of blocks of `width` offsets. A block that holds a cut is a cell of its own."""
         axis = self.axis.in_blocks(width)
         block, place_in_block = np.divmod(self.starts, np.uint64(width))
-        starts = refine(block, block[(place_in_block > 0) & (block < axis.top)] + ONE)
+        starts = refine(block, axis.after(block[place_in_block > 0]))
         return Steps(axis, starts, self.on(starts * np.uint64(width)))
 
     def distance(self, other: Steps) -> float:

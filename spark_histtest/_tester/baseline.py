@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._results.model import RowCounts
 from spark_histtest._stats.margins import cdf_error, greatest_mean, sampling_error, sampling_error_of_any_cells
 from spark_histtest._stats.steps import ONE, Axis, Steps
 
@@ -73,13 +73,6 @@ def _surprise_in_any_round(delta: float) -> float:
     return math.log(_MOST_ROUNDS / (SHARE_OF_DELTA * delta))
 
 
-class ObservedShare(NamedTuple):
-    """A fraction, kept as its two counts: `rows` out of `of`."""
-
-    rows: int
-    of: int
-
-
 @dataclass(frozen=True)
 class Baseline:
     """What is known of the old data. A bare histogram, which is taken as exact, sets only the first field."""
@@ -90,7 +83,7 @@ class Baseline:
     errors: Margins = Margins()  # how far apart the old target and today's can seem, if their source is the same
     old_table: Margins | None = None  # how far the old table can be from its source, if the old target was the table
     outside: float = 0.0  # the share of the old values that lay outside the domain
-    missing: ObservedShare | None = None  # the share of the old rows that had no value
+    rows: RowCounts | None = None  # of the old data, for the share of them that had no value
 
     @property
     def cells(self) -> Steps:

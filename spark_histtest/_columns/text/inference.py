@@ -28,6 +28,7 @@ from spark_histtest._columns.text.spellings import (
     has_two_digit_year,
     hex_pattern,
     hex_window,
+    is_hex,
     is_impossible_time,
     parse_options,
 )
@@ -66,7 +67,7 @@ def choose_reading(
     """
     if parse == "ipv4":
         return Reading(name, parse, ColumnType(Units("ipv4")), pa.int64())
-    if parse and parse.startswith("hex"):
+    if parse and is_hex(parse):
         digits, start = hex_window(parse)
         numeric = pa.int64() if digits < _UINT64_HEX_DIGITS else pa.decimal128(_UINT64_DIGITS)
         return Reading(name, "hex", ColumnType(Units("hex", digits)), numeric, first_digit=start)

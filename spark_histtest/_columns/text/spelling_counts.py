@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from spark_histtest._columns.arrays import count_true
 from spark_histtest._columns.text import spellings
-from spark_histtest._columns.text.spellings import BOOLEAN, CLOCK, DATES, NUMBERS, first_year, parse_options
+from spark_histtest._columns.text.spellings import BOOLEAN, CLOCK, DATES, NUMBERS, first_year, integers, parse_options
 from spark_histtest._columns.units import SECONDS_PER_DAY
 from spark_histtest._stats.arrays import Counts
 
@@ -169,12 +169,9 @@ def microseconds(text: pa.Array) -> Counts:
     def field(name: str) -> pa.Array:
         return pc.coalesce(pc.struct_field(in_days, name), pc.struct_field(iso, name)).fill_null("")
 
-    def number(digits: pa.Array) -> Counts:
-        return np.asarray(pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy())
-
-    seconds = (number(field("hour")) * 60 + number(field("minute"))) * 60 + number(field("second"))
-    clock_micros = seconds * 10**6 + number(pc.utf8_rpad(field("part"), 9, "0")) // 1000
+    seconds = (integers(field("hour")) * 60 + integers(field("minute"))) * 60 + integers(field("second"))
+    clock_micros = seconds * 10**6 + integers(pc.utf8_rpad(field("part"), 9, "0")) // 1000
     sign = np.where(pc.equal(field("sign"), "-").to_numpy(zero_copy_only=False), -1, 1)
     is_iso = iso.is_valid().to_numpy(zero_copy_only=False)
-    days = np.where(is_iso, sign, 1) * number(field("days"))  # in ISO 8601 the sign applies to the days too
+    days = np.where(is_iso, sign, 1) * integers(field("days"))  # in ISO 8601 the sign applies to the days too
     return np.asarray(days * SECONDS_PER_DAY * 10**6 + sign * clock_micros)

@@ -144,14 +144,14 @@ def with_four_digit_years(text: pa.Array, first_year: int, year_first: bool) -> 
     """The text with each date's two-digit year written out, as one of the hundred years from `first_year` on."""
     parts = pc.extract_regex(text, _TWO_DIGIT_YEARS["first" if year_first else "last"])
     before, year, after = (pc.struct_field(parts, name) for name in ("before", "year", "after"))
-    full_year = pa.array(first_year + (_integers(year.fill_null("0")) - first_year) % 100).cast(text.type)
+    full_year = pa.array(first_year + (integers(year.fill_null("0")) - first_year) % 100).cast(text.type)
     return pc.coalesce(pc.binary_join_element_wise(before, full_year, after, pa.scalar("", text.type)), text)
 
 
 def clock_readings(text: pa.Array) -> tuple[Counts, Mask]:
     """The microseconds of cells that match `CLOCK`, and a mask of the impossible ones, such as 13:00 pm."""
     fields = pc.extract_regex(text, CLOCK)
-    hour, minute, second = (_integers(fields.field(name)) for name in ("hour", "minute", "second"))
+    hour, minute, second = (integers(fields.field(name)) for name in ("hour", "minute", "second"))
     hour_of_day, has_am_or_pm = _on_24_hour_clock(hour, fields)
     seconds = hour_of_day * 3600 + minute * 60 + second
     micros = seconds * 10**6 + _nanoseconds(fields) // 1000
@@ -179,7 +179,7 @@ def are_long_keys(text: pa.Array, spelling: str) -> Mask:
     return is_key
 
 
-def _integers(text: pa.Array) -> Counts:
+def integers(text: pa.Array) -> Counts:
     """Strings of digits as int64. An empty string, from a group that matched nothing, is 0."""
     return pc.utf8_lpad(text, 1, "0").cast(pa.int64()).to_numpy()
 
@@ -196,9 +196,9 @@ def moments(text: pa.Array, spelling: str) -> Timestamps:
     """Parses cells that match this spelling of `DATES`, with or without a time of day."""
     fields = pc.extract_regex(text, DATES[spelling])
     year, day, hour, minute, second = (
-        _integers(fields.field(name)) for name in ("year", "day", "hour", "minute", "second")
+        integers(fields.field(name)) for name in ("year", "day", "hour", "minute", "second")
     )
-    month = _month_numbers(fields.field("month")) if "name" in spelling else _integers(fields.field("month"))
+    month = _month_numbers(fields.field("month")) if "name" in spelling else integers(fields.field("month"))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     hour_of_day, has_am_or_pm = _on_24_hour_clock(hour, fields)
@@ -232,12 +232,12 @@ def _on_24_hour_clock(hour: Counts, fields: pa.StructArray) -> tuple[Counts, Mas
 
 def _nanoseconds(fields: pa.StructArray) -> Counts:
     """The digits after the seconds' decimal mark, as nanoseconds."""
-    return _integers(pc.utf8_rpad(fields.field("part"), 9, "0"))
+    return integers(pc.utf8_rpad(fields.field("part"), 9, "0"))
 
 
 def _utc_offsets(zones: pa.Array) -> Counts:
     """The seconds by which each zone, such as +05:30, is ahead of UTC. A zone without digits gives 0."""
-    hhmm = _integers(pc.utf8_rpad(pc.replace_substring_regex(zones, r"\D", ""), 4, "0"))
+    hhmm = integers(pc.utf8_rpad(pc.replace_substring_regex(zones, r"\D", ""), 4, "0"))
     is_west = pc.starts_with(zones, "-").to_numpy(zero_copy_only=False)
     return np.where(is_west, -1, 1) * (hhmm // 100 * 3600 + hhmm % 100 * 60)
 
@@ -245,7 +245,7 @@ def _utc_offsets(zones: pa.Array) -> Counts:
 def parse_ipv4(text: pa.Array) -> Counts:
     """The 32-bit number of each address. Every cell must match `IPV4`."""
     fields = pc.extract_regex(text, IPV4)
-    octets = np.array([_integers(fields.field(name)) for name in "abcd"]).T
+    octets = np.array([integers(fields.field(name)) for name in "abcd"]).T
     return octets @ np.array([2**24, 2**16, 2**8, 1])
 
 

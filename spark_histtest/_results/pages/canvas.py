@@ -110,7 +110,7 @@ def _multiples(low: Number, high: Number, step: Fraction) -> list[Fraction]:
     return [step * factor for factor in range(first, last + 1)]
 
 
-def number_text(value: Number) -> str:
+def _number_text(value: Number) -> str:
     """The label of a round number, such as 0.25, 20,000, 5M or 1e18."""
     number = Decimal(Fraction(value).numerator) / Fraction(value).denominator
     trimmed = number.normalize()
@@ -124,12 +124,16 @@ def number_text(value: Number) -> str:
     return f"{trimmed:,f}" if magnitude >= _LEAST_WITH_COMMAS else f"{trimmed:f}"
 
 
-def linear(low: Number, high: Number, most: int = _MOST_TICKS, least_step: Number = 0, suffix: str = "") -> ChartAxis:
-    """A linear axis that round ticks cut into up to `most` parts. The suffix % labels shares as percentages."""
-    step = max(round_step(high - low, most), Fraction(least_step))
+def _number_ticks(values: Iterable[Fraction], suffix: str) -> list[Tick]:
+    """A tick at each of these round numbers. The suffix % labels shares as percentages."""
     factor = 100 if suffix == "%" else 1
-    ticks = [Tick(value, number_text(factor * value) + suffix) for value in _multiples(low, high, step)]
-    return ChartAxis(low, high, _thinned_to_fit(ticks))
+    return [Tick(value, _number_text(factor * value) + suffix) for value in values]
+
+
+def linear(low: Number, high: Number, most: int = _MOST_TICKS, least_step: Number = 0, suffix: str = "") -> ChartAxis:
+    """A linear axis that round ticks cut into up to `most` parts."""
+    step = max(round_step(high - low, most), Fraction(least_step))
+    return ChartAxis(low, high, _thinned_to_fit(_number_ticks(_multiples(low, high, step), suffix)))
 
 
 def logarithmic(low: Number, high: Number, knee: float, most: int = _MOST_TICKS, suffix: str = "") -> ChartAxis:
@@ -151,7 +155,7 @@ def logarithmic(low: Number, high: Number, knee: float, most: int = _MOST_TICKS,
     candidates = [tick_values((1, 2, 5), stride=1)]
     candidates += [tick_values((1,), stride) for stride in range(1, len(exponents) + 2)]
     values = next(candidate for candidate in candidates if len(candidate) <= most)
-    return ChartAxis(low, high, [Tick(value, number_text(value) + suffix) for value in values], knee)
+    return ChartAxis(low, high, _number_ticks(values, suffix), knee)
 
 
 def in_units(low: Number, high: Number, units: Units, knee: float | None = None, most: int = _MOST_TICKS) -> ChartAxis:

@@ -62,11 +62,10 @@ def fit_chart(result: Record) -> str:
     assert result.domain is not None
     domain = domain_of(result.domain)
     units = domain.units
-    grain = max(domain.grain, 1)
 
     def range_of(low: str, high: str, mass: float) -> _Range:
         left = units.key(low) / units.per_unit
-        right = (units.key(high) + grain) / units.per_unit
+        right = (units.key(high) + domain.value_width) / units.per_unit
         return _Range(left, right, mass, range_text(result, low, high))
 
     pieces = [range_of(piece.low, piece.high, piece.mass) for piece in result.histogram]

@@ -10,16 +10,7 @@ import numpy as np
 
 from spark_histtest._columns.units import Units
 from spark_histtest._results.model import Evidence, Plot
-from spark_histtest._results.pages.canvas import (
-    Canvas,
-    ChartAxis,
-    ChartStep,
-    Tick,
-    in_units,
-    linear,
-    logarithmic,
-    number_text,
-)
+from spark_histtest._results.pages.canvas import Canvas, ChartAxis, ChartStep, in_units, linear, logarithmic
 from spark_histtest._results.pages.html import log_scale_remark
 from spark_histtest._results.profile_model import Fit
 from spark_histtest._results.wording import percent
@@ -131,6 +122,4 @@ def _share_axis(plot: Plot, most_ticks: int) -> ChartAxis:
     has_spike = len(heights) > _MOST_FILLED_BINS_WITHOUT_SPIKE and heights[0] > _SPIKE_RATIO * heights[most_spikes]
     if not has_spike:
         return linear(0, min(_HEADROOM * heights[0], 1), most_ticks, suffix="%")
-    log_axis = logarithmic(0, 1, knee=max(heights[-1], _SMALLEST_KNEE), most=5)
-    percent_ticks = [Tick(tick.value, f"{number_text(100 * tick.value)}%") for tick in log_axis.ticks]
-    return ChartAxis(0, 1, percent_ticks, log_axis.knee)
+    return logarithmic(0, 1, knee=max(heights[-1], _SMALLEST_KNEE), most=5, suffix="%")

@@ -6,9 +6,9 @@ The sparklines of a result's data and of its histogram both span the whole domai
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from spark_histtest._arguments import Task
+from spark_histtest._columns.domain import Domain
 from spark_histtest._results.codec import encode
 from spark_histtest._results.conversions import data_pieces, domain_of
 from spark_histtest._results.model import ACCEPT, PieceText, Record
@@ -39,7 +39,7 @@ def summary(result: Record, plot: bool = False) -> str:
     `plot` adds sparklines, which need a terminal that shows Unicode.
     """
     lines = list(facts(result).items())
-    lines += _under_one_label("fit", _piece_texts(result))
+    lines += [("" if index else "fit", text) for index, text in enumerate(_piece_texts(result))]
     if result.tried and not result.certified:
         lines.append(("tried", ", ".join(f"k={trial.k}: {trial.upper:.3g}" for trial in result.tried)))
     lines += _evidence_lines(result)
@@ -71,10 +71,6 @@ def pieces_text(result: Record) -> str:
     return f"{result.certified.k} in steps of {result.certified.resolution}" if result.certified else "none"
 
 
-def _under_one_label(label: str, texts: Sequence[str]) -> list[_LabelledLine]:
-    return [(label if index == 0 else "", text) for index, text in enumerate(texts)]
-
-
 def _piece_texts(result: Record) -> list[str]:
     pieces = result.histogram
     texts = [f"{range_text(result, piece.low, piece.high)}: {piece.mass:.4g}" for piece in pieces[:_MOST_PIECES]]
@@ -86,8 +82,10 @@ def _piece_texts(result: Record) -> list[str]:
 
 
 def _plot_lines(result: Record) -> list[_LabelledLine]:
-    densities = {"data": data_sparkline(result), "fitted": fit_sparkline(result)}
-    lines = [(label, f"|{line}|") for label, line in densities.items() if line]
+    lines = []
+    for label, pieces in (("data", data_pieces(result)), ("fitted", result.histogram)):
+        if result.domain and pieces:
+            lines.append((label, f"|{_sparkline(_densities(pieces, domain_of(result.domain)))}|"))
     if zoom := result.zoom:
         place = "one period" if zoom.folded else f"from {zoom.low}"
         lines.append(("zoom", f"|{_sparkline(zoom.counts)}| {place}, width {zoom.scale} each"))
@@ -171,14 +169,6 @@ def _verdict_line(result: Record) -> str:
     return line
 
 
-class _Bar(NamedTuple):
-    """A share of the mass, spread over an interval. The domain is scaled to run from 0 to 1."""
-
-    left: float
-    right: float
-    share: float
-
-
 def _sparkline(heights: Sequence[float]) -> str:
     """One character for each of the first heights. The greatest gets a full block, and only 0 gets a blank."""
     heights = heights[:_WIDTH]
@@ -191,38 +181,18 @@ def _sparkline(heights: Sequence[float]) -> str:
     return "".join(characters)
 
 
-def data_sparkline(result: Record) -> str:
-    """The density of the data. Empty if the result has no record of it."""
-    return _density_sparkline(result, data_pieces(result))
-
-
-def fit_sparkline(result: Record) -> str:
-    """The density of the result's histogram. Empty if it has none."""
-    return _density_sparkline(result, result.histogram)
-
-
-def _density_sparkline(result: Record, pieces: Sequence[PieceText]) -> str:
-    if result.domain is None or not pieces:
-        return ""
-    domain = domain_of(result.domain)
-    grain = max(domain.grain, 1)
-    domain_width = domain.high - domain.low + grain
-    bars = []
+def _densities(pieces: Sequence[PieceText], domain: Domain) -> list[float]:
+    """The mass in each of a sparkline's equal bins, as a multiple of the mean."""
+    domain_width = domain.high - domain.low + domain.value_width
+    densities = [0.0] * _WIDTH
     for piece in pieces:
-        left = (domain.units.key(piece.low) - domain.low) / domain_width
-        right = (domain.units.key(piece.high) + grain - domain.low) / domain_width
-        bars.append(_Bar(float(left), float(right), piece.mass))
-    return _sparkline(_densities(bars, _WIDTH))
-
-
-def _densities(bars: list[_Bar], bins: int) -> list[float]:
-    """The mass in each of `bins` equal bins, as a multiple of the mean."""
-    densities = [0.0] * bins
-    for left, right, share in bars:
-        first = min(int(left * bins), bins - 1)
-        last = min(int(right * bins), bins - 1)
+        # The piece's ends, on a scale on which the domain runs from 0 to 1.
+        left = float((domain.units.key(piece.low) - domain.low) / domain_width)
+        right = float((domain.units.key(piece.high) + domain.value_width - domain.low) / domain_width)
+        first = min(int(left * _WIDTH), _WIDTH - 1)
+        last = min(int(right * _WIDTH), _WIDTH - 1)
         for index in range(first, last + 1):
-            overlap = min(right, (index + 1) / bins) - max(left, index / bins)
-            part_of_bar = 1 if first == last else overlap / (right - left)
-            densities[index] += bins * share * part_of_bar
+            overlap = min(right, (index + 1) / _WIDTH) - max(left, index / _WIDTH)
+            part_of_piece = 1 if first == last else overlap / (right - left)
+            densities[index] += _WIDTH * piece.mass * part_of_piece
     return densities

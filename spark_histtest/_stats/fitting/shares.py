@@ -15,7 +15,7 @@ import numpy as np
 from spark_histtest._stats.arrays import Floats, Masses, Offsets, sums_by
 from spark_histtest._stats.fitting.nearest import in_buckets
 from spark_histtest._stats.sampling.tally import Tally
-from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
+from spark_histtest._stats.steps import Axis, Steps, locate, refine
 
 HEAVY_SHARE = 0.005  # a value with this share of the rows is a piece of its own
 _PERCENTILES = np.arange(1, 100) / 100
@@ -72,9 +72,9 @@ def equi_depth(tally: Tally, axis: Axis) -> Steps:
     lower_quantiles = values[np.searchsorted(rows_up_to, rows * np.r_[0, tail, _PERCENTILES], side="right")]
     upper_quantiles = values[np.searchsorted(rows_up_to, rows * (1 - np.r_[tail, 0]), side="left")]
     heavy_values = values[(counts >= HEAVY_SHARE * rows) & (counts > 1)]
-    starts = refine(lower_quantiles, _after(upper_quantiles, axis), heavy_values, _after(heavy_values, axis))
+    starts = refine(lower_quantiles, axis.after(upper_quantiles), axis.isolating(heavy_values))
 
-    corners = refine(values, _after(values, axis))  # where the sample's distribution function bends
+    corners = axis.isolating(values)  # where the sample's distribution function bends
     cdf_at_corners = tally.below(corners)[:-1] / rows
     while True:
         histogram = Steps(axis, starts, np.diff(tally.below(starts)) / rows)
@@ -82,11 +82,6 @@ def equi_depth(tally: Tally, axis: Axis) -> Steps:
         if not len(more_cuts):
             return histogram
         starts = refine(starts, more_cuts)
-
-
-def _after(values: Offsets, axis: Axis) -> Offsets:
-    """The cuts just above these values."""
-    return values[values < axis.top] + ONE
 
 
 def _worst_corners(histogram: Steps, corners: Offsets, cdf_at_corners: Floats) -> Offsets:

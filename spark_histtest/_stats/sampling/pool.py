@@ -147,6 +147,10 @@ class Pool:
         """Answer queries on every row of the pool, each taken once."""
         return self.answer([(query, None) for query in queries], {}).results
 
+    def ask(self, query: Query) -> Any:
+        """`count` for a single query."""
+        return self.count(query)[0]
+
     def answer(self, questions: Sequence[_PoolQuestion], batches: dict[int, _DealtBatch]) -> _Answers:
         """Answer the questions in one pass over the blocks. `batches` has every batch that their folds name."""
         needs_every_row = any(fold is None for _, fold in questions)

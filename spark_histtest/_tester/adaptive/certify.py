@@ -90,11 +90,8 @@ def certify_exactly(pool: Pool, wanted: Wanted) -> Certificate | None:
         distance = max(1 - overlap / pool.rows, 0.0)
         return BoundedFit(fit, distance) if distance <= wanted.epsilon else None
 
-    def terms_of(query: BlockTerms) -> Terms:
-        return pool.count(query)[0]
-
-    (counts,) = pool.count(_cut_points(pool, wanted, pool.rows))
-    return _Search(wanted, counts, 1, terms_of, bounded_fit).best(has_enough_rows)
+    counts = pool.ask(_cut_points(pool, wanted, pool.rows))
+    return _Search(wanted, counts, 1, pool.ask, bounded_fit).best(has_enough_rows)
 
 
 def _cut_points(rows: Sample | Pool, wanted: Wanted, draws: float) -> CutPoints:

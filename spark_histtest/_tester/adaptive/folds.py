@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -38,24 +38,11 @@ _BARS_PER_SIDE = 16  # the close-up of a step divides the shorter side of its ra
 _TINY = 1e-300  # keeps log(0) out
 
 
-class ErrorBudget(NamedTuple):
-    """The error probabilities that a round works with."""
-
-    delta: float  # that of all the rounds together
-    alpha: float  # this round's part of it
-
-
-class TestedFit(NamedTuple):
-    """A histogram with an upper bound on its distance from the target."""
-
-    fit: Steps
-    upper: UpperBound
-
-
 class Folds:
     """A model, and the testing fold that it is tested on. Making one takes a pass over the testing fold.
 
-    `draws` is that fold's mean size. It is counted on the model's cells, and also at `extra_cuts`.
+    `draws` is that fold's mean size. It is counted on the model's cells, and also at `extra_cuts`. `delta` is the
+    error probability of all the rounds together, and `alpha` this round's part of it.
     """
 
     def __init__(
@@ -64,14 +51,15 @@ class Folds:
         model: Model,
         testing: Fold,
         draws: float,
-        budget: ErrorBudget,
+        delta: float,
+        alpha: float,
         epsilon: float,
         extra_cuts: Offsets,
     ) -> None:
         self.sample, self.model, self.draws, self.epsilon = sample, model, draws, epsilon
         self._testing = testing
         self._both_folds = model.fold + testing
-        self._delta, self._alpha = budget
+        self._delta, self._alpha = delta, alpha
         axis = sample.axis
         self._quarters = axis.split(axis.split(model.learned.starts, 2), 2)  # of each learned step
         self._coarse = coarse_cells(model.learned)
@@ -104,7 +92,7 @@ class Folds:
         regions, terms = self.regions(histogram)
         return upper_bound(regions, terms, self.epsilon, -math.log(self._alpha * shares.UPPER_BOUND * share))
 
-    def tested_fit(self, k: int, share: float) -> TestedFit:
+    def tested_fit(self, k: int, share: float) -> tuple[Steps, UpperBound]:
         """The model's k-histogram with its masses brought near the shares of both folds, and its upper bound.
 
         The bound is about the model's own masses, which come from the smaller fold. By the triangle inequality it holds
@@ -113,7 +101,7 @@ class Folds:
         fit = self.model.fit(k)
         upper = self.upper_bound(fit, share)
         moved = with_shares(fit, self.model.with_testing_fold(self.terms, fit.starts), tuning.MASS_SIGMAS)
-        return TestedFit(moved, replace(upper, bound=min(upper.bound + moved.distance(fit), 1.0)))
+        return moved, replace(upper, bound=min(upper.bound + moved.distance(fit), 1.0))
 
     def lower_surprise(self, share: float = 1.0) -> float:
         """The surprise of a bound that uses `share` of the error probability that this round has for lower bounds."""

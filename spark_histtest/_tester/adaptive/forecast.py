@@ -38,11 +38,11 @@ def effective_size_of(histogram: Steps, epsilon: float) -> float:
 
 def testing_draws(n: float, k: int, epsilon: float, delta: float) -> float:
     """The planned sample: the testing fold that an accept should need. It has m*'s three terms, with tuned factors."""
-    cost = tuning.TESTING
     surprise = math.log(tuning.FIRST_BOUND_PARTS / delta)
-    for_collisions = cost.collisions * math.sqrt(surprise * n) * (1 + cost.large_epsilon * epsilon**2) / epsilon**2
-    for_cuts = cost.cuts * math.sqrt(n * (k - 1)) / epsilon
-    for_masses = (cost.confidence * surprise + cost.pieces * (k - 1)) / epsilon**2
+    correction = 1 + tuning.LARGE_EPSILON * epsilon**2
+    for_collisions = tuning.TESTING_COLLISIONS * math.sqrt(surprise * n) * correction / epsilon**2
+    for_cuts = tuning.TESTING_CUTS * math.sqrt(n * (k - 1)) / epsilon
+    for_masses = (tuning.TESTING_CONFIDENCE * surprise + tuning.TESTING_PIECES * (k - 1)) / epsilon**2
     return for_collisions + for_cuts + for_masses
 
 

@@ -15,7 +15,7 @@ from spark_histtest._stats.sampling.sample import Fold, OutOfDraws, Sample
 from spark_histtest._stats.steps import Steps
 from spark_histtest._tester import shares
 from spark_histtest._tester.adaptive import tuning
-from spark_histtest._tester.adaptive.folds import ErrorBudget, Folds
+from spark_histtest._tester.adaptive.folds import Folds
 from spark_histtest._tester.adaptive.forecast import effective_size_of, learning_draws, pilot_draws, testing_draws
 from spark_histtest._tester.adaptive.model import Model
 
@@ -139,9 +139,10 @@ def rounds(
                 planned_rounds += 1
             alpha = unspent_delta if goal.is_last else unspent_delta * share
             unspent_delta -= alpha
-            budget = ErrorBudget(delta, alpha)
             epsilon_inside = supply.epsilon_inside(epsilon)
-            folds = Folds(sample, model, testing.fold, testing.draws, budget, epsilon_inside, candidate.extra_cuts)
+            folds = Folds(
+                sample, model, testing.fold, testing.draws, delta, alpha, epsilon_inside, candidate.extra_cuts
+            )
             yield Round(folds, supply, size, testing.draws / needed, goal.is_last)
             if goal.is_last:
                 return

@@ -5,24 +5,14 @@ benchmarks.accuracy families` shows what a change does. The "planned sample" is 
 is expected to need.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 # The planned sample. Most of these are the constant factors of the terms named beside them.
-
-
-class _TestingCost(NamedTuple):
-    """The constant factor of each term in the planned size of the testing fold."""
-
-    collisions: float = 0.56  # times sqrt(n log(1 / alpha)) / epsilon^2
-    large_epsilon: float = 3  # that term is multiplied by 1 + large_epsilon * epsilon^2
-    cuts: float = 0.2  # times sqrt(n k) / epsilon
-    confidence: float = 1.5  # times log(1 / alpha) / epsilon^2
-    pieces: float = 0.3  # times k / epsilon^2
-
-
-TESTING = _TestingCost()
+TESTING_COLLISIONS = 0.56  # the testing fold: times sqrt(n log(1 / alpha)) / epsilon^2
+LARGE_EPSILON = 3  # that term is multiplied by 1 + LARGE_EPSILON * epsilon^2
+TESTING_CUTS = 0.2  # the testing fold: times sqrt(n k) / epsilon
+TESTING_CONFIDENCE = 1.5  # the testing fold: times log(1 / alpha) / epsilon^2
+TESTING_PIECES = 0.3  # the testing fold: times k / epsilon^2
 FIRST_BOUND_PARTS = 6  # the first round's upper bound gets an alpha of about delta divided by this
 LEARNING_FLAT = 0.02  # the learning fold: times sqrt(n) / epsilon^2
 LEARNING_CUTS = 0.3  # the learning fold: times sqrt(n k) / epsilon

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._results.model import Bracket
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Offsets
 from spark_histtest._stats.fitting.lower_bound import Atoms, lower_bound
 from spark_histtest._stats.fitting.nearest import NearestHistograms, coarse_cells, cut_point_budget, most_learned_pieces
@@ -73,7 +74,7 @@ class Runs(Query):
         if merged is None:
             return None
         first, last, run_count = merged[np.argsort(merged[:, 0])].T
-        starts = refine(first, last[last < self.axis.top] + ONE, self.axis.ragged)
+        starts = refine(first, self.axis.after(last), self.axis.ragged)
         run = np.maximum(locate(first, starts), 0)
         is_in_run = (starts >= first[run]) & (starts <= last[run])
         count = np.where(is_in_run, run_count[run], 0)
@@ -137,13 +138,6 @@ class _Classes(NamedTuple):
     mass: Floats  # the share that they hold together
 
 
-class _ExactBracket(NamedTuple):
-    """The least and the greatest that a distance can be."""
-
-    lower: float
-    upper: float
-
-
 class ExactCounts:
     """A summary of the counts of every value in the pool, which must hold the whole table.
 
@@ -169,7 +163,7 @@ class ExactCounts:
             self._bound_starts = refine(self._runs, axis.ragged)
         self._starts = refine(self._bound_starts, learned.starts, self._coarse_starts, extra_cuts)
 
-        (class_rows,) = pool.count(CountClasses(self._starts))
+        class_rows = pool.ask(CountClasses(self._starts))
         self._classes = _with_absent_values(class_rows, axis, self._starts, pool.rows)
         candidate_cuts = [learned.starts] if self._runs is None else [self._runs, learned.starts]
         self._fitters = [NearestHistograms(self.counts(starts).normalised(), k) for starts in candidate_cuts]
@@ -192,10 +186,10 @@ class ExactCounts:
         fits = (fitter.fit(k) for fitter in self._fitters)
         return min(fits, key=lambda fit: self.bracket(fit).upper)
 
-    def bracket(self, histogram: Steps) -> _ExactBracket:
+    def bracket(self, histogram: Steps) -> Bracket:
         """Bounds on the table's distance from a histogram whose cuts are among the summary's own."""
         least, greatest = self._distance_by_class(histogram)
-        return _ExactBracket(_total_distance(least), _total_distance(greatest))
+        return Bracket(_total_distance(least), _total_distance(greatest))
 
     def lower_bound(self, k: int) -> float:
         """A lower bound on the table's distance to every k-histogram."""
@@ -231,7 +225,7 @@ class ExactCounts:
             misfits.append(Misfit(0, self._axis.size - 1, 1, distance_by_range.sum(), 0.0, self._pool.rows))
         centre = int(starts[worst[0]]) + lengths[0] // 2
         close_up = CloseUp(self._axis, centre, max(scales[0] // _BARS_PER_RANGE, 1))
-        return Fault(tuple(misfits), close_up.zoom(*self._pool.count(close_up.query)))
+        return Fault(tuple(misfits), close_up.zoom(self._pool.ask(close_up.query)))
 
     def _cell_of_class(self, starts: Offsets) -> Indices:
         """For each class, the cell of a coarser partition in which it lies."""

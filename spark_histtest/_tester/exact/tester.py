@@ -68,7 +68,8 @@ def exact_compare(pool: Pool, baseline: Baseline, epsilon: float) -> Outcome:
     """
     histogram = baseline.histogram
     exact = ExactCounts(pool, 1, epsilon, extra_cuts=refine(histogram.starts, baseline.cells.starts))
-    lower, upper = exact.bracket(histogram)
+    bracket = exact.bracket(histogram)
+    lower, upper = bracket.lower, bracket.upper
     outcome = Outcome(ACCEPT, len(histogram), histogram, lower, upper, coarse_counts=exact.coarse_counts)
     if upper <= epsilon:
         return outcome

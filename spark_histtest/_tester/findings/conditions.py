@@ -33,7 +33,7 @@ class Conditions:
         if len(ranges) > _MOST_TERMS:
             return None
         singles = [first for first, last in ranges if first == last >= self.shift]
-        if len(singles) < _FEWEST_FOR_A_LIST or not self._has_single_keys:
+        if len(singles) < _FEWEST_FOR_A_LIST or not self.domain.has_single_values:
             singles = []
         terms = [self._one_of(singles)] if singles else []
         terms += [self._range(first, last) for first, last in ranges if not (singles and first == last >= self.shift)]
@@ -76,10 +76,6 @@ class Conditions:
     @property
     def _whole(self) -> tuple[int, int]:
         return self.shift, self.domain.size - 1 + self.shift
-
-    @property
-    def _has_single_keys(self) -> bool:
-        return self.domain.step == self.domain.grain
 
     def _key(self, offset: int) -> int:
         return self.domain.first_key(offset - self.shift)

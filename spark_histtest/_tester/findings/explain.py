@@ -30,6 +30,7 @@ _MOST_ALIKE = 50  # windows with the same split count at most this often towards
 _BARS = 96
 
 # Moved mass.
+_MOST_MOVES = 5  # ranges that are listed one by one
 _SINGLE_MOVE = 0.15  # a single value is listed by itself if it has this share of all gains and losses
 _SMALLEST_MOVE = 0.05  # a range is listed if it moved by this share of the largest move
 _CLEAR_SIGMAS = 3.5  # a cell joins the ranges that gained, or those that lost, if it differs by this much
@@ -137,8 +138,8 @@ class CloseUp:
         return Zoom(self._low, self._scale, tuple(counts[first_bar : first_bar + self._bars].tolist()))
 
 
-def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
-    """Up to `most` findings for the ranges whose share of the draws differs most clearly from the histogram's.
+def moved_mass(counts: Steps, histogram: Steps) -> list[Finding]:
+    """A few findings for the ranges whose share of the draws differs most clearly from the histogram's.
 
     A range is a run of neighbouring cells that all gained or all lost. A single value that moved much is a range of
     its own, and so is the offset that stands for the values outside the domain.
@@ -169,7 +170,7 @@ def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
     ranked = listed[np.argsort(-entropy_terms[listed], kind="stable")]
     return [
         Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, observed[i], expected[i], int(total))
-        for i in ranked[:most]
+        for i in ranked[:_MOST_MOVES]
     ]
 
 
@@ -202,9 +203,8 @@ def _all_moved_mass(counts: Steps, histogram: Steps) -> list[Finding]:
         return []
     firsts, lasts = counts.starts[first_cells], counts.axis.ends(counts.starts)[last_cells]
     moves = np.abs(np.add.reduceat((counts.mass - expected) * chosen, first_cells))
-    examples = np.argsort(-moves, kind="stable")[
-        : _EXAMPLE_VALUES if np.array_equal(firsts, lasts) else _EXAMPLE_RANGES
-    ]
+    most_examples = _EXAMPLE_VALUES if np.array_equal(firsts, lasts) else _EXAMPLE_RANGES
+    examples = np.argsort(-moves, kind="stable")[:most_examples]
     finding = SeveralRanges(
         low=int(firsts[0]),
         high=int(lasts[-1]),

@@ -19,6 +19,11 @@ from spark_histtest._tester.findings.conditions import Conditions
 LEADING_SHARE = 0.6  # a finding accounts for a distance if the rows that it shows to be misplaced are this share of it
 
 
+def listed(names: list[str]) -> str:
+    """The names as a sentence lists them: "a, b and c"."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
 @dataclass(frozen=True)
 class OffsetFormatter:
     """Writes offsets as text in the column's units.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from spark_histtest._results.model import Evidence
 from spark_histtest._tester.findings.conditions import Conditions
-from spark_histtest._tester.findings.finding import Finding, OffsetFormatter
+from spark_histtest._tester.findings.finding import Finding, OffsetFormatter, listed
 
 _EXAMPLE_VALUES, _EXAMPLE_RANGES = 3, 2  # the teeth that a comb's sentence lists; a range takes more room
 
@@ -41,7 +41,7 @@ class Comb(Periodicity):
     def sentence(self, formatter: OffsetFormatter) -> str:
         domain, shift = formatter.domain, formatter.shift
         first = self.first + self.period if self.first < shift else self.first  # skips the offset for "outside"
-        has_single_values = self.scale == 1 and domain.step == domain.grain
+        has_single_values = self.scale == 1 and domain.has_single_values
 
         noun = "values" if has_single_values else "ranges"
         teeth = self._teeth_text(formatter, first, _EXAMPLE_VALUES if has_single_values else _EXAMPLE_RANGES)
@@ -182,4 +182,4 @@ def _bits_text(bits: Sequence[int]) -> str:
             parts.append(f"{run[0]} to {run[-1]}")
         else:
             parts.extend(map(str, run))
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return listed(parts)

@@ -10,13 +10,9 @@ from dataclasses import dataclass, replace
 from spark_histtest._results.model import Evidence
 from spark_histtest._results.wording import percent
 from spark_histtest._tester.findings.conditions import Conditions
-from spark_histtest._tester.findings.finding import Finding, OffsetFormatter
+from spark_histtest._tester.findings.finding import Finding, OffsetFormatter, listed
 
 _MOST_NAMED = 3  # up to this many spikes are all named
-
-
-def _listed(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 class Mass(Finding):
@@ -45,12 +41,9 @@ class SeveralRanges(Finding):
         names = [formatter.range(*self.ranges[index]) for index in self.examples]
         are_values = all(first == last for first, last in self.ranges) and ".." not in names[0]
         noun = "values" if are_values else "ranges"
-        listed = _listed(names)
-        subject = (
-            f"The {noun} {listed}"
-            if len(names) == len(self.ranges)
-            else f"{len(self.ranges):,} {noun}, such as {listed},"
-        )
+        subject = f"{len(self.ranges):,} {noun}, such as {listed(names)},"
+        if len(names) == len(self.ranges):
+            subject = f"The {noun} {listed(names)}"
         return f"{subject} hold {self.observed_text(formatter)}, against {self.expected_text} expected."
 
     def where(self, conditions: Conditions) -> str | None:
@@ -107,7 +100,7 @@ class Spikes(Finding):
         noun = "narrow ranges" if ".." in example else "single values"
         subject = f"{len(self.values):,} {noun}, such as {example},"
         if len(self.values) <= _MOST_NAMED:
-            subject = f"The {noun} {_listed([formatter.range(offset, offset) for offset in self.values])}"
+            subject = f"The {noun} {listed([formatter.range(offset, offset) for offset in self.values])}"
         return f"{subject} hold {self.observed_text(formatter)}; flat, they would hold {self.expected_text}."
 
     def where(self, conditions: Conditions) -> str | None:

@@ -31,11 +31,6 @@ from spark_histtest._tester.paper.sieve import learn_and_sieve
 _MOST_SUSPECTS = 5  # intervals that a reject names
 
 
-def most_rounds(epsilon: float) -> int:
-    """Algorithm 4's T = 3 log(1 / eps), where eps is `epsilon` halved by the mixing."""
-    return math.ceil(3 * math.log(2 / epsilon))
-
-
 def divide_and_learn_and_sieve(
     mixture: UniformMixture, k: int, epsilon: float, constants: Constants
 ) -> Routine[Outcome]:
@@ -45,8 +40,8 @@ def divide_and_learn_and_sieve(
     and the bad intervals B are `is_bad`. The comments below mark the departures.
     """
     axis = mixture.axis
-    T = most_rounds(epsilon)
     epsilon /= 2  # Departure: mixing halves every distance, which the paper's listing leaves out.
+    T = math.ceil(3 * math.log(1 / epsilon))  # the most rounds
     B = constants.intervals * k
     p_bar = Steps.uniform(axis)
     is_bad = np.ones(1, dtype=bool)

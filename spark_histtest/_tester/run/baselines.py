@@ -25,7 +25,7 @@ from spark_histtest._results.histogram import Histogram
 from spark_histtest._results.model import Group, Record
 from spark_histtest._settings import MAX_K
 from spark_histtest._stats.steps import Steps, offsets
-from spark_histtest._tester.baseline import Baseline, Margins, ObservedShare
+from spark_histtest._tester.baseline import Baseline, Margins
 
 _NUMBER_KINDS = ("integer", "decimal", "float")  # any of these may be compared with any other
 _MOST_CELLS = 2 * MAX_K  # a cut inside a bucket makes that bucket a cell of its own
@@ -161,7 +161,7 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     """The baseline for an old result: its histogram, with a bound on each error between that and the old source."""
     rows = old.rows
     radius = max(old.distance.upper, _SMALLEST_RADIUS)
-    baseline = Baseline(histogram, radius, missing=ObservedShare(rows.without_value, rows.total))
+    baseline = Baseline(histogram, radius, rows=rows)
 
     # The old coarse counts, and their sampling error.
     if old.profile and old.method != Method.PAPER:

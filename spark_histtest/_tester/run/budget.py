@@ -98,7 +98,7 @@ def needs_of(
     resolution = None
     decidable_size = _largest_domain(settings, k, available)
     if decidable_size is not None and decidable_size < size and settings.task != Task.COMPARE:
-        width = round_width(domain.units, domain.step * size / decidable_size, max(domain.grain, 1))
+        width = round_width(domain.units, domain.step * size / decidable_size, domain.value_width)
         resolution = domain.units.width_text(width)
 
     return Needs(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, Record
 from spark_histtest._settings import Settings
 from spark_histtest._stats.sampling.pool import Blocks, LocalBlocks, Pool, PoolSample
 from spark_histtest._stats.sampling.queries import IntervalCounts
-from spark_histtest._stats.sampling.sample import Query, Sample
+from spark_histtest._stats.sampling.sample import Sample
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Steps, offsets
 from spark_histtest._tester import shares
@@ -161,12 +161,8 @@ class _Decision:
         """Fits the histogram again on every row of the pool, unless a larger scan is likely to follow."""
         if not self._has_post_hoc or self._is_exact or self.needs_larger_scan(outcome):
             return outcome
-
-        def on_every_row(query: Query) -> Any:
-            return self._pool.count(query)[0]
-
         pool_rows = self._pool.repeats.rows
-        return self._post_hoc.refitted(outcome, pool_rows, on_every_row, self._fresh_sample(Randomness.REFIT))
+        return self._post_hoc.refitted(outcome, pool_rows, self._pool.ask, self._fresh_sample(Randomness.REFIT))
 
     def test_shapes(self, outcome: Outcome) -> Outcome:
         """Runs the shape tests, which may prove, size and describe a fault."""
@@ -212,7 +208,7 @@ class _Decision:
         if not is_worth_it or self._job.subject.baseline is not None:
             return None
         every_value = offsets(range(axis.size))
-        return Steps(axis, every_value, self._pool.count(IntervalCounts(every_value))[0].astype(float))
+        return Steps(axis, every_value, self._pool.ask(IntervalCounts(every_value)).astype(float))
 
     def _answer(self, settings: Settings, target: Target) -> _Answer:
         """The answer for one target, by exact counts or else from draws."""

@@ -29,7 +29,7 @@ from spark_histtest._tester.run.budget import is_worth_screening, may_screen, su
 from spark_histtest._tester.run.interface import TableStatistics, TestedColumn, TestedColumns
 from spark_histtest._tester.run.job import Job, Randomness
 from spark_histtest._tester.run.present import all_outside, without_sampling, without_values
-from spark_histtest._tester.run.single_values import has_buckets, unbucketed
+from spark_histtest._tester.run.single_values import unbucketed
 from spark_histtest._tester.run.subject import OutsideRows, Subject
 
 # A job is screened only if its sample is this many times that of a screening. A smaller one is about as quick.
@@ -101,7 +101,7 @@ class Planner:
         mappers = {
             index: replace(mapper, domain=unbucketed(mapper.domain))
             for index, mapper in plan.mappers.items()
-            if is_wanted and has_buckets(mapper.domain)
+            if is_wanted and not mapper.domain.has_single_values
         }
         jobs = [job.for_single_values(mappers[job.column].domain) for job in plan.jobs if job.column in mappers]
         return Plan([_on_kept_rows(job, statistics) for job in jobs], mappers)
@@ -216,7 +216,7 @@ class Planner:
         if not subject.tested_rows:
             if subject.rows.outside and subject.outside_rows == OutsideRows.COUNTED:
                 return all_outside(subject, settings)
-            if subject.rows.total and subject.baseline and subject.baseline.missing:
+            if subject.rows.total and subject.baseline and subject.baseline.rows:
                 return without_values(subject, settings)
             cause = _nothing_to_test(subject.name, subject.rows)
             if is_alone:

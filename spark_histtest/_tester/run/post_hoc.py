@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from spark_histtest._arguments import Task
+from spark_histtest._columns.domain import HASH_SIZE
 from spark_histtest._results.model import ACCEPT, INCONCLUSIVE, REJECT, BitShare
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
@@ -48,7 +49,6 @@ _TOO_CROWDED_TO_HIDE = 100
 _MOST_FINDINGS = 6
 _MOST_STEPS = 2  # of the method's own findings, after those of a coarse shape
 _FEWEST_DRAWS_PER_BAR = 4  # on average; a sparser close-up shows a period only if it is folded
-_WIDE_DOMAIN = 2**30  # from this size on, a result has each bit's share of ones, whatever its findings are
 
 _CONTRADICTED = (
     "The values have a shape that the collisions did not show, so the rows are not independent draws: keys, for"
@@ -150,7 +150,7 @@ class PostHoc:
         numbering = numbering_of(subject)
         if outcome.verdict == ACCEPT or not (numbering and numbering.has_bits and len(self.draws)):
             return Diagnostics()
-        is_wide = subject.size >= _WIDE_DOMAIN
+        is_wide = subject.size >= HASH_SIZE  # such a result has each bit's share of ones, whatever its findings are
         has_bit_finding = any(isinstance(finding, Bits) for finding in outcome.fault.findings)
         bits = bit_shares(self.draws, numbering.base, subject.axis) if is_wide or has_bit_finding else ()
         return Diagnostics(bits, searched_bits=is_wide)

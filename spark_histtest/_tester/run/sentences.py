@@ -15,8 +15,9 @@ import math
 import numpy as np
 
 from spark_histtest._arguments import Method, Task
-from spark_histtest._columns.text.spellings import hex_window
+from spark_histtest._columns.text.spellings import hex_window, is_hex
 from spark_histtest._results.model import ACCEPT, REJECT, Certified, Evidence, Needs, Record
+from spark_histtest._results.text.common import rounded_down
 from spark_histtest._results.wording import counted, percent
 from spark_histtest._settings import Settings
 from spark_histtest._stats.arrays import Offsets
@@ -104,12 +105,12 @@ def _as_clause(finding: Evidence) -> str:
 def _size_text(result: Record) -> str:
     """The sentence with the lower bound. It says so if the first finding is only a part of that."""
     lower = result.distance.lower
-    percent = math.floor(1000 * lower) / 10  # rounded down, since it is a lower bound
-    if not percent:
+    least = rounded_down(lower)
+    if not least:
         return "The size of the fault cannot be told from this many rows."
     if any(abs(first.observed - first.expected) < LEADING_SHARE * lower for first in result.evidence[:1]):
-        return f"That is only a part of it: in all, at least {percent:g}% of the rows would have to move."
-    return f"At least {percent:g}% of the rows would have to move."
+        return f"That is only a part of it: in all, at least {least:g}% of the rows would have to move."
+    return f"At least {least:g}% of the rows would have to move."
 
 
 def _reject_claim(result: Record, kind: str | None) -> str:
@@ -187,7 +188,7 @@ def sentinel_notes(subject: Subject, draws: Offsets) -> list[str]:
     for index in np.argsort(-counts, kind="stable")[:_MOST_SENTINELS].tolist():
         offset = int(values[index])
         # Of a wide bucket's values, only the two ends of the domain are known to occur.
-        is_value_known = domain.step == domain.grain or offset in (0, domain.size - 1)
+        is_value_known = domain.has_single_values or offset in (0, domain.size - 1)
         if is_value_known and counts[index] >= fewest_draws and _is_far(offset, draws[draws != values[index]]):
             text = domain.text(domain.high if offset == domain.size - 1 else domain.first_key(offset))
             notes.append(
@@ -213,7 +214,7 @@ def weak_accept_warning(subject: Subject, outcome: Outcome) -> str:
         return ""
     if rows < _FEW_ROWS:
         return f" With only {rows} {'row' if rows == 1 else 'rows'}, this says next to nothing."
-    if domain.step == domain.grain or domain.low == domain.high:  # a bucket is one value, and hides nothing
+    if domain.has_single_values or domain.low == domain.high:
         return ""
     advice = "so this says little; pass a finer resolution, a narrower domain, or `missing`"
     if domain.size == 1:
@@ -266,7 +267,7 @@ def caveats(subject: Subject, settings: Settings, outcome: Outcome, method: Meth
 
 def _uuid_notes(parse: str, outcome: Outcome) -> list[str]:
     """A note if hexadecimal text has stuck bits just where a UUID has its fixed digits."""
-    if not parse.startswith("hex"):
+    if not is_hex(parse):
         return []
     digits, start = hex_window(parse)
     last_digit = start + digits - 1  # it holds the lowest bits

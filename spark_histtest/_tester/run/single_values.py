@@ -32,15 +32,10 @@ _OFF_THE_GRID = 0.01  # in steps: the most by which a gap between two values may
 _SIGMAS = 2  # a neighbour takes over the values beside a heavy one if its density gives their share to within this
 
 
-def has_buckets(domain: Domain) -> bool:
-    """Whether one offset may stand for several values."""
-    return domain.step != domain.grain
-
-
 def unbucketed(domain: Domain) -> Domain:
     """The same range with an offset for each value, or as nearly so as 64 bits allow."""
     if domain.units.kind != "float" or domain.grain:
-        grain = max(domain.grain, 1)
+        grain = domain.value_width
         values = (domain.high - domain.low) // grain + 1
         return replace(domain, step=grain * -(-values // MAX_SIZE), grain=grain)
     digits = 0  # that continuous values lose
@@ -118,7 +113,7 @@ def _is_isolated(tally: Tally) -> Mask:
 
 def _cuts_around(heavy: list[_HeavyValue], domain: Domain) -> list[int]:
     """The keys at which `with_heavy_values` may cut: beside each value, and at the ends of a block that holds it."""
-    grain = max(domain.grain, 1)
+    grain = domain.value_width
     widths = domain.block_widths() if heavy else []
     cuts = set()
     for key, share in heavy:
@@ -174,7 +169,7 @@ class _FittedPiece:
 def with_heavy_values(histogram: Histogram, values: SingleValues, buckets: int, most_pieces: int) -> Histogram:
     """The histogram in which each piece that lies in one block of so many `buckets` is narrowed to its heavy value."""
     domain = histogram._domain
-    grain = max(domain.grain, 1)
+    grain = domain.value_width
     pieces = [_FittedPiece(low, high + grain, mass) for low, high, mass in histogram._keys]
     heavy = [value for value in values.heavy if buckets == 1 or value.share >= _VERY_HEAVY_SHARE]
     for value in heavy:

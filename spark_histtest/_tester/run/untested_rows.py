@@ -111,13 +111,13 @@ def with_missing_share(outcome: Outcome, subject: Subject, settings: Settings, d
     A change above epsilon is a reject if it is significant, and otherwise withdraws an accept. A smaller change that is
     clearly there is only listed as a finding.
     """
-    old_missing = subject.baseline.missing if subject.baseline else None
+    old_rows = subject.baseline.rows if subject.baseline else None
     rows = subject.rows
-    if not old_missing or not old_missing.of or not rows.total or subject.from_sampler:
+    if not old_rows or not old_rows.total or not rows.total or subject.from_sampler:
         return outcome
-    old_share = old_missing.rows / old_missing.of
+    old_share = old_rows.without_value / old_rows.total
     new_share = (rows.null + rows.not_finite + rows.missing) / rows.total
-    proved_change = _least_change(old_share, old_missing.of, new_share, rows.total, delta)
+    proved_change = _least_change(old_share, old_rows.total, new_share, rows.total, delta)
     exceeds_epsilon = abs(new_share - old_share) > settings.epsilon
 
     finding = MissingShare(low=0, high=0, scale=1, observed=new_share, expected=old_share, draws=rows.total)
@@ -134,7 +134,7 @@ def with_missing_share(outcome: Outcome, subject: Subject, settings: Settings, d
         )
         return replace(outcome, verdict=INCONCLUSIVE, why=why, fault=Fault((finding,), zoom))
     if proved_change > SMALLEST_SHIFT * settings.epsilon:
-        return replace(outcome, fault=Fault((*findings, finding), zoom))
+        return replace(outcome, fault=outcome.fault.followed_by(finding))
     return outcome
 
 

@@ -16,7 +16,7 @@ from spark_histtest._stats.fitting.segment import segment
 from spark_histtest._stats.margins import cdf_error, sampling_error
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.sampling.tally import Tally
-from spark_histtest._stats.steps import ONE, Axis, Steps, locate, refine
+from spark_histtest._stats.steps import Axis, Steps, locate, refine
 from spark_histtest._tester.findings.finding import LEADING_SHARE, Finding
 from spark_histtest._tester.findings.of_ranges import Spikes, Step
 from spark_histtest._tester.shapes.sets import Ranges
@@ -71,10 +71,11 @@ def spikes_in(sorted_draws: Offsets, axis: Axis) -> Ranges | None:
     background = background_counts(sorted_draws, axis)
     mean = background.density[locate(background.starts, values)]
     spikes = values[counts > np.maximum(mean + _SPIKE_SIGMAS * np.sqrt(mean), 1)]
-    spikes = spikes[int(axis.first_is_outside and len(spikes) > 0 and spikes[0] == 0) :]  # that offset is no value
+    if axis.first_is_outside:  # that offset is no value
+        spikes = spikes[spikes > 0]
     if not len(spikes):
         return None
-    starts = _isolating_partition(spikes, axis)
+    starts = axis.isolating(spikes)
     return Ranges(axis, starts, np.isin(starts, spikes))
 
 
@@ -139,7 +140,7 @@ def cdf_bound(draws: Offsets, histogram: Steps, surprise: float) -> tuple[float,
     for it, so it uses all the draws.
     """
     axis = histogram.axis
-    starts = _isolating_partition(np.unique(draws), axis)
+    starts = axis.isolating(np.unique(draws))
     expected_cdf = np.append(0, np.cumsum(histogram.on(starts)))
     empirical_cdf = np.append(0, np.cumsum(counts_on(starts, draws, axis).mass)) / len(draws)
     gap = empirical_cdf - expected_cdf
@@ -160,8 +161,3 @@ def cdf_bound(draws: Offsets, histogram: Steps, surprise: float) -> tuple[float,
         split=split,
     )
     return float(max(kolmogorov, kuiper, 0)), step
-
-
-def _isolating_partition(values: Offsets, axis: Axis) -> Offsets:
-    """The coarsest partition in which each of the values is a cell by itself."""
-    return refine(values, values[values < axis.top] + ONE)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_histtest._columns.domain import HASH_SIZE
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.nearest import NearestHistograms
 from spark_histtest._stats.sampling.tally import Tally
@@ -49,7 +50,6 @@ _AS_GOOD = 3.0  # a simpler shape is preferred if its bound is within this / sqr
 _MAY_LEAD = 0.5  # a simpler shape may be reported first if it has this share of the best bound
 _WORTH_REPORTING = 0.1  # a further shape must have, or add, this share of another's bound
 _REPRESENTATIVE = 0.2  # one finding may stand for a bound if it accounts for this share of it
-_WIDE_DOMAIN = 2**30  # from this size on, a fault is more likely one of bits than a period
 _FEWEST_CYCLES_PER_ZONE = 16  # for the comb in one piece to be reported
 _PLAIN_PERIOD = 4  # a period up to this says all that its bits would
 
@@ -145,7 +145,7 @@ class ShapeTests:
         findings: list[Finding] = [period] if period else []
 
         bits = self._simplest(bit_candidates, lower)
-        bits_lead = self._axis.size >= _WIDE_DOMAIN or search.is_hash
+        bits_lead = self._axis.size >= HASH_SIZE or search.is_hash  # a fault is then more likely one of bits
         if bits and bits_lead:
             if period and period.period.bit_count() == 1:  # a power of two would only say the same again
                 findings = []
