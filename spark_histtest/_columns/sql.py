@@ -1,7 +1,6 @@
 """A source's column as Spark SQL, for the conditions that let a user get at the rows of a finding.
 
-An engine makes a `SqlColumn` for each tested column. Its methods take keys of a domain, and return SQL text that means
-the same in any session's time zone, with ANSI mode on or off. `text/sql.py` has the expressions that parse text.
+The text means the same in any session's time zone, with ANSI mode on or off.
 """
 
 from __future__ import annotations
@@ -95,7 +94,7 @@ class SqlColumn:
 
     def between(self, domain: Domain, first: int, last: int) -> str:
         """The condition for the values that are mapped to the domain's keys from `first` to `last`."""
-        grain = max(domain.grain, 1)
+        grain = domain.value_width
         if self.type.is_float:
             return self._floats_between(domain, first, last)
         to_own_keys = self.type.units.per_unit / domain.units.per_unit
@@ -166,7 +165,7 @@ class SqlColumn:
 
     def _floats_between(self, domain: Domain, first: int, last: int) -> str:
         """`between` for floats. A float may lie a little to either side of its key, to which it is rounded."""
-        half_step = Fraction(max(domain.grain, 1), 2)
+        half_step = Fraction(domain.value_width, 2)
         low, stop = first - half_step, last + half_step
         per_unit = domain.units.per_unit
         return f"{self.value} >= {_double(low / per_unit)} AND {self.value} < {_double(stop / per_unit)}"

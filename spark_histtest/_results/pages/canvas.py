@@ -1,12 +1,8 @@
-"""A small drawing surface that writes a chart as inline SVG, and its axes.
-
-`linear`, `logarithmic` and `in_units` each take the two ends of a range and return an `ChartAxis`. `in_units` suits the
-ticks to a column's type: dates, clock times, addresses or numbers. `drift` also uses `round_step` and `clock_step`, to
-give the bins of its plots round edges.
+"""A small drawing surface that writes a chart as inline SVG, and axes whose ticks suit a column's type.
 
 A chart makes a `Canvas` from two axes, draws on it in the units of those axes, and calls `figure` for the HTML. The
 shapes stretch with the page's width, while the text and the dots keep their size. Tooltips are SVG titles, so the page
-needs no script. Each `style` is a class of the style sheet in `html.py`.
+needs no script. Each `style` is a class of the page's style sheet.
 """
 
 from __future__ import annotations
@@ -24,6 +20,7 @@ from spark_histtest._columns.units import Units
 
 Number = Fraction | float
 
+# The axes.
 _MOST_TICKS = 7
 _MOST_LABEL_CHARACTERS = 75  # all the labels of a horizontal axis together, with their gaps
 _LABEL_GAP = 2  # characters
@@ -45,6 +42,7 @@ _HUGE, _TINY = 10**15, Decimal("1e-4")
 _SUFFIXES = {10**12: "T", 10**9: "G", 10**6: "M"}
 _LEAST_WITH_COMMAS = 10_000
 
+# The canvas.
 _SIDE = 1000  # shapes are drawn in a square of this side, whose y runs downwards
 _NARROWEST_STRIP = 3  # in the same units, so that a strip can be pointed at
 _PHONE_CHARACTERS = 34  # of tick labels, that fit across a phone
@@ -112,7 +110,7 @@ def _multiples(low: Number, high: Number, step: Fraction) -> list[Fraction]:
     return [step * factor for factor in range(first, last + 1)]
 
 
-def number_text(value: Number) -> str:
+def _number_text(value: Number) -> str:
     """The label of a round number, such as 0.25, 20,000, 5M or 1e18."""
     number = Decimal(Fraction(value).numerator) / Fraction(value).denominator
     trimmed = number.normalize()
@@ -126,12 +124,16 @@ def number_text(value: Number) -> str:
     return f"{trimmed:,f}" if magnitude >= _LEAST_WITH_COMMAS else f"{trimmed:f}"
 
 
-def linear(low: Number, high: Number, most: int = _MOST_TICKS, least_step: Number = 0, suffix: str = "") -> ChartAxis:
-    """A linear axis that round ticks cut into up to `most` parts. The suffix % labels shares as percentages."""
-    step = max(round_step(high - low, most), Fraction(least_step))
+def _number_ticks(values: Iterable[Fraction], suffix: str) -> list[Tick]:
+    """A tick at each of these round numbers. The suffix % labels shares as percentages."""
     factor = 100 if suffix == "%" else 1
-    ticks = [Tick(value, number_text(factor * value) + suffix) for value in _multiples(low, high, step)]
-    return ChartAxis(low, high, _thinned_to_fit(ticks))
+    return [Tick(value, _number_text(factor * value) + suffix) for value in values]
+
+
+def linear(low: Number, high: Number, most: int = _MOST_TICKS, least_step: Number = 0, suffix: str = "") -> ChartAxis:
+    """A linear axis that round ticks cut into up to `most` parts."""
+    step = max(round_step(high - low, most), Fraction(least_step))
+    return ChartAxis(low, high, _thinned_to_fit(_number_ticks(_multiples(low, high, step), suffix)))
 
 
 def logarithmic(low: Number, high: Number, knee: float, most: int = _MOST_TICKS, suffix: str = "") -> ChartAxis:
@@ -153,7 +155,7 @@ def logarithmic(low: Number, high: Number, knee: float, most: int = _MOST_TICKS,
     candidates = [tick_values((1, 2, 5), stride=1)]
     candidates += [tick_values((1,), stride) for stride in range(1, len(exponents) + 2)]
     values = next(candidate for candidate in candidates if len(candidate) <= most)
-    return ChartAxis(low, high, [Tick(value, number_text(value) + suffix) for value in values], knee)
+    return ChartAxis(low, high, _number_ticks(values, suffix), knee)
 
 
 def in_units(low: Number, high: Number, units: Units, knee: float | None = None, most: int = _MOST_TICKS) -> ChartAxis:

@@ -1,9 +1,4 @@
-"""The charts in the report of a histogram test, and the chart of a drift's past runs.
-
-Each function whose name ends in `_chart` takes a result or a part of one, and returns an HTML figure. `fit_chart` draws
-the histogram over the data, `zoom_chart` and `bits_chart` show a fault, and `search_chart` and `history_chart` show
-bounds on a distance side by side.
-"""
+"""The charts in the report of a histogram test, and the chart of a drift's past runs. Each is an HTML figure."""
 
 from __future__ import annotations
 
@@ -67,11 +62,10 @@ def fit_chart(result: Record) -> str:
     assert result.domain is not None
     domain = domain_of(result.domain)
     units = domain.units
-    grain = max(domain.grain, 1)
 
     def range_of(low: str, high: str, mass: float) -> _Range:
         left = units.key(low) / units.per_unit
-        right = (units.key(high) + grain) / units.per_unit
+        right = (units.key(high) + domain.value_width) / units.per_unit
         return _Range(left, right, mass, range_text(result, low, high))
 
     pieces = [range_of(piece.low, piece.high, piece.mass) for piece in result.histogram]

@@ -1,9 +1,4 @@
-"""Makes findings from the counts of a sample, once a reject is decided. They describe the fault, and prove nothing.
-
-`explain_windows` returns the `Fault` for draws that split unevenly between the halves of aligned windows, and `CloseUp`
-the counts around an offset. `moved_mass` returns the ranges that gained or lost most against a histogram, one by one,
-and `moved_ranges_against` also has one finding for them all.
-"""
+"""Makes findings from the counts of a sample, once a reject is decided. They describe the fault, and prove nothing."""
 
 from __future__ import annotations
 
@@ -21,8 +16,7 @@ from spark_histtest._stats.steps import Axis, Steps, offsets, refine
 from spark_histtest._tester.findings.finding import Fault, Finding, Zoom
 from spark_histtest._tester.findings.of_ranges import Clumps, Mass, SeveralRanges, Step
 
-Ask = Callable[[Sequence[Query]], list[Any]]
-"""Answers each of some queries on the sample, in one pass."""
+_Ask = Callable[[Sequence[Query]], list[Any]]  # answers each of some queries on the sample, in one pass
 
 # All these numbers choose what is worth saying. No error bound rests on them.
 
@@ -36,13 +30,14 @@ _MOST_ALIKE = 50  # windows with the same split count at most this often towards
 _BARS = 96
 
 # Moved mass.
+_MOST_MOVES = 5  # ranges that are listed one by one
 _SINGLE_MOVE = 0.15  # a single value is listed by itself if it has this share of all gains and losses
 _SMALLEST_MOVE = 0.05  # a range is listed if it moved by this share of the largest move
 _CLEAR_SIGMAS = 3.5  # a cell joins the ranges that gained, or those that lost, if it differs by this much
 _EXAMPLE_VALUES, _EXAMPLE_RANGES = 5, 2  # that a sentence names; a range takes more room
 
 
-def explain_windows(ask: Ask, splits: Splits, level: int, learned: Steps, draws: int) -> Fault:
+def explain_windows(ask: _Ask, splits: Splits, level: int, learned: Steps, draws: int) -> Fault:
     """The fault that the aligned windows of one level show, whose halves are 2**level offsets wide.
 
     Its findings are, where there are any: the range in which the `draws` clump, and the most lopsided windows.
@@ -143,8 +138,8 @@ class CloseUp:
         return Zoom(self._low, self._scale, tuple(counts[first_bar : first_bar + self._bars].tolist()))
 
 
-def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
-    """Up to `most` findings for the ranges whose share of the draws differs most clearly from the histogram's.
+def moved_mass(counts: Steps, histogram: Steps) -> list[Finding]:
+    """A few findings for the ranges whose share of the draws differs most clearly from the histogram's.
 
     A range is a run of neighbouring cells that all gained or all lost. A single value that moved much is a range of
     its own, and so is the offset that stands for the values outside the domain.
@@ -175,7 +170,7 @@ def moved_mass(counts: Steps, histogram: Steps, most: int = 5) -> list[Finding]:
     ranked = listed[np.argsort(-entropy_terms[listed], kind="stable")]
     return [
         Mass(int(starts[i]), int(ends[i]), int(ends[i] - starts[i]) + 1, observed[i], expected[i], int(total))
-        for i in ranked[:most]
+        for i in ranked[:_MOST_MOVES]
     ]
 
 
@@ -208,9 +203,8 @@ def _all_moved_mass(counts: Steps, histogram: Steps) -> list[Finding]:
         return []
     firsts, lasts = counts.starts[first_cells], counts.axis.ends(counts.starts)[last_cells]
     moves = np.abs(np.add.reduceat((counts.mass - expected) * chosen, first_cells))
-    examples = np.argsort(-moves, kind="stable")[
-        : _EXAMPLE_VALUES if np.array_equal(firsts, lasts) else _EXAMPLE_RANGES
-    ]
+    most_examples = _EXAMPLE_VALUES if np.array_equal(firsts, lasts) else _EXAMPLE_RANGES
+    examples = np.argsort(-moves, kind="stable")[:most_examples]
     finding = SeveralRanges(
         low=int(firsts[0]),
         high=int(lasts[-1]),

@@ -1,7 +1,7 @@
 """The base class of all findings, and the formatter that writes their offsets in the column's units.
 
-Every tester describes a fault by `Finding` objects, which it collects in a `Fault`. They are in offsets.
-`run/present.py` then calls `Finding.evidence`, which returns the `Evidence` record of a result, with its sentence.
+Every tester describes a fault by `Finding` objects, which it collects in a `Fault`. They stay in offsets until the
+result is made, and each then becomes an `Evidence` record with its sentence.
 """
 
 from __future__ import annotations
@@ -17,6 +17,11 @@ from spark_histtest._results.wording import percent
 from spark_histtest._tester.findings.conditions import Conditions
 
 LEADING_SHARE = 0.6  # a finding accounts for a distance if the rows that it shows to be misplaced are this share of it
+
+
+def listed(names: list[str]) -> str:
+    """The names as a sentence lists them: "a, b and c"."""
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 @dataclass(frozen=True)

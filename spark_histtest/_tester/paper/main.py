@@ -1,13 +1,12 @@
 """Divide-And-Learn-And-Sieve and its identity test: the paper's Algorithm 4, Theorem 3 and Lemma 1.
 
-`divide_and_learn_and_sieve` is one run of the paper's tester. It returns an `Outcome` that accepts or rejects, and is
-wrong with probability at most 1/3; `amplify.py` takes the majority of many runs. The run learns a measure p_bar, and
-keeps dividing the intervals where that measure is wrong until they hold little mass. It accepts if p_bar is near a
+One run of the paper's tester accepts or rejects, and is wrong with probability at most 1/3. It learns a measure p_bar,
+and keeps dividing the intervals where that measure is wrong until they hold little mass. It accepts if p_bar is near a
 k-histogram, and the data are near p_bar.
 
-`tolerant_identity_test` decides whether the mixture p' is close to a given measure q in chi-square divergence, or far
-from it in total variation. It is the last step of `main.py`. The paper gives no listing, so the statistic is that of
-the cited work, and its threshold is calibrated.
+The last step, the tolerant identity test, decides whether the mixture p' is close to a given measure q in chi-square
+divergence, or far from it in total variation. The paper gives no listing, so the statistic is that of the cited work,
+and its threshold is calibrated.
 """
 
 from __future__ import annotations
@@ -32,11 +31,6 @@ from spark_histtest._tester.paper.sieve import learn_and_sieve
 _MOST_SUSPECTS = 5  # intervals that a reject names
 
 
-def most_rounds(epsilon: float) -> int:
-    """Algorithm 4's T = 3 log(1 / eps), where eps is `epsilon` halved by the mixing."""
-    return math.ceil(3 * math.log(2 / epsilon))
-
-
 def divide_and_learn_and_sieve(
     mixture: UniformMixture, k: int, epsilon: float, constants: Constants
 ) -> Routine[Outcome]:
@@ -46,8 +40,8 @@ def divide_and_learn_and_sieve(
     and the bad intervals B are `is_bad`. The comments below mark the departures.
     """
     axis = mixture.axis
-    T = most_rounds(epsilon)
     epsilon /= 2  # Departure: mixing halves every distance, which the paper's listing leaves out.
+    T = math.ceil(3 * math.log(1 / epsilon))  # the most rounds
     B = constants.intervals * k
     p_bar = Steps.uniform(axis)
     is_bad = np.ones(1, dtype=bool)
