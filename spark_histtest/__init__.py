@@ -2,8 +2,8 @@
 
 `histogram_test` gives a verdict for one k, `select_histogram` finds the smallest k that fits, and `compare` tests
 against a stored histogram. `profile`, `drift` and `monitor` summarise whole tables and find what has changed in them.
-The names below, `spark_histtest.generators` and `spark_histtest.airflow` are public, and the rest is private.
-To read the code, start with docs/code.md and then `_api/`.
+The names below, `spark_histtest.generators` and `spark_histtest.airflow` are public, and the rest is private. To read
+the code, start with docs/code.md.
 """
 
 from spark_histtest._api.histograms import (

@@ -1,8 +1,7 @@
-"""The base classes of the Airflow operators in `airflow.py`.
+"""The base classes of the Airflow operators.
 
-`CommandOperator` turns its attributes into flags, runs one `histtest` command by spark-submit, and reads back the file
-of JSON that the command wrote. `VerdictOperator` adds what the verdicts do to the task: it pushes them to XCom, and
-then fails the task, skips it or lets it pass.
+An operator turns its attributes into flags, runs one `histtest` command by spark-submit, and reads back the file of
+JSON that the command wrote. Any verdicts are pushed to XCom, and then fail the task, skip it or let it pass.
 """
 
 from __future__ import annotations

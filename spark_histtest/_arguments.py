@@ -3,8 +3,8 @@
 The code compares these members, never bare strings. Each member equals its own text, so it can be compared with a flag
 from the command line or with a field of a stored result, which holds the plain text.
 
-Each function takes an argument's name and value, and returns the value as a plain int, float or str. Otherwise it
-raises an `ArgumentError` that names the argument, the value and what is allowed.
+A check returns its value as a plain int, float or str. Its `ArgumentError` names the argument, the value and what is
+allowed.
 """
 
 from __future__ import annotations

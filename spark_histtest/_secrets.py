@@ -1,8 +1,7 @@
 """Masking passwords and tokens in everything that the package prints or stores.
 
-`redacted` takes a text and returns it with each secret replaced by `***`. It recognises a secret by its place in a URL,
-or because the command line has passed it to `remember`. The second way is for errors of other programs, such as a JDBC
-driver, which may quote a password without the URL around it.
+A secret is recognised by its place in a URL, or because it was remembered from the command line. The second way is for
+errors of other programs, such as a JDBC driver, which may quote a password without the URL around it.
 """
 
 from __future__ import annotations

@@ -1,7 +1,6 @@
 """The statistical settings of a run: k, epsilon, delta, the method and so on.
 
-The public functions and the command line pass the user's arguments to `check_settings`. It validates them before any
-data are read, fills in the defaults, and returns an immutable `Settings`, which the rest of the package trusts.
+They are validated before any data are read, and are immutable, so the rest of the package trusts them.
 """
 
 from __future__ import annotations

@@ -1,8 +1,6 @@
 """Airflow operators that run a `histtest` command by spark-submit, and fail or skip the task on a bad verdict.
 
-Each operator here only says which command it runs, and which of its attributes become flags. `_airflow_base.py` submits
-the job and reads its results. They need Airflow 2.10 or later, and the extra `spark-histtest[airflow]`.
-See docs/deployment.md.
+They need Airflow 2.10 or later, and the extra `spark-histtest[airflow]`. See docs/deployment.md.
 """
 
 from __future__ import annotations

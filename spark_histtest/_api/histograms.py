@@ -1,9 +1,4 @@
-"""The public functions that test a column against k-histograms.
-
-`histogram_test` tests a given k, `select_histogram` finds the smallest k that fits, and `compare` tests against a
-stored histogram. Each checks its arguments, hands the column to an engine, and returns a `Result`. The `_many`
-functions return a list of them, for several columns and groups. `plan` reads no data, and estimates sample sizes.
-"""
+"""The public functions that test a column against k-histograms, and `plan`, which estimates their sample sizes."""
 
 from __future__ import annotations
 

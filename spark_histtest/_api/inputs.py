@@ -1,11 +1,7 @@
-"""The data that the public functions take, and the engine that suits it.
+"""The data that the public functions take, and the running of a task on the engine that suits them.
 
-They are protocols, so that none of pyspark, pandas and polars needs to be installed. Nothing checks them at run time.
-`as_names` turns an argument that takes one name or several into a list.
-
-The public functions and the command line call `run_tester` to test columns, `run_profile` to profile a table and
-`run_drift` to compare it with a baseline. Each takes a source, which is a Spark DataFrame or a local `Source`, and
-returns records of results. pyspark is imported only when the source is a DataFrame.
+Tables and columns are described by protocols, so that none of pyspark, pandas and polars needs to be installed. Nothing
+checks those at run time. A *source* is a Spark DataFrame or a local `Source`.
 """
 
 from __future__ import annotations

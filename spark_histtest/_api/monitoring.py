@@ -1,8 +1,4 @@
-"""The public function `monitor`, the nightly check of a table against its own past.
-
-It checks its arguments and wraps the user's history, and `_api/nightly.py` does the run. It returns a `Result` for
-each row count, and for each column of each group.
-"""
+"""The public function `monitor`, the nightly check of a table against its own past."""
 
 from __future__ import annotations
 

@@ -1,9 +1,7 @@
 """One run of `monitor`, on either engine: find the window, profile the periods that need it, and judge today.
 
-The command line and the Python function call `run_monitor` with a way to read the table, and the stored history. It
-returns the results and what is to be stored, which it does not store. The source is either today's rows alone or, with
-`period_by`, the whole table. From that, the periods that the history lacks or that have changed are profiled too.
-`run_monitor_on_profile` is for a caller that has today's profile already.
+The source is either today's rows alone or, with `period_by`, the whole table. From that, the periods that the history
+lacks or that have changed are profiled too. A run stores nothing itself, but returns what is to be stored.
 """
 
 from __future__ import annotations

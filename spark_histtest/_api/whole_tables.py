@@ -1,9 +1,4 @@
-"""The public functions `profile` and `drift`, which take every column of a table at once.
-
-`profile` returns a `Profile`, a summary of the table that can be stored. `drift` compares a table with profiles or with
-another table, and returns a `Result` for each column and group. Both check their arguments, and leave the work to
-`_api/inputs.py`.
-"""
+"""The public functions `profile` and `drift`, which take every column of a table at once."""
 
 from __future__ import annotations
 

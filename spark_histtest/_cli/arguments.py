@@ -1,8 +1,4 @@
-"""The commands of the command line, each with its options and its help.
-
-`parser` returns the argparse parser of the whole command line. `main.py` uses it, and so does `checks_file.py` for each
-entry of a file of checks. Each command is declared by an `_add_` function below, from the options in `options.py`.
-"""
+"""The commands of the command line, each with its options and its help."""
 
 from __future__ import annotations
 
@@ -54,7 +50,7 @@ _EXAMPLES = {
     "demo": ["demo --report demo.html"],
     "generate": ["generate gaps gaps.parquet --n 1e6 --rows 1e6 --period 4"],
 }
-# The value of each option for a command that lacks it. So `check.py` can read any option, whichever the command is.
+# The value of each option for a command that lacks it. So any option can be read, whichever the command is.
 _ABSENT_OPTIONS: dict[str, Any] = {
     "k": 1, "epsilon": DEFAULT_EPSILON, "delta": DEFAULT_DELTA, "delta_scope": "each",
     "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [], "baseline_option": [],

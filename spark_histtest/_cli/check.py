@@ -1,8 +1,7 @@
 """The commands that read a table: test, select, compare, profile, drift and monitor.
 
-A `TableCommand` is one such command with its options, from the command line or from a file of checks. `main.py` first makes
-every `TableCommand`, which validates the options and decides whether Spark is needed. It then calls `TableCommand.run`, which reads
-the table, prints and stores the results, and returns the exit status.
+Making a command and running it are two steps. So in a file of checks, every option is validated, and it is known
+whether Spark is needed, before any table is read.
 """
 
 from __future__ import annotations

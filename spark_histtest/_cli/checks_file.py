@@ -1,8 +1,7 @@
 """The JSON file of checks that `histtest run` takes.
 
-The file has a list of "checks", each with the options of one command, and optional "defaults" for them all.
-`read_checks` turns each entry into the words of a command line and gives those to the usual parser, so that a file and
-the flags cannot disagree. It returns a validated `TableCommand` for each entry.
+The file has a list of "checks", each with the options of one command, and optional "defaults" for them all. Each entry
+is turned into the words of a command line for the usual parser, so that a file and the flags cannot disagree.
 """
 
 from __future__ import annotations
@@ -23,7 +22,7 @@ _OPTIONS_OF_WHOLE_RUN = ("master", "remote", "conf", "verbose", "help")
 
 
 def read_checks(arguments: argparse.Namespace) -> list[TableCommand]:
-    """A `TableCommand` for each entry of the file that the arguments of `run` name. The first bad entry raises an error."""
+    """A command for each entry of the file that the arguments of `run` name. The first bad entry raises an error."""
     path = arguments.checks
     document = _read_document(path)
     defaults = {"run_id": arguments.run_id, "quiet": arguments.quiet} | document.get("defaults", {})

@@ -1,8 +1,7 @@
 """The two commands that make tables of their own, `demo` and `generate`.
 
 `demo` builds columns of hashes with and without a fault, and prints how the tester tells them apart where a plain bar
-chart cannot. `generate` writes a Parquet table from a known distribution, to try the tester on. Each takes the parsed
-arguments and returns the exit status.
+chart cannot. `generate` writes a Parquet table from a known distribution, to try the tester on.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """The command `doctor`, which checks that a Spark cluster is ready for a first run.
 
 It checks the versions on the driver and on the executors, and runs a tiny test whose verdict is known. If the user
-names a source or an output, it also reads a row of the one and writes a file beside the other. `doctor` prints a line
-for each finding, and returns the exit status: 2 if any check failed.
+names a source or an output, it also reads a row of the one and writes a file beside the other.
 """
 
 from __future__ import annotations

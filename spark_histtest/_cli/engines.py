@@ -1,8 +1,7 @@
-"""The choice between Spark and the local engine, for a command that reads a table.
+"""What a command needs of an engine, the local engine, and the choice between that and Spark.
 
-`uses_spark` takes a check's options and files, and returns whether it is to run on Spark. Small local files are read
-faster in this process, with no JVM. `Engine` is what a command needs of either engine, and `LocalEngine` is the local
-one. `SparkEngine` is in `session.py`, so that pyspark is imported only if Spark is chosen.
+Small local files are read faster in this process, with no JVM. Nothing here imports pyspark, which is needed only if
+Spark is chosen.
 """
 
 from __future__ import annotations
@@ -62,7 +61,7 @@ class Engine(ABC):
         return self._files[path]
 
     def absolute(self, path: str | None) -> str | None:
-        """The absolute path for a relative one on this machine, which in another folder names another file. Else None."""
+        """The absolute form of a relative local path, which in another folder names another file. Else None."""
         if path is None or path.startswith(("/", "file:")) or not isinstance(self.storage(path), LocalStorage):
             return None
         return local_path(path)

@@ -1,8 +1,8 @@
 """The folder that `monitor --history` keeps: for each period a profile and its verdicts, in files named after it.
 
-`HistoryFolder` lists the folder once, reads files only when `monitor` asks for them, and writes the new ones at the end
-of the run. A period that the user has skipped or accepted is marked by a file, so that later runs remember it. A run
-with other groups than the history's keeps its own profiles and verdicts, in a subfolder.
+The folder is listed once, a file is read only when it is asked for, and the new ones are written at the end of the run.
+A period that the user has skipped or accepted is marked by a file, so that later runs remember it. A run with other
+groups than the history's keeps its own profiles and verdicts, in a subfolder.
 """
 
 from __future__ import annotations

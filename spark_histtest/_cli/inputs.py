@@ -1,9 +1,4 @@
-"""What a command is to read, from its parsed arguments.
-
-`request_of` returns a `Request`, which tells an engine the table's path, format and options, and the columns that are
-needed. `baseline_request` does the same for the second table of `drift`. `no_column_error` lists a table's columns for
-a user who has named none.
-"""
+"""What a command is to read, from its parsed arguments: each table's path, format, options and needed columns."""
 
 from __future__ import annotations
 

@@ -1,7 +1,6 @@
 """The entry point of the `histtest` command line.
 
-`main` takes the words of the command line, runs the command that they name, and returns the exit status. An error that
-the user can mend is printed as one line, and any other with its stack trace. Secrets are masked in both.
+An error that the user can mend is printed as one line, and any other with its stack trace. Secrets are masked in both.
 
 Most imports are inside the functions, so that `plan` and --help answer at once, and the local engine does without
 pyspark.

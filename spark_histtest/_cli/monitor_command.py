@@ -56,7 +56,7 @@ class MonitorCommand:
             else:
                 folder = HistoryFolder(engine.storage(arguments.history), arguments.history, self.selection)
                 check_table = partial(folder.refuse_another_table, arguments.column)
-                hash_files = partial(file_hashes, engine, self.table)
+                hash_files = partial(_file_hashes, engine, self.table)
                 night = run_monitor(read, request, folder.stored, self.selection, check_table, hash_files)
         notes = folder.damage_notes(night) if folder else []
 
@@ -119,7 +119,7 @@ def _with_a_value(smallest_change: str) -> str:
     return smallest_change
 
 
-def file_hashes(engine: Engine, request: Request, times: Times) -> Sequence[str] | None:
+def _file_hashes(engine: Engine, request: Request, times: Times) -> Sequence[str] | None:
     """For each span, a hash of its files' names and sizes. None unless the table is files, partitioned by the time.
 
     It is None with --where too, which may take other rows of the same files from one run to the next.

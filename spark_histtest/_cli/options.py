@@ -1,8 +1,7 @@
 """The options that several commands share, and the functions that parse the values of options.
 
-`arguments.py` builds each command from these. Each `add_` function adds a few related options to an argparse parser or
-to one of its groups. Some return the group that they made, so that a command can add options of its own to it. The
-order of the calls is the order in --help.
+Some functions return the group of options that they made, so that a command can add its own to it. The order of the
+calls is the order in --help.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Printing and storing the results of a command, and refusing an output that would replace an input.
 
-`publish` takes a check's results and sends them wherever its options say: to standard output as text or JSON, to a file
-of JSON, to an HTML report, and to a results table in a folder or in the catalog.
+Results may go to standard output as text or JSON, to a file of JSON, to an HTML report, and to a results table in a
+folder or in the catalog.
 """
 
 from __future__ import annotations
@@ -30,9 +30,8 @@ from spark_histtest._results.text.whole_tables import drift_summary, monitor_sum
 
 _MOST_PRINTED_IN_FULL = 8  # more results are printed as a table
 
-_OUR_BEGINNINGS = re.compile(
-    rb'\{"schema_version": ?\d+, ?"(verdict|kind": ?"profile)"|<!doctype html>'
-)  # of our outputs
+# How a file begins that this package wrote: results, a profile or a report.
+_OUR_BEGINNINGS = re.compile(rb'\{"schema_version": ?\d+, ?"(verdict|kind": ?"profile)"|<!doctype html>')
 _BEGINNING_BYTES = 50
 
 

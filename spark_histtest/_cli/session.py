@@ -1,8 +1,7 @@
-"""The Spark session of the command line.
+"""The Spark session of the command line, and the engine that reads through it.
 
-`spark_session` takes the parsed arguments, and is a context that yields a configured `SparkSession`. It connects to a
-Spark Connect server, or borrows the session of the calling program, or starts one: in spark-submit's JVM if there is
-one, and otherwise in a new JVM. `SparkEngine` wraps the session as the `Engine` that a command runs on.
+The session is that of a Spark Connect server, or is borrowed from the calling program, or is started: in spark-submit's
+JVM if there is one, and otherwise in a new JVM.
 """
 
 from __future__ import annotations

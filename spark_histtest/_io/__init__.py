@@ -1,1 +1,1 @@
-"""Reading tables from files and writing results to them, without Spark. Both engines use this package."""
+"""Reading tables from files and writing results to them, without Spark."""

@@ -1,8 +1,6 @@
 """From anomaly scores to alarms: calibrated scores for sudden and for gradual changes, and the run's threshold.
 
-`CalibratedSeries` divides the scores of one series by what is routine in that series, so that all series can share one
-threshold. `CheckScores` holds all the scores behind one result: a column of a group, or a number of rows.
-`threshold_of_run` takes those of all results, and returns the score above which today alarms.
+The scores of each series are divided by what is routine in that series, so that all series can share one threshold.
 """
 
 from __future__ import annotations

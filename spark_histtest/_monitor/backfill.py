@@ -1,8 +1,7 @@
 """Planning a run of `monitor` with `period_by`, where the source is the whole table and the history may have gaps.
 
-`plan_backfill` returns a `Backfill`: today's period, and the periods that must be profiled from the table. Those are
-the window's periods that the history lacks, those that were passed over since the last run, and those that have
-changed since they were stored.
+Besides today, it must profile the window's periods that the history lacks, those that were passed over since the last
+run, and those that have changed since they were stored.
 
 A change shows in the names and sizes of a period's files, if the table is partitioned by time, and else in its number
 of rows. Rows that have only expired are no change.
@@ -85,7 +84,7 @@ def plan_backfill(
     stored = stored.without(set(known) - set(profiles))  # those are damaged
     outdated = [period for period, profile in profiles.items() if is_outdated(profile)]
     files = _hashes_of(source, schedule, known)
-    stored_window = StoredWindow(profiles, outdated, verdicts, files, counter)
+    stored_window = _StoredWindow(profiles, outdated, verdicts, files, counter)
     counter.count([*stored_window.to_count, *passed_over], along_with=[today])
     changed = stored_window.changed(earlier[-1], request.time_zone)
     counted = stored_window.unexpired
@@ -171,7 +170,7 @@ def _latest_with_rows(counter: RowCounter, schedule: Schedule, stored: StoredPro
 
 
 @dataclass(frozen=True, eq=False)
-class StoredWindow:
+class _StoredWindow:
     """The stored periods of a window, beside the table. The `counter` must count `to_count` before the rest is used."""
 
     profiles: Mapping[Period, ProfileRecord]

@@ -2,8 +2,7 @@
 
 No transform makes extreme values Gaussian, so an end is not scored as the metrics are. It is unusual if it lies many
 times further from its period's median than the ends of the other periods do, or if it has a sign that none of them has.
-`scored_ends` takes a column over the window, and returns the scores of both its ends in every period. docs/method.md
-gives the rule.
+docs/method.md gives the rule.
 """
 
 from __future__ import annotations

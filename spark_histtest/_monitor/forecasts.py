@@ -1,7 +1,6 @@
 """Robust forecasts of a series: the expected value of each metric in each period, as level + seasonal component.
 
-Both parts are medians, so that outlying periods do not move them. `ForecastModel` takes a `Series` and its window, and
-gives `scores.py` the forecasts and the dispersion of the residuals. Arrays have a row for each metric and a column for
+Both parts are medians, so that outlying periods do not move them. Arrays have a row for each metric and a column for
 each period, and are on the series' variance-stabilising scale.
 """
 

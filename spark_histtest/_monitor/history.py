@@ -1,8 +1,6 @@
 """The profiles of the window's periods, decoded so that a column can be looked up by its name and group.
 
-A `PeriodProfile` is one period's profile, and a `History` holds those of the earlier periods. Today's table must be
-read and grouped as theirs were, or it would differ from them for no fault of its own. `History.profile_of` and the two
-`scope_` functions see to that, for `_api/nightly.py`.
+Today's table must be read and grouped as theirs were, or it would differ from them for no fault of its own.
 """
 
 from __future__ import annotations
@@ -127,7 +125,7 @@ class History:
 
 
 def selection_after(profiles: Mapping[Period, ProfileRecord], selection: Selection) -> Selection:
-    """The selection for today's table: grouped, read and sampled as the latest profile, unless the user says otherwise."""
+    """The user's selection, completed so that today's table is grouped, read and sampled as the latest profile was."""
     if not profiles:
         return selection
     latest = profiles[max(profiles)]
@@ -173,7 +171,8 @@ def selection_of_profile(today: ProfileRecord, selection: Selection) -> Selectio
     """
     if selection.group_by and list(map(folded, selection.group_by)) != list(map(folded, today.group_by)):
         raise ArgumentError(
-            f"group_by is {list(selection.group_by)}, but today's profile has {list(today.group_by)}; give it to profile()"
+            f"group_by is {list(selection.group_by)}, but today's profile has {list(today.group_by)};"
+            " give it to profile()"
         )
     if not set(selection.missing) <= set(today.missing):
         raise ArgumentError(
@@ -182,6 +181,6 @@ def selection_of_profile(today: ProfileRecord, selection: Selection) -> Selectio
     return replace(selection, group_by=today.group_by, distinct_by=today.distinct_by)
 
 
-def key_columns(profile_or_scope: ProfileRecord | Selection) -> tuple[str, ...]:
+def key_columns(profile_or_selection: ProfileRecord | Selection) -> tuple[str, ...]:
     """The names of the `distinct_by` and `group_by` columns, in which two periods must agree to be comparable."""
-    return (folded(profile_or_scope.distinct_by or ""), *map(folded, profile_or_scope.group_by))
+    return (folded(profile_or_selection.distinct_by or ""), *map(folded, profile_or_selection.group_by))

@@ -1,6 +1,7 @@
 """The results of a period that may lack rows: it is not over, or some rows have no true time.
 
-They are counted over the whole table. A note gives their number, and a load that adds many misdated ones is a reject.
+Rows without a true time are counted over the whole table. A note gives their number, and a load that adds many misdated
+ones is a reject.
 """
 
 from __future__ import annotations
@@ -49,6 +50,7 @@ def _withdrawn(reject: Record) -> Record:
 
 
 def notes_on_rows_without_a_period(plan: Backfill, column: str) -> list[str]:
+    """The notes on the rows whose time in this column is missing, or too early or too late to be true."""
     notes = []
     if plan.rows_without_time:
         notes.append(f"No period holds the {counted(plan.rows_without_time, 'row')} without a time in {column!r}.")

@@ -1,10 +1,9 @@
-"""Lazy access to what earlier runs of `monitor` have stored for each period.
+"""What earlier runs of `monitor` have stored, and the choice of the periods by which today is judged.
 
-The command line backs a `StoredHistory` with a history folder, and the Python function with the user's mapping.
 A history may span years, so a period's record is loaded only when it is asked for, and then only once.
 
-`Past.history_before` returns the `History` by which a period is judged. That is its window and, where a column was
-faulty in some of the window, as many sound periods from before it. So no fault can outlast the column's memory.
+A period is judged by its window and, where a column was faulty in some of the window, by as many sound periods from
+before it. So no fault can outlast the column's memory.
 """
 
 from __future__ import annotations
@@ -92,7 +91,7 @@ class StoredHistory:
 
 
 class Past:
-    """`new_profiles` has those that this run has made, which take the place of stored ones."""
+    """The profiles that a run can look back on: the stored ones, and in their place any that it has made itself."""
 
     def __init__(
         self,
@@ -124,6 +123,7 @@ class Past:
         return window_before(today, self._earlier(today), self._delta, self._count_empty)
 
     def history_before(self, today: Period) -> History:
+        """The periods by which this one is judged: its window, and the stand-ins for the faulty ones in that."""
         earlier = self._earlier(today)
         window = self.window_before(today)
         self.verdicts.load([*window, *earlier[-1:]])

@@ -1,8 +1,7 @@
 """The periods that `monitor` judges, and the window of earlier periods that today is compared with.
 
-A `Period` is known by its start alone, and is parsed from an argument or from the name of a stored profile.
-`window_before` takes today and the known periods, and returns those that make up the window. A `Window` infers the
-calendar from its periods: their spacing, and each one's place in the seasonal cycle.
+A period is known by its start alone. So the calendar is inferred from the window: the spacing of its periods, and each
+one's place in the seasonal cycle.
 """
 
 from __future__ import annotations

@@ -1,12 +1,7 @@
-"""The evidence and the charts of one result of `monitor`.
+"""The evidence and the charts of one result of `monitor`: what is unusual today, the most important first.
 
-`run.py` makes a `Report` from the scores of one column or row count, and the run's alarm threshold. `Report.evidence`
-returns what is unusual today, most important first, and is empty if nothing is. `series_report.py` words the finding
-of each series; this file ranks those, and adds unusual ends and the likely cause.
-
-`report.py` calls `likely_cause` with the sketches of today and of some ordinary periods. It returns a piece of evidence
-that names the cause, or None if no cause explains the change. `_profile/causes.py` does the same for two
-samples; here there are many periods, so a cause is measured against their median and must allow for their variation.
+A likely cause leads the evidence, if one is plain. There are many earlier periods, so a cause is measured against their
+median, and must allow for their variation.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
-"""The user's own smallest changes that can alarm, which replace those of the metrics.
+"""What the user asks of `monitor`: the period, how the table is divided into periods, and how readily it alarms.
 
-The command line and the Python function each build a `MonitorRequest`. Which moments its periods stand for depends on
-the time zone, which the history may remember, so `settled` completes it. `refuse_other_periods` raises an error if the
-stored history has periods of another length or time zone.
+Which moments a period stands for depends on the time zone, which the history may remember. So a request is checked at
+once, but *settled* only when the history is open.
 """
 
 from __future__ import annotations
@@ -25,7 +24,7 @@ from spark_histtest._monitor.series import Series
 
 _SHARES = ("missing", "stray", "spelling", "value", "gone", "new", "repeats", "mass", "period", "bits", "form")
 _RELATIVE = ("rows", "distinct", "size")  # 0.02 is a change of 2%
-METRICS = (*_RELATIVE, *_SHARES, "delay", "end")
+_METRICS = (*_RELATIVE, *_SHARES, "delay", "end")
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,10 @@ class SmallestChanges:
         given = {}
         for name, value in changes.items():
             column, _, metric = str(name).rpartition(":")
-            if metric not in METRICS:
-                raise ArgumentError(f"smallest_changes names the metric {metric!r}; choose one of {', '.join(METRICS)}")
+            if metric not in _METRICS:
+                raise ArgumentError(
+                    f"smallest_changes names the metric {metric!r}; choose one of {', '.join(_METRICS)}"
+                )
             if column and metric == "rows":
                 raise ArgumentError(f"smallest_changes has {name!r}, but rows belong to no column; write 'rows'")
             given[folded(column) or None, metric] = _checked(name, value, is_share=metric in _SHARES)

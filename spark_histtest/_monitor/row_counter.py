@@ -1,8 +1,4 @@
-"""Counts a table's rows by period, in as few passes as it can.
-
-Each engine implements `TimedTable`, a view of the rows in some spans of time. `RowCounter` opens such views as periods
-are asked for. Its first pass also counts the rows that belong to no period.
-"""
+"""Counts a table's rows by period, in as few passes as it can. The first also counts the rows of no period."""
 
 from __future__ import annotations
 

@@ -1,11 +1,9 @@
 """The verdicts of `monitor` on one period, whose profile is judged against those of the sound periods before it.
 
-`judge_period` returns a result for each row count, and for each column of each group. Earlier periods that have no
-verdict get one first. A reject names the flag that accepts it, and is an accept if the owner has given that flag.
-
-They are judged in order, each by the sound ones before it. That would take as long as a run for each, so a column is
-judged only in the periods that stand out in the window as a whole, and in those that follow a fault. The window's first
-periods have too few before them, and are faulty if they are outliers among the first ones.
+Earlier periods that have no verdict get one first. They are judged in order, each by the sound ones before it. That
+would take as long as a run for each, so a column is judged only in the periods that stand out in the window as a whole,
+and in those that follow a fault. The window's first periods have too few before them, and are faulty if they are
+outliers among the first ones.
 """
 
 from __future__ import annotations
@@ -31,7 +29,7 @@ _FIRST_PERIODS = MIN_CYCLES * DAYS_PER_WEEK + 1  # with fewer before it, a perio
 def judge_period(run: RunContext, selection: Selection) -> list[Record]:
     """The results for today: first those for the numbers of rows, then one for each column and group."""
     checks = all_checks(run, selection)
-    if take_first_look(run, selection, checks):
+    if _take_first_look(run, selection, checks):
         checks = all_checks(run, selection)
     results = judged(run, checks, threshold_of(checks))
     return [result for result, check in zip(results, checks, strict=True) if check.is_reported]
@@ -56,7 +54,7 @@ def as_skipped(result: Record) -> Record:
     return replace(result, verdict=INCONCLUSIVE, reason=reason, evidence=(), needs=None, figures=None, periods=None)
 
 
-def take_first_look(run: RunContext, selection: Selection, checks: Sequence[Check]) -> bool:
+def _take_first_look(run: RunContext, selection: Selection, checks: Sequence[Check]) -> bool:
     """Enter the verdicts that the earlier periods lack, and return whether any is a reject.
 
     `checks` are today's, made as if those periods had all been sound.

@@ -1,8 +1,4 @@
-"""Calendar arithmetic for `period_by`, which divides a table's rows into hours, days, weeks or months.
-
-A `Schedule` is a length of period and a time zone. It returns the period that holds a moment, the periods before and
-after one, and the span of time that a period covers. It allows for daylight saving time.
-"""
+"""Calendar arithmetic for `period_by`: hours, days, weeks or months in a time zone, with its daylight saving time."""
 
 from __future__ import annotations
 

@@ -1,10 +1,10 @@
 """Anomaly scores: the residual of each metric from its forecast, divided by the residual that is allowed.
 
-`AnomalyScores` takes a `ForecastModel` and scores every period by one rule, except that only today may repeat a peak of
-a cycle ago. A score above 1 is more than sampling noise, the usual variation between periods and the smallest change of
-interest allow together. `design_effect` measures how far the rows are from independent.
-Arrays have a row for each metric and a column for each period, and are on the series' variance-stabilising
-scale. docs/method.md explains the steps and what they promise.
+Every period is scored by one rule, except that only today may repeat a peak of a cycle ago. A score above 1 is more
+than sampling noise, the usual variation between periods and the smallest change of interest allow together.
+docs/method.md explains the steps and what they promise.
+
+Arrays have a row for each metric and a column for each period, and are on the series' variance-stabilising scale.
 """
 
 from __future__ import annotations

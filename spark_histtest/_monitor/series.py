@@ -1,10 +1,8 @@
-"""Variance-stabilising transforms: for each kind of metric, a scale on which its sampling noise is about constant.
+"""A time series of metrics, and the variance-stabilising transform on whose scale it is forecast and scored.
 
-Shares take the arcsine of the square root, counts and sizes take the logarithm, and delays stay as they are. Every
-`Series` has a `Transform`, and is forecast and scored on its scale. The transform also knows the metric's sampling
-distribution, and so gives its standard error and the z-score of a residual.
-
-The functions in `metrics/` make each `Series`. `forecasts.py` and `scores.py` then treat all of them alike.
+On that scale a metric's sampling noise is about constant, so that all series can be treated alike. Shares take the
+arcsine of the square root, counts and sizes take the logarithm, and delays stay as they are. The transform also knows
+the metric's sampling distribution, and so gives its standard error and the z-score of a residual.
 """
 
 from __future__ import annotations

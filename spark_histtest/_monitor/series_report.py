@@ -1,8 +1,7 @@
 """The finding of one series in words, and the data for its chart.
 
-A series may have hundreds of metrics. `SeriesReport` picks the one that is worth showing, and returns `Evidence` that
-sets today's value against the usual range, such as "400 rows; it was 990 to 1,020 on each of the last 28 days".
-`report.py` makes one for each series of a result.
+A series may have hundreds of metrics, so one is picked to stand for it. Its value today is set against its usual range,
+as in "400 rows; it was 990 to 1,020 on each of the last 28 days".
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """What the earlier periods were found to be, so that a column is judged only by those in which it was sound.
 
-A `CheckSubject` is what one result is about: a column of a group, or a number of rows. `Verdicts` has the verdict on each
-subject in each period, and knows which periods the owner has accepted. `StoredVerdicts` is one period's part of that,
-as a history folder keeps it.
+A period is sound for a column if the column was not rejected in it, or if the owner has accepted the period. A history
+folder keeps each period's verdicts beside its profile.
 """
 
 from __future__ import annotations

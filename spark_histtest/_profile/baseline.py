@@ -1,8 +1,6 @@
 """The baseline that today's table is compared with: one or more stored profiles, or another table.
 
-`BaselineSummaries` holds the baseline's summaries by column and by group, whichever they came from. `selection_for` and
-`type_hints_of` say how today's table must be grouped and parsed, so that it can be compared with them. `run.py` uses
-these for `drift`, and `monitor` uses them for each stored period.
+It also says how today's table must be grouped and parsed, for the two to be comparable.
 """
 
 from __future__ import annotations

@@ -1,8 +1,6 @@
 """Recognises three common causes of a drift: a change of unit, another time zone, and labels in another spelling.
 
-`cause_of` takes the old and the new sample of a column that moved, and returns one piece of `Evidence`, or None if no
-cause is plain. Its sentence is true of the samples, whatever the real cause was. `description.py` puts it first, and
-`monitor` calls the single checks too.
+The sentence that names a cause is true of the old and the new sample, whatever the real cause was.
 """
 
 from __future__ import annotations
@@ -163,9 +161,7 @@ def respelling_evidence(old: Sketch, new: Sketch, moved: float) -> Evidence | No
     """The evidence that old labels are written differently today, if that explains enough of a move of this size."""
     old_labels, new_labels = old.exact.commonest(_COMPARED_LABELS), new.exact.commonest(_COMPARED_LABELS)
     rarest_first = old_labels.values[np.argsort(old_labels.counts, kind="stable")]
-    usual_spelling = {
-        normalised_label(label): label for label in rarest_first
-    }  # the commonest spelling comes last, and stays
+    usual_spelling = {normalised_label(label): label for label in rarest_first}  # the commonest overwrites the others
     gains = new_labels.counts / new.rows - old.exact.at(new_labels.values) / old.rows
     variants = [
         (gain, label)

@@ -1,8 +1,7 @@
 """Notices a table that holds every row twice or more, as after a job that loaded the same data again.
 
 A double load changes no column's distribution, so the bounds cannot see it. But it doubles every value's number of
-rows, and so the greatest common divisor (gcd) of those numbers. `drift` and `monitor` show each column's old and new
-summary to a `DoubleLoadCheck`, and add `double_load_sentence` to their results if it finds more than one load.
+rows, and so the greatest common divisor (gcd) of those numbers.
 """
 
 from __future__ import annotations
@@ -60,7 +59,7 @@ class DoubleLoadCheck:
 
 
 def _gcd_of(summary: Summary) -> int:
-    """The gcd of a column's counts. An older profile may not tell it, and it is then taken to be 1."""
+    """The gcd of a column's counts. It is taken to be 1 if the summary does not tell."""
     if summary.distinct is None or summary.distinct.gcd is None:
         return 1
     return summary.distinct.gcd

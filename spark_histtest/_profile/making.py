@@ -1,15 +1,10 @@
-"""Makes the profile of a table.
+"""Makes the profile of a table: samples its rows once, and summarises each column of each group.
 
-`profile` and `monitor` call `make_profile` with an open table. It samples the rows once, summarises each column of each
-group, and returns a `ProfileRecord` that is ready to be stored. Given a `Select` function, it also fits a histogram to
-each ordered column.
+A histogram may also be fitted to each ordered column, by running `select` on its sample. For speed, the adaptive tester
+then has one round on all the rows, and the post-hoc analysis neither refits its histogram nor describes a fault.
 
-`parallel_starmap` returns the same results in the same order whatever the number of processes. The environment variable
-HISTTEST_WORKERS sets that number. Without it, processes are started only for work that is long enough to repay them.
-
-`select_on_sample` presents the values to `scans.run` as a table of one column, and returns a `Record` for each group.
-For speed, the adaptive tester has one round on all the rows, and the post-hoc analysis neither refits its histogram nor
-describes a fault.
+The columns may be spread over processes, which changes nothing in the profile. The environment variable
+HISTTEST_WORKERS sets their number. Without it, they are started only for work that is long enough to repay them.
 """
 
 from __future__ import annotations
@@ -58,14 +53,14 @@ from spark_histtest._tester.run.scans import run
 _SECONDS_PER_SUMMARY = 0.003
 _SECONDS_PER_FIT = 0.03
 _SECONDS_PER_ROW = 5e-7
-_MOST_REASONS = 3  # skipped columns that an error message explains
-log = logging.getLogger(__name__)
-
-Answer = TypeVar("Answer")
-_MOST_WORKERS = 8
 _LEAST_SECONDS = 3.0  # less work is done in this process, as each worker must first import numpy and Arrow
+_MOST_WORKERS = 8
 _IDLE_SECONDS = 5  # after which a worker without work exits
-WORKERS = "HISTTEST_WORKERS"  # the environment variable
+
+_MOST_REASONS = 3  # skipped columns that an error message explains
+
+_Answer = TypeVar("_Answer")
+log = logging.getLogger(__name__)
 
 
 def skipped_columns(table: Table, paths: Sequence[Path]) -> tuple[Skipped, ...]:
@@ -83,7 +78,7 @@ def no_columns_error(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
 def make_profile(
     table: Table, selection: Selection, with_fits: bool, hints: Callable[[str], TypeHints] = lambda _: TypeHints()
 ) -> ProfileRecord:
-    """The profile of the columns in selection. `with_fits` has `select` fit a histogram to each ordered one.
+    """The profile of the selected columns. `with_fits` has `select` fit a histogram to each ordered one.
 
     `hints` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
     """
@@ -112,7 +107,7 @@ def make_profile(
         for column in itertools.chain([first], sampled)
     )
     columns: list[ColumnProfile] = []
-    for done, by_group in enumerate(parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
+    for done, by_group in enumerate(_parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
         log.info("%d of %d columns done", done, len(usable))
         columns += by_group
     return replace(empty_profile(table, selection), skipped=skipped, columns=tuple(columns))
@@ -200,11 +195,11 @@ def _fit(result: Record) -> Fit:
     )
 
 
-def parallel_starmap(
-    task: Callable[..., Answer], arguments: Iterable[tuple[Any, ...]], seconds: float
-) -> Iterator[Answer]:
+def _parallel_starmap(
+    task: Callable[..., _Answer], arguments: Iterable[tuple[Any, ...]], seconds: float
+) -> Iterator[_Answer]:
     """Like `itertools.starmap`, but on several cores if that pays. `seconds` estimates all the work on one core."""
-    setting = os.environ.get(WORKERS, "")
+    setting = os.environ.get("HISTTEST_WORKERS", "")
     requested = int(setting) if setting.isdigit() else None
     is_serial = seconds < _LEAST_SECONDS if requested is None else requested <= 1
     if is_serial:

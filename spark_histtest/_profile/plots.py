@@ -1,8 +1,7 @@
 """Bins one or two samples of an ordered column on a common axis, for the charts of `profile` and `drift`.
 
-`plot_of` takes the samples and the column's type, and returns a `Plot`: the edges of the bins as text, and each
-sample's share in each bin. The bins have a round, equal width, or are logarithmic if most values are crowded near 0.
-The axis leaves out far tails. Edges are computed as exact fractions, since the values may be huge integers or decimals.
+The bins have a round, equal width, or are logarithmic if most values are crowded near 0. The axis leaves out far tails.
+Edges are computed as exact fractions, since the values may be huge integers or decimals.
 """
 
 from __future__ import annotations

@@ -1,10 +1,10 @@
 """Describes an ordered column in a few words, with any heavy value or repeats that a histogram could hide.
 
-`making.py` calls `remark_on`, which returns a phrase about outliers, a dominant value or round numbers, or else gives
-the quartiles. A remark is no hypothesis test: it is an exact statement about the sampled rows.
+A remark names outliers, a dominant value or round numbers, or else gives the quartiles. It is no hypothesis test, but
+an exact statement about the sampled rows.
 
-`making.py` calls `unevenness_of`, which returns a phrase for the table that `profile` prints. Neither is judged by a
-fixed share. A value is held against its neighbours, and repeats against those that independent draws would have.
+Neither a heavy value nor repeats are judged by a fixed share. A value is held against its neighbours, and repeats
+against those that independent draws would have.
 """
 
 from __future__ import annotations
@@ -37,14 +37,14 @@ _LAST_TWO_DIGITS = Cycle(100, signed=False)
 _TWO_HOURS, _MIDNIGHT = 200, 2400  # written as HHMM
 _MINUTES_PER_HOUR = 60
 _QUARTILES = np.array([0.25, 0.5, 0.75])
-
-# These thresholds are choices of what is worth saying. No error bound rests on them.
 _SIGMAS = 4  # a difference of fewer standard errors may be chance
 
+# A heavy value.
 _NEIGHBOURS = 50  # sampled values on each side of the commonest
 _BUSY_QUANTILE = 0.9  # of their rows. So a tooth of a comb, such as a round price, is held against the other teeth.
 _HEAVY_FACTOR = 3  # a heavy value has this many times the rows of such a busy neighbour
 
+# A key with repeats.
 _MOST_REPEATED_SHARE = 0.55  # of a key's rows: half, if it was loaded twice, and a margin for the estimate
 _FEWEST_KEY_VALUES = 50
 _MOST_COPIES = 10  # of one value of a key, in the sample
@@ -70,12 +70,12 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     dominant_share = _DOMINANT_AMONG_MANY if has_many_values else _DOMINANT_AMONG_FEW
     phrases: list[str | None] = []
     if has_enough_rows and sample.counts.max() >= dominant_share * sample.total:
-        phrases = [commonest_remark(sample, kind)]
+        phrases = [_commonest_remark(sample, kind)]
     elif has_enough_rows and has_many_values:
         phrases = [_multiples_remark(summary, kind, caveat), _clock_remark(summary, kind)]
     if not (any(phrases) or has_shape):
         has_repeats = sample.counts.max() > 1
-        describe = commonest_remark if has_repeats and not has_many_values else _quartiles_remark
+        describe = _commonest_remark if has_repeats and not has_many_values else _quartiles_remark
         phrases = [describe(sample, kind)]
     outliers = _outliers_remark(sample, summary.ends, kind, caveat)
     return "; ".join(filter(None, [outliers, *phrases])) or None
@@ -87,7 +87,7 @@ def sampled_values(summary: Summary, kind: ColumnType) -> WeightedValues:
     return WeightedValues.of(narrowed(sample.values, kind.float_bits), sample.counts) if kind.is_float else sample
 
 
-def commonest_remark(sample: WeightedValues, kind: ColumnType) -> str:
+def _commonest_remark(sample: WeightedValues, kind: ColumnType) -> str:
     mode = value_texts(sample.commonest(1).values, kind)[0]
     rows = sample.counts.max()
     is_tied = bool(np.count_nonzero(sample.counts == rows) > 1)
@@ -149,7 +149,7 @@ def unevenness_of(summary: Summary, kind: ColumnType, remark: str | None) -> str
     if len(sample.values) < 2:
         return None
     if _has_heavy_value(sample):
-        phrase = commonest_remark(sample, kind)
+        phrase = _commonest_remark(sample, kind)
         return None if phrase in (remark or "") else phrase
     distinct = summary.distinct
     if distinct is None or not _is_key_with_repeats(sample, kind, distinct):

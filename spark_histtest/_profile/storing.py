@@ -1,8 +1,7 @@
 """Converts the summary of one column to its record in a stored profile, and back.
 
-`to_stored` thins the sketches to a fixed budget of bytes and returns a `ColumnProfile`. `from_stored` checks such a
-record, and rebuilds the `SummarisedColumn` that `drift` and `monitor` compare. What follows from the listed values is
-recomputed and not stored, so a column of few values stays small.
+The sketches are thinned to a fixed budget of bytes. What follows from the listed values is recomputed and not stored,
+so a column of few values stays small.
 """
 
 from __future__ import annotations

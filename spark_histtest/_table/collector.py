@@ -1,9 +1,4 @@
-"""Collects the statistics of one column from all its rows, batch by batch.
-
-The local engine makes a `Collector` for each column, calls `add` with each batch, and at the end gets
-`ColumnStatistics` from `statistics`: the extreme cells and the counts of a hash sample, for each group. The Spark
-engine makes the same record in its own way, in `_engines/spark/tables/`.
-"""
+"""Collects the statistics of one column from all its rows, batch by batch: its extreme cells and a hash sample."""
 
 from __future__ import annotations
 

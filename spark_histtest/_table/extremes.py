@@ -1,9 +1,8 @@
-"""Finds the cells that hold a column's least and greatest value, in each group.
+"""Finds the cells that hold a column's least and greatest value in each group, from all the rows, batch by batch.
 
-Both engines feed `Extremes` with all the rows, batch by batch, and its `cells` returns the result. For a column with a
-type, those are the minimum and the maximum. How text is to be parsed is decided only later, on the sample. So for text,
-the two extreme cells are kept for each *notation* that could be chosen, such as numbers with a decimal comma. They are
-later parsed together with the sample.
+For a column with a type, those are the minimum and the maximum. How text is to be parsed is decided only later, on the
+sample. So for text, the two extreme cells are kept for each *notation* that could be chosen, such as numbers with a
+decimal comma. They are later parsed together with the sample.
 """
 
 from __future__ import annotations

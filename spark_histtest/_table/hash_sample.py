@@ -1,12 +1,8 @@
 """A sample of a column's distinct values, each with all its rows: those whose hash lies below a limit.
 
 A sample of rows at rate p holds both rows of a pair with probability p², so it misses the repeats of a large table.
-This one, known as a bottom-k or theta sample, holds them with probability p. `HashSample` takes hashes batch by batch,
-and lowers each group's limit as its rows grow. Samples of parts of a table can be merged. In the end `frequencies`
-returns, for each group, the sampling rate and how many values have each number of rows.
-
-`hashes_of` gives the hashes by which the hash sample chooses its values. They are never stored, so a release may
-change them.
+This one, known as a bottom-k or theta sample, holds them with probability p. Each group's limit is lowered as its rows
+grow, and samples of parts of a table can be merged. The hashes are never stored, so a release may change them.
 """
 
 from __future__ import annotations

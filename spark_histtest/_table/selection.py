@@ -1,4 +1,4 @@
-"""The arguments of a command that say which columns to read, and how. The name of a struct stands for all its fields."""
+"""The arguments of a command that say which columns to read, and how. A struct's name stands for all its fields."""
 
 from __future__ import annotations
 

@@ -1,12 +1,11 @@
 """Reading the cells of a CSV file as Arrow arrays of text, on either engine.
 
-Each cell is trimmed, and an empty one is null. Python's `csv` module defines how a file is read, and Arrow's faster
-parser is given as much as is safe. A row of the wrong length, a broken quotation and a last row that looks like a total
-each raise `DataError`.
+Each cell is trimmed, and an empty one is null. A row of the wrong length, a broken quotation and a last row that looks
+like a total each raise `DataError`.
 
-Arrow's parser is many times faster than Python's, but forgives broken quotations. So a block is given to it only if
-a regular expression shows that both would read it alike. From the first block that fails, and for the last lines in
-any case, Python's parser takes over.
+Python's `csv` module defines how a file is read. Arrow's parser is many times faster, but forgives broken quotations.
+So a block is given to it only if a regular expression shows that both would read it alike. From the first block that
+fails, and for the last lines in any case, Python's parser takes over.
 """
 
 from __future__ import annotations

@@ -3,9 +3,8 @@
 Each delimiter is tried with each of the first lines as the header. The best header has the names that the user asked
 for, and as many cells as the rows below it.
 
-The second row may hold units below the names, or the names below titles that each span several columns. Here a "value"
-is a cell that spells a number, an amount, a date or a time. The sign of a second row is that it has words above columns
-of values.
+A header may have a second row, with units below the names, or the names below titles that each span several columns.
+Its sign is that it has words above columns of values: of cells that spell a number, an amount, a date or a time.
 """
 
 from __future__ import annotations
@@ -206,7 +205,7 @@ def _with_second_header_row(dialect: Dialect, lines: list[str], requested: set[s
         return dialect
     second_row, *body = rows
     keep_names = _count_requested(dialect.names, requested) > 0
-    header = second_header_row(dialect.names, second_row.cells, [row.cells for row in body], keep_names)
+    header = _second_header_row(dialect.names, second_row.cells, [row.cells for row in body], keep_names)
     if header is None:
         return dialect
     note = f"{header.note} With --option skipRows={dialect.skip}, the header has one row."
@@ -225,14 +224,14 @@ def _non_blank_rows(dialect: Dialect, lines: list[str]) -> list[_CsvRow]:
     return rows
 
 
-class TwoRowHeader(NamedTuple):
+class _TwoRowHeader(NamedTuple):
     names: tuple[str, ...]  # of the columns
     note: str  # tells the user what was done with the two rows
 
 
-def second_header_row(
+def _second_header_row(
     header: Sequence[str], row: Sequence[str], body: Sequence[Sequence[str]], keep_names: bool
-) -> TwoRowHeader | None:
+) -> _TwoRowHeader | None:
     """The columns' names if `row`, which follows `header`, belongs to the header too. None if it is data.
 
     `body` has the rows below both. `keep_names` says that `header` has a name that the user asked for, so that its
@@ -256,11 +255,11 @@ def second_header_row(
         return None
 
     if keep_names or not (has_spanning_titles and could_be_names):
-        return TwoRowHeader(tuple(header), f"The row below the header, {_quoted(row)}, was skipped: it holds no data.")
+        return _TwoRowHeader(tuple(header), f"The row below the header, {_quoted(row)}, was skipped: it holds no data.")
     if len(set(row)) == len(row) and not has_units:
-        return TwoRowHeader(tuple(row), f"The header has two rows. The upper one, {_quoted(header)}, was skipped.")
+        return _TwoRowHeader(tuple(row), f"The header has two rows. The upper one, {_quoted(header)}, was skipped.")
     names = _joined_names(header, row)
-    return TwoRowHeader(names, f"The header has two rows, which were joined into names such as {names[-1]!r}.")
+    return _TwoRowHeader(names, f"The header has two rows, which were joined into names such as {names[-1]!r}.")
 
 
 def _filled_cells(rows: Sequence[Sequence[str]], index: int) -> list[str]:

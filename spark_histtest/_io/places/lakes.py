@@ -1,9 +1,7 @@
 """Recognising the tables whose folders hold stale files: those of Delta, Hudi, Iceberg, Hive and Spark's streams.
 
-The data files of these lake tables hold deleted or superseded rows, so reading them as plain files would give wrong
-counts.
-
-A micro-batch that failed leaves files behind, and only the log tells them from the table's own.
+The data files of lake tables hold deleted or superseded rows, so reading them as plain files would give wrong counts.
+In a stream, a micro-batch that failed leaves files behind, and only the log tells them from the table's own.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
-"""What all checks of one run of `monitor` share.
+"""What all checks of one run of `monitor` share: their inputs, and the form of their output.
 
-`RunContext` holds their inputs: today's profile, the earlier ones, and a blank result to fill in. A `Check` is their
-output: a result that either has its verdict already, or has scores and waits for the run's alarm threshold. The
-functions below write a verdict into a result.
+The alarm threshold depends on the scores of all checks. So a check either has its verdict already, or has scores and
+waits for that threshold.
 """
 
 from __future__ import annotations

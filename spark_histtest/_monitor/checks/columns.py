@@ -1,12 +1,10 @@
 """The checks of a table's columns, one for each column of each group.
 
-`run.py` calls `column_checks`, which returns them. A column that has vanished or changed its type is rejected at once,
-and one with too little history is inconclusive. Of every other column, the metrics are computed, forecast and scored.
-Scoring comes last, because a column may need the design effects of the other columns in its group.
+A column that has vanished or changed its type is rejected at once. Neither rule needs to know the usual variation, so
+both work from the second period on, by the periods in which the column was sound.
 
-`columns.py` calls `has_vanished`, which says whether an absent column is worth an alarm, and `type_change_sentence`,
-which returns the reason for an alarm or None. Neither needs to know the usual variation, so both work from the second
-period on. Both are given only the periods in which the column was sound.
+A column with too little history is inconclusive. Of every other, the metrics are computed, forecast and scored. Scoring
+comes last, because a column may need the design effects of the other columns in its group.
 """
 
 from __future__ import annotations
@@ -57,7 +55,6 @@ from spark_histtest._stats.arrays import Indices
 from spark_histtest._table.selection import Selection
 
 _SERIES_PER_COLUMN = 8  # a column has about this many series, and each gets this fraction of the column's part of delta
-
 _EXAMPLE_CANDIDATES = 100  # today's commonest values, among which an example is sought
 
 
@@ -85,7 +82,7 @@ class _UnscoredCheck:
 
 
 def column_checks(run: RunContext, selection: Selection, only: Collection[CheckSubject] | None = None) -> list[Check]:
-    """The checks of the selection's columns, or of `only` some, by column and then by group. All share delta equally."""
+    """The checks of the selected columns, or of `only` some, by column and then by group. All share delta equally."""
     today = run.today
     groups = today.groups
     latest_spellings = {folded(name): name for profile in (*run.earlier, today) for name in profile.decoded.columns}
@@ -120,7 +117,7 @@ def _all_scored(checks: Sequence[Check | _UnscoredCheck], window: Window) -> lis
 def _absent_column_check(run: RunContext, name: str, group: Group) -> Check:
     """The check of a column that today's profile lacks: the table has lost it, or it could not be profiled."""
     record = replace(run.blank_record, column=name, group=group)
-    if not has_vanished(name, [run.earlier[position] for position in run.sound(CheckSubject.of(record))]):
+    if not _has_vanished(name, [run.earlier[position] for position in run.sound(CheckSubject.of(record))]):
         return Check(replace(record, verdict=ACCEPT), is_reported=False)
     why = next((skipped.reason for skipped in run.today.profile.skipped if skipped.column == name), None)
     text = f"The column can no longer be compared: {why}." if why else "The column has vanished."
@@ -145,11 +142,11 @@ def _column_check(run: RunContext, name: str, group: Group, delta: float) -> Che
     )
 
     olds = _earlier_columns(run, name, group)
-    *converted, new = with_equal_precision(
-        [*olds.values(), new]
-    )  # evens out what only their file formats made different
+    *converted, new = with_equal_precision([*olds.values(), new])  # evens out what their file formats lost
     olds = dict(zip(olds, converted, strict=True))
-    type_change = type_change_sentence([(run.earlier[position], old) for position, old in olds.items()], run.today, new)
+    type_change = _type_change_sentence(
+        [(run.earlier[position], old) for position, old in olds.items()], run.today, new
+    )
     if type_change:
         return _schema_alarm(record, type_change)
 
@@ -223,14 +220,14 @@ def _column_history(periods: Sequence[SummarisedColumn], positions: Indices, win
 
 
 def _has_every_digit(periods: Sequence[SummarisedColumn]) -> bool:
-    """Whether any of these periods of one type has floats that are not rounded, as in older profiles."""
+    """Whether any of these periods of one type has floats that are not yet rounded as they are compared."""
     if not periods[0].type.is_float:
         return False
     values = np.concatenate([period.summary.folds.whole.points.values for period in periods])
     return not np.array_equal(narrowed(values, periods[0].type.float_bits), values)
 
 
-def has_vanished(column: str, earlier: Sequence[PeriodProfile]) -> bool:
+def _has_vanished(column: str, earlier: Sequence[PeriodProfile]) -> bool:
     """Whether it is worth an alarm that today lacks this column: each period since it appeared had it.
 
     A column with only a few values may be absent by chance, as a field of JSON is that is written only with a value.
@@ -243,7 +240,7 @@ def has_vanished(column: str, earlier: Sequence[PeriodProfile]) -> bool:
     return not 0 < values < min(MIN_ROWS_NEVER_EMPTY * sum(was_present), total / 2)
 
 
-def type_change_sentence(
+def _type_change_sentence(
     earlier: Sequence[tuple[PeriodProfile, SummarisedColumn]], today: PeriodProfile, new: SummarisedColumn
 ) -> str | None:
     """A sentence that says how a column's type has changed, or None if it has not.

@@ -1,12 +1,11 @@
 """The checks of the rows: their number in the table and in each group, and a double load.
 
-`run.py` calls `row_count_checks`, which returns a `Check` for each. A row count is mostly scored like any other metric.
-But two rules come first if today is empty: the feed may have stopped, or it may be usual for it to have no rows on such
-a day.
+A row count is mostly scored like any other metric. But two rules come first if today is empty: the feed may have
+stopped, or it may be usual for it to have no rows on such a day. An empty period says nothing of how many rows a load
+has, so earlier empty periods are not scored, unless loads are so small that they can be empty by chance.
 
-`run.py` passes each result through `with_double_load`, which turns the result of a row count into an alarm if its rows
-were loaded more than once. That shows in the values, whose counts then share a factor. So it is found whatever the
-number of rows does, and needs only one earlier period.
+A double load shows in the values, whose counts then share a factor. So it is found whatever the number of rows does,
+and needs only one earlier period.
 """
 
 from __future__ import annotations

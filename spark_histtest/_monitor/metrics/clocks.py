@@ -1,9 +1,8 @@
 """Columns of dates and times that advance with the period, such as the time of an order.
 
-Such values are new in every period, so they can be compared only relative to their period's start.
-`checks/columns.py` calls `align_times`, which returns the column with the times of each earlier period shifted forward
-to today, by the clock of the periods' time zone. It also recognises load times, which cannot be aligned. `ordered.py`
-takes two metrics of times from here: the share in each hour of the day, and the delay against the usual times.
+Such values are new in every period, so they can be compared only relative to their period's start. The times of each
+earlier period are therefore shifted forward to today, by the clock of the periods' time zone. Load times cannot be
+aligned in this way. Times have two metrics of their own: the share in each hour of the day, and the delay.
 """
 
 from __future__ import annotations
@@ -90,9 +89,7 @@ def _shifted_to_today(column: ColumnHistory, ages: Sequence[int]) -> ColumnHisto
     summaries = []
     for summary, age in zip(column.summaries, ages, strict=True):
         whole = summary.folds.whole.converted(partial(shift, age), False)
-        summaries.append(
-            replace(summary, folds=SketchFolds(whole, whole, whole))
-        )  # `monitor` reads only the whole sample
+        summaries.append(replace(summary, folds=SketchFolds(whole, whole, whole)))  # only the whole sample is read
     return replace(column, summaries=summaries)
 
 

@@ -1,10 +1,6 @@
 """The input from which metrics are computed: one column of one group, with its summary in each period of the window.
 
-`checks/columns.py` builds the `ColumnHistory`, and the other files of this folder turn it into `Series`. The smallest
-changes that are worth an alarm are set here too.
-
-`checks/rows.py` calls `row_count_series`, which returns the series to score. An empty period says nothing of how many
-rows a load has, so earlier empty periods are left out, unless loads are so small that they can be empty by chance.
+The smallest changes that are worth an alarm are set here too.
 """
 
 from __future__ import annotations

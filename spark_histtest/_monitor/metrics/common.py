@@ -1,8 +1,7 @@
 """The metrics that suit columns of any type.
 
 They are the shares of missing and stray values, of each frequent value, of patterns, and of repeats in a column that is
-usually unique; and the number of distinct values. Each function gives the `Series` that apply to the column, which may
-be none.
+usually unique; and the number of distinct values. A function yields no series if its metric does not apply.
 """
 
 from __future__ import annotations
@@ -161,7 +160,7 @@ def _rows_with_value(summary: Summary) -> float:
 def repeat_series(column: ColumnHistory) -> Iterator[Series]:
     """The share of the values that repeat another, for a column whose values are usually all but unique.
 
-    Repeats are counted among all the rows if enough profiles tell, and else in the samples, as older profiles do.
+    Repeats are counted among all the rows if enough profiles tell, and else in the samples.
     """
     for series in (_repeats_in_table(column), _repeats_in_sample(column)):
         if series is not None and np.median(series.metrics[0, :-1]) <= _MAX_KEY_REPEATS:

@@ -1,8 +1,7 @@
 """The metrics of a column of labels, that is, of text or booleans.
 
-`checks/columns.py` calls `label_series`, which yields each `Series` that suits the column. An ordinary column gets the
-shares of other spellings, of each frequent label, of forms of text, of repeats and of new labels. A column that moves
-with the calendar, such as the name of the month, gets the metrics of `stamps.py` in place of most of those.
+An ordinary column gets the shares of other spellings, of each frequent label, of forms of text, of repeats and of new
+labels. A column that moves with the calendar, such as the name of the month, is mostly held against the calendar.
 """
 
 from __future__ import annotations

@@ -1,10 +1,9 @@
 """The metrics of an ordered column, that is, of numbers, dates or times.
 
-`checks/columns.py` calls `ordered_series`, which yields each `Series` that suits the column. An ordinary column gets
-the shares of its frequent values, of the values beyond its usual quantiles, of repeats and of round numbers, and its
-typical size. Some columns move by design: load times, growing IDs, and *stamps*, which have one value a period, such
-as the month. They have no usual values or quantiles, and get other metrics, such as the share of values far from the
-rest. Times arrive *aligned*, that is, measured from the start of their period. Lists of periods end with today.
+An ordinary column gets the shares of its frequent values, of the values beyond its usual quantiles, of repeats and of
+round numbers, and its typical size. Some columns move by design: load times, growing IDs, and *stamps*, which have one
+value a period, such as the month. They have no usual values or quantiles, and get other metrics, such as the share of
+values far from the rest. Times arrive *aligned*, that is, measured from the start of their period.
 """
 
 from __future__ import annotations

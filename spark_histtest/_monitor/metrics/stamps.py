@@ -1,8 +1,7 @@
 """Columns that move on with the calendar by design, whose new value in each period must not alarm.
 
-A stamp has one value a period, such as the day of the month or the number of a load. A column of months may have a
-few, such as the month of shipping. `labels.py` and `ordered.py` recognise such columns with `is_stamp` and
-`holds_months`. They then take one metric from here: the share of the values that do not fit the calendar.
+A stamp has one value a period, such as the day of the month or the number of a load. A column of months may have a few,
+such as the month of shipping. Either has one metric: the share of the values that do not fit the calendar.
 """
 
 from __future__ import annotations

@@ -1,11 +1,8 @@
 """Adds to a sample's summary two facts about all the rows: the exact ends, and the number of distinct values.
 
-`summarise.py` calls `as_whole_table` where the sample has every row. Otherwise `AllRows` takes the facts from the
-column statistics, which the engine collected from every row. Both return the summary with those fields filled in.
-
-`estimated_distinct` takes the counts of a hash sample and of the sample of rows, and returns both numbers as
-`Distinct`, with a 95% interval for the first. `exact_distinct` makes the same record where the sample is the whole
-table. Both are called from `_drift/samples/`, when a column is summarised for a profile.
+Where the sample has every row, it tells both. Otherwise they come from the column statistics, which the engine
+collected from every row. The distinct values and the repeats are then estimated from a hash sample and the sample of
+rows together, with a 95% interval for the distinct values.
 """
 
 from __future__ import annotations
@@ -72,7 +69,7 @@ class AllRows:
         """
         if self._hash_samples is not None:
             row_sample = self._row_sample(sampled, summary.table_rows)
-            distinct = estimated_distinct(self._hash_samples[group], row_sample, rows_with_value)
+            distinct = _estimated_distinct(self._hash_samples[group], row_sample, rows_with_value)
             if self._type.units.kind == "boolean" and distinct.high > 2:  # TRUE and true are two cells, but one value
                 distinct = replace(distinct, values=2, low=max(len(row_sample.value_counts), 1), high=2)
             summary = replace(summary, distinct=distinct)
@@ -80,17 +77,17 @@ class AllRows:
             return summary
         return replace(summary, ends=self._ends(summary.ends, group), has_exact_ends=self._has_exact_ends)
 
-    def _row_sample(self, sampled: Indices, table_rows: int) -> SampledRows:
+    def _row_sample(self, sampled: Indices, table_rows: int) -> _SampledRows:
         """How often each value, and each stray cell, occurs in these rows of a group that has `table_rows` in all."""
         rate = max(len(sampled), 1) / table_rows
         parsed = self._parsed.take(sampled) if len(sampled) < len(self._parsed) else self._parsed
         value_counts = _counts(parsed.filter(pc.is_finite(parsed)) if self._type.is_float else parsed)
         if not is_text(self._raw.type):
-            return SampledRows(rate, value_counts, stray_counts=value_counts[:0], other_cells=0)
+            return _SampledRows(rate, value_counts, stray_counts=value_counts[:0], other_cells=0)
         cells = self._raw.take(sampled)
         stray_counts = _counts(without_words(cells.filter(parsed.is_null()), self._missing_words))
         distinct_cells = without_words(pc.unique(cells), self._missing_words).drop_null()
-        return SampledRows(rate, value_counts, stray_counts, other_cells=len(distinct_cells) - len(value_counts))
+        return _SampledRows(rate, value_counts, stray_counts, other_cells=len(distinct_cells) - len(value_counts))
 
     def _ends(self, sample_ends: Values, group: int) -> Values:
         """The least and the greatest of the sample's ends and the group's extreme values."""
@@ -116,7 +113,7 @@ def _extremes_by_group(cells: Sequence[Cell], parsed: pa.Array) -> dict[int, pa.
     return {group: parsed.take(indices) for group, indices in indices_by_group.items()}
 
 
-class SampledRows(NamedTuple):
+class _SampledRows(NamedTuple):
     """What the sample of rows shows of a column's repeats."""
 
     rate: float  # the probability with which it took each row
@@ -131,7 +128,7 @@ def exact_distinct(rows: int, repeats: int) -> Distinct:
     return Distinct(values=values, low=values, high=values, repeats=repeats, rate=1.0)
 
 
-def estimated_distinct(hash_sample: Frequencies, row_sample: SampledRows, rows: int) -> Distinct:
+def _estimated_distinct(hash_sample: Frequencies, row_sample: _SampledRows, rows: int) -> Distinct:
     """The estimated distinct count: the values in the hash sample, divided by its rate.
 
     About `rows` rows of the table have a value. The hash sample is of unparsed cells, so what the row sample shows of
@@ -168,7 +165,7 @@ def estimated_distinct(hash_sample: Frequencies, row_sample: SampledRows, rows: 
     )
 
 
-def _estimated_repeats(hash_sample: Frequencies, row_sample: SampledRows) -> float:
+def _estimated_repeats(hash_sample: Frequencies, row_sample: _SampledRows) -> float:
     """The number of rows that repeat an earlier row's value, estimated from both samples.
 
     The hash sample is good for many values with a few rows each, and the row sample for a few values with many rows.
@@ -184,7 +181,7 @@ def _estimated_repeats(hash_sample: Frequencies, row_sample: SampledRows) -> flo
     return of_common_values + of_rare_values - of_strays
 
 
-def _most_repeats_of_rare_strays(row_sample: SampledRows) -> float:
+def _most_repeats_of_rare_strays(row_sample: _SampledRows) -> float:
     """An upper estimate of the repeats in the hash sample's count that are of stray cells, and not of values.
 
     A common stray, such as "unknown", adds none, since the count leaves out what is common in the row sample. The rare

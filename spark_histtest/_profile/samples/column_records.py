@@ -1,7 +1,7 @@
-"""The inputs and the result of `reading.read_column`, which gives a sampled column its type.
+"""The inputs and the result of giving a sampled column its type.
 
-`ColumnStorage` says how the table stores the column, and `TypeHints` what the other side of a comparison holds in it.
-The result is a `ReadColumn`. Its `Origin` records how the type was found, and is kept with the summary.
+The type depends on how the table stores the column, and on what the other side of a comparison holds in it. How it was
+found is kept with the summary.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Converts the summaries of one column to a common type, where its type differs from day to day.
 
-Types of one *family* can be compared: integers with floats, say, or dates with timestamps. `drift` and `monitor` call
-`in_one_type`, which returns all the summaries in one type. Where a format has lost precision, every summary is rounded
-to match, so that the loss does not look like drift. `value_text` writes a value of any type for a message.
+Types of one *family* can be compared: integers with floats, say, or dates with timestamps. Where a format has lost
+precision, every summary is rounded to match, so that the loss does not look like drift.
 """
 
 from __future__ import annotations

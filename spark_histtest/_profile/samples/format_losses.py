@@ -1,8 +1,7 @@
 """Evens out what a file format has lost, so that a change of format does not look like drift.
 
-CSV loses the spaces around labels, and some writers of JSON and CSV store times as bare numbers. Before `drift` or
-`monitor` compares the summaries of a column, it passes them through `with_equal_precision`. That removes the spaces
-from the other side too, and turns such numbers back into times.
+CSV loses the spaces around labels, and some writers of JSON and CSV store times as bare numbers. So before summaries
+are compared, the spaces are removed from the other side too, and such numbers are turned back into times.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Decides the type of a sampled column, and parses its values. docs/inputs.md states the rules.
 
-`read_column` takes an engine's `SampledColumn` and returns a `ReadColumn`. A type inferred from one sample may differ
-from that of the next. So it is inferred on only one side of a comparison, and the other side is read to match, by its
-`TypeHints`. This module handles columns that the table gives a type, and leaves text to `text_columns.py`.
+A type inferred from one sample may differ from that of the next. So it is inferred on only one side of a comparison,
+and the other side is read to match, by its `TypeHints`.
 """
 
 from __future__ import annotations

@@ -1,8 +1,6 @@
 """Samples a table, and summarises each column of each group.
 
-`drift` calls `summarise_table`, which returns the groups, and for each column a `SummarisedColumn` for every group.
-`profile` calls its two halves itself, `sample_of` and `summarise_column`, so that it can spread the columns over
-processes.
+The two steps can also be taken apart, so that the columns can be spread over processes.
 """
 
 from __future__ import annotations

@@ -1,8 +1,7 @@
 """Type inference for a sampled column of text: does it hold values, such as numbers or dates, or labels?
 
-`reading.read_column` calls `TextColumn.read`, which returns a `ReadColumn`. If the other side of the comparison has a
-type, the text is parsed as that type. Otherwise it gets the type that nearly all of its rows fit, and the few other
-cells are strays. Text that fits no type is kept as labels.
+If the other side of the comparison has a type, the text is parsed as that type. Otherwise it gets the type that nearly
+all of its rows fit, and the few other cells are strays. Text that fits no type is kept as labels.
 """
 
 from __future__ import annotations

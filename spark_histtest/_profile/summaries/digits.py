@@ -1,8 +1,7 @@
 """The patterns for numbers and times: multiples, residues, bits, first decimals, and positions in the calendar.
 
-`digit_patterns` returns those that apply to a column's type. Each takes a sample as `Digits`, and counts its rows in a
-few classes. So `drift` and `monitor` can see changes that no range of values shows, such as rounding or a stuck bit.
-The patterns look at a value itself, in seconds for a time, so they agree between all the types that can hold it.
+They show changes that no range of values does, such as rounding or a stuck bit. The patterns look at a value itself, in
+seconds for a time, so they agree between all the types that can hold it.
 """
 
 from __future__ import annotations
@@ -231,7 +230,7 @@ class ClockCycle(Cycle):
         return f"Times in {_CLOCK_UNITS[self.block]} {alternatives_text(classes.tolist())}"
 
 
-class FirstDecimals(DigitPattern):
+class _FirstDecimals(DigitPattern):
     """The first two decimals of a value, such as the cents of a price."""
 
     name = "first two decimals"
@@ -284,7 +283,7 @@ _NUMBER_PATTERNS: tuple[DigitPattern, ...] = (
     *map(MultipleOf, _number_steps()),
     *(Cycle(modulus, signed=modulus not in (10, 100)) for modulus in (10, 3, 4, 5, 7, 8, 9, 16, 100, 60, 256)),
     *map(Bit, range(64)),
-    FirstDecimals(),
+    _FirstDecimals(),
 )
 _CLOCK_STEPS = [  # in seconds
     *(Fraction(1, 10**digits) for digits in (6, 3, 2, 1)),

@@ -1,12 +1,8 @@
-"""Patterns: rules, fixed in advance, that sort values into a few classes, such as by last digit or by length.
+"""Patterns, which are rules, fixed in advance, that sort values into a few classes; and the patterns for labels.
 
-They show changes that ranges and common labels hide. This file has the base class `Pattern`, and `PatternCounts`, which
-holds a sample's rows in each class of each pattern. The patterns themselves are in `digits.py` and `label_patterns.py`.
-Their counts are small, and are pooled by adding them up. A pattern's `name` is its key in a stored profile, and must
-never change.
-
-`FORM_PATTERNS` lists them all. Each takes a sample as `Labels`, and counts its rows in a few classes. So `drift` and
-`monitor` can see that the form of a text has changed, even if every label is unique.
+Patterns show changes that ranges and common labels hide. Those for labels, such as their length, show that the form of
+a text has changed, even if every label is unique. Their counts are small, and are pooled by adding them up. A pattern's
+`name` is its key in a stored profile, and must never change.
 """
 
 from __future__ import annotations
@@ -26,7 +22,6 @@ from spark_histtest._stats.arrays import Counts, Floats, Indices, Mask, Values
 from spark_histtest._table.table import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 
 Data = TypeVar("Data")  # the form in which a pattern takes a sample
-
 
 _ASCII = 128  # characters
 _CASES = ("lower", "upper", "mixed")

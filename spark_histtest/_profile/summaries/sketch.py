@@ -1,8 +1,7 @@
 """A sample of one column in a bounded size, with known errors.
 
-`WeightedValues` is a frequency table: distinct values with their counts. A `Sketch` is a sample as such a table, which
-may be thinned for storage, and then knows how far its counts can be off. `SketchFolds` holds the sketches of a sample's
-learning fold, its testing fold and the whole. Sketches of several samples are pooled by adding them up.
+A sketch is a frequency table that may be thinned for storage, and then knows how far its counts can be off. Sketches of
+several samples are pooled by adding them up.
 """
 
 from __future__ import annotations

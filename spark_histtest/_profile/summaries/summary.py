@@ -1,12 +1,8 @@
 """The summary of one column's sample, how it is built, and the side of a comparison that summaries make.
 
-A `Summary` is all that is kept of one sample: its sketches, its pattern counts and a few statistics. It is made from a
-table's rows, or read back from a profile. A `Side` is today's summary, or the baseline's summaries as one weighted
-mixture. The bounds and the findings of `drift` work on two sides.
-
-`summarise.py` gives a `ShuffledSample` the rows in random order. It splits them into a learning and a testing fold,
-and counts each fold's values in a sketch. `ordered_summary` and `label_summary` derive a summary from such folds
-alone, which is also how one is rebuilt from a stored profile.
+A summary is all that is kept of a sample: its sketches, its pattern counts and a few statistics. The rows are taken in
+random order and split into a learning and a testing fold, each of which is counted in a sketch. Most of a summary
+follows from those folds alone, which is how one is rebuilt from a stored profile.
 """
 
 from __future__ import annotations
@@ -70,11 +66,11 @@ class Summary:
     stretches: tuple[WeightedValues, ...] = ()  # for an ordered column: blocks of consecutive values, with exact counts
     fingerprints: Fingerprints | None = None  # for labels, and only for them
     singletons: int = 0  # the number of labels that occur once in the sample
-    repeats: int | None = None  # rows of the sample whose value an earlier row has; profiles of format 1 may not tell
+    repeats: int | None = None  # rows of the sample whose value an earlier row has; None if that is unknown
     commonest: WeightedValues | None = None  # a few labels, counted in both folds together, whatever each fold lists
     runs: EqualRuns | None = None  # None if the summary was read from a profile
     has_exact_ends: bool = False  # whether `ends` are those of all the rows, and not just of the sample
-    distinct: Distinct | None = None  # counted on all the rows; older profiles of large tables do not tell
+    distinct: Distinct | None = None  # counted on all the rows; None if they were not
 
     @property
     def ordered(self) -> bool:
