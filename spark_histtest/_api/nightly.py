@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from spark_histtest._api.inputs import is_spark, open_table
 from spark_histtest._api.period_profiles import PeriodProfiler, Read, periods_opener
-from spark_histtest._columns.spans import Times
-from spark_histtest._monitor.backfill import Backfill, WholeSource, plan_backfill
+from spark_histtest._monitor.backfill import Backfill, HashFiles, plan_backfill
 from spark_histtest._monitor.checks.base import RunContext, Sensitivity
 from spark_histtest._monitor.history import (
+    History,
     PeriodProfile,
     key_columns,
     lacks_columns,
@@ -46,14 +46,10 @@ from spark_histtest._table.table import Table
 # The rows that are sampled of each period and group, in a history that begins with its whole window. With the usual
 # number, a first run would sample 36 times the rows of one profile. docs/accuracy.md shows how little more rows add.
 _BACKFILL_ROWS = 10_000
+_MOST_NAMED_PERIODS = 4  # in a note
 
 # Takes the table, today's period and the window's profiles, and raises an error if those are of another table.
 CheckTable = Callable[[Table, Period, Mapping[Period, ProfileRecord]], None]
-
-
-# Returns for each span of time a hash of its files, or None if the table is not partitioned by time.
-HashFiles = Callable[[Times], Sequence[str] | None]
-_MOST_NAMED_PERIODS = 4  # in a note
 
 
 class MonitorOutput(NamedTuple):
@@ -91,39 +87,45 @@ def run_monitor_on_profile(
     profile: ProfileRecord, request: MonitorRequest, stored: StoredHistory, selection: Selection
 ) -> list[Record]:
     """The results for a period whose profile is given. No table is read."""
-    return _Night(request, stored, selection).on_profile(profile, selection_of_profile(profile, selection))
+    return _Night(request, stored, selection, profile).on_profile(profile)
 
 
 class _Night:
     """One run, with the request and the history both on one schedule."""
 
-    def __init__(self, request: MonitorRequest, stored: StoredHistory, selection: Selection) -> None:
+    def __init__(
+        self,
+        request: MonitorRequest,
+        stored: StoredHistory,
+        selection: Selection,
+        read_as: ProfileRecord | None = None,
+    ) -> None:
+        """`read_as` is today's profile, if that is given. Otherwise the history says how the table is read."""
         latest = stored.latest_profile(None if stored.is_kept else request.period)
         request = request.settled(next((profile.time_zone for profile in latest.values()), None))
-        self._is_kept = stored.is_kept
-        marked_skipped, marked_accepted = (
-            set(map(request.stored_as, marks)) for marks in (stored.skipped, stored.accepted)
-        )
+        marked_skipped = set(map(request.stored_as, stored.skipped))
+        marked_accepted = set(map(request.stored_as, stored.accepted))
         self._newly_skipped = set(request.skipped) - marked_skipped
         self._newly_accepted = set(request.accepted) - marked_accepted
-        self._no_longer_accepted: set[Period] = set()
         self._request = replace(request, skipped={*request.skipped, *marked_skipped})
+        self._is_kept = stored.is_kept
         stored = replace(stored, profiles=stored.profiles.renamed(request.stored_as))
         self._stored = stored.profiles
-        self._selection = selection_after(stored.latest_profile(request.period), selection)
+        if read_as is None:
+            self._selection = selection_after(stored.latest_profile(request.period), selection)
+        else:
+            self._selection = selection_of_profile(read_as, selection)
         accepted = {*request.accepted, *marked_accepted}
         load_verdicts = stored.verdicts.renamed(request.stored_as).get
         self._verdicts = Verdicts(load_verdicts, accepted, is_hourly=request.schedule.every == "hour")
-        self._past = self._new_past()
+        self._past = Past(self._stored, self._verdicts, self._request.skipped, self._selection, request.delta)
 
-    def _new_past(self) -> Past:
-        return Past(self._stored, self._verdicts, self._request.skipped, self._selection, self._request.delta)
-
-    def on_profile(self, profile: ProfileRecord, selection: Selection) -> list[Record]:
-        assert self._request.period is not None
-        self._selection = selection
-        self._past = self._new_past()
-        return self._results(self._request.period, profile, engine=None)
+    def on_profile(self, profile: ProfileRecord) -> list[Record]:
+        """A run that reads no table."""
+        today = self._request.period
+        assert today is not None
+        run = self._run_of(today, profile, self._past.history_before(today), engine=None, notes=())
+        return self._with_owners_word(run, self._judge(run))
 
     def on_todays_rows(self, read: Read, check: CheckTable) -> MonitorOutput:
         """A run without `period_by`: all the source's rows are today's."""
@@ -132,8 +134,10 @@ class _Night:
         source = read(None)
         with open_table(source) as table:
             check(table, today, self._past.profiles(self._past.window_before(today)))
-            profile = self._past.history_before(today).profile_of(table, self._selection)
-        results = self._results(today, profile, _engine_name(source), self._replacement_notes(today))
+            history = self._past.history_before(today)
+            profile = history.profile_of(table, self._selection)
+        run = self._run_of(today, profile, history, _engine_name(source), self._replacement_notes(today))
+        results = self._with_owners_word(run, self._judge(run))
         return self._output(today, results, [], {today: self._to_store(today, profile)})
 
     def on_whole_table(self, read: Read, check: CheckTable, hash_files: HashFiles) -> MonitorOutput:
@@ -141,8 +145,7 @@ class _Night:
         request = self._request
         refuse_other_periods(request, self._stored)
         open_periods = periods_opener(read, request, self._selection)
-        source = WholeSource(open_periods, lambda spans: hash_files(Times(request.period_by, spans)))
-        plan = plan_backfill(source, request, self._stored, self._verdicts, self._is_outdated)
+        plan = plan_backfill(open_periods, hash_files, request, self._stored, self._verdicts, self._is_outdated)
         profiles = self._profiles(plan, open_periods, check)
         today, engine = plan.today, _engine_name(plan.source)
 
@@ -159,16 +162,22 @@ class _Night:
 
         earlier_results = []
         for period in sorted({*plan.changed, *plan.passed_over}):
-            why = "has changed since it was stored" if period in plan.changed else "was passed over since the last run"
-            earlier_results += self._results(
-                period, profiles[period], engine, [f"{period} {why}."], has_changed=period in plan.changed
-            )
+            has_changed = period in plan.changed
+            why = "has changed since it was stored" if has_changed else "was passed over since the last run"
+            history = self._past.history_before(period)
+            run = self._run_of(period, profiles[period], history, engine, [f"{period} {why}."])
+            earlier_results += self._with_owners_word(run, self._judge(run, has_changed))
 
         is_under_way = request.schedule.after(today).start.replace(tzinfo=UTC) > dt.datetime.now(UTC)
         notes = [*_backfill_notes(plan), *notes_on_rows_without_a_period(plan, ",".join(request.period_by))]
         notes += [UNDER_WAY_NOTE] if is_under_way else self._replacement_notes(today)
-        results = self._results(today, profiles[today], engine, notes, plan, is_under_way)
-        output = self._output(today, results, earlier_results, to_store)
+        run = self._run_of(today, profiles[today], self._past.history_before(today), engine, notes)
+        results = self._judge(run)
+        if today not in request.skipped:
+            results[0] = with_misdated_rows(run, results[0], plan.misdated_rows)
+        if is_under_way:
+            results = as_under_way(results, plan.has_times_of_day)
+        output = self._output(today, self._with_owners_word(run, results), earlier_results, to_store)
         if is_under_way:
             del output.new_profiles[today]
             output.new_verdicts.pop(today, None)
@@ -200,50 +209,43 @@ class _Night:
         old = self._stored.get([period]).get(period) if self._is_kept and not has_changed else None
         return with_other_columns(profile, old, self._selection) if old else profile
 
-    def _has_other_rows(self, period: Period, profile: ProfileRecord) -> bool:
-        return self._is_kept and any(rows_of(old) != rows_of(profile) for old in self._stored.get([period]).values())
-
     def _replacement_notes(self, today: Period) -> list[str]:
-        return (
-            [f"The stored profile of {today} was replaced."] if today in self._stored.periods and self._is_kept else []
-        )
+        is_replaced = self._is_kept and today in self._stored.periods
+        return [f"The stored profile of {today} was replaced."] if is_replaced else []
 
-    def _results(
-        self,
-        period: Period,
-        profile: ProfileRecord,
-        engine: str | None,
-        notes: Sequence[str] = (),
-        plan: Backfill | None = None,
-        is_under_way: bool = False,
-        has_changed: bool = False,
-    ) -> list[Record]:
-        """One period's results. They are inconclusive if it is a period to skip. `plan` is given for today."""
-        request = self._request
+    def _run_of(
+        self, period: Period, profile: ProfileRecord, history: History, engine: str | None, notes: Sequence[str]
+    ) -> RunContext:
+        """The inputs by which one period is judged. The `notes` go into each of its results."""
         if period.local.utcoffset() and not period.is_named_locally:
             notes = [f"Periods are named in UTC. This one begins at {period.local.isoformat()}.", *notes]
-        history = self._past.history_before(period)
         history = replace(history, notes=(*notes, *history.notes))
+        changes = self._request.smallest_changes
         run = RunContext.of(
-            PeriodProfile.of(period, profile), history, Sensitivity(request.delta, request.smallest_changes), engine
+            PeriodProfile.of(period, profile), history, Sensitivity(self._request.delta, changes), engine
         )
-        request.smallest_changes.refuse_unknown_columns(
-            name for old in (*run.earlier, run.today) for name in old.decoded.columns
-        )
-        rejected_before = self._verdicts.changes(period)
+        changes.refuse_unknown_columns(name for old in (*run.earlier, run.today) for name in old.decoded.columns)
+        return run
+
+    def _judge(self, run: RunContext, has_changed: bool = False) -> list[Record]:
+        """The results of the run's period. If that was loaded again, an earlier acceptance of it may be revoked."""
+        period = run.today.period
+        old_rejects = self._verdicts.rejects(period)
         if has_changed:
             self._verdicts.forget(period)
         results = judge_period(run, self._selection)
-        is_reloaded = has_changed or self._has_other_rows(period, profile)
-        has_new_faults = is_reloaded and not self._verdicts.changes(period) <= rejected_before
-        if has_new_faults and period in self._verdicts.accepted and period not in request.accepted:
-            self._verdicts.accepted -= {period}  # the owner accepted what it held before
-            self._no_longer_accepted.add(period)
-        if period in request.skipped:
+        is_reloaded = has_changed or self._has_other_rows(period, run.today.profile)
+        if is_reloaded and period not in self._request.accepted:
+            self._verdicts.revoke_if_newly_faulty(period, old_rejects)
+        return results
+
+    def _has_other_rows(self, period: Period, profile: ProfileRecord) -> bool:
+        return self._is_kept and any(rows_of(old) != rows_of(profile) for old in self._stored.get([period]).values())
+
+    def _with_owners_word(self, run: RunContext, results: Sequence[Record]) -> list[Record]:
+        """The results as they stand if the owner has skipped or accepted their period."""
+        if run.today.period in self._request.skipped:
             return [as_skipped(result) for result in results]
-        if plan is not None:
-            results[0] = with_misdated_rows(run, results[0], plan.misdated_rows)
-            results = as_under_way(results, plan.has_times_of_day) if is_under_way else results
         return [with_owners_word(run, result) for result in results]
 
     def _output(
@@ -258,7 +260,7 @@ class _Night:
             verdicts,
             self._newly_skipped,
             self._newly_accepted,
-            self._no_longer_accepted,
+            self._verdicts.revoked,
         )
 
 

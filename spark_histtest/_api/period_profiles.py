@@ -9,9 +9,7 @@ from typing import Any
 from spark_histtest._api.inputs import is_spark, open_table
 from spark_histtest._columns.spans import PERIOD, Span, Times
 from spark_histtest._engines.local.periods import LocalTimedTable
-from spark_histtest._monitor.history import (
-    History,
-)
+from spark_histtest._monitor.history import History
 from spark_histtest._monitor.periods import Period
 from spark_histtest._monitor.request import MonitorRequest
 from spark_histtest._monitor.row_counter import OpenPeriods

@@ -14,9 +14,9 @@ import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from spark_histtest._columns.spans import Span
+from spark_histtest._columns.spans import Times
 from spark_histtest._errors import NoRows
 from spark_histtest._monitor.history import rows_of
 from spark_histtest._monitor.past import StoredProfiles, count_empty
@@ -27,16 +27,8 @@ from spark_histtest._monitor.schedule import Schedule
 from spark_histtest._monitor.verdicts import Contents, Verdicts
 from spark_histtest._results.profile_model import ProfileRecord
 
-# Takes spans of time, and returns for each a hash of its files, which is empty if it has none. The result is None if
-# the table is not partitioned by time.
-HashFiles = Callable[[Sequence[Span]], Sequence[str] | None]
-
-
-class WholeSource(NamedTuple):
-    """The ways to look at a table that holds all periods."""
-
-    open_periods: OpenPeriods
-    hash_files: HashFiles
+# Returns for each span of time a hash of its files, or None if the table is not partitioned by time.
+HashFiles = Callable[[Times], Sequence[str] | None]
 
 
 @dataclass(frozen=True)
@@ -58,7 +50,8 @@ class Backfill:
 
 
 def plan_backfill(
-    source: WholeSource,
+    open_periods: OpenPeriods,
+    hash_files: HashFiles,
     request: MonitorRequest,
     stored: StoredProfiles,
     verdicts: Verdicts,
@@ -69,7 +62,7 @@ def plan_backfill(
     `is_outdated` says whether a stored profile was made with other options, so that a new one would serve better.
     """
     schedule, delta = request.schedule, request.delta
-    counter = RowCounter(source.open_periods, schedule)
+    counter = RowCounter(open_periods, schedule)
     today = request.period or _latest_with_rows(counter, schedule, stored)
     # An hourly window takes the same hour of many days.
     periods_in_window = window_size(delta) * (HOURS_PER_DAY if schedule.every == "hour" else 1)
@@ -83,7 +76,7 @@ def plan_backfill(
     verdicts.load(profiles)
     stored = stored.without(set(known) - set(profiles))  # those are damaged
     outdated = [period for period, profile in profiles.items() if is_outdated(profile)]
-    files = _hashes_of(source, schedule, known)
+    files = _hashes_of(hash_files, request, known)
     stored_window = _StoredWindow(profiles, outdated, verdicts, files, counter)
     counter.count([*stored_window.to_count, *passed_over], along_with=[today])
     changed = stored_window.changed(earlier[-1], request.time_zone)
@@ -106,7 +99,7 @@ def plan_backfill(
     to_profile = [*(period for period in lacking if period >= first_with_rows or period in changed), today]
     with_rows = [period for period in to_profile if counter.rows[period]]
     table = counter.table_with(with_rows)
-    files |= _hashes_of(source, schedule, to_profile)
+    files |= _hashes_of(hash_files, request, to_profile)
     return Backfill(
         today,
         stored_window=[period for period in window if period in stored.periods],
@@ -123,9 +116,10 @@ def plan_backfill(
     )
 
 
-def _hashes_of(source: WholeSource, schedule: Schedule, periods: Sequence[Period]) -> dict[Period, str]:
+def _hashes_of(hash_files: HashFiles, request: MonitorRequest, periods: Sequence[Period]) -> dict[Period, str]:
     """The hash of each period's files. Empty unless the table is partitioned by time."""
-    hashes = source.hash_files(list(map(schedule.span, periods))) if periods else None
+    spans = [request.schedule.span(period) for period in periods]
+    hashes = hash_files(Times(request.period_by, spans)) if periods else None
     return dict(zip(periods, hashes, strict=True)) if hashes else {}
 
 

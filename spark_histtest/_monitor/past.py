@@ -85,9 +85,10 @@ class StoredHistory:
     def latest_profile(self, before: Period | None) -> dict[Period, ProfileRecord]:
         """The latest profile before that period that can be read. Empty if there is none."""
         earlier = sorted(period for period in self.profiles.periods if before is None or period < before)
-        return next(
-            filter(None, (self.profiles.get([period]) for period in reversed(earlier))), dict(self.settings_from)
-        )
+        for period in reversed(earlier):
+            if found := self.profiles.get([period]):
+                return found
+        return dict(self.settings_from)
 
 
 class Past:
@@ -102,21 +103,21 @@ class Past:
         delta: float,
     ) -> None:
         self.verdicts = verdicts
-        self.new_profiles: dict[Period, ProfileRecord] = {}
+        self._new: dict[Period, ProfileRecord] = {}
         self._stored = stored
         self._skipped = frozenset(skipped)
-        self._selection = selection
+        self._key_columns = key_columns(selection)
         self._delta = delta
         self._decoded: dict[Period, PeriodProfile] = {}
 
     def add(self, period: Period, profile: ProfileRecord) -> None:
-        self.new_profiles[period] = profile
+        self._new[period] = profile
         self._decoded.pop(period, None)
 
     def profiles(self, periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
         """The profiles of those of these periods that have one, in order."""
-        found = self._stored.get(period for period in periods if period not in self.new_profiles)
-        found |= {period: self.new_profiles[period] for period in periods if period in self.new_profiles}
+        found = self._stored.get(period for period in periods if period not in self._new)
+        found |= {period: self._new[period] for period in periods if period in self._new}
         return dict(sorted(found.items()))
 
     def window_before(self, today: Period) -> list[Period]:
@@ -141,9 +142,7 @@ class Past:
             subjects = self.verdicts.faulty_subjects(of_rows) - stand_ins.keys()
 
         profiles = self.profiles([*set().union(*stand_ins.values()), *window])
-        usable = [
-            period for period, profile in profiles.items() if key_columns(profile) == key_columns(self._selection)
-        ]
+        usable = [period for period, profile in profiles.items() if key_columns(profile) == self._key_columns]
         notes = []
         if unused := len(profiles) - len(usable):
             notes.append(
@@ -158,7 +157,7 @@ class Past:
         return History(decoded, self.verdicts, stand_ins, earlier[-1] if earlier else None, tuple(notes))
 
     def _earlier(self, today: Period) -> list[Period]:
-        known = (self._stored.periods | self.new_profiles.keys()) - self._skipped
+        known = (self._stored.periods | self._new.keys()) - self._skipped
         return sorted(period for period in known if period < today)
 
     def _count_empty(self, periods: Sequence[Period]) -> int:

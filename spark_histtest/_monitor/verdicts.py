@@ -80,6 +80,7 @@ class Verdict(NamedTuple):
 
 
 LoadVerdicts = Callable[[Sequence[Period]], Mapping[Period, StoredVerdicts]]  # it leaves out a period that has none
+_Rejects = set[tuple[CheckSubject, str | None]]  # each subject with its `change`
 
 
 class Verdicts:
@@ -93,6 +94,7 @@ class Verdicts:
         self, load: LoadVerdicts = lambda _: {}, accepted: Collection[Period] = (), is_hourly: bool = False
     ) -> None:
         self.accepted = frozenset(accepted)
+        self.revoked: set[Period] = set()  # the periods that were accepted until this run
         self._load = load
         self._is_hourly = is_hourly
         self._verdicts: dict[Period, dict[CheckSubject, Verdict]] = {}
@@ -137,10 +139,16 @@ class Verdicts:
         accepted = [self._of_period(hour).get(subject) for hour in day_before]
         return own is not None and any(verdict is None or verdict.change == own.change for verdict in accepted)
 
-    def changes(self, period: Period) -> set[tuple[CheckSubject, str | None]]:
+    def rejects(self, period: Period) -> _Rejects:
         """What was rejected in a period."""
         verdicts = self._of_period(period).items()
         return {(subject, found.change) for subject, found in verdicts if found.verdict == REJECT}
+
+    def revoke_if_newly_faulty(self, period: Period, old_rejects: _Rejects) -> None:
+        """Revoke the acceptance of a reloaded period that has a new fault. The owner accepted only the old ones."""
+        if period in self.accepted and not self.rejects(period) <= old_rejects:
+            self.accepted -= {period}
+            self.revoked.add(period)
 
     def is_faulty(self, period: Period, subject: CheckSubject) -> bool:
         return self.is_reject(period, subject) and not self.accepts(period, subject)

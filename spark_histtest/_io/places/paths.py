@@ -73,7 +73,7 @@ class Files:
         return [child for folder in folders for child in self._listings[folder.rstrip("/")]]
 
     def data(self, choose: ChooseFolders = list) -> list[Entry]:
-        """The data files at any depth, and the folders that `choose` passes over. Those of a level are listed at once."""
+        """The data files at any depth, and the folders that `choose` passes over. Each level is listed at once."""
         logs = {parent_of(log.path): log for log in self._stream_logs_above}
         logs |= self._stream_logs_behind_links(self.roots, resolve_ancestors=True)
         files = [root for root in self.roots if not root.is_folder]
