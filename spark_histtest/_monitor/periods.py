@@ -99,11 +99,9 @@ class Period:
     @property
     def clock_seconds(self) -> int:
         """The period's start on the clock of its time zone, in seconds since 1970."""
-        return (
-            (self.local.replace(tzinfo=None) - EPOCH) // dt.timedelta(seconds=1)
-            if self.is_named_locally
-            else self.seconds
-        )
+        if not self.is_named_locally:
+            return self.seconds
+        return (self.local.replace(tzinfo=None) - EPOCH) // dt.timedelta(seconds=1)
 
     def __str__(self) -> str:
         if not self.is_named_locally:

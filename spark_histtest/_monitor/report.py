@@ -7,7 +7,7 @@ median, and must allow for their variation.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +24,7 @@ from spark_histtest._profile.samples.common_type import has_labels, value_texts
 from spark_histtest._profile.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._results.model import Evidence, MetricChart
 from spark_histtest._results.wording import figure_text, first_few
-from spark_histtest._stats.arrays import Floats
+from spark_histtest._stats.arrays import Floats, Indices
 
 _MAX_SERIES_LISTED = 3  # in a result's evidence
 
@@ -70,10 +70,9 @@ class Report:
         """The finding that a label is gone, which names the others that are."""
         column, (first, *others) = self._scores.column, self._scores.gone
         assert column is not None
-        earlier = np.ones(len(first.shares), bool)
         usual = float(first.shares.min()), float(first.shares.max())
         usual_text = range_phrase(*(figure_text(share, "share") for share in usual))
-        when = periods_phrase(self._scores.window, column.positions, len(earlier), earlier)
+        when = self._in_all_earlier(column.positions)
         text = f"The {'value' if column.is_ordered else 'label'} {first.text} is gone; it was {usual_text} {when}."
         if others:
             names = first_few([label.text for label in others], MAX_EXAMPLES)
@@ -96,8 +95,7 @@ class Report:
         low_text, high_text, today_text = value_texts([*usual_range, end.values[-1]], end.type)
         adjective, side = ("greatest", "above") if end.is_upper else ("least", "below")
         new_sign = f", which is {side} 0" if end.has_new_sign else ""
-        earlier = np.ones(len(end.values) - 1, bool)
-        when = periods_phrase(self._scores.window, end.positions, len(earlier), earlier)
+        when = self._in_all_earlier(end.positions)
         low, high, today = end.in_units(np.append(usual_range, end.values[-1])).tolist()
         return Evidence(
             kind="end",
@@ -127,38 +125,28 @@ class Report:
         is_reference = is_like_today if is_like_today.any() else is_ordinary
         if not is_reference.any():
             return None
-        sketches = column.sketches
-        ordinary = [sketches[index] for index in np.flatnonzero(is_reference)]
+        *earlier_sketches, today = column.sketches
+        ordinary = [earlier_sketches[index] for index in np.flatnonzero(is_reference)]
+        if has_labels(column.type):
+            return respelling_evidence(ordinary[-1], today, min(main.effect_size, 1.0))
         changes = {report.kind: report.signed_effect_size for report in changed}
-        return likely_cause(ordinary, sketches[-1], column.type, changes, main.effect_size)
+        text = None
+        if "delay" in changes:
+            text = _time_zone_sentence(ordinary, today, column.type, changes["delay"])
+        elif "size" in changes:
+            text = _change_of_unit_sentence(ordinary, today)
+        return Evidence(kind="cause", text=text) if text else None
+
+    def _in_all_earlier(self, positions: Indices) -> str:
+        """A phrase such as "on each of the last 28 days", for all these periods but the last, which is today."""
+        earlier = len(positions) - 1
+        return periods_phrase(self._scores.window, positions, earlier, np.ones(earlier, bool))
 
 
 def _most_important_first(reports: list[SeriesReport]) -> list[SeriesReport]:
     """The reports by importance. If the values' size has changed, so do their round numbers, which then come last."""
     size_has_changed = any(report.kind == "size" for report in reports)
     return sorted(reports, key=lambda report: (size_has_changed and report.kind == "period", -report.importance))
-
-
-def likely_cause(
-    ordinary: Sequence[Sketch],
-    today: Sketch,
-    column_type: ColumnType,
-    changes: Mapping[str, float],
-    main_change: float,
-) -> Evidence | None:
-    """Evidence that names the cause of today's change, or None if no known cause explains it.
-
-    `ordinary` has the sketches of ordinary periods, the latest last. `changes` has the signed effect size of each kind
-    of series that is unusual, and `main_change` is the effect size of the finding that is listed first.
-    """
-    if has_labels(column_type):
-        return respelling_evidence(ordinary[-1], today, min(main_change, 1.0))
-    text = None
-    if "delay" in changes:
-        text = _time_zone_sentence(ordinary, today, column_type, changes["delay"])
-    elif "size" in changes:
-        text = _change_of_unit_sentence(ordinary, today)
-    return Evidence(kind="cause", text=text) if text else None
 
 
 def _quantiles(sketches: Sequence[Sketch]) -> Floats:

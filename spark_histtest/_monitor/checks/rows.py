@@ -21,15 +21,16 @@ from spark_histtest._monitor.alarms import CalibratedSeries, CheckScores
 from spark_histtest._monitor.checks.base import Check, RunContext, rejected, too_little_history
 from spark_histtest._monitor.forecasts import RECENT_PERIODS, ForecastModel
 from spark_histtest._monitor.history import PeriodProfile
-from spark_histtest._monitor.metrics.column import MIN_ROWS_NEVER_EMPTY, row_count_series, zeros_are_gaps
+from spark_histtest._monitor.metrics.column import MIN_PERIODS, MIN_ROWS_FACTOR, MIN_ROWS_NEVER_EMPTY
 from spark_histtest._monitor.periods import Window
 from spark_histtest._monitor.scores import AnomalyScores
+from spark_histtest._monitor.series import CountTransform, MetricDescription, Series
 from spark_histtest._monitor.series_report import periods_phrase
 from spark_histtest._monitor.verdicts import CheckSubject
 from spark_histtest._profile.baseline import group_values
 from spark_histtest._profile.double_load import DoubleLoadCheck, double_load_sentence
 from spark_histtest._results.model import ACCEPT, REJECT, Evidence, Group, Record, RowCounts
-from spark_histtest._stats.arrays import Indices, Mask
+from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 _PERIODS_PER_GAP = 8  # a feed is irregular if it has a gap for this many periods that should have rows, and several
 _GAP_FACTOR = 2  # a feed has stopped only once it is empty for this multiple of its longest earlier gap
@@ -91,10 +92,27 @@ def _row_count_check(run: RunContext, group: Group, counts: Sequence[int], delta
         when = periods_phrase(window, positions, precedents.empty, precedents.is_comparable)
         return Check(replace(record, verdict=ACCEPT, reason=f"No rows, as {when}."))
 
-    series = run.sensitivity.smallest_changes.applied_to(row_count_series(counts, positions), None)
+    series = run.sensitivity.smallest_changes.applied_to(_row_count_series(counts, positions), None)
     model = ForecastModel(series, window, accepted)
     scores = AnomalyScores(model, design_effect=1.0, delta=delta)
     return Check(record, CheckScores(window, [CalibratedSeries(scores)]))
+
+
+def _row_count_series(counts: Sequence[int], positions: Indices) -> Series:
+    """The series of these row counts, of which today's is the last. Today is kept even if it is empty."""
+    rows = np.array(counts, float)
+    if _zeros_are_gaps(rows):
+        is_kept = np.append(rows[:-1] > 0, True)
+        rows, positions = rows[is_kept], positions[is_kept]
+    min_change = np.log(MIN_ROWS_FACTOR)
+    return Series("rows", positions, rows[None], CountTransform(), min_change, lambda _: MetricDescription("Rows"))
+
+
+def _zeros_are_gaps(rows: Floats) -> bool:
+    """Whether the earlier loads are so large that a period without rows means that no load came."""
+    earlier = rows[:-1]
+    loads = earlier[earlier > 0]
+    return len(loads) >= MIN_PERIODS and bool(np.median(loads) >= MIN_ROWS_NEVER_EMPTY)
 
 
 def _stopped_at(counts: Sequence[int], positions: Indices) -> int | None:
@@ -120,7 +138,7 @@ def _empty_precedents(counts: Sequence[int], positions: Indices, window: Window)
     often has none. The empty periods that lead up to today are no excuse, or a feed that stays empty would be usual.
     """
     rows = np.array(counts, float)
-    if rows[-1] or not zeros_are_gaps(rows):
+    if rows[-1] or not _zeros_are_gaps(rows):
         return None
     with_rows = np.flatnonzero(rows)
     is_empty = rows[:-1] == 0

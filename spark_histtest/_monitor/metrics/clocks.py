@@ -15,14 +15,7 @@ import numpy as np
 
 from spark_histtest._columns.spans import has_zone
 from spark_histtest._monitor.forecasts import RECENT_PERIODS
-from spark_histtest._monitor.metrics.column import (
-    MIN_PATTERN_CHANGE,
-    ColumnHistory,
-    bulk_of,
-    in_hours,
-    median_key,
-    median_move,
-)
+from spark_histtest._monitor.metrics.column import MIN_PATTERN_CHANGE, ColumnHistory, bulk_of, median_move
 from spark_histtest._monitor.periods import DAY, HOUR, HOURS_PER_DAY, SHORTEST_DAILY_STEP
 from spark_histtest._monitor.scores import NORMAL_MEDIAN_DEVIATION
 from spark_histtest._monitor.series import DelayTransform, MetricDescription, Series
@@ -118,9 +111,10 @@ def hour_of_day_series(column: ColumnHistory) -> Iterator[Series]:
     """The share of the times in each of the day's 24 hours, for a column that has times of day."""
     if not column.type.units.has_clock or column.type.units.kind == "duration":
         return
+    keys_per_hour = int(HOUR * column.type.units.per_unit)
     counts = []
     for times in column.distributions:
-        hours_of_day = (in_hours(column, times.values) % HOURS_PER_DAY).astype(np.intp)
+        hours_of_day = (times.values // keys_per_hour % HOURS_PER_DAY).astype(np.intp)
         counts.append(np.bincount(hours_of_day, times.counts, HOURS_PER_DAY))
     yield column.share_series(
         "period", counts, MIN_PATTERN_CHANGE / 2, lambda hour: MetricDescription(f"Times in hour {hour} of the day")
@@ -139,7 +133,7 @@ def delay_series(aligned: AlignedColumn) -> Iterator[Series]:
     keys_per_bin = int(_DELAY_BIN * column.type.units.per_unit)
     max_lag = _MAX_DELAY // _DELAY_BIN
     bins = 2 * (step // _DELAY_BIN + max_lag)
-    median_bins = [median_key(times)[0] // keys_per_bin for times in column.distributions]
+    median_bins = [times.at_shares(np.array([0.5]))[0] // keys_per_bin for times in column.distributions]
     first_bin = int(np.median(median_bins)) - bins // 2
     densities = np.array([_root_density(times, keys_per_bin, first_bin, bins) for times in column.distributions])
 

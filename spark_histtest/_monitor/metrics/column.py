@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from spark_histtest._columns.column_type import ColumnType
-from spark_histtest._monitor.periods import HOUR, Period, Window
-from spark_histtest._monitor.series import CountTransform, MetricDescription, Series, ShareTransform
+from spark_histtest._monitor.periods import Period, Window
+from spark_histtest._monitor.series import MetricDescription, Series, ShareTransform
 from spark_histtest._profile.summaries.sketch import Sketch, WeightedValues
 from spark_histtest._profile.summaries.summary import Summary
-from spark_histtest._stats.arrays import Floats, Indices, Mask, Values
+from spark_histtest._stats.arrays import Floats, Indices, Mask
 
 # The smallest changes that are worth an alarm, as shares of the rows. docs/monitor.md lists them.
 MIN_DEFECT_CHANGE = 0.003  # in missing values, stray cells, and labels that are spelt another way
@@ -25,14 +25,13 @@ MIN_VALUE_CHANGE = 0.01  # in one value or label
 MIN_PATTERN_CHANGE = 0.06  # in a pattern, such as the multiples of 10
 MIN_QUANTILE_CHANGE = 0.1  # in the values beyond a usual quantile
 MIN_SIZE_FACTOR = 1.3  # the same for a typical size, as a factor
+MIN_ROWS_FACTOR = 1.15  # and for a number of rows
 
 MAX_STEADY_MOVE = 0.25  # of the bulk's width: a column whose bulk usually moves by less stays where it is
 MAX_CODES = 24  # a column of numbers with more different values than this holds measures, and not codes or hours
 MIN_PERIODS = 8  # that must have a metric, today among them, for it to be judged
 _BULK_LEVELS = np.array([0.1, 0.5, 0.9])  # of the quantiles that are the bulk's lower edge, middle and upper edge
-
 MIN_ROWS_NEVER_EMPTY = 12  # rows: a smaller load may be empty by chance, and its zeros are counts like any other
-_MIN_LOG_CHANGE = np.log(1.15)  # a change of 15% is the smallest that is worth an alarm
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +52,11 @@ class ColumnHistory:
     def distributions(self) -> list[WeightedValues]:
         """Each period's approximate distribution: its sketch's values in order, each with a number of rows."""
         return [sketch.points for sketch in self.sketches]
+
+    @property
+    def rows(self) -> Floats:
+        """The number of sampled rows that have a value, in each period."""
+        return np.array([sketch.present for sketch in self.sketches], float)
 
     @property
     def periods(self) -> list[Period]:
@@ -83,7 +87,7 @@ class ColumnHistory:
 
         `counts` has an entry for each period: the rows that one metric counts, or an array with those of several.
         """
-        rows = np.array([sketch.present for sketch in self.sketches], float)
+        rows = self.rows
         shares = np.array(counts, float).reshape(len(rows), -1).T / rows
         return Series(kind, self.positions, shares, ShareTransform(rows), min_change, describe)
 
@@ -101,29 +105,3 @@ def median_move(values: Floats) -> float:
 def keys_per_unit(column_type: ColumnType) -> float:
     """What a value of the numeric form is divided by, to be in the column's units. A time's unit is the second."""
     return 1.0 if column_type.is_float else float(column_type.units.per_unit)
-
-
-def median_key(times: WeightedValues) -> Values:
-    """The median, as an array of one key. A float could not hold it exactly."""
-    return times.at_shares(np.array([0.5]))
-
-
-def in_hours(column: ColumnHistory, keys: Values) -> Values:
-    """These keys of the column, rounded down to whole hours."""
-    return keys // int(HOUR * column.type.units.per_unit)
-
-
-def row_count_series(counts: Sequence[int], positions: Indices) -> Series:
-    """The series of these row counts, of which today's is the last. Today is kept even if it is empty."""
-    rows = np.array(counts, float)
-    if zeros_are_gaps(rows):
-        is_kept = np.append(rows[:-1] > 0, True)
-        rows, positions = rows[is_kept], positions[is_kept]
-    return Series("rows", positions, rows[None], CountTransform(), _MIN_LOG_CHANGE, lambda _: MetricDescription("Rows"))
-
-
-def zeros_are_gaps(rows: Floats) -> bool:
-    """Whether the earlier loads are so large that a period without rows means that no load came."""
-    earlier = rows[:-1]
-    loads = earlier[earlier > 0]
-    return len(loads) >= MIN_PERIODS and bool(np.median(loads) >= MIN_ROWS_NEVER_EMPTY)

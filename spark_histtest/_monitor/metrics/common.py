@@ -74,7 +74,7 @@ def frequent_value_series(column: ColumnHistory, max_per_period: int) -> Iterato
     values = _frequent_values(column, max_per_period)
     texts = np.array([value_text(value, column.type) for value in values], object)
     counts = np.array([sketch.exact.at(values) for sketch in sketches])  # a row for each period
-    usual_shares = np.median(counts / [[sketch.present] for sketch in sketches], axis=0)
+    usual_shares = np.median(counts / column.rows[:, None], axis=0)
     is_placeholder = np.array([column.is_ordered and bool(_PLACEHOLDER.fullmatch(text)) for text in texts], bool)
     is_placeholder &= usual_shares < _MAX_PLACEHOLDER_SHARE
 
@@ -114,8 +114,7 @@ def pattern_series(column: ColumnHistory, kind: str, patterns: Sequence[Pattern[
     counts = np.array(  # a row for each period, and a column for each class
         [np.concatenate([summary.patterns.of_pattern(pattern) for pattern in patterns]) for summary in known.summaries]
     )
-    rows = np.array([[sketch.present] for sketch in known.sketches])
-    kept = np.flatnonzero(np.ptp(counts / rows, axis=0) >= MIN_PATTERN_CHANGE / 2)
+    kept = np.flatnonzero(np.ptp(counts / known.rows[:, None], axis=0) >= MIN_PATTERN_CHANGE / 2)
 
     def describe(metric: int) -> MetricDescription:
         pattern, number = classes[kept[metric]]
@@ -185,9 +184,8 @@ def _repeats_in_sample(column: ColumnHistory) -> Series | None:
     known = column.restricted_to([summary.repeats is not None for summary in column.summaries])
     if known is None:
         return None
-    sampled_rows = np.array([sketch.present for sketch in known.sketches], float)
-    shares = np.array([summary.repeats for summary in known.summaries]) / sampled_rows
-    return _series_of_repeats(known, shares, sampled_rows)
+    shares = np.array([summary.repeats for summary in known.summaries]) / known.rows
+    return _series_of_repeats(known, shares, known.rows)
 
 
 def _series_of_repeats(column: ColumnHistory, shares: Floats, sampled_rows: Floats) -> Series:

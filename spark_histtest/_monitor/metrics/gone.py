@@ -37,11 +37,10 @@ class UsualLabels(NamedTuple):
     def of(cls, column: ColumnHistory, min_share: float) -> UsualLabels | None:
         """None for a column that has no such labels to lose."""
         sketches = column.sketches
-        if (
-            column.is_ordered
-            and len(np.unique(np.concatenate([old.points.values for old in sketches[:-1]]))) > MAX_CODES
-        ):
-            return None
+        if column.is_ordered:
+            earlier_values = np.unique(np.concatenate([old.points.values for old in sketches[:-1]]))
+            if len(earlier_values) > MAX_CODES:
+                return None
         values = np.unique(np.concatenate([sketch.exact.values for sketch in (sketches[0], sketches[-2])]))
         shares = np.array([sketch.exact.at(values) / sketch.present for sketch in sketches]).T
         is_usual = np.median(shares, axis=1) >= max(min_share, np.finfo(float).tiny)
@@ -58,9 +57,9 @@ class UsualLabels(NamedTuple):
         At the share s, none of n rows has a label with probability exp(-s n). That is averaged over the earlier
         periods' shares. A period with fewer rows than today counts less, since it may have lacked the label by chance.
         """
-        *earlier_rows, rows = (sketch.present for sketch in self.column.sketches)
+        earlier_rows, rows = self.column.rows[:-1], self.column.rows[-1]
         earlier = self.shares[:, :-1]
-        weights = np.minimum(np.array(earlier_rows) / rows, 1) ** 2
+        weights = np.minimum(earlier_rows / rows, 1) ** 2
         chance_of_none = np.exp(-earlier * rows) @ weights / weights.sum()
         is_lost = (self.shares[:, -1] == 0) & (chance_of_none < delta)
         gone = [

@@ -85,8 +85,7 @@ def holds_months(column: ColumnHistory) -> bool:
     """Whether the column's values are months near their period, by name or by number."""
     if len(column.distributions[0].values) > _NEARBY_MONTHS:
         return False
-    rows = np.array([sketch.present for sketch in column.sketches])
-    is_misfit = _rows_in_wrong_months(column)[:-1] > MIN_VALUE_CHANGE * rows[:-1]
+    is_misfit = _rows_in_wrong_months(column)[:-1] > MIN_VALUE_CHANGE * column.rows[:-1]
     if np.mean(is_misfit) >= _MAX_MISFIT_SHARE:
         return False
     return not column.is_ordered or _counts_up_like_months(column.modes)
