@@ -83,7 +83,7 @@ class HistoryFolder:
         """
         profiles = _with_columns(window) or self._nearest_profile(today, window)
         ambiguous = ambiguous_paths(table)
-        table_columns = [name_of(path, ambiguous) for path in (*table.types, *table.unusable) if path != (PERIOD,)]
+        table_columns = [name_of(path, ambiguous) for path in table.all_paths if path != (PERIOD,)]
         if not (profiles and table_columns):
             return
         latest = max(profiles)

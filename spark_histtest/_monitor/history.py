@@ -97,8 +97,7 @@ class History:
         rows, and a column that the user names and the table has lost.
         """
         ambiguous = ambiguous_paths(table)
-        paths = with_structs([*table.types, *table.unusable])
-        in_table = {folded(name_of(path, ambiguous)) for path in paths}
+        in_table = {folded(name_of(path, ambiguous)) for path in with_structs(table.all_paths)}
 
         def without_vanished(names: Sequence[str]) -> list[str]:
             return [name for name in names if folded(name) in in_table or not self._knows(name)]

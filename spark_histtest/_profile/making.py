@@ -16,8 +16,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import pyarrow as pa
-
 from spark_histtest._arguments import Target, Task
 from spark_histtest._columns.column_type import Bounds, Medium
 from spark_histtest._columns.group_names import GroupRules
@@ -27,18 +25,14 @@ from spark_histtest._columns.statistics import Cells
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._profile.plots import plot_of
 from spark_histtest._profile.remarks import remark_on, unevenness_of
-from spark_histtest._profile.samples.column_records import ColumnStorage, TypeHints
+from spark_histtest._profile.samples.column_records import ColumnStorage, ReadColumn, TypeHints
 from spark_histtest._profile.samples.reading import read_column
-from spark_histtest._profile.samples.summarise import (
-    RandomStream,
-    sample_of,
-    summarise_column,
-)
+from spark_histtest._profile.samples.summarise import RandomStream, sample_of, summarise_column
 from spark_histtest._profile.storing import from_stored, to_stored
 from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.model import INCONCLUSIVE, Group, Plot, Record, Skipped
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
-from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
+from spark_histtest._settings import DEFAULT_MAX_K, check_settings
 from spark_histtest._stats.arrays import Indices
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 from spark_histtest._table.counts import count_values
@@ -82,7 +76,7 @@ def make_profile(
 
     `hints` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
     """
-    paths = selection.paths([*table.types, *table.unusable])
+    paths = selection.paths(table.all_paths)
     usable = [path for path in paths if path in table.types]
     skipped = skipped_columns(table, paths)
     if not usable:
@@ -93,19 +87,12 @@ def make_profile(
     seconds_per_group = _SECONDS_PER_FIT if with_fits else _SECONDS_PER_SUMMARY
     seconds_per_column = len(groups) * seconds_per_group + len(first.values) * _SECONDS_PER_ROW
     ambiguous = ambiguous_paths(table)
-    names = {path: name_of(path, ambiguous) for path in usable}
-    tasks = (
-        (
-            names[column.path],
-            ColumnStorage.of(table, column.path),
-            column,
-            selection,
-            hints(names[column.path]),
-            groups,
-            with_fits,
-        )
-        for column in itertools.chain([first], sampled)
-    )
+
+    def task_of(column: SampledColumn) -> tuple[Any, ...]:
+        name = name_of(column.path, ambiguous)
+        return name, ColumnStorage.of(table, column.path), column, selection, hints(name), groups, with_fits
+
+    tasks = map(task_of, itertools.chain([first], sampled))
     columns: list[ColumnProfile] = []
     for done, by_group in enumerate(_parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
         log.info("%d of %d columns done", done, len(usable))
@@ -133,14 +120,7 @@ def _profile_column(
     if not with_fits or not has_ordered_values:
         return profiles
     is_whole = all(profile.is_whole for profile in profiles)
-    try:
-        settings = check_settings(Task.SELECT, DEFAULT_MAX_K, seed=selection.seed)
-        results = select_on_sample(
-            settings, TestedColumn(None, parsed.type), parsed.cells.numeric, column.group, len(groups), is_whole
-        )
-        fits = [_fit(result) for result in results]
-    except HisttestError as error:  # a column that `select` refuses must not stop the others
-        fits = [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * len(groups)
+    fits = _fits(_SampleAsTable(parsed, column.group, len(groups)), selection.seed, is_whole)
     described = []
     for profile, summarised, fit in zip(profiles, by_group, fits, strict=True):
         remark = remark_on(summarised.summary, summarised.type, profile.is_whole, fit.verdict != INCONCLUSIVE)
@@ -157,7 +137,7 @@ def plot_of_stored(column: ColumnProfile) -> Plot | None:
 
 def empty_profile(table: Table, selection: Selection) -> ProfileRecord:
     """A profile without any columns, which records only how the table was read."""
-    known = [*table.types, *table.unusable]
+    known = table.all_paths
     ambiguous = ambiguous_paths(table)
     return ProfileRecord(
         seed=selection.seed,
@@ -175,6 +155,16 @@ def empty_profile(table: Table, selection: Selection) -> ProfileRecord:
         skipped=(),
         columns=(),
     )
+
+
+def _fits(sample: _SampleAsTable, seed: int, is_whole: bool) -> list[Fit]:
+    """The histogram that `select` finds for each group. `is_whole` says whether the sample has every row."""
+    target = Target.AUTO if is_whole else Target.SOURCE  # a part of a table stands only for its source
+    try:
+        settings = check_settings(Task.SELECT, DEFAULT_MAX_K, seed=seed, target=target)
+        return [_fit(result) for result in run(sample, settings, is_profile=True)]
+    except HisttestError as error:  # a column that `select` refuses must not stop the others
+        return [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * sample.groups
 
 
 def _fit(result: Record) -> Fit:
@@ -221,33 +211,21 @@ def skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
     return [f"Skipped {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
 
 
-def select_on_sample(
-    settings: Settings, column: TestedColumn, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
-) -> list[Record]:
-    """The result of `select` for each of `groups` groups.
-
-    `values` are in numeric form, and `group` has each one's group number. `is_whole` says whether they are all the
-    rows of their table.
-    """
-    if not is_whole:  # a part of a table stands only for its source
-        settings = replace(settings, target=Target.SOURCE)
-    return run(_SampleAsTable(column, values, group, groups), settings, is_profile=True)
-
-
 class _SampleAsTable:
     """A `TestedColumns` of one column, whose rows are the sample's."""
 
     on_spark = False
     group_rules = GroupRules()
 
-    def __init__(self, column: TestedColumn, values: pa.Array, group: Indices | None, groups: int) -> None:
-        self.columns: Sequence[TestedColumn] = [column]
-        self._values, self._group, self._groups = values, group, groups
+    def __init__(self, column: ReadColumn, group: Indices | None, groups: int) -> None:
+        """`group` has each row's group number."""
+        self.columns: Sequence[TestedColumn] = [TestedColumn(None, column.type)]
+        self._values, self._group, self.groups = column.cells.numeric, group, groups
 
     def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
         cells, column_type = Cells(self._values), self.columns[0].type
-        counts = count_values(cells, column_type, bounds[0], None, self._group, self._groups)
-        return TableStatistics([None] * self._groups, [counts.rows(range(self._groups))], [counts.extent])
+        counts = count_values(cells, column_type, bounds[0], None, self._group, self.groups)
+        return TableStatistics([None] * self.groups, [counts.rows(range(self.groups))], [counts.extent])
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         draws, is_tested = mappers[0](self._values)

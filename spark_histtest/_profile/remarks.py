@@ -60,7 +60,7 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     `is_whole` says that the sample has every row, and `has_shape` that `select` reached a verdict on the column.
     With neither that verdict nor a pattern, the column is described by its commonest value or its quartiles.
     """
-    sample = sampled_values(summary, kind)
+    sample = _sampled_values(summary, kind)
     has_enough_rows = sample.total >= _FEWEST_ROWS
     if len(sample.values) < 2:
         return f"nearly always {value_texts(sample.values, kind)[0]}" if has_enough_rows and not is_whole else None
@@ -81,7 +81,7 @@ def remark_on(summary: Summary, kind: ColumnType, is_whole: bool, has_shape: boo
     return "; ".join(filter(None, [outliers, *phrases])) or None
 
 
-def sampled_values(summary: Summary, kind: ColumnType) -> WeightedValues:
+def _sampled_values(summary: Summary, kind: ColumnType) -> WeightedValues:
     """The sample's values with their rows. Floats that are compared as one value count as one."""
     sample = summary.folds.whole.exact
     return WeightedValues.of(narrowed(sample.values, kind.float_bits), sample.counts) if kind.is_float else sample
@@ -145,7 +145,7 @@ def _clock_remark(summary: Summary, kind: ColumnType) -> str | None:
 
 def unevenness_of(summary: Summary, kind: ColumnType, remark: str | None) -> str | None:
     """A phrase on an ordered column's heavy value or on its repeats; None if it has neither, or `remark` says it."""
-    sample = sampled_values(summary, kind)
+    sample = _sampled_values(summary, kind)
     if len(sample.values) < 2:
         return None
     if _has_heavy_value(sample):

@@ -69,7 +69,7 @@ def to_stored(name: str, group: Group, summarised: SummarisedColumn, declared: b
         spelling=summarised.origin.spelling,
         unit=summarised.origin.unit,
         notes=summarised.origin.all_notes or None,
-        strays=_stored_counts(summary.strays, None) if summary.strays.total else None,
+        strays=_stored_counts(summary.strays, TEXT) if summary.strays.total else None,
         exact_ends=(summary.ordered and summary.has_exact_ends) or None,
         distinct=summary.distinct,
     )
@@ -136,10 +136,8 @@ def _stored_sketch(sketch: Sketch, summary: Summary, kind: ColumnType, budget: i
         most_values = max(min(most_values - 1, likely_to_fit), 1)
 
 
-def _stored_counts(counted: WeightedValues, kind: ColumnType | None) -> StoredCounts:
-    """Values with their counts, as they are stored. Without a type, the values are text already."""
-    values = tuple(counted.values) if kind is None else _texts(counted.values, kind)
-    return StoredCounts(values, tuple(counted.counts.tolist()))
+def _stored_counts(counted: WeightedValues, kind: ColumnType) -> StoredCounts:
+    return StoredCounts(_texts(counted.values, kind), tuple(counted.counts.tolist()))
 
 
 def _texts(values: Values, kind: ColumnType) -> tuple[str, ...]:

@@ -88,8 +88,9 @@ class Extremes:
             return
         text, units = normalised(without_words(cells, tuple(missing)), parse)
         for spelling in spellings:
+            parsed_cells = _parsed_numbers if spelling in NUMBERS else _parsed_times
             for mark, rows in _rows_by_mark(text, units, spelling):
-                parsed = _parsed(_take(text, rows), spelling, missing)
+                parsed = parsed_cells(_take(text, rows), spelling, missing)
                 group_of_rows = None if group is None else group[rows]
                 self._add_parsed(_Notation(spelling, mark), _take(cells, rows), parsed, group_of_rows)
 
@@ -162,11 +163,6 @@ def _rows_by_mark(text: pa.Array, units: pa.Array | None, spelling: str) -> Iter
             yield encoded.dictionary[code].as_py(), rows[places]
     else:
         yield "", rows
-
-
-def _parsed(text: pa.Array, spelling: str, missing: Sequence[str]) -> _ParsedCells:
-    """The values of cells that all fit the spelling."""
-    return _parsed_numbers(text, spelling, missing) if spelling in NUMBERS else _parsed_times(text, spelling, missing)
 
 
 def _parsed_numbers(text: pa.Array, spelling: str, missing: Sequence[str]) -> _ParsedCells:

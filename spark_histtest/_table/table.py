@@ -109,6 +109,11 @@ class Table(ABC):
         """The other columns, each with the reason why it is skipped."""
         return self._types_and_reasons[1]
 
+    @property
+    def all_paths(self) -> list[Path]:
+        """The `paths` in another order: the columns that can be summarised, and then the others."""
+        return [*self.types, *self.unusable]
+
     @abstractmethod
     def tested_columns(self, selection: Selection) -> Any:
         """The selected columns as the histogram tester reads them."""
@@ -126,7 +131,7 @@ class Table(ABC):
 
 def ambiguous_paths(table: Table) -> set[Path]:
     """The table's nested fields whose names must be quoted, because another column has the same dotted name."""
-    return ambiguous_among([*table.types, *table.unusable])
+    return ambiguous_among(table.all_paths)
 
 
 class TooManyGroups(DataError):

@@ -36,10 +36,12 @@ _MANY_STRAYS = 20  # so many stray cells without a pair are keys too, such as C5
 
 def as_whole_table(summary: Summary) -> Summary:
     """The summary of a sample that has every row, with its ends marked exact and its distinct values counted."""
-    rows = int(summary.folds.whole.present)
-    distinct = None if summary.repeats is None else exact_distinct(rows, summary.repeats)
+    if summary.repeats is None:
+        return replace(summary, has_exact_ends=True, distinct=None)
+    values = int(summary.folds.whole.present) - summary.repeats
+    distinct = Distinct(values=values, low=values, high=values, repeats=summary.repeats, rate=1.0)
     sketch = (summary.fingerprints.folds if summary.fingerprints else summary.folds).whole
-    if distinct is not None and not sketch.unlisted:
+    if not sketch.unlisted:
         counts = sketch.exact.counts
         distinct = replace(distinct, counted=len(counts), gcd=int(np.gcd.reduce(counts)))
     return replace(summary, has_exact_ends=True, distinct=distinct)
@@ -120,12 +122,6 @@ class _SampledRows(NamedTuple):
     value_counts: Counts  # the sampled rows of each value
     stray_counts: Counts  # those of each stray cell
     other_cells: int  # the distinct cells that are no further value: strays, and second spellings, as 1.50 beside 1.5
-
-
-def exact_distinct(rows: int, repeats: int) -> Distinct:
-    """The distinct count of a table whose rows were all counted."""
-    values = rows - repeats
-    return Distinct(values=values, low=values, high=values, repeats=repeats, rate=1.0)
 
 
 def _estimated_distinct(hash_sample: Frequencies, row_sample: _SampledRows, rows: int) -> Distinct:

@@ -18,11 +18,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_histtest._columns.text.inference import to_mask
 from spark_histtest._stats.arrays import Counts, Floats, Indices, Mask, Values
 from spark_histtest._table.table import LABEL_HASH, LABEL_HEAD, LONGEST_LABEL
 
 Data = TypeVar("Data")  # the form in which a pattern takes a sample
 
+_MOST_NAMED = 4  # classes, in a phrase
 _ASCII = 128  # characters
 _CASES = ("lower", "upper", "mixed")
 _CHARACTERS_BY_KIND = {
@@ -104,11 +106,11 @@ class CountedOnDemand(PatternCounts, Generic[Data]):
         return self._cache[pattern.name]
 
 
-def alternatives_text(items: Sequence[object], most: int = 4) -> str:
-    """The items as alternatives, such as "1, 3 or 5". Those beyond the first `most` are only counted."""
+def alternatives_text(items: Sequence[object]) -> str:
+    """The items as alternatives, such as "1, 3 or 5". Those beyond the first few are only counted."""
     words = [str(item) for item in items]
-    if len(words) > most:
-        return f"{', '.join(words[:most])} or one of {len(words) - most:,} more"
+    if len(words) > _MOST_NAMED:
+        return f"{', '.join(words[:_MOST_NAMED])} or one of {len(words) - _MOST_NAMED:,} more"
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} or {words[-1]}"
 
 
@@ -133,10 +135,10 @@ class Labels(NamedTuple):
     @property
     def is_shortened(self) -> Mask:
         """Which labels were too long to be kept whole, so that only their beginning is known."""
-        has_length = _as_mask(pc.equal(pc.utf8_length(self.text), LABEL_HEAD + 1 + LABEL_HASH))
+        has_length = to_mask(pc.equal(pc.utf8_length(self.text), LABEL_HEAD + 1 + LABEL_HASH))
         if not has_length.any():
             return has_length
-        return has_length & _as_mask(pc.match_substring_regex(self.text, f"…[0-9a-f]{{{LABEL_HASH}}}$"))
+        return has_length & to_mask(pc.match_substring_regex(self.text, f"…[0-9a-f]{{{LABEL_HASH}}}$"))
 
     def known_rows(self, last: bool) -> Values:
         """Each label's rows, or 0 if its `last` character is asked for, and was lost by shortening."""
@@ -152,10 +154,6 @@ class Labels(NamedTuple):
         return np.where(stops > starts, padded_bytes[places], 0).astype(np.int64)
 
 
-def _as_mask(array: pa.Array) -> Mask:
-    return np.asarray(array.to_numpy(zero_copy_only=False))
-
-
 class Case(Pattern[Labels]):
     """Whether a label's beginning is in lower, upper or mixed case. A label without letters is in no class."""
 
@@ -164,9 +162,9 @@ class Case(Pattern[Labels]):
 
     def count(self, data: Labels) -> Values:
         heads = pc.utf8_slice_codeunits(data.text, 0, LABEL_HEAD)
-        is_lower = _as_mask(pc.utf8_is_lower(heads))
-        is_upper = _as_mask(pc.utf8_is_upper(heads))
-        has_capitals = _as_mask(pc.not_equal(pc.utf8_lower(heads), heads))
+        is_lower = to_mask(pc.utf8_is_lower(heads))
+        is_upper = to_mask(pc.utf8_is_upper(heads))
+        has_capitals = to_mask(pc.not_equal(pc.utf8_lower(heads), heads))
         is_mixed = ~is_lower & ~is_upper & has_capitals
         return np.array([data.rows[in_class].sum() for in_class in (is_lower, is_upper, is_mixed)])
 

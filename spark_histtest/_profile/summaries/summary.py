@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +110,7 @@ class Side:
 
     summaries: Sequence[Summary]
     design_effect: float = 1.0  # this many rows count as one
+    _fingerprints_by_length: dict[int, SketchFolds] = field(default_factory=dict, init=False)  # a cache
 
     @functools.cached_property
     def weights(self) -> Floats:
@@ -162,10 +163,6 @@ class Side:
             parts = [fingerprints_in(summary, bits) for summary in self.summaries]
             self._fingerprints_by_length[bits] = SketchFolds.mixed(parts, self.weights, self.design_effect)
         return self._fingerprints_by_length[bits]
-
-    @functools.cached_property
-    def _fingerprints_by_length(self) -> dict[int, SketchFolds]:
-        return {}
 
 
 def fingerprints_in(summary: Summary, bits: int = FULL_BITS) -> SketchFolds:
