@@ -64,9 +64,7 @@ class TableCommand:
         self._request = request_of(arguments)
         self._baseline_request = baseline_request(arguments, self._request)
 
-        self._requests = requests = [
-            request for request in (self._request, self._baseline_request) if request is not None
-        ]
+        self._requests = requests = list(filter(None, (self._request, self._baseline_request)))
         output_options = (arguments.output, arguments.report, arguments.results_path, arguments.history)
         output_paths = [path for path in output_options if path]
         profile_paths = arguments.baseline if self._task == Task.DRIFT else []
@@ -91,12 +89,14 @@ class TableCommand:
         source = engine.absolute(files_named_by(self._request)) if arguments.source != "-" else None
         check_id = fingerprint(self._id, source) if source else self._id
         if self._task == Task.MONITOR:
-            request = replace(self._monitor_request, delta=self._settings.delta)
-            return MonitorCommand(arguments, self._request, request, self._selection, check_id).run(engine)
+            return MonitorCommand(arguments, self._request, self._monitor_request, self._selection, check_id).run(
+                engine
+            )
         with progress(engine.spark, arguments.quiet), engine.reading():
             results = self._drift_results(engine) if self._task == Task.DRIFT else self._histogram_results(engine)
         results = [replace(result, run_id=arguments.run_id) for result in results]
-        output.publish(engine, arguments, results, check_id)
+        output.present(engine, arguments, results, check_id)
+        output.store(engine, arguments, results, check_id)
         return exit_status.of_results(results, arguments.fail_on)
 
     def _histogram_results(self, engine: Engine) -> list[Record]:

@@ -12,6 +12,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from spark_histtest._cli.options import EngineChoice
@@ -110,17 +111,18 @@ def uses_spark(
     """
     if choice == EngineChoice.SPARK:
         return True
-    requirement = _what_needs_spark(run_arguments, requests, other_paths, uses_catalog)
+    tables = [_TableOnDisk(request) for request in requests]
+    requirement = _what_needs_spark(run_arguments, tables, other_paths, uses_catalog)
     if choice == EngineChoice.LOCAL:
         if requirement:
             raise ArgumentError(f"{requirement} needs Spark; leave it out, or use --engine spark")
         return False
     is_spark_there = "PYSPARK_GATEWAY_PORT" in os.environ or "SPARK_REMOTE" in os.environ  # spark-submit, or Connect
-    return bool(requirement) or is_spark_there or not all(map(_suits_local_engine, requests))
+    return bool(requirement) or is_spark_there or not all(table.suits_local_engine() for table in tables)
 
 
 def _what_needs_spark(
-    run_arguments: argparse.Namespace, requests: Sequence[Request], other_paths: Sequence[str], uses_catalog: bool
+    run_arguments: argparse.Namespace, tables: Sequence[_TableOnDisk], other_paths: Sequence[str], uses_catalog: bool
 ) -> str | None:
     """The first thing in a check that the local engine cannot handle, as a phrase for an error. None if it can."""
     for option in ("master", "remote", "conf"):
@@ -131,36 +133,63 @@ def _what_needs_spark(
     for path in other_paths:
         if _REMOTE_URI.match(path):
             return f"the URI {path}"
-    for request in requests:
-        if requirement := _what_needs_spark_to_read(request):
-            return requirement
-    return None
+    return next(filter(None, (table.what_needs_spark() for table in tables)), None)
 
 
-def _what_needs_spark_to_read(request: Request) -> str | None:
-    """The same phrase for one table: its place, a filter, its format or a reader option. None if there is none."""
-    if request.source is None or _REMOTE_URI.match(request.source) or request.is_jdbc:
-        return "a source that is no local file"
-    if request.where is not None:
-        return "--where"
-    try:
-        files = Files(LocalStorage(), request.source)
-        kind = lake_of(files, named_format(request)) or named_format(request) or _format_of(files, request)
-    except HisttestError:  # reading the table will raise the same error, at its proper time
-        kind = named_format(request)
-        return f"the format {kind}" if kind and kind not in _LOCAL_FORMATS else None
-    if kind not in _LOCAL_FORMATS:
-        return f"the format {kind}"
-    spark_options = _options_only_spark_knows(request, kind)
-    return f"the option {spark_options[0]}" if spark_options else None
+class _TableOnDisk:
+    """A look at one table's files, by which the engine is chosen. They are opened only if that is needed, and once."""
 
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._named_format = named_format(request)
 
-def _format_of(files: Files, request: Request) -> str:
-    """The format of the first file that is not empty. One folder of each level is tried first."""
-    for choose in (lambda folders: folders[:1], list):
-        if first := next((file for file in files.data(choose) if file.size and not file.is_folder), None):
-            return format_of(files.storage, first, request)
-    raise DataError(f"{files.path} is empty")
+    def what_needs_spark(self) -> str | None:
+        """A phrase for what only Spark handles: its place, a filter, its format or a reader option. Else None."""
+        request = self._request
+        if request.source is None or _REMOTE_URI.match(request.source) or request.is_jdbc:
+            return "a source that is no local file"
+        if request.where is not None:
+            return "--where"
+        try:
+            kind = self._lake or self._file_format
+        except HisttestError:  # reading the table will raise the same error, at its proper time
+            kind = self._named_format
+            return f"the format {kind}" if kind and kind not in _LOCAL_FORMATS else None
+        if kind not in _LOCAL_FORMATS:
+            return f"the format {kind}"
+        spark_options = _options_only_spark_knows(request, kind)
+        return f"the option {spark_options[0]}" if spark_options else None
+
+    def suits_local_engine(self) -> bool:
+        """Whether the table is plain files on this machine, small enough for the local engine to be the faster."""
+        if (self._request.source or "").startswith("file:") or _default_file_system_is_remote():
+            return False
+        try:
+            if self._lake:
+                return False
+            file_format, data_files = self._file_format, self._files.data()
+        except HisttestError:  # the local engine will report this, without the wait for a JVM
+            return True
+        sizes = [file.size * (_COMPRESSION_RATIO if COMPRESSED.search(file.name) else 1) for file in data_files]
+        return sum(sizes) <= _LOCAL_BYTES[file_format]
+
+    @cached_property
+    def _files(self) -> Files:
+        return Files(LocalStorage(), self._request.source or "")
+
+    @cached_property
+    def _lake(self) -> str | None:
+        return lake_of(self._files, self._named_format)
+
+    @cached_property
+    def _file_format(self) -> str:
+        """The named format, or that of the first file that is not empty. One folder of each level is tried first."""
+        if self._named_format:
+            return self._named_format
+        for choose in (lambda folders: folders[:1], list):
+            if first := next((file for file in self._files.data(choose) if file.size and not file.is_folder), None):
+                return format_of(self._files.storage, first, self._request)
+        raise DataError(f"{self._files.path} is empty")
 
 
 def _options_only_spark_knows(request: Request, file_format: str) -> list[str]:
@@ -169,27 +198,6 @@ def _options_only_spark_knows(request: Request, file_format: str) -> list[str]:
         return [key for key in other_options if key.lower() not in ("multiline", *_OPTIONS_OF_EVERY_FORMAT)]
     known = (*_OPTIONS_BY_FORMAT.get(file_format, _COLUMNAR_OPTIONS), *_OPTIONS_OF_EVERY_FORMAT)
     return [key for key in request.options if key.lower() not in known]
-
-
-def _suits_local_engine(request: Request) -> bool:
-    """Whether the table is plain files on this machine, small enough for the local engine to be the faster."""
-    source = request.source or ""
-    if source.startswith("file:") or _default_file_system_is_remote():
-        return False
-    try:
-        files = Files(LocalStorage(), source)
-        if lake_of(files, named_format(request)):
-            return False
-        file_format = named_format(request) or _format_of(files, request)
-        data_files = files.data()
-    except HisttestError:  # the local engine will report this, without the wait for a JVM
-        return True
-    size = 0
-    for file in data_files:
-        size += file.size * (_COMPRESSION_RATIO if COMPRESSED.search(file.name) else 1)
-        if size > _LOCAL_BYTES[file_format]:
-            return False
-    return True
 
 
 def _default_file_system_is_remote() -> bool:

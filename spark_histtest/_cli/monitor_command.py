@@ -64,9 +64,8 @@ class MonitorCommand:
             return [replace(result, run_id=arguments.run_id, notes=(*result.notes, *notes)) for result in results]
 
         output.present(engine, arguments, finished(night.reported))
-        for period, results in itertools.groupby(
-            finished([*night.earlier_results, *night.results]), attrgetter("period")
-        ):
+        all_results = finished([*night.earlier_results, *night.results])
+        for period, results in itertools.groupby(all_results, attrgetter("period")):
             self._store_results(engine, list(results), period, folder)
         status = exit_status.of_results(night.reported, arguments.fail_on)
         try:
@@ -107,16 +106,15 @@ def monitor_request_of(arguments: argparse.Namespace) -> MonitorRequest:
         skipped=[Period.of(text, "--skip-period") for text in arguments.skip_period],
         accepted=[Period.of(text, "--accept-period") for text in arguments.accept_period],
         delta=arguments.delta,
-        smallest_changes=SmallestChanges.of(
-            dict(text.rpartition("=")[::2] for text in map(_with_a_value, arguments.smallest_change))
-        ),
+        smallest_changes=SmallestChanges.of(dict(map(_name_and_value, arguments.smallest_change))),
     ).checked()
 
 
-def _with_a_value(smallest_change: str) -> str:
-    if "=" not in smallest_change:
+def _name_and_value(smallest_change: str) -> tuple[str, str]:
+    name, equals, value = smallest_change.rpartition("=")
+    if not equals:
         raise ArgumentError(f"--smallest-change has no value in {smallest_change!r}; write it like rows=0.02")
-    return smallest_change
+    return name, value
 
 
 def _file_hashes(engine: Engine, request: Request, times: Times) -> Sequence[str] | None:

@@ -35,12 +35,6 @@ _OUR_BEGINNINGS = re.compile(rb'\{"schema_version": ?\d+, ?"(verdict|kind": ?"pr
 _BEGINNING_BYTES = 50
 
 
-def publish(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str) -> None:
-    """Print the results, and write them to each file and table that the arguments name."""
-    present(engine, arguments, results, check_id)
-    store(engine, arguments, results, check_id)
-
-
 def present(engine: Engine, arguments: argparse.Namespace, results: Sequence[Record], check_id: str = "") -> None:
     """Print the results, and write their JSON and their report. That of `drift` shows the runs of `check_id`."""
     json_lines = "".join(f"{to_json(result)}\n" for result in results)
