@@ -126,7 +126,7 @@ class ForecastModel:
     def dispersion(self) -> Floats:
         """For each metric, the standard deviation of its residuals over that which independent rows would give.
 
-        It is NaN for a metric that cannot show it: one that is no share, or counts too few rows.
+        It is NaN for a metric that cannot show it: one that is no share or count, or counts too few rows.
         """
         transform = self.series.transform
         dispersion = np.full(len(self.actual), np.nan)

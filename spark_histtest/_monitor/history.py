@@ -148,7 +148,7 @@ def lacks_columns(profile: ProfileRecord, selection: Selection) -> bool:
 
 
 def with_other_columns(new: ProfileRecord, old: ProfileRecord, selection: Selection) -> ProfileRecord:
-    """A period's new profile, with the columns of the old one that the selection left out, if it is of the same rows."""
+    """A period's new profile, with the old one's columns that the selection left out, if it is of the same rows."""
     kept = tuple(column for column in old.columns if not selection.covers(column.column))
     if not kept or key_columns(new) != key_columns(old) or rows_of(new) != rows_of(old):
         return new

@@ -149,7 +149,7 @@ def data_files(files: Files, request: Request, prune: Prune = lambda listing: li
 def _needed_folders(
     bases: Collection[str], times: Times | None, prune: Prune, keys_first: Collection[str], folders: list[Entry]
 ) -> list[Entry]:
-    """Those of one level's folders that their names do not rule out. `prune` waits for a level with the `keys_first`."""
+    """The folders of one level that their names do not rule out. `prune` waits for a level with the `keys_first`."""
     partitions = [file for file in _with_partition_values(folders, bases) if file.partition]
     if not partitions:
         return folders
