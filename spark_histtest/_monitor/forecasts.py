@@ -1,7 +1,6 @@
 """Robust forecasts of a series: the expected value of each metric in each period, as level + seasonal component.
 
-Both parts are medians, so that outlying periods do not move them. `ForecastModel` takes a `Series` and its window, and
-gives `scores.py` the forecasts and the dispersion of the residuals. Arrays have a row for each metric and a column for
+Both parts are medians, so that outlying periods do not move them. Arrays have a row for each metric and a column for
 each period, and are on the series' variance-stabilising scale.
 """
 
@@ -127,7 +126,7 @@ class ForecastModel:
     def dispersion(self) -> Floats:
         """For each metric, the standard deviation of its residuals over that which independent rows would give.
 
-        It is NaN for a metric that cannot show it: one that is no share, or counts too few rows.
+        It is NaN for a metric that cannot show it: one that is no share or count, or counts too few rows.
         """
         transform = self.series.transform
         dispersion = np.full(len(self.actual), np.nan)

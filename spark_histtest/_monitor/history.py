@@ -1,8 +1,6 @@
 """The profiles of the window's periods, decoded so that a column can be looked up by its name and group.
 
-A `PeriodProfile` is one period's profile, and a `History` holds those of the earlier periods. Today's table must be
-read and grouped as theirs were, or it would differ from them for no fault of its own. `History.profile_of` and the two
-`scope_` functions see to that, for `_api/nightly.py`.
+Today's table must be read and grouped as theirs were, or it would differ from them for no fault of its own.
 """
 
 from __future__ import annotations
@@ -99,8 +97,7 @@ class History:
         rows, and a column that the user names and the table has lost.
         """
         ambiguous = ambiguous_paths(table)
-        paths = with_structs([*table.types, *table.unusable])
-        in_table = {folded(name_of(path, ambiguous)) for path in paths}
+        in_table = {folded(name_of(path, ambiguous)) for path in with_structs(table.all_paths)}
 
         def without_vanished(names: Sequence[str]) -> list[str]:
             return [name for name in names if folded(name) in in_table or not self._knows(name)]
@@ -127,7 +124,7 @@ class History:
 
 
 def selection_after(profiles: Mapping[Period, ProfileRecord], selection: Selection) -> Selection:
-    """The selection for today's table: grouped, read and sampled as the latest profile, unless the user says otherwise."""
+    """The user's selection, completed so that today's table is grouped, read and sampled as the latest profile was."""
     if not profiles:
         return selection
     latest = profiles[max(profiles)]
@@ -151,7 +148,7 @@ def lacks_columns(profile: ProfileRecord, selection: Selection) -> bool:
 
 
 def with_other_columns(new: ProfileRecord, old: ProfileRecord, selection: Selection) -> ProfileRecord:
-    """A period's new profile, with the columns of the old one that the selection left out, if it is of the same rows."""
+    """A period's new profile, with the old one's columns that the selection left out, if it is of the same rows."""
     kept = tuple(column for column in old.columns if not selection.covers(column.column))
     if not kept or key_columns(new) != key_columns(old) or rows_of(new) != rows_of(old):
         return new
@@ -173,7 +170,8 @@ def selection_of_profile(today: ProfileRecord, selection: Selection) -> Selectio
     """
     if selection.group_by and list(map(folded, selection.group_by)) != list(map(folded, today.group_by)):
         raise ArgumentError(
-            f"group_by is {list(selection.group_by)}, but today's profile has {list(today.group_by)}; give it to profile()"
+            f"group_by is {list(selection.group_by)}, but today's profile has {list(today.group_by)};"
+            " give it to profile()"
         )
     if not set(selection.missing) <= set(today.missing):
         raise ArgumentError(
@@ -182,6 +180,6 @@ def selection_of_profile(today: ProfileRecord, selection: Selection) -> Selectio
     return replace(selection, group_by=today.group_by, distinct_by=today.distinct_by)
 
 
-def key_columns(profile_or_scope: ProfileRecord | Selection) -> tuple[str, ...]:
+def key_columns(profile_or_selection: ProfileRecord | Selection) -> tuple[str, ...]:
     """The names of the `distinct_by` and `group_by` columns, in which two periods must agree to be comparable."""
-    return (folded(profile_or_scope.distinct_by or ""), *map(folded, profile_or_scope.group_by))
+    return (folded(profile_or_selection.distinct_by or ""), *map(folded, profile_or_selection.group_by))

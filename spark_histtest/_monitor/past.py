@@ -1,10 +1,9 @@
-"""Lazy access to what earlier runs of `monitor` have stored for each period.
+"""What earlier runs of `monitor` have stored, and the choice of the periods by which today is judged.
 
-The command line backs a `StoredHistory` with a history folder, and the Python function with the user's mapping.
 A history may span years, so a period's record is loaded only when it is asked for, and then only once.
 
-`Past.history_before` returns the `History` by which a period is judged. That is its window and, where a column was
-faulty in some of the window, as many sound periods from before it. So no fault can outlast the column's memory.
+A period is judged by its window and, where a column was faulty in some of the window, by as many sound periods from
+before it. So no fault can outlast the column's memory.
 """
 
 from __future__ import annotations
@@ -86,13 +85,14 @@ class StoredHistory:
     def latest_profile(self, before: Period | None) -> dict[Period, ProfileRecord]:
         """The latest profile before that period that can be read. Empty if there is none."""
         earlier = sorted(period for period in self.profiles.periods if before is None or period < before)
-        return next(
-            filter(None, (self.profiles.get([period]) for period in reversed(earlier))), dict(self.settings_from)
-        )
+        for period in reversed(earlier):
+            if found := self.profiles.get([period]):
+                return found
+        return dict(self.settings_from)
 
 
 class Past:
-    """`new_profiles` has those that this run has made, which take the place of stored ones."""
+    """The profiles that a run can look back on: the stored ones, and in their place any that it has made itself."""
 
     def __init__(
         self,
@@ -103,27 +103,28 @@ class Past:
         delta: float,
     ) -> None:
         self.verdicts = verdicts
-        self.new_profiles: dict[Period, ProfileRecord] = {}
+        self._new: dict[Period, ProfileRecord] = {}
         self._stored = stored
         self._skipped = frozenset(skipped)
-        self._selection = selection
+        self._key_columns = key_columns(selection)
         self._delta = delta
         self._decoded: dict[Period, PeriodProfile] = {}
 
     def add(self, period: Period, profile: ProfileRecord) -> None:
-        self.new_profiles[period] = profile
+        self._new[period] = profile
         self._decoded.pop(period, None)
 
     def profiles(self, periods: Sequence[Period]) -> dict[Period, ProfileRecord]:
         """The profiles of those of these periods that have one, in order."""
-        found = self._stored.get(period for period in periods if period not in self.new_profiles)
-        found |= {period: self.new_profiles[period] for period in periods if period in self.new_profiles}
+        found = self._stored.get(period for period in periods if period not in self._new)
+        found |= {period: self._new[period] for period in periods if period in self._new}
         return dict(sorted(found.items()))
 
     def window_before(self, today: Period) -> list[Period]:
         return window_before(today, self._earlier(today), self._delta, self._count_empty)
 
     def history_before(self, today: Period) -> History:
+        """The periods by which this one is judged: its window, and the stand-ins for the faulty ones in that."""
         earlier = self._earlier(today)
         window = self.window_before(today)
         self.verdicts.load([*window, *earlier[-1:]])
@@ -141,9 +142,7 @@ class Past:
             subjects = self.verdicts.faulty_subjects(of_rows) - stand_ins.keys()
 
         profiles = self.profiles([*set().union(*stand_ins.values()), *window])
-        usable = [
-            period for period, profile in profiles.items() if key_columns(profile) == key_columns(self._selection)
-        ]
+        usable = [period for period, profile in profiles.items() if key_columns(profile) == self._key_columns]
         notes = []
         if unused := len(profiles) - len(usable):
             notes.append(
@@ -158,7 +157,7 @@ class Past:
         return History(decoded, self.verdicts, stand_ins, earlier[-1] if earlier else None, tuple(notes))
 
     def _earlier(self, today: Period) -> list[Period]:
-        known = (self._stored.periods | self.new_profiles.keys()) - self._skipped
+        known = (self._stored.periods | self._new.keys()) - self._skipped
         return sorted(period for period in known if period < today)
 
     def _count_empty(self, periods: Sequence[Period]) -> int:

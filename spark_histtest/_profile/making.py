@@ -1,15 +1,10 @@
-"""Makes the profile of a table.
+"""Makes the profile of a table: samples its rows once, and summarises each column of each group.
 
-`profile` and `monitor` call `make_profile` with an open table. It samples the rows once, summarises each column of each
-group, and returns a `ProfileRecord` that is ready to be stored. Given a `Select` function, it also fits a histogram to
-each ordered column.
+A histogram may also be fitted to each ordered column, by running `select` on its sample. For speed, the adaptive tester
+then has one round on all the rows, and the post-hoc analysis neither refits its histogram nor describes a fault.
 
-`parallel_starmap` returns the same results in the same order whatever the number of processes. The environment variable
-HISTTEST_WORKERS sets that number. Without it, processes are started only for work that is long enough to repay them.
-
-`select_on_sample` presents the values to `scans.run` as a table of one column, and returns a `Record` for each group.
-For speed, the adaptive tester has one round on all the rows, and the post-hoc analysis neither refits its histogram nor
-describes a fault.
+The columns may be spread over processes, which changes nothing in the profile. The environment variable
+HISTTEST_WORKERS sets their number. Without it, they are started only for work that is long enough to repay them.
 """
 
 from __future__ import annotations
@@ -21,8 +16,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import pyarrow as pa
-
 from spark_histtest._arguments import Target, Task
 from spark_histtest._columns.column_type import Bounds, Medium
 from spark_histtest._columns.group_names import GroupRules
@@ -32,18 +25,14 @@ from spark_histtest._columns.statistics import Cells
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._profile.plots import plot_of
 from spark_histtest._profile.remarks import remark_on, unevenness_of
-from spark_histtest._profile.samples.column_records import ColumnStorage, TypeHints
+from spark_histtest._profile.samples.column_records import ColumnStorage, ReadColumn, TypeHints
 from spark_histtest._profile.samples.reading import read_column
-from spark_histtest._profile.samples.summarise import (
-    RandomStream,
-    sample_of,
-    summarise_column,
-)
+from spark_histtest._profile.samples.summarise import RandomStream, sample_of, summarise_column
 from spark_histtest._profile.storing import from_stored, to_stored
 from spark_histtest._results.conversions import domain_of
 from spark_histtest._results.model import INCONCLUSIVE, Group, Plot, Record, Skipped
 from spark_histtest._results.profile_model import ColumnProfile, Fit, ProfileRecord
-from spark_histtest._settings import DEFAULT_MAX_K, Settings, check_settings
+from spark_histtest._settings import DEFAULT_MAX_K, check_settings
 from spark_histtest._stats.arrays import Indices
 from spark_histtest._stats.sampling.tally import Tally, split_by_group
 from spark_histtest._table.counts import count_values
@@ -58,14 +47,14 @@ from spark_histtest._tester.run.scans import run
 _SECONDS_PER_SUMMARY = 0.003
 _SECONDS_PER_FIT = 0.03
 _SECONDS_PER_ROW = 5e-7
-_MOST_REASONS = 3  # skipped columns that an error message explains
-log = logging.getLogger(__name__)
-
-Answer = TypeVar("Answer")
-_MOST_WORKERS = 8
 _LEAST_SECONDS = 3.0  # less work is done in this process, as each worker must first import numpy and Arrow
+_MOST_WORKERS = 8
 _IDLE_SECONDS = 5  # after which a worker without work exits
-WORKERS = "HISTTEST_WORKERS"  # the environment variable
+
+_MOST_REASONS = 3  # skipped columns that an error message explains
+
+_Answer = TypeVar("_Answer")
+log = logging.getLogger(__name__)
 
 
 def skipped_columns(table: Table, paths: Sequence[Path]) -> tuple[Skipped, ...]:
@@ -83,11 +72,11 @@ def no_columns_error(purpose: str, skipped: Sequence[Skipped]) -> ArgumentError:
 def make_profile(
     table: Table, selection: Selection, with_fits: bool, hints: Callable[[str], TypeHints] = lambda _: TypeHints()
 ) -> ProfileRecord:
-    """The profile of the columns in selection. `with_fits` has `select` fit a histogram to each ordered one.
+    """The profile of the selected columns. `with_fits` has `select` fit a histogram to each ordered one.
 
     `hints` gives, for a column's name, what earlier profiles hold in it, so that its text is read in the same way.
     """
-    paths = selection.paths([*table.types, *table.unusable])
+    paths = selection.paths(table.all_paths)
     usable = [path for path in paths if path in table.types]
     skipped = skipped_columns(table, paths)
     if not usable:
@@ -98,21 +87,14 @@ def make_profile(
     seconds_per_group = _SECONDS_PER_FIT if with_fits else _SECONDS_PER_SUMMARY
     seconds_per_column = len(groups) * seconds_per_group + len(first.values) * _SECONDS_PER_ROW
     ambiguous = ambiguous_paths(table)
-    names = {path: name_of(path, ambiguous) for path in usable}
-    tasks = (
-        (
-            names[column.path],
-            ColumnStorage.of(table, column.path),
-            column,
-            selection,
-            hints(names[column.path]),
-            groups,
-            with_fits,
-        )
-        for column in itertools.chain([first], sampled)
-    )
+
+    def task_of(column: SampledColumn) -> tuple[Any, ...]:
+        name = name_of(column.path, ambiguous)
+        return name, ColumnStorage.of(table, column.path), column, selection, hints(name), groups, with_fits
+
+    tasks = map(task_of, itertools.chain([first], sampled))
     columns: list[ColumnProfile] = []
-    for done, by_group in enumerate(parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
+    for done, by_group in enumerate(_parallel_starmap(_profile_column, tasks, len(usable) * seconds_per_column), 1):
         log.info("%d of %d columns done", done, len(usable))
         columns += by_group
     return replace(empty_profile(table, selection), skipped=skipped, columns=tuple(columns))
@@ -138,14 +120,7 @@ def _profile_column(
     if not with_fits or not has_ordered_values:
         return profiles
     is_whole = all(profile.is_whole for profile in profiles)
-    try:
-        settings = check_settings(Task.SELECT, DEFAULT_MAX_K, seed=selection.seed)
-        results = select_on_sample(
-            settings, TestedColumn(None, parsed.type), parsed.cells.numeric, column.group, len(groups), is_whole
-        )
-        fits = [_fit(result) for result in results]
-    except HisttestError as error:  # a column that `select` refuses must not stop the others
-        fits = [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * len(groups)
+    fits = _fits(_SampleAsTable(parsed, column.group, len(groups)), selection.seed, is_whole)
     described = []
     for profile, summarised, fit in zip(profiles, by_group, fits, strict=True):
         remark = remark_on(summarised.summary, summarised.type, profile.is_whole, fit.verdict != INCONCLUSIVE)
@@ -162,7 +137,7 @@ def plot_of_stored(column: ColumnProfile) -> Plot | None:
 
 def empty_profile(table: Table, selection: Selection) -> ProfileRecord:
     """A profile without any columns, which records only how the table was read."""
-    known = [*table.types, *table.unusable]
+    known = table.all_paths
     ambiguous = ambiguous_paths(table)
     return ProfileRecord(
         seed=selection.seed,
@@ -180,6 +155,16 @@ def empty_profile(table: Table, selection: Selection) -> ProfileRecord:
         skipped=(),
         columns=(),
     )
+
+
+def _fits(sample: _SampleAsTable, seed: int, is_whole: bool) -> list[Fit]:
+    """The histogram that `select` finds for each group. `is_whole` says whether the sample has every row."""
+    target = Target.AUTO if is_whole else Target.SOURCE  # a part of a table stands only for its source
+    try:
+        settings = check_settings(Task.SELECT, DEFAULT_MAX_K, seed=seed, target=target)
+        return [_fit(result) for result in run(sample, settings, is_profile=True)]
+    except HisttestError as error:  # a column that `select` refuses must not stop the others
+        return [Fit(INCONCLUSIVE, f"No histogram was fitted: {error}.")] * sample.groups
 
 
 def _fit(result: Record) -> Fit:
@@ -200,11 +185,11 @@ def _fit(result: Record) -> Fit:
     )
 
 
-def parallel_starmap(
-    task: Callable[..., Answer], arguments: Iterable[tuple[Any, ...]], seconds: float
-) -> Iterator[Answer]:
+def _parallel_starmap(
+    task: Callable[..., _Answer], arguments: Iterable[tuple[Any, ...]], seconds: float
+) -> Iterator[_Answer]:
     """Like `itertools.starmap`, but on several cores if that pays. `seconds` estimates all the work on one core."""
-    setting = os.environ.get(WORKERS, "")
+    setting = os.environ.get("HISTTEST_WORKERS", "")
     requested = int(setting) if setting.isdigit() else None
     is_serial = seconds < _LEAST_SECONDS if requested is None else requested <= 1
     if is_serial:
@@ -226,33 +211,21 @@ def skipped_notes(skipped: Sequence[Skipped]) -> list[str]:
     return [f"Skipped {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
 
 
-def select_on_sample(
-    settings: Settings, column: TestedColumn, values: pa.Array, group: Indices | None, groups: int, is_whole: bool
-) -> list[Record]:
-    """The result of `select` for each of `groups` groups.
-
-    `values` are in numeric form, and `group` has each one's group number. `is_whole` says whether they are all the
-    rows of their table.
-    """
-    if not is_whole:  # a part of a table stands only for its source
-        settings = replace(settings, target=Target.SOURCE)
-    return run(_SampleAsTable(column, values, group, groups), settings, is_profile=True)
-
-
 class _SampleAsTable:
     """A `TestedColumns` of one column, whose rows are the sample's."""
 
     on_spark = False
     group_rules = GroupRules()
 
-    def __init__(self, column: TestedColumn, values: pa.Array, group: Indices | None, groups: int) -> None:
-        self.columns: Sequence[TestedColumn] = [column]
-        self._values, self._group, self._groups = values, group, groups
+    def __init__(self, column: ReadColumn, group: Indices | None, groups: int) -> None:
+        """`group` has each row's group number."""
+        self.columns: Sequence[TestedColumn] = [TestedColumn(None, column.type)]
+        self._values, self._group, self.groups = column.cells.numeric, group, groups
 
     def statistics(self, bounds: Sequence[Bounds | None], rates: Rates) -> TableStatistics:
         cells, column_type = Cells(self._values), self.columns[0].type
-        counts = count_values(cells, column_type, bounds[0], None, self._group, self._groups)
-        return TableStatistics([None] * self._groups, [counts.rows(range(self._groups))], [counts.extent])
+        counts = count_values(cells, column_type, bounds[0], None, self._group, self.groups)
+        return TableStatistics([None] * self.groups, [counts.rows(range(self.groups))], [counts.extent])
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         draws, is_tested = mappers[0](self._values)

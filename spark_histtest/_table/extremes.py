@@ -1,9 +1,8 @@
-"""Finds the cells that hold a column's least and greatest value, in each group.
+"""Finds the cells that hold a column's least and greatest value in each group, from all the rows, batch by batch.
 
-Both engines feed `Extremes` with all the rows, batch by batch, and its `cells` returns the result. For a column with a
-type, those are the minimum and the maximum. How text is to be parsed is decided only later, on the sample. So for text,
-the two extreme cells are kept for each *notation* that could be chosen, such as numbers with a decimal comma. They are
-later parsed together with the sample.
+For a column with a type, those are the minimum and the maximum. How text is to be parsed is decided only later, on the
+sample. So for text, the two extreme cells are kept for each *notation* that could be chosen, such as numbers with a
+decimal comma. They are later parsed together with the sample.
 """
 
 from __future__ import annotations
@@ -89,8 +88,9 @@ class Extremes:
             return
         text, units = normalised(without_words(cells, tuple(missing)), parse)
         for spelling in spellings:
+            parsed_cells = _parsed_numbers if spelling in NUMBERS else _parsed_times
             for mark, rows in _rows_by_mark(text, units, spelling):
-                parsed = _parsed(_take(text, rows), spelling, missing)
+                parsed = parsed_cells(_take(text, rows), spelling, missing)
                 group_of_rows = None if group is None else group[rows]
                 self._add_parsed(_Notation(spelling, mark), _take(cells, rows), parsed, group_of_rows)
 
@@ -163,11 +163,6 @@ def _rows_by_mark(text: pa.Array, units: pa.Array | None, spelling: str) -> Iter
             yield encoded.dictionary[code].as_py(), rows[places]
     else:
         yield "", rows
-
-
-def _parsed(text: pa.Array, spelling: str, missing: Sequence[str]) -> _ParsedCells:
-    """The values of cells that all fit the spelling."""
-    return _parsed_numbers(text, spelling, missing) if spelling in NUMBERS else _parsed_times(text, spelling, missing)
 
 
 def _parsed_numbers(text: pa.Array, spelling: str, missing: Sequence[str]) -> _ParsedCells:

@@ -1,8 +1,7 @@
 """Columns that move on with the calendar by design, whose new value in each period must not alarm.
 
-A stamp has one value a period, such as the day of the month or the number of a load. A column of months may have a
-few, such as the month of shipping. `labels.py` and `ordered.py` recognise such columns with `is_stamp` and
-`holds_months`. They then take one metric from here: the share of the values that do not fit the calendar.
+A stamp has one value a period, such as the day of the month or the number of a load. A column of months may have a few,
+such as the month of shipping. Either has one metric: the share of the values that do not fit the calendar.
 """
 
 from __future__ import annotations
@@ -86,8 +85,7 @@ def holds_months(column: ColumnHistory) -> bool:
     """Whether the column's values are months near their period, by name or by number."""
     if len(column.distributions[0].values) > _NEARBY_MONTHS:
         return False
-    rows = np.array([sketch.present for sketch in column.sketches])
-    is_misfit = _rows_in_wrong_months(column)[:-1] > MIN_VALUE_CHANGE * rows[:-1]
+    is_misfit = _rows_in_wrong_months(column)[:-1] > MIN_VALUE_CHANGE * column.rows[:-1]
     if np.mean(is_misfit) >= _MAX_MISFIT_SHARE:
         return False
     return not column.is_ordered or _counts_up_like_months(column.modes)
