@@ -152,7 +152,7 @@ def test_counts_taken_from_a_whole_sample_are_sparks_own(histtest, tmp_path, mon
         tmp_path / "t.parquet",
     )
     counted = histtest("profile", tmp_path / "t.parquet", "--group-by", "g").result
-    monkeypatch.setattr("spark_histtest._engines.spark.counting._WIDE", 0)
+    monkeypatch.setattr("spark_histtest._engines.spark.profile.passes._WIDE", 0)
     assert histtest("profile", tmp_path / "t.parquet", "--group-by", "g").result == counted
 
 
@@ -177,7 +177,7 @@ def test_a_field_and_a_column_of_the_same_name_are_two_columns(either, tmp_path)
 
 @pytest.mark.parametrize("wide", [0, 100], ids=["counted from the sample if it is whole", "counted in the JVM"])
 def test_long_labels_get_fewer_rows_and_the_other_columns_keep_theirs(histtest, tmp_path, monkeypatch, wide):
-    monkeypatch.setattr("spark_histtest._engines.spark.counting._WIDE", wide)
+    monkeypatch.setattr("spark_histtest._engines.spark.profile.passes._WIDE", wide)
     monkeypatch.setattr(table_limits, "COLUMN_BYTES", 8 * 12_000)
     monkeypatch.setattr(fetching, "BYTES_AT_ONCE", 50_000)
     rows = np.arange(12_000)

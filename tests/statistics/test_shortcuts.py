@@ -60,7 +60,7 @@ def test_one_round_finds_nearly_the_k_that_trying_every_k_finds(monkeypatch, pie
     planted = planted_histogram(10_000, pieces)
     monkeypatch.setattr(tuning, "K_GUESSES", guesses)  # with none, it only bisects
     quick = select_at_once(planted, seed=pieces)
-    monkeypatch.setattr(tester._Verdicts, "small_accepted_k", smallest_of_all)
+    monkeypatch.setattr(tester._RoundVerdicts, "small_accepted_k", smallest_of_all)
     plain = select_at_once(planted, seed=pieces)
 
     assert (quick.verdict, plain.verdict) == ("accept", "accept")

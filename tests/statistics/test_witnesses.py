@@ -14,7 +14,7 @@ from spark_histtest._stats.sampling.queries import BlockTerms, ChiSquareTerms, w
 from spark_histtest._stats.sampling.thinning import kept_rows
 from spark_histtest._stats.steps import Axis, Steps, offsets
 from spark_histtest._tester.shapes.search import Numbering
-from spark_histtest._tester.shapes.sets import BitPatterns, Cycle, Ranges, Residues, ZonedResidues
+from spark_histtest._tester.shapes.sets import BitPatterns, CyclicPattern, Ranges, Residues, ZonedResidues
 from spark_histtest._tester.shapes.shape_tests import ShapeTests, combined_result
 from spark_histtest._tester.shapes.witness import any_histogram
 from spark_histtest.generators import planted_histogram
@@ -35,7 +35,7 @@ def check(values, is_member, starts):
 
 @given(BASES, st.integers(1, 9), st.integers(2, 12), st.sets(st.integers(0, 11), min_size=1), CUTS, CUTS)
 def test_residues_are_counted_exactly(base, block, modulus, classes, starts, zones):
-    cycle, classes = Cycle(base, block, modulus), sorted({each % modulus for each in classes})
+    cycle, classes = CyclicPattern(base, block, modulus), sorted({each % modulus for each in classes})
     check(Residues(cycle, offsets(classes)), lambda x: (x + base) // block % modulus in classes, starts)
     parts = [Residues(cycle, offsets([zone % modulus])) for zone in range(len(zones))]
     check(

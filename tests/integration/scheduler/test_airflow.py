@@ -206,7 +206,7 @@ except HisttestError as error:
 
 
 FLAGS = """
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest._cli.arguments import parser
 from spark_histtest.airflow import MonitorOperator
 
@@ -221,7 +221,7 @@ print(given.period, given.period_by, given.time_zone, given.accept_period, given
 
 def test_a_baseline_option_becomes_its_flag(airflow):
     program = """
-from spark_histtest._choices import Task
+from spark_histtest._arguments import Task
 from spark_histtest.airflow import DriftOperator
 
 operator = DriftOperator(task_id="d", source="t", baseline_option={"versionAsOf": "3"})
