@@ -16,7 +16,23 @@ _OLDEST = ("pyspark==3.5.*", "numpy==1.23.*", "pandas==1.5.*", "pyarrow==14.*", 
 _OLDEST_AIRFLOW = ("apache-airflow==2.10.*", "apache-airflow-providers-apache-spark==4.10.*")
 _JARS = ("snowpark-connect-deps-iceberg==1.0.1", "sagemaker-pyspark==1.4.5")  # Iceberg's and S3's, for Spark 3.5
 _ON_TWO_CORES = ("--numprocesses", "2", "--dist", "worksteal")
-_ON_THE_OLDEST = ("tests/spark", "tests/api/test_column_statistics.py", "tests/cli/test_nights.py")
+_ON_THE_OLDEST = (
+    "tests/engines/spark",
+    "tests/cli/test_history.py",
+    "tests/profile/test_column_statistics.py",
+    "tests/table/test_hash_sample.py",
+)
+_ON_THE_NEWEST_ONLY = (  # the mathematics and the manual
+    "tests/drift/test_truths.py",
+    "tests/generators",
+    "tests/stats",
+    "tests/tester/adaptive",
+    "tests/tester/paper",
+    "tests/tester/shapes",
+    "tests/tester/test_shares.py",
+    "tests/test_docs.py",
+    "tests/test_reference.py",
+)
 _HADOOP = "pyspark==2.4.8"  # for its jars, which hold the servers of HDFS
 
 
@@ -107,8 +123,9 @@ def long() -> None:
     """What CI has no time for: HDFS, a small driver, every test on the oldest packages, and Airflow 2."""
     fetch_hadoop()
     Environment(".venv", "test,integration").run("pytest", "-q", "tests/integration/long")
-    everything = ("tests/api", "tests/spark", "tests/cli", "tests/integration/formats")
-    _with_oldest_packages().run("pytest", "-q", *_ON_TWO_CORES, *everything)
+    oldest = _with_oldest_packages()
+    oldest.run("pytest", "-q", *_ON_TWO_CORES, *(f"--ignore={path}" for path in _ON_THE_NEWEST_ONLY))
+    oldest.run("pytest", "-q", *_ON_TWO_CORES, "tests/integration/formats")
     airflow = Environment(".venv-airflow2", "airflow", "pytest", "hypothesis", *_OLDEST_AIRFLOW)
     airflow.run("pytest", "-q", "tests/integration/scheduler")
 

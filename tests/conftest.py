@@ -3,6 +3,7 @@ import os
 import sys
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -48,6 +49,11 @@ def spark(tmp_path_factory):
     session = SparkSession.builder.master("local[2]").config(map=chosen).getOrCreate()
     yield session
     session.stop()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
 
 
 @dataclass

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +6,7 @@ import pytest
 
 from spark_histtest import Histogram, HisttestError, Result, compare, histogram_test, select_histogram
 from spark_histtest.generators import gaps, paired_perturbation, planted_histogram
+from tests.support.stored import STORED
 
 STEPS = planted_histogram(10**5, 6, seed=3)
 SOURCES = {
@@ -102,7 +102,7 @@ def test_a_baseline_of_another_type_or_domain_is_refused(baseline):
         compare(np.arange(9), baseline=baseline, resolution=10)
 
 
-@pytest.mark.parametrize("line", (Path(__file__).parent / "stored_v1.jsonl").read_text().splitlines(), ids=range(3))
+@pytest.mark.parametrize("line", (STORED / "stored_v1.jsonl").read_text().splitlines(), ids=range(3))
 def test_results_stored_in_format_1_open_whole_and_serve_as_baselines(line):
     result = Result.from_json(line)
     assert result.to_dict() == json.loads(line)

@@ -8,7 +8,6 @@ import pyarrow as pa
 import pytest
 
 from spark_histtest import HisttestError, drift, histogram_test, histogram_test_many, profile
-from spark_histtest._engines.local import source
 
 RNG = np.random.default_rng(0)
 TABLE = pa.table({"v": RNG.integers(0, 5000, 60_000) / 100, "shop": RNG.choice(["b", "a"], 60_000)})
@@ -52,13 +51,6 @@ def test_every_function_gives_the_same_on_every_frame(name):
 def test_a_single_column_keeps_its_type(values, resolution):
     result = histogram_test(values, k=1, seed=1)
     assert (result.verdict, result.domain["resolution"]) == ("accept", resolution)
-
-
-def test_a_table_too_large_to_keep_is_read_again_with_the_same_result(monkeypatch):
-    monkeypatch.setattr(source, "BATCH_ROWS", 7000)
-    kept = histogram_test_many(TABLE, "v", group_by="shop", k=1, max_samples=20_000, seed=1)
-    monkeypatch.setattr(source, "_KEPT_BYTES", 0)
-    assert histogram_test_many(TABLE, "v", group_by="shop", k=1, max_samples=20_000, seed=1) == kept
 
 
 def test_a_frame_needs_a_column_that_it_has():

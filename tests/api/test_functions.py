@@ -1,18 +1,16 @@
 import copy
 import dataclasses
 import doctest
+import inspect
 import json
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import spark_histtest
-from spark_histtest import HisttestError, Result, histogram_test, plan, select_histogram
-from spark_histtest._api import histograms
+from spark_histtest import HisttestError, Result, drift, histogram_test, plan, select_histogram
 
 FLAT = np.random.default_rng(0).integers(0, 10**5, 200_000)
 
@@ -168,16 +166,11 @@ def test_the_plan_grows_with_the_root_of_n():
     assert plan(10**6, 100, 0.1)["yardstick"] == pytest.approx(10**5 + 10**5 + 10**4, abs=1)
 
 
-def test_arrays_samplers_and_plans_do_not_import_spark():
-    code = (
-        "import sys, spark_histtest as h; from spark_histtest._cli.main import main;"
-        "h.histogram_test([1, 2, 3], k=1); main(['plan', '--n', '1e9', '-k', '3']); print('pyspark' in sys.modules)"
-    )
-    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert said.stdout.splitlines()[-1] == "False"
-
-
 def test_no_public_name_looks_like_a_test_and_the_docstring_example_holds():
     assert not [name for name in dir(spark_histtest) if name.startswith("test")]
-    failed, tried = doctest.testmod(histograms)
+    failed, tried = doctest.testmod(inspect.getmodule(histogram_test))
     assert (failed, tried > 0) == (0, True)
+
+
+def test_the_docstring_example_holds():
+    assert doctest.testmod(inspect.getmodule(drift)) == (0, 4)

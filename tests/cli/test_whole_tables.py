@@ -12,7 +12,7 @@ from pyarrow import csv
 from spark_histtest import drift
 from spark_histtest._engines.spark.profile import fetching
 from spark_histtest._table import table as table_limits
-from tests.api.stored_tables import computed_day
+from tests.support.stored import computed_day
 
 HOSTILE = "<script>alert(1)</script>"
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.helpers import jvm_in_zone
+from tests.support.helpers import jvm_in_zone
 
 ROWS = range(1200)
 # Ten minutes apart, through the hour that New York skips in spring and the one that it repeats in autumn.

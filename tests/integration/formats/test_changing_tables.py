@@ -12,7 +12,7 @@ import pytest
 from deltalake import write_deltalake
 
 from spark_histtest._engines.spark.sources import python_readers, texts
-from tests.tables import CITIES, WITH_DELETION_VECTORS, delete_rows, through_hadoop
+from tests.support.tables import CITIES, WITH_DELETION_VECTORS, delete_rows, through_hadoop
 
 NAMES = ["amount", "tax", "#", "=", "value_0", "group", "histtest_period", "histtest_time", "histtest_key"]
 SEEDS = range(3)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 import pytest
 
 from spark_histtest import Profile, drift, profile
-from tests.forms import FILES, FRAMES, KEYS, SPARK_FILES, columns_of, in_form, moved, random_table
+from tests.support.forms import FILES, FRAMES, KEYS, SPARK_FILES, columns_of, in_form, moved, random_table
 
 LOCAL_FORMS = [*FILES, *FRAMES]
 ALL_FORMS = [*LOCAL_FORMS, *SPARK_FILES, "spark"]

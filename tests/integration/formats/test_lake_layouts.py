@@ -14,7 +14,7 @@ from spark_histtest._engines.spark.sources.pruning import implied_condition
 from spark_histtest._engines.spark.sources.storage import HadoopStorage
 from spark_histtest._io.places.storage import LocalStorage, read_bytes
 from tests.integration.formats.test_lake_tables import QUICK, V, seen, write
-from tests.tables import through_hadoop
+from tests.support.tables import through_hadoop
 
 LAYOUTS = {  # a file of data, a mark beside it or above, and the words of the refusal
     "Delta": ("t/tenant=a/1/2/3/4/5/f.parquet", "t/tenant=a/_delta_log/0.json", "the Delta table"),

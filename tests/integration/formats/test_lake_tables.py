@@ -9,7 +9,7 @@ import pytest
 from deltalake import write_deltalake
 
 from spark_histtest._engines.spark.sources import python_readers
-from tests.tables import PARQUET_HAS_FLOAT16, expected, reported, through_hadoop, write_table
+from tests.support.tables import PARQUET_HAS_FLOAT16, expected, reported, through_hadoop, write_table
 
 V = "-k", 1, "-c", "v"
 QUICK = "-k", 1, "--max-samples", 100

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cli.stories import Lake, play
+from tests.support.stories import Lake, play
 
 
 @pytest.mark.parametrize("seed", range(100, 112))

@@ -14,7 +14,7 @@ from spark_histtest import histogram_test
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._engines.spark.tester.passes import SparkTestedColumns
 from spark_histtest._io.places.storage import read_bytes, write_bytes
-from tests.tables import WITH_DELETION_VECTORS, delete_rows
+from tests.support.tables import WITH_DELETION_VECTORS, delete_rows
 
 V = "-k", 1, "-c", "v"
 
