@@ -1,6 +1,7 @@
 """What a profile says of all the rows, against brute force, where the sample has only some of them."""
 
 import datetime as dt
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -190,20 +191,31 @@ def test_the_interval_of_distinct_values_holds_nineteen_times_in_twenty(few_rows
 
 
 @pytest.mark.parametrize(
-    ("values", "said"),
+    ("values", "said", "if_sampled"),
     [
         (
             with_rare((PLACES % 100).tolist(), -99_999),
             "-99999..99; rare outliers far outside 0..99; about flat in 0..99",
+            ["-99999..99; 1 outlier in the sample far outside 0..99; about flat in 0..99"],
         ),
-        (with_rare([5] * ROWS, 6), "5..6; nearly always 5 Ranges"),
-        (with_rare(["a"] * ROWS, "b"), "2 labels; nearly always 'a'"),
-        (with_rare([None] * ROWS, 5, 900), "5..900 Ranges"),
-        ([5] * ROWS, "always 5 Ranges"),
+        (
+            with_rare([5] * ROWS, 6),
+            "5..6; nearly always 5",
+            ["5..6; the commonest is 5 (99.96%)", "5..6; the commonest is 5 (99.96%); fits a histogram of 2 pieces"],
+        ),
+        (with_rare(["a"] * ROWS, "b"), "2 labels; nearly always 'a'", ["2 labels; the commonest is 'a' (99.96%)"]),
+        (with_rare([None] * ROWS, 5, 900), "5..900", ["5..900; median 5, quartiles 5 and 900"]),
+        ([5] * ROWS, "always 5", []),
     ],
     ids=["flat", "constant but for one", "one other label", "sparse", "constant"],
 )
-def test_what_the_sample_shows_is_not_said_of_the_whole_range(few_rows_sampled, values, said):
+def test_what_the_sample_shows_is_not_said_of_the_whole_range(few_rows_sampled, values, said, if_sampled):
+    """The sample of seed 1 misses a rare row. Those of other seeds may have them all."""
+
+    def described(seed):
+        printed = " ".join(str(profile(pa.table({"v": values}), seed=seed)).split())
+        return re.search(r"% (.*) Ranges, labels and repeats", printed)[1]
+
     few_rows_sampled(3000)
-    lines = (" ".join(str(profile(pa.table({"v": values}), seed=seed)).split()) for seed in range(8))
-    assert any(said in line for line in lines)
+    assert described(1) == said
+    assert {described(seed) for seed in range(8)} <= {said, *if_sampled}
