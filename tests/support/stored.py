@@ -37,7 +37,7 @@ def computed_day(seed, rows=12_000):
 
 
 def night_of_orders(number, rows=200):
-    """The table of history_v2.zip, whose night 0 is 2 March 2026."""
+    """The table of the stored histories, whose night 0 is 2 March 2026."""
     rng = np.random.default_rng(number)
     return pa.table(
         {
