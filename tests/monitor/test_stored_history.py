@@ -55,4 +55,4 @@ def test_a_fault_is_caught_on_the_first_night(rejected):
 def test_a_night_that_it_skipped_stays_skipped(command, history, tmp_path):
     pq.write_table(night_of_orders(4), path := tmp_path / "orders.parquet")
     results = command("monitor", path, "--history", history, "--period", "2026-03-06", "--json").results
-    assert {(each["verdict"], "skipped" in each["reason"]) for each in results} == {("inconclusive", True)}
+    assert {(each["verdict"], "one to skip" in each["reason"]) for each in results} == {("inconclusive", True)}
