@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import sqlite3
 import sys
 from contextlib import closing
@@ -28,6 +29,8 @@ SILENT = """
 import os
 from airflow import DAG
 from spark_histtest.airflow import HistogramTestOperator
+
+CLOSED = os.environ.get("CLOSED_ADDRESS")
 
 class Silent(HistogramTestOperator):
     def words(self):
@@ -58,28 +61,37 @@ class Unread(Silent):
 with DAG("silent", params={"lake": ""}):
     shared = {"source": "orders", "column": "v", "k": 1}
     Silent(task_id="stale", output_path="file://{{ params.lake }}/yesterday.json", **shared)
-    own = {"application_args": ["--run-id=same"], "output_path": "hdfs://127.0.0.1:1/r.json", **shared}
+    own = {"application_args": ["--run-id=same"], "output_path": f"hdfs://{CLOSED}/r.json", **shared}
     Silent(task_id="earlier_try", output_read_path="{{ params.lake }}/earlier.json", **own)
     Vanishing(task_id="vanished", output_read_path="{{ params.lake }}/earlier.json", **own)
     Rewriting(task_id="this_try", output_read_path="{{ params.lake }}/again.json", **own)
     Unread(task_id="no_library", **own)
-    Unread(task_id="container", output_path="abfss://lake@account.example.com/r.json", retries=2, **shared)
+    Unread(task_id="container", output_path=f"abfss://lake@{CLOSED}/r.json", retries=2, **shared)
     Silent(task_id="by_conf", conf={"spark.submit.deployMode": "cluster"}, retries=2, **shared)
     Silent(task_id="by_file", properties_file=%r, retries=2, **shared)
 """ % str(ROOT / "conf" / "kubernetes.conf")  # noqa: UP031
+# A spark-submit that writes down its arguments, and whose driver leaves the verdict that the test has prepared.
 YARN = """
-import os
+import json, os
+from pathlib import Path
 from airflow import DAG
 from spark_histtest.airflow import HistogramTestOperator
 
 class Recorded(HistogramTestOperator):
     def _get_hook(self):
         hook = super()._get_hook()
-        hook._build_spark_submit_command = lambda application: ["touch", os.environ["AIRFLOW_HOME"] + "/submitted"]
+        home, build = Path(os.environ["AIRFLOW_HOME"]), hook._build_spark_submit_command
+
+        def recorded(application):
+            (home / "submitted.json").write_text(json.dumps(build(application)))
+            return ["cp", str(home / "prepared.json"), self.output_path]
+
+        hook._build_spark_submit_command = recorded
         return hook
 
 with DAG("yarn", params={"lake": ""}):
-    Recorded(task_id="cluster", conn_id="spark_yarn", source="orders", column="v", k=1, output_path="/nowhere.json")
+    own = {"application_args": ["--run-id=own"], "output_path": "{{ params.lake }}/from_yarn.json"}
+    Recorded(task_id="cluster", conn_id="spark_yarn", source="orders", column="v", k=1, **own)
 """
 NEXT_RUN = """
 import runpy, sys, pendulum
@@ -175,7 +187,10 @@ def test_only_this_trys_verdict_is_taken_and_no_job_starts_whose_verdict_could_n
     for name in ("earlier", "again"):
         (home / "lake" / f"{name}.json").write_text(json.dumps(yesterday | {"run_id": "same"}))
     failing = ["stale", "earlier_try", "vanished", "no_library", "container", "by_conf", "by_file"]
-    assert run_dag("silent", 1) == dict.fromkeys(failing, ("failed", 1, None)) | {"this_try": ("success", 1, "accept")}
+    with socket.socket() as closed:  # bound, and never listening
+        closed.bind(("127.0.0.1", 0))
+        ended = run_dag("silent", 1, CLOSED_ADDRESS=f"127.0.0.1:{closed.getsockname()[1]}")
+    assert ended == dict.fromkeys(failing, ("failed", 1, None)) | {"this_try": ("success", 1, "accept")}
     assert not (home / "submitted in vain").exists()
 
 
@@ -186,10 +201,15 @@ def test_the_example_dag_checks_the_day_that_has_ended(airflow):
     assert said.splitlines()[-1] == "2026-03-01 2026-03-02"
 
 
-def test_yarn_cluster_mode_gets_as_far_as_spark_submit(airflow):
+def test_yarn_cluster_mode_submits_the_job_and_takes_the_drivers_verdict(airflow):
     home, run_dag = airflow
-    run_dag("yarn", 1)  # no driver runs, so there is no verdict
-    assert (home / "submitted").exists()
+    (home / "prepared.json").write_text(json.dumps(histogram_test([1, 1], k=1).to_dict() | {"run_id": "own"}))
+    assert run_dag("yarn", 0) == {"cluster": ("success", 1, "accept")}
+    words = json.loads((home / "submitted.json").read_text())
+    assert [words[words.index(flag) + 1] for flag in ("--master", "--deploy-mode")] == ["yarn", "cluster"]
+    job = [Path(word).name for word in words].index("histtest_job.py")
+    output = f"--output={home / 'lake' / 'from_yarn.json'}"
+    assert words[job + 1 :] == ["test", "--run-id=own", output, "--column=v", "--k=1", "--", "orders"]
 
 
 def test_a_templated_length_of_period_needs_a_period(airflow):
