@@ -112,23 +112,6 @@ def further_rows(tables: Tables) -> None:
     publish("speed.md", "further-rows", f"{listed}\n\nA further row costs {further:.2f} times its scan.")
 
 
-def groups(tables: Tables) -> None:
-    spark, rows, seeds = tables.spark, tables.rows // 2, itertools.count()
-    columns = (
-        F.pmod(F.xxhash64("id", F.lit("c0")), F.lit(1000)).alias("c0"),
-        F.pmod(F.hash("id"), F.lit(1000)).alias("g"),
-    )
-    frame = tables.get(f"groups-{rows}", lambda: spark.range(0, rows, 1, 8).select(*columns))
-
-    def test(group_by: str | None) -> Callable[[], object]:
-        return lambda: histogram_test_many(frame, "c0", k=1, epsilon=0.2, seed=next(seeds), group_by=group_by)
-
-    one, many = in_turn(spark, [test(None), test("g")], 3)
-    ratio = many.seconds / one.seconds
-    text = f"On {rows:,} rows with an int32 key, 1,000 groups take {ratio:.1f} times as long as one column."
-    publish("speed.md", "groups", text)
-
-
 def growth(tables: Tables) -> None:
     whole, tenth = tables.planted(), tables.planted(10)
     tests = {
@@ -331,7 +314,6 @@ ON_TABLES = {
     "shapes": shapes,
     "inputs": inputs,
     "many": many,
-    "groups": groups,
     "drift": whole_table,
     "first-night": first_night,
     "profiles": profiles,

@@ -72,8 +72,8 @@ def monitor(
     Returns:
         First the results for the number of rows, overall and in each group; their `column` is None. Then one result for
         each column and group. `reject` means that something is unusual, against the periods in which it was sound, and
-        `inconclusive` that there is too little history. Last come the rejects, each with its own `period`, of periods
-        that have changed since `history` has them, or that lie between its latest and this one.
+        `inconclusive` that there is too little history. Last come the rejects of periods that have changed since
+        `history` has them, or that lie between its latest and this one. Each names its "period" in `to_dict`.
 
     Example:
         >>> import numpy as np, pyarrow as pa

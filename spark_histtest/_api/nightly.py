@@ -44,7 +44,7 @@ from spark_histtest._table.selection import Selection
 from spark_histtest._table.table import Table
 
 # The rows that are sampled of each period and group, in a history that begins with its whole window. With the usual
-# number, a first run would sample 36 times the rows of one profile. docs/accuracy.md shows how little more rows add.
+# number, a first run would sample 36 times the rows of one profile. More rows add little to what is caught.
 _BACKFILL_ROWS = 10_000
 _MOST_NAMED_PERIODS = 4  # in a note
 

@@ -9,7 +9,7 @@ from typing import Any
 from spark_histtest._api.inputs import AnyTable, Missing, Names, as_names, run_drift, run_profile, table_source
 from spark_histtest._arguments import Task
 from spark_histtest._errors import ArgumentError
-from spark_histtest._profile.making import plot_of_stored
+from spark_histtest._profile.making import plots_of
 from spark_histtest._results.codec import encode, parse_json, to_json
 from spark_histtest._results.pages.profile_page import profile_page
 from spark_histtest._results.profile_model import ProfileRecord, read_profile
@@ -44,10 +44,10 @@ class Profile:
 
     def to_html(self) -> str:
         """A report as one self-contained HTML page, with a chart for each column."""
-        return profile_page(self._record, plot_of_stored)
+        return profile_page(self._record, plots_of(self._record))
 
     def _repr_html_(self) -> str:
-        return profile_page(self._record, plot_of_stored, fragment=True)
+        return profile_page(self._record, plots_of(self._record), fragment=True)
 
     def __repr__(self) -> str:
         return profile_summary(self._record)

@@ -23,7 +23,7 @@ from spark_histtest._cli.progress import progress
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.formats.detection import files_named_by
 from spark_histtest._io.places.storage import read_bytes
-from spark_histtest._profile.making import plot_of_stored
+from spark_histtest._profile.making import plots_of
 from spark_histtest._results.codec import parse_json_lines, to_json
 from spark_histtest._results.model import Record
 from spark_histtest._results.pages.profile_page import profile_page
@@ -137,7 +137,7 @@ class TableCommand:
         output.show(json_line if arguments.json else profile_summary(profile) + "\n")
         output.write(engine, arguments.output, json_line)
         if arguments.report:
-            output.write(engine, arguments.report, profile_page(profile, plot_of_stored))
+            output.write(engine, arguments.report, profile_page(profile, plots_of(profile)))
 
     def _drift_results(self, engine: Engine) -> list[Record]:
         profiles = [profile for pattern in self._arguments.baseline for profile in _read_profiles(engine, pattern)]

@@ -40,7 +40,7 @@ def against_profiles(
     full_selection = selection_for(profiles, selection)
     key = full_selection.distinct_by
     if key and selection.distinct_by is None:
-        todays_columns = {folded(name_of(path)) for path in _all_paths(table)}
+        todays_columns = {folded(name_of(path)) for path in table.all_paths}
         if folded(key) not in todays_columns:
             raise DataError(f"the baseline has one row of each {key}, and today's table has no such column; add it")
     return _compare(table, BaselineSummaries.of_profiles(profiles), full_selection, settings)
@@ -51,7 +51,7 @@ def against_table(table: Table, old: Table, selection: Selection, settings: Sett
 
     The table whose types say more is summarised first, and guides the parsing of the other's text.
     """
-    paths = selection.paths(list(dict.fromkeys([*_all_paths(old), *_all_paths(table)])))
+    paths = selection.paths(list(dict.fromkeys([*old.all_paths, *table.all_paths])))
     old_paths = [path for path in paths if path in old.types]
     ambiguous = ambiguous_paths(old) | ambiguous_paths(table)
     today = None
@@ -159,11 +159,6 @@ class _Templates:
         )
 
 
-def _all_paths(table: Table) -> list[Path]:
-    """A table's columns, including those of a type that cannot be compared."""
-    return [*table.types, *table.unusable]
-
-
 def _choose_columns(
     table: Table, baseline: BaselineSummaries, selection: Selection, column_name: Callable[[Path], str]
 ) -> tuple[list[Path], tuple[Skipped, ...]]:
@@ -171,7 +166,7 @@ def _choose_columns(
 
     Today's columns come first, and then those of the baseline that have vanished.
     """
-    todays_paths = _all_paths(table)
+    todays_paths = table.all_paths
     todays_names = [column_name(path) for path in todays_paths]
     present = {*todays_names, *map(baseline.own_name, todays_names)}
     vanished = [(name,) for name in [*baseline.columns, *sorted(baseline.ignored)] if name not in present]

@@ -156,9 +156,15 @@ def _latest_with_rows(counter: RowCounter, schedule: Schedule, stored: StoredPro
         counter.count_range(schedule.period_of(latest_stored), last_over)
     if not counter.rows:
         counter.count_range(None, last_over)
+    if not counter.rows and counter.rows_without_time:
+        raise NoRows(
+            f"{counter.rows_without_time:,} rows have no time in the column that period_by names, and no other row lies"
+            " in a period that is over; name a column of dates or timestamps"
+        )
     if not counter.rows:
         raise NoRows(
-            "no row lies in a period that is over, by the column that period_by names; check it, or give a period"
+            "the table has no rows, or none in a period that is over; check the source, any filter and the column that"
+            " period_by names, or give a period"
         )
     return max(counter.rows)
 

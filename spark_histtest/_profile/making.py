@@ -43,6 +43,8 @@ from spark_histtest._tester.run.interface import Rates, TableStatistics, TestedC
 from spark_histtest._tester.run.job import Job
 from spark_histtest._tester.run.scans import run
 
+_MOST_PLOTS = 500  # in a report, the later columns have only their text
+
 # Rough costs, only to tell whether more cores would pay.
 _SECONDS_PER_SUMMARY = 0.003
 _SECONDS_PER_FIT = 0.03
@@ -129,8 +131,15 @@ def _profile_column(
     return described
 
 
-def plot_of_stored(column: ColumnProfile) -> Plot | None:
-    """The data for a plot of a stored column's distribution; None if it has no values."""
+def plots_of(profile: ProfileRecord) -> list[Plot | None]:
+    """The data for a plot of each of the profile's first columns."""
+    return [_plot_of_stored(column) for column in profile.columns[:_MOST_PLOTS]]
+
+
+def _plot_of_stored(column: ColumnProfile) -> Plot | None:
+    """None for labels, and for a column with fewer than two values."""
+    if not column.ends or column.ends[0] == column.ends[1]:
+        return None
     summarised = from_stored(column, Medium.TYPED)
     return plot_of([summarised.summary.folds.whole.points], summarised.type) if summarised.summary.has_values else None
 

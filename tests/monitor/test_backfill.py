@@ -223,3 +223,11 @@ def test_a_file_of_checks_takes_the_new_options(command, lake, tmp_path):
 def test_bad_arguments_are_named(table, options, said):
     with pytest.raises(HisttestError, match=said):
         monitor(table, **options)
+
+
+def test_a_table_without_a_dated_row_is_told_why(table):
+    with pytest.raises(HisttestError, match="the table has no rows"):
+        monitor(table[:0], period_by="at")
+    undated = table.assign(at=table["at"].mask(table["at"].notna()))
+    with pytest.raises(HisttestError, match=f"{len(table):,} rows have no time in the column"):
+        monitor(undated, period_by="at")

@@ -6,7 +6,7 @@ for an ordered column, and otherwise the commonest labels.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from html import escape
 
 from spark_histtest._results.model import Plot
@@ -17,26 +17,22 @@ from spark_histtest._results.text.common import title
 from spark_histtest._results.text.profiles import describe_values, label_counts, profile_notes
 from spark_histtest._results.wording import counted, percent
 
-_MOST_CHARTS = 500  # later tiles have only their text
 _LONGEST_LABEL = 32  # characters; a longer one is cut short
 
-# Bins a column's stored sketches. The caller passes it in, because it belongs to a higher layer.
-PlotOf = Callable[[ColumnProfile], Plot | None]
 
-
-def profile_page(profile: ProfileRecord, plot_of: PlotOf, fragment: bool = False) -> str:
-    """The report on a profile. With `fragment`, it is only the part that a notebook embeds."""
+def profile_page(profile: ProfileRecord, plots: Sequence[Plot | None], fragment: bool = False) -> str:
+    """The report on a profile, with the `plots` of its first columns. A `fragment` is what a notebook embeds."""
     names = {column.column for column in profile.columns}
     groups_of_first_column = [column for column in profile.columns if column.column == profile.columns[0].column]
     rows = sum(group.rows.total for group in groups_of_first_column)
     heading = f"{counted(len(names), 'column')}, {counted(rows, 'row')}"
 
     legend = ["Shaded: the share of the values in each range. The line is the fitted histogram."]
-    if len(profile.columns) > _MOST_CHARTS:
-        legend.append(f"The first {_MOST_CHARTS} are drawn.")
+    if len(profile.columns) > len(plots):
+        legend.append(f"The first {len(plots)} are drawn.")
     tiles = []
     for number, column in enumerate(profile.columns):
-        chart = _chart(column, plot_of) if number < _MOST_CHARTS else ""
+        chart = _chart(column, plots[number]) if number < len(plots) else ""
         tiles.append(_tile(column, chart))
     notes = [f"Skipped {skipped.column!r}: {skipped.reason}." for skipped in profile.skipped]
     notes += profile_notes(profile)
@@ -56,13 +52,10 @@ def _tile(column: ColumnProfile, chart: str) -> str:
     )
 
 
-def _chart(column: ColumnProfile, plot_of: PlotOf) -> str:
-    """The chart in a column's tile. It is empty for an ordered column with a single value."""
+def _chart(column: ColumnProfile, plot: Plot | None) -> str:
+    """The chart in a column's tile. It is empty for an ordered column without a plot."""
     if not column.ends:
         return _label_bars(column)
-    if column.ends[0] == column.ends[1]:
-        return ""
-    plot = plot_of(column)
     return profile_chart(plot, column.fit) if plot else ""
 
 
