@@ -52,7 +52,9 @@ def table(tmp_path):
 def test_each_fallback_is_taken_by_itself_with_a_note(histtest, table, forbid, monkeypatch, name):
     if name == "internalCreateDataFrame":  # it pins the version of a lake table
         monkeypatch.setattr(snapshot, "_nature", lambda node: "versioned")
-    words = "test", table, "-c", "comb", "-k", 1, "--verbose"
+    words = ["test", table, "-c", "comb", "-k", 1, "--verbose"]
+    if name == "getIterator":  # on a local disk, only a filter on files needs Spark's listing
+        words += ["--option", "pathGlobFilter=*.parquet"]
     usual = histtest(*words)
     forbid([name])
     said = histtest(*words)
@@ -101,6 +103,6 @@ def test_arrows_file_systems_do_what_hadoops_do(tmp_path):
     for name, content in (("a/1.json.gz", b"old"), ("a/1.json.gz", b"new"), ("b/2.json.gz", b""), ("c/3.json.gz", b"")):
         write_bytes(storage, f"{root}/{name}", content)
     assert read_bytes(storage, f"{root}/a/1.json.gz") == (tmp_path / "a" / "1.json.gz").read_bytes() == b"new"
-    assert [file.name for file in Files(storage, f"{root}/{{a,b}}/*.gz").data] == ["1.json.gz", "2.json.gz"]
+    assert [file.name for file in Files(storage, f"{root}/{{a,b}}/*.gz").data()] == ["1.json.gz", "2.json.gz"]
     storage.remove(f"{root}/a/1.json.gz")
-    assert [file.path for file in Files(storage, f"{root}/*").data] == [f"{root}/b/2.json.gz", f"{root}/c/3.json.gz"]
+    assert [file.path for file in Files(storage, f"{root}/*").data()] == [f"{root}/b/2.json.gz", f"{root}/c/3.json.gz"]
