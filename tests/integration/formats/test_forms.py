@@ -31,7 +31,8 @@ def check(forms, seed, folder, command, spark=None):
     old, new = sides
 
     def run(name, source, *words):
-        engine = "spark" if spark and rng.random() < 0.5 else "local"
+        is_only_for_spark = "spark.orc" in forms  # for its timestamps
+        engine = "spark" if spark and (rng.random() < 0.5 or is_only_for_spark) else "local"
         named = [word for each in columns for word in ("--column", each)] + (["--group-by", key] if key else [])
         return command(name, source, *words, *named, "--engine", engine, "--seed", seed, "--json", "--quiet")
 

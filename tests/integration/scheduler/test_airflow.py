@@ -142,9 +142,11 @@ def airflow(tmp_path_factory):
             **settings | changes,
         )
         with closing(sqlite3.connect(home / "airflow.db")) as database:
+            has_old_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'xcom'").fetchone()  # to 3.3
+            xcoms = "xcom x ON x.task_id = t.task_id" if has_old_table else "xcom_v2 x ON x.task_instance_id = t.id"
             query = (
-                "SELECT t.task_id, state, try_number, value FROM task_instance t LEFT JOIN xcom x"
-                " ON x.task_id = t.task_id AND key = 'verdict' WHERE t.dag_id = ?"
+                f"SELECT t.task_id, state, try_number, value FROM task_instance t LEFT JOIN {xcoms}"
+                " AND key = 'verdict' WHERE t.dag_id = ? ORDER BY try_number"
             )
             return {
                 task: (state, tries, json.loads(value or "null"))
