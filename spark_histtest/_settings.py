@@ -45,6 +45,7 @@ class Settings:
     parse: str | None  # how a text column is to be read
     delta_scope: str  # whether delta is for "each" result, or for "all" results together
     missing: tuple[str, ...]  # values that stand for no value, such as -99
+    sample_files: bool  # whether a random sample of the table's files may stand for all of them
     tolerance: float = 0.0  # `drift` rejects only if more than this share of the rows is proved to have moved
 
     def among(self, results: int) -> tuple[Settings, tuple[str, ...]]:
@@ -94,6 +95,7 @@ def check_settings(
     parse: Any = None,
     delta_scope: Any = "each",
     missing: Any = None,
+    sample_files: Any = False,
     tolerance: Any = 0,
 ) -> Settings:
     """The user's arguments as `Settings`, or an `ArgumentError` for the first that is wrong.
@@ -102,6 +104,8 @@ def check_settings(
     """
     if domain is not None and not _is_pair(domain):
         raise ArgumentError(f"domain must be a pair (low, high), got {domain!r}")
+    if sample_files not in (True, False):
+        raise ArgumentError(f"sample_files must be True or False, got {sample_files!r}; the number of files is chosen")
     method, target = _check_method_and_target(task, method, target)
     checked_tolerance = fraction("tolerance", tolerance, closed=True)
     checked_epsilon, checked_delta = check_accuracy(epsilon, delta)
@@ -124,6 +128,7 @@ def check_settings(
         parse=check_parse(parse),
         delta_scope=one_of("delta_scope", delta_scope, DELTA_SCOPES),
         missing=check_missing(missing),
+        sample_files=bool(sample_files),
         tolerance=checked_tolerance,
     )
 

@@ -54,6 +54,7 @@ def histogram_test(
     parse: str | None = None,
     missing: Missing | None = None,
     distinct_by: str | Column | None = None,
+    sample_files: bool = False,
 ) -> Result:
     """Test whether a column is a k-histogram: whether its distribution is flat on each of at most `k` intervals.
 
@@ -76,6 +77,8 @@ def histogram_test(
         parse: how to read text: `ipv4`, `hex`, `hex:DIGITS@START`, or the choice that an error asks for.
         missing: values that stand for "no value", such as `[-99]`. They are left out and counted.
         distinct_by: the column (for an array, the array) of keys. One row is tested for each key.
+        sample_files: read only a random sample of the Parquet files behind a Spark DataFrame, where that can settle
+            the question. The claims stay the same, and a note says why if all were read.
 
     Returns:
         A result whose verdict is `accept`, `reject` or `inconclusive`. `accept` claims that the column is within
@@ -91,6 +94,7 @@ def histogram_test(
     settings = check_settings(
         Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
+        sample_files=sample_files,
     )  # fmt: skip
     return _run_on_one_column(data, column, weight, distinct_by, settings, None)
 
@@ -113,6 +117,7 @@ def select_histogram(
     parse: str | None = None,
     missing: Missing | None = None,
     distinct_by: str | Column | None = None,
+    sample_files: bool = False,
 ) -> Result:
     """Find the smallest k, up to `max_k`, for which the column is accepted as a k-histogram.
 
@@ -123,6 +128,7 @@ def select_histogram(
     settings = check_settings(
         Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
+        sample_files=sample_files,
     )  # fmt: skip
     return _run_on_one_column(data, column, weight, distinct_by, settings, None)
 
@@ -144,6 +150,7 @@ def compare(
     parse: str | None = None,
     missing: Missing | None = None,
     distinct_by: str | Column | None = None,
+    sample_files: bool = False,
 ) -> Result:
     """Test whether a column still fits a `baseline`: an earlier result, its dict, or a `Histogram`.
 
@@ -154,7 +161,7 @@ def compare(
     """
     settings = check_settings(
         Task.COMPARE, 1, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
-        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing,
+        target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, sample_files=sample_files,
     )  # fmt: skip
     return _run_on_one_column(data, column, weight, distinct_by, settings, _checked_baseline(baseline))
 
@@ -179,6 +186,7 @@ def histogram_test_many(
     parse: str | None = None,
     missing: Missing | None = None,
     distinct_by: str | None = None,
+    sample_files: bool = False,
 ) -> list[Result]:
     """Run `histogram_test` on several columns and groups of a DataFrame or an Arrow table, which share one scan.
 
@@ -189,7 +197,7 @@ def histogram_test_many(
     settings = check_settings(
         Task.TEST, k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method, target=target,
         max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
-        delta_scope=delta_scope,
+        delta_scope=delta_scope, sample_files=sample_files,
     )  # fmt: skip
     return _run_on_many_columns(data, columns, group_by, weight, distinct_by, settings)
 
@@ -214,6 +222,7 @@ def select_histogram_many(
     parse: str | None = None,
     missing: Missing | None = None,
     distinct_by: str | None = None,
+    sample_files: bool = False,
 ) -> list[Result]:
     """Run `select_histogram` on several columns and groups, which share one scan, and return a result for each.
 
@@ -222,7 +231,7 @@ def select_histogram_many(
     settings = check_settings(
         Task.SELECT, max_k, epsilon=epsilon, delta=delta, domain=domain, resolution=resolution, method=method,
         target=target, max_samples=max_samples, seed=seed, parse=parse, missing=missing, outside=outside,
-        delta_scope=delta_scope,
+        delta_scope=delta_scope, sample_files=sample_files,
     )  # fmt: skip
     return _run_on_many_columns(data, columns, group_by, weight, distinct_by, settings)
 
@@ -275,6 +284,8 @@ def _run_on_one_column(
     if is_sampler:
         if weight is not None or distinct_by is not None or settings.missing:
             raise ArgumentError("weight, distinct_by and missing do not apply to a sampler; leave them out")
+        if settings.sample_files:
+            raise ArgumentError("sample_files does not apply to a sampler, which has no files; leave it out")
         baseline = baselines.any_of(column) if baselines else None
         return Result._of(replace(run_sampler(data, column, settings, baseline), engine="local"))
     if is_spark(data):

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spark_histtest._drift.run import against_profiles, against_table
+from spark_histtest._engines.local.files import LocalFiles
 from spark_histtest._engines.local.source import frame_source
 from spark_histtest._engines.local.table import LocalTable
 from spark_histtest._errors import ArgumentError
@@ -23,10 +24,11 @@ from spark_histtest._profile.making import make_profile
 from spark_histtest._results.model import Record
 from spark_histtest._results.profile_model import ProfileRecord
 from spark_histtest._settings import Settings
+from spark_histtest._table.files import TableFiles
 from spark_histtest._table.selection import Selection
 from spark_histtest._table.table import Table
+from spark_histtest._tester.files.run import run_on_files
 from spark_histtest._tester.run.baselines import Baselines
-from spark_histtest._tester.run.scans import run
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -128,10 +130,18 @@ def open_table(source: Any) -> AbstractContextManager[Table]:
     return open_frame(source)
 
 
+def files_of(source: Any, columns: Sequence[Any]) -> TableFiles:
+    """The files from which a Spark DataFrame or a local `Source` reads these columns."""
+    if not is_spark(source):
+        return LocalFiles(source)
+    from spark_histtest._engines.spark.files import files_of_frame
+
+    return files_of_frame(source, columns)
+
+
 def run_tester(source: Any, selection: Selection, settings: Settings, baselines: Baselines | None) -> list[Record]:
     """Runs the task `test`, `select` or `compare`, and returns a result for each selected column and group."""
-    with open_table(source) as table:
-        return run(table.tested_columns(selection), settings, baselines)
+    return run_on_files(files_of(source, selection.columns), selection, settings, baselines)
 
 
 def run_profile(source: Any, selection: Selection) -> ProfileRecord:

@@ -56,7 +56,7 @@ _ABSENT_OPTIONS: dict[str, Any] = {
     "method": Method.AUTO.value, "target": Target.AUTO.value, "exclude": [], "skip_period": [], "baseline_option": [],
     **dict.fromkeys(("domain", "resolution", "max_samples", "weight", "distinct_by", "report", "results_path")),
     **dict.fromkeys(("results_table", "baseline", "baseline_source", "baseline_table", "baseline_where", "keep_na")),
-    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance", "outside", "time_zone")),
+    **dict.fromkeys(("history", "period", "period_by", "every", "tolerance", "outside", "time_zone", "sample_files")),
 }  # fmt: skip
 
 Commands = argparse._SubParsersAction
@@ -161,6 +161,9 @@ def _add_histogram_commands(commands: Commands) -> None:
         data = options.add_data_group(command, column_help)
         data.add_argument("--weight", metavar="NAME", help="the column that says how many rows each row stands for")
         data.add_argument("--distinct-by", metavar="KEY", help="test one row of each key, chosen at random")
+        data.add_argument(
+            "--sample-files", action="store_true", help="read only a sample of the files, if that will do"
+        )
         question = options.add_question_group(command)
         options.add_tester_options(question)
         options.add_verdicts_group(command)

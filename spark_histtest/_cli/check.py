@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from spark_histtest._api.inputs import run_drift, run_profile, run_tester, selection_of
+from spark_histtest._api.inputs import run_drift, run_profile, selection_of
 from spark_histtest._arguments import Outside, Task
 from spark_histtest._cli import exit_status, output
 from spark_histtest._cli.engines import Engine, uses_spark
@@ -32,6 +32,7 @@ from spark_histtest._results.table_rows import fingerprint
 from spark_histtest._results.text.profiles import profile_summary
 from spark_histtest._settings import Settings, check_settings
 from spark_histtest._table.selection import Selection
+from spark_histtest._tester.files.run import run_on_files
 from spark_histtest._tester.run.baselines import Baselines
 
 # A check's ID in a results table is a hash of the options in these three lists. Those in the last came with later
@@ -43,6 +44,7 @@ _DATA_OPTIONS = ("source", "table", "option", "column", "group_by", "where", "we
 _NEWER_OPTIONS = (
     "missing", "distinct_by", "sheet", "exclude", "baseline_source", "baseline_table", "baseline_where",
     "keep_na", "tolerance", "history", "period", "period_by", "every", "outside", "time_zone", "baseline_option",
+    "sample_files",
 )  # fmt: skip
 
 
@@ -106,13 +108,12 @@ class TableCommand:
         if self._task == Task.COMPARE:
             stored = parse_json_lines(read_bytes(engine.storage(arguments.baseline), arguments.baseline))
             baselines = Baselines.of_stored(stored)
-        source = engine.read(self._request)
         if not arguments.column:
-            raise no_column_error(source, arguments.parse)
+            raise no_column_error(engine.read(self._request), arguments.parse)
         selection = selection_of(
             arguments.column, arguments.group_by, arguments.weight, arguments.distinct_by, self._settings, baselines
         )
-        return run_tester(source, selection, self._settings, baselines)
+        return run_on_files(engine.table_files(self._request), selection, self._settings, baselines)
 
     @property
     def _selection(self) -> Selection:
@@ -156,6 +157,7 @@ def _settings_of(arguments: argparse.Namespace) -> Settings:
         seed=arguments.seed,
         outside=arguments.outside or Outside.COUNT,
         missing=arguments.missing,
+        sample_files=bool(arguments.sample_files),
         tolerance=arguments.tolerance or 0,
         **_values_of(arguments, _STATISTICAL_OPTIONS),
     )

@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import Any
 
 from spark_histtest._cli.options import EngineChoice
+from spark_histtest._engines.local.files import LocalFiles
 from spark_histtest._engines.local.source import FileSource
 from spark_histtest._errors import ArgumentError, DataError, HisttestError
 from spark_histtest._io.formats.csv_dialect import CsvOptions
@@ -24,6 +25,7 @@ from spark_histtest._io.formats.detection import files_named_by, format_of, lake
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import LocalStorage, Storage, local_path
 from spark_histtest._io.request import Request
+from spark_histtest._table.files import TableFiles
 
 # Up to these sizes of the files the local engine was the faster on two cores: `python -m benchmarks.laptop`.
 _LOCAL_BYTES = {"parquet": 1 << 30, "orc": 1 << 30, "csv": 1 << 29, "json": 1 << 26, "arrow": 1 << 62, "excel": 1 << 62}
@@ -51,6 +53,10 @@ class Engine(ABC):
     @abstractmethod
     def read(self, request: Request) -> Any:
         """The table that the request names: a Spark DataFrame, or a source for the local engine."""
+
+    @abstractmethod
+    def table_files(self, request: Request) -> TableFiles:
+        """The same table for the tester, which may read only some of its files."""
 
     def files(self, request: Request) -> Files | None:
         """The files that the request names, or None for another kind of source. A check lists each folder once."""
@@ -95,6 +101,9 @@ class LocalEngine(Engine):
         files = self.files(request)
         assert files is not None  # any other source needs Spark
         return FileSource(request, files)
+
+    def table_files(self, request: Request) -> TableFiles:
+        return LocalFiles(self.read(request))
 
 
 def uses_spark(

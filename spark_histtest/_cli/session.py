@@ -23,13 +23,16 @@ from pyspark.sql import DataFrame, SparkSession
 from spark_histtest._cli.engines import Engine
 from spark_histtest._cli.jvm import ensure_java, explaining_jvm_death, last_messages, silence_failed_tasks
 from spark_histtest._engines.spark.failures import explaining_failures
+from spark_histtest._engines.spark.files import OtherRows, ParquetFiles, files_of_frame
 from spark_histtest._engines.spark.internals import reporting_fallbacks
 from spark_histtest._engines.spark.sources.parquet import VECTORISED
-from spark_histtest._engines.spark.sources.read import read
+from spark_histtest._engines.spark.sources.parquet_table import ListedParquet
+from spark_histtest._engines.spark.sources.read import open_source, read
 from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._errors import ArgumentError, HisttestError
 from spark_histtest._io.places.storage import Storage
 from spark_histtest._io.request import Request
+from spark_histtest._table.files import TableFiles
 
 # With these, a misread value is an error and a result is the same on every machine. The user's own settings win.
 _SQL_DEFAULTS = {
@@ -199,6 +202,13 @@ class SparkEngine(Engine):
 
     def read(self, request: Request) -> DataFrame:
         return read(self.spark, request, self.files(request))
+
+    def table_files(self, request: Request) -> TableFiles:
+        files = self.files(request)
+        table = open_source(self.spark, request, files)
+        if isinstance(table, ListedParquet):
+            return ParquetFiles(table)
+        return files_of_frame(table, request.columns) if files is None else OtherRows(table, len(files.in_use))
 
     @contextmanager
     def reading(self) -> Iterator[None]:

@@ -90,7 +90,9 @@ class SqlColumn:
 
     def in_group(self, group: Mapping[str, str | None] | None) -> list[str]:
         """The condition on each grouping column, for the rows of a result's group."""
-        return [column.equals(name) for column, name in zip(self.group_by, (group or {}).values(), strict=True)]
+        if group is None:
+            return []
+        return [column.equals(name) for column, name in zip(self.group_by, group.values(), strict=True)]
 
     def between(self, domain: Domain, first: int, last: int) -> str:
         """The condition for the values that are mapped to the domain's keys from `first` to `last`."""

@@ -60,6 +60,14 @@ class RowCounts(JsonRecord):
 
 
 @dataclass(frozen=True)
+class FileCounts(JsonRecord):
+    """How many of a table's files were read. Both are 0 for a source whose files are not known."""
+
+    read: int
+    total: int
+
+
+@dataclass(frozen=True)
 class PieceText(JsonRecord):
     """One piece of a histogram: a range with both ends inclusive, and its probability."""
 
@@ -243,6 +251,12 @@ class Record(JsonRecord):
     baseline_rows: int | None = when_set()
     tolerance: float | None = when_set()
     run_id: str | None = when_set()
+    files: FileCounts | None = when_set()  # noqa: RUF009
+
+    @property
+    def is_from_sampled_files(self) -> bool:
+        """Whether some files were left unread. The counts of rows are then those of a sample."""
+        return self.files is not None and self.files.read < self.files.total
 
 
 class PastRun(NamedTuple):

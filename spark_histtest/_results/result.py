@@ -63,6 +63,7 @@ class Result:
     task: str
     fineness: str | None
     skipped: tuple[Mapping[str, str], ...] = field(hash=False)
+    files: Mapping[str, int] | None = field(hash=False)
     _record: Record
 
     @classmethod

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Protocol
 
+import numpy as np
 import pyarrow as pa
 
 from spark_histtest._columns.arrays import entries_of, plain_array, to_arrow
@@ -17,7 +18,7 @@ from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.file_rows import FileRows
 from spark_histtest._io.formats.detection import format_of, lake_of, named_format
 from spark_histtest._io.formats.fields import fields_of, plain_type
-from spark_histtest._io.formats.parquet import BATCH_ROWS
+from spark_histtest._io.formats.parquet import BATCH_ROWS, ParquetFile, explaining_arrow_errors
 from spark_histtest._io.formats.readers import Schema, merged_schema, reader_for
 from spark_histtest._io.places.delta import open_delta
 from spark_histtest._io.places.lakes import DELTA
@@ -25,6 +26,7 @@ from spark_histtest._io.places.partitions import DataFile, data_files, listing_o
 from spark_histtest._io.places.paths import Files
 from spark_histtest._io.places.storage import LocalStorage
 from spark_histtest._io.request import Request
+from spark_histtest._stats.arrays import Counts
 
 _KEPT_BYTES = 192 << 20  # of the columns in use: up to this much stays in memory between two passes
 _MOST_NAMES_LISTED = 20  # columns, in a message
@@ -210,6 +212,8 @@ class FileSource:
             self._schema = merged_schema({"": fields_of(version.schema)}, list(self._listing.keys), request)
         else:
             raise DataError(f"{files.path} is an {lake.title()} table, which only Spark reads; use --engine spark")
+        self.is_parquet = lake == DELTA or file_format == "parquet"
+        self.file_count = len(self._listing.files)
         self.medium = self._reader.medium
         self.semicolons = self._schema.semicolons
         self.notes = self._schema.notes
@@ -235,6 +239,21 @@ class FileSource:
         return self._rows.types[path]
 
     def batches(self, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
-        for file in self._listing.files:
-            with LocalStorage().open(file.entry) as raw:
-                yield from self._rows.batches(raw, file, paths)
+        for number in range(self.file_count):
+            yield from self.batches_of(number, paths)
+
+    def batches_of(self, number: int, paths: Sequence[Path]) -> Iterator[list[pa.Array]]:
+        """The batches of the file with this place in the listing."""
+        file = self._listing.files[number]
+        with LocalStorage().open(file.entry) as raw:
+            yield from self._rows.batches(raw, file, paths)
+
+    @cached_property
+    def rows_by_file(self) -> Counts:
+        """For Parquet files: the number of rows in each, from the Delta log if it says, and else from the footer."""
+        return np.array([_rows_in_footer(file) if file.rows is None else file.rows for file in self._listing.files])
+
+
+def _rows_in_footer(file: DataFile) -> int:
+    with LocalStorage().open(file.entry) as raw, explaining_arrow_errors(file.path, "Parquet"):
+        return ParquetFile(raw, file.path).rows - (0 if file.deleted is None else len(file.deleted))

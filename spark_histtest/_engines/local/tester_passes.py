@@ -30,7 +30,7 @@ from spark_histtest._stats.sampling.thinning import kept_rows, seed_for, thin
 from spark_histtest._table.counts import ColumnCounts, count_values
 from spark_histtest._tester.run.budget import PILOT_DRAWS
 from spark_histtest._tester.run.decide import decide_here
-from spark_histtest._tester.run.interface import Rates, TableStatistics, TestedColumn, tested_column
+from spark_histtest._tester.run.interface import CollectedRows, Rates, TableStatistics, TestedColumn, tested_column
 from spark_histtest._tester.run.job import Job, Randomness
 
 log = logging.getLogger(__name__)
@@ -157,6 +157,12 @@ class LocalTestedColumns:
         order = self._groups.order()
         rows, extents = [column.rows(order) for column in counts], [column.extent for column in counts]
         return TableStatistics([self._groups.name(number) for number in order], rows, extents, pilot=pilot.columns)
+
+    def collect(self) -> CollectedRows:
+        batches = list(self._rows)
+        cells = self._converters[0](pa.concat_arrays([columns[0] for columns, _ in batches]))
+        groups = [np.zeros(len(columns[0]), np.intp) if group is None else group for columns, group in batches]
+        return CollectedRows(cells, np.concatenate(groups))
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         """The second pass: samples the table for all the jobs, and then runs each.

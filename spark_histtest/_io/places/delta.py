@@ -92,13 +92,17 @@ def _listing(table: Any, schema: pa.Schema, storage: Storage, root: str) -> List
     add_actions = pa.table(table.get_add_actions(flatten=False))
     paths = [_absolute_path(uri, storage, root) for uri in add_actions["path"].to_pylist()]
     deleted = _deleted_rows(table, paths)
+    has_statistics = "num_records" in add_actions.column_names
+    stored_rows = add_actions["num_records"].to_pylist() if has_statistics else [None] * len(paths)
     files = []
     for row, path in enumerate(paths):
         base = path.rsplit("/", len(keys) + 1)[0]
         in_folders = folder_values(DataFile(path, base, {}).folders)
         in_log = {key: add_actions["partition"][row][key].cast(data_type) for key, data_type in keys.items()}
         partition = {key: _partition_text(value, in_folders.get(key)) for key, value in in_log.items()}
-        files.append(DataFile(path, base, partition, deleted=deleted.get(path)))
+        stored = stored_rows[row]
+        rows = None if stored is None else stored - len(deleted.get(path, ()))
+        files.append(DataFile(path, base, partition, deleted=deleted.get(path), rows=rows))
     return Listing(sorted(files, key=lambda file: file.path), keys)
 
 

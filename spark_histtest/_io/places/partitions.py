@@ -47,6 +47,7 @@ class DataFile:
     partition: Mapping[str, str | None]  # by partition column, the value as text
     size: int = 0  # in bytes
     deleted: Indices | None = field(default=None, compare=False)  # the rows that a deletion vector removes, in order
+    rows: int | None = None  # without those, if a footer or a log has given their number
 
     @property
     def entry(self) -> Entry:

@@ -97,6 +97,8 @@ def facts(result: Record) -> dict[str, str]:
     if result.task == Task.MONITOR:
         return {"period": result.period or "", "rows": _rows_text(result)}
     texts = {"distance": _distance_text(result), "rows": _rows_text(result), "samples": _samples_text(result)}
+    if result.files and result.files.total:
+        texts["files"] = f"{result.files.read:,} of {result.files.total:,} read"
     if domain := result.domain:
         ends = range_text(result, domain.low, domain.high)
         texts["domain"] = f"{ends}: n = {domain_of(domain).size:,} at resolution {domain.resolution}"
@@ -135,7 +137,8 @@ def _rows_text(result: Record) -> str:
         "stray": rows.stray,
     }
     left_out_texts = [f"{count:,} {reason}" for reason, count in left_out.items() if count]
-    text = ", ".join([f"{rows.total:,}", *left_out_texts])
+    total = f"{rows.total:,} sampled" if result.is_from_sampled_files else f"{rows.total:,}"
+    text = ", ".join([total, *left_out_texts])
     if result.baseline_rows is not None:
         text += f"; {result.baseline_rows:,} in the baseline"
     return text

@@ -22,7 +22,7 @@ from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.codec import check_version
 from spark_histtest._results.conversions import read_record
 from spark_histtest._results.histogram import Histogram
-from spark_histtest._results.model import Group, Record
+from spark_histtest._results.model import Group, Record, RowCounts
 from spark_histtest._settings import MAX_K
 from spark_histtest._stats.steps import Steps, offsets
 from spark_histtest._tester.baseline import Baseline, Margins
@@ -162,6 +162,10 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     rows = old.rows
     radius = max(old.distance.upper, _SMALLEST_RADIUS)
     baseline = Baseline(histogram, radius, rows=rows)
+    if old.files and old.is_from_sampled_files:
+        # Its distance covers the whole source, outside the domain too. Its counts are only as sure as one row a file.
+        without_value = round(rows.without_value / rows.total * old.files.read)
+        return replace(baseline, rows=RowCounts(old.files.read, null=without_value))
 
     # The old coarse counts, and their sampling error.
     if old.profile and old.method != Method.PAPER:

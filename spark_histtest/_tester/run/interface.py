@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
@@ -13,9 +13,10 @@ from spark_histtest._columns.group_names import GroupRules
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._columns.names import Path
 from spark_histtest._columns.sql import SqlColumn
-from spark_histtest._columns.statistics import Extent
+from spark_histtest._columns.statistics import Cells, Extent
 from spark_histtest._columns.text.reading import Reading
 from spark_histtest._results.model import Group, Record
+from spark_histtest._stats.arrays import Integers
 from spark_histtest._table.counts import Rows
 from spark_histtest._table.table import SelectedRows
 from spark_histtest._tester.run.job import Job
@@ -61,6 +62,13 @@ class TableStatistics:
 Rates = Callable[[TableStatistics], list[float]]
 
 
+class CollectedRows(NamedTuple):
+    """All the rows of one column, on the driver."""
+
+    cells: Cells
+    group: Integers  # for each row, a number that stands for its group
+
+
 class TestedColumns(Protocol):
     """The tested columns of a table, as an engine offers them."""
 
@@ -79,3 +87,10 @@ class TestedColumns(Protocol):
 
         `mappers` has, by the column's number, the function that turns its values into offsets.
         """
+
+
+class CollectableColumns(TestedColumns, Protocol):
+    """The tested columns of an engine's own table."""
+
+    def collect(self) -> CollectedRows:
+        """The first column's rows, for a table that is small."""

@@ -6,6 +6,7 @@ Some give a set of offsets, whose excess a witness then measures. Others bound t
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from spark_histtest._stats.arrays import Counts, Offsets
 from spark_histtest._stats.fitting.lower_bound import lower_bound_on_cells
 from spark_histtest._stats.fitting.nearest import NearestHistograms, most_learned_pieces
 from spark_histtest._stats.fitting.segment import segment
-from spark_histtest._stats.margins import cdf_error, sampling_error
+from spark_histtest._stats.margins import cdf_error
 from spark_histtest._stats.sampling.queries import CutPoints
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Axis, Steps, locate, refine
@@ -111,22 +112,24 @@ def _counts_of(values: Offsets, sorted_draws: Offsets) -> Counts:
     return np.searchsorted(sorted_draws, values, side="right") - np.searchsorted(sorted_draws, values, side="left")
 
 
-def steps_bound(learned: Steps, nearest: NearestHistograms, testing: Offsets, k: int, surprise: float) -> float:
+def steps_bound(
+    learned: Steps, nearest: NearestHistograms, testing: Offsets, k: int, error_on: Callable[[int], float]
+) -> float:
     """A lower bound on the distance to every k-histogram, for a column that has more than k steps.
 
-    It is the dynamic programme's bound on the testing draws' counts, less their sampling error. The cells are that
-    division of the learned steps which gives the best bound on the learning draws.
+    It is the dynamic programme's bound on the testing draws' counts, less the error on that many cells. The cells
+    are that division of the learned steps which gives the best bound on the learning draws.
     """
     axis = learned.axis
 
     def bound(counts: Steps) -> float:
-        return lower_bound_on_cells(counts, k) - sampling_error(len(counts), len(testing), surprise)
+        return lower_bound_on_cells(counts, k) - error_on(len(counts))
 
     def forecast_bound(starts: Offsets) -> float:
         return bound(Steps(axis, starts, learned.on(starts)))
 
     _, learned_distance = nearest.l1_cuts(k)
-    if learned_distance <= sampling_error(len(learned), len(testing), surprise):  # the margin would swallow it
+    if learned_distance <= error_on(len(learned)):  # the margin would swallow it
         return 0.0
     divisions = (axis.split(learned.starts, parts) for parts in _PARTS_PER_STEP)
     best_division = max(divisions, key=forecast_bound)

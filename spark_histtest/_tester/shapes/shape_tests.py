@@ -7,7 +7,7 @@ lower bound on the distance to the histograms of the null hypothesis, and findin
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +17,7 @@ import numpy as np
 from spark_histtest._columns.domain import HASH_SIZE
 from spark_histtest._stats.arrays import Offsets
 from spark_histtest._stats.fitting.nearest import NearestHistograms
+from spark_histtest._stats.margins import sampling_error
 from spark_histtest._stats.sampling.tally import Tally
 from spark_histtest._stats.steps import Steps, offsets, refine
 from spark_histtest._tester.findings.explain import moved_ranges_against
@@ -82,12 +83,21 @@ class ShapeTests:
 
     `fit` is the histogram that findings are set against. All the bounds together fail with probability `alpha` at most.
     `share_of_table` is the part of a table's rows that the draws are, if they are distinct rows of one.
+
+    `further_error` is for testing draws that come from a distribution which is only near the one in question. It takes
+    a number of cells, or 1 for one set, and a surprise. Its own failures add up to another `alpha`.
     """
 
     def __init__(
-        self, draws: Offsets, null: NullHypothesis, fit: Steps, alpha: float, share_of_table: float = 0.0
+        self,
+        draws: Offsets,
+        null: NullHypothesis,
+        fit: Steps,
+        alpha: float,
+        share_of_table: float = 0.0,
+        further_error: Callable[[int, float], float] = lambda cells, surprise: 0.0,
     ) -> None:
-        self._share_of_table = share_of_table
+        self._share_of_table, self._further_error = share_of_table, further_error
         self._draws, self._null, self._fit = draws, null, fit
         self._axis = null.axis
         self._k = null.breaks + 1
@@ -196,7 +206,10 @@ class ShapeTests:
             return self._lower_bound(denser_ranges(self._learned, self._fit))
         # With k > 1 the given fit may depend on the testing draws, so the witness needs a fit of its own.
         by_witness = self._lower_bound(denser_ranges(self._learned, self._nearest.fit(self._k)))
-        return max(by_witness, steps_bound(self._learned, self._nearest, self._testing, self._k, self._surprise))
+        return max(by_witness, steps_bound(self._learned, self._nearest, self._testing, self._k, self._error_on))
+
+    def _error_on(self, cells: int) -> float:
+        return sampling_error(cells, len(self._testing), self._surprise) + self._further_error(cells, self._surprise)
 
     def _led_by_spikes(self, result: ShapeResult, spikes: Ranges) -> ShapeResult:
         """The result with one finding for all the spikes put first, if several explain much of its bound."""
@@ -208,7 +221,7 @@ class ShapeTests:
     def _lower_bound(self, values: ValueSet, left_out: Offsets = _NO_VALUES) -> float:
         """The lower bound on the distance that a set's excess gives on the testing draws."""
         witness = Witness.best(values, self._null, self._partitions, self._search_draws, left_out)
-        return witness.lower_bound(self._testing, self._surprise)
+        return max(witness.lower_bound(self._testing, self._surprise) - self._further_error(1, self._surprise), 0.0)
 
     def _measured(self, patterns: list[_Pattern | None]) -> list[_MeasuredPattern]:
         return [

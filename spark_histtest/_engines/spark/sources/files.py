@@ -6,6 +6,7 @@ lie beside partition folders. So the files are sorted into sets that one Spark r
 
 from __future__ import annotations
 
+import copy
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -19,7 +20,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
-from spark_histtest._columns.names import folded, quoted
+from spark_histtest._columns.names import folded, quoted, reserved
 from spark_histtest._engines.spark.aliases import padding_metadata
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
 from spark_histtest._engines.spark.failures import refusal
@@ -38,6 +39,7 @@ from spark_histtest._io.places.partitions import (
 from spark_histtest._io.places.paths import Files, is_hidden
 from spark_histtest._io.request import Request
 
+FILE_URI, ROW_INDEX = reserved("file_uri"), reserved("row_index")  # the columns that say where a row lies
 _MOST_FILE_SETS = 500  # each is a branch of the query plan
 _FEW_PATHS = 32  # up to this many, Spark looks paths up on the driver, without a job
 _FILE_FILTERS = ("pathglobfilter", "modifiedbefore", "modifiedafter")  # options that only Spark applies
@@ -70,6 +72,13 @@ class SparkFiles:
         self.files = files
         self.request = request
         self._listed_by_log = listed_by_log
+        self.adds_places = False
+
+    def with_places(self) -> SparkFiles:
+        """The same, but what it assembles also has the columns `FILE_URI` and `ROW_INDEX`."""
+        other = copy.copy(self)
+        other.adds_places = True
+        return other
 
     def reader(self, file_format: str, **options: str) -> DataFrameReader:
         return self.spark.read.format(file_format).options(**options)
@@ -114,7 +123,7 @@ class SparkFiles:
         frames = []
         for file_set, files in file_sets.items():
             frame = self._load_set(new_reader(), files, schema_of(files[0]), file_set.discovery)
-            frame = to_common_types(frame)
+            frame = to_common_types(with_places(frame) if self.adds_places else frame)
             frames.append(_with_partition_columns(frame, listing, files[0], file_set.discovery, key_metadata))
         return reduce(lambda first, second: first.unionByName(second), frames)
 
@@ -160,6 +169,11 @@ class SparkFiles:
         return self.load(reader.schema(T.StructType(fields)), [file.path for file in files])
 
 
+def with_places(frame: DataFrame) -> DataFrame:
+    """The rows of a read of Parquet files, each with its file and its place there, from Spark's hidden columns."""
+    return frame.withColumns({FILE_URI: F.col("_metadata.file_path"), ROW_INDEX: F.col("_metadata.row_index")})
+
+
 def escape_globs(paths: Iterable[str]) -> list[str]:
     """The paths with their special characters escaped, since Spark takes every path for a glob."""
     return [re.sub(r"[\\{}\[\]*?]", r"\\\g<0>", path) for path in paths]
@@ -180,6 +194,11 @@ def _partition_type(listing: Listing, key: str) -> T.DataType:
 
 def _input_files(frame: DataFrame) -> set[str]:
     """The paths of the files that a DataFrame reads, spelt as in a `Listing`."""
+    return {path for path in map(unquote, input_uris(frame)) if not is_hidden(path.rpartition("/")[2])}
+
+
+def input_uris(frame: DataFrame) -> list[str]:
+    """The files that a DataFrame reads, spelt as in `FILE_URI`."""
 
     def in_one_call() -> list[str]:
         return java_strings(frame.sparkSession._jvm, frame._jdf.inputFiles())
@@ -188,8 +207,7 @@ def _input_files(frame: DataFrame) -> set[str]:
         uris = frame.inputFiles()
     else:
         uris = attempt("read a listing at once", in_one_call, "each file is asked for", frame.inputFiles)
-    paths = (unquote(uri).replace(":///", ":/", 1) for uri in uris)
-    return {path for path in paths if not is_hidden(path.rpartition("/")[2])}
+    return [uri.replace(":///", ":/", 1) for uri in uris]
 
 
 def _discovery_of(file: DataFile) -> _Discovery:

@@ -15,21 +15,22 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from spark_histtest._columns.names import parts_of, quoted, reserved
+from spark_histtest._columns.names import parts_of, quoted
 from spark_histtest._columns.units import Units
+from spark_histtest._engines.spark.columns import top_level_column
 from spark_histtest._engines.spark.failures import explaining_failures
-from spark_histtest._engines.spark.sources.files import SparkFiles
+from spark_histtest._engines.spark.sources.files import FILE_URI, ROW_INDEX, SparkFiles, with_places
+from spark_histtest._engines.spark.sources.parquet_table import ListedParquet
 from spark_histtest._engines.spark.sources.pruning import prune_partitions
 from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._io.places.delta import open_delta
 from spark_histtest._io.places.lakes import DELTA, ICEBERG, hive_refusal
+from spark_histtest._io.places.partitions import Listing
 from spark_histtest._io.places.storage import without_scheme
 from spark_histtest._stats.arrays import Indices
 
 _MILLISECONDS = Units("timestamp", 3)  # in which Iceberg's `as-of-timestamp` counts
 _TIME_TRAVEL_KEYWORDS = {"versionasof": "VERSION", "timestampasof": "TIMESTAMP"}  # in SQL, by Spark's option
-
-_FILE, _ROW = reserved("file"), reserved("row")
 
 
 def read_table(spark: SparkSession, name: str, options: Mapping[str, str]) -> DataFrame:
@@ -78,7 +79,8 @@ def _read_on_spark_3(spark: SparkSession, name: str, options: Mapping[str, str])
     return spark.sql(f"SELECT * FROM {quoted(parts_of(name))} {_TIME_TRAVEL_KEYWORDS[option]} AS OF '{escaped}'")
 
 
-def read_lake(source: SparkFiles, lake_format: str) -> DataFrame:
+def read_lake(source: SparkFiles, lake_format: str) -> DataFrame | ListedParquet:
+    """The table by Spark's connector, before any filter; or without one, the files of a Delta table's log."""
     try:
         with explaining_failures():
             options = options_for(lake_format, source.request.options)
@@ -94,13 +96,17 @@ def read_lake(source: SparkFiles, lake_format: str) -> DataFrame:
     return _read_delta_from_log(SparkFiles(source.spark, source.files, source.request, listed_by_log=True))
 
 
-def _read_delta_from_log(source: SparkFiles) -> DataFrame:
+def _read_delta_from_log(source: SparkFiles) -> DataFrame | ListedParquet:
     """The Parquet files that the table's log lists, without the rows that deletion vectors remove."""
     version = open_delta(source.files, source.request)
     schema = T.StructType.fromJson(json.loads(version.schema_json))
     if not version.listing.files:
         return source.spark.createDataFrame([], schema)
     listing = prune_partitions(source.spark, version.listing.during(source.request.times), source.request.where)
+    return ListedParquet(source, listing, partial(_assemble_delta, schema))
+
+
+def _assemble_delta(schema: T.StructType, source: SparkFiles, listing: Listing) -> DataFrame:
     read = partial(source.assemble, partial(source.reader, "parquet"), schema_of=lambda _: schema)
     deleted = {without_scheme(file.path): file.deleted for file in listing.files if file.deleted is not None}
     if not deleted:
@@ -113,9 +119,9 @@ def _read_delta_from_log(source: SparkFiles) -> DataFrame:
 
 def _without_deleted_rows(deleted: Mapping[str, Indices], frame: DataFrame) -> DataFrame:
     """An anti-join of the rows of some files with the places of their deleted rows."""
-    placed = frame.withColumns({_FILE: F.col("_metadata.file_path"), _ROW: F.col("_metadata.row_index")})
-    uris = [uri for (uri,) in placed.select(_FILE).distinct().collect()]  # as Spark spells them
+    placed = with_places(frame)
+    uris = [uri for (uri,) in placed.select(FILE_URI).distinct().collect()]  # as Spark spells them
     rows = [deleted[without_scheme(unquote(uri))].tolist() for uri in uris]
-    by_file = frame.sparkSession.createDataFrame(zip(uris, rows, strict=True), f"{_FILE} string, rows array<long>")
-    places = by_file.select(_FILE, F.explode("rows").alias(_ROW))
-    return placed.join(places, [_FILE, _ROW], "left_anti").drop(_FILE, _ROW)
+    by_file = frame.sparkSession.createDataFrame(zip(uris, rows, strict=True), f"{FILE_URI} string, rows array<long>")
+    places = by_file.select(FILE_URI, F.explode("rows").alias(ROW_INDEX))
+    return placed.join(places, [FILE_URI, ROW_INDEX], "left_anti").select(*map(top_level_column, frame.columns))

@@ -7,8 +7,10 @@ first. Each file is then read in its own types, which are cast to ones that hold
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -21,6 +23,7 @@ from spark_histtest._columns.names import Path, quoted
 from spark_histtest._engines.spark.aliases import ROWS, SCALE, fields_in
 from spark_histtest._engines.spark.columns import epoch_micros, top_level_column
 from spark_histtest._engines.spark.sources.files import SparkFiles
+from spark_histtest._engines.spark.sources.parquet_table import ListedParquet
 from spark_histtest._engines.spark.sources.python_readers import inspect_files, read_by_python
 from spark_histtest._engines.spark.sources.types import (
     frame_type,
@@ -34,7 +37,7 @@ from spark_histtest._errors import NeedsSpark
 from spark_histtest._io.formats.fields import Fields, stored_path
 from spark_histtest._io.formats.parquet import Encrypted, Footer, ParquetFile, explaining_arrow_errors
 from spark_histtest._io.formats.readers import ColumnarReader, merged_schema
-from spark_histtest._io.places.partitions import Listing
+from spark_histtest._io.places.partitions import DataFile, Listing
 
 VECTORISED = "spark.sql.parquet.enableVectorizedReader"
 _VERIFY_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
@@ -46,11 +49,24 @@ _LENGTH_BYTES = 4
 _TRAILER_BYTES = _LENGTH_BYTES + len(_MAGIC)
 
 
-def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
-    """The requested columns of the listed files, with their partition columns."""
+class FooterAndRows(NamedTuple):
+    footer: Footer
+    rows: int
+
+
+def read_footers(source: SparkFiles, files: Sequence[DataFile]) -> dict[str, FooterAndRows]:
+    """By path."""
+    return inspect_files(source, files, _footer_and_rows, part=_without_pages())
+
+
+def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame | ListedParquet:
+    """The requested columns of the listed files, with their partition columns.
+
+    They come as a DataFrame, before any filter, only where Arrow cannot read the footers or Spark cannot read the rows.
+    """
     request = source.request
     try:
-        by_path = inspect_files(source, listing.files, _footer_and_rows, part=_without_pages())
+        by_path = read_footers(source, listing.files)
     except (NeedsSpark, Encrypted):  # Spark may know the layout, or have the keys
         options = _VERIFY_CHECKSUMS | {"mergeSchema": "true"} | request.reader_options
         new_reader = partial(source.reader, "parquet", **options)
@@ -71,21 +87,25 @@ def read_parquet(source: SparkFiles, listing: Listing) -> DataFrame:
         source.spark.conf.set(VECTORISED, "false")  # that reader fails on decimals in byte arrays of any length
     read_schemas = {footer: _read_schema(footer, common_types) for footer in last_paths}
 
-    reads_every_row = request.where is None and not request.reader_options
-    row_count = {ROWS: sum(rows for _, rows in by_path.values())} if reads_every_row else {}
-    frame = source.assemble(
-        new_reader=partial(source.reader, "parquet", **_VERIFY_CHECKSUMS | request.reader_options),
-        listing=listing.among(footers),
-        schema_of=lambda file: read_schemas[footers[file.path]],
-        to_common_types=partial(_to_common_types, common_types, row_count),
-    )
-    return with_unreadable_columns(frame, schema)
+    def assemble(source: SparkFiles, part: Listing) -> DataFrame:
+        reads_every_row = request.where is None and not request.reader_options and not source.adds_places
+        row_count = {ROWS: sum(rows for _, rows in by_path.values())} if reads_every_row else {}
+        frame = source.assemble(
+            new_reader=partial(source.reader, "parquet", **_VERIFY_CHECKSUMS | request.reader_options),
+            listing=part,
+            schema_of=lambda file: read_schemas[footers[file.path]],
+            to_common_types=partial(_to_common_types, common_types, row_count),
+        )
+        return with_unreadable_columns(frame, schema)
+
+    counted = [replace(file, rows=by_path[file.path].rows) for file in listing.among(footers).files]
+    return ListedParquet(source, Listing(counted, listing.keys), assemble)
 
 
-def _footer_and_rows(raw: IO[bytes], path: str) -> tuple[Footer, int]:
+def _footer_and_rows(raw: IO[bytes], path: str) -> FooterAndRows:
     with explaining_arrow_errors(path, "Parquet"):
         file = ParquetFile(raw, path)
-        return _shared(file.footer), file.rows
+        return FooterAndRows(_shared(file.footer), file.rows)
 
 
 @lru_cache

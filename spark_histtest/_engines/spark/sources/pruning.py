@@ -27,7 +27,7 @@ _TOKEN = re.compile(
 )
 _CLOSED_BY = {"(": ")", "[": "]", "case": "end"}
 # A call of a function that can differ between the rows of one partition.
-_DIFFERS_BY_ROW = re.compile(
+DIFFERS_BY_ROW = re.compile(
     r"\b(rand\w*|uniform|uuid|shuffle|monotonically_increasing_id|spark_partition_id|input_file\w*)\s*\(", re.IGNORECASE
 )
 # Spark takes these bare words for functions only if the table has no such column, and its columns are not known yet.
@@ -84,7 +84,7 @@ def _needs_only_partition_columns(partition_frame: DataFrame, condition: str) ->
     """Whether a partition's values settle the condition for all its rows. Spark's analyser resolves the names."""
     ambiguous_words = {word.lower() for word in _COLUMN_OR_FUNCTION.findall(condition)}
     partition_columns = set(map(str.lower, partition_frame.columns))
-    if ambiguous_words - partition_columns or _DIFFERS_BY_ROW.search(condition):
+    if ambiguous_words - partition_columns or DIFFERS_BY_ROW.search(condition):
         return False
     try:
         return bool(partition_frame.where(condition).schema)

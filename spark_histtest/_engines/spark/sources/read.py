@@ -16,6 +16,7 @@ from spark_histtest._engines.spark.sources.jdbc import read_jdbc
 from spark_histtest._engines.spark.sources.lakes import options_for, read_lake, read_table
 from spark_histtest._engines.spark.sources.orc import read_orc_or_avro
 from spark_histtest._engines.spark.sources.parquet import read_parquet
+from spark_histtest._engines.spark.sources.parquet_table import ListedParquet
 from spark_histtest._engines.spark.sources.pruning import prune_partitions
 from spark_histtest._engines.spark.sources.python_readers import read_by_python
 from spark_histtest._engines.spark.sources.texts import read_csv, read_json
@@ -29,6 +30,13 @@ from spark_histtest._io.request import Request
 @explaining_source_failures()
 def read(spark: SparkSession, request: Request, files: Files | None) -> DataFrame:
     """The rows of the request's source that meet its --where condition. `files` are those that it names, if any."""
+    table = open_source(spark, request, files)
+    return table.whole() if isinstance(table, ListedParquet) else table
+
+
+@explaining_source_failures()
+def open_source(spark: SparkSession, request: Request, files: Files | None) -> DataFrame | ListedParquet:
+    """The same, but Parquet files that we list are not put together yet."""
     if files is not None:
         return _read_path(SparkFiles(spark, files, request))
     if request.table is not None:
@@ -41,11 +49,12 @@ def read(spark: SparkSession, request: Request, files: Files | None) -> DataFram
     return filtered(frame, request, untyped=False)
 
 
-def _read_path(source: SparkFiles) -> DataFrame:
+def _read_path(source: SparkFiles) -> DataFrame | ListedParquet:
     """The rows that meet --where, of a lake table or of plain files. Without a name, the format is detected."""
     request = source.request
     if lake_format := lake_of(source.files, named_format(request)):
-        return filtered(read_lake(source, lake_format), request, untyped=False)
+        table = read_lake(source, lake_format)
+        return table if isinstance(table, ListedParquet) else filtered(table, request, untyped=False)
 
     # In CSV a partition column of text may spell numbers or dates, as any cell may. The filter then sees those, so
     # such a column cannot prune as text. While the folders are listed, the format is not known yet.
@@ -56,7 +65,8 @@ def _read_path(source: SparkFiles) -> DataFrame:
     label_keys = text_keys - _keys_that_spell_values(listing, request)
     listing = _pruned(source, listing, untyped)
     source.files.in_use.update(file.path for file in listing.files)
-    return filtered(_read_files(source, listing, format_name), request, untyped, text_keys=label_keys)
+    table = _read_files(source, listing, format_name)
+    return table if isinstance(table, ListedParquet) else filtered(table, request, untyped, text_keys=label_keys)
 
 
 def _pruned(source: SparkFiles, listing: Listing, may_be_untyped: bool) -> Listing:
@@ -75,7 +85,7 @@ def _keys_that_spell_values(listing: Listing, request: Request) -> set[str]:
     }
 
 
-def _read_files(source: SparkFiles, listing: Listing, format_name: str) -> DataFrame:
+def _read_files(source: SparkFiles, listing: Listing, format_name: str) -> DataFrame | ListedParquet:
     if format_name in ("arrow", "excel"):
         return read_by_python(source, listing, reader_for(format_name, source.request))
     if format_name == "parquet":

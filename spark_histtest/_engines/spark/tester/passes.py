@@ -6,12 +6,16 @@ Values that the user declares missing become null, and a column of flags says wh
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
 
 from spark_histtest._columns.arrays import bad_weight
 from spark_histtest._columns.column_type import Bounds, ColumnType
@@ -22,7 +26,9 @@ from spark_histtest._columns.text.reading import Reading
 from spark_histtest._columns.text.spelling_counts import SpellingCounts
 from spark_histtest._columns.text.spellings import is_code, spelling_of_numbers
 from spark_histtest._engines.spark.aliases import (
+    GROUP_HASH,
     IS_MISSING,
+    LABEL,
     ROWS,
     SEMICOLONS,
     VALUE,
@@ -35,15 +41,17 @@ from spark_histtest._engines.spark.columns import (
     is_text,
     to_numeric,
 )
-from spark_histtest._engines.spark.sampling import RowSample
+from spark_histtest._engines.spark.sampling import RowSample, batches_to_tables, optional_column
 from spark_histtest._engines.spark.selected import SelectedFrame
 from spark_histtest._engines.spark.snapshot import one_snapshot
+from spark_histtest._engines.spark.streams import stream
 from spark_histtest._engines.spark.tester.first_pass import FirstPass
 from spark_histtest._engines.spark.tester.jobs import decide_all
+from spark_histtest._engines.spark.tester.on_executors import cells_of
 from spark_histtest._engines.spark.type_inference import convert_text_columns, count_spellings
 from spark_histtest._results.model import Record
 from spark_histtest._table.selection import Selection
-from spark_histtest._tester.run.interface import Rates, TableStatistics, TestedColumn, tested_column
+from spark_histtest._tester.run.interface import CollectedRows, Rates, TableStatistics, TestedColumn, tested_column
 from spark_histtest._tester.run.job import Job
 
 _OUTER_SPACES = r"(?U)^\s+|\s+$"  # with (?U), Java's \s matches Unicode's white space too
@@ -109,6 +117,13 @@ class SparkTestedColumns:
             return statistics
         pilot_columns = [self._sample.pilot[alias].combine_chunks() for alias in VALUE.first(len(types))]
         return replace(statistics, pilot=pilot_columns)
+
+    def collect(self) -> CollectedRows:
+        rows = self._frame.drop(*LABEL.among(self._frame.columns))
+        tables = stream(rows, batches_to_tables).aggregate(lambda table: [table], operator.add)
+        table = pa.concat_tables(tables) if tables else to_arrow_schema(rows.schema).empty_table()
+        group = optional_column(table, GROUP_HASH)
+        return CollectedRows(cells_of(table, 0), np.zeros(len(table), np.int64) if group is None else group)
 
     def decide(self, jobs: Sequence[Job], mappers: Mapping[int, Mapper]) -> list[Record | Job]:
         """For each job its result, or a new job that asks for a larger sample."""
