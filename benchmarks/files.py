@@ -128,7 +128,9 @@ def sorted_table(spark: SparkSession, folder: Path) -> None:
     path = linked(folder, by_value, FILES)
     sampled, whole = by_command(path, "--sample-files"), by_command(path)
     assert sampled.result["files"]["read"] == FILES
-    text = f"Sorted by the column, it is read in full, in {sampled.seconds / whole.seconds:.2f} times the time of no flag."
+    text = (
+        f"Sorted by the column, it is read in full, in {sampled.seconds / whole.seconds:.2f} times the time of no flag."
+    )
     publish("speed.md", "files-sorted", text)
 
 

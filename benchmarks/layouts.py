@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +38,7 @@ class Layout:
     draw: Draw
     k: int
     is_far: bool
+    seed: int = 0  # of the rows that stand in for the whole table
     can_be_sampled = True
 
     @property
@@ -52,7 +53,7 @@ class Layout:
         return self._table(files, np.random.default_rng([seed, len(files)]))
 
     def whole(self):
-        rng = np.random.default_rng()
+        rng = np.random.default_rng(self.seed)
         return self._table(rng.choice(self.count, WHOLE_TABLE_ROWS, p=self.rows_by_file / self.rows_by_file.sum()), rng)
 
     def _table(self, files: np.ndarray, rng: np.random.Generator):
@@ -62,7 +63,7 @@ class Layout:
     def run(self, seed: int, task: Task = Task.TEST, baselines=None, **options) -> Record:
         options = {"k": self.k, "epsilon": EPSILON, "seed": seed, "sample_files": True} | options
         settings = check_settings(task, options.pop("k"), **options)
-        (result,) = run_on_files(self, Selection(["v"], seed=seed), settings, baselines)
+        (result,) = run_on_files(replace(self, seed=seed), Selection(["v"], seed=seed), settings, baselines)
         return result
 
 
@@ -126,12 +127,14 @@ def _own_masses(files: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 LAYOUTS = {
     "the fault is in every file": fault_in(equal_files(), _first(FILES)),
     "all of it is in 10.5% of the files": fault_in(equal_files(), _first(2100)),
-    "in 5 huge files": fault_in(np.where(_first(5), 430 * ROWS * 1.1, ROWS).astype(int), _first(5)),
+    "in 5 huge files": fault_in(np.where(_first(5), 473 * ROWS, ROWS), _first(5)),
     "in 200 files of few bytes and many rows": fault_in(np.where(_first(200), 12 * ROWS, ROWS), _first(200)),
     "in files without nulls, among others with 30%": fault_in(
         equal_files(), _first(1550), np.where(_first(1550), 1, 0.7)
     ),
-    "in files without nulls, among others with 90%": fault_in(equal_files(), _first(240), np.where(_first(240), 1, 0.1)),
+    "in files without nulls, among others with 90%": fault_in(
+        equal_files(), _first(240), np.where(_first(240), 1, 0.1)
+    ),
     "in files of 30 rows, among others of 3,000": fault_in(
         np.append(np.full(236_000, 30), np.full(FILES, 3000)), np.arange(236_000 + FILES) < 236_000
     ),

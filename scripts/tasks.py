@@ -18,6 +18,7 @@ _JARS = ("snowpark-connect-deps-iceberg==1.0.1", "sagemaker-pyspark==1.4.5")  # 
 _ON_TWO_CORES = ("--numprocesses", "2", "--dist", "worksteal")
 _ON_THE_OLDEST = (
     "tests/engines/spark",
+    "tests/engines/test_files.py",
     "tests/cli/test_history.py",
     "tests/profile/test_column_statistics.py",
     "tests/table/test_hash_sample.py",
@@ -135,7 +136,7 @@ def benchmarks() -> None:
     fetch_hadoop()
     for peer, pin in (("popmon", ["pandas<3"]), ("whylogs", ["numpy<2", "pyarrow<20"])):
         Environment(f".venv-{peer}", "", peer, *pin)
-    for name in ("accuracy", "calibrate", "monitor", "sizes", "speed", "lakes", "laptop", "pictures"):
+    for name in ("accuracy", "calibrate", "monitor", "sizes", "speed", "files", "lakes", "laptop", "pictures"):
         environment.run(f"benchmarks.{name}")
 
 

@@ -36,6 +36,7 @@ class RowsOfFile(NamedTuple):
     file: int  # its number
     start: int
     stop: int
+    is_shared: bool  # whether another sample must keep off these rows, or this one off its. If not, any order will do.
 
     def rate(self, rows_in_file: int) -> float:
         """A limit below which the random numbers of all these rows lie."""

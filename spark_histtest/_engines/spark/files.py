@@ -1,7 +1,8 @@
 """The Spark engine's `TableFiles`: exact numbers of random rows from some of a table's Parquet files.
 
-A row's random number is a hash of the seed, its file's path and its place there. So it is the same in every query,
-however Spark splits the files. Only the rows with the smallest numbers are shuffled, to be ranked within their file.
+Each row gets a random number. Only those with the smallest are shuffled, to be ranked within their file. Where two
+samples share a file, the number is a hash of the seed, the file's path and the row's place there. That is the same in
+every query, however Spark splits the files, but triples the time of reading. Elsewhere it is Spark's `rand`.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from functools import reduce
 from typing import Any
 from urllib.parse import unquote
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from spark_histtest._columns.names import reserved
@@ -28,6 +29,7 @@ from spark_histtest._engines.spark.table import open_frame
 from spark_histtest._io.places.storage import without_scheme
 from spark_histtest._stats.arrays import Counts
 from spark_histtest._stats.sampling.pool import rows_changed
+from spark_histtest._stats.sampling.thinning import seed_for
 from spark_histtest._table.files import FILE, NO_FILES_TO_CHOOSE, NeedsWholeTable, RowsOfFile, TableFiles
 from spark_histtest._table.table import Table
 
@@ -80,7 +82,7 @@ class ParquetFiles:
         with explaining_failures(), ExitStack() as cleanup:
             rows = _ranked_rows(self._parquet, column, wanted, seed)
             persist_frame(rows, cleanup)
-            if rows.count() != sum(stop - start for _, start, stop in wanted):
+            if rows.count() != sum(rows.stop - rows.start for rows in wanted):
                 raise rows_changed()
             with open_frame(self._parquet.filtered(rows)) as table:
                 yield table
@@ -93,14 +95,16 @@ class ParquetFiles:
 def _ranked_rows(table: ParquetTable, column: str, wanted: Sequence[RowsOfFile], seed: int) -> DataFrame:
     """Exactly the wanted rows, before the filter, with the columns that the test and the filter need."""
     rows_by_file = table.rows()
-    by_rate = defaultdict(list)
+    read_together = defaultdict(list)
     for rows in wanted:
         rate = rows.rate(int(rows_by_file[rows.file]))
-        by_rate[math.ceil(math.log(rate, _RATE_RATIO))].append((rows, rate))
-    candidates = reduce(
-        lambda first, second: first.unionByName(second),
-        (_candidates(table, column, files, seed) for files in by_rate.values()),
-    )
+        read_together[rows.is_shared, math.ceil(math.log(rate, _RATE_RATIO))].append((rows, rate))
+    parts = []
+    for number, ((is_shared, _), files) in enumerate(read_together.items()):
+        by_hash = F.xxhash64(F.lit(seed), F.col(FILE_URI), F.col(ROW_INDEX)) / _HASHES + 0.5
+        chance = by_hash if is_shared else F.rand(seed_for(f"files, part {number}", seed))
+        parts.append(_candidates(table, column, files, chance))
+    candidates = reduce(lambda first, second: first.unionByName(second), parts)
 
     tasks = max(sum(rows.stop for rows in wanted) // _ROWS_PER_TASK, _FEWEST_TASKS)
     rank = F.row_number().over(Window.partitionBy(FILE).orderBy(_CHANCE))  # from 1
@@ -109,17 +113,21 @@ def _ranked_rows(table: ParquetTable, column: str, wanted: Sequence[RowsOfFile],
     return kept.drop(_CHANCE, _RANK, _START, _STOP)
 
 
-def _candidates(table: ParquetTable, column: str, files: Sequence[tuple[RowsOfFile, float]], seed: int) -> DataFrame:
+def _candidates(
+    table: ParquetTable, column: str, files: Sequence[tuple[RowsOfFile, float]], chance: Column
+) -> DataFrame:
     """The rows of these files whose random number is below their file's rate, with the stretch that is wanted of it."""
     frame = table.read([rows.file for rows, _ in files])
     tested = find_field(frame, column)[0][0]
     needed = [top_level_column(name) for name in frame.columns if name == tested or table.filters_on(name)]
-    chance = F.xxhash64(F.lit(seed), F.col(FILE_URI), F.col(ROW_INDEX)) / _HASHES + 0.5
     thinned = frame.select(*needed, FILE_URI, chance.alias(_CHANCE))
     thinned = thinned.where(F.col(_CHANCE) <= max(rate for _, rate in files))
 
     uris = {without_scheme(unquote(uri)): uri for uri in input_uris(frame)}
-    entries = [(uris.get(without_scheme(table.path(rows.file))), *rows, rate) for rows, rate in files]
+    entries = [
+        (uris.get(without_scheme(table.path(rows.file))), rows.file, rows.start, rows.stop, rate)
+        for rows, rate in files
+    ]
     schema = f"{FILE_URI} string, {FILE} int, {_START} long, {_STOP} long, {_RATE} double"
     with_stretch = thinned.join(F.broadcast(frame.sparkSession.createDataFrame(entries, schema)), FILE_URI)
     return with_stretch.where(F.col(_CHANCE) <= F.col(_RATE)).drop(FILE_URI, _RATE)

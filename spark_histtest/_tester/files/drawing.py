@@ -105,7 +105,7 @@ class DrawnFiles:
         """By file, the largest mean number of rows that each of its draws can have."""
         return np.array([poisson_room(rows) for rows in self.free_rows.tolist()]) / self.times
 
-    def take(self, rows: float, rng: np.random.Generator) -> RowsWanted:
+    def take(self, rows: float, rng: np.random.Generator, for_learning: bool = False) -> RowsWanted:
         """A sample of about so many rows, or of `most_rows`. Each draw gives a Poisson number with the same mean."""
         mean = min(rows / self.draws, self._most_rows_per_draw)
         is_kept = self._rows_per_draw >= mean
@@ -113,5 +113,9 @@ class DrawnFiles:
         if not counts.any() or np.any(counts > self.free_rows):
             raise NeedsWholeTable("its files have too few rows each")
         stretches = zip(self.numbers.tolist(), self.first_free.tolist(), counts.tolist(), strict=True)
-        by_file = [RowsOfFile(file, start, start + count) for file, start, count in stretches if count]
+        by_file = [
+            RowsOfFile(file, start, start + count, is_shared=for_learning or start > 0)
+            for file, start, count in stretches
+            if count
+        ]
         return RowsWanted(by_file, self.draws, lost=int(self.times[~is_kept].sum()))

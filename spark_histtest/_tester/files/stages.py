@@ -101,9 +101,9 @@ class Stages:
         first = DrawnFiles.of(
             rows, _learning_draws(settings), self._rows_used, half_of_each, settings.epsilon, self._rng
         )
-        wanted = first.take(min(_LEARNING_ROWS, settings.max_samples), self._rng)
-        for file, _, stop in wanted.by_file:
-            self._rows_used[file] = stop
+        wanted = first.take(min(_LEARNING_ROWS, settings.max_samples), self._rng, for_learning=True)
+        for taken in wanted.by_file:
+            self._rows_used[taken.file] = taken.stop
         with self._read(wanted, by_file=True) as columns:
             collected = columns.collect()
 

@@ -32,6 +32,10 @@ def lake(tmp_path_factory):
         (folder := home / "lake" / "orders" / f"day={day}").mkdir(parents=True)
         for number, part in enumerate(orders(day, factor).to_batches(11_000 // FILES_A_DAY)):
             pq.write_table(pa.Table.from_batches([part]), folder / f"{number}.parquet")
+    (home / "lake" / "events").mkdir()
+    for number in range(400):
+        flat = np.random.default_rng(number).integers(0, 200, 2000)
+        pq.write_table(pa.table({"flat": flat, "comb": flat // 2 * 2}), home / "lake" / "events" / f"{number}.parquet")
     with hdfs(home) as server:
         server.shell("-put", home / "lake", "/lake")
         yield server
@@ -57,3 +61,10 @@ def test_test_drift_and_two_nights_of_monitor(lake, tmp_path):
     assert sorted(each.stem for each in (copy / "profiles").iterdir())[-2:] == nights
     assert sorted(pq.read_table(copy / "results")["task"].to_pylist()) == ["drift"] * 2 + ["monitor"] * 6 + ["test"]
     assert "about 100 times" in (copy / "night.html").read_text("utf-8")
+
+
+def test_a_sample_of_the_files_gives_both_verdicts(lake, tmp_path):
+    words = ["-c", "flat", "-c", "comb", "-k", 1, "--epsilon", 0.3, "--sample-files", "--seed", 1, "--json"]
+    results = results_in(run([*SUBMIT, JOB, "test", f"{lake.url}/lake/events", *words], tmp_path))
+    assert [each["verdict"] for each in results] == ["accept", "reject"]
+    assert all(each["files"]["read"] < 200 < each["files"]["total"] == 400 for each in results)
