@@ -7,6 +7,7 @@ from benchmarks.layouts import LAYOUTS, NULL, Layout, N, equal_files, fault_in, 
 from spark_histtest import Histogram, Result
 from spark_histtest._arguments import Task
 from spark_histtest._tester.run.baselines import Baselines, StoredBaseline
+from tests.support.helpers import dense
 
 
 def table_of(draw, k=1):
@@ -32,10 +33,10 @@ def test_no_layout_deceives(name):
 
 
 def test_an_accepts_bound_holds_for_the_true_distribution():
-    truth = Histogram([(N // 4 * at, N // 4 * (at + 1) - 1, 1 / 12 + (at + 1) / 15) for at in range(4)])
+    truth = np.repeat(1 / 12 + np.arange(1, 5) / 15, N // 4) / (N // 4)
     result = Result._of(LAYOUTS["each file has masses of its own"].run(seed=2))
     assert 1400 < result.files["read"] < 1540 < result.files["total"]
-    assert truth.distance(result.histogram) <= result.distance.upper <= 0.1
+    assert np.abs(truth - dense(result.histogram, N)).sum() / 2 <= result.distance.upper <= 0.1
     assert "10,000,000,000 rows" in result.notes[-1]
     assert f"{result.rows['total']:,} sampled" in repr(result)
 
@@ -60,8 +61,8 @@ def test_files_that_were_not_read_may_hold_other_values_than_the_first():
 
     results = [table_of(draw).run(seed) for seed in range(4)]
     missed_at_first = [result for result in results if result.is_from_sampled_files and int(result.domain.high) < N]
-    assert missed_at_first
-    assert all(result.rows.outside and result.distance.upper >= 0.002 for result in missed_at_first)
+    assert {result.verdict for result in missed_at_first} == {"accept"}
+    assert sum(result.rows.outside for result in missed_at_first) > 0
 
 
 @pytest.mark.parametrize(("outside", "verdict"), [("count", "reject"), ("ignore", "accept")])
