@@ -47,13 +47,14 @@ class Settings:
     missing: tuple[str, ...]  # values that stand for no value, such as -99
     sample_files: bool  # whether a random sample of the table's files may stand for all of them
     tolerance: float = 0.0  # `drift` rejects only if more than this share of the rows is proved to have moved
+    is_part_of_run: bool = False  # whether other results come from elsewhere, and delta is divided already
 
     def among(self, results: int) -> tuple[Settings, tuple[str, ...]]:
         """The settings for each result of a run that has several, and a note for the user on what delta covers.
 
         If delta is for all the results together, each gets an equal part of it: the Bonferroni correction.
         """
-        if results == 1:
+        if results == 1 or self.is_part_of_run:
             return self, ()
         if self.delta_scope == "all":
             settings = replace(self, delta=self.delta / results)

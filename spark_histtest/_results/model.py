@@ -252,6 +252,8 @@ class Record(JsonRecord):
     tolerance: float | None = when_set()
     run_id: str | None = when_set()
     files: FileCounts | None = when_set()  # noqa: RUF009
+    table_rows: int | None = when_set()  # from sampled files: the table's rows that pass the filter, or an estimate
+    effective_samples: int | None = when_set()  # from sampled files: the independent draws that `rows` are worth
 
     @property
     def is_from_sampled_files(self) -> bool:

@@ -93,7 +93,7 @@ def rows_of(results: Sequence[Record], source: str, check_id: str, run_id: str |
             method=result.method,
             target=result.target,
             samples=result.samples,
-            row_count=result.rows.total,
+            row_count=result.table_rows or result.rows.total,
             distance_lower=result.distance.lower,
             distance_upper=result.distance.upper,
             result_json=to_json(result),

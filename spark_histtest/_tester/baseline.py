@@ -45,13 +45,13 @@ class Margins:
         return cls(0.0, sampling_error(ranges, draws, surprise), cdf_error(draws, surprise))
 
     @classmethod
-    def of_share_outside(cls, rows: int, delta: float) -> Margins:
+    def of_share_outside(cls, rows: float, delta: float) -> Margins:
         """The sampling error of the share of the old rows that lay outside the domain."""
         error = cdf_error(rows, _surprise_in_any_round(delta))
         return cls(error, error, error)
 
     @classmethod
-    def of_none_outside(cls, rows: int, delta: float) -> Margins:
+    def of_none_outside(cls, rows: float, delta: float) -> Margins:
         """The mass that the source may have beyond either end of the domain, although none of the old rows lay there.
 
         It is needed where the domain's ends came from those rows.

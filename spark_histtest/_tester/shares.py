@@ -10,7 +10,7 @@ import math
 # With `sample_files`: the sampled files take this share, and a reading of the whole table after them takes the rest.
 SAMPLED_FILES = 0.5
 # Within that share, either an accept is tried or a reject. Both need a bound on the share of rows that have a value.
-VALUED_SHARE = 0.04
+VALUED_SHARE = 0.03  # and `compare` has its SHARE_OF_ROWS besides
 FILE_MARGIN, SAMPLED_ROWS = 0.6, 0.36  # an accept: the margin for the files, and `compare` on their rows
 SHAPES_OF_FILES = 0.42  # a reject: the shape tests' margins for the files get this, and so do those for the rows
 ONE_SHARE_OF_FILES = 0.02  # and each of six more: files and rows, for one set and both ends of the share outside

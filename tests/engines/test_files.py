@@ -24,6 +24,7 @@ def lake(tmp_path_factory):
     for number in range(FILES):
         flat = np.random.default_rng(number).integers(0, 50, ROWS)
         columns = {"id": number * ROWS + np.arange(ROWS), "flat": flat, "comb": flat // 5 * 5, "file": [number] * ROWS}
+        columns["empty"] = pa.nulls(ROWS, pa.int64())
         (folder / f"half={number // 100}").mkdir(parents=True, exist_ok=True)
         pq.write_table(pa.table(columns), folder / f"half={number // 100}" / f"{number:03} é.parquet", 400)
     return folder
@@ -67,6 +68,12 @@ def test_each_column_gets_its_verdict_and_one_that_is_sorted_the_whole_table(eit
     assert comb["evidence"][0]["where"] == "pmod(`comb`, 5) = 0"
     assert (by_file["files"], by_file["rows"]["total"]) == ({"read": FILES, "total": FILES}, FILES * ROWS)
     assert all(sum("The run has 3 results" in note for note in each["notes"]) == 1 for each in (flat, comb, by_file))
+
+
+def test_an_empty_column_does_not_stop_the_others_and_the_tables_rows_are_stored(command, lake, tmp_path):
+    said = command("test", lake, "-c", "flat", "-c", "empty", *LOOSELY, "--json", "--results-path", tmp_path)
+    assert [each["verdict"] for each in said.results] == ["accept", "inconclusive"]
+    assert pq.read_table(tmp_path)["row_count"].to_pylist() == [FILES * ROWS] * 2
 
 
 @pytest.mark.parametrize(

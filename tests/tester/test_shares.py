@@ -23,8 +23,9 @@ def test_each_set_of_shares_adds_up_to_at_most_one():
     lower_bounds = shares.CDF + shares.ALL_COUNTS + shares.WITNESSES
     post_hoc = lower_bounds + shares.SCREENING + shares.REFIT + shares.CERTIFIED + shares.SHARE_OF_ROWS
     assert shares.ALL_ROUNDS + post_hoc <= ONE
-    assert shares.VALUED_SHARE + shares.FILE_MARGIN + shares.SAMPLED_ROWS <= ONE
-    assert shares.VALUED_SHARE + 2 * shares.SHAPES_OF_FILES + 6 * shares.ONE_SHARE_OF_FILES <= ONE
+    assert shares.SHARE_OF_ROWS + shares.VALUED_SHARE + shares.FILE_MARGIN + shares.SAMPLED_ROWS <= ONE
+    reject_of_files = 2 * shares.SHAPES_OF_FILES + 6 * shares.ONE_SHARE_OF_FILES
+    assert shares.SHARE_OF_ROWS + shares.VALUED_SHARE + reject_of_files <= ONE
     assert shares.UPPER_BOUND + shares.BETS + shares.LOWER_BOUND <= ONE
     assert shares.TUNED_BOUND + shares.PLAIN_BOUND <= ONE
     assert shares.ALL_LEVELS + shares.FINEST_LEVEL + shares.LEARNED_STEPS <= ONE

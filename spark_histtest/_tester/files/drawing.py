@@ -49,6 +49,11 @@ class FileMargin(NamedTuple):
         worst_sum = self.draws * sampling_error(cells, self.draws, surprise) + self.lost
         return worst_sum / max(weight_of_values, worst_sum)
 
+    @property
+    def effective_samples(self) -> int:
+        """A number of independent draws whose margins are at least these, at any surprise of 1 or more."""
+        return max(math.floor(1 / (2 * self.on(1, surprise=1) ** 2)), 1)
+
 
 class RowsWanted(NamedTuple):
     """The rows to take from some drawn files. Together they are independent draws from the files' even mixture."""

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spark_histtest._arguments import Target, Task
-from spark_histtest._columns.column_type import Bounds, ColumnType
+from spark_histtest._columns.column_type import ColumnType
+from spark_histtest._columns.domain import Domain
 from spark_histtest._columns.mapping import Mapper
 from spark_histtest._results.model import ACCEPT
 from spark_histtest._settings import Settings
@@ -59,7 +60,6 @@ class Learned:
 
     subject: Subject
     column_type: ColumnType
-    bounds: Bounds | None  # the domain's ends, unless they are those of the rows
     mapper: Mapper
     halves: Halves
     settings: Settings
@@ -88,7 +88,7 @@ class Learned:
         counted = found.rows[0][0]
         plan = planner.plan(replace(found, rows=[[_with_more_inside(counted, growth)]]))
         if not plan.jobs:
-            raise NeedsWholeTable("the first files have no two values inside the domain")
+            raise NeedsWholeTable("the first files have no value inside the domain, or all in one bucket")
 
         mapper, subject = plan.mappers[0], replace(plan.jobs[0].subject, rows=counted)
         assert subject.domain is not None
@@ -100,12 +100,17 @@ class Learned:
         draws, is_counted = mapper(rows.cells.numeric)
         is_in_first = _in_half_of_the_files(rows, rng)[is_counted]
         halves = Halves(rng.permutation(np.sort(draws[is_in_first])), rng.permutation(np.sort(draws[~is_in_first])))
-        return cls(subject, column.type, planner.bounds[0], mapper, halves, settings, rng)
+        return cls(subject, column.type, mapper, halves, settings, rng)
+
+    @property
+    def domain(self) -> Domain:
+        assert self.subject.domain is not None
+        return self.subject.domain
 
     def refuse_unsuitable(self, epsilon: float) -> None:
         """Raises `NeedsWholeTable` if the files differ too much for a sample of them, or if the rows are like keys."""
         axis = self.subject.axis
-        starts = refine(quantile_cuts(np.sort(self._draws), _CELLS_FOR_LAYOUT))
+        starts = refine(quantile_cuts(np.sort(self.draws), _CELLS_FOR_LAYOUT))
         first, second = (counts_on(starts, half, axis) for half in self.halves)
         if not all(map(len, self.halves)) or first.normalised().distance(second.normalised()) > epsilon:
             raise NeedsWholeTable("its files hold different ranges of the column, as in a table that is sorted by it")
@@ -126,37 +131,35 @@ class Learned:
         baseline = self.subject.placed_baseline
         return self._model.fit(k) if baseline is None else baseline.histogram
 
-    @property
+    @cached_property
     def coarse_counts(self) -> Steps:
-        return counts_on(coarse_cells(self._model.learned), self._draws, self.subject.axis)
+        return counts_on(coarse_cells(self._model.learned), self.draws, self.subject.axis)
 
     def may_accept(self) -> bool:
         """Whether these rows leave hope of an accept: they are not plainly too far from the histogram."""
-        settings, supply = self.settings, Supply(rows=len(self._draws))
+        settings, supply = self.settings, Supply(rows=len(self.draws))
         outcome = adaptive_compare(self._sample(), Baseline(self.fit(self.k)), settings.epsilon, settings.delta, supply)
         return outcome.verdict == ACCEPT or not outcome.settled
 
     def certificate(self) -> Certificate | None:
         """The finest resolution at which a few pieces fit these rows."""
-        assert self.subject.domain is not None
         settings, sample = self.settings, self._sample()
-        wanted = Wanted(
-            self.subject.domain.block_widths(), settings.k, True, _EPSILON_OF_CERTIFICATE * settings.epsilon
-        )
-        folds = fresh_folds(sample, settings.k, len(self._draws))
+        wanted = Wanted(self.domain.block_widths(), settings.k, True, _EPSILON_OF_CERTIFICATE * settings.epsilon)
+        folds = fresh_folds(sample, settings.k, len(self.draws))
         return certify(sample, folds, wanted, settings.delta) if folds else None
 
     @cached_property
-    def _draws(self) -> Offsets:
-        return np.concatenate(self.halves)
+    def draws(self) -> Offsets:
+        """Those of both halves, in random order."""
+        return self.rng.permutation(np.concatenate(self.halves))
 
     @cached_property
     def _pool(self) -> Pool:
-        blocks = LocalBlocks.of(Tally.of(self._draws), int(self.rng.integers(2**63)))
-        return Pool(blocks, self.subject.axis, len(self._draws), rate=1.0, check_repeats=True)
+        blocks = LocalBlocks.of(Tally.of(self.draws), int(self.rng.integers(2**63)))
+        return Pool(blocks, self.subject.axis, len(self.draws), rate=1.0, check_repeats=True)
 
     def _sample(self) -> PoolSample:
-        return PoolSample(self._pool, False, len(self._draws), self.rng)
+        return PoolSample(self._pool, False, len(self.draws), self.rng)
 
     @cached_property
     def _model(self) -> Model:

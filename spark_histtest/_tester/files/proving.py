@@ -50,18 +50,19 @@ class Hypothesis(NamedTuple):
     counts_outside: bool  # whether values beyond the domain add to the distance
 
 
-class UpperBoundOnTable(NamedTuple):
-    """A proved upper bound of at most epsilon, with the counts of the rows and the number of draws behind it."""
+class SampledRows(NamedTuple):
+    """The rows on which something was proved."""
 
-    upper: float
-    rows: Rows
-    samples: int
+    rows: Rows  # the counts of those that pass the filter
+    before_filter: int
+    draws: int  # that the bound used
+    margin: FileMargin
 
 
 def prove_upper_bound(
     columns: TestedColumns, wanted: RowsWanted, hypothesis: Hypothesis, settings: Settings
-) -> UpperBoundOnTable:
-    """Runs `compare` on the sampled rows, at what the margin leaves of epsilon. It errs with probability delta at most.
+) -> tuple[float, SampledRows]:
+    """An upper bound of at most epsilon, from `compare` on the sampled rows at what the margin leaves of it.
 
     The table's distance from the histogram is their difference on one set, which the files had no part in choosing.
     """
@@ -69,7 +70,8 @@ def prove_upper_bound(
     domain, baseline, counts_outside = hypothesis
     bounds = domain_bounds(column.type, domain)
     rows = columns.statistics([bounds], lambda _: [1.0]).rows[0][0]
-    subject = Subject(column.name, None, domain, rows, baseline=baseline, has_outside_offset=counts_outside)
+    of_values = replace(baseline, rows=None)  # the share of rows without a value needs the margin too
+    subject = Subject(column.name, None, domain, rows, baseline=of_values, has_outside_offset=counts_outside)
 
     file_margin = wanted.margin(subject.tested_rows, shares.VALUED_SHARE * settings.delta)
     margin = file_margin.on(1, -math.log(shares.FILE_MARGIN * settings.delta))
@@ -92,7 +94,7 @@ def prove_upper_bound(
         raise NeedsWholeTable(NOT_INDEPENDENT)
     if answer.verdict != ACCEPT:
         raise NeedsWholeTable("the sampled files could not show that it is within epsilon")
-    return UpperBoundOnTable(answer.distance.upper + margin, rows, answer.samples)
+    return answer.distance.upper + margin, SampledRows(rows, wanted.total, answer.samples, file_margin)
 
 
 def prove_fault(
@@ -104,13 +106,14 @@ def prove_fault(
     lower bound fails with probability at most the part of delta that the margin has not spent on its valued share.
     """
     subject, k = replace(learned.subject, rows=rows), settings.k
-    size = min(len(learning), len(testing), SHAPE_DRAWS)
     alpha = shares.SHAPES_OF_FILES * settings.delta
     surprise = -math.log(shares.ONE_SHARE_OF_FILES * settings.delta)
     fit, baseline = learned.fit(k), subject.placed_baseline
     null = any_histogram(subject.axis, k) if baseline is None else NullHypothesis(subject.axis, fit.starts, breaks=0)
 
-    shape_tests = ShapeTests(np.append(learning[:size], testing[:size]), null, fit, alpha, further_error=margin.on)
+    learning = learning[:SHAPE_DRAWS]
+    draws = np.append(learning, testing[:SHAPE_DRAWS])
+    shape_tests = ShapeTests(draws, null, fit, alpha, learning_draws=len(learning), further_error=margin.on)
     coarse = shape_tests.coarse() if baseline is None else _against(fit, learning, testing, margin, surprise)
     shapes = combined_result(shape_tests.periodic(numbering_of(subject), thorough=True), coarse)
 
@@ -118,8 +121,11 @@ def prove_fault(
     outside = OutsideShare() if subject.has_outside_offset else _share_outside(rows, margin, surprise)
     lower = (1 - outside.upper) * shapes.lower
     is_proved = lower > (baseline.between_sources(None, settings.delta).reach if baseline else 0.0)
-    fault = Fault(tuple(shapes.findings[:_MOST_FINDINGS]), shapes.zoom) if is_proved else Fault()
-    outcome = Outcome(REJECT if is_proved else INCONCLUSIVE, k, fit, lower, fault=fault)
+    counts = counts_on(refine(learned.coarse_counts.starts, fit.starts), testing, subject.axis)
+    findings = shapes.findings[:_MOST_FINDINGS] or moved_ranges_against(counts, fit)[:1]
+    fault = Fault(tuple(findings), shapes.zoom) if is_proved else Fault()
+    coarse_counts = counts_on(learned.coarse_counts.starts, testing, subject.axis)
+    outcome = Outcome(REJECT if is_proved else INCONCLUSIVE, k, fit, lower, fault=fault, coarse_counts=coarse_counts)
     if subject.outside_rows == OutsideRows.COUNTED and outside.lower:
         return with_outside_rows(outcome, subject, outside, settings.epsilon)
     return outcome
@@ -128,7 +134,7 @@ def prove_fault(
 def _against(histogram: Steps, learning: Offsets, testing: Offsets, margin: FileMargin, surprise: float) -> ShapeResult:
     """The lower bound on the distance from one given histogram, by the ranges that were denser in the learning."""
     axis = histogram.axis
-    ranges = denser_ranges(learn_steps(learning[:SHAPE_DRAWS], axis, len(histogram)), histogram)
+    ranges = denser_ranges(learn_steps(learning, axis, len(histogram)), histogram)
     counts = counts_on(refine(ranges.starts), testing, axis)
     least_share = least_mean(counts.mass[ranges.chosen].sum() / len(testing), len(testing), surprise)
     lower = least_share - margin.on(1, surprise) - histogram.on(ranges.starts)[ranges.chosen].sum()

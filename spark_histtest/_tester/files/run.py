@@ -75,9 +75,9 @@ def _on_sampled_files(
     reasons: dict[int, Exception] = {}
     for place, column in enumerate(selection.columns):
         log.info("sampling the files for %s", column)
-        stages = Stages(files, rows, replace(selection, columns=[column]), _of_stages(of_each_column), baselines)
+        of_column = replace(selection, columns=[column])
         try:
-            results[place] = _from_sample(stages.run(), len(stages.files_read), rows)
+            results[place] = Stages(files, rows, of_column, _of_stages(of_each_column), baselines).result()
         except NeedsWholeTable as reason:
             reasons[place] = reason
         except DataError:  # it may be true of the sample alone; if not, the whole table raises it again
@@ -86,11 +86,9 @@ def _on_sampled_files(
     if reasons:
         rest = replace(selection, columns=[selection.columns[place] for place in reasons])
         delta_left = (1 - shares.SAMPLED_FILES) * of_each_column.delta
-        of_rest = replace(of_each_column, delta=delta_left, delta_scope="each")
-        _, notes_of_rest = of_rest.among(len(reasons))
+        of_rest = replace(of_each_column, delta=delta_left, is_part_of_run=len(selection.columns) > 1)
         for place, result in zip(reasons, _on_whole_table(files, rest, of_rest, baselines), strict=True):
-            notes = tuple(note for note in result.notes if note not in notes_of_rest)
-            results[place] = _read_in_full(replace(result, notes=notes), files, reasons[place])
+            results[place] = _read_in_full(result, files, reasons[place])
     return [_noting(replace(results[place], delta=of_each_column.delta), *notes_on_delta) for place in sorted(results)]
 
 
@@ -99,14 +97,6 @@ def _on_whole_table(
 ) -> list[Record]:
     with files.whole() as table:
         return run(table.tested_columns(selection), settings, baselines)
-
-
-def _from_sample(result: Record, files_read: int, rows: Counts) -> Record:
-    note = (
-        f"The verdict and the distance are about all {len(rows):,} files, which hold {rows.sum():,} rows. The counts of"
-        " rows, any masses, quantiles and shares, and any ends that were not given, are those of a sample."
-    )
-    return replace(_noting(result, note), files=FileCounts(files_read, len(rows)))
 
 
 def _read_in_full(result: Record, files: TableFiles, reason: Exception) -> Record:

@@ -7,6 +7,7 @@ how far it can be from the old data's source.
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +23,7 @@ from spark_histtest._errors import ArgumentError, DataError
 from spark_histtest._results.codec import check_version
 from spark_histtest._results.conversions import read_record
 from spark_histtest._results.histogram import Histogram
-from spark_histtest._results.model import Group, Record, RowCounts
+from spark_histtest._results.model import ACCEPT, Group, Record, RowCounts
 from spark_histtest._settings import MAX_K
 from spark_histtest._stats.steps import Steps, offsets
 from spark_histtest._tester.baseline import Baseline, Margins
@@ -162,18 +163,19 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     rows = old.rows
     radius = max(old.distance.upper, _SMALLEST_RADIUS)
     baseline = Baseline(histogram, radius, rows=rows)
-    if old.files and old.is_from_sampled_files:
-        # Its distance covers the whole source, outside the domain too. Its counts are only as sure as one row a file.
-        without_value = round(rows.without_value / rows.total * old.files.read)
-        return replace(baseline, rows=RowCounts(old.files.read, null=without_value))
+    most_draws = old.effective_samples or math.inf  # that any count of a sample of files is worth
+    if old.effective_samples:
+        without_value = round(rows.without_value / rows.total * old.effective_samples)
+        baseline = replace(baseline, rows=RowCounts(old.effective_samples, null=without_value))
 
     # The old coarse counts, and their sampling error.
-    if old.profile and old.method != Method.PAPER:
+    # An accept from sampled files has only the counts of the files that it learned from, which have no margin.
+    if old.profile and old.method != Method.PAPER and not (old.effective_samples and old.verdict == ACCEPT):
         starts = offsets((domain.units.key(cell.low) - domain.low) // domain.step for cell in old.profile)
         counts = Steps(domain.axis, starts, np.array([cell.count for cell in old.profile], dtype=float))
         errors = Margins()
         if old.method != Method.EXACT:
-            errors = Margins.of_old_draws(len(counts), counts.mass.sum(), old.delta)
+            errors = Margins.of_old_draws(len(counts), min(counts.mass.sum(), most_draws), old.delta)
         baseline = replace(baseline, shares=counts.normalised(), errors=errors)
 
     # The mass outside the domain. The distance of a comparison has that in it already.
@@ -181,10 +183,11 @@ def _baseline_of_result(histogram: Steps, domain: Domain, old: Record) -> Baseli
     if old.task != Task.COMPARE:
         if rows.outside:
             with_value = inside + rows.outside
-            errors = baseline.errors + Margins.of_share_outside(with_value, old.delta)
+            errors = baseline.errors + Margins.of_share_outside(min(with_value, most_draws), old.delta)
             baseline = replace(baseline, outside=rows.outside / with_value, errors=errors)
         else:
-            baseline = replace(baseline, errors=baseline.errors + Margins.of_none_outside(inside, old.delta))
+            errors = baseline.errors + Margins.of_none_outside(min(inside, most_draws), old.delta)
+            baseline = replace(baseline, errors=errors)
 
     # The old table is itself only a sample of its source.
     if old.target == Target.TABLE:

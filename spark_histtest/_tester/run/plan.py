@@ -127,7 +127,8 @@ class Planner:
             for group_index, (group, rows) in enumerate(zip(groups, rows_by_group, strict=True)):
                 subject = replace(template, group=group, rows=rows, notes=(*template.notes, *notes_on_delta))
                 subject = self._with_baseline(subject)
-                result = self._result_without_job(subject, settings, is_alone=subject_count == 1 and group is None)
+                is_alone = subject_count == 1 and group is None and not settings.is_part_of_run
+                result = self._result_without_job(subject, settings, is_alone)
                 if result is None:
                     job = Job.plan(subject, settings, index, group_index, subject_count, self._table.on_spark)
                     plan.jobs.append(_on_kept_rows(job, statistics))

@@ -16,6 +16,7 @@ from spark_histtest._results.model import (
     Certified,
     CloseView,
     CoarseCount,
+    FileCounts,
     Record,
     RowCounts,
 )
@@ -38,6 +39,7 @@ class Provenance(NamedTuple):
     method: Method
     target: Target
     samples: int
+    files: FileCounts | None = None  # if only a sample of them was read
 
 
 def present(
@@ -67,6 +69,7 @@ def present(
         notes=(*subject.notes, *outcome.notes, *caveats(subject, settings, outcome, provenance.method)),
         fitted_on=outcome.fitted_on,
         bits=tuple(diagnostics.bits) or None,
+        files=provenance.files,
     )
     if subject.domain is not None:
         record = _with_domain_fields(record, subject.domain, subject, settings, outcome)

@@ -69,7 +69,7 @@ def _accept_reason(result: Record, warning: str) -> str:
     if result.task == Task.COMPARE:
         claim, departure = f"The column is within {upper:g} of the baseline", "it differs"
     else:
-        fewest = ", the fewest accepted" if result.task == Task.SELECT else ""
+        fewest = ", the fewest accepted" if result.task == Task.SELECT and not result.is_from_sampled_files else ""
         claim = f"The column is within {upper:g} of {_histogram_text(result.k)}{fewest}"
         departure = "it is not flat" if result.k == 1 else "it is not exactly one"
     opening = f"{claim}.{warning}"

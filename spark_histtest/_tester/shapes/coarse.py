@@ -28,7 +28,7 @@ _SPIKE_SIGMAS = 4  # tuned with `python -m benchmarks.accuracy sizes`
 _BACKGROUND_CELLS = 32  # the cells of equal mass over which that mean is taken
 _HEAVY_SHARE, _FEWEST_HEAVY_DRAWS = 0.02, 4  # a value is heavy with more than this share of the draws, and this count
 _MANY_VALUES = 8  # with this many heavy values, or fewer light ones, the heavy values are no exceptions
-_PARTS_PER_STEP = (2, 8)  # the divisions of each learned step that `steps_bound` chooses between
+PARTS_PER_STEP = (2, 8)  # the divisions of each learned step that `steps_bound` chooses between
 
 
 def learn_steps(draws: Offsets, axis: Axis, k: int) -> Steps:
@@ -131,7 +131,7 @@ def steps_bound(
     _, learned_distance = nearest.l1_cuts(k)
     if learned_distance <= error_on(len(learned)):  # the margin would swallow it
         return 0.0
-    divisions = (axis.split(learned.starts, parts) for parts in _PARTS_PER_STEP)
+    divisions = (axis.split(learned.starts, parts) for parts in PARTS_PER_STEP)
     best_division = max(divisions, key=forecast_bound)
     return max(bound(counts_on(best_division, testing, axis)), 0.0)
 

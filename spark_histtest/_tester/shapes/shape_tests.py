@@ -24,6 +24,7 @@ from spark_histtest._tester.findings.explain import moved_ranges_against
 from spark_histtest._tester.findings.finding import Finding, Zoom
 from spark_histtest._tester.findings.of_patterns import BitWindow, Comb, Periodicity, ScatteredComb
 from spark_histtest._tester.shapes.coarse import (
+    PARTS_PER_STEP,
     counts_on,
     denser_ranges,
     describe_spikes,
@@ -83,6 +84,7 @@ class ShapeTests:
 
     `fit` is the histogram that findings are set against. All the bounds together fail with probability `alpha` at most.
     `share_of_table` is the part of a table's rows that the draws are, if they are distinct rows of one.
+    The shapes are sought in the first `learning_draws`, which by default are half.
 
     `further_error` is for testing draws that come from a distribution which is only near the one in question. It takes
     a number of cells, or 1 for one set, and a surprise. Its own failures add up to another `alpha`.
@@ -95,6 +97,7 @@ class ShapeTests:
         fit: Steps,
         alpha: float,
         share_of_table: float = 0.0,
+        learning_draws: int | None = None,
         further_error: Callable[[int, float], float] = lambda cells, surprise: 0.0,
     ) -> None:
         self._share_of_table, self._further_error = share_of_table, further_error
@@ -102,7 +105,7 @@ class ShapeTests:
         self._axis = null.axis
         self._k = null.breaks + 1
         self._surprise = math.log(_KINDS / alpha)
-        half = len(draws) // 2
+        half = len(draws) // 2 if learning_draws is None else learning_draws
         self._learning, self._testing = draws[:half], draws[half:]
         self._search_draws = self._learning[:_SEARCH_DRAWS]
         self._sorted_learning = np.sort(self._learning)
@@ -209,7 +212,9 @@ class ShapeTests:
         return max(by_witness, steps_bound(self._learned, self._nearest, self._testing, self._k, self._error_on))
 
     def _error_on(self, cells: int) -> float:
-        return sampling_error(cells, len(self._testing), self._surprise) + self._further_error(cells, self._surprise)
+        """The further error has a say in the choice of cells, so it must hold for each of the divisions."""
+        further_error = self._further_error(cells, self._surprise + math.log(len(PARTS_PER_STEP)))
+        return sampling_error(cells, len(self._testing), self._surprise) + further_error
 
     def _led_by_spikes(self, result: ShapeResult, spikes: Ranges) -> ShapeResult:
         """The result with one finding for all the spikes put first, if several explain much of its bound."""

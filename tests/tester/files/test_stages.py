@@ -38,6 +38,7 @@ def test_an_accepts_bound_holds_for_the_true_distribution():
     assert 1400 < result.files["read"] < 1540 < result.files["total"]
     assert np.abs(truth - dense(result.histogram, N)).sum() / 2 <= result.distance.upper <= 0.1
     assert "10,000,000,000 rows" in result.notes[-1]
+    assert result.to_dict()["table_rows"] == 10**10
     assert f"{result.rows['total']:,} sampled" in repr(result)
 
 
@@ -45,7 +46,7 @@ def test_an_accepts_bound_holds_for_the_true_distribution():
     ("name", "reason"),
     [
         ("sorted", "different ranges of the column"),
-        ("in files without nulls, among others with 90%", "of the first files' rows have a value"),
+        ("in files without nulls, among others with 90%", "of the first files' rows pass any filter and have a value"),
         ("in files of 30 rows, among others of 3,000", "too few rows each"),
     ],
 )
@@ -77,6 +78,7 @@ def test_rows_outside_a_given_domain(outside, verdict):
 def test_select_finds_the_pieces_and_for_a_comb_a_coarser_resolution():
     fitted = table_of(steps).run(1, Task.SELECT, k=100)
     assert (fitted.verdict, fitted.k, fitted.is_from_sampled_files) == ("accept", 4, True)
+    assert "fewest" not in fitted.reason
     assert Result._of(fitted).equi_depth.quantile(0.6) == pytest.approx(0.75 * N, rel=0.01)
 
     comb = table_of(evens).run(1, Task.SELECT, k=100)
@@ -94,6 +96,36 @@ def test_a_result_from_sampled_files_is_a_baseline_with_the_flag_or_without():
         for flag in (True, False):
             result = table_of(draw).run(2, Task.COMPARE, baselines, sample_files=flag)
             assert (result.verdict, result.is_from_sampled_files) == (verdict, flag)
+
+
+@pytest.mark.parametrize("flag", [True, False])
+def test_rows_that_a_baseline_ignored_are_no_drift(flag):
+    table, part = table_of(flat), {"domain": (0, N * 7 // 10), "outside": "ignore"}
+    old = table.run(1, **part)
+    assert old.is_from_sampled_files
+    assert table.run(2, Task.COMPARE, stored(old), sample_files=flag).verdict == "accept"
+
+
+def test_a_comb_from_sampled_files_is_a_baseline_for_moved_ranges():
+    old = table_of(evens).run(1, Task.SELECT, k=100)
+    same, moved = (
+        table_of(draw).run(2, Task.COMPARE, stored(old), sample_files=False).verdict
+        for draw in (evens, lambda *arguments: evens(*arguments) % (N // 2))
+    )
+    assert (old.is_from_sampled_files, same, moved) == (True, "inconclusive", "reject")
+
+
+@pytest.mark.parametrize(("null_share", "verdict"), [(0.08, "accept"), (0.25, "reject")])
+def test_compare_names_a_rise_in_nulls(null_share, verdict):
+    today = table_of(lambda files, rng: np.where(rng.random(len(files)) < null_share, NULL, flat(files, rng)))
+    result = today.run(2, Task.COMPARE, stored(table_of(flat).run(1, sample_files=False)))
+    assert (result.verdict, result.is_from_sampled_files) == (verdict, True)
+    assert (result.evidence[0].kind, result.evidence[0].observed) == ("missing", pytest.approx(null_share, abs=0.005))
+
+
+def test_a_single_spike_is_named():
+    result = table_of(lambda files, rng: np.where(rng.random(len(files)) < 0.4, 8, flat(files, rng) % 100)).run(1)
+    assert (result.is_from_sampled_files, result.evidence[0].low, result.evidence[0].high) == (True, "8", "8")
 
 
 def test_a_bare_histogram_is_refuted_by_the_rows_beyond_it():
