@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import io
 import operator
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -47,6 +48,7 @@ Inspect = Callable[[IO[bytes], str], Any]  # takes an open file and its path
 _SMALL_FILE = 4 << 20  # bytes: Spark's own estimate of what it costs to open a file
 _WORTH_A_JOB = 100  # small files: with fewer, the driver reads them sooner than a Spark job would
 _FILES_PER_TASK = 200  # at least, where the cores are few: each task pays for a Python worker
+_NETWORK_SECONDS = 0.0005  # to open a file and read from it: about the least that takes over a network
 _MOST_TASKS = 64  # over local files, for the same reason
 
 
@@ -124,8 +126,23 @@ def inspect_on_driver(
         with source.files.storage.open(file.entry) as raw:
             return inspect(raw, file.path)
 
+    if _is_near(source, files):
+        return readable({file.path: partial(inspect_once, file) for file in files}, source.request)
     with ThreadPoolExecutor(THREADS) as threads:
         return readable({file.path: threads.submit(inspect_once, file).result for file in files}, source.request)
+
+
+def _is_near(source: SparkFiles, files: Sequence[DataFile]) -> bool:
+    """Whether the files are on this machine's own disk, and not on a mounted one, by how soon one of them opens.
+
+    Threads then have no waiting to share, and their fight for Python's lock makes the work five times as slow.
+    """
+    if not (files and isinstance(source.files.storage, LocalStorage)):
+        return False
+    start = time.perf_counter()
+    with suppress(DataError), source.files.storage.open(files[-1].entry) as raw:
+        raw.read(1)
+    return time.perf_counter() - start < _NETWORK_SECONDS
 
 
 def _inspect_partition(inspect: Inspect, paths: Sequence[str], batches: Iterator[pa.RecordBatch]) -> Iterator[Any]:
