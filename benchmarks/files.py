@@ -126,11 +126,12 @@ def growth(spark: SparkSession, folder: Path) -> None:
 
 def sorted_table(spark: SparkSession, folder: Path) -> None:
     path = linked(folder, by_value, FILES)
-    sampled, whole = by_command(path, "--sample-files"), by_command(path)
-    assert sampled.result["files"]["read"] == FILES
-    text = (
-        f"Sorted by the column, it is read in full, in {sampled.seconds / whole.seconds:.2f} times the time of no flag."
-    )
+    first = by_command(path, "--sample-files")
+    without_flag = [by_command(path), by_command(path)]
+    last = by_command(path, "--sample-files")
+    assert first.result["files"]["read"] == FILES
+    ratio = (first.seconds + last.seconds) / sum(run.seconds for run in without_flag)
+    text = f"A sorted table is read in full. In two runs each, the flag made that take {ratio:.2f} times as long."
     publish("speed.md", "files-sorted", text)
 
 
