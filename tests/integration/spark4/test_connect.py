@@ -104,3 +104,16 @@ def test_the_command_line(url, table, tmp_path):
     assert [each["verdict"] for each in results_in(output)] == ["reject", "accept"]
     assert results_in((tmp_path / "r.json").read_text()) == results_in(output)[:1]
     run([*command, table, "-c", "comb", "--where", "nope > 1"], tmp_path, status=2)
+
+
+def test_the_command_samples_files_and_a_dataframe_is_read_whole(url, remote, tmp_path):
+    (folder := tmp_path / "files").mkdir()
+    for number in range(200):
+        pq.write_table(
+            pa.table({"v": np.random.default_rng(number).integers(0, 50, 1500)}), folder / f"{number}.parquet"
+        )
+    words = ["test", folder, "-c", "v", "-k", 1, "--epsilon", 0.4, "--sample-files", "--seed", 1, "--json"]
+    (result,) = results_in(run([sys.executable, "-m", "spark_histtest", *words, "--remote", url], tmp_path))
+    assert (result["verdict"], result["files"]["read"] < 100) == ("accept", True)
+    whole = histogram_test(remote.read.parquet(str(folder)), "v", k=1, epsilon=0.4, sample_files=True, seed=1)
+    assert (whole.rows["total"], "The whole table was read" in whole.notes[-1]) == (300_000, True)
