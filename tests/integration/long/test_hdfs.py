@@ -58,7 +58,7 @@ def test_test_drift_and_two_nights_of_monitor(lake, tmp_path):
         assert found == {None: "accept", "shard": "accept", "amount": verdict}
     lake.shell("-get", "/lake", copy := tmp_path / "copy")
     assert json.loads((copy / "shard.json").read_text())["rows"]["total"] == 22_000
-    assert sorted(each.stem for each in (copy / "profiles").iterdir())[-2:] == nights
+    assert sorted(each.stem for each in (copy / "profiles").glob("*.json"))[-2:] == nights
     assert sorted(pq.read_table(copy / "results")["task"].to_pylist()) == ["drift"] * 2 + ["monitor"] * 6 + ["test"]
     assert "about 100 times" in (copy / "night.html").read_text("utf-8")
 
