@@ -20,7 +20,6 @@ NO_FILES_TO_CHOOSE = (
     "only a folder of Parquet files, a Delta table without Spark's connector, or a DataFrame that reads Parquet files"
     " and filters only their partitions, has files to choose from"
 )
-NO_ROWS_IN_LOG = "its Delta log does not say how many rows each file has"
 # An engine gives each row a uniform random number, and sorts only those below a limit. That limit leaves room for this
 # many standard deviations, so that too few rows fall below it less than once in 10^14 files.
 _SPARE_SIGMAS = 8

@@ -83,8 +83,9 @@ class Learned:
             counts = count_values(rows.cells, column.type, planner.bounds[0])
             return TableStatistics([None], [counts.rows([0])], [counts.extent])
 
-        planner.leave_out_far_values(statistics())
         found = statistics()
+        if planner.leave_out_far_values(found):
+            found = statistics()
         counted = found.rows[0][0]
         plan = planner.plan(replace(found, rows=[[_with_more_inside(counted, growth)]]))
         if not plan.jobs:

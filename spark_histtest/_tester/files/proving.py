@@ -32,6 +32,7 @@ from spark_histtest._tester.findings.finding import Fault
 from spark_histtest._tester.outcome import Outcome
 from spark_histtest._tester.run.interface import TestedColumns
 from spark_histtest._tester.run.job import Job
+from spark_histtest._tester.run.post_hoc import MOST_FINDINGS
 from spark_histtest._tester.run.subject import OutsideRows, Subject, numbering_of
 from spark_histtest._tester.run.untested_rows import OutsideShare, with_outside_rows
 from spark_histtest._tester.shapes.coarse import counts_on, denser_ranges, learn_steps
@@ -39,7 +40,6 @@ from spark_histtest._tester.shapes.shape_tests import ShapeResult, ShapeTests, c
 from spark_histtest._tester.shapes.witness import NullHypothesis, any_histogram
 
 SHAPE_DRAWS = SUBSAMPLE_ROWS // 2  # the most that the shape tests learn from, and as many that they measure on
-_MOST_FINDINGS = 6
 
 
 class Hypothesis(NamedTuple):
@@ -122,7 +122,7 @@ def prove_fault(
     lower = (1 - outside.upper) * shapes.lower
     is_proved = lower > (baseline.between_sources(None, settings.delta).reach if baseline else 0.0)
     counts = counts_on(refine(learned.coarse_counts.starts, fit.starts), testing, subject.axis)
-    findings = shapes.findings[:_MOST_FINDINGS] or moved_ranges_against(counts, fit)[:1]
+    findings = shapes.findings[:MOST_FINDINGS] or moved_ranges_against(counts, fit)[:1]
     fault = Fault(tuple(findings), shapes.zoom) if is_proved else Fault()
     coarse_counts = counts_on(learned.coarse_counts.starts, testing, subject.axis)
     outcome = Outcome(REJECT if is_proved else INCONCLUSIVE, k, fit, lower, fault=fault, coarse_counts=coarse_counts)
@@ -135,7 +135,7 @@ def _against(histogram: Steps, learning: Offsets, testing: Offsets, margin: File
     """The lower bound on the distance from one given histogram, by the ranges that were denser in the learning."""
     axis = histogram.axis
     ranges = denser_ranges(learn_steps(learning, axis, len(histogram)), histogram)
-    counts = counts_on(refine(ranges.starts), testing, axis)
+    counts = counts_on(ranges.starts, testing, axis)
     least_share = least_mean(counts.mass[ranges.chosen].sum() / len(testing), len(testing), surprise)
     lower = least_share - margin.on(1, surprise) - histogram.on(ranges.starts)[ranges.chosen].sum()
     return ShapeResult(float(lower), moved_ranges_against(counts, histogram)) if lower > 0 else ShapeResult()

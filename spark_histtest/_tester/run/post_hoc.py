@@ -46,7 +46,7 @@ _CHECK_DRAWS = 1 << 13  # that an accept is checked on: they show a shape that i
 _TOO_CROWDED_TO_HIDE = 100
 
 # These choose what is worth saying. No error bound rests on them.
-_MOST_FINDINGS = 6
+MOST_FINDINGS = 6
 _MOST_STEPS = 2  # of the method's own findings, after those of a coarse shape
 _FEWEST_DRAWS_PER_BAR = 4  # on average; a sparser close-up shows a period only if it is folded
 
@@ -207,7 +207,7 @@ class PostHoc:
             candidates = [finding for finding in candidates if not self._straddles_outside(finding)]
             lead = _leading_finding(candidates, outcome.lower)
             findings = [*lead, *(finding for finding in findings if finding not in lead)]
-        return findings[:_MOST_FINDINGS]
+        return findings[:MOST_FINDINGS]
 
     def _findings_of_test(self, reject: Outcome, shapes: ShapeResult) -> list[Finding]:
         """For `test` and `select`: what best explains the bound, and duplicated rows if there are any."""
@@ -215,7 +215,7 @@ class PostHoc:
         if _explains_most_of(shapes, reject.lower):
             # The shapes lead, since they come with a size. Of the method's findings, only steps could add to them.
             steps = [] if shapes.is_periodic else _of_kind(reject.fault.findings, Step)[:_MOST_STEPS]
-            room_for_shapes = _MOST_FINDINGS - len(steps) - 1  # one place is kept for the duplicates
+            room_for_shapes = MOST_FINDINGS - len(steps) - 1  # one place is kept for the duplicates
             first, *others = shapes.findings[:room_for_shapes]
             return [*sorted([*duplicates, first], key=lambda finding: -finding.misplaced), *others, *steps]
         return duplicates or [*reject.fault.findings, *shapes.findings]

@@ -14,7 +14,7 @@ from spark_histtest._engines.spark.sources.filters import filtered
 from spark_histtest._engines.spark.sources.pruning import DIFFERS_BY_ROW
 from spark_histtest._io.places.partitions import Listing
 from spark_histtest._stats.arrays import Counts
-from spark_histtest._table.files import NO_ROWS_IN_LOG, NeedsWholeTable
+from spark_histtest._table.files import NeedsWholeTable
 
 
 class ParquetTable(Protocol):
@@ -59,7 +59,7 @@ class ListedParquet:
             raise NeedsWholeTable("the filter depends on chance, or on where a row lies")
         rows = [file.rows for file in self.listing.files]
         if None in rows:
-            raise NeedsWholeTable(NO_ROWS_IN_LOG)
+            raise NeedsWholeTable("its Delta log does not say how many rows each file has")
         return np.array(rows, np.int64)
 
     def path(self, file: int) -> str:

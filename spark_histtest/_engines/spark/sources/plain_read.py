@@ -16,9 +16,9 @@ from pyspark.sql import DataFrame
 
 from spark_histtest._engines.spark.columns import find_field, top_level_column
 from spark_histtest._engines.spark.internals import attempt, is_connect
-from spark_histtest._engines.spark.sources.files import SparkFiles, escape_globs, with_places
+from spark_histtest._engines.spark.sources.files import SparkFiles, escape_globs, input_uris, with_places
 from spark_histtest._engines.spark.sources.parquet import read_footers
-from spark_histtest._engines.spark.sources.storage import java_strings, storage_of
+from spark_histtest._engines.spark.sources.storage import storage_of
 from spark_histtest._errors import DataError
 from spark_histtest._io.places.partitions import DataFile
 from spark_histtest._io.places.paths import Files
@@ -65,20 +65,21 @@ class PlainRead:
     """The `ParquetTable` of a user's `frame`. `selected` has its tested columns, which the JVM's `scan` reads."""
 
     def __init__(self, frame: DataFrame, selected: DataFrame, scan: Any) -> None:
-        self._frame, self._spark, self._schema = frame, frame.sparkSession, selected.schema
+        self._frame, self._selected, self._spark = frame, selected, frame.sparkSession
         relation = scan.relation()
         options = {pair._1(): pair._2() for pair in _items(relation.options())}
         self._options = {key: value for key, value in options.items() if key.lower() not in _NOT_FOR_SINGLE_FILES}
-        self._all_uris = relation.location().inputFiles()  # a Java array
         self._partitions = None  # for each that a filter has left, its files
         if scan.partitionFilters().nonEmpty():
             listed = relation.location().listFiles(scan.partitionFilters(), scan.dataFilters())
             self._partitions = [files for partition in _items(listed) if (files := partition.files()).nonEmpty()]
-        self.count = len(self._all_uris) if self._partitions is None else sum(each.size() for each in self._partitions)
+            self.count = sum(files.size() for files in self._partitions)
+        else:
+            self.count = len(relation.location().inputFiles())
 
     @cached_property
     def _paths(self) -> list[str]:
-        paths = sorted(unquote(uri).replace(":///", ":/", 1) for uri in java_strings(self._spark._jvm, self._all_uris))
+        paths = sorted(map(unquote, input_uris(self._selected)))
         if self._partitions is None:
             return paths
         folders = {without_scheme(files.head().getPath().getParent().toString()) for files in self._partitions}
@@ -106,8 +107,8 @@ class PlainRead:
         return self._paths[file]
 
     def read(self, files: Sequence[int]) -> DataFrame:
-        reader = self._spark.read.options(**self._options).option("recursiveFileLookup", True).schema(self._schema)
-        return with_places(reader.parquet(*escape_globs(map(self.path, files))))
+        reader = self._spark.read.options(**self._options).option("recursiveFileLookup", True)
+        return with_places(reader.schema(self._selected.schema).parquet(*escape_globs(map(self.path, files))))
 
     def filters_on(self, column: str) -> bool:
         return False
